@@ -1,0 +1,1 @@
+"""Circuits in, bits out. Internal to hybrid-qubits: import `hybrid` instead."""

@@ -1,0 +1,23 @@
+"""The root of the project's errors. It lives here because `backends` imports nothing above it."""
+
+import importlib
+from types import ModuleType
+
+
+class HybridError(Exception):
+    """Base of every error that a user can cause or meet."""
+
+
+class BackendError(HybridError):
+    """The backend cannot run this work, or failed to."""
+
+
+def import_extra(module: str, *, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise HybridError(
+            f"{purpose} needs the '{extra}' extra. Install it with: "
+            f"pip install 'hybrid-qubits[{extra}]' (in a clone: pip install '.[{extra}]')"
+        ) from error

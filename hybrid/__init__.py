@@ -1,0 +1,39 @@
+"""Add virtual qubits to a quantum processor, with a guaranteed error bar.
+
+The names in `__all__` are the whole public interface; every submodule is internal. They load on
+first use, so that importing the package is instant.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from hybrid.errors import HybridError as HybridError
+    from hybrid.planning import Plan as Plan
+    from hybrid.planning import estimate as estimate
+    from hybrid.planning import plan as plan
+    from hybrid.results import Estimate as Estimate
+    from hybrid.targets import Distribution as Distribution
+    from hybrid.targets import Outcome as Outcome
+
+_HOMES = {
+    "Distribution": "targets",
+    "Estimate": "results",
+    "HybridError": "errors",
+    "Outcome": "targets",
+    "Plan": "planning",
+    "estimate": "planning",
+    "plan": "planning",
+}
+
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'hybrid' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"hybrid.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

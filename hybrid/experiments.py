@@ -1,0 +1,105 @@
+"""The seam between the routes and everything after them.
+
+A route rewrites the wanted value as
+
+    constant + sum over experiments of weight * E[score of one shot]
+
+and the scheduler, the backends, the checkpoint and the combiner work from that alone.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+import numpy as np
+
+from backends.batch import Batch, Counts, Dialogue
+from hybrid.arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """A histogram of scores: `count[i]` shots of row `row[i]` of a batch scored `value[i]`.
+
+    For a distribution, the score goes to the bits `outcome[i]` (column 0 rightmost), and every
+    other outcome scores zero.
+    """
+
+    row: Ints
+    value: Floats
+    count: Ints
+    outcome: Bools | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """Work for the backend, with the rule that scores its shots.
+
+    Attributes:
+        experiment: For each row of the batch, its experiment's index in the family.
+        score: Scores any counts of the batch's shape. What it draws, it draws anew for each shot.
+    """
+
+    batch: Batch | Dialogue
+    experiment: Ints
+    score: Callable[[Counts, np.random.Generator], Scores]
+
+
+class Family(Protocol):
+    """Experiments that are built the same way.
+
+    An experiment is one circuit, or a mixture of too many to list, from which each shot draws its
+    own circuit independently.
+    """
+
+    @property
+    def weights(self) -> Floats:
+        """The weight of each experiment, of either sign and never zero."""
+
+    @property
+    def signed(self) -> bool:
+        """Whether scores lie in [-1, 1]. If not, they lie in [0, 1]."""
+
+    @property
+    def variants(self) -> int:
+        """The most circuits that one experiment stands for: 1 unless it is a mixture."""
+
+    def trials(
+        self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, lean: bool
+    ) -> Iterator[Trial]:
+        """Yield, lazily, trials that run `experiments[i]` exactly `shots[i]` times.
+
+        All randomness comes from `rng`, so that a resumed run sees the same trials. `lean` says
+        that the device is noisy, and that fewer gates are worth more templates.
+        """
+
+
+@dataclass(frozen=True, eq=False)
+class Expansion:
+    """A problem, as a route has rewritten it.
+
+    Attributes:
+        constant: The part that the host knows. For a distribution, a value for each outcome.
+        slack: A bound on all that was dropped, which widens the interval.
+        device_qubits: The width of the widest circuit.
+        needs: What the device must run: static circuits, dynamic ones, or a live dialogue.
+        host_cost: Roughly how many arithmetic operations the host spends.
+        virtual: The circuit's qubits that the host simulates, where the route has such qubits.
+        notes: Sentences for the user.
+    """
+
+    method: str
+    constant: float | Mapping[str, float]
+    families: tuple[Family, ...]
+    device_qubits: int
+    virtual_qubits: int
+    slack: float = 0.0
+    needs: Literal["static", "dynamic", "live"] = "static"
+    host_cost: float = 0.0
+    virtual: tuple[int, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    @property
+    def gamma(self) -> float:
+        """The sum of the experiments' weights. Shots grow as its square."""
+        return float(sum(np.abs(family.weights).sum() for family in self.families))
