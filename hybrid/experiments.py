@@ -9,6 +9,7 @@ and the scheduler, the backends, the checkpoint and the combiner work from that 
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, Protocol
 
 import numpy as np
@@ -79,7 +80,8 @@ class Expansion:
     """A problem, as a route has rewritten it.
 
     Attributes:
-        constant: The part that the host knows. For a distribution, a value for each outcome.
+        constant: The part that the host knows. For a distribution it is a mapping from outcomes,
+            even if empty.
         slack: A bound on all that was dropped, which widens the interval.
         device_qubits: The width of the widest circuit.
         needs: What the device must run: static circuits, dynamic ones, or a live dialogue.
@@ -99,7 +101,27 @@ class Expansion:
     virtual: tuple[int, ...] = ()
     notes: tuple[str, ...] = ()
 
+    @cached_property
+    def weights(self) -> Floats:
+        """The weight of every experiment, family after family."""
+        return np.concatenate([np.zeros(0), *(family.weights for family in self.families)])
+
+    @cached_property
+    def signed(self) -> Bools:
+        """For every experiment, whether its scores can be negative."""
+        return np.repeat([family.signed for family in self.families], self._sizes)
+
+    @cached_property
+    def variants(self) -> Floats:
+        """For every experiment, the most circuits that it stands for."""
+        most = [float(min(family.variants, 2**62)) for family in self.families]
+        return np.repeat(most, self._sizes)
+
     @property
     def gamma(self) -> float:
         """The sum of the experiments' weights. Shots grow as its square."""
-        return float(sum(np.abs(family.weights).sum() for family in self.families))
+        return float(np.abs(self.weights).sum())
+
+    @property
+    def _sizes(self) -> list[int]:
+        return [len(family.weights) for family in self.families]

@@ -1,0 +1,22 @@
+"""Spend shots on an expansion, under the bound that the user chose."""
+
+from collections.abc import Callable
+
+from hybrid.accuracy import Accuracy
+from hybrid.adaptive import measure_adaptively
+from hybrid.allocation import Allocation, allocate, shots_for
+from hybrid.combiner import Summary, combine, known
+from hybrid.experiments import Expansion
+from hybrid.tally import Tally
+
+
+def measure(
+    expansion: Expansion, accuracy: Accuracy, execute: Callable[[Allocation, int], Tally]
+) -> Summary:
+    """Return the value of `expansion`, calling `execute(allocation, stage)` for each round."""
+    if not expansion.families:
+        return known(expansion.constant, expansion.slack)
+    if accuracy.bound == "adaptive":
+        return measure_adaptively(expansion, accuracy, execute)
+    allocation = allocate(expansion, shots_for(expansion, accuracy))
+    return combine(execute(allocation, 0), confidence=accuracy.confidence)

@@ -1,0 +1,68 @@
+"""Running sums of scores: all that is kept of the shots."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hybrid.allocation import Allocation
+from hybrid.arrays import Bools, Floats, Ints
+from hybrid.bits import distinct_rows
+from hybrid.experiments import Scores, Trial
+
+
+@dataclass(frozen=True, eq=False)
+class Bins:
+    """For each entry, the sum of the scores that a stratum gave an outcome, and of their squares."""
+
+    stratum: Ints
+    outcome: Bools
+    sums: Floats
+    squares: Floats
+
+
+class Tally:
+    """The count, sum and sum of squares of each experiment's scores, signed like its weight."""
+
+    def __init__(self, allocation: Allocation) -> None:
+        self.allocation = allocation
+        self._signs = np.sign(allocation.expansion.weights)
+        self.counts = np.zeros(len(self._signs), dtype=np.int64)
+        self.sums = np.zeros(len(self._signs))
+        self.squares = np.zeros(len(self._signs))
+        self._rows = np.zeros(len(self._signs))
+        self._bins: list[Bins] = []
+
+    def add(self, trial: Trial, scores: Scores) -> None:
+        """Take in the scores of all of a trial's shots, or of those that came back."""
+        experiment = trial.experiment[scores.row]
+        sums = scores.count * scores.value * self._signs[experiment]
+        squares = scores.count * scores.value**2
+        np.add.at(self.counts, experiment, scores.count)
+        np.add.at(self.sums, experiment, sums)
+        np.add.at(self.squares, experiment, squares)
+        np.add.at(self._rows, trial.experiment[np.unique(scores.row)], 1)
+        if scores.outcome is not None:
+            stratum = self.allocation.strata.of[experiment]
+            self._bins.append(Bins(stratum, scores.outcome, sums, squares))
+            sizes = [len(bins.sums) for bins in self._bins]
+            if sum(sizes) > 2 * sizes[0]:
+                self.bins()
+
+    @property
+    def circuits(self) -> Floats:
+        """How many circuits each experiment ran."""
+        return np.minimum(self._rows, self.allocation.expansion.variants)
+
+    def bins(self) -> Bins | None:
+        """Return the scores of a distribution, with one entry for each stratum and outcome."""
+        if not self._bins:
+            return None
+        stratum = np.concatenate([bins.stratum for bins in self._bins])
+        outcome = np.concatenate([bins.outcome for bins in self._bins])
+        keys = stratum * len(stratum) + distinct_rows(outcome)[1]
+        _, first, entry = np.unique(keys, return_index=True, return_inverse=True)
+        sums = np.bincount(entry, np.concatenate([bins.sums for bins in self._bins]))
+        squares = np.bincount(entry, np.concatenate([bins.squares for bins in self._bins]))
+        merged = Bins(stratum[first], outcome[first], sums.astype(float), squares.astype(float))
+        self._bins = [merged]
+        return merged
