@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from hybrid.errors import HybridError as HybridError
+    from hybrid.pbc.model import PBC as PBC
     from hybrid.planning import Plan as Plan
     from hybrid.planning import estimate as estimate
     from hybrid.planning import plan as plan
@@ -21,6 +22,7 @@ _HOMES = {
     "Estimate": "results",
     "HybridError": "errors",
     "Outcome": "targets",
+    "PBC": "pbc.model",
     "Plan": "planning",
     "estimate": "planning",
     "plan": "planning",

@@ -1,0 +1,101 @@
+"""Linear algebra over GF(2) on Paulis. A vector, or a set of indices, is the bits of an `int`."""
+
+from collections.abc import Iterable, Iterator
+
+import stim
+
+
+class Span:
+    """A growing subspace, which remembers the independent vectors that it was given."""
+
+    def __init__(self, vectors: Iterable[int] = ()) -> None:
+        self._rows: dict[int, tuple[int, int]] = {}
+        for vector in vectors:
+            self.add(vector)
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __contains__(self, vector: int) -> bool:
+        return self.solve(vector) is not None
+
+    def solve(self, vector: int) -> int | None:
+        """Return the set of independent vectors that sum to `vector`, or `None` if none does.
+
+        >>> bin(Span([0b011, 0b011, 0b100, 0b110]).solve(0b101))
+        '0b101'
+        """
+        rest, combination = self._reduce(vector)
+        return None if rest else combination
+
+    def add(self, vector: int) -> int:
+        """Take `vector` in, and return the set of independent vectors that sum to it."""
+        rest, combination = self._reduce(vector)
+        if not rest:
+            return combination
+        itself = 1 << len(self)
+        self._rows[rest.bit_length()] = rest, combination | itself
+        return itself
+
+    def _reduce(self, vector: int) -> tuple[int, int]:
+        combination = 0
+        while row := self._rows.get(vector.bit_length()):
+            vector ^= row[0]
+            combination ^= row[1]
+        return vector, combination
+
+
+class Clashes:
+    """A growing list of Paulis, stored by qubit to tell at once which anticommute with another."""
+
+    def __init__(self, num_qubits: int) -> None:
+        self._x = [0] * num_qubits
+        self._z = [0] * num_qubits
+        self._next = 1
+
+    def of(self, pauli: stim.PauliString) -> int:
+        """Return the set of Paulis in the list that anticommute with `pauli`."""
+        found = 0
+        for qubit in pauli.pauli_indices("XY"):
+            found ^= self._z[qubit]
+        for qubit in pauli.pauli_indices("ZY"):
+            found ^= self._x[qubit]
+        return found
+
+    def append(self, pauli: stim.PauliString) -> None:
+        """Add `pauli` at the next index."""
+        for qubit in pauli.pauli_indices("XY"):
+            self._x[qubit] |= self._next
+        for qubit in pauli.pauli_indices("ZY"):
+            self._z[qubit] |= self._next
+        self._next <<= 1
+
+
+def members(indices: int) -> Iterator[int]:
+    """Yield the indices in a set, in increasing order.
+
+    >>> list(members(0b1010))
+    [1, 3]
+    """
+    while indices:
+        lowest = indices & -indices
+        yield lowest.bit_length() - 1
+        indices ^= lowest
+
+
+def x_part(pauli: stim.PauliString) -> int:
+    """Return the set of qubits that `pauli` flips."""
+    return int.from_bytes(pauli.to_numpy(bit_packed=True)[0].tobytes(), "little")
+
+
+def as_vector(pauli: stim.PauliString) -> int:
+    """Return `pauli` without its sign, so that products become sums."""
+    xs, zs = pauli.to_numpy(bit_packed=True)
+    return int.from_bytes(xs.tobytes() + zs.tobytes(), "little")
+
+
+def first_qubits(pauli: stim.PauliString, width: int) -> stim.PauliString:
+    """Return `pauli` on its first `width` qubits, sign included."""
+    part = pauli[:width]
+    part.sign = pauli.sign
+    return part
