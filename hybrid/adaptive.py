@@ -75,7 +75,7 @@ def measure_adaptively(
             break
         assert isinstance(result.value, float)
         assert isinstance(result.stderr, float)
-        history += [tally.counts, tally.sums, tally.squares]
+        history += np.stack([tally.counts, tally.sums, tally.squares])
         stakes += bet.stake
         total += bet.stake * result.value
         variance += (bet.stake * result.stderr) ** 2
@@ -119,7 +119,8 @@ class _Bet:
 
     def penalty(self, tally: Tally) -> float:
         strata = tally.allocation.strata
-        counts, sums, squares = map(strata.total, (tally.counts, tally.sums, tally.squares))
+        counts = strata.total(tally.counts)
+        sums, squares = strata.total(tally.sums), strata.total(tally.squares)
         return float(self.rate @ (squares - 2 * self.guess * sums + counts * self.guess**2))
 
 

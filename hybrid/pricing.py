@@ -27,14 +27,19 @@ class Price:
     reason: str | None = None
 
 
-def choose(problem: Problem, qubits: int, accuracy: Accuracy) -> tuple[Expansion, dict[str, Price]]:
-    """Return the expansion that needs the fewest shots, and the price of each route tried."""
+def choose(
+    problem: Problem, qubits: int, accuracy: Accuracy, *, quick: bool = False
+) -> tuple[Expansion, dict[str, Price]]:
+    """Return the expansion that needs the fewest shots, and the price of each route tried.
+
+    A `quick` price may be too high, for it spares the host nearly all its work.
+    """
     prices: dict[str, Price] = {}
     offers: list[Expansion] = []
     for method in ("sparse", "pbc") if problem.method == "auto" else (problem.method,):
         ceiling = _HOPELESS * max(offers[0].gamma, 1) if offers else math.inf
         try:
-            expansion = _expand(problem, method, qubits, ceiling)
+            expansion = _expand(problem, method, qubits, ceiling, quick)
             prices[method] = Price(expansion.gamma, most_shots(expansion, accuracy))
             offers.append(expansion)
         except DoesNotFitError as error:
@@ -52,7 +57,7 @@ def what_would_fit(problem: Problem, qubits: int, accuracy: Accuracy, budget: in
 
     def fits(width: int) -> bool:
         try:
-            return most_shots(choose(problem, width, accuracy)[0], accuracy) <= budget
+            return most_shots(choose(problem, width, accuracy, quick=True)[0], accuracy) <= budget
         except DoesNotFitError:
             return False
 
@@ -99,7 +104,7 @@ def _shots_at_yardstick(expansion: Expansion) -> float:
         return math.inf
 
 
-def _expand(problem: Problem, method: str, qubits: int, max_gamma: float) -> Expansion:
+def _expand(problem: Problem, method: str, qubits: int, max_gamma: float, quick: bool) -> Expansion:
     if method == "pbc":
         from hybrid.pbc import route as pbc
 
@@ -108,13 +113,15 @@ def _expand(problem: Problem, method: str, qubits: int, max_gamma: float) -> Exp
 
     assert isinstance(problem.program, FlatCircuit)
     assert problem.quantity is not None
-    return sparse.expand(
+    _, expansion = sparse.lay_out(
         problem.program,
         problem.quantity,
         qubits=qubits,
         max_virtual=problem.max_virtual,
         keep_sparse=problem.keep_sparse,
+        quick=quick,
     )
+    return expansion
 
 
 def _count(qubits: int) -> str:

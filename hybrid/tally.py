@@ -26,9 +26,9 @@ class Tally:
     def __init__(self, allocation: Allocation) -> None:
         self.allocation = allocation
         self._signs = np.sign(allocation.expansion.weights)
-        self.counts = np.zeros(len(self._signs), dtype=np.int64)
-        self.sums = np.zeros(len(self._signs))
-        self.squares = np.zeros(len(self._signs))
+        self.counts: Ints = np.zeros(len(self._signs), dtype=np.int64)
+        self.sums: Floats = np.zeros(len(self._signs))
+        self.squares: Floats = np.zeros(len(self._signs))
         self._rows = np.zeros(len(self._signs))
         self._bins: list[Bins] = []
 

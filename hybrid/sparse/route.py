@@ -1,0 +1,82 @@
+"""The sparse route: from a circuit and a quantity to weighted experiments."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hybrid.circuits import FlatCircuit
+from hybrid.experiments import Expansion
+from hybrid.sparse.blocks import Wiring
+from hybrid.sparse.pieces import Limits, Piece
+from hybrid.sparse.splitting import Splitter
+from hybrid.sparse.terms import Terms
+from hybrid.sparse.walk import WALK_COST, sparsity
+from hybrid.sparse.weighing import Share
+from hybrid.targets import Marginal, Quantity
+
+# Limits on the amplitudes that the host updates for one piece: about a minute, or a blink.
+_FULL_EFFORT, _QUICK_EFFORT = 2**35, 2**24
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """A circuit's pieces, with their splits and templates, which serve all parameter values."""
+
+    terms: Terms
+    pieces: Sequence[Piece]
+
+    def expand(self, circuit: FlatCircuit) -> Expansion:
+        """Return the expansion of the same circuit, bound to other values."""
+        wiring = self.terms.wiring.rebound(circuit)
+        return self.assemble([piece.share(wiring) for piece in self.pieces])
+
+    def assemble(self, shares: Sequence[Share]) -> Expansion:
+        """Return the sum of the pieces' shares."""
+        virtual = max((piece.virtual for piece in self.pieces), key=len, default=())
+        constant = self.terms.constant + sum(share.constant for share in shares)
+        # Only the distribution over no bits at all has a constant.
+        certain = {"": constant} if constant else {}
+        return Expansion(
+            method="sparse",
+            constant=certain if isinstance(self.terms.quantity, Marginal) else constant,
+            families=tuple(family for share in shares for family in share.families),
+            device_qubits=max((share.width for share in shares), default=0),
+            virtual_qubits=len(virtual),
+            slack=sum(share.slack for share in shares),
+            host_cost=float(sum(share.work for share in shares)),
+            virtual=tuple(sorted(virtual)),
+        )
+
+
+def lay_out(
+    circuit: FlatCircuit,
+    quantity: Quantity,
+    *,
+    qubits: int,
+    max_virtual: int | None = None,
+    keep_sparse: bool = False,
+    varying: frozenset[int] = frozenset(),
+    quick: bool = False,
+) -> tuple[Layout, Expansion]:
+    """Split a bound circuit for a device of `qubits` qubits; return the layout and its expansion.
+
+    Args:
+        varying: The gates whose angles will change. Their present angles must be generic: a gate
+            that happens to vanish or to commute here is left out for good.
+        quick: Simulate next to nothing on the host, at the price of a higher gamma.
+    """
+    limits = Limits(
+        qubits=qubits,
+        max_virtual=max_virtual,
+        max_load=sparsity(circuit.gates) + WALK_COST if keep_sparse else None,
+        effort=_QUICK_EFFORT if quick else _FULL_EFFORT,
+    )
+    terms = Terms.of(Wiring.of(circuit, varying), quantity)
+    fits = terms.cones.qubits.sum(axis=1) <= qubits
+    uncut = terms.pieces(np.flatnonzero(fits), (), limits)
+    weighed = [(piece, piece.share(terms.wiring)) for piece in uncut]
+    if not fits.all():
+        weighed += Splitter(terms, limits).split(np.flatnonzero(~fits))
+    layout = Layout(terms, [piece for piece, _ in weighed])
+    return layout, layout.assemble([share for _, share in weighed])
