@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from hybrid.errors import HybridError as HybridError
+    from hybrid.loading.programs import load as load
     from hybrid.pbc.model import PBC as PBC
     from hybrid.planning import Plan as Plan
     from hybrid.planning import estimate as estimate
@@ -25,6 +26,7 @@ _HOMES = {
     "PBC": "pbc.model",
     "Plan": "planning",
     "estimate": "planning",
+    "load": "loading.programs",
     "plan": "planning",
 }
 

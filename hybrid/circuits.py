@@ -1,17 +1,17 @@
 """A user's circuit, reduced to what the routes need: small gates, then measurements."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import math
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from qiskit import QuantumCircuit
-from qiskit.circuit import ControlFlowOp, Operation, Parameter, ParameterExpression
-from qiskit.circuit.library import UnitaryGate, get_standard_gate_name_mapping
+from qiskit.circuit import Operation, Parameter, ParameterExpression
 
+from hybrid.definitions import UnrollError
 from hybrid.errors import HybridError
-
-_STANDARD = get_standard_gate_name_mapping()
-_IGNORED = {"barrier", "delay", "global_phase", "id"}
+from hybrid.plaintext import excerpt
+from hybrid.unrolling import unroll
 
 
 class Gate(NamedTuple):
@@ -45,36 +45,22 @@ class FlatCircuit:
 
 
 def flatten(circuit: QuantumCircuit, *, allow_parameters: bool = False) -> FlatCircuit:
-    """Return `circuit` as one- and two-qubit gates, or refuse it and name the cause."""
-    if circuit.parameters and not allow_parameters:
-        names = ", ".join(parameter.name for parameter in circuit.parameters[:5])
-        raise HybridError(
-            f"{circuit.name} has unbound parameters ({names}). "
-            "Bind them with assign_parameters, or use hybrid.Estimator."
-        )
-    gates: list[Gate] = []
-    used: set[int] = set()
-    read: set[int] = set()
-    written: dict[int, int] = {}
-    everything = range(circuit.num_qubits), range(circuit.num_clbits)
-    for operation, qubits, clbits in _unroll(circuit, *everything):
-        if operation.name == "measure":
-            read.add(qubits[0])
-            written[clbits[0]] = qubits[0]
-        elif operation.name == "reset":
-            if qubits[0] in used:
-                raise HybridError(f"{circuit.name} has a mid-circuit reset on qubit {qubits[0]}.")
-        elif not read.isdisjoint(qubits):
-            raise HybridError(
-                f"{circuit.name} has a mid-circuit measurement: '{operation.name}' acts on qubit "
-                f"{min(read.intersection(qubits))} after it is measured. Measure at the end."
-            )
-        else:
-            used.update(qubits)
-            gates.append(Gate(operation, qubits))
+    """Return `circuit` as one- and two-qubit gates, or refuse it and name the cause.
+
+    With `allow_parameters`, the angles of standard gates may be unbound.
+    """
+    name = excerpt(str(circuit.name))
+    try:
+        if not circuit.num_qubits:
+            raise UnrollError("has no qubits.")
+        if circuit.parameters and not allow_parameters:
+            raise _unbound(circuit.parameters)
+        gates, written = _gates_and_measurements(circuit)
+    except UnrollError as error:
+        raise HybridError(f"{name} {error}") from error.__cause__
     clbits = tuple(sorted(written))
     return FlatCircuit(
-        name=circuit.name,
+        name=name,
         num_qubits=circuit.num_qubits,
         gates=tuple(gates),
         measured=tuple(written[clbit] for clbit in clbits) or tuple(range(circuit.num_qubits)),
@@ -84,34 +70,71 @@ def flatten(circuit: QuantumCircuit, *, allow_parameters: bool = False) -> FlatC
     )
 
 
-def _unroll(
-    circuit: QuantumCircuit, qubits: Sequence[int], clbits: Sequence[int]
-) -> Iterator[tuple[Operation, tuple[int, ...], tuple[int, ...]]]:
-    index = dict(zip([*circuit.qubits, *circuit.clbits], [*qubits, *clbits], strict=True))
-    for instruction in circuit.data:
-        operation = instruction.operation
-        on = tuple(index[qubit] for qubit in instruction.qubits)
-        into = tuple(index[clbit] for clbit in instruction.clbits)
-        if isinstance(operation, ControlFlowOp):
-            raise HybridError(f"The classically conditioned '{operation.name}' cannot be run.")
-        standard = getattr(operation, "base_class", None) is getattr(
-            _STANDARD.get(operation.name), "base_class", ...
-        )
-        if operation.name == "barrier" or (standard and operation.name in _IGNORED):
-            continue
-        if len(on) <= 2 and (standard or isinstance(operation, UnitaryGate)):
-            yield operation, on, into
-        elif getattr(operation, "definition", None) is not None:
-            yield from _unroll(operation.definition, on, into)
+def _gates_and_measurements(circuit: QuantumCircuit) -> tuple[list[Gate], dict[int, int]]:
+    """Return the gates, and the qubit that each written classical bit ends up holding."""
+    gates: list[Gate] = []
+    used: set[int] = set()
+    read: set[int] = set()
+    written: dict[int, int] = {}
+    parameters = set(circuit.parameters)
+    for operation, qubits, clbits in unroll(circuit):
+        if clbits:
+            read.add(qubits[0])
+            written[clbits[0]] = qubits[0]
+        elif operation.name == "reset":
+            if qubits[0] in used:
+                raise UnrollError(
+                    f"has a mid-circuit reset on qubit {qubits[0]}. A reset or initialize must "
+                    "come before a qubit's first gate: use a fresh qubit instead."
+                )
+        elif not read.isdisjoint(qubits):
+            raise UnrollError(
+                f"has a mid-circuit measurement: {operation.name!r} acts on qubit "
+                f"{min(read.intersection(qubits))} after it is measured. Measure at the end."
+            )
         else:
-            raise HybridError(f"The gate '{operation.name}' has no definition.")
+            if operation.name != "unitary":
+                _check_angles(operation, parameters)
+            used.update(qubits)
+            gates.append(Gate(operation, qubits))
+    return gates, written
+
+
+def _check_angles(operation: Operation, allowed: set[Parameter]) -> None:
+    for angle in operation.params:
+        if isinstance(angle, ParameterExpression):
+            if not angle.parameters <= allowed:
+                raise _unbound(angle.parameters - allowed)
+            if angle.parameters:
+                continue
+            angle = angle.numeric()
+        if angle.imag or not math.isfinite(angle.real):
+            raise UnrollError(
+                f"gives {operation.name!r} the angle {angle}, which is not a finite real number."
+            )
+
+
+def _unbound(parameters: Iterable[Parameter]) -> UnrollError:
+    names = excerpt(", ".join(sorted(parameter.name for parameter in parameters)), 60)
+    return UnrollError(
+        f"has unbound parameters ({names}). "
+        "Bind them with assign_parameters, or use hybrid.Estimator."
+    )
 
 
 def _bind(gate: Gate, values: Mapping[Parameter, float]) -> Gate:
     if not gate.operation.is_parameterized():
         return gate
-    angles = [
-        float(angle.bind_all(values)) if isinstance(angle, ParameterExpression) else angle
-        for angle in gate.operation.params
-    ]
+    try:
+        angles = [
+            float(angle.bind_all(values)) if isinstance(angle, ParameterExpression) else angle
+            for angle in gate.operation.params
+        ]
+    except (ArithmeticError, TypeError, ValueError):
+        angles = [math.nan]
+    if not all(map(math.isfinite, angles)):
+        raise HybridError(
+            f"These parameter values give {gate.operation.name!r} an angle that is not a finite "
+            "real number."
+        )
     return Gate(gate.operation.base_class(*angles), gate.qubits)

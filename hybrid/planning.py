@@ -12,6 +12,7 @@ from backends.choose import device_width
 from hybrid.accuracy import Accuracy, check_count
 from hybrid.adaptive import most_shots
 from hybrid.allocation import allocate, half_width_for
+from hybrid.display.sheets import plan_sheet
 from hybrid.errors import DoesNotFitError, HybridError
 from hybrid.experiments import Expansion
 from hybrid.pbc.model import PBC
@@ -107,6 +108,12 @@ class Plan:
         public = {name: value for name, value in vars(self).items() if not name.startswith("_")}
         prices = {method: asdict(price) for method, price in self.prices.items()}
         return public | {"prices": prices, "notes": list(self.notes)}
+
+    def __str__(self) -> str:
+        return plan_sheet(self).text()
+
+    def _repr_html_(self) -> str:
+        return plan_sheet(self).html()
 
     def _check_budget(self, budget: int) -> None:
         if self.shots > budget:

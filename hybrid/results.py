@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from hybrid.combiner import Summary
+from hybrid.display.sheets import estimate_sheet
 
 if TYPE_CHECKING:
     from hybrid.planning import Plan
@@ -56,6 +57,12 @@ class Estimate:
             "notes": list(self.notes),
             "plan": self.plan.to_dict(),
         }
+
+    def __str__(self) -> str:
+        return estimate_sheet(self).text()
+
+    def _repr_html_(self) -> str:
+        return estimate_sheet(self).html()
 
 
 def report(summary: Summary, plan: "Plan", notes: tuple[str, ...]) -> Estimate:

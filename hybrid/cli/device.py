@@ -1,0 +1,55 @@
+"""The commands that plan for a device, or use one."""
+
+from dataclasses import asdict, replace
+
+import hybrid
+from hybrid.cli.inputs import read_question
+from hybrid.cli.options import Bits, Device, Json, Planning, Question, Running
+from hybrid.cli.output import show
+
+
+def estimate(
+    *,
+    question: Question,
+    bits: Bits = None,
+    device: Device,
+    planning: Planning,
+    running: Running,
+    as_json: Json = False,
+) -> None:
+    """Run a program that is wider than the device.
+
+    Prints the target's value with a guaranteed interval or, with no target, the likely outcomes.
+    Qubit and bit 0 are rightmost.
+    """
+    made = _plan(question, bits, device, planning)
+    show(made.run(progress=True, **asdict(running)), as_json=as_json)
+
+
+def plan(
+    *,
+    question: Question,
+    bits: Bits = None,
+    device: Device,
+    planning: Planning,
+    as_json: Json = False,
+) -> None:
+    """Show what an estimate would cost, and run nothing.
+
+    A plan over the budget is shown too, followed by what would fit, and the exit status is 2.
+    """
+    from hybrid.accuracy import check_count
+    from hybrid.pricing import DEFAULT_BUDGET
+
+    budget = DEFAULT_BUDGET if device.max_shots is None else device.max_shots
+    budget = check_count("max_shots", budget)
+    made = _plan(question, bits, replace(device, max_shots=None), planning)
+    show(made, as_json=as_json)
+    made._check_budget(budget)
+
+
+def _plan(
+    question: Question, bits: str | None, device: Device, planning: Planning
+) -> "hybrid.Plan":
+    program, target = read_question(question, bits)
+    return hybrid.plan(program, target, **asdict(device), **asdict(planning))

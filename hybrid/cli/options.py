@@ -1,0 +1,96 @@
+"""The options that several commands share. A field added to a group appears in all of them."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from typer import Argument, Option
+
+File = Annotated[
+    str,
+    Argument(
+        metavar="FILE",
+        help="A circuit in OpenQASM 2, OpenQASM 3 or QPY, a PBC in JSON, or - for standard input.",
+    ),
+]
+Seed = Annotated[int | None, Option(metavar="N", help="Fix every random draw.")]
+Json = Annotated[bool, Option("--json", help="Print the result as JSON, and nothing else.")]
+Backend = Annotated[
+    str | None,
+    Option(metavar="NAME", help="Where the circuits run.  [default: the Aer simulator]"),
+]
+
+
+@dataclass(frozen=True)
+class Question:
+    """A program, and at most one target."""
+
+    file: File
+    observable: Annotated[
+        str | None,
+        Option(metavar="PAULIS", help="Ask for an expectation value: ZZI, or '0.5*Z0 Z1 - X2'."),
+    ] = None
+    observable_file: Annotated[
+        str | None, Option(metavar="FILE", help="Read the observable from a file, or from -.")
+    ] = None
+    outcome: Annotated[
+        str | None,
+        Option(metavar="BITS", help="Ask for the probability of these bits; x matches either."),
+    ] = None
+
+
+Bits = Annotated[
+    str | None,
+    Option(metavar="LIST", help="Ask for the distribution of only these bits, such as 0,1,4-7."),
+]
+
+
+@dataclass(frozen=True)
+class Planning:
+    """Keywords of both `hybrid.plan` and `hybrid.tradeoff`."""
+
+    epsilon: Annotated[
+        float | None, Option(metavar="E", help="The half-width of the interval.  [default: 0.02]")
+    ] = None
+    shots: Annotated[
+        float | None, Option(metavar="N", help="Instead of --epsilon: spend at most this many.")
+    ] = None
+    confidence: Annotated[
+        float, Option(metavar="C", help="The probability that the interval holds the true value.")
+    ] = 0.95
+    bound: Annotated[
+        str, Option(metavar="NAME", help="hoeffding, or adaptive to stop as early as possible.")
+    ] = "hoeffding"
+    method: Annotated[
+        str, Option(metavar="ROUTE", help="sparse, pbc, or auto for the cheaper of the two.")
+    ] = "auto"
+    max_virtual: Annotated[
+        int | None,
+        Option(metavar="N", help="The most qubits that the host may simulate in a sparse split."),
+    ] = None
+    keep_sparse: Annotated[
+        bool, Option("--keep-sparse", help="Walk the ancilla, so that circuits stay sparse.")
+    ] = False
+
+
+@dataclass(frozen=True)
+class Device:
+    """The keywords of `hybrid.plan` that describe one device."""
+
+    qubits: Annotated[
+        int | None,
+        Option(metavar="N", help="The device's width.  [default: that of the backend's chip]"),
+    ] = None
+    backend: Backend = None
+    max_shots: Annotated[
+        float | None, Option(metavar="N", help="Refuse to spend more than this.  [default: 1e8]")
+    ] = None
+
+
+@dataclass(frozen=True)
+class Running:
+    """Keywords of `Plan.run`."""
+
+    seed: Seed = None
+    checkpoint: Annotated[
+        str | None, Option(metavar="FILE", help="Keep the work done here, and resume from it.")
+    ] = None

@@ -1,0 +1,93 @@
+"""The circuit that one compound operation stands for, however Qiskit holds it."""
+
+from qiskit import QuantumCircuit
+from qiskit.circuit import (
+    AnnotatedOperation,
+    BoxOp,
+    BreakLoopOp,
+    ContinueLoopOp,
+    ControlFlowOp,
+    IfElseOp,
+    Operation,
+    Store,
+    SwitchCaseOp,
+)
+from qiskit.circuit.library import Initialize, StatePreparation, UnitaryGate
+from qiskit.quantum_info import Clifford
+
+from hybrid.errors import HybridError
+from hybrid.limits import MAX_MATRIX_QUBITS, MAX_STATE_QUBITS
+from hybrid.plaintext import excerpt
+
+
+class UnrollError(HybridError):
+    """A circuit cannot be run. The message continues a sentence that its name begins."""
+
+
+def body_of(operation: Operation) -> QuantumCircuit:
+    """Return the circuit that a compound operation stands for."""
+    if isinstance(operation, BoxOp):
+        return operation.body
+    _refuse_classical(operation)
+    try:
+        body = _synthesise(operation)
+    except HybridError:
+        raise
+    except Exception as error:  # A definition is the user's code, or is computed from their angles.
+        raise UnrollError(
+            f"has a gate {operation.name!r} that cannot be decomposed: {excerpt(str(error))}"
+        ) from error
+    if (body.num_qubits, body.num_clbits) != (operation.num_qubits, operation.num_clbits):
+        raise UnrollError(f"has a gate {operation.name!r} whose definition has another width.")
+    return body
+
+
+def _synthesise(operation: Operation) -> QuantumCircuit:
+    if isinstance(operation, Clifford):
+        return operation.to_circuit()
+    if isinstance(operation, AnnotatedOperation):
+        from qiskit.transpiler.passes import HighLevelSynthesis
+
+        return HighLevelSynthesis(qubits_initially_zero=False)(alone(operation))
+    if isinstance(operation, UnitaryGate):
+        _check_width(operation, MAX_MATRIX_QUBITS, "a matrix")
+    is_state = isinstance(operation, Initialize | StatePreparation)
+    if is_state and len(operation.params) == 2**operation.num_qubits:
+        _check_width(operation, MAX_STATE_QUBITS, "amplitudes")
+    if getattr(operation, "definition", None) is not None:
+        return operation.definition
+    if hasattr(operation, "__array__"):
+        _check_width(operation, MAX_MATRIX_QUBITS, "a matrix")
+        return alone(UnitaryGate(operation.to_matrix()))
+    raise UnrollError(
+        f"has an instruction {operation.name!r} with neither a definition nor a matrix. "
+        "Define it in terms of gates, or remove it."
+    )
+
+
+def _refuse_classical(operation: Operation) -> None:
+    cure = "Only gates followed by final measurements can be run."
+    if isinstance(operation, IfElseOp | SwitchCaseOp):
+        names = [instruction.name for block in operation.blocks for instruction in block.data]
+        inner = f"{names[0]!r} under " if names else ""
+        raise UnrollError(
+            f"has a classically conditioned instruction ({inner}{operation.name!r}), which is "
+            f"control flow. {cure} Control it on the measured qubit instead."
+        )
+    if isinstance(operation, ControlFlowOp | BreakLoopOp | ContinueLoopOp | Store):
+        raise UnrollError(f"has control flow ({operation.name!r}). {cure} Write its gates out.")
+
+
+def _check_width(operation: Operation, limit: int, form: str) -> None:
+    if operation.num_qubits > limit:
+        raise UnrollError(
+            f"gives {operation.name!r} as {form} on {operation.num_qubits} qubits, over the "
+            f"limit of {limit}. Write it as gates."
+        )
+
+
+def alone(operation: Operation) -> QuantumCircuit:
+    """Return a circuit of just this operation."""
+    circuit = QuantumCircuit(operation.num_qubits)
+    circuit.append(operation, circuit.qubits, copy=False)
+    return circuit

@@ -1,0 +1,1 @@
+"""Plans, estimates and trade-offs as text, as HTML and as figures."""

@@ -1,0 +1,60 @@
+"""One layout, written as plain text or as HTML. All content is escaped here, and only here."""
+
+import html
+import textwrap
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from hybrid.plaintext import printable
+
+Row = Sequence[str]
+_LEFT = 'style="text-align: left"'
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A title, a table whose first row is its header, labelled facts, and sentences."""
+
+    title: str
+    table: Sequence[Row] = ()
+    facts: Sequence[Row] = ()
+    notes: Sequence[str] = ()
+
+    def text(self) -> str:
+        """Return the sheet for a terminal.
+
+        >>> print(Sheet("Plan", facts=[("route", "pbc"), ("gamma", "1.4")]).text())
+        Plan
+        <BLANKLINE>
+          route  pbc
+          gamma  1.4
+        """
+        notes = "\n".join(textwrap.fill(printable(note), 100) for note in self.notes)
+        parts = printable(self.title), _columns(self.table), _columns(self.facts), notes
+        return "\n\n".join(filter(None, parts))
+
+    def html(self) -> str:
+        """Return the sheet for a notebook."""
+        table = [_row(row, "td" if i else "th") for i, row in enumerate(self.table)]
+        facts = [_row(row, "td") for row in self.facts]
+        parts = [
+            f"<p><strong>{_escape(self.title)}</strong></p>",
+            *(f"<table>{''.join(rows)}</table>" for rows in (table, facts) if rows),
+            *(f"<p>{_escape(note)}</p>" for note in self.notes),
+        ]
+        # These classes keep a notebook from typesetting what lies between dollar signs.
+        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def _columns(rows: Sequence[Row]) -> str:
+    cells = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join(("  " + "  ".join(map(str.ljust, row, widths))).rstrip() for row in cells)
+
+
+def _row(cells: Row, tag: str) -> str:
+    return f"<tr>{''.join(f'<{tag} {_LEFT}>{_escape(cell)}</{tag}>' for cell in cells)}</tr>"
+
+
+def _escape(text: str) -> str:
+    return html.escape(printable(text))

@@ -1,0 +1,15 @@
+"""The most that a file or a circuit may hold. Each limit is checked before the work it bounds."""
+
+MAX_FILE_BYTES = 64 * 2**20
+MAX_BITS = 100_000
+MAX_GATES = 5_000_000
+MAX_NESTING = 100
+MAX_INCLUDES = 1000
+# Qiskit's OpenQASM 2 reader needs memory that is quadratic in the first of these, and stack that
+# is linear in the second.
+MAX_DEFINITIONS = 10_000
+MAX_ANGLE_CHARACTERS = 10_000
+# A gate that is given by its 4^n matrix entries or 2^n amplitudes has to be synthesised.
+MAX_MATRIX_QUBITS = 9
+MAX_STATE_QUBITS = 14
+MAX_PAULI_LETTERS = 100_000_000

@@ -1,0 +1,1 @@
+"""Read programs and observables from files, as users save them."""

@@ -1,0 +1,94 @@
+"""Run a reader in a child process, with bounded memory and time.
+
+Qiskit's QPY reader allocates whatever sizes a file claims, and aborts the process if it cannot.
+Its OpenQASM 3 reader expands gates and registers as it goes. Neither can be stopped from within.
+"""
+
+import contextlib
+import os
+import pickle
+import subprocess
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from qiskit import QuantumCircuit
+
+from hybrid.errors import HybridError
+from hybrid.limits import MAX_BITS
+from hybrid.plaintext import excerpt
+
+
+@dataclass(frozen=True)
+class Allowance:
+    """What a reader may use, where the system enforces it: bytes, and seconds of processor time."""
+
+    memory: int
+    seconds: int
+
+    @classmethod
+    def of(cls, effort: int) -> "Allowance":
+        """Return ample room for a file that an honest reading turns into `effort` bytes."""
+        return cls(memory=2**30 + effort, seconds=10 + effort // 10**6)
+
+
+def read_isolated(
+    reader: Callable[[], QuantumCircuit], name: str, allowance: Allowance
+) -> QuantumCircuit:
+    """Return what `reader`, which must pickle, makes of the file `name`."""
+    threads = dict.fromkeys(("OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS"), "1")
+    child = subprocess.run(
+        [sys.executable, "-P", "-c", f"import {__name__} as child; child._serve()"],
+        input=pickle.dumps((reader, name, allowance)),
+        capture_output=True,
+        env=os.environ | threads | {"PYTHONPATH": os.pathsep.join(sys.path), "RUST_BACKTRACE": "0"},
+        check=False,
+    )
+    if child.returncode:
+        raise _too_costly(name, allowance)
+    answer = pickle.loads(child.stdout)
+    if isinstance(answer, HybridError):
+        raise answer
+    return answer
+
+
+def _serve() -> None:
+    reader, name, allowance = pickle.load(sys.stdin.buffer)
+    _confine(allowance)
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            circuit = reader()
+        if (width := max(circuit.num_qubits, circuit.num_clbits)) > MAX_BITS:
+            raise HybridError(f"{name} is {width:,} bits wide, over the limit of {MAX_BITS:,}.")
+        answer = pickle.dumps(circuit)
+        pickle.loads(answer)  # What a damaged file builds can fail here too.
+    except HybridError as error:
+        answer = pickle.dumps(error)
+    except MemoryError:
+        answer = pickle.dumps(_too_costly(name, allowance))
+    except RecursionError:
+        answer = pickle.dumps(HybridError(f"{name} nests too deeply. Flatten some levels."))
+    except BaseException as error:  # A panic in Rust is no `Exception`.
+        reason = excerpt(str(error))
+        answer = pickle.dumps(HybridError(f"{name} is damaged or cut short ({reason})."))
+    sys.stdout.buffer.write(answer)
+
+
+def _confine(allowance: Allowance) -> None:
+    if sys.platform != "win32":
+        import resource
+
+        for kind, limit in (
+            (resource.RLIMIT_DATA, allowance.memory),
+            (resource.RLIMIT_CPU, allowance.seconds),
+            (resource.RLIMIT_CORE, 0),
+        ):
+            with contextlib.suppress(ValueError, OSError):  # A stricter limit is in force.
+                resource.setrlimit(kind, (limit, limit))
+
+
+def _too_costly(name: str, allowance: Allowance) -> HybridError:
+    return HybridError(
+        f"{name} is damaged, or expands past the limits: its reader crashed, or needed more than "
+        f"{allowance.memory / 2**30:.1f} GiB or {allowance.seconds} s."
+    )

@@ -1,0 +1,74 @@
+"""Tell a program's format from its content, and read it."""
+
+import os
+import re
+from functools import partial
+
+from qiskit import QuantumCircuit
+
+from hybrid.errors import HybridError, import_extra
+from hybrid.loading.census import check_limits
+from hybrid.loading.files import decode, name_of, read_bytes
+from hybrid.loading.isolation import Allowance, read_isolated
+from hybrid.loading.qasm2 import read_qasm2
+from hybrid.loading.qpy import MAGIC, read_qpy
+from hybrid.loading.source import Source, assemble
+from hybrid.pbc.model import PBC
+
+_VERSION = re.compile(r"\bOPENQASM\s+([\d.]+)")
+_ONLY_IN_QASM3 = re.compile(r"stdgates\.inc|\bqubit\s*\[\w+\]\s*\w|\bqubit\s+\w+\s*;|\$\d")
+
+
+def load(path: str | os.PathLike[str]) -> QuantumCircuit | PBC:
+    """Read a circuit in OpenQASM 2, OpenQASM 3 or QPY, or a `PBC` in JSON.
+
+    The format is told from the content, and so are the encoding and the line ends. A circuit is
+    named after its file. Whatever is wrong with a file is a `HybridError` that says where.
+
+    Args:
+        path: The file, or "-" for standard input.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise HybridError(f"hybrid.load takes a file's path, not a {type(path).__name__}.")
+    path = os.fspath(path)
+    name, data = name_of(path), read_bytes(path)
+    if data.startswith(MAGIC):
+        circuit = read_isolated(partial(read_qpy, data, name), name, Allowance.of(50 * len(data)))
+    elif name.lower().endswith(".qpy"):
+        raise HybridError(f"{name} is not a QPY file. Write one with qiskit.qpy.dump.")
+    elif not (text := decode(data)).strip():
+        raise HybridError(f"{name} is empty.")
+    elif "\0" in text:
+        raise HybridError(f"{name} is neither text nor QPY. If it is compressed, unpack it.")
+    elif name.lower().endswith(".json") or text.lstrip().startswith("{"):
+        from hybrid.pbc.storage import pbc_from_json
+
+        return pbc_from_json(text, name=name)
+    else:
+        circuit = _read_qasm(assemble(text, path))
+    if not circuit.num_qubits:
+        raise HybridError(f"{name} declares no qubits.")
+    circuit.name = name
+    return circuit
+
+
+def _read_qasm(source: Source) -> QuantumCircuit:
+    own_names = check_limits(source)
+    if _version(source) == 2:
+        return read_qasm2(source, own_names)
+    import_extra("qiskit_qasm3_import", extra="qasm3", purpose="Reading OpenQASM 3")
+    from hybrid.loading.qasm3 import read_qasm3
+
+    allowance = Allowance.of(1000 * len(source.text))
+    return read_isolated(partial(read_qasm3, source), source.name, allowance)
+
+
+def _version(source: Source) -> int:
+    """Return the major version that the program states or, failing that, is written in."""
+    stated = list(_VERSION.finditer(source.text))
+    for header in stated:
+        if not re.fullmatch(r"[23](\.\d)?", header[1]):
+            raise source.error_at(header.start(), f"OpenQASM {header[1]} is neither 2 nor 3")
+    if stated:
+        return int(stated[0][1][0])
+    return 3 if _ONLY_IN_QASM3.search(source.text) else 2

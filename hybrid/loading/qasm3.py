@@ -1,0 +1,49 @@
+"""Read OpenQASM 3 with Qiskit's importer, and give each of its many errors a line."""
+
+import re
+from typing import Any
+
+import openqasm3
+from openqasm3.parser import QASM3ParsingError
+from qiskit import QuantumCircuit
+from qiskit_qasm3_import.converter import ConvertVisitor
+from qiskit_qasm3_import.state import State
+
+from hybrid.errors import HybridError
+from hybrid.loading.source import Source
+
+
+def read_qasm3(source: Source) -> QuantumCircuit:
+    """Return the circuit of `source`."""
+    try:
+        program = openqasm3.parse(source.text)
+    except QASM3ParsingError as error:
+        raise _syntax_error(source, error) from None
+    return _Converter(source).convert(program).circuit
+
+
+class _Converter(ConvertVisitor):
+    """Blames whatever goes wrong on the statement that is being converted."""
+
+    def __init__(self, source: Source) -> None:
+        super().__init__()
+        self._source = source
+
+    def visit(self, node: openqasm3.ast.QASMNode, context: State | None = None) -> Any:
+        try:
+            return super().visit(node, context)
+        except (HybridError, MemoryError):
+            raise
+        except Exception as error:
+            message = re.sub(r"^\d+,\d+: ", "", getattr(error, "message", str(error)))
+            raise self._source.error(node.span.start_line if node.span else 1, message) from None
+
+
+def _syntax_error(source: Source, error: QASM3ParsingError) -> HybridError:
+    # The parser's error holds the lexer's line, or else wraps one that holds the token.
+    cause = error.__cause__
+    token = getattr(cause.args[0], "offendingToken", None) if cause and cause.args else None
+    if token is not None:
+        return source.error(token.line, f"syntax error at {token.text!r}")
+    place = re.match(r"L(\d+)(?::C\d+)?: (.*)", str(error), re.DOTALL)
+    return source.error(int(place[1]), place[2]) if place else source.error(1, str(error))
