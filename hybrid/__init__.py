@@ -8,8 +8,13 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from hybrid.classical.decomposition import decompose as decompose
+    from hybrid.classical.simulate import exact as exact
+    from hybrid.classical.simulate import sample as sample
     from hybrid.errors import HybridError as HybridError
+    from hybrid.estimator import Estimator as Estimator
     from hybrid.loading.programs import load as load
+    from hybrid.pbc.gadgets import to_pbc as to_pbc
     from hybrid.pbc.model import PBC as PBC
     from hybrid.planning import Plan as Plan
     from hybrid.planning import estimate as estimate
@@ -17,17 +22,24 @@ if TYPE_CHECKING:
     from hybrid.results import Estimate as Estimate
     from hybrid.targets import Distribution as Distribution
     from hybrid.targets import Outcome as Outcome
+    from hybrid.tradeoffs import tradeoff as tradeoff
 
 _HOMES = {
     "Distribution": "targets",
     "Estimate": "results",
+    "Estimator": "estimator",
     "HybridError": "errors",
     "Outcome": "targets",
     "PBC": "pbc.model",
     "Plan": "planning",
+    "decompose": "classical.decomposition",
     "estimate": "planning",
+    "exact": "classical.simulate",
     "load": "loading.programs",
     "plan": "planning",
+    "sample": "classical.simulate",
+    "to_pbc": "pbc.gadgets",
+    "tradeoff": "tradeoffs",
 }
 
 __all__ = list(_HOMES)

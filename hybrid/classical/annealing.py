@@ -1,0 +1,119 @@
+"""The paper's random walk on tuples of stabilizer states, towards one that spans a target."""
+
+import numpy as np
+from numba import njit
+
+from hybrid.arrays import Complexes, Floats, Ints
+from hybrid.classical.words import popcount
+
+TEMPERATURES = 100
+STEPS = 1000
+_BETAS = np.geomspace(1, 4000, TEMPERATURES)
+_SPANNED = 1 - 1e-13
+_SHUFFLES = 20
+
+
+def anneal_seconds(size: int, rank: int) -> float:
+    """Return the estimated time of one run for a target with `size` amplitudes."""
+    return TEMPERATURES * STEPS * 1e-9 * (100 + size * (rank + 6) + rank**3 / 3)
+
+
+def anneal(target: Complexes, rank: int, real: bool, seed: list[int]) -> Complexes:
+    """Return the best `rank` states of one run, as rows whose entries are 0 or powers of i.
+
+    A move replaces one state by its projection (1 + P) for a random Pauli P. Metropolis's rule
+    accepts it by the length of the unit vector `target` within the span, ever more strictly.
+
+    Args:
+        real: Keep to real states, of which there are far fewer.
+    """
+    rng = np.random.default_rng(seed)
+    shuffles = _SHUFFLES * rank * len(target).bit_length()
+    betas = np.concatenate([np.zeros(shuffles), np.repeat(_BETAS, STEPS)])
+    moves = rng.integers([rank, len(target), len(target), 2], size=(len(betas), 4))
+    odd = np.bitwise_count(moves[:, 1] & moves[:, 2]) & 1
+    moves[:, 3] = 2 * moves[:, 3] + odd
+    with np.errstate(divide="ignore"):
+        allowances = rng.exponential(size=len(betas)) / betas
+    if real:
+        moves, allowances = moves[odd == 0], allowances[odd == 0]
+    vectors = np.zeros((rank + 2, len(target)), dtype=complex)
+    vectors[:rank, 0], vectors[rank] = 1, target
+    gram = vectors[: rank + 1] @ vectors[: rank + 1].conj().T
+    best = vectors[:rank].copy()
+    walk(vectors, moves, allowances, best, gram, gram.copy(), np.empty(rank + 1, dtype=complex))
+    return best
+
+
+@njit(cache=True, nogil=True, fastmath={"reassoc", "contract"}, _nrt=False)
+def walk(
+    vectors: Complexes,
+    moves: Ints,
+    allowances: Floats,
+    best: Complexes,
+    gram: Complexes,
+    scratch: Complexes,
+    saved: Complexes,
+) -> None:
+    """Try each move (state, x, z, k), whose Pauli is i**k X(x) Z(z), and keep the `best` states.
+
+    Args:
+        vectors: The states, then the target, then room for one more.
+        allowances: How much shorter each move may make the target's projection.
+        gram: The inner products of the states and the target.
+    """
+    rank, size = best.shape
+    trial = vectors[rank + 1]
+    length = record = _projected_length(gram, scratch)
+    for step in range(len(moves)):
+        a, x, z, k = moves[step, 0], moves[step, 1], moves[step, 2], moves[step, 3]
+        if not _project(vectors[a], x, z, (1 + 0j, 1j, -1 + 0j, -1j)[k], trial):
+            continue
+        for b in range(rank + 1):
+            other, product = trial if b == a else vectors[b], 0j
+            for i in range(size):
+                product += trial[i] * other[i].conjugate()
+            saved[b], gram[a, b], gram[b, a] = gram[a, b], product, product.conjugate()
+        proposed = _projected_length(gram, scratch)
+        if length - proposed > allowances[step]:
+            for b in range(rank + 1):
+                gram[a, b], gram[b, a] = saved[b], saved[b].conjugate()
+            continue
+        length = proposed
+        for i in range(size):
+            vectors[a, i] = trial[i]
+        if length > record:
+            record = length
+            for b in range(rank):
+                for i in range(size):
+                    best[b, i] = vectors[b, i]
+            if record > _SPANNED:
+                return
+
+
+@njit(cache=True, _nrt=False)
+def _project(state: Complexes, x: int, z: int, factor: complex, result: Complexes) -> bool:
+    """Store (1 + P) state over its first amplitude, which is exact, and say if there is one."""
+    scale = 0j
+    for i in range(len(state)):
+        amplitude = state[i] + factor * (1 - 2 * (popcount((i ^ x) & z) & 1)) * state[i ^ x]
+        if scale == 0 and amplitude != 0:
+            scale = 1 / amplitude
+        result[i] = scale * amplitude
+    return scale != 0
+
+
+@njit(cache=True, _nrt=False)
+def _projected_length(gram: Complexes, rest: Complexes) -> float:
+    """Eliminate the states from the Gram matrix, which leaves the target's squared distance."""
+    last = len(gram) - 1
+    for a in range(last + 1):
+        for b in range(a + 1):
+            rest[a, b] = gram[a, b]
+    for a in range(last):
+        if rest[a, a].real > 1e-9:  # Otherwise the state lies in the span of those before it.
+            inverse = 1 / rest[a, a].real
+            for b in range(a + 1, last + 1):
+                for c in range(a + 1, b + 1):
+                    rest[b, c] -= inverse * rest[b, a] * rest[c, a].conjugate()
+    return float(max(1 - rest[last, last].real, 0.0) ** 0.5)

@@ -1,0 +1,87 @@
+"""A state vector that follows an adaptive PBC, and loses a qubit at each informative step."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import stim
+
+from hybrid.arrays import Complexes
+from hybrid.classical.dense.vectors import mix, product_state
+from hybrid.classical.jobs import Crew
+from hybrid.classical.trees import IMPOSSIBLE, Branches
+
+Divide = Callable[[float, float], float]
+"""Gives the part of a node's weight that goes to an outcome with some probability."""
+
+
+@dataclass(frozen=True, eq=False)
+class Branch:
+    """A vector on the `active` qubits, a known state on each other, and a Clifford frame on top.
+
+    If s stabilizes a state and anticommutes with P, projecting on P = +1 is the Clifford
+    (1 + P s) / sqrt 2. So a measurement either tosses a coin, or retires a qubit into an eigenstate
+    of some s. Either way it adds the factor P s to the frame.
+
+    Attributes:
+        retired: The stabilizer of each qubit that is not active.
+    """
+
+    vector: Complexes
+    weight: float
+    divide: Divide
+    crew: Crew
+    active: tuple[int, ...]
+    retired: tuple[stim.PauliString, ...] = ()
+    frame: tuple[stim.PauliString, ...] = ()
+
+    @classmethod
+    def start(cls, n: int, weight: float, divide: Divide, crew: Crew) -> "Branch":
+        """Return `n` magic qubits."""
+        magic = math.cos(math.pi / 8), math.sin(math.pi / 8)
+        return cls(product_state([magic] * n, n), weight, divide, crew, tuple(range(n)))
+
+    def measure(self, pauli: stim.PauliString) -> Branches:
+        """Return each outcome that gets some of the weight, with the state after it."""
+        for factor in self.frame:
+            if not pauli.commutes(factor):
+                pauli = pauli * factor
+        letters = [pauli[qubit] for qubit in self.active]
+        partner = next((s for s in self.retired if not pauli.commutes(s)), None)
+        if partner is not None:
+            after, halves, norms = self, [self.vector] * 2, [1.0, 1.0]
+        elif any(letters):
+            place = max(place for place, letter in enumerate(letters) if letter)
+            partner = stim.PauliString(len(pauli))
+            partner[self.active[place]] = "X" if letters[place] == 3 else "Z"
+            active = self.active[:place] + self.active[place + 1 :]
+            after = replace(self, active=active, retired=(*self.retired, partner))
+            halves = self._halves(letters, pauli.sign, place)
+            norms = [np.vdot(half, half).real for half in halves]
+        else:
+            return [(round(pauli.sign.real), self)]
+        chances = [norm / sum(norms) for norm in norms]
+        likelier = int(chances[1] > chances[0])
+        weights = [self.divide(self.weight, min(chances) * (min(chances) > IMPOSSIBLE))] * 2
+        weights[likelier] = self.weight - weights[likelier]
+        return [
+            (
+                sign,
+                replace(
+                    after, vector=half, weight=weight, frame=(*self.frame, sign * pauli * partner)
+                ),
+            )
+            for sign, half, weight in zip((1, -1), halves, weights, strict=True)
+            if weight
+        ]
+
+    def _halves(self, letters: list[int], sign: complex, place: int) -> list[Complexes]:
+        """Project on each outcome, and then qubit `place` on the partner's +1 eigenstate."""
+        x = sum((letter in (1, 2)) << bit for bit, letter in enumerate(letters))
+        z = sum((letter in (2, 3)) << bit for bit, letter in enumerate(letters))
+        image = self.vector.copy()
+        mix(image, x, z, 0, sign * 1j ** letters.count(2), self.crew)
+        shaped = (vector.reshape(-1, 2, 1 << place) for vector in (self.vector, image))
+        same, moved = (v.sum(axis=1) / 2 if letters[place] == 3 else v[:, 0] for v in shaped)
+        return [(same + moved).ravel(), (same - moved).ravel()]

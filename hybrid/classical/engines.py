@@ -1,0 +1,48 @@
+"""What an engine must be able to price and compute."""
+
+from collections.abc import Iterator
+from typing import Protocol, TypeAlias
+
+import numpy as np
+
+from hybrid.arrays import Bools, Floats
+from hybrid.classical.jobs import Job, impossible
+from hybrid.classical.paulis import Readout
+from hybrid.classical.trees import Leaves, Survey
+
+Table: TypeAlias = Iterator[tuple[Bools, Floats]]
+"""Batches of distinct outcomes, each with its probability."""
+
+OUTCOME_SECONDS = 2e-6
+"""The time to turn an outcome into a string and to use it."""
+
+
+class Engine(Protocol):
+    """Each method returns at once. Its job may stop pricing itself once it is over `budget`."""
+
+    def expectations(self, readout: Readout, budget: float) -> Job[Floats]:
+        """Return the expectation of each measured Pauli. Here they need not commute."""
+
+    def probability(self, readout: Readout, bits: Bools, budget: float) -> Job[float]:
+        """Return the probability of one outcome."""
+
+    def table(self, readout: Readout, most: float, budget: float) -> Job[Table]:
+        """Return the outcomes that occur, unless there may be more than `most`."""
+
+    def samples(
+        self, readout: Readout, shots: int, rng: np.random.Generator, budget: float
+    ) -> Job[Iterator[Bools]]:
+        """Return batches of random outcomes."""
+
+    def tree(self, survey: Survey, budget: float) -> Job[Leaves]:
+        """Return every outcome of an adaptive PBC, with its probability."""
+
+    def tree_samples(
+        self, survey: Survey, shots: int, rng: np.random.Generator, budget: float
+    ) -> Job[Leaves]:
+        """Return random outcomes of an adaptive PBC, with their counts."""
+
+
+def too_many_outcomes(count: float, most: float) -> Job[Table]:
+    """Return the job that stands for a table that is too long."""
+    return impossible(f"a table of {count:.2g} outcomes, over the limit of {most:.2g}")

@@ -1,0 +1,127 @@
+"""Tables of Paulis, for taking many products at once, and the measurements made of them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from math import pi
+
+import numpy as np
+import stim
+
+from hybrid.arrays import Bools, Floats, Ints
+from hybrid.classical.binary import echelon, times
+from hybrid.pbc.rotations import Rotation
+
+
+@dataclass(frozen=True, eq=False)
+class Paulis:
+    """Row k is i**phase[k] X(x[k]) Z(z[k]), and column j is qubit j."""
+
+    x: Bools
+    z: Bools
+    phase: Ints
+
+    @classmethod
+    def of(cls, strings: Sequence[stim.PauliString], num_qubits: int) -> "Paulis":
+        """Return the table of these Hermitian Paulis."""
+        bits = np.array([string.to_numpy() for string in strings], dtype=bool)
+        x, z = bits.reshape(len(strings), 2, num_qubits).transpose(1, 0, 2)
+        negative = np.array([string.sign == -1 for string in strings], dtype=bool)
+        return cls(x, z, ((x & z).sum(axis=1) + 2 * negative) % 4)
+
+    def __len__(self) -> int:
+        return len(self.phase)
+
+    def __getitem__(self, rows: slice | Bools | Ints) -> "Paulis":
+        return Paulis(self.x[rows], self.z[rows], self.phase[rows])
+
+    def __add__(self, other: "Paulis") -> "Paulis":
+        x, z = np.vstack([self.x, other.x]), np.vstack([self.z, other.z])
+        return Paulis(x, z, np.concatenate([self.phase, other.phase]))
+
+    @property
+    def num_qubits(self) -> int:
+        """The number of columns."""
+        return int(self.x.shape[1])
+
+    @property
+    def negative(self) -> Bools:
+        """Whether each row, written with X, Y and Z, has a minus sign."""
+        negative: Bools = (self.phase - (self.x & self.z).sum(axis=1)) % 4 == 2
+        return negative
+
+    def unsigned(self) -> "Paulis":
+        """Return the same letters, with a plus sign."""
+        return replace(self, phase=(self.x & self.z).sum(axis=1) % 4)
+
+    def on(self, qubits: slice | Bools | Ints) -> "Paulis":
+        """Return the factors on these qubits. They keep the phases."""
+        return Paulis(self.x[:, qubits], self.z[:, qubits], self.phase)
+
+    def beside(self, x: Bools, z: Bools) -> "Paulis":
+        """Return each row times X(x) Z(z) on further qubits."""
+        return Paulis(np.hstack([self.x, x]), np.hstack([self.z, z]), self.phase)
+
+    def anticommutes(self, other: "Paulis") -> Bools:
+        """Return, for each row here and each row of `other`, whether they anticommute."""
+        return times(self.x, other.z.T) ^ times(self.z, other.x.T)
+
+    def products(self, selections: Bools) -> "Paulis":
+        """Return the product of each selection of rows, the earliest on the left."""
+        crossings = times(selections, np.triu(times(self.z, self.x.T), 1)) & selections
+        phase = (selections @ self.phase + 2 * crossings.sum(axis=1)) % 4
+        return Paulis(times(selections, self.x), times(selections, self.z), phase)
+
+    def strings(self) -> list[stim.PauliString]:
+        """Undo `of`."""
+        return [
+            stim.PauliString.from_numpy(xs=x, zs=z, sign=-1 if negative else 1)
+            for x, z, negative in zip(self.x, self.z, self.negative, strict=True)
+        ]
+
+    def completed(self) -> "Paulis":
+        """Return these commuting Paulis, and then more until they single out one state."""
+        padded = [*self.strings(), stim.PauliString(self.num_qubits)]
+        tableau = stim.Tableau.from_stabilizers(
+            padded, allow_redundant=True, allow_underconstrained=True
+        )
+        # The tableau lists the independent ones among these first.
+        _, _, x, z, _, _ = tableau.to_numpy()
+        basis = Paulis(x, z, np.zeros(len(x), dtype=np.int64)).unsigned()
+        return self + basis[len(echelon(np.hstack([self.x, self.z]))[1]) :]
+
+
+@dataclass(frozen=True, eq=False)
+class Readout:
+    """Rotations exp(-i angle axis / 2) on |0...0>, then commuting Paulis, each read as a bit.
+
+    The eigenvalue -1 is the bit 1.
+    """
+
+    axes: Paulis
+    angles: Floats
+    measured: Paulis
+
+    @classmethod
+    def of(
+        cls, rotations: Sequence[Rotation], measured: Sequence[stim.PauliString], num_qubits: int
+    ) -> "Readout":
+        """Return the readout of these Paulis after these rotations."""
+        axes = Paulis.of([rotation.pauli for rotation in rotations], num_qubits)
+        angles = np.array([rotation.angle for rotation in rotations])
+        return cls(axes, angles, Paulis.of(measured, num_qubits))
+
+    @classmethod
+    def of_steps(cls, steps: Paulis) -> "Readout":
+        """Return the readout of Paulis that are measured in turn on magic qubits.
+
+        They need not commute. Each step flips a new qubit if it reads -1, and those qubits are
+        measured at the end; moved back to the start, their Z operators are the Paulis below.
+        """
+        n, count = steps.num_qubits, len(steps)
+        magic = np.eye(n, n + count, dtype=bool)
+        records = steps.beside(np.tril(steps.anticommutes(steps)), np.eye(count, dtype=bool))
+        return cls(Paulis(magic, magic, np.ones(n, dtype=np.int64)), np.full(n, pi / 4), records)
+
+    def until(self, count: int) -> "Readout":
+        """Return the same measurement after only the first `count` rotations."""
+        return replace(self, axes=self.axes[:count], angles=self.angles[:count])

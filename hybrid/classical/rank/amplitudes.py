@@ -1,0 +1,148 @@
+"""A code's probabilities as sums of squared amplitudes, one for each state of its logical qubits.
+
+A full set of syndrome bits picks one stabilizer state. Up to one-qubit gates that is a graph state,
+and the syndrome only flips signs on its vertices. So each amplitude is a sum over bit strings z of
+(-1)**(edges inside z) times a weight for each vertex.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from math import pi
+
+import numpy as np
+
+from hybrid.arrays import Bools, Complexes, Floats, Ints
+from hybrid.classical.binary import echelon, times
+from hybrid.classical.jobs import THREAD_SECONDS, Crew, Task, power_of_two
+from hybrid.classical.rank.codes import Code
+from hybrid.classical.rank.splitting import RankSum
+from hybrid.classical.rank.walsh import MAX_VERTICES, walsh_seconds, walsh_sums
+from hybrid.classical.words import from_words, to_words
+
+_BATCH = 2**14
+_OVERHEAD_SECONDS = 5e-7
+
+
+@dataclass(frozen=True, eq=False)
+class GraphForm:
+    """A stabilizer state as a graph state with a phase on each vertex, then some Hadamard gates.
+
+    Attributes:
+        eighths: The phases of the bra, in units of pi/4.
+        turned: The qubits that get a Hadamard gate.
+        flips: For each generator, the vertices whose sign flips with its own.
+    """
+
+    edges: Bools
+    eighths: Ints
+    turned: Bools
+    flips: Bools
+
+
+class AmplitudeSum:
+    """Leaves to a kernel the vertices that it can take, and enumerates the bits of any others."""
+
+    def __init__(self, code: Code) -> None:
+        self._code, self._form = code, graph_form(code)
+        self._weights = _weights(self._form, code.angles)
+        self._logical = len(code.angles) - len(code.generators)
+        kernels = _walsh_kernel(self._form, self._weights), _rank_kernel(self._form, code.angles)
+        self._kernel = min(kernels, key=lambda kernel: kernel.amplitude_seconds)
+
+    def seconds(self, count: float) -> float:
+        """Return the estimated time for `count` distinct outcomes."""
+        return 2e-4 + count * power_of_two(self._logical) * self._kernel.amplitude_seconds
+
+    def probabilities(self, bits: Bools, crew: Crew) -> Floats:
+        """Return the probability of the syndrome of each row of measured bits."""
+        checked, logical = np.split(self._form.flips, [len(self._code.generators)])
+
+        def squares(flips: Bools, states: Bools) -> Complexes:
+            amplitudes = self._amplitudes(flips ^ times(states, logical), crew)
+            return amplitudes * amplitudes.conj()
+
+        flips = times(self._code.syndromes(bits), checked)
+        return _sum_over(len(logical), flips, squares).real / 2 ** len(self._code.angles)
+
+    def _amplitudes(self, flips: Bools, crew: Crew) -> Complexes:
+        inner, edges = self._kernel.vertices, self._form.edges
+        outer = np.flatnonzero(~inner)
+
+        def terms(flips: Bools, z: Bools) -> Complexes:
+            signs = (flips[:, outer] ^ times(z, np.triu(edges[outer][:, outer]))) & z
+            weights = self._weights[outer, z.astype(int)] * np.where(signs, -1, 1)
+            sums = self._kernel.sums(flips[:, inner] ^ times(z, edges[outer][:, inner]), crew)
+            products: Complexes = weights.prod(axis=1) * sums
+            return products
+
+        return _sum_over(len(outer), flips, terms)
+
+
+def graph_form(code: Code) -> GraphForm:
+    """Return the state of zero syndrome, with further generators for the logical qubits."""
+    stabilizers = code.generators
+    if len(stabilizers) < stabilizers.num_qubits:
+        stabilizers = stabilizers.completed()
+    turned = np.ones(len(stabilizers), dtype=bool)
+    turned[echelon(stabilizers.x)[1]] = False
+    # After the Hadamards the X part is invertible. Then generator v is X or Y on v, and Z elsewhere.
+    change, _ = echelon(np.where(turned, stabilizers.z, stabilizers.x))
+    standard = stabilizers.products(change)
+    around = np.where(turned, standard.x, standard.z)
+    eighths = 4 * standard.negative - 2 * around.diagonal()
+    return GraphForm(around & ~np.eye(len(around), dtype=bool), eighths % 8, turned, change.T)
+
+
+@dataclass(frozen=True, eq=False)
+class _Kernel:
+    """Sums over the bits of `vertices`, for rows of sign flips on them, in `seconds` a row."""
+
+    vertices: Bools
+    seconds: float
+    sums: Callable[[Bools, Crew], Complexes]
+
+    @property
+    def amplitude_seconds(self) -> float:
+        return power_of_two(int((~self.vertices).sum())) * (self.seconds + _OVERHEAD_SECONDS)
+
+
+def _weights(form: GraphForm, angles: Floats) -> Complexes:
+    """Return each vertex's weights for the bits 0 and 1, which have mean square one half."""
+    magic = np.column_stack([np.ones(len(angles)), np.exp(1j * angles)]) / np.sqrt(2)
+    weights = np.where(form.turned[:, None], magic @ [[1, 1], [1, -1]] / np.sqrt(2), magic)
+    weights[:, 1] *= np.exp(0.25j * pi * form.eighths)
+    return weights
+
+
+def _walsh_kernel(form: GraphForm, weights: Complexes) -> _Kernel:
+    inner = np.arange(len(weights)) < MAX_VERTICES
+    edges, seconds = to_words(form.edges[inner][:, inner]), walsh_seconds(int(inner.sum()))
+    call = partial(walsh_sums, edges, weights[inner])
+
+    def sums(flips: Bools, crew: Crew) -> Complexes:
+        step, words = 1 + int(THREAD_SECONDS / seconds), to_words(flips)
+        parts = np.split(words, range(step, len(words), step))
+        return np.concatenate([*crew.run(Task(seconds * len(p), call, (p,)) for p in parts)])
+
+    return _Kernel(inner, seconds, sums)
+
+
+def _rank_kernel(form: GraphForm, angles: Floats) -> _Kernel:
+    """A Hadamard gate is one more edge, to a new vertex that takes over the T phase."""
+    inner = np.isclose(np.abs(angles), pi / 4, rtol=1e-14, atol=0)
+    magic, turned = np.sign(angles[inner]).astype(int), form.turned[inner]
+    stems = np.eye(len(magic), dtype=bool)[turned]
+    apart = np.zeros((len(stems), len(stems)), dtype=bool)
+    edges = np.block([[form.edges[inner][:, inner], stems.T], [stems, apart]])
+    total = RankSum(edges, np.concatenate([form.eighths[inner] + magic * ~turned, magic[turned]]))
+    return _Kernel(inner, total.seconds, total.sums)
+
+
+def _sum_over(width: int, rows: Bools, terms: Callable[[Bools, Bools], Complexes]) -> Complexes:
+    """Return, for each row, the sum of its `terms` with every string of `width` bits."""
+    totals, count = np.zeros(len(rows), dtype=complex), len(rows) << width
+    for start in range(0, count, _BATCH):
+        index = np.arange(start, min(start + _BATCH, count))
+        np.add.at(totals, index >> width, terms(rows[index >> width], from_words(index, width)))
+    return totals

@@ -1,0 +1,129 @@
+"""A code's probabilities as a sum over its group: 2**g steps for g generators, at any angles."""
+
+import numpy as np
+from numba import njit
+
+from hybrid.arrays import Bools, Floats, Ints
+from hybrid.classical.binary import echelon
+from hybrid.classical.jobs import Crew, Job, Task, power_of_two
+from hybrid.classical.paulis import Paulis
+from hybrid.classical.rank.codes import Code
+from hybrid.classical.words import WORD_BITS, lowest, popcount, to_words
+
+_TASK_BITS = 22
+_MAX_TABLE_BITS = 25
+_STEP_SECONDS = 5e-9
+
+
+class PauliSum:
+    """Sums the group by the syndrome bits that can vary, then transforms to every syndrome."""
+
+    def __init__(self, code: Code) -> None:
+        change, pivots = echelon(code.tags)
+        self._code, self._varying = code.combined(change[::-1]), len(pivots)
+
+    def seconds(self, count: float) -> float:
+        """Return the estimated time for `count` distinct outcomes."""
+        if count > 1 and self._varying > _MAX_TABLE_BITS:
+            return count * self.seconds(1)
+        table = 0 if count == 1 else 3e-9 * self._varying * 2**self._varying
+        return 5e-5 + _STEP_SECONDS * power_of_two(len(self._code.tags)) + table
+
+    def probabilities(self, bits: Bools, crew: Crew) -> Floats:
+        """Return the probability of the syndrome of each row of measured bits."""
+        generators, angles = self._code.generators, self._code.angles
+        size, syndromes = len(generators), self._code.syndromes(bits)
+        if len(bits) == 1 or self._varying > _MAX_TABLE_BITS:
+            signed = (
+                Paulis(generators.x, generators.z, generators.phase + 2 * s) for s in syndromes
+            )
+            return np.concatenate([_sums(p, angles, size, 0, crew) for p in signed]) / 2**size
+        fixed = size - self._varying
+        table = _sums(generators, angles, fixed, 0, crew)
+        for bit in range(self._varying):
+            off, on = table.reshape(-1, 2, 1 << bit).transpose(1, 0, 2)
+            off[:], on[:] = off + on, off - on
+        probabilities: Floats = table[to_words(syndromes[:, fixed:])] / 2**size
+        return probabilities
+
+
+def coset_sum(code: Code, leader: Paulis) -> Job[float]:
+    """Return the job of summing the expectation of `leader` times each element of the group."""
+    size = len(code.generators)
+    return Job(
+        5e-5 + _STEP_SECONDS * power_of_two(size),
+        lambda crew: float(_sums(code.generators + leader, code.angles, size, 1 << size, crew)[1]),
+    )
+
+
+def _sums(generators: Paulis, angles: Floats, fixed: int, start: int, crew: Crew) -> Floats:
+    """Return, for each product of the later generators, the sum over the first `fixed`.
+
+    Only the products from the place `start` of the Gray code on are summed.
+    """
+    width = generators.num_qubits
+    x, z = (
+        np.column_stack([to_words(part[:, q : q + WORD_BITS]) for q in range(0, width, WORD_BITS)])
+        for part in (generators.x, generators.z)
+    )
+    # On |0> + exp(i angle)|1>, the expectations of X and of XZ / -i.
+    values = np.column_stack([np.cos(angles), np.sin(angles)])
+    stop = 1 << len(generators)
+    steps = min(stop - start, 1 << _TASK_BITS)
+    firsts = range(start, stop, steps)
+    arguments = x, z, np.ascontiguousarray(generators.phase), values, fixed, steps
+    tasks = (Task(_STEP_SECONDS * steps, _walk, (*arguments, first)) for first in firsts)
+    table = np.zeros(stop >> fixed)
+    for first, sums in zip(firsts, crew.run(tasks), strict=True):
+        places = (first >> fixed) + np.arange(len(sums))
+        table[places ^ places >> 1] += sums
+    return table
+
+
+def _walk(
+    x: Ints, z: Ints, phases: Ints, values: Floats, fixed: int, steps: int, first: int
+) -> Floats:
+    sums = np.zeros(max(steps >> fixed, 1))
+    product = np.zeros((2, x.shape[1]), dtype=np.int64)
+    _gray_walk(x, z, phases, values, fixed, steps, first, product, sums)
+    return sums
+
+
+@njit(cache=True, nogil=True, _nrt=False)
+def _gray_walk(
+    x: Ints,
+    z: Ints,
+    phases: Ints,
+    values: Floats,
+    fixed: int,
+    steps: int,
+    first: int,
+    product: Ints,
+    sums: Floats,
+) -> None:
+    """Visit products of generators in Gray-code order, so that each costs one multiplication."""
+    phase, changes = 0, first ^ first >> 1
+    for step in range(steps):
+        while changes:
+            k = lowest(changes)
+            changes &= changes - 1
+            phase += phases[k]
+            for word in range(x.shape[1]):
+                phase += 2 * popcount(product[1, word] & x[k, word])
+                product[0, word] ^= x[k, word]
+                product[1, word] ^= z[k, word]
+        changes = step + 1 & ~step
+        lone_z = 0
+        for word in range(x.shape[1]):
+            lone_z |= product[1, word] & ~product[0, word]
+        if lone_z:  # A magic state lies on the equator.
+            continue
+        value, turns = 1.0, phase
+        for word in range(x.shape[1]):
+            rest = product[0, word]
+            turns -= popcount(product[1, word])
+            while rest:
+                bit = lowest(rest)
+                rest &= rest - 1
+                value *= values[word * WORD_BITS + bit, product[1, word] >> bit & 1]
+        sums[step >> fixed] += -value if turns & 2 else value

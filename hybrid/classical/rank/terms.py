@@ -1,0 +1,88 @@
+"""Sum a graph of T phases over its 2**(0.396 t) stabilizer terms, depth first.
+
+Neighbouring terms share every rewrite above the point where they part, and memory holds one graph
+for each level. Small graphs go to the Walsh-Hadamard split, which is faster on them.
+"""
+
+import numpy as np
+from numba import njit
+
+from hybrid.arrays import Complexes, Ints
+from hybrid.classical.jobs import power_of_two
+from hybrid.classical.rank.rewrites import (
+    ALIVE,
+    EDGES,
+    EIGHTHS,
+    FOURS,
+    POWER,
+    VANISHES,
+    choose_split,
+    compress,
+    phase,
+    simplify,
+    take_term,
+)
+from hybrid.classical.rank.walsh import walsh_sum, workspace
+from hybrid.classical.words import lowest, popcount
+
+LEAF_VERTICES = 14
+_ROOTS = np.exp(0.25j * np.pi * np.arange(8))
+
+
+def rank_seconds(magic: int) -> float:
+    """Return the estimated time of one sum with this many magic vertices and no lucky structure."""
+    return 2e-7 + 3.2e-8 * power_of_two(0.396 * magic)
+
+
+def rank_sums(graph: Ints, flips: Ints, leaf_vertices: int = LEAF_VERTICES) -> Complexes:
+    """Return the graph's number for each mask in `flips`, which adds 4 to those phases."""
+    sums = np.zeros(len(flips), dtype=complex)
+    stack = np.empty((2 * len(graph), len(graph)), dtype=np.int64)
+    edges, weights = np.empty(leaf_vertices, np.int64), np.ones((leaf_vertices, 2), complex)
+    _rank_sums(graph, flips, sums, stack, edges, weights, *workspace(leaf_vertices))
+    return sums
+
+
+@njit(cache=True, nogil=True, _nrt=False)
+def _rank_sums(
+    root: Ints,
+    flips: Ints,
+    sums: Complexes,
+    stack: Ints,
+    edges: Ints,
+    weights: Complexes,
+    terms: Complexes,
+    neighbours: Ints,
+) -> None:
+    for index in range(len(flips)):
+        _copy(root, stack[0])
+        stack[0, FOURS] ^= flips[index]
+        simplify(stack[0])
+        height = 1
+        while height:
+            height -= 1
+            graph = stack[height]
+            if graph[VANISHES]:
+                continue
+            alive = rest = graph[ALIVE]
+            size = popcount(alive)
+            if size > len(edges):
+                hub, legs, count = choose_split(graph)
+                for term in range(count - 1, -1, -1):
+                    _copy(graph, stack[height + term])
+                    take_term(stack[height + term], hub, legs, term)
+                height += count
+                continue
+            for position in range(size):
+                v = lowest(rest)
+                rest &= rest - 1
+                edges[position] = compress(graph[EDGES + v], alive)
+                weights[position, 1] = _ROOTS[phase(graph, v)]
+            scale = 2 ** (graph[POWER] / 2) * _ROOTS[graph[EIGHTHS] & 7]
+            sums[index] += scale * walsh_sum(edges[:size], weights, terms, neighbours)
+
+
+@njit(cache=True, _nrt=False)
+def _copy(source: Ints, target: Ints) -> None:
+    for i in range(len(source)):
+        target[i] = source[i]

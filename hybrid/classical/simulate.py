@@ -1,0 +1,116 @@
+"""Exact values and exact samples, with no device."""
+
+from typing import Any, TypeVar
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from hybrid.accuracy import check_count
+from hybrid.classical.cost import Tender, counts_job, value_job
+from hybrid.classical.jobs import Job, assemble
+from hybrid.errors import DoesNotFitError
+from hybrid.pbc.model import PBC
+from hybrid.problems import pose
+from hybrid.progress import progress_bar
+from hybrid.scheduler import entropy_from
+from hybrid.targets import Distribution, Target
+from hybrid.workers import check_executor
+
+T = TypeVar("T")
+
+_DAY = 86_400
+_YEAR = 365 * _DAY
+
+
+def exact(
+    program: QuantumCircuit | PBC,
+    target: Target | None = None,
+    engine: str = "auto",
+    *,
+    executor: Any = None,
+    progress: bool = False,
+) -> Any:
+    """Return the exact value of `target` as a float, or a dict for a `Distribution`.
+
+    The cost depends on the non-Clifford gates, and hardly on the number of qubits.
+
+    Args:
+        program: A circuit, or a `PBC`, whose value is the probability that it outputs 1.
+        engine: "dense", "stabilizer-rank", "auto" for the cheaper of those, or "reference" for the
+            paper's own algorithm.
+        executor: A Dask `Client` or a `concurrent.futures.Executor` for stabilizer-rank sums. It
+            does not change the value.
+
+    Raises:
+        HybridError: At once, with the estimated cost, if the job would not end or not fit.
+
+    >>> circuit = QuantumCircuit(100)
+    >>> _ = circuit.h(0), circuit.t(0), circuit.cx(0, range(1, 100))
+    >>> round(exact(circuit, "X" * 100), 6)
+    0.707107
+    """
+    tender = _tender(engine, executor)
+    problem = pose(program, target)
+    job = value_job(problem.program, problem.quantity, tender)
+    return _run(job, f"The exact value of {problem.name}", tender, executor, progress)
+
+
+def sample(
+    program: QuantumCircuit | PBC,
+    shots: int,
+    engine: str = "auto",
+    seed: int | None = None,
+    *,
+    executor: Any = None,
+    progress: bool = False,
+) -> dict[str, int]:
+    """Return the counts of `shots` exact samples of the measured bits.
+
+    The bits of a `PBC` are its outcomes, the first one rightmost, with 1 for the eigenvalue -1.
+
+    Args:
+        engine: As for `exact`.
+        seed: Fixes the samples of an engine, whatever the threads or the executor.
+
+    >>> circuit = QuantumCircuit(3)
+    >>> _ = circuit.x(0), circuit.x(1), circuit.ccx(0, 1, 2)
+    >>> sample(circuit, 5)
+    {'111': 5}
+    """
+    tender = _tender(engine, executor)
+    shots, rng = check_count("shots", shots), np.random.default_rng(entropy_from(seed))
+    problem = pose(program, None if isinstance(program, PBC) else Distribution())
+    job = counts_job(problem.program, shots, rng, tender)
+    counts = _run(job, f"Sampling {problem.name}", tender, executor, progress)
+    return dict(sorted(counts.items()))
+
+
+def _tender(engine: str, executor: Any) -> Tender:
+    check_executor(executor)
+    return Tender.of(engine, _DAY if executor is None else _YEAR)
+
+
+def _run(job: Job[T], subject: str, tender: Tender, executor: Any, progress: bool) -> T:
+    if job.seconds > tender.budget:
+        need = job.obstacle or (
+            f"an estimated {_duration(job.seconds)} of one core, "
+            f"over the limit of {_duration(tender.budget)}"
+        )
+        raise DoesNotFitError(f"{subject} needs {need}. {_cure(job, tender)}")
+    with (
+        progress_bar(job.seconds, subject, enabled=progress) as advance,
+        assemble(executor, advance) as crew,
+    ):
+        return job.run(crew)
+
+
+def _cure(job: Job[Any], tender: Tender) -> str:
+    if job.seconds <= _YEAR:
+        return "An executor raises the limit to a year."
+    other = "" if len(tender.engines) > 1 else "Try engine 'auto'. "
+    return other + "Ask for fewer bits, sample them, or add a device with hybrid.estimate."
+
+
+def _duration(seconds: float) -> str:
+    amount, unit = (seconds / _YEAR, "year") if seconds >= _YEAR else (seconds / _DAY, "day")
+    return f"{amount:.2g} {unit}{'s' * (amount != 1)}"

@@ -1,0 +1,91 @@
+"""Walk the tree of outcomes of an adaptive PBC, and estimate its size beforehand."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import zip_longest
+from random import Random
+from typing import Protocol, TypeAlias
+
+import stim
+
+from hybrid.classical.jobs import Crew, power_of_two
+from hybrid.errors import HybridError
+from hybrid.pbc.model import MAX_STEPS, PBC, Outcomes, next_pauli
+
+IMPOSSIBLE = 1e-14
+"""An outcome with a smaller chance than this, given those before it, is rounding noise."""
+
+_PROBES = 8
+
+Branches: TypeAlias = "list[tuple[int, Node]]"
+Leaves: TypeAlias = Iterator[tuple[Outcomes, float]]
+
+
+class Node(Protocol):
+    """The state of a PBC after some outcomes."""
+
+    @property
+    def weight(self) -> float:
+        """The probability of getting here, or the number of shots that did."""
+
+    def measure(self, pauli: stim.PauliString) -> Branches:
+        """Return each outcome that occurs, +1 or -1, with the state after it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """What a few random paths tell of a tree.
+
+    Attributes:
+        path: The Paulis of the longest.
+        widths: The estimated number of nodes at each step of that path.
+    """
+
+    pbc: PBC
+    path: list[stim.PauliString]
+    widths: list[float]
+
+
+def leaves(pbc: PBC, root: Node, seconds: float, crew: Crew) -> Leaves:
+    """Yield the outcomes and the weight of each end of the tree, advancing by `seconds` in all."""
+    stack: list[tuple[Outcomes, Node]] = [((), root)]
+    while stack:
+        outcomes, node = stack.pop()
+        pauli = next_pauli(pbc, outcomes)
+        if pauli is None:
+            crew.advance(seconds * node.weight / root.weight)
+            yield outcomes, node.weight
+        else:
+            stack += [((*outcomes, outcome), child) for outcome, child in node.measure(pauli)]
+
+
+def survey(pbc: PBC) -> Survey:
+    """Follow the rule along random paths, tossing a coin wherever the Paulis allow both outcomes."""
+    rng = Random(0)
+    probes = [list(_probe(pbc, rng)) for _ in range(_PROBES)]
+    widths = zip_longest(*([width for _, width in probe] for probe in probes), fillvalue=0)
+    path = [pauli for pauli, _ in max(probes, key=len)]
+    return Survey(pbc, path, [sum(level) / _PROBES for level in widths])
+
+
+def _probe(pbc: PBC, rng: Random) -> Iterator[tuple[stim.PauliString, float]]:
+    n = pbc.num_qubits
+    simulator = stim.TableauSimulator()  # Halves of Bell pairs: nothing is known of them.
+    simulator.h(*range(n))
+    simulator.cx(*(half for qubit in range(n) for half in (qubit, n + qubit)))
+    outcomes: Outcomes = ()
+    coins = 0
+    while True:
+        try:
+            pauli = next_pauli(pbc, outcomes)
+        except HybridError:
+            if len(outcomes) > MAX_STEPS:
+                raise
+            return  # A rule need not cover outcomes that magic states never give.
+        if pauli is None:
+            return
+        yield pauli, power_of_two(coins)
+        if not (outcome := simulator.peek_observable_expectation(pauli)):
+            outcome, coins = rng.choice((1, -1)), coins + 1
+            simulator.postselect_observable(pauli, desired_value=outcome < 0)
+        outcomes += (outcome,)

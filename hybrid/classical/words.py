@@ -1,0 +1,52 @@
+"""Bit masks, for code that runs both compiled, on 64-bit words, and in Python, on any integer."""
+
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic, overload
+
+from hybrid.arrays import Bools, Ints
+
+WORD_BITS = 63
+"""The bits of a machine word that a mask may use: all but the sign."""
+
+
+def popcount(mask: int) -> int:
+    """Return the number of ones."""
+    return mask.bit_count()
+
+
+def lowest(mask: int) -> int:
+    """Return the position of the lowest one."""
+    return (mask & -mask).bit_length() - 1
+
+
+def to_masks(bits: Bools) -> list[int]:
+    """Return each row of `bits` as an integer, with column 0 least significant."""
+    return [int.from_bytes(row, "little") for row in np.packbits(bits, axis=1, bitorder="little")]
+
+
+def to_words(bits: Bools) -> Ints:
+    """Return each row of at most `WORD_BITS` bits as a word, with column 0 least significant."""
+    return bits @ (1 << np.arange(bits.shape[-1]))
+
+
+def from_words(words: Ints, width: int) -> Bools:
+    """Undo `to_words`."""
+    return (words[..., None] >> np.arange(width) & 1).astype(bool)
+
+
+@intrinsic
+def _ctpop(_context: Any, _mask: Any) -> Any:
+    return types.int64(types.int64), lambda _, builder, __, args: builder.ctpop(args[0])
+
+
+@overload(popcount)
+def _compiled_popcount(mask):  # type: ignore[no-untyped-def]
+    return lambda mask: _ctpop(mask)
+
+
+@overload(lowest)
+def _compiled_lowest(mask):  # type: ignore[no-untyped-def]
+    return lambda mask: _ctpop(~mask & mask - 1)
