@@ -12,6 +12,7 @@ from qiskit.synthesis import OneQubitEulerDecomposer, TwoQubitWeylDecomposition
 
 from hybrid.arrays import Complexes
 from hybrid.errors import HybridError
+from hybrid.pbc.paulis import quarter_turn, tableau_of
 
 NOISE = 1e-11
 
@@ -59,8 +60,7 @@ def steps_of(gate: Operation) -> list[Step]:
 @cache
 def quarter_turns(axis: str, count: int) -> stim.Tableau:
     """Return the step for `Turn(axis, count * pi / 2)`."""
-    product_ = "*".join(f"{letter}{qubit}" for qubit, letter in enumerate(axis) if letter != "I")
-    return stim.Circuit(f"I {len(axis) - 1}\nSPP_DAG {product_}").to_tableau() ** count
+    return tableau_of(quarter_turn(stim.PauliString(axis)), len(axis)) ** -count
 
 
 def _angle(gate: Operation) -> float:

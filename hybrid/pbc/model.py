@@ -4,6 +4,7 @@ import re
 import reprlib
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from numbers import Integral, Real
 from typing import Protocol, TypeAlias, runtime_checkable
 
@@ -14,6 +15,7 @@ from hybrid.errors import HybridError
 
 Outcomes: TypeAlias = tuple[int, ...]
 
+MAX_QUBITS = 10_000
 MAX_STEPS = 10_000
 
 _LABEL = re.compile(r"([+-]?)([ij]?)([IXYZ]*)")
@@ -42,8 +44,14 @@ class PBC:
 
     def __post_init__(self) -> None:
         count = self.num_qubits
-        if isinstance(count, bool) or not isinstance(count, Integral) or count < 0:
-            raise HybridError(f"A PBC has a whole number of qubits, not {reprlib.repr(count)}.")
+        if (
+            isinstance(count, bool)
+            or not isinstance(count, Integral)
+            or not 0 <= int(count) <= MAX_QUBITS
+        ):
+            raise HybridError(
+                f"The num_qubits of {self.name} must be a whole number from 0 to {MAX_QUBITS}."
+            )
         object.__setattr__(self, "num_qubits", int(count))
         if not callable(self.output):
             raise HybridError("A PBC's output is a function from the tuple of outcomes to a bool.")
@@ -54,18 +62,26 @@ class PBC:
                 "A PBC's measurements are a list of Pauli labels, or a function from the earlier "
                 f"outcomes to the next label, not {reprlib.repr(self.measurements)}."
             )
-        labels = tuple(self.measurements)
+        labels = tuple(islice(self.measurements, MAX_STEPS + 1))
+        if len(labels) > MAX_STEPS:
+            raise HybridError(f"The list of {self.name} has not ended by step {MAX_STEPS}.")
         for step, label in enumerate(labels, start=1):
             parse_pauli(label, self.num_qubits, where=f"Step {step} of {self.name}")
         object.__setattr__(self, "measurements", labels)
+
+    def to_json(self) -> str:
+        """Return the text of a .json file that `hybrid.load` and the command line read."""
+        from hybrid.pbc.storage import pbc_to_json
+
+        return pbc_to_json(self)
 
 
 @runtime_checkable
 class RandomOutput(Protocol):
     """An output that tosses coins, for which one draw is cheaper than the probability."""
 
-    def draw(self, outcomes: Outcomes, rng: np.random.Generator) -> bool:
-        """Return the output bit for fresh coins."""
+    def draw(self, outcomes: Outcomes, shots: int, rng: np.random.Generator) -> int:
+        """Toss fresh coins for each shot, and return how often the output is 1."""
 
 
 def next_pauli(pbc: PBC, outcomes: Outcomes) -> stim.PauliString | None:
@@ -83,6 +99,8 @@ def next_pauli(pbc: PBC, outcomes: Outcomes) -> stim.PauliString | None:
     else:
         try:
             label = pbc.measurements(outcomes)
+        except HybridError:
+            raise
         except Exception as error:
             raise HybridError(f"{place(pbc.name, outcomes)} raised {error!r}.") from error
     if label is None:
@@ -96,7 +114,7 @@ def acceptance(pbc: PBC, outcomes: Outcomes, rng: np.random.Generator | None = N
     Given `rng`, the result may instead be a draw in [0, 1] with that mean.
     """
     if rng is not None and isinstance(pbc.output, RandomOutput):
-        return float(pbc.output.draw(outcomes, rng))
+        return float(pbc.output.draw(outcomes, 1, rng))
     try:
         value = pbc.output(outcomes)
     except HybridError:

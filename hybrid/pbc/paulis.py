@@ -1,14 +1,18 @@
 """Linear algebra over GF(2) on Paulis. A vector, or a set of indices, is the bits of an `int`."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
+import numpy as np
 import stim
+
+from hybrid.arrays import Bools
 
 
 class Span:
-    """A growing subspace, which remembers the independent vectors that it was given."""
+    """A growing subspace, whose `basis` is the independent vectors that it was given."""
 
     def __init__(self, vectors: Iterable[int] = ()) -> None:
+        self.basis: list[int] = []
         self._rows: dict[int, tuple[int, int]] = {}
         for vector in vectors:
             self.add(vector)
@@ -20,7 +24,7 @@ class Span:
         return self.solve(vector) is not None
 
     def solve(self, vector: int) -> int | None:
-        """Return the set of independent vectors that sum to `vector`, or `None` if none does.
+        """Return the set of basis vectors that sum to `vector`, or `None` if none does.
 
         >>> bin(Span([0b011, 0b011, 0b100, 0b110]).solve(0b101))
         '0b101'
@@ -29,12 +33,13 @@ class Span:
         return None if rest else combination
 
     def add(self, vector: int) -> int:
-        """Take `vector` in, and return the set of independent vectors that sum to it."""
+        """Take `vector` in, and return the set of basis vectors that sum to it."""
         rest, combination = self._reduce(vector)
         if not rest:
             return combination
         itself = 1 << len(self)
         self._rows[rest.bit_length()] = rest, combination | itself
+        self.basis.append(vector)
         return itself
 
     def _reduce(self, vector: int) -> tuple[int, int]:
@@ -83,6 +88,14 @@ def members(indices: int) -> Iterator[int]:
         indices ^= lowest
 
 
+def as_bools(vectors: Sequence[int], length: int) -> Bools:
+    """Return a matrix with a row for each vector."""
+    size = -(-length // 8)
+    packed = np.frombuffer(b"".join(v.to_bytes(size, "little") for v in vectors), dtype=np.uint8)
+    rows = np.unpackbits(packed.reshape(len(vectors), size), axis=1, bitorder="little")
+    return rows[:, :length].astype(bool)
+
+
 def x_part(pauli: stim.PauliString) -> int:
     """Return the set of qubits that `pauli` flips."""
     return int.from_bytes(pauli.to_numpy(bit_packed=True)[0].tobytes(), "little")
@@ -99,3 +112,14 @@ def first_qubits(pauli: stim.PauliString, width: int) -> stim.PauliString:
     part = pauli[:width]
     part.sign = pauli.sign
     return part
+
+
+def quarter_turn(pauli: stim.PauliString) -> stim.Circuit:
+    """Return the Clifford gate exp(-i pi pauli / 4)."""
+    factors = "*".join(f"{'IXYZ'[pauli[qubit]]}{qubit}" for qubit in pauli.pauli_indices())
+    return stim.Circuit(f"{'SPP' if pauli.sign == 1 else 'SPP_DAG'} {factors}")
+
+
+def tableau_of(gates: stim.Circuit, num_qubits: int) -> stim.Tableau:
+    """Return the tableau of `gates` on all of `num_qubits` qubits."""
+    return gates.to_tableau() + stim.Tableau(num_qubits - gates.num_qubits)

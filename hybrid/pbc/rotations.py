@@ -20,8 +20,11 @@ import stim
 from hybrid.circuits import FlatCircuit
 from hybrid.errors import DoesNotFitError
 from hybrid.pbc.gates import NOISE, Turn, quarter_turns, steps_of
-from hybrid.pbc.paulis import Clashes, first_qubits, members, x_part
+from hybrid.pbc.paulis import Clashes, first_qubits, members, tableau_of, x_part
 from hybrid.targets import Observable, Quantity
+
+# A tolerance that takes in angles written with eight digits, as some files have them.
+ROUNDING = 1e-7
 
 
 class Rotation(NamedTuple):
@@ -177,21 +180,22 @@ class Influence:
     """Which rotations can affect which measurements.
 
     Attributes:
+        clashes: The rotations' Paulis.
         earlier: For each rotation, the set of those before it that anticommute with it.
     """
 
     def __init__(self, rotations: Iterable[Rotation], num_qubits: int) -> None:
-        self._clashes = Clashes(num_qubits)
+        self.clashes = Clashes(num_qubits)
         self.earlier: list[int] = []
         for rotation in rotations:
-            self.earlier.append(self._clashes.of(rotation.pauli))
-            self._clashes.append(rotation.pauli)
+            self.earlier.append(self.clashes.of(rotation.pauli))
+            self.clashes.append(rotation.pauli)
 
     def on(self, paulis: Iterable[stim.PauliString]) -> int:
         """Return the set of rotations that a chain of anticommuting ones links to `paulis`."""
         found = pending = 0
         for pauli in paulis:
-            pending |= self._clashes.of(pauli)
+            pending |= self.clashes.of(pauli)
         while pending:
             latest = pending.bit_length() - 1
             found |= 1 << latest
@@ -214,7 +218,7 @@ def compress(rotations: Iterable[Rotation], num_qubits: int) -> Register:
     A rotation that flips a qubit still in |0> becomes X on that qubit alone, by gates that the
     qubit controls and that therefore do nothing to the state.
     """
-    change = stim.Circuit(f"I {num_qubits - 1}" if num_qubits else "")
+    change = stim.Circuit()
     opening: list[float] = []
     others: list[Rotation] = []
     for rotation in rotations:
@@ -230,7 +234,7 @@ def compress(rotations: Iterable[Rotation], num_qubits: int) -> Register:
         *(Rotation(identity.x_output(qubit), angle) for qubit, angle in enumerate(opening)),
         *(Rotation(pauli * padding, angle) for pauli, angle in others),
     )
-    return Register(len(opening), confined, change.to_tableau())
+    return Register(len(opening), confined, tableau_of(change, num_qubits))
 
 
 def _isolate(pauli: stim.PauliString, pivot: int, home: int) -> stim.Circuit:

@@ -1,0 +1,118 @@
+"""The Pauli-based route: from a circuit or a PBC to weighted experiments that fit the device."""
+
+from collections import Counter
+from collections.abc import Iterator
+from math import ceil, inf, log
+
+import numpy as np
+
+from hybrid.circuits import FlatCircuit
+from hybrid.errors import DoesNotFitError
+from hybrid.experiments import Expansion
+from hybrid.pbc import adaptive, static
+from hybrid.pbc.families import Share
+from hybrid.pbc.grouping import group_terms
+from hybrid.pbc.model import MAX_QUBITS, PBC
+from hybrid.pbc.questions import SCALAR, Accepted, Histogram, Question, Sum, draw_total, pose_bits
+from hybrid.pbc.readout import Measurement, Readout, simplify
+from hybrid.pbc.rotations import ROUNDING, light_cone, measured_paulis, to_rotations
+from hybrid.targets import Marginal, Observable, Quantity
+
+MAX_ROTATIONS = 5000
+# No budget buys the 1e18 shots and more that such a gamma needs.
+_HOPELESS = 1e9
+# With no device, the host sums over this many coins for a function, or lists their outcomes.
+_MAX_SUMMED, _MAX_LISTED = 16, 12
+# The probability that the host's own draws miss by more than the slack.
+_NEGLIGIBLE = 1e-9
+
+
+def expand(
+    program: FlatCircuit | PBC,
+    quantity: Quantity | None,
+    *,
+    qubits: int,
+    max_gamma: float = inf,
+    max_slack: float = 0.01,
+) -> Expansion:
+    """Rewrite the value of `quantity`, or the output of a PBC, as experiments on `qubits` qubits.
+
+    Args:
+        max_gamma: Give up as soon as the price is seen to be higher.
+        max_slack: The half-width to reach when a function's value needs no device, but has too
+            many outcomes to sum over, so that the host draws them.
+
+    Raises:
+        DoesNotFitError: If the route cannot serve, or only at a hopeless price.
+    """
+    max_gamma = max(min(max_gamma, _HOPELESS), 1e-300)
+    shares, gamma = [], 0.0
+    for share in _shares(program, quantity, qubits, max_gamma, max_slack):
+        shares.append(share)
+        gamma += sum(np.abs(family.weights).sum() for family in share.families)
+        if gamma > max_gamma:
+            raise DoesNotFitError(f"Its gamma is at least {gamma:.3g}.")
+    constant: Counter[str] = Counter()
+    for share in shares:
+        constant.update(share.constant)
+    scalar = float(constant.pop(SCALAR, 0))
+    notes = tuple(note for share in shares for note in share.notes)
+    return Expansion(
+        method="pbc",
+        constant=dict(constant) if isinstance(quantity, Marginal) else scalar,
+        families=tuple(family for share in shares for family in share.families),
+        device_qubits=max(share.device_qubits for share in shares),
+        virtual_qubits=max(share.virtual_qubits for share in shares),
+        slack=sum(share.slack for share in shares),
+        needs=shares[0].needs if gamma else "static",
+        notes=notes if gamma else ("Stabilizer algebra answers this with no device.", *notes),
+    )
+
+
+def _shares(
+    program: FlatCircuit | PBC,
+    quantity: Quantity | None,
+    qubits: int,
+    max_gamma: float,
+    max_slack: float,
+) -> Iterator[Share]:
+    def lower(measurement: Measurement, question: Question) -> Share:
+        on_host = _on_host(measurement.readout, question, max_slack)
+        return on_host or static.lower(measurement, question, qubits=qubits, max_gamma=max_gamma)
+
+    if isinstance(program, PBC):
+        if not callable(program.measurements):
+            yield lower(static.fixed_measurement(program, program.measurements), Accepted(program))
+        else:
+            yield adaptive.lower(program, qubits=qubits, max_gamma=max_gamma)
+        return
+    assert quantity is not None
+    if program.num_qubits > MAX_QUBITS:
+        raise DoesNotFitError(f"The Pauli-based route takes at most {MAX_QUBITS} qubits.")
+    form = to_rotations(light_cone(program, quantity), tolerance=ROUNDING, limit=MAX_ROTATIONS)
+    paulis = measured_paulis(form, quantity)
+    if isinstance(quantity, Observable):
+        coefficients = quantity.operator.coeffs.real
+        yield Share(slack=form.rounding * float(np.abs(coefficients).sum()))
+        for rotations, terms in group_terms(form.rotations, paulis, qubits):
+            yield lower(simplify(rotations, [paulis[t] for t in terms]), Sum(coefficients[terms]))
+    else:
+        yield Share(slack=form.rounding)
+        paulis, question = pose_bits(quantity, paulis)
+        yield lower(simplify(form.rotations, paulis), question)
+
+
+def _on_host(readout: Readout, question: Question, max_slack: float) -> Share | None:
+    """Return the answer, if no reading of the device has a bearing on it."""
+    coins = len(readout.coins)
+    if isinstance(question, Histogram) and not len(readout.device) and coins > _MAX_LISTED:
+        note = f"There are 2^{coins} outcomes, all equally likely, and only some are listed."
+        return Share(question.some(readout, _MAX_LISTED), slack=0.5**coins, notes=(note,))
+    if (known := question.known(readout, _MAX_SUMMED)) is not None:
+        return Share(known)
+    if len(readout.device):
+        return None
+    draws = ceil(log(2 / _NEGLIGIBLE) / (2 * max_slack**2))
+    note = f"The outcomes are too many to sum over, so the host drew {draws} of them."
+    value = draw_total(question, readout, draws, np.random.default_rng(0)) / draws
+    return Share({SCALAR: value}, slack=max_slack, notes=(note,))

@@ -1,0 +1,107 @@
+"""Choose the rotations that become virtual, and the Cliffords that stand in for them."""
+
+from collections.abc import Iterable, Sequence
+from math import cos, log, pi, sin
+from typing import NamedTuple
+
+import numpy as np
+import stim
+
+from hybrid.arrays import Floats
+from hybrid.pbc.paulis import Span, members, quarter_turn, x_part
+from hybrid.pbc.rotations import Influence, Register, Rotation
+from hybrid.pbc.seeds import SeedBlock, seed_blocks
+
+
+class Turned(NamedTuple):
+    """A rotation's channel, as a mixture of none, one and two quarter turns about its Pauli."""
+
+    rotation: Rotation
+
+    @property
+    def weights(self) -> Floats:
+        """The weight of each number of quarter turns. Their magnitudes sum to sine + cosine."""
+        sine, versine = sin(self.rotation.angle), 2 * sin(self.rotation.angle / 2) ** 2
+        return np.array([1 - (sine + versine) / 2, sine, (versine - sine) / 2])
+
+    def clifford(self, term: int) -> stim.Circuit:
+        """Return this many quarter turns."""
+        return quarter_turn(self.rotation.pauli) * term if term else stim.Circuit()
+
+
+class Seeded(NamedTuple):
+    """T rotations about X on fresh qubits. They make S^dagger|H>, so seeds can take their place."""
+
+    block: SeedBlock
+
+    @property
+    def weights(self) -> Floats:
+        """The weight of each seed."""
+        return self.block.weights
+
+    def clifford(self, term: int) -> stim.Circuit:
+        """Return the gates that prepare this seed."""
+        phases = stim.Circuit("S_DAG " + " ".join(map(str, self.block.qubits)))
+        return self.block.clifford(term) + phases
+
+
+class Selection(NamedTuple):
+    """The set of virtual rotations, with a bound on the width of every variant."""
+
+    virtual: int
+    width: int
+    log_gamma: float
+
+
+def select(rotations: Sequence[Rotation], qubits: int) -> Selection:
+    """Return cheap rotations to make virtual, so that the rest fit on `qubits` in every variant.
+
+    A stand-in multiplies its Pauli into the later ones that anticommute with it. So a remaining
+    rotation's new X part is a linear function of its old one and of the set of earlier virtual
+    rotations that it anticommutes with, and the rank of those pairs bounds the width.
+    """
+    num_qubits = len(rotations[0].pauli)
+    flips = [x_part(rotation.pauli) for rotation in rotations]
+    earlier = Influence(rotations, num_qubits).earlier
+    costs = [log(sin(angle) + cos(angle)) for _, angle in rotations]
+
+    def fill(order: Sequence[int]) -> Selection:
+        kept, before = 0, None
+        while kept != before:
+            before, span = kept, Span()
+            for index in [*members(kept), *(index for index in order if not kept >> index & 1)]:
+                pair = (earlier[index] & ~kept) << num_qubits | flips[index]
+                if len(span) < qubits or pair in span:
+                    span.add(pair)
+                    kept |= 1 << index
+        virtual = (1 << len(rotations)) - 1 - kept
+        return Selection(virtual, len(span), sum(costs[index] for index in members(virtual)))
+
+    return min(map(fill, _orders(flips, costs)), key=lambda selection: selection.log_gamma)
+
+
+def _orders(flips: Sequence[int], costs: Sequence[float]) -> Iterable[list[int]]:
+    """Yield orders in which to keep rotations: the dearest first, or the busiest qubits first."""
+    yield sorted(range(len(costs)), key=lambda index: -costs[index])
+    load = dict.fromkeys(range(max(flips).bit_length()), 0.0)
+    supports = [list(members(flip)) for flip in flips]
+    for support, cost in zip(supports, costs, strict=True):
+        for qubit in support:
+            load[qubit] += cost
+    idlest = [min(((load[q], -q) for q in support), default=(np.inf, 0)) for support in supports]
+    yield sorted(range(len(costs)), key=idlest.__getitem__, reverse=True)
+
+
+def substitute(register: Register, virtual: int) -> list[Rotation | Turned | Seeded]:
+    """Return the rotations of `register` in order, with stand-ins for the `virtual` ones."""
+    magic = [
+        index
+        for index in members(virtual)
+        if index < register.width and register.rotations[index].angle == pi / 4
+    ]
+    others = [
+        Turned(rotation) if virtual >> index & 1 else rotation
+        for index, rotation in enumerate(register.rotations)
+        if index not in magic
+    ]
+    return [*map(Seeded, seed_blocks(magic)), *others]
