@@ -66,8 +66,15 @@ def flatten(circuit: QuantumCircuit, *, allow_parameters: bool = False) -> FlatC
         measured=tuple(written[clbit] for clbit in clbits) or tuple(range(circuit.num_qubits)),
         clbits=clbits,
         num_clbits=circuit.num_clbits,
-        layout=tuple(circuit.layout.final_index_layout()) if circuit.layout else None,
+        layout=_layout(circuit),
     )
+
+
+def _layout(circuit: QuantumCircuit) -> tuple[int, ...] | None:
+    try:
+        return tuple(circuit.layout.final_index_layout())
+    except AttributeError:  # No layout, or the stub that importing hardware qubits leaves.
+        return None
 
 
 def _gates_and_measurements(circuit: QuantumCircuit) -> tuple[list[Gate], dict[int, int]]:
@@ -123,7 +130,8 @@ def _unbound(parameters: Iterable[Parameter]) -> UnrollError:
 
 
 def _bind(gate: Gate, values: Mapping[Parameter, float]) -> Gate:
-    if not gate.operation.is_parameterized():
+    # Not `is_parameterized`, which misses the angles of a controlled gate.
+    if not any(isinstance(angle, ParameterExpression) for angle in gate.operation.params):
         return gate
     try:
         angles = [

@@ -10,6 +10,6 @@ MAX_INCLUDES = 1000
 MAX_DEFINITIONS = 10_000
 MAX_ANGLE_CHARACTERS = 10_000
 # A gate that is given by its 4^n matrix entries or 2^n amplitudes has to be synthesised.
-MAX_MATRIX_QUBITS = 9
+MAX_MATRIX_QUBITS = 8
 MAX_STATE_QUBITS = 14
 MAX_PAULI_LETTERS = 100_000_000

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from qiskit import QuantumCircuit
 
@@ -22,6 +22,9 @@ from hybrid.results import Estimate, report
 from hybrid.running import RunOptions, run
 from hybrid.scheduler import entropy_from, schedule
 from hybrid.targets import Target
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,6 +111,12 @@ class Plan:
         public = {name: value for name, value in vars(self).items() if not name.startswith("_")}
         prices = {method: asdict(price) for method, price in self.prices.items()}
         return public | {"prices": prices, "notes": list(self.notes)}
+
+    def draw(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the program with its virtual qubits and costly gates, on `ax` or a new figure."""
+        from hybrid.display.drawing import draw_plan
+
+        return draw_plan(self, ax)
 
     def __str__(self) -> str:
         return plan_sheet(self).text()

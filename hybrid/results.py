@@ -7,6 +7,8 @@ from hybrid.combiner import Summary
 from hybrid.display.sheets import estimate_sheet
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
     from hybrid.planning import Plan
 
 
@@ -57,6 +59,12 @@ class Estimate:
             "notes": list(self.notes),
             "plan": self.plan.to_dict(),
         }
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Plot the interval against shots, or a distribution's bars, on `ax` or a new figure."""
+        from hybrid.display.charts import plot_estimate
+
+        return plot_estimate(self, ax)
 
     def __str__(self) -> str:
         return estimate_sheet(self).text()

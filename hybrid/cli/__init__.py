@@ -18,8 +18,10 @@ from hybrid.errors import HybridError
 COMMANDS = (
     device.estimate,
     device.plan,
+    device.tradeoff,
     classical.exact,
     classical.sample,
+    classical.decompose,
 )
 
 app = typer.Typer(

@@ -1,13 +1,15 @@
 """The commands that need no device."""
 
+import re
+from collections.abc import Mapping
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Exit, Option
 
 import hybrid
 from hybrid.cli.inputs import read_question
-from hybrid.cli.options import File, Json, Question, Seed
-from hybrid.cli.output import answer
+from hybrid.cli.options import Bits, File, Json, Question, Seed
+from hybrid.cli.output import answer, show
 from hybrid.errors import HybridError
 
 Engine = Annotated[
@@ -15,13 +17,17 @@ Engine = Annotated[
 ]
 
 
-def exact(*, question: Question, engine: Engine = "auto", as_json: Json = False) -> None:
-    """Compute a value exactly, with no device."""
-    program, target = read_question(question)
-    if isinstance(target, hybrid.Distribution):
-        raise HybridError("Give --observable or --outcome. For outcomes, use 'hybrid sample'.")
+def exact(
+    *, question: Question, bits: Bits = None, engine: Engine = "auto", as_json: Json = False
+) -> None:
+    """Compute a value exactly, with no device.
+
+    With no target, prints the probability of every outcome.
+    """
+    program, target = read_question(question, bits)
     value = hybrid.exact(program, target, engine=engine, progress=True)
-    answer(f"{value:.12g}", {"value": value}, as_json=as_json)
+    text = _ranking(value) if isinstance(value, dict) else f"{value:z.12g}"
+    answer(text, {"value": value}, as_json=as_json)
 
 
 def sample(
@@ -37,6 +43,41 @@ def sample(
 
     shots = check_count("shots", shots)
     counts = hybrid.sample(hybrid.load(file), shots, engine=engine, seed=seed, progress=True)
-    ranked = dict(sorted(counts.items(), key=lambda item: (-item[1], item[0])))
-    text = "\n".join(f"{outcome}  {count}" for outcome, count in ranked.items())
-    answer(text, {"counts": ranked, "shots": shots}, as_json=as_json)
+    answer(_ranking(counts), {"counts": counts, "shots": shots}, as_json=as_json)
+
+
+def decompose(
+    *,
+    state: Annotated[
+        str,
+        Argument(
+            metavar="STATE",
+            help="A number of copies of the magic state, or the file of a circuit.",
+        ),
+    ],
+    rank: Annotated[
+        int | None, Option(metavar="N", help="The number of terms.  [default: the fewest found]")
+    ] = None,
+    method: Annotated[
+        str, Option(metavar="NAME", help="anneal, or paper for the published decomposition.")
+    ] = "anneal",
+    runs: Annotated[int, Option(metavar="N", help="The most annealing runs for one rank.")] = 50,
+    seed: Seed = None,
+    as_json: Json = False,
+) -> None:
+    """Search for a state as a short sum of stabilizer states.
+
+    The exit status is 1 if the search finds nothing.
+    """
+    target = int(state) if re.fullmatch(r"\d{1,9}", state) else hybrid.load(state)
+    if isinstance(target, hybrid.PBC):
+        raise HybridError("A PBC is no state. Give a circuit, or a number of copies.")
+    best = hybrid.decompose(target, rank, method=method, runs=runs, seed=seed, progress=True)
+    show(best, as_json=as_json)
+    if not best.found:
+        raise Exit(1)
+
+
+def _ranking(values: Mapping[str, float]) -> str:
+    ranked = sorted(values.items(), key=lambda item: -item[1])
+    return "\n".join(f"{outcome}  {value:.12g}" for outcome, value in ranked)

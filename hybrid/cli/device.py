@@ -1,10 +1,13 @@
 """The commands that plan for a device, or use one."""
 
 from dataclasses import asdict, replace
+from typing import Annotated
+
+from typer import Option
 
 import hybrid
-from hybrid.cli.inputs import read_question
-from hybrid.cli.options import Bits, Device, Json, Planning, Question, Running
+from hybrid.cli.inputs import parse_list, read_question
+from hybrid.cli.options import Backend, Bits, Device, Json, Planning, Question, Running
 from hybrid.cli.output import show
 
 
@@ -46,6 +49,32 @@ def plan(
     made = _plan(question, bits, replace(device, max_shots=None), planning)
     show(made, as_json=as_json)
     made._check_budget(budget)
+
+
+def tradeoff(
+    *,
+    question: Question,
+    bits: Bits = None,
+    qubits: Annotated[
+        str | None,
+        Option(metavar="LIST", help="Device widths, such as 0,8-12.  [default: all, down to 0]"),
+    ] = None,
+    backend: Backend = None,
+    planning: Planning,
+    plot: Annotated[
+        str | None, Option(metavar="FILE", help="Also save a plot, as .png, .svg or .pdf.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Show the cost at each device width, down to no device."""
+    from hybrid.display.figures import save
+
+    widths = None if qubits is None else parse_list(qubits, "--qubits")
+    program, target = read_question(question, bits)
+    costs = hybrid.tradeoff(program, target, qubits=widths, backend=backend, **asdict(planning))
+    show(costs, as_json=as_json)
+    if plot is not None:
+        save(costs.plot(), plot)
 
 
 def _plan(

@@ -53,12 +53,16 @@ def count_text(count: int, noun: str = "") -> str:
     return f"{number} {noun}{'s' * (count != 1)}" if noun else number
 
 
-def duration_text(seconds: float) -> str:
+def duration_text(seconds: float | None) -> str:
     """Return a rough duration in the unit that suits it.
 
     >>> duration_text(0.02), duration_text(5400)
     ('20 ms', '1.5 h')
     """
+    if not seconds:
+        return "-"
+    if seconds < 1e-3:
+        return "< 1 ms"
     units = ("years", 31_557_600), ("days", 86_400), ("h", 3600), ("min", 60), ("s", 1)
     unit, size = next((unit for unit in units if seconds >= unit[1]), ("ms", 1e-3))
     return f"{float(f'{seconds / size:.2g}'):g} {unit}"

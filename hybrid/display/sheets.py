@@ -1,15 +1,24 @@
-"""What a plan and an estimate say about themselves."""
+"""What a plan, an estimate and a trade-off say about themselves."""
 
 from itertools import islice
 from typing import TYPE_CHECKING
 
-from hybrid.display.numbers import bound_text, count_text, interval_text, ranges_text, value_text
+from hybrid.display.numbers import (
+    bound_text,
+    count_text,
+    duration_text,
+    interval_text,
+    ranges_text,
+    value_text,
+)
 from hybrid.display.sheet import Row, Sheet
 from hybrid.plaintext import excerpt
 
 if TYPE_CHECKING:
+    from hybrid.accuracy import Accuracy
     from hybrid.planning import Plan
     from hybrid.results import Estimate
+    from hybrid.tradeoffs import Tradeoff
 
 _MOST_OUTCOMES = 16
 _FEWEST_OUTCOMES = 4
@@ -65,6 +74,29 @@ def estimate_sheet(result: "Estimate") -> Sheet:
         ("stderr", f"{result.stderr:.2g}"),
     ]
     return Sheet(f"{value} {within}", facts=[*spread, *facts], notes=result.notes)
+
+
+def tradeoff_sheet(tradeoff: "Tradeoff") -> Sheet:
+    """Return the cost at each width, and why the widest device that fails does so."""
+    fixed_shots = tradeoff._accuracy.epsilon is None
+    cost = "epsilon" if fixed_shots else "shots"
+    table: list[Row] = [("qubits", "route", "virtual", "gamma", cost, "QPU time", "host time")]
+    for row in tradeoff.rows:
+        plan, cells = row.plan, ["-"] * 4
+        if plan:
+            cost = f"{plan.epsilon:.3g}" if fixed_shots else count_text(plan.shots)
+            qpu_time = duration_text(row.qpu_seconds)
+            cells = [str(plan.virtual_qubits), f"{plan.gamma:.4g}", cost, qpu_time]
+        host_time = duration_text(row.host_seconds)
+        table.append((str(row.qubits), row.method or "none", *cells, host_time))
+    reasons = [row.reason for row in tradeoff.rows if row.reason]
+    return Sheet(f"{tradeoff._name}, {accuracy_text(tradeoff._accuracy)}", table, notes=reasons[:1])
+
+
+def accuracy_text(accuracy: "Accuracy") -> str:
+    """Return what a user asked for in words."""
+    asked = f"epsilon {accuracy.epsilon:g}" if accuracy.epsilon else f"{accuracy.shots:,} shots"
+    return f"{asked} at {confidence_text(accuracy.confidence)}"
 
 
 def confidence_text(confidence: float) -> str:

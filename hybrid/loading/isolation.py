@@ -18,6 +18,14 @@ from hybrid.errors import HybridError
 from hybrid.limits import MAX_BITS
 from hybrid.plaintext import excerpt
 
+# Thread stacks and the arena that Qiskit's allocator reserves count as memory, even if untouched.
+_FRUGAL = {
+    "MIMALLOC_ARENA_RESERVE": "32MiB",
+    "OPENBLAS_NUM_THREADS": "1",
+    "RAYON_NUM_THREADS": "1",
+    "RUST_BACKTRACE": "0",
+}
+
 
 @dataclass(frozen=True)
 class Allowance:
@@ -29,19 +37,18 @@ class Allowance:
     @classmethod
     def of(cls, effort: int) -> "Allowance":
         """Return ample room for a file that an honest reading turns into `effort` bytes."""
-        return cls(memory=2**30 + effort, seconds=10 + effort // 10**6)
+        return cls(memory=2**29 + effort, seconds=10 + effort // 10**6)
 
 
 def read_isolated(
     reader: Callable[[], QuantumCircuit], name: str, allowance: Allowance
 ) -> QuantumCircuit:
     """Return what `reader`, which must pickle, makes of the file `name`."""
-    threads = dict.fromkeys(("OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS"), "1")
     child = subprocess.run(
         [sys.executable, "-P", "-c", f"import {__name__} as child; child._serve()"],
         input=pickle.dumps((reader, name, allowance)),
         capture_output=True,
-        env=os.environ | threads | {"PYTHONPATH": os.pathsep.join(sys.path), "RUST_BACKTRACE": "0"},
+        env=os.environ | _FRUGAL | {"PYTHONPATH": os.pathsep.join(sys.path)},
         check=False,
     )
     if child.returncode:
@@ -75,16 +82,17 @@ def _serve() -> None:
 
 
 def _confine(allowance: Allowance) -> None:
-    if sys.platform != "win32":
-        import resource
+    if sys.platform == "win32":
+        return
+    import resource
 
-        for kind, limit in (
-            (resource.RLIMIT_DATA, allowance.memory),
-            (resource.RLIMIT_CPU, allowance.seconds),
-            (resource.RLIMIT_CORE, 0),
-        ):
-            with contextlib.suppress(ValueError, OSError):  # A stricter limit is in force.
-                resource.setrlimit(kind, (limit, limit))
+    limits = {resource.RLIMIT_CPU: allowance.seconds, resource.RLIMIT_CORE: 0}
+    with contextlib.suppress(OSError), open("/proc/self/statm") as pages:
+        in_use = int(pages.read().split()[5]) * resource.getpagesize()
+        limits[resource.RLIMIT_DATA] = in_use + allowance.memory
+    for kind, limit in limits.items():
+        with contextlib.suppress(ValueError, OSError):  # A stricter limit is in force.
+            resource.setrlimit(kind, (limit, limit))
 
 
 def _too_costly(name: str, allowance: Allowance) -> HybridError:

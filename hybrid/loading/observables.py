@@ -86,14 +86,16 @@ def _terms(line: str, num_qubits: int) -> Iterator[tuple[str, float]]:
 
 
 def _label(factors: str, num_qubits: int) -> str:
-    letters: dict[int, str] = {}
+    letters = bytearray(b"I" * num_qubits)
+    named: set[int] = set()
     for letter, digits in re.findall(r"([IXYZ])(\d+)", factors):
         if (qubit := int(digits)) >= num_qubits:
             raise HybridError(f"there is no qubit {qubit}: the circuit has 0 to {num_qubits - 1}.")
-        if qubit in letters:
+        if qubit in named:
             raise HybridError(f"a term names qubit {qubit} twice.")
-        letters[qubit] = letter
-    return "".join(letters.get(qubit, "I") for qubit in reversed(range(num_qubits)))
+        named.add(qubit)
+        letters[~qubit] = ord(letter)
+    return letters.decode()
 
 
 def _check_last(terms: list[tuple[str, float]]) -> None:

@@ -1,0 +1,87 @@
+"""Plots of estimates and of trade-offs."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hybrid.display.figures import BLUE, GREY, ORANGE, axes, set_title
+from hybrid.display.sheets import accuracy_text, confidence_text, outcomes_to_show
+from hybrid.plaintext import excerpt
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from hybrid.results import Estimate
+    from hybrid.tradeoffs import Tradeoff
+
+_ROUTE_STYLES = {"sparse": (BLUE, "o"), "pbc": (ORANGE, "s")}
+_LONGEST_OUTCOME = 48
+
+
+def plot_estimate(result: "Estimate", ax: "Axes | None") -> "Axes":
+    """Plot the likely outcomes of a distribution, or how a value's interval closes."""
+    ax = _plot_outcomes(result, ax) if isinstance(result.value, dict) else _plot_looks(result, ax)
+    accuracy = confidence_text(result.confidence) if result.epsilon else "exact"
+    set_title(ax, result.plan._problem.name, accuracy)
+    return ax
+
+
+def plot_tradeoff(tradeoff: "Tradeoff", ax: "Axes | None") -> "Axes":
+    """Plot the shots at each width, or the half-width if the shots are fixed."""
+    ax = axes(ax)
+    measure = "epsilon" if tradeoff._accuracy.epsilon is None else "shots"
+    costly = [(row.qubits, row.plan) for row in tradeoff.rows if row.plan and row.shots]
+    for method, (color, marker) in _ROUTE_STYLES.items():
+        points = [(x, float(getattr(plan, measure))) for x, plan in costly if plan.method == method]
+        if points:
+            ax.plot(*np.transpose(points), color=color, marker=marker, label=f"{method} route")
+    # These have no place on a logarithmic axis, so they sit on its edges.
+    free = [row.qubits for row in tradeoff.rows if row.shots == 0]
+    unfit = [row.qubits for row in tradeoff.rows if row.reason]
+    for widths, edge, marker, label in (free, 0, "v", "no device"), (unfit, 1, "x", "does not fit"):
+        if widths:
+            place = ax.get_xaxis_transform()
+            heights = [edge] * len(widths)
+            ax.plot(widths, heights, marker, c=GREY, label=label, transform=place, clip_on=False)
+    if costly:
+        ax.set_yscale("log")
+    ax.set(xlabel="device qubits", ylabel=measure)
+    ax.locator_params(axis="x", integer=True)
+    ax.legend(frameon=False)
+    set_title(ax, tradeoff._name, accuracy_text(tradeoff._accuracy))
+    return ax
+
+
+def _plot_outcomes(result: "Estimate", ax: "Axes | None") -> "Axes":
+    shown = outcomes_to_show(result)
+    ax = axes(ax, (6.4, 1.3 + 0.25 * len(shown)))
+    values = np.array([value for _, value, _ in shown])
+    errors = np.abs(np.reshape([interval for *_, interval in shown], (-1, 2)).T - values)
+    ax.barh(range(len(shown)), values, xerr=errors, color=BLUE, capsize=3)
+    labels = [excerpt(outcome, _LONGEST_OUTCOME) for outcome, *_ in shown]
+    ax.set_yticks(range(len(shown)), labels, family="monospace", fontsize="small")
+    ax.yaxis.set_inverted(True)
+    ax.set_xlabel("probability")
+    return ax
+
+
+def _plot_looks(result: "Estimate", ax: "Axes | None") -> "Axes":
+    assert not isinstance(result.value, dict)
+    ax = axes(ax)
+    looks = result._looks or ((result.shots, result.value, result.epsilon),)
+    shots, values, half_widths = np.transpose(looks)
+    if result.shots:
+        ax.set_xscale("log")
+    if len(looks) > 1:
+        ax.fill_between(shots, values - half_widths, values + half_widths, color=BLUE, alpha=0.15)
+    elif result.shots and result.complete:
+        # Hoeffding's bound allows one look only, so the way there is its 1 / sqrt(shots) law.
+        fewer = np.geomspace(max(result.shots / 100, 1), result.shots)
+        slack = result.plan._expansion.slack
+        spread = (result.epsilon - slack) * np.sqrt(result.shots / fewer) + slack
+        low, high = result.value - spread, result.value + spread
+        ax.fill_between(fewer, low, high, color=GREY, alpha=0.2, label="width with fewer shots")
+    ax.errorbar(shots, values, half_widths, color=BLUE, marker="o", capsize=3, label="estimate")
+    ax.set(xlabel="shots", ylabel="value")
+    ax.legend(frameon=False)
+    return ax

@@ -1,0 +1,37 @@
+"""What all figures share: their colours, their axes, and their safe text."""
+
+from typing import TYPE_CHECKING
+
+from hybrid.errors import HybridError, import_extra
+from hybrid.plaintext import excerpt
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# From Okabe and Ito's palette, which stays distinct under colour blindness.
+BLUE, ORANGE, RED, GREY = "#0072b2", "#e69f00", "#d55e00", "#999999"
+
+
+def axes(ax: "Axes | None", size: tuple[float, float] = (6.4, 3.8)) -> "Axes":
+    """Return `ax`, or those of a new figure of this size in inches."""
+    if ax is not None:
+        return ax
+    pyplot = import_extra("matplotlib.pyplot", extra="plot", purpose="Plotting")
+    made: Axes = pyplot.subplots(figsize=size, layout="constrained")[1]
+    made.spines[["top", "right"]].set_visible(False)
+    return made
+
+
+def set_title(ax: "Axes", name: str, text: str) -> None:
+    """Title the axes with a program's name, which is never read as mathematics."""
+    ax.set_title(f"{excerpt(name, 40)}: {text}", parse_math=False, fontsize="medium")
+
+
+def save(ax: "Axes", path: str) -> None:
+    """Write the figure of `ax` in the format that the extension of `path` names."""
+    figure = ax.get_figure(root=True)
+    assert figure is not None
+    try:
+        figure.savefig(path, dpi=150)
+    except (OSError, ValueError) as error:
+        raise HybridError(f"Cannot save the plot as {path!r}: {excerpt(str(error))}") from None
