@@ -1,18 +1,104 @@
-"""Turn what a user passes as `backend` into something that runs batches."""
+"""Turn what a user passes as `backend` into a device."""
 
+import inspect
+import sys
+from dataclasses import replace
+from functools import cache
 from typing import Any
 
+from qiskit.primitives import BaseSamplerV2
+from qiskit.providers import BackendV2
+
 from backends.aer import Aer
-from backends.errors import BackendError
+from backends.device import Device
+from backends.errors import BackendError, import_extra
+from backends.samplers import OwnBackend, OwnSampler
+
+LEAST_BUSY = "least_busy"
+_KINDS = (
+    "Give 'aer', 'ibm_<name>', 'least_busy', 'fake_<name>', a Qiskit BackendV2 or a BaseSamplerV2."
+)
 
 
-def open_backend(backend: Any) -> Aer:
-    """Return the backend that `backend` names."""
-    if backend is not None:
-        raise BackendError(f"{backend!r} is not a backend.")
-    return Aer()
+def open_backend(backend: Any, *, qubits: int | None = None, dynamic: bool = False) -> Device:
+    """Return the device that `backend` is or names. `qubits` and `dynamic` guide "least_busy"."""
+    if isinstance(backend, Device):
+        return backend
+    if backend is None or (isinstance(backend, str) and backend == "aer"):
+        return Aer()
+    if isinstance(backend, str):
+        return replace(open_backend(_named(backend, qubits, dynamic)), alias=backend)
+    if (device := _open_ibm(backend)) is not None:
+        return device
+    if isinstance(backend, BackendV2):
+        return OwnBackend(backend=backend)
+    if isinstance(backend, BaseSamplerV2):
+        return OwnSampler(sampler=backend, backend=_backend_of(backend))
+    raise BackendError(f"A {type(backend).__name__} is not a backend. {_KINDS}")
 
 
 def device_width(backend: Any) -> int | None:
     """Return the number of qubits of a backend that has a coupling map."""
-    return None if getattr(backend, "coupling_map", None) is None else int(backend.num_qubits)
+    device = open_backend(backend)
+    return device.width if device.has_chip else None
+
+
+def _open_ibm(given: Any) -> Device | None:
+    """Return the device for a backend, `Batch`, `Session` or sampler of qiskit-ibm-runtime."""
+    if "qiskit_ibm_runtime" not in sys.modules:
+        return None
+    from qiskit_ibm_runtime import IBMBackend, SamplerV2, Session
+    from qiskit_ibm_runtime.fake_provider.fake_backend import FakeBackendV2
+
+    from backends.hardware import Hardware
+    from backends.runtime import Rehearsal
+
+    sampler = SamplerV2(given) if isinstance(given, IBMBackend | FakeBackendV2 | Session) else given
+    backend = _backend_of(sampler) if isinstance(sampler, BaseSamplerV2) else None
+    if isinstance(backend, IBMBackend):
+        if not isinstance(sampler, SamplerV2):
+            raise BackendError(
+                f"A {type(sampler).__name__} cannot tag and recover its jobs on {backend.name}. "
+                "Pass the backend itself, or qiskit_ibm_runtime.SamplerV2."
+            )
+        return Hardware(backend=backend, sampler=sampler)
+    if isinstance(sampler, SamplerV2) and isinstance(backend, FakeBackendV2):
+        return Rehearsal(backend=backend, sampler=sampler)
+    return None
+
+
+def _backend_of(sampler: Any) -> Any:
+    """Return the backend behind a sampler of Qiskit, Aer or IBM, or else `None`."""
+    backend = getattr(sampler, "backend", None) or getattr(sampler, "_backend", None)
+    backend = backend() if inspect.ismethod(backend) else backend
+    return backend if isinstance(backend, BackendV2) else None
+
+
+def _named(name: str, qubits: int | None, dynamic: bool) -> Any:
+    if name != LEAST_BUSY and not name.startswith(("ibm_", "fake_")):
+        raise BackendError(f"There is no backend {name!r}. {_KINDS}")
+    runtime = import_extra("qiskit_ibm_runtime", extra="ibm", purpose=f"The backend {name!r}")
+    if name.startswith("fake_"):
+        return _fake(name)
+    try:
+        service = runtime.QiskitRuntimeService()
+        if name != LEAST_BUSY:
+            return service.backend(name)
+        able = (lambda backend: "if_else" in backend.target) if dynamic else None
+        return service.least_busy(min_num_qubits=qubits, filters=able)
+    except Exception as error:
+        raise BackendError(
+            f"Cannot open {name!r}: {error} Check the name, the connection, and that an account is "
+            "saved, with QiskitRuntimeService.save_account."
+        ) from error
+
+
+@cache
+def _fake(name: str) -> Any:
+    from qiskit_ibm_runtime import fake_provider
+
+    classes = {getattr(item, "backend_name", None): item for item in vars(fake_provider).values()}
+    if name not in classes:
+        known = sorted(known for known in classes if isinstance(known, str))
+        raise BackendError(f"There is no backend {name!r}. There are: {', '.join(known)}.")
+    return classes[name]()

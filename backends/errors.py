@@ -12,6 +12,10 @@ class BackendError(HybridError):
     """The backend cannot run this work, or failed to."""
 
 
+class JobError(BackendError):
+    """A job ended without a result. Running it again may help."""
+
+
 def import_extra(module: str, *, extra: str, purpose: str) -> ModuleType:
     """Import an optional dependency, or say how to install it."""
     try:

@@ -1,6 +1,6 @@
 """Plan a run, and run it: the two steps that users call."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -8,12 +8,14 @@ from typing import TYPE_CHECKING, Any
 from qiskit import QuantumCircuit
 
 from backends.batch import Batch
-from backends.choose import device_width
+from backends.choose import device_width, open_backend
 from hybrid.accuracy import Accuracy, check_count
 from hybrid.adaptive import most_shots
 from hybrid.allocation import allocate, half_width_for
 from hybrid.display.sheets import plan_sheet
 from hybrid.errors import DoesNotFitError, HybridError
+from hybrid.execution.mitigation import calibrate, mitigated
+from hybrid.execution.survey import UnsuitedError, cost_of, fit
 from hybrid.experiments import Expansion
 from hybrid.pbc.model import PBC
 from hybrid.pricing import DEFAULT_BUDGET, Price, choose, over_budget, what_would_fit
@@ -40,6 +42,9 @@ class Plan:
         num_circuits: The most distinct circuits that those shots are spread over.
         epsilon: The half-width of the interval that a complete run earns, at most.
         prices: For each route that was tried, its `gamma` and `shots`, or the `reason` it fails.
+        backend: The name of the backend, if the plan has one and needs a device.
+        jobs, two_qubit_depth, qpu_seconds: For a backend with a chip, estimates from a sample of
+            the transpiled circuits. Under the adaptive bound, each round adds jobs.
     """
 
     method: str
@@ -58,6 +63,12 @@ class Plan:
     _expansion: Expansion = field(repr=False)
     _backend: Any = field(repr=False)
     _max_shots: int | None = field(repr=False)
+    # With mitigation, `_expansion` has the price of today's calibration, and this one is run.
+    _unmitigated: Expansion | None = field(default=None, repr=False)
+    backend: str | None = None
+    jobs: int | None = None
+    two_qubit_depth: int | None = None
+    qpu_seconds: float | None = None
 
     def circuits(self, seed: int | None = 0) -> Iterator[QuantumCircuit]:
         """Yield, lazily, the bound circuits of a noiseless run, with `shots` in their metadata."""
@@ -82,16 +93,26 @@ class Plan:
         checkpoint: str | PathLike[str] | None = None,
         executor: Any = None,
         progress: bool = False,
+        detach: bool = False,
+        sampler_options: Mapping[str, Any] | None = None,
     ) -> Estimate:
         """Run the plan and return its estimate.
+
+        After Ctrl-C, or if jobs keep failing, the estimate is not `complete`: it has the wider
+        interval that the shots so far have earned.
 
         Args:
             backend: A name, any `BackendV2` or any `BaseSamplerV2`. Defaults to the plan's, or Aer.
             seed: Fixes every draw, and the shots of a simulator that is not your own sampler.
-            max_shots: The budget. Defaults to the plan's, or to 100 million.
-            checkpoint: A file that keeps the work done. The same call resumes from it.
+            max_shots: The budget. Defaults to the plan's, or to 100 million. Giving one is consent
+                to use a real device, which otherwise is asked for at a prompt.
+            checkpoint: A file that keeps the work done. The same call resumes from it. A run on a
+                real device always has one, by default in the folder `hybrid-checkpoints`.
             executor: A Dask `Client` or `concurrent.futures.Executor` for simulator batches.
             progress: Whether to show a progress bar, in a terminal or a notebook.
+            detach: Submit to a real device and return what is there, without waiting. The same
+                call collects the rest later.
+            sampler_options: Options for IBM's sampler, such as dynamical decoupling and twirling.
         """
         max_shots = self._max_shots if max_shots is None else check_count("max_shots", max_shots)
         self._check_budget(max_shots or DEFAULT_BUDGET)
@@ -102,8 +123,12 @@ class Plan:
             checkpoint=checkpoint,
             executor=executor,
             progress=progress,
+            detach=detach,
+            sampler_options=sampler_options,
+            mitigate=self._unmitigated is not None,
+            problem=self._problem,
         )
-        summary, notes = run(self._expansion, self._accuracy, options)
+        summary, notes = run(self._unmitigated or self._expansion, self._accuracy, options)
         return report(summary, self, notes)
 
     def to_dict(self) -> dict[str, Any]:
@@ -143,6 +168,7 @@ def plan(
     keep_sparse: bool = False,
     max_shots: int | None = None,
     backend: Any = None,
+    mitigate: bool = False,
 ) -> Plan:
     """Work out how to estimate `target` on a device of `qubits` qubits. Nothing is submitted.
 
@@ -162,13 +188,20 @@ def plan(
             (d+3)-sparse ones.
         max_shots: A budget; a plan above it is refused.
         backend: Where the plan will run, unless `Plan.run` is told otherwise.
+        mitigate: Undo the readout errors that `backend` reports, which raises `gamma`.
     """
     accuracy = Accuracy.of(epsilon=epsilon, shots=shots, confidence=confidence, bound=bound)
+    if qubits is None and backend is not None:
+        backend = open_backend(backend)
     width = resolve_width(qubits, backend)
     max_shots = None if max_shots is None else check_count("max_shots", max_shots)
     problem = pose(program, target, method=method, max_virtual=max_virtual, keep_sparse=keep_sparse)
     try:
-        made = plan_problem(problem, width, accuracy, backend=backend, max_shots=max_shots)
+        made = plan_problem(
+            problem, width, accuracy, backend=backend, max_shots=max_shots, mitigate=mitigate
+        )
+    except UnsuitedError:
+        raise
     except DoesNotFitError as error:
         cure = what_would_fit(problem, width, accuracy, max_shots or DEFAULT_BUDGET)
         raise DoesNotFitError(f"{error} It fits {cure}." if cure else str(error)) from None
@@ -185,11 +218,18 @@ def estimate(
     checkpoint: str | PathLike[str] | None = None,
     executor: Any = None,
     progress: bool = False,
+    detach: bool = False,
+    sampler_options: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> Estimate:
     """Estimate `target` in one call, which takes the options of both `plan` and `Plan.run`."""
     return plan(program, target, **options).run(
-        seed=seed, checkpoint=checkpoint, executor=executor, progress=progress
+        seed=seed,
+        checkpoint=checkpoint,
+        executor=executor,
+        progress=progress,
+        detach=detach,
+        sampler_options=sampler_options,
     )
 
 
@@ -208,12 +248,23 @@ def plan_problem(
     *,
     backend: Any = None,
     max_shots: int | None = None,
+    mitigate: bool = False,
 ) -> Plan:
     """Return the plan for checked arguments, whatever it costs."""
     if accuracy.bound == "adaptive" and problem.is_distribution:
         raise HybridError("The adaptive bound covers single values. Use 'hoeffding' here.")
     expansion, prices = choose(problem, qubits, accuracy)
+    device, unmitigated = None, None
+    if expansion.families and (backend is not None or mitigate):
+        width, dynamic = expansion.device_qubits, expansion.needs == "dynamic"
+        device = fit([expansion], open_backend(backend, qubits=width, dynamic=dynamic))
+        if mitigate:
+            unmitigated, expansion = (
+                expansion,
+                mitigated(expansion, device, calibrate(device, width)),
+            )
     shots, notes = most_shots(expansion, accuracy), expansion.notes
+    cost = asdict(cost_of([expansion], [shots], device)) if device and device.has_chip else {}
     if shots:
         num_circuits = allocate(expansion, min(shots, 2**49)).num_circuits
         earned = half_width_for(expansion, shots, accuracy.confidence) + expansion.slack
@@ -236,6 +287,9 @@ def plan_problem(
         _qubits=qubits,
         _accuracy=accuracy,
         _expansion=expansion,
-        _backend=backend,
+        _backend=device or backend,
         _max_shots=max_shots,
+        _unmitigated=unmitigated,
+        backend=device.name if device else None,
+        **cost,
     )

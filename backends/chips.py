@@ -1,0 +1,185 @@
+"""Choose a patch of good qubits on a chip, and route circuits inside it."""
+
+import math
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from qiskit import QuantumCircuit, transpile
+from qiskit.circuit import Gate, IfElseOp
+from qiskit.transpiler import Target
+
+from backends.compiling import remembered, transpiling
+from backends.errors import BackendError
+
+# A gate or a readout that fails this often is broken.
+_BROKEN = 0.4
+# How many of the patches that look best are tried on a real circuit.
+_FINALISTS = 4
+
+Link = tuple[str, int, int]
+
+
+@dataclass(frozen=True)
+class Patch:
+    """Connected qubits of a chip, and the working two-qubit gates between them, by name.
+
+    A whole run stays inside one patch, so no circuit borrows a qubit for routing.
+    """
+
+    qubits: tuple[int, ...]
+    links: tuple[Link, ...]
+
+
+def choose_patch(backend: Any, template: QuantumCircuit, size: int) -> Patch:
+    """Return the patch of `size` qubits on which `template` is likeliest to run without error.
+
+    Routing is part of that price, which is what puts an ancilla next to the qubits it controls.
+    """
+    target, links = backend.target, _links(backend)
+    readout = [error_of(target, "measure", (qubit,)) for qubit in range(backend.num_qubits)]
+    # How often a circuit uses a link, for each time that it reads a qubit.
+    usage = max(template.num_nonlocal_gates() / size, 1)
+
+    def search() -> Patch:
+        prices: dict[int, dict[int, float]] = {qubit: {} for qubit in range(len(readout))}
+        for (_, a, b), error in links.items():
+            if max(readout[a], readout[b]) < _BROKEN:
+                prices[a][b], prices[b][a] = usage * error + readout[b], usage * error + readout[a]
+        starts = sorted(prices, key=readout.__getitem__)
+        grown = [_grow(start, size, prices, readout[start]) for start in starts]
+        finalists = list(dict.fromkeys(qubits for _, qubits in sorted(grown)))[:_FINALISTS]
+        # The transpiler's own choice knows the circuit's shape, but may stray or be too small.
+        used = _qubits_of(_transpile(template, target))
+        finalists.append(_grow(min(used, key=readout.__getitem__), size, prices, 0, used)[1])
+        patches = [
+            Patch(qubits, tuple(link for link in links if set(link[1:]) <= set(qubits)))
+            for qubits in finalists
+            if len(qubits) == size
+        ]
+        if not patches:
+            raise BackendError(
+                f"{backend.name} has no {size} connected qubits that work. Give fewer qubits."
+            )
+        return min(patches, key=lambda patch: _infidelity(route(template, patch, target), target))
+
+    return remembered(template, ("patch", size, *links.items(), *readout), search)
+
+
+def route(template: QuantumCircuit, patch: Patch, target: Target) -> QuantumCircuit:
+    """Return `template` in the chip's instruction set, acting on the patch alone.
+
+    Error rates play no part, so a resumed run gets the same circuit after a recalibration.
+    """
+
+    def compute() -> QuantumCircuit:
+        compact = _transpile(template, restrict(target, patch, compact=True))
+        circuit = QuantumCircuit(target.num_qubits, name=template.name)
+        circuit.add_bits(template.clbits)
+        for register in template.cregs:
+            circuit.add_register(register)
+        circuit.compose(compact, patch.qubits, inplace=True)
+        circuit.global_phase = 0
+        return circuit
+
+    key = (patch, target.num_qubits, frozenset(target.operation_names))
+    return remembered(template, key, compute)
+
+
+def restrict(target: Target, patch: Patch, *, compact: bool) -> Target:
+    """Return what `target` offers on `patch`: as it is, or renumbered and without calibrations."""
+    number = {qubit: index if compact else qubit for index, qubit in enumerate(patch.qubits)}
+    sites: dict[str, list[tuple[int, ...]]] = {}
+    for name in sorted(target.operation_names):
+        if name in ("measure", "reset", "delay") or _is_gate(target, name, 1):
+            sites[name] = [(q,) for q in patch.qubits if target.instruction_supported(name, (q,))]
+    for name, *pair in patch.links:
+        sites.setdefault(name, []).append(tuple(pair))
+    result = (
+        Target(num_qubits=len(number))
+        if compact
+        else Target(
+            num_qubits=target.num_qubits, dt=target.dt, qubit_properties=target.qubit_properties
+        )
+    )
+    for name, places in sites.items():
+        properties = {
+            tuple(map(number.get, place)): None if compact else target[name].get(place)
+            for place in places
+        }
+        result.add_instruction(target.operation_from_name(name), properties, name=name)
+    if "if_else" in target:
+        result.add_instruction(IfElseOp, name="if_else")
+    return result
+
+
+def steps(circuit: QuantumCircuit) -> Iterator[tuple[str, tuple[int, ...]]]:
+    """Yield the name and qubits of each instruction, with all branches of each `if` spelled out."""
+    index = {qubit: number for number, qubit in enumerate(circuit.qubits)}
+    for instruction in circuit.data:
+        qubits = tuple(index[qubit] for qubit in instruction.qubits)
+        if instruction.is_control_flow():
+            for block in instruction.operation.blocks:
+                for name, inner in steps(block):
+                    yield name, tuple(qubits[place] for place in inner)
+        else:
+            yield instruction.name, qubits
+
+
+def error_of(target: Target, name: str, qubits: tuple[int, ...]) -> float:
+    """Return the error rate that the chip reports for an instruction, or zero."""
+    return getattr(target.get(name, {}).get(qubits), "error", None) or 0.0
+
+
+def _links(backend: Any) -> dict[Link, float]:
+    """Return the error of each working two-qubit gate, leaving out rotations where others serve.
+
+    IBM's rzz takes only some angles, and Aer misbinds controlled rotations.
+    """
+    target = backend.target
+    names = [name for name in sorted(target.operation_names) if _is_gate(target, name, 2)]
+    fixed = [name for name in names if not target.operation_from_name(name).params]
+    return {
+        (name, *edge): error
+        for name in fixed or names
+        for edge in sorted(backend.coupling_map.get_edges())
+        if target.instruction_supported(name, edge)
+        and (error := error_of(target, name, edge)) < _BROKEN
+    }
+
+
+def _grow(
+    start: int,
+    size: int,
+    prices: dict[int, dict[int, float]],
+    total: float,
+    preferred: Collection[int] = (),
+) -> tuple[float, tuple[int, ...]]:
+    """Add the cheapest neighbour until there are `size` qubits; return the price and the qubits."""
+    chosen, frontier = {start}, dict(prices[start])
+    while len(chosen) < size and frontier:
+        qubit = min(frontier, key=lambda other: (other not in preferred, frontier[other]))
+        total += frontier.pop(qubit)
+        chosen.add(qubit)
+        for other, price in prices[qubit].items():
+            if other not in chosen:
+                frontier[other] = min(price, frontier.get(other, math.inf))
+    return total if len(chosen) == size else math.inf, tuple(sorted(chosen))
+
+
+def _transpile(template: QuantumCircuit, target: Target) -> QuantumCircuit:
+    with transpiling():
+        return transpile(template, target=target, optimization_level=2, seed_transpiler=0)
+
+
+def _is_gate(target: Target, name: str, width: int) -> bool:
+    operation = target.operation_from_name(name)
+    return isinstance(operation, Gate) and operation.num_qubits == width
+
+
+def _qubits_of(circuit: QuantumCircuit) -> set[int]:
+    return {qubit for _, qubits in steps(circuit) for qubit in qubits}
+
+
+def _infidelity(circuit: QuantumCircuit, target: Target) -> tuple[float, int]:
+    return sum(error_of(target, *step) for step in steps(circuit)), circuit.size()

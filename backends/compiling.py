@@ -1,0 +1,127 @@
+"""Rewrite a template, once, in gates that a backend runs correctly."""
+
+import weakref
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import numpy as np
+from qiskit import QuantumCircuit, transpile
+from qiskit.circuit import Gate
+from qiskit.circuit.library import UnitaryGate
+from qiskit.exceptions import QiskitError
+
+from backends.batch import Batch
+from backends.errors import BackendError
+
+Value = TypeVar("Value")
+
+# What Aer's general methods all run. Given `parameter_binds`, Aer silently ignores the parameters
+# of controlled rotations, so none of those is here.
+PORTABLE = frozenset(
+    {"id", "x", "y", "z", "h", "s", "sdg", "t", "tdg", "sx", "sxdg", "unitary"}
+    | {"p", "r", "rx", "ry", "rz", "u", "u1", "u2", "u3"}
+    | {"cx", "cy", "cz", "ecr", "swap", "rxx", "ryy", "rzz", "rzx"}
+)
+
+_MEMORY: dict[int, dict[Hashable, Any]] = {}
+
+
+def remembered(template: QuantumCircuit, key: Hashable, compute: Callable[[], Value]) -> Value:
+    """Return `compute()`, or what it gave for this very `template` and `key` before.
+
+    The answer is kept for as long as the template lives, so it must not refer to the template.
+    """
+    if id(template) not in _MEMORY:
+        _MEMORY[id(template)] = {}
+        weakref.finalize(template, _MEMORY.pop, id(template), None)
+    answers = _MEMORY[id(template)]
+    if key not in answers:
+        answers[key] = compute()
+    answer: Value = answers[key]
+    return answer
+
+
+def portable(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Return a copy in `PORTABLE` gates, with no more two-qubit gates wherever that is possible."""
+    if circuit.count_ops().keys() <= PORTABLE | {"measure"}:
+        result = circuit.copy()
+    else:
+        result = circuit.copy_empty_like()
+        for instruction in circuit.data:
+            _append(result, instruction.operation, instruction.qubits, instruction.clbits)
+    result.global_phase = 0
+    return result
+
+
+def translate(circuit: QuantumCircuit, gates: frozenset[str]) -> QuantumCircuit:
+    """Return a copy in those of `gates` that are portable, on the same qubits."""
+    if gates >= PORTABLE:
+        return portable(circuit)
+    with transpiling():
+        return transpile(circuit, basis_gates=sorted(gates & PORTABLE), optimization_level=1)
+
+
+@contextmanager
+def transpiling() -> Iterator[None]:
+    """Report a failure of Qiskit's transpiler as the backend's."""
+    try:
+        yield
+    except QiskitError as error:
+        raise BackendError(
+            f"The circuits cannot be written in this backend's gates: {error.message} "
+            "Choose a backend with a universal gate set."
+        ) from error
+
+
+def rebind(batch: Batch, circuit: QuantumCircuit) -> Batch:
+    """Return `batch` on a compiled form of its template. Parameters that are new get zero."""
+    columns = {parameter: column for column, parameter in enumerate(batch.template.parameters)}
+    padded = np.pad(batch.values, ((0, 0), (0, 1)))
+    return Batch(circuit, padded[:, [columns.get(p, -1) for p in circuit.parameters]], batch.shots)
+
+
+def final_measurements(circuit: QuantumCircuit) -> list[int] | None:
+    """Return the qubit behind each classical bit, or `None` if the circuit is dynamic."""
+    if circuit.has_control_flow_op():
+        return None
+    readers, measured = [0] * circuit.num_clbits, set()
+    for instruction in circuit.data:
+        if instruction.name == "measure":
+            (qubit,), (clbit,) = instruction.qubits, instruction.clbits
+            readers[circuit.find_bit(clbit).index] = circuit.find_bit(qubit).index
+            measured.add(qubit)
+        elif instruction.name == "reset" or (measured and measured & set(instruction.qubits)):
+            return None
+    return readers
+
+
+def _append(circuit: QuantumCircuit, operation: Any, qubits: Any, clbits: Any = ()) -> None:
+    if operation.name == "if_else":
+        circuit.append(operation.replace_blocks(map(portable, operation.blocks)), qubits, clbits)
+    elif operation.name in PORTABLE or not isinstance(operation, Gate):
+        circuit.append(operation, qubits, clbits, copy=False)
+    elif not operation.is_parameterized():
+        circuit.append(UnitaryGate(operation.to_matrix(), check_input=False), qubits, copy=False)
+    elif operation.name in ("cp", "cu1", "crx", "cry", "crz"):
+        _append_controlled_rotation(circuit, operation.name, operation.params[0], *qubits)
+    else:
+        circuit.compose(portable(operation.definition), qubits, inplace=True)
+
+
+def _append_controlled_rotation(
+    circuit: QuantumCircuit, name: str, angle: Any, control: Any, target: Any
+) -> None:
+    """Append crz(a) = rz(a / 2) rzz(-a / 2), or its like about another axis."""
+    if name == "crx":
+        circuit.h(target)
+    elif name == "cry":
+        circuit.sx(target)
+    circuit.rz(angle / 2, target)
+    circuit.rzz(-angle / 2, control, target)
+    if name == "crx":
+        circuit.h(target)
+    elif name == "cry":
+        circuit.sxdg(target)
+    elif name != "crz":
+        circuit.rz(angle / 2, control)

@@ -1,0 +1,145 @@
+"""What every backend offers the rest of the project."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+from qiskit import QuantumCircuit, transpile
+from qiskit_aer import AerSimulator
+
+from backends.batch import Batch, Counts, Dialogue
+from backends.chips import Patch, error_of, route
+from backends.compiling import PORTABLE, remembered, translate, transpiling
+from backends.errors import BackendError
+from backends.packing import INDEPENDENT_SHOTS, Load, Order, by_count, by_ladder
+
+# The probabilities that a qubit in 0 reads 1, and that one in 1 reads 0.
+Misreads = tuple[float, float]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Device(ABC):
+    """Compiles templates, packs compiled batches into jobs, and runs those.
+
+    Attributes:
+        backend: The `BackendV2` that does the work, where there is one to be seen.
+        patch: The qubits in use, on a backend with a chip. It must be set before compiling.
+        alias: The name that the user gave, if any.
+    """
+
+    backend: Any = None
+    patch: Patch | None = None
+    alias: str | None = None
+
+    # Whether it holds dialogues with the built-in live processor.
+    live: ClassVar[bool] = False
+    # Whether it is `Hardware`, whose jobs are submitted and collected rather than run.
+    paid: ClassVar[bool] = False
+
+    @abstractmethod
+    def run(self, batches: Sequence[Batch], seed: int) -> list[Counts]:
+        """Run one job, as `pack` ordered it, and return the counts of each of its batches."""
+
+    @property
+    def name(self) -> str:
+        """What messages and checkpoints call it."""
+        return "the sampler" if self.backend is None else str(self.backend.name)
+
+    @cached_property
+    def has_chip(self) -> bool:
+        """Whether only some pairs of qubits are coupled."""
+        return getattr(self.backend, "coupling_map", None) is not None
+
+    @property
+    def width(self) -> int | None:
+        """The most qubits of a circuit. What Aer claims without a chip is no limit."""
+        unlimited = self.backend is None or (self._is_aer and not self.has_chip)
+        return None if unlimited else self.backend.num_qubits
+
+    @cached_property
+    def noisy(self) -> bool | None:
+        """Whether it has noise, or `None` if there is no telling."""
+        if self._is_aer:
+            model = self.backend.options.noise_model
+            return model is not None and not model.is_ideal()
+        return self.has_chip or None
+
+    @property
+    def dynamic(self) -> bool:
+        """Whether it may be given dynamic circuits."""
+        return self.backend is None or "if_else" in self._gates
+
+    @property
+    def movable(self) -> bool:
+        """Whether it is a simulator that a copy in another process can stand in for."""
+        return False
+
+    @property
+    def shares_jobs(self) -> bool:
+        """Whether starting a job costs so much that many batches should be packed together."""
+        return self.has_chip or bool(self.noisy)
+
+    @property
+    def warning(self) -> str | None:
+        """Why its shots may not be independent, if there is reason to fear so."""
+        return None
+
+    @property
+    def settings(self) -> object:
+        """What affects its results, besides its name, in plain types."""
+        return [error["probabilities"] for error in self._aer_errors]
+
+    def configured(self, options: Mapping[str, Any]) -> "Device":
+        """Return the device with these options for IBM's sampler."""
+        raise BackendError(
+            f"Sampler options, such as dynamical decoupling and twirling, are for IBM's backends, "
+            f"not for {self.name}. Leave them out, or choose a backend such as 'fake_fez'."
+        )
+
+    def misreads(self, qubit: int) -> Misreads:
+        """Return the readout errors that it reports for a qubit."""
+        errors = [error for error in self._aer_errors if error["type"] == "roerror"]
+        own = [error for error in errors if (qubit,) in error.get("gate_qubits", ())]
+        for error in own or [error for error in errors if "gate_qubits" not in error]:
+            return float(error["probabilities"][0][1]), float(error["probabilities"][1][0])
+        if self.backend is None or self._is_aer:
+            return 0.0, 0.0
+        rate = error_of(self.backend.target, "measure", (qubit,))
+        return rate, rate
+
+    def compile(self, template: QuantumCircuit) -> QuantumCircuit:
+        """Return `template` in the form that is submitted. The work is done once."""
+        if self.patch is not None:
+            return route(template, self.patch, self.backend.target)
+        if self.backend is None or self._is_aer:
+            return remembered(template, self._gates, lambda: translate(template, self._gates))
+        with transpiling():
+            return remembered(
+                template,
+                (self.name, self._gates),
+                lambda: transpile(template, self.backend, optimization_level=1, seed_transpiler=0),
+            )
+
+    def pack(self, batches: Sequence[Batch | Dialogue]) -> Iterable[Order]:
+        """Return jobs that together run exactly the shots of these compiled batches."""
+        shots = [batch.shots for batch in batches]
+        if not self.shares_jobs:
+            return [order for batch in enumerate(shots) for order in by_count(*batch)]
+        # A backend that splits a job for being too long would seed each part alike.
+        load = Load(row=1 / min(self.backend.max_circuits or 4096, 4096), shot=2**-20)
+        return by_ladder(shots, [load] * len(shots), most=INDEPENDENT_SHOTS, overhead=200)
+
+    @property
+    def _is_aer(self) -> bool:
+        return isinstance(self.backend, AerSimulator)
+
+    @cached_property
+    def _gates(self) -> frozenset[str]:
+        return PORTABLE if self.backend is None else frozenset(self.backend.target.operation_names)
+
+    @cached_property
+    def _aer_errors(self) -> list[dict[str, Any]]:
+        noisy = self._is_aer and self.noisy
+        return list(self.backend.options.noise_model.to_dict()["errors"]) if noisy else []

@@ -1,0 +1,73 @@
+"""Pick a method of Aer's that holds a circuit exactly, or say why there is none."""
+
+import math
+import os
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from backends.chips import steps
+from backends.compiling import portable, translate
+from backends.errors import BackendError
+
+# Up to this width a state vector is always affordable: 1 GiB.
+DENSE_QUBITS = 26
+# The logarithms of bond dimensions: one that beats any wider state vector, and the last that ends.
+_EASY_BOND, _HARD_BOND = 7, 10
+_CLIFFORD = frozenset({"h", "s", "sdg", "sx", "x", "y", "z", "rz", "cx", "cz", "swap"})
+# The gates of operator Schmidt rank 2. Any other has at most 4.
+_RANK_TWO = frozenset(
+    {"cx", "cy", "cz", "ecr", "rxx", "ryy", "rzz", "rzx", "cp", "crx", "cry", "crz"}
+)
+
+
+def choose_method(template: QuantumCircuit) -> tuple[str, QuantumCircuit]:
+    """Return the name of the method, and `template` in gates that the method runs."""
+    width = template.num_qubits
+    if width <= DENSE_QUBITS:
+        return "statevector", portable(template)
+    if not template.num_parameters and _is_clifford(clifford := translate(template, _CLIFFORD)):
+        return "stabilizer", clifford
+    bond, fits = _bond(template), 16 << width <= _memory() // 2
+    if bond <= (_EASY_BOND if fits else _HARD_BOND):
+        return "matrix_product_state", portable(template)
+    if fits:
+        return "statevector", portable(template)
+    raise BackendError(
+        f"The default simulator cannot stand in for {width} device qubits here: a state vector "
+        f"needs 2^{width - 26} GiB, and a matrix product state up to bond dimension 2^{bond}. Give "
+        "fewer qubits, a real device, or AerSimulator(method='matrix_product_state') to try anyway."
+    )
+
+
+def _is_clifford(circuit: QuantumCircuit) -> bool:
+    """Tell whether every rz, in a circuit of `_CLIFFORD` gates, is a multiple of pi / 2."""
+    for instruction in circuit.data:
+        if instruction.is_control_flow():
+            if not all(map(_is_clifford, instruction.operation.blocks)):
+                return False
+        elif instruction.name == "rz" and abs(math.sin(2 * instruction.params[0])) > 1e-11:
+            return False
+    return True
+
+
+def _bond(circuit: QuantumCircuit) -> int:
+    """Return a bound on log2 of the Schmidt rank across any gap between consecutive qubits."""
+    bonds = np.zeros(circuit.num_qubits + 1, dtype=int)
+    for name, qubits in steps(circuit):
+        if len(qubits) == 2:
+            low, high = sorted(qubits)
+            bonds[low + 1 : high + 1] += 1 if name in _RANK_TWO else 2
+            # One qubit can at most double the rank of its neighbouring gap.
+            span = np.arange(low, high + 2)
+            reach = np.minimum(bonds[low] + span - low, bonds[high + 1] + high + 1 - span)
+            bonds[span] = np.minimum(bonds[span], reach)
+    return int(bonds.max())
+
+
+def _memory() -> int:
+    """Return the machine's memory in bytes, or a modest guess where the system does not tell."""
+    try:
+        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    except (AttributeError, ValueError):
+        return 2**33

@@ -1,0 +1,77 @@
+"""Batches as the PUBs of a Qiskit sampler, and its results as counts."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from qiskit import QuantumCircuit
+from qiskit.primitives.containers.sampler_pub import SamplerPub
+
+from backends.batch import Batch, Counts
+from backends.errors import BackendError, HybridError, JobError
+
+
+def sample(sampler: Any, batches: Sequence[Batch]) -> list[Counts]:
+    """Run batches, whose rows all have the same shots, in one call of `sampler`."""
+    try:
+        results = submit(sampler, batches).result()
+    except HybridError:
+        raise
+    except Exception as error:
+        raise JobError(f"{type(error).__name__}: {error}") from error
+    return read(results, batches)
+
+
+def submit(sampler: Any, batches: Sequence[Batch]) -> Any:
+    """Start the job of `sample` and return it."""
+    shots = int(batches[0].shots[0])
+    pubs = []
+    for batch in batches:
+        if batch.template.num_parameters:
+            pubs.append(SamplerPub.coerce((batch.template, batch.values), shots))
+        else:
+            # Samplers disagree on what an array of empty bindings means.
+            pubs += [SamplerPub.coerce(batch.template, shots)] * len(batch.shots)
+    return sampler.run(pubs, shots=shots)
+
+
+def read(results: Iterable[Any] | None, batches: Sequence[Batch]) -> list[Counts]:
+    """Return the counts of each batch, from the results of the job that `submit` started."""
+    remaining, counts = iter(() if results is None else results), []
+    for batch in batches:
+        tables: list[NDArray[np.bool_]] = []
+        rows, shots = 0, int(batch.shots[0])
+        while rows < len(batch.shots):
+            result = next(remaining, None)
+            if result is None:
+                raise JobError("The job's results are missing.")
+            tables.append(_bits(result.data, batch.template, shots))
+            rows += len(tables[-1])
+        counts.append(_histogram(np.concatenate(tables)))
+    return counts
+
+
+def _bits(data: Any, template: QuantumCircuit, shots: int) -> NDArray[np.bool_]:
+    """Return a PUB's result, indexed by row, shot and classical bit."""
+    bits = np.zeros((data.size, shots, template.num_clbits), dtype=bool)
+    for register in template.cregs:
+        readings = data[register.name]
+        if readings.num_shots != shots:
+            raise BackendError(
+                f"The sampler ran {readings.num_shots} shots where {shots} were asked for. "
+                "Use one that honours the shots of a PUB."
+            )
+        columns = [template.find_bit(clbit).index for clbit in register]
+        bits[..., columns] = readings.to_bool_array(order="little").reshape(data.size, shots, -1)
+    return bits
+
+
+def _histogram(bits: NDArray[np.bool_]) -> Counts:
+    rows, shots, width = bits.shape
+    bits = bits.reshape(rows * shots, width)
+    packed = np.packbits(bits, axis=1)
+    reading = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_inverse=True)[1]
+    row = np.repeat(np.arange(rows), shots)
+    _, first, count = np.unique(row * len(row) + reading, return_index=True, return_counts=True)
+    return Counts(row[first], bits[first], count)

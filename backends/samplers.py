@@ -1,0 +1,80 @@
+"""A user's own `BackendV2` or `BaseSamplerV2`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Integral
+from typing import Any
+
+from qiskit.primitives import BackendSamplerV2, StatevectorSampler
+from qiskit_aer.primitives import SamplerV2 as AerSampler
+
+from backends.batch import Batch, Counts
+from backends.device import Device
+from backends.pubs import sample
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class OwnBackend(Device):
+    """A `BackendV2`, behind a sampler of ours that is seeded afresh for each job."""
+
+    def run(self, batches: Sequence[Batch], seed: int) -> list[Counts]:
+        """Run one job."""
+        if self._is_aer:
+            return sample(AerSampler.from_backend(self.backend, seed=seed), batches)
+        options = {"seed_simulator": seed}
+        return sample(BackendSamplerV2(backend=self.backend, options=options), batches)
+
+    @property
+    def movable(self) -> bool:
+        """Whether it is Aer. Any other backend may hold a connection or an account."""
+        return self._is_aer
+
+    @property
+    def shares_jobs(self) -> bool:
+        """Whether it is anything but noiseless Aer, and so may simulate shot by shot."""
+        return self.has_chip or self.noisy is not False
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class OwnSampler(Device):
+    """A `BaseSamplerV2`, used as it is."""
+
+    sampler: Any
+
+    def run(self, batches: Sequence[Batch], seed: int) -> list[Counts]:
+        """Run one job. The sampler's randomness is its own."""
+        return sample(self.sampler, batches)
+
+    @cached_property
+    def noisy(self) -> bool | None:
+        """Whether it has noise, or `None` if there is no telling."""
+        if isinstance(self.sampler, StatevectorSampler):
+            return False
+        return self._run_options.get("noise_model") is not None or super().noisy
+
+    @property
+    def dynamic(self) -> bool:
+        """Whether it may be given dynamic circuits."""
+        return super().dynamic and not isinstance(self.sampler, StatevectorSampler)
+
+    @property
+    def warning(self) -> str | None:
+        """The warning that a sampler with a fixed seed deserves."""
+        seeds = (
+            getattr(self.sampler, "seed", None),
+            getattr(getattr(self.sampler, "options", None), "seed_simulator", None),
+            self._run_options.get("seed_simulator"),
+            self.backend.options.seed_simulator if self._is_aer else None,
+        )
+        if not any(isinstance(seed, Integral) for seed in seeds):
+            return None
+        return (
+            "The sampler has a fixed seed, so it repeats its random numbers and the interval "
+            "may not hold. Remove that seed or, for a reproducible run, pass the backend itself "
+            "together with seed=."
+        )
+
+    @property
+    def _run_options(self) -> dict[str, Any]:
+        return getattr(getattr(self.sampler, "options", None), "run_options", None) or {}

@@ -1,0 +1,48 @@
+"""Run jobs that end when this process does: on a simulator, a cluster, or a user's sampler."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from backends.batch import Counts
+from backends.device import Device
+from backends.errors import JobError
+from hybrid.execution.bundles import Bundle
+from hybrid.execution.jobs import ATTEMPTS, Job
+from hybrid.workers import ordered_map
+
+# The batches and the seed of a job.
+_Work = tuple[list[Any], int]
+
+
+def run_directly(bundles: Iterable[Bundle], device: Device, executor: Any) -> Iterator[Bundle]:
+    """Yield each bundle once all its jobs are done. Workers run ahead across bundles."""
+    started: deque[tuple[Bundle, Job | None, bool]] = deque()
+
+    def work() -> Iterator[_Work | None]:
+        for bundle in bundles:
+            # A bundle with nothing left to do still takes a turn, so that it comes out in order.
+            jobs: list[Job | None] = [job for job in bundle.jobs if job.state != "done"]
+            for job in jobs or [None]:
+                started.append((bundle, job, not jobs or job is jobs[-1]))
+                yield job and (bundle.batches(job, compiled=True), job.seed)
+
+    for counts in ordered_map(partial(_attempt, device), work(), executor):
+        bundle, job, last = started.popleft()
+        if job is not None:
+            bundle.update(replace(job, state="done", counts=tuple(counts)))
+        if last:
+            yield bundle
+
+
+def _attempt(device: Device, work: _Work | None) -> list[Counts]:
+    if work is None:
+        return []
+    for _ in range(ATTEMPTS):
+        try:
+            return device.run(*work)
+        except JobError as error:
+            failure = error
+    raise JobError(f"A job failed {ATTEMPTS} times on {device.name}. {failure}") from failure
