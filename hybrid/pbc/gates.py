@@ -11,7 +11,6 @@ from qiskit.circuit import Operation
 from qiskit.synthesis import OneQubitEulerDecomposer, TwoQubitWeylDecomposition
 
 from hybrid.arrays import Complexes
-from hybrid.errors import HybridError
 from hybrid.pbc.paulis import quarter_turn, tableau_of
 
 NOISE = 1e-11
@@ -47,31 +46,17 @@ def steps_of(gate: Operation) -> list[Step]:
             _CONSTANT[gate.name] = _matrix_steps(gate.to_matrix())
         return _CONSTANT[gate.name]
     if gate.name in _AXES:
-        return [Turn(_AXES[gate.name], _angle(gate))]
+        return [Turn(_AXES[gate.name], float(gate.params[0]))]
     if gate.name in _CONTROLLED_AXES:
-        axis, half = _CONTROLLED_AXES[gate.name], _angle(gate) / 2
+        axis, half = _CONTROLLED_AXES[gate.name], float(gate.params[0]) / 2
         return [Turn("I" + axis, half), Turn("Z" + axis, -half)]
-    matrix = gate.to_matrix()
-    if not np.isfinite(matrix).all():
-        raise _not_finite(gate)
-    return _matrix_steps(matrix)
+    return _matrix_steps(gate.to_matrix())
 
 
 @cache
 def quarter_turns(axis: str, count: int) -> stim.Tableau:
     """Return the step for `Turn(axis, count * pi / 2)`."""
     return tableau_of(quarter_turn(stim.PauliString(axis)), len(axis)) ** -count
-
-
-def _angle(gate: Operation) -> float:
-    angle = float(gate.params[0])
-    if not np.isfinite(angle):
-        raise _not_finite(gate)
-    return angle
-
-
-def _not_finite(gate: Operation) -> HybridError:
-    return HybridError(f"The gate '{gate.name}' has a parameter that is not a finite number.")
 
 
 def _matrix_steps(matrix: Complexes) -> list[Step]:

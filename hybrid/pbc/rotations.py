@@ -133,7 +133,7 @@ class _Builder:
         error = abs(eighths - round(eighths)) * pi / 4
         if error <= self._tolerance:
             eighths = round(eighths)
-            self.rounding += error if error > NOISE else 0
+            self.rounding += error + NOISE if error > NOISE else 0
         quarters = round(eighths / 2)
         if quarters % 4:
             self.frame.prepend(quarter_turns(axis, quarters % 4), qubits)

@@ -25,6 +25,8 @@ _HOPELESS = 1e9
 _MAX_SUMMED, _MAX_LISTED = 16, 12
 # The probability that the host's own draws miss by more than the slack.
 _NEGLIGIBLE = 1e-9
+# Rough figures for the host's cost: operations to build a circuit, and circuits in a long run.
+_WORK_PER_CIRCUIT, _MOST_BUILT = 1e6, 10**6
 
 
 def expand(
@@ -38,14 +40,14 @@ def expand(
     """Rewrite the value of `quantity`, or the output of a PBC, as experiments on `qubits` qubits.
 
     Args:
-        max_gamma: Give up as soon as the price is seen to be higher.
+        max_gamma: A positive price; give up as soon as this route's is seen to be higher.
         max_slack: The half-width to reach when a function's value needs no device, but has too
             many outcomes to sum over, so that the host draws them.
 
     Raises:
         DoesNotFitError: If the route cannot serve, or only at a hopeless price.
     """
-    max_gamma = max(min(max_gamma, _HOPELESS), 1e-300)
+    max_gamma = min(max_gamma, _HOPELESS * max(_magnitude(quantity), 1))
     shares, gamma = [], 0.0
     for share in _shares(program, quantity, qubits, max_gamma, max_slack):
         shares.append(share)
@@ -57,14 +59,17 @@ def expand(
         constant.update(share.constant)
     scalar = float(constant.pop(SCALAR, 0))
     notes = tuple(note for share in shares for note in share.notes)
+    families = tuple(family for share in shares for family in share.families)
+    circuits = sum(len(family.weights) * min(family.variants, _MOST_BUILT) for family in families)
     return Expansion(
         method="pbc",
         constant=dict(constant) if isinstance(quantity, Marginal) else scalar,
-        families=tuple(family for share in shares for family in share.families),
+        families=families,
         device_qubits=max(share.device_qubits for share in shares),
         virtual_qubits=max(share.virtual_qubits for share in shares),
         slack=sum(share.slack for share in shares),
         needs=shares[0].needs if gamma else "static",
+        host_cost=circuits * _WORK_PER_CIRCUIT,
         notes=notes if gamma else ("Stabilizer algebra answers this with no device.", *notes),
     )
 
@@ -91,15 +96,19 @@ def _shares(
         raise DoesNotFitError(f"The Pauli-based route takes at most {MAX_QUBITS} qubits.")
     form = to_rotations(light_cone(program, quantity), tolerance=ROUNDING, limit=MAX_ROTATIONS)
     paulis = measured_paulis(form, quantity)
+    yield Share(slack=form.rounding * _magnitude(quantity))
     if isinstance(quantity, Observable):
         coefficients = quantity.operator.coeffs.real
-        yield Share(slack=form.rounding * float(np.abs(coefficients).sum()))
         for rotations, terms in group_terms(form.rotations, paulis, qubits):
             yield lower(simplify(rotations, [paulis[t] for t in terms]), Sum(coefficients[terms]))
     else:
-        yield Share(slack=form.rounding)
         paulis, question = pose_bits(quantity, paulis)
         yield lower(simplify(form.rotations, paulis), question)
+
+
+def _magnitude(quantity: Quantity | None) -> float:
+    """Return a bound on the absolute value of `quantity`."""
+    return float(np.abs(quantity.operator.coeffs).sum()) if isinstance(quantity, Observable) else 1
 
 
 def _on_host(readout: Readout, question: Question, max_slack: float) -> Share | None:

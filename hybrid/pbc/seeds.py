@@ -57,13 +57,17 @@ def seeds(size: int) -> tuple[Seed, ...]:
 
 
 def seed_blocks(qubits: Sequence[int]) -> list[SeedBlock]:
-    """Split `qubits` into the blocks of least total cost: as few as can be, and of even size.
+    """Split `qubits` into the blocks of least total cost: fives, but 3 + 3 for 6 and 4 + 3 for 7.
 
     >>> [len(block.qubits) for block in seed_blocks(range(11))]
-    [4, 4, 3]
+    [5, 3, 3]
     """
-    count = -(-len(qubits) // LARGEST_BLOCK)
-    return [SeedBlock(qubits[first::count]) for first in range(count)]
+    blocks = []
+    while qubits:
+        size = len(qubits) - 3 if len(qubits) in (6, 7) else LARGEST_BLOCK
+        blocks.append(SeedBlock(qubits[:size]))
+        qubits = qubits[size:]
+    return blocks
 
 
 @cache

@@ -1,9 +1,10 @@
 """Lower Pauli rotations and a final measurement to static circuits."""
 
+import sys
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from math import log, pi
+from math import floor, log, log10, pi
 
 import stim
 
@@ -15,38 +16,41 @@ from hybrid.pbc.paulis import Clashes, as_bools, first_qubits
 from hybrid.pbc.questions import Question
 from hybrid.pbc.readout import Measurement, simplify
 from hybrid.pbc.rotations import Rotation, compress
+from hybrid.pbc.seeds import LARGEST_BLOCK
 from hybrid.pbc.synthesis import static_circuit
-from hybrid.pbc.virtual import Seeded, Turned, select, substitute
+from hybrid.pbc.virtual import Price, Seeded, Turned, least_price, select, substitute
 
 # The most coins that the host sums over, to save one variant its shots.
 _MAX_COINS = 8
-# Entangled seeds and the host's knowledge of variants seldom cut log(gamma) below this fraction.
+# Entangled seeds keep at least this fraction of log(gamma).
 _DISCOUNT = 0.75
-_FEW_VIRTUAL = 5
 
 
 def lower(measurement: Measurement, question: Question, *, qubits: int, max_gamma: float) -> Share:
     """Return experiments on at most `qubits` qubits that answer `question`.
 
     Raises:
-        DoesNotFitError: If a first look shows that gamma would be far above `max_gamma`.
+        DoesNotFitError: If it is plain early on that gamma would be above `max_gamma`.
     """
     range_ = Range(*question.range(measurement.readout), question.signed)
     if measurement.width <= qubits:
         only = _variant(measurement, question)
         return share_of(Mixture([]), lambda _: only, range_=range_, width=measurement.width)
 
-    rough = select(measurement.rotations, qubits)
-    count = rough.virtual.bit_count()
-    if count > _FEW_VIRTUAL and _DISCOUNT * rough.log_gamma > log(max_gamma) - log(range_.scale):
-        digits = (rough.log_gamma + log(range_.scale)) / log(10)
-        raise DoesNotFitError(
-            f"About {count} of {len(measurement.rotations)} non-Clifford rotations would be "
-            f"virtual, for a gamma near 1e{digits:.0f}."
-        )
+    def check(price: Price) -> None:
+        digits = (_DISCOUNT * price.log_gamma + log(range_.scale)) / log(10)
+        too_dear = price.rotations > LARGEST_BLOCK and digits > log10(max_gamma)
+        if too_dear or price.log_gamma > log(sys.float_info.max):
+            raise DoesNotFitError(
+                f"At least {price.rotations} of {len(measurement.rotations)} non-Clifford "
+                f"rotations would be virtual, for a gamma over 1e{floor(digits)}."
+            )
+
+    check(least_price(measurement.rotations, qubits))
     register = compress(measurement.rotations, len(measurement.paulis[0]))
     paulis = [first_qubits(register.basis(pauli), register.width) for pauli in measurement.paulis]
-    virtual, width, _ = select(register.rotations, qubits)
+    virtual, width, price = select(register.rotations, qubits)
+    check(price)
     steps = substitute(register, virtual)
     mixture = Mixture([step.weights for step in steps if not isinstance(step, Rotation)])
 
@@ -55,7 +59,7 @@ def lower(measurement: Measurement, question: Question, *, qubits: int, max_gamm
         return _variant(replace(inner, readout=measurement.readout.of(inner.readout)), question)
 
     share = share_of(mixture, variant, range_=range_, width=max(width, 1))
-    return replace(share, virtual_qubits=virtual.bit_count())
+    return replace(share, virtual_qubits=price.rotations)
 
 
 def fixed_measurement(pbc: PBC, labels: Sequence[str]) -> Measurement:

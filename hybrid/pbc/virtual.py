@@ -1,6 +1,6 @@
 """Choose the rotations that become virtual, and the Cliffords that stand in for them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
 from math import cos, log, pi, sin
 from typing import NamedTuple
 
@@ -45,12 +45,19 @@ class Seeded(NamedTuple):
         return self.block.clifford(term) + phases
 
 
+class Price(NamedTuple):
+    """A number of virtual rotations, and the logarithm of their gamma if each stands alone."""
+
+    rotations: int
+    log_gamma: float
+
+
 class Selection(NamedTuple):
     """The set of virtual rotations, with a bound on the width of every variant."""
 
     virtual: int
     width: int
-    log_gamma: float
+    price: Price
 
 
 def select(rotations: Sequence[Rotation], qubits: int) -> Selection:
@@ -63,7 +70,7 @@ def select(rotations: Sequence[Rotation], qubits: int) -> Selection:
     num_qubits = len(rotations[0].pauli)
     flips = [x_part(rotation.pauli) for rotation in rotations]
     earlier = Influence(rotations, num_qubits).earlier
-    costs = [log(sin(angle) + cos(angle)) for _, angle in rotations]
+    costs = [_cost(rotation) for rotation in rotations]
 
     def fill(order: Sequence[int]) -> Selection:
         kept, before = 0, None
@@ -75,20 +82,46 @@ def select(rotations: Sequence[Rotation], qubits: int) -> Selection:
                     span.add(pair)
                     kept |= 1 << index
         virtual = (1 << len(rotations)) - 1 - kept
-        return Selection(virtual, len(span), sum(costs[index] for index in members(virtual)))
+        price = Price(virtual.bit_count(), sum(costs[index] for index in members(virtual)))
+        return Selection(virtual, len(span), price)
 
-    return min(map(fill, _orders(flips, costs)), key=lambda selection: selection.log_gamma)
+    return min(map(fill, _orders(rotations, costs)), key=lambda found: found.price.log_gamma)
 
 
-def _orders(flips: Sequence[int], costs: Sequence[float]) -> Iterable[list[int]]:
+def least_price(rotations: Sequence[Rotation], qubits: int) -> Price:
+    """Return a lower bound on the price of any selection, which is quick in any basis.
+
+    Of rotations with independent X parts, at most `qubits` can stay.
+    """
+    pending = sorted(((_cost(r), x_part(r.pauli)) for r in rotations), reverse=True)
+    lost: list[float] = []
+    while True:
+        span, costs, dependent = Span(), [], []
+        for cost, flip in pending:
+            if flip in span:
+                dependent.append((cost, flip))
+            else:
+                span.add(flip)
+                costs.append(cost)
+        if len(span) <= qubits:
+            return Price(len(lost), sum(lost))
+        lost += costs[qubits:]
+        pending = dependent
+
+
+def _cost(rotation: Rotation) -> float:
+    return log(sin(rotation.angle) + cos(rotation.angle))
+
+
+def _orders(rotations: Sequence[Rotation], costs: Sequence[float]) -> Iterator[list[int]]:
     """Yield orders in which to keep rotations: the dearest first, or the busiest qubits first."""
-    yield sorted(range(len(costs)), key=lambda index: -costs[index])
-    load = dict.fromkeys(range(max(flips).bit_length()), 0.0)
-    supports = [list(members(flip)) for flip in flips]
+    yield sorted(range(len(costs)), key=costs.__getitem__, reverse=True)
+    supports = [rotation.pauli.pauli_indices() for rotation in rotations]
+    load = [0.0] * len(rotations[0].pauli)
     for support, cost in zip(supports, costs, strict=True):
         for qubit in support:
             load[qubit] += cost
-    idlest = [min(((load[q], -q) for q in support), default=(np.inf, 0)) for support in supports]
+    idlest = [min((load[qubit], -qubit) for qubit in support) for support in supports]
     yield sorted(range(len(costs)), key=idlest.__getitem__, reverse=True)
 
 
