@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from qiskit import QuantumCircuit
 from qiskit.transpiler import PassManager
-from qiskit.transpiler.passes import ConsolidateBlocks
+from qiskit.transpiler.passes import ConsolidateBlocks, RemoveFinalMeasurements
 from qiskit_aer import AerSimulator
 from qiskit_aer.library import SaveProbabilities
 from qiskit_aer.primitives import SamplerV2
@@ -23,6 +23,8 @@ from backends.pubs import sample
 
 # Aer copies the circuit for each row, and returns a table for each. These bound both in a job.
 _MAX_GATES, _MAX_AMPLITUDES = 2**17, 2**22
+# Updates of an amplitude below which threads cost more than they save, on a busy machine far more.
+_WORTH_THREADS = 2**22
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -71,8 +73,8 @@ def _compile(template: QuantumCircuit) -> QuantumCircuit:
         return circuit
     measured, columns = np.unique(readers, return_inverse=True)
     # Aer's time for a row grows with the number of gates, so constant runs become one each.
-    circuit.remove_final_measurements()
-    circuit = PassManager(ConsolidateBlocks(force_consolidate=True)).run(circuit)
+    passes = [RemoveFinalMeasurements(), ConsolidateBlocks(force_consolidate=True)]
+    circuit = PassManager(passes).run(circuit)
     circuit.append(SaveProbabilities(len(measured)), measured.tolist())
     circuit.metadata = {"columns": columns.tolist()}
     return circuit
@@ -98,7 +100,12 @@ def _pack(batch: Batch | Dialogue) -> Iterator[Order]:
 def _probabilities(batch: Batch) -> NDArray[np.float64]:
     """Return Aer's table of the probabilities of all outcomes, with a line for each row."""
     binds = dict(zip(batch.template.parameters, batch.values.T, strict=True))
-    simulator = AerSimulator(method="statevector", max_parallel_experiments=0)
+    work = len(batch.shots) * len(batch.template) * max(2**batch.template.num_qubits, 256)
+    simulator = AerSimulator(
+        method="statevector",
+        max_parallel_experiments=0,
+        max_parallel_threads=1 if work < _WORTH_THREADS else 0,
+    )
     result = simulator.run(batch.template, [binds] if binds else None, shots=1).result()
     if not result.success:
         raise JobError(f"Aer failed: {result.status}")

@@ -44,13 +44,13 @@ def remembered(template: QuantumCircuit, key: Hashable, compute: Callable[[], Va
 
 def portable(circuit: QuantumCircuit) -> QuantumCircuit:
     """Return a copy in `PORTABLE` gates, with no more two-qubit gates wherever that is possible."""
-    if circuit.count_ops().keys() <= PORTABLE | {"measure"}:
-        result = circuit.copy()
-    else:
-        result = circuit.copy_empty_like()
-        for instruction in circuit.data:
-            _append(result, instruction.operation, instruction.qubits, instruction.clbits)
+    result = circuit.copy_empty_like()
     result.global_phase = 0
+    for instruction in circuit.data:
+        if instruction.name in PORTABLE:
+            result._append(instruction)
+        else:
+            _rewrite(result, instruction.operation, instruction.qubits, instruction.clbits)
     return result
 
 
@@ -96,10 +96,10 @@ def final_measurements(circuit: QuantumCircuit) -> list[int] | None:
     return readers
 
 
-def _append(circuit: QuantumCircuit, operation: Any, qubits: Any, clbits: Any = ()) -> None:
+def _rewrite(circuit: QuantumCircuit, operation: Any, qubits: Any, clbits: Any) -> None:
     if operation.name == "if_else":
         circuit.append(operation.replace_blocks(map(portable, operation.blocks)), qubits, clbits)
-    elif operation.name in PORTABLE or not isinstance(operation, Gate):
+    elif not isinstance(operation, Gate):
         circuit.append(operation, qubits, clbits, copy=False)
     elif not operation.is_parameterized():
         circuit.append(UnitaryGate(operation.to_matrix(), check_input=False), qubits, copy=False)

@@ -16,6 +16,10 @@ class JobError(BackendError):
     """A job ended without a result. Running it again may help."""
 
 
+class UnknownJobError(BackendError):
+    """The account in use knows no job of this id."""
+
+
 def import_extra(module: str, *, extra: str, purpose: str) -> ModuleType:
     """Import an optional dependency, or say how to install it."""
     try:

@@ -10,7 +10,7 @@ from qiskit_ibm_runtime import RuntimeInvalidStateError, RuntimeJobNotFound
 
 from backends.batch import Batch, Counts
 from backends.device import Misreads
-from backends.errors import BackendError, JobError
+from backends.errors import BackendError, JobError, UnknownJobError
 from backends.pubs import read, submit
 from backends.runtime import Runtime
 
@@ -125,7 +125,3 @@ class Hardware(Runtime):
                         f"IBM's service does not answer: {error}. No job is lost: try again later."
                     ) from error
                 time.sleep(pause)
-
-
-class UnknownJobError(BackendError):
-    """The account in use knows no job of this id."""

@@ -264,7 +264,10 @@ def plan_problem(
                 mitigated(expansion, device, calibrate(device, width)),
             )
     shots, notes = most_shots(expansion, accuracy), expansion.notes
-    cost = asdict(cost_of([expansion], [shots], device)) if device and device.has_chip else {}
+    figures = {}
+    if device and device.has_chip:
+        cost = cost_of([expansion], [shots], device)
+        figures, notes = asdict(cost), (*notes, f"On {device.name} the plan takes {cost}.")
     if shots:
         num_circuits = allocate(expansion, min(shots, 2**49)).num_circuits
         earned = half_width_for(expansion, shots, accuracy.confidence) + expansion.slack
@@ -291,5 +294,5 @@ def plan_problem(
         _max_shots=max_shots,
         _unmitigated=unmitigated,
         backend=device.name if device else None,
-        **cost,
+        **figures,
     )

@@ -43,7 +43,7 @@ def check_executor(executor: Any) -> None:
 
 
 @contextmanager
-def cluster(address: str | None) -> Iterator[Any]:
+def open_cluster(address: str | None) -> Iterator[Any]:
     """Yield an executor: a new Dask cluster for "local", the one at `address`, or `None`."""
     if address is None:
         yield None

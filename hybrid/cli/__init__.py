@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from hybrid.cli import classical, device
+from hybrid.cli import classical, device, hardware
 from hybrid.cli.groups import spread_groups
 from hybrid.cli.output import tell
 from hybrid.errors import HybridError
@@ -19,6 +19,8 @@ COMMANDS = (
     device.estimate,
     device.plan,
     device.tradeoff,
+    hardware.status,
+    hardware.cancel,
     classical.exact,
     classical.sample,
     classical.decompose,

@@ -7,10 +7,12 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 import hybrid
+from hybrid.cli.hardware import Cluster
 from hybrid.cli.inputs import read_question
 from hybrid.cli.options import Bits, File, Json, Question, Seed
 from hybrid.cli.output import answer, show
 from hybrid.errors import HybridError
+from hybrid.workers import open_cluster
 
 Engine = Annotated[
     str, Option(metavar="NAME", help="dense, stabilizer-rank, or auto for the faster of the two.")
@@ -18,14 +20,20 @@ Engine = Annotated[
 
 
 def exact(
-    *, question: Question, bits: Bits = None, engine: Engine = "auto", as_json: Json = False
+    *,
+    question: Question,
+    bits: Bits = None,
+    engine: Engine = "auto",
+    cluster: Cluster = None,
+    as_json: Json = False,
 ) -> None:
     """Compute a value exactly, with no device.
 
     With no target, prints the probability of every outcome.
     """
     program, target = read_question(question, bits)
-    value = hybrid.exact(program, target, engine=engine, progress=True)
+    with open_cluster(cluster) as executor:
+        value = hybrid.exact(program, target, engine=engine, executor=executor, progress=True)
     text = _ranking(value) if isinstance(value, dict) else f"{value:z.12g}"
     answer(text, {"value": value}, as_json=as_json)
 
@@ -36,13 +44,18 @@ def sample(
     shots: Annotated[float, Option(metavar="N", help="How many samples to draw.")] = 1000,
     engine: Engine = "auto",
     seed: Seed = None,
+    cluster: Cluster = None,
     as_json: Json = False,
 ) -> None:
     """Draw exact samples, with no device."""
     from hybrid.accuracy import check_count
 
     shots = check_count("shots", shots)
-    counts = hybrid.sample(hybrid.load(file), shots, engine=engine, seed=seed, progress=True)
+    program = hybrid.load(file)
+    with open_cluster(cluster) as executor:
+        counts = hybrid.sample(
+            program, shots, engine=engine, seed=seed, executor=executor, progress=True
+        )
     answer(_ranking(counts), {"counts": counts, "shots": shots}, as_json=as_json)
 
 

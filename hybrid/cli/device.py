@@ -3,12 +3,14 @@
 from dataclasses import asdict, replace
 from typing import Annotated
 
-from typer import Option
+from typer import Exit, Option
 
 import hybrid
+from hybrid.cli.hardware import Cluster, Hardware
 from hybrid.cli.inputs import parse_list, read_question
 from hybrid.cli.options import Backend, Bits, Device, Json, Planning, Question, Running
 from hybrid.cli.output import show
+from hybrid.workers import open_cluster
 
 
 def estimate(
@@ -18,15 +20,22 @@ def estimate(
     device: Device,
     planning: Planning,
     running: Running,
+    hardware: Hardware,
+    cluster: Cluster = None,
     as_json: Json = False,
 ) -> None:
     """Run a program that is wider than the device.
 
     Prints the target's value with a guaranteed interval or, with no target, the likely outcomes.
-    Qubit and bit 0 are rightmost.
+    Qubit and bit 0 are rightmost. The exit status is 1 if the run stops early with a wider interval.
     """
     made = _plan(question, bits, device, planning)
-    show(made.run(progress=True, **asdict(running)), as_json=as_json)
+    options = asdict(running) | hardware.keywords(device.max_shots)
+    with open_cluster(cluster) as executor:
+        result = made.run(executor=executor, progress=True, **options)
+    show(result, as_json=as_json)
+    if not (result.complete or hardware.detach):
+        raise Exit(1)
 
 
 def plan(

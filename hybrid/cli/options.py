@@ -84,6 +84,9 @@ class Device:
     max_shots: Annotated[
         float | None, Option(metavar="N", help="Refuse to spend more than this.  [default: 1e8]")
     ] = None
+    mitigate: Annotated[
+        bool, Option("--mitigate", help="Undo the backend's readout errors, with more shots.")
+    ] = False
 
 
 @dataclass(frozen=True)

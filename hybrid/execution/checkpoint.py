@@ -10,7 +10,7 @@ import sqlite3
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -129,10 +129,8 @@ class Checkpoint:
 @contextmanager
 def open_checkpoint(path: Path, *, lock: bool = True) -> Iterator[Checkpoint]:
     """Yield the checkpoint at `path`, which need not exist yet. Without `lock`, only read it."""
-    with ExitStack() as stack:
-        if lock:
-            stack.enter_context(locked(path))
-        yield Checkpoint(path, stack.enter_context(connect(path)))
+    with locked(path) if lock else nullcontext(), connect(path) as connection:
+        yield Checkpoint(path, connection)
 
 
 def _encode(job: Job) -> tuple[bytes, bytes | None]:

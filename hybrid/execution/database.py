@@ -40,6 +40,8 @@ def connect(path: Path) -> Iterator[sqlite3.Connection]:
     try:
         with _explained(path), closing(sqlite3.connect(path, isolation_level=None)) as connection:
             _check(connection, path)
+            # From here on, a busy file means that `hybrid status` is reading it.
+            connection.execute("PRAGMA busy_timeout = 60000")
             yield connection
     finally:
         if not existed and path.exists() and not path.stat().st_size:

@@ -27,7 +27,7 @@ def run_directly(bundles: Iterable[Bundle], device: Device, executor: Any) -> It
             jobs: list[Job | None] = [job for job in bundle.jobs if job.state != "done"]
             for job in jobs or [None]:
                 started.append((bundle, job, not jobs or job is jobs[-1]))
-                yield job and (bundle.batches(job, compiled=True), job.seed)
+                yield (bundle.batches(job, compiled=True), job.seed) if job else None
 
     for counts in ordered_map(partial(_attempt, device), work(), executor):
         bundle, job, last = started.popleft()

@@ -39,6 +39,11 @@ class Job:
         """The shots of all its pieces."""
         return sum(int(piece.shots.sum()) for piece in self.order.values())
 
+    @property
+    def in_doubt(self) -> bool:
+        """Whether an attempt got no id, though it may have reached the service."""
+        return self.attempt > 0 and self.remote_id is None
+
     def tags(self, run: str) -> tuple[str, str]:
         """Return the tag of all jobs of the run with this id, and that of the latest attempt."""
         return f"hybrid-{run}", "-".join(map(str, ("hybrid", run, *self.key, self.attempt)))

@@ -59,9 +59,7 @@ class Queue:
                 self._send(bundle, job)
 
     def _send(self, bundle: Bundle, job: Job) -> None:
-        # An attempt with no id may have reached the service all the same.
-        in_doubt = job.attempt and job.remote_id is None
-        remote_id = self.device.find(job.tags(self.run)[1]) if in_doubt else None
+        remote_id = self.device.find(job.tags(self.run)[1]) if job.in_doubt else None
         if remote_id is None:
             batches: Any = bundle.batches(job, compiled=True)
             retry = job.state == "failed"

@@ -13,6 +13,7 @@ from backends.limits import MAX_EXECUTIONS, SECONDS_PER_JOB, footprint
 from backends.methods import DENSE_QUBITS
 from hybrid.allocation import allocate
 from hybrid.arrays import Ints
+from hybrid.display.numbers import count_text, duration_text
 from hybrid.errors import DoesNotFitError
 from hybrid.execution.bundles import MAX_ROWS
 from hybrid.experiments import Expansion, Family
@@ -32,6 +33,12 @@ class Cost:
     jobs: int
     two_qubit_depth: int
     qpu_seconds: float
+
+    def __str__(self) -> str:
+        return (
+            f"about {count_text(self.jobs, 'job')} and {duration_text(self.qpu_seconds)} of QPU "
+            f"time, at a two-qubit depth of {self.two_qubit_depth}"
+        )
 
 
 def fit(expansions: Sequence[Expansion], device: Device) -> Device:
