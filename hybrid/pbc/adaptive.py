@@ -36,8 +36,8 @@ def _lower_live(pbc: PBC, width: int, max_gamma: float, *, step: int) -> Share:
     width = min(width, MAX_QUBITS)
     note = (
         f"By step {step}, the tree of {pbc.name} is too large for a dynamic circuit, which holds "
-        f"{MAX_FORKS} forks and {_MAX_READINGS} measurements. It needs a live processor, and only "
-        f"the built-in one of up to {MAX_QUBITS} qubits is that."
+        f"{MAX_FORKS} forks and {_MAX_READINGS} measurements. It runs only on the built-in live "
+        f"processor, a simulator of up to {MAX_QUBITS} qubits."
     )
     _check_price(pbc, width, max_gamma, preface=note + " ")
     # One walk to the end finds most faults in a rule before a plan is made of it.

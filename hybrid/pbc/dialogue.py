@@ -8,9 +8,9 @@ import numpy as np
 
 from backends.batch import Counts, Dialogue
 from backends.live import LiveRegister
-from hybrid.arrays import Floats, Ints
+from hybrid.arrays import Ints
 from hybrid.experiments import Scores, Trial
-from hybrid.pbc.families import Share, count_variants
+from hybrid.pbc.families import PROBABILITY, Drawn, Share
 from hybrid.pbc.mixtures import Mixture
 from hybrid.pbc.model import PBC, Outcomes
 from hybrid.pbc.questions import count_accepted
@@ -23,26 +23,16 @@ _SHOTS_PER_TRIAL = 2**13
 def lower(pbc: PBC, *, width: int) -> Share:
     """Return experiments for a live processor of `width` qubits."""
     blocks = seed_blocks(range(width, pbc.num_qubits))
-    family = Dialogues(pbc, blocks, Mixture([block.weights for block in blocks]))
+    family = Dialogues(Mixture([block.weights for block in blocks]), PROBABILITY, pbc, blocks)
     return Share(families=(family,), device_qubits=width)
 
 
 @dataclass(frozen=True, eq=False)
-class Dialogues:
-    """An experiment for each sign of the seeds' weights. A shot's one bit is the PBC's output."""
+class Dialogues(Drawn):
+    """Each shot draws its seeds and holds a dialogue. Its one bit is the PBC's output."""
 
     pbc: PBC
     blocks: Sequence[SeedBlock]
-    mixture: Mixture
-    signed = False
-
-    @property
-    def weights(self) -> Floats:
-        return self.mixture.totals
-
-    @property
-    def variants(self) -> int:
-        return count_variants(self.mixture)
 
     def trials(
         self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, lean: bool

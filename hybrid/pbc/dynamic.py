@@ -16,15 +16,13 @@ from qiskit import QuantumCircuit
 
 from hybrid.arrays import Bools, Ints
 from hybrid.experiments import Scores
-from hybrid.pbc.families import Job, Range, Share, Variant, share_of
+from hybrid.pbc.families import PROBABILITY, Job, Share, Variant, share_of
 from hybrid.pbc.mixtures import Choice, Mixture
 from hybrid.pbc.model import PBC, Outcomes
 from hybrid.pbc.questions import count_accepted, hit_scores, known_output
 from hybrid.pbc.seeding import Node, start
 from hybrid.pbc.seeds import seed_blocks
 from hybrid.pbc.synthesis import append_gates, gather
-
-_PROBABILITY = Range(0, 1, signed=False)
 
 # The qubit that a step measures, and its gates for each value of the classical register.
 _Step: TypeAlias = tuple[int, tuple[tuple[int, str], ...]]
@@ -51,10 +49,10 @@ def lower(pbc: PBC, *, width: int, coins: int) -> Share:
         first = start(pbc, blocks, choice[: len(blocks)])
         root = _toss(_Branch(first, (), choice[len(blocks) :], stim.Circuit()))
         known = known_output(pbc, [root.node.outcomes]) if root.node.ended else None
-        return Variant(known, _PROBABILITY, width, partial(_build, root))
+        return Variant(known, PROBABILITY, width, partial(_build, root))
 
     mixture = Mixture([*(block.weights for block in blocks), *tosses])
-    return share_of(mixture, variant, range_=_PROBABILITY, width=width)
+    return share_of(mixture, variant, range_=PROBABILITY, width=width)
 
 
 def _toss(branch: _Branch) -> _Branch:

@@ -38,6 +38,9 @@ class Range(NamedTuple):
     signed: bool
 
 
+PROBABILITY = Range(0, 1, signed=False)
+
+
 class Variant(NamedTuple):
     """One term of a mixture. Its value is `known`, or else the mean sample of the job it builds."""
 
@@ -65,7 +68,7 @@ def share_of(
 ) -> Share:
     """Return experiments for a mixture with total weight 1, given bounds on all its variants."""
     if mixture.size > MAX_LISTED:
-        return Share({SCALAR: range_.offset}, (_Drawn(mixture, variant, range_),), width)
+        return Share({SCALAR: range_.offset}, (_DrawnCircuits(mixture, range_, variant),), width)
     constant: Counter[str] = Counter()
     weights, variants = [], []
     for choice, weight in mixture.terms():
@@ -79,11 +82,6 @@ def share_of(
         return Share(constant)
     family = _Listed(np.array(weights), range_.signed, variants)
     return Share(constant, (family,), max(made.width for made in variants))
-
-
-def count_variants(mixture: Mixture) -> int:
-    """Return the size of `mixture`, capped where no run could tell the difference."""
-    return min(mixture.size, 2**53)
 
 
 class _Row(NamedTuple):
@@ -112,11 +110,10 @@ class _Listed:
 
 
 @dataclass(frozen=True, eq=False)
-class _Drawn:
+class Drawn:
     """An experiment for each sign of weight, which keeps unsigned scores in their narrow range."""
 
     mixture: Mixture
-    variant: Callable[[Choice], Variant]
     range: Range
 
     @property
@@ -129,7 +126,12 @@ class _Drawn:
 
     @property
     def variants(self) -> int:
-        return count_variants(self.mixture)
+        return min(self.mixture.size, 2**53)  # No run could tell a larger number from this.
+
+
+@dataclass(frozen=True, eq=False)
+class _DrawnCircuits(Drawn):
+    variant: Callable[[Choice], Variant]
 
     def trials(
         self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, lean: bool

@@ -84,7 +84,7 @@ def simplify(rotations: Sequence[Rotation], paulis: Sequence[stim.PauliString]) 
 
     Fewer rotations leave more of the outcomes to the host, which lets more rotations go.
     """
-    influence = Influence(rotations, len(paulis[0]) if paulis else 0)
+    influence = Influence(rotations, len(paulis[0])) if paulis else Influence((), 0)
     kept, readout = influence.on(paulis), None
     while True:
         flips = Span(x_part(rotations[index].pauli) for index in members(kept))

@@ -101,6 +101,11 @@ def test_every_drawn_variant_fits(seed):
     assert max(drawn.num_qubits for drawn in made.circuits()) <= made.device_qubits <= 3
 
 
+def test_an_empty_list_needs_no_device():
+    result = hybrid.estimate(hybrid.PBC(3, [], lambda outcomes: outcomes == ()), qubits=1)
+    assert (result.value, result.shots) == (1, 0)
+
+
 def product_circuit(angles):
     circuit = QuantumCircuit(len(angles))
     for qubit, angle in enumerate(angles):
