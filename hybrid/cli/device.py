@@ -27,7 +27,7 @@ def estimate(
     """Run a program that is wider than the device.
 
     Prints the target's value with a guaranteed interval or, with no target, the likely outcomes.
-    Qubit and bit 0 are rightmost. The exit status is 1 if the run stops early with a wider interval.
+    Qubit and bit 0 are rightmost. The exit status is 1 if the run stops early.
     """
     made = _plan(question, bits, device, planning)
     options = asdict(running) | hardware.keywords(device.max_shots)
