@@ -20,6 +20,11 @@ class Gate(NamedTuple):
     operation: Operation
     qubits: tuple[int, ...]
 
+    @property
+    def varies(self) -> bool:
+        """Whether an angle is unbound. Qiskit's `is_parameterized` misses controlled gates."""
+        return any(isinstance(angle, ParameterExpression) for angle in self.operation.params)
+
 
 @dataclass(frozen=True, eq=False)
 class FlatCircuit:
@@ -130,8 +135,7 @@ def _unbound(parameters: Iterable[Parameter]) -> UnrollError:
 
 
 def _bind(gate: Gate, values: Mapping[Parameter, float]) -> Gate:
-    # Not `is_parameterized`, which misses the angles of a controlled gate.
-    if not any(isinstance(angle, ParameterExpression) for angle in gate.operation.params):
+    if not gate.varies:
         return gate
     try:
         angles = [

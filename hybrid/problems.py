@@ -41,10 +41,7 @@ def pose(
     keep_sparse: bool = False,
 ) -> Problem:
     """Return the problem that a user's arguments describe, or say which one is wrong."""
-    if method not in ("auto", "sparse", "pbc"):
-        raise HybridError(f"method must be 'auto', 'sparse' or 'pbc', not {method!r}.")
-    if max_virtual is not None:
-        max_virtual = check_count("max_virtual", max_virtual, least=0)
+    max_virtual = check_route(method, max_virtual)
     if keep_sparse:
         if method == "pbc":
             raise HybridError("keep_sparse belongs to the sparse route, not to method 'pbc'.")
@@ -62,3 +59,10 @@ def pose(
         )
     circuit = flatten(program)
     return Problem(circuit, resolve(target, circuit), method, max_virtual, keep_sparse)
+
+
+def check_route(method: str, max_virtual: int | None) -> int | None:
+    """Refuse an unknown `method`, and return `max_virtual` checked."""
+    if method not in ("auto", "sparse", "pbc"):
+        raise HybridError(f"method must be 'auto', 'sparse' or 'pbc', not {method!r}.")
+    return None if max_virtual is None else check_count("max_virtual", max_virtual, least=0)

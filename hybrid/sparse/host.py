@@ -94,11 +94,12 @@ class Branches:
     lost: float
 
 
-def explore(host: Host, limit: int) -> tuple[Branches, Complexes]:
+def explore(host: Host, limit: int, *, whole: bool = False) -> tuple[Branches, Complexes]:
     """Follow at most `limit` of the heaviest branches through all cuts; return them, with vectors.
 
     Branches whose vector is zero are dropped. A cut goes into projectors wherever the host's qubit
-    turns out to be in their eigenstate, for then it does not branch at all.
+    turns out to be in their eigenstate, for then it does not branch at all. With `whole`, give
+    up as soon as there are more branches than `limit`.
     """
     cuts = list(host.cuts)
     with np.errstate(over="ignore"):
@@ -124,8 +125,8 @@ def explore(host: Host, limit: int) -> tuple[Branches, Complexes]:
         order = np.argsort(-norms, kind="stable")[: np.count_nonzero(norms > NEGLIGIBLE)]
         kept, pruned = np.sort(order[:limit]), order[limit:]
         left.append((labels[pruned], norms[pruned], norms[pruned] * ahead[index + 1]))
-        if left[-1][2].sum() > _HOPELESS_MASS:
-            raise DoesNotFitError(f"The cheapest split cuts {len(cuts)} gates, which is hopeless.")
+        if left[-1][2].sum() > (0 if whole else _HOPELESS_MASS):
+            raise DoesNotFitError(f"The cheapest split cuts {len(cuts)} gates: too many.")
         vectors = host.advance(vectors, index, cut, kept)
         labels, norms = labels[kept], norms[kept]
 

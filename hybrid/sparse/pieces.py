@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -74,28 +73,40 @@ class Piece:
         device = Device(wiring, real, steps, readout.bases, limits.max_load, limits.qubits)
         return cls(blocks, virtual, readout, device, limits)
 
-    def share(self, wiring: Wiring) -> Share:
-        """Return the cheapest experiments that fit the device, at the angles in `wiring`."""
+    def share(self, wiring: Wiring, *, max_branches: int | None = None) -> Share:
+        """Return the cheapest experiments that fit the device, at the angles in `wiring`.
+
+        With `max_branches`, give up early unless that few can list the whole state.
+        """
         host, angles = self._host(wiring), self.device.angles(wiring)
         limit = self._limit(host)
 
-        def attempt(cuts: Sequence[Cut], *, turn: bool = False) -> Iterator[Share]:
-            branches, vectors = explore(replace(host, cuts=cuts), limit)
+        def attempt(cuts: Sequence[Cut], most: int | None, *, turn: bool) -> Iterator[Share]:
+            branches, vectors = explore(
+                replace(host, cuts=cuts), min(limit, most or limit), whole=most is not None
+            )
             yield weigh(Bench(self.device, self.readout, branches, angles), vectors)
-            cuts, complete = branches.host.cuts, not len(branches.rest.masses)
-            if turn and complete and len(vectors) > 1 and can_turn(cuts, len(self.readout.known)):
+            cuts, whole = branches.host.cuts, not len(branches.rest.masses)
+            if turn and whole and len(vectors) > 1 and can_turn(cuts, len(self.readout.known)):
                 cuts = turn_cuts(cuts, branches.listed.labels, self.readout.gram(vectors))
                 del vectors
-                yield from attempt(cuts)
+                yield from attempt(cuts, None, turn=False)
 
-        shares = list(attempt(host.cuts, turn=True))
+        shares: list[Share] = []
+        refusal = DoesNotFitError("The split leaves no qubit for the ancilla.")
+        bases = [host.cuts]
         if limit and any(cut.axis for cut in host.cuts):
             # In projectors, cuts that share a control do not multiply the branches.
-            with suppress(DoesNotFitError):
-                shares += attempt([cut.in_projectors() for cut in host.cuts])
+            bases.append([cut.in_projectors() for cut in host.cuts])
+        for cuts in bases:
+            try:
+                most = shares[0].branches if shares else max_branches
+                shares += attempt(cuts, most, turn=not shares)
+            except DoesNotFitError as error:
+                refusal = refusal if shares or max_branches else error
         fitting = [share for share in shares if share.width <= self.limits.qubits]
         if not fitting:
-            raise DoesNotFitError("The split leaves no qubit for the ancilla.")
+            raise refusal
         best = min(fitting, key=lambda share: round(share.reach, 9))
         return replace(best, work=sum(share.work for share in shares))
 

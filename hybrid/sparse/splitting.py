@@ -21,6 +21,7 @@ MAX_VIRTUAL = 26
 # Splits are ranked by their true gamma while the host has worked less than this.
 _RANKING_WORK = 2**27
 _SHORTLIST = 3
+_TIGHT_BRANCHES = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,10 +102,14 @@ class Splitter:
             if best and work > _RANKING_WORK:
                 break
             pieces = self.terms.pieces(terms, candidate.host, self.limits)
+            # Neither a rival with many more branches nor a tight split with many stands a chance.
+            most = 2 * max(share.branches for _, share in best) + 2 if best else None
+            if max(len(piece.device.qubits) for piece in pieces) == self.limits.qubits:
+                most = most or _TIGHT_BRANCHES
             try:
-                shares = [piece.share(self.terms.wiring) for piece in pieces]
+                shares = [piece.share(self.terms.wiring, max_branches=most) for piece in pieces]
             except DoesNotFitError as error:
-                refusal = refusal or error
+                refusal = error if most is None else refusal or error
                 continue
             work += sum(share.work for share in shares)
             reach = sum(share.reach for share in shares)

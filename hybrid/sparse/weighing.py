@@ -18,6 +18,7 @@ class Share:
 
     Attributes:
         width: The qubits of its widest circuit.
+        branches: How many branches the host listed.
         work: The amplitudes that the host has updated for it.
     """
 
@@ -25,6 +26,7 @@ class Share:
     families: tuple[Family, ...]
     slack: float
     width: int
+    branches: int
     work: int
 
     @property
@@ -69,5 +71,6 @@ def weigh(bench: Bench, vectors: Complexes) -> Share:
         families=tuple(families),
         slack=float(dropped + floor + readout.scale * branches.lost * (2 + branches.lost)),
         width=bench.device.width(links) if families else 0,
+        branches=len(vectors),
         work=branches.host.work * len(vectors),
     )
