@@ -102,14 +102,19 @@ def allocate(expansion: Expansion, shots: int, spread: Floats | None = None) -> 
 
 def shots_for(expansion: Expansion, accuracy: Accuracy) -> int:
     """Return the shots with which `allocate` meets `accuracy`."""
+    if accuracy.epsilon is None:
+        return (accuracy.shots or 0) if expansion.families else 0
+    epsilon = accuracy.epsilon - expansion.slack
+    if epsilon <= 0:
+        raise DoesNotFitError(
+            f"No number of shots reaches epsilon {accuracy.epsilon:.3g}, as the host's own share "
+            f"is known only to {expansion.slack:.3g}."
+        )
     if not expansion.families:
         return 0
-    if accuracy.epsilon is None:
-        return accuracy.shots or 0
-    epsilon = accuracy.epsilon - expansion.slack
-    ratio = half_width_for(expansion, None, accuracy.confidence) / epsilon if epsilon > 0 else 1e200
+    ratio = half_width_for(expansion, None, accuracy.confidence) / epsilon
     if not ratio < 1e150:
-        raise DoesNotFitError(f"No number of shots reaches epsilon {accuracy.epsilon:.3g}.")
+        raise DoesNotFitError("Its gamma is beyond any number of shots.")
     shots = math.ceil(ratio**2)
     while shots < _COUNTABLE:
         excess = half_width_for(expansion, shots, accuracy.confidence) / epsilon

@@ -4,7 +4,7 @@ import math
 from bisect import bisect_left
 from dataclasses import dataclass
 
-from hybrid.accuracy import Accuracy
+from hybrid.accuracy import Accuracy, hoeffding
 from hybrid.adaptive import most_shots
 from hybrid.circuits import FlatCircuit
 from hybrid.errors import DoesNotFitError, HybridError
@@ -14,6 +14,8 @@ from hybrid.problems import Problem
 DEFAULT_BUDGET = 10**8
 # The second route is priced exactly only while its gamma is within this factor of the first's.
 _HOPELESS = 1e4
+# Where the host draws outcomes itself, this half-width takes it some millions of them.
+_FINEST_HOST_DRAWS = 0.002
 # Routes are compared at this accuracy when the user fixes the shots.
 _YARDSTICK = Accuracy(epsilon=1e-3, shots=None, confidence=0.95)
 
@@ -39,7 +41,7 @@ def choose(
     for method in ("sparse", "pbc") if problem.method == "auto" else (problem.method,):
         ceiling = _HOPELESS * max(offers[0].gamma, 1) if offers else math.inf
         try:
-            expansion = _expand(problem, method, qubits, ceiling, quick)
+            expansion = _expand(problem, method, qubits, accuracy, ceiling, quick)
             prices[method] = Price(expansion.gamma, most_shots(expansion, accuracy))
             offers.append(expansion)
         except DoesNotFitError as error:
@@ -104,11 +106,22 @@ def _shots_at_yardstick(expansion: Expansion) -> float:
         return math.inf
 
 
-def _expand(problem: Problem, method: str, qubits: int, max_gamma: float, quick: bool) -> Expansion:
+def _expand(
+    problem: Problem, method: str, qubits: int, accuracy: Accuracy, max_gamma: float, quick: bool
+) -> Expansion:
     if method == "pbc":
         from hybrid.pbc import route as pbc
 
-        return pbc.expand(problem.program, problem.quantity, qubits=qubits, max_gamma=max_gamma)
+        wanted = accuracy.epsilon or hoeffding(
+            1 / (accuracy.shots or 1), confidence=accuracy.confidence
+        )
+        return pbc.expand(
+            problem.program,
+            problem.quantity,
+            qubits=qubits,
+            max_gamma=max_gamma,
+            max_slack=max(0.99 * wanted, _FINEST_HOST_DRAWS),
+        )
     from hybrid.sparse import route as sparse
 
     assert isinstance(problem.program, FlatCircuit)

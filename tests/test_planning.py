@@ -145,3 +145,15 @@ def test_a_host_over_the_memory_limit_is_refused_with_the_width_that_fits():
 def test_a_bad_argument_is_named(options, cause):
     with pytest.raises(hybrid.HybridError, match=cause):
         hybrid.estimate(**{"program": CIRCUIT, "target": PARITY, "qubits": 5} | options)
+
+
+@pytest.mark.parametrize(("epsilon", "method"), [(0.05, "pbc"), (0.001, "sparse")])
+def test_the_host_draws_for_a_clifford_circuit_only_if_that_meets_epsilon(
+    epsilon, method, monkeypatch
+):
+    monkeypatch.setattr("hybrid.pricing._FINEST_HOST_DRAWS", 0.02)
+    coins = QuantumCircuit(18)
+    coins.h(range(18))
+    result = hybrid.estimate(coins, lambda bits: bits < "011", qubits=9, epsilon=epsilon, seed=0)
+    assert result.plan.method == method
+    assert abs(result.value - 3 / 8) <= result.epsilon <= epsilon

@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from numba import njit
+from numpy.typing import NDArray
 
 from hybrid.arrays import Complexes, Floats
 from hybrid.sparse.cuts import Cut, change_of_basis
@@ -59,7 +61,24 @@ def _best(table: Complexes, present: Floats, options: Floats) -> tuple[Floats, C
     both = np.einsum("nij,nkl->nikjl", change.conj(), change).reshape(-1, 4, 4)
     entries = table.reshape(4, -1)
     # The table is Hermitian, so the sum over (1, 0) repeats that over (0, 1).
-    rows = both[:, [0, 1, 3]].reshape(-1, 4).astype(np.complex64)
-    sums = np.abs(rows @ entries.astype(np.complex64)).sum(axis=1).reshape(-1, 3) @ [1, 2, 1]
+    planes = np.array([entries.real, entries.imag], dtype=np.float32, order="C")
+    sizes = _sizes(both[:, [0, 1, 3]].reshape(-1, 4).astype(np.complex64), planes)
+    sums = sizes.reshape(-1, 3) @ [1, 2, 1]
     best = int(sums.argmin()) if sums.min() < 0.9999 * sums[0] else 0
-    return options[best], (both[best] @ entries).reshape(table.shape)
+    return options[best], np.einsum("ij,jk->ik", both[best], entries).reshape(table.shape)
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _sizes(rows: NDArray[np.complex64], planes: NDArray[np.float32]) -> Floats:
+    """Return abs(rows @ (planes[0] + 1j * planes[1])).sum(axis=1), for rows of four entries."""
+    sizes = np.empty(len(rows))
+    for index, row in enumerate(rows):
+        total = np.float32(0)
+        for column in range(planes.shape[2]):
+            x = y = np.float32(0)
+            for i in range(4):
+                x += row[i].real * planes[0, i, column] - row[i].imag * planes[1, i, column]
+                y += row[i].real * planes[1, i, column] + row[i].imag * planes[0, i, column]
+            total += np.sqrt(x * x + y * y)
+        sizes[index] = total
+    return sizes

@@ -5,6 +5,7 @@ import pytest
 from qiskit.quantum_info import Operator, Pauli, Statevector
 
 from hybrid.sparse import kernels
+from hybrid.sparse.basis import _sizes
 
 RNG = np.random.default_rng(0)
 VECTORS = RNG.normal(size=(3, 16, 2)) @ [1, 1j]
@@ -40,3 +41,9 @@ def test_apply_paulis():
     )
     matrix = 0.5 * Pauli("IZYX").to_matrix() + 2 * Pauli("XIIZ").to_matrix()
     assert got == pytest.approx(VECTORS @ matrix.T)
+
+
+def test_sizes():
+    rows, entries = MATRICES[0].astype(np.complex64), VECTORS.reshape(4, -1)
+    planes = np.array([entries.real, entries.imag], dtype=np.float32)
+    assert _sizes(rows, planes) == pytest.approx(np.abs(rows @ entries).sum(axis=1), rel=1e-5)
