@@ -5,7 +5,7 @@ l_r and a guess m for each stratum's score depend on earlier rounds alone. A sco
 the factor w / n, and lies within c of m. Fan's inequality, exp(a x - psi(a) x^2) <= 1 + a x for
 x >= -1 and psi(a) = -ln(1 - a) - a, makes each of
 
-    exp(sum_r (+-l_r (e_r - truth) - penalty_r)),    penalty_r = sum psi(l_r c w / n) ((s - m) / c)^2
+    exp(sum_r (+-l_r (e_r - truth) - penalty_r)),  penalty_r = sum psi(l_r c w / n) ((s - m) / c)^2
 
 a supermartingale. By Ville's inequality, with the stated confidence and after all rounds at once,
 

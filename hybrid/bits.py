@@ -18,3 +18,13 @@ def distinct_rows(bits: Bools) -> tuple[Bools, Ints]:
     keys = padded.view(np.uint64 if size == 8 else f"V{size}").ravel()
     _, first, place = np.unique(keys, return_index=True, return_inverse=True)
     return bits[first], place
+
+
+def bits_of(numbers: Ints, width: int) -> Bools:
+    """Return the lowest `width` bits of each number, as a row.
+
+    >>> bits_of(np.array([6]), 3).tolist()
+    [[False, True, True]]
+    """
+    octets = numbers.astype("<u8")[:, None].view(np.uint8)
+    return np.unpackbits(octets, axis=1, count=width, bitorder="little").view(bool)

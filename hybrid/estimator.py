@@ -21,7 +21,7 @@ from hybrid.planning import resolve_width
 from hybrid.pricing import DEFAULT_BUDGET
 from hybrid.problems import Problem, check_route
 from hybrid.projectors import separate_projectors
-from hybrid.running import RunOptions, run
+from hybrid.running import RunOptions, run_many
 from hybrid.scheduler import entropy_from
 from hybrid.sums import weighted_sum
 from hybrid.sweeps import Sweep, Values
@@ -120,14 +120,12 @@ class Estimator(BaseEstimatorV2):
         if shots > budget:
             raise HybridError(
                 f"This call needs {shots:.2g} shots, over the budget of {budget:.2g}. It fits with "
-                f"{math.sqrt(shots / budget) * 1.01:.3g} times the precision, or a higher max_shots."
+                f"{math.sqrt(shots / budget) * 1.01:.3g} times the precision, or a higher "
+                "max_shots."
             )
-        seeds = np.random.default_rng(seed).integers(2**63, size=len(requests)).tolist()
-        results = (
-            run(expansion, accuracy, replace(self._options, seed=own))
-            for expansion, accuracy, own in zip(expansions, accuracies, seeds, strict=True)
-        )
-        packed = [self._pack(pub, list(islice(results, len(some)))) for pub, some in work]
+        summaries, notes = run_many(expansions, accuracies, replace(self._options, seed=seed))
+        rest = iter(summaries)
+        packed = [self._pack(pub, list(islice(rest, len(some))), notes) for pub, some in work]
         return PrimitiveResult(packed, metadata={"version": 2})
 
     def _accuracy_for(self, precision: float) -> Accuracy:
@@ -158,8 +156,9 @@ class Estimator(BaseEstimatorV2):
             [(factor, sweep.at(request.values, accuracy)) for factor, sweep in sweeps]
         )
 
-    def _pack(self, pub: EstimatorPub, results: list[tuple[Summary, tuple[str, ...]]]) -> PubResult:
-        summaries = [summary for summary, _ in results]
+    def _pack(
+        self, pub: EstimatorPub, summaries: list[Summary], notes: tuple[str, ...]
+    ) -> PubResult:
         figures = np.array([(s.value, s.stderr, s.half_width) for s in summaries], dtype=float)
         evs, stds, margins = (column.reshape(pub.shape) for column in figures.reshape(-1, 3).T)
         return PubResult(
@@ -169,7 +168,7 @@ class Estimator(BaseEstimatorV2):
                 "intervals": np.stack([evs - margins, evs + margins], axis=-1),
                 "confidence": self._accuracy.confidence,
                 "shots": sum(summary.shots for summary in summaries),
-                "notes": list(dict.fromkeys(note for _, notes in results for note in notes)),
+                "notes": list(notes),
                 "circuit_metadata": pub.circuit.metadata,
             },
         )
@@ -186,7 +185,8 @@ def _requests(pub: EstimatorPub) -> Iterator[_Request]:
     gates = tuple(map(_identity, circuit.gates))
     for index in np.ndindex(pub.shape):
         values = dict(zip(parameters, rows[index].tolist(), strict=True))
-        yield _Request(circuit, observables[index], values, (gates, *observables[index].items()))
+        observable = dict(observables[index])
+        yield _Request(circuit, observable, values, (gates, *observable.items()))
 
 
 def _identity(gate: Gate) -> Hashable:

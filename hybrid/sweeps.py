@@ -20,7 +20,7 @@ Values = Mapping[Parameter, float]
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
-    """A problem whose circuit has parameters, and its sparse layout if that is the route to take."""
+    """A problem whose circuit has parameters, and its sparse layout if that route is cheaper."""
 
     problem: Problem
     qubits: int

@@ -12,7 +12,7 @@ from hybrid.experiments import Scores, Trial
 
 @dataclass(frozen=True, eq=False)
 class Bins:
-    """For each entry, the sum of the scores that a stratum gave an outcome, and of their squares."""
+    """Entries with the sum of the scores that a stratum gave an outcome, and of their squares."""
 
     stratum: Ints
     outcome: Bools

@@ -10,20 +10,27 @@ import numpy as np
 
 from backends.batch import Counts
 from hybrid.arrays import Complexes, Floats, Ints
-from hybrid.bits import distinct_rows
+from hybrid.bits import bits_of, distinct_rows
 from hybrid.experiments import Scores
-from hybrid.sparse.readouts import Couplings, Readout, Z
+from hybrid.sparse.bystanders import Bystander
+from hybrid.sparse.readouts import Couplings, Readout
 from hybrid.targets import Marginal, Predicate
 
 
 class BitReadout(Readout):
     """Reads `quantity.qubits`. Those on the host must come last in `host`."""
 
-    def __init__(self, quantity: Predicate | Marginal, host: Sequence[int]) -> None:
-        self._quantity = quantity
+    def __init__(
+        self,
+        quantity: Predicate | Marginal,
+        measured: list[int],
+        host: list[int],
+        bystanders: Sequence[Bystander],
+    ) -> None:
+        self._quantity, self._bystanders = quantity, bystanders
         self._virtual = [qubit for qubit in host if qubit in quantity.qubits]
-        self.bases = {qubit: Z for qubit in quantity.qubits if qubit not in host}
-        place = {qubit: index for index, qubit in enumerate([*self._virtual, *self.bases])}
+        apart = [qubit for bystander in bystanders for qubit in bystander.qubits]
+        place = {qubit: index for index, qubit in enumerate([*self._virtual, *apart, *measured])}
         self._order = [place[qubit] for qubit in quantity.qubits]
         self.known = np.zeros(2 ** len(self._virtual), dtype=bool)
         self.row_size = 2 ** len(host)
@@ -48,12 +55,17 @@ class BitReadout(Readout):
         sizes = np.abs(shares).sum(axis=1)
         odds = np.where(sizes[:, None] > 0, np.abs(shares), 1)
         entry, column, count = _draw_columns(odds / odds.sum(axis=1, keepdims=True), counts, rng)
+        if self._bystanders:
+            entry, column, count = (
+                entry.repeat(count),
+                column.repeat(count),
+                np.ones(count.sum(), int),
+            )
         row = counts.row[entry]
         values = sizes[row] * np.sign(shares[row, column]) * (1 if signs is None else signs[entry])
-        virtual = np.unpackbits(
-            column.astype("<u4")[:, None].view(np.uint8), 1, len(self._virtual), bitorder="little"
-        )
-        bits = np.hstack([virtual.view(bool), counts.bits[entry]])[:, self._order]
+        apart = [bystander.draw(len(entry), rng) for bystander in self._bystanders]
+        bits = np.hstack([bits_of(column, len(self._virtual)), *apart, counts.bits[entry]])
+        bits = bits[:, self._order]
         if isinstance(self._quantity, Marginal):
             return Scores(row, values, count, bits)
         distinct, place = distinct_rows(bits)

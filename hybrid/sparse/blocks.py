@@ -55,6 +55,11 @@ class Wiring:
         """Return whether a block depends on parameters."""
         return not self.varying.isdisjoint(block.gates)
 
+    def facing(self, index: int, qubit: int) -> Complexes:
+        """Return the matrix of a block, with `qubit` as its low bit."""
+        matrix: Complexes = self.matrices[index]
+        return matrix if self.blocks[index].qubits[0] == qubit else matrix[_EXCHANGE]
+
     @cached_property
     def ends(self) -> Ints:
         """The first and last qubit of each block, which are the same if it has only one."""
@@ -96,12 +101,7 @@ def multiply(block: Block, gates: Sequence[Gate]) -> Complexes:
             wide[:2, :2] = wide[2:, 2:] = matrix
             matrix = wide
         if qubits[0] != block.qubits[0]:
-            matrix = exchange(matrix)
+            matrix = matrix[_EXCHANGE]
         product = matrix if product is None else matrix @ product
     assert product is not None
     return product
-
-
-def exchange(matrix: Complexes) -> Complexes:
-    """Return a two-qubit matrix with the roles of its qubits exchanged."""
-    return matrix[_EXCHANGE]

@@ -103,7 +103,7 @@ def diagonals(angles: Floats) -> Complexes:
 
 
 def change_of_basis(old: Floats, new: Floats) -> Complexes:
-    """Return T with A'_i = sum_j T_ij A_j, for a move from the angles `old` to each pair in `new`."""
+    """Return T with A'_i = sum_j T_ij A_j, from the angles `old` to each pair in `new`."""
     change: Complexes = np.linalg.inv(diagonals(new)).swapaxes(-1, -2) @ diagonals(old).T
     return change
 

@@ -12,6 +12,7 @@ from backends.batch import Batch
 from hybrid.arrays import Floats, Ints
 from hybrid.circuits import Gate
 from hybrid.sparse.blocks import Wiring
+from hybrid.sparse.cuts import cut_gate
 from hybrid.sparse.slots import Slot
 from hybrid.sparse.walk import walk
 
@@ -20,6 +21,22 @@ _ANCILLA = -1
 
 # For each slot, whether it is tied to the ancilla; None for a circuit with no ancilla.
 Links = tuple[bool, ...] | None
+
+
+def device_steps(wiring: Wiring, blocks: Sequence[int], real: set[int]) -> list[int | Slot]:
+    """Return the gates of `blocks` that lie on the `real` qubits, with a slot for each cut."""
+    steps: list[int | Slot] = []
+    for index in blocks:
+        block = wiring.blocks[index]
+        if real.issuperset(block.qubits):
+            steps += block.gates
+        elif not real.isdisjoint(block.qubits):
+            virtual, qubit = sorted(block.qubits, key=real.__contains__)
+            fixed = not wiring.varies(block)
+            steps.append(
+                Slot(qubit, cut_gate(wiring.facing(index, virtual)).axis if fixed else None)
+            )
+    return steps
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,4 @@
-"""The virtual side: one unnormalised vector v_a for each branch a, a choice of term at every cut."""
+"""The virtual side: an unnormalised vector v_a for each branch a, a choice of term at each cut."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from hybrid.arrays import Complexes, Floats, Ints
 from hybrid.errors import DoesNotFitError
-from hybrid.sparse.cuts import NEGLIGIBLE, Cut
+from hybrid.sparse.blocks import Wiring
+from hybrid.sparse.cuts import NEGLIGIBLE, Cut, cut_gate
 from hybrid.sparse.kernels import child_norms, children, evolve
 
 Labels = NDArray[np.int8]
@@ -25,6 +26,28 @@ class Host:
     cut_qubits: Sequence[int]
     cuts: Sequence[Cut]
 
+    @classmethod
+    def of(cls, wiring: Wiring, blocks: Sequence[int], virtual: Sequence[int]) -> "Host":
+        """Return the side of `blocks` that lies on the `virtual` qubits."""
+        place = {qubit: index for index, qubit in enumerate(virtual)}
+        stretches: list[list[int]] = [[]]
+        cut_qubits, cuts = [], []
+        for index in blocks:
+            qubits = wiring.blocks[index].qubits
+            inside = [qubit for qubit in qubits if qubit in place]
+            if len(inside) == len(qubits):
+                stretches[-1].append(index)
+            elif inside:
+                cut_qubits.append(place[inside[0]])
+                cuts.append(cut_gate(wiring.facing(index, inside[0])))
+                stretches.append([])
+
+        def arrays(stretch: list[int]) -> tuple[Complexes, Ints]:
+            qubits = [[*(place[q] for q in wiring.blocks[i].qubits), -1][:2] for i in stretch]
+            return wiring.matrices[stretch], np.array(qubits, dtype=np.int64).reshape(-1, 2)
+
+        return cls(len(place), [arrays(stretch) for stretch in stretches], cut_qubits, cuts)
+
     @property
     def work(self) -> int:
         """The amplitudes that one branch updates."""
@@ -39,7 +62,7 @@ class Host:
         return vectors
 
     def advance(self, vectors: Complexes, index: int, cut: Cut, branches: Ints) -> Complexes:
-        """Take `branches`, each numbered parent * terms + term, through a cut and on to the next."""
+        """Take `branches`, numbered parent * terms + term, through a cut and on to the next."""
         parents, terms = np.divmod(branches, len(cut.host))
         vectors = children(vectors, parents, cut.host, terms, self.cut_qubits[index])
         evolve(vectors, *self.stretches[index + 1])

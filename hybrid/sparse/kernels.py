@@ -53,6 +53,13 @@ def child_norms(vectors: Complexes, operators: Complexes, qubit: int) -> Floats:
     return np.sqrt(squares)
 
 
+def pauli_masks(letters: Ints) -> tuple[Complexes, Ints, Ints]:
+    """Return the arguments of `apply_paulis` for rows of 0 to 3, which stand for I, X, Y, Z."""
+    places = 1 << np.arange(letters.shape[1])
+    phases = np.array([1, 1j, -1, -1j])[(letters == 2).sum(axis=1) % 4]
+    return phases, ((letters == 1) | (letters == 2)) @ places, (letters >= 2) @ places
+
+
 @njit(cache=True, nogil=True, fastmath=True)
 def apply_paulis(vectors: Complexes, factors: Complexes, flips: Ints, signs: Ints) -> Complexes:
     """Return sum_t factors[t] X^flips[t] Z^signs[t] times each vector."""

@@ -4,6 +4,7 @@ The host evaluates each operator O_c between two of its vectors, which gives the
 G_ab[c] = <v_a|O_c|v_b>. Each g_c is a function of the device's bits, of size at most 1.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 
@@ -13,18 +14,20 @@ from backends.batch import Counts
 from hybrid.arrays import Bools, Complexes, Floats, Ints
 from hybrid.bits import distinct_rows
 from hybrid.experiments import Scores
-from hybrid.sparse.kernels import apply_paulis
+from hybrid.sparse.bystanders import Bystander
+from hybrid.sparse.kernels import apply_paulis, pauli_masks
 from hybrid.targets import Pattern
 
-Z = 3
 Couplings = Callable[[Ints, Ints], Complexes]
 
 
 class Readout(ABC):
     """What the host and the device each measure.
 
+    Each kind is built from the device's `measured` qubits, in the order of its bits; the `host`'s,
+    in the order of its index; and any `bystanders`.
+
     Attributes:
-        bases: The device's measured qubits, in the order of its bits, with 1, 2, 3 for X, Y, Z.
         known: For each column, whether g_c = 1, so that a branch alone needs no device.
         scale: A bound on sum_c |G_ab[c]| for unit vectors.
         positive: Whether each O_c and g_c is non-negative.
@@ -32,7 +35,6 @@ class Readout(ABC):
         row_size: The numbers that it takes to recall the couplings of one pair.
     """
 
-    bases: dict[int, int]
     known: Bools
     row_size: int
     scale = 1.0
@@ -90,7 +92,7 @@ class _OperatorReadout(Readout):
         self, shares: Floats, counts: Counts, signs: Floats | None, rng: np.random.Generator
     ) -> Scores:
         values = np.zeros(len(counts.row))
-        by_bit = np.ascontiguousarray(counts.bits.T[: len(self.bases)])
+        by_bit = np.ascontiguousarray(counts.bits.T)
         for column, share in enumerate(shares.T):
             values += share[counts.row] * self._read(by_bit, column)
         return Scores(counts.row, values if signs is None else values * signs, counts.count)
@@ -99,20 +101,23 @@ class _OperatorReadout(Readout):
 class PauliReadout(_OperatorReadout):
     """Paulis that agree on each device qubit, with one column for each distinct device part."""
 
-    def __init__(self, letters: Ints, coefficients: Floats, host: Sequence[int]) -> None:
-        on_host, on_device = letters[:, list(host)], letters.copy()
-        on_device[:, list(host)] = 0
-        basis = on_device.max(axis=0)
-        self.bases = {qubit: int(basis[qubit]) for qubit in np.flatnonzero(basis).tolist()}
-        self._supports, self._column = distinct_rows(on_device[:, basis > 0] > 0)
+    def __init__(
+        self,
+        letters: Ints,
+        coefficients: Floats,
+        measured: list[int],
+        host: list[int],
+        bystanders: Sequence[Bystander],
+    ) -> None:
+        self._supports, self._column = distinct_rows(letters[:, measured] > 0)
         self.known = self._supports.sum(axis=1) == 0
         self.row_size = len(self.known)
         self.scale = float(np.abs(coefficients).sum())
         self.positive = False
-        places = 1 << np.arange(len(host))
-        self._flips = ((on_host == 1) | (on_host == 2)) @ places
-        self._signs = (on_host >= 2) @ places
-        self._factors = coefficients * np.array([1, 1j, -1, -1j])[(on_host == 2).sum(axis=1) % 4]
+        phases, self._flips, self._signs = pauli_masks(letters[:, host])
+        self._factors = coefficients * phases
+        for bystander in bystanders:
+            self._factors *= bystander.expectations(letters)
 
     def _apply(self, vectors: Complexes, column: int) -> Complexes:
         terms = self._column == column
@@ -122,18 +127,26 @@ class PauliReadout(_OperatorReadout):
         return images
 
     def _read(self, bits: Bools, column: int) -> Floats:
-        return np.where(np.logical_xor.reduce(bits[self._supports[column]]), -1.0, 1.0)
+        return np.where(
+            np.logical_xor.reduce(bits[np.flatnonzero(self._supports[column])]), -1.0, 1.0
+        )
 
 
 class PatternReadout(_OperatorReadout):
     """One column: the projector onto the wanted bits, on either side."""
 
-    def __init__(self, pattern: Pattern, host: Sequence[int]) -> None:
+    def __init__(
+        self,
+        pattern: Pattern,
+        measured: list[int],
+        host: list[int],
+        bystanders: Sequence[Bystander],
+    ) -> None:
         wanted = dict(zip(pattern.qubits, pattern.bits, strict=True))
-        self.bases = {qubit: Z for qubit in wanted if qubit not in host}
-        self.known = np.array([not self.bases])
+        self._factor = math.prod(bystander.probability(wanted) for bystander in bystanders)
+        self.known = np.array([not measured])
         self.row_size = 1
-        self._device_bits = np.array([wanted[qubit] for qubit in self.bases], dtype=bool)
+        self._device_bits = np.array([wanted[qubit] for qubit in measured], dtype=bool)
         self._axes = tuple(
             int(wanted[qubit]) if qubit in wanted else slice(None) for qubit in reversed(host)
         )
@@ -141,9 +154,9 @@ class PatternReadout(_OperatorReadout):
     def _apply(self, vectors: Complexes, column: int) -> Complexes:
         shape, matching = (len(vectors), *(2 for _ in self._axes)), (slice(None), *self._axes)
         images = np.zeros_like(vectors)
-        images.reshape(shape)[matching] = vectors.reshape(shape)[matching]
+        images.reshape(shape)[matching] = self._factor * vectors.reshape(shape)[matching]
         return images
 
     def _read(self, bits: Bools, column: int) -> Floats:
-        matches = bits == self._device_bits[:, None]
+        matches = bits[: len(self._device_bits)] == self._device_bits[:, None]
         return np.asarray(matches.all(axis=0), dtype=float)

@@ -8,7 +8,7 @@ import numpy as np
 from hybrid.circuits import FlatCircuit
 from hybrid.experiments import Expansion
 from hybrid.sparse.blocks import Wiring
-from hybrid.sparse.pieces import Limits, Piece
+from hybrid.sparse.pieces import Limits, Piece, Split
 from hybrid.sparse.splitting import Splitter
 from hybrid.sparse.terms import Terms
 from hybrid.sparse.walk import WALK_COST, sparsity
@@ -33,7 +33,7 @@ class Layout:
 
     def assemble(self, shares: Sequence[Share]) -> Expansion:
         """Return the sum of the pieces' shares."""
-        virtual = max((piece.virtual for piece in self.pieces), key=len, default=())
+        virtual = max((piece.split.virtual for piece in self.pieces), key=len, default=[])
         constant = self.terms.constant + sum(share.constant for share in shares)
         # Only the distribution over no bits at all has a constant.
         certain = {"": constant} if constant else {}
@@ -45,7 +45,7 @@ class Layout:
             virtual_qubits=len(virtual),
             slack=sum(share.slack for share in shares),
             host_cost=float(sum(share.work for share in shares)),
-            virtual=tuple(sorted(virtual)),
+            virtual=tuple(virtual),
         )
 
 
@@ -74,7 +74,7 @@ def lay_out(
     )
     terms = Terms.of(Wiring.of(circuit, varying), quantity)
     fits = terms.cones.qubits.sum(axis=1) <= qubits
-    uncut = terms.pieces(np.flatnonzero(fits), (), limits)
+    uncut = terms.pieces(np.flatnonzero(fits), Split(), limits)
     weighed = [(piece, piece.share(terms.wiring)) for piece in uncut]
     if not fits.all():
         weighed += Splitter(terms, limits).split(np.flatnonzero(~fits))

@@ -4,15 +4,17 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from hybrid.arrays import Floats, Ints
 from hybrid.bits import distinct_rows
 from hybrid.errors import DoesNotFitError
+from hybrid.sparse.bystanders import Parts, spare_parts
 from hybrid.sparse.cuts import cut_costs
-from hybrid.sparse.partition import Candidate, candidates
-from hybrid.sparse.pieces import Limits, Piece
+from hybrid.sparse.partition import candidates
+from hybrid.sparse.pieces import Limits, Piece, Split
 from hybrid.sparse.terms import Terms
 from hybrid.sparse.weighing import Share
 
@@ -22,6 +24,15 @@ MAX_VIRTUAL = 26
 _RANKING_WORK = 2**27
 _SHORTLIST = 3
 _TIGHT_BRANCHES = 64
+# Up to this many virtual qubits share one vector, connected or not.
+_ONE_VECTOR = 12
+
+
+class _Offer(NamedTuple):
+    """A split, and the logarithm of the bound on its gamma."""
+
+    cut: float
+    split: Split
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,49 +70,53 @@ class Splitter:
         for cost, members in by_cost.items():
             yield from cover(members, cost)
 
-    def _shortlist(self, terms: Ints) -> list[Candidate]:
-        """Return the splits of these terms' joint cone that are worth weighing."""
-        cones, device = self.terms.cones, self.limits.qubits
+    def _shortlist(self, terms: Ints) -> list[_Offer]:
+        """Return the splits of these terms' joint cone that are worth weighing, best first."""
+        cones, device, ends = self.terms.cones, self.limits.qubits, self.terms.wiring.ends
         qubits = np.flatnonzero(cones.qubits[terms].any(axis=0))
-        ends = self.terms.wiring.ends
         gates = cones.blocks[terms].any(axis=0) & (ends[:, 0] != ends[:, 1])
-        edges, weights = np.searchsorted(qubits, ends[gates]), self._weights[gates]
+        allowed = len(qubits) if self.limits.max_virtual is None else self.limits.max_virtual
+        _check_room(len(qubits), device, allowed, "max_virtual")
 
-        def search(least: int, most: int, count: int) -> list[Candidate]:
-            found = candidates(len(qubits), edges, weights, least=least, most=most)[:count]
-            return [Candidate(cut, tuple(qubits[list(host)].tolist())) for cut, host in found]
-
+        apart = self._apart(qubits, np.searchsorted(qubits, ends[gates]), allowed)
+        aside = [qubit for part in apart for qubit in part]
+        qubits, gates = np.setdiff1d(qubits, aside), gates & ~np.isin(ends[:, 0], aside)
         forced = len(qubits) - device
-        most = self._most_virtual(len(qubits))
-        shortlist = search(forced + 1, most, _SHORTLIST) if forced < most else []
+        if forced <= 0:
+            return [_Offer(0.0, Split((), apart))]
+        _check_room(len(qubits), device, MAX_VIRTUAL, "the host's memory limit")
+        if self.limits.max_virtual is None:
+            half = min((len(qubits) + 1) // 2, self.terms.wiring.num_qubits // 2)
+            allowed = max(half, forced + 1) + len(aside)
+        most = min(allowed - len(aside), MAX_VIRTUAL, len(qubits) - 1)
+
+        graph = len(qubits), np.searchsorted(qubits, ends[gates]), self._weights[gates]
+        found = (
+            candidates(*graph, least=forced + 1, most=most)[:_SHORTLIST] if forced < most else []
+        )
         # With no qubit spare for an ancilla, a split works only if its branches do not interfere.
-        tight = search(forced, forced, 2)
-        return sorted(shortlist + tight, key=lambda candidate: round(candidate.cut, 9))
+        found += candidates(*graph, least=forced, most=forced)[:2]
+        offers = [
+            _Offer(cut, Split(tuple(qubits[list(host)].tolist()), apart)) for cut, host in found
+        ]
+        return sorted(offers, key=lambda offer: round(offer.cut, 9))
 
-    def _most_virtual(self, cone: int) -> int:
-        forced, allowed = cone - self.limits.qubits, self.limits.max_virtual
-        if allowed is not None and forced > allowed:
-            raise DoesNotFitError(
-                f"The target depends on {cone} qubits, so at least {forced} must be virtual, "
-                f"but max_virtual is {allowed}."
-            )
-        if forced > MAX_VIRTUAL:
-            raise DoesNotFitError(
-                f"The target depends on {cone} qubits, so at least {forced} must be virtual, "
-                f"but the host's memory limit is {MAX_VIRTUAL}."
-            )
-        if allowed is None:
-            allowed = max(min((cone + 1) // 2, self.terms.wiring.num_qubits // 2), forced + 1)
-        return min(allowed, MAX_VIRTUAL, cone - 1)
+    def _apart(self, qubits: Ints, edges: Ints, allowed: int) -> Parts:
+        """Return the disconnected parts to simulate one by one, if one vector for all is large."""
+        if len(qubits) - self.limits.qubits <= _ONE_VECTOR:
+            return ()
+        spare = spare_parts(len(qubits), edges, self.limits.qubits)
+        parts = tuple(tuple(qubits[part].tolist()) for part in spare if len(part) <= MAX_VIRTUAL)
+        return parts if sum(map(len, parts)) <= allowed else ()
 
-    def _best(self, terms: Ints, shortlist: list[Candidate]) -> list[tuple[Piece, Share]]:
+    def _best(self, terms: Ints, shortlist: list[_Offer]) -> list[tuple[Piece, Share]]:
         """Return the pieces of the split that needs the fewest shots."""
         best: list[tuple[Piece, Share]] = []
         lowest, work, refusal = np.inf, 0, None
-        for candidate in shortlist:
+        for offer in shortlist:
             if best and work > _RANKING_WORK:
                 break
-            pieces = self.terms.pieces(terms, candidate.host, self.limits)
+            pieces = self.terms.pieces(terms, offer.split, self.limits)
             # Neither a rival with many more branches nor a tight split with many stands a chance.
             most = 2 * max(share.branches for _, share in best) + 2 if best else None
             if max(len(piece.device.qubits) for piece in pieces) == self.limits.qubits:
@@ -122,3 +137,11 @@ class Splitter:
     @cached_property
     def _weights(self) -> Floats:
         return np.log(cut_costs(self.terms.wiring.matrices))
+
+
+def _check_room(cone: int, device: int, allowed: int, limit: str) -> None:
+    if cone - device > allowed:
+        raise DoesNotFitError(
+            f"The target depends on {cone} qubits, so at least {cone - device} must be virtual, "
+            f"but {limit} is {allowed}."
+        )

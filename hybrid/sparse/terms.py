@@ -1,16 +1,19 @@
 """A target as terms with light cones, and the groups of them that can share shots."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from hybrid.arrays import Floats, Ints
 from hybrid.sparse.bit_readout import BitReadout
 from hybrid.sparse.blocks import Wiring
+from hybrid.sparse.bystanders import Bystander
 from hybrid.sparse.cones import Cones, light_cones
-from hybrid.sparse.pieces import Limits, Piece
-from hybrid.sparse.readouts import PatternReadout, PauliReadout, Readout, Z
+from hybrid.sparse.device import Device, device_steps
+from hybrid.sparse.pieces import Limits, Piece, Split
+from hybrid.sparse.readouts import PatternReadout, PauliReadout, Readout
 from hybrid.targets import Observable, Pattern, Quantity
 
 
@@ -37,7 +40,7 @@ class Terms:
             letters = np.where(paulis.z, np.int8(3) - paulis.x, paulis.x)
         else:
             letters, coefficients = np.zeros((1, wiring.num_qubits), dtype=np.int8), np.ones(1)
-            letters[0, list(quantity.qubits)] = Z
+            letters[0, list(quantity.qubits)] = 3
         trivial = ~letters.any(axis=1)
         constant = float(coefficients[trivial].sum())
         (kept,) = np.nonzero(~trivial & (coefficients != 0))
@@ -45,19 +48,27 @@ class Terms:
         cones = light_cones(wiring.blocks, wiring.matrices, letters[kept])
         return cls(wiring, quantity, constant, coefficients[kept], letters[kept], cones)
 
-    def pieces(self, terms: Ints, virtual: tuple[int, ...], limits: Limits) -> list[Piece]:
-        """Return pieces that cover `terms`, with the host simulating the `virtual` qubits."""
-        pieces = []
-        for group in self._sharing(terms, virtual, limits.qubits):
-            blocks = np.flatnonzero(self.cones.blocks[group].any(axis=0)).tolist()
-            qubits = np.flatnonzero(self.cones.qubits[group].any(axis=0)).tolist()
-            measured = np.minimum(self.letters[group].max(axis=0), 1)
-            host = tuple(sorted(set(virtual) & set(qubits), key=lambda q: (measured[q], q)))
-            readout = self._readout(group, host)
-            pieces.append(Piece.of(self.wiring, blocks, qubits, host, readout, limits))
-        return pieces
+    def pieces(self, terms: Ints, split: Split, limits: Limits) -> list[Piece]:
+        """Return pieces that cover `terms`, each with the part of `split` that is in its cone."""
+        groups = self._sharing(terms, split.virtual, limits.qubits)
+        return [self._piece(group, split, limits) for group in groups]
 
-    def _sharing(self, terms: Ints, virtual: tuple[int, ...], width: int) -> Iterator[Ints]:
+    def _piece(self, group: Ints, split: Split, limits: Limits) -> Piece:
+        blocks = np.flatnonzero(self.cones.blocks[group].any(axis=0)).tolist()
+        cone = set(np.flatnonzero(self.cones.qubits[group].any(axis=0)).tolist())
+        letters = self.letters[group].max(axis=0)
+        host = sorted(cone.intersection(split.host), key=lambda qubit: (letters[qubit] > 0, qubit))
+        parts = (tuple(qubit for qubit in part if qubit in cone) for part in split.apart)
+        real = cone.difference(split.virtual)
+        bases = {qubit: int(letters[qubit]) for qubit in sorted(real) if letters[qubit]}
+        steps = device_steps(self.wiring, blocks, real)
+        device = Device(self.wiring, sorted(real), steps, bases, limits.max_load, limits.qubits)
+        readout = partial(self._readout, group, list(bases), host)
+        return Piece(
+            blocks, Split(tuple(host), tuple(filter(None, parts))), readout, device, limits
+        )
+
+    def _sharing(self, terms: Ints, virtual: list[int], width: int) -> Iterator[Ints]:
         """Yield groups of terms that agree on each device qubit, and fit the device together."""
         real = ~np.isin(np.arange(self.wiring.num_qubits), virtual)
         letters, cones = self.letters[terms] * real, self.cones.qubits[terms] & real
@@ -75,9 +86,12 @@ class Terms:
             sizes[chosen], count = grown[chosen], max(count, chosen + 1)
         return (terms[group == index] for index in range(count))
 
-    def _readout(self, group: Ints, host: tuple[int, ...]) -> Readout:
+    def _readout(
+        self, group: Ints, measured: list[int], host: list[int], bystanders: Sequence[Bystander]
+    ) -> Readout:
+        sides = measured, host, bystanders
         if isinstance(self.quantity, Observable):
-            return PauliReadout(self.letters[group], self.coefficients[group], host)
+            return PauliReadout(self.letters[group], self.coefficients[group], *sides)
         if isinstance(self.quantity, Pattern):
-            return PatternReadout(self.quantity, host)
-        return BitReadout(self.quantity, host)
+            return PatternReadout(self.quantity, *sides)
+        return BitReadout(self.quantity, *sides)
