@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from qiskit import QuantumCircuit
 
+from backends.choose import open_backend
 from hybrid.accuracy import Accuracy, check_count
 from hybrid.display.sheets import tradeoff_sheet
 from hybrid.errors import DoesNotFitError, HybridError
@@ -30,7 +31,7 @@ class Row:
 
     Attributes:
         method: The plan's route, or "classical" for `hybrid.exact` on no qubits.
-        qpu_seconds: Roughly the device's time.
+        qpu_seconds: Roughly the device's time: on the backend's chip, or else at 0.35 ms a shot.
         host_seconds: Roughly one core's time to simulate what the device does not hold.
         plan: The plan for this width, ready to run.
     """
@@ -97,6 +98,7 @@ def tradeoff(
     accuracy = Accuracy.of(epsilon=epsilon, shots=shots, confidence=confidence, bound=bound)
     widths = None if qubits is None else _check_widths(qubits)
     problem = pose(program, target, method=method, max_virtual=max_virtual, keep_sparse=keep_sparse)
+    backend = None if backend is None else open_backend(backend)
     if widths is None:
         whole = _device_row(problem, max(program.num_qubits, 1), accuracy, backend).plan
         widest = max(whole.device_qubits, 1) if whole else program.num_qubits
@@ -126,7 +128,7 @@ def _device_row(problem: Problem, qubits: int, accuracy: Accuracy, backend: Any)
         virtual_qubits=plan.virtual_qubits,
         gamma=plan.gamma,
         shots=plan.shots,
-        qpu_seconds=plan.shots * _QPU_SECONDS_PER_SHOT,
+        qpu_seconds=plan.qpu_seconds or plan.shots * _QPU_SECONDS_PER_SHOT,
         host_seconds=plan._expansion.host_cost / _HOST_OPERATIONS_PER_SECOND,
         plan=plan,
     )

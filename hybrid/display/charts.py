@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 _ROUTE_STYLES = {"sparse": (BLUE, "o"), "pbc": (ORANGE, "s")}
 _LONGEST_OUTCOME = 48
+_WIDEST_RANGE = 10**8
 
 
 def plot_estimate(result: "Estimate", ax: "Axes | None") -> "Axes":
@@ -30,20 +31,23 @@ def plot_tradeoff(tradeoff: "Tradeoff", ax: "Axes | None") -> "Axes":
     """Plot the shots at each width, or the half-width if the shots are fixed."""
     ax = axes(ax)
     measure = "epsilon" if tradeoff._accuracy.epsilon is None else "shots"
-    costly = [(row.qubits, row.plan) for row in tradeoff.rows if row.plan and row.shots]
+    plans = {row.qubits: row.plan for row in tradeoff.rows if row.plan and row.shots}
+    # One hopeless width would flatten all the others.
+    ceiling = _WIDEST_RANGE * min((plan.shots for plan in plans.values()), default=0)
+    shown = {width: plan for width, plan in plans.items() if plan.shots <= ceiling}
     for method, (color, marker) in _ROUTE_STYLES.items():
-        points = [(x, float(getattr(plan, measure))) for x, plan in costly if plan.method == method]
-        if points:
-            ax.plot(*np.transpose(points), color=color, marker=marker, label=f"{method} route")
-    # These have no place on a logarithmic axis, so they sit on its edges.
-    free = [row.qubits for row in tradeoff.rows if row.shots == 0]
-    unfit = [row.qubits for row in tradeoff.rows if row.reason]
-    for widths, edge, marker, label in (free, 0, "v", "no device"), (unfit, 1, "x", "does not fit"):
+        widths = [width for width, plan in shown.items() if plan.method == method]
+        if costs := [float(getattr(shown[width], measure)) for width in widths]:
+            ax.plot(widths, costs, color=color, marker=marker, label=f"{method} route")
+    for label, edge, marker, widths in (
+        ("no device", 0, "v", [row.qubits for row in tradeoff.rows if row.shots == 0]),
+        ("off the scale", 1, "^", [width for width in plans if width not in shown]),
+        ("does not fit", 1, "x", [row.qubits for row in tradeoff.rows if row.reason]),
+    ):
         if widths:
-            place = ax.get_xaxis_transform()
-            heights = [edge] * len(widths)
+            place, heights = ax.get_xaxis_transform(), [edge] * len(widths)
             ax.plot(widths, heights, marker, c=GREY, label=label, transform=place, clip_on=False)
-    if costly:
+    if shown:
         ax.set_yscale("log")
     ax.set(xlabel="device qubits", ylabel=measure)
     ax.locator_params(axis="x", integer=True)
@@ -70,18 +74,11 @@ def _plot_looks(result: "Estimate", ax: "Axes | None") -> "Axes":
     ax = axes(ax)
     looks = result._looks or ((result.shots, result.value, result.epsilon),)
     shots, values, half_widths = np.transpose(looks)
-    if result.shots:
-        ax.set_xscale("log")
-    if len(looks) > 1:
-        ax.fill_between(shots, values - half_widths, values + half_widths, color=BLUE, alpha=0.15)
-    elif result.shots and result.complete:
-        # Hoeffding's bound allows one look only, so the way there is its 1 / sqrt(shots) law.
-        fewer = np.geomspace(max(result.shots / 100, 1), result.shots)
-        slack = result.plan._expansion.slack
-        spread = (result.epsilon - slack) * np.sqrt(result.shots / fewer) + slack
-        low, high = result.value - spread, result.value + spread
-        ax.fill_between(fewer, low, high, color=GREY, alpha=0.2, label="width with fewer shots")
-    ax.errorbar(shots, values, half_widths, color=BLUE, marker="o", capsize=3, label="estimate")
+    ax.fill_between(shots, values - half_widths, values + half_widths, color=BLUE, alpha=0.15)
+    ax.errorbar(shots, values, half_widths, color=BLUE, marker="o", capsize=3)
+    if result.plan._accuracy.bound == "adaptive" and result.shots:
+        ax.set_xscale("log")  # Its rounds grow geometrically.
+    else:
+        ax.set_xlim(0, max(1.05 * result.shots, 1))
     ax.set(xlabel="shots", ylabel="value")
-    ax.legend(frameon=False)
     return ax

@@ -39,7 +39,8 @@ def load(path: str | os.PathLike[str]) -> QuantumCircuit | PBC:
     elif not (text := decode(data)).strip():
         raise HybridError(f"{name} is empty.")
     elif "\0" in text:
-        raise HybridError(f"{name} is neither text nor QPY. If it is compressed, unpack it.")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise HybridError(f"{name}, line {line}: a NUL byte, so this is neither text nor QPY.")
     elif name.lower().endswith(".json") or text.lstrip().startswith("{"):
         from hybrid.pbc.storage import pbc_from_json
 
