@@ -73,10 +73,14 @@ def lay_out(
         effort=_QUICK_EFFORT if quick else _FULL_EFFORT,
     )
     terms = Terms.of(Wiring.of(circuit, varying), quantity)
-    fits = terms.cones.qubits.sum(axis=1) <= qubits
-    uncut = terms.pieces(np.flatnonzero(fits), Split(), limits)
+    splitter, cones = Splitter(terms, limits), terms.cones.qubits
+    corner = splitter.corner()
+    hosted = ~np.delete(cones, corner.host, axis=1).any(axis=1)
+    fits = cones.sum(axis=1) <= qubits
+    uncut = terms.pieces(np.flatnonzero(hosted), corner, limits)
+    uncut += terms.pieces(np.flatnonzero(fits & ~hosted), Split(), limits)
     weighed = [(piece, piece.share(terms.wiring)) for piece in uncut]
-    if not fits.all():
-        weighed += Splitter(terms, limits).split(np.flatnonzero(~fits))
+    if not (fits | hosted).all():
+        weighed += splitter.split(np.flatnonzero(~fits & ~hosted))
     layout = Layout(terms, [piece for piece, _ in weighed])
     return layout, layout.assemble([share for _, share in weighed])

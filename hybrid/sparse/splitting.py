@@ -1,4 +1,4 @@
-"""Choose the virtual qubits for the terms whose light cones are wider than the device."""
+"""Choose the virtual qubits, where the light cones are wider than the device."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -26,6 +26,8 @@ _SHORTLIST = 3
 _TIGHT_BRANCHES = 64
 # Up to this many virtual qubits share one vector, connected or not.
 _ONE_VECTOR = 12
+# Up to this many are simulated for the sake of terms that would also fit the device.
+_CORNER = 16
 
 
 class _Offer(NamedTuple):
@@ -41,6 +43,25 @@ class Splitter:
 
     terms: Terms
     limits: Limits
+
+    def corner(self) -> Split:
+        """Return virtual qubits that hold the whole cones of many terms, which then cost no shots.
+
+        There are none if all terms fit the device together, or if the circuit is so much wider
+        that these would not be the host's side of one split.
+        """
+        cones = self.terms.cones.qubits
+        width = int(np.count_nonzero(cones.any(axis=0)))
+        forced = width - self.limits.qubits
+        most = min(self._most_virtual(width), _CORNER)
+        inside = np.zeros(cones.shape[1], dtype=bool)
+        while 0 < forced <= most:
+            missing = (cones & ~inside).sum(axis=1)
+            nearest = np.where(missing > 0, missing, width).argmin()
+            if inside.sum() + missing[nearest] > most:
+                break
+            inside |= cones[nearest]
+        return Split(tuple(np.flatnonzero(inside).tolist()))
 
     def split(self, wide: Ints) -> Iterator[tuple[Piece, Share]]:
         """Yield weighed pieces that cover the terms `wide`.
@@ -85,10 +106,7 @@ class Splitter:
         if forced <= 0:
             return [_Offer(0.0, Split((), apart))]
         _check_room(len(qubits), device, MAX_VIRTUAL, "the host's memory limit")
-        if self.limits.max_virtual is None:
-            half = min((len(qubits) + 1) // 2, self.terms.wiring.num_qubits // 2)
-            allowed = max(half, forced + 1) + len(aside)
-        most = min(allowed - len(aside), MAX_VIRTUAL, len(qubits) - 1)
+        most = min(self._most_virtual(len(qubits)), allowed - len(aside))
 
         graph = len(qubits), np.searchsorted(qubits, ends[gates]), self._weights[gates]
         found = (
@@ -100,6 +118,14 @@ class Splitter:
             _Offer(cut, Split(tuple(qubits[list(host)].tolist()), apart)) for cut, host in found
         ]
         return sorted(offers, key=lambda offer: round(offer.cut, 9))
+
+    def _most_virtual(self, cone: int) -> int:
+        """Return the largest host for a cone: by default half of it, or what the device forces."""
+        most = self.limits.max_virtual
+        if most is None:
+            half = min((cone + 1) // 2, self.terms.wiring.num_qubits // 2)
+            most = max(half, cone - self.limits.qubits + 1)
+        return min(most, MAX_VIRTUAL, cone - 1)
 
     def _apart(self, qubits: Ints, edges: Ints, allowed: int) -> Parts:
         """Return the disconnected parts to simulate one by one, if one vector for all is large."""

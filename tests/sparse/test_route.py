@@ -7,7 +7,7 @@ from qiskit.circuit.library import CCXGate, CSwapGate, CXGate, RZZGate, SwapGate
 from qiskit.quantum_info import SparsePauliOp
 
 import hybrid
-from benchmarks.workloads import linked_blocks
+from benchmarks.workloads import brickwork, linked_blocks
 from tests.oracles import exact_value, true_value
 from tests.sparse.random_problems import (
     TARGET_KINDS,
@@ -180,3 +180,13 @@ def test_max_virtual_is_respected():
     assert sparse_plan(circuit, "Z" * 10, 9, max_virtual=2).virtual_qubits <= 2
     with pytest.raises(hybrid.HybridError, match=r"max_virtual is 2.*fits on \d+ qubits"):
         sparse_plan(circuit, "Z" * 10, 6, max_virtual=2)
+
+
+def test_terms_that_lie_wholly_on_the_virtual_qubits_cost_no_shots():
+    circuit = brickwork(12, layers=2, seed=0, spread=0.6)
+    target = SparsePauliOp.from_sparse_list([("Z", [q], 1 / 12) for q in range(12)], 12)
+    plan, whole = sparse_plan(circuit, target, 7), sparse_plan(circuit, target, 12)
+    assert 0 < plan.virtual_qubits <= 6
+    assert plan.gamma < 0.7 * whole.gamma
+    assert sparse_plan(circuit, target, 7, max_virtual=0).gamma == pytest.approx(whole.gamma)
+    assert_exact(plan, circuit, target)
