@@ -146,6 +146,9 @@ class Plan:
     def __str__(self) -> str:
         return plan_sheet(self).text()
 
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
     def _repr_html_(self) -> str:
         return plan_sheet(self).html()
 

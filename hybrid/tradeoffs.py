@@ -69,6 +69,9 @@ class Tradeoff:
     def __str__(self) -> str:
         return tradeoff_sheet(self).text()
 
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
     def _repr_html_(self) -> str:
         return tradeoff_sheet(self).html()
 
