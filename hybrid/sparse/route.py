@@ -3,12 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from hybrid.circuits import FlatCircuit
 from hybrid.experiments import Expansion
 from hybrid.sparse.blocks import Wiring
-from hybrid.sparse.pieces import Limits, Piece, Split
+from hybrid.sparse.pieces import Limits, Piece
 from hybrid.sparse.splitting import Splitter
 from hybrid.sparse.terms import Terms
 from hybrid.sparse.walk import WALK_COST, sparsity
@@ -73,14 +71,6 @@ def lay_out(
         effort=_QUICK_EFFORT if quick else _FULL_EFFORT,
     )
     terms = Terms.of(Wiring.of(circuit, varying), quantity)
-    splitter, cones = Splitter(terms, limits), terms.cones.qubits
-    corner = splitter.corner()
-    hosted = ~np.delete(cones, corner.host, axis=1).any(axis=1)
-    fits = cones.sum(axis=1) <= qubits
-    uncut = terms.pieces(np.flatnonzero(hosted), corner, limits)
-    uncut += terms.pieces(np.flatnonzero(fits & ~hosted), Split(), limits)
-    weighed = [(piece, piece.share(terms.wiring)) for piece in uncut]
-    if not (fits | hosted).all():
-        weighed += splitter.split(np.flatnonzero(~fits & ~hosted))
+    weighed = Splitter(terms, limits).cover()
     layout = Layout(terms, [piece for piece, _ in weighed])
     return layout, layout.assemble([share for _, share in weighed])

@@ -1,7 +1,9 @@
 """Choose the virtual qubits, where the light cones are wider than the device."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -26,8 +28,12 @@ _SHORTLIST = 3
 _TIGHT_BRANCHES = 64
 # Up to this many virtual qubits share one vector, connected or not.
 _ONE_VECTOR = 12
-# Up to this many are simulated for the sake of terms that would also fit the device.
-_CORNER = 16
+# One split for all terms is tried up to this many virtual qubits, and this bound on log gamma.
+_JOINT_VIRTUAL, _JOINT_CUT = 16, math.log(64)
+# Shared shots err less than their bound allows, which is worth a slightly higher gamma.
+_SHARING_GAIN = 1.05
+
+_Weighed = list[tuple[Piece, Share]]
 
 
 class _Offer(NamedTuple):
@@ -44,37 +50,46 @@ class Splitter:
     terms: Terms
     limits: Limits
 
-    def corner(self) -> Split:
-        """Return virtual qubits that hold the whole cones of many terms, which then cost no shots.
+    def cover(self) -> _Weighed:
+        """Return weighed pieces that cover all terms.
 
-        There are none if all terms fit the device together, or if the circuit is so much wider
-        that these would not be the host's side of one split.
+        A split for each term cuts least. But in one split of the whole circuit all terms share
+        their shots, and those that lie wholly on the host cost none, so both ways are weighed.
         """
         cones = self.terms.cones.qubits
-        width = int(np.count_nonzero(cones.any(axis=0)))
-        forced = width - self.limits.qubits
-        most = min(self._most_virtual(width), _CORNER)
-        inside = np.zeros(cones.shape[1], dtype=bool)
-        while 0 < forced <= most:
-            missing = (cones & ~inside).sum(axis=1)
-            nearest = np.where(missing > 0, missing, width).argmin()
-            if inside.sum() + missing[nearest] > most:
-                break
-            inside |= cones[nearest]
-        return Split(tuple(np.flatnonzero(inside).tolist()))
+        every = np.arange(len(cones))
+        forced = np.count_nonzero(cones.any(axis=0)) - self.limits.qubits
+        if len(every) == 1 or not 0 < forced <= min(
+            _JOINT_VIRTUAL, self._most_virtual(len(cones.T))
+        ):
+            return self._separately(every)
+        offers = self._shortlist(every)
+        roomy = max(offers, key=lambda offer: len(offer.split.virtual) > forced)
+        hosted = ~np.delete(cones, roomy.split.virtual, axis=1).any(axis=1)
+        free = self._best(every[hosted], [roomy]) if hosted.any() else []
+        weighed = self._separately(every[~hosted])
+        if roomy.cut <= _JOINT_CUT:
+            with suppress(DoesNotFitError):
+                joint = self._best(every[~hosted], [roomy])
+                weighed = joint if _reach(joint) <= _SHARING_GAIN * _reach(weighed) else weighed
+        return free + weighed
 
-    def split(self, wide: Ints) -> Iterator[tuple[Piece, Share]]:
-        """Yield weighed pieces that cover the terms `wide`.
+    def _separately(self, terms: Ints) -> _Weighed:
+        """Run uncut the terms whose cones fit the device, and split the others."""
+        fits = self.terms.cones.qubits[terms].sum(axis=1) <= self.limits.qubits
+        uncut = self.terms.pieces(terms[fits], Split(), self.limits)
+        weighed = [(piece, piece.share(self.terms.wiring)) for piece in uncut]
+        return weighed if fits.all() else [*weighed, *self._split(terms[~fits])]
 
-        Terms share a split, and so their shots, only where it cuts no more than their own would.
-        """
+    def _split(self, wide: Ints) -> Iterator[tuple[Piece, Share]]:
+        """Split wide terms; together, only where that cuts no more than each one's own split."""
         cone = distinct_rows(self.terms.cones.blocks[wide])[1]
         by_cost: defaultdict[float, list[int]] = defaultdict(list)
         own = {c: self._shortlist(wide[cone == c]) for c in range(cone.max() + 1)}
         for index, c in enumerate(cone.tolist()):
             by_cost[round(own[c][0].cut, 6)].append(index)
 
-        def cover(members: list[int], cost: float) -> Iterator[tuple[Piece, Share]]:
+        def together(members: list[int], cost: float) -> Iterator[tuple[Piece, Share]]:
             if len(set(cone[members])) == 1:
                 yield from self._best(wide[members], own[cone[members[0]]])
                 return
@@ -85,11 +100,11 @@ class Splitter:
                     return
             except DoesNotFitError:
                 pass
-            yield from cover(members[: len(members) // 2], cost)
-            yield from cover(members[len(members) // 2 :], cost)
+            yield from together(members[: len(members) // 2], cost)
+            yield from together(members[len(members) // 2 :], cost)
 
         for cost, members in by_cost.items():
-            yield from cover(members, cost)
+            yield from together(members, cost)
 
     def _shortlist(self, terms: Ints) -> list[_Offer]:
         """Return the splits of these terms' joint cone that are worth weighing, best first."""
@@ -135,10 +150,10 @@ class Splitter:
         parts = tuple(tuple(qubits[part].tolist()) for part in spare if len(part) <= MAX_VIRTUAL)
         return parts if sum(map(len, parts)) <= allowed else ()
 
-    def _best(self, terms: Ints, shortlist: list[_Offer]) -> list[tuple[Piece, Share]]:
+    def _best(self, terms: Ints, shortlist: list[_Offer]) -> _Weighed:
         """Return the pieces of the split that needs the fewest shots."""
-        best: list[tuple[Piece, Share]] = []
-        lowest, work, refusal = np.inf, 0, None
+        best: _Weighed = []
+        work, refusal = 0, None
         for offer in shortlist:
             if best and work > _RANKING_WORK:
                 break
@@ -153,9 +168,9 @@ class Splitter:
                 refusal = error if most is None else refusal or error
                 continue
             work += sum(share.work for share in shares)
-            reach = sum(share.reach for share in shares)
-            if not best or reach < lowest * (1 - 1e-9):
-                best, lowest = list(zip(pieces, shares, strict=True)), reach
+            weighed = list(zip(pieces, shares, strict=True))
+            if not best or _reach(weighed) < _reach(best) * (1 - 1e-9):
+                best = weighed
         if refusal and not best:
             raise refusal
         return best
@@ -163,6 +178,10 @@ class Splitter:
     @cached_property
     def _weights(self) -> Floats:
         return np.log(cut_costs(self.terms.wiring.matrices))
+
+
+def _reach(weighed: _Weighed) -> float:
+    return sum(share.reach for _, share in weighed)
 
 
 def _check_room(cone: int, device: int, allowed: int, limit: str) -> None:
