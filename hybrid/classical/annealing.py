@@ -1,10 +1,9 @@
 """The paper's random walk on tuples of stabilizer states, towards one that spans a target."""
 
 import numpy as np
-from numba import njit
 
 from hybrid.arrays import Complexes, Floats, Ints
-from hybrid.classical.words import popcount
+from hybrid.classical.words import kernel, popcount
 
 TEMPERATURES = 100
 STEPS = 1000
@@ -37,33 +36,31 @@ def anneal(target: Complexes, rank: int, real: bool, seed: list[int]) -> Complex
         allowances = rng.exponential(size=len(betas)) / betas
     if real:
         moves, allowances = moves[odd == 0], allowances[odd == 0]
-    vectors = np.zeros((rank + 2, len(target)), dtype=complex)
+    vectors = np.zeros((rank + 1, len(target)), dtype=complex)
     vectors[:rank, 0], vectors[rank] = 1, target
-    gram = vectors[: rank + 1] @ vectors[: rank + 1].conj().T
+    gram = vectors @ vectors.conj().T
     best = vectors[:rank].copy()
-    walk(vectors, moves, allowances, best, gram, gram.copy(), np.empty(rank + 1, dtype=complex))
+    walk(vectors, moves, allowances, best, gram)
     return best
 
 
-@njit(cache=True, nogil=True, fastmath={"reassoc", "contract"}, _nrt=False)
+@kernel
 def walk(
     vectors: Complexes,
     moves: Ints,
     allowances: Floats,
     best: Complexes,
     gram: Complexes,
-    scratch: Complexes,
-    saved: Complexes,
 ) -> None:
     """Try each move (state, x, z, k), whose Pauli is i**k X(x) Z(z), and keep the `best` states.
 
     Args:
-        vectors: The states, then the target, then room for one more.
+        vectors: The states, and last the target.
         allowances: How much shorter each move may make the target's projection.
         gram: The inner products of the states and the target.
     """
     rank, size = best.shape
-    trial = vectors[rank + 1]
+    trial, scratch, saved = vectors[0].copy(), gram.copy(), gram[0].copy()
     length = record = _projected_length(gram, scratch)
     for step in range(len(moves)):
         a, x, z, k = moves[step, 0], moves[step, 1], moves[step, 2], moves[step, 3]
@@ -91,7 +88,7 @@ def walk(
                 return
 
 
-@njit(cache=True, _nrt=False)
+@kernel
 def _project(state: Complexes, x: int, z: int, factor: complex, result: Complexes) -> bool:
     """Store (1 + P) state over its first amplitude, which is exact, and say if there is one."""
     scale = 0j
@@ -103,7 +100,7 @@ def _project(state: Complexes, x: int, z: int, factor: complex, result: Complexe
     return scale != 0
 
 
-@njit(cache=True, _nrt=False)
+@kernel
 def _projected_length(gram: Complexes, rest: Complexes) -> float:
     """Eliminate the states from the Gram matrix, which leaves the target's squared distance."""
     last = len(gram) - 1

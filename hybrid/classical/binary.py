@@ -1,17 +1,22 @@
 """Matrices over GF(2), as arrays of bools whose rows are the vectors."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
 
-from hybrid.arrays import Bools, Floats, Ints
+from hybrid.arrays import Bools, Ints
+from hybrid.classical.words import kernel, popcount
 
 
 def times(left: Bools, right: Bools) -> Bools:
-    """Return the matrix product."""
-    # Floats reach BLAS, and count exactly up to 2**24.
-    return ((left.astype(np.float32) @ right.astype(np.float32)).astype(np.int32) & 1).astype(bool)
+    """Return the matrix product. A vector on the left is one row."""
+    product = np.empty((math.prod(left.shape[:-1]), right.shape[1]), dtype=bool)
+    _multiply(_packed(np.atleast_2d(left)), _packed(right.T), product)
+    return product.reshape(*left.shape[:-1], right.shape[1])
 
 
 def echelon(matrix: Bools) -> tuple[Bools, Ints]:
@@ -36,6 +41,23 @@ def null_space(matrix: Bools) -> Bools:
     return change[len(pivots) :]
 
 
+def blocks(matrix: Bools) -> Iterator[tuple[Ints, Ints]]:
+    """Yield the rows and the columns of each block of the finest block-diagonal form.
+
+    Rows of zeros make one block with no columns, and columns of zeros are in none.
+
+    >>> [(r.tolist(), c.tolist()) for r, c in blocks(np.array([[1, 0, 1], [0, 1, 0]], dtype=bool))]
+    [([0], [0, 2]), ([1], [1])]
+    """
+    size = matrix.shape[1] + 1
+    firsts = np.hstack([matrix, np.ones((len(matrix), 1), dtype=bool)]).argmax(axis=1)
+    rows, columns = np.nonzero(matrix)
+    links = csr_array((np.ones(len(rows), dtype=bool), (firsts[rows], columns)), (size, size))
+    _, labels = connected_components(links, directed=False)
+    for label in np.unique(labels[firsts]):
+        yield np.flatnonzero(labels[firsts] == label), np.flatnonzero(labels[:-1] == label)
+
+
 @dataclass(frozen=True, eq=False)
 class Solutions:
     """The solutions x of `equations` x = values: `times(values, lift)` plus any rows of `free`."""
@@ -53,13 +75,25 @@ class Solutions:
         """Return the solution for each row of `values` and its row of choices among `free`."""
         return times(values, self.lift) ^ times(choices, self.free)
 
-    def draw(self, values: Bools, rng: np.random.Generator) -> Bools:
-        """Return a uniformly random solution for each row of `values`."""
-        coins: Floats = rng.random((len(values), len(self.free)))
-        return self.pick(values, coins < 0.5)
+
+def _packed(rows: Bools) -> Ints:
+    words = np.zeros((len(rows), rows.shape[1] // 64 + 1), dtype=np.int64)
+    packed = np.packbits(rows, axis=1)
+    words.view(np.uint8)[:, : packed.shape[1]] = packed
+    return words
 
 
-@njit(cache=True, _nrt=False)
+@kernel
+def _multiply(rows: Ints, columns: Ints, product: Bools) -> None:
+    for i in range(len(rows)):
+        for j in range(len(columns)):
+            shared = 0
+            for word in range(rows.shape[1]):
+                shared ^= rows[i, word] & columns[j, word]
+            product[i, j] = popcount(shared) & 1
+
+
+@kernel
 def _eliminate(rows: Ints, width: int, pivots: Ints) -> int:
     rank = 0
     for column in range(width):
@@ -78,7 +112,7 @@ def _eliminate(rows: Ints, width: int, pivots: Ints) -> int:
     return rank
 
 
-@njit(cache=True, _nrt=False)
+@kernel
 def _add(source: Ints, target: Ints) -> None:
     for i in range(len(source)):
         target[i] ^= source[i]

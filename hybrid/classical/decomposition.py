@@ -138,7 +138,7 @@ def decompose(
 
 
 def _tasks(state: Complexes, ranks: range, runs: int, entropy: int) -> Iterator[Task]:
-    """A real target mostly has a real decomposition, but may need complex states: try both."""
+    """Real states suit a real target, but are not known to be enough: a quarter of runs use all."""
     real = np.abs(state.imag).max() < _TOLERANCE
     for rank, run in product(ranks, range(runs)):
         arguments = state, rank, real and run % 4 < 3, [entropy, rank, run]
@@ -147,7 +147,7 @@ def _tasks(state: Complexes, ranks: range, runs: int, entropy: int) -> Iterator[
 
 def _fit(state: Complexes, states: Complexes, bound: int, runs: int) -> Decomposition:
     states = states / np.linalg.norm(states, axis=1, keepdims=True)
-    coefficients = np.linalg.lstsq(states.T, state)[0]
+    coefficients = np.linalg.lstsq(states.T, state)[0].astype(np.complex128)
     residual = float(np.linalg.norm(coefficients @ states - state))
     return Decomposition(coefficients, states, residual, bound, runs)
 

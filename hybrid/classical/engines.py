@@ -6,19 +6,22 @@ from typing import Protocol, TypeAlias
 import numpy as np
 
 from hybrid.arrays import Bools, Floats
-from hybrid.classical.jobs import Job, impossible
+from hybrid.classical.jobs import Job
 from hybrid.classical.paulis import Readout
 from hybrid.classical.trees import Leaves, Survey
 
 Table: TypeAlias = Iterator[tuple[Bools, Floats]]
 """Batches of distinct outcomes, each with its probability."""
 
+BATCH = 2**16
+"""The most outcomes that are in memory as rows of bits."""
+
 OUTCOME_SECONDS = 2e-6
 """The time to turn an outcome into a string and to use it."""
 
 
 class Engine(Protocol):
-    """Each method returns at once. Its job may stop pricing itself once it is over `budget`."""
+    """Each method only prices a job. One over `budget` may be left unfinished, and is not run."""
 
     def expectations(self, readout: Readout, budget: float) -> Job[Floats]:
         """Return the expectation of each measured Pauli. Here they need not commute."""
@@ -27,7 +30,7 @@ class Engine(Protocol):
         """Return the probability of one outcome."""
 
     def table(self, readout: Readout, most: float, budget: float) -> Job[Table]:
-        """Return the outcomes that occur, unless there may be more than `most`."""
+        """Return the outcomes that occur, unless there may be more than 2**`most`."""
 
     def samples(
         self, readout: Readout, shots: int, rng: np.random.Generator, budget: float
@@ -43,6 +46,6 @@ class Engine(Protocol):
         """Return random outcomes of an adaptive PBC, with their counts."""
 
 
-def too_many_outcomes(count: float, most: float) -> Job[Table]:
-    """Return the job that stands for a table that is too long."""
-    return impossible(f"a table of {count:.2g} outcomes, over the limit of {most:.2g}")
+def too_many_outcomes(bits: int, most: float) -> str:
+    """Return the obstacle of a table that is too long."""
+    return f"a table of up to 2**{bits} outcomes, over the limit of 2**{most}"

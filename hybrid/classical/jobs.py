@@ -7,7 +7,8 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import chain, islice
-from typing import Any, Generic, NamedTuple, TypeVar
+from pkgutil import resolve_name
+from typing import Any, Generic, TypeVar
 
 import numba
 
@@ -22,12 +23,18 @@ THREAD_SECONDS = 0.01
 WORKER_SECONDS = 0.25
 
 
-class Task(NamedTuple):
-    """A picklable call of a kernel, and its estimated time."""
+@dataclass(frozen=True)
+class Task:
+    """A call of a module's function, and its estimated time."""
 
     seconds: float
     function: Callable[..., Any]
     arguments: tuple[Any, ...]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Numba would pickle a kernel's code, which every worker would then compile anew.
+        name = f"{self.function.__module__}:{self.function.__name__}"
+        return _named_task, (self.seconds, name, self.arguments)
 
 
 @dataclass(frozen=True)
@@ -119,9 +126,14 @@ def power_of_two(exponent: float) -> float:
 
 def memory_limit() -> float:
     """Return the bytes that one job may hold: half of this machine's, or 4 GB if unknown."""
-    if not hasattr(os, "sysconf"):
+    try:
+        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2
+    except (AttributeError, ValueError):
         return 4e9
-    return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2
+
+
+def _named_task(seconds: float, name: str, arguments: tuple[Any, ...]) -> Task:
+    return Task(seconds, resolve_name(name), arguments)
 
 
 def _bundles(tasks: Iterable[Task], least_seconds: float) -> Iterator[list[Task]]:

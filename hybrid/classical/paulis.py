@@ -8,7 +8,7 @@ import numpy as np
 import stim
 
 from hybrid.arrays import Bools, Floats, Ints
-from hybrid.classical.binary import echelon, times
+from hybrid.classical.binary import times
 from hybrid.pbc.rotations import Rotation
 
 
@@ -49,6 +49,11 @@ class Paulis:
         negative: Bools = (self.phase - (self.x & self.z).sum(axis=1)) % 4 == 2
         return negative
 
+    @property
+    def support(self) -> Bools:
+        """Whether each row acts on each qubit."""
+        return self.x | self.z
+
     def unsigned(self) -> "Paulis":
         """Return the same letters, with a plus sign."""
         return replace(self, phase=(self.x & self.z).sum(axis=1) % 4)
@@ -79,15 +84,12 @@ class Paulis:
         ]
 
     def completed(self) -> "Paulis":
-        """Return these commuting Paulis, and then more until they single out one state."""
-        padded = [*self.strings(), stim.PauliString(self.num_qubits)]
+        """Return these independent commuting Paulis, and more until they single out one state."""
+        padded = [*self.strings(), stim.PauliString(self.num_qubits)]  # Stim needs the width.
         tableau = stim.Tableau.from_stabilizers(
             padded, allow_redundant=True, allow_underconstrained=True
         )
-        # The tableau lists the independent ones among these first.
-        _, _, x, z, _, _ = tableau.to_numpy()
-        basis = Paulis(x, z, np.zeros(len(x), dtype=np.int64)).unsigned()
-        return self + basis[len(echelon(np.hstack([self.x, self.z]))[1]) :]
+        return Paulis.of(tableau.to_stabilizers(), self.num_qubits)
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,8 +6,9 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from hybrid.accuracy import check_count
-from hybrid.classical.cost import Tender, counts_job, value_job
+from hybrid.classical.cost import counts_job, value_job
 from hybrid.classical.jobs import Job, assemble
+from hybrid.classical.tender import Tender
 from hybrid.errors import DoesNotFitError
 from hybrid.pbc.model import PBC
 from hybrid.problems import pose
@@ -93,7 +94,7 @@ def _tender(engine: str, executor: Any) -> Tender:
 def _run(job: Job[T], subject: str, tender: Tender, executor: Any, progress: bool) -> T:
     if job.seconds > tender.budget:
         need = job.obstacle or (
-            f"an estimated {_duration(job.seconds)} of one core, "
+            f"an estimated {_duration(job.seconds)} or more of one core, "
             f"over the limit of {_duration(tender.budget)}"
         )
         raise DoesNotFitError(f"{subject} needs {need}. {_cure(job, tender)}")

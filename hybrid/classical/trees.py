@@ -60,7 +60,7 @@ def leaves(pbc: PBC, root: Node, seconds: float, crew: Crew) -> Leaves:
 
 
 def survey(pbc: PBC) -> Survey:
-    """Follow the rule along random paths, tossing a coin wherever the Paulis allow both outcomes."""
+    """Follow the rule along random paths, with a coin wherever the Paulis allow both outcomes."""
     rng = Random(0)
     probes = [list(_probe(pbc, rng)) for _ in range(_PROBES)]
     widths = zip_longest(*([width for _, width in probe] for probe in probes), fillvalue=0)

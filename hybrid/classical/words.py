@@ -3,13 +3,16 @@
 from typing import Any
 
 import numpy as np
-from numba import types
+from numba import njit, types
 from numba.extending import intrinsic, overload
 
 from hybrid.arrays import Bools, Ints
 
 WORD_BITS = 63
 """The bits of a machine word that a mask may use: all but the sign."""
+
+kernel: Any = njit(cache=True, nogil=True, fastmath={"contract", "nsz", "reassoc"})
+"""Compiles a function. Its cache follows only its own file, not those of what it calls."""
 
 
 def popcount(mask: int) -> int:
@@ -37,9 +40,11 @@ def from_words(words: Ints, width: int) -> Bools:
     return (words[..., None] >> np.arange(width) & 1).astype(bool)
 
 
-@intrinsic
-def _ctpop(_context: Any, _mask: Any) -> Any:
+def _count_ones(_context: Any, _mask: Any) -> Any:
     return types.int64(types.int64), lambda _, builder, __, args: builder.ctpop(args[0])
+
+
+_ctpop: Any = intrinsic(_count_ones)
 
 
 @overload(popcount)

@@ -1,4 +1,5 @@
 import math
+from collections import Counter
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 
@@ -11,7 +12,7 @@ from qiskit.quantum_info import Pauli, SparsePauliOp, Statevector
 import hybrid
 from benchmarks.classical_workloads import hidden_shift
 from benchmarks.workloads import random_clifford_t
-from hybrid.classical import jobs
+from hybrid.classical import cost, jobs
 from tests.classical.programs import (
     fit,
     pbc_distribution,
@@ -251,8 +252,8 @@ def test_the_seed_picks_the_samples(engine):
 @pytest.mark.parametrize(
     ("engine", "t_count", "message"),
     [
-        ("dense", 48, r"needs .* GB for a vector on 4\d qubits.*engine 'auto'"),
-        ("auto", 160, r"needs an estimated .* years of one core, over the limit of 1 day"),
+        ("dense", 48, r"needs a vector of 2\*\*4\d amplitudes.* GB .*engine 'auto'"),
+        ("auto", 160, r"needs an estimated .* years or more of one core, over the limit of 1 day"),
         ("auto", 120, r"needs an estimated .* days .* An executor"),
     ],
 )
@@ -268,7 +269,7 @@ def test_a_hopeless_job_is_refused_with_its_cost(engine, t_count, message):
 def test_a_table_or_a_tree_that_is_too_large_is_refused(engine):
     circuit = QuantumCircuit(60)
     circuit.h(range(60))
-    with pytest.raises(hybrid.HybridError, match=r"a table of 1.2e\+18 outcomes"):
+    with pytest.raises(hybrid.HybridError, match=r"a table of up to 2\*\*60 outcomes"):
         hybrid.exact(circuit, hybrid.Distribution(), engine)
     with pytest.raises(hybrid.HybridError, match="years"):
         hybrid.exact(circuit, lambda bits: True, engine)
@@ -299,3 +300,47 @@ def test_bad_arguments_are_named(call, message):
     circuit.rx(0.3, 0)
     with pytest.raises(hybrid.HybridError, match=message):
         call(circuit)
+
+
+@pytest.mark.parametrize("engine", FAST)
+def test_disconnected_blocks_are_simulated_one_by_one(engine):
+    parts = [random_circuit(4, 3, seed, other_angles=7) for seed in range(30)]
+    circuit, outcomes = side_by_side(*parts), [likeliest(part) for part in parts]
+    expected = math.prod(map(true_value, parts, map(hybrid.Outcome, outcomes)))
+    value = hybrid.exact(circuit, hybrid.Outcome("".join(outcomes)), engine)
+    assert value == pytest.approx(expected, rel=1e-9, abs=0)
+    labels = [strong_observable(p, np.random.default_rng(0)).paulis[0].to_label() for p in parts]
+    expected = math.prod(map(true_value, parts, labels))
+    assert hybrid.exact(circuit, "".join(labels), engine) == pytest.approx(
+        expected, rel=1e-9, abs=0
+    )
+    counts = Counter()
+    for bits, count in hybrid.sample(circuit, 3000, engine, seed=1).items():
+        counts[bits[4:8]] += count
+    assert fit(counts, measured_probabilities(parts[1])) > 1e-3
+
+
+def test_problems_too_large_to_describe_are_refused(monkeypatch):
+    with pytest.raises(hybrid.HybridError, match="at most 5000 qubits, and the PBC has 6000"):
+        hybrid.sample(hybrid.PBC(6000, lambda outcomes: None, any), 1)
+    with pytest.raises(hybrid.HybridError, match="at most 5000 listed steps"):
+        hybrid.exact(hybrid.PBC(1, ["Z"] * 6000, any))
+    monkeypatch.setattr(cost, "MAX_ROTATIONS", 10)
+    with pytest.raises(hybrid.HybridError, match="at most 10 non-Clifford rotations"):
+        hybrid.exact(random_circuit(4, 0, seed=0, other_angles=20), "ZZZZ")
+
+
+def test_a_distribution_that_turns_out_too_long_is_refused(monkeypatch):
+    monkeypatch.setattr(cost, "MAX_TABLE_BITS", 3)
+    with pytest.raises(hybrid.HybridError, match=r"2\*\*5 outcomes, over the limit of 2\*\*3"):
+        hybrid.exact(random_circuit(5, 0, seed=0, other_angles=20), hybrid.Distribution())
+
+
+def test_a_dask_cluster_gives_the_same_value(monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr(jobs, "WORKER_SECONDS", 0.02)
+    question = random_clifford_t(50, 60, seed=60), hybrid.Outcome("0" * 50)
+    with distributed.Client(n_workers=1, host="127.0.0.1", dashboard_address=None) as client:
+        with distributed.get_task_stream(client) as stream:
+            assert hybrid.exact(*question, executor=client) == hybrid.exact(*question)
+        assert len(stream.data) > 1

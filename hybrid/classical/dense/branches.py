@@ -3,12 +3,13 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 import stim
 
 from hybrid.arrays import Complexes
-from hybrid.classical.dense.vectors import mix, product_state
+from hybrid.classical.dense.vectors import mix, overlap
 from hybrid.classical.jobs import Crew
 from hybrid.classical.trees import IMPOSSIBLE, Branches
 
@@ -40,7 +41,8 @@ class Branch:
     def start(cls, n: int, weight: float, divide: Divide, crew: Crew) -> "Branch":
         """Return `n` magic qubits."""
         magic = math.cos(math.pi / 8), math.sin(math.pi / 8)
-        return cls(product_state([magic] * n, n), weight, divide, crew, tuple(range(n)))
+        vector = reduce(np.kron, [np.array(magic)] * n, np.ones(1, dtype=complex))
+        return cls(vector, weight, divide, crew, tuple(range(n)))
 
     def measure(self, pauli: stim.PauliString) -> Branches:
         """Return each outcome that gets some of the weight, with the state after it."""
@@ -58,7 +60,7 @@ class Branch:
             active = self.active[:place] + self.active[place + 1 :]
             after = replace(self, active=active, retired=(*self.retired, partner))
             halves = self._halves(letters, pauli.sign, place)
-            norms = [np.vdot(half, half).real for half in halves]
+            norms = [overlap(half, 0, 0, self.crew).real for half in halves]
         else:
             return [(round(pauli.sign.real), self)]
         chances = [norm / sum(norms) for norm in norms]

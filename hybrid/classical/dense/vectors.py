@@ -1,15 +1,15 @@
 """Pauli operations on a state vector, in place and on all threads. Bit j of an index is qubit j."""
 
-from collections.abc import Callable, Iterable
+import math
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from hybrid.arrays import Complexes, Floats, Ints
 from hybrid.classical.jobs import Crew, Task
 from hybrid.classical.paulis import Paulis
-from hybrid.classical.words import lowest, popcount, to_words
+from hybrid.classical.words import from_words, kernel, lowest, popcount, to_words
 
 _TASK_SIZE = 2**20
 _AMPLITUDE_SECONDS = 1.5e-9
@@ -20,54 +20,69 @@ def pass_seconds(size: float) -> float:
     return 1e-5 + _AMPLITUDE_SECONDS * size
 
 
-def product_state(factors: Iterable[tuple[complex, complex]], width: int) -> Complexes:
-    """Return the product of `width` one-qubit states, with no temporary copy."""
-    state = np.ones(1 << width, dtype=complex)
-    for qubit, (zero, one) in enumerate(factors):
-        np.multiply(state[: 1 << qubit], one, out=state[1 << qubit : 2 << qubit])
-        state[: 1 << qubit] *= zero
+def prepare(axes: Paulis, angles: Floats, crew: Crew) -> Complexes:
+    """Return |0...0> after the rotations, each applied only as far as the vector has spread."""
+    state, size = np.zeros(1 << axes.num_qubits, dtype=complex), 1
+    state[0] = 1
+    for (x, z, factor), angle in zip(_words(axes), angles, strict=True):
+        size = max(size, 1 << x.bit_length())
+        mix(state[:size], x, z, math.cos(angle / 2), -1j * math.sin(angle / 2) * factor, crew)
     return state
 
 
-def words(paulis: Paulis) -> list[tuple[int, int, complex]]:
-    """Return each Pauli as the masks x and z, and the factor in front of X(x) Z(z)."""
-    factors = np.array([1, 1j, -1, -1j])[paulis.phase % 4]
-    columns = to_words(paulis.x), to_words(paulis.z), factors
-    return list(zip(*(column.tolist() for column in columns), strict=True))
+def expectations(state: Complexes, paulis: Paulis, crew: Crew) -> list[float]:
+    """Return the expectation of each Pauli."""
+    return [(factor * overlap(state, x, z, crew)).real for x, z, factor in _words(paulis)]
+
+
+def distribution(state: Complexes, paulis: Paulis, crew: Crew) -> Floats:
+    """Return the joint distribution of commuting Paulis in reduced echelon form, spoiling `state`.
+
+    With Z on the pivot of P, the Clifford (1 + Z P) / sqrt 2 turns P into Z and keeps the others.
+    """
+    strings, signs = paulis.z.copy(), paulis.negative
+    for row, (x, z, factor) in enumerate(_words(paulis)):
+        if pivot := x & -x:
+            mix(state, x, z ^ pivot, math.sqrt(0.5), -factor * math.sqrt(0.5), crew)
+            strings[row], signs[row] = from_words(np.array(pivot), paulis.num_qubits), False
+    changes = np.bitwise_xor.accumulate(np.append(to_words(strings.T), 0))
+    table = np.zeros(1 << len(paulis))
+    _fold(state, int(to_words(signs)), changes, table)
+    return table
 
 
 def mix(state: Complexes, x: int, z: int, keep: float, add: complex, crew: Crew) -> None:
     """Apply keep + add X(x) Z(z)."""
-    _spread(_mix, (state, x, z, float(keep), complex(add)), len(state), crew)
+    _spread(_mix, state, (x, z, float(keep), complex(add)), crew)
 
 
 def overlap(state: Complexes, x: int, z: int, crew: Crew) -> complex:
-    """Return the expectation of X(x) Z(z)."""
-    return complex(sum(_spread(_overlap, (state, x, z), len(state), crew)))
+    """Return <state| X(x) Z(z) |state>."""
+    return complex(sum(_spread(_overlap, state, (x, z), crew)))
 
 
-def parity_table(state: Complexes, columns: Ints, width: int) -> Floats:
-    """Return the distribution of `width` parities. Qubit j is in those of the mask columns[j]."""
-    table = np.zeros(1 << width)
-    _fold(state, np.bitwise_xor.accumulate(np.append(columns, 0)), table)
-    return table
+def _words(paulis: Paulis) -> Iterator[tuple[int, int, complex]]:
+    """Yield each Pauli as the masks x and z, and the factor in front of X(x) Z(z)."""
+    columns = to_words(paulis.x), to_words(paulis.z), np.array([1, 1j, -1, -1j])[paulis.phase % 4]
+    return zip(*(column.tolist() for column in columns), strict=True)
 
 
 def _spread(
-    kernel: Callable[..., Any], arguments: tuple[Any, ...], size: int, crew: Crew
+    function: Callable[..., Any], state: Complexes, arguments: tuple[Any, ...], crew: Crew
 ) -> list[Any]:
-    step = min(size, _TASK_SIZE)
+    step = min(len(state), _TASK_SIZE)
     tasks = (
-        Task(pass_seconds(step), kernel, (*arguments, start, start + step))
-        for start in range(0, size, step)
+        Task(pass_seconds(step), function, (state, *arguments, start, start + step))
+        for start in range(0, len(state), step)
     )
     return list(crew.local().run(tasks))
 
 
-@njit(cache=True, nogil=True, fastmath=True, _nrt=False)
+@kernel
 def _mix(
     state: Complexes, x: int, z: int, keep: float, add: complex, start: int, stop: int
 ) -> None:
+    """Do the part of `mix` that falls to the amplitudes `start` to `stop`, or their pairs."""
     if not x:
         for i in range(start, stop):
             state[np.uint64(i)] *= keep + add * _sign(i & z)
@@ -82,7 +97,7 @@ def _mix(
         state[there] = keep * b + sign * (add * a)
 
 
-@njit(cache=True, nogil=True, fastmath=True, _nrt=False)
+@kernel
 def _overlap(state: Complexes, x: int, z: int, start: int, stop: int) -> complex:
     total = 0j
     for i in range(start, stop):
@@ -90,15 +105,17 @@ def _overlap(state: Complexes, x: int, z: int, start: int, stop: int) -> complex
     return total
 
 
-@njit(cache=True, nogil=True, _nrt=False)
-def _fold(state: Complexes, changes: Ints, table: Floats) -> None:
-    """Counting up flips the bits up to the lowest zero, and `changes` holds their joint effect."""
-    label = 0
+@kernel
+def _fold(state: Complexes, label: int, changes: Ints, table: Floats) -> None:
+    """Add up probabilities by a `label` that is affine in the index.
+
+    Counting up flips the bits up to the lowest zero, and `changes` holds their joint effect.
+    """
     for i in range(len(state)):
         table[label] += state[i].real ** 2 + state[i].imag ** 2
         label ^= changes[lowest(i + 1)]
 
 
-@njit(cache=True, _nrt=False)
+@kernel
 def _sign(mask: int) -> float:
     return 1.0 - 2 * (popcount(mask) & 1)

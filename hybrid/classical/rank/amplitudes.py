@@ -7,7 +7,6 @@ and the syndrome only flips signs on its vertices. So each amplitude is a sum ov
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from math import pi
 
 import numpy as np
@@ -63,7 +62,7 @@ class AmplitudeSum:
             return amplitudes * amplitudes.conj()
 
         flips = times(self._code.syndromes(bits), checked)
-        return _sum_over(len(logical), flips, squares).real / 2 ** len(self._code.angles)
+        return np.ldexp(_sum_over(len(logical), flips, squares).real, -len(self._code.angles))
 
     def _amplitudes(self, flips: Bools, crew: Crew) -> Complexes:
         inner, edges = self._kernel.vertices, self._form.edges
@@ -86,7 +85,7 @@ def graph_form(code: Code) -> GraphForm:
         stabilizers = stabilizers.completed()
     turned = np.ones(len(stabilizers), dtype=bool)
     turned[echelon(stabilizers.x)[1]] = False
-    # After the Hadamards the X part is invertible. Then generator v is X or Y on v, and Z elsewhere.
+    # The Hadamards make the X part invertible. Generator v becomes X or Y on v, and Z elsewhere.
     change, _ = echelon(np.where(turned, stabilizers.z, stabilizers.x))
     standard = stabilizers.products(change)
     around = np.where(turned, standard.x, standard.z)
@@ -108,9 +107,9 @@ class _Kernel:
 
 
 def _weights(form: GraphForm, angles: Floats) -> Complexes:
-    """Return each vertex's weights for the bits 0 and 1, which have mean square one half."""
-    magic = np.column_stack([np.ones(len(angles)), np.exp(1j * angles)]) / np.sqrt(2)
-    weights = np.where(form.turned[:, None], magic @ [[1, 1], [1, -1]] / np.sqrt(2), magic)
+    """Return each vertex's weights for the bits 0 and 1."""
+    weights: Complexes = np.exp(1j * np.outer(angles, [0, 1])) / np.sqrt(2)
+    weights[form.turned] = weights[form.turned] @ [[1, 1], [1, -1]] / np.sqrt(2)
     weights[:, 1] *= np.exp(0.25j * pi * form.eighths)
     return weights
 
@@ -118,12 +117,12 @@ def _weights(form: GraphForm, angles: Floats) -> Complexes:
 def _walsh_kernel(form: GraphForm, weights: Complexes) -> _Kernel:
     inner = np.arange(len(weights)) < MAX_VERTICES
     edges, seconds = to_words(form.edges[inner][:, inner]), walsh_seconds(int(inner.sum()))
-    call = partial(walsh_sums, edges, weights[inner])
 
     def sums(flips: Bools, crew: Crew) -> Complexes:
-        step, words = 1 + int(THREAD_SECONDS / seconds), to_words(flips)
-        parts = np.split(words, range(step, len(words), step))
-        return np.concatenate([*crew.run(Task(seconds * len(p), call, (p,)) for p in parts)])
+        step = 1 + int(THREAD_SECONDS / seconds)
+        parts = np.split(to_words(flips), range(step, len(flips), step))
+        tasks = (Task(seconds * len(p), walsh_sums, (edges, weights[inner], p)) for p in parts)
+        return np.concatenate(list(crew.run(tasks)))
 
     return _Kernel(inner, seconds, sums)
 

@@ -9,10 +9,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
-from hybrid.arrays import Bools, Floats
-from hybrid.classical.binary import echelon, null_space, times
+from hybrid.arrays import Bools, Floats, Ints
+from hybrid.classical.binary import blocks, echelon, null_space, times
 from hybrid.classical.paulis import Paulis, Readout
 
 
@@ -62,12 +61,7 @@ def independent(group: Code) -> tuple[Code, Code]:
     return group.combined(change[: len(pivots)]), group.combined(change[len(pivots) :])
 
 
-def factors(code: Code) -> Iterator[tuple[Bools, Code]]:
-    """Yield each set of qubits that no generator links to the rest, with its code."""
-    support = code.generators.x | code.generators.z
-    overlaps = support.T.astype(np.float32) @ support.astype(np.float32)
-    count, labels = connected_components(overlaps > 0, directed=False)
-    for label in range(count):
-        qubits = labels == label
-        rows = support[:, qubits].any(axis=1)
+def factors(code: Code) -> Iterator[tuple[Ints, Code]]:
+    """Yield each set of qubits that the generators link, with its code."""
+    for rows, qubits in blocks(code.generators.support):
         yield qubits, Code(code.generators[rows].on(qubits), code.tags[rows], code.angles[qubits])

@@ -1,7 +1,7 @@
 """The jobs of the stabilizer-rank engine."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,7 +10,7 @@ import stim
 
 from hybrid.arrays import Bools, Floats
 from hybrid.classical.binary import echelon
-from hybrid.classical.engines import OUTCOME_SECONDS, Table, too_many_outcomes
+from hybrid.classical.engines import BATCH, OUTCOME_SECONDS, Table, too_many_outcomes
 from hybrid.classical.jobs import Crew, Job, cheapest, impossible, power_of_two, together
 from hybrid.classical.paulis import Paulis, Readout
 from hybrid.classical.rank.amplitudes import AmplitudeSum
@@ -18,11 +18,12 @@ from hybrid.classical.rank.codes import Code, factors, independent, magic_group
 from hybrid.classical.rank.laws import Law, Way, Ways, setup_seconds
 from hybrid.classical.rank.pauli_sums import PauliSum, coset_sum
 from hybrid.classical.rank.sampling import Shots, full_readout, sample_readout, step_seconds
+from hybrid.classical.registers import Confined, Register
 from hybrid.classical.trees import IMPOSSIBLE, Branches, Leaves, Survey, leaves
 from hybrid.classical.words import from_words
 
 MAX_ROTATIONS = 2000
-_BATCH = 2**20
+_TABLE_BATCH = 2**20
 _NOISE = 1e-12
 
 
@@ -40,114 +41,107 @@ class RankEngine:
 
     def expectations(self, readout: Readout, budget: float) -> Job[Floats]:
         """Return the job of each measured Pauli in turn."""
-        count = len(readout.measured)
+        count, jobs = len(readout.measured), []
         terms = [replace(readout, measured=readout.measured[k : k + 1]) for k in range(count)]
-        if job := _declined(terms[0], budget / count):
+        if job := _declined(terms[0], budget, repeats=count):
             return job
-        return together([self.expectation(term) for term in terms]).then(np.array)
+        for term in terms:
+            jobs.append(self.expectation(term))
+            if jobs[-1].seconds > budget:
+                break
+        return together(jobs).then(np.array)
 
     def expectation(self, readout: Readout) -> Job[float]:
-        """Return the job for one measured Pauli: a sum over the coset that is tagged with its bit."""
+        """Return the job for one measured Pauli: a sum over the coset tagged with its bit."""
         group = magic_group(readout)
         change, pivots = echelon(group.tags)
         if not len(pivots):
             return Job(0, lambda crew: 0.0)
         leader = group.generators.products(change[:1])
         code, _ = independent(group.combined(change[1:]))
-        sign = -1 if leader.negative[0] else 1
         parts = [coset_sum(part, leader.on(qubits).unsigned()) for qubits, part in factors(code)]
-        return together(parts).then(lambda sums: sign * math.prod(sums, start=1.0))
+        alone = ~code.generators.support.any(axis=0)
+        letters = leader.x[0, alone] + 2 * leader.z[0, alone]
+        angles = code.angles[alone]
+        means = np.choose(letters, [1, np.cos(angles), 0, np.sin(angles)])
+        rest = (-1.0 if leader.negative[0] else 1.0) * float(means.prod())
+        return together(parts).then(lambda sums: rest * math.prod(sums))
 
     def probability(self, readout: Readout, bits: Bools, budget: float) -> Job[float]:
         """Return the job of one outcome's probability."""
         if job := _declined(readout, budget):
             return job
         law = Law(readout, self.ways)
-        return Job(law.seconds(1), lambda crew: float(law.probabilities(bits[None], crew)[0]))
+        return Job(law.seconds(1), lambda crew: float(2 ** law.logs(bits[None], crew)[0]))
 
     def table(self, readout: Readout, most: float, budget: float) -> Job[Table]:
         """Return the job of trying every outcome that passes the parity checks."""
         if job := _declined(readout, budget):
             return job
         law = Law(readout, self.ways)
-        width = len(law.solutions.free)
-        if (count := power_of_two(width)) > most:
-            return too_many_outcomes(count, most)
+        if law.freedom > most:
+            return impossible(too_many_outcomes(law.freedom, most))
+        count = power_of_two(law.freedom)
+        batch = int(min(count, _TABLE_BATCH))
 
         def run(crew: Crew) -> Table:
-            for start in range(0, 1 << width, _BATCH):
-                choices = from_words(np.arange(start, min(start + _BATCH, 1 << width)), width)
-                bits = law.solutions.pick(law.parities, choices)
-                probabilities = law.probabilities(bits, crew, noise=_NOISE)
+            for start in range(0, int(count), batch):
+                bits = law.outcomes(from_words(start + np.arange(batch), law.freedom))
+                probabilities = 2 ** law.logs(bits, crew, noise=_NOISE)
                 yield bits[probabilities > 0], probabilities[probabilities > 0]
 
-        batch = min(count, _BATCH)
         return Job(count / batch * law.seconds(batch) + count * OUTCOME_SECONDS, run)
 
     def samples(
         self, readout: Readout, shots: int, rng: np.random.Generator, budget: float
     ) -> Job[Iterator[Bools]]:
-        """Return the job of following the measured bits, or all bits if that is cheaper."""
+        """Return the job of following the measured bits, or a full set if that is cheaper."""
         if job := _declined(readout, budget):
             return job
-        width = len(readout.measured)
-        full = replace(readout, measured=readout.measured.completed())
-        job = sample_readout(readout, self.ways, shots, rng, budget)
-        if len(full.measured) == width:
-            return job
-        wider = sample_readout(full, self.ways, shots, rng, min(budget, job.seconds))
-        return cheapest([job, wider.then(lambda batches: (bits[:, :width] for bits in batches))])
+        confined = Confined.of(readout, Register.of(readout.axes))
+        inner, width = confined.inner, len(confined.inner.measured)
+        job = sample_readout(inner, self.ways, shots, rng, budget)
+        if width < inner.axes.num_qubits:
+            full = replace(inner, measured=inner.measured.completed())
+            budget = min(budget, job.seconds)
+            job = cheapest([job, sample_readout(full, self.ways, shots, rng, budget)])
+        return job.then(lambda batches: (confined.draw(bits[:, :width], rng) for bits in batches))
 
     def tree(self, survey: Survey, budget: float) -> Job[Leaves]:
         """Return the job of a marginal at each node."""
-        seconds = self._along(
-            survey, Readout.of_steps, lambda law, nodes: nodes * law.seconds(2), math.inf, budget
-        )
-        start = Paulis.of([], survey.pbc.num_qubits)
-        return Job(
-            seconds,
-            lambda crew: leaves(
-                survey.pbc, _Prefix(start, 1, self.ways, crew.quiet()), seconds, crew
-            ),
-        )
+        seconds = 0.0
+        for steps, nodes in _levels(survey):
+            readout = Readout.of_steps(steps)
+            seconds += nodes * setup_seconds(readout)
+            if seconds > budget:
+                break
+            seconds += nodes * Law(readout, self.ways).seconds(2)
+
+        def run(crew: Crew) -> Leaves:
+            root = _Prefix(Paulis.of([], survey.pbc.num_qubits), 1, self.ways, crew.quiet())
+            return leaves(survey.pbc, root, seconds, crew)
+
+        return Job(seconds, run)
 
     def tree_samples(
         self, survey: Survey, shots: int, rng: np.random.Generator, budget: float
     ) -> Job[Leaves]:
         """Return the job of an amplitude or two for each shot and step."""
-        seconds = self._along(
-            survey,
-            full_readout,
-            lambda law, nodes: nodes * step_seconds(law, shots / nodes),
-            shots,
-            budget,
-        )
+        seconds = 0.0
+        for steps, width in _levels(survey):
+            readout, nodes = full_readout(steps), min(width, shots)
+            seconds += nodes * setup_seconds(readout)
+            if seconds > budget:
+                break
+            seconds += nodes * step_seconds(Law(readout, self.ways), shots / nodes)
 
         def run(crew: Crew) -> Leaves:
-            for done in range(0, shots, _BATCH):
-                count = min(_BATCH, shots - done)
+            for done in range(0, shots, BATCH):
+                count = min(BATCH, shots - done)
                 root = Shots.start(survey.pbc.num_qubits, self.ways, count, rng, crew.quiet())
                 yield from leaves(survey.pbc, root, seconds * count / shots, crew)
 
         return Job(seconds, run)
-
-    def _along(
-        self,
-        survey: Survey,
-        readout_of: Callable[[Paulis], Readout],
-        level_seconds: Callable[[Law, float], float],
-        most_nodes: float,
-        budget: float,
-    ) -> float:
-        """Return the time of all the levels of a tree, or of its last few if that is over budget."""
-        path, seconds = Paulis.of(survey.path, survey.pbc.num_qubits), 0.0
-        for depth, width in reversed(list(enumerate(survey.widths, start=1))):
-            readout, nodes = readout_of(path[:depth]), min(width, most_nodes)
-            seconds += nodes * setup_seconds(readout)
-            if seconds > budget:
-                break
-            seconds += level_seconds(Law(readout, self.ways), nodes)
-        return seconds
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,7 +157,7 @@ class _Prefix:
         both = [self.steps + Paulis.of([signed], len(pauli)) for signed in (pauli, -pauli)]
         bits = np.zeros((2, len(both[0])), dtype=bool)
         bits[1, -1] = True
-        weights = Law(Readout.of_steps(both[0]), self.ways).probabilities(bits, self.crew)
+        weights = 2 ** Law(Readout.of_steps(both[0]), self.ways).logs(bits, self.crew)
         return [
             (outcome, replace(self, steps=steps, weight=float(weight)))
             for outcome, steps, weight in zip((1, -1), both, weights, strict=True)
@@ -171,8 +165,16 @@ class _Prefix:
         ]
 
 
-def _declined(readout: Readout, budget: float) -> Job[Any] | None:
-    """Return a job that cannot be run, if the readout is not even worth pricing."""
-    if len(readout.axes) > MAX_ROTATIONS:
-        return impossible(f"{len(readout.axes)} rotations, over the limit of {MAX_ROTATIONS}")
-    return impossible("longer to price than to run") if setup_seconds(readout) > budget else None
+def _levels(survey: Survey) -> Iterator[tuple[Paulis, float]]:
+    """Yield the steps down to each level of a tree and its number of nodes, the deepest first."""
+    path = Paulis.of(survey.path, survey.pbc.num_qubits)
+    for depth in range(len(path), 0, -1):
+        yield path[:depth], survey.widths[depth - 1]
+
+
+def _declined(readout: Readout, budget: float, *, repeats: int = 1) -> Job[Any] | None:
+    """Return a job that will not be run, if the readout is not even worth pricing."""
+    if (count := len(readout.axes)) > MAX_ROTATIONS:
+        return impossible(f"{count} rotations, over the engine's limit of {MAX_ROTATIONS}")
+    seconds = repeats * setup_seconds(readout)
+    return replace(impossible(""), seconds=seconds) if seconds > budget else None

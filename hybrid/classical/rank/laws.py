@@ -37,20 +37,22 @@ class Law:
     """An outcome must pass some parity checks. Its probability is then a product over codes.
 
     Attributes:
-        solutions: With `parities`, the outcomes that pass.
+        freedom: The number of bits that the checks leave free.
     """
 
     def __init__(self, readout: Readout, ways: Ways) -> None:
         group = magic_group(readout)
         code, self._checks = independent(group)
-        self.solutions = Solutions.of(self._checks.tags)
-        self.parities = self._checks.generators.negative
+        self._parities = self._checks.generators.negative
+        self.freedom = len(readout.measured) - len(self._parities)
         self._exponent = len(group.generators) - len(readout.measured)
         self._factors = [
-            (part, len(echelon(part.tags)[1]), ways(part))
-            for _, part in factors(code)
-            if len(part.generators)
+            (part, len(echelon(part.tags)[1]), ways(part)) for _, part in factors(code)
         ]
+
+    def outcomes(self, choices: Bools) -> Bools:
+        """Return the outcome that passes the checks, for each row of choices of the free bits."""
+        return Solutions.of(self._checks.tags).pick(self._parities, choices)
 
     def seconds(self, count: float) -> float:
         """Return the estimated time for the probabilities of `count` outcomes."""
@@ -59,23 +61,22 @@ class Law:
             for _, varying, ways in self._factors
         )
 
-    def probabilities(self, bits: Bools, crew: Crew, *, noise: float = 0) -> Floats:
-        """Return the probability of each row of `bits`.
+    def logs(self, bits: Bools, crew: Crew, *, noise: float = 0) -> Floats:
+        """Return the base-2 logarithm of the probability of each row, which cannot underflow.
 
         Args:
             noise: A code's probability counts as zero below this fraction of their mean.
         """
-        passes = (self._checks.syndromes(bits) == self.parities).all(axis=1)
-        result = np.zeros(len(bits))
-        if not passes.any():
-            return result
-        bits, product = bits[passes], np.full(passes.sum(), math.ldexp(1, self._exponent))
+        passes = (self._checks.syndromes(bits) == self._parities).all(axis=1)
+        logs = np.where(passes, self._exponent, -np.inf)
+        if not len(bits := bits[passes]):
+            return logs
         for code, _, ways in self._factors:
             distinct, place = distinct_rows(code.syndromes(bits))
             examples = np.empty((len(distinct), bits.shape[1]), dtype=bool)
             examples[place] = bits
             way = min(ways, key=lambda way: way.seconds(len(examples)))
             found = way.probabilities(examples, crew)
-            product *= np.where(found > math.ldexp(noise, -len(code.tags)), found, 0)[place]
-        result[passes] = product
-        return result
+            occurs = found > math.ldexp(noise, -len(code.tags))
+            logs[passes] += np.log2(found, out=np.full(len(found), -np.inf), where=occurs)[place]
+        return logs

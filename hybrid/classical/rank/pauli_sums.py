@@ -1,14 +1,13 @@
 """A code's probabilities as a sum over its group: 2**g steps for g generators, at any angles."""
 
 import numpy as np
-from numba import njit
 
 from hybrid.arrays import Bools, Floats, Ints
 from hybrid.classical.binary import echelon
 from hybrid.classical.jobs import Crew, Job, Task, power_of_two
 from hybrid.classical.paulis import Paulis
 from hybrid.classical.rank.codes import Code
-from hybrid.classical.words import WORD_BITS, lowest, popcount, to_words
+from hybrid.classical.words import WORD_BITS, kernel, lowest, popcount, to_words
 
 _TASK_BITS = 22
 _MAX_TABLE_BITS = 25
@@ -37,7 +36,7 @@ class PauliSum:
             signed = (
                 Paulis(generators.x, generators.z, generators.phase + 2 * s) for s in syndromes
             )
-            return np.concatenate([_sums(p, angles, size, 0, crew) for p in signed]) / 2**size
+            return np.ldexp([_sums(p, angles, size, 0, crew)[0] for p in signed], -size)
         fixed = size - self._varying
         table = _sums(generators, angles, fixed, 0, crew)
         for bit in range(self._varying):
@@ -72,7 +71,7 @@ def _sums(generators: Paulis, angles: Floats, fixed: int, start: int, crew: Crew
     steps = min(stop - start, 1 << _TASK_BITS)
     firsts = range(start, stop, steps)
     arguments = x, z, np.ascontiguousarray(generators.phase), values, fixed, steps
-    tasks = (Task(_STEP_SECONDS * steps, _walk, (*arguments, first)) for first in firsts)
+    tasks = (Task(_STEP_SECONDS * steps, _gray_walk, (*arguments, first)) for first in firsts)
     table = np.zeros(stop >> fixed)
     for first, sums in zip(firsts, crew.run(tasks), strict=True):
         places = (first >> fixed) + np.arange(len(sums))
@@ -80,28 +79,12 @@ def _sums(generators: Paulis, angles: Floats, fixed: int, start: int, crew: Crew
     return table
 
 
-def _walk(
+@kernel
+def _gray_walk(
     x: Ints, z: Ints, phases: Ints, values: Floats, fixed: int, steps: int, first: int
 ) -> Floats:
-    sums = np.zeros(max(steps >> fixed, 1))
-    product = np.zeros((2, x.shape[1]), dtype=np.int64)
-    _gray_walk(x, z, phases, values, fixed, steps, first, product, sums)
-    return sums
-
-
-@njit(cache=True, nogil=True, _nrt=False)
-def _gray_walk(
-    x: Ints,
-    z: Ints,
-    phases: Ints,
-    values: Floats,
-    fixed: int,
-    steps: int,
-    first: int,
-    product: Ints,
-    sums: Floats,
-) -> None:
     """Visit products of generators in Gray-code order, so that each costs one multiplication."""
+    sums, product = np.zeros(max(steps >> fixed, 1)), np.zeros((2, x.shape[1]), np.int64)
     phase, changes = 0, first ^ first >> 1
     for step in range(steps):
         while changes:
@@ -127,3 +110,4 @@ def _gray_walk(
                 rest &= rest - 1
                 value *= values[word * WORD_BITS + bit, product[1, word] >> bit & 1]
         sums[step >> fixed] += -value if turns & 2 else value
+    return sums

@@ -26,10 +26,8 @@ POWER, EIGHTHS = 4, 5
 VANISHES = 6  # whether the number is zero
 EDGES = 7  # where the neighbours of each vertex begin, as masks
 
-_rewrite = register_jitable(_nrt=False)
 
-
-@_rewrite
+@register_jitable
 def simplify(graph: Graph) -> None:
     """Sum out vertices until only magic ones and hubs with three or more legs remain."""
     pending = graph[ALIVE] & ~graph[ONES]
@@ -57,7 +55,7 @@ def simplify(graph: Graph) -> None:
         pending = graph[ALIVE] & ~graph[ONES]
 
 
-@_rewrite
+@register_jitable
 def choose_split(graph: Graph) -> tuple[int, int, int]:
     """Return the hub (or -1), the legs and the number of terms of the best split of a simple graph.
 
@@ -81,7 +79,7 @@ def choose_split(graph: Graph) -> tuple[int, int, int]:
     return -1, magic ^ rest, 3
 
 
-@_rewrite
+@register_jitable
 def take_term(graph: Graph, hub: int, legs: int, term: int) -> None:
     """Replace the graph by one term of a split, simplified.
 
@@ -114,7 +112,7 @@ def take_term(graph: Graph, hub: int, legs: int, term: int) -> None:
     simplify(graph)
 
 
-@_rewrite
+@register_jitable
 def compress(mask: int, kept: int) -> int:
     """Return the bits of `mask` at the positions in `kept`, moved next to each other.
 
@@ -129,27 +127,27 @@ def compress(mask: int, kept: int) -> int:
     return packed
 
 
-@_rewrite
+@register_jitable
 def neighbours(graph: Graph, v: int) -> int:
     """Return the neighbours of `v`, as a mask."""
     mask: int = graph[EDGES + v] & graph[ALIVE]
     return mask
 
 
-@_rewrite
+@register_jitable
 def phase(graph: Graph, v: int) -> int:
     """Return p_v."""
     p: int = (graph[ONES] >> v & 1) | (graph[TWOS] >> v & 1) << 1 | (graph[FOURS] >> v & 1) << 2
     return p
 
 
-@_rewrite
+@register_jitable
 def _scale(graph: Graph, power: int, eighths: int) -> None:
     graph[POWER] += power
     graph[EIGHTHS] += eighths
 
 
-@_rewrite
+@register_jitable
 def _add_phase(graph: Graph, vertices: int, p: int) -> None:
     """Add `p` to the phase of each of these vertices, with a three-bit adder."""
     ones, twos, fours = vertices * (p & 1), vertices * (p >> 1 & 1), vertices * (p >> 2 & 1)
@@ -159,7 +157,7 @@ def _add_phase(graph: Graph, vertices: int, p: int) -> None:
     graph[ONES] ^= ones
 
 
-@_rewrite
+@register_jitable
 def _add_parity_phase(graph: Graph, vertices: int, p: int) -> None:
     """Multiply by w**(p * parity of these vertices). An odd `p` allows only one vertex."""
     _add_phase(graph, vertices, p)
@@ -169,14 +167,14 @@ def _add_parity_phase(graph: Graph, vertices: int, p: int) -> None:
         rest &= rest - 1
 
 
-@_rewrite
+@register_jitable
 def _toggle_edges(graph: Graph, vertices: int, towards: int) -> None:
     while vertices:
         graph[EDGES + lowest(vertices)] ^= towards
         vertices &= vertices - 1
 
 
-@_rewrite
+@register_jitable
 def _negate(graph: Graph, v: int) -> None:
     """Replace z_v by 1 - z_v."""
     p = phase(graph, v)
@@ -185,7 +183,7 @@ def _negate(graph: Graph, v: int) -> None:
     graph[FOURS] ^= neighbours(graph, v)
 
 
-@_rewrite
+@register_jitable
 def _substitute(graph: Graph, v: int, vertices: int) -> None:
     """Replace z_v by the parity of these vertices, and remove `v` unless it is one of them."""
     around, p = neighbours(graph, v), phase(graph, v)

@@ -8,17 +8,18 @@ old, and otherwise takes the other of its pair. That is mostly one amplitude a s
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 import stim
 
 from hybrid.arrays import Bools, Floats
+from hybrid.classical.engines import BATCH
 from hybrid.classical.jobs import Crew, Job
 from hybrid.classical.paulis import Paulis, Readout
 from hybrid.classical.rank.laws import Law, Ways, setup_seconds
 from hybrid.classical.trees import Branches
 
-_BATCH = 2**16
 _CALLS_PER_STEP = 1.3
 
 
@@ -30,26 +31,21 @@ def sample_readout(
     Pricing starts with the last and dearest step, and stops once it is over `budget`.
     """
     flips = readout.axes.anticommutes(readout.measured)
-    batches = math.ceil(shots / _BATCH)
-    steps, seconds = [], 0.0
-    for index in np.flatnonzero(flips.any(axis=1))[::-1]:
-        law = Law(readout.until(index + 1), ways)
-        steps.append((law, flips[index]))
-        seconds += setup_seconds(readout) + batches * step_seconds(law, shots / batches)
-        if seconds > budget:
-            return Job(
-                seconds, lambda crew: sample_readout(readout, ways, shots, rng, math.inf).run(crew)
-            )
+    steps = np.flatnonzero(flips.any(axis=1)).tolist()
+    law_after = cache(lambda count: Law(readout.until(count), ways))
+    batches, seconds = math.ceil(shots / BATCH), len(steps) * setup_seconds(readout)
+    for step in reversed(steps):
+        if seconds <= budget:
+            seconds += batches * step_seconds(law_after(step + 1), shots / batches)
 
     def run(crew: Crew) -> Iterator[Bools]:
-        start = Law(readout.until(0), ways)
-        for done in range(0, shots, _BATCH):
-            bits = start.solutions.draw(
-                np.tile(start.parities, (min(_BATCH, shots - done), 1)), rng
-            )
-            weights = start.probabilities(bits, crew)
-            for law, flip in reversed(steps):
-                weights = _follow(law, bits, weights, flip, rng, crew)
+        start = law_after(0)
+        for done in range(0, shots, BATCH):
+            size = min(BATCH, shots - done), start.freedom
+            bits = start.outcomes(rng.integers(2, size=size, dtype=bool))
+            logs = start.logs(bits, crew)
+            for step in steps:
+                logs = _follow(law_after(step + 1), bits, logs, flips[step], rng, crew)
             yield bits
 
     return Job(seconds, run)
@@ -61,12 +57,12 @@ class Shots:
 
     Attributes:
         bits: For each shot, a reading of every qubit in the Z basis, and then its outcomes.
-        weights: The probability of each row of `bits`.
+        logs: The base-2 logarithm of the probability of each row of `bits`.
     """
 
     steps: Paulis
     bits: Bools
-    weights: Floats
+    logs: Floats
     ways: Ways
     rng: np.random.Generator
     crew: Crew
@@ -76,9 +72,8 @@ class Shots:
         """Return the shots before the first step, on `n` magic qubits."""
         one = math.sin(math.pi / 8) ** 2
         bits = rng.random((shots, n)) < one
-        return cls(
-            Paulis.of([], n), bits, np.where(bits, one, 1 - one).prod(axis=1), ways, rng, crew
-        )
+        logs = np.log2(np.where(bits, one, 1 - one)).sum(axis=1)
+        return cls(Paulis.of([], n), bits, logs, ways, rng, crew)
 
     @property
     def weight(self) -> int:
@@ -94,9 +89,9 @@ class Shots:
         bits[:, :n] ^= coins & steps.x[-1]
         last = np.arange(bits.shape[1]) == bits.shape[1] - 1
         law = Law(full_readout(steps), self.ways)
-        weights = _follow(law, bits, self.weights / 2, last, self.rng, self.crew)
+        logs = _follow(law, bits, self.logs - 1, last, self.rng, self.crew)
         return [
-            (outcome, replace(self, steps=steps, bits=bits[rows], weights=weights[rows]))
+            (outcome, replace(self, steps=steps, bits=bits[rows], logs=logs[rows]))
             for outcome, rows in ((1, ~bits[:, -1]), (-1, bits[:, -1]))
             if rows.any()
         ]
@@ -116,11 +111,11 @@ def step_seconds(law: Law, shots: float) -> float:
 
 
 def _follow(
-    law: Law, bits: Bools, weights: Floats, flip: Bools, rng: np.random.Generator, crew: Crew
+    law: Law, bits: Bools, logs: Floats, flip: Bools, rng: np.random.Generator, crew: Crew
 ) -> Floats:
-    """Move `bits` in place from their old probabilities to `law`, and return the new ones."""
-    new = law.probabilities(bits, crew)
-    moved = rng.random(len(bits)) * weights >= new
+    """Move `bits` in place to follow `law`, and return their new `logs`."""
+    new = law.logs(bits, crew)
+    moved = np.log2(1 - rng.random(len(bits))) > new - logs
     bits[moved] ^= flip
-    new[moved] = law.probabilities(bits[moved], crew)
+    new[moved] = law.logs(bits[moved], crew)
     return new

@@ -22,7 +22,7 @@ from hybrid.classical.rank.rewrites import (
     simplify,
     take_term,
 )
-from hybrid.classical.rank.terms import rank_seconds, rank_sums
+from hybrid.classical.rank.terms import LEAF_VERTICES, rank_seconds, rank_sums
 from hybrid.classical.words import WORD_BITS, from_words, to_masks, to_words
 from hybrid.pbc.paulis import members
 
@@ -84,7 +84,7 @@ def _bound(graph: Graph) -> float:
 
 
 def _task(graph: Graph, flips: Ints) -> Task:
-    return Task(len(flips) * _bound(graph), rank_sums, (np.array(graph), flips))
+    return Task(len(flips) * _bound(graph), rank_sums, (np.array(graph), flips, LEAF_VERTICES))
 
 
 def _pieces(graph: Graph) -> Iterator[Graph]:

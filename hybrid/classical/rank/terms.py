@@ -5,7 +5,6 @@ for each level. Small graphs go to the Walsh-Hadamard split, which is faster on 
 """
 
 import numpy as np
-from numba import njit
 
 from hybrid.arrays import Complexes, Ints
 from hybrid.classical.jobs import power_of_two
@@ -23,9 +22,11 @@ from hybrid.classical.rank.rewrites import (
     take_term,
 )
 from hybrid.classical.rank.walsh import walsh_sum, workspace
-from hybrid.classical.words import lowest, popcount
+from hybrid.classical.words import kernel, lowest, popcount
 
 LEAF_VERTICES = 14
+"""The size up to which the Walsh-Hadamard split is the faster."""
+
 _ROOTS = np.exp(0.25j * np.pi * np.arange(8))
 
 
@@ -34,31 +35,18 @@ def rank_seconds(magic: int) -> float:
     return 2e-7 + 3.2e-8 * power_of_two(0.396 * magic)
 
 
-def rank_sums(graph: Ints, flips: Ints, leaf_vertices: int = LEAF_VERTICES) -> Complexes:
+@kernel
+def rank_sums(root: Ints, flips: Ints, leaf_vertices: int) -> Complexes:
     """Return the graph's number for each mask in `flips`, which adds 4 to those phases."""
-    sums = np.zeros(len(flips), dtype=complex)
-    stack = np.empty((2 * len(graph), len(graph)), dtype=np.int64)
-    edges, weights = np.empty(leaf_vertices, np.int64), np.ones((leaf_vertices, 2), complex)
-    _rank_sums(graph, flips, sums, stack, edges, weights, *workspace(leaf_vertices))
-    return sums
-
-
-@njit(cache=True, nogil=True, _nrt=False)
-def _rank_sums(
-    root: Ints,
-    flips: Ints,
-    sums: Complexes,
-    stack: Ints,
-    edges: Ints,
-    weights: Complexes,
-    terms: Complexes,
-    neighbours: Ints,
-) -> None:
+    sums = np.empty(len(flips), np.complex128)
+    stack = np.empty((2 * len(root), len(root)), np.int64)
+    edges, weights = np.empty(leaf_vertices, np.int64), np.empty((leaf_vertices, 2), np.complex128)
+    terms, neighbours = workspace(leaf_vertices)
     for index in range(len(flips)):
         _copy(root, stack[0])
         stack[0, FOURS] ^= flips[index]
         simplify(stack[0])
-        height = 1
+        sums[index], height = 0, 1
         while height:
             height -= 1
             graph = stack[height]
@@ -66,7 +54,7 @@ def _rank_sums(
                 continue
             alive = rest = graph[ALIVE]
             size = popcount(alive)
-            if size > len(edges):
+            if size > leaf_vertices:
                 hub, legs, count = choose_split(graph)
                 for term in range(count - 1, -1, -1):
                     _copy(graph, stack[height + term])
@@ -77,12 +65,13 @@ def _rank_sums(
                 v = lowest(rest)
                 rest &= rest - 1
                 edges[position] = compress(graph[EDGES + v], alive)
-                weights[position, 1] = _ROOTS[phase(graph, v)]
+                weights[position, 0], weights[position, 1] = 1, _ROOTS[phase(graph, v)]
             scale = 2 ** (graph[POWER] / 2) * _ROOTS[graph[EIGHTHS] & 7]
             sums[index] += scale * walsh_sum(edges[:size], weights, terms, neighbours)
+    return sums
 
 
-@njit(cache=True, _nrt=False)
+@kernel
 def _copy(source: Ints, target: Ints) -> None:
     for i in range(len(source)):
         target[i] = source[i]

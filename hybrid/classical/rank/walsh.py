@@ -6,10 +6,9 @@ Walsh-Hadamard transform of the first half's terms does the sum over a for every
 """
 
 import numpy as np
-from numba import njit
-from numba.extending import register_jitable
 
 from hybrid.arrays import Complexes, Ints
+from hybrid.classical.words import kernel
 
 MAX_VERTICES = 44
 """The most vertices of one sum, which then takes 160 MB."""
@@ -20,46 +19,36 @@ def walsh_seconds(vertices: int) -> float:
     return float(1e-7 + 2 ** (vertices / 2) * (1e-9 + 5e-10 * vertices))
 
 
+@kernel
 def walsh_sums(edges: Ints, weights: Complexes, flips: Ints) -> Complexes:
     """Return the sum for each mask in `flips`, which negates weights[v, 1] on its vertices v.
 
     Args:
         edges: The neighbours of each vertex, as a mask.
     """
-    sums = np.empty(len(flips), dtype=complex)
-    _walsh_sums(edges, weights, flips, sums, weights.copy(), *workspace(len(edges)))
-    return sums
-
-
-def workspace(vertices: int) -> tuple[Complexes, Ints]:
-    """Return the scratch arrays that `walsh_sum` needs for up to this many vertices."""
-    size = 1 << (vertices + 1) // 2
-    return np.empty((2, size), dtype=complex), np.empty(size, dtype=np.int64)
-
-
-@njit(cache=True, nogil=True, _nrt=False)
-def _walsh_sums(
-    edges: Ints,
-    weights: Complexes,
-    flips: Ints,
-    sums: Complexes,
-    flipped: Complexes,
-    terms: Complexes,
-    neighbours: Ints,
-) -> None:
+    sums, flipped = np.empty(len(flips), np.complex128), weights.copy()
+    terms, neighbours = workspace(len(edges))
     for index in range(len(flips)):
         for v in range(len(edges)):
             flipped[v, 1] = weights[v, 1] * (1 - 2 * (flips[index] >> v & 1))
         sums[index] = walsh_sum(edges, flipped, terms, neighbours)
+    return sums
 
 
-@njit(cache=True, fastmath=True, _nrt=False)
+@kernel
+def workspace(vertices: int) -> tuple[Complexes, Ints]:
+    """Return the scratch arrays that `walsh_sum` needs for up to this many vertices."""
+    size = 1 << (vertices + 1) // 2
+    return np.empty((2, size), np.complex128), np.empty(size, np.int64)
+
+
+@kernel
 def walsh_sum(edges: Ints, weights: Complexes, terms: Complexes, neighbours: Ints) -> complex:
     """Return one sum, using the arrays of a `workspace`."""
     vertices = len(edges)
     half = vertices // 2
     first, second = terms[0], terms[1]
-    _tabulate(edges, weights, 0, half, first, neighbours)
+    _tabulate(edges, weights, np.int64(0), half, first, neighbours)
     middle = 1 << half >> 1
     for _ in range(half):  # Each pass transforms the lowest bit and makes it the highest.
         upper = second[middle:]
@@ -74,7 +63,7 @@ def walsh_sum(edges: Ints, weights: Complexes, terms: Complexes, neighbours: Int
     return total
 
 
-@register_jitable(fastmath=True, _nrt=False)
+@kernel
 def _tabulate(
     edges: Ints, weights: Complexes, start: int, stop: int, terms: Complexes, neighbours: Ints
 ) -> None:

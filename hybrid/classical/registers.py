@@ -1,0 +1,93 @@
+"""Confine a readout to as many qubits as the rank of its rotations' X parts.
+
+Rotations on |0...0> reach only the basis states that those X parts span. Taking the independent
+ones, in their order, as coordinates makes the state grow by one qubit at a time.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from hybrid.arrays import Bools, Ints
+from hybrid.classical.binary import Solutions, echelon, null_space, times
+from hybrid.classical.paulis import Paulis, Readout
+
+
+@dataclass(frozen=True, eq=False)
+class Register:
+    """Coordinates on the basis states that some rotations reach.
+
+    Attributes:
+        basis: The independent X parts.
+        coordinates: Takes an X part to its coordinates in `basis`, and then to those beyond it.
+        widths: How many coordinates are in use after each rotation.
+    """
+
+    basis: Bools
+    coordinates: Bools
+    widths: Ints
+
+    @classmethod
+    def of(cls, axes: Paulis) -> "Register":
+        """Return the register of the rotations about these axes."""
+        change, pivots = echelon(axes.x.T)
+        return cls(axes.x[pivots], change.T, pivots.searchsorted(np.arange(len(axes)), "right"))
+
+    def __len__(self) -> int:
+        return len(self.basis)
+
+    def escapes(self, paulis: Paulis) -> Bools:
+        """Return the part of each Pauli's flips that leaves the register."""
+        return times(paulis.x, self.coordinates[:, len(self) :])
+
+    def restrict(self, paulis: Paulis) -> Paulis:
+        """Return how Paulis that do not leave the register act on it."""
+        x = times(paulis.x, self.coordinates[:, : len(self)])
+        return Paulis(x, times(paulis.z, self.basis.T), paulis.phase)
+
+
+@dataclass(frozen=True, eq=False)
+class Confined:
+    """A readout as a smaller one. Each of its bits, and each `certain` bit, is a parity of ours.
+
+    Given those parities, the outcomes are equally likely.
+
+    Attributes:
+        inner: On the register, with independent measured Paulis in reduced echelon form.
+        tags: The bits in each parity.
+    """
+
+    inner: Readout
+    certain: Bools
+    tags: Bools
+    solutions: Solutions
+
+    @classmethod
+    def of(cls, readout: Readout, register: Register) -> "Confined":
+        """Return `readout` on the register of its rotations."""
+        tags = null_space(register.escapes(readout.measured))
+        staying = register.restrict(readout.measured.products(tags))
+        change, pivots = echelon(np.hstack([staying.x, staying.z]))
+        measured, tags = staying.products(change), times(change, tags)
+        inner = Readout(register.restrict(readout.axes), readout.angles, measured[: len(pivots)])
+        return cls(inner, measured.negative[len(pivots) :], tags, Solutions.of(tags))
+
+    @property
+    def coins(self) -> int:
+        """The number of fair coins in an outcome."""
+        return len(self.solutions.free)
+
+    def inward(self, bits: Bools) -> tuple[Bools, float]:
+        """Return the inner bits of one outcome, and the outcome's probability given those."""
+        inner, others = np.split(times(bits, self.tags.T), [len(self.inner.measured)])
+        return inner, math.ldexp(np.array_equal(others, self.certain), -self.coins)
+
+    def outward(self, inner: Bools, coins: Bools) -> Bools:
+        """Return the outcome for each row of inner bits and its row of coins."""
+        certain = np.tile(self.certain, (len(inner), 1))
+        return self.solutions.pick(np.hstack([inner, certain]), coins)
+
+    def draw(self, inner: Bools, rng: np.random.Generator) -> Bools:
+        """Return a random outcome for each row of inner bits."""
+        return self.outward(inner, rng.integers(2, size=(len(inner), self.coins), dtype=bool))

@@ -1,0 +1,97 @@
+from functools import reduce
+
+import numpy as np
+import pytest
+import stim
+from qiskit import transpile
+from qiskit.quantum_info import Pauli, random_clifford
+
+from benchmarks.classical_workloads import hidden_shift
+from hybrid.classical.jobs import Crew
+from hybrid.classical.paulis import Paulis, Readout
+from hybrid.classical.rank import amplitudes, pauli_sums
+from hybrid.classical.rank.amplitudes import AmplitudeSum
+from hybrid.classical.rank.codes import Code
+from hybrid.classical.rank.engine import RankEngine
+from hybrid.classical.rank.laws import Law
+from hybrid.classical.rank.pauli_sums import PauliSum
+from hybrid.classical.reference.engine import PairSum
+from hybrid.classical.words import from_words
+from hybrid.pbc.rotations import Rotation
+
+
+def check(way, angles, count, seed):
+    """Compare the probabilities of a random code's syndromes with those of plain projectors."""
+    rng, width = np.random.default_rng(seed), len(angles)
+    labels = random_clifford(width, seed=seed).to_labels(mode="S")[:count]
+    strings = [stim.PauliString(label[0] + label[:0:-1]) for label in labels]
+    code = Code(Paulis.of(strings, width), rng.random((count, 4)) < 0.5, np.array(angles))
+    bits, expected = from_words(rng.permutation(16)[:5], 4), []
+    for syndrome in bits.astype(int) @ code.tags.T % 2:
+        state = reduce(np.kron, [[1, np.exp(1j * angle)] for angle in angles[::-1]], 1)
+        for label, bit in zip(labels, syndrome, strict=True):
+            state = (state + (-1) ** bit * (Pauli(label).to_matrix(sparse=True) @ state)) / 2
+        expected.append(np.vdot(state, state).real / 2**width)
+    assert max(expected) > 0.1 / 2**count
+    for rows in slice(None), slice(1):
+        found = way(code).probabilities(bits[rows], Crew())
+        np.testing.assert_allclose(found, expected[rows], rtol=1e-9, atol=1e-16)
+
+
+@pytest.mark.parametrize("way", [PauliSum, AmplitudeSum, PairSum])
+@pytest.mark.parametrize(("width", "count"), [(1, 1), (3, 3), (5, 2), (6, 6), (7, 4)])
+def test_every_way_equals_projectors_on_t_states(way, width, count):
+    check(way, [-np.pi / 4] * width, count, seed=width)
+
+
+@pytest.mark.parametrize("way", [PauliSum, AmplitudeSum])
+@pytest.mark.parametrize("t_count", [0, 6, 10])
+@pytest.mark.parametrize("count", [1, 7, 10])
+@pytest.mark.parametrize("cramped", [False, True])
+def test_the_fast_ways_equal_projectors_at_any_angles(monkeypatch, way, t_count, count, cramped):
+    if cramped:  # Small codes then take the paths of large ones.
+        monkeypatch.setattr(amplitudes, "MAX_VERTICES", 5)
+        monkeypatch.setattr(amplitudes, "_BATCH", 7)
+        monkeypatch.setattr(pauli_sums, "_TASK_BITS", 4)
+        monkeypatch.setattr(pauli_sums, "_MAX_TABLE_BITS", t_count)
+    rng = np.random.default_rng(count)
+    angles = [*rng.choice([-np.pi / 4, np.pi / 4], t_count), *rng.uniform(-3, 3, 10 - t_count)]
+    check(way, rng.permutation(angles), count, seed=t_count + count)
+
+
+def test_a_pauli_sum_spans_several_words():
+    angles = np.random.default_rng(0).uniform(-0.2, 0.2, 130)
+    strings = [stim.PauliString("X" * 130), stim.PauliString("X" * 62 + "YY" + "X" * 66)]
+    code = Code(Paulis.of(strings, 130), np.eye(2, dtype=bool), angles)
+    xs = np.cos(angles).prod()
+    expected = (1 + xs - xs * np.tan(angles[62:64]).prod()) / 4
+    found = PauliSum(code).probabilities(np.array([[False, True]]), Crew())
+    assert found[0] == pytest.approx(expected, rel=1e-12)
+
+
+@pytest.mark.parametrize("toffolis", [3, 4])
+def test_the_rank_engine_finds_a_hidden_shift_with_no_t_gate_cancelled(toffolis):
+    circuit, shift = hidden_shift(40, toffolis, seed=toffolis)
+    frame, rotations = stim.Tableau(40), []
+    for gate in transpile(
+        circuit, basis_gates=["h", "x", "cx", "cz", "t", "tdg"], optimization_level=0
+    ):
+        qubits = [circuit.find_bit(qubit).index for qubit in gate.qubits]
+        if gate.name in ("t", "tdg"):
+            sign = 1 if gate.name == "t" else -1
+            rotations.append(Rotation(sign * frame.z_output(qubits[0]), np.pi / 4))
+        else:
+            frame.prepend(stim.Tableau.from_named_gate(gate.name.upper()), qubits)
+    assert len(rotations) == 14 * toffolis
+    readout = Readout.of(rotations, [frame.z_output(qubit) for qubit in range(40)], 40)
+    bits = np.array([bit == "1" for bit in reversed(shift)])
+    assert RankEngine().probability(readout, bits, np.inf).run(Crew()) == pytest.approx(1, rel=1e-9)
+    [drawn] = RankEngine().samples(readout, 3, np.random.default_rng(0), np.inf).run(Crew())
+    assert (drawn == bits).all()
+
+
+def test_a_probability_below_the_range_of_floats_keeps_its_logarithm():
+    readout = Readout.of([], [stim.PauliString(1100) for _ in range(1100)], 1100)
+    readout.measured.x[:] = np.eye(1100, dtype=bool)
+    law = Law(readout, RankEngine().ways)
+    assert law.logs(np.zeros((1, 1100), dtype=bool), Crew()).tolist() == [-1100]

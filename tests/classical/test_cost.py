@@ -1,0 +1,61 @@
+import math
+
+import pytest
+from qiskit import QuantumCircuit
+
+import hybrid
+from benchmarks.workloads import random_clifford_t
+from hybrid.classical.cost import host_seconds, value_job
+from hybrid.classical.jobs import Crew
+from hybrid.classical.tender import Tender
+from hybrid.problems import pose
+from tests.classical.programs import random_circuit, random_pbc
+
+ZEROS = hybrid.Outcome("0" * 50)
+
+
+def job(program, target, engine):
+    problem = pose(program, target)
+    return value_job(problem.program, problem.quantity, Tender.of(engine, math.inf))
+
+
+def seconds(program, target):
+    problem = pose(program, target)
+    return host_seconds(problem.program, problem.quantity)
+
+
+def test_auto_takes_the_cheaper_engine():
+    wide, deep = random_clifford_t(50, 24, seed=24), random_circuit(6, 60, seed=0)
+    for circuit, cheaper, dearer in (
+        (wide, "stabilizer-rank", "dense"),
+        (deep, "dense", "stabilizer-rank"),
+    ):
+        target = hybrid.Outcome("0" * circuit.num_qubits)
+        assert seconds(circuit, target) == job(circuit, target, cheaper).seconds
+        assert seconds(circuit, target) < job(circuit, target, dearer).seconds / 10
+
+
+def test_the_estimate_grows_with_the_stabilizer_rank():
+    low, high = (seconds(random_clifford_t(50, t, seed=t), ZEROS) for t in (60, 120))
+    assert 0.33 < math.log2(high / low) / 60 < 0.45
+
+
+def test_what_cannot_fit_takes_for_ever():
+    assert seconds(random_clifford_t(50, 8, seed=8), hybrid.Distribution()) == math.inf
+    assert seconds(QuantumCircuit(6000), "Z" * 6000) == math.inf
+
+
+@pytest.mark.parametrize(
+    ("program", "target", "engine"),
+    [
+        (random_clifford_t(50, 60, seed=60), ZEROS, "stabilizer-rank"),
+        (random_clifford_t(50, 18, seed=18), ZEROS, "dense"),
+        (random_pbc(4, 5, seed=0), None, "dense"),
+        (random_pbc(4, 5, seed=0), None, "stabilizer-rank"),
+    ],
+)
+def test_progress_adds_up_to_about_the_estimate(program, target, engine):
+    priced, steps = job(program, target, engine), []
+    priced.run(Crew(advance=steps.append))
+    assert len(steps) > 1
+    assert sum(steps) == pytest.approx(priced.seconds, rel=0.3)
