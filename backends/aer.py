@@ -25,6 +25,8 @@ from backends.pubs import sample
 _MAX_GATES, _MAX_AMPLITUDES = 2**17, 2**22
 # Updates of an amplitude below which threads cost more than they save, on a busy machine far more.
 _WORTH_THREADS = 2**22
+# With more measurements than this, shots part ways early and branching is slower than none.
+_MAX_BRANCHINGS = 16
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -58,9 +60,10 @@ class Aer(Device):
             row, index, count = _draw(_probabilities(batch), batch.shots, seed)
             return [Counts(row, (index[:, None] >> np.array(way["columns"]) & 1) > 0, count)]
         options = {"method": way["method"], "max_parallel_experiments": 0}
-        if way["dynamic"] and batch.template.num_qubits <= DENSE_QUBITS:
+        width, readings = batch.template.num_qubits, batch.template.num_clbits
+        if way["dynamic"] and width <= DENSE_QUBITS and readings <= _MAX_BRANCHINGS:
             # Shots share a state until their outcomes differ, as far as the memory allows.
-            states = max(2 ** (batch.template.num_qubits - 14), 1024)
+            states = max(2 ** (width - 14), 1024)
             options |= {"shot_branching_enable": True, "max_memory_mb": states}
         return sample(SamplerV2(seed=seed, options={"backend_options": options}), [batch])
 

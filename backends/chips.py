@@ -5,11 +5,11 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from qiskit import QuantumCircuit, transpile
+from qiskit import QuantumCircuit
 from qiskit.circuit import Gate, IfElseOp
 from qiskit.transpiler import Target
 
-from backends.compiling import remembered, transpiling
+from backends.compiling import remembered, transpile_for
 from backends.errors import BackendError
 
 # A gate or a readout that fails this often is broken.
@@ -41,26 +41,27 @@ def choose_patch(backend: Any, template: QuantumCircuit, size: int) -> Patch:
     # How often a circuit uses a link, for each time that it reads a qubit.
     usage = max(template.num_nonlocal_gates() / size, 1)
 
+    def patch_on(qubits: tuple[int, ...]) -> Patch:
+        inside = set(qubits)
+        return Patch(qubits, tuple(link for link in links if inside.issuperset(link[1:])))
+
     def search() -> Patch:
         prices: dict[int, dict[int, float]] = {qubit: {} for qubit in range(len(readout))}
         for (_, a, b), error in links.items():
             if max(readout[a], readout[b]) < _BROKEN:
                 prices[a][b], prices[b][a] = usage * error + readout[b], usage * error + readout[a]
-        starts = sorted(prices, key=readout.__getitem__)
-        grown = [_grow(start, size, prices, readout[start]) for start in starts]
-        finalists = list(dict.fromkeys(qubits for _, qubits in sorted(grown)))[:_FINALISTS]
-        # The transpiler's own choice knows the circuit's shape, but may stray or be too small.
-        used = _qubits_of(_transpile(template, target))
-        finalists.append(_grow(min(used, key=readout.__getitem__), size, prices, 0, used)[1])
-        patches = [
-            Patch(qubits, tuple(link for link in links if set(link[1:]) <= set(qubits)))
-            for qubits in finalists
-            if len(qubits) == size
-        ]
-        if not patches:
+        working = [qubit for qubit in prices if readout[qubit] < _BROKEN]
+        grown = [_grow(start, size, prices, readout[start]) for start in working]
+        finalists = list(dict.fromkeys(it for _, it in sorted(grown) if len(it) == size))
+        if not finalists:
             raise BackendError(
                 f"{backend.name} has no {size} connected qubits that work. Give fewer qubits."
             )
+        # The transpiler's own choice knows the circuit's shape, but may stray or be too small.
+        chip = restrict(target, patch_on(tuple(prices)), compact=False)
+        used = {qubit for _, qubits in steps(transpile_for(template, chip)) for qubit in qubits}
+        _, shaped = _grow(min(used, key=readout.__getitem__), size, prices, 0, used)
+        patches = [patch_on(it) for it in (*finalists[:_FINALISTS], shaped) if len(it) == size]
         return min(patches, key=lambda patch: _infidelity(route(template, patch, target), target))
 
     return remembered(template, ("patch", size, *links.items(), *readout), search)
@@ -73,7 +74,7 @@ def route(template: QuantumCircuit, patch: Patch, target: Target) -> QuantumCirc
     """
 
     def compute() -> QuantumCircuit:
-        compact = _transpile(template, restrict(target, patch, compact=True))
+        compact = transpile_for(template, restrict(target, patch, compact=True))
         circuit = QuantumCircuit(target.num_qubits, name=template.name)
         circuit.add_bits(template.clbits)
         for register in template.cregs:
@@ -132,16 +133,16 @@ def error_of(target: Target, name: str, qubits: tuple[int, ...]) -> float:
 
 
 def _links(backend: Any) -> dict[Link, float]:
-    """Return the error of each working two-qubit gate, leaving out rotations where others serve.
+    """Return the error of each working two-qubit gate, of the usual kinds if the chip has any.
 
-    IBM's rzz takes only some angles, and Aer misbinds controlled rotations.
+    The others are risky: IBM's rzz takes only some angles, and Aer misbinds controlled rotations.
     """
     target = backend.target
     names = [name for name in sorted(target.operation_names) if _is_gate(target, name, 2)]
-    fixed = [name for name in names if not target.operation_from_name(name).params]
+    usual = [name for name in names if name in ("cx", "cz", "ecr")]
     return {
         (name, *edge): error
-        for name in fixed or names
+        for name in usual or names
         for edge in sorted(backend.coupling_map.get_edges())
         if target.instruction_supported(name, edge)
         and (error := error_of(target, name, edge)) < _BROKEN
@@ -164,21 +165,12 @@ def _grow(
         for other, price in prices[qubit].items():
             if other not in chosen:
                 frontier[other] = min(price, frontier.get(other, math.inf))
-    return total if len(chosen) == size else math.inf, tuple(sorted(chosen))
-
-
-def _transpile(template: QuantumCircuit, target: Target) -> QuantumCircuit:
-    with transpiling():
-        return transpile(template, target=target, optimization_level=2, seed_transpiler=0)
+    return total, tuple(sorted(chosen))
 
 
 def _is_gate(target: Target, name: str, width: int) -> bool:
     operation = target.operation_from_name(name)
     return isinstance(operation, Gate) and operation.num_qubits == width
-
-
-def _qubits_of(circuit: QuantumCircuit) -> set[int]:
-    return {qubit for _, qubits in steps(circuit) for qubit in qubits}
 
 
 def _infidelity(circuit: QuantumCircuit, target: Target) -> tuple[float, int]:

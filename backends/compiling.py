@@ -1,8 +1,7 @@
 """Rewrite a template, once, in gates that a backend runs correctly."""
 
 import weakref
-from collections.abc import Callable, Hashable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
 import numpy as np
@@ -10,6 +9,7 @@ from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import Gate
 from qiskit.circuit.library import UnitaryGate
 from qiskit.exceptions import QiskitError
+from qiskit.transpiler import Target
 
 from backends.batch import Batch
 from backends.errors import BackendError
@@ -47,7 +47,7 @@ def portable(circuit: QuantumCircuit) -> QuantumCircuit:
     result = circuit.copy_empty_like()
     result.global_phase = 0
     for instruction in circuit.data:
-        if instruction.name in PORTABLE:
+        if instruction.name in PORTABLE and instruction.name != "unitary":
             result._append(instruction)
         else:
             _rewrite(result, instruction.operation, instruction.qubits, instruction.clbits)
@@ -56,22 +56,14 @@ def portable(circuit: QuantumCircuit) -> QuantumCircuit:
 
 def translate(circuit: QuantumCircuit, gates: frozenset[str]) -> QuantumCircuit:
     """Return a copy in those of `gates` that are portable, on the same qubits."""
-    if gates >= PORTABLE:
-        return portable(circuit)
-    with transpiling():
-        return transpile(circuit, basis_gates=sorted(gates & PORTABLE), optimization_level=1)
+    if not gates >= PORTABLE:
+        circuit = _transpile(circuit, basis_gates=sorted(gates & PORTABLE), optimization_level=1)
+    return portable(circuit)
 
 
-@contextmanager
-def transpiling() -> Iterator[None]:
-    """Report a failure of Qiskit's transpiler as the backend's."""
-    try:
-        yield
-    except QiskitError as error:
-        raise BackendError(
-            f"The circuits cannot be written in this backend's gates: {error.message} "
-            "Choose a backend with a universal gate set."
-        ) from error
+def transpile_for(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:
+    """Return `circuit` optimised for `target`, the same each time."""
+    return _transpile(circuit, target=target, optimization_level=2, seed_transpiler=0)
 
 
 def rebind(batch: Batch, circuit: QuantumCircuit) -> Batch:
@@ -96,13 +88,26 @@ def final_measurements(circuit: QuantumCircuit) -> list[int] | None:
     return readers
 
 
+def _transpile(circuit: QuantumCircuit, **options: Any) -> QuantumCircuit:
+    try:
+        return transpile(circuit, **options)
+    except QiskitError as error:
+        raise BackendError(
+            f"The circuits cannot be written in this backend's gates: {error.message} "
+            "Choose a backend with a universal gate set."
+        ) from error
+
+
 def _rewrite(circuit: QuantumCircuit, operation: Any, qubits: Any, clbits: Any) -> None:
     if operation.name == "if_else":
         circuit.append(operation.replace_blocks(map(portable, operation.blocks)), qubits, clbits)
     elif not isinstance(operation, Gate):
         circuit.append(operation, qubits, clbits, copy=False)
-    elif not operation.is_parameterized():
-        circuit.append(UnitaryGate(operation.to_matrix(), check_input=False), qubits, copy=False)
+    # Controlled gates deny `is_parameterized`, which is also how Aer comes to overlook them.
+    elif not any(getattr(angle, "parameters", None) for angle in operation.params):
+        # Aer silently misreads a matrix that is read-only or has gaps in memory.
+        matrix = np.array(operation.to_matrix(), order="C")
+        circuit.append(UnitaryGate(matrix, check_input=False), qubits, copy=False)
     elif operation.name in ("cp", "cu1", "crx", "cry", "crz"):
         _append_controlled_rotation(circuit, operation.name, operation.params[0], *qubits)
     else:

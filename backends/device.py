@@ -6,17 +6,20 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
 
-from qiskit import QuantumCircuit, transpile
+from qiskit import QuantumCircuit
 from qiskit_aer import AerSimulator
 
 from backends.batch import Batch, Counts, Dialogue
 from backends.chips import Patch, error_of, route
-from backends.compiling import PORTABLE, remembered, translate, transpiling
+from backends.compiling import PORTABLE, portable, remembered, translate, transpile_for
 from backends.errors import BackendError
 from backends.packing import INDEPENDENT_SHOTS, Load, Order, by_count, by_ladder
 
 # The probabilities that a qubit in 0 reads 1, and that one in 1 reads 0.
 Misreads = tuple[float, float]
+
+# For a backend of unknown limits: the size of a job, and how many rows one is worth.
+_MAX_ROWS, _MAX_SHOTS, _JOB_IN_ROWS = 4096, 2**20, 200
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -115,12 +118,8 @@ class Device(ABC):
             return route(template, self.patch, self.backend.target)
         if self.backend is None or self._is_aer:
             return remembered(template, self._gates, lambda: translate(template, self._gates))
-        with transpiling():
-            return remembered(
-                template,
-                (self.name, self._gates),
-                lambda: transpile(template, self.backend, optimization_level=1, seed_transpiler=0),
-            )
+        key, target = (self.name, self._gates), self.backend.target
+        return remembered(template, key, lambda: transpile_for(portable(template), target))
 
     def pack(self, batches: Sequence[Batch | Dialogue]) -> Iterable[Order]:
         """Return jobs that together run exactly the shots of these compiled batches."""
@@ -128,8 +127,9 @@ class Device(ABC):
         if not self.shares_jobs:
             return [order for batch in enumerate(shots) for order in by_count(*batch)]
         # A backend that splits a job for being too long would seed each part alike.
-        load = Load(row=1 / min(self.backend.max_circuits or 4096, 4096), shot=2**-20)
-        return by_ladder(shots, [load] * len(shots), most=INDEPENDENT_SHOTS, overhead=200)
+        rows = min(getattr(self.backend, "max_circuits", None) or _MAX_ROWS, _MAX_ROWS)
+        load = Load(row=1 / rows, shot=1 / _MAX_SHOTS)
+        return by_ladder(shots, [load] * len(shots), most=INDEPENDENT_SHOTS, overhead=_JOB_IN_ROWS)
 
     @property
     def _is_aer(self) -> bool:

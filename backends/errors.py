@@ -15,6 +15,10 @@ class BackendError(HybridError):
 class JobError(BackendError):
     """A job ended without a result. Running it again may help."""
 
+    def __init__(self, message: str) -> None:
+        """Make one sentence of a message that came from elsewhere."""
+        super().__init__(" ".join(message.split()).rstrip(".") + ".")
+
 
 class UnknownJobError(BackendError):
     """The account in use knows no job of this id."""

@@ -83,7 +83,7 @@ class Hardware(Runtime):
         self._ask(job.wait_for_final_state)
         if (state := self.state(job_id)) in _FAILED:
             reason = self._ask(job.error_message) if state == "ERROR" else None
-            raise JobError(f"Job {job_id} ended as {state}. {reason or ''}".strip())
+            raise JobError(reason or f"Job {job_id} ended as {state}.")
         return read(self._ask(job.result), batches)
 
     def cancel(self, job_id: str) -> None:

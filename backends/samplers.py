@@ -21,9 +21,12 @@ class OwnBackend(Device):
     def run(self, batches: Sequence[Batch], seed: int) -> list[Counts]:
         """Run one job."""
         if self._is_aer:
-            return sample(AerSampler.from_backend(self.backend, seed=seed), batches)
-        options = {"seed_simulator": seed}
-        return sample(BackendSamplerV2(backend=self.backend, options=options), batches)
+            # Binding at run time crashes the process on some dynamic circuits.
+            safe = {"run_options": {"runtime_parameter_bind_enable": False}}
+            sampler = AerSampler.from_backend(self.backend, seed=seed, options=safe)
+        else:
+            sampler = BackendSamplerV2(backend=self.backend, options={"seed_simulator": seed})
+        return sample(sampler, batches)
 
     @property
     def movable(self) -> bool:
@@ -61,9 +64,10 @@ class OwnSampler(Device):
     @property
     def warning(self) -> str | None:
         """The warning that a sampler with a fixed seed deserves."""
+        options = getattr(self.sampler, "options", None)
         seeds = (
             getattr(self.sampler, "seed", None),
-            getattr(getattr(self.sampler, "options", None), "seed_simulator", None),
+            getattr(getattr(options, "simulator", options), "seed_simulator", None),
             self._run_options.get("seed_simulator"),
             self.backend.options.seed_simulator if self._is_aer else None,
         )

@@ -76,9 +76,11 @@ def _run(
             raise session.stop
         if setup.checkpoint is not None and shots:
             setup.checkpoint.note(results=list(map(_record, summaries, accuracies)))
-    notes = tuple(_notes(session, options, shots, all(summary.complete for summary in summaries)))
-    if session.stop:
-        warnings.warn(notes[0], stacklevel=2)
+    notes = tuple(_notes(session, options))
+    if not all(summary.complete for summary in summaries):
+        notes = (_shortfall(session, shots), *notes)
+        if session.stop:
+            warnings.warn(notes[0], stacklevel=2)
     return summaries, notes
 
 
@@ -129,18 +131,22 @@ def _record(summary: Summary, accuracy: Accuracy) -> dict[str, object]:
     }
 
 
-def _notes(session: Session, options: RunOptions, shots: int, complete: bool) -> Iterator[str]:
+def _shortfall(session: Session, shots: int) -> str:
+    cause = "Jobs are queued." if session.stop is None else str(session.stop) or "Interrupted."
+    cure = (
+        "Run the same call again for the rest."
+        if session.setup.checkpoint
+        else "With a checkpoint, such a run can be resumed."
+    )
+    return (
+        f"{cause} This result rests on {shots:,} of {sum(session.setup.shots):,} shots, and its "
+        f"interval is wider to match. {cure}"
+    )
+
+
+def _notes(session: Session, options: RunOptions) -> Iterator[str]:
     setup = session.setup
     device, checkpoint = setup.device, setup.checkpoint
-    if session.stop or not complete:
-        cause = str(session.stop).strip() or "Interrupted." if session.stop else "Jobs are queued."
-        cure = (
-            "Run the same call again for the rest." if checkpoint else "A checkpoint could resume."
-        )
-        yield (
-            f"{cause} This result rests on {shots:,} of {sum(setup.shots):,} shots, and its "
-            f"interval is wider to match. {cure}"
-        )
     if checkpoint is not None and session.reused:
         yield f"{session.reused:,} shots come from {checkpoint.path}. Remove it for a fresh run."
     elif checkpoint is not None and device.paid:

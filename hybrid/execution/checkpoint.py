@@ -28,6 +28,12 @@ from hybrid.execution.database import (
 )
 from hybrid.execution.jobs import Job
 
+_FACTS = {"id", "fingerprint", "program", "backend", "paid", "settings", "entropy", "shots"} | {
+    "patch",
+    "calibration",
+    "versions",
+    "consent",
+}
 _COLUMNS = "stage, bundle, job, seed, state, attempt, remote_id, error, request, result"
 
 
@@ -45,6 +51,8 @@ class Checkpoint:
             with self._decoding():
                 rows = connection.execute("SELECT name, json FROM facts").fetchall()
                 self.facts = {name: json.loads(text) for name, text in rows}
+            if missing := _FACTS - self.facts.keys():
+                raise damaged(path, f"it lacks {', '.join(sorted(missing))}")
             # Reading each job once tests its checksums, before anything is written.
             for _ in self.jobs():
                 pass
@@ -73,7 +81,8 @@ class Checkpoint:
     def plan(self, key: tuple[int, int], digest: str, jobs: Sequence[Job]) -> None:
         """Record a bundle and all its jobs at once, so that they are never packed differently."""
         with transaction(self._connection):
-            self._connection.execute("INSERT INTO bundles VALUES (?, ?, ?, NULL)", (*key, digest))
+            row = (*key, len(jobs), digest)
+            self._connection.execute("INSERT INTO bundles VALUES (?, ?, ?, ?, NULL)", row)
             for job in jobs:
                 self._write(job)
 
@@ -101,7 +110,7 @@ class Checkpoint:
             f"libraries that it had ({versions}), or give another file."
         )
 
-    def _bundle(self, column: str, key: tuple[int, int]) -> str | None:
+    def _bundle(self, column: str, key: tuple[int, int]) -> Any:
         query = f"SELECT {column} FROM bundles WHERE stage = ? AND bundle = ?"
         row = self._connection.execute(query, key).fetchone()
         return None if row is None else row[0]
@@ -109,7 +118,10 @@ class Checkpoint:
     def _jobs_of(self, key: tuple[int, int]) -> list[Job]:
         query = f"SELECT {_COLUMNS} FROM jobs WHERE stage = ? AND bundle = ? ORDER BY job"
         with self._decoding():
-            return [_decode(*row) for row in self._connection.execute(query, key).fetchall()]
+            jobs = [_decode(*row) for row in self._connection.execute(query, key).fetchall()]
+        if len(jobs) != self._bundle("jobs", key):
+            raise damaged(self.path, "jobs are missing")
+        return jobs
 
     def _write(self, job: Job) -> None:
         standing = (job.state, job.attempt, job.remote_id, job.error)

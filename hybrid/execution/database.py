@@ -15,7 +15,7 @@ _APPLICATION = 0x48594251
 _SCHEMA = (
     "CREATE TABLE facts (name TEXT PRIMARY KEY, json TEXT NOT NULL)",
     """CREATE TABLE bundles (
-        stage INTEGER, bundle INTEGER, digest TEXT NOT NULL, scores TEXT,
+        stage INTEGER, bundle INTEGER, jobs INTEGER NOT NULL, digest TEXT NOT NULL, scores TEXT,
         PRIMARY KEY (stage, bundle))""",
     """CREATE TABLE jobs (
         stage INTEGER, bundle INTEGER, job INTEGER,

@@ -44,6 +44,8 @@ class Session:
     ) -> dict[int, Tally]:
         """Run these numbered rounds in shared jobs, showing `watch` each tally as it grows."""
         tallies = {stage: Tally(allocation) for stage, allocation in rounds.items()}
+        if self.stop:
+            return tallies
         # The bundles whose jobs are known and whose shots are not yet in a tally.
         untallied: deque[Bundle] = deque()
 

@@ -1,0 +1,132 @@
+import itertools
+import json
+import os
+import signal
+import socket
+import threading
+import time
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from multiprocessing import get_context
+
+import dask
+import pytest
+from distributed import Client
+from qiskit import qasm2
+from qiskit_aer import AerSimulator
+
+import hybrid
+from benchmarks.workloads import linked_blocks
+from hybrid.cli import main
+from hybrid.execution.bundles import Bundle
+from hybrid.running import RunOptions, run
+from hybrid.workers import open_cluster, ordered_map
+from tests.execution.problems import TARGET, chain, estimate, rotations, spending
+from tests.oracles import RecordingSampler
+
+
+def test_results_come_in_order_with_few_in_flight():
+    taken = itertools.count()
+
+    def slow_at_first(item):
+        time.sleep(0.05 * (item == 0))
+        return -item
+
+    with ThreadPoolExecutor(3) as pool:
+        results = ordered_map(slow_at_first, taken, pool)
+        assert list(itertools.islice(results, 20)) == list(range(0, -20, -1))
+    assert next(taken) <= 20 + 6
+
+
+def test_an_error_reaches_the_caller_and_cancels_what_waits():
+    release, started = threading.Event(), []
+
+    def fail_at_once(item):
+        started.append(item)
+        return release.wait() if item else 1 / item
+
+    with ThreadPoolExecutor(1) as pool:
+        with pytest.raises(ZeroDivisionError):
+            list(ordered_map(fail_at_once, range(100), pool))
+        release.set()
+    assert started in ([0], [0, 1])
+
+
+def test_a_pool_whose_workers_die_is_reported():
+    with (
+        ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool,
+        pytest.raises(hybrid.HybridError, match="workers keep dying"),
+    ):
+        list(ordered_map(os._exit, [1], pool))
+
+
+@pytest.mark.parametrize("pool", [ThreadPoolExecutor, ProcessPoolExecutor])
+def test_an_executor_changes_no_seeded_value(pool):
+    backends = [None, AerSimulator(), "fake_manila"]
+    expected = [estimate(backend=backend, shots=500).value for backend in backends]
+    with pool(2) as executor:
+        values = [estimate(backend=it, shots=500, executor=executor).value for it in backends]
+    assert values == expected
+
+
+def test_a_users_sampler_stays_in_this_process():
+    sampler = RecordingSampler()
+    with ProcessPoolExecutor(1) as pool:
+        result = estimate(backend=sampler, executor=pool)
+    assert sampler.shots == result.shots
+    assert "executor was not used" in result.notes[-1]
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"threads_per_worker": 1, "dashboard_address": None, "host": "127.0.0.1"}
+    with Client(n_workers=2, scheduler_kwargs={"dashboard": False}, **options) as client:
+        yield client
+
+
+def calls_on(client):
+    return sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+
+
+def test_a_cluster_gives_the_value_of_one_process(client):
+    problem = {"target": "Z" * 10, "circuit": linked_blocks(5, 3, seed=1), "qubits": 6}
+    before = calls_on(client)
+    assert estimate(executor=client, **problem).value == estimate(**problem).value
+    assert calls_on(client) > before
+
+
+def test_also_when_a_worker_is_killed(client, monkeypatch):
+    expansion = rotations(*[1 + index / 100 for index in range(60)])[0]
+    expected, _ = run(expansion, spending(60_000), RunOptions(seed=1))
+    victim, update, done = min(client.run(os.getpid).values()), Bundle.update, itertools.count()
+
+    def kill_midway(self, job):
+        if next(done) == 20:
+            os.kill(victim, signal.SIGKILL)
+        return update(self, job)
+
+    monkeypatch.setattr(Bundle, "update", kill_midway)
+    summary, _ = run(expansion, spending(60_000), RunOptions(seed=1, executor=client))
+    assert summary == expected
+    client.wait_for_workers(2)
+    assert victim not in client.run(os.getpid).values()
+
+
+@pytest.mark.parametrize("local", [True, False])
+def test_the_command_line_starts_or_joins_a_cluster(client, tmp_path, capsys, monkeypatch, local):
+    monkeypatch.setattr("distributed.deploy.local.CPU_COUNT", 1)
+    qasm2.dump(chain(), tmp_path / "chain.qasm")
+    line = f"estimate {tmp_path / 'chain.qasm'} --qubits 3 --observable {TARGET} --seed 1 --json"
+    values = []
+    for extra in ([], ["--cluster", "local" if local else client.scheduler.address]):
+        with pytest.raises(SystemExit, match="0"):
+            main(line.split() + extra)
+        values.append(json.loads(capsys.readouterr().out)["value"])
+    assert values[0] == values[1]
+
+
+def test_an_address_with_no_scheduler_is_refused():
+    with socket.socket() as unused, dask.config.set({"distributed.comm.timeouts.connect": "0.2s"}):
+        unused.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"
+        with pytest.raises(hybrid.HybridError, match="No Dask scheduler"), open_cluster(address):
+            pass
