@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from qiskit import QuantumCircuit
+from qiskit.circuit import CircuitInstruction
 from qiskit.quantum_info import Clifford, Pauli, SparsePauliOp, Statevector
 
 from benchmarks import workloads
@@ -15,6 +16,8 @@ from benchmarks import workloads
 HALF = 7
 WIDTH = 2 * HALF
 DEVICE_QUBITS = HALF + 1
+SHOTS = 100_000
+EPSILON, CONFIDENCE = 0.05, 0.95
 
 
 @dataclass(frozen=True)
@@ -29,13 +32,13 @@ class Case:
         """Return the expectation value, from the state vector of the uncut circuit."""
         return float(Statevector(self.circuit).expectation_value(self.observable).real)
 
+    def crosses(self, gate: CircuitInstruction) -> bool:
+        qubits = [self.circuit.find_bit(qubit).index for qubit in gate.qubits]
+        return min(qubits) < self.boundary <= max(qubits)
+
     def crossings(self) -> int:
-        """Return the number of gates that join the two halves."""
-        halves = (
-            {self.circuit.find_bit(qubit).index < self.boundary for qubit in gate.qubits}
-            for gate in self.circuit.data
-        )
-        return sum(len(touched) > 1 for touched in halves)
+        """Return the number of gates that the natural cut severs."""
+        return sum(map(self.crosses, self.circuit.data))
 
 
 def mean_of(terms: list[tuple[str, list[int]]]) -> SparsePauliOp:
@@ -92,6 +95,11 @@ def clifford_t(links: int, t_count: int) -> Case:
     paulis = [Pauli(label) for label in Clifford(cliffords).to_labels(mode="S")]
     sizes = [round(abs(state.expectation_value(pauli)), 9) % 1 for pauli in paulis]
     return Case(circuit, SparsePauliOp(paulis[sizes.index(max(sizes))]))
+
+
+def warm_up() -> Case:
+    """What every tool runs once before it is timed."""
+    return linked(links=2, seed=0)
 
 
 CASES: dict[str, Callable[[], Case]] = {

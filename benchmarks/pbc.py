@@ -3,21 +3,14 @@
 Each case runs in a process of its own, so that the peak memory is that case's.
 """
 
-import resource
-import time
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
-
 import numpy as np
 from qiskit import QuantumCircuit
 
 import hybrid
+from benchmarks.markdown import megabytes, number, table
+from benchmarks.peers import Run, run, save
+from benchmarks.timing import timed
 from benchmarks.workloads import linked_blocks, random_clifford_t
-
-
-def timed(function, *arguments, **options):
-    start = time.perf_counter()
-    return function(*arguments, **options), time.perf_counter() - start
 
 
 def echo(circuit: QuantumCircuit) -> QuantumCircuit:
@@ -27,47 +20,46 @@ def echo(circuit: QuantumCircuit) -> QuantumCircuit:
     return circuit.compose(cliffords.inverse())
 
 
-def describe(result: hybrid.Estimate, seconds: float) -> str:
+def estimate(*problem, exact: float | None = None, **options) -> dict:
+    result, seconds = timed(hybrid.estimate, *problem, seed=1, **options)
     plan = result.plan
-    return (
-        f"{result.value:.3f} +- {plan.epsilon}, gamma {plan.gamma:.3f}, {result.shots} shots of "
-        f"{result.num_circuits} circuits on {plan.device_qubits} qubits, {seconds:.1f} s"
+    summary = (
+        f"{result.value:.3f} ± {plan.epsilon}, gamma {plan.gamma:.3f}, {result.shots:,} shots of "
+        f"{result.num_circuits:,} circuits on {plan.device_qubits} qubits"
     )
+    if exact is not None:
+        summary += f"; exactly {exact:.3f}"
+    return {"seconds": seconds, "summary": summary, "exact": exact, "estimate": result.to_dict()}
 
 
-def outcome() -> str:
+def outcome() -> list[dict]:
     """100 qubits and 16 T gates on 12 device qubits: an outcome"""
     circuit, target = echo(random_clifford_t(100, 16, seed=16)), hybrid.Outcome("0" * 100)
-    run = timed(hybrid.estimate, circuit, target, qubits=12, epsilon=0.05, method="pbc", seed=1)
-    return f"{describe(*run)}; exactly {hybrid.exact(circuit, target):.3f}"
+    exact = hybrid.exact(circuit, target)
+    return [estimate(circuit, target, exact=exact, qubits=12, epsilon=0.05, method="pbc")]
 
 
-def function() -> str:
+def function() -> list[dict]:
     """100 qubits and 16 T gates on 12 device qubits: a function of all bits, route not given"""
     circuit = random_clifford_t(100, 16, seed=16)
-    return describe(
-        *timed(
-            hybrid.estimate, circuit, lambda b: b.count("1") < 53, qubits=12, epsilon=0.05, seed=1
-        )
-    )
+    return [estimate(circuit, lambda bits: bits.count("1") < 53, qubits=12, epsilon=0.05)]
 
 
-def adaptive() -> str:
+def adaptive() -> list[dict]:
     """Adaptive PBCs of one qubit's T gates, with two virtual qubits: dynamic, then live"""
-    lines = []
+    figures, target = [], hybrid.Outcome("0")
     for count in (7, 14):
         circuit = QuantumCircuit(1)
         for _ in range(count):
             circuit.h(0)
             circuit.t(0)
         circuit.h(0)
-        pbc = hybrid.to_pbc(circuit, hybrid.Outcome("0"))
-        run = timed(hybrid.estimate, pbc, qubits=count - 2, epsilon=0.02, seed=1)
-        lines.append(f"{describe(*run)}; exactly {hybrid.exact(circuit, hybrid.Outcome('0')):.3f}")
-    return "\n    ".join(lines)
+        pbc, exact = hybrid.to_pbc(circuit, target), hybrid.exact(circuit, target)
+        figures.append(estimate(pbc, exact=exact, qubits=count - 2, epsilon=0.02))
+    return figures
 
 
-def compilation() -> str:
+def compilation() -> list[dict]:
     """to_pbc of 1000 qubits, 100,000 Clifford gates and 100 T gates"""
     rng, circuit = np.random.default_rng(0), QuantumCircuit(1000)
     for index, name in enumerate(rng.choice(["h", "s", "cx"], 100_000)):
@@ -75,10 +67,10 @@ def compilation() -> str:
         if index % 1000 == 500:
             circuit.t(int(rng.integers(1000)))
     pbc, seconds = timed(hybrid.to_pbc, circuit, hybrid.Outcome("0" * 1000))
-    return f"a PBC on {pbc.num_qubits} qubits, {seconds:.1f} s"
+    return [{"seconds": seconds, "summary": f"a PBC on {pbc.num_qubits} qubits"}]
 
 
-def hopeless() -> str:
+def hopeless() -> list[dict]:
     """Pricing where the route is hopeless: linked_blocks(7, 4), then 20,000 arbitrary rotations"""
     from hybrid.pbc.route import expand
     from hybrid.problems import pose
@@ -97,20 +89,27 @@ def hopeless() -> str:
             return error
         raise AssertionError("The route was expected to give up.")
 
-    lines = []
+    figures = []
     for circuit, qubits in ((linked_blocks(7, 4, seed=4), 8), (brickwork, 990)):
         reason, seconds = timed(refuse, pose(circuit, "Z" * circuit.num_qubits), qubits)
-        lines.append(f"{seconds * 1000:.0f} ms: {reason}")
-    return "\n    ".join(lines)
+        figures.append({"seconds": seconds, "summary": str(reason)})
+    return figures
 
 
-def measure(case) -> str:
-    text = case()
-    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    return f"{case.__doc__}\n    {text}\n    peak memory {megabytes:.0f} MB"
+def rows(title: str, measured: Run) -> list[list[str]]:
+    if measured.error:
+        return [[title, "-", "-", f"did not run: {measured.error}"]]
+    peak = megabytes(measured.peak_bytes)
+    return [[title, number(part["seconds"]), peak, part["summary"]] for part in measured.result]
+
+
+def main() -> None:
+    cases = (compilation, hopeless, outcome, function, adaptive)
+    runs = {case.__name__: run(__file__, case.__name__) for case in cases}
+    save("pbc", runs)
+    lines = [line for case in cases for line in rows(case.__doc__, runs[case.__name__])]
+    print(table("The Pauli-based route", ["case", "seconds", "peak MB", "result"], lines))
 
 
 if __name__ == "__main__":
-    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-        for report in pool.map(measure, [compilation, hopeless, outcome, function, adaptive]):
-            print(report, flush=True)
+    main()

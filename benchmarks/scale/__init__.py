@@ -1,0 +1,1 @@
+"""How the product scales: more cuts, qubits, shots, gates and terms."""
