@@ -1,7 +1,7 @@
 """Choose a patch of good qubits on a chip, and route circuits inside it."""
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,8 +9,9 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Gate, IfElseOp
 from qiskit.transpiler import Target
 
-from backends.compiling import remembered, transpile_for
+from backends.compiling import transpile_for
 from backends.errors import BackendError
+from backends.templates import remembered, steps
 
 # A gate or a readout that fails this often is broken.
 _BROKEN = 0.4
@@ -112,19 +113,6 @@ def restrict(target: Target, patch: Patch, *, compact: bool) -> Target:
     if "if_else" in target:
         result.add_instruction(IfElseOp, name="if_else")
     return result
-
-
-def steps(circuit: QuantumCircuit) -> Iterator[tuple[str, tuple[int, ...]]]:
-    """Yield the name and qubits of each instruction, with all branches of each `if` spelled out."""
-    index = {qubit: number for number, qubit in enumerate(circuit.qubits)}
-    for instruction in circuit.data:
-        qubits = tuple(index[qubit] for qubit in instruction.qubits)
-        if instruction.is_control_flow():
-            for block in instruction.operation.blocks:
-                for name, inner in steps(block):
-                    yield name, tuple(qubits[place] for place in inner)
-        else:
-            yield instruction.name, qubits
 
 
 def error_of(target: Target, name: str, qubits: tuple[int, ...]) -> float:

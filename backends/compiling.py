@@ -1,8 +1,6 @@
 """Rewrite a template, once, in gates that a backend runs correctly."""
 
-import weakref
-from collections.abc import Callable, Hashable
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit, transpile
@@ -14,8 +12,6 @@ from qiskit.transpiler import Target
 from backends.batch import Batch
 from backends.errors import BackendError
 
-Value = TypeVar("Value")
-
 # What Aer's general methods all run. Given `parameter_binds`, Aer silently ignores the parameters
 # of controlled rotations, so none of those is here.
 PORTABLE = frozenset(
@@ -23,23 +19,6 @@ PORTABLE = frozenset(
     | {"p", "r", "rx", "ry", "rz", "u", "u1", "u2", "u3"}
     | {"cx", "cy", "cz", "ecr", "swap", "rxx", "ryy", "rzz", "rzx"}
 )
-
-_MEMORY: dict[int, dict[Hashable, Any]] = {}
-
-
-def remembered(template: QuantumCircuit, key: Hashable, compute: Callable[[], Value]) -> Value:
-    """Return `compute()`, or what it gave for this very `template` and `key` before.
-
-    The answer is kept for as long as the template lives, so it must not refer to the template.
-    """
-    if id(template) not in _MEMORY:
-        _MEMORY[id(template)] = {}
-        weakref.finalize(template, _MEMORY.pop, id(template), None)
-    answers = _MEMORY[id(template)]
-    if key not in answers:
-        answers[key] = compute()
-    answer: Value = answers[key]
-    return answer
 
 
 def portable(circuit: QuantumCircuit) -> QuantumCircuit:
@@ -71,21 +50,6 @@ def rebind(batch: Batch, circuit: QuantumCircuit) -> Batch:
     columns = {parameter: column for column, parameter in enumerate(batch.template.parameters)}
     padded = np.pad(batch.values, ((0, 0), (0, 1)))
     return Batch(circuit, padded[:, [columns.get(p, -1) for p in circuit.parameters]], batch.shots)
-
-
-def final_measurements(circuit: QuantumCircuit) -> list[int] | None:
-    """Return the qubit behind each classical bit, or `None` if the circuit is dynamic."""
-    if circuit.has_control_flow_op():
-        return None
-    readers, measured = [0] * circuit.num_clbits, set()
-    for instruction in circuit.data:
-        if instruction.name == "measure":
-            (qubit,), (clbit,) = instruction.qubits, instruction.clbits
-            readers[circuit.find_bit(clbit).index] = circuit.find_bit(qubit).index
-            measured.add(qubit)
-        elif instruction.name == "reset" or (measured and measured & set(instruction.qubits)):
-            return None
-    return readers
 
 
 def _transpile(circuit: QuantumCircuit, **options: Any) -> QuantumCircuit:

@@ -11,9 +11,10 @@ from qiskit_aer import AerSimulator
 
 from backends.batch import Batch, Counts, Dialogue
 from backends.chips import Patch, error_of, route
-from backends.compiling import PORTABLE, portable, remembered, translate, transpile_for
+from backends.compiling import PORTABLE, portable, translate, transpile_for
 from backends.errors import BackendError
 from backends.packing import INDEPENDENT_SHOTS, Load, Order, by_count, by_ladder
+from backends.templates import remembered
 
 # The probabilities that a qubit in 0 reads 1, and that one in 1 reads 0.
 Misreads = tuple[float, float]

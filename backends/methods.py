@@ -6,9 +6,9 @@ import os
 import numpy as np
 from qiskit import QuantumCircuit
 
-from backends.chips import steps
 from backends.compiling import portable, translate
 from backends.errors import BackendError
+from backends.templates import steps
 
 # Up to this width a state vector is always affordable: 1 GiB.
 DENSE_QUBITS = 26

@@ -15,12 +15,12 @@ from qiskit_ibm_runtime import SamplerOptions, SamplerV2
 
 from backends.batch import Batch, Counts, Dialogue
 from backends.chips import restrict
-from backends.compiling import remembered
 from backends.device import Device
 from backends.errors import BackendError
 from backends.limits import configured, load_of
 from backends.packing import INDEPENDENT_SHOTS, Order, by_ladder
 from backends.pubs import sample
+from backends.templates import remembered
 
 # How many more rows are worth running to save a job, with its two seconds and its queue.
 _JOB_IN_ROWS = 2000

@@ -15,7 +15,7 @@ from qiskit import qasm2
 from qiskit_aer import AerSimulator
 
 import hybrid
-from benchmarks.workloads import linked_blocks
+from benchmarks.workloads import linked_blocks, random_clifford_t
 from hybrid.cli import main
 from hybrid.execution.bundles import Bundle
 from hybrid.running import RunOptions, run
@@ -91,6 +91,14 @@ def test_a_cluster_gives_the_value_of_one_process(client):
     problem = {"target": "Z" * 10, "circuit": linked_blocks(5, 3, seed=1), "qubits": 6}
     before = calls_on(client)
     assert estimate(executor=client, **problem).value == estimate(**problem).value
+    assert calls_on(client) > before
+
+
+def test_a_cluster_spreads_stabilizer_rank_sums(client, monkeypatch):
+    monkeypatch.setattr("hybrid.classical.jobs.WORKER_SECONDS", 0.02)
+    problem = random_clifford_t(50, 56, seed=56), hybrid.Outcome("0" * 50)
+    before = calls_on(client)
+    assert hybrid.exact(*problem, executor=client) == hybrid.exact(*problem) > 0
     assert calls_on(client) > before
 
 

@@ -7,8 +7,6 @@ a resumed run builds them again, and digests prove that they are the ones that w
 import io
 import json
 import sqlite3
-import zipfile
-import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
@@ -134,7 +132,10 @@ class Checkpoint:
     def _decoding(self) -> Iterator[None]:
         try:
             yield
-        except (ValueError, TypeError, KeyError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+        except sqlite3.Error:
+            raise
+        except Exception as error:
+            # A garbled archive can fail in the zip reader, the inflater or NumPy, each its own way.
             raise damaged(self.path, error) from error
 
 

@@ -114,7 +114,11 @@ def damaged(path: Path, detail: object) -> CheckpointError:
 
 def _check(connection: sqlite3.Connection, path: Path) -> None:
     def pragma(name: str) -> object:
-        return connection.execute(f"PRAGMA {name}").fetchone()[0]
+        try:
+            return connection.execute(f"PRAGMA {name}").fetchone()[0]
+        except UnicodeDecodeError as error:
+            # SQLite's complaint quotes the garbled bytes.
+            raise damaged(path, "its schema is garbled") from error
 
     if not pragma("page_count") and not path.stat().st_size:
         return

@@ -12,7 +12,7 @@ from qiskit.circuit import ClassicalRegister, Clbit, Instruction, ParameterExpre
 from qiskit.circuit.classical import expr
 from qiskit.quantum_info import SparsePauliOp
 
-from backends.compiling import remembered
+from backends.templates import remembered
 from hybrid.errors import HybridError
 from hybrid.pbc.model import PBC, Outcomes, acceptance, next_pauli
 from hybrid.problems import Problem

@@ -18,8 +18,8 @@ from functools import cached_property, partial
 import numpy as np
 
 from backends.batch import Batch, Counts
-from backends.compiling import final_measurements
 from backends.device import Device, Misreads
+from backends.templates import final_measurements
 from hybrid.arrays import Floats, Ints
 from hybrid.errors import HybridError
 from hybrid.experiments import Expansion, Family, Scores, Trial

@@ -16,7 +16,7 @@ from qiskit_aer.primitives import SamplerV2
 
 import hybrid
 from backends.choose import device_width, open_backend
-from backends.compiling import _MEMORY
+from backends.templates import _MEMORY
 from benchmarks.workloads import random_clifford_t
 from tests.backends.batches import assert_fits, batch_of, every_gate, jobs_of, table_of, teleport
 from tests.oracles import RecordingSampler
@@ -89,7 +89,7 @@ def test_a_qubit_may_be_read_twice_or_not_at_all():
 
 def test_the_seed_fixes_the_shots():
     batch = batch_of(every_gate(seed=2), [300, 40])
-    for backend in (None, AerSimulator(), quiet_chip()):
+    for backend in (None, AerSimulator(), BasicSimulator()):
         first, again, other = (table_of(open_backend(backend), batch, seed) for seed in (1, 1, 2))
         assert (first == again).all()
         assert (first != other).any()

@@ -1,6 +1,5 @@
 """Noisy models of IBM's devices, through IBM's own sampler."""
 
-import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.providers.fake_provider import GenericBackendV2
@@ -12,7 +11,7 @@ import hybrid
 from backends.chips import choose_patch, route
 from backends.choose import open_backend
 from tests.backends.service import active_qubits, assert_within_limits
-from tests.execution.problems import TARGET, adaptive_pbc, chain, estimate
+from tests.execution.problems import TARGET, adaptive_pbc, chain, estimate, magic
 from tests.oracles import true_value
 
 
@@ -37,17 +36,6 @@ def assert_sound(programs, result, backend):
         qubits = qubits.union(*(active_qubits(item.circuit) for item in program.items))
     assert len(qubits) <= result.plan.device_qubits
     assert result.shots == sum(it.shots * item.size() for it in programs for item in it.items)
-
-
-def magic():
-    circuit = QuantumCircuit(6)
-    for qubit in range(3):
-        circuit.h(qubit)
-        circuit.t(qubit)
-        circuit.cx(qubit, qubit + 3)
-    circuit.cz(0, 1)
-    circuit.cz(0, 1)
-    return circuit
 
 
 @pytest.mark.parametrize("backend", ["fake_fez", "fake_brisbane"])
@@ -110,10 +98,15 @@ def test_the_ancilla_sits_beside_the_qubits_that_it_controls_on_good_ones():
     chip = open_backend("fake_fez").backend
     patch = choose_patch(chip, star(), 4)
     assert route(star(), patch, chip.target).num_nonlocal_gates() <= 9
-    errors = [properties.error for properties in chip.target["cz"].values()]
-    assert np.mean([chip.target[name][a, b].error for name, a, b in patch.links]) < np.median(
-        errors
-    )
+
+    def error(centre):
+        links = [chip.target["cz"][centre, qubit].error for qubit in around[centre]]
+        readouts = [chip.target["measure"][qubit,].error for qubit in (centre, *around[centre])]
+        return 3 * sum(links) + sum(readouts)
+
+    around = {qubit: list(chip.coupling_map.neighbors(qubit)) for qubit in range(chip.num_qubits)}
+    junctions = sorted((qubit for qubit in around if len(around[qubit]) == 3), key=error)
+    assert set(patch.qubits) & set(junctions[: len(junctions) // 5])
 
 
 def test_broken_parts_are_avoided_and_no_qubit_is_borrowed():

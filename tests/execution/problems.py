@@ -25,6 +25,15 @@ def chain(angle=0.4):
     return circuit
 
 
+def magic():
+    circuit = QuantumCircuit(6)
+    for qubit in range(3):
+        circuit.h(qubit)
+        circuit.t(qubit)
+        circuit.cx(qubit, qubit + 3)
+    return circuit
+
+
 def estimate(target=TARGET, *, circuit=None, **options):
     defaults = {"qubits": 3, "method": "sparse", "seed": 1, "confidence": 0.9999}
     if "epsilon" not in options:

@@ -79,6 +79,16 @@ def test_another_call_is_refused(path, change, message):
     refused(path, message, lambda: estimate(checkpoint=path, **change))
 
 
+def test_dialogues_resume(path, monkeypatch):
+    monkeypatch.setattr("hybrid.pbc.adaptive.MAX_FORKS", -1)
+    plan = hybrid.plan(adaptive_pbc(), qubits=2, shots=2000, confidence=0.9999)
+    assert plan._expansion.needs == "live"
+    first, again = plan.run(checkpoint=path), plan.run(checkpoint=path)
+    assert (
+        first.value == again.value == pytest.approx(hybrid.exact(adaptive_pbc()), abs=first.epsilon)
+    )
+
+
 def test_another_noise_model_is_refused(path):
     def noisy(rate):
         noise = NoiseModel()
@@ -153,6 +163,22 @@ def test_a_damaged_file_is_refused(path, damage, message):
     refused(path, message, lambda: status(path))
 
 
+def test_a_flipped_bit_anywhere_is_refused_or_harmless(path):
+    expansion, options = rotations(1.0, 2.0)[0], RunOptions(seed=1, checkpoint=path)
+    expected, sound = run(expansion, spending(200), options)[0], path.read_bytes()
+    rng, refusals = np.random.default_rng(1), 0
+    for place in rng.choice(np.flatnonzero(np.frombuffer(sound, np.uint8)), 300):
+        data = bytearray(sound)
+        data[place] ^= 1 << rng.integers(8)
+        path.write_bytes(data)
+        try:
+            assert run(expansion, spending(200), options)[0] == expected
+        except hybrid.HybridError:
+            assert path.read_bytes() == data
+            refusals += 1
+    assert refusals > 100
+
+
 def test_a_file_in_use_is_refused_but_can_be_read(path):
     first = estimate(checkpoint=path)
     with open_checkpoint(path):
@@ -170,7 +196,7 @@ def test_a_path_that_cannot_be_a_file_is_refused(tmp_path, name):
 
 
 def test_version_1_opens_whole_and_resumes(service, path):
-    """The first release wrote this file, after one of two jobs had failed for good. Never redo it."""
+    """The first release wrote this file after one of two jobs failed. Never regenerate it."""
     shutil.copy(FIXTURE, path)
     standing = status(path)
     assert (standing.backend, standing.shots, standing.planned_shots) == ("ibm_manila", 6002, 9002)

@@ -12,7 +12,7 @@ from backends.batch import Batch, Counts
 from backends.choose import open_backend
 from hybrid.execution.mitigation import mitigated
 from hybrid.experiments import Expansion, Scores, Trial
-from tests.execution.problems import TARGET, adaptive_pbc, chain, estimate
+from tests.execution.problems import TARGET, adaptive_pbc, chain, estimate, magic
 from tests.oracles import true_value
 
 
@@ -69,6 +69,15 @@ def test_the_interval_holds_again_at_a_price_that_the_plan_shows(target):
     assert cured.plan.gamma == pytest.approx(norm * raw.plan.gamma)
     assert cured.shots == cured.plan.shots == pytest.approx(norm**2 * raw.shots, rel=0.1)
     assert any("not gate noise" in note for note in cured.notes)
+
+
+def test_the_pauli_based_route_is_mitigated():
+    options = {"circuit": magic(), "qubits": 2, "method": "pbc", "shots": 40_000}
+    raw, cured = (
+        estimate("X" * 6, backend=misreading(), mitigate=it, **options) for it in (False, True)
+    )
+    truth = true_value(magic(), "X" * 6)
+    assert abs(cured.value - truth) < 4 * cured.stderr < abs(raw.value - truth)
 
 
 def test_a_distribution_is_mitigated():
