@@ -90,10 +90,11 @@ def _gates_and_measurements(circuit: QuantumCircuit) -> tuple[list[Gate], dict[i
     written: dict[int, int] = {}
     parameters = set(circuit.parameters)
     for operation, qubits, clbits in unroll(circuit):
+        name = operation.name
         if clbits:
             read.add(qubits[0])
             written[clbits[0]] = qubits[0]
-        elif operation.name == "reset":
+        elif name == "reset":
             if qubits[0] in used:
                 raise UnrollError(
                     f"has a mid-circuit reset on qubit {qubits[0]}. A reset or initialize must "
@@ -101,11 +102,11 @@ def _gates_and_measurements(circuit: QuantumCircuit) -> tuple[list[Gate], dict[i
                 )
         elif not read.isdisjoint(qubits):
             raise UnrollError(
-                f"has a mid-circuit measurement: {operation.name!r} acts on qubit "
+                f"has a mid-circuit measurement: {name!r} acts on qubit "
                 f"{min(read.intersection(qubits))} after it is measured. Measure at the end."
             )
         else:
-            if operation.name != "unitary":
+            if name != "unitary":
                 _check_angles(operation, parameters)
             used.update(qubits)
             gates.append(Gate(operation, qubits))

@@ -14,11 +14,13 @@ from qiskit.circuit import (
     PowerModifier,
     Reset,
 )
-from qiskit.circuit.library import UnitaryGate
+from qiskit.circuit.library import UnitaryGate, get_standard_gate_name_mapping
 from qiskit.quantum_info.operators.predicates import is_unitary_matrix
 
 from hybrid.definitions import UnrollError, alone, body_of
 from hybrid.limits import MAX_GATES, MAX_NESTING
+
+_SMALL = {name for name, gate in get_standard_gate_name_mapping().items() if gate.num_qubits <= 2}
 
 Step = tuple[Operation, tuple[int, ...], tuple[int, ...]]
 
@@ -31,17 +33,22 @@ def unroll(circuit: QuantumCircuit) -> Iterator[Step]:
     """
     bodies = _Bodies()
     bodies.size(circuit, depth=0)
-    return _walk(circuit, range(circuit.num_qubits), range(circuit.num_clbits), bodies)
+    return _walk(circuit, range(circuit.num_qubits), range(circuit.num_clbits), bodies, depth=0)
 
 
 def _walk(
-    circuit: QuantumCircuit, qubits: Sequence[int], clbits: Sequence[int], bodies: "_Bodies"
+    circuit: QuantumCircuit,
+    qubits: Sequence[int],
+    clbits: Sequence[int],
+    bodies: "_Bodies",
+    depth: int,
 ) -> Iterator[Step]:
+    _check_depth(depth)  # A size that was known already has hidden its depth.
     index = dict(zip([*circuit.qubits, *circuit.clbits], [*qubits, *clbits], strict=True))
     place = index.__getitem__
     for instruction in circuit.data:
         on = tuple(map(place, instruction.qubits))
-        if len(on) <= 2 and instruction.is_standard_gate():
+        if _is_small(instruction):
             if on and instruction.name != "id":
                 yield instruction.operation, on, ()
         elif not _does_nothing(instruction):
@@ -49,7 +56,7 @@ def _walk(
             if _is_elementary(operation):
                 yield operation, on, into
             else:
-                yield from _walk(bodies.of(operation), on, into, bodies)
+                yield from _walk(bodies.of(operation), on, into, bodies, depth + 1)
 
 
 class _Bodies:
@@ -61,27 +68,25 @@ class _Bodies:
         self._sizes: dict[object, int] = {}
 
     def of(self, operation: Operation) -> QuantumCircuit:
-        # No standard gate on three or more qubits has an angle.
-        key = _recipe(operation) if _is_standard(operation) else id(operation)
+        recipe = _recipe(operation)
+        key = id(operation) if recipe is None else (recipe, *operation.params)
         if key not in self._bodies:
             self._bodies[key] = operation, body_of(operation)
         return self._bodies[key][1]
 
     def size(self, circuit: QuantumCircuit, depth: int) -> int:
         """Return the instructions that unrolling visits, or refuse if they are too many."""
-        if depth > MAX_NESTING:
-            raise UnrollError(f"nests its gates more than {MAX_NESTING} deep. Flatten some levels.")
+        _check_depth(depth)
         total = _within_limit(len(circuit.data))
         for instruction in circuit.data:
-            small = instruction.is_standard_gate() and len(instruction.qubits) <= 2
-            if not small and not _does_nothing(instruction):
+            if not _is_small(instruction) and not _does_nothing(instruction):
                 total = _within_limit(total + self._size_of(instruction.operation, depth + 1))
         return total
 
     def _size_of(self, operation: Operation, depth: int) -> int:
         if _is_elementary(operation):
             return 0
-        key = _recipe(operation)
+        key = _recipe(operation) or id(operation)
         if key not in self._sizes:
             if isinstance(operation, AnnotatedOperation):
                 powers = [m.power for m in operation.modifiers if isinstance(m, PowerModifier)]
@@ -91,23 +96,27 @@ class _Bodies:
         return self._sizes[key]
 
 
-def _is_standard(operation: Operation) -> bool:
-    return bool(CircuitInstruction(operation).is_standard_gate())
-
-
-def _recipe(operation: Operation) -> object:
-    """Return a key that operations share only if their bodies differ in nothing but angles."""
-    if _is_standard(operation):
-        return operation.base_class
+def _recipe(operation: Operation) -> object | None:
+    """Return what makes the body of `operation` from its angles alone, if that is known."""
     # Each use of a gate from an OpenQASM 2 file is a new object, but with its definition's scope.
-    scope = getattr(operation, "_gates", None) if hasattr(operation, "_bytecode") else None
-    return id(scope or operation)
+    if hasattr(operation, "_bytecode") and (scope := getattr(operation, "_gates", None)):
+        return id(scope)
+    return operation.base_class if CircuitInstruction(operation).is_standard_gate() else None
+
+
+def _check_depth(depth: int) -> None:
+    if depth > MAX_NESTING:
+        raise UnrollError(f"nests its gates more than {MAX_NESTING} deep. Flatten some levels.")
 
 
 def _within_limit(size: float) -> int:
     if not size <= MAX_GATES:
         raise UnrollError(f"expands to more than {MAX_GATES:,} gates, which is the limit.")
     return int(size)
+
+
+def _is_small(instruction: CircuitInstruction) -> bool:
+    return instruction.is_standard_gate() and instruction.name in _SMALL
 
 
 def _does_nothing(instruction: CircuitInstruction) -> bool:

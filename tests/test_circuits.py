@@ -192,6 +192,12 @@ def doubling_text():
     return qasm2.loads(f"gate g0(a) q {{ }} {' '.join(levels)} qreg q[1]; g60(1) q[0];")
 
 
+def deepening():
+    levels = (f"gate g{i + 1} q {{ g{i} q; }}" for i in range(1500))
+    uses = (f"g{i} q;" for i in range(0, 1500, 50))
+    return qasm2.loads(f"gate g0 q {{ }} {' '.join(levels)} qreg q[1]; {' '.join(uses)}")
+
+
 def own_definition():
     gate = Gate("itself", 1, [])
     gate.definition = holding(gate)
@@ -204,6 +210,7 @@ def own_definition():
         (doubling_objects, "more than 5,000,000 gates"),
         (doubling_text, "more than 5,000,000 gates"),
         (lambda: holding(AnnotatedOperation(library.TGate(), PowerModifier(10**12))), "5,000,000"),
+        (deepening, "more than 100 deep"),
         (own_definition, "more than 100 deep"),
         (lambda: holding(MatrixOnly(30)), "a matrix on 30 qubits"),
         (lambda: holding(library.StatePreparation([2**-7.5] * 2**15)), "amplitudes on 15 qubits"),

@@ -12,12 +12,12 @@ def spread_groups(command: Callable[..., None]) -> Callable[..., None]:
     parameters = inspect.signature(command).parameters.values()
 
     def members(parameter: inspect.Parameter) -> list[inspect.Parameter]:
-        if is_dataclass(parameter.annotation):
+        if _is_group(parameter):
             return list(inspect.signature(parameter.annotation).parameters.values())
         return [parameter]
 
     def gather(parameter: inspect.Parameter, given: dict[str, Any]) -> Any:
-        if is_dataclass(parameter.annotation):
+        if _is_group(parameter):
             return parameter.annotation(**{m.name: given[m.name] for m in members(parameter)})
         return given[parameter.name]
 
@@ -29,3 +29,7 @@ def spread_groups(command: Callable[..., None]) -> Callable[..., None]:
     vars(spread)["__signature__"] = inspect.Signature(flat)
     spread.__annotations__ = {member.name: member.annotation for member in flat}
     return spread
+
+
+def _is_group(parameter: inspect.Parameter) -> bool:
+    return is_dataclass(parameter.annotation)

@@ -123,5 +123,5 @@ def _outcome_table(result: "Estimate") -> tuple[list[Row], list[str]]:
     ]
     _, rest = next(islice(result.interval.values(), len(shown), None), (0, min(epsilon, 1)))
     bound = bound_text(rest, epsilon, upper=True) if epsilon else value_text(rest, 0)
-    notes = [f"No other outcome has a probability above {bound}."]
+    notes = [f"No other outcome {f'has a probability above {bound}' if rest else 'occurs'}."]
     return (table if epsilon else [row[:2] for row in table]), notes

@@ -8,13 +8,15 @@ from hybrid.limits import MAX_ANGLE_CHARACTERS, MAX_BITS, MAX_DEFINITIONS, MAX_G
 from hybrid.loading.source import Source
 
 _STATEMENT = re.compile(r"\s*([^;{}]*)([;{}]|\Z)")
-_OPERATION = re.compile(r"(?:if\s*\([^)]*\)\s*)?(?:.*@\s*)?(\w*)\s*(.*)", re.DOTALL)
+_OPERATION = re.compile(r"(if\s*\([^)]*\)\s*)?(?:.*@\s*)?(\w*)\s*(.*)", re.DOTALL)
 _NAME = re.compile(r"\w+")
 _SIZE = re.compile(r"\[\s*(\d+)\s*\]")
 _WITHOUT_INDEX = re.compile(r"\b[^\W\d]\w*+(?!\s*\[\s*\d+\s*\])")
 # Qiskit's OpenQASM 2 lexer panics on an integer that overflows 64 bits.
 _HUGE_INTEGER = re.compile(r"\d(?<![\w.]\d)\d{18,}+(?![.eE])")
 _DECLARES = {"qreg": "qubits", "qubit": "qubits", "creg": "bits", "bit": "bits"}
+# Qiskit builds a whole circuit for each conditioned instruction.
+_CONDITION_COST = 100
 _TOO_MANY_GATES = f"expands to more than {MAX_GATES:,} gates, which is the limit"
 
 
@@ -23,7 +25,7 @@ def check_limits(source: Source) -> set[str]:
 
     This is no parser: it passes over what it does not understand, for the parser to report.
     """
-    if source.text.count(";") > MAX_GATES:
+    if sum(map(source.text.count, ";{}")) > MAX_GATES:
         raise HybridError(f"{source.name} {_TOO_MANY_GATES}.")
     if huge := _HUGE_INTEGER.search(source.text):
         raise source.error_at(huge.start(), "this integer is too large")
@@ -49,13 +51,13 @@ class _Census:
     def add(self, statement: str, end: str) -> None:
         match = _OPERATION.match(statement)
         assert match
-        word, rest = match.groups()
+        condition, word, rest = match.groups()
         if word == "gate" and end == "{":
             self._define(_first_name(rest))
         elif word in _DECLARES:
             self._declare(_DECLARES[word], rest)
         elif word:
-            self._apply(word, rest)
+            self._apply(word, rest, _CONDITION_COST if condition else 1)
         if end == "}":
             self.defining = None
 
@@ -71,10 +73,10 @@ class _Census:
         if self.widths[kind] > MAX_BITS:
             raise HybridError(f"{self.widths[kind]:,} {kind} are over the limit of {MAX_BITS:,}")
 
-    def _apply(self, word: str, rest: str) -> None:
+    def _apply(self, word: str, rest: str, weight: int) -> None:
         if rest.rfind(")") > MAX_ANGLE_CHARACTERS:
             raise HybridError(f"these angles are over {MAX_ANGLE_CHARACTERS:,} characters long")
-        size = self.gates.get(word, 1)
+        size = weight * self.gates.get(word, 1)
         if self.defining is not None:
             self.gates[self.defining] += size
             if self.gates[self.defining] > MAX_GATES:

@@ -36,7 +36,7 @@ class Allowance:
 
     @classmethod
     def of(cls, effort: int) -> "Allowance":
-        """Return ample room for a file that an honest reading turns into `effort` bytes."""
+        """Return a base, plus `effort` bytes and as many microseconds."""
         return cls(memory=2**29 + effort, seconds=10 + effort // 10**6)
 
 
@@ -53,7 +53,10 @@ def read_isolated(
     )
     if child.returncode:
         raise _too_costly(name, allowance)
-    answer = pickle.loads(child.stdout)
+    try:
+        answer = pickle.loads(child.stdout)
+    except Exception as error:  # What a damaged file builds may not survive the journey.
+        raise _damaged(name, error) from None
     if isinstance(answer, HybridError):
         raise answer
     return answer
@@ -68,7 +71,6 @@ def _serve() -> None:
         if (width := max(circuit.num_qubits, circuit.num_clbits)) > MAX_BITS:
             raise HybridError(f"{name} is {width:,} bits wide, over the limit of {MAX_BITS:,}.")
         answer = pickle.dumps(circuit)
-        pickle.loads(answer)  # What a damaged file builds can fail here too.
     except HybridError as error:
         answer = pickle.dumps(error)
     except MemoryError:
@@ -76,8 +78,7 @@ def _serve() -> None:
     except RecursionError:
         answer = pickle.dumps(HybridError(f"{name} nests too deeply. Flatten some levels."))
     except BaseException as error:  # A panic in Rust is no `Exception`.
-        reason = excerpt(str(error))
-        answer = pickle.dumps(HybridError(f"{name} is damaged or cut short ({reason})."))
+        answer = pickle.dumps(_damaged(name, error))
     sys.stdout.buffer.write(answer)
 
 
@@ -93,6 +94,10 @@ def _confine(allowance: Allowance) -> None:
     for kind, limit in limits.items():
         with contextlib.suppress(ValueError, OSError):  # A stricter limit is in force.
             resource.setrlimit(kind, (limit, limit))
+
+
+def _damaged(name: str, error: BaseException) -> HybridError:
+    return HybridError(f"{name} is damaged or cut short ({excerpt(str(error))}).")
 
 
 def _too_costly(name: str, allowance: Allowance) -> HybridError:

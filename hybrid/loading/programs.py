@@ -2,12 +2,14 @@
 
 import os
 import re
+from contextlib import suppress
 from functools import partial
 
 from qiskit import QuantumCircuit
 
 from hybrid.errors import HybridError, import_extra
 from hybrid.loading.census import check_limits
+from hybrid.loading.downgrade import downgrade
 from hybrid.loading.files import decode, name_of, read_bytes
 from hybrid.loading.isolation import Allowance, read_isolated
 from hybrid.loading.qasm2 import read_qasm2
@@ -57,6 +59,9 @@ def _read_qasm(source: Source) -> QuantumCircuit:
     own_names = check_limits(source)
     if _version(source) == 2:
         return read_qasm2(source, own_names)
+    if plain := downgrade(source):
+        with suppress(HybridError):
+            return read_qasm2(plain, check_limits(plain))
     import_extra("qiskit_qasm3_import", extra="qasm3", purpose="Reading OpenQASM 3")
     from hybrid.loading.qasm3 import read_qasm3
 

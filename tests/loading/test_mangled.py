@@ -31,6 +31,7 @@ qubit[3] q; bit[3] c;
 h q[0:1]; inv @ pair(pi) q[0], q[2]; box { x q[1]; }
 c = measure q;
 """
+PBC = hybrid.PBC(2, ["XZ", "-ZI"], lambda outcomes: outcomes[0] == 1).to_json().encode()
 HAMILTONIANS = [b"0.5*ZZI - 1e-1 X0 Y2 # field\n+ IIZ", b'{"ZZI": 0.5, "X0": -1}']
 PIECES = [
     *"\0\n\"'{}()[];,@-^/0é",
@@ -85,8 +86,8 @@ def folder(tmp_path_factory):
 
 
 @examples(500)
-@given(mangled(QASM2) | st.binary(max_size=40))
-def test_openqasm_2(folder, data):
+@given(mangled(QASM2) | mangled(PBC) | st.binary(max_size=40))
+def test_openqasm_2_json_and_noise(folder, data):
     check(folder, data)
 
 

@@ -1,5 +1,6 @@
 import gzip
 import io
+import math
 import pickle
 import sys
 
@@ -120,6 +121,21 @@ def test_openqasm_3_with_modifiers_an_include_and_no_header(load, tmp_path):
     assert Operator(circuit).equiv(Operator(clean_circuit()))
 
 
+@pytest.mark.parametrize("form", ["transpiled", "several_registers", "permuted_and_unused_bits"])
+def test_plain_openqasm_3_needs_no_importer_and_agrees_with_it(load, monkeypatch, form):
+    text = qasm3.dumps(FORMS[form]()[0])
+    imported = flatten(qasm3.loads(text))
+    monkeypatch.setitem(sys.modules, "qiskit_qasm3_import", None)
+    loaded = flatten(load(text))
+    assert vars(loaded) == vars(imported) | {"name": "main.qasm"}
+
+
+@pytest.mark.parametrize(("angle", "value"), [("3/2", 1), ("(1+2)/2", 1), ("pi/2", math.pi / 2)])
+def test_openqasm_3_divides_integers_as_integers(load, angle, value):
+    circuit = load(f"{HEAD3}qubit[1] q; rx({angle}) q[0];")
+    assert Operator(circuit) == Operator(library.RXGate(value))
+
+
 def test_openqasm_3_inputs_are_parameters(load):
     circuit = QuantumCircuit(1)
     circuit.rx(Parameter("angle_0"), 0)
@@ -224,11 +240,13 @@ FAULTS = {
     "line 14: the circuit expands": doubling(9) + "qreg q[9000];\ng9 q;",
     "line 53: the circuit expands": HEAD + "qreg q[100000];\n" + "barrier;\n" * 60,
     "expands to more than 5,000,000": HEAD + ";" * 5_000_001,
+    "line 4: the circuit expands": HEAD + "qreg q[60000]; creg c[1];\nif (c == 1) x q;",
     "over 10,000 gates are defined": "".join(f"gate g{i} a {{ }}" for i in range(10_001)),
     "line 3: these angles are over": HEAD + "gate g(a) q { rz(" + "a+" * 10**5 + "a) q; }",
     "line 4: syntax error at 'x'": HEAD3 + "qubit q\nx q;",
     "line 4: gate 'nope' is not defined": HEAD3 + "qubit q;\nnope q;",
     "line 4: .*'?'": HEAD3 + "qubit q;\nx q?;",
+    "line 4: unsupported binary operation": HEAD3 + "qubit[1] q;\nrx(2^3) q[0];",
     "200,000 bits wide": HEAD3 + "qubit[400 * 500] q;",
     "expands past the limits": HEAD3 + "qubit[60000 * 60000] q;",
     "holds 2 circuits": as_qpy(clean_circuit(), clean_circuit()),

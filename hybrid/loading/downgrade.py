@@ -1,0 +1,36 @@
+"""Rewrite plain OpenQASM 3 as OpenQASM 2, which Qiskit reads far faster."""
+
+import re
+from dataclasses import replace
+
+from hybrid.loading.source import Source
+
+_REWRITES = {
+    r"\bOPENQASM\s+3(?:\.\d)?": "OPENQASM 2.0",
+    r"\b_": "esc_",
+    r"stdgates\.inc": "qelib1.inc",
+    r"\bqubit(\[\d+\])\s*(\w+)": r"qreg \2\1",
+    r"\bbit(\[\d+\])\s*(\w+)": r"creg \2\1",
+    r"(?<![^\s;])(\w++(?:\[\d+\])?) *= *measure +([\w$\[\]]+)": r"measure \2 -> \1",
+}
+_HARDWARE_QUBIT = re.compile(r"\$(\d+)")
+# What would change its meaning: ^, a division that may be of integers, and a name like our own.
+_FALSE_FRIEND = re.compile(r"\^|/(?<!\bpi/)|\besc_")
+
+
+def downgrade(source: Source) -> Source | None:
+    """Return text that means the same as `source` if it is valid OpenQASM 2, or else `None`.
+
+    Whatever needs OpenQASM 3 is left as it is, for the OpenQASM 2 parser to reject.
+    """
+    text = source.text
+    if _FALSE_FRIEND.search(text):
+        return None
+    for pattern, replacement in _REWRITES.items():
+        text = re.sub(pattern, replacement, text)
+    if hardware := _HARDWARE_QUBIT.findall(text):
+        if re.search(r"\b(qreg|physical)\b", text):
+            return None
+        header, _, rest = _HARDWARE_QUBIT.sub(r"physical[\1]", text).partition(";")
+        text = f"{header}; qreg physical[{max(map(int, hardware)) + 1}];{rest}"
+    return replace(source, text=text)
