@@ -5,16 +5,15 @@ import numpy as np
 from hybrid.arrays import Complexes, Floats, Ints
 from hybrid.classical.words import kernel, popcount
 
-TEMPERATURES = 100
-STEPS = 1000
-_BETAS = np.geomspace(1, 4000, TEMPERATURES)
+# The paper's range of inverse temperatures. Below 100 the walk only shuffles: keep that short.
+_BETAS = np.concatenate([np.geomspace(1, 100, 8), np.geomspace(100, 4000, 92)])
+_STEPS = 1000
 _SPANNED = 1 - 1e-13
-_SHUFFLES = 20
 
 
 def anneal_seconds(size: int, rank: int) -> float:
     """Return the estimated time of one run for a target with `size` amplitudes."""
-    return TEMPERATURES * STEPS * 1e-9 * (100 + size * (rank + 6) + rank**3 / 3)
+    return len(_BETAS) * _STEPS * 5e-10 * (100 + size * (rank + 6) + rank**3 / 3)
 
 
 def anneal(target: Complexes, rank: int, real: bool, seed: list[int]) -> Complexes:
@@ -27,17 +26,16 @@ def anneal(target: Complexes, rank: int, real: bool, seed: list[int]) -> Complex
         real: Keep to real states, of which there are far fewer.
     """
     rng = np.random.default_rng(seed)
-    shuffles = _SHUFFLES * rank * len(target).bit_length()
-    betas = np.concatenate([np.zeros(shuffles), np.repeat(_BETAS, STEPS)])
+    betas = np.repeat(_BETAS, _STEPS)
     moves = rng.integers([rank, len(target), len(target), 2], size=(len(betas), 4))
     odd = np.bitwise_count(moves[:, 1] & moves[:, 2]) & 1
     moves[:, 3] = 2 * moves[:, 3] + odd
-    with np.errstate(divide="ignore"):
-        allowances = rng.exponential(size=len(betas)) / betas
+    allowances = rng.exponential(size=len(betas)) / betas
     if real:
         moves, allowances = moves[odd == 0], allowances[odd == 0]
     vectors = np.zeros((rank + 1, len(target)), dtype=complex)
-    vectors[:rank, 0], vectors[rank] = 1, target
+    vectors[np.arange(rank), rng.integers(len(target), size=rank)] = 1
+    vectors[rank] = target
     gram = vectors @ vectors.conj().T
     best = vectors[:rank].copy()
     walk(vectors, moves, allowances, best, gram)

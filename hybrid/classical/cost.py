@@ -11,7 +11,7 @@ import numpy as np
 from hybrid.arrays import Bools
 from hybrid.circuits import FlatCircuit
 from hybrid.classical.engines import OUTCOME_SECONDS, Table
-from hybrid.classical.jobs import Job, cheapest, together
+from hybrid.classical.jobs import Job, cheapest, impossible, memory_limit, together
 from hybrid.classical.paulis import Paulis, Readout
 from hybrid.classical.tender import Tender
 from hybrid.classical.trees import Leaves, survey
@@ -32,6 +32,8 @@ from hybrid.targets import Marginal, Observable, Pattern, Predicate, Quantity, b
 MAX_TABLE_BITS = 22
 MAX_QUBITS = 5000
 MAX_ROTATIONS = 100_000
+
+_ENTRY_BYTES = 200
 
 
 def host_seconds(program: FlatCircuit | PBC, quantity: Quantity | None) -> float:
@@ -75,6 +77,9 @@ def counts_job(
         return ends.then(_count_leaves)
     else:
         readout = _fixed_readout(program, program.measurements)
+    width = len(readout.measured)
+    if (size := min(shots, 2**width) * (width + _ENTRY_BYTES)) > memory_limit():
+        return impossible(f"up to {size / 1e9:.2g} GB for the counts of {shots} shots")
     return tender.samples(readout, shots, rng).then(_count_rows, seconds=shots * OUTCOME_SECONDS)
 
 

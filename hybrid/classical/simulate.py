@@ -109,7 +109,7 @@ def _cure(job: Job[Any], tender: Tender) -> str:
     if job.seconds <= _YEAR:
         return "An executor raises the limit to a year."
     other = "" if len(tender.engines) > 1 else "Try engine 'auto'. "
-    return other + "Ask for fewer bits, sample them, or add a device with hybrid.estimate."
+    return other + "Ask for fewer bits or shots, or add a device with hybrid.estimate."
 
 
 def _duration(seconds: float) -> str:

@@ -273,6 +273,8 @@ def test_a_table_or_a_tree_that_is_too_large_is_refused(engine):
         hybrid.exact(circuit, hybrid.Distribution(), engine)
     with pytest.raises(hybrid.HybridError, match="years"):
         hybrid.exact(circuit, lambda bits: True, engine)
+    with pytest.raises(hybrid.HybridError, match="GB for the counts of 10000000000000 shots"):
+        hybrid.sample(circuit, 10**13, engine)
     coins = hybrid.PBC(
         1, lambda outcomes: "XZ"[len(outcomes) % 2] if len(outcomes) < 80 else None, any
     )

@@ -63,23 +63,25 @@ class Branch:
             norms = [overlap(half, 0, 0, self.crew).real for half in halves]
         else:
             return [(round(pauli.sign.real), self)]
-        chances = [norm / sum(norms) for norm in norms]
-        likelier = int(chances[1] > chances[0])
-        weights = [self.divide(self.weight, min(chances) * (min(chances) > IMPOSSIBLE))] * 2
-        weights[likelier] = self.weight - weights[likelier]
-        return [
-            (
-                sign,
-                replace(
-                    after, vector=half, weight=weight, frame=(*self.frame, sign * pauli * partner)
-                ),
-            )
-            for sign, half, weight in zip((1, -1), halves, weights, strict=True)
-            if weight
-        ]
+        branches: Branches = []
+        for sign, half, weight in zip((1, -1), halves, self._shares(norms), strict=True):
+            if weight:
+                frame = *self.frame, sign * pauli * partner
+                branches.append((sign, replace(after, vector=half, weight=weight, frame=frame)))
+        return branches
+
+    def _shares(self, norms: list[float]) -> tuple[float, float]:
+        """Divide the weight. The larger share is the remainder, so the smaller keeps its digits."""
+        chance = min(norms) / sum(norms)
+        small = self.divide(self.weight, chance) if chance > IMPOSSIBLE else 0
+        large = self.weight - small
+        return (small, large) if norms[0] < norms[1] else (large, small)
 
     def _halves(self, letters: list[int], sign: complex, place: int) -> list[Complexes]:
-        """Project on each outcome, and then qubit `place` on the partner's +1 eigenstate."""
+        """Project on each outcome, and then qubit `place` on the partner's +1 eigenstate.
+
+        The letters 0 to 3 are I, X, Y and Z.
+        """
         x = sum((letter in (1, 2)) << bit for bit, letter in enumerate(letters))
         z = sum((letter in (2, 3)) << bit for bit, letter in enumerate(letters))
         image = self.vector.copy()

@@ -23,14 +23,15 @@ from hybrid.classical.trees import IMPOSSIBLE, Branches, Leaves, Survey, leaves
 from hybrid.classical.words import from_words
 
 MAX_ROTATIONS = 2000
+_SMALL_GROUP = 12
 _TABLE_BATCH = 2**20
 _NOISE = 1e-12
 
 
 def fast_ways(code: Code) -> list[Way]:
-    """Return the ways that may be the cheapest for this code."""
+    """Return the ways worth pricing. A small group is summed before a graph could be built."""
     paulis = PauliSum(code)
-    return [paulis] if len(code.generators) <= 12 else [paulis, AmplitudeSum(code)]
+    return [paulis] if len(code.generators) <= _SMALL_GROUP else [paulis, AmplitudeSum(code)]
 
 
 @dataclass(frozen=True)
@@ -60,10 +61,9 @@ class RankEngine:
         leader = group.generators.products(change[:1])
         code, _ = independent(group.combined(change[1:]))
         parts = [coset_sum(part, leader.on(qubits).unsigned()) for qubits, part in factors(code)]
-        alone = ~code.generators.support.any(axis=0)
-        letters = leader.x[0, alone] + 2 * leader.z[0, alone]
-        angles = code.angles[alone]
-        means = np.choose(letters, [1, np.cos(angles), 0, np.sin(angles)])
+        alone = ~code.generators.support.any(axis=0)  # Qubits where only the leader acts.
+        letters, angles = (leader.x + 2 * leader.z)[0, alone], code.angles[alone]
+        means = np.choose(letters, [1, np.cos(angles), 0, np.sin(angles)])  # I, X, Z, Y
         rest = (-1.0 if leader.negative[0] else 1.0) * float(means.prod())
         return together(parts).then(lambda sums: rest * math.prod(sums))
 
