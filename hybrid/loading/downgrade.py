@@ -13,7 +13,7 @@ _REWRITES = {
     r"\bbit(\[\d+\])\s*(\w+)": r"creg \2\1",
     r"(?<![^\s;])(\w++(?:\[\d+\])?) *= *measure +([\w$\[\]]+)": r"measure \2 -> \1",
 }
-_HARDWARE_QUBIT = re.compile(r"\$(\d+)")
+_HARDWARE_QUBIT = re.compile(r"\$(\d{1,9})\b")
 # What would change its meaning: ^, a division that may be of integers, and a name like our own.
 _FALSE_FRIEND = re.compile(r"\^|/(?<!\bpi/)|\besc_")
 

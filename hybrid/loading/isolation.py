@@ -48,7 +48,7 @@ def read_isolated(
         [sys.executable, "-P", "-c", f"import {__name__} as child; child._serve()"],
         input=pickle.dumps((reader, name, allowance)),
         capture_output=True,
-        env=os.environ | _FRUGAL | {"PYTHONPATH": os.pathsep.join(sys.path)},
+        env=os.environ | _FRUGAL | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
         check=False,
     )
     if child.returncode:

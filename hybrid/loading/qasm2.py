@@ -34,7 +34,9 @@ def read_qasm2(source: Source, own_names: set[str]) -> QuantumCircuit:
             custom_instructions=[gate for gate in _UNDECLARED if gate.name not in own_names],
             custom_classical=qasm2.LEGACY_CUSTOM_CLASSICAL,
         )
-    except Exception as error:
+    except (KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # A panic in Rust is no `Exception`.
         message = getattr(error, "message", str(error))
         if place := re.match(r"<input>:(\d+),\d+: (.*)", message, re.DOTALL):
             raise source.error(int(place[1]), place[2]) from None

@@ -246,6 +246,8 @@ FAULTS = {
     "line 4: syntax error at 'x'": HEAD3 + "qubit q\nx q;",
     "line 4: gate 'nope' is not defined": HEAD3 + "qubit q;\nnope q;",
     "line 4: .*'?'": HEAD3 + "qubit q;\nx q?;",
+    "line 1: OpenQASM 2.9999+ is": "OPENQASM 2." + "9" * 30 + ";",
+    "line 3: syntax error": HEAD3 + "x $" + "9" * 5000 + "e;",
     "line 4: unsupported binary operation": HEAD3 + "qubit[1] q;\nrx(2^3) q[0];",
     "200,000 bits wide": HEAD3 + "qubit[400 * 500] q;",
     "expands past the limits": HEAD3 + "qubit[60000 * 60000] q;",
