@@ -128,8 +128,7 @@ def _draw(
     cells = []
     for row_index, (line, count) in enumerate(zip(table, shots, strict=True)):
         ends = line.cumsum()
-        cells.append(
-            row_index * len(line) + ends.searchsorted(ends[-1] * rng.random(count), "right")
-        )
+        drawn = ends.searchsorted(ends[-1] * rng.random(count), side="right")
+        cells.append(row_index * len(line) + drawn)
     distinct, counts = np.unique(np.concatenate(cells), return_counts=True)
     return *np.divmod(distinct, table.shape[1]), counts

@@ -55,7 +55,10 @@ class Runtime(Device):
         try:
             merged = SamplerOptions(**(dict(self.sampler.options) | dict(options)))
         except (TypeError, ValueError) as error:
-            raise BackendError(f"IBM's sampler does not take these options: {error}") from error
+            raise BackendError(
+                f"IBM's sampler does not take these options: {_complaints(error)}. "
+                "See qiskit_ibm_runtime.SamplerOptions."
+            ) from error
         sampler = copy.copy(self.sampler)
         sampler.options = merged
         return replace(self, sampler=sampler)
@@ -150,6 +153,13 @@ class _Reseeding(AerSimulator):
         stream = np.random.default_rng([options["seed_simulator"], self._calls])
         options["seed_simulator"] = int(stream.integers(2**62))
         return super().run(circuits, parameter_binds, **options)
+
+
+def _complaints(error: Exception) -> str:
+    """Return pydantic's report on one line."""
+    if not hasattr(error, "errors"):
+        return str(error)
+    return "; ".join(f"{'.'.join(map(str, it['loc']))}: {it['msg']}" for it in error.errors())
 
 
 def _shots_per_twirl(twirling: Any, most: int) -> int:

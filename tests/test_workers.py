@@ -1,6 +1,7 @@
 import itertools
 import json
 import os
+import pickle
 import signal
 import socket
 import threading
@@ -12,7 +13,9 @@ import dask
 import pytest
 from distributed import Client
 from qiskit import qasm2
+from qiskit.quantum_info import random_unitary
 from qiskit_aer import AerSimulator
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import hybrid
 from benchmarks.workloads import linked_blocks, random_clifford_t
@@ -61,11 +64,29 @@ def test_a_pool_whose_workers_die_is_reported():
 
 @pytest.mark.parametrize("pool", [ThreadPoolExecutor, ProcessPoolExecutor])
 def test_an_executor_changes_no_seeded_value(pool):
-    backends = [None, AerSimulator(), "fake_manila"]
+    backends = [None, AerSimulator.from_backend(FakeManilaV2()), "fake_manila"]
     expected = [estimate(backend=backend, shots=500).value for backend in backends]
     with pool(2) as executor:
         values = [estimate(backend=it, shots=500, executor=executor).value for it in backends]
     assert values == expected
+
+
+class ReadOnlyWire(ThreadPoolExecutor):
+    """Delivers arrays as Dask may: backed by buffers that cannot be written."""
+
+    def submit(self, *call):
+        buffers = []
+        sent = pickle.dumps(call, protocol=5, buffer_callback=buffers.append)
+        return super().submit(*pickle.loads(sent, buffers=map(bytes, buffers)))
+
+
+@pytest.mark.parametrize("backend", [None, AerSimulator()])
+def test_aer_is_not_misled_by_read_only_arrays(backend):
+    circuit = chain()
+    circuit.unitary(random_unitary(4, seed=1), [0, 1])
+    options = {"circuit": circuit, "qubits": 5, "backend": backend}
+    with ReadOnlyWire(1) as executor:
+        assert estimate(executor=executor, **options).value == estimate(**options).value
 
 
 def test_a_users_sampler_stays_in_this_process():
@@ -95,10 +116,13 @@ def test_a_cluster_gives_the_value_of_one_process(client):
 
 
 def test_a_cluster_spreads_stabilizer_rank_sums(client, monkeypatch):
-    monkeypatch.setattr("hybrid.classical.jobs.WORKER_SECONDS", 0.02)
-    problem = random_clifford_t(50, 56, seed=56), hybrid.Outcome("0" * 50)
+    monkeypatch.setattr("hybrid.classical.jobs.WORKER_SECONDS", 1e-4)
+    problem = random_clifford_t(50, 64, seed=64), hybrid.Outcome("0" * 50)
     before = calls_on(client)
-    assert hybrid.exact(*problem, executor=client) == hybrid.exact(*problem) > 0
+    values = [
+        hybrid.exact(*problem, engine="stabilizer-rank", executor=it) for it in (client, None)
+    ]
+    assert values[0] == values[1] > 0
     assert calls_on(client) > before
 
 

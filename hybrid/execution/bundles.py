@@ -13,6 +13,7 @@ from backends.limits import MAX_EXECUTIONS
 from hybrid.execution.checkpoint import Checkpoint
 from hybrid.execution.fingerprints import digest
 from hybrid.execution.jobs import Job
+from hybrid.execution.mitigation import MitigatedTrial
 from hybrid.experiments import Scores
 from hybrid.scheduler import Task
 
@@ -55,14 +56,13 @@ class Bundle:
             for index, piece in job.order.items()
         ]
 
-    def update(self, job: Job) -> Job:
-        """Record the new state of a job, and return it."""
+    def update(self, job: Job) -> None:
+        """Record the new state of a job."""
         if self.checkpoint is not None:
             self.checkpoint.save(job)
         self.jobs[job.key[2]] = job
         if job.state == "done":
             self.advance(job.shots)
-        return job
 
     def score(self) -> list[tuple[Task, Scores]]:
         """Return the scores of every task for which shots have come back."""
@@ -116,13 +116,8 @@ def _identity(task: Task) -> object:
     """Return all that decides which circuits a task runs, and what their shots count for."""
     batch = task.trial.batch
     circuits = (batch.template, batch.values) if isinstance(batch, Batch) else None
-    return (
-        task.key,
-        task.trial.experiment,
-        batch.shots,
-        circuits,
-        getattr(task.trial, "misreads", None),
-    )
+    misreads = task.trial.misreads if isinstance(task.trial, MitigatedTrial) else None
+    return task.key, task.trial.experiment, batch.shots, circuits, misreads
 
 
 def _join(parts: Sequence[Counts]) -> Counts:

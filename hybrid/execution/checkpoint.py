@@ -26,12 +26,12 @@ from hybrid.execution.database import (
 )
 from hybrid.execution.jobs import Job
 
-_FACTS = {"id", "fingerprint", "program", "backend", "paid", "settings", "entropy", "shots"} | {
-    "patch",
-    "calibration",
-    "versions",
-    "consent",
-}
+# What every run notes first: which call it is, how it was set up, and what it may spend.
+_FACTS = (
+    {"id", "fingerprint", "program", "versions"}
+    | {"backend", "paid", "settings", "entropy", "patch", "calibration"}
+    | {"shots", "consent"}
+)
 _COLUMNS = "stage, bundle, job, seed, state, attempt, remote_id, error, request, result"
 
 

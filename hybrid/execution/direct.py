@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator
+from copy import deepcopy
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -29,12 +30,18 @@ def run_directly(bundles: Iterable[Bundle], device: Device, executor: Any) -> It
                 started.append((bundle, job, not jobs or job is jobs[-1]))
                 yield (bundle.batches(job, compiled=True), job.seed) if job else None
 
-    for counts in ordered_map(partial(_attempt, device), work(), executor):
+    attempt = partial(_attempt if executor is None else _attempt_on_copies, device)
+    for counts in ordered_map(attempt, work(), executor):
         bundle, job, last = started.popleft()
         if job is not None:
             bundle.update(replace(job, state="done", counts=tuple(counts)))
         if last:
             yield bundle
+
+
+def _attempt_on_copies(device: Device, work: _Work | None) -> list[Counts]:
+    """Arrays may reach a worker read-only, and Aer silently misreads such matrices."""
+    return _attempt(*deepcopy((device, work)))
 
 
 def _attempt(device: Device, work: _Work | None) -> list[Counts]:

@@ -54,7 +54,7 @@ def mitigated(expansion: Expansion, device: Device, calibration: Calibration) ->
 
 
 @dataclass(frozen=True, eq=False)
-class _MitigatedTrial(Trial):
+class MitigatedTrial(Trial):
     """A trial, and the readout errors of each of its bits, by which a checkpoint knows it."""
 
     misreads: Floats
@@ -96,7 +96,7 @@ class _Mitigated:
                     raise _dynamic()
                 misreads = np.array([self.calibration[qubit] for qubit in readers])
                 score = partial(_score, trial, misreads, self.norm, bool(odd))
-                yield _MitigatedTrial(trial.batch, trial.experiment + odd * size, score, misreads)
+                yield MitigatedTrial(trial.batch, trial.experiment + odd * size, score, misreads)
 
 
 def _score(

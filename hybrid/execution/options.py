@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from os import PathLike
 from typing import Any
 
+from hybrid.accuracy import check_count
 from hybrid.errors import HybridError
 from hybrid.problems import Problem
 from hybrid.workers import check_executor
@@ -32,6 +33,8 @@ class RunOptions:
 
     def __post_init__(self) -> None:
         check_executor(self.executor)
+        if self.seed is not None:
+            check_count("seed", self.seed, least=0)
         if not isinstance(self.checkpoint, str | PathLike | None) or self.checkpoint == "":
             raise HybridError(f"checkpoint must be the path of a file, not {self.checkpoint!r}.")
         if not isinstance(self.sampler_options, Mapping | None):

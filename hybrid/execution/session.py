@@ -101,9 +101,8 @@ class Session:
 @contextmanager
 def _uninterrupted() -> Iterator[None]:
     """Hold back Ctrl-C until the block ends, as half an update of a tally would falsify it."""
-    if threading.current_thread() is not threading.main_thread() or not signal.getsignal(
-        signal.SIGINT
-    ):
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    if not (in_main_thread and callable(signal.getsignal(signal.SIGINT))):
         yield
         return
     caught: list[int] = []

@@ -21,6 +21,8 @@ from benchmarks.workloads import random_clifford_t
 from tests.backends.batches import assert_fits, batch_of, every_gate, jobs_of, table_of, teleport
 from tests.oracles import RecordingSampler
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*has no QubitProperties")
+
 
 def quiet_chip():
     return GenericBackendV2(5, coupling_map=CouplingMap.from_line(5), noise_info=False, seed=1)

@@ -15,7 +15,15 @@ import hybrid
 from backends.choose import open_backend
 from backends.compiling import portable, rebind
 from benchmarks.workloads import linked_blocks
-from tests.backends.batches import GATES, assert_fits, batch_of, jobs_of, placed, table_of, teleport
+from tests.backends.batches import (
+    GATES,
+    assert_fits,
+    batch_of,
+    jobs_of,
+    placed,
+    table_of,
+    teleport,
+)
 from tests.oracles import RecordingSampler
 
 ROTATIONS = sorted(name for name, gate in GATES.items() if gate.params)

@@ -1,0 +1,45 @@
+"""What a result says about how it was obtained."""
+
+from collections.abc import Iterator
+
+from hybrid.execution.options import RunOptions
+from hybrid.execution.session import Session
+
+
+def shortfall(session: Session, shots: int) -> str:
+    """Say why only `shots` came back, and how to get the rest."""
+    cause = "Jobs are queued." if session.stop is None else str(session.stop) or "Interrupted."
+    cure = (
+        "Run the same call again for the rest."
+        if session.setup.checkpoint
+        else "With a checkpoint, such a run can be resumed."
+    )
+    return (
+        f"{cause} This result rests on {shots:,} of {sum(session.setup.shots):,} shots, and its "
+        f"interval is wider to match. {cure}"
+    )
+
+
+def remarks(session: Session, options: RunOptions, *, complete: bool) -> Iterator[str]:
+    """Yield where the shots are kept, what the interval leaves out, and what had no effect."""
+    setup = session.setup
+    device, checkpoint = setup.device, setup.checkpoint
+    if checkpoint is not None and session.reused and complete:
+        yield f"{session.reused:,} shots come from {checkpoint.path}. Remove it for a fresh run."
+    elif checkpoint is not None and device.paid:
+        yield f"The jobs and their results are recorded in {checkpoint.path}."
+    if setup.calibration:
+        yield (
+            f"Readout errors are mitigated at the rates that {device.name} reports. The interval "
+            "covers sampling error, not gate noise, correlated misreads or drift in those rates."
+        )
+    elif device.noisy:
+        yield f"The interval covers sampling error, but not the noise of {device.name}."
+    elif device.noisy is None:
+        yield f"The interval covers sampling error, but not any noise that {device.name} has."
+    if device.warning:
+        yield device.warning
+    if options.detach and not device.paid:
+        yield "Only a real device has a queue to leave jobs in, so this run did not detach."
+    if options.executor is not None and session.executor is None:
+        yield "The executor was not used: only circuits on a simulator can go to workers."
