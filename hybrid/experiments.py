@@ -85,7 +85,8 @@ class Expansion:
         slack: A bound on all that was dropped, which widens the interval.
         device_qubits: The width of the widest circuit.
         needs: What the device must run: static circuits, dynamic ones, or a live dialogue.
-        host_cost: Roughly how many arithmetic operations the host spends.
+        host_cost, circuit_cost: Roughly how many arithmetic operations the host spends to plan,
+            and then for each circuit that a run builds.
         virtual: The circuit's qubits that the host simulates, where the route has such qubits.
         notes: Sentences for the user.
     """
@@ -98,6 +99,7 @@ class Expansion:
     slack: float = 0.0
     needs: Literal["static", "dynamic", "live"] = "static"
     host_cost: float = 0.0
+    circuit_cost: float = 0.0
     virtual: tuple[int, ...] = ()
     notes: tuple[str, ...] = ()
 

@@ -24,7 +24,7 @@ class Problem:
     @property
     def name(self) -> str:
         """What messages call the program."""
-        return self.program.name if isinstance(self.program, FlatCircuit) else "The PBC"
+        return self.program.name
 
     @property
     def is_distribution(self) -> bool:

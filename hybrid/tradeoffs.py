@@ -125,6 +125,7 @@ def _device_row(problem: Problem, qubits: int, accuracy: Accuracy, backend: Any)
         plan = plan_problem(problem, qubits, accuracy, backend=backend)
     except DoesNotFitError as error:
         return Row(qubits, reason=str(error))
+    work = plan._expansion.host_cost + plan._expansion.circuit_cost * plan.num_circuits
     return Row(
         qubits=qubits,
         method=plan.method,
@@ -132,7 +133,7 @@ def _device_row(problem: Problem, qubits: int, accuracy: Accuracy, backend: Any)
         gamma=plan.gamma,
         shots=plan.shots,
         qpu_seconds=plan.qpu_seconds or plan.shots * _QPU_SECONDS_PER_SHOT,
-        host_seconds=plan._expansion.host_cost / _HOST_OPERATIONS_PER_SECOND,
+        host_seconds=work / _HOST_OPERATIONS_PER_SECOND,
         plan=plan,
     )
 

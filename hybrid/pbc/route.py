@@ -25,8 +25,8 @@ _HOPELESS = 1e9
 _MAX_SUMMED, _MAX_LISTED = 16, 12
 # The probability that the host's own draws miss by more than the slack.
 _NEGLIGIBLE = 1e-9
-# Rough figures for the host's cost: operations to build a circuit, and circuits in a long run.
-_WORK_PER_CIRCUIT, _MOST_BUILT = 1e6, 10**6
+# Roughly the operations that it takes to build a circuit.
+_WORK_PER_CIRCUIT = 1e6
 
 
 def expand(
@@ -60,7 +60,6 @@ def expand(
     scalar = float(constant.pop(SCALAR, 0))
     notes = tuple(note for share in shares for note in share.notes)
     families = tuple(family for share in shares for family in share.families)
-    circuits = sum(len(family.weights) * min(family.variants, _MOST_BUILT) for family in families)
     return Expansion(
         method="pbc",
         constant=dict(constant) if isinstance(quantity, Marginal) else scalar,
@@ -69,7 +68,7 @@ def expand(
         virtual_qubits=max(share.virtual_qubits for share in shares),
         slack=sum(share.slack for share in shares),
         needs=shares[0].needs if gamma else "static",
-        host_cost=circuits * _WORK_PER_CIRCUIT,
+        circuit_cost=_WORK_PER_CIRCUIT,
         notes=notes if gamma else ("Stabilizer algebra answers this with no device.", *notes),
     )
 

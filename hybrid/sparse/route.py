@@ -43,6 +43,7 @@ class Layout:
             virtual_qubits=len(virtual),
             slack=sum(share.slack for share in shares),
             host_cost=float(sum(share.work for share in shares)),
+            circuit_cost=max((share.pair_work for share in shares), default=0),
             virtual=tuple(virtual),
         )
 

@@ -24,7 +24,8 @@ from hybrid.sparse.weighing import Share
 MAX_VIRTUAL = 26
 # Splits are ranked by their true gamma while the host has worked less than this.
 _RANKING_WORK = 2**27
-_SHORTLIST = 3
+# So many are ranked: the fewer in any case, the more if their bounds are close to the best.
+_LEAST_RANKED, _MOST_RANKED, _CLOSE = 3, 8, math.log(2.1)
 _TIGHT_BRANCHES = 64
 # Up to this many virtual qubits share one vector, connected or not.
 _ONE_VECTOR = 12
@@ -124,9 +125,9 @@ class Splitter:
         most = min(self._most_virtual(len(qubits)), allowed - len(aside))
 
         graph = len(qubits), np.searchsorted(qubits, ends[gates]), self._weights[gates]
-        found = (
-            candidates(*graph, least=forced + 1, most=most)[:_SHORTLIST] if forced < most else []
-        )
+        found = candidates(*graph, least=forced + 1, most=most) if forced < most else []
+        close = sum(cut <= found[0].cut + _CLOSE for cut, _ in found[:_MOST_RANKED])
+        found = found[: max(close, _LEAST_RANKED)]
         # With no qubit spare for an ancilla, a split works only if its branches do not interfere.
         found += candidates(*graph, least=forced, most=forced)[:2]
         offers = [

@@ -20,6 +20,7 @@ class Share:
         width: The qubits of its widest circuit.
         branches: How many branches the host listed.
         work: The amplitudes that the host has updated for it.
+        pair_work: Those that it will update for each pair that is drawn, if any is.
     """
 
     constant: float
@@ -28,6 +29,7 @@ class Share:
     width: int
     branches: int
     work: int
+    pair_work: int
 
     @property
     def reach(self) -> float:
@@ -73,4 +75,5 @@ def weigh(bench: Bench, vectors: Complexes) -> Share:
         width=bench.device.width(links) if families else 0,
         branches=len(vectors),
         work=branches.host.work * len(vectors),
+        pair_work=2 * branches.host.work if len(branches.rest.masses) else 0,
     )
