@@ -11,8 +11,11 @@ from hybrid.arrays import Bools, Ints
 WORD_BITS = 63
 """The bits of a machine word that a mask may use: all but the sign."""
 
-kernel: Any = njit(cache=True, nogil=True, fastmath={"contract", "nsz", "reassoc"})
-"""Compiles a function. Its cache follows only its own file, not those of what it calls."""
+kernel: Any = njit(cache=True, nogil=True)
+"""Compiles a function. Its cache follows only its own file, not those of what it calls.
+
+With `fastmath`, a kernel would round differently when just compiled than when loaded by a worker.
+"""
 
 
 def popcount(mask: int) -> int:

@@ -342,7 +342,9 @@ def test_a_dask_cluster_gives_the_same_value(monkeypatch):
     distributed = pytest.importorskip("distributed")
     monkeypatch.setattr(jobs, "WORKER_SECONDS", 0.02)
     question = random_clifford_t(50, 60, seed=60), hybrid.Outcome("0" * 50)
-    with distributed.Client(n_workers=1, host="127.0.0.1", dashboard_address=None) as client:
+    with distributed.Client(
+        n_workers=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    ) as client:
         with distributed.get_task_stream(client) as stream:
             assert hybrid.exact(*question, executor=client) == hybrid.exact(*question)
         assert len(stream.data) > 1
