@@ -23,7 +23,7 @@ class Summary:
 
     Attributes:
         complete: Whether every planned shot came back.
-        looks: The shots, value and half-width after each round of a run that had several.
+        looks: The shots, value and half-width at points on the way to a single value.
     """
 
     value: float | dict[str, float]

@@ -11,6 +11,7 @@ import numpy as np
 from qiskit.primitives import BaseEstimatorV2, DataBin, PrimitiveJob, PrimitiveResult, PubResult
 from qiskit.primitives.containers import EstimatorPub, EstimatorPubLike
 
+from backends.choose import open_backend
 from hybrid.accuracy import Accuracy, check_count, check_positive, hoeffding
 from hybrid.adaptive import most_shots
 from hybrid.circuits import FlatCircuit, Gate, flatten
@@ -72,6 +73,8 @@ class Estimator(BaseEstimatorV2):
         max_shots: int | None = None,
         seed: int | None = None,
     ) -> None:
+        # Opened once, so that a name is looked up once and stays the same device.
+        backend = open_backend(backend, qubits=qubits)
         self._qubits = resolve_width(qubits, backend)
         self._default_precision = check_positive("default_precision", default_precision)
         self._accuracy = Accuracy.of(

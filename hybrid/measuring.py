@@ -1,6 +1,7 @@
 """Spend shots on an expansion, under the bound that the user chose."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 from hybrid.accuracy import Accuracy
 from hybrid.adaptive import measure_adaptively
@@ -18,5 +19,11 @@ def measure(
         return known(expansion.constant, expansion.slack)
     if accuracy.bound == "adaptive":
         return measure_adaptively(expansion, accuracy, execute)
-    allocation = allocate(expansion, shots_for(expansion, accuracy))
-    return combine(execute(allocation, 0), confidence=accuracy.confidence)
+    tally = execute(allocate(expansion, shots_for(expansion, accuracy)), 0)
+    summary = combine(tally, confidence=accuracy.confidence)
+    if isinstance(expansion.constant, Mapping) or not summary.complete:
+        return summary
+    assert isinstance(summary.value, float)
+    earlier = tally.replay.looks(expansion.constant, accuracy.confidence)
+    looks = [(shots, value, error + expansion.slack) for shots, value, error in earlier]
+    return replace(summary, looks=(*looks, (summary.shots, summary.value, summary.half_width)))

@@ -1,8 +1,7 @@
 """Run expansions on a backend."""
 
 import warnings
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 
 from backends.errors import JobError
 from hybrid.accuracy import Accuracy
@@ -18,9 +17,6 @@ from hybrid.progress import progress_bar
 from hybrid.tally import Tally
 
 __all__ = ["RunOptions", "run", "run_many"]
-
-# The most snapshots of a running estimate.
-_LOOKS = 30
 
 
 def run(
@@ -78,23 +74,12 @@ def _run(
 
 
 def _measure_one(session: Session, accuracy: Accuracy) -> Summary:
-    """Measure in as many rounds as the bound takes. Of a single round, keep snapshots."""
-    (expansion,), (planned,) = session.setup.expansions, session.setup.shots
-    looks: list[tuple[int, float, float]] = []
-
-    def watch(tally: Tally) -> None:
-        before = looks[-1][0] if looks else 0
-        if tally.counts.sum() * _LOOKS // planned > before * _LOOKS // planned:
-            now = combine(tally, confidence=accuracy.confidence)
-            assert isinstance(now.value, float)
-            looks.append((now.shots, now.value, now.half_width))
+    """Measure in as many rounds as the bound takes."""
 
     def execute(allocation: Allocation, stage: int) -> Tally:
-        return session.execute({stage: allocation}, watch if watched else None)[stage]
+        return session.execute({stage: allocation})[stage]
 
-    watched = accuracy.bound == "hoeffding" and not isinstance(expansion.constant, Mapping)
-    summary = measure(expansion, accuracy, execute)
-    return replace(summary, looks=summary.looks or tuple(looks))
+    return measure(session.setup.expansions[0], accuracy, execute)
 
 
 def _measure_together(session: Session, accuracies: Sequence[Accuracy]) -> list[Summary]:
@@ -112,6 +97,8 @@ def _record(summary: Summary, accuracy: Accuracy) -> dict[str, object]:
         "value": summary.value,
         "epsilon": summary.half_width,
         "confidence": accuracy.confidence,
+        "stderr": summary.stderr,
         "shots": summary.shots,
+        "num_circuits": summary.num_circuits,
         "complete": summary.complete,
     }

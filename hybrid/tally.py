@@ -7,6 +7,7 @@ import numpy as np
 from hybrid.allocation import Allocation
 from hybrid.arrays import Bools, Floats, Ints
 from hybrid.bits import distinct_rows
+from hybrid.convergence import Replay
 from hybrid.experiments import Scores, Trial
 
 
@@ -31,17 +32,21 @@ class Tally:
         self.squares: Floats = np.zeros(len(self._signs))
         self._rows = np.zeros(len(self._signs))
         self._bins: list[Bins] = []
+        self.replay = Replay(allocation)
 
     def add(self, trial: Trial, scores: Scores) -> None:
         """Take in the scores of all of a trial's shots, or of those that came back."""
         experiment = trial.experiment[scores.row]
-        sums = scores.count * scores.value * self._signs[experiment]
+        values = scores.value * self._signs[experiment]
+        sums = scores.count * values
         squares = scores.count * scores.value**2
         np.add.at(self.counts, experiment, scores.count)
         np.add.at(self.sums, experiment, sums)
         np.add.at(self.squares, experiment, squares)
         np.add.at(self._rows, trial.experiment[np.unique(scores.row)], 1)
-        if scores.outcome is not None:
+        if scores.outcome is None:
+            self.replay.add(experiment, values, scores.count)
+        else:
             stratum = self.allocation.strata.of[experiment]
             self._bins.append(Bins(stratum, scores.outcome, sums, squares))
             sizes = [len(bins.sums) for bins in self._bins]

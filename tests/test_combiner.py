@@ -145,3 +145,15 @@ def test_the_adaptive_bound_reaches_epsilon_at_the_largest_variance(epsilon):
     fair = expansion_of(Coins(np.full(20, 0.05), np.full(20, 0.5), True))
     accuracy = Accuracy(epsilon, None, 0.95, "adaptive")
     assert max(measure(fair, accuracy, executor(s)).half_width for s in range(50)) <= epsilon
+
+
+def test_the_replayed_convergence_closes_in_and_is_covered_at_each_point():
+    families = random_coins(3)
+    truth = 0.25 + sum(family.value for family in families)
+    accuracy = Accuracy(None, 20_000, 0.8)
+    runs = [measure(expansion_of(*families), accuracy, executor(seed)) for seed in range(100)]
+    shots, values, widths = np.transpose([run.looks for run in runs])
+    assert len(shots) > 10
+    assert runs[0].looks[-1] == (20_000, runs[0].value, runs[0].half_width)
+    assert (np.abs(values - truth) > widths).mean(axis=1).max() <= 0.2
+    assert np.abs(values - truth).mean(axis=1)[0] > 3 * np.abs(values - truth).mean(axis=1)[-1]

@@ -13,9 +13,9 @@ from tests.sparse.random_problems import random_target, two_blocks
 SEEDS = 200
 
 
-def problem(kind, links=(CXGate(), RZZGate(0.5))):
+def problem(kind, links=2):
     rng = np.random.default_rng(11)
-    circuit = two_blocks(rng, links)
+    circuit = two_blocks(rng, [CXGate(), RZZGate(0.5)][:links])
     return circuit, random_target(rng, circuit, kind)
 
 
@@ -50,7 +50,7 @@ def test_drawn_experiments(monkeypatch):
 
 
 def test_the_interval_is_not_needlessly_wide():
-    """A fair coin comes closest to Hoeffding's bound: at confidence 0.5 it misses one time in 10."""
+    """A fair coin comes closest to Hoeffding's bound: at confidence 0.5, one run in 10 misses."""
     coin = QuantumCircuit(1)
     coin.ry(1.5, 0)
     plan = hybrid.plan(coin, "Z", qubits=1, epsilon=0.05, confidence=0.5, method="sparse")
@@ -74,7 +74,7 @@ def test_the_intervals_of_a_distribution_hold_all_at_once():
 
 @pytest.mark.parametrize("kind", ["pauli", "outcome"])
 def test_the_adaptive_bound_holds_at_every_look(kind):
-    circuit, target = problem(kind, [CXGate()])
+    circuit, target = problem(kind, links=1)
     truth = true_value(circuit, target)
     plan = hybrid.plan(
         circuit, target, qubits=4, epsilon=0.03, confidence=0.8, bound="adaptive", method="sparse"

@@ -157,3 +157,14 @@ def test_the_host_draws_for_a_clifford_circuit_only_if_that_meets_epsilon(
     result = hybrid.estimate(coins, lambda bits: bits < "011", qubits=9, epsilon=epsilon, seed=0)
     assert result.plan.method == method
     assert abs(result.value - 3 / 8) <= result.epsilon <= epsilon
+
+
+def test_a_tree_too_large_for_the_backend_is_refused_with_its_step():
+    def rule(outcomes):
+        if len(outcomes) == 12:
+            return None
+        return ("I" * len(outcomes) + "XZ"[sum(outcomes) % 4 == 0]).ljust(12, "I")
+
+    pbc = hybrid.PBC(12, rule, lambda outcomes: sum(outcomes) > 0)
+    with pytest.raises(hybrid.HybridError, match=r"By step \d+.*live processor"):
+        hybrid.estimate(pbc, qubits=12, backend=RecordingSampler())

@@ -5,7 +5,6 @@ from qiskit.primitives import StatevectorSampler
 from qiskit_aer import AerSimulator
 
 import hybrid
-from hybrid import running
 from hybrid.experiments import Expansion
 from hybrid.running import RunOptions, run, run_many
 from hybrid.tally import Tally
@@ -73,7 +72,7 @@ def test_many_expansions_share_jobs_but_not_shots(service):
 def test_looks_are_bounded_true_and_end_at_the_result():
     expansion, truth = rotations(*[1 + index / 100 for index in range(100)])
     summary, _ = run(expansion, spending(10_000), RunOptions(seed=1))
-    assert 10 < len(summary.looks) <= running._LOOKS
+    assert 10 < len(summary.looks) <= 30
     assert summary.looks[-1] == (10_000, summary.value, summary.half_width)
     assert all(abs(value - truth) <= half_width for _, value, half_width in summary.looks)
 

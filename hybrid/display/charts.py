@@ -76,8 +76,8 @@ def _plot_looks(result: "Estimate", ax: "Axes | None") -> "Axes":
     shots, values, half_widths = np.transpose(looks)
     ax.fill_between(shots, values - half_widths, values + half_widths, color=BLUE, alpha=0.15)
     ax.errorbar(shots, values, half_widths, color=BLUE, marker="o", capsize=3)
-    if result.plan._accuracy.bound == "adaptive" and result.shots:
-        ax.set_xscale("log")  # Its rounds grow geometrically.
+    if len(looks) > 1:
+        ax.set_xscale("log")
     else:
         ax.set_xlim(0, max(1.05 * result.shots, 1))
     ax.set(xlabel="shots", ylabel="value")

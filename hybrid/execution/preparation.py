@@ -141,6 +141,8 @@ def _facts(setup: Setup, fingerprint: str, options: RunOptions) -> dict[str, obj
     return {
         "id": secrets.token_hex(6),
         "fingerprint": fingerprint,
+        # Free of the plan, so that a release that plans otherwise can still recognise the problem.
+        "problem": options.problem and digest(describe(options.problem)),
         "program": options.problem and options.problem.name,
         "backend": device.name,
         "paid": device.paid,

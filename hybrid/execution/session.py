@@ -39,10 +39,8 @@ class Session:
     stop: KeyboardInterrupt | JobError | None = field(default=None, init=False)
     reused: int = field(default=0, init=False)
 
-    def execute(
-        self, rounds: Mapping[int, Allocation], watch: Callable[[Tally], None] | None = None
-    ) -> dict[int, Tally]:
-        """Run these numbered rounds in shared jobs, showing `watch` each tally as it grows."""
+    def execute(self, rounds: Mapping[int, Allocation]) -> dict[int, Tally]:
+        """Run these numbered rounds in shared jobs."""
         tallies = {stage: Tally(allocation) for stage, allocation in rounds.items()}
         if self.stop:
             return tallies
@@ -54,10 +52,7 @@ class Session:
             with _uninterrupted():
                 untallied.popleft()
                 for task, scores in scored:
-                    tally = tallies[task.key[0]]
-                    tally.add(task.trial, scores)
-                    if watch is not None:
-                        watch(tally)
+                    tallies[task.key[0]].add(task.trial, scores)
 
         def tracked() -> Iterator[Bundle]:
             for bundle in self._bundles(rounds):

@@ -46,10 +46,11 @@ def fit(expansions: Sequence[Expansion], device: Device) -> Device:
     needs = {expansion.needs for expansion in expansions}
     width = max(expansion.device_qubits for expansion in expansions)
     if "live" in needs and not device.live:
+        why = "".join(f"{note} " for expansion in expansions for note in expansion.notes)
         raise UnsuitedError(
-            "This PBC branches too much for a dynamic circuit, so the host must choose each "
-            f"measurement as the device waits, which {device.name} cannot do. Leave the backend "
-            "out to use the built-in live processor, or give the circuit that the PBC came from."
+            f"{why}The host must choose each measurement as the device waits, which "
+            f"{device.name} cannot do. Leave the backend out to use the built-in live processor, "
+            "or give the circuit that the PBC came from."
         )
     if "dynamic" in needs and not device.dynamic:
         raise UnsuitedError(

@@ -10,9 +10,11 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, depolarizing_error
 
 import hybrid
+from hybrid.combiner import combine
 from hybrid.execution.checkpoint import open_checkpoint
 from hybrid.execution.inspection import status
 from hybrid.running import RunOptions, run
+from hybrid.tally import Tally
 from tests.execution.problems import Rotations, adaptive_pbc, chain, estimate, rotations, spending
 from tests.oracles import RecordingSampler
 
@@ -195,7 +197,7 @@ def test_a_path_that_cannot_be_a_file_is_refused(tmp_path, name):
     assert [file.name for file in tmp_path.rglob("*")] == ["folder"]
 
 
-def test_version_1_opens_whole_and_resumes(service, path):
+def test_version_1_opens_whole_and_resumes(service, path, monkeypatch):
     """The first release wrote this file after one of two jobs failed. Never regenerate it."""
     shutil.copy(FIXTURE, path)
     standing = status(path)
@@ -206,8 +208,16 @@ def test_version_1_opens_whole_and_resumes(service, path):
     ]
     assert standing.results[0]["value"] == pytest.approx(0.4808952571)
 
+    so_far, add = {}, Tally.add
+
+    def add_and_combine(tally, *scored):
+        add(tally, *scored)
+        partial = combine(tally, confidence=0.95)
+        so_far[partial.shots] = partial.value
+
+    monkeypatch.setattr(Tally, "add", add_and_combine)
     expansion, truth = rotations(1.0, 2.0, 2.5)
     summary, _ = run(expansion, spending(9002), RunOptions(backend="ibm_manila", checkpoint=path))
     assert (summary.complete, service.paid_shots) == (True, 3000)
-    assert summary.looks[1][:2] == (6002, pytest.approx(standing.results[0]["value"]))
+    assert so_far[6002] == pytest.approx(standing.results[0]["value"])
     assert summary.value == pytest.approx(truth, abs=summary.half_width)
