@@ -1,11 +1,11 @@
 """Degree-two polynomials modulo 8, and their exponential sums. A set of variables is a bit mask."""
 
 import cmath
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from hybrid.classical.reference.ring import Surd, root_two_power
+from hybrid.pbc.paulis import members
 
 
 class GaussSum(NamedTuple):
@@ -102,10 +102,3 @@ def exponential_sum(f: Polynomial) -> GaussSum | None:
         else:
             power += 2
     return GaussSum(power, eighths % 8)
-
-
-def members(mask: int) -> Iterator[int]:
-    """Yield the positions of the ones in `mask`, lowest first."""
-    while mask:
-        yield (mask & -mask).bit_length() - 1
-        mask &= mask - 1

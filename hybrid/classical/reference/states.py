@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hybrid.arrays import Complexes
-from hybrid.classical.reference.polynomials import GaussSum, Polynomial, exponential_sum, members
+from hybrid.classical.reference.polynomials import GaussSum, Polynomial, exponential_sum
+from hybrid.pbc.paulis import members
 
 
 class Generator(NamedTuple):
