@@ -11,6 +11,8 @@ from qiskit_aer import AerSimulator
 
 # Shot j of circuit i in a job is seeded with the job's seed + SEED_STRIDE * i + j.
 SEED_STRIDE = 2113
+# Aer holds a copy of a whole job, so larger ones would count against the peers' memory.
+JOB_CIRCUITS = 100
 
 Counts = dict[int, int]
 
@@ -74,9 +76,10 @@ def execute(experiment: Experiment, total: int, seed: int) -> list[list[Counts]]
         shot_branching_sampling_enable=True,
     )
     for size, rows in jobs.items():
-        circuits, tallies = zip(*rows, strict=True)
-        result = simulator.run(list(circuits), shots=size, seed_simulator=seed).result()
-        seed += SEED_STRIDE * len(rows)
-        for tally, row in zip(tallies, result.results, strict=True):
-            tally.update({int(key, 16): count for key, count in row.data.counts.items()})
+        for start in range(0, len(rows), JOB_CIRCUITS):
+            circuits, tallies = zip(*rows[start : start + JOB_CIRCUITS], strict=True)
+            result = simulator.run(list(circuits), shots=size, seed_simulator=seed).result()
+            seed += SEED_STRIDE * len(circuits)
+            for tally, row in zip(tallies, result.results, strict=True):
+                tally.update({int(key, 16): count for key, count in row.data.counts.items()})
     return counts

@@ -13,6 +13,8 @@ from benchmarks.timing import timed
 # Five cuts have 7776 groups, with six shots for each circuit. Sampling the weights does better.
 MOST_EXACT_CUTS = 4
 SURVEYED_DRAWS = 1000
+# The settings that are tried, where None is exact weights.
+LISTED_DRAWS, SAMPLED_DRAWS = (None, 500), (30, 100, 300, 1000, 2000)
 
 
 def versions(tool: str) -> dict[str, str]:
@@ -45,7 +47,7 @@ def survey(tool: str, name: str, runs: int) -> dict:
         ]
         return resampling.estimates(np.array(rows), laws, weights, SHOTS, rng) - mean
 
-    tried = {draws: errors(draws) for draws in ((None, 500) if listed else (30, 100, 300, 1000))}
+    tried = {draws: errors(draws) for draws in (LISTED_DRAWS if listed else SAMPLED_DRAWS)}
     squares = {draws: float(np.mean(sample**2)) for draws, sample in tried.items()}
     best = min(squares, key=squares.get)
     return {"draws": best, "errors": tried[best].tolist(), "tried": list(squares.items())}
