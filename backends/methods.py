@@ -1,13 +1,13 @@
 """Pick a method of Aer's that holds a circuit exactly, or say why there is none."""
 
 import math
-import os
 
 import numpy as np
 from qiskit import QuantumCircuit
 
 from backends.compiling import portable, translate
 from backends.errors import BackendError
+from backends.machine import machine_memory
 from backends.templates import steps
 
 # Up to this width a state vector is always affordable: 1 GiB.
@@ -28,7 +28,7 @@ def choose_method(template: QuantumCircuit) -> tuple[str, QuantumCircuit]:
         return "statevector", portable(template)
     if not template.num_parameters and _is_clifford(clifford := translate(template, _CLIFFORD)):
         return "stabilizer", clifford
-    bond, fits = _bond(template), 16 << width <= _memory() // 2
+    bond, fits = _bond(template), 16 << width <= machine_memory() // 2
     if bond <= (_EASY_BOND if fits else _HARD_BOND):
         return "matrix_product_state", portable(template)
     if fits:
@@ -63,11 +63,3 @@ def _bond(circuit: QuantumCircuit) -> int:
             reach = np.minimum(bonds[low] + span - low, bonds[high + 1] + high + 1 - span)
             bonds[span] = np.minimum(bonds[span], reach)
     return int(bonds.max())
-
-
-def _memory() -> int:
-    """Return the machine's memory in bytes, or a modest guess where the system does not tell."""
-    try:
-        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    except (AttributeError, ValueError):
-        return 2**33

@@ -1,7 +1,6 @@
 """Work that knows its cost before it starts, and the threads or workers that carry it out."""
 
 import math
-import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
@@ -12,6 +11,7 @@ from typing import Any, Generic, TypeVar
 
 import numba
 
+from backends.machine import machine_memory
 from hybrid.errors import DoesNotFitError
 from hybrid.workers import ordered_map
 
@@ -125,11 +125,8 @@ def power_of_two(exponent: float) -> float:
 
 
 def memory_limit() -> float:
-    """Return the bytes that one job may hold: half of this machine's, or 4 GB if unknown."""
-    try:
-        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2
-    except (AttributeError, ValueError):
-        return 4e9
+    """Return the bytes that one job may hold: half of this machine's."""
+    return machine_memory() / 2
 
 
 def _named_task(seconds: float, name: str, arguments: tuple[Any, ...]) -> Task:

@@ -61,24 +61,24 @@ def _best(table: Complexes, present: Floats, options: Floats) -> tuple[Floats, C
     both = np.einsum("nij,nkl->nikjl", change.conj(), change).reshape(-1, 4, 4)
     entries = table.reshape(4, -1)
     # The table is Hermitian, so the sum over (1, 0) repeats that over (0, 1).
-    planes = np.array([entries.real, entries.imag], dtype=np.float32, order="C")
-    sizes = _sizes(both[:, [0, 1, 3]].reshape(-1, 4).astype(np.complex64), planes)
-    sums = sizes.reshape(-1, 3) @ [1, 2, 1]
-    best = int(sums.argmin()) if sums.min() < 0.9999 * sums[0] else 0
+    rows = both[:, [0, 1, 3]].reshape(-1, 4).T
+    planes = np.array([rows.real, rows.imag], dtype=np.float32, order="C")
+    sums = _sizes(planes, entries.T.astype(np.complex64, order="C")).reshape(-1, 3) @ [1, 2, 1]
+    # Symmetry makes ties common, and the first of them wins, whatever the rounding.
+    best = int(np.argmax(sums <= 1.0001 * sums.min()))
     return options[best], np.einsum("ij,jk->ik", both[best], entries).reshape(table.shape)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
-def _sizes(rows: NDArray[np.complex64], planes: NDArray[np.float32]) -> Floats:
-    """Return abs(rows @ (planes[0] + 1j * planes[1])).sum(axis=1), for rows of four entries."""
-    sizes = np.empty(len(rows))
-    for index, row in enumerate(rows):
-        total = np.float32(0)
-        for column in range(planes.shape[2]):
+@njit(cache=True, nogil=True)
+def _sizes(planes: NDArray[np.float32], entries: NDArray[np.complex64]) -> Floats:
+    """Return abs(entries @ (planes[0] + 1j * planes[1])).sum(axis=0), for rows of four entries."""
+    sizes = np.zeros(planes.shape[2])
+    for row in range(len(entries)):
+        four = entries[row, 0], entries[row, 1], entries[row, 2], entries[row, 3]
+        for column in range(len(sizes)):
             x = y = np.float32(0)
             for i in range(4):
-                x += row[i].real * planes[0, i, column] - row[i].imag * planes[1, i, column]
-                y += row[i].real * planes[1, i, column] + row[i].imag * planes[0, i, column]
-            total += np.sqrt(x * x + y * y)
-        sizes[index] = total
+                x += four[i].real * planes[0, i, column] - four[i].imag * planes[1, i, column]
+                y += four[i].real * planes[1, i, column] + four[i].imag * planes[0, i, column]
+            sizes[column] += np.sqrt(x * x + y * y)
     return sizes

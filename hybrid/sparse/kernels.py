@@ -1,4 +1,7 @@
-"""Hot loops on stacks of state vectors, one a row, in which qubit q is bit q of the index."""
+"""Hot loops on stacks of state vectors, one a row, in which qubit q is bit q of the index.
+
+They avoid `fastmath`, with which a fresh and a cached kernel can round differently.
+"""
 
 import numpy as np
 from numba import njit
@@ -6,7 +9,7 @@ from numba import njit
 from hybrid.arrays import Complexes, Floats, Ints
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@njit(cache=True, nogil=True)
 def evolve(vectors: Complexes, matrices: Complexes, qubits: Ints) -> None:
     """Apply 4 x 4 `matrices` in turn, in place. A second qubit of -1 marks a one-qubit gate."""
     for row in range(len(vectors)):
@@ -26,7 +29,7 @@ def evolve(vectors: Complexes, matrices: Complexes, qubits: Ints) -> None:
                 v[i + x + y] = m[3, 0] * a + m[3, 1] * b + m[3, 2] * c + m[3, 3] * d
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@njit(cache=True, nogil=True)
 def children(
     vectors: Complexes, parents: Ints, operators: Complexes, terms: Ints, qubit: int
 ) -> Complexes:
@@ -37,7 +40,7 @@ def children(
     return result
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@njit(cache=True, nogil=True)
 def child_norms(vectors: Complexes, operators: Complexes, qubit: int) -> Floats:
     """Return the norm of each of `operators`, on `qubit`, times each vector."""
     squares = np.zeros((len(vectors), len(operators)))
@@ -60,7 +63,7 @@ def pauli_masks(letters: Ints) -> tuple[Complexes, Ints, Ints]:
     return phases, ((letters == 1) | (letters == 2)) @ places, (letters >= 2) @ places
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@njit(cache=True, nogil=True)
 def apply_paulis(vectors: Complexes, factors: Complexes, flips: Ints, signs: Ints) -> Complexes:
     """Return sum_t factors[t] X^flips[t] Z^signs[t] times each vector."""
     result = np.zeros_like(vectors)
@@ -75,7 +78,7 @@ def apply_paulis(vectors: Complexes, factors: Complexes, flips: Ints, signs: Int
     return result
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@njit(cache=True, nogil=True)
 def _turn(source: Complexes, target: Complexes, m: Complexes, qubit: int) -> None:
     for rest in range(len(source) // 2):
         i = _gap(rest, qubit)

@@ -44,6 +44,6 @@ def test_apply_paulis():
 
 
 def test_sizes():
-    rows, entries = MATRICES[0].astype(np.complex64), VECTORS.reshape(4, -1)
-    planes = np.array([entries.real, entries.imag], dtype=np.float32)
-    assert _sizes(rows, planes) == pytest.approx(np.abs(rows @ entries).sum(axis=1), rel=1e-5)
+    entries, columns = MATRICES[0].astype(np.complex64), VECTORS.reshape(4, -1)
+    planes = np.array([columns.real, columns.imag], dtype=np.float32)
+    assert _sizes(planes, entries) == pytest.approx(np.abs(entries @ columns).sum(axis=0), rel=1e-5)
