@@ -21,7 +21,7 @@ STYLES = {
 def draw(cases: dict) -> Figure:
     """Return a row for each workload, with every tool's squared error and wall time."""
     figure = Figure(figsize=(10, 1.8 + 0.28 * len(cases)), layout="constrained")
-    errors, seconds = figure.subplots(1, 2, sharey=True)
+    errors, seconds = figure.subplots(1, 2, sharey=True, gridspec_kw={"wspace": 0.06})
     _panel(errors, cases, "squared_error", "Mean squared error")
     _panel(seconds, cases, "seconds", "Wall time, seconds")
     errors.set_yticks(range(len(cases)), list(cases))
@@ -31,7 +31,7 @@ def draw(cases: dict) -> Figure:
     )
     figure.suptitle(
         f"{WIDTH} qubits on a device of {DEVICE_QUBITS}, with {SHOTS:,} shots in all. Left is "
-        "better.\nThe peers run both halves on the device; hybrid simulates one on the host.",
+        "better.\nThe peers run both halves on the device; hybrid simulates part on the host.",
         fontsize=11,
     )
     return figure

@@ -13,6 +13,8 @@ from benchmarks.timing import timed
 # Five cuts have 7776 groups, with six shots for each circuit. Sampling the weights does better.
 MOST_EXACT_CUTS = 4
 SURVEYED_DRAWS = 1000
+# A group that is drawn twice pools its shots. Copies make that about as rare as among 7776.
+COPIES = 8
 # The settings that are tried, where None is exact weights.
 LISTED_DRAWS, SAMPLED_DRAWS = (None, 500), (30, 100, 300, 1000, 2000)
 
@@ -25,9 +27,9 @@ def versions(tool: str) -> dict[str, str]:
 def survey(tool: str, name: str, runs: int) -> dict:
     """Return the errors of `runs` independent runs, at the number of draws that errs least.
 
-    Where the groups are too many to list, one sample of them stands in for all: each run draws
-    from it, and errs from its exact mean. That repeats groups more often than a true run would,
-    which gives each more shots and flatters the peer.
+    Where the groups are too many to list, copies of one sample of them stand in for all: each run
+    draws from those, and errs from their exact mean. The luck of that one sample is not in the
+    spread of the errors.
     """
     peer, case, rng = _module(tool), CASES[name](), np.random.default_rng(0)
     listed = case.crossings() <= MOST_EXACT_CUTS
@@ -37,6 +39,8 @@ def survey(tool: str, name: str, runs: int) -> dict:
     mean = resampling.expectation(coefficients, laws, weights)
     if listed and not math.isclose(mean, case.truth(), abs_tol=1e-8):
         raise AssertionError(f"exact probabilities give {mean}, not {case.truth()}")
+    if not listed:
+        coefficients, laws = np.tile(coefficients / COPIES, COPIES), laws * COPIES
 
     def errors(draws: int | None) -> np.ndarray:
         rows = [

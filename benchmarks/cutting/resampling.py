@@ -33,7 +33,8 @@ class Law:
         _, first, kind = np.unique(
             odd @ (1 << np.arange(len(masks))), return_index=True, return_inverse=True
         )
-        chances = np.bincount(kind, weights) / weights.sum()
+        totals = np.bincount(kind, weights)
+        chances = totals / totals.sum()
         # A multinomial draw ends sooner with the likely outcomes first.
         order = np.argsort(-chances)
         return cls(list(masks), 1.0 - 2 * odd[first[order]], chances[order])
