@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from qiskit import QuantumCircuit
+from qiskit import ClassicalRegister, QuantumCircuit
+from qiskit.primitives import BitArray, DataBin
 from qiskit.primitives.containers.sampler_pub import SamplerPub
 
 from backends.batch import Batch, Counts
@@ -46,25 +47,44 @@ def read(results: Iterable[Any] | None, batches: Sequence[Batch]) -> list[Counts
             result = next(remaining, None)
             if result is None:
                 raise JobError("The job's results are missing.")
-            tables.append(_bits(result.data, batch.template, shots))
+            tables.append(_bits(result, batch.template, shots))
             rows += len(tables[-1])
+        if rows != len(batch.shots):
+            raise BackendError(
+                f"The sampler returned {rows} results for {len(batch.shots)} circuits. "
+                "Use one that returns a result for each set of parameter values."
+            )
         counts.append(_histogram(np.concatenate(tables)))
     return counts
 
 
-def _bits(data: Any, template: QuantumCircuit, shots: int) -> NDArray[np.bool_]:
+def _bits(result: Any, template: QuantumCircuit, shots: int) -> NDArray[np.bool_]:
     """Return a PUB's result, indexed by row, shot and classical bit."""
-    bits = np.zeros((data.size, shots, template.num_clbits), dtype=bool)
-    for register in template.cregs:
-        readings = data[register.name]
-        if readings.num_shots != shots:
-            raise BackendError(
-                f"The sampler ran {readings.num_shots} shots where {shots} were asked for. "
-                "Use one that honours the shots of a PUB."
-            )
-        columns = [template.find_bit(clbit).index for clbit in register]
-        bits[..., columns] = readings.to_bool_array(order="little").reshape(data.size, shots, -1)
+    registers = [_readings(result, register, shots) for register in template.cregs]
+    bits = np.zeros((len(registers[0]), shots, template.num_clbits), dtype=bool)
+    for register, readings in zip(template.cregs, registers, strict=True):
+        # A `BitArray` that was made without `num_bits` leaves out the high bits that are always 0.
+        columns = [template.find_bit(clbit).index for clbit in register[: readings.shape[2]]]
+        bits[..., columns] = readings
     return bits
+
+
+def _readings(result: Any, register: ClassicalRegister, shots: int) -> NDArray[np.bool_]:
+    """Return what one register read, indexed by row, shot and bit."""
+    data = getattr(result, "data", None)
+    array = data[register.name] if isinstance(data, DataBin) and register.name in data else None
+    if not isinstance(array, BitArray) or array.num_bits > len(register):
+        raise BackendError(
+            f"The sampler returned no BitArray of {len(register)} bits for the register "
+            f"{register.name!r}. Use one that returns each classical register under its name."
+        )
+    if array.num_shots != shots:
+        raise BackendError(
+            f"The sampler ran {array.num_shots} shots where {shots} were asked for. "
+            "Use one that honours the shots of a PUB."
+        )
+    bits: NDArray[np.bool_] = array.to_bool_array(order="little")
+    return bits.reshape(array.size, shots, array.num_bits)
 
 
 def _histogram(bits: NDArray[np.bool_]) -> Counts:
