@@ -34,7 +34,14 @@ def open_backend(backend: Any, *, qubits: int | None = None, dynamic: bool = Fal
         return OwnBackend(backend=backend)
     if isinstance(backend, BaseSamplerV2):
         return OwnSampler(sampler=backend, backend=_backend_of(backend))
+    if isinstance(backend, type):
+        raise BackendError(f"{backend.__name__} is a class, not a backend. {_KINDS}")
     raise BackendError(f"A {type(backend).__name__} is not a backend. {_KINDS}")
+
+
+def is_remote(backend: Any) -> bool:
+    """Tell whether `backend` is a name that only IBM's service can resolve."""
+    return isinstance(backend, str) and (backend == LEAST_BUSY or backend.startswith("ibm_"))
 
 
 def device_width(backend: Any) -> int | None:
@@ -75,7 +82,7 @@ def _backend_of(sampler: Any) -> Any:
 
 
 def _named(name: str, qubits: int | None, dynamic: bool) -> Any:
-    if name != LEAST_BUSY and not name.startswith(("ibm_", "fake_")):
+    if not (is_remote(name) or name.startswith("fake_")):
         raise BackendError(f"There is no backend {name!r}. {_KINDS}")
     runtime = import_extra("qiskit_ibm_runtime", extra="ibm", purpose=f"The backend {name!r}")
     if name.startswith("fake_"):

@@ -4,16 +4,17 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from hybrid.combiner import Summary
+from hybrid.display.sheet import Displayed, Sheet
 from hybrid.display.sheets import estimate_sheet
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from hybrid.planning import Plan
+    from hybrid.plans import Plan
 
 
 @dataclass(frozen=True)
-class Estimate:
+class Estimate(Displayed):
     """A value, and an interval that holds the true one with probability `confidence`.
 
     For a `Distribution`, `value`, `interval` and `stderr` are dicts over the likely outcomes, most
@@ -66,19 +67,13 @@ class Estimate:
 
         return plot_estimate(self, ax)
 
-    def __str__(self) -> str:
-        return estimate_sheet(self).text()
-
-    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
-        printer.text(str(self))
-
-    def _repr_html_(self) -> str:
-        return estimate_sheet(self).html()
+    def _sheet(self) -> Sheet:
+        return estimate_sheet(self)
 
 
 def report(summary: Summary, plan: "Plan", notes: tuple[str, ...]) -> Estimate:
     """Return `summary` in the form that users see."""
-    value, epsilon = summary.value, summary.half_width
+    value, epsilon = summary.value, float(summary.half_width)
     return Estimate(
         value=value,
         interval=(

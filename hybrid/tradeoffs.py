@@ -10,10 +10,12 @@ from qiskit import QuantumCircuit
 
 from backends.choose import open_backend
 from hybrid.accuracy import Accuracy, check_count
+from hybrid.display.sheet import Displayed, Sheet
 from hybrid.display.sheets import tradeoff_sheet
 from hybrid.errors import DoesNotFitError, HybridError
 from hybrid.pbc.model import PBC
-from hybrid.planning import Plan, plan_problem
+from hybrid.planning import plan_problem
+from hybrid.plans import Plan
 from hybrid.problems import Problem, pose
 from hybrid.targets import Target
 
@@ -48,7 +50,7 @@ class Row:
 
 
 @dataclass(frozen=True)
-class Tradeoff:
+class Tradeoff(Displayed):
     """One row for each width, widest first. `hybrid.tradeoff` makes one."""
 
     rows: tuple[Row, ...]
@@ -66,14 +68,8 @@ class Tradeoff:
 
         return plot_tradeoff(self, ax)
 
-    def __str__(self) -> str:
-        return tradeoff_sheet(self).text()
-
-    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
-        printer.text(str(self))
-
-    def _repr_html_(self) -> str:
-        return tradeoff_sheet(self).html()
+    def _sheet(self) -> Sheet:
+        return tradeoff_sheet(self)
 
 
 def tradeoff(

@@ -71,6 +71,14 @@ def test_a_constant_needs_no_device():
     assert "no device" in " ".join(result.notes)
 
 
+@pytest.mark.parametrize("backend", ["bogus", "fake_bogus", 42, RecordingSampler])
+def test_a_wrong_backend_is_refused_even_where_none_is_needed(backend):
+    with pytest.raises(hybrid.HybridError, match="backend"):
+        hybrid.plan(CIRCUIT, "I" * 8, qubits=2, backend=backend)
+    with pytest.raises(hybrid.HybridError, match="backend"):
+        hybrid.plan(CIRCUIT, "I" * 8, qubits=2).run(backend)
+
+
 def test_auto_takes_the_cheaper_route_and_shows_both_prices():
     magic = random_clifford_t(8, 3, seed=0)
     for circuit, method in [(magic, "pbc"), (CIRCUIT, "sparse")]:

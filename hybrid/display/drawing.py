@@ -15,7 +15,7 @@ from hybrid.pbc.rotations import ROUNDING, light_cone
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from hybrid.planning import Plan
+    from hybrid.plans import Plan
 
 _MOST_STEPS = 40
 

@@ -2,8 +2,10 @@
 
 import html
 import textwrap
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from hybrid.plaintext import printable
 
@@ -58,3 +60,19 @@ def _row(cells: Row, tag: str) -> str:
 
 def _escape(text: str) -> str:
     return html.escape(printable(text))
+
+
+class Displayed(ABC):
+    """A result that shows as its sheet: when printed, in IPython and in a notebook."""
+
+    @abstractmethod
+    def _sheet(self) -> Sheet: ...
+
+    def __str__(self) -> str:
+        return self._sheet().text()
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
+    def _repr_html_(self) -> str:
+        return self._sheet().html()

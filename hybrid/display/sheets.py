@@ -16,7 +16,7 @@ from hybrid.plaintext import excerpt
 
 if TYPE_CHECKING:
     from hybrid.accuracy import Accuracy
-    from hybrid.planning import Plan
+    from hybrid.plans import Plan
     from hybrid.results import Estimate
     from hybrid.tradeoffs import Tradeoff
 

@@ -1,6 +1,8 @@
 """Open a checkpoint's SQLite file: checked, locked, and with errors that a user can act on."""
 
+import os
 import sqlite3
+import stat
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
@@ -33,12 +35,26 @@ class CheckpointError(HybridError):
     """A checkpoint cannot be used. It has been left as it was."""
 
 
+def locate(name: str | os.PathLike[str]) -> Path:
+    """Return the path that a user's name stands for, or refuse one that no file can have."""
+    path = Path(os.path.expanduser(name))
+    try:
+        if stat.S_ISREG(path.stat().st_mode):
+            return path
+    except FileNotFoundError:
+        return path
+    except (OSError, ValueError) as error:
+        raise _cannot_open(path, getattr(error, "strerror", error)) from error
+    raise _cannot_open(path, "it is not a file")
+
+
 @contextmanager
 def connect(path: Path) -> Iterator[sqlite3.Connection]:
     """Yield a connection to a sound checkpoint, or to an empty file, which is removed if unused."""
-    existed = path.exists()
+    # SQLite gives some relative names, such as ":memory:", a meaning of its own.
+    existed, file = path.exists(), path.absolute()
     try:
-        with _explained(path), closing(sqlite3.connect(path, isolation_level=None)) as connection:
+        with _explained(path), closing(sqlite3.connect(file, isolation_level=None)) as connection:
             _check(connection, path)
             # From here on, a busy file means that `hybrid status` is reading it.
             connection.execute("PRAGMA busy_timeout = 60000")
@@ -97,10 +113,7 @@ def _explained(path: Path) -> Iterator[None]:
                 "holds is safe. Free some space, then run the same call again."
             ) from error
         if code in (sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY):
-            raise CheckpointError(
-                f"Cannot open the checkpoint {path} ({error}). Name a file in a folder that "
-                "exists and that you may write to."
-            ) from error
+            raise _cannot_open(path, error) from error
         raise damaged(path, error) from error
 
 
@@ -138,6 +151,13 @@ def _inode(path: Path) -> int | None:
         return path.stat().st_ino
     except FileNotFoundError:
         return None
+
+
+def _cannot_open(path: Path, reason: object) -> CheckpointError:
+    return CheckpointError(
+        f"Cannot open the checkpoint {path} ({reason}). Name a file in a folder that exists and "
+        "that you may write to."
+    )
 
 
 def _in_use(path: Path) -> CheckpointError:

@@ -13,6 +13,7 @@ from hybrid.display.numbers import count_text, value_text
 from hybrid.display.sheet import Sheet
 from hybrid.errors import HybridError
 from hybrid.execution.checkpoint import Checkpoint, open_checkpoint
+from hybrid.execution.database import locate
 from hybrid.execution.jobs import Job
 
 if TYPE_CHECKING:
@@ -114,7 +115,7 @@ def cancel(path: str | Path) -> int:
 
 @contextmanager
 def _existing(path: str | Path, *, lock: bool) -> Iterator[Checkpoint]:
-    path = Path(path).expanduser()
+    path = locate(path)
     if not path.is_file():
         raise HybridError(f"There is no checkpoint {path}. Give the file that the run named.")
     with open_checkpoint(path, lock=lock) as checkpoint:

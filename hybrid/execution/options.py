@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from os import PathLike
 from typing import Any
 
+from backends.choose import is_remote, open_backend
 from hybrid.accuracy import check_count
 from hybrid.errors import HybridError
 from hybrid.problems import Problem
@@ -32,6 +33,9 @@ class RunOptions:
     problem: Problem | None = None
 
     def __post_init__(self) -> None:
+        if not is_remote(self.backend):
+            # A wrong backend is refused even where the answer needs none.
+            open_backend(self.backend)
         check_executor(self.executor)
         if self.seed is not None:
             check_count("seed", self.seed, least=0)

@@ -15,6 +15,7 @@ from hybrid.adaptive import most_shots
 from hybrid.errors import HybridError
 from hybrid.execution.checkpoint import Checkpoint, open_checkpoint
 from hybrid.execution.consent import ask_consent
+from hybrid.execution.database import locate
 from hybrid.execution.fingerprints import describe, digest
 from hybrid.execution.mitigation import Calibration, calibrate, mitigated
 from hybrid.execution.options import RunOptions
@@ -110,7 +111,7 @@ def _fingerprint(
 
 def _path(options: RunOptions, device: Device, fingerprint: str) -> Path:
     if options.checkpoint is not None:
-        return Path(options.checkpoint).expanduser()
+        return locate(options.checkpoint)
     call = digest(fingerprint, options.seed, device.alias or device.name, device.settings)
     try:
         Path(_FOLDER).mkdir(exist_ok=True)

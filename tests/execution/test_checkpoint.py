@@ -189,12 +189,25 @@ def test_a_file_in_use_is_refused_but_can_be_read(path):
     assert estimate(checkpoint=path).value == first.value
 
 
-@pytest.mark.parametrize("name", ["missing/run.sqlite", "."])
+@pytest.mark.parametrize("name", ["missing/run.sqlite", ".", "/", "a" * 300, "a\0"])
 def test_a_path_that_cannot_be_a_file_is_refused(tmp_path, name):
     (tmp_path / "folder").mkdir()
     with pytest.raises(hybrid.HybridError, match="Cannot open"):
         estimate(checkpoint=tmp_path / "folder" / name)
     assert [file.name for file in tmp_path.rglob("*")] == ["folder"]
+
+
+@pytest.mark.parametrize("name", ["a" * 300, "~no-such-user/run.sqlite"])
+def test_the_status_of_an_impossible_path_is_refused(name):
+    with pytest.raises(hybrid.HybridError, match="checkpoint"):
+        status(name)
+
+
+def test_a_name_that_is_special_to_sqlite_is_a_file_like_any_other(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    first = estimate(checkpoint=":memory:", seed=None)
+    assert estimate(checkpoint=":memory:", seed=None).value == first.value
+    assert status(":memory:").shots == 6000
 
 
 def test_version_1_opens_whole_and_resumes(service, path, monkeypatch):
