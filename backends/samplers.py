@@ -7,6 +7,7 @@ from numbers import Integral
 from typing import Any
 
 from qiskit.primitives import BackendSamplerV2, StatevectorSampler
+from qiskit_aer import AerSimulator
 from qiskit_aer.primitives import SamplerV2 as AerSampler
 
 from backends.batch import Batch, Counts
@@ -30,8 +31,8 @@ class OwnBackend(Device):
 
     @property
     def movable(self) -> bool:
-        """Whether it is Aer. Any other backend may hold a connection or an account."""
-        return self._is_aer
+        """Whether it is Aer itself. Any other may hold a connection, an account or a record."""
+        return type(self.backend) is AerSimulator
 
     @property
     def shares_jobs(self) -> bool:

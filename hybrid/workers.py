@@ -3,8 +3,8 @@
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import BrokenExecutor, Executor
-from contextlib import contextmanager
+from concurrent.futures import BrokenExecutor, CancelledError, Executor
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any, TypeVar
 
@@ -70,8 +70,10 @@ def _spread(
     pending: deque[Any] = deque()
     try:
         for item in items:
-            pending.append(submit(function, item))
-            while len(pending) >= _DEPTH * _threads(executor):
+            with _while_open():
+                pending.append(submit(function, item))
+                most = _DEPTH * _threads(executor)
+            while len(pending) >= most:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
@@ -80,9 +82,31 @@ def _spread(
             f"The workers keep dying, often for lack of memory: {error}. Give each more memory, "
             "or run with no executor."
         ) from error
+    except CancelledError as error:
+        raise _closed(error) from error
     finally:
         for future in pending:
-            future.cancel()
+            # A client that has closed cannot cancel, and has no need to.
+            with suppress(Exception):
+                future.cancel()
+
+
+@contextmanager
+def _while_open() -> Iterator[None]:
+    """Report an executor that has been closed, for which each kind has its own error."""
+    try:
+        yield
+    except BrokenExecutor:
+        raise
+    except Exception as error:
+        raise _closed(error) from error
+
+
+def _closed(error: Exception) -> HybridError:
+    return HybridError(
+        f"The executor takes no more work ({str(error) or type(error).__name__}). Give one that "
+        "is running, or run with no executor."
+    )
 
 
 def _is_dask(executor: Any) -> bool:

@@ -97,6 +97,24 @@ def test_a_users_sampler_stays_in_this_process():
     assert "executor was not used" in result.notes[-1]
 
 
+def test_a_users_subclass_of_aer_stays_in_this_process():
+    class Own(AerSimulator):
+        """A local class, which no other process could import."""
+
+    with ProcessPoolExecutor(1) as pool:
+        result = estimate(backend=Own(), executor=pool)
+    assert result.value == estimate(backend=Own()).value
+    assert "executor was not used" in result.notes[-1]
+
+
+@pytest.mark.parametrize("pool", [ThreadPoolExecutor, ProcessPoolExecutor])
+def test_a_pool_that_was_shut_down_is_refused(pool):
+    with pool(1) as executor:
+        pass
+    with pytest.raises(hybrid.HybridError, match="takes no more work"):
+        estimate(executor=executor)
+
+
 @pytest.fixture(scope="module")
 def client():
     options = {"threads_per_worker": 1, "dashboard_address": None, "host": "127.0.0.1"}
@@ -113,6 +131,15 @@ def test_a_cluster_gives_the_value_of_one_process(client):
     before = calls_on(client)
     assert estimate(executor=client, **problem).value == estimate(**problem).value
     assert calls_on(client) > before
+
+
+def test_a_client_that_closes_is_reported(client):
+    with Client(client.scheduler.address, set_as_default=False) as second:
+        results = ordered_map(abs, range(100), second)
+        assert next(results) == 0
+    for unfinished in (results, ordered_map(abs, [1], second)):
+        with pytest.raises(hybrid.HybridError, match="takes no more work"):
+            list(unfinished)
 
 
 def test_a_cluster_spreads_stabilizer_rank_sums(client, monkeypatch):
