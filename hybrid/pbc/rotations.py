@@ -11,7 +11,7 @@ the fewest rotations on the fewest qubits for a quantity:
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from math import pi
+from math import atan2, cos, pi, sin
 from typing import NamedTuple
 
 import numpy as np
@@ -129,6 +129,8 @@ class _Builder:
 
     def _absorb(self, axis: str, angle: float, qubits: Sequence[int]) -> float:
         """Move the Clifford part of a rotation into the frame, and return the angle left."""
+        if abs(angle) > 2 * pi:  # Dividing by a rounded pi would lose the digits that matter.
+            angle = atan2(sin(angle), cos(angle))
         eighths = angle / (pi / 4)
         error = abs(eighths - round(eighths)) * pi / 4
         if error <= self._tolerance:

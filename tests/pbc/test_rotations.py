@@ -1,4 +1,4 @@
-from math import pi
+from math import cos, pi, sin
 
 import numpy as np
 import pytest
@@ -14,6 +14,7 @@ from qiskit.quantum_info import (
     random_unitary,
 )
 
+import hybrid
 from benchmarks.workloads import random_clifford_t
 from hybrid.circuits import flatten
 from hybrid.errors import DoesNotFitError
@@ -177,3 +178,11 @@ def test_a_wide_circuit_compresses_to_a_product_state():
 def test_limit():
     with pytest.raises(DoesNotFitError, match="over 5 non-Clifford"):
         to_rotations(flatten(random_clifford_t(20, 16, seed=0)), limit=5)
+
+
+@pytest.mark.parametrize("angle", [1e9, -1e13, 1e17, 1e300])
+def test_a_huge_angle_keeps_its_digits(angle):
+    circuit = QuantumCircuit(1)
+    circuit.rx(angle, 0)
+    assert hybrid.exact(circuit, "Z") == pytest.approx(cos(angle), abs=1e-12)
+    assert hybrid.exact(circuit, "Y") == pytest.approx(-sin(angle), abs=1e-12)
