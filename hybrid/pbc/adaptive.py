@@ -25,7 +25,8 @@ def lower(pbc: PBC, *, qubits: int, max_gamma: float) -> Share:
     forks = most_coins = 0
     for node, coins in explore(pbc):
         forks += not node.ended
-        most_coins = max(most_coins, coins)
+        # Each seeded qubit can turn one more of the measurements into a coin.
+        most_coins = max(most_coins, coins + min(len(node.known), pbc.num_qubits - width))
         if forks > MAX_FORKS or min(len(node.known), width) > _MAX_READINGS:
             return _lower_live(pbc, width, max_gamma, step=len(node.outcomes) + 1)
     share = dynamic.lower(pbc, width=width, coins=most_coins)

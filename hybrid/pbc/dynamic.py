@@ -38,12 +38,9 @@ class _Branch(NamedTuple):
 
 
 def lower(pbc: PBC, *, width: int, coins: int) -> Share:
-    """Return experiments on `width` qubits, for a PBC that unseeded tosses at most `coins` coins.
-
-    Each seeded qubit can add one more.
-    """
+    """Return experiments on `width` qubits, for a PBC that tosses at most `coins` coins on them."""
     blocks = seed_blocks(range(width, pbc.num_qubits))
-    tosses = [np.array([0.5, 0.5])] * (coins + pbc.num_qubits - width)
+    tosses = [np.array([0.5, 0.5])] * coins
 
     def variant(choice: Choice) -> Variant:
         first = start(pbc, blocks, choice[: len(blocks)])

@@ -103,3 +103,11 @@ def test_a_rule_with_nothing_to_measure_needs_no_device():
     pbc = hybrid.PBC(2, {(): "-II"}.get, lambda outcomes: outcomes == (-1,))
     result = hybrid.estimate(pbc, qubits=2)
     assert (result.value, result.shots) == (1, 0)
+
+
+def test_seeds_toss_no_more_coins_than_there_are_steps():
+    tree = {(): "ZIZIZ", (1,): "XXXZI", (-1,): "-IZIXX"}
+    pbc = hybrid.PBC(5, tree.get, lambda outcomes: outcomes[1] == outcomes[0])
+    plan = hybrid.plan(pbc, qubits=1)
+    assert plan.num_circuits <= 84 * 2**2
+    assert exact_dynamic_value(plan) == pytest.approx(brute_force(pbc), abs=1e-9)
