@@ -16,7 +16,7 @@ from hybrid.classical.paulis import Paulis, Readout
 from hybrid.classical.tender import Tender
 from hybrid.classical.trees import Leaves, survey
 from hybrid.errors import DoesNotFitError
-from hybrid.pbc.model import PBC, acceptance, parse_pauli
+from hybrid.pbc.model import PBC, Postselected, acceptance, parse_pauli
 from hybrid.pbc.paulis import members
 from hybrid.pbc.rotations import (
     Influence,
@@ -48,7 +48,7 @@ def value_job(program: FlatCircuit | PBC, quantity: Quantity | None, tender: Ten
     """Return the job of the exact value: a float, or a dict for a `Marginal`."""
     _check_width(program)
     if isinstance(program, PBC):
-        return _pbc_leaves(program, tender).then(
+        return _accepting_leaves(program, tender).then(
             lambda ends: _probability(p * acceptance(program, outcomes) for outcomes, p in ends)
         )
     assert quantity is not None
@@ -73,8 +73,10 @@ def counts_job(
     if isinstance(program, FlatCircuit):
         readout = _readout(program, Marginal(program.measured))
     elif callable(program.measurements):
-        ends = tender.best(lambda engine: engine.tree_samples, survey(program), shots, rng)
-        return ends.then(_count_leaves)
+        paths = survey(program, whole=False)
+        return tender.best(lambda engine: engine.tree_samples, paths, shots, rng).then(
+            _count_leaves
+        )
     else:
         readout = _fixed_readout(program, program.measurements)
     width = len(readout.measured)
@@ -117,10 +119,14 @@ def _fixed_readout(pbc: PBC, labels: Iterable[str]) -> Readout:
     return Readout.of_steps(Paulis.of(steps, pbc.num_qubits))
 
 
-def _pbc_leaves(pbc: PBC, tender: Tender) -> Job[Leaves]:
+def _accepting_leaves(pbc: PBC, tender: Tender) -> Job[Leaves]:
+    """Return the job of every outcome on which the output may be 1, with its probability."""
     if callable(pbc.measurements):
-        return tender.best(lambda engine: engine.tree, survey(pbc))
+        return tender.best(lambda engine: engine.tree, survey(pbc, whole=True))
     readout = _fixed_readout(pbc, pbc.measurements)
+    if isinstance(pbc.output, Postselected) and not pbc.output.free:
+        zeros = np.zeros(len(pbc.measurements), dtype=bool)
+        return tender.probability(readout, zeros).then(lambda p: iter([((1,) * len(zeros), p)]))
     return tender.best(lambda engine: engine.table, readout, math.inf).then(
         lambda table: (
             (tuple(outcomes), p)

@@ -59,33 +59,44 @@ def leaves(pbc: PBC, root: Node, seconds: float, crew: Crew) -> Leaves:
             stack += [((*outcomes, outcome), child) for outcome, child in node.measure(pauli)]
 
 
-def survey(pbc: PBC) -> Survey:
-    """Follow the rule along random paths, with a coin wherever the Paulis allow both outcomes."""
+def survey(pbc: PBC, *, whole: bool) -> Survey:
+    """Follow the rule along random paths, with a coin wherever the Paulis allow both outcomes.
+
+    Args:
+        whole: Whether even unlikely branches count. If so, a path avoids an outcome that ends the
+            rule, once for each qubit, and so finds the long branch of a rule that postselects.
+    """
     rng = Random(0)
-    probes = [list(_probe(pbc, rng)) for _ in range(_PROBES)]
+    probes = [list(_probe(pbc, rng, pbc.num_qubits if whole else 0)) for _ in range(_PROBES)]
     widths = zip_longest(*([width for _, width in probe] for probe in probes), fillvalue=0)
     path = [pauli for pauli, _ in max(probes, key=len)]
     return Survey(pbc, path, [sum(level) / _PROBES for level in widths])
 
 
-def _probe(pbc: PBC, rng: Random) -> Iterator[tuple[stim.PauliString, float]]:
+def _probe(pbc: PBC, rng: Random, detours: int) -> Iterator[tuple[stim.PauliString, float]]:
     n = pbc.num_qubits
     simulator = stim.TableauSimulator()  # Halves of Bell pairs: nothing is known of them.
     simulator.h(*range(n))
     simulator.cx(*(half for qubit in range(n) for half in (qubit, n + qubit)))
     outcomes: Outcomes = ()
     coins = 0
-    while True:
-        try:
-            pauli = next_pauli(pbc, outcomes)
-        except HybridError:
-            if len(outcomes) > MAX_STEPS:
-                raise
-            return  # A rule need not cover outcomes that magic states never give.
-        if pauli is None:
-            return
+    while (pauli := _step(pbc, outcomes)) is not None:
         yield pauli, power_of_two(coins)
         if not (outcome := simulator.peek_observable_expectation(pauli)):
-            outcome, coins = rng.choice((1, -1)), coins + 1
+            sides = (1, -1) if detours else ()
+            onward = [side for side in sides if _step(pbc, (*outcomes, side)) is not None]
+            if len(onward) == 1:
+                outcome, detours = onward[0], detours - 1
+            else:
+                outcome, coins = rng.choice((1, -1)), coins + 1
             simulator.postselect_observable(pauli, desired_value=outcome < 0)
         outcomes += (outcome,)
+
+
+def _step(pbc: PBC, outcomes: Outcomes) -> stim.PauliString | None:
+    try:
+        return next_pauli(pbc, outcomes)
+    except HybridError:
+        if len(outcomes) > MAX_STEPS:
+            raise
+        return None  # A rule need not cover outcomes that magic states never give.

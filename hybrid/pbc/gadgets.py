@@ -15,9 +15,9 @@ from qiskit import QuantumCircuit
 
 from hybrid.circuits import flatten
 from hybrid.errors import HybridError
-from hybrid.pbc.model import PBC, Outcomes, pauli_label
+from hybrid.pbc.model import PBC, Outcomes, Postselected, as_output, pauli_label
 from hybrid.pbc.paulis import first_qubits
-from hybrid.pbc.questions import SCALAR, Accepted, Question, draw_total, pose_bits
+from hybrid.pbc.questions import SCALAR, AllZero, Question, draw_total, pose_bits
 from hybrid.pbc.readout import Readout, simplify
 from hybrid.pbc.rotations import ROUNDING, compress, light_cone, measured_paulis, to_rotations
 from hybrid.targets import Observable, Outcome, resolve
@@ -48,7 +48,7 @@ def to_pbc(circuit: QuantumCircuit, target: Outcome | Callable[[str], bool]) -> 
     flat, name = flatten(circuit), f"the PBC of {circuit.name}"
     quantity = resolve(target, flat)
     if isinstance(quantity, Observable):  # An outcome that contradicts itself.
-        return PBC(0, [], _never, name=name)
+        return PBC(0, [], Postselected(0, chance=False), name=name)
     form = to_rotations(light_cone(flat, quantity), tolerance=ROUNDING)
     paulis, question = pose_bits(quantity, measured_paulis(form, quantity))
     measurement = simplify(form.rotations, paulis)
@@ -64,9 +64,15 @@ def to_pbc(circuit: QuantumCircuit, target: Outcome | Callable[[str], bool]) -> 
         width,
         [rotation.pauli for rotation in register.rotations[width:]],
         [first_qubits(register.basis(pauli), width) for pauli in measurement.paulis],
+        postselects=isinstance(question, AllZero),
     )
-    tosses = isinstance(question, Accepted) and len(measurement.readout.coins) > _FEW_COINS
-    output = (_RandomOutput if tosses else _Output)(measurement.readout, question)
+    output: Callable[[Outcomes], bool | float]
+    if rule.postselects:
+        _, chance = question.range(measurement.readout)
+        output = Postselected(len(rule.gadgets), as_output(chance))
+    else:
+        tosses = len(measurement.readout.coins) > _FEW_COINS
+        output = (_RandomOutput if tosses else _Output)(measurement.readout, question)
     steps = rule if rule.gadgets else [rule.label(pauli, ()) for pauli in rule.final]
     return PBC(len(register.rotations), steps, output, name=name)
 
@@ -76,17 +82,19 @@ class _Rule:
     """A gadget for each Pauli of `gadgets`, then the `final` measurements, on `width` data qubits.
 
     A data qubit starts in S^dagger|H>. On a gadget's qubit, -Y is to |H> what Z is to |T>.
+    A rule that `postselects` ends at the first final outcome of -1, which keeps its tree small.
     """
 
     width: int
     gadgets: Sequence[stim.PauliString]
     final: Sequence[stim.PauliString]
+    postselects: bool
 
     def __call__(self, outcomes: Outcomes) -> str | None:
         step, count = len(outcomes), len(self.gadgets)
         if step < count:
             return self.label(-self.gadgets[step], outcomes, own="Y")
-        if step - count < len(self.final):
+        if step - count < len(self.final) and not (self.postselects and -1 in outcomes[count:]):
             return self.label(self.final[step - count], outcomes[:count])
         return None
 
@@ -105,7 +113,7 @@ class _Rule:
 
 @dataclass(frozen=True, eq=False)
 class _Output:
-    """The probability of the target given the final outcomes, which is a bool if it can be."""
+    """The probability that a function accepts the bits, given the final outcomes."""
 
     readout: Readout
     question: Question
@@ -117,7 +125,7 @@ class _Output:
                 f"This output is a sum over 2^{len(self.readout.coins)} equally likely bit "
                 "strings, which is too many. hybrid.estimate draws from them instead."
             )
-        return bool(known[SCALAR]) if known[SCALAR] in (0, 1) else known[SCALAR]
+        return as_output(known[SCALAR])
 
     def _given(self, outcomes: Outcomes) -> Readout:
         final = outcomes[len(outcomes) - len(self.readout.device) :]
@@ -127,7 +135,3 @@ class _Output:
 class _RandomOutput(_Output):
     def draw(self, outcomes: Outcomes, shots: int, rng: np.random.Generator) -> int:
         return round(draw_total(self.question, self._given(outcomes), shots, rng))
-
-
-def _never(outcomes: Outcomes) -> bool:
-    return False

@@ -84,6 +84,17 @@ class RandomOutput(Protocol):
         """Toss fresh coins for each shot, and return how often the output is 1."""
 
 
+@dataclass(frozen=True)
+class Postselected:
+    """An output that is `chance` if every step but the first `free` gives +1, and else 0."""
+
+    free: int
+    chance: bool | float
+
+    def __call__(self, outcomes: Outcomes) -> bool | float:
+        return False if -1 in outcomes[self.free :] else self.chance
+
+
 def next_pauli(pbc: PBC, outcomes: Outcomes) -> stim.PauliString | None:
     """Return the signed Pauli that `pbc` measures after `outcomes`, or `None` if it has ended.
 
@@ -129,6 +140,11 @@ def acceptance(pbc: PBC, outcomes: Outcomes, rng: np.random.Generator | None = N
             f"[{signs(outcomes)}]. It must give a bool or a probability."
         )
     return float(value)
+
+
+def as_output(probability: float) -> bool | float:
+    """Return a probability as a PBC outputs it: as a bool if it is 0 or 1."""
+    return bool(probability) if probability in (0, 1) else probability
 
 
 def parse_pauli(label: object, num_qubits: int, *, where: str) -> stim.PauliString:

@@ -15,13 +15,14 @@ from hybrid.pbc.model import (
     PBC,
     Outcomes,
     acceptance,
+    as_output,
     next_pauli,
     parse_pauli,
     pauli_label,
     place,
     signs,
 )
-from hybrid.pbc.seeding import explore
+from hybrid.pbc.seeding import Node, explore, start
 
 _FORMAT, _VERSION = "hybrid-pbc", 1
 _MAX_NODES = 2**17
@@ -106,12 +107,15 @@ def pbc_to_json(pbc: PBC) -> str:
 
 
 def _tabulate(pbc: PBC) -> dict[str, str | bool | float]:
+    if not callable(pbc.measurements):  # Every path of a list forks at the same steps.
+        node, size = start(pbc), 1
+        while not node.ended:
+            node, size = node.follow(1), 2 * size + 1
+            if size >= _MAX_NODES:
+                raise _too_large(node)
     nodes = [node for node, _ in islice(explore(pbc), _MAX_NODES)]
     if len(nodes) == _MAX_NODES:
-        raise HybridError(
-            f"By step {len(nodes[-1].outcomes)}, the tree of {pbc.name} is too large to write. "
-            "Keep the circuit or the code that makes it instead."
-        )
+        raise _too_large(nodes[-1])
     entries: dict[str, str | bool | float] = {}
     for node in nodes:
         outcomes = node.outcomes
@@ -120,10 +124,16 @@ def _tabulate(pbc: PBC) -> dict[str, str | bool | float]:
             if (pauli := next_pauli(pbc, outcomes)) is not None:
                 entries[signs(outcomes)] = pauli_label(pauli)
             else:
-                value = acceptance(pbc, outcomes)
-                entries[signs(outcomes)] = bool(value) if value in (0, 1) else value
+                entries[signs(outcomes)] = as_output(acceptance(pbc, outcomes))
             outcomes = outcomes[:-1]
     return dict(sorted(entries.items()))
+
+
+def _too_large(node: Node) -> HybridError:
+    return HybridError(
+        f"By step {len(node.outcomes)}, the tree of {node.pbc.name} is too large to write. "
+        "Keep the circuit or the code that makes it instead."
+    )
 
 
 def _read_tree(num_qubits: Any, entries: Any, name: str) -> PBC:

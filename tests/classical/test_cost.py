@@ -1,15 +1,17 @@
 import math
 
+import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 
 import hybrid
 from benchmarks.workloads import random_clifford_t
-from hybrid.classical.cost import host_seconds, value_job
+from hybrid.classical.cost import counts_job, host_seconds, value_job
 from hybrid.classical.jobs import Crew
 from hybrid.classical.tender import Tender
 from hybrid.problems import pose
 from tests.classical.programs import random_circuit, random_pbc
+from tests.pbc.references import brute_force
 
 ZEROS = hybrid.Outcome("0" * 50)
 
@@ -59,3 +61,30 @@ def test_progress_adds_up_to_about_the_estimate(program, target, engine):
     priced.run(Crew(advance=steps.append))
     assert len(steps) > 1
     assert sum(steps) == pytest.approx(priced.seconds, rel=0.3)
+
+
+def postselecting(num_qubits):
+    """Return a PBC that measures a graph's stabilizers for as long as their signs alternate."""
+    edges = np.triu(np.random.default_rng(0).random((num_qubits, num_qubits)) < 0.5, 1)
+    letters = np.where(edges | edges.T, "Z", "I")
+    np.fill_diagonal(letters, "X")
+
+    def alternates(outcomes):
+        return all(outcome == (-1) ** step for step, outcome in enumerate(outcomes))
+
+    def rule(outcomes):
+        goes_on = len(outcomes) < num_qubits and alternates(outcomes)
+        return "".join(letters[len(outcomes)]) if goes_on else None
+
+    return hybrid.PBC(num_qubits, rule, alternates)
+
+
+def test_the_long_branch_of_a_rule_that_postselects_is_priced():
+    assert seconds(postselecting(120), None) > 86_400
+    small = postselecting(8)
+    assert hybrid.exact(small) == pytest.approx(brute_force(small), rel=1e-9, abs=0)
+
+
+def test_shots_do_not_pay_for_a_branch_that_they_never_reach():
+    job = counts_job(postselecting(120), 10, np.random.default_rng(0), Tender.of("auto", math.inf))
+    assert job.seconds < 86_400

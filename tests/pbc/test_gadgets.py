@@ -6,6 +6,7 @@ from qiskit import QuantumCircuit, transpile
 from qiskit.quantum_info import Pauli
 
 import hybrid
+from benchmarks.workloads import random_clifford_t
 from tests.oracles import true_value
 from tests.pbc.references import brute_force, exact_dynamic_value, histories, random_t_circuit
 
@@ -95,3 +96,20 @@ def test_refusals():
         hybrid.to_pbc(circuit, "Z")
     with pytest.raises(hybrid.HybridError, match="takes a QuantumCircuit"):
         hybrid.to_pbc("file.qasm", hybrid.Outcome("0"))
+
+
+@pytest.mark.parametrize(("width", "t_gates"), [(50, 20), (50, 40), (14, 18)])
+def test_the_pbc_of_an_outcome_is_not_summed_over_all_histories(width, t_gates):
+    circuit = random_clifford_t(width, t_gates, seed=t_gates)
+    outcome = hybrid.Outcome("0" * width)
+    truth = hybrid.exact(circuit, outcome)
+    assert truth > 0
+    assert hybrid.exact(hybrid.to_pbc(circuit, outcome)) == pytest.approx(truth, rel=1e-9, abs=0)
+
+
+def test_the_rule_of_an_outcome_ends_once_it_is_ruled_out():
+    pbc = hybrid.to_pbc(random_clifford_t(10, 14, seed=1), hybrid.Outcome("0" * 10))
+    ends = [outcomes[pbc.output.free :] for outcomes, _, _ in histories(pbc)]
+    assert pbc.output.free > 0
+    assert max(map(len, ends)) > 2
+    assert all(-1 not in final[:-1] for final in ends)
