@@ -3,10 +3,15 @@
 They avoid `fastmath`, with which a fresh and a cached kernel can round differently.
 """
 
+from threading import Lock
+
 import numpy as np
 from numba import njit
+from threadpoolctl import ThreadpoolController
 
 from hybrid.arrays import Complexes, Floats, Ints
+
+_BLAS, _BLAS_LOCK = ThreadpoolController(), Lock()
 
 
 @njit(cache=True, nogil=True)
@@ -54,6 +59,17 @@ def child_norms(vectors: Complexes, operators: Complexes, qubit: int) -> Floats:
                 total += a.real**2 + a.imag**2 + b.real**2 + b.imag**2
             squares[row, term] = total
     return np.sqrt(squares)
+
+
+def overlaps(bras: Complexes, kets: Complexes) -> Complexes:
+    """Return <bras[a]|kets[b]> at [a, b], overwriting `bras`.
+
+    It uses one thread. On these flat matrices a second gains little, costs a hundredfold when the
+    machine is busy, and would make the rounding depend on the number of cores.
+    """
+    with _BLAS_LOCK, _BLAS.limit(limits=1, user_api="blas"):
+        products: Complexes = np.conjugate(bras, out=bras) @ kets.T
+    return products
 
 
 def pauli_masks(letters: Ints) -> tuple[Complexes, Ints, Ints]:

@@ -15,7 +15,7 @@ from hybrid.arrays import Bools, Complexes, Floats, Ints
 from hybrid.bits import distinct_rows
 from hybrid.experiments import Scores
 from hybrid.sparse.bystanders import Bystander
-from hybrid.sparse.kernels import apply_paulis, pauli_masks
+from hybrid.sparse.kernels import apply_paulis, overlaps, pauli_masks
 from hybrid.targets import Pattern
 
 Couplings = Callable[[Ints, Ints], Complexes]
@@ -77,12 +77,9 @@ class _OperatorReadout(Readout):
         return np.stack(columns, axis=-1)
 
     def gram(self, vectors: Complexes) -> Complexes:
-        def coupled(column: int) -> Complexes:
-            images = self._apply(vectors, column)
-            return np.conjugate(images, out=images) @ vectors.T
-
         # Each O_c is Hermitian, so <O v_a|v_b> is the coupling, and no third stack is needed.
-        return np.stack([coupled(column) for column in range(len(self.known))], axis=-1)
+        columns = [overlaps(self._apply(vectors, c), vectors) for c in range(len(self.known))]
+        return np.stack(columns, axis=-1)
 
     def couplings(self, vectors: Complexes) -> Couplings:
         gram = self.gram(vectors)
