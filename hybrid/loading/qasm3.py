@@ -6,10 +6,10 @@ from typing import Any
 import openqasm3
 from openqasm3.parser import QASM3ParsingError
 from qiskit import QuantumCircuit
-from qiskit_qasm3_import.converter import ConvertVisitor
 from qiskit_qasm3_import.state import State
 
 from hybrid.errors import HybridError
+from hybrid.loading.importer import Importer
 from hybrid.loading.source import Source
 
 
@@ -22,7 +22,7 @@ def read_qasm3(source: Source) -> QuantumCircuit:
     return _Converter(source).convert(program).circuit
 
 
-class _Converter(ConvertVisitor):
+class _Converter(Importer):
     """Blames whatever goes wrong on the statement that is being converted."""
 
     def __init__(self, source: Source) -> None:

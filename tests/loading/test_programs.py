@@ -136,6 +136,12 @@ def test_openqasm_3_divides_integers_as_integers(load, angle, value):
     assert Operator(circuit) == Operator(library.RXGate(value))
 
 
+def test_openqasm_3_binds_angles_as_declared_with_either_parser(load):
+    text = f"{HEAD3}qubit[1] q; gate g(theta, phi, lam) a {{ U(theta, phi, lam) a; }}"
+    for call in ("g(1, 2, 3) q[0];", "inv @ g(-1, -3, -2) q[0];"):
+        assert Operator(load(text + call)).equiv(library.UGate(1, 2, 3))
+
+
 def test_openqasm_3_inputs_are_parameters(load):
     circuit = QuantumCircuit(1)
     circuit.rx(Parameter("angle_0"), 0)

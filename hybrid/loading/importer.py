@@ -1,0 +1,65 @@
+"""Qiskit's OpenQASM 3 importer, mended where it silently builds another circuit than the file's."""
+
+from functools import partial
+from typing import Any
+
+from openqasm3 import ast
+from qiskit import QuantumCircuit
+from qiskit.circuit import Gate
+from qiskit_qasm3_import.converter import ConvertVisitor
+from qiskit_qasm3_import.expression import ValueResolver
+from qiskit_qasm3_import.state import State
+
+
+class Importer(ConvertVisitor):
+    """Turns a parsed program into a circuit."""
+
+    def _define_gate(
+        self, name: str, builder: Any, angles: int, qubits: int, node: Any, context: State
+    ) -> Any:
+        """Bind a gate's angles in the order of its declaration. Qiskit sorts them by name."""
+        if isinstance(node, ast.QuantumGateDefinition):
+            names = [argument.name for argument in node.arguments]
+            builder = partial(_gate, name, builder._definition, names)
+        return super()._define_gate(name, builder, angles, qubits, node, context)
+
+    def _apply_gate_modifier(self, modifier: Any, gate: Gate, context: State) -> Any:
+        """Control a gate by its definition. Qiskit takes any gate of a standard name for that."""
+        if modifier.modifier in (ast.GateModifierName.ctrl, ast.GateModifierName.negctrl):
+            gate = _renamed(gate)
+        return super()._apply_gate_modifier(modifier, gate, context)
+
+    def _resolve_generic(self, node: Any, context: State, strict: bool) -> Any:
+        """Evaluate an expression. A range on its own is a loop's, and indexes nothing."""
+        resolver = ValueResolver if isinstance(node, ast.RangeDefinition) else _Indexer
+        return resolver(context, strict).resolve(node)
+
+
+class _Indexer(ValueResolver):
+    """Keeps q[1:-1] and q[2:-1:0] whole. One step past their ends, a Python slice wraps round."""
+
+    def visit_RangeDefinition(self, node: ast.RangeDefinition) -> Any:
+        span, kind = super().visit_RangeDefinition(node)
+        wraps = span.stop == (0 if (span.step or 1) > 0 else -1)
+        return slice(span.start, None if wraps else span.stop, span.step), kind
+
+
+def _gate(name: str, body: QuantumCircuit, names: list[str], *angles: Any) -> Gate:
+    if len(angles) != len(names):
+        raise ValueError(f"the gate {name!r} takes {len(names)} angles, not {len(angles)}")
+    values = dict(zip(names, angles, strict=True))
+    gate = Gate(name, body.num_qubits, list(angles))
+    gate.definition = body.assign_parameters({it: values[it.name] for it in body.parameters})
+    return gate
+
+
+def _renamed(gate: Gate) -> Gate:
+    """Return `gate` with a name that Qiskit does not know, for each of the file's gates in it."""
+    if type(gate) is not Gate:
+        return gate
+    body = gate.definition.copy_empty_like()
+    for instruction in gate.definition.data:
+        body.append(_renamed(instruction.operation), instruction.qubits)
+    result = Gate(f"{gate.name}_own", gate.num_qubits, gate.params)
+    result.definition = body
+    return result
