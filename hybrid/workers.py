@@ -15,6 +15,8 @@ Result = TypeVar("Result")
 
 # Calls in flight for each worker thread: one that runs, and one that hides the latency.
 _DEPTH = 2
+# A terminal sends Ctrl-C to local workers too, and each would print a traceback.
+_IGNORE_CTRL_C = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
 
 
 def ordered_map(
@@ -51,7 +53,13 @@ def open_cluster(address: str | None) -> Iterator[Any]:
     distributed = import_extra("distributed", extra="cluster", purpose="A cluster")
     try:
         if address == "local":
-            client = distributed.Client(threads_per_worker=1, dashboard_address=None)
+            client = distributed.Client(
+                threads_per_worker=1,
+                # Without a free port of its own, a second cluster on this machine warns.
+                dashboard_address="127.0.0.1:0",
+                scheduler_kwargs={"dashboard": False},
+                preload=[_IGNORE_CTRL_C],
+            )
         else:
             client = distributed.Client(address)
     except (OSError, ValueError) as error:

@@ -183,6 +183,12 @@ def test_the_command_line_starts_or_joins_a_cluster(client, tmp_path, capsys, mo
     assert values[0] == values[1]
 
 
+def test_the_workers_of_a_local_cluster_leave_ctrl_c_to_the_command(monkeypatch):
+    monkeypatch.setattr("distributed.deploy.local.CPU_COUNT", 1)
+    with open_cluster("local") as local:
+        assert set(local.run(signal.getsignal, signal.SIGINT).values()) == {signal.SIG_IGN}
+
+
 def test_an_address_with_no_scheduler_is_refused():
     with socket.socket() as unused, dask.config.set({"distributed.comm.timeouts.connect": "0.2s"}):
         unused.bind(("127.0.0.1", 0))

@@ -29,12 +29,14 @@ def estimate(
     Prints the target's value with a guaranteed interval or, with no target, the likely outcomes.
     Qubit and bit 0 are rightmost. The exit status is 1 if the run stops early.
     """
+    from hybrid.execution.notes import QUEUED
+
     made = _plan(question, bits, device, planning)
     options = asdict(running) | hardware.keywords(device.max_shots)
     with open_cluster(cluster) as executor:
         result = made.run(executor=executor, progress=True, **options)
     show(result, as_json=as_json)
-    if not (result.complete or hardware.detach):
+    if not (result.complete or any(note.startswith(QUEUED) for note in result.notes)):
         raise Exit(1)
 
 

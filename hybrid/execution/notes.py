@@ -5,10 +5,13 @@ from collections.abc import Iterator
 from hybrid.execution.options import RunOptions
 from hybrid.execution.session import Session
 
+# How the first note of a run begins if it detached, as opposed to being stopped.
+QUEUED = "Jobs are queued."
+
 
 def shortfall(session: Session, shots: int) -> str:
     """Say why only `shots` came back, and how to get the rest."""
-    cause = "Jobs are queued." if session.stop is None else str(session.stop) or "Interrupted."
+    cause = QUEUED if session.stop is None else str(session.stop) or "Interrupted."
     cure = (
         "Run the same call again for the rest."
         if session.setup.checkpoint

@@ -4,6 +4,7 @@ import io
 import json
 import sqlite3
 import sys
+import warnings
 from contextlib import closing
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from qiskit.primitives import BackendSamplerV2
 
 import hybrid
 from hybrid.cli import main
+from hybrid.execution.bundles import Bundle
 from hybrid.execution.inspection import cancel, status
 from tests.backends.service import active_qubits
 from tests.execution.problems import TARGET, adaptive_pbc, chain, estimate
@@ -255,3 +257,17 @@ def test_the_command_line_from_submission_to_result(service, capsys):
     assert all("delay" in it.count_ops() and len(active_qubits(it)) <= 3 for it in circuits)
     assert json.loads(command("status run.sqlite --json"))["results"][0]["value"] == result["value"]
     assert "sampler options" in command(run.replace("XY4", "XX"), 2)
+
+
+def test_detaching_does_not_hide_that_a_run_was_stopped(tmp_path, monkeypatch, capsys):
+    update = Bundle.update
+
+    def interrupted(self, job):
+        update(self, job)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Bundle, "update", interrupted)
+    qasm2.dump(chain(), tmp_path / "chain.qasm")
+    with pytest.raises(SystemExit, match="1"), warnings.catch_warnings(action="default"):
+        main(f"estimate {tmp_path / 'chain.qasm'} --qubits 3 --detach --json".split())
+    assert not json.loads(capsys.readouterr().out)["complete"]
