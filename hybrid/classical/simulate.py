@@ -114,4 +114,5 @@ def _cure(job: Job[Any], tender: Tender) -> str:
 
 def _duration(seconds: float) -> str:
     amount, unit = (seconds / _YEAR, "year") if seconds >= _YEAR else (seconds / _DAY, "day")
-    return f"{amount:.2g} {unit}{'s' * (amount != 1)}"
+    digits = f"{amount:.3g}"
+    return f"{digits} {unit}{'s' * (digits != '1')}"

@@ -13,6 +13,7 @@ import hybrid
 from benchmarks.classical_workloads import hidden_shift
 from benchmarks.workloads import random_clifford_t
 from hybrid.classical import cost, jobs
+from hybrid.classical.rank.engine import RankEngine
 from tests.classical.programs import (
     fit,
     pbc_distribution,
@@ -174,6 +175,20 @@ def test_samples_of_pbcs_fit(engine, width, adaptive):
         for outcomes, probability in pbc_distribution(pbc).items()
     }
     assert fit(hybrid.sample(pbc, 20_000, engine, seed=7), expected) > 1e-3
+
+
+@pytest.mark.parametrize("barred", ["_by_marginals", "_by_amplitudes"])
+@pytest.mark.parametrize("width", [3, 5, 12])
+def test_samples_of_adaptive_pbcs_fit_by_either_way(width, barred, monkeypatch):
+    monkeypatch.setattr(RankEngine, barred, lambda *_: jobs.impossible("the other way"))
+    test_samples_of_pbcs_fit("stabilizer-rank", width, adaptive=True)
+
+
+def test_few_adaptive_steps_on_many_qubits_are_sampled():
+    tree = {(): "X" * 200, (1,): "Z" * 199 + "I", (-1,): "X" * 198 + "II"}
+    counts = hybrid.sample(hybrid.PBC(200, tree.get, any), 8000, seed=1)
+    # After -1, the second step reads minus XX on the first two qubits, whose mean is 1/2.
+    assert fit(counts, {"00": 1 / 4, "10": 1 / 4, "01": 1 / 8, "11": 3 / 8}) > 1e-3
 
 
 @pytest.mark.parametrize(

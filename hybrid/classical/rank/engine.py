@@ -109,24 +109,38 @@ class RankEngine:
 
     def tree(self, survey: Survey, budget: float) -> Job[Leaves]:
         """Return the job of a marginal at each node."""
+        return self._by_marginals(survey, 1, None, budget)
+
+    def tree_samples(
+        self, survey: Survey, shots: int, rng: np.random.Generator, budget: float
+    ) -> Job[Leaves]:
+        """Return the job of following marginals, or else amplitudes if that is cheaper."""
+        job = self._by_marginals(survey, shots, rng, budget)
+        return cheapest([job, self._by_amplitudes(survey, shots, rng, min(budget, job.seconds))])
+
+    def _by_marginals(
+        self, survey: Survey, weight: int, rng: np.random.Generator | None, budget: float
+    ) -> Job[Leaves]:
+        """Take a marginal at each node, or with `rng` at each that any of `weight` shots reach."""
         seconds = 0.0
-        for steps, nodes in _levels(survey):
-            readout = Readout.of_steps(steps)
+        for steps, width in _levels(survey):
+            readout, nodes = Readout.of_steps(steps), width if rng is None else min(width, weight)
             seconds += nodes * setup_seconds(readout)
             if seconds > budget:
                 break
             seconds += nodes * Law(readout, self.ways).seconds(2)
 
         def run(crew: Crew) -> Leaves:
-            root = _Prefix(Paulis.of([], survey.pbc.num_qubits), 1, self.ways, crew.quiet())
+            steps = Paulis.of([], survey.pbc.num_qubits)
+            root = _Prefix(steps, weight, rng, self.ways, crew.quiet())
             return leaves(survey.pbc, root, seconds, crew)
 
         return Job(seconds, run)
 
-    def tree_samples(
+    def _by_amplitudes(
         self, survey: Survey, shots: int, rng: np.random.Generator, budget: float
     ) -> Job[Leaves]:
-        """Return the job of an amplitude or two for each shot and step."""
+        """Take an amplitude or two for each shot and step."""
         seconds = 0.0
         for steps, width in _levels(survey):
             readout, nodes = full_readout(steps), min(width, shots)
@@ -146,10 +160,15 @@ class RankEngine:
 
 @dataclass(frozen=True, eq=False)
 class _Prefix:
-    """The steps of a PBC so far, signed so that each has read +1, and the chance of that."""
+    """The steps of a PBC so far, signed so that each has read +1.
+
+    Attributes:
+        weight: The chance of that or, given `rng`, the number of shots that have read so.
+    """
 
     steps: Paulis
     weight: float
+    rng: np.random.Generator | None
     ways: Ways
     crew: Crew
 
@@ -157,7 +176,12 @@ class _Prefix:
         both = [self.steps + Paulis.of([signed], len(pauli)) for signed in (pauli, -pauli)]
         bits = np.zeros((2, len(both[0])), dtype=bool)
         bits[1, -1] = True
-        weights = 2 ** Law(Readout.of_steps(both[0]), self.ways).logs(bits, self.crew)
+        logs = Law(Readout.of_steps(both[0]), self.ways).logs(bits, self.crew)
+        if self.rng is None:
+            weights = 2**logs
+        else:
+            chances = 2 ** (logs - np.logaddexp2(*logs))
+            weights = self.rng.multinomial(int(self.weight), chances).astype(float)
         return [
             (outcome, replace(self, steps=steps, weight=float(weight)))
             for outcome, steps, weight in zip((1, -1), both, weights, strict=True)
