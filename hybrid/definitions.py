@@ -7,6 +7,7 @@ from qiskit.circuit import (
     BreakLoopOp,
     ContinueLoopOp,
     ControlFlowOp,
+    Gate,
     IfElseOp,
     Operation,
     Store,
@@ -48,7 +49,7 @@ def _synthesise(operation: Operation) -> QuantumCircuit:
     if isinstance(operation, AnnotatedOperation):
         from qiskit.transpiler.passes import HighLevelSynthesis
 
-        return HighLevelSynthesis(qubits_initially_zero=False)(alone(operation))
+        return HighLevelSynthesis(qubits_initially_zero=False)(alone(renamed(operation)))
     if isinstance(operation, UnitaryGate):
         _check_width(operation, MAX_MATRIX_QUBITS, "a matrix")
     is_state = isinstance(operation, Initialize | StatePreparation)
@@ -84,6 +85,30 @@ def _check_width(operation: Operation, limit: int, form: str) -> None:
             f"gives {operation.name!r} as {form} on {operation.num_qubits} qubits, over the "
             f"limit of {limit}. Write it as gates."
         )
+
+
+def renamed(operation: Operation) -> Operation:
+    """Return `operation` with a name that Qiskit does not know, for each custom gate in it.
+
+    When Qiskit adds a control, it takes any gate of a standard name for the standard gate.
+    """
+    if isinstance(operation, AnnotatedOperation):
+        return AnnotatedOperation(renamed(operation.base_op), operation.modifiers)
+    if not _is_custom(operation) or operation.definition is None:
+        return operation
+    body = operation.definition.copy_empty_like()
+    for instruction in operation.definition.data:
+        body.append(renamed(instruction.operation), instruction.qubits)
+    gate = Gate(f"{operation.name}_own", operation.num_qubits, list(body.parameters))
+    gate.definition = body
+    return gate
+
+
+def _is_custom(operation: Operation) -> bool:
+    """Tell a user's gate, or one from a file, from those of Qiskit's library."""
+    return isinstance(operation, Gate) and not operation.base_class.__module__.startswith(
+        "qiskit.circuit.library"
+    )
 
 
 def alone(operation: Operation) -> QuantumCircuit:

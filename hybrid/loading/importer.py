@@ -10,6 +10,8 @@ from qiskit_qasm3_import.converter import ConvertVisitor
 from qiskit_qasm3_import.expression import ValueResolver
 from qiskit_qasm3_import.state import State
 
+from hybrid.definitions import renamed
+
 
 class Importer(ConvertVisitor):
     """Turns a parsed program into a circuit."""
@@ -26,7 +28,7 @@ class Importer(ConvertVisitor):
     def _apply_gate_modifier(self, modifier: Any, gate: Gate, context: State) -> Any:
         """Control a gate by its definition. Qiskit takes any gate of a standard name for that."""
         if modifier.modifier in (ast.GateModifierName.ctrl, ast.GateModifierName.negctrl):
-            gate = _renamed(gate)
+            gate = renamed(gate)
         return super()._apply_gate_modifier(modifier, gate, context)
 
     def _resolve_generic(self, node: Any, context: State, strict: bool) -> Any:
@@ -51,15 +53,3 @@ def _gate(name: str, body: QuantumCircuit, names: list[str], *angles: Any) -> Ga
     gate = Gate(name, body.num_qubits, list(angles))
     gate.definition = body.assign_parameters({it: values[it.name] for it in body.parameters})
     return gate
-
-
-def _renamed(gate: Gate) -> Gate:
-    """Return `gate` with a name that Qiskit does not know, for each of the file's gates in it."""
-    if type(gate) is not Gate:
-        return gate
-    body = gate.definition.copy_empty_like()
-    for instruction in gate.definition.data:
-        body.append(_renamed(instruction.operation), instruction.qubits)
-    result = Gate(f"{gate.name}_own", gate.num_qubits, gate.params)
-    result.definition = body
-    return result
