@@ -22,7 +22,7 @@ from backends.pubs import sample
 from backends.templates import final_measurements, remembered
 
 # Aer copies the circuit for each row, and returns a table for each. These bound both in a job.
-_MAX_GATES, _MAX_AMPLITUDES = 2**17, 2**22
+_MAX_GATES, _MAX_AMPLITUDES = 2**15, 2**22
 # Updates of an amplitude below which threads cost more than they save, on a busy machine far more.
 _WORTH_THREADS = 2**22
 # With more measurements than this, shots part ways early and branching is slower than none.

@@ -71,7 +71,7 @@ def compilation() -> list[dict]:
 
 
 def hopeless() -> list[dict]:
-    """Pricing where the route is hopeless: linked_blocks(7, 4), then 20,000 arbitrary rotations"""
+    """Pricing where the route is hopeless: linked_blocks(7, 8), then 20,000 arbitrary rotations"""
     from hybrid.pbc.route import expand
     from hybrid.problems import pose
 
@@ -84,13 +84,13 @@ def hopeless() -> list[dict]:
 
     def refuse(problem, qubits):
         try:
-            expand(problem.program, problem.quantity, qubits=qubits, max_gamma=1e4)
+            expand(problem.program, problem.quantity, qubits=qubits)
         except hybrid.HybridError as error:
             return error
         raise AssertionError("The route was expected to give up.")
 
     figures = []
-    for circuit, qubits in ((linked_blocks(7, 4, seed=4), 8), (brickwork, 990)):
+    for circuit, qubits in ((linked_blocks(7, 8, seed=8), 8), (brickwork, 990)):
         reason, seconds = timed(refuse, pose(circuit, "Z" * circuit.num_qubits), qubits)
         figures.append({"seconds": seconds, "summary": str(reason)})
     return figures

@@ -107,7 +107,7 @@ class _Bet:
         reach = np.maximum(guess - strata.low, strata.high - guess)
         lever = reach * strata.weight / allocation.shots
         quadratic = float(strata.weight**2 @ (expected / allocation.shots))
-        highest = min(0.9 / float(lever.max()), goal / quadratic)
+        highest = min(0.9 / float(lever.max()), goal / quadratic if quadratic else math.inf)
 
         def at(stake: float) -> _Bet:
             return cls(stake, guess, (-np.log1p(-stake * lever) - stake * lever) / reach**2)

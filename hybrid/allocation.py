@@ -15,6 +15,7 @@ from hybrid.experiments import Expansion
 _HEAVY = 8
 # No run is this long, and counts beyond it are not exact in floating point.
 _COUNTABLE = 2**50
+_LARGEST_GAMMA = 1e100
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,11 +44,13 @@ class Strata:
 
     def half_width(self, shots: Floats | Ints, *, confidence: float, distribution: bool) -> float:
         """Return the sampling error of sum(weight * mean score), with these shots per stratum."""
-        squares = np.divide(self.weight**2, shots, out=np.zeros(len(shots)), where=shots > 0)
+        # In units of the largest weight, whose square could otherwise underflow.
+        unit = float(self.weight.max())
+        squares = (self.weight / unit) ** 2 / np.where(shots > 0, shots, np.inf)
         ranges = float(squares @ (self.high - self.low) ** 2)
         if distribution:
-            return simultaneous(ranges, float(squares.sum()), confidence=confidence)
-        return hoeffding(ranges, confidence=confidence)
+            return unit * simultaneous(ranges, float(squares.sum()), confidence=confidence)
+        return unit * hoeffding(ranges, confidence=confidence)
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +105,8 @@ def allocate(expansion: Expansion, shots: int, spread: Floats | None = None) -> 
 
 def shots_for(expansion: Expansion, accuracy: Accuracy) -> int:
     """Return the shots with which `allocate` meets `accuracy`."""
+    if not expansion.gamma < _LARGEST_GAMMA:
+        raise DoesNotFitError(f"Its gamma is {expansion.gamma:.3g}, too large to work with.")
     if accuracy.epsilon is None:
         return (accuracy.shots or 0) if expansion.families else 0
     epsilon = accuracy.epsilon - expansion.slack
@@ -115,7 +120,7 @@ def shots_for(expansion: Expansion, accuracy: Accuracy) -> int:
     ratio = half_width_for(expansion, None, accuracy.confidence) / epsilon
     if not ratio < 1e150:
         raise DoesNotFitError("Its gamma is beyond any number of shots.")
-    shots = math.ceil(ratio**2)
+    shots = max(math.ceil(ratio**2), 1)
     while shots < _COUNTABLE:
         excess = half_width_for(expansion, shots, accuracy.confidence) / epsilon
         if excess <= 1:

@@ -14,7 +14,8 @@ from qiskit.circuit import (
     SwitchCaseOp,
 )
 from qiskit.circuit.library import Initialize, StatePreparation, UnitaryGate
-from qiskit.quantum_info import Clifford
+from qiskit.exceptions import QiskitError
+from qiskit.quantum_info import Clifford, Operator
 
 from hybrid.errors import HybridError
 from hybrid.limits import MAX_MATRIX_QUBITS, MAX_STATE_QUBITS
@@ -52,6 +53,8 @@ def _synthesise(operation: Operation) -> QuantumCircuit:
         return HighLevelSynthesis(qubits_initially_zero=False)(alone(renamed(operation)))
     if isinstance(operation, UnitaryGate):
         _check_width(operation, MAX_MATRIX_QUBITS, "a matrix")
+        if (clifford := _as_clifford(operation)) is not None:
+            return clifford.to_circuit()
     is_state = isinstance(operation, Initialize | StatePreparation)
     if is_state and len(operation.params) == 2**operation.num_qubits:
         _check_width(operation, MAX_STATE_QUBITS, "amplitudes")
@@ -64,6 +67,16 @@ def _synthesise(operation: Operation) -> QuantumCircuit:
         f"has an instruction {operation.name!r} with neither a definition nor a matrix. "
         "Define it in terms of gates, or remove it."
     )
+
+
+def _as_clifford(gate: UnitaryGate) -> Clifford | None:
+    """Recognise a Clifford, which general synthesis would scatter into arbitrary angles."""
+    try:
+        clifford = Clifford.from_matrix(gate.to_matrix())
+    except QiskitError:
+        return None
+    # Qiskit's own test is loose enough to pass a small rotation.
+    return clifford if clifford.to_operator().equiv(Operator(gate), rtol=0, atol=1e-12) else None
 
 
 def _refuse_classical(operation: Operation) -> None:

@@ -13,3 +13,5 @@ MAX_ANGLE_CHARACTERS = 10_000
 MAX_MATRIX_QUBITS = 8
 MAX_STATE_QUBITS = 14
 MAX_PAULI_LETTERS = 100_000_000
+# The size of an observable's coefficients. Parts of the planner work in single precision.
+MAX_COEFFICIENT = 1e18

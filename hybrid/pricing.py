@@ -12,8 +12,6 @@ from hybrid.experiments import Expansion
 from hybrid.problems import Problem
 
 DEFAULT_BUDGET = 10**8
-# The second route is priced exactly only while its gamma is within this factor of the first's.
-_HOPELESS = 1e4
 # Where the host draws outcomes itself, this half-width takes it some millions of them.
 _FINEST_HOST_DRAWS = 0.002
 # Routes are compared at this accuracy when the user fixes the shots.
@@ -38,14 +36,16 @@ def choose(
     """
     prices: dict[str, Price] = {}
     offers: list[Expansion] = []
-    for method in ("sparse", "pbc") if problem.method == "auto" else (problem.method,):
-        ceiling = _HOPELESS * max(offers[0].gamma, 1) if offers else math.inf
+    for method in ("pbc", "sparse") if problem.method == "auto" else (problem.method,):
+        # Nothing beats an answer with no shots, so a rough price will do beside one.
+        beaten = any(not offer.families for offer in offers)
         try:
-            expansion = _expand(problem, method, qubits, accuracy, ceiling, quick)
-            prices[method] = Price(expansion.gamma, most_shots(expansion, accuracy))
-            offers.append(expansion)
+            expansion = _expand(problem, method, qubits, accuracy, quick or beaten)
+            prices = {method: Price(expansion.gamma, most_shots(expansion, accuracy)), **prices}
+            # Between equal prices the sparse route wins, as it keeps the user's own gates.
+            offers.insert(0, expansion)
         except DoesNotFitError as error:
-            prices[method] = Price(reason=str(error))
+            prices = {method: Price(reason=str(error)), **prices}
     if not offers:
         reasons = " ".join(f"Route '{method}': {price.reason}" for method, price in prices.items())
         raise DoesNotFitError(f"{problem.name} does not fit on {_count(qubits)}. {reasons}")
@@ -107,7 +107,7 @@ def _shots_at_yardstick(expansion: Expansion) -> float:
 
 
 def _expand(
-    problem: Problem, method: str, qubits: int, accuracy: Accuracy, max_gamma: float, quick: bool
+    problem: Problem, method: str, qubits: int, accuracy: Accuracy, quick: bool
 ) -> Expansion:
     if method == "pbc":
         from hybrid.pbc import route as pbc
@@ -119,7 +119,6 @@ def _expand(
             problem.program,
             problem.quantity,
             qubits=qubits,
-            max_gamma=max_gamma,
             max_slack=max(0.99 * wanted, _FINEST_HOST_DRAWS),
         )
     from hybrid.sparse import route as sparse

@@ -12,6 +12,7 @@ from qiskit.quantum_info import Pauli, SparseObservable, SparsePauliOp
 from hybrid.arrays import Bools
 from hybrid.circuits import FlatCircuit
 from hybrid.errors import HybridError
+from hybrid.limits import MAX_COEFFICIENT
 
 
 @dataclass(frozen=True)
@@ -147,8 +148,11 @@ def _observable(
         coefficients = operator.coeffs.astype(complex)
     except (TypeError, RuntimeError) as error:
         raise HybridError("The observable has unbound parameters. Bind them first.") from error
-    if not np.isfinite(coefficients).all():
-        raise HybridError("The observable has a coefficient that is not a finite number.")
+    if not (np.abs(coefficients) < MAX_COEFFICIENT).all():
+        raise HybridError(
+            "The observable has a coefficient that is too large, or not a finite number. "
+            f"Scale it to below {MAX_COEFFICIENT:g}."
+        )
     operator = SparsePauliOp(operator.paulis, coefficients).simplify(atol=0, rtol=0)
     if np.abs(operator.coeffs.imag).max() > 1e-10 * np.abs(coefficients).max():
         raise HybridError("The observable is not Hermitian: its coefficients must be real.")

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
-from qiskit.quantum_info import Pauli, SparsePauliOp
+from qiskit.quantum_info import Operator, Pauli, SparsePauliOp, random_clifford
 
 import hybrid
 from benchmarks.workloads import linked_blocks, random_clifford_t
@@ -138,6 +138,7 @@ def test_a_host_over_the_memory_limit_is_refused_with_the_width_that_fits():
         ({"seed": -1}, "seed must"),
         ({"method": "pbc", "keep_sparse": True}, "keep_sparse"),
         ({"target": None}, "needs a target"),
+        ({"target": SparsePauliOp(PARITY, 1e200), "shots": 10}, "too large"),
         ({"target": "ZZ"}, "2 qubits, but .* has 8"),
         ({"target": "01010101"}, "not a Pauli label"),
         ({"target": "iZZZZZZZZ"}, "not Hermitian"),
@@ -176,3 +177,33 @@ def test_a_tree_too_large_for_the_backend_is_refused_with_its_step():
     pbc = hybrid.PBC(12, rule, lambda outcomes: sum(outcomes) > 0)
     with pytest.raises(hybrid.HybridError, match=r"By step \d+.*live processor"):
         hybrid.estimate(pbc, qubits=12, backend=RecordingSampler())
+
+
+def test_a_hopeless_split_is_refused_with_a_width_that_really_fits():
+    circuit = random_clifford_t(30, 120, seed=1)
+    with pytest.raises(hybrid.HybridError, match=r"too many.*It fits on 30 qubits"):
+        hybrid.plan(circuit, "Z" * 30, qubits=10)
+
+
+@pytest.mark.parametrize("bound", ["hoeffding", "adaptive"])
+def test_a_tiny_observable_keeps_its_interval(bound):
+    tiny, truth = SparsePauliOp(PARITY, 1e-200), 1e-200 * true_value(CIRCUIT, PARITY)
+    result = hybrid.estimate(CIRCUIT, tiny, qubits=5, shots=1000, bound=bound, seed=0)
+    assert abs(result.value - truth) <= result.epsilon < 3e-201
+
+
+def test_a_device_may_be_as_wide_as_you_like():
+    assert hybrid.plan(CIRCUIT, SparsePauliOp([PARITY, "X" * 8]), qubits=10**30).device_qubits == 8
+
+
+def test_a_clifford_given_as_a_matrix_needs_no_device_but_a_near_one_does():
+    clifford, nudge = random_clifford(3, seed=1), QuantumCircuit(3)
+    stabilizer = clifford.to_labels(mode="S")[0].lstrip("+")
+    plans = []
+    for angle in (0, 1e-6):
+        nudge.rx(angle, 0)
+        circuit = QuantumCircuit(3)
+        circuit.unitary(Operator(nudge).compose(clifford.to_operator()), range(3))
+        plans.append(hybrid.plan(circuit, stabilizer, qubits=3))
+    assert (plans[0].shots, plans[0].run().value) == (0, 1)
+    assert plans[1].shots > 0

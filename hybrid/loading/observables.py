@@ -1,6 +1,7 @@
 """Read a Hamiltonian, as typed on a command line or kept in a file."""
 
 import json
+import math
 import re
 from collections.abc import Iterator
 
@@ -81,7 +82,9 @@ def _terms(line: str, num_qubits: int) -> Iterator[tuple[str, float]]:
             raise HybridError(f"cannot read '{excerpt(line[position:], 40)}'. {_EXAMPLE}")
         sign = (-1) ** (term["signs"] or "").count("-")
         label = term["label"] or _label(term["factors"], num_qubits)
-        yield label, sign * float(term["number"] or 1)
+        if math.isinf(coefficient := float(term["number"] or 1)):
+            raise HybridError("A coefficient is not a finite number.")
+        yield label, sign * coefficient
         position = term.end()
 
 

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from math import ceil, inf, log
+from math import ceil, log
 
 import numpy as np
 
@@ -34,20 +34,18 @@ def expand(
     quantity: Quantity | None,
     *,
     qubits: int,
-    max_gamma: float = inf,
     max_slack: float = 0.01,
 ) -> Expansion:
     """Rewrite the value of `quantity`, or the output of a PBC, as experiments on `qubits` qubits.
 
     Args:
-        max_gamma: A positive price; give up as soon as this route's is seen to be higher.
         max_slack: The half-width to reach when a function's value needs no device, but has too
             many outcomes to sum over, so that the host draws them.
 
     Raises:
         DoesNotFitError: If the route cannot serve, or only at a hopeless price.
     """
-    max_gamma = min(max_gamma, _HOPELESS * max(_magnitude(quantity), 1))
+    max_gamma = _HOPELESS * max(_magnitude(quantity), 1)
     shares, gamma = [], 0.0
     for share in _shares(program, quantity, qubits, max_gamma, max_slack):
         shares.append(share)

@@ -14,7 +14,8 @@ from hybrid.sparse.kernels import child_norms, children, evolve
 
 Labels = NDArray[np.int8]
 _FREE = -1
-_HOPELESS_MASS = 1e30
+# Gamma is about the square of the mass, so no budget pays for this much.
+_HOPELESS_MASS = 1e9
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +129,10 @@ def explore(host: Host, limit: int, *, whole: bool = False) -> tuple[Branches, C
     with np.errstate(over="ignore"):
         ahead = np.append(np.cumprod([cut.norms.sum() for cut in cuts][::-1])[::-1], 1.0)
     labels, norms, lost = np.full((1, len(cuts)), _FREE, dtype=np.int8), np.ones(1), 0.0
+    hopeless = DoesNotFitError(f"The cheapest split cuts {len(cuts)} gates: too many.")
     if not limit:
+        if ahead[0] > _HOPELESS_MASS:
+            raise hopeless
         none = Bundles(labels[:0], norms[:0], norms[:0])
         vectors = np.zeros((0, 2**host.num_qubits), dtype=complex)
         return Branches(host, none, Bundles(labels, norms, ahead[:1]), lost), vectors
@@ -149,7 +153,7 @@ def explore(host: Host, limit: int, *, whole: bool = False) -> tuple[Branches, C
         kept, pruned = np.sort(order[:limit]), order[limit:]
         left.append((labels[pruned], norms[pruned], norms[pruned] * ahead[index + 1]))
         if left[-1][2].sum() > (0 if whole else _HOPELESS_MASS):
-            raise DoesNotFitError(f"The cheapest split cuts {len(cuts)} gates: too many.")
+            raise hopeless
         vectors = host.advance(vectors, index, cut, kept)
         labels, norms = labels[kept], norms[kept]
 

@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -27,6 +27,9 @@ _RANKING_WORK = 2**27
 # So many are ranked: the fewer in any case, the more if their bounds are close to the best.
 _LEAST_RANKED, _MOST_RANKED, _CLOSE = 3, 8, math.log(2.1)
 _TIGHT_BRANCHES = 64
+# Past this bound on log gamma a split is affordable only if its branches collapse, so it gets a
+# fraction of the host's effort.
+_STEEP_CUT, _STEEP_THRIFT = math.log(1e3), 16
 # Up to this many virtual qubits share one vector, connected or not.
 _ONE_VECTOR = 12
 # One split for all terms is tried up to this many virtual qubits, and this bound on log gamma.
@@ -59,7 +62,7 @@ class Splitter:
         """
         cones = self.terms.cones.qubits
         every = np.arange(len(cones))
-        forced = np.count_nonzero(cones.any(axis=0)) - self.limits.qubits
+        forced = int(np.count_nonzero(cones.any(axis=0))) - self.limits.qubits
         if len(every) == 1 or not 0 < forced <= min(
             _JOINT_VIRTUAL, self._most_virtual(len(cones.T))
         ):
@@ -155,10 +158,14 @@ class Splitter:
         """Return the pieces of the split that needs the fewest shots."""
         best: _Weighed = []
         work, refusal = 0, None
+        limits = self.limits
+        if shortlist[0].cut > _STEEP_CUT:
+            shortlist = shortlist[: _LEAST_RANKED + 1]
+            limits = replace(limits, effort=limits.effort // _STEEP_THRIFT)
         for offer in shortlist:
             if best and work > _RANKING_WORK:
                 break
-            pieces = self.terms.pieces(terms, offer.split, self.limits)
+            pieces = self.terms.pieces(terms, offer.split, limits)
             # Neither a rival with many more branches nor a tight split with many stands a chance.
             most = 2 * max(share.branches for _, share in best) + 2 if best else None
             if max(len(piece.device.qubits) for piece in pieces) == self.limits.qubits:

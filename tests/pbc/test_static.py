@@ -247,10 +247,12 @@ def test_auto_takes_the_cheaper_route_and_shows_both():
     assert few_links.prices["pbc"].shots > few_links.prices["sparse"].shots == few_links.shots
 
 
-def test_a_price_above_max_gamma_is_refused():
+def test_a_hopeless_price_is_refused(monkeypatch):
     flat = flatten(product_circuit([0.7] * 4))
     quantity = resolve(lambda bits: True, flat)
     gamma = route.expand(flat, quantity, qubits=2).gamma
-    assert route.expand(flat, quantity, qubits=2, max_gamma=gamma * 1.01).gamma == gamma
+    monkeypatch.setattr(route, "_HOPELESS", gamma * 1.01)
+    assert route.expand(flat, quantity, qubits=2).gamma == gamma
+    monkeypatch.setattr(route, "_HOPELESS", gamma * 0.99)
     with pytest.raises(DoesNotFitError, match="gamma"):
-        route.expand(flat, quantity, qubits=2, max_gamma=gamma * 0.99)
+        route.expand(flat, quantity, qubits=2)
