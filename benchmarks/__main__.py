@@ -12,7 +12,7 @@ from importlib.metadata import version
 from benchmarks.peers import HERE
 from benchmarks.timing import timed
 
-BENCHMARKS = ("cutting", "plot", "scale", "pbc", "classical", "annealer")
+BENCHMARKS = ("cutting", "plot", "scale", "pbc", "classical", "classical_engines", "annealer")
 
 
 def main() -> None:

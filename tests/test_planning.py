@@ -3,6 +3,7 @@ import re
 
 import numpy as np
 import pytest
+from IPython.lib.pretty import pretty
 from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
 from qiskit.quantum_info import Operator, Pauli, SparsePauliOp, random_clifford
@@ -55,6 +56,12 @@ def test_circuits_are_bound_and_carry_the_planned_shots():
     assert len(circuits) == plan.num_circuits
     assert sum(circuit.metadata["shots"] for circuit in circuits) == plan.shots
     assert all(not circuit.parameters and circuit.num_qubits <= 5 for circuit in circuits)
+
+
+def test_ipython_shows_results_as_they_print():
+    result = hybrid.estimate(CIRCUIT, PARITY, qubits=5, shots=100, seed=0)
+    for shown in (result, result.plan, hybrid.tradeoff(CIRCUIT, PARITY, qubits=[5])):
+        assert pretty(shown) == str(shown)
 
 
 def test_results_are_json():

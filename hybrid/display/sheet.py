@@ -71,6 +71,10 @@ class Displayed(ABC):
     def __str__(self) -> str:
         return self._sheet().text()
 
+    def __init_subclass__(cls) -> None:
+        # IPython prefers a class's own `__repr__` to a `_repr_pretty_` that it inherits.
+        cls._repr_pretty_ = Displayed._repr_pretty_  # type: ignore[method-assign]
+
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(str(self))
 
