@@ -116,13 +116,15 @@ def test_the_default_budget_stops_the_run_but_not_the_plan():
         plan.run()
 
 
-def test_a_host_over_the_memory_limit_is_refused_with_the_width_that_fits():
+@pytest.mark.parametrize(("gibibytes", "width"), [(64, 55), (4, 57)])
+def test_a_host_over_the_memory_limit_is_refused_with_a_width(gibibytes, width, monkeypatch):
+    monkeypatch.setattr("hybrid.sparse.splitting.machine_memory", lambda: gibibytes * 2**30)
     chain = QuantumCircuit(80)
     chain.ry(0.3, range(80))
     for qubit in range(79):
         chain.cx(qubit, qubit + 1)
     chain.ry(0.3, range(80))
-    with pytest.raises(hybrid.HybridError, match=r"memory limit.*It fits on 55 qubits"):
+    with pytest.raises(hybrid.HybridError, match=rf"memory limit.*It fits on {width} qubits"):
         hybrid.plan(chain, "Z" * 80, qubits=10, method="sparse")
 
 

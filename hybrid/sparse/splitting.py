@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from backends.machine import machine_memory
 from hybrid.arrays import Floats, Ints
 from hybrid.bits import distinct_rows
 from hybrid.errors import DoesNotFitError
@@ -20,8 +21,8 @@ from hybrid.sparse.pieces import Limits, Piece, Split
 from hybrid.sparse.terms import Terms
 from hybrid.sparse.weighing import Share
 
-# One vector of this many qubits takes 1 GiB, and the host holds up to four.
-MAX_VIRTUAL = 26
+# One vector of this many qubits takes 1 GiB, and the host holds up to five, of 16 bytes an entry.
+_LARGEST_HOST, _BYTES_PER_AMPLITUDE = 26, 5 * 16
 # Splits are ranked by their true gamma while the host has worked less than this.
 _RANKING_WORK = 2**27
 # So many are ranked: the fewer in any case, the more if their bounds are close to the best.
@@ -124,7 +125,7 @@ class Splitter:
         forced = len(qubits) - device
         if forced <= 0:
             return [_Offer(0.0, Split((), apart))]
-        _check_room(len(qubits), device, MAX_VIRTUAL, "the host's memory limit")
+        _check_room(len(qubits), device, _memory_limit(), "the host's memory limit")
         most = min(self._most_virtual(len(qubits)), allowed - len(aside))
 
         graph = len(qubits), np.searchsorted(qubits, ends[gates]), self._weights[gates]
@@ -144,14 +145,16 @@ class Splitter:
         if most is None:
             half = min((cone + 1) // 2, self.terms.wiring.num_qubits // 2)
             most = max(half, cone - self.limits.qubits + 1)
-        return min(most, MAX_VIRTUAL, cone - 1)
+        return min(most, _memory_limit(), cone - 1)
 
     def _apart(self, qubits: Ints, edges: Ints, allowed: int) -> Parts:
         """Return the disconnected parts to simulate one by one, if one vector for all is large."""
         if len(qubits) - self.limits.qubits <= _ONE_VECTOR:
             return ()
         spare = spare_parts(len(qubits), edges, self.limits.qubits)
-        parts = tuple(tuple(qubits[part].tolist()) for part in spare if len(part) <= MAX_VIRTUAL)
+        parts = tuple(
+            tuple(qubits[part].tolist()) for part in spare if len(part) <= _memory_limit()
+        )
         return parts if sum(map(len, parts)) <= allowed else ()
 
     def _best(self, terms: Ints, shortlist: list[_Offer]) -> _Weighed:
@@ -186,6 +189,11 @@ class Splitter:
     @cached_property
     def _weights(self) -> Floats:
         return np.log(cut_costs(self.terms.wiring.matrices))
+
+
+def _memory_limit() -> int:
+    """Return the most qubits whose vectors fit in half of this machine's memory."""
+    return min(_LARGEST_HOST, int(math.log2(machine_memory() / 2 / _BYTES_PER_AMPLITUDE)))
 
 
 def _reach(weighed: _Weighed) -> float:
