@@ -7,7 +7,7 @@ from hybrid.circuits import FlatCircuit
 from hybrid.experiments import Expansion
 from hybrid.sparse.blocks import Wiring
 from hybrid.sparse.pieces import Limits, Piece
-from hybrid.sparse.splitting import Splitter
+from hybrid.sparse.splitting import cover
 from hybrid.sparse.terms import Terms
 from hybrid.sparse.walk import WALK_COST, sparsity
 from hybrid.sparse.weighing import Share
@@ -72,6 +72,6 @@ def lay_out(
         effort=_QUICK_EFFORT if quick else _FULL_EFFORT,
     )
     terms = Terms.of(Wiring.of(circuit, varying), quantity)
-    weighed = Splitter(terms, limits).cover()
+    weighed = cover(terms, limits)
     layout = Layout(terms, [piece for piece, _ in weighed])
     return layout, layout.assemble([share for _, share in weighed])

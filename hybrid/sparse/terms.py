@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from hybrid.sparse.bit_readout import BitReadout
 from hybrid.sparse.blocks import Wiring
 from hybrid.sparse.bystanders import Bystander
 from hybrid.sparse.cones import Cones, light_cones
+from hybrid.sparse.cuts import cut_costs
 from hybrid.sparse.device import Device, device_steps
 from hybrid.sparse.pieces import Limits, Piece, Split
 from hybrid.sparse.readouts import PatternReadout, PauliReadout, Readout
@@ -47,6 +48,11 @@ class Terms:
         kept = np.array(sorted(kept, key=lambda term: (letters[term] > 0).argmax()), dtype=int)
         cones = light_cones(wiring.blocks, wiring.matrices, letters[kept])
         return cls(wiring, quantity, constant, coefficients[kept], letters[kept], cones)
+
+    @cached_property
+    def log_costs(self) -> Floats:
+        """For each block, the logarithm of the most that cutting it multiplies gamma by."""
+        return np.log(cut_costs(self.wiring.matrices))
 
     def pieces(self, terms: Ints, split: Split, limits: Limits) -> list[Piece]:
         """Return pieces that cover `terms`, each with the part of `split` that is in its cone."""
