@@ -16,9 +16,9 @@ if TYPE_CHECKING:
     from hybrid.loading.programs import load as load
     from hybrid.pbc.gadgets import to_pbc as to_pbc
     from hybrid.pbc.model import PBC as PBC
-    from hybrid.planning import Plan as Plan
     from hybrid.planning import estimate as estimate
     from hybrid.planning import plan as plan
+    from hybrid.plans import Plan as Plan
     from hybrid.results import Estimate as Estimate
     from hybrid.targets import Distribution as Distribution
     from hybrid.targets import Outcome as Outcome
@@ -31,7 +31,7 @@ _HOMES = {
     "HybridError": "errors",
     "Outcome": "targets",
     "PBC": "pbc.model",
-    "Plan": "planning",
+    "Plan": "plans",
     "decompose": "classical.decomposition",
     "estimate": "planning",
     "exact": "classical.simulate",

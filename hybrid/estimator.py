@@ -141,23 +141,18 @@ class Estimator(BaseEstimatorV2):
         return replace(self._accuracy, epsilon=hoeffding(4 * precision**2, confidence=confidence))
 
     def _expand(self, request: _Request, accuracy: Accuracy) -> Expansion:
-        sweeps = self._sweeps.pop(request.key, None) or [
-            (
-                factor,
-                Sweep.near(
-                    Problem(circuit, quantity, *self._route), request.values, self._qubits, accuracy
-                ),
-            )
-            for factor, circuit, quantity in separate_projectors(
-                request.observable, request.circuit
-            )
-        ]
+        sweeps = self._sweeps.pop(request.key, None) or list(self._plan(request, accuracy))
         self._sweeps[request.key] = sweeps
         if len(self._sweeps) > _REMEMBERED:
             del self._sweeps[next(iter(self._sweeps))]
         return weighted_sum(
             [(factor, sweep.at(request.values, accuracy)) for factor, sweep in sweeps]
         )
+
+    def _plan(self, request: _Request, accuracy: Accuracy) -> Iterator[tuple[float, Sweep]]:
+        for factor, circuit, quantity in separate_projectors(request.observable, request.circuit):
+            problem = Problem(circuit, quantity, *self._route)
+            yield factor, Sweep.near(problem, request.values, self._qubits, accuracy)
 
     def _pack(
         self, pub: EstimatorPub, summaries: list[Summary], notes: tuple[str, ...]

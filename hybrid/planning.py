@@ -21,8 +21,6 @@ from hybrid.problems import Problem, pose
 from hybrid.results import Estimate
 from hybrid.targets import Target
 
-__all__ = ["Plan", "estimate", "plan", "plan_problem", "resolve_width"]
-
 
 def plan(
     program: QuantumCircuit | PBC,

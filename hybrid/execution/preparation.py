@@ -75,7 +75,8 @@ def set_up(
         yield prepared(device, entropy, {})
         return
 
-    fingerprint = _fingerprint(expansions, accuracies, options, device)
+    problem = options.problem and describe(options.problem)
+    fingerprint = _fingerprint(expansions, accuracies, problem, options, device)
     with open_checkpoint(_path(options, device, fingerprint)) as checkpoint:
         if facts := checkpoint.facts:
             if device.alias == LEAST_BUSY and facts["paid"] and facts["backend"] != device.name:
@@ -91,20 +92,23 @@ def set_up(
         if device.paid and options.max_shots is None and not facts.get("consent"):
             cost = cost_of(setup.expansions, setup.shots, setup.device)
             ask_consent(device.name, sum(setup.shots), cost)
-        checkpoint.note(consent=True, **({} if facts else _facts(setup, fingerprint, options)))
+        checkpoint.note(
+            consent=True, **({} if facts else _facts(setup, fingerprint, problem, options))
+        )
         yield replace(setup, checkpoint=checkpoint)
 
 
 def _fingerprint(
     expansions: Sequence[Expansion],
     accuracies: Sequence[Accuracy],
+    problem: object,
     options: RunOptions,
     device: Device,
 ) -> str:
     return digest(
         [(it.method, it.constant, it.weights, specimens(it.families, device)) for it in expansions],
         [repr(accuracy) for accuracy in accuracies],
-        options.problem and describe(options.problem),
+        problem,
         bool(options.mitigate),
     )
 
@@ -137,13 +141,15 @@ def _check_same(
         raise checkpoint.mismatch("another seed")
 
 
-def _facts(setup: Setup, fingerprint: str, options: RunOptions) -> dict[str, object]:
+def _facts(
+    setup: Setup, fingerprint: str, problem: object, options: RunOptions
+) -> dict[str, object]:
     device = setup.device
     return {
         "id": secrets.token_hex(6),
         "fingerprint": fingerprint,
         # Free of the plan, so that a release that plans otherwise can still recognise the problem.
-        "problem": options.problem and digest(describe(options.problem)),
+        "problem": problem and digest(problem),
         "program": options.problem and options.problem.name,
         "backend": device.name,
         "paid": device.paid,
