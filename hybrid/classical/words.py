@@ -28,19 +28,9 @@ def lowest(mask: int) -> int:
     return (mask & -mask).bit_length() - 1
 
 
-def to_masks(bits: Bools) -> list[int]:
-    """Return each row of `bits` as an integer, with column 0 least significant."""
-    return [int.from_bytes(row, "little") for row in np.packbits(bits, axis=1, bitorder="little")]
-
-
 def to_words(bits: Bools) -> Ints:
     """Return each row of at most `WORD_BITS` bits as a word, with column 0 least significant."""
     return bits @ (1 << np.arange(bits.shape[-1]))
-
-
-def from_words(words: Ints, width: int) -> Bools:
-    """Undo `to_words`."""
-    return (words[..., None] >> np.arange(width) & 1).astype(bool)
 
 
 def _count_ones(_context: Any, _mask: Any) -> Any:

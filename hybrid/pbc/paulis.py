@@ -1,11 +1,8 @@
 """Linear algebra over GF(2) on Paulis. A vector, or a set of indices, is the bits of an `int`."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 
-import numpy as np
 import stim
-
-from hybrid.arrays import Bools
 
 
 class Span:
@@ -86,14 +83,6 @@ def members(indices: int) -> Iterator[int]:
         lowest = indices & -indices
         yield lowest.bit_length() - 1
         indices ^= lowest
-
-
-def as_bools(vectors: Sequence[int], length: int) -> Bools:
-    """Return a matrix with a row for each vector."""
-    size = -(-length // 8)
-    packed = np.frombuffer(b"".join(v.to_bytes(size, "little") for v in vectors), dtype=np.uint8)
-    rows = np.unpackbits(packed.reshape(len(vectors), size), axis=1, bitorder="little")
-    return rows[:, :length].astype(bool)
 
 
 def x_part(pauli: stim.PauliString) -> int:

@@ -8,7 +8,8 @@ import numpy as np
 import stim
 
 from hybrid.arrays import Bools, Ints
-from hybrid.pbc.paulis import Span, as_bools, members, x_part
+from hybrid.bits import from_masks
+from hybrid.pbc.paulis import Span, members, x_part
 from hybrid.pbc.rotations import Influence, Rotation
 
 # Up to this many coins, shots with equal readings are shared out in bulk, not one by one.
@@ -120,7 +121,7 @@ def _resolve(
         else:
             known = prod((measured[other] for other in members(device[index])), start=pauli)
             offset[index] = known.sign == -1
-    readout = Readout(offset, as_bools(device, len(measured)).T, as_bools(coins, len(tossed)).T)
+    readout = Readout(offset, from_masks(device, len(measured)).T, from_masks(coins, len(tossed)).T)
     return tuple(measured), readout
 
 

@@ -8,11 +8,12 @@ from math import floor, log, log10, pi
 
 import stim
 
+from hybrid.bits import from_masks
 from hybrid.errors import DoesNotFitError
 from hybrid.pbc.families import Job, Range, Share, Variant, share_of
 from hybrid.pbc.mixtures import Choice, Mixture
 from hybrid.pbc.model import PBC, parse_pauli
-from hybrid.pbc.paulis import Clashes, as_bools, first_qubits
+from hybrid.pbc.paulis import Clashes, first_qubits
 from hybrid.pbc.questions import Question
 from hybrid.pbc.readout import Measurement, simplify
 from hybrid.pbc.rotations import Rotation, compress
@@ -71,7 +72,7 @@ def fixed_measurement(pbc: PBC, labels: Sequence[str]) -> Measurement:
     clashes, paulis = Clashes(pbc.num_qubits), []
     for step, label in enumerate(labels):
         pauli = parse_pauli(label, pbc.num_qubits, where=pbc.name)
-        xs, zs = as_bools([clashes.of(pauli), 1 << step], len(labels))
+        xs, zs = from_masks([clashes.of(pauli), 1 << step], len(labels))
         clashes.append(pauli)
         paulis.append(pauli + stim.PauliString.from_numpy(xs=xs, zs=zs))
     padding = stim.PauliString(pbc.num_qubits + len(labels))

@@ -15,6 +15,7 @@ from operator import or_
 import numpy as np
 
 from hybrid.arrays import Bools, Complexes, Ints
+from hybrid.bits import from_masks, to_masks
 from hybrid.sparse.blocks import PAULIS, Block
 
 _TOLERANCE = 1e-13
@@ -34,8 +35,8 @@ class Cones:
 def light_cones(blocks: Sequence[Block], matrices: Complexes, letters: Ints) -> Cones:
     """Return the cone of each row of `letters`, which has 0 to 3 for I, X, Y, Z on each qubit."""
     # Sets of terms are integers with one bit a term, so that all terms move at once.
-    reached = [_pack(column > 0) for column in letters.T]
-    axes = [[_pack(column == axis) for axis in (1, 2, 3)] for column in letters.T]
+    reached = to_masks(letters.T > 0)
+    axes = [to_masks(column == [[1], [2], [3]]) for column in letters.T]
     needed = [0] * len(blocks)
     images = _images(matrices)
     # For each block and each of its qubits: the axes that it commutes with, and the one that each
@@ -57,7 +58,7 @@ def light_cones(blocks: Sequence[Block], matrices: Complexes, letters: Ints) -> 
                 terms | fresh if keeps else terms & ~needed[index]
                 for terms, keeps in zip(axes[qubit], kept, strict=True)
             ]
-    return Cones(_unpack(needed, len(letters)), _unpack(reached, len(letters)))
+    return Cones(*(from_masks(sets, len(letters)).T.copy() for sets in (needed, reached)))
 
 
 def _images(matrices: Complexes) -> Ints:
@@ -69,14 +70,3 @@ def _images(matrices: Complexes) -> Ints:
     error = np.abs(moved - np.einsum("nqab,qbij->nqaij", signs, paulis)).max(axis=(-1, -2))
     exact: Ints = signs * (error < _TOLERANCE)[..., None]
     return exact
-
-
-def _pack(flags: Bools) -> int:
-    return int.from_bytes(np.packbits(flags, bitorder="little").tobytes(), "little")
-
-
-def _unpack(sets: list[int], terms: int) -> Bools:
-    size = (terms + 7) // 8
-    data = np.frombuffer(b"".join(bits.to_bytes(size, "little") for bits in sets), dtype=np.uint8)
-    flags = np.unpackbits(data.reshape(len(sets), size), axis=1, count=terms, bitorder="little")
-    return np.ascontiguousarray(flags.T).view(bool)

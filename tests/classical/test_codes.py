@@ -7,6 +7,7 @@ from qiskit import transpile
 from qiskit.quantum_info import Pauli, random_clifford
 
 from benchmarks.classical_workloads import hidden_shift
+from hybrid.bits import bits_of
 from hybrid.classical.jobs import Crew
 from hybrid.classical.paulis import Paulis, Readout
 from hybrid.classical.rank import amplitudes, pauli_sums
@@ -16,7 +17,6 @@ from hybrid.classical.rank.engine import RankEngine
 from hybrid.classical.rank.laws import Law
 from hybrid.classical.rank.pauli_sums import PauliSum
 from hybrid.classical.reference.engine import PairSum
-from hybrid.classical.words import from_words
 from hybrid.pbc.rotations import Rotation
 
 
@@ -26,7 +26,7 @@ def check(way, angles, count, seed):
     labels = random_clifford(width, seed=seed).to_labels(mode="S")[:count]
     strings = [stim.PauliString(label[0] + label[:0:-1]) for label in labels]
     code = Code(Paulis.of(strings, width), rng.random((count, 4)) < 0.5, np.array(angles))
-    bits, expected = from_words(rng.permutation(16)[:5], 4), []
+    bits, expected = bits_of(rng.permutation(16)[:5], 4), []
     for syndrome in bits.astype(int) @ code.tags.T % 2:
         state = reduce(np.kron, [[1, np.exp(1j * angle)] for angle in angles[::-1]], 1)
         for label, bit in zip(labels, syndrome, strict=True):

@@ -3,12 +3,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from hybrid.bits import bits_of
 from hybrid.classical.jobs import Crew
 from hybrid.classical.rank import splitting
 from hybrid.classical.rank.splitting import RankSum
 from hybrid.classical.rank.terms import rank_sums
 from hybrid.classical.rank.walsh import walsh_sums
-from hybrid.classical.words import from_words, to_words
+from hybrid.classical.words import to_words
 
 
 def random_graph(size, density, magic, seed):
@@ -47,7 +48,7 @@ def test_the_walsh_split_equals_enumeration(size):
 )
 def test_stabilizer_terms_equal_enumeration(size, density, magic, seed):
     edges, eighths = random_graph(size, density, magic, seed)
-    graph = np.array([2**size - 1, *to_words(from_words(eighths, 3).T), 0, 0, 0, *to_words(edges)])
+    graph = np.array([2**size - 1, *to_words(bits_of(eighths, 3).T), 0, 0, 0, *to_words(edges)])
     flip = seed % 2**size
     expected = enumerated(edges, phase_weights(eighths), flip)
     assert rank_sums(graph, np.array([flip]), 4)[0] == pytest.approx(expected, abs=1e-9)
@@ -74,7 +75,7 @@ def test_many_terms_equal_the_walsh_split_however_they_are_cut(
     flips = np.random.default_rng(0).integers(2**31, size=4)
     expected = walsh_sums(to_words(edges), phase_weights(eighths) / 2**0.5, flips)
     assert np.abs(expected).max() > 0.1
-    found = RankSum(edges, eighths).sums(from_words(flips, 31), Crew())
+    found = RankSum(edges, eighths).sums(bits_of(flips, 31), Crew())
     np.testing.assert_allclose(found, expected, atol=1e-11)
 
 

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from hybrid.arrays import Bools, Floats
+from hybrid.bits import bits_of
 from hybrid.classical.dense.branches import Branch, Divide
 from hybrid.classical.dense.vectors import distribution, expectations, pass_seconds, prepare
 from hybrid.classical.engines import BATCH, OUTCOME_SECONDS, Table, too_many_outcomes
@@ -15,7 +16,7 @@ from hybrid.classical.jobs import Crew, Job, impossible, memory_limit, power_of_
 from hybrid.classical.paulis import Readout
 from hybrid.classical.registers import Confined, Register
 from hybrid.classical.trees import Leaves, Survey, leaves
-from hybrid.classical.words import from_words, to_words
+from hybrid.classical.words import to_words
 from hybrid.errors import DoesNotFitError
 
 T = TypeVar("T")
@@ -106,8 +107,8 @@ def _listed(confined: Confined, probabilities: Floats, most: float) -> Table:
     for start in range(0, count, BATCH):
         index = np.arange(start, min(start + BATCH, count))
         chosen = labels[index >> coins]
-        inner = from_words(chosen, len(confined.inner.measured))
-        yield confined.outward(inner, from_words(index, coins)), probabilities[chosen] / 2**coins
+        inner = bits_of(chosen, len(confined.inner.measured))
+        yield confined.outward(inner, bits_of(index, coins)), probabilities[chosen] / 2**coins
 
 
 def _drawn(
@@ -116,7 +117,7 @@ def _drawn(
     sums = np.cumsum(probabilities)
     for done in range(0, shots, BATCH):
         labels = sums.searchsorted(rng.random(min(BATCH, shots - done)) * sums[-1], "right")
-        yield confined.draw(from_words(labels, len(confined.inner.measured)), rng)
+        yield confined.draw(bits_of(labels, len(confined.inner.measured)), rng)
 
 
 def _branching(survey: Survey, weight: float, divide: Divide, most_nodes: float) -> Job[Leaves]:

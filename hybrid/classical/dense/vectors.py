@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from hybrid.arrays import Complexes, Floats, Ints
+from hybrid.bits import bits_of
 from hybrid.classical.jobs import Crew, Task
 from hybrid.classical.paulis import Paulis
-from hybrid.classical.words import from_words, kernel, lowest, popcount, to_words
+from hybrid.classical.words import kernel, lowest, popcount, to_words
 
 _TASK_SIZE = 2**20
 _AMPLITUDE_SECONDS = 1.5e-9
@@ -44,7 +45,7 @@ def distribution(state: Complexes, paulis: Paulis, crew: Crew) -> Floats:
     for row, (x, z, factor) in enumerate(_words(paulis)):
         if pivot := x & -x:
             mix(state, x, z ^ pivot, math.sqrt(0.5), -factor * math.sqrt(0.5), crew)
-            strings[row], signs[row] = from_words(np.array(pivot), paulis.num_qubits), False
+            strings[row], signs[row] = bits_of(np.array(pivot), paulis.num_qubits), False
     changes = np.bitwise_xor.accumulate(np.append(to_words(strings.T), 0))
     table = np.zeros(1 << len(paulis))
     _fold(state, int(to_words(signs)), changes, table)

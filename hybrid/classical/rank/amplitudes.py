@@ -12,12 +12,13 @@ from math import pi
 import numpy as np
 
 from hybrid.arrays import Bools, Complexes, Floats, Ints
+from hybrid.bits import bits_of
 from hybrid.classical.binary import echelon, times
 from hybrid.classical.jobs import THREAD_SECONDS, Crew, Task, power_of_two
 from hybrid.classical.rank.codes import Code
 from hybrid.classical.rank.splitting import RankSum
 from hybrid.classical.rank.walsh import MAX_VERTICES, walsh_seconds, walsh_sums
-from hybrid.classical.words import from_words, to_words
+from hybrid.classical.words import to_words
 
 _BATCH = 2**14
 _OVERHEAD_SECONDS = 5e-7
@@ -143,5 +144,5 @@ def _sum_over(width: int, rows: Bools, terms: Callable[[Bools, Bools], Complexes
     totals, count = np.zeros(len(rows), dtype=complex), len(rows) << width
     for start in range(0, count, _BATCH):
         index = np.arange(start, min(start + _BATCH, count))
-        np.add.at(totals, index >> width, terms(rows[index >> width], from_words(index, width)))
+        np.add.at(totals, index >> width, terms(rows[index >> width], bits_of(index, width)))
     return totals

@@ -9,6 +9,7 @@ import numpy as np
 import stim
 
 from hybrid.arrays import Bools, Floats
+from hybrid.bits import bits_of
 from hybrid.classical.binary import echelon
 from hybrid.classical.engines import BATCH, OUTCOME_SECONDS, Table, too_many_outcomes
 from hybrid.classical.jobs import Crew, Job, cheapest, impossible, power_of_two, together
@@ -20,7 +21,6 @@ from hybrid.classical.rank.pauli_sums import PauliSum, coset_sum
 from hybrid.classical.rank.sampling import Shots, full_readout, sample_readout, step_seconds
 from hybrid.classical.registers import Confined, Register
 from hybrid.classical.trees import IMPOSSIBLE, Branches, Leaves, Survey, leaves
-from hybrid.classical.words import from_words
 
 MAX_ROTATIONS = 2000
 _SMALL_GROUP = 12
@@ -86,7 +86,7 @@ class RankEngine:
 
         def run(crew: Crew) -> Table:
             for start in range(0, int(count), batch):
-                bits = law.outcomes(from_words(start + np.arange(batch), law.freedom))
+                bits = law.outcomes(bits_of(start + np.arange(batch), law.freedom))
                 probabilities = 2 ** law.logs(bits, crew, noise=_NOISE)
                 yield bits[probabilities > 0], probabilities[probabilities > 0]
 

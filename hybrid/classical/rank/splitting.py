@@ -8,6 +8,7 @@ from random import Random
 import numpy as np
 
 from hybrid.arrays import Bools, Complexes, Ints
+from hybrid.bits import bits_of, to_masks
 from hybrid.classical.jobs import THREAD_SECONDS, Crew, Task
 from hybrid.classical.rank.rewrites import (
     ALIVE,
@@ -23,7 +24,7 @@ from hybrid.classical.rank.rewrites import (
     take_term,
 )
 from hybrid.classical.rank.terms import LEAF_VERTICES, rank_seconds, rank_sums
-from hybrid.classical.words import WORD_BITS, from_words, to_masks, to_words
+from hybrid.classical.words import WORD_BITS, to_words
 from hybrid.pbc.paulis import members
 
 TASK_MAGIC = 52
@@ -37,7 +38,7 @@ class RankSum:
     """The normalised sum of a graph of T phases, for any choice of sign flips on its vertices."""
 
     def __init__(self, edges: Bools, eighths: Ints) -> None:
-        size, phases = len(edges), to_masks(from_words(eighths, 3).T)
+        size, phases = len(edges), to_masks(bits_of(eighths, 3).T)
         self._graph = [(1 << size) - 1, *phases, -size, 0, 0, *to_masks(edges)]
 
     @cached_property
