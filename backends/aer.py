@@ -13,13 +13,13 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.library import SaveProbabilities
 from qiskit_aer.primitives import SamplerV2
 
-from backends.batch import Batch, Counts, Dialogue
-from backends.device import Device
-from backends.errors import JobError
-from backends.methods import DENSE_QUBITS, choose_method
-from backends.packing import INDEPENDENT_SHOTS, Load, Order, Piece, by_count, by_ladder
-from backends.pubs import sample
-from backends.templates import final_measurements, remembered
+from hybrid.backends.batch import Batch, Counts, Dialogue
+from hybrid.backends.device import Device
+from hybrid.backends.errors import JobError
+from hybrid.backends.methods import DENSE_QUBITS, choose_method
+from hybrid.backends.packing import INDEPENDENT_SHOTS, Load, Order, Piece, by_count, by_ladder
+from hybrid.backends.pubs import sample
+from hybrid.backends.templates import final_measurements, remembered
 
 # Aer copies the circuit for each row, and returns a table for each. These bound both in a job.
 _MAX_GATES, _MAX_AMPLITUDES = 2**15, 2**22

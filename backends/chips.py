@@ -9,9 +9,9 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Gate, IfElseOp
 from qiskit.transpiler import Target
 
-from backends.compiling import transpile_for
-from backends.errors import BackendError
-from backends.templates import remembered, steps
+from hybrid.backends.compiling import transpile_for
+from hybrid.backends.errors import BackendError
+from hybrid.backends.templates import remembered, steps
 
 # A gate or a readout that fails this often is broken.
 _BROKEN = 0.4

@@ -9,10 +9,10 @@ from typing import Any
 from qiskit.primitives import BaseSamplerV2
 from qiskit.providers import BackendV2
 
-from backends.aer import Aer
-from backends.device import Device
-from backends.errors import BackendError, import_extra
-from backends.samplers import OwnBackend, OwnSampler
+from hybrid.backends.aer import Aer
+from hybrid.backends.device import Device
+from hybrid.backends.errors import BackendError, import_extra
+from hybrid.backends.samplers import OwnBackend, OwnSampler
 
 LEAST_BUSY = "least_busy"
 _KINDS = (
@@ -57,8 +57,8 @@ def _open_ibm(given: Any) -> Device | None:
     from qiskit_ibm_runtime import IBMBackend, SamplerV2, Session
     from qiskit_ibm_runtime.fake_provider.fake_backend import FakeBackendV2
 
-    from backends.hardware import Hardware
-    from backends.runtime import Rehearsal
+    from hybrid.backends.hardware import Hardware
+    from hybrid.backends.runtime import Rehearsal
 
     sampler = SamplerV2(given) if isinstance(given, IBMBackend | FakeBackendV2 | Session) else given
     backend = _backend_of(sampler) if isinstance(sampler, BaseSamplerV2) else None

@@ -9,8 +9,8 @@ from qiskit.circuit.library import UnitaryGate
 from qiskit.exceptions import QiskitError
 from qiskit.transpiler import Target
 
-from backends.batch import Batch
-from backends.errors import BackendError
+from hybrid.backends.batch import Batch
+from hybrid.backends.errors import BackendError
 
 # What Aer's general methods all run. Given `parameter_binds`, Aer silently ignores the parameters
 # of controlled rotations, so none of those is here.

@@ -9,12 +9,12 @@ from typing import Any, ClassVar
 from qiskit import QuantumCircuit
 from qiskit_aer import AerSimulator
 
-from backends.batch import Batch, Counts, Dialogue
-from backends.chips import Patch, error_of, route
-from backends.compiling import PORTABLE, portable, translate, transpile_for
-from backends.errors import BackendError
-from backends.packing import INDEPENDENT_SHOTS, Load, Order, by_count, by_ladder
-from backends.templates import remembered
+from hybrid.backends.batch import Batch, Counts, Dialogue
+from hybrid.backends.chips import Patch, error_of, route
+from hybrid.backends.compiling import PORTABLE, portable, translate, transpile_for
+from hybrid.backends.errors import BackendError
+from hybrid.backends.packing import INDEPENDENT_SHOTS, Load, Order, by_count, by_ladder
+from hybrid.backends.templates import remembered
 
 # The probabilities that a qubit in 0 reads 1, and that one in 1 reads 0.
 Misreads = tuple[float, float]

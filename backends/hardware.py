@@ -8,11 +8,11 @@ from typing import Any, ClassVar, TypeVar
 
 from qiskit_ibm_runtime import RuntimeInvalidStateError, RuntimeJobNotFound
 
-from backends.batch import Batch, Counts
-from backends.device import Misreads
-from backends.errors import BackendError, JobError, UnknownJobError
-from backends.pubs import read, submit
-from backends.runtime import Runtime
+from hybrid.backends.batch import Batch, Counts
+from hybrid.backends.device import Misreads
+from hybrid.backends.errors import BackendError, JobError, UnknownJobError
+from hybrid.backends.pubs import read, submit
+from hybrid.backends.runtime import Runtime
 
 Value = TypeVar("Value")
 

@@ -8,9 +8,9 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import ClassicalRegister, Clbit
 from qiskit.circuit.classical import expr
 
-from backends.errors import BackendError
-from backends.packing import Load
-from backends.templates import steps
+from hybrid.backends.errors import BackendError
+from hybrid.backends.packing import Load
+from hybrid.backends.templates import steps
 
 MAX_EXECUTIONS = 10**7
 SECONDS_PER_JOB = 2.0

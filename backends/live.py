@@ -7,7 +7,7 @@ import numpy as np
 import stim
 from numpy.typing import NDArray
 
-from backends.errors import BackendError
+from hybrid.backends.errors import BackendError
 
 MAX_QUBITS = 20
 

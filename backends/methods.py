@@ -5,10 +5,10 @@ import math
 import numpy as np
 from qiskit import QuantumCircuit
 
-from backends.compiling import portable, translate
-from backends.errors import BackendError
-from backends.machine import machine_memory
-from backends.templates import steps
+from hybrid.backends.compiling import portable, translate
+from hybrid.backends.errors import BackendError
+from hybrid.backends.machine import machine_memory
+from hybrid.backends.templates import steps
 
 # Up to this width a state vector is always affordable: 1 GiB.
 DENSE_QUBITS = 26

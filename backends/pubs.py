@@ -9,8 +9,8 @@ from qiskit import ClassicalRegister, QuantumCircuit
 from qiskit.primitives import BitArray, DataBin
 from qiskit.primitives.containers.sampler_pub import SamplerPub
 
-from backends.batch import Batch, Counts
-from backends.errors import BackendError, HybridError, JobError
+from hybrid.backends.batch import Batch, Counts
+from hybrid.backends.errors import BackendError, HybridError, JobError
 
 
 def sample(sampler: Any, batches: Sequence[Batch]) -> list[Counts]:

@@ -13,14 +13,14 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel
 from qiskit_ibm_runtime import SamplerOptions, SamplerV2
 
-from backends.batch import Batch, Counts, Dialogue
-from backends.chips import restrict
-from backends.device import Device
-from backends.errors import BackendError
-from backends.limits import configured, load_of
-from backends.packing import INDEPENDENT_SHOTS, Order, by_ladder
-from backends.pubs import sample
-from backends.templates import remembered
+from hybrid.backends.batch import Batch, Counts, Dialogue
+from hybrid.backends.chips import restrict
+from hybrid.backends.device import Device
+from hybrid.backends.errors import BackendError
+from hybrid.backends.limits import configured, load_of
+from hybrid.backends.packing import INDEPENDENT_SHOTS, Order, by_ladder
+from hybrid.backends.pubs import sample
+from hybrid.backends.templates import remembered
 
 # How many more rows are worth running to save a job, with its two seconds and its queue.
 _JOB_IN_ROWS = 2000

@@ -10,9 +10,9 @@ from qiskit.primitives import BackendSamplerV2, StatevectorSampler
 from qiskit_aer import AerSimulator
 from qiskit_aer.primitives import SamplerV2 as AerSampler
 
-from backends.batch import Batch, Counts
-from backends.device import Device
-from backends.pubs import sample
+from hybrid.backends.batch import Batch, Counts
+from hybrid.backends.device import Device
+from hybrid.backends.pubs import sample
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -11,8 +11,8 @@ from qiskit import qasm2
 
 from benchmarks.peers import HERE, Peer, Run, run, save
 from benchmarks.workloads import random_clifford_t
-from hybrid.circuits import flatten
-from hybrid.pbc.rotations import to_rotations
+from hybrid.programs.circuits import flatten
+from hybrid.programs.pbc.rotations import to_rotations
 
 CASES = HERE / "classical_cases.py"
 WIDTH = 50

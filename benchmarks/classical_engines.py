@@ -18,7 +18,7 @@ from hybrid.classical.rank.terms import LEAF_VERTICES, rank_sums
 from hybrid.classical.rank.walsh import walsh_sums
 from hybrid.classical.tender import Tender
 from hybrid.classical.words import to_words
-from hybrid.problems import pose
+from hybrid.programs.problems import pose
 
 
 def cpu_seconds(function, *arguments) -> float:

@@ -72,8 +72,8 @@ def compilation() -> list[dict]:
 
 def hopeless() -> list[dict]:
     """Pricing where the route is hopeless: linked_blocks(7, 8), then 20,000 arbitrary rotations"""
-    from hybrid.pbc.route import expand
-    from hybrid.problems import pose
+    from hybrid.programs.problems import pose
+    from hybrid.routes.pbc.route import expand
 
     rng, brickwork = np.random.default_rng(0), QuantumCircuit(1000)
     for layer in range(10):

@@ -11,35 +11,35 @@ if TYPE_CHECKING:
     from hybrid.classical.decomposition import decompose as decompose
     from hybrid.classical.simulate import exact as exact
     from hybrid.classical.simulate import sample as sample
-    from hybrid.errors import HybridError as HybridError
-    from hybrid.estimator import Estimator as Estimator
     from hybrid.loading.programs import load as load
-    from hybrid.pbc.gadgets import to_pbc as to_pbc
-    from hybrid.pbc.model import PBC as PBC
-    from hybrid.planning import estimate as estimate
-    from hybrid.planning import plan as plan
-    from hybrid.plans import Plan as Plan
-    from hybrid.results import Estimate as Estimate
-    from hybrid.targets import Distribution as Distribution
-    from hybrid.targets import Outcome as Outcome
-    from hybrid.tradeoffs import tradeoff as tradeoff
+    from hybrid.planner.entry import estimate as estimate
+    from hybrid.planner.entry import plan as plan
+    from hybrid.planner.estimate import Estimate as Estimate
+    from hybrid.planner.plan import Plan as Plan
+    from hybrid.planner.tradeoff import tradeoff as tradeoff
+    from hybrid.primitives.estimator import Estimator as Estimator
+    from hybrid.programs.pbc.model import PBC as PBC
+    from hybrid.programs.targets import Distribution as Distribution
+    from hybrid.programs.targets import Outcome as Outcome
+    from hybrid.routes.pbc.gadgets import to_pbc as to_pbc
+    from hybrid.support.errors import HybridError as HybridError
 
 _HOMES = {
-    "Distribution": "targets",
-    "Estimate": "results",
-    "Estimator": "estimator",
-    "HybridError": "errors",
-    "Outcome": "targets",
-    "PBC": "pbc.model",
-    "Plan": "plans",
+    "Distribution": "programs.targets",
+    "Estimate": "planner.estimate",
+    "Estimator": "primitives.estimator",
+    "HybridError": "support.errors",
+    "Outcome": "programs.targets",
+    "PBC": "programs.pbc.model",
+    "Plan": "planner.plan",
     "decompose": "classical.decomposition",
-    "estimate": "planning",
+    "estimate": "planner.entry",
     "exact": "classical.simulate",
     "load": "loading.programs",
-    "plan": "planning",
+    "plan": "planner.entry",
     "sample": "classical.simulate",
-    "to_pbc": "pbc.gadgets",
-    "tradeoff": "tradeoffs",
+    "to_pbc": "routes.pbc.gadgets",
+    "tradeoff": "planner.tradeoff",
 }
 
 __all__ = list(_HOMES)

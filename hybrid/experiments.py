@@ -10,12 +10,12 @@ and the scheduler, the backends, the checkpoint and the combiner work from that 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, Protocol
+from typing import Any, Literal, Protocol
 
 import numpy as np
 
-from backends.batch import Batch, Counts, Dialogue
-from hybrid.arrays import Bools, Floats, Ints
+from hybrid.backends.batch import Batch, Counts, Dialogue
+from hybrid.support.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,11 +84,16 @@ class Expansion:
             even if empty.
         slack: A bound on all that was dropped, which widens the interval.
         device_qubits: The width of the widest circuit.
-        needs: What the device must run: static circuits, dynamic ones, or a live dialogue.
+        needs: What the device must run: static circuits, ones that measure and reset as they go,
+            ones that also have `if` blocks, or a live dialogue.
         host_cost, circuit_cost: Roughly how many arithmetic operations the host spends to plan,
             and then for each circuit that a run builds.
         virtual: The circuit's qubits that the host simulates, where the route has such qubits.
         notes: Sentences for the user.
+        fragments: The parts of the circuit that run on the device, if any experiment does.
+        resets: The resets in the longest circuit.
+        choices: What the route's searches found, in plain JSON types. Given these back, the route
+            must build the same expansion, in this release and in every later one.
     """
 
     method: str
@@ -97,11 +102,14 @@ class Expansion:
     device_qubits: int
     virtual_qubits: int
     slack: float = 0.0
-    needs: Literal["static", "dynamic", "live"] = "static"
+    needs: Literal["static", "resets", "dynamic", "live"] = "static"
     host_cost: float = 0.0
     circuit_cost: float = 0.0
     virtual: tuple[int, ...] = ()
     notes: tuple[str, ...] = ()
+    fragments: int = 1
+    resets: int = 0
+    choices: Any = None
 
     @cached_property
     def weights(self) -> Floats:

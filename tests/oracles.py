@@ -10,8 +10,8 @@ from qiskit.quantum_info import SparsePauliOp, Statevector
 from qiskit_aer.primitives import SamplerV2
 
 import hybrid
-from backends.batch import Counts
-from hybrid.targets import bit_strings
+from hybrid.backends.batch import Counts
+from hybrid.programs.targets import bit_strings
 
 
 def measured_probabilities(circuit):

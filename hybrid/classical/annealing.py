@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hybrid.arrays import Complexes, Floats, Ints
 from hybrid.classical.words import kernel, popcount
+from hybrid.support.arrays import Complexes, Floats, Ints
 
 # The paper's range of inverse temperatures. Below 100 the walk only shuffles: keep that short.
 _BETAS = np.concatenate([np.geomspace(1, 100, 8), np.geomspace(100, 4000, 92)])

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from hybrid.arrays import Bools, Ints
 from hybrid.classical.words import kernel, popcount
+from hybrid.support.arrays import Bools, Ints
 
 
 def times(left: Bools, right: Bools) -> Bools:

@@ -8,17 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from hybrid.arrays import Bools
-from hybrid.circuits import FlatCircuit
 from hybrid.classical.engines import OUTCOME_SECONDS, Table
 from hybrid.classical.jobs import Job, cheapest, impossible, memory_limit, together
 from hybrid.classical.paulis import Paulis, Readout
 from hybrid.classical.tender import Tender
 from hybrid.classical.trees import Leaves, survey
-from hybrid.errors import DoesNotFitError
-from hybrid.pbc.model import PBC, Postselected, acceptance, parse_pauli
-from hybrid.pbc.paulis import members
-from hybrid.pbc.rotations import (
+from hybrid.programs.circuits import FlatCircuit
+from hybrid.programs.pbc.model import PBC, Postselected, acceptance, parse_pauli
+from hybrid.programs.pbc.paulis import members
+from hybrid.programs.pbc.rotations import (
     Influence,
     RotationForm,
     light_cone,
@@ -26,7 +24,9 @@ from hybrid.pbc.rotations import (
     prune,
     to_rotations,
 )
-from hybrid.targets import Marginal, Observable, Pattern, Predicate, Quantity, bit_strings
+from hybrid.programs.targets import Marginal, Observable, Pattern, Predicate, Quantity, bit_strings
+from hybrid.support.arrays import Bools
+from hybrid.support.errors import DoesNotFitError
 
 # Past these, the tables that describe a problem would themselves take gigabytes.
 MAX_TABLE_BITS = 22

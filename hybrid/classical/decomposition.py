@@ -15,17 +15,16 @@ from numpy.typing import ArrayLike
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import Statevector
 
-from hybrid.accuracy import check_count
-from hybrid.arrays import Complexes
-from hybrid.circuits import flatten
 from hybrid.classical.annealing import anneal, anneal_seconds
 from hybrid.classical.jobs import Task, assemble
 from hybrid.classical.lower_bound import rank_lower_bound
 from hybrid.classical.reference.magic import magic_terms
-from hybrid.errors import HybridError
-from hybrid.pbc.model import pauli_label
-from hybrid.progress import progress_bar
-from hybrid.scheduler import entropy_from
+from hybrid.programs.circuits import flatten
+from hybrid.programs.pbc.model import pauli_label
+from hybrid.support.arguments import check_count, entropy_from
+from hybrid.support.arrays import Complexes
+from hybrid.support.errors import HybridError
+from hybrid.support.progress import progress_bar
 
 MAX_QUBITS = 12
 MAX_RANK = 64

@@ -5,10 +5,10 @@ from typing import Protocol, TypeAlias
 
 import numpy as np
 
-from hybrid.arrays import Bools, Floats
 from hybrid.classical.jobs import Job
 from hybrid.classical.paulis import Readout
 from hybrid.classical.trees import Leaves, Survey
+from hybrid.support.arrays import Bools, Floats
 
 Table: TypeAlias = Iterator[tuple[Bools, Floats]]
 """Batches of distinct outcomes, each with its probability."""

@@ -11,9 +11,9 @@ from typing import Any, Generic, TypeVar
 
 import numba
 
-from backends.machine import machine_memory
-from hybrid.errors import DoesNotFitError
-from hybrid.workers import ordered_map
+from hybrid.backends.machine import machine_memory
+from hybrid.support.errors import DoesNotFitError
+from hybrid.support.workers import ordered_map
 
 T = TypeVar("T")
 U = TypeVar("U")

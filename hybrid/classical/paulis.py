@@ -7,9 +7,9 @@ from math import pi
 import numpy as np
 import stim
 
-from hybrid.arrays import Bools, Floats, Ints
 from hybrid.classical.binary import times
-from hybrid.pbc.rotations import Rotation
+from hybrid.programs.pbc.rotations import Rotation
+from hybrid.support.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hybrid.arrays import Bools, Ints
 from hybrid.classical.binary import Solutions, echelon, null_space, times
 from hybrid.classical.paulis import Paulis, Readout
+from hybrid.support.arrays import Bools, Ints
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,17 +5,16 @@ from typing import Any, TypeVar
 import numpy as np
 from qiskit import QuantumCircuit
 
-from hybrid.accuracy import check_count
 from hybrid.classical.cost import counts_job, value_job
 from hybrid.classical.jobs import Job, assemble
 from hybrid.classical.tender import Tender
-from hybrid.errors import DoesNotFitError
-from hybrid.pbc.model import PBC
-from hybrid.problems import pose
-from hybrid.progress import progress_bar
-from hybrid.scheduler import entropy_from
-from hybrid.targets import Distribution, Target
-from hybrid.workers import check_executor
+from hybrid.programs.pbc.model import PBC
+from hybrid.programs.problems import pose
+from hybrid.programs.targets import Distribution, Target
+from hybrid.support.arguments import check_count, entropy_from
+from hybrid.support.errors import DoesNotFitError
+from hybrid.support.progress import progress_bar
+from hybrid.support.workers import check_executor
 
 T = TypeVar("T")
 

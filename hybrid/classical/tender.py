@@ -7,7 +7,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from hybrid.arrays import Bools, Floats, Ints
 from hybrid.classical.binary import blocks
 from hybrid.classical.dense.engine import DenseEngine
 from hybrid.classical.engines import Engine
@@ -15,7 +14,8 @@ from hybrid.classical.jobs import Job, cheapest, together
 from hybrid.classical.paulis import Readout
 from hybrid.classical.rank.engine import RankEngine
 from hybrid.classical.reference.engine import ReferenceEngine
-from hybrid.errors import HybridError
+from hybrid.support.arrays import Bools, Floats, Ints
+from hybrid.support.errors import HybridError
 
 T = TypeVar("T")
 

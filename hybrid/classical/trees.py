@@ -9,8 +9,8 @@ from typing import Protocol, TypeAlias
 import stim
 
 from hybrid.classical.jobs import Crew, power_of_two
-from hybrid.errors import HybridError
-from hybrid.pbc.model import MAX_STEPS, PBC, Outcomes, next_pauli
+from hybrid.programs.pbc.model import MAX_STEPS, PBC, Outcomes, next_pauli
+from hybrid.support.errors import HybridError
 
 IMPOSSIBLE = 1e-14
 """An outcome with a smaller chance than this, given those before it, is rounding noise."""

@@ -6,7 +6,7 @@ import numpy as np
 from numba import njit, types
 from numba.extending import intrinsic, overload
 
-from hybrid.arrays import Bools, Ints
+from hybrid.support.arrays import Bools, Ints
 
 WORD_BITS = 63
 """The bits of a machine word that a mask may use: all but the sign."""

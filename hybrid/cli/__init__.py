@@ -13,7 +13,7 @@ import typer
 from hybrid.cli import classical, device, hardware
 from hybrid.cli.groups import spread_groups
 from hybrid.cli.output import tell
-from hybrid.errors import HybridError
+from hybrid.support.errors import HybridError
 
 COMMANDS = (
     device.estimate,

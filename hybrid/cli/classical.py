@@ -11,8 +11,8 @@ from hybrid.cli.hardware import Cluster
 from hybrid.cli.inputs import read_question
 from hybrid.cli.options import Bits, File, Json, Question, Seed
 from hybrid.cli.output import answer, show
-from hybrid.errors import HybridError
-from hybrid.workers import open_cluster
+from hybrid.support.errors import HybridError
+from hybrid.support.workers import open_cluster
 
 Engine = Annotated[
     str, Option(metavar="NAME", help="dense, stabilizer-rank, or auto for the faster of the two.")
@@ -48,7 +48,7 @@ def sample(
     as_json: Json = False,
 ) -> None:
     """Draw exact samples, with no device."""
-    from hybrid.accuracy import check_count
+    from hybrid.support.arguments import check_count
 
     shots = check_count("shots", shots)
     program = hybrid.load(file)

@@ -8,16 +8,16 @@ from typer import Exit, Option
 import hybrid
 from hybrid.cli.hardware import Cluster, Hardware
 from hybrid.cli.inputs import parse_list, read_question
-from hybrid.cli.options import Backend, Bits, Device, Json, Planning, Question, Running
+from hybrid.cli.options import Backend, Bits, DeviceOptions, Json, Planning, Question, Running
 from hybrid.cli.output import show
-from hybrid.workers import open_cluster
+from hybrid.support.workers import open_cluster
 
 
 def estimate(
     *,
     question: Question,
     bits: Bits = None,
-    device: Device,
+    device: DeviceOptions,
     planning: Planning,
     running: Running,
     hardware: Hardware,
@@ -29,7 +29,7 @@ def estimate(
     Prints the target's value with a guaranteed interval or, with no target, the likely outcomes.
     Qubit and bit 0 are rightmost. The exit status is 1 if the run stops early.
     """
-    from hybrid.execution.notes import QUEUED
+    from hybrid.scheduler.notes import QUEUED
 
     made = _plan(question, bits, device, planning)
     options = asdict(running) | hardware.keywords(device.max_shots)
@@ -44,7 +44,7 @@ def plan(
     *,
     question: Question,
     bits: Bits = None,
-    device: Device,
+    device: DeviceOptions,
     planning: Planning,
     as_json: Json = False,
 ) -> None:
@@ -52,8 +52,8 @@ def plan(
 
     A plan over the budget is shown too, followed by what would fit, and the exit status is 2.
     """
-    from hybrid.accuracy import check_count
-    from hybrid.pricing import DEFAULT_BUDGET
+    from hybrid.planner.prices import DEFAULT_BUDGET
+    from hybrid.support.arguments import check_count
 
     budget = DEFAULT_BUDGET if device.max_shots is None else device.max_shots
     budget = check_count("max_shots", budget)
@@ -89,7 +89,7 @@ def tradeoff(
 
 
 def _plan(
-    question: Question, bits: str | None, device: Device, planning: Planning
+    question: Question, bits: str | None, device: DeviceOptions, planning: Planning
 ) -> "hybrid.Plan":
     program, target = read_question(question, bits)
     return hybrid.plan(program, target, **asdict(device), **asdict(planning))

@@ -34,7 +34,7 @@ class Hardware:
 
     def keywords(self, max_shots: float | None) -> dict[str, Any]:
         """Return these options as keywords of `Plan.run`, where a budget counts as consent."""
-        from hybrid.pricing import DEFAULT_BUDGET
+        from hybrid.planner.prices import DEFAULT_BUDGET
 
         options: dict[str, Any] = {}
         if sequence := self.dynamical_decoupling:
@@ -47,7 +47,7 @@ class Hardware:
 
 def status(*, file: Checkpoint, as_json: Json = False) -> None:
     """Show where the run of a checkpoint stands."""
-    from hybrid.execution import inspection
+    from hybrid.scheduler import inspection
 
     show(inspection.status(file), as_json=as_json)
 
@@ -58,7 +58,7 @@ def cancel(*, file: Checkpoint, as_json: Json = False) -> None:
     Finished jobs are kept, and the command that began the run can still resume it.
     """
     from hybrid.display.numbers import count_text
-    from hybrid.execution import inspection
+    from hybrid.scheduler import inspection
 
     count = inspection.cancel(file)
     answer(f"Cancelled {count_text(count, 'job')}.", {"cancelled": count}, as_json=as_json)

@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING
 
 import hybrid
 from hybrid.cli.options import Question
-from hybrid.errors import HybridError
-from hybrid.limits import MAX_BITS
 from hybrid.loading.files import STDIN
+from hybrid.support.errors import HybridError
+from hybrid.support.limits import MAX_BITS
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
 
-    from hybrid.targets import Target
+    from hybrid.programs.targets import Target
 
 
 def read_question(

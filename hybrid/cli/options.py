@@ -73,7 +73,7 @@ class Planning:
 
 
 @dataclass(frozen=True)
-class Device:
+class DeviceOptions:
     """The keywords of `hybrid.plan` that describe one device."""
 
     qubits: Annotated[

@@ -4,7 +4,7 @@ import json
 import sys
 from typing import Any, Protocol, TextIO
 
-from hybrid.plaintext import printable
+from hybrid.support.plaintext import printable
 
 
 class Result(Protocol):

@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hybrid.display.figures import BLUE, GREY, ORANGE, axes, set_title
-from hybrid.display.sheets import accuracy_text, confidence_text, outcomes_to_show
-from hybrid.plaintext import excerpt
+from hybrid.planner.reports import accuracy_text, confidence_text, outcomes_to_show
+from hybrid.support.plaintext import excerpt
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from hybrid.results import Estimate
-    from hybrid.tradeoffs import Tradeoff
+    from hybrid.planner.estimate import Estimate
+    from hybrid.planner.tradeoff import Tradeoff
 
 _ROUTE_STYLES = {"sparse": (BLUE, "o"), "pbc": (ORANGE, "s")}
 _LONGEST_OUTCOME = 48

@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hybrid.circuits import FlatCircuit, Gate
 from hybrid.display.figures import BLUE, GREY, ORANGE, RED, axes, set_title
-from hybrid.pbc.gates import Turn, steps_of
-from hybrid.pbc.model import PBC, next_pauli
-from hybrid.pbc.rotations import ROUNDING, light_cone
+from hybrid.programs.circuits import FlatCircuit, Gate
+from hybrid.programs.pbc.gates import Turn, steps_of
+from hybrid.programs.pbc.model import PBC, next_pauli
+from hybrid.programs.pbc.rotations import ROUNDING, light_cone
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from hybrid.plans import Plan
+    from hybrid.planner.plan import Plan
 
 _MOST_STEPS = 40
 

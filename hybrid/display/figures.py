@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-from hybrid.errors import HybridError, import_extra
-from hybrid.plaintext import excerpt
+from hybrid.support.errors import HybridError, import_extra
+from hybrid.support.plaintext import excerpt
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

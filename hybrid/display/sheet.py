@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from hybrid.plaintext import printable
+from hybrid.support.plaintext import printable
 
 Row = Sequence[str]
 _LEFT = 'style="text-align: left"'

@@ -3,9 +3,9 @@
 import re
 from dataclasses import dataclass, field
 
-from hybrid.errors import HybridError
-from hybrid.limits import MAX_ANGLE_CHARACTERS, MAX_BITS, MAX_DEFINITIONS, MAX_GATES
 from hybrid.loading.source import Source
+from hybrid.support.errors import HybridError
+from hybrid.support.limits import MAX_ANGLE_CHARACTERS, MAX_BITS, MAX_DEFINITIONS, MAX_GATES
 
 _STATEMENT = re.compile(r"\s*([^;{}]*)([;{}]|\Z)")
 _OPERATION = re.compile(r"(if\s*\([^)]*\)\s*)?(?:.*@\s*)?(\w*)\s*(.*)", re.DOTALL)

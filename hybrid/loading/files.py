@@ -5,9 +5,9 @@ import re
 import sys
 from pathlib import Path
 
-from hybrid.errors import HybridError
-from hybrid.limits import MAX_FILE_BYTES
-from hybrid.plaintext import printable
+from hybrid.support.errors import HybridError
+from hybrid.support.limits import MAX_FILE_BYTES
+from hybrid.support.plaintext import printable
 
 STDIN = "-"
 # The mark of little-endian UTF-32 starts with that of UTF-16, so the order matters.

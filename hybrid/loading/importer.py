@@ -10,7 +10,7 @@ from qiskit_qasm3_import.converter import ConvertVisitor
 from qiskit_qasm3_import.expression import ValueResolver
 from qiskit_qasm3_import.state import State
 
-from hybrid.definitions import renamed
+from hybrid.programs.definitions import renamed
 
 
 class Importer(ConvertVisitor):

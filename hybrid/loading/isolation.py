@@ -14,9 +14,9 @@ from dataclasses import dataclass
 
 from qiskit import QuantumCircuit
 
-from hybrid.errors import HybridError
-from hybrid.limits import MAX_BITS
-from hybrid.plaintext import excerpt
+from hybrid.support.errors import HybridError
+from hybrid.support.limits import MAX_BITS
+from hybrid.support.plaintext import excerpt
 
 # Thread stacks and the arena that Qiskit's allocator reserves count as memory, even if untouched.
 _FRUGAL = {

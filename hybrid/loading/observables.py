@@ -7,10 +7,10 @@ from collections.abc import Iterator
 
 from qiskit.quantum_info import SparsePauliOp
 
-from hybrid.errors import HybridError
-from hybrid.limits import MAX_PAULI_LETTERS
 from hybrid.loading.files import decode, name_of, read_bytes
-from hybrid.plaintext import excerpt
+from hybrid.support.errors import HybridError
+from hybrid.support.limits import MAX_PAULI_LETTERS
+from hybrid.support.plaintext import excerpt
 
 _TERM = re.compile(
     r"""

@@ -7,7 +7,6 @@ from functools import partial
 
 from qiskit import QuantumCircuit
 
-from hybrid.errors import HybridError, import_extra
 from hybrid.loading.census import check_limits
 from hybrid.loading.downgrade import downgrade
 from hybrid.loading.files import decode, name_of, read_bytes
@@ -15,7 +14,8 @@ from hybrid.loading.isolation import Allowance, read_isolated
 from hybrid.loading.qasm2 import read_qasm2
 from hybrid.loading.qpy import MAGIC, read_qpy
 from hybrid.loading.source import Source, assemble
-from hybrid.pbc.model import PBC
+from hybrid.programs.pbc.model import PBC
+from hybrid.support.errors import HybridError, import_extra
 
 _VERSION = re.compile(r"\bOPENQASM\s+([\d.]+)")
 _ONLY_IN_QASM3 = re.compile(r"stdgates\.inc|\bqubit\s*\[\w+\]\s*\w|\bqubit\s+\w+\s*;|\$\d")
@@ -44,7 +44,7 @@ def load(path: str | os.PathLike[str]) -> QuantumCircuit | PBC:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise HybridError(f"{name}, line {line}: a NUL byte, so this is neither text nor QPY.")
     elif name.lower().endswith(".json") or text.lstrip().startswith("{"):
-        from hybrid.pbc.storage import pbc_from_json
+        from hybrid.programs.pbc.storage import pbc_from_json
 
         return pbc_from_json(text, name=name)
     else:

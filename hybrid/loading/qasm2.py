@@ -6,9 +6,9 @@ from qiskit import QuantumCircuit, qasm2
 from qiskit.circuit import library
 from qiskit.qasm2 import CustomInstruction
 
-from hybrid.errors import HybridError
 from hybrid.loading.source import Source
-from hybrid.plaintext import excerpt
+from hybrid.support.errors import HybridError
+from hybrid.support.plaintext import excerpt
 
 _UNDECLARED = (
     *(gate for gate in qasm2.LEGACY_CUSTOM_INSTRUCTIONS if gate.builtin and gate.name != "u0"),

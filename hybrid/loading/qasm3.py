@@ -8,9 +8,9 @@ from openqasm3.parser import QASM3ParsingError
 from qiskit import QuantumCircuit
 from qiskit_qasm3_import.state import State
 
-from hybrid.errors import HybridError
 from hybrid.loading.importer import Importer
 from hybrid.loading.source import Source
+from hybrid.support.errors import HybridError
 
 
 def read_qasm3(source: Source) -> QuantumCircuit:

@@ -4,7 +4,7 @@ import io
 
 from qiskit import QuantumCircuit, __version__, qpy
 
-from hybrid.errors import HybridError
+from hybrid.support.errors import HybridError
 
 MAGIC = b"QISKIT"
 

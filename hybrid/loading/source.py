@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from hybrid.errors import HybridError
-from hybrid.limits import MAX_FILE_BYTES, MAX_INCLUDES, MAX_NESTING
 from hybrid.loading.files import decode, name_of, read_bytes
-from hybrid.plaintext import excerpt
+from hybrid.support.errors import HybridError
+from hybrid.support.limits import MAX_FILE_BYTES, MAX_INCLUDES, MAX_NESTING
+from hybrid.support.plaintext import excerpt
 
 _STRING_OR_COMMENT = re.compile(r'"[^"\n]*"|//[^\n]*|/\*(?:.*?\*/|(?P<unclosed>.*))', re.DOTALL)
 _INCLUDE = re.compile(r"""include(?<!\winclude)\s*(?:"([^"\n]*)"|'([^'\n]*)')""")

@@ -9,9 +9,9 @@ from qiskit.circuit.library import UnitaryGate, get_standard_gate_name_mapping
 from qiskit.quantum_info import random_unitary
 from scipy.stats import chi2
 
-from backends.batch import Batch
-from backends.chips import choose_patch
-from backends.compiling import rebind
+from hybrid.backends.batch import Batch
+from hybrid.backends.chips import choose_patch
+from hybrid.backends.compiling import rebind
 from tests.oracles import measured_probabilities
 
 GATES = {

@@ -26,7 +26,7 @@ from qiskit_ibm_runtime.api.exceptions import RequestsApiError
 from qiskit_ibm_runtime.fake_provider.executor.run_quantum_program import run_quantum_program
 from qiskit_ibm_runtime.quantum_program.params_converters import QUANTUM_PROGRAM_PARAMS_CONVERTERS
 
-from backends import hardware
+from hybrid.backends import hardware
 
 REAL_SERVICE = runtime.QiskitRuntimeService
 CHIPS = {"ibm_manila": "FakeManilaV2", "ibm_fez": "FakeFez", "ibm_berlin": "FakeBerlin"}

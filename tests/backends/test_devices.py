@@ -15,9 +15,9 @@ from qiskit_aer.noise import NoiseModel, pauli_error
 from qiskit_aer.primitives import SamplerV2
 
 import hybrid
-from backends.choose import device_width, open_backend
-from backends.templates import _MEMORY
 from benchmarks.workloads import random_clifford_t
+from hybrid.backends.choose import device_width, open_backend
+from hybrid.backends.templates import _MEMORY
 from tests.backends.batches import assert_fits, batch_of, every_gate, jobs_of, table_of, teleport
 from tests.oracles import RecordingSampler
 

@@ -12,9 +12,9 @@ from qiskit_aer.noise import NoiseModel, pauli_error
 from qiskit_aer.primitives import SamplerV2
 
 import hybrid
-from backends.choose import open_backend
-from backends.compiling import portable, rebind
 from benchmarks.workloads import linked_blocks
+from hybrid.backends.choose import open_backend
+from hybrid.backends.compiling import portable, rebind
 from tests.backends.batches import (
     GATES,
     assert_fits,

@@ -3,8 +3,8 @@ import pytest
 import stim
 from qiskit.quantum_info import Pauli, Statevector
 
-from backends.errors import BackendError
-from backends.live import MAX_QUBITS, LiveRegister
+from hybrid.backends.errors import BackendError
+from hybrid.backends.live import MAX_QUBITS, LiveRegister
 
 
 @pytest.mark.parametrize("seed", range(10))

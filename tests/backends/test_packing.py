@@ -5,10 +5,10 @@ from hypothesis import strategies as st
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 from qiskit.circuit import Parameter
 
-from backends.choose import open_backend
-from backends.errors import HybridError
-from backends.limits import load_of
-from backends.packing import Load, by_ladder
+from hybrid.backends.choose import open_backend
+from hybrid.backends.errors import HybridError
+from hybrid.backends.limits import load_of
+from hybrid.backends.packing import Load, by_ladder
 from tests.backends.batches import batch_of, jobs_of, placed, teleport
 from tests.backends.service import assert_within_limits
 

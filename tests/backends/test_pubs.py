@@ -5,9 +5,9 @@ import pytest
 from qiskit import QuantumCircuit
 from qiskit.primitives import BitArray, DataBin, SamplerPubResult
 
-from backends.batch import Batch
-from backends.errors import BackendError
-from backends.pubs import read
+from hybrid.backends.batch import Batch
+from hybrid.backends.errors import BackendError
+from hybrid.backends.pubs import read
 
 BATCH = Batch(QuantumCircuit(3, 3), np.zeros((1, 0)), np.array([2]))
 

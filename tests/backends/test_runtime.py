@@ -8,11 +8,11 @@ from qiskit_ibm_runtime import Executor, SamplerV2
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import hybrid
-from backends.chips import choose_patch, route
-from backends.choose import open_backend
+from hybrid.backends.chips import choose_patch, route
+from hybrid.backends.choose import open_backend
 from tests.backends.service import active_qubits, assert_within_limits
-from tests.execution.problems import TARGET, adaptive_pbc, chain, estimate, magic
 from tests.oracles import true_value
+from tests.scheduler.problems import TARGET, adaptive_pbc, chain, estimate, magic
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ from hybrid.classical.binary import Solutions, blocks, echelon, times
 from hybrid.classical.dense import vectors
 from hybrid.classical.jobs import Crew
 from hybrid.classical.paulis import Paulis
-from hybrid.pbc.paulis import Span
+from hybrid.programs.pbc.paulis import Span
 
 
 @pytest.mark.parametrize(("height", "width"), [(0, 3), (3, 0), (5, 9), (70, 64), (130, 200)])

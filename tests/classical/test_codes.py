@@ -7,7 +7,6 @@ from qiskit import transpile
 from qiskit.quantum_info import Pauli, random_clifford
 
 from benchmarks.classical_workloads import hidden_shift
-from hybrid.bits import bits_of
 from hybrid.classical.jobs import Crew
 from hybrid.classical.paulis import Paulis, Readout
 from hybrid.classical.rank import amplitudes, pauli_sums
@@ -17,7 +16,8 @@ from hybrid.classical.rank.engine import RankEngine
 from hybrid.classical.rank.laws import Law
 from hybrid.classical.rank.pauli_sums import PauliSum
 from hybrid.classical.reference.engine import PairSum
-from hybrid.pbc.rotations import Rotation
+from hybrid.programs.pbc.rotations import Rotation
+from hybrid.support.bits import bits_of
 
 
 def check(way, angles, count, seed):

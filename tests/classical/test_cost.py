@@ -9,9 +9,9 @@ from benchmarks.workloads import random_clifford_t
 from hybrid.classical.cost import counts_job, host_seconds, value_job
 from hybrid.classical.jobs import Crew
 from hybrid.classical.tender import Tender
-from hybrid.problems import pose
+from hybrid.programs.problems import pose
 from tests.classical.programs import random_circuit, random_pbc
-from tests.pbc.references import brute_force
+from tests.routes.pbc.references import brute_force
 
 ZEROS = hybrid.Outcome("0" * 50)
 

@@ -3,13 +3,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hybrid.bits import bits_of
 from hybrid.classical.jobs import Crew
 from hybrid.classical.rank import splitting
 from hybrid.classical.rank.splitting import RankSum
 from hybrid.classical.rank.terms import rank_sums
 from hybrid.classical.rank.walsh import walsh_sums
 from hybrid.classical.words import to_words
+from hybrid.support.bits import bits_of
 
 
 def random_graph(size, density, magic, seed):

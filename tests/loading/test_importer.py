@@ -5,9 +5,9 @@ from qiskit import QuantumCircuit, qasm3
 from qiskit.quantum_info import Operator
 
 from hybrid import HybridError
-from hybrid.circuits import flatten
 from hybrid.loading.qasm3 import read_qasm3
 from hybrid.loading.source import assemble
+from hybrid.programs.circuits import flatten
 
 HEAD = 'OPENQASM 3; include "stdgates.inc"; qubit[3] q;\n'
 TURN = "gate turn(theta, phi, lam) a { U(theta, phi, lam) a; }"

@@ -11,7 +11,7 @@ from qiskit.quantum_info import Operator
 
 import hybrid
 from hybrid import HybridError
-from hybrid.circuits import flatten
+from hybrid.programs.circuits import flatten
 from tests.circuit_forms import FORMS
 from tests.oracles import measured_probabilities
 

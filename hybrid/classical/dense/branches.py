@@ -8,10 +8,10 @@ from functools import reduce
 import numpy as np
 import stim
 
-from hybrid.arrays import Complexes
 from hybrid.classical.dense.vectors import mix, overlap
 from hybrid.classical.jobs import Crew
 from hybrid.classical.trees import IMPOSSIBLE, Branches
+from hybrid.support.arrays import Complexes
 
 Divide = Callable[[float, float], float]
 """Gives the part of a node's weight that goes to an outcome with some probability."""

@@ -7,8 +7,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from hybrid.arrays import Bools, Floats
-from hybrid.bits import bits_of
 from hybrid.classical.dense.branches import Branch, Divide
 from hybrid.classical.dense.vectors import distribution, expectations, pass_seconds, prepare
 from hybrid.classical.engines import BATCH, OUTCOME_SECONDS, Table, too_many_outcomes
@@ -17,7 +15,9 @@ from hybrid.classical.paulis import Readout
 from hybrid.classical.registers import Confined, Register
 from hybrid.classical.trees import Leaves, Survey, leaves
 from hybrid.classical.words import to_words
-from hybrid.errors import DoesNotFitError
+from hybrid.support.arrays import Bools, Floats
+from hybrid.support.bits import bits_of
+from hybrid.support.errors import DoesNotFitError
 
 T = TypeVar("T")
 

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from hybrid.arrays import Complexes, Floats, Ints
-from hybrid.bits import bits_of
 from hybrid.classical.jobs import Crew, Task
 from hybrid.classical.paulis import Paulis
 from hybrid.classical.words import kernel, lowest, popcount, to_words
+from hybrid.support.arrays import Complexes, Floats, Ints
+from hybrid.support.bits import bits_of
 
 _TASK_SIZE = 2**20
 _AMPLITUDE_SECONDS = 1.5e-9

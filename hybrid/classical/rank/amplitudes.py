@@ -11,14 +11,14 @@ from math import pi
 
 import numpy as np
 
-from hybrid.arrays import Bools, Complexes, Floats, Ints
-from hybrid.bits import bits_of
 from hybrid.classical.binary import echelon, times
 from hybrid.classical.jobs import THREAD_SECONDS, Crew, Task, power_of_two
 from hybrid.classical.rank.codes import Code
 from hybrid.classical.rank.splitting import RankSum
 from hybrid.classical.rank.walsh import MAX_VERTICES, walsh_seconds, walsh_sums
 from hybrid.classical.words import to_words
+from hybrid.support.arrays import Bools, Complexes, Floats, Ints
+from hybrid.support.bits import bits_of
 
 _BATCH = 2**14
 _OVERHEAD_SECONDS = 5e-7

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hybrid.arrays import Bools, Floats, Ints
 from hybrid.classical.binary import blocks, echelon, null_space, times
 from hybrid.classical.paulis import Paulis, Readout
+from hybrid.support.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

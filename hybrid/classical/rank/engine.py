@@ -8,8 +8,6 @@ from typing import Any
 import numpy as np
 import stim
 
-from hybrid.arrays import Bools, Floats
-from hybrid.bits import bits_of
 from hybrid.classical.binary import echelon
 from hybrid.classical.engines import BATCH, OUTCOME_SECONDS, Table, too_many_outcomes
 from hybrid.classical.jobs import Crew, Job, cheapest, impossible, power_of_two, together
@@ -21,6 +19,8 @@ from hybrid.classical.rank.pauli_sums import PauliSum, coset_sum
 from hybrid.classical.rank.sampling import Shots, full_readout, sample_readout, step_seconds
 from hybrid.classical.registers import Confined, Register
 from hybrid.classical.trees import IMPOSSIBLE, Branches, Leaves, Survey, leaves
+from hybrid.support.arrays import Bools, Floats
+from hybrid.support.bits import bits_of
 
 MAX_ROTATIONS = 2000
 _SMALL_GROUP = 12

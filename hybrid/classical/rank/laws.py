@@ -6,12 +6,12 @@ from typing import Protocol, TypeAlias
 
 import numpy as np
 
-from hybrid.arrays import Bools, Floats
-from hybrid.bits import distinct_rows
 from hybrid.classical.binary import Solutions, echelon
 from hybrid.classical.jobs import Crew, power_of_two
 from hybrid.classical.paulis import Readout
 from hybrid.classical.rank.codes import Code, factors, independent, magic_group
+from hybrid.support.arrays import Bools, Floats
+from hybrid.support.bits import distinct_rows
 
 
 class Way(Protocol):

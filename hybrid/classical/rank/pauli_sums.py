@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from hybrid.arrays import Bools, Floats, Ints
 from hybrid.classical.binary import echelon
 from hybrid.classical.jobs import Crew, Job, Task, power_of_two
 from hybrid.classical.paulis import Paulis
 from hybrid.classical.rank.codes import Code
 from hybrid.classical.words import WORD_BITS, kernel, lowest, popcount, to_words
+from hybrid.support.arrays import Bools, Floats, Ints
 
 _TASK_BITS = 22
 _MAX_TABLE_BITS = 25

@@ -13,12 +13,12 @@ from functools import cache
 import numpy as np
 import stim
 
-from hybrid.arrays import Bools, Floats
 from hybrid.classical.engines import BATCH
 from hybrid.classical.jobs import Crew, Job
 from hybrid.classical.paulis import Paulis, Readout
 from hybrid.classical.rank.laws import Law, Ways, setup_seconds
 from hybrid.classical.trees import Branches
+from hybrid.support.arrays import Bools, Floats
 
 _CALLS_PER_STEP = 1.3
 

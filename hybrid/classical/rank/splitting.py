@@ -7,8 +7,6 @@ from random import Random
 
 import numpy as np
 
-from hybrid.arrays import Bools, Complexes, Ints
-from hybrid.bits import bits_of, to_masks
 from hybrid.classical.jobs import THREAD_SECONDS, Crew, Task
 from hybrid.classical.rank.rewrites import (
     ALIVE,
@@ -25,7 +23,9 @@ from hybrid.classical.rank.rewrites import (
 )
 from hybrid.classical.rank.terms import LEAF_VERTICES, rank_seconds, rank_sums
 from hybrid.classical.words import WORD_BITS, to_words
-from hybrid.pbc.paulis import members
+from hybrid.programs.pbc.paulis import members
+from hybrid.support.arrays import Bools, Complexes, Ints
+from hybrid.support.bits import bits_of, to_masks
 
 TASK_MAGIC = 52
 """The most magic vertices of one task. Python splits larger graphs, whatever their width."""

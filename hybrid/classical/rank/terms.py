@@ -6,7 +6,6 @@ for each level. Small graphs go to the Walsh-Hadamard split, which is faster on 
 
 import numpy as np
 
-from hybrid.arrays import Complexes, Ints
 from hybrid.classical.jobs import power_of_two
 from hybrid.classical.rank.rewrites import (
     ALIVE,
@@ -23,6 +22,7 @@ from hybrid.classical.rank.rewrites import (
 )
 from hybrid.classical.rank.walsh import walsh_sum, workspace
 from hybrid.classical.words import kernel, lowest, popcount
+from hybrid.support.arrays import Complexes, Ints
 
 LEAF_VERTICES = 14
 """The size up to which the Walsh-Hadamard split is the faster."""

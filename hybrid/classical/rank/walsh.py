@@ -7,8 +7,8 @@ Walsh-Hadamard transform of the first half's terms does the sum over a for every
 
 import numpy as np
 
-from hybrid.arrays import Complexes, Ints
 from hybrid.classical.words import kernel
+from hybrid.support.arrays import Complexes, Ints
 
 MAX_VERTICES = 44
 """The most vertices of one sum, which then takes 160 MB."""

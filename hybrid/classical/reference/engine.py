@@ -6,8 +6,6 @@ from math import inf, pi
 import numpy as np
 import stim
 
-from hybrid.arrays import Bools, Floats
-from hybrid.bits import to_masks
 from hybrid.classical.jobs import Crew, Job, Task, power_of_two
 from hybrid.classical.paulis import Paulis, Readout
 from hybrid.classical.rank.codes import Code
@@ -15,7 +13,9 @@ from hybrid.classical.rank.engine import RankEngine
 from hybrid.classical.rank.laws import Ways
 from hybrid.classical.reference.magic import magic_probability, magic_rank
 from hybrid.classical.reference.states import Generator
-from hybrid.errors import HybridError
+from hybrid.support.arrays import Bools, Floats
+from hybrid.support.bits import to_masks
+from hybrid.support.errors import HybridError
 
 # Takes |0> + exp(-i pi/4)|1>, which points along X - Y, to |H>, which points along X + Z.
 _TO_H = stim.Tableau.from_named_gate("SQRT_X_DAG")

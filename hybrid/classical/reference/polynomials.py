@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from hybrid.classical.reference.ring import Surd, root_two_power
-from hybrid.pbc.paulis import members
+from hybrid.programs.pbc.paulis import members
 
 
 class GaussSum(NamedTuple):

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hybrid.arrays import Complexes
 from hybrid.classical.reference.polynomials import GaussSum, Polynomial, exponential_sum
-from hybrid.pbc.paulis import members
+from hybrid.programs.pbc.paulis import members
+from hybrid.support.arrays import Complexes
 
 
 class Generator(NamedTuple):

@@ -1,0 +1,137 @@
+"""A variance-adaptive interval that is valid at every look, so that a run can stop early.
+
+Shots are spent in rounds. Round r gives an unbiased estimate e_r, and its allocation, its stake
+l_r and a guess m for each stratum's score depend on earlier rounds alone. A score s enters e_r with
+the factor w / n, and lies within c of m. Fan's inequality, exp(a x - psi(a) x^2) <= 1 + a x for
+x >= -1 and psi(a) = -ln(1 - a) - a, makes each of
+
+    exp(sum_r (+-l_r (e_r - truth) - penalty_r)),  penalty_r = sum psi(l_r c w / n) ((s - m) / c)^2
+
+a supermartingale. By Ville's inequality, with the stated confidence and after all rounds at once,
+
+    |sum l_r e_r / sum l_r - truth| <= (ln(2 / (1 - confidence)) + sum penalty_r) / sum l_r.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from hybrid.combiner.accuracy import Accuracy
+from hybrid.combiner.allocation import Allocation, allocate, separate, shots_for
+from hybrid.combiner.summaries import Summary, combine
+from hybrid.combiner.tally import Tally
+from hybrid.experiments import Expansion
+from hybrid.support.arrays import Floats
+
+_SMALLEST_ROUND = 64
+_PRIOR_SHOTS = 8
+
+
+def most_shots(expansion: Expansion, accuracy: Accuracy) -> int:
+    """Return the shots that a run may spend under either bound.
+
+    Where the variance is as large as it can be, the adaptive bound needs a little more than
+    Hoeffding's, so its ceiling is half as high again.
+    """
+    shots = shots_for(expansion, accuracy)
+    if shots and accuracy.bound == "adaptive" and accuracy.epsilon is not None:
+        return shots + shots // 2 + _SMALLEST_ROUND
+    return shots
+
+
+def measure_adaptively(
+    expansion: Expansion, accuracy: Accuracy, execute: Callable[[Allocation, int], Tally]
+) -> Summary:
+    """Run rounds through `execute` until the interval is narrow enough or the shots are spent."""
+    budget, threshold = most_shots(expansion, accuracy), math.log(2 / (1 - accuracy.confidence))
+    history = np.zeros((3, len(expansion.weights)))
+    circuits = np.zeros(len(expansion.weights))
+    looks: list[tuple[int, float, float]] = []
+    spent, stakes, total, variance, penalty = 0, 0.0, 0.0, 0.0, 0.0
+    while True:
+        mean, spread = _forecast(expansion, *history)
+        deviation = float(np.abs(expansion.weights) @ np.sqrt(spread))
+        if accuracy.epsilon is None:
+            goal, wanted = deviation * math.sqrt(2 * threshold / budget), float(budget)
+        else:
+            goal = accuracy.epsilon - expansion.slack
+            wanted = 2.1 * (threshold + penalty - goal * stakes) * (deviation / goal) ** 2
+        # Rounds at most triple the shots so far, so that an early forecast does little harm.
+        size = max(min(math.ceil(wanted), 2 * spent or budget // 256), spent // 16, _SMALLEST_ROUND)
+        # The floor keeps shots on experiments that merely look certain.
+        floor = goal / expansion.gamma
+        allocation = allocate(expansion, min(size, budget - spent), np.sqrt(spread + floor))
+        bet = _Bet.place(allocation, mean, spread, goal)
+
+        tally = execute(allocation, len(looks))
+        result = combine(tally, confidence=accuracy.confidence)
+        spent += result.shots
+        circuits = np.minimum(circuits + tally.circuits, expansion.variants)
+        if not result.complete:
+            if not looks:
+                return result
+            break
+        assert isinstance(result.value, float)
+        assert isinstance(result.stderr, float)
+        history += np.stack([tally.counts, tally.sums, tally.squares])
+        stakes += bet.stake
+        total += bet.stake * result.value
+        variance += (bet.stake * result.stderr) ** 2
+        penalty += bet.penalty(tally)
+        looks.append((spent, total / stakes, (threshold + penalty) / stakes + expansion.slack))
+        if spent == budget or looks[-1][2] <= (accuracy.epsilon or 0):
+            break
+    _, value, half_width = looks[-1]
+    stderr = math.sqrt(variance) / stakes
+    return Summary(
+        value, half_width, stderr, spent, int(circuits.sum()), result.complete, tuple(looks)
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Bet:
+    """A round's stake, each stratum's guess, and its penalty for a unit squared deviation."""
+
+    stake: float
+    guess: Floats
+    rate: Floats
+
+    @classmethod
+    def place(cls, allocation: Allocation, mean: Floats, spread: Floats, goal: float) -> "_Bet":
+        """Choose the stake that is forecast to gain most: stake * goal - penalty."""
+        strata, weights = allocation.strata, np.abs(allocation.expansion.weights)
+        guess = np.clip(strata.total(weights * mean) / strata.weight, strata.low, strata.high)
+        expected = strata.total(weights * (spread + mean**2)) / strata.weight - guess**2
+        reach = np.maximum(guess - strata.low, strata.high - guess)
+        lever = reach * strata.weight / allocation.shots
+        quadratic = float(strata.weight**2 @ (expected / allocation.shots))
+        highest = min(0.9 / float(lever.max()), goal / quadratic if quadratic else math.inf)
+
+        def at(stake: float) -> _Bet:
+            return cls(stake, guess, (-np.log1p(-stake * lever) - stake * lever) / reach**2)
+
+        bets = (at(highest * share) for share in np.linspace(0.2, 1, 17).tolist())
+        return max(
+            bets, key=lambda bet: bet.stake * goal - bet.rate @ (allocation.shots * expected)
+        )
+
+    def penalty(self, tally: Tally) -> float:
+        strata = tally.allocation.strata
+        counts = strata.total(tally.counts)
+        sums, squares = strata.total(tally.sums), strata.total(tally.squares)
+        return float(self.rate @ (squares - 2 * self.guess * sums + counts * self.guess**2))
+
+
+def _forecast(
+    expansion: Expansion, counts: Floats, sums: Floats, squares: Floats
+) -> tuple[Floats, Floats]:
+    """Return each experiment's likely mean and variance, shrunk towards those of all together."""
+    alone = separate(expansion)
+    mean = sums / (counts + _PRIOR_SHOTS)
+    deviations = squares - 2 * mean * sums + counts * mean**2
+    largest = (alone.high - alone.low) ** 2 / 4
+    pooled = (1 + (deviations / largest).sum()) / (1 + counts.sum())
+    spread = (deviations + _PRIOR_SHOTS * pooled * largest) / (counts + _PRIOR_SHOTS)
+    return mean, np.minimum(spread, largest)

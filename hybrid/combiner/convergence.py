@@ -1,0 +1,48 @@
+"""How an estimate closes in on its value, replayed from its own shots.
+
+A run takes its experiments one after another, so its running sum says little until the end. The
+same shots in a random order give an unbiased estimate at every point.
+"""
+
+import numpy as np
+
+from hybrid.combiner.accuracy import hoeffding
+from hybrid.combiner.allocation import Allocation
+from hybrid.support.arrays import Floats, Ints
+
+_BINS, _LOOKS = 512, 16
+# The curve starts at this share of the shots.
+_START = 1 / 64
+# NumPy's limit on draws without replacement.
+_MAX_SHOTS = 10**9
+
+
+class Replay:
+    """A fine histogram of what each shot adds to the estimate."""
+
+    def __init__(self, allocation: Allocation) -> None:
+        strata = allocation.strata
+        self._factors = (strata.weight / allocation.shots)[strata.of]
+        self._low = float((self._factors * strata.low[strata.of]).min())
+        self._span = float((self._factors * strata.high[strata.of]).max()) - self._low
+        self._counts, self._sums = np.zeros(_BINS + 1), np.zeros(_BINS + 1)
+
+    def add(self, experiment: Ints, scores: Floats, counts: Ints) -> None:
+        """Take in `counts[i]` shots of `experiment[i]` that scored `scores[i]`."""
+        terms = self._factors[experiment] * scores
+        bins = np.rint((terms - self._low) * (_BINS / self._span)).astype(int).clip(0, _BINS)
+        self._counts += np.bincount(bins, counts, _BINS + 1)
+        self._sums += np.bincount(bins, counts * terms, _BINS + 1)
+
+    def looks(self, constant: float, confidence: float) -> list[tuple[int, float, float]]:
+        """Return the shots, value and sampling error at points before the end of the run."""
+        counts = self._counts[self._counts > 0].astype(np.int64)
+        means, total = self._sums[self._counts > 0] / counts, int(counts.sum())
+        points = np.unique(np.geomspace(total * _START, total, _LOOKS).round().astype(int))
+        left, rng, looks = counts.copy(), np.random.default_rng(0), []
+        for shots in points[(points > 0) & (points < total) & (total < _MAX_SHOTS)].tolist():
+            left -= rng.multivariate_hypergeometric(left, shots - total + int(left.sum()))
+            value = constant + float((counts - left) @ means) * total / shots
+            error = hoeffding((self._span * total) ** 2 / shots, confidence=confidence)
+            looks.append((shots, value, error))
+        return looks

@@ -1,0 +1,108 @@
+"""Combine the scores of a round into a value and the interval that they have earned."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from hybrid.combiner.allocation import Strata
+from hybrid.combiner.tally import Bins, Tally
+from hybrid.programs.targets import bit_strings
+from hybrid.support.arrays import Floats
+from hybrid.support.bits import distinct_rows
+
+# The most outcomes that a distribution lists.
+MAX_OUTCOMES = 4096
+
+
+@dataclass(frozen=True)
+class Summary:
+    """A value, or one for each likely outcome, within `half_width` of the truth.
+
+    Attributes:
+        complete: Whether every planned shot came back.
+        looks: The shots, value and half-width at points on the way to a single value.
+    """
+
+    value: float | dict[str, float]
+    half_width: float
+    stderr: float | dict[str, float]
+    shots: int = 0
+    num_circuits: int = 0
+    complete: bool = True
+    looks: tuple[tuple[int, float, float], ...] = ()
+
+
+def combine(tally: Tally, *, confidence: float) -> Summary:
+    """Return constant + sum(weight * mean score) over the strata, with its guaranteed interval.
+
+    Shots may be missing. Those of one circuit are alike, so the rest stand in for them. In a mixed
+    stratum the missing ones may be the circuits that score high, so they count as unknown: the
+    middle of their range goes to the value, and half of their range to the interval.
+    """
+    expansion, strata = tally.allocation.expansion, tally.allocation.strata
+    planned, counts = tally.allocation.shots, strata.total(tally.counts)
+    divisor = np.where(strata.mixed | (counts == 0), planned, counts)
+    unknown = strata.weight * (1 - counts / divisor)
+    value: float | dict[str, float]
+    stderr: float | dict[str, float]
+    if isinstance(expansion.constant, Mapping):
+        value, stderr = _distribution(expansion.constant, tally.bins(), strata, divisor)
+        doubt = unknown.sum()
+    else:
+        sums, squares = strata.total(tally.sums), strata.total(tally.squares)
+        middle = (strata.low + strata.high) / 2
+        value = expansion.constant + float(strata.weight @ (sums / divisor) + unknown @ middle)
+        stderr = math.sqrt(strata.weight**2 @ _variance_of_mean(sums, squares, divisor))
+        doubt = unknown @ (strata.high - middle)
+    sampling = strata.half_width(
+        np.where(counts > 0, divisor, 0),
+        confidence=confidence,
+        distribution=isinstance(value, dict),
+    )
+    return Summary(
+        value=value,
+        half_width=sampling + float(doubt) + expansion.slack,
+        stderr=stderr,
+        shots=int(counts.sum()),
+        num_circuits=int(tally.circuits.sum()),
+        complete=bool((counts == planned).all()),
+    )
+
+
+def known(constant: float | Mapping[str, float], slack: float) -> Summary:
+    """Return the summary of a problem that needs no device."""
+    if isinstance(constant, Mapping):
+        value = _likeliest(constant)
+        return Summary(value, slack, dict.fromkeys(value, 0.0))
+    return Summary(float(constant), slack, 0.0)
+
+
+def _variance_of_mean(sums: Floats, squares: Floats, counts: Floats) -> Floats:
+    """Return the sample variance over the count; for one score, its square, which errs high."""
+    deviations = np.where(counts > 1, squares - sums**2 / counts, squares)
+    return np.maximum(deviations, 0) / (counts * np.maximum(counts - 1, 1))
+
+
+def _distribution(
+    constant: Mapping[str, float], bins: Bins | None, strata: Strata, counts: Floats
+) -> tuple[dict[str, float], dict[str, float]]:
+    values: Counter[str] = Counter(constant)
+    variances: dict[str, float] = {}
+    if bins is not None:
+        outcomes, place = distinct_rows(bins.outcome)
+        weight, count = strata.weight[bins.stratum], counts[bins.stratum]
+        spread = weight**2 * _variance_of_mean(bins.sums, bins.squares, count)
+        names = bit_strings(outcomes)
+        means = np.bincount(place, weight * bins.sums / count)
+        values.update(dict(zip(names, means.tolist(), strict=True)))
+        variances = dict(zip(names, np.bincount(place, spread).tolist(), strict=True))
+    value = _likeliest(values)
+    return value, {outcome: math.sqrt(variances.get(outcome, 0)) for outcome in value}
+
+
+def _likeliest(values: Mapping[str, float]) -> dict[str, float]:
+    ranked = Counter(values).most_common(MAX_OUTCOMES)
+    return {outcome: min(float(value), 1.0) for outcome, value in ranked if value > 0}

@@ -1,1 +1,0 @@
-"""From tasks to counts: jobs, checkpoints, queues, consent and readout mitigation."""

@@ -1,0 +1,1 @@
+"""Price every way to run a problem, choose one, and report on it."""

@@ -1,0 +1,147 @@
+"""What a problem costs at each device width, from the whole circuit down to no device."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from hybrid.backends.choose import open_backend
+from hybrid.combiner.accuracy import Accuracy
+from hybrid.display.sheet import Displayed, Sheet
+from hybrid.planner.entry import plan_problem
+from hybrid.planner.plan import Plan
+from hybrid.planner.reports import tradeoff_sheet
+from hybrid.programs.pbc.model import PBC
+from hybrid.programs.problems import Problem, pose
+from hybrid.programs.targets import Target
+from hybrid.support.arguments import check_count
+from hybrid.support.errors import DoesNotFitError, HybridError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_WIDTHS = 25
+_QPU_SECONDS_PER_SHOT = 0.35e-3
+_HOST_OPERATIONS_PER_SECOND = 1e9
+
+
+@dataclass(frozen=True)
+class Row:
+    """The cost on a device of `qubits` qubits or, if there is no way, the `reason`.
+
+    Attributes:
+        method: The plan's route, or "classical" for `hybrid.exact` on no qubits.
+        qpu_seconds: Roughly the device's time: on the backend's chip, or else at 0.35 ms a shot.
+        host_seconds: Roughly one core's time to simulate what the device does not hold.
+        plan: The plan for this width, ready to run.
+    """
+
+    qubits: int
+    method: str | None = None
+    virtual_qubits: int | None = None
+    gamma: float | None = None
+    shots: int | None = None
+    qpu_seconds: float | None = None
+    host_seconds: float | None = None
+    reason: str | None = None
+    plan: Plan | None = field(default=None, repr=False, compare=False)
+
+
+@dataclass(frozen=True)
+class Tradeoff(Displayed):
+    """One row for each width, widest first. `hybrid.tradeoff` makes one."""
+
+    rows: tuple[Row, ...]
+    _name: str = field(repr=False)
+    _accuracy: Accuracy = field(repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the rows as plain JSON types."""
+        plans = [row.plan and row.plan.to_dict() for row in self.rows]
+        return {"rows": [vars(r) | {"plan": p} for r, p in zip(self.rows, plans, strict=True)]}
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Plot shots against width, on `ax` or a new figure. With `shots` fixed, plot epsilon."""
+        from hybrid.display.charts import plot_tradeoff
+
+        return plot_tradeoff(self, ax)
+
+    def _sheet(self) -> Sheet:
+        return tradeoff_sheet(self)
+
+
+def tradeoff(
+    program: QuantumCircuit | PBC,
+    target: Target | None = None,
+    *,
+    qubits: Iterable[int] | None = None,
+    epsilon: float | None = None,
+    shots: int | None = None,
+    confidence: float = 0.95,
+    bound: str = "hoeffding",
+    method: str = "auto",
+    max_virtual: int | None = None,
+    keep_sparse: bool = False,
+    backend: Any = None,
+) -> Tradeoff:
+    """Plan `target` at several device widths. Nothing is submitted, and no cost is refused.
+
+    The other options are those of `hybrid.plan`.
+
+    Args:
+        qubits: The widths, where 0 means no device. Defaults to those from the width that needs no
+            virtual qubit down to 0, or to 25 of them, evenly spaced, if there are more.
+    """
+    accuracy = Accuracy.of(epsilon=epsilon, shots=shots, confidence=confidence, bound=bound)
+    widths = None if qubits is None else _check_widths(qubits)
+    problem = pose(program, target, method=method, max_virtual=max_virtual, keep_sparse=keep_sparse)
+    backend = None if backend is None else open_backend(backend)
+    if widths is None:
+        whole = _device_row(problem, max(program.num_qubits, 1), accuracy, backend).plan
+        widest = max(whole.device_qubits, 1) if whole else program.num_qubits
+        widths = set(np.linspace(0, widest, _MOST_WIDTHS).round().astype(int).tolist())
+    rows = tuple(
+        _device_row(problem, width, accuracy, backend) if width else _classical_row(problem)
+        for width in sorted(widths, reverse=True)
+    )
+    return Tradeoff(rows, problem.name, accuracy)
+
+
+def _check_widths(qubits: Iterable[int]) -> set[int]:
+    listed = qubits if isinstance(qubits, Iterable) else ()
+    if widths := {check_count("Each of qubits", width, least=0) for width in listed}:
+        return widths
+    raise HybridError(f"qubits is a list of device widths, such as [12, 8, 0], not {qubits!r}.")
+
+
+def _device_row(problem: Problem, qubits: int, accuracy: Accuracy, backend: Any) -> Row:
+    try:
+        plan = plan_problem(problem, qubits, accuracy, backend=backend)
+    except DoesNotFitError as error:
+        return Row(qubits, reason=str(error))
+    work = plan._expansion.host_cost + plan._expansion.circuit_cost * plan.num_circuits
+    return Row(
+        qubits=qubits,
+        method=plan.method,
+        virtual_qubits=plan.virtual_qubits,
+        gamma=plan.gamma,
+        shots=plan.shots,
+        qpu_seconds=plan.qpu_seconds or plan.shots * _QPU_SECONDS_PER_SHOT,
+        host_seconds=work / _HOST_OPERATIONS_PER_SECOND,
+        plan=plan,
+    )
+
+
+def _classical_row(problem: Problem) -> Row:
+    from hybrid.classical.cost import host_seconds
+
+    try:
+        seconds = host_seconds(problem.program, problem.quantity)
+    except DoesNotFitError as error:
+        return Row(0, reason=str(error))
+    if math.isinf(seconds):
+        return Row(0, reason=f"{problem.name} is beyond exact simulation on the host.")
+    return Row(0, "classical", shots=0, qpu_seconds=0.0, host_seconds=seconds)

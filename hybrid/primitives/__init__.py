@@ -1,0 +1,1 @@
+"""Qiskit primitives for circuits that are wider than the device."""

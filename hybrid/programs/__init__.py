@@ -1,0 +1,1 @@
+"""What users ask about: circuits, Pauli-based computations, and their targets."""

@@ -1,0 +1,131 @@
+"""The circuit that one compound operation stands for, however Qiskit holds it."""
+
+from qiskit import QuantumCircuit
+from qiskit.circuit import (
+    AnnotatedOperation,
+    BoxOp,
+    BreakLoopOp,
+    ContinueLoopOp,
+    ControlFlowOp,
+    Gate,
+    IfElseOp,
+    Operation,
+    Store,
+    SwitchCaseOp,
+)
+from qiskit.circuit.library import Initialize, StatePreparation, UnitaryGate
+from qiskit.exceptions import QiskitError
+from qiskit.quantum_info import Clifford, Operator
+
+from hybrid.support.errors import HybridError
+from hybrid.support.limits import MAX_MATRIX_QUBITS, MAX_STATE_QUBITS
+from hybrid.support.plaintext import excerpt
+
+
+class UnrollError(HybridError):
+    """A circuit cannot be run. The message continues a sentence that its name begins."""
+
+
+def body_of(operation: Operation) -> QuantumCircuit:
+    """Return the circuit that a compound operation stands for."""
+    if isinstance(operation, BoxOp):
+        return operation.body
+    _refuse_classical(operation)
+    try:
+        body = _synthesise(operation)
+    except HybridError:
+        raise
+    except Exception as error:  # A definition is the user's code, or is computed from their angles.
+        raise UnrollError(
+            f"has a gate {operation.name!r} that cannot be decomposed: {excerpt(str(error))}"
+        ) from error
+    if (body.num_qubits, body.num_clbits) != (operation.num_qubits, operation.num_clbits):
+        raise UnrollError(f"has a gate {operation.name!r} whose definition has another width.")
+    return body
+
+
+def _synthesise(operation: Operation) -> QuantumCircuit:
+    if isinstance(operation, Clifford):
+        return operation.to_circuit()
+    if isinstance(operation, AnnotatedOperation):
+        from qiskit.transpiler.passes import HighLevelSynthesis
+
+        return HighLevelSynthesis(qubits_initially_zero=False)(alone(renamed(operation)))
+    if isinstance(operation, UnitaryGate):
+        _check_width(operation, MAX_MATRIX_QUBITS, "a matrix")
+        if (clifford := _as_clifford(operation)) is not None:
+            return clifford.to_circuit()
+    is_state = isinstance(operation, Initialize | StatePreparation)
+    if is_state and len(operation.params) == 2**operation.num_qubits:
+        _check_width(operation, MAX_STATE_QUBITS, "amplitudes")
+    if getattr(operation, "definition", None) is not None:
+        return operation.definition
+    if hasattr(operation, "__array__"):
+        _check_width(operation, MAX_MATRIX_QUBITS, "a matrix")
+        return alone(UnitaryGate(operation.to_matrix()))
+    raise UnrollError(
+        f"has an instruction {operation.name!r} with neither a definition nor a matrix. "
+        "Define it in terms of gates, or remove it."
+    )
+
+
+def _as_clifford(gate: UnitaryGate) -> Clifford | None:
+    """Recognise a Clifford, which general synthesis would scatter into arbitrary angles."""
+    try:
+        clifford = Clifford.from_matrix(gate.to_matrix())
+    except QiskitError:
+        return None
+    # Qiskit's own test is loose enough to pass a small rotation.
+    return clifford if clifford.to_operator().equiv(Operator(gate), rtol=0, atol=1e-12) else None
+
+
+def _refuse_classical(operation: Operation) -> None:
+    cure = "Only gates followed by final measurements can be run."
+    if isinstance(operation, IfElseOp | SwitchCaseOp):
+        names = [instruction.name for block in operation.blocks for instruction in block.data]
+        inner = f"{names[0]!r} under " if names else ""
+        raise UnrollError(
+            f"has a classically conditioned instruction ({inner}{operation.name!r}), which is "
+            f"control flow. {cure} Control it on the measured qubit instead."
+        )
+    if isinstance(operation, ControlFlowOp | BreakLoopOp | ContinueLoopOp | Store):
+        raise UnrollError(f"has control flow ({operation.name!r}). {cure} Write its gates out.")
+
+
+def _check_width(operation: Operation, limit: int, form: str) -> None:
+    if operation.num_qubits > limit:
+        raise UnrollError(
+            f"gives {operation.name!r} as {form} on {operation.num_qubits} qubits, over the "
+            f"limit of {limit}. Write it as gates."
+        )
+
+
+def renamed(operation: Operation) -> Operation:
+    """Return `operation` with a name that Qiskit does not know, for each custom gate in it.
+
+    When Qiskit adds a control, it takes any gate of a standard name for the standard gate.
+    """
+    if isinstance(operation, AnnotatedOperation):
+        return AnnotatedOperation(renamed(operation.base_op), operation.modifiers)
+    if not _is_custom(operation) or operation.definition is None:
+        return operation
+    body = operation.definition.copy_empty_like()
+    for instruction in operation.definition.data:
+        body.append(renamed(instruction.operation), instruction.qubits)
+    gate = Gate(f"{operation.name}_own", operation.num_qubits, list(body.parameters))
+    gate.definition = body
+    return gate
+
+
+def _is_custom(operation: Operation) -> bool:
+    """Tell a user's gate, or one from a file, from those of Qiskit's library."""
+    return isinstance(operation, Gate) and not operation.base_class.__module__.startswith(
+        "qiskit.circuit.library"
+    )
+
+
+def alone(operation: Operation) -> QuantumCircuit:
+    """Return a circuit of just this operation."""
+    circuit = QuantumCircuit(operation.num_qubits)
+    circuit.append(operation, circuit.qubits, copy=False)
+    return circuit

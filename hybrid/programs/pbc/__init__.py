@@ -1,0 +1,1 @@
+"""The model of Pauli-based computation, its file, and circuits as Pauli rotations."""

@@ -1,0 +1,191 @@
+"""What to estimate: the targets that users give, and their form on a circuit's qubits."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from numbers import Integral
+from typing import TypeAlias
+
+import numpy as np
+from qiskit.exceptions import QiskitError
+from qiskit.quantum_info import Pauli, SparseObservable, SparsePauliOp
+
+from hybrid.programs.circuits import FlatCircuit
+from hybrid.support.arrays import Bools
+from hybrid.support.errors import HybridError
+from hybrid.support.limits import MAX_COEFFICIENT
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The probability of these measured bits. Bit 0 is rightmost, and `x` matches either value."""
+
+    bits: str
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.bits, str) or set(self.bits) - set("01xX "):
+            raise HybridError(f"An outcome is a string of 0, 1 and x, not {self.bits!r}.")
+
+
+@dataclass(frozen=True, init=False)
+class Distribution:
+    """The distribution of all measured bits, or of those at the positions `bits`.
+
+    Position 0 is a bit string's rightmost character, and `bits[0]` is rightmost in the result.
+    """
+
+    bits: tuple[int, ...] | None
+
+    def __init__(self, bits: Iterable[int] | None = None) -> None:
+        chosen = tuple(bits) if isinstance(bits, Iterable) else None
+        if bits is not None and not (
+            chosen
+            and all(isinstance(bit, Integral) for bit in chosen)
+            and len(set(chosen)) == len(chosen)
+        ):
+            raise HybridError(f"A distribution's bits are a list of distinct indices: {bits!r}.")
+        object.__setattr__(self, "bits", chosen)
+
+
+@dataclass(frozen=True, eq=False)
+class Observable:
+    """The expectation value of distinct Paulis with real coefficients, on all the qubits."""
+
+    operator: SparsePauliOp
+
+
+@dataclass(frozen=True)
+class Pattern:
+    """The probability that these distinct qubits read these bits."""
+
+    qubits: tuple[int, ...]
+    bits: tuple[bool, ...]
+
+
+@dataclass(frozen=True)
+class Predicate:
+    """The probability that `function` accepts the bits of `qubits`, the first one rightmost."""
+
+    qubits: tuple[int, ...]
+    function: Callable[[str], bool]
+
+    def accepts(self, bits: Bools) -> Bools:
+        """Return the verdict on each row of `bits`, whose columns follow `qubits`."""
+        return np.array([self._verdict(string) for string in bit_strings(bits)], dtype=bool)
+
+    def _verdict(self, string: str) -> bool:
+        try:
+            verdict = self.function(string)
+        except Exception as error:
+            raise HybridError(f"The target function raised {error!r} on {string!r}.") from error
+        if np.ndim(verdict) or verdict not in (False, True):
+            raise HybridError(f"The target function gave {verdict!r} on {string!r}, not a bool.")
+        return verdict
+
+
+@dataclass(frozen=True)
+class Marginal:
+    """The distribution of the bits of `qubits`, the first one rightmost."""
+
+    qubits: tuple[int, ...]
+
+
+Target: TypeAlias = str | Pauli | SparsePauliOp | Outcome | Distribution | Callable[[str], bool]
+Quantity: TypeAlias = Observable | Pattern | Predicate | Marginal
+
+
+def bit_strings(bits: Bools) -> list[str]:
+    """Return each row of `bits` as Qiskit prints it, with column 0 rightmost.
+
+    >>> bit_strings(np.array([[True, False, False]]))
+    ['001']
+    """
+    width = bits.shape[1]
+    text = (bits[:, ::-1].astype(np.uint8) + ord("0")).tobytes().decode()
+    return [text[row * width : (row + 1) * width] for row in range(len(bits))]
+
+
+def resolve(target: Target | None, circuit: FlatCircuit) -> Quantity:
+    """Return what `target` asks of the qubits of `circuit`."""
+    if isinstance(target, str | Pauli | SparsePauliOp | SparseObservable):
+        return _observable(target, circuit)
+    if isinstance(target, Outcome):
+        return _pattern(target, circuit)
+    if isinstance(target, Distribution):
+        return _marginal(target, circuit)
+    if callable(target) and not isinstance(target, type):
+        return Predicate(circuit.measured, target)
+    raise HybridError(
+        "A circuit needs a target: a Pauli label, a SparsePauliOp, hybrid.Outcome(...), "
+        f"hybrid.Distribution() or a function of the measured bits, not {target!r}."
+    )
+
+
+def _observable(
+    target: str | Pauli | SparsePauliOp | SparseObservable, circuit: FlatCircuit
+) -> Observable:
+    try:
+        if isinstance(target, SparseObservable):
+            target = SparsePauliOp.from_sparse_observable(target)
+        operator = SparsePauliOp(target)
+    except QiskitError as error:
+        raise HybridError(
+            f"{target!r} is not a Pauli label, which is a string of I, X, Y and Z. "
+            "For the probability of measured bits, use hybrid.Outcome or --outcome."
+        ) from error
+    width = circuit.num_qubits
+    if (
+        operator.num_qubits != width
+        and circuit.layout
+        and len(circuit.layout) == operator.num_qubits
+    ):
+        operator = operator.apply_layout(list(circuit.layout), width)
+    if operator.num_qubits != width:
+        raise HybridError(
+            f"The observable acts on {operator.num_qubits} qubits, but {circuit.name} has {width}. "
+            "Give one letter for each qubit, with I where it does nothing."
+        )
+    try:
+        coefficients = operator.coeffs.astype(complex)
+    except (TypeError, RuntimeError) as error:
+        raise HybridError("The observable has unbound parameters. Bind them first.") from error
+    if not (np.abs(coefficients) < MAX_COEFFICIENT).all():
+        raise HybridError(
+            "The observable has a coefficient that is too large, or not a finite number. "
+            f"Scale it to below {MAX_COEFFICIENT:g}."
+        )
+    operator = SparsePauliOp(operator.paulis, coefficients).simplify(atol=0, rtol=0)
+    if np.abs(operator.coeffs.imag).max() > 1e-10 * np.abs(coefficients).max():
+        raise HybridError("The observable is not Hermitian: its coefficients must be real.")
+    return Observable(SparsePauliOp(operator.paulis, operator.coeffs.real))
+
+
+def _pattern(target: Outcome, circuit: FlatCircuit) -> Pattern | Observable:
+    never = Observable(SparsePauliOp("I" * circuit.num_qubits, 0))
+    characters = target.bits.replace(" ", "").lower()[::-1]
+    if len(characters) != len(circuit.measured):
+        if not circuit.clbits or len(characters) != circuit.num_clbits:
+            raise HybridError(
+                f"The outcome has {len(characters)} bits, but {circuit.name} measures "
+                f"{len(circuit.measured)}. Give one for each, with x where either value will do."
+            )
+        written = "".join(characters[clbit] for clbit in circuit.clbits)
+        if written.count("1") < characters.count("1"):
+            return never
+        characters = written
+    wanted: dict[int, bool] = {}
+    for qubit, character in zip(circuit.measured, characters, strict=True):
+        if character != "x" and wanted.setdefault(qubit, character == "1") != (character == "1"):
+            return never
+    return Pattern(tuple(wanted), tuple(wanted.values()))
+
+
+def _marginal(target: Distribution, circuit: FlatCircuit) -> Marginal:
+    if target.bits is None:
+        return Marginal(circuit.measured)
+    for bit in target.bits:
+        if not 0 <= bit < len(circuit.measured):
+            raise HybridError(
+                f"The distribution asks for bit {bit}, but {circuit.name} measures bits 0 to "
+                f"{len(circuit.measured) - 1}."
+            )
+    return Marginal(tuple(circuit.measured[bit] for bit in target.bits))

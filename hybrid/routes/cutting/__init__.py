@@ -1,0 +1,1 @@
+"""What the routes that cut gates share: light cones, cuts, and SWAP-test templates."""

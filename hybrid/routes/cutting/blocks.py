@@ -1,0 +1,107 @@
+"""Merge runs of gates on one pair of qubits, so that cx-rz-cx is one weak cut, not two strong."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from hybrid.programs.circuits import FlatCircuit, Gate
+from hybrid.support.arrays import Complexes, Ints
+
+PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+_EXCHANGE = np.ix_([0, 2, 1, 3], [0, 2, 1, 3])
+
+
+class Block(NamedTuple):
+    """The gates, by index, of one run on one or two qubits. A run on two starts and ends on two."""
+
+    qubits: tuple[int, ...]
+    gates: list[int]
+
+
+@dataclass(frozen=True, eq=False)
+class Wiring:
+    """A circuit with every parameter bound, as gates and as blocks with their `matrices`.
+
+    Attributes:
+        varying: The gates, by index, whose angles depend on parameters.
+    """
+
+    num_qubits: int
+    gates: Sequence[Gate]
+    blocks: Sequence[Block]
+    matrices: Complexes
+    varying: frozenset[int] = frozenset()
+
+    @classmethod
+    def of(cls, circuit: FlatCircuit, varying: frozenset[int] = frozenset()) -> "Wiring":
+        """Return the wiring of a bound circuit."""
+        blocks = merge_runs(circuit.gates)
+        matrices = np.array([multiply(block, circuit.gates) for block in blocks], dtype=complex)
+        return cls(circuit.num_qubits, circuit.gates, blocks, matrices.reshape(-1, 4, 4), varying)
+
+    def rebound(self, circuit: FlatCircuit) -> "Wiring":
+        """Return the wiring of the same circuit at other parameter values."""
+        matrices = self.matrices.copy()
+        for index, block in enumerate(self.blocks):
+            if self.varies(block):
+                matrices[index] = multiply(block, circuit.gates)
+        return replace(self, gates=circuit.gates, matrices=matrices)
+
+    def varies(self, block: Block) -> bool:
+        """Return whether a block depends on parameters."""
+        return not self.varying.isdisjoint(block.gates)
+
+    def facing(self, index: int, qubit: int) -> Complexes:
+        """Return the matrix of a block, with `qubit` as its low bit."""
+        matrix: Complexes = self.matrices[index]
+        return matrix if self.blocks[index].qubits[0] == qubit else matrix[_EXCHANGE]
+
+    @cached_property
+    def ends(self) -> Ints:
+        """The first and last qubit of each block, which are the same if it has only one."""
+        pairs = [(block.qubits[0], block.qubits[-1]) for block in self.blocks]
+        return np.array(pairs, dtype=np.int64).reshape(-1, 2)
+
+
+def merge_runs(gates: Sequence[Gate]) -> list[Block]:
+    """Return blocks that hold every gate once, in an order that gives the same circuit."""
+    blocks: list[Block] = []
+    latest: dict[int, Block] = {}
+    waiting: defaultdict[int, list[int]] = defaultdict(list)
+    for index, (_, qubits) in enumerate(gates):
+        if len(qubits) == 1:
+            waiting[qubits[0]].append(index)
+            continue
+        singles = [Block((qubit,), waiting.pop(qubit)) for qubit in qubits if qubit in waiting]
+        block = latest.get(qubits[0])
+        if block is not None and block is latest.get(qubits[1]):
+            block.gates.extend(gate for single in singles for gate in single.gates)
+            block.gates.append(index)
+        else:
+            latest[qubits[0]] = latest[qubits[1]] = block = Block(qubits, [index])
+            blocks += [*singles, block]
+    return blocks + [Block((qubit,), run) for qubit, run in waiting.items()]
+
+
+def multiply(block: Block, gates: Sequence[Gate]) -> Complexes:
+    """Return the 4 x 4 matrix of a block. Its first qubit is the low bit, as in Qiskit.
+
+    A block on one qubit gets an idle second one, so that all blocks stack.
+    """
+    product: Complexes | None = None
+    for index in block.gates:
+        operation, qubits = gates[index]
+        matrix = operation.to_matrix()
+        if len(qubits) == 1:
+            wide = np.zeros((4, 4), dtype=complex)
+            wide[:2, :2] = wide[2:, 2:] = matrix
+            matrix = wide
+        if qubits[0] != block.qubits[0]:
+            matrix = matrix[_EXCHANGE]
+        product = matrix if product is None else matrix @ product
+    assert product is not None
+    return product

@@ -1,0 +1,72 @@
+"""Backward light cones: the blocks and qubits that can affect each term of a target.
+
+Going back through the circuit, a term becomes an operator on more and more qubits. On each it may
+still commute with X, Y or Z. A block that shares such an axis with it on every qubit that both
+touch commutes with it, and is left out. So a layer of RZZ gates widens a cone by one qubit a side,
+in whatever order they are written.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+from itertools import compress
+from operator import or_
+
+import numpy as np
+
+from hybrid.routes.cutting.blocks import PAULIS, Block
+from hybrid.support.arrays import Bools, Complexes, Ints
+from hybrid.support.bits import from_masks, to_masks
+
+_TOLERANCE = 1e-13
+
+
+@dataclass(frozen=True, eq=False)
+class Cones:
+    """Row t says which `blocks` and which `qubits` can affect term t.
+
+    Keeping more blocks than a term needs, as when terms share a circuit, leaves its value alone.
+    """
+
+    blocks: Bools
+    qubits: Bools
+
+
+def light_cones(blocks: Sequence[Block], matrices: Complexes, letters: Ints) -> Cones:
+    """Return the cone of each row of `letters`, which has 0 to 3 for I, X, Y, Z on each qubit."""
+    # Sets of terms are integers with one bit a term, so that all terms move at once.
+    reached = to_masks(letters.T > 0)
+    axes = [to_masks(column == [[1], [2], [3]]) for column in letters.T]
+    needed = [0] * len(blocks)
+    images = _images(matrices)
+    # For each block and each of its qubits: the axes that it commutes with, and the one that each
+    # axis becomes, whatever the sign, or -1.
+    fixed = (np.einsum("bqaa->bqa", images) > 0).tolist()
+    turned = np.where(images[:, 0].any(axis=2), np.abs(images[:, 0]).argmax(axis=2), -1).tolist()
+    for index in reversed(range(len(blocks))):
+        qubits = blocks[index].qubits
+        if len(qubits) == 1:
+            needed[index], after = reached[qubits[0]], axes[qubits[0]]
+            axes[qubits[0]] = [after[axis] if axis >= 0 else 0 for axis in turned[index]]
+            continue
+        for qubit, kept in zip(qubits, fixed[index], strict=True):
+            needed[index] |= reached[qubit] & ~reduce(or_, compress(axes[qubit], kept), 0)
+        for qubit, kept in zip(qubits, fixed[index], strict=True):
+            fresh = needed[index] & ~reached[qubit]
+            reached[qubit] |= fresh
+            axes[qubit] = [
+                terms | fresh if keeps else terms & ~needed[index]
+                for terms, keeps in zip(axes[qubit], kept, strict=True)
+            ]
+    return Cones(*(from_masks(sets, len(letters)).T.copy() for sets in (needed, reached)))
+
+
+def _images(matrices: Complexes) -> Ints:
+    """Return s[block, qubit, a, b] = +-1 where U P_a U^-1 = s P_b on that qubit, and else 0."""
+    paulis = np.array([np.kron(PAULIS[0], PAULIS[1:]), np.kron(PAULIS[1:], PAULIS[0])])
+    unitary = matrices[:, None, None]
+    moved = unitary @ paulis @ unitary.conj().swapaxes(-1, -2)
+    signs = np.rint(np.einsum("nqaij,qbji->nqab", moved, paulis).real / 4).astype(np.int64)
+    error = np.abs(moved - np.einsum("nqab,qbij->nqaij", signs, paulis)).max(axis=(-1, -2))
+    exact: Ints = signs * (error < _TOLERANCE)[..., None]
+    return exact

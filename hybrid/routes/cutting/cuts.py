@@ -1,0 +1,113 @@
+"""Write a gate that crosses the split as a few terms, sum_j A_j x B_j, with each B_j unitary.
+
+The host applies A_j, which can be any matrix, and the device applies B_j.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from qiskit.synthesis import TwoQubitWeylDecomposition
+
+from hybrid.routes.cutting.blocks import PAULIS
+from hybrid.support.arrays import Complexes, Floats
+
+# A term or a branch of smaller norm is rounding error.
+NEGLIGIBLE = 1e-12
+_HADAMARD = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """The device's side of a gate with two Schmidt terms: B_j = after rz(angles[j]) before.
+
+    Any two distinct angles will do. The angles (0, pi) give the Weyl form, which is the cheapest
+    when nothing is known of the state, and (twist, -twist) leave the host a pair of projectors.
+    """
+
+    before: Complexes
+    after: Complexes
+    twist: float
+    angles: tuple[float, float] = (0.0, np.pi)
+
+    @property
+    def unitaries(self) -> Complexes:
+        """The two B_j."""
+        product: Complexes = (self.after * diagonals(np.array(self.angles))[:, None]) @ self.before
+        return product
+
+
+@dataclass(frozen=True, eq=False)
+class Cut:
+    """A gate as the sum over j of `host[j]` x `device[j]`."""
+
+    host: Complexes
+    device: Complexes
+    axis: Axis | None = None
+
+    def __post_init__(self) -> None:
+        # One memory layout, so that the kernels compile once.
+        object.__setattr__(self, "host", np.ascontiguousarray(self.host))
+
+    @cached_property
+    def norms(self) -> Floats:
+        """The most that each term can stretch the host's vector."""
+        norms: Floats = np.linalg.norm(self.host, ord=2, axis=(1, 2))
+        return norms
+
+    def turned(self, angles: tuple[float, float]) -> "Cut":
+        """Return the same gate, expanded at other angles about its axis."""
+        assert self.axis is not None
+        axis = replace(self.axis, angles=angles)
+        change = change_of_basis(np.array(self.axis.angles), np.array(angles))
+        return Cut(np.einsum("ij,jkl->ikl", change, self.host), axis.unitaries, axis)
+
+    def in_projectors(self) -> "Cut":
+        """Return the same gate with projectors on the host's side, where it has such a form."""
+        if self.axis is None or abs(self.axis.twist) < 1e-6:
+            return self
+        return self.turned((self.axis.twist, -self.axis.twist))
+
+
+def cut_gate(matrix: Complexes) -> Cut:
+    """Return the Weyl form of a gate whose low qubit is the host's, without its zero terms."""
+    weyl = TwoQubitWeylDecomposition(matrix, fidelity=None)
+    # These four unitaries are an orthogonal basis, so the A_j are exact even if the frame is not.
+    device = weyl.K1l @ PAULIS @ weyl.K2l
+    host = _partners(matrix, device)
+    present = np.abs(host).max(axis=(1, 2)) > NEGLIGIBLE
+    if present.tolist() != [True, True, False, False]:
+        return Cut(host[present], device[present])
+    axis = Axis(_HADAMARD @ weyl.K2l, weyl.K1l @ _HADAMARD, twist=2 * weyl.a)
+    return Cut(_partners(matrix, axis.unitaries), axis.unitaries, axis)
+
+
+def cut_costs(matrices: Complexes) -> Floats:
+    """Return the most that cutting each gate multiplies gamma by: (sum of |u_j|)^2.
+
+    The Weyl coefficients u_j are the gate's Schmidt coefficients.
+
+    >>> from qiskit.circuit.library import CXGate, SwapGate
+    >>> cut_costs(np.array([CXGate().to_matrix(), SwapGate().to_matrix()])).round(9).tolist()
+    [2.0, 4.0]
+    """
+    realigned = matrices.reshape(-1, 2, 2, 2, 2).swapaxes(2, 3).reshape(-1, 4, 4)
+    costs: Floats = np.linalg.svdvals(realigned).sum(axis=1) ** 2 / 4
+    return np.maximum(costs, 1)
+
+
+def diagonals(angles: Floats) -> Complexes:
+    """Return the diagonal of rz(angle), along a new last axis."""
+    entries: Complexes = np.exp(0.5j * angles[..., None] * np.array([-1, 1]))
+    return entries
+
+
+def change_of_basis(old: Floats, new: Floats) -> Complexes:
+    """Return T with A'_i = sum_j T_ij A_j, from the angles `old` to each pair in `new`."""
+    change: Complexes = np.linalg.inv(diagonals(new)).swapaxes(-1, -2) @ diagonals(old).T
+    return change
+
+
+def _partners(matrix: Complexes, device: Complexes) -> Complexes:
+    partners: Complexes = np.einsum("jab,aybz->jyz", device.conj(), matrix.reshape(2, 2, 2, 2)) / 2
+    return partners

@@ -1,0 +1,176 @@
+"""From a mixture of circuits to the experiments that the scheduler runs."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import islice
+from typing import Literal, NamedTuple
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from hybrid.backends.batch import Batch, Counts
+from hybrid.experiments import Family, Scores, Trial
+from hybrid.routes.pbc.mixtures import Choice, Mixture
+from hybrid.routes.pbc.questions import SCALAR, Value
+from hybrid.support.arrays import Bools, Floats, Ints
+
+# Mixtures up to this size are listed, so that the host takes whatever it knows of each variant.
+MAX_LISTED = 600
+# How many circuits are built ahead, so that those with one template can share a batch.
+_WINDOW = 1024
+
+
+class Job(NamedTuple):
+    """A circuit, with the rule that turns a histogram of its readings into samples."""
+
+    template: QuantumCircuit
+    values: Floats
+    sample: Callable[[Bools, Ints, np.random.Generator], Scores]
+
+
+class Range(NamedTuple):
+    """A sample is `offset + scale * score`, for a score in [-1, 1] if signed, or else in [0, 1]."""
+
+    offset: float
+    scale: float
+    signed: bool
+
+
+PROBABILITY = Range(0, 1, signed=False)
+
+
+class Variant(NamedTuple):
+    """One term of a mixture. Its value is `known`, or else the mean sample of the job it builds."""
+
+    known: Value | None
+    range: Range
+    width: int
+    build: Callable[[], Job]
+
+
+@dataclass(frozen=True, eq=False)
+class Share:
+    """A part of an expansion, with the meaning of its attributes."""
+
+    constant: Value = field(default_factory=dict)
+    families: tuple[Family, ...] = ()
+    device_qubits: int = 0
+    virtual_qubits: int = 0
+    slack: float = 0.0
+    needs: Literal["static", "dynamic", "live"] = "static"
+    notes: tuple[str, ...] = ()
+
+
+def share_of(
+    mixture: Mixture, variant: Callable[[Choice], Variant], *, range_: Range, width: int
+) -> Share:
+    """Return experiments for a mixture with total weight 1, given bounds on all its variants."""
+    if mixture.size > MAX_LISTED:
+        return Share({SCALAR: range_.offset}, (_DrawnCircuits(mixture, range_, variant),), width)
+    constant: Counter[str] = Counter()
+    weights, variants = [], []
+    for choice, weight in mixture.terms():
+        made = variant(choice)
+        known = {SCALAR: made.range.offset} if made.known is None else made.known
+        constant.update({outcome: weight * value for outcome, value in known.items()})
+        if made.known is None and weight * made.range.scale:
+            weights.append(weight * made.range.scale)
+            variants.append(made)
+    if not variants:
+        return Share(constant)
+    family = _Listed(np.array(weights), range_.signed, variants)
+    return Share(constant, (family,), max(made.width for made in variants))
+
+
+class _Row(NamedTuple):
+    experiment: int
+    shots: int
+    job: Job
+    range: Range
+
+
+@dataclass(frozen=True, eq=False)
+class _Listed:
+    """An experiment for each variant."""
+
+    weights: Floats
+    signed: bool
+    members: Sequence[Variant]
+    variants = 1
+
+    def trials(
+        self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, lean: bool
+    ) -> Iterator[Trial]:
+        return _batched(
+            _Row(index, count, self.members[index].build(), self.members[index].range)
+            for index, count in zip(experiments, shots, strict=True)
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Drawn:
+    """An experiment for each sign of weight, which keeps unsigned scores in their narrow range."""
+
+    mixture: Mixture
+    range: Range
+
+    @property
+    def weights(self) -> Floats:
+        return self.mixture.totals * self.range.scale
+
+    @property
+    def signed(self) -> bool:
+        return self.range.signed
+
+    @property
+    def variants(self) -> int:
+        return min(self.mixture.size, 2**53)  # No run could tell a larger number from this.
+
+
+@dataclass(frozen=True, eq=False)
+class _DrawnCircuits(Drawn):
+    variant: Callable[[Choice], Variant]
+
+    def trials(
+        self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, lean: bool
+    ) -> Iterator[Trial]:
+        return _batched(
+            _Row(index, count, self.variant(choice).build(), self.range)
+            for index, total in zip(experiments, shots, strict=True)
+            for choice, count in self.mixture.draw(index, total, rng)
+        )
+
+
+def _batched(rows: Iterable[_Row]) -> Iterator[Trial]:
+    rows = iter(rows)
+    while window := list(islice(rows, _WINDOW)):
+        batches: dict[int, list[_Row]] = {}
+        for row in window:
+            batches.setdefault(id(row.job.template), []).append(row)
+        for batch in batches.values():
+            experiments, shots, jobs, _ = zip(*batch, strict=True)
+            values = np.array([job.values for job in jobs])
+            work = Batch(jobs[0].template, values, np.array(shots))
+            yield Trial(work, np.array(experiments), partial(_score, batch))
+
+
+def _score(rows: Sequence[_Row], counts: Counts, rng: np.random.Generator) -> Scores:
+    parts = []
+    order = np.argsort(counts.row, kind="stable")
+    present, starts = np.unique(counts.row[order], return_index=True)
+    for index, entries in zip(present, np.split(order, starts)[1:], strict=True):
+        _, _, job, (offset, scale, _) = rows[index]
+        samples = job.sample(counts.bits[entries], counts.count[entries], rng)
+        scores = np.clip((samples.value - offset) / scale, -1, 1)
+        parts.append(replace(samples, row=samples.row + index, value=scores))
+    if not parts:
+        return Scores(counts.row, np.zeros(0), counts.count)
+    outcomes = [part.outcome for part in parts if part.outcome is not None]
+    return Scores(
+        np.concatenate([part.row for part in parts]),
+        np.concatenate([part.value for part in parts]),
+        np.concatenate([part.count for part in parts]),
+        np.concatenate(outcomes) if outcomes else None,
+    )

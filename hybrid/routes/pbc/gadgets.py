@@ -1,0 +1,143 @@
+"""Compile a Clifford+T circuit to a PBC, with a gadget for each T gate.
+
+A rotation that opens a fresh qubit makes that qubit magic, and needs nothing more. Any other, about
+P, consumes a magic qubit by measuring P with it. The gadget's second measurement would be a coin,
+both sides of which leave the same state, so it is taken to be +1 and costs no step.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from math import pi
+
+import numpy as np
+import stim
+from qiskit import QuantumCircuit
+
+from hybrid.programs.circuits import flatten
+from hybrid.programs.pbc.model import PBC, Outcomes, Postselected, as_output, pauli_label
+from hybrid.programs.pbc.paulis import first_qubits
+from hybrid.programs.pbc.rotations import (
+    ROUNDING,
+    compress,
+    light_cone,
+    measured_paulis,
+    to_rotations,
+)
+from hybrid.programs.targets import Observable, Outcome, resolve
+from hybrid.routes.pbc.questions import SCALAR, AllZero, Question, draw_total, pose_bits
+from hybrid.routes.pbc.readout import Readout, simplify
+from hybrid.support.errors import HybridError
+
+# The output sums over this many final coins at each call, and over the larger number if it must.
+_FEW_COINS, _MAX_COINS = 8, 20
+
+
+def to_pbc(circuit: QuantumCircuit, target: Outcome | Callable[[str], bool]) -> PBC:
+    """Return a PBC whose output is 1 with the probability of `target` on a Clifford+T circuit.
+
+    It has at most one qubit for each T gate, and its measurements commute and are independent.
+    Where the circuit's bits are left to fair coins, its output is a probability.
+
+    >>> circuit = QuantumCircuit(50)
+    >>> _ = circuit.h(7), circuit.t(7), circuit.h(7), circuit.cx(7, 0)
+    >>> pbc = to_pbc(circuit, Outcome("x" * 49 + "1"))
+    >>> pbc.num_qubits, len(pbc.measurements)
+    (1, 1)
+    """
+    if not isinstance(circuit, QuantumCircuit):
+        raise HybridError(f"to_pbc takes a QuantumCircuit, not a {type(circuit).__name__}.")
+    if not (isinstance(target, Outcome) or callable(target)):
+        raise HybridError(
+            "A PBC outputs one bit, so to_pbc takes an Outcome or a function of the measured bits. "
+            "For other targets, give the circuit itself to hybrid.estimate with method='pbc'."
+        )
+    flat, name = flatten(circuit), f"the PBC of {circuit.name}"
+    quantity = resolve(target, flat)
+    if isinstance(quantity, Observable):  # An outcome that contradicts itself.
+        return PBC(0, [], Postselected(0, chance=False), name=name)
+    form = to_rotations(light_cone(flat, quantity), tolerance=ROUNDING)
+    paulis, question = pose_bits(quantity, measured_paulis(form, quantity))
+    measurement = simplify(form.rotations, paulis)
+    for _, angle in measurement.rotations:
+        if angle != pi / 4:
+            raise HybridError(
+                f"{circuit.name} is not a Clifford+T circuit: it has a rotation {angle:.6g} away "
+                "from a multiple of pi/2. hybrid.estimate with method='pbc' takes any angle."
+            )
+    register = compress(measurement.rotations, flat.num_qubits)
+    width = register.width
+    rule = _Rule(
+        width,
+        [rotation.pauli for rotation in register.rotations[width:]],
+        [first_qubits(register.basis(pauli), width) for pauli in measurement.paulis],
+        postselects=isinstance(question, AllZero),
+    )
+    output: Callable[[Outcomes], bool | float]
+    if rule.postselects:
+        _, chance = question.range(measurement.readout)
+        output = Postselected(len(rule.gadgets), as_output(chance))
+    else:
+        tosses = len(measurement.readout.coins) > _FEW_COINS
+        output = (_RandomOutput if tosses else _Output)(measurement.readout, question)
+    steps = rule if rule.gadgets else [rule.label(pauli, ()) for pauli in rule.final]
+    return PBC(len(register.rotations), steps, output, name=name)
+
+
+@dataclass(frozen=True, eq=False)
+class _Rule:
+    """A gadget for each Pauli of `gadgets`, then the `final` measurements, on `width` data qubits.
+
+    A data qubit starts in S^dagger|H>. On a gadget's qubit, -Y is to |H> what Z is to |T>.
+    A rule that `postselects` ends at the first final outcome of -1, which keeps its tree small.
+    """
+
+    width: int
+    gadgets: Sequence[stim.PauliString]
+    final: Sequence[stim.PauliString]
+    postselects: bool
+
+    def __call__(self, outcomes: Outcomes) -> str | None:
+        step, count = len(outcomes), len(self.gadgets)
+        if step < count:
+            return self.label(-self.gadgets[step], outcomes, own="Y")
+        if step - count < len(self.final) and not (self.postselects and -1 in outcomes[count:]):
+            return self.label(self.final[step - count], outcomes[:count])
+        return None
+
+    def label(self, pauli: stim.PauliString, outcomes: Outcomes, own: str = "") -> str:
+        """Return what to measure for `pauli` on the data, after gadgets with these outcomes."""
+        letters = ["I"] * len(outcomes)
+        for index in reversed(range(len(outcomes))):
+            if not pauli.commutes(self.gadgets[index]):
+                letters[index] = "X"
+                if outcomes[index] == -1:  # The gadget turned backwards: undo a quarter turn.
+                    pauli = self.gadgets[index] * pauli * 1j
+        data = pauli.after(stim.CircuitInstruction("S", range(self.width)))
+        magic = ("".join(letters) + own).ljust(len(self.gadgets), "I")
+        return pauli_label(data + stim.PauliString("+" + magic))
+
+
+@dataclass(frozen=True, eq=False)
+class _Output:
+    """The probability that a function accepts the bits, given the final outcomes."""
+
+    readout: Readout
+    question: Question
+
+    def __call__(self, outcomes: Outcomes) -> bool | float:
+        known = self.question.known(self._given(outcomes), _MAX_COINS)
+        if known is None:
+            raise HybridError(
+                f"This output is a sum over 2^{len(self.readout.coins)} equally likely bit "
+                "strings, which is too many. hybrid.estimate draws from them instead."
+            )
+        return as_output(known[SCALAR])
+
+    def _given(self, outcomes: Outcomes) -> Readout:
+        final = outcomes[len(outcomes) - len(self.readout.device) :]
+        return self.readout.given(np.array(final) == -1)
+
+
+class _RandomOutput(_Output):
+    def draw(self, outcomes: Outcomes, shots: int, rng: np.random.Generator) -> int:
+        return round(draw_total(self.question, self._given(outcomes), shots, rng))

@@ -1,0 +1,57 @@
+"""Group the terms of an observable, so that they share shots wherever that costs nothing."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+
+import stim
+
+from hybrid.programs.pbc.paulis import Span, members, x_part
+from hybrid.programs.pbc.rotations import Influence, Rotation
+
+
+@dataclass
+class _Group:
+    """Commuting terms, the set of rotations that they need, and a basis of those X parts."""
+
+    cone: int
+    flips: list[int]
+    terms: list[int] = field(default_factory=list)
+
+
+def group_terms(
+    rotations: Sequence[Rotation], paulis: Sequence[stim.PauliString], qubits: int
+) -> Iterator[tuple[list[Rotation], list[int]]]:
+    """Yield the indices of commuting `paulis`, each time with the rotations that affect them.
+
+    Terms whose expectation is plainly zero are left out. Terms are joined if they need the same
+    rotations, or if all of theirs fit on `qubits` together. Groups that do not fit come first and
+    lazily, for a caller who may give up.
+    """
+    influence = Influence(rotations, len(paulis[0]))
+    flips = [x_part(rotation.pauli) for rotation in rotations]
+    by_cone: dict[int, list[int]] = {}
+    for term, pauli in enumerate(paulis):
+        by_cone.setdefault(influence.on([pauli]), []).append(term)
+
+    def place(term: int, cone: int, basis: list[int], groups: list[_Group]) -> None:
+        for group in groups:
+            if all(paulis[term].commutes(paulis[other]) for other in group.terms):
+                joint = Span([*group.flips, *basis]).basis if cone & ~group.cone else group.flips
+                if len(joint) <= qubits or cone == group.cone:
+                    group.cone, group.flips = group.cone | cone, joint
+                    group.terms.append(term)
+                    return
+        groups.append(_Group(cone, basis, [term]))
+
+    def finish(groups: Iterable[_Group]) -> Iterator[tuple[list[Rotation], list[int]]]:
+        return (([rotations[i] for i in members(group.cone)], group.terms) for group in groups)
+
+    fitting: list[_Group] = []
+    for cone, terms in by_cone.items():
+        span = Span(flips[index] for index in members(cone))
+        apart: list[_Group] = []
+        for term in terms:
+            if x_part(paulis[term]) in span:
+                place(term, cone, span.basis, fitting if len(span) <= qubits else apart)
+        yield from finish(apart)
+    yield from finish(fitting)

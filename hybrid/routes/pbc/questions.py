@@ -1,0 +1,175 @@
+"""What is asked of the bits of a readout, and so how a shot scores."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Protocol, TypeAlias
+
+import numpy as np
+import stim
+
+from hybrid.experiments import Scores
+from hybrid.programs.pbc.model import PBC, Outcomes, RandomOutput, acceptance
+from hybrid.programs.targets import Marginal, Pattern, Predicate, bit_strings
+from hybrid.routes.pbc.readout import Readout
+from hybrid.support.arrays import Bools, Floats, Ints
+
+# A value for each outcome of a distribution; any other value is kept under the key `SCALAR`.
+Value: TypeAlias = Mapping[str, float]
+SCALAR = ""
+
+
+class Question(Protocol):
+    """The mean of a function of a readout's bits."""
+
+    @property
+    def signed(self) -> bool:
+        """Whether samples lie within `scale` of `offset`. If not, they lie that far above it."""
+
+    def range(self, readout: Readout) -> tuple[float, float]:
+        """Return the `offset` and the `scale` of the samples."""
+
+    def known(self, readout: Readout, max_coins: int) -> Value | None:
+        """Return the mean, if that takes no device and no sum over more than `max_coins` coins."""
+
+    def sample(
+        self, readout: Readout, readings: Bools, count: Ints, rng: np.random.Generator
+    ) -> Scores:
+        """Return an unbiased sample for each shot, all in row 0."""
+
+
+@dataclass(frozen=True, eq=False)
+class Sum:
+    """The mean of the sum of `coefficients[j] * (-1) ** bits[j]`. A tossed bit averages to 0."""
+
+    coefficients: Floats
+    signed = True
+
+    def range(self, readout: Readout) -> tuple[float, float]:
+        terms, measured = self._terms(readout), readout.device.any(axis=0)
+        offset = np.where(readout.offset, -terms, terms)[~measured].sum()
+        return float(offset), float(np.abs(terms[measured]).sum())
+
+    def known(self, readout: Readout, max_coins: int) -> Value | None:
+        offset, scale = self.range(readout)
+        return None if scale else {SCALAR: offset}
+
+    def sample(
+        self, readout: Readout, readings: Bools, count: Ints, rng: np.random.Generator
+    ) -> Scores:
+        return _scores((1 - 2.0 * readout.bits(readings)) @ self._terms(readout), count)
+
+    def _terms(self, readout: Readout) -> Floats:
+        return np.where(readout.coins.any(axis=0), 0, self.coefficients)
+
+
+class _Probability:
+    signed = False
+
+    def range(self, readout: Readout) -> tuple[float, float]:
+        return 0, 1
+
+
+class AllZero(_Probability):
+    """The probability that every bit is 0, which takes a 0 from every reading and every coin."""
+
+    def range(self, readout: Readout) -> tuple[float, float]:
+        return 0, 0 if readout.offset.any() else 0.5 ** len(readout.coins)
+
+    def known(self, readout: Readout, max_coins: int) -> Value | None:
+        _, scale = self.range(readout)
+        return None if scale and len(readout.device) else {SCALAR: scale}
+
+    def sample(
+        self, readout: Readout, readings: Bools, count: Ints, rng: np.random.Generator
+    ) -> Scores:
+        missed = readout.bits(readings).any(axis=1)
+        return _scores(np.where(missed, 0, 0.5 ** len(readout.coins)), count)
+
+
+@dataclass(frozen=True, eq=False)
+class Accepted(_Probability):
+    """The probability that a predicate, or the output of a PBC, accepts the bits."""
+
+    judge: Predicate | PBC
+
+    def known(self, readout: Readout, max_coins: int) -> Value | None:
+        if len(readout.device) or len(readout.coins) > max_coins:
+            return None
+        bits = readout.outcomes(max_coins)
+        if isinstance(self.judge, Predicate):
+            return {SCALAR: float(self.judge.accepts(bits).mean())}
+        return known_output(self.judge, _histories(bits))
+
+    def sample(
+        self, readout: Readout, readings: Bools, count: Ints, rng: np.random.Generator
+    ) -> Scores:
+        hits = 0
+        for bits, shots in readout.toss(readings, count, rng):
+            if isinstance(self.judge, Predicate):
+                hits += shots[self.judge.accepts(bits)].sum()
+            else:
+                hits += count_accepted(self.judge, zip(_histories(bits), shots, strict=True), rng)
+        return hit_scores(hits, count.sum())
+
+
+class Histogram(_Probability):
+    """The probability of each value of the bits."""
+
+    def known(self, readout: Readout, max_coins: int) -> Value | None:
+        if len(readout.device) or len(readout.coins) > max_coins:
+            return None
+        return self.some(readout, max_coins)
+
+    def some(self, readout: Readout, max_coins: int) -> Value:
+        """Return up to `2 ** max_coins` of the equally likely outcomes, with no device."""
+        return dict.fromkeys(bit_strings(readout.outcomes(max_coins)), 0.5 ** len(readout.coins))
+
+    def sample(
+        self, readout: Readout, readings: Bools, count: Ints, rng: np.random.Generator
+    ) -> Scores:
+        bits, count = map(np.concatenate, zip(*readout.toss(readings, count, rng), strict=True))
+        return _scores(np.ones(len(count)), count, bits)
+
+
+def pose_bits(
+    quantity: Pattern | Predicate | Marginal, paulis: list[stim.PauliString]
+) -> tuple[list[stim.PauliString], Question]:
+    """Return what to measure for `quantity`, whose qubits `paulis` read, and what to ask of it."""
+    if isinstance(quantity, Pattern):
+        return [-p if bit else p for p, bit in zip(paulis, quantity.bits, strict=True)], AllZero()
+    return paulis, Accepted(quantity) if isinstance(quantity, Predicate) else Histogram()
+
+
+def draw_total(question: Question, readout: Readout, shots: int, rng: np.random.Generator) -> float:
+    """Return the sum of `shots` samples of a readout that has only coins."""
+    samples = question.sample(readout, np.zeros((1, 0), dtype=bool), np.array([shots]), rng)
+    return float(samples.value @ samples.count)
+
+
+def known_output(pbc: PBC, histories: Sequence[Outcomes]) -> Value | None:
+    """Return the mean output over equally likely histories, unless it can only be drawn."""
+    if isinstance(pbc.output, RandomOutput):
+        return None
+    return {SCALAR: sum(acceptance(pbc, outcomes) for outcomes in histories) / len(histories)}
+
+
+def count_accepted(
+    pbc: PBC, histogram: Iterable[tuple[Outcomes, int]], rng: np.random.Generator
+) -> int:
+    """Draw the output bit anew for each shot of a histogram of outcomes, and count the ones."""
+    if isinstance(pbc.output, RandomOutput):
+        return sum(pbc.output.draw(outcomes, shots, rng) for outcomes, shots in histogram)
+    return sum(rng.binomial(shots, acceptance(pbc, outcomes)) for outcomes, shots in histogram)
+
+
+def hit_scores(hits: int, shots: int) -> Scores:
+    """Return the histogram in which `hits` of the `shots` score 1, and the others 0."""
+    return _scores(np.array([1.0, 0.0]), np.array([hits, shots - hits]))
+
+
+def _scores(value: Floats, count: Ints, outcome: Bools | None = None) -> Scores:
+    return Scores(np.zeros(len(count), dtype=np.int64), value, count, outcome)
+
+
+def _histories(bits: Bools) -> list[Outcomes]:
+    return list(map(tuple, np.where(bits, -1, 1).tolist()))

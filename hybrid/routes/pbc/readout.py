@@ -1,0 +1,131 @@
+"""What the device must measure, once the host has taken every bit that it can tell or toss."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from math import prod
+
+import numpy as np
+import stim
+
+from hybrid.programs.pbc.paulis import Span, members, x_part
+from hybrid.programs.pbc.rotations import Influence, Rotation
+from hybrid.support.arrays import Bools, Ints
+from hybrid.support.bits import from_masks
+
+# Up to this many coins, shots with equal readings are shared out in bulk, not one by one.
+_FEW_COINS = 12
+_CHUNK = 2**12
+
+
+@dataclass(frozen=True, eq=False)
+class Readout:
+    """Bits as a function of the device's readings and of fair tosses. Over GF(2):
+
+    bits = offset + readings @ device + tosses @ coins
+    """
+
+    offset: Bools
+    device: Bools
+    coins: Bools
+
+    def bits(self, readings: Bools) -> Bools:
+        """Return the bits for each row of `readings`, if every toss is 0."""
+        return self.offset ^ _times(readings, self.device)
+
+    def given(self, reading: Bools) -> "Readout":
+        """Return what is left to the coins once the device has read `reading`."""
+        return Readout(self.bits(reading), self.device[:0], self.coins)
+
+    def of(self, inner: "Readout") -> "Readout":
+        """Return the readout whose readings are the bits of `inner`."""
+        coins = np.vstack([self.coins, _times(inner.coins, self.device)])
+        return Readout(self.bits(inner.offset), _times(inner.device, self.device), coins)
+
+    def outcomes(self, max_coins: int) -> Bools:
+        """Return the bits for all tosses of the first `max_coins` coins, with no device."""
+        bits = self.offset[None]
+        for coin in self.coins[:max_coins]:
+            bits = np.vstack([bits, bits ^ coin])
+        return bits
+
+    def toss(
+        self, readings: Bools, count: Ints, rng: np.random.Generator
+    ) -> Iterator[tuple[Bools, Ints]]:
+        """Toss the coins anew for each shot, and yield histograms of the resulting bits."""
+        bits = self.bits(readings)
+        if len(self.coins) <= _FEW_COINS:
+            for coin in self.coins:
+                heads = rng.binomial(count, 0.5)
+                bits, count = np.vstack([bits, bits ^ coin]), np.append(count - heads, heads)
+                bits, count = bits[count > 0], count[count > 0]
+            yield bits, count
+            return
+        shots = np.arange(len(count)).repeat(count)
+        for chunk in np.split(shots, range(_CHUNK, len(shots), _CHUNK)):
+            tosses = rng.integers(2, size=(len(chunk), len(self.coins)), dtype=bool)
+            yield bits[chunk] ^ _times(tosses, self.coins), np.ones_like(chunk)
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    """Rotations of |0...0>, then commuting Paulis whose outcomes are a readout's readings.
+
+    Attributes:
+        width: The qubits that this takes: the GF(2) rank of the rotations' X parts.
+    """
+
+    rotations: tuple[Rotation, ...]
+    paulis: tuple[stim.PauliString, ...]
+    readout: Readout
+    width: int
+
+
+def simplify(rotations: Sequence[Rotation], paulis: Sequence[stim.PauliString]) -> Measurement:
+    """Return the least that a device must do to measure commuting `paulis` after `rotations`.
+
+    Fewer rotations leave more of the outcomes to the host, which lets more rotations go.
+    """
+    influence = Influence(rotations, len(paulis[0])) if paulis else Influence((), 0)
+    kept, readout = influence.on(paulis), None
+    while True:
+        flips = Span(x_part(rotations[index].pauli) for index in members(kept))
+        width = len(flips)
+        paulis, inner = _resolve(paulis, flips, influence, kept)
+        readout = inner if readout is None else readout.of(inner)
+        if kept == (kept := influence.on(paulis)):
+            return Measurement(tuple(rotations[i] for i in members(kept)), paulis, readout, width)
+
+
+def _resolve(
+    paulis: Sequence[stim.PauliString], flips: Span, influence: Influence, kept: int
+) -> tuple[tuple[stim.PauliString, ...], Readout]:
+    """Return independent Paulis for the device, and the outcomes of `paulis` in terms of theirs.
+
+    A Pauli whose X part lies outside `flips` takes the state to an orthogonal one, so it is a
+    coin. One with no X part that commutes with every rotation is a known sign.
+    """
+    width, independent = len(flips), Span()
+    tossed: list[stim.PauliString] = []
+    measured: list[stim.PauliString] = []
+    offset, device, coins = np.zeros(len(paulis), dtype=bool), [0] * len(paulis), []
+    for index, pauli in enumerate(paulis):
+        coins.append(flips.add(x_part(pauli)) >> width)
+        if len(flips) - width > len(tossed):
+            tossed.append(pauli)
+            continue
+        pauli = prod((tossed[coin] for coin in members(coins[index])), start=pauli)
+        clashes = influence.clashes.of(pauli) & kept
+        device[index] = independent.add(clashes << len(pauli) | x_part(pauli))
+        if len(independent) > len(measured):
+            measured.append(pauli)
+        else:
+            known = prod((measured[other] for other in members(device[index])), start=pauli)
+            offset[index] = known.sign == -1
+    readout = Readout(offset, from_masks(device, len(measured)).T, from_masks(coins, len(tossed)).T)
+    return tuple(measured), readout
+
+
+def _times(left: Bools, right: Bools) -> Bools:
+    """Multiply matrices over GF(2), in floating point, for which NumPy has a fast product."""
+    sums = left.astype(np.float32) @ right.astype(np.float32)
+    return (sums.astype(np.int32) & 1).astype(bool)

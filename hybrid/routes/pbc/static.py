@@ -1,0 +1,103 @@
+"""Lower Pauli rotations and a final measurement to static circuits."""
+
+import sys
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from math import floor, log, log10, pi
+
+import stim
+
+from hybrid.programs.pbc.model import PBC, parse_pauli
+from hybrid.programs.pbc.paulis import Clashes, first_qubits
+from hybrid.programs.pbc.rotations import Rotation, compress
+from hybrid.routes.pbc.families import Job, Range, Share, Variant, share_of
+from hybrid.routes.pbc.mixtures import Choice, Mixture
+from hybrid.routes.pbc.questions import Question
+from hybrid.routes.pbc.readout import Measurement, simplify
+from hybrid.routes.pbc.seeds import LARGEST_BLOCK
+from hybrid.routes.pbc.synthesis import static_circuit
+from hybrid.routes.pbc.virtual import Price, Seeded, Turned, least_price, select, substitute
+from hybrid.support.bits import from_masks
+from hybrid.support.errors import DoesNotFitError
+
+# The most coins that the host sums over, to save one variant its shots.
+_MAX_COINS = 8
+# Entangled seeds keep at least this fraction of log(gamma).
+_DISCOUNT = 0.75
+
+
+def lower(measurement: Measurement, question: Question, *, qubits: int, max_gamma: float) -> Share:
+    """Return experiments on at most `qubits` qubits that answer `question`.
+
+    Raises:
+        DoesNotFitError: If it is plain early on that gamma would be above `max_gamma`.
+    """
+    range_ = Range(*question.range(measurement.readout), question.signed)
+    if measurement.width <= qubits:
+        only = _variant(measurement, question)
+        return share_of(Mixture([]), lambda _: only, range_=range_, width=measurement.width)
+
+    def check(price: Price) -> None:
+        digits = (_DISCOUNT * price.log_gamma + log(range_.scale)) / log(10)
+        too_dear = price.rotations > LARGEST_BLOCK and digits > log10(max_gamma)
+        if too_dear or price.log_gamma > log(sys.float_info.max):
+            raise DoesNotFitError(
+                f"At least {price.rotations} of {len(measurement.rotations)} non-Clifford "
+                f"rotations would be virtual, for a gamma over 1e{floor(digits)}."
+            )
+
+    check(least_price(measurement.rotations, qubits))
+    register = compress(measurement.rotations, len(measurement.paulis[0]))
+    paulis = [first_qubits(register.basis(pauli), register.width) for pauli in measurement.paulis]
+    virtual, width, price = select(register.rotations, qubits)
+    check(price)
+    steps = substitute(register, virtual)
+    mixture = Mixture([step.weights for step in steps if not isinstance(step, Rotation)])
+
+    def variant(choice: Choice) -> Variant:
+        inner = simplify(*_push_cliffords(steps, choice, paulis))
+        return _variant(replace(inner, readout=measurement.readout.of(inner.readout)), question)
+
+    share = share_of(mixture, variant, range_=range_, width=max(width, 1))
+    return replace(share, virtual_qubits=price.rotations)
+
+
+def fixed_measurement(pbc: PBC, labels: Sequence[str]) -> Measurement:
+    """Return the measurement whose bits are the outcomes of a fixed list of Paulis.
+
+    Each step gets a notional qubit in |0>. A step's Pauli takes Z on its own, and X on that of each
+    earlier step with which it anticommutes. Then all commute, and the outcomes are as before.
+    """
+    clashes, paulis = Clashes(pbc.num_qubits), []
+    for step, label in enumerate(labels):
+        pauli = parse_pauli(label, pbc.num_qubits, where=pbc.name)
+        xs, zs = from_masks([clashes.of(pauli), 1 << step], len(labels))
+        clashes.append(pauli)
+        paulis.append(pauli + stim.PauliString.from_numpy(xs=xs, zs=zs))
+    padding = stim.PauliString(pbc.num_qubits + len(labels))
+    magic = [Rotation(stim.PauliString(f"Y{q}") * padding, pi / 4) for q in range(pbc.num_qubits)]
+    return simplify(magic, paulis)
+
+
+def _push_cliffords(
+    steps: Sequence[Rotation | Turned | Seeded], choice: Choice, paulis: Sequence[stim.PauliString]
+) -> tuple[list[Rotation], list[stim.PauliString]]:
+    """Return the rotations and the measured Paulis, once the chosen stand-ins are at the end."""
+    terms, cliffords, rotations = iter(choice), stim.Circuit(), []
+    for step in steps:
+        if isinstance(step, Rotation):
+            rotations.append(Rotation(step.pauli.before(cliffords), step.angle))
+        else:
+            cliffords += step.clifford(next(terms))
+    return rotations, [pauli.before(cliffords) for pauli in paulis]
+
+
+def _variant(measurement: Measurement, question: Question) -> Variant:
+    def build() -> Job:
+        template, angles, parities = static_circuit(measurement.rotations, measurement.paulis)
+        return Job(template, angles, partial(question.sample, measurement.readout.of(parities)))
+
+    known = question.known(measurement.readout, _MAX_COINS)
+    range_ = Range(*question.range(measurement.readout), question.signed)
+    return Variant(known, range_, max(measurement.width, 1), build)

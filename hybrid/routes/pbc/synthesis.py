@@ -1,0 +1,111 @@
+"""Shallow circuits for Pauli rotations and measurements."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+import stim
+from qiskit import QuantumCircuit
+from qiskit.circuit import ParameterVector
+
+from hybrid.programs.pbc.paulis import first_qubits
+from hybrid.programs.pbc.rotations import Rotation, compress
+from hybrid.routes.pbc.readout import Readout
+from hybrid.support.arrays import Bools, Floats, Ints
+
+_QISKIT_NAMES = {"H": "h", "SQRT_X": "sx", "CX": "cx"}
+
+
+def static_circuit(
+    rotations: Sequence[Rotation], paulis: Sequence[stim.PauliString]
+) -> tuple[QuantumCircuit, Floats, Readout]:
+    """Return a template, its angles, and the outcomes of `paulis` in terms of its classical bits.
+
+    The X parts of `paulis` must be in the span of the rotations'. Signs go into the angles and the
+    readout, so that variants which differ by Paulis share the template.
+    """
+    register = compress(rotations, len(paulis[0]) if paulis else 0)
+    measured = [first_qubits(register.basis(pauli), register.width) for pauli in paulis]
+    template, signs, readout = _template(
+        max(register.width, 1),
+        tuple(str(rotation.pauli)[1:] for rotation in register.rotations),
+        tuple(str(pauli)[1:] for pauli in measured),
+    )
+    angles = signs * [angle * pauli.sign.real for pauli, angle in register.rotations]
+    offset = readout.offset ^ _negative(measured)
+    return template, angles, Readout(offset, readout.device, readout.coins)
+
+
+def gather(pauli: stim.PauliString, qubits: Sequence[int]) -> stim.Circuit:
+    """Return gates that take the factors of `pauli` on `qubits` to Z on the first of them alone.
+
+    No factor but the first may be the identity. The CX gates form a tree of logarithmic depth.
+    """
+    lines = [_to_z(pauli[qubit], qubit) for qubit in qubits]
+    if not pauli[qubits[0]]:
+        lines.append(f"CX {qubits[0]} {qubits[1]}")
+    while len(qubits) > 1:
+        lines += [f"CX {odd} {even}" for even, odd in zip(qubits[::2], qubits[1::2], strict=False)]
+        qubits = qubits[::2]
+    return stim.Circuit("\n".join(lines))
+
+
+def append_gates(circuit: QuantumCircuit, gates: stim.Circuit) -> None:
+    """Append what `gather` returned to a Qiskit circuit."""
+    for gate in gates:
+        append = getattr(circuit, _QISKIT_NAMES[gate.name])
+        for targets in gate.target_groups():
+            append(*(target.value for target in targets))
+
+
+@lru_cache(maxsize=2048)
+def _template(
+    width: int, axes: tuple[str, ...], measured: tuple[str, ...]
+) -> tuple[QuantumCircuit, Floats, Readout]:
+    """Nothing is uncomputed: each Clifford changes the Paulis that come after it instead."""
+    body, done, signs = QuantumCircuit(width), stim.Circuit(), []
+    for axis, angle in zip(axes, ParameterVector("angle", len(axes)), strict=True):
+        pauli = stim.PauliString(axis).after(done)
+        support = pauli.pauli_indices()
+        gates = gather(pauli, support)
+        append_gates(body, gates)
+        body.rz(angle, support[0])
+        signs.append(pauli.after(gates).sign.real)
+        done += gates
+    paulis = [stim.PauliString(label).after(done) for label in measured]
+    gates = _diagonalise(paulis, width)
+    append_gates(body, gates)
+    paulis = [pauli.after(gates) for pauli in paulis]
+    parities = _letters(paulis, width).T != 0
+    # A variant with nothing to measure is still owed its shots when a mixture draws it.
+    read = np.flatnonzero(parities.any(axis=1)).tolist() or [0]
+    template = QuantumCircuit(width, len(read), name="pbc").compose(body)
+    template.measure(read, range(len(read)))
+    return template, np.array(signs), Readout(_negative(paulis), parities[read], parities[:0])
+
+
+def _diagonalise(paulis: Sequence[stim.PauliString], width: int) -> stim.Circuit:
+    """Return gates that take commuting `paulis` to products of Z, the lightest Pauli first."""
+    done = stim.Circuit()
+    while True:
+        letters = _letters([pauli.after(done) for pauli in paulis], width)
+        highest = letters.max(axis=0, initial=0)
+        disputed = (letters != 0) & ((letters != 0) & (letters != highest)).any(axis=0)
+        if not disputed.any():
+            return done + stim.Circuit("\n".join(map(_to_z, highest, range(width))))
+        lightest = int(np.where(disputed.any(axis=1), disputed.sum(axis=1), width + 1).argmin())
+        done += gather(paulis[lightest].after(done), np.flatnonzero(disputed[lightest]).tolist())
+
+
+def _to_z(letter: int, qubit: int) -> str:
+    return ("", f"H {qubit}", f"SQRT_X {qubit}", "")[letter]
+
+
+def _letters(paulis: Sequence[stim.PauliString], width: int) -> Ints:
+    """Return a row for each Pauli, with 0 to 3 for I, X, Y and Z."""
+    codes = np.frombuffer("".join(str(pauli)[1:] for pauli in paulis).encode(), dtype=np.uint8)
+    return np.where(codes == ord("_"), 0, codes - (ord("X") - 1)).reshape(len(paulis), width)
+
+
+def _negative(paulis: Sequence[stim.PauliString]) -> Bools:
+    return np.array([pauli.sign == -1 for pauli in paulis], dtype=bool)

@@ -1,0 +1,44 @@
+"""What a route is given, and what it must return."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from hybrid.experiments import Expansion
+from hybrid.programs.circuits import FlatCircuit
+from hybrid.programs.targets import Quantity
+
+
+@dataclass(frozen=True)
+class Constraints:
+    """What a route may use. Each route reads those that bear on it.
+
+    Attributes:
+        qubits: The device's width, which no circuit may exceed.
+        max_virtual: The most qubits that the host may simulate, or `None` for the route's default.
+        keep_sparse: Whether the ancilla must walk, so that circuits stay sparse.
+        reuse: Whether circuits may measure and reset qubits mid-circuit.
+        feed_forward: Whether they may also hold `if` blocks.
+        max_slack: The half-width to reach where the host draws outcomes itself.
+        max_gamma: A gamma above this is of no use, so a route may give up on seeing it coming.
+        quick: Spare the host nearly all its work, at the price of a higher gamma.
+        choices: The `choices` of an earlier expansion of the same problem, to take without search.
+    """
+
+    qubits: int
+    max_virtual: int | None = None
+    keep_sparse: bool = False
+    reuse: bool = False
+    feed_forward: bool = False
+    max_slack: float = 0.01
+    max_gamma: float = float("inf")
+    quick: bool = False
+    choices: Any = None
+
+
+class Route(Protocol):
+    """A way to pay for missing qubits. `hybrid.routes.registry` lists them all."""
+
+    def __call__(
+        self, circuit: FlatCircuit, quantity: Quantity, constraints: Constraints, /
+    ) -> Expansion:
+        """Rewrite the value of `quantity` as experiments, or raise `DoesNotFitError`."""

@@ -1,0 +1,84 @@
+"""Lower gamma by choosing, for each cut, the angles at which it is expanded."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from hybrid.routes.cutting.cuts import Cut, change_of_basis
+from hybrid.routes.sparse.host import Labels
+from hybrid.support.arrays import Complexes, Floats
+
+# The largest table of couplings that is worth searching over.
+_MAX_ENTRIES = 2**18
+_CENTRES = np.linspace(0, 2 * np.pi, 12, endpoint=False)
+_COARSE = np.array([(c - gap, c + gap) for c in _CENTRES for gap in np.pi / np.array([2, 3, 6])])
+_NEIGHBOURS = np.array([(i, j) for i in (0, -1, 1) for j in (0, -1, 1)])
+# Each sweep looks this far around the present angles; the first two also look everywhere.
+_STEPS = (0.2, 0.2, 0.1, 0.05, 0.02)
+
+
+def can_turn(cuts: Sequence[Cut], columns: int) -> bool:
+    """Return whether `turn_cuts` has something to search, and can afford to."""
+    entries = columns * math.prod(len(cut.host) for cut in cuts) ** 2
+    return entries <= _MAX_ENTRIES and any(cut.axis for cut in cuts)
+
+
+def turn_cuts(cuts: Sequence[Cut], labels: Labels, gram: Complexes) -> list[Cut]:
+    """Return the same gates, expanded so that sum |G_ab| is at a minimum along each cut's angles.
+
+    `gram` holds the couplings of the branches `labels`; all other branches must be zero. A change
+    of angles acts linearly on one index of each branch, so the search simulates nothing.
+    """
+    shape = tuple(len(cut.host) for cut in cuts)
+    flat = np.ravel_multi_index(tuple(labels.T), shape)
+    table = np.zeros((math.prod(shape), math.prod(shape), gram.shape[2]), dtype=complex)
+    table[np.ix_(flat, flat)] = gram
+    table = table.reshape(*shape, *shape, -1)
+
+    axes = {index: cut.axis for index, cut in enumerate(cuts) if cut.axis}
+    angles = {index: np.array(axis.angles) for index, axis in axes.items()}
+    for sweep, step in enumerate(_STEPS):
+        for index, axis in axes.items():
+            options = angles[index] + step * _NEIGHBOURS
+            if sweep < 2:
+                options = np.vstack([options, _COARSE, [axis.twist, -axis.twist]])
+            view = np.moveaxis(table, (index, index + len(cuts)), (0, 1))
+            angles[index], view[...] = _best(view, angles[index], options)
+    return [
+        cut.turned((angles[index][0], angles[index][1])) if index in axes else cut
+        for index, cut in enumerate(cuts)
+    ]
+
+
+def _best(table: Complexes, present: Floats, options: Floats) -> tuple[Floats, Complexes]:
+    """Return the best angles for the first two axes of `table`, and the table at those angles."""
+    apart = np.abs(np.sin((options[:, 0] - options[:, 1]) / 2)) > 1e-3
+    options = np.vstack([present, options[apart]])
+    change = change_of_basis(present, options)
+    both = np.einsum("nij,nkl->nikjl", change.conj(), change).reshape(-1, 4, 4)
+    entries = table.reshape(4, -1)
+    # The table is Hermitian, so the sum over (1, 0) repeats that over (0, 1).
+    rows = both[:, [0, 1, 3]].reshape(-1, 4).T
+    planes = np.array([rows.real, rows.imag], dtype=np.float32, order="C")
+    sums = _sizes(planes, entries.T.astype(np.complex64, order="C")).reshape(-1, 3) @ [1, 2, 1]
+    # Symmetry makes ties common, and the first of them wins, whatever the rounding.
+    best = int(np.argmax(sums <= 1.0001 * sums.min()))
+    return options[best], np.einsum("ij,jk->ik", both[best], entries).reshape(table.shape)
+
+
+@njit(cache=True, nogil=True)
+def _sizes(planes: NDArray[np.float32], entries: NDArray[np.complex64]) -> Floats:
+    """Return abs(entries @ (planes[0] + 1j * planes[1])).sum(axis=0), for rows of four entries."""
+    sizes = np.zeros(planes.shape[2])
+    for row in range(len(entries)):
+        four = entries[row, 0], entries[row, 1], entries[row, 2], entries[row, 3]
+        for column in range(len(sizes)):
+            x = y = np.float32(0)
+            for i in range(4):
+                x += four[i].real * planes[0, i, column] - four[i].imag * planes[1, i, column]
+                y += four[i].real * planes[1, i, column] + four[i].imag * planes[0, i, column]
+            sizes[column] += np.sqrt(x * x + y * y)
+    return sizes

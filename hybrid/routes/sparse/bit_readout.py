@@ -1,0 +1,91 @@
+"""The readout of a function of all measured bits, or of their distribution.
+
+There is a column for each value y of the host's measured bits. A shot draws its y after the device
+has run, in proportion to that column's share, so the function is called at most once a shot.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hybrid.backends.batch import Counts
+from hybrid.experiments import Scores
+from hybrid.programs.targets import Marginal, Predicate
+from hybrid.routes.sparse.bystanders import Bystander
+from hybrid.routes.sparse.readouts import Couplings, Readout
+from hybrid.support.arrays import Complexes, Floats, Ints
+from hybrid.support.bits import bits_of, distinct_rows
+
+
+class BitReadout(Readout):
+    """Reads `quantity.qubits`. Those on the host must come last in `host`."""
+
+    def __init__(
+        self,
+        quantity: Predicate | Marginal,
+        measured: list[int],
+        host: list[int],
+        bystanders: Sequence[Bystander],
+    ) -> None:
+        self._quantity, self._bystanders = quantity, bystanders
+        self._virtual = [qubit for qubit in host if qubit in quantity.qubits]
+        apart = [qubit for bystander in bystanders for qubit in bystander.qubits]
+        place = {qubit: index for index, qubit in enumerate([*self._virtual, *apart, *measured])}
+        self._order = [place[qubit] for qubit in quantity.qubits]
+        self.known = np.zeros(2 ** len(self._virtual), dtype=bool)
+        self.row_size = 2 ** len(host)
+        # Interference moves no probability in total, so it may score f - 1/2: half the range.
+        self.offset = 0.5 if isinstance(quantity, Predicate) else 0.0
+
+    def couple(self, bras: Complexes, kets: Complexes) -> Complexes:
+        couplings: Complexes = np.vecdot(self._by_column(bras), self._by_column(kets))
+        return couplings
+
+    def gram(self, vectors: Complexes) -> Complexes:
+        stack = self._by_column(vectors)
+        couplings: Complexes = np.vecdot(stack[:, None], stack[None])
+        return couplings
+
+    def couplings(self, vectors: Complexes) -> Couplings:
+        return lambda bras, kets: self.couple(vectors[bras], vectors[kets])
+
+    def score(
+        self, shares: Floats, counts: Counts, signs: Floats | None, rng: np.random.Generator
+    ) -> Scores:
+        sizes = np.abs(shares).sum(axis=1)
+        odds = np.where(sizes[:, None] > 0, np.abs(shares), 1)
+        entry, column, count = _draw_columns(odds / odds.sum(axis=1, keepdims=True), counts, rng)
+        if self._bystanders:
+            entry, column, count = (
+                entry.repeat(count),
+                column.repeat(count),
+                np.ones(count.sum(), int),
+            )
+        row = counts.row[entry]
+        values = sizes[row] * np.sign(shares[row, column]) * (1 if signs is None else signs[entry])
+        apart = [bystander.draw(len(entry), rng) for bystander in self._bystanders]
+        bits = np.hstack([bits_of(column, len(self._virtual)), *apart, counts.bits[entry]])
+        bits = bits[:, self._order]
+        if isinstance(self._quantity, Marginal):
+            return Scores(row, values, count, bits)
+        distinct, place = distinct_rows(bits)
+        accepted = self._quantity.accepts(distinct)[place]
+        return Scores(row, values * (accepted if signs is None else 2.0 * accepted - 1), count)
+
+    def _by_column(self, vectors: Complexes) -> Complexes:
+        return vectors.reshape(len(vectors), len(self.known), self.row_size // len(self.known))
+
+
+def _draw_columns(odds: Floats, counts: Counts, rng: np.random.Generator) -> tuple[Ints, ...]:
+    """Draw a column for each shot; return a histogram over entries of `counts` and columns."""
+    columns = odds.shape[1]
+    if len(counts.row) * columns <= max(2**18, counts.count.sum()):
+        table = rng.multinomial(counts.count, odds[counts.row])
+        entry, column = np.nonzero(table)
+        return entry, column, table[entry, column]
+    # Laid end to end, the rows' cumulative odds rise by one a row, so one search serves all shots.
+    entry = np.repeat(np.arange(len(counts.row)), counts.count)
+    row = counts.row[entry]
+    ladder = odds.cumsum(axis=1) + np.arange(len(odds))[:, None]
+    found = np.searchsorted(ladder.ravel(), row + rng.random(len(row)), side="right")
+    return entry, np.clip(found - row * columns, 0, columns - 1), np.ones_like(entry)

@@ -1,0 +1,161 @@
+"""The virtual side: an unnormalised vector v_a for each branch a, a choice of term at each cut."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hybrid.routes.cutting.blocks import Wiring
+from hybrid.routes.cutting.cuts import NEGLIGIBLE, Cut, cut_gate
+from hybrid.routes.cutting.kernels import child_norms, children, evolve
+from hybrid.support.arrays import Complexes, Floats, Ints
+from hybrid.support.errors import DoesNotFitError
+
+Labels = NDArray[np.int8]
+_FREE = -1
+# Gamma is about the square of the mass, so no budget pays for this much.
+_HOPELESS_MASS = 1e9
+
+
+@dataclass(frozen=True, eq=False)
+class Host:
+    """The host's circuit: stretches of gates, with a cut on `cut_qubits[i]` after stretch i."""
+
+    num_qubits: int
+    stretches: Sequence[tuple[Complexes, Ints]]
+    cut_qubits: Sequence[int]
+    cuts: Sequence[Cut]
+
+    @classmethod
+    def of(cls, wiring: Wiring, blocks: Sequence[int], virtual: Sequence[int]) -> "Host":
+        """Return the side of `blocks` that lies on the `virtual` qubits."""
+        place = {qubit: index for index, qubit in enumerate(virtual)}
+        stretches: list[list[int]] = [[]]
+        cut_qubits, cuts = [], []
+        for index in blocks:
+            qubits = wiring.blocks[index].qubits
+            inside = [qubit for qubit in qubits if qubit in place]
+            if len(inside) == len(qubits):
+                stretches[-1].append(index)
+            elif inside:
+                cut_qubits.append(place[inside[0]])
+                cuts.append(cut_gate(wiring.facing(index, inside[0])))
+                stretches.append([])
+
+        def arrays(stretch: list[int]) -> tuple[Complexes, Ints]:
+            qubits = [[*(place[q] for q in wiring.blocks[i].qubits), -1][:2] for i in stretch]
+            return wiring.matrices[stretch], np.array(qubits, dtype=np.int64).reshape(-1, 2)
+
+        return cls(len(place), [arrays(stretch) for stretch in stretches], cut_qubits, cuts)
+
+    @property
+    def work(self) -> int:
+        """The amplitudes that one branch updates."""
+        gates = sum(len(matrices) + 1 for matrices, _ in self.stretches)
+        return gates << self.num_qubits
+
+    def start(self) -> Complexes:
+        """Return the one vector that reaches the first cut, as a row."""
+        vectors = np.zeros((1, 2**self.num_qubits), dtype=complex)
+        vectors[0, 0] = 1
+        evolve(vectors, *self.stretches[0])
+        return vectors
+
+    def advance(self, vectors: Complexes, index: int, cut: Cut, branches: Ints) -> Complexes:
+        """Take `branches`, numbered parent * terms + term, through a cut and on to the next."""
+        parents, terms = np.divmod(branches, len(cut.host))
+        vectors = children(vectors, parents, cut.host, terms, self.cut_qubits[index])
+        evolve(vectors, *self.stretches[index + 1])
+        return vectors
+
+    def vectors(self, labels: Labels) -> Complexes:
+        """Return the vector of each row of `labels`, computing a shared beginning only once."""
+        vectors, node = self.start(), np.zeros(len(labels), dtype=np.int64)
+        for index, cut in enumerate(self.cuts):
+            branches, node = np.unique(node * len(cut.host) + labels[:, index], return_inverse=True)
+            vectors = self.advance(vectors, index, cut, branches)
+        return vectors[node]
+
+
+@dataclass(frozen=True, eq=False)
+class Bundles:
+    """Disjoint sets of branches, each fixed at the first cuts and free at the rest.
+
+    Attributes:
+        norms: The norm of each bundle's vector after its last fixed cut.
+        masses: A bound on the sum of the norms of each bundle's branches.
+    """
+
+    labels: Labels
+    norms: Floats
+    masses: Floats
+
+    def draw(
+        self, count: int, cuts: Sequence[Cut], rng: np.random.Generator
+    ) -> tuple[Labels, Floats]:
+        """Draw branches in proportion to a bound on their norms; return them and those bounds."""
+        chosen = rng.choice(len(self.masses), count, p=self.masses / self.masses.sum())
+        labels, bounds = self.labels[chosen], self.norms[chosen]
+        for column, cut in zip(labels.T, cuts, strict=True):
+            free, norms = column == _FREE, cut.norms
+            column[free] = rng.choice(len(norms), free.sum(), p=norms / norms.sum())
+            bounds[free] *= norms[column[free]]
+        return labels, bounds
+
+
+@dataclass(frozen=True, eq=False)
+class Branches:
+    """All branches of a host: the heaviest `listed` one by one, and the `rest` in bundles.
+
+    Attributes:
+        lost: The norm of what was dropped as rounding error.
+    """
+
+    host: Host
+    listed: Bundles
+    rest: Bundles
+    lost: float
+
+
+def explore(host: Host, limit: int, *, whole: bool = False) -> tuple[Branches, Complexes]:
+    """Follow at most `limit` of the heaviest branches through all cuts; return them, with vectors.
+
+    Branches whose vector is zero are dropped. A cut goes into projectors wherever the host's qubit
+    turns out to be in their eigenstate, for then it does not branch at all. With `whole`, give
+    up as soon as there are more branches than `limit`.
+    """
+    cuts = list(host.cuts)
+    with np.errstate(over="ignore"):
+        ahead = np.append(np.cumprod([cut.norms.sum() for cut in cuts][::-1])[::-1], 1.0)
+    labels, norms, lost = np.full((1, len(cuts)), _FREE, dtype=np.int8), np.ones(1), 0.0
+    hopeless = DoesNotFitError(f"The cheapest split cuts {len(cuts)} gates: too many.")
+    if not limit:
+        if ahead[0] > _HOPELESS_MASS:
+            raise hopeless
+        none = Bundles(labels[:0], norms[:0], norms[:0])
+        vectors = np.zeros((0, 2**host.num_qubits), dtype=complex)
+        return Branches(host, none, Bundles(labels, norms, ahead[:1]), lost), vectors
+
+    vectors, left = host.start(), [(labels[:0], norms[:0], norms[:0])]
+    for index, qubit in enumerate(host.cut_qubits):
+        cut = cuts[index].in_projectors()
+        norms = child_norms(vectors, cut.host, qubit).ravel()
+        if np.count_nonzero(norms > NEGLIGIBLE) > len(vectors):
+            cut = cuts[index]
+            norms = child_norms(vectors, cut.host, qubit).ravel()
+        cuts[index] = cut
+        labels = labels.repeat(len(cut.host), axis=0)
+        labels[:, index] = np.arange(len(labels)) % len(cut.host)
+
+        lost += norms[norms <= NEGLIGIBLE].sum()
+        order = np.argsort(-norms, kind="stable")[: np.count_nonzero(norms > NEGLIGIBLE)]
+        kept, pruned = np.sort(order[:limit]), order[limit:]
+        left.append((labels[pruned], norms[pruned], norms[pruned] * ahead[index + 1]))
+        if left[-1][2].sum() > (0 if whole else _HOPELESS_MASS):
+            raise hopeless
+        vectors = host.advance(vectors, index, cut, kept)
+        labels, norms = labels[kept], norms[kept]
+
+    rest = Bundles(*(np.concatenate(column) for column in zip(*left, strict=True)))
+    return Branches(replace(host, cuts=cuts), Bundles(labels, norms, norms), rest, lost), vectors

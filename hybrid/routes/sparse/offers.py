@@ -1,0 +1,86 @@
+"""Propose splits of a light cone, by a bound on gamma: the product of the cut gates' costs."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hybrid.backends.machine import machine_memory
+from hybrid.routes.sparse.bystanders import Parts, spare_parts
+from hybrid.routes.sparse.partition import candidates
+from hybrid.routes.sparse.pieces import Limits, Split
+from hybrid.routes.sparse.terms import Terms
+from hybrid.support.arrays import Ints
+from hybrid.support.errors import DoesNotFitError
+
+# One vector of this many qubits takes 1 GiB, and the host holds up to five, of 16 bytes an entry.
+_LARGEST_HOST, _BYTES_PER_AMPLITUDE = 26, 5 * 16
+# So many are proposed: the fewer in any case, the more if their bounds are close to the best.
+_FEWEST, _MOST, _CLOSE = 3, 8, math.log(2.1)
+# Up to this many virtual qubits share one vector, connected or not.
+_ONE_VECTOR = 12
+
+
+class Offer(NamedTuple):
+    """A split, and the logarithm of the bound on its gamma."""
+
+    cut: float
+    split: Split
+
+
+def shortlist(terms: Terms, group: Ints, limits: Limits) -> list[Offer]:
+    """Return the splits of a group's joint cone that are worth weighing, best first."""
+    cones, ends = terms.cones, terms.wiring.ends
+    qubits = np.flatnonzero(cones.qubits[group].any(axis=0))
+    gates = cones.blocks[group].any(axis=0) & (ends[:, 0] != ends[:, 1])
+    allowed = len(qubits) if limits.max_virtual is None else limits.max_virtual
+    _check_room(len(qubits), limits.qubits, allowed, "max_virtual")
+
+    apart = _apart(qubits, np.searchsorted(qubits, ends[gates]), limits.qubits, allowed)
+    aside = [qubit for part in apart for qubit in part]
+    qubits, gates = np.setdiff1d(qubits, aside), gates & ~np.isin(ends[:, 0], aside)
+    forced = len(qubits) - limits.qubits
+    if forced <= 0:
+        return [Offer(0.0, Split((), apart))]
+    _check_room(len(qubits), limits.qubits, _memory_limit(), "the host's memory limit")
+    most = min(most_virtual(terms, len(qubits), limits), allowed - len(aside))
+
+    graph = len(qubits), np.searchsorted(qubits, ends[gates]), terms.log_costs[gates]
+    found = candidates(*graph, least=forced + 1, most=most) if forced < most else []
+    close = sum(cut <= found[0].cut + _CLOSE for cut, _ in found[:_MOST])
+    found = found[: max(close, _FEWEST)]
+    # A tight split has no qubit for an ancilla, so it works only if its branches do not interfere.
+    found += candidates(*graph, least=forced, most=forced)[:2]
+    offers = [Offer(cut, Split(tuple(qubits[list(host)].tolist()), apart)) for cut, host in found]
+    return sorted(offers, key=lambda offer: round(offer.cut, 9))
+
+
+def most_virtual(terms: Terms, cone: int, limits: Limits) -> int:
+    """Return the largest host for a cone: by default half of it, or what the device forces."""
+    most = limits.max_virtual
+    if most is None:
+        half = min((cone + 1) // 2, terms.wiring.num_qubits // 2)
+        most = max(half, cone - limits.qubits + 1)
+    return min(most, _memory_limit(), cone - 1)
+
+
+def _apart(qubits: Ints, edges: Ints, device: int, allowed: int) -> Parts:
+    """Return the disconnected parts to simulate one by one, if one vector for all is large."""
+    if len(qubits) - device <= _ONE_VECTOR:
+        return ()
+    spare = spare_parts(len(qubits), edges, device)
+    parts = tuple(tuple(qubits[part].tolist()) for part in spare if len(part) <= _memory_limit())
+    return parts if sum(map(len, parts)) <= allowed else ()
+
+
+def _memory_limit() -> int:
+    """Return the most qubits whose vectors fit in half of this machine's memory."""
+    return min(_LARGEST_HOST, int(math.log2(machine_memory() / 2 / _BYTES_PER_AMPLITUDE)))
+
+
+def _check_room(cone: int, device: int, allowed: int, limit: str) -> None:
+    if cone - device > allowed:
+        raise DoesNotFitError(
+            f"The target depends on {cone} qubits, so at least {cone - device} must be virtual, "
+            f"but {limit} is {allowed}."
+        )

@@ -1,0 +1,214 @@
+"""The experiments of a split: one or two for each pair of branches.
+
+With the state written as sum_a |v_a>|phi_a>, the target's value is
+
+    sum_ab sum_c G_ab[c] <phi_a|g_c|phi_b>.
+
+A pair with a = b needs no ancilla. The pair (b, a) is the conjugate of (a, b), so the two fold into
+twice a real part. Writing G_ab = exp(i theta) (x + i y) with real x and y, that takes a SWAP test
+at theta for x, and one at theta + pi/2 for y, which vanishes if there is a single column.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from hybrid.backends.batch import Counts
+from hybrid.experiments import Scores, Trial
+from hybrid.routes.cutting.templates import Links, Templates
+from hybrid.routes.sparse.host import Branches, Labels
+from hybrid.routes.sparse.readouts import Couplings, Readout
+from hybrid.support.arrays import Complexes, Floats, Ints
+from hybrid.support.bits import distinct_rows
+
+# Pairs are handled a few at a time: at most this many, holding at most this many numbers.
+_MAX_ROWS, _MAX_NUMBERS = 4096, 2**22
+# Leaving out controlled gates is worth at most this many templates.
+_MAX_TEMPLATES = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Bench:
+    """All that it takes to turn pairs of branches into trials."""
+
+    device: Templates
+    readout: Readout
+    branches: Branches
+    angles: Floats
+
+    @cached_property
+    def links(self) -> tuple[bool, ...]:
+        """For each cut, whether two branches can differ there."""
+        labels = np.vstack([self.branches.listed.labels, self.branches.rest.labels])
+        return tuple(((labels != labels[0]) | (labels < 0)).any(axis=0).tolist())
+
+    def trials(
+        self,
+        bras: Labels,
+        kets: Labels,
+        thetas: Floats | None,
+        shares: Callable[[Ints], Floats],
+        experiments: Ints,
+        shots: Ints,
+        *,
+        lean: bool,
+    ) -> Iterator[Trial]:
+        """Yield trials for these pairs, with an ancilla unless `thetas` is None.
+
+        `shares(rows)` gives the share of each column in the score of those pairs.
+        """
+        phases = np.zeros(len(bras)) if thetas is None else thetas.copy()
+        columns = [np.tile(self.angles, (len(bras), 1))]
+        for table, bra, ket in zip(self._tables, bras.T, kets.T, strict=True):
+            columns.append(table[bra, ket, :-1])
+            phases += table[bra, ket, -1]
+        values = np.hstack([*columns, phases[:, None]])
+
+        groups: list[tuple[Links, Ints]] = [
+            (None if thetas is None else self.links, np.arange(len(bras)))
+        ]
+        if lean and thetas is not None and self.device.max_load is None:
+            masks, place = distinct_rows(bras != kets)
+            if 2 ** sum(self.links) <= _MAX_TEMPLATES:
+                groups = [
+                    (tuple(m.tolist()), np.flatnonzero(place == i)) for i, m in enumerate(masks)
+                ]
+        for links, rows in groups:
+            score = partial(self._score, partial(shares, rows), links is not None)
+            yield Trial(
+                self.device.batch(links, values[rows], shots[rows]), experiments[rows], score
+            )
+
+    @cached_property
+    def _tables(self) -> list[Floats]:
+        cuts = self.branches.host.cuts
+        return [slot.table(cut) for slot, cut in zip(self.device.slots, cuts, strict=True)]
+
+    def _score(
+        self, shares: Callable[[], Floats], ancilla: bool, counts: Counts, rng: np.random.Generator
+    ) -> Scores:
+        signs = np.where(counts.bits[:, -1], -1.0, 1.0) if ancilla else None
+        return self.readout.score(shares(), counts, signs, rng)
+
+
+@dataclass(frozen=True, eq=False)
+class ListedPairs:
+    """Pairs of listed branches, each weighed by its couplings. With no `thetas`, a = b."""
+
+    bench: Bench
+    couplings: Couplings
+    bras: Ints
+    kets: Ints
+    thetas: Floats | None
+    weights: Floats
+    signed: bool
+    variants: int = 1
+
+    def trials(
+        self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, lean: bool
+    ) -> Iterator[Trial]:
+        """Yield trials that run `experiments[i]` exactly `shots[i]` times."""
+        labels = self.bench.branches.listed.labels
+        for span in spans(len(experiments), self.bench.readout.row_size):
+            chosen = experiments[span]
+            thetas = None if self.thetas is None else self.thetas[chosen]
+            bras, kets = labels[self.bras[chosen]], labels[self.kets[chosen]]
+            shares = partial(self._shares, chosen)
+            yield from self.bench.trials(bras, kets, thetas, shares, chosen, shots[span], lean=lean)
+
+    def _shares(self, experiments: Ints, rows: Ints) -> Floats:
+        chosen = experiments[rows]
+        couplings = self.couplings(self.bras[chosen], self.kets[chosen])
+        if self.thetas is None:
+            shares = couplings.real * ~self.bench.readout.known
+        else:
+            shares = (couplings * np.exp(-1j * self.thetas[chosen, None])).real
+        normalised: Floats = shares / np.abs(shares).sum(axis=1, keepdims=True)
+        return normalised
+
+
+@dataclass(frozen=True, eq=False)
+class DrawnPairs:
+    """One experiment for all pairs with an unlisted branch: each shot draws its own pair."""
+
+    bench: Bench
+    signed: bool = True
+    variants: int = 2**62
+
+    @property
+    def weights(self) -> Floats:
+        """A bound on the sum of those pairs' weights."""
+        listed, rest = self._masses
+        return np.array(
+            [rest * (2 * listed + rest) * self._bound * (1 - self.bench.readout.offset)]
+        )
+
+    def trials(
+        self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, lean: bool
+    ) -> Iterator[Trial]:
+        """Yield trials that hold `shots[0]` independent draws; equal draws share a row."""
+        pairs, bounds, counts = self._draw(int(shots[0]), rng)
+        host, readout = self.bench.branches.host, self.bench.readout
+        for span in spans(len(pairs), max(2 << host.num_qubits, len(readout.known))):
+            both = pairs[span]
+            vectors = host.vectors(both.reshape(2 * len(both), -1))
+            couplings = readout.couple(vectors[0::2], vectors[1::2])
+            theta, parts = principal_parts(couplings / (self._bound * bounds[span, None]))
+            # Each shot runs one part, in proportion to its size, and stands in for both.
+            sizes = np.abs(parts).sum(axis=2)
+            total = sizes.sum(axis=0)
+            second = rng.binomial(counts[span], sizes[1] / np.where(total > 0, total, 1))
+            by_part = np.stack([counts[span] - second, second])
+            part, row = np.nonzero(by_part)
+            size = sizes[part, row]
+            shares = parts[part, row] * (total[row] / np.where(size > 0, size, 1))[:, None]
+            yield from self.bench.trials(
+                both[row, 0],
+                both[row, 1],
+                theta[row] + part * np.pi / 2,
+                shares.__getitem__,
+                np.zeros_like(row),
+                by_part[part, row],
+                lean=lean,
+            )
+
+    @property
+    def _masses(self) -> tuple[float, float]:
+        branches = self.bench.branches
+        return float(branches.listed.masses.sum()), float(branches.rest.masses.sum())
+
+    @property
+    def _bound(self) -> float:
+        """The most that |x| + |y| can sum to over the columns, for unit vectors."""
+        readout = self.bench.readout
+        return readout.scale * (math.sqrt(2) if len(readout.known) > 1 else 1)
+
+    def _draw(self, count: int, rng: np.random.Generator) -> tuple[Labels, Floats, Ints]:
+        """Return distinct drawn pairs, a bound on the product of their norms, and their counts."""
+        branches, (listed, rest) = self.bench.branches, self._masses
+        cuts = branches.host.cuts
+        # A pair with one listed branch stands for its mirror image too.
+        mixed = rng.binomial(count, 2 * listed / (2 * listed + rest))
+        sources = [(branches.rest, 2 * count - mixed), (branches.listed, mixed)]
+        draws = [bundles.draw(size, cuts, rng) for bundles, size in sources if size]
+        labels, bounds = (np.concatenate(column) for column in zip(*draws, strict=True))
+        pairs = np.stack([labels[:count], labels[count:]], axis=1)
+        place = distinct_rows(np.hstack([pairs & 1, pairs & 2]).reshape(count, -1) > 0)[1]
+        _, first, counts = np.unique(place, return_index=True, return_counts=True)
+        return pairs[first], (bounds[:count] * bounds[count:])[first], counts
+
+
+def principal_parts(couplings: Complexes) -> tuple[Floats, Floats]:
+    """Return theta and (x, y) with couplings = exp(i theta) (x + i y), and y least, row by row."""
+    theta = np.angle((couplings**2).sum(axis=1)) / 2
+    turned = couplings * np.exp(-1j * theta)[:, None]
+    return theta, np.stack([turned.real, turned.imag])
+
+
+def spans(count: int, row_size: int) -> Iterator[slice]:
+    """Cut `count` rows of `row_size` numbers each into runs of bounded size."""
+    step = max(1, min(_MAX_ROWS, _MAX_NUMBERS // row_size))
+    return (slice(start, start + step) for start in range(0, count, step))

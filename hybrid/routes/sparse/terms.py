@@ -1,0 +1,103 @@
+"""A target as terms with light cones, and the groups of them that can share shots."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from hybrid.programs.targets import Observable, Pattern, Quantity
+from hybrid.routes.cutting.blocks import Wiring
+from hybrid.routes.cutting.cones import Cones, light_cones
+from hybrid.routes.cutting.cuts import cut_costs
+from hybrid.routes.cutting.templates import Templates, device_steps
+from hybrid.routes.sparse.bit_readout import BitReadout
+from hybrid.routes.sparse.bystanders import Bystander
+from hybrid.routes.sparse.pieces import Limits, Piece, Split
+from hybrid.routes.sparse.readouts import PatternReadout, PauliReadout, Readout
+from hybrid.support.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """The Paulis of an observable, less its identity `constant`; any other target is one term.
+
+    Attributes:
+        letters: For each term and qubit, 0 to 3 for I, X, Y, Z.
+    """
+
+    wiring: Wiring
+    quantity: Quantity
+    constant: float
+    coefficients: Floats
+    letters: Ints
+    cones: Cones
+
+    @classmethod
+    def of(cls, wiring: Wiring, quantity: Quantity) -> "Terms":
+        """Return the terms of `quantity`, in the order of their first qubits."""
+        if isinstance(quantity, Observable):
+            paulis, coefficients = quantity.operator.paulis, quantity.operator.coeffs.real
+            letters = np.where(paulis.z, np.int8(3) - paulis.x, paulis.x)
+        else:
+            letters, coefficients = np.zeros((1, wiring.num_qubits), dtype=np.int8), np.ones(1)
+            letters[0, list(quantity.qubits)] = 3
+        trivial = ~letters.any(axis=1)
+        constant = float(coefficients[trivial].sum())
+        (kept,) = np.nonzero(~trivial & (coefficients != 0))
+        kept = np.array(sorted(kept, key=lambda term: (letters[term] > 0).argmax()), dtype=int)
+        cones = light_cones(wiring.blocks, wiring.matrices, letters[kept])
+        return cls(wiring, quantity, constant, coefficients[kept], letters[kept], cones)
+
+    @cached_property
+    def log_costs(self) -> Floats:
+        """For each block, the logarithm of the most that cutting it multiplies gamma by."""
+        return np.log(cut_costs(self.wiring.matrices))
+
+    def pieces(self, terms: Ints, split: Split, limits: Limits) -> list[Piece]:
+        """Return pieces that cover `terms`, each with the part of `split` that is in its cone."""
+        groups = self._sharing(terms, split.virtual, limits.qubits)
+        return [self._piece(group, split, limits) for group in groups]
+
+    def _piece(self, group: Ints, split: Split, limits: Limits) -> Piece:
+        blocks = np.flatnonzero(self.cones.blocks[group].any(axis=0)).tolist()
+        cone = set(np.flatnonzero(self.cones.qubits[group].any(axis=0)).tolist())
+        letters = self.letters[group].max(axis=0)
+        host = sorted(cone.intersection(split.host), key=lambda qubit: (letters[qubit] > 0, qubit))
+        parts = (tuple(qubit for qubit in part if qubit in cone) for part in split.apart)
+        real = cone.difference(split.virtual)
+        bases = {qubit: int(letters[qubit]) for qubit in sorted(real) if letters[qubit]}
+        steps = device_steps(self.wiring, blocks, real)
+        device = Templates(self.wiring, sorted(real), steps, bases, limits.max_load, limits.qubits)
+        readout = partial(self._readout, group, list(bases), host)
+        return Piece(
+            blocks, Split(tuple(host), tuple(filter(None, parts))), readout, device, limits
+        )
+
+    def _sharing(self, terms: Ints, virtual: list[int], width: int) -> Iterator[Ints]:
+        """Yield groups of terms that agree on each device qubit, and fit the device together."""
+        real = ~np.isin(np.arange(self.wiring.num_qubits), virtual)
+        letters, cones = self.letters[terms] * real, self.cones.qubits[terms] & real
+        bases, spans = np.zeros_like(letters), np.zeros_like(cones)
+        sizes, group = np.zeros(len(terms), dtype=int), np.zeros(len(terms), dtype=int)
+        count = 0
+        for index, (word, cone) in enumerate(zip(letters, cones, strict=True)):
+            # The row after the last group is empty, and takes any term.
+            taken = bases[: count + 1, word > 0]
+            agrees = ((taken == 0) | (taken == word[word > 0])).all(axis=1)
+            grown = sizes[: count + 1] + (~spans[: count + 1, cone]).sum(axis=1)
+            group[index] = chosen = int((agrees & (grown <= width)).argmax())
+            bases[chosen] |= word
+            spans[chosen] |= cone
+            sizes[chosen], count = grown[chosen], max(count, chosen + 1)
+        return (terms[group == index] for index in range(count))
+
+    def _readout(
+        self, group: Ints, measured: list[int], host: list[int], bystanders: Sequence[Bystander]
+    ) -> Readout:
+        sides = measured, host, bystanders
+        if isinstance(self.quantity, Observable):
+            return PauliReadout(self.letters[group], self.coefficients[group], *sides)
+        if isinstance(self.quantity, Pattern):
+            return PatternReadout(self.quantity, *sides)
+        return BitReadout(self.quantity, *sides)

@@ -1,0 +1,1 @@
+"""From experiments to counts: tasks, jobs, checkpoints, queues, consent and mitigation."""

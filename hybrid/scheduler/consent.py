@@ -1,0 +1,28 @@
+"""Ask before spending a real device's time."""
+
+import sys
+
+from hybrid.scheduler.survey import Cost
+from hybrid.support.errors import HybridError
+
+
+def ask_consent(backend: str, shots: int, cost: Cost) -> None:
+    """Return if the user agrees at a prompt. With nobody to ask, say how to agree beforehand."""
+    bill = f"This runs {shots:,} shots on {backend}, in {cost}."
+    question = f"{bill} Submit? [y/N] "
+    try:
+        if "ipykernel" in sys.modules:
+            answer = input(question)
+        elif sys.stdin is not None and sys.stdin.isatty():
+            # Standard output may be a pipe that waits for JSON.
+            print(question, end="", file=sys.stderr, flush=True)
+            answer = input()
+        else:
+            answer = ""
+    except (EOFError, NotImplementedError):
+        answer = ""
+    if answer.strip().lower() not in ("y", "yes"):
+        raise HybridError(
+            f"{bill} Nothing was submitted, as that needs your consent: agree at the prompt, or "
+            "give max_shots, or --yes on the command line."
+        )

@@ -1,0 +1,166 @@
+"""Open a checkpoint's SQLite file: checked, locked, and with errors that a user can act on."""
+
+import os
+import sqlite3
+import stat
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+
+from hybrid.support.errors import HybridError
+
+VERSION = 1
+# "HYBQ", in the file's header.
+_APPLICATION = 0x48594251
+
+# Version 1. Released formats never change: a later one adds a version and still reads this one.
+_SCHEMA = (
+    "CREATE TABLE facts (name TEXT PRIMARY KEY, json TEXT NOT NULL)",
+    """CREATE TABLE bundles (
+        stage INTEGER, bundle INTEGER, jobs INTEGER NOT NULL, digest TEXT NOT NULL, scores TEXT,
+        PRIMARY KEY (stage, bundle))""",
+    """CREATE TABLE jobs (
+        stage INTEGER, bundle INTEGER, job INTEGER,
+        seed INTEGER NOT NULL, shots INTEGER NOT NULL,
+        state TEXT NOT NULL CHECK (state IN ('planned', 'sending', 'queued', 'done', 'failed')),
+        attempt INTEGER NOT NULL, remote_id TEXT, error TEXT,
+        request BLOB NOT NULL, result BLOB CHECK ((state = 'done') = (result IS NOT NULL)),
+        PRIMARY KEY (stage, bundle, job))""",
+    f"PRAGMA application_id = {_APPLICATION}",
+    f"PRAGMA user_version = {VERSION}",
+)
+
+
+class CheckpointError(HybridError):
+    """A checkpoint cannot be used. It has been left as it was."""
+
+
+def locate(name: str | os.PathLike[str]) -> Path:
+    """Return the path that a user's name stands for, or refuse one that no file can have."""
+    path = Path(os.path.expanduser(name))
+    try:
+        if stat.S_ISREG(path.stat().st_mode):
+            return path
+    except FileNotFoundError:
+        return path
+    except (OSError, ValueError) as error:
+        raise _cannot_open(path, getattr(error, "strerror", error)) from error
+    raise _cannot_open(path, "it is not a file")
+
+
+@contextmanager
+def connect(path: Path) -> Iterator[sqlite3.Connection]:
+    """Yield a connection to a sound checkpoint, or to an empty file, which is removed if unused."""
+    # SQLite gives some relative names, such as ":memory:", a meaning of its own.
+    existed, file = path.exists(), path.absolute()
+    try:
+        with _explained(path), closing(sqlite3.connect(file, isolation_level=None)) as connection:
+            _check(connection, path)
+            # From here on, a busy file means that `hybrid status` is reading it.
+            connection.execute("PRAGMA busy_timeout = 60000")
+            yield connection
+    finally:
+        if not existed and path.exists() and not path.stat().st_size:
+            path.unlink()
+
+
+@contextmanager
+def transaction(connection: sqlite3.Connection) -> Iterator[None]:
+    """Make all the writes inside reach the disk, or none. The first one creates the tables."""
+    with connection:
+        connection.execute("BEGIN IMMEDIATE")
+        if is_empty(connection):
+            for statement in _SCHEMA:
+                connection.execute(statement)
+        yield
+
+
+def is_empty(connection: sqlite3.Connection) -> bool:
+    """Tell whether nothing has been written yet."""
+    return connection.execute("SELECT 1 FROM sqlite_master").fetchone() is None
+
+
+@contextmanager
+def locked(path: Path) -> Iterator[None]:
+    """Keep other runs away from `path`, but not readers. The lock dies with the process."""
+    lock = path.resolve().with_name(f"{path.resolve().name}.lock")
+    with _explained(path), closing(sqlite3.connect(lock, timeout=0)) as connection:
+        inode = _inode(lock)
+        connection.execute("PRAGMA journal_mode = OFF")
+        connection.execute("BEGIN EXCLUSIVE")
+        # The last holder removes the file, perhaps just after it was opened here.
+        if inode is None or inode != _inode(lock):
+            raise _in_use(path)
+        try:
+            yield
+        finally:
+            with suppress(OSError):
+                lock.unlink()
+
+
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    """Turn a failure of SQLite into an error that names the cure."""
+    try:
+        yield
+    except sqlite3.Error as error:
+        code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+        if code in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED):
+            raise _in_use(path) from error
+        if code in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR):
+            raise CheckpointError(
+                f"Cannot write to the checkpoint {path} ({error}): the disk may be full. What it "
+                "holds is safe. Free some space, then run the same call again."
+            ) from error
+        if code in (sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY):
+            raise _cannot_open(path, error) from error
+        raise damaged(path, error) from error
+
+
+def damaged(path: Path, detail: object) -> CheckpointError:
+    """Return the refusal of a file that is not a sound checkpoint."""
+    return CheckpointError(
+        f"{path} is damaged, or is not a checkpoint ({detail}). It was left untouched. Restore a "
+        "copy, or give another file."
+    )
+
+
+def _check(connection: sqlite3.Connection, path: Path) -> None:
+    def pragma(name: str) -> object:
+        try:
+            return connection.execute(f"PRAGMA {name}").fetchone()[0]
+        except UnicodeDecodeError as error:
+            # SQLite's complaint quotes the garbled bytes.
+            raise damaged(path, "its schema is garbled") from error
+
+    if not pragma("page_count") and not path.stat().st_size:
+        return
+    if pragma("application_id") != _APPLICATION:
+        raise damaged(path, "it lacks the mark of one")
+    if (version := pragma("user_version")) != VERSION:
+        raise CheckpointError(
+            f"{path} has format version {version}, and this release reads version {VERSION}. "
+            "Upgrade hybrid-qubits."
+        )
+    if (verdict := pragma("integrity_check")) != "ok":
+        raise damaged(path, verdict)
+
+
+def _inode(path: Path) -> int | None:
+    try:
+        return path.stat().st_ino
+    except FileNotFoundError:
+        return None
+
+
+def _cannot_open(path: Path, reason: object) -> CheckpointError:
+    return CheckpointError(
+        f"Cannot open the checkpoint {path} ({reason}). Name a file in a folder that exists and "
+        "that you may write to."
+    )
+
+
+def _in_use(path: Path) -> CheckpointError:
+    return CheckpointError(
+        f"The checkpoint {path} is in use by another run. Wait for that one, or stop it."
+    )

@@ -1,0 +1,110 @@
+"""Execute the rounds of one run, and keep what is done when it stops early."""
+
+import signal
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from itertools import chain
+from typing import TYPE_CHECKING, Any, cast
+
+from hybrid.backends.errors import JobError
+from hybrid.combiner.allocation import Allocation
+from hybrid.combiner.tally import Tally
+from hybrid.scheduler.bundles import Bundle, gather
+from hybrid.scheduler.direct import run_directly
+from hybrid.scheduler.preparation import Setup
+from hybrid.scheduler.queued import Queue
+from hybrid.scheduler.tasks import schedule
+
+if TYPE_CHECKING:
+    from hybrid.backends.hardware import Hardware
+
+
+@dataclass(eq=False)
+class Dispatcher:
+    """A run in progress.
+
+    Attributes:
+        advance: Is told of shots as they come back.
+        stop: What ended the run early, if anything has.
+        reused: How many shots came from the checkpoint.
+    """
+
+    setup: Setup
+    executor: Any
+    detach: bool
+    advance: Callable[[float], None]
+    stop: KeyboardInterrupt | JobError | None = field(default=None, init=False)
+    reused: int = field(default=0, init=False)
+
+    def execute(self, rounds: Mapping[int, Allocation]) -> dict[int, Tally]:
+        """Run these numbered rounds in shared jobs."""
+        tallies = {stage: Tally(allocation) for stage, allocation in rounds.items()}
+        if self.stop:
+            return tallies
+        # The bundles whose jobs are known and whose shots are not yet in a tally.
+        untallied: deque[Bundle] = deque()
+
+        def take(bundle: Bundle) -> None:
+            scored = bundle.score()
+            with _uninterrupted():
+                untallied.popleft()
+                for task, scores in scored:
+                    tallies[task.key[0]].add(task.trial, scores)
+
+        def tracked() -> Iterator[Bundle]:
+            for bundle in self._bundles(rounds):
+                stored = sum(job.shots for job in bundle.jobs if job.state == "done")
+                self.reused += stored
+                self.advance(stored)
+                untallied.append(bundle)
+                yield bundle
+
+        try:
+            for bundle in self._settle(rounds, tracked()):
+                take(bundle)
+        except (KeyboardInterrupt, JobError) as stop:
+            self.stop = stop
+            while untallied:
+                take(untallied[0])
+        return tallies
+
+    def _settle(
+        self, rounds: Mapping[int, Allocation], bundles: Iterator[Bundle]
+    ) -> Iterator[Bundle]:
+        device, checkpoint = self.setup.device, self.setup.checkpoint
+        if not device.paid:
+            return run_directly(bundles, device, self.executor)
+        assert checkpoint is not None
+        queue = Queue(cast("Hardware", device), checkpoint.facts["id"], wait=not self.detach)
+        # The bundles are built twice, so that all jobs queue at once and memory stays flat.
+        queue.submit(self._bundles(rounds))
+        return queue.collect(bundles)
+
+    def _bundles(self, rounds: Mapping[int, Allocation]) -> Iterator[Bundle]:
+        setup = self.setup
+        tasks = chain.from_iterable(
+            schedule(allocation, entropy=setup.entropy, stage=stage, lean=bool(setup.device.noisy))
+            for stage, allocation in rounds.items()
+        )
+        for group in gather(tasks, share=setup.device.shares_jobs):
+            yield Bundle(group, setup.device, setup.checkpoint, self.advance)
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Hold back Ctrl-C until the block ends, as half an update of a tally would falsify it."""
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    if not (in_main_thread and callable(signal.getsignal(signal.SIGINT))):
+        yield
+        return
+    caught: list[int] = []
+    previous = signal.signal(signal.SIGINT, lambda number, _: caught.append(number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    if caught:
+        signal.raise_signal(signal.SIGINT)

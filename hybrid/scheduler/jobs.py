@@ -1,0 +1,49 @@
+"""The unit of work that is submitted, paid for and recorded."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from hybrid.backends.batch import Counts
+from hybrid.backends.packing import Order
+
+# How often one call tries a job before it reports the failure.
+ATTEMPTS = 3
+
+State = Literal["planned", "sending", "queued", "done", "failed"]
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """Pieces of the batches of one bundle, which the device runs together.
+
+    A simulator's job goes straight from "planned" to "done". On hardware, "sending" is recorded
+    before the submission and "queued" after it, so a job found "sending" may or may not exist.
+
+    Attributes:
+        key: The key of its bundle, then its place there.
+        attempt: How many times it has been sent. Each attempt has a tag of its own.
+        counts: Once done, the counts of each piece, with the rows of the piece.
+    """
+
+    key: tuple[int, int, int]
+    seed: int
+    order: Order
+    state: State = "planned"
+    attempt: int = 0
+    remote_id: str | None = None
+    error: str | None = None
+    counts: tuple[Counts, ...] = ()
+
+    @property
+    def shots(self) -> int:
+        """The shots of all its pieces."""
+        return sum(int(piece.shots.sum()) for piece in self.order.values())
+
+    @property
+    def in_doubt(self) -> bool:
+        """Whether an attempt got no id, though it may have reached the service."""
+        return self.attempt > 0 and self.remote_id is None
+
+    def tags(self, run: str) -> tuple[str, str]:
+        """Return the tag of all jobs of the run with this id, and that of the latest attempt."""
+        return f"hybrid-{run}", "-".join(map(str, ("hybrid", run, *self.key, self.attempt)))

@@ -1,0 +1,48 @@
+"""What a result says about how it was obtained."""
+
+from collections.abc import Iterator
+
+from hybrid.scheduler.dispatch import Dispatcher
+from hybrid.scheduler.options import RunOptions
+
+# How the first note of a run begins if it detached, as opposed to being stopped.
+QUEUED = "Jobs are queued."
+
+
+def shortfall(dispatcher: Dispatcher, shots: int) -> str:
+    """Say why only `shots` came back, and how to get the rest."""
+    cause = QUEUED if dispatcher.stop is None else str(dispatcher.stop) or "Interrupted."
+    cure = (
+        "Run the same call again for the rest."
+        if dispatcher.setup.checkpoint
+        else "With a checkpoint, such a run can be resumed."
+    )
+    return (
+        f"{cause} This result rests on {shots:,} of {sum(dispatcher.setup.shots):,} shots, and its "
+        f"interval is wider to match. {cure}"
+    )
+
+
+def remarks(dispatcher: Dispatcher, options: RunOptions, *, complete: bool) -> Iterator[str]:
+    """Yield where the shots are kept, what the interval leaves out, and what had no effect."""
+    setup = dispatcher.setup
+    device, checkpoint = setup.device, setup.checkpoint
+    if checkpoint is not None and dispatcher.reused and complete:
+        yield f"{dispatcher.reused:,} shots come from {checkpoint.path}. Remove it for a fresh run."
+    elif checkpoint is not None and device.paid:
+        yield f"The jobs and their results are recorded in {checkpoint.path}."
+    if setup.calibration:
+        yield (
+            f"Readout errors are mitigated at the rates that {device.name} reports. The interval "
+            "covers sampling error, not gate noise, correlated misreads or drift in those rates."
+        )
+    elif device.noisy:
+        yield f"The interval covers sampling error, but not the noise of {device.name}."
+    elif device.noisy is None:
+        yield f"The interval covers sampling error, but not any noise that {device.name} has."
+    if device.warning:
+        yield device.warning
+    if options.detach and not device.paid:
+        yield "Only a real device has a queue to leave jobs in, so this run did not detach."
+    if options.executor is not None and dispatcher.executor is None:
+        yield "The executor was not used: only circuits on a simulator can go to workers."

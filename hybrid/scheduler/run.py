@@ -1,0 +1,82 @@
+"""Run expansions on a backend."""
+
+import warnings
+from collections.abc import Sequence
+
+from hybrid.backends.errors import JobError
+from hybrid.combiner.accuracy import Accuracy
+from hybrid.combiner.rounds import measure_all
+from hybrid.combiner.summaries import Summary, known
+from hybrid.experiments import Expansion
+from hybrid.scheduler.dispatch import Dispatcher
+from hybrid.scheduler.notes import remarks, shortfall
+from hybrid.scheduler.options import RunOptions
+from hybrid.scheduler.preparation import set_up
+from hybrid.support.progress import progress_bar
+
+__all__ = ["RunOptions", "run", "run_many"]
+
+
+def run(
+    expansion: Expansion, accuracy: Accuracy, options: RunOptions
+) -> tuple[Summary, tuple[str, ...]]:
+    """Return the value of `expansion`, and notes on how it was obtained."""
+    (summary,), notes = run_many([expansion], [accuracy], options)
+    return summary, notes
+
+
+def run_many(
+    expansions: Sequence[Expansion], accuracies: Sequence[Accuracy], options: RunOptions
+) -> tuple[list[Summary], tuple[str, ...]]:
+    """Return the value of each expansion, from shared jobs and independent shots, and notes.
+
+    Several expansions must all use Hoeffding's bound. `max_shots` limits their total. A run that
+    stops early returns summaries that are not `complete`, unless it has nothing at all to show.
+    """
+    open_ones = [pair for pair in zip(expansions, accuracies, strict=True) if pair[0].families]
+    measured, notes = _run(open_ones, options) if open_ones else ([], ())
+    rest = iter(measured)
+    return [next(rest) if it.families else known(it.constant, it.slack) for it in expansions], notes
+
+
+def _run(
+    work: Sequence[tuple[Expansion, Accuracy]], options: RunOptions
+) -> tuple[list[Summary], tuple[str, ...]]:
+    expansions, accuracies = zip(*work, strict=True)
+    with set_up(expansions, accuracies, options) as setup:
+        if setup.device.warning:
+            warnings.warn(setup.device.warning, stacklevel=2)
+        # A dialogue holds the user's functions, so it stays in this process.
+        spreads = setup.device.movable and all(it.needs != "live" for it in expansions)
+        with progress_bar(sum(setup.shots), "Running shots", enabled=options.progress) as advance:
+            dispatcher = Dispatcher(
+                setup, options.executor if spreads else None, options.detach, advance
+            )
+            summaries = measure_all(setup.expansions, accuracies, dispatcher.execute)
+        shots = sum(summary.shots for summary in summaries)
+        if shots and setup.checkpoint is not None:
+            setup.checkpoint.note(results=list(map(_record, summaries, accuracies)))
+
+    # With no shots there is nothing to return, unless to say that jobs are still in a queue.
+    queued = setup.device.paid and not isinstance(dispatcher.stop, JobError)
+    if dispatcher.stop and not shots and not queued:
+        raise dispatcher.stop
+    complete = all(summary.complete for summary in summaries)
+    notes = tuple(remarks(dispatcher, options, complete=complete))
+    if not complete:
+        notes = (shortfall(dispatcher, shots), *notes)
+        if dispatcher.stop:
+            warnings.warn(notes[0], stacklevel=2)
+    return summaries, notes
+
+
+def _record(summary: Summary, accuracy: Accuracy) -> dict[str, object]:
+    return {
+        "value": summary.value,
+        "epsilon": summary.half_width,
+        "confidence": accuracy.confidence,
+        "stderr": summary.stderr,
+        "shots": summary.shots,
+        "num_circuits": summary.num_circuits,
+        "complete": summary.complete,
+    }

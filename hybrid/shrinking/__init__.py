@@ -1,0 +1,1 @@
+"""Exact rewrites, and the order of gates that needs the fewest live qubits."""

@@ -1,0 +1,1 @@
+"""Arrays, bits, errors, progress and workers: what every other folder may use."""

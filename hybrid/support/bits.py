@@ -1,0 +1,49 @@
+"""Tables of bits, with one row a shot and column j for bit j."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hybrid.support.arrays import Bools, Ints
+
+
+def distinct_rows(bits: Bools) -> tuple[Bools, Ints]:
+    """Return the distinct rows of `bits`, and the place of each row among them.
+
+    >>> distinct_rows(np.array([[True, False], [False, False], [True, False]]))[1].tolist()
+    [1, 0, 1]
+    """
+    packed = np.packbits(bits, axis=1, bitorder="little")
+    size = max(packed.shape[1], 8)
+    padded = np.zeros((len(bits), size), dtype=np.uint8)
+    padded[:, : packed.shape[1]] = packed
+    keys = padded.view(np.uint64 if size == 8 else f"V{size}").ravel()
+    _, first, place = np.unique(keys, return_index=True, return_inverse=True)
+    return bits[first], place
+
+
+def bits_of(numbers: Ints, width: int) -> Bools:
+    """Return the lowest `width` bits of each number, along a new last axis.
+
+    >>> bits_of(np.array([6]), 3).tolist()
+    [[False, True, True]]
+    """
+    octets = numbers.astype("<u8")[..., None].view(np.uint8)
+    return np.unpackbits(octets, axis=-1, count=width, bitorder="little").view(bool)
+
+
+def to_masks(bits: Bools) -> list[int]:
+    """Return each row of `bits` as an integer of any size, with column 0 least significant."""
+    return [int.from_bytes(row, "little") for row in np.packbits(bits, axis=1, bitorder="little")]
+
+
+def from_masks(masks: Sequence[int], width: int) -> Bools:
+    """Undo `to_masks`.
+
+    >>> to_masks(from_masks([6, 2**70], 71)) == [6, 2**70]
+    True
+    """
+    size = -(-width // 8)
+    packed = np.frombuffer(b"".join(mask.to_bytes(size, "little") for mask in masks), np.uint8)
+    rows = np.unpackbits(packed.reshape(len(masks), size), axis=1, count=width, bitorder="little")
+    return rows.view(bool)

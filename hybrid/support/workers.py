@@ -1,0 +1,137 @@
+"""Spread calls over a Dask cluster or a `concurrent.futures.Executor`."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import BrokenExecutor, CancelledError, Executor
+from contextlib import contextmanager, suppress
+from functools import partial
+from typing import Any, TypeVar
+
+from hybrid.support.errors import HybridError, import_extra
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+# Calls in flight for each worker thread: one that runs, and one that hides the latency.
+_DEPTH = 2
+# A terminal sends Ctrl-C to local workers too, and each would print a traceback.
+_IGNORE_CTRL_C = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
+
+
+def ordered_map(
+    function: Callable[[Item], Result], items: Iterable[Item], executor: Any = None
+) -> Iterator[Result]:
+    """Yield `function(item)` for each item, in order, taking items only as workers need them.
+
+    With no `executor` the calls run in this process. Calls that are still pending when the
+    iterator is closed are cancelled.
+
+    >>> from concurrent.futures import ThreadPoolExecutor
+    >>> with ThreadPoolExecutor(2) as pool:
+    ...     list(ordered_map(abs, [-1, 2, -3], pool))
+    [1, 2, 3]
+    """
+    check_executor(executor)
+    return map(function, items) if executor is None else _spread(function, items, executor)
+
+
+def check_executor(executor: Any) -> None:
+    """Refuse anything but `None`, a Dask `Client` or a `concurrent.futures.Executor`."""
+    if not (executor is None or isinstance(executor, Executor) or _is_dask(executor)):
+        raise HybridError(
+            f"executor must be a Dask Client or a concurrent.futures.Executor, not {executor!r}."
+        )
+
+
+@contextmanager
+def open_cluster(address: str | None) -> Iterator[Any]:
+    """Yield an executor: a new Dask cluster for "local", the one at `address`, or `None`."""
+    if address is None:
+        yield None
+        return
+    distributed = import_extra("distributed", extra="cluster", purpose="A cluster")
+    try:
+        if address == "local":
+            client = distributed.Client(
+                threads_per_worker=1,
+                # Without a free port of its own, a second cluster on this machine warns.
+                dashboard_address="127.0.0.1:0",
+                scheduler_kwargs={"dashboard": False},
+                preload=[_IGNORE_CTRL_C],
+            )
+        else:
+            client = distributed.Client(address)
+    except (OSError, ValueError) as error:
+        raise HybridError(
+            f"No Dask scheduler answers at {address!r}: {error}. Give its address, such as "
+            "tcp://host:8786, or 'local' to start a cluster here."
+        ) from error
+    with client:
+        yield client
+
+
+def _spread(
+    function: Callable[[Item], Result], items: Iterable[Item], executor: Any
+) -> Iterator[Result]:
+    submit = partial(executor.submit, pure=False) if _is_dask(executor) else executor.submit
+    pending: deque[Any] = deque()
+    try:
+        for item in items:
+            with _while_open():
+                pending.append(submit(function, item))
+                most = _DEPTH * _threads(executor)
+            while len(pending) >= most:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    except _losses(executor) as error:
+        raise HybridError(
+            f"The workers keep dying, often for lack of memory: {error}. Give each more memory, "
+            "or run with no executor."
+        ) from error
+    except CancelledError as error:
+        raise _closed(error) from error
+    finally:
+        for future in pending:
+            # A client that has closed cannot cancel, and has no need to.
+            with suppress(Exception):
+                future.cancel()
+
+
+@contextmanager
+def _while_open() -> Iterator[None]:
+    """Report an executor that has been closed, for which each kind has its own error."""
+    try:
+        yield
+    except BrokenExecutor:
+        raise
+    except Exception as error:
+        raise _closed(error) from error
+
+
+def _closed(error: Exception) -> HybridError:
+    return HybridError(
+        f"The executor takes no more work ({str(error) or type(error).__name__}). Give one that "
+        "is running, or run with no executor."
+    )
+
+
+def _is_dask(executor: Any) -> bool:
+    return hasattr(executor, "submit") and hasattr(executor, "nthreads")
+
+
+def _threads(executor: Any) -> int:
+    """Return how many calls can run at once. A cluster may grow while it works."""
+    if _is_dask(executor):
+        return max(sum(executor.nthreads().values()), 1)
+    return getattr(executor, "_max_workers", None) or os.cpu_count() or 1
+
+
+def _losses(executor: Any) -> type[Exception]:
+    """Return the error with which `executor` gives up on its workers."""
+    if _is_dask(executor):
+        from distributed import KilledWorker
+
+        return KilledWorker
+    return BrokenExecutor
