@@ -41,6 +41,7 @@ class Aer(Device):
     name = "Aer"
     noisy = False
     movable = True
+    resets = True
 
     def compile(self, template: QuantumCircuit) -> QuantumCircuit:
         """Return `template` in the form that is simulated, or refuse one that is too large."""

@@ -76,6 +76,21 @@ class Device(ABC):
         return self.backend is None or "if_else" in self._gates
 
     @property
+    def resets(self) -> bool:
+        """Whether it is known to measure and reset qubits mid-circuit."""
+        return "reset" in self._gates
+
+    @property
+    def feeds_forward(self) -> bool:
+        """Whether it is known to run `if` blocks, as well as to reset."""
+        return self.resets and self.dynamic
+
+    @property
+    def may_reset(self) -> bool:
+        """Whether it may be given resets: it has them, or there is no telling."""
+        return self.resets or (self.backend is None and self.dynamic)
+
+    @property
     def movable(self) -> bool:
         """Whether it is a simulator that a copy in another process can stand in for."""
         return False

@@ -57,6 +57,11 @@ def fit(expansions: Sequence[Expansion], device: Device) -> Device:
             f"This plan needs dynamic circuits, which {device.name} does not run here. Choose a "
             "backend with if_else, and leave out dynamical decoupling and twirling."
         )
+    if ("resets" in needs or any(it.resets for it in expansions)) and not device.may_reset:
+        raise UnsuitedError(
+            f"This plan measures and resets qubits mid-circuit, which {device.name} cannot do. "
+            "Choose a backend with reset, or plan with reuse=False."
+        )
     if device.width is not None and width > device.width:
         raise UnsuitedError(
             f"The circuits need {width} qubits, and {device.name} has {device.width}. "
