@@ -1,4 +1,4 @@
-"""Where each kernel wins, and how well jobs are priced: python -m benchmarks.classical_engines
+"""Where each kernel wins, and how true the prices are: python -m benchmarks.classical_engines
 
 All times are CPU seconds on one thread.
 """
@@ -12,11 +12,11 @@ import hybrid
 from benchmarks.classical_workloads import hidden_shift
 from benchmarks.peers import save
 from benchmarks.workloads import random_clifford_t
-from hybrid.classical.cost import value_job
-from hybrid.classical.jobs import Crew
+from hybrid.classical.choice import EngineChoice
+from hybrid.classical.cost import value_computation
+from hybrid.classical.pool import Pool
 from hybrid.classical.rank.terms import LEAF_VERTICES, rank_sums
 from hybrid.classical.rank.walsh import walsh_sums
-from hybrid.classical.tender import Tender
 from hybrid.classical.words import to_words
 from hybrid.programs.problems import pose
 
@@ -48,9 +48,11 @@ def kernels(size: int) -> dict:
 
 def pricing(name: str, circuit, target, engine: str) -> dict:
     problem = pose(circuit, target)
-    job = value_job(problem.program, problem.quantity, Tender.of(engine, math.inf))
-    measured = cpu_seconds(job.run, Crew())
-    return {"case": name, "engine": engine, "estimated": job.seconds, "measured": measured}
+    computation = value_computation(
+        problem.program, problem.quantity, EngineChoice.of(engine, math.inf)
+    )
+    measured = cpu_seconds(computation.run, Pool())
+    return {"case": name, "engine": engine, "estimated": computation.seconds, "measured": measured}
 
 
 def main() -> None:

@@ -1,4 +1,4 @@
-"""Turn a question into the cheapest job that answers it, without running anything."""
+"""Turn a question into the cheapest computation that answers it, without running anything."""
 
 import math
 from collections import Counter, defaultdict
@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from hybrid.classical.choice import EngineChoice
+from hybrid.classical.computations import Computation, cheapest, impossible, memory_limit, together
 from hybrid.classical.engines import OUTCOME_SECONDS, Table
-from hybrid.classical.jobs import Job, cheapest, impossible, memory_limit, together
-from hybrid.classical.paulis import Paulis, Readout
-from hybrid.classical.tender import Tender
+from hybrid.classical.paulis import PauliCircuit, Paulis
 from hybrid.classical.trees import Leaves, survey
 from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.pbc.model import PBC, Postselected, acceptance, parse_pauli
@@ -39,50 +39,52 @@ _ENTRY_BYTES = 200
 def host_seconds(program: FlatCircuit | PBC, quantity: Quantity | None) -> float:
     """Return the estimated time of the exact value on one core, or infinity if it cannot fit."""
     try:
-        return value_job(program, quantity, Tender.of("auto", math.inf)).seconds
+        return value_computation(program, quantity, EngineChoice.of("auto", math.inf)).seconds
     except DoesNotFitError:
         return math.inf
 
 
-def value_job(program: FlatCircuit | PBC, quantity: Quantity | None, tender: Tender) -> Job[Any]:
-    """Return the job of the exact value: a float, or a dict for a `Marginal`."""
+def value_computation(
+    program: FlatCircuit | PBC, quantity: Quantity | None, choice: EngineChoice
+) -> Computation[Any]:
+    """Price the exact value: a float, or a dict for a `Marginal`."""
     _check_width(program)
     if isinstance(program, PBC):
-        return _accepting_leaves(program, tender).then(
+        return _accepting_leaves(program, choice).then(
             lambda ends: _probability(p * acceptance(program, outcomes) for outcomes, p in ends)
         )
     assert quantity is not None
     if isinstance(quantity, Observable):
-        return _expectation(program, quantity, tender)
-    readout = _readout(program, quantity)
+        return _expectation(program, quantity, choice)
+    circuit = _pauli_circuit(program, quantity)
     if isinstance(quantity, Pattern):
         bits = np.array(quantity.bits, dtype=bool)
-        return tender.probability(readout, bits).then(lambda p: _probability([p]))
+        return choice.probability(circuit, bits).then(lambda p: _probability([p]))
     if isinstance(quantity, Predicate):
-        return tender.best(lambda engine: engine.table, readout, math.inf).then(
+        return choice.best(lambda engine: engine.table, circuit, math.inf).then(
             lambda table: _probability(p[quantity.accepts(bits)].sum() for bits, p in table)
         )
-    return tender.best(lambda engine: engine.table, readout, MAX_TABLE_BITS).then(_as_dict)
+    return choice.best(lambda engine: engine.table, circuit, MAX_TABLE_BITS).then(_as_dict)
 
 
-def counts_job(
-    program: FlatCircuit | PBC, shots: int, rng: np.random.Generator, tender: Tender
-) -> Job[Counter[str]]:
-    """Return the job of counting random outcomes."""
+def counts_computation(
+    program: FlatCircuit | PBC, shots: int, rng: np.random.Generator, choice: EngineChoice
+) -> Computation[Counter[str]]:
+    """Price counting random outcomes."""
     _check_width(program)
     if isinstance(program, FlatCircuit):
-        readout = _readout(program, Marginal(program.measured))
+        circuit = _pauli_circuit(program, Marginal(program.measured))
     elif callable(program.measurements):
         paths = survey(program, whole=False)
-        return tender.best(lambda engine: engine.tree_samples, paths, shots, rng).then(
+        return choice.best(lambda engine: engine.tree_samples, paths, shots, rng).then(
             _count_leaves
         )
     else:
-        readout = _fixed_readout(program, program.measurements)
-    width = len(readout.measured)
+        circuit = _pbc_circuit(program, program.measurements)
+    width = len(circuit.measured)
     if (size := min(shots, 2**width) * (width + _ENTRY_BYTES)) > memory_limit():
         return impossible(f"up to {size / 1e9:.2g} GB for the counts of {shots} shots")
-    return tender.samples(readout, shots, rng).then(_count_rows, seconds=shots * OUTCOME_SECONDS)
+    return choice.samples(circuit, shots, rng).then(_count_rows, seconds=shots * OUTCOME_SECONDS)
 
 
 def _check_width(program: FlatCircuit | PBC) -> None:
@@ -98,36 +100,36 @@ def _check_width(program: FlatCircuit | PBC) -> None:
             )
 
 
-def _form(circuit: FlatCircuit, quantity: Quantity) -> RotationForm:
+def _form(flat: FlatCircuit, quantity: Quantity) -> RotationForm:
     try:
-        return to_rotations(light_cone(circuit, quantity), limit=MAX_ROTATIONS)
+        return to_rotations(light_cone(flat, quantity), limit=MAX_ROTATIONS)
     except DoesNotFitError as error:
         raise DoesNotFitError(
             f"Exact simulation takes at most {MAX_ROTATIONS} non-Clifford rotations, and "
-            f"{circuit.name} has more. Use hybrid.estimate."
+            f"{flat.name} has more. Use hybrid.estimate."
         ) from error
 
 
-def _readout(circuit: FlatCircuit, quantity: Quantity) -> Readout:
-    form = _form(circuit, quantity)
+def _pauli_circuit(flat: FlatCircuit, quantity: Quantity) -> PauliCircuit:
+    form = _form(flat, quantity)
     paulis = measured_paulis(form, quantity)
-    return Readout.of(prune(form.rotations, paulis), paulis, circuit.num_qubits)
+    return PauliCircuit.of(prune(form.rotations, paulis), paulis, flat.num_qubits)
 
 
-def _fixed_readout(pbc: PBC, labels: Iterable[str]) -> Readout:
+def _pbc_circuit(pbc: PBC, labels: Iterable[str]) -> PauliCircuit:
     steps = [parse_pauli(label, pbc.num_qubits, where=pbc.name) for label in labels]
-    return Readout.of_steps(Paulis.of(steps, pbc.num_qubits))
+    return PauliCircuit.of_steps(Paulis.of(steps, pbc.num_qubits))
 
 
-def _accepting_leaves(pbc: PBC, tender: Tender) -> Job[Leaves]:
-    """Return the job of every outcome on which the output may be 1, with its probability."""
+def _accepting_leaves(pbc: PBC, choice: EngineChoice) -> Computation[Leaves]:
+    """Price every outcome on which the output may be 1, with its probability."""
     if callable(pbc.measurements):
-        return tender.best(lambda engine: engine.tree, survey(pbc, whole=True))
-    readout = _fixed_readout(pbc, pbc.measurements)
+        return choice.best(lambda engine: engine.tree, survey(pbc, whole=True))
+    circuit = _pbc_circuit(pbc, pbc.measurements)
     if isinstance(pbc.output, Postselected) and not pbc.output.free:
         zeros = np.zeros(len(pbc.measurements), dtype=bool)
-        return tender.probability(readout, zeros).then(lambda p: iter([((1,) * len(zeros), p)]))
-    return tender.best(lambda engine: engine.table, readout, math.inf).then(
+        return choice.probability(circuit, zeros).then(lambda p: iter([((1,) * len(zeros), p)]))
+    return choice.best(lambda engine: engine.table, circuit, math.inf).then(
         lambda table: (
             (tuple(outcomes), p)
             for bits, ps in table
@@ -136,27 +138,29 @@ def _accepting_leaves(pbc: PBC, tender: Tender) -> Job[Leaves]:
     )
 
 
-def _expectation(circuit: FlatCircuit, observable: Observable, tender: Tender) -> Job[float]:
+def _expectation(
+    flat: FlatCircuit, observable: Observable, choice: EngineChoice
+) -> Computation[float]:
     """Simulate each set of terms that feels the same rotations on its own, or all together."""
-    form = _form(circuit, observable)
+    form = _form(flat, observable)
     paulis = measured_paulis(form, observable)
-    whole = Readout.of(form.rotations, paulis, circuit.num_qubits)
-    influence = Influence(form.rotations, circuit.num_qubits)
+    whole = PauliCircuit.of(form.rotations, paulis, flat.num_qubits)
+    influence = Influence(form.rotations, flat.num_qubits)
 
-    def job(cone: int, terms: list[int], tender: Tender) -> Job[float]:
+    def computation(cone: int, terms: list[int], choice: EngineChoice) -> Computation[float]:
         kept = np.fromiter(members(cone), dtype=int)
-        part = Readout(whole.axes[kept], whole.angles[kept], whole.measured[np.array(terms)])
+        part = PauliCircuit(whole.axes[kept], whole.angles[kept], whole.measured[np.array(terms)])
         coefficients = observable.operator.coeffs.real[terms]
-        return tender.expectations(part).then(lambda values: math.fsum(coefficients * values))
+        return choice.expectations(part).then(lambda values: math.fsum(coefficients * values))
 
     cones = defaultdict(list)
     for term, pauli in enumerate(paulis):
         cones[influence.on([pauli])].append(term)
-    apart = together([job(*cone, tender) for cone in cones.items()]).then(math.fsum)
+    apart = together([computation(*cone, choice) for cone in cones.items()]).then(math.fsum)
     if len(cones) == 1:
         return apart
-    rival = replace(tender, budget=min(tender.budget, apart.seconds))
-    return cheapest([apart, job(influence.on(paulis), list(range(len(paulis))), rival)])
+    rival = replace(choice, budget=min(choice.budget, apart.seconds))
+    return cheapest([apart, computation(influence.on(paulis), list(range(len(paulis))), rival)])
 
 
 def _probability(terms: Iterable[float]) -> float:

@@ -16,8 +16,8 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import Statevector
 
 from hybrid.classical.annealing import anneal, anneal_seconds
-from hybrid.classical.jobs import Task, assemble
 from hybrid.classical.lower_bound import rank_lower_bound
+from hybrid.classical.pool import KernelCall, open_pool
 from hybrid.classical.reference.magic import magic_terms
 from hybrid.programs.circuits import flatten
 from hybrid.programs.pbc.model import pauli_label
@@ -123,10 +123,10 @@ def decompose(
     seconds = runs * sum(anneal_seconds(len(state), rank) for rank in ranks)
     with (
         progress_bar(seconds, "Annealing", enabled=progress) as advance,
-        assemble(None, advance) as crew,
+        open_pool(None, advance) as pool,
     ):
         nearest = None
-        for made, states in enumerate(crew.run(_tasks(state, ranks, runs, entropy)), start=1):
+        for made, states in enumerate(pool.run(_calls(state, ranks, runs, entropy)), start=1):
             fit = _fit(state, states, bound, made)
             if fit.found:
                 return fit
@@ -136,12 +136,12 @@ def decompose(
     return replace(nearest, runs=made)
 
 
-def _tasks(state: Complexes, ranks: range, runs: int, entropy: int) -> Iterator[Task]:
+def _calls(state: Complexes, ranks: range, runs: int, entropy: int) -> Iterator[KernelCall]:
     """Real states suit a real target, but are not known to be enough: a quarter of runs use all."""
     real = np.abs(state.imag).max() < _TOLERANCE
     for rank, run in product(ranks, range(runs)):
         arguments = state, rank, real and run % 4 < 3, [entropy, rank, run]
-        yield Task(anneal_seconds(len(state), rank), anneal, arguments)
+        yield KernelCall(anneal_seconds(len(state), rank), anneal, arguments)
 
 
 def _fit(state: Complexes, states: Complexes, bound: int, runs: int) -> Decomposition:

@@ -5,8 +5,8 @@ from typing import Protocol, TypeAlias
 
 import numpy as np
 
-from hybrid.classical.jobs import Job
-from hybrid.classical.paulis import Readout
+from hybrid.classical.computations import Computation
+from hybrid.classical.paulis import PauliCircuit
 from hybrid.classical.trees import Leaves, Survey
 from hybrid.support.arrays import Bools, Floats
 
@@ -21,28 +21,28 @@ OUTCOME_SECONDS = 2e-6
 
 
 class Engine(Protocol):
-    """Each method only prices a job. One over `budget` may be left unfinished, and is not run."""
+    """Each method only prices. A computation over `budget` may be incomplete, and is not run."""
 
-    def expectations(self, readout: Readout, budget: float) -> Job[Floats]:
+    def expectations(self, circuit: PauliCircuit, budget: float) -> Computation[Floats]:
         """Return the expectation of each measured Pauli. Here they need not commute."""
 
-    def probability(self, readout: Readout, bits: Bools, budget: float) -> Job[float]:
+    def probability(self, circuit: PauliCircuit, bits: Bools, budget: float) -> Computation[float]:
         """Return the probability of one outcome."""
 
-    def table(self, readout: Readout, most: float, budget: float) -> Job[Table]:
+    def table(self, circuit: PauliCircuit, most: float, budget: float) -> Computation[Table]:
         """Return the outcomes that occur, unless there may be more than 2**`most`."""
 
     def samples(
-        self, readout: Readout, shots: int, rng: np.random.Generator, budget: float
-    ) -> Job[Iterator[Bools]]:
+        self, circuit: PauliCircuit, shots: int, rng: np.random.Generator, budget: float
+    ) -> Computation[Iterator[Bools]]:
         """Return batches of random outcomes."""
 
-    def tree(self, survey: Survey, budget: float) -> Job[Leaves]:
+    def tree(self, survey: Survey, budget: float) -> Computation[Leaves]:
         """Return every outcome of an adaptive PBC, with its probability."""
 
     def tree_samples(
         self, survey: Survey, shots: int, rng: np.random.Generator, budget: float
-    ) -> Job[Leaves]:
+    ) -> Computation[Leaves]:
         """Return random outcomes of an adaptive PBC, with their counts."""
 
 

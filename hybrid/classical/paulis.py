@@ -93,7 +93,7 @@ class Paulis:
 
 
 @dataclass(frozen=True, eq=False)
-class Readout:
+class PauliCircuit:
     """Rotations exp(-i angle axis / 2) on |0...0>, then commuting Paulis, each read as a bit.
 
     The eigenvalue -1 is the bit 1.
@@ -106,15 +106,15 @@ class Readout:
     @classmethod
     def of(
         cls, rotations: Sequence[Rotation], measured: Sequence[stim.PauliString], num_qubits: int
-    ) -> "Readout":
-        """Return the readout of these Paulis after these rotations."""
+    ) -> "PauliCircuit":
+        """Return the circuit of these Paulis after these rotations."""
         axes = Paulis.of([rotation.pauli for rotation in rotations], num_qubits)
         angles = np.array([rotation.angle for rotation in rotations])
         return cls(axes, angles, Paulis.of(measured, num_qubits))
 
     @classmethod
-    def of_steps(cls, steps: Paulis) -> "Readout":
-        """Return the readout of Paulis that are measured in turn on magic qubits.
+    def of_steps(cls, steps: Paulis) -> "PauliCircuit":
+        """Return the circuit of Paulis that are measured in turn on magic qubits.
 
         They need not commute. Each step flips a new qubit if it reads -1, and those qubits are
         measured at the end; moved back to the start, their Z operators are the Paulis below.
@@ -124,6 +124,6 @@ class Readout:
         records = steps.beside(np.tril(steps.anticommutes(steps)), np.eye(count, dtype=bool))
         return cls(Paulis(magic, magic, np.ones(n, dtype=np.int64)), np.full(n, pi / 4), records)
 
-    def until(self, count: int) -> "Readout":
+    def until(self, count: int) -> "PauliCircuit":
         """Return the same measurement after only the first `count` rotations."""
         return replace(self, axes=self.axes[:count], angles=self.angles[:count])

@@ -1,4 +1,4 @@
-"""Confine a readout to as many qubits as the rank of its rotations' X parts.
+"""Confine a circuit to as many qubits as the rank of its rotations' X parts.
 
 Rotations on |0...0> reach only the basis states that those X parts span. Taking the independent
 ones, in their order, as coordinates makes the state grow by one qubit at a time.
@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hybrid.classical.binary import Solutions, echelon, null_space, times
-from hybrid.classical.paulis import Paulis, Readout
+from hybrid.classical.paulis import PauliCircuit, Paulis
 from hybrid.support.arrays import Bools, Ints
 
 
@@ -49,7 +49,7 @@ class Register:
 
 @dataclass(frozen=True, eq=False)
 class Confined:
-    """A readout as a smaller one. Each of its bits, and each `certain` bit, is a parity of ours.
+    """A circuit as a smaller one. Each of its bits, and each `certain` bit, is a parity of ours.
 
     Given those parities, the outcomes are equally likely.
 
@@ -58,19 +58,21 @@ class Confined:
         tags: The bits in each parity.
     """
 
-    inner: Readout
+    inner: PauliCircuit
     certain: Bools
     tags: Bools
     solutions: Solutions
 
     @classmethod
-    def of(cls, readout: Readout, register: Register) -> "Confined":
-        """Return `readout` on the register of its rotations."""
-        tags = null_space(register.escapes(readout.measured))
-        staying = register.restrict(readout.measured.products(tags))
+    def of(cls, circuit: PauliCircuit, register: Register) -> "Confined":
+        """Return `circuit` on the register of its rotations."""
+        tags = null_space(register.escapes(circuit.measured))
+        staying = register.restrict(circuit.measured.products(tags))
         change, pivots = echelon(np.hstack([staying.x, staying.z]))
         measured, tags = staying.products(change), times(change, tags)
-        inner = Readout(register.restrict(readout.axes), readout.angles, measured[: len(pivots)])
+        inner = PauliCircuit(
+            register.restrict(circuit.axes), circuit.angles, measured[: len(pivots)]
+        )
         return cls(inner, measured.negative[len(pivots) :], tags, Solutions.of(tags))
 
     @property

@@ -5,9 +5,10 @@ from typing import Any, TypeVar
 import numpy as np
 from qiskit import QuantumCircuit
 
-from hybrid.classical.cost import counts_job, value_job
-from hybrid.classical.jobs import Job, assemble
-from hybrid.classical.tender import Tender
+from hybrid.classical.choice import EngineChoice
+from hybrid.classical.computations import Computation
+from hybrid.classical.cost import counts_computation, value_computation
+from hybrid.classical.pool import open_pool
 from hybrid.programs.pbc.model import PBC
 from hybrid.programs.problems import pose
 from hybrid.programs.targets import Distribution, Target
@@ -42,17 +43,17 @@ def exact(
             does not change the value.
 
     Raises:
-        HybridError: At once, with the estimated cost, if the job would not end or not fit.
+        HybridError: At once, with the estimated cost, if the computation would not end or not fit.
 
     >>> circuit = QuantumCircuit(100)
     >>> _ = circuit.h(0), circuit.t(0), circuit.cx(0, range(1, 100))
     >>> round(exact(circuit, "X" * 100), 6)
     0.707107
     """
-    tender = _tender(engine, executor)
+    choice = _choice(engine, executor)
     problem = pose(program, target)
-    job = value_job(problem.program, problem.quantity, tender)
-    return _run(job, f"The exact value of {problem.name}", tender, executor, progress)
+    computation = value_computation(problem.program, problem.quantity, choice)
+    return _run(computation, f"The exact value of {problem.name}", choice, executor, progress)
 
 
 def sample(
@@ -77,37 +78,39 @@ def sample(
     >>> sample(circuit, 5)
     {'111': 5}
     """
-    tender = _tender(engine, executor)
+    choice = _choice(engine, executor)
     shots, rng = check_count("shots", shots), np.random.default_rng(entropy_from(seed))
     problem = pose(program, None if isinstance(program, PBC) else Distribution())
-    job = counts_job(problem.program, shots, rng, tender)
-    counts = _run(job, f"Sampling {problem.name}", tender, executor, progress)
+    computation = counts_computation(problem.program, shots, rng, choice)
+    counts = _run(computation, f"Sampling {problem.name}", choice, executor, progress)
     return dict(sorted(counts.items()))
 
 
-def _tender(engine: str, executor: Any) -> Tender:
+def _choice(engine: str, executor: Any) -> EngineChoice:
     check_executor(executor)
-    return Tender.of(engine, _DAY if executor is None else _YEAR)
+    return EngineChoice.of(engine, _DAY if executor is None else _YEAR)
 
 
-def _run(job: Job[T], subject: str, tender: Tender, executor: Any, progress: bool) -> T:
-    if job.seconds > tender.budget:
-        need = job.obstacle or (
-            f"an estimated {_duration(job.seconds)} or more of one core, "
-            f"over the limit of {_duration(tender.budget)}"
+def _run(
+    computation: Computation[T], subject: str, choice: EngineChoice, executor: Any, progress: bool
+) -> T:
+    if computation.seconds > choice.budget:
+        need = computation.obstacle or (
+            f"an estimated {_duration(computation.seconds)} or more of one core, "
+            f"over the limit of {_duration(choice.budget)}"
         )
-        raise DoesNotFitError(f"{subject} needs {need}. {_cure(job, tender)}")
+        raise DoesNotFitError(f"{subject} needs {need}. {_cure(computation, choice)}")
     with (
-        progress_bar(job.seconds, subject, enabled=progress) as advance,
-        assemble(executor, advance) as crew,
+        progress_bar(computation.seconds, subject, enabled=progress) as advance,
+        open_pool(executor, advance) as pool,
     ):
-        return job.run(crew)
+        return computation.run(pool)
 
 
-def _cure(job: Job[Any], tender: Tender) -> str:
-    if job.seconds <= _YEAR:
+def _cure(computation: Computation[Any], choice: EngineChoice) -> str:
+    if computation.seconds <= _YEAR:
         return "An executor raises the limit to a year."
-    other = "" if len(tender.engines) > 1 else "Try engine 'auto'. "
+    other = "" if len(choice.engines) > 1 else "Try engine 'auto'. "
     return other + "Ask for fewer bits or shots, or add a device with hybrid.estimate."
 
 

@@ -8,7 +8,8 @@ from typing import Protocol, TypeAlias
 
 import stim
 
-from hybrid.classical.jobs import Crew, power_of_two
+from hybrid.classical.computations import power_of_two
+from hybrid.classical.pool import Pool
 from hybrid.programs.pbc.model import MAX_STEPS, PBC, Outcomes, next_pauli
 from hybrid.support.errors import HybridError
 
@@ -46,14 +47,14 @@ class Survey:
     widths: list[float]
 
 
-def leaves(pbc: PBC, root: Node, seconds: float, crew: Crew) -> Leaves:
+def leaves(pbc: PBC, root: Node, seconds: float, pool: Pool) -> Leaves:
     """Yield the outcomes and the weight of each end of the tree, advancing by `seconds` in all."""
     stack: list[tuple[Outcomes, Node]] = [((), root)]
     while stack:
         outcomes, node = stack.pop()
         pauli = next_pauli(pbc, outcomes)
         if pauli is None:
-            crew.advance(seconds * node.weight / root.weight)
+            pool.advance(seconds * node.weight / root.weight)
             yield outcomes, node.weight
         else:
             stack += [((*outcomes, outcome), child) for outcome, child in node.measure(pauli)]

@@ -8,8 +8,8 @@ from qiskit.quantum_info import Pauli, random_statevector
 
 from hybrid.classical.binary import Solutions, blocks, echelon, times
 from hybrid.classical.dense import vectors
-from hybrid.classical.jobs import Crew
 from hybrid.classical.paulis import Paulis
+from hybrid.classical.pool import Pool
 from hybrid.programs.pbc.paulis import Span
 
 
@@ -57,16 +57,16 @@ def test_products_of_paulis_equal_those_of_stim():
 @pytest.mark.parametrize(
     ("x", "z"), [(0, 0), (0, 0b1011), (1, 1), (0b10100, 0b00110), (0b10000, 9)]
 )
-@pytest.mark.parametrize("task_size", [4, 64])
-def test_vector_kernels_equal_matrices(monkeypatch, x, z, task_size):
-    monkeypatch.setattr(vectors, "_TASK_SIZE", task_size)
+@pytest.mark.parametrize("call_size", [4, 64])
+def test_vector_kernels_equal_matrices(monkeypatch, x, z, call_size):
+    monkeypatch.setattr(vectors, "_CALL_SIZE", call_size)
     state = random_statevector(32, seed=x).data
     flips, signs = (
         Pauli(f"{mask:05b}".replace("0", "I").replace("1", letter))
         for mask, letter in ((x, "X"), (z, "Z"))
     )
     image = flips.to_matrix() @ signs.to_matrix() @ state
-    assert vectors.overlap(state, x, z, Crew()) == pytest.approx(np.vdot(state, image))
+    assert vectors.overlap(state, x, z, Pool()) == pytest.approx(np.vdot(state, image))
     expected = 0.6 * state + (0.3 - 0.7j) * image
-    vectors.mix(state, x, z, 0.6, 0.3 - 0.7j, Crew())
+    vectors.mix(state, x, z, 0.6, 0.3 - 0.7j, Pool())
     np.testing.assert_allclose(state, expected)

@@ -7,8 +7,8 @@ from qiskit import transpile
 from qiskit.quantum_info import Pauli, random_clifford
 
 from benchmarks.classical_workloads import hidden_shift
-from hybrid.classical.jobs import Crew
-from hybrid.classical.paulis import Paulis, Readout
+from hybrid.classical.paulis import PauliCircuit, Paulis
+from hybrid.classical.pool import Pool
 from hybrid.classical.rank import amplitudes, pauli_sums
 from hybrid.classical.rank.amplitudes import AmplitudeSum
 from hybrid.classical.rank.codes import Code
@@ -34,7 +34,7 @@ def check(way, angles, count, seed):
         expected.append(np.vdot(state, state).real / 2**width)
     assert max(expected) > 0.1 / 2**count
     for rows in slice(None), slice(1):
-        found = way(code).probabilities(bits[rows], Crew())
+        found = way(code).probabilities(bits[rows], Pool())
         np.testing.assert_allclose(found, expected[rows], rtol=1e-9, atol=1e-16)
 
 
@@ -52,7 +52,7 @@ def test_the_fast_ways_equal_projectors_at_any_angles(monkeypatch, way, t_count,
     if cramped:  # Small codes then take the paths of large ones.
         monkeypatch.setattr(amplitudes, "MAX_VERTICES", 5)
         monkeypatch.setattr(amplitudes, "_BATCH", 7)
-        monkeypatch.setattr(pauli_sums, "_TASK_BITS", 4)
+        monkeypatch.setattr(pauli_sums, "_CALL_BITS", 4)
         monkeypatch.setattr(pauli_sums, "_MAX_TABLE_BITS", t_count)
     rng = np.random.default_rng(count)
     angles = [*rng.choice([-np.pi / 4, np.pi / 4], t_count), *rng.uniform(-3, 3, 10 - t_count)]
@@ -65,7 +65,7 @@ def test_a_pauli_sum_spans_several_words():
     code = Code(Paulis.of(strings, 130), np.eye(2, dtype=bool), angles)
     xs = np.cos(angles).prod()
     expected = (1 + xs - xs * np.tan(angles[62:64]).prod()) / 4
-    found = PauliSum(code).probabilities(np.array([[False, True]]), Crew())
+    found = PauliSum(code).probabilities(np.array([[False, True]]), Pool())
     assert found[0] == pytest.approx(expected, rel=1e-12)
 
 
@@ -83,15 +83,15 @@ def test_the_rank_engine_finds_a_hidden_shift_with_no_t_gate_cancelled(toffolis)
         else:
             frame.prepend(stim.Tableau.from_named_gate(gate.name.upper()), qubits)
     assert len(rotations) == 14 * toffolis
-    readout = Readout.of(rotations, [frame.z_output(qubit) for qubit in range(40)], 40)
+    circuit = PauliCircuit.of(rotations, [frame.z_output(qubit) for qubit in range(40)], 40)
     bits = np.array([bit == "1" for bit in reversed(shift)])
-    assert RankEngine().probability(readout, bits, np.inf).run(Crew()) == pytest.approx(1, rel=1e-9)
-    [drawn] = RankEngine().samples(readout, 3, np.random.default_rng(0), np.inf).run(Crew())
+    assert RankEngine().probability(circuit, bits, np.inf).run(Pool()) == pytest.approx(1, rel=1e-9)
+    [drawn] = RankEngine().samples(circuit, 3, np.random.default_rng(0), np.inf).run(Pool())
     assert (drawn == bits).all()
 
 
 def test_a_probability_below_the_range_of_floats_keeps_its_logarithm():
-    readout = Readout.of([], [stim.PauliString(1100) for _ in range(1100)], 1100)
-    readout.measured.x[:] = np.eye(1100, dtype=bool)
-    law = Law(readout, RankEngine().ways)
-    assert law.logs(np.zeros((1, 1100), dtype=bool), Crew()).tolist() == [-1100]
+    circuit = PauliCircuit.of([], [stim.PauliString(1100) for _ in range(1100)], 1100)
+    circuit.measured.x[:] = np.eye(1100, dtype=bool)
+    law = Law(circuit, RankEngine().ways)
+    assert law.logs(np.zeros((1, 1100), dtype=bool), Pool()).tolist() == [-1100]

@@ -6,9 +6,9 @@ from qiskit import QuantumCircuit
 
 import hybrid
 from benchmarks.workloads import random_clifford_t
-from hybrid.classical.cost import counts_job, host_seconds, value_job
-from hybrid.classical.jobs import Crew
-from hybrid.classical.tender import Tender
+from hybrid.classical.choice import EngineChoice
+from hybrid.classical.cost import counts_computation, host_seconds, value_computation
+from hybrid.classical.pool import Pool
 from hybrid.programs.problems import pose
 from tests.classical.programs import random_circuit, random_pbc
 from tests.routes.pbc.references import brute_force
@@ -16,9 +16,9 @@ from tests.routes.pbc.references import brute_force
 ZEROS = hybrid.Outcome("0" * 50)
 
 
-def job(program, target, engine):
+def computation(program, target, engine):
     problem = pose(program, target)
-    return value_job(problem.program, problem.quantity, Tender.of(engine, math.inf))
+    return value_computation(problem.program, problem.quantity, EngineChoice.of(engine, math.inf))
 
 
 def seconds(program, target):
@@ -33,8 +33,8 @@ def test_auto_takes_the_cheaper_engine():
         (deep, "dense", "stabilizer-rank"),
     ):
         target = hybrid.Outcome("0" * circuit.num_qubits)
-        assert seconds(circuit, target) == job(circuit, target, cheaper).seconds
-        assert seconds(circuit, target) < job(circuit, target, dearer).seconds / 10
+        assert seconds(circuit, target) == computation(circuit, target, cheaper).seconds
+        assert seconds(circuit, target) < computation(circuit, target, dearer).seconds / 10
 
 
 def test_the_estimate_grows_with_the_stabilizer_rank():
@@ -57,8 +57,8 @@ def test_what_cannot_fit_takes_for_ever():
     ],
 )
 def test_progress_adds_up_to_about_the_estimate(program, target, engine):
-    priced, steps = job(program, target, engine), []
-    priced.run(Crew(advance=steps.append))
+    priced, steps = computation(program, target, engine), []
+    priced.run(Pool(advance=steps.append))
     assert len(steps) > 1
     assert sum(steps) == pytest.approx(priced.seconds, rel=0.3)
 
@@ -86,5 +86,7 @@ def test_the_long_branch_of_a_rule_that_postselects_is_priced():
 
 
 def test_shots_do_not_pay_for_a_branch_that_they_never_reach():
-    job = counts_job(postselecting(120), 10, np.random.default_rng(0), Tender.of("auto", math.inf))
-    assert job.seconds < 86_400
+    computation = counts_computation(
+        postselecting(120), 10, np.random.default_rng(0), EngineChoice.of("auto", math.inf)
+    )
+    assert computation.seconds < 86_400

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hybrid.classical.jobs import Crew
+from hybrid.classical.pool import Pool
 from hybrid.classical.rank import splitting
 from hybrid.classical.rank.splitting import RankSum
 from hybrid.classical.rank.terms import rank_sums
@@ -61,21 +61,21 @@ def test_a_hub_of_any_degree_equals_enumeration(legs, parity):
     edges[0] = edges[:, 0] = np.arange(16) >= 16 - legs
     eighths[0] = 4 * parity
     expected = enumerated(edges, phase_weights(eighths), 0) / 2**8
-    found = RankSum(edges, eighths).sums(np.zeros((1, 16), dtype=bool), Crew())
+    found = RankSum(edges, eighths).sums(np.zeros((1, 16), dtype=bool), Pool())
     assert found[0] == pytest.approx(expected, rel=1e-11)
 
 
-@pytest.mark.parametrize("task_magic", [12, 52])
+@pytest.mark.parametrize("call_magic", [12, 52])
 @pytest.mark.parametrize(("density", "magic"), [(0.5, 1), (0.15, 1), (0.2, 0.8)])
 def test_many_terms_equal_the_walsh_split_however_they_are_cut(
-    monkeypatch, task_magic, density, magic
+    monkeypatch, call_magic, density, magic
 ):
-    monkeypatch.setattr(splitting, "TASK_MAGIC", task_magic)
+    monkeypatch.setattr(splitting, "CALL_MAGIC", call_magic)
     edges, eighths = random_graph(31, density, magic, seed=2)
     flips = np.random.default_rng(0).integers(2**31, size=4)
     expected = walsh_sums(to_words(edges), phase_weights(eighths) / 2**0.5, flips)
     assert np.abs(expected).max() > 0.1
-    found = RankSum(edges, eighths).sums(bits_of(flips, 31), Crew())
+    found = RankSum(edges, eighths).sums(bits_of(flips, 31), Pool())
     np.testing.assert_allclose(found, expected, atol=1e-11)
 
 
@@ -87,5 +87,5 @@ def test_a_graph_wider_than_a_word_equals_the_product_of_its_parts():
     for start, index in enumerate(chosen):
         edges[start::8, start::8] = parts[index][0]
     eighths = np.column_stack([parts[index][1] for index in chosen]).ravel()
-    found = RankSum(edges, eighths).sums(np.zeros((1, 96), dtype=bool), Crew())
+    found = RankSum(edges, eighths).sums(np.zeros((1, 96), dtype=bool), Pool())
     assert found[0] == pytest.approx(np.prod(np.take(values, chosen)), rel=1e-11)

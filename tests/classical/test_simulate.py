@@ -12,7 +12,7 @@ from qiskit.quantum_info import Pauli, SparsePauliOp, Statevector
 import hybrid
 from benchmarks.classical_workloads import hidden_shift
 from benchmarks.workloads import random_clifford_t
-from hybrid.classical import cost, jobs
+from hybrid.classical import computations, cost, pool
 from hybrid.classical.rank.engine import RankEngine
 from tests.classical.programs import (
     fit,
@@ -180,7 +180,7 @@ def test_samples_of_pbcs_fit(engine, width, adaptive):
 @pytest.mark.parametrize("barred", ["_by_marginals", "_by_amplitudes"])
 @pytest.mark.parametrize("width", [3, 5, 12])
 def test_samples_of_adaptive_pbcs_fit_by_either_way(width, barred, monkeypatch):
-    monkeypatch.setattr(RankEngine, barred, lambda *_: jobs.impossible("the other way"))
+    monkeypatch.setattr(RankEngine, barred, lambda *_: computations.impossible("the other way"))
     test_samples_of_pbcs_fit("stabilizer-rank", width, adaptive=True)
 
 
@@ -244,7 +244,7 @@ def test_threads_and_executors_change_nothing(monkeypatch):
             return super().submit(*arguments)
 
     expected, threads = answers(), numba.get_num_threads()
-    monkeypatch.setattr(jobs, "WORKER_SECONDS", 0.02)
+    monkeypatch.setattr(pool, "WORKER_SECONDS", 0.02)
     with Counting(3) as executor:
         assert answers(executor=executor) == expected
     assert executor.calls > 5
@@ -272,7 +272,7 @@ def test_the_seed_picks_the_samples(engine):
         ("auto", 120, r"needs an estimated .* days .* An executor"),
     ],
 )
-def test_a_hopeless_job_is_refused_with_its_cost(engine, t_count, message):
+def test_a_hopeless_computation_is_refused_with_its_cost(engine, t_count, message):
     circuit = random_clifford_t(50, t_count, seed=t_count)
     with pytest.raises(hybrid.HybridError, match=message):
         hybrid.exact(circuit, hybrid.Outcome("0" * 50), engine)
@@ -355,7 +355,7 @@ def test_a_distribution_that_turns_out_too_long_is_refused(monkeypatch):
 
 def test_a_dask_cluster_gives_the_same_value(monkeypatch):
     distributed = pytest.importorskip("distributed")
-    monkeypatch.setattr(jobs, "WORKER_SECONDS", 0.02)
+    monkeypatch.setattr(pool, "WORKER_SECONDS", 0.02)
     question = random_clifford_t(50, 60, seed=60), hybrid.Outcome("0" * 50)
     with distributed.Client(
         n_workers=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"

@@ -143,7 +143,7 @@ def test_a_client_that_closes_is_reported(client):
 
 
 def test_a_cluster_spreads_stabilizer_rank_sums(client, monkeypatch):
-    monkeypatch.setattr("hybrid.classical.jobs.WORKER_SECONDS", 1e-4)
+    monkeypatch.setattr("hybrid.classical.pool.WORKER_SECONDS", 1e-4)
     problem = random_clifford_t(50, 64, seed=64), hybrid.Outcome("0" * 50)
     before = calls_on(client)
     values = [

@@ -9,7 +9,7 @@ import numpy as np
 import stim
 
 from hybrid.classical.dense.vectors import mix, overlap
-from hybrid.classical.jobs import Crew
+from hybrid.classical.pool import Pool
 from hybrid.classical.trees import IMPOSSIBLE, Branches
 from hybrid.support.arrays import Complexes
 
@@ -32,17 +32,17 @@ class Branch:
     vector: Complexes
     weight: float
     divide: Divide
-    crew: Crew
+    pool: Pool
     active: tuple[int, ...]
     retired: tuple[stim.PauliString, ...] = ()
     frame: tuple[stim.PauliString, ...] = ()
 
     @classmethod
-    def start(cls, n: int, weight: float, divide: Divide, crew: Crew) -> "Branch":
+    def start(cls, n: int, weight: float, divide: Divide, pool: Pool) -> "Branch":
         """Return `n` magic qubits."""
         magic = math.cos(math.pi / 8), math.sin(math.pi / 8)
         vector = reduce(np.kron, [np.array(magic)] * n, np.ones(1, dtype=complex))
-        return cls(vector, weight, divide, crew, tuple(range(n)))
+        return cls(vector, weight, divide, pool, tuple(range(n)))
 
     def measure(self, pauli: stim.PauliString) -> Branches:
         """Return each outcome that gets some of the weight, with the state after it."""
@@ -60,7 +60,7 @@ class Branch:
             active = self.active[:place] + self.active[place + 1 :]
             after = replace(self, active=active, retired=(*self.retired, partner))
             halves = self._halves(letters, pauli.sign, place)
-            norms = [overlap(half, 0, 0, self.crew).real for half in halves]
+            norms = [overlap(half, 0, 0, self.pool).real for half in halves]
         else:
             return [(round(pauli.sign.real), self)]
         branches: Branches = []
@@ -85,7 +85,7 @@ class Branch:
         x = sum((letter in (1, 2)) << bit for bit, letter in enumerate(letters))
         z = sum((letter in (2, 3)) << bit for bit, letter in enumerate(letters))
         image = self.vector.copy()
-        mix(image, x, z, 0, sign * 1j ** letters.count(2), self.crew)
+        mix(image, x, z, 0, sign * 1j ** letters.count(2), self.pool)
         shaped = (vector.reshape(-1, 2, 1 << place) for vector in (self.vector, image))
         same, moved = (v.sum(axis=1) / 2 if letters[place] == 3 else v[:, 0] for v in shaped)
         return [(same + moved).ravel(), (same - moved).ravel()]

@@ -1,4 +1,4 @@
-"""The jobs of the dense engine."""
+"""The computations of the dense engine."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -7,11 +7,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from hybrid.classical.computations import Computation, impossible, memory_limit, power_of_two
 from hybrid.classical.dense.branches import Branch, Divide
 from hybrid.classical.dense.vectors import distribution, expectations, pass_seconds, prepare
 from hybrid.classical.engines import BATCH, OUTCOME_SECONDS, Table, too_many_outcomes
-from hybrid.classical.jobs import Crew, Job, impossible, memory_limit, power_of_two
-from hybrid.classical.paulis import Readout
+from hybrid.classical.paulis import PauliCircuit
+from hybrid.classical.pool import Pool
 from hybrid.classical.registers import Confined, Register
 from hybrid.classical.trees import Leaves, Survey, leaves
 from hybrid.classical.words import to_words
@@ -28,72 +29,74 @@ _NODE_SECONDS = 8e-5
 class DenseEngine:
     """An `Engine` that holds the state vector of a `Register`."""
 
-    def expectations(self, readout: Readout, budget: float) -> Job[Floats]:
-        """Return the job of one pass over the vector for each measured Pauli."""
-        register = Register.of(readout.axes)
-        stays = np.flatnonzero(~register.escapes(readout.measured).any(axis=1))
+    def expectations(self, circuit: PauliCircuit, budget: float) -> Computation[Floats]:
+        """Price one pass over the vector for each measured Pauli."""
+        register = Register.of(circuit.axes)
+        stays = np.flatnonzero(~register.escapes(circuit.measured).any(axis=1))
 
-        def run(crew: Crew) -> Floats:
-            state = prepare(register.restrict(readout.axes), readout.angles, crew)
-            values = np.zeros(len(readout.measured))
-            values[stays] = expectations(state, register.restrict(readout.measured[stays]), crew)
+        def run(pool: Pool) -> Floats:
+            state = prepare(register.restrict(circuit.axes), circuit.angles, pool)
+            values = np.zeros(len(circuit.measured))
+            values[stays] = expectations(state, register.restrict(circuit.measured[stays]), pool)
             return values
 
-        return _too_large(len(register), 16) or Job(_seconds(register, len(stays)), run)
+        return _too_large(len(register), 16) or Computation(_seconds(register, len(stays)), run)
 
-    def probability(self, readout: Readout, bits: Bools, budget: float) -> Job[float]:
-        """Return the job of looking one outcome up."""
+    def probability(self, circuit: PauliCircuit, bits: Bools, budget: float) -> Computation[float]:
+        """Price looking one outcome up."""
 
-        def look_up(confined: Confined, table: Job[Floats]) -> Job[float]:
+        def look_up(confined: Confined, table: Computation[Floats]) -> Computation[float]:
             inner, share = confined.inward(bits)
             return table.then(lambda probabilities: share * float(probabilities[to_words(inner)]))
 
-        return _with_table(readout, look_up)
+        return _with_table(circuit, look_up)
 
-    def table(self, readout: Readout, most: float, budget: float) -> Job[Table]:
-        """Return the job of listing the outcomes. Only the run can tell how many there are."""
+    def table(self, circuit: PauliCircuit, most: float, budget: float) -> Computation[Table]:
+        """Price listing the outcomes. Only the run can tell how many there are."""
 
-        def listing(confined: Confined, table: Job[Floats]) -> Job[Table]:
+        def listing(confined: Confined, table: Computation[Floats]) -> Computation[Table]:
             if confined.coins > most:
                 return impossible(too_many_outcomes(confined.coins, most))
             count = power_of_two(min(confined.coins + len(confined.inner.measured), most))
             return table.then(lambda p: _listed(confined, p, most), seconds=count * OUTCOME_SECONDS)
 
-        return _with_table(readout, listing)
+        return _with_table(circuit, listing)
 
     def samples(
-        self, readout: Readout, shots: int, rng: np.random.Generator, budget: float
-    ) -> Job[Iterator[Bools]]:
-        """Return the job of drawing all the shots from one vector."""
+        self, circuit: PauliCircuit, shots: int, rng: np.random.Generator, budget: float
+    ) -> Computation[Iterator[Bools]]:
+        """Price drawing all the shots from one vector."""
 
-        def drawing(confined: Confined, table: Job[Floats]) -> Job[Iterator[Bools]]:
+        def drawing(confined: Confined, table: Computation[Floats]) -> Computation[Iterator[Bools]]:
             return table.then(lambda probabilities: _drawn(confined, probabilities, shots, rng))
 
-        return _with_table(readout, drawing)
+        return _with_table(circuit, drawing)
 
-    def tree(self, survey: Survey, budget: float) -> Job[Leaves]:
-        """Return the job of following every branch."""
+    def tree(self, survey: Survey, budget: float) -> Computation[Leaves]:
+        """Price following every branch."""
         return _branching(survey, 1, mul, math.inf)
 
     def tree_samples(
         self, survey: Survey, shots: int, rng: np.random.Generator, budget: float
-    ) -> Job[Leaves]:
-        """Return the job of dividing the shots at each step."""
+    ) -> Computation[Leaves]:
+        """Price dividing the shots at each step."""
         return _branching(survey, shots, lambda count, p: rng.binomial(int(count), p), shots)
 
 
-def _with_table(readout: Readout, use: Callable[[Confined, Job[Floats]], Job[T]]) -> Job[T]:
-    """Give `use` the job of the distribution of the inner bits, if the vector fits."""
-    register = Register.of(readout.axes)
-    if job := _too_large(len(register), 24):
-        return job
-    confined = Confined.of(readout, register)
+def _with_table(
+    circuit: PauliCircuit, use: Callable[[Confined, Computation[Floats]], Computation[T]]
+) -> Computation[T]:
+    """Give `use` the computation of the distribution of the inner bits, if the vector fits."""
+    register = Register.of(circuit.axes)
+    if computation := _too_large(len(register), 24):
+        return computation
+    confined = Confined.of(circuit, register)
     inner = confined.inner
 
-    def run(crew: Crew) -> Floats:
-        return distribution(prepare(inner.axes, inner.angles, crew), inner.measured, crew)
+    def run(pool: Pool) -> Floats:
+        return distribution(prepare(inner.axes, inner.angles, pool), inner.measured, pool)
 
-    return use(confined, Job(_seconds(register, len(inner.measured) + 2), run))
+    return use(confined, Computation(_seconds(register, len(inner.measured) + 2), run))
 
 
 def _listed(confined: Confined, probabilities: Floats, most: float) -> Table:
@@ -120,17 +123,19 @@ def _drawn(
         yield confined.draw(bits_of(labels, len(confined.inner.measured)), rng)
 
 
-def _branching(survey: Survey, weight: float, divide: Divide, most_nodes: float) -> Job[Leaves]:
+def _branching(
+    survey: Survey, weight: float, divide: Divide, most_nodes: float
+) -> Computation[Leaves]:
     n = survey.pbc.num_qubits
     seconds = sum(
         min(width, most_nodes) * (_NODE_SECONDS + 8 * pass_seconds(power_of_two(n) / width))
         for width in survey.widths
     )
 
-    def run(crew: Crew) -> Leaves:
-        return leaves(survey.pbc, Branch.start(n, weight, divide, crew.quiet()), seconds, crew)
+    def run(pool: Pool) -> Leaves:
+        return leaves(survey.pbc, Branch.start(n, weight, divide, pool.quiet()), seconds, pool)
 
-    return _too_large(n, 72) or Job(seconds, run)
+    return _too_large(n, 72) or Computation(seconds, run)
 
 
 def _seconds(register: Register, further_passes: int) -> float:
@@ -138,7 +143,7 @@ def _seconds(register: Register, further_passes: int) -> float:
     return float(1e-4 + growing + further_passes * pass_seconds(2 ** len(register)))
 
 
-def _too_large(width: int, bytes_per_amplitude: int) -> Job[Any] | None:
+def _too_large(width: int, bytes_per_amplitude: int) -> Computation[Any] | None:
     limit = memory_limit()
     if width <= (most := int(math.log2(limit / bytes_per_amplitude))):
         return None

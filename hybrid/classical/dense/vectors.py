@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from hybrid.classical.jobs import Crew, Task
 from hybrid.classical.paulis import Paulis
+from hybrid.classical.pool import KernelCall, Pool
 from hybrid.classical.words import kernel, lowest, popcount, to_words
 from hybrid.support.arrays import Complexes, Floats, Ints
 from hybrid.support.bits import bits_of
 
-_TASK_SIZE = 2**20
+_CALL_SIZE = 2**20
 _AMPLITUDE_SECONDS = 1.5e-9
 
 
@@ -21,22 +21,22 @@ def pass_seconds(size: float) -> float:
     return 1e-5 + _AMPLITUDE_SECONDS * size
 
 
-def prepare(axes: Paulis, angles: Floats, crew: Crew) -> Complexes:
+def prepare(axes: Paulis, angles: Floats, pool: Pool) -> Complexes:
     """Return |0...0> after the rotations, each applied only as far as the vector has spread."""
     state, size = np.zeros(1 << axes.num_qubits, dtype=complex), 1
     state[0] = 1
     for (x, z, factor), angle in zip(_words(axes), angles, strict=True):
         size = max(size, 1 << x.bit_length())
-        mix(state[:size], x, z, math.cos(angle / 2), -1j * math.sin(angle / 2) * factor, crew)
+        mix(state[:size], x, z, math.cos(angle / 2), -1j * math.sin(angle / 2) * factor, pool)
     return state
 
 
-def expectations(state: Complexes, paulis: Paulis, crew: Crew) -> list[float]:
+def expectations(state: Complexes, paulis: Paulis, pool: Pool) -> list[float]:
     """Return the expectation of each Pauli."""
-    return [(factor * overlap(state, x, z, crew)).real for x, z, factor in _words(paulis)]
+    return [(factor * overlap(state, x, z, pool)).real for x, z, factor in _words(paulis)]
 
 
-def distribution(state: Complexes, paulis: Paulis, crew: Crew) -> Floats:
+def distribution(state: Complexes, paulis: Paulis, pool: Pool) -> Floats:
     """Return the joint distribution of commuting Paulis in reduced echelon form, spoiling `state`.
 
     With Z on the pivot of P, the Clifford (1 + Z P) / sqrt 2 turns P into Z and keeps the others.
@@ -44,7 +44,7 @@ def distribution(state: Complexes, paulis: Paulis, crew: Crew) -> Floats:
     strings, signs = paulis.z.copy(), paulis.negative
     for row, (x, z, factor) in enumerate(_words(paulis)):
         if pivot := x & -x:
-            mix(state, x, z ^ pivot, math.sqrt(0.5), -factor * math.sqrt(0.5), crew)
+            mix(state, x, z ^ pivot, math.sqrt(0.5), -factor * math.sqrt(0.5), pool)
             strings[row], signs[row] = bits_of(np.array(pivot), paulis.num_qubits), False
     changes = np.bitwise_xor.accumulate(np.append(to_words(strings.T), 0))
     table = np.zeros(1 << len(paulis))
@@ -52,14 +52,14 @@ def distribution(state: Complexes, paulis: Paulis, crew: Crew) -> Floats:
     return table
 
 
-def mix(state: Complexes, x: int, z: int, keep: float, add: complex, crew: Crew) -> None:
+def mix(state: Complexes, x: int, z: int, keep: float, add: complex, pool: Pool) -> None:
     """Apply keep + add X(x) Z(z)."""
-    _spread(_mix, state, (x, z, float(keep), complex(add)), crew)
+    _spread(_mix, state, (x, z, float(keep), complex(add)), pool)
 
 
-def overlap(state: Complexes, x: int, z: int, crew: Crew) -> complex:
+def overlap(state: Complexes, x: int, z: int, pool: Pool) -> complex:
     """Return <state| X(x) Z(z) |state>."""
-    return complex(sum(_spread(_overlap, state, (x, z), crew)))
+    return complex(sum(_spread(_overlap, state, (x, z), pool)))
 
 
 def _words(paulis: Paulis) -> Iterator[tuple[int, int, complex]]:
@@ -69,14 +69,14 @@ def _words(paulis: Paulis) -> Iterator[tuple[int, int, complex]]:
 
 
 def _spread(
-    function: Callable[..., Any], state: Complexes, arguments: tuple[Any, ...], crew: Crew
+    function: Callable[..., Any], state: Complexes, arguments: tuple[Any, ...], pool: Pool
 ) -> list[Any]:
-    step = min(len(state), _TASK_SIZE)
-    tasks = (
-        Task(pass_seconds(step), function, (state, *arguments, start, start + step))
+    step = min(len(state), _CALL_SIZE)
+    calls = (
+        KernelCall(pass_seconds(step), function, (state, *arguments, start, start + step))
         for start in range(0, len(state), step)
     )
-    return list(crew.local().run(tasks))
+    return list(pool.local().run(calls))
 
 
 @kernel

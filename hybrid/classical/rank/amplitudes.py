@@ -12,7 +12,8 @@ from math import pi
 import numpy as np
 
 from hybrid.classical.binary import echelon, times
-from hybrid.classical.jobs import THREAD_SECONDS, Crew, Task, power_of_two
+from hybrid.classical.computations import power_of_two
+from hybrid.classical.pool import THREAD_SECONDS, KernelCall, Pool
 from hybrid.classical.rank.codes import Code
 from hybrid.classical.rank.splitting import RankSum
 from hybrid.classical.rank.walsh import MAX_VERTICES, walsh_seconds, walsh_sums
@@ -54,25 +55,25 @@ class AmplitudeSum:
         """Return the estimated time for `count` distinct outcomes."""
         return 2e-4 + count * power_of_two(self._logical) * self._kernel.amplitude_seconds
 
-    def probabilities(self, bits: Bools, crew: Crew) -> Floats:
+    def probabilities(self, bits: Bools, pool: Pool) -> Floats:
         """Return the probability of the syndrome of each row of measured bits."""
         checked, logical = np.split(self._form.flips, [len(self._code.generators)])
 
         def squares(flips: Bools, states: Bools) -> Complexes:
-            amplitudes = self._amplitudes(flips ^ times(states, logical), crew)
+            amplitudes = self._amplitudes(flips ^ times(states, logical), pool)
             return amplitudes * amplitudes.conj()
 
         flips = times(self._code.syndromes(bits), checked)
         return np.ldexp(_sum_over(len(logical), flips, squares).real, -len(self._code.angles))
 
-    def _amplitudes(self, flips: Bools, crew: Crew) -> Complexes:
+    def _amplitudes(self, flips: Bools, pool: Pool) -> Complexes:
         inner, edges = self._kernel.vertices, self._form.edges
         outer = np.flatnonzero(~inner)
 
         def terms(flips: Bools, z: Bools) -> Complexes:
             signs = (flips[:, outer] ^ times(z, np.triu(edges[outer][:, outer]))) & z
             weights = self._weights[outer, z.astype(int)] * np.where(signs, -1, 1)
-            sums = self._kernel.sums(flips[:, inner] ^ times(z, edges[outer][:, inner]), crew)
+            sums = self._kernel.sums(flips[:, inner] ^ times(z, edges[outer][:, inner]), pool)
             products: Complexes = weights.prod(axis=1) * sums
             return products
 
@@ -100,7 +101,7 @@ class _Kernel:
 
     vertices: Bools
     seconds: float
-    sums: Callable[[Bools, Crew], Complexes]
+    sums: Callable[[Bools, Pool], Complexes]
 
     @property
     def amplitude_seconds(self) -> float:
@@ -119,11 +120,13 @@ def _walsh_kernel(form: GraphForm, weights: Complexes) -> _Kernel:
     inner = np.arange(len(weights)) < MAX_VERTICES
     edges, seconds = to_words(form.edges[inner][:, inner]), walsh_seconds(int(inner.sum()))
 
-    def sums(flips: Bools, crew: Crew) -> Complexes:
+    def sums(flips: Bools, pool: Pool) -> Complexes:
         step = 1 + int(THREAD_SECONDS / seconds)
         parts = np.split(to_words(flips), range(step, len(flips), step))
-        tasks = (Task(seconds * len(p), walsh_sums, (edges, weights[inner], p)) for p in parts)
-        return np.concatenate(list(crew.run(tasks)))
+        calls = (
+            KernelCall(seconds * len(p), walsh_sums, (edges, weights[inner], p)) for p in parts
+        )
+        return np.concatenate(list(pool.run(calls)))
 
     return _Kernel(inner, seconds, sums)
 

@@ -1,4 +1,4 @@
-"""Reduce a readout to stabilizer codes on a product state, with one magic qubit a rotation.
+"""Reduce a circuit to stabilizer codes on a product state, with one magic qubit a rotation.
 
 Let each rotation's axis flip a new qubit where it reads -1. Projecting that qubit on a magic state
 then does the rotation. What comes before the projection is a stabilizer state, so its own qubits
@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hybrid.classical.binary import blocks, echelon, null_space, times
-from hybrid.classical.paulis import Paulis, Readout
+from hybrid.classical.paulis import PauliCircuit, Paulis
 from hybrid.support.arrays import Bools, Floats, Ints
 
 
@@ -36,14 +36,14 @@ class Code:
         return times(bits, self.tags.T)
 
 
-def magic_group(readout: Readout) -> Code:
+def magic_group(circuit: PauliCircuit) -> Code:
     """Return generators g such that, for s measured bits x and the magic state m,
 
         probability(x) = 2**-s <m| prod_k (1 + (-1)**(tags[k] . x) g_k) |m>.
 
     Unlike those of a proper code, they may depend on each other.
     """
-    axes, measured = readout.axes, readout.measured
+    axes, measured = circuit.axes, circuit.measured
     t, n = len(axes), axes.num_qubits
     blank = np.zeros((len(measured), t), dtype=bool)
     marked = axes.beside(np.triu(axes.anticommutes(axes)), np.eye(t, dtype=bool))
@@ -52,7 +52,7 @@ def magic_group(readout: Readout) -> Code:
     # Only Z is left on the original qubits. Each is a stabilizer, along with the flips it causes.
     magic = products.on(slice(n, None))
     flips = times(products.z[:, :n], axes.x.T)
-    return Code(Paulis(magic.x ^ flips, magic.z, magic.phase), selections[:, t:], -readout.angles)
+    return Code(Paulis(magic.x ^ flips, magic.z, magic.phase), selections[:, t:], -circuit.angles)
 
 
 def independent(group: Code) -> tuple[Code, Code]:

@@ -1,4 +1,4 @@
-"""The jobs of the stabilizer-rank engine."""
+"""The computations of the stabilizer-rank engine."""
 
 import math
 from collections.abc import Iterator
@@ -9,14 +9,15 @@ import numpy as np
 import stim
 
 from hybrid.classical.binary import echelon
+from hybrid.classical.computations import Computation, cheapest, impossible, power_of_two, together
 from hybrid.classical.engines import BATCH, OUTCOME_SECONDS, Table, too_many_outcomes
-from hybrid.classical.jobs import Crew, Job, cheapest, impossible, power_of_two, together
-from hybrid.classical.paulis import Paulis, Readout
+from hybrid.classical.paulis import PauliCircuit, Paulis
+from hybrid.classical.pool import Pool
 from hybrid.classical.rank.amplitudes import AmplitudeSum
 from hybrid.classical.rank.codes import Code, factors, independent, magic_group
 from hybrid.classical.rank.laws import Law, Way, Ways, setup_seconds
 from hybrid.classical.rank.pauli_sums import PauliSum, coset_sum
-from hybrid.classical.rank.sampling import Shots, full_readout, sample_readout, step_seconds
+from hybrid.classical.rank.sampling import Shots, full_circuit, sample_circuit, step_seconds
 from hybrid.classical.registers import Confined, Register
 from hybrid.classical.trees import IMPOSSIBLE, Branches, Leaves, Survey, leaves
 from hybrid.support.arrays import Bools, Floats
@@ -40,24 +41,24 @@ class RankEngine:
 
     ways: Ways = fast_ways
 
-    def expectations(self, readout: Readout, budget: float) -> Job[Floats]:
-        """Return the job of each measured Pauli in turn."""
-        count, jobs = len(readout.measured), []
-        terms = [replace(readout, measured=readout.measured[k : k + 1]) for k in range(count)]
-        if job := _declined(terms[0], budget, repeats=count):
-            return job
+    def expectations(self, circuit: PauliCircuit, budget: float) -> Computation[Floats]:
+        """Price each measured Pauli in turn."""
+        count, computations = len(circuit.measured), []
+        terms = [replace(circuit, measured=circuit.measured[k : k + 1]) for k in range(count)]
+        if computation := _declined(terms[0], budget, repeats=count):
+            return computation
         for term in terms:
-            jobs.append(self.expectation(term))
-            if jobs[-1].seconds > budget:
+            computations.append(self.expectation(term))
+            if computations[-1].seconds > budget:
                 break
-        return together(jobs).then(np.array)
+        return together(computations).then(np.array)
 
-    def expectation(self, readout: Readout) -> Job[float]:
-        """Return the job for one measured Pauli: a sum over the coset tagged with its bit."""
-        group = magic_group(readout)
+    def expectation(self, circuit: PauliCircuit) -> Computation[float]:
+        """Price one measured Pauli: a sum over the coset tagged with its bit."""
+        group = magic_group(circuit)
         change, pivots = echelon(group.tags)
         if not len(pivots):
-            return Job(0, lambda crew: 0.0)
+            return Computation(0, lambda pool: 0.0)
         leader = group.generators.products(change[:1])
         code, _ = independent(group.combined(change[1:]))
         parts = [coset_sum(part, leader.on(qubits).unsigned()) for qubits, part in factors(code)]
@@ -67,95 +68,104 @@ class RankEngine:
         rest = (-1.0 if leader.negative[0] else 1.0) * float(means.prod())
         return together(parts).then(lambda sums: rest * math.prod(sums))
 
-    def probability(self, readout: Readout, bits: Bools, budget: float) -> Job[float]:
-        """Return the job of one outcome's probability."""
-        if job := _declined(readout, budget):
-            return job
-        law = Law(readout, self.ways)
-        return Job(law.seconds(1), lambda crew: float(2 ** law.logs(bits[None], crew)[0]))
+    def probability(self, circuit: PauliCircuit, bits: Bools, budget: float) -> Computation[float]:
+        """Price one outcome's probability."""
+        if computation := _declined(circuit, budget):
+            return computation
+        law = Law(circuit, self.ways)
+        return Computation(law.seconds(1), lambda pool: float(2 ** law.logs(bits[None], pool)[0]))
 
-    def table(self, readout: Readout, most: float, budget: float) -> Job[Table]:
-        """Return the job of trying every outcome that passes the parity checks."""
-        if job := _declined(readout, budget):
-            return job
-        law = Law(readout, self.ways)
+    def table(self, circuit: PauliCircuit, most: float, budget: float) -> Computation[Table]:
+        """Price trying every outcome that passes the parity checks."""
+        if computation := _declined(circuit, budget):
+            return computation
+        law = Law(circuit, self.ways)
         if law.freedom > most:
             return impossible(too_many_outcomes(law.freedom, most))
         count = power_of_two(law.freedom)
         batch = int(min(count, _TABLE_BATCH))
 
-        def run(crew: Crew) -> Table:
+        def run(pool: Pool) -> Table:
             for start in range(0, int(count), batch):
                 bits = law.outcomes(bits_of(start + np.arange(batch), law.freedom))
-                probabilities = 2 ** law.logs(bits, crew, noise=_NOISE)
+                probabilities = 2 ** law.logs(bits, pool, noise=_NOISE)
                 yield bits[probabilities > 0], probabilities[probabilities > 0]
 
-        return Job(count / batch * law.seconds(batch) + count * OUTCOME_SECONDS, run)
+        return Computation(count / batch * law.seconds(batch) + count * OUTCOME_SECONDS, run)
 
     def samples(
-        self, readout: Readout, shots: int, rng: np.random.Generator, budget: float
-    ) -> Job[Iterator[Bools]]:
-        """Return the job of following the measured bits, or a full set if that is cheaper."""
-        if job := _declined(readout, budget):
-            return job
-        confined = Confined.of(readout, Register.of(readout.axes))
+        self, circuit: PauliCircuit, shots: int, rng: np.random.Generator, budget: float
+    ) -> Computation[Iterator[Bools]]:
+        """Price following the measured bits, or a full set if that is cheaper."""
+        if computation := _declined(circuit, budget):
+            return computation
+        confined = Confined.of(circuit, Register.of(circuit.axes))
         inner, width = confined.inner, len(confined.inner.measured)
-        job = sample_readout(inner, self.ways, shots, rng, budget)
+        computation = sample_circuit(inner, self.ways, shots, rng, budget)
         if width < inner.axes.num_qubits:
             full = replace(inner, measured=inner.measured.completed())
-            budget = min(budget, job.seconds)
-            job = cheapest([job, sample_readout(full, self.ways, shots, rng, budget)])
-        return job.then(lambda batches: (confined.draw(bits[:, :width], rng) for bits in batches))
+            budget = min(budget, computation.seconds)
+            computation = cheapest(
+                [computation, sample_circuit(full, self.ways, shots, rng, budget)]
+            )
+        return computation.then(
+            lambda batches: (confined.draw(bits[:, :width], rng) for bits in batches)
+        )
 
-    def tree(self, survey: Survey, budget: float) -> Job[Leaves]:
-        """Return the job of a marginal at each node."""
+    def tree(self, survey: Survey, budget: float) -> Computation[Leaves]:
+        """Price a marginal at each node."""
         return self._by_marginals(survey, 1, None, budget)
 
     def tree_samples(
         self, survey: Survey, shots: int, rng: np.random.Generator, budget: float
-    ) -> Job[Leaves]:
-        """Return the job of following marginals, or else amplitudes if that is cheaper."""
-        job = self._by_marginals(survey, shots, rng, budget)
-        return cheapest([job, self._by_amplitudes(survey, shots, rng, min(budget, job.seconds))])
+    ) -> Computation[Leaves]:
+        """Price following marginals, or else amplitudes if that is cheaper."""
+        computation = self._by_marginals(survey, shots, rng, budget)
+        return cheapest(
+            [computation, self._by_amplitudes(survey, shots, rng, min(budget, computation.seconds))]
+        )
 
     def _by_marginals(
         self, survey: Survey, weight: int, rng: np.random.Generator | None, budget: float
-    ) -> Job[Leaves]:
+    ) -> Computation[Leaves]:
         """Take a marginal at each node, or with `rng` at each that any of `weight` shots reach."""
         seconds = 0.0
         for steps, width in _levels(survey):
-            readout, nodes = Readout.of_steps(steps), width if rng is None else min(width, weight)
-            seconds += nodes * setup_seconds(readout)
+            circuit, nodes = (
+                PauliCircuit.of_steps(steps),
+                width if rng is None else min(width, weight),
+            )
+            seconds += nodes * setup_seconds(circuit)
             if seconds > budget:
                 break
-            seconds += nodes * Law(readout, self.ways).seconds(2)
+            seconds += nodes * Law(circuit, self.ways).seconds(2)
 
-        def run(crew: Crew) -> Leaves:
+        def run(pool: Pool) -> Leaves:
             steps = Paulis.of([], survey.pbc.num_qubits)
-            root = _Prefix(steps, weight, rng, self.ways, crew.quiet())
-            return leaves(survey.pbc, root, seconds, crew)
+            root = _Prefix(steps, weight, rng, self.ways, pool.quiet())
+            return leaves(survey.pbc, root, seconds, pool)
 
-        return Job(seconds, run)
+        return Computation(seconds, run)
 
     def _by_amplitudes(
         self, survey: Survey, shots: int, rng: np.random.Generator, budget: float
-    ) -> Job[Leaves]:
+    ) -> Computation[Leaves]:
         """Take an amplitude or two for each shot and step."""
         seconds = 0.0
         for steps, width in _levels(survey):
-            readout, nodes = full_readout(steps), min(width, shots)
-            seconds += nodes * setup_seconds(readout)
+            circuit, nodes = full_circuit(steps), min(width, shots)
+            seconds += nodes * setup_seconds(circuit)
             if seconds > budget:
                 break
-            seconds += nodes * step_seconds(Law(readout, self.ways), shots / nodes)
+            seconds += nodes * step_seconds(Law(circuit, self.ways), shots / nodes)
 
-        def run(crew: Crew) -> Leaves:
+        def run(pool: Pool) -> Leaves:
             for done in range(0, shots, BATCH):
                 count = min(BATCH, shots - done)
-                root = Shots.start(survey.pbc.num_qubits, self.ways, count, rng, crew.quiet())
-                yield from leaves(survey.pbc, root, seconds * count / shots, crew)
+                root = Shots.start(survey.pbc.num_qubits, self.ways, count, rng, pool.quiet())
+                yield from leaves(survey.pbc, root, seconds * count / shots, pool)
 
-        return Job(seconds, run)
+        return Computation(seconds, run)
 
 
 @dataclass(frozen=True, eq=False)
@@ -170,13 +180,13 @@ class _Prefix:
     weight: float
     rng: np.random.Generator | None
     ways: Ways
-    crew: Crew
+    pool: Pool
 
     def measure(self, pauli: stim.PauliString) -> Branches:
         both = [self.steps + Paulis.of([signed], len(pauli)) for signed in (pauli, -pauli)]
         bits = np.zeros((2, len(both[0])), dtype=bool)
         bits[1, -1] = True
-        logs = Law(Readout.of_steps(both[0]), self.ways).logs(bits, self.crew)
+        logs = Law(PauliCircuit.of_steps(both[0]), self.ways).logs(bits, self.pool)
         if self.rng is None:
             weights = 2**logs
         else:
@@ -196,9 +206,9 @@ def _levels(survey: Survey) -> Iterator[tuple[Paulis, float]]:
         yield path[:depth], survey.widths[depth - 1]
 
 
-def _declined(readout: Readout, budget: float, *, repeats: int = 1) -> Job[Any] | None:
-    """Return a job that will not be run, if the readout is not even worth pricing."""
-    if (count := len(readout.axes)) > MAX_ROTATIONS:
+def _declined(circuit: PauliCircuit, budget: float, *, repeats: int = 1) -> Computation[Any] | None:
+    """Return a computation that will not be run, if the circuit is not even worth pricing."""
+    if (count := len(circuit.axes)) > MAX_ROTATIONS:
         return impossible(f"{count} rotations, over the engine's limit of {MAX_ROTATIONS}")
-    seconds = repeats * setup_seconds(readout)
+    seconds = repeats * setup_seconds(circuit)
     return replace(impossible(""), seconds=seconds) if seconds > budget else None

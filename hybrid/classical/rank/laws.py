@@ -1,4 +1,4 @@
-"""The probabilities of a readout's outcomes, each factor by the cheapest way that there is."""
+"""The probabilities of a circuit's outcomes, each factor by the cheapest way that there is."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -7,8 +7,9 @@ from typing import Protocol, TypeAlias
 import numpy as np
 
 from hybrid.classical.binary import Solutions, echelon
-from hybrid.classical.jobs import Crew, power_of_two
-from hybrid.classical.paulis import Readout
+from hybrid.classical.computations import power_of_two
+from hybrid.classical.paulis import PauliCircuit
+from hybrid.classical.pool import Pool
 from hybrid.classical.rank.codes import Code, factors, independent, magic_group
 from hybrid.support.arrays import Bools, Floats
 from hybrid.support.bits import distinct_rows
@@ -20,17 +21,17 @@ class Way(Protocol):
     def seconds(self, count: float) -> float:
         """Return the estimated time for `count` distinct outcomes."""
 
-    def probabilities(self, bits: Bools, crew: Crew) -> Floats:
+    def probabilities(self, bits: Bools, pool: Pool) -> Floats:
         """Return the probability of the syndrome of each row of measured bits."""
 
 
 Ways: TypeAlias = Callable[[Code], Sequence[Way]]
 
 
-def setup_seconds(readout: Readout) -> float:
-    """Return the estimated time to build the `Law` of a readout."""
-    size = len(readout.axes) + len(readout.measured)
-    return 1e-3 + 1e-7 * size * (size + readout.axes.num_qubits) * (1 + size / 2000)
+def setup_seconds(circuit: PauliCircuit) -> float:
+    """Return the estimated time to build the `Law` of a circuit."""
+    size = len(circuit.axes) + len(circuit.measured)
+    return 1e-3 + 1e-7 * size * (size + circuit.axes.num_qubits) * (1 + size / 2000)
 
 
 class Law:
@@ -40,12 +41,12 @@ class Law:
         freedom: The number of bits that the checks leave free.
     """
 
-    def __init__(self, readout: Readout, ways: Ways) -> None:
-        group = magic_group(readout)
+    def __init__(self, circuit: PauliCircuit, ways: Ways) -> None:
+        group = magic_group(circuit)
         code, self._checks = independent(group)
         self._parities = self._checks.generators.negative
-        self.freedom = len(readout.measured) - len(self._parities)
-        self._exponent = len(group.generators) - len(readout.measured)
+        self.freedom = len(circuit.measured) - len(self._parities)
+        self._exponent = len(group.generators) - len(circuit.measured)
         self._factors = [
             (part, len(echelon(part.tags)[1]), ways(part)) for _, part in factors(code)
         ]
@@ -61,7 +62,7 @@ class Law:
             for _, varying, ways in self._factors
         )
 
-    def logs(self, bits: Bools, crew: Crew, *, noise: float = 0) -> Floats:
+    def logs(self, bits: Bools, pool: Pool, *, noise: float = 0) -> Floats:
         """Return the base-2 logarithm of the probability of each row, which cannot underflow.
 
         Args:
@@ -76,7 +77,7 @@ class Law:
             examples = np.empty((len(distinct), bits.shape[1]), dtype=bool)
             examples[place] = bits
             way = min(ways, key=lambda way: way.seconds(len(examples)))
-            found = way.probabilities(examples, crew)
+            found = way.probabilities(examples, pool)
             occurs = found > math.ldexp(noise, -len(code.tags))
             logs[passes] += np.log2(found, out=np.full(len(found), -np.inf), where=occurs)[place]
         return logs

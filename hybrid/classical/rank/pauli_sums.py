@@ -3,13 +3,14 @@
 import numpy as np
 
 from hybrid.classical.binary import echelon
-from hybrid.classical.jobs import Crew, Job, Task, power_of_two
+from hybrid.classical.computations import Computation, power_of_two
 from hybrid.classical.paulis import Paulis
+from hybrid.classical.pool import KernelCall, Pool
 from hybrid.classical.rank.codes import Code
 from hybrid.classical.words import WORD_BITS, kernel, lowest, popcount, to_words
 from hybrid.support.arrays import Bools, Floats, Ints
 
-_TASK_BITS = 22
+_CALL_BITS = 22
 _MAX_TABLE_BITS = 25
 _STEP_SECONDS = 5e-9
 
@@ -28,7 +29,7 @@ class PauliSum:
         table = 0 if count == 1 else 3e-9 * self._varying * 2**self._varying
         return 5e-5 + _STEP_SECONDS * power_of_two(len(self._code.tags)) + table
 
-    def probabilities(self, bits: Bools, crew: Crew) -> Floats:
+    def probabilities(self, bits: Bools, pool: Pool) -> Floats:
         """Return the probability of the syndrome of each row of measured bits."""
         generators, angles = self._code.generators, self._code.angles
         size, syndromes = len(generators), self._code.syndromes(bits)
@@ -36,9 +37,9 @@ class PauliSum:
             signed = (
                 Paulis(generators.x, generators.z, generators.phase + 2 * s) for s in syndromes
             )
-            return np.ldexp([_sums(p, angles, size, 0, crew)[0] for p in signed], -size)
+            return np.ldexp([_sums(p, angles, size, 0, pool)[0] for p in signed], -size)
         fixed = size - self._varying
-        table = _sums(generators, angles, fixed, 0, crew)
+        table = _sums(generators, angles, fixed, 0, pool)
         for bit in range(self._varying):
             off, on = table.reshape(-1, 2, 1 << bit).transpose(1, 0, 2)
             off[:], on[:] = off + on, off - on
@@ -46,16 +47,16 @@ class PauliSum:
         return probabilities
 
 
-def coset_sum(code: Code, leader: Paulis) -> Job[float]:
-    """Return the job of summing the expectation of `leader` times each element of the group."""
+def coset_sum(code: Code, leader: Paulis) -> Computation[float]:
+    """Price summing the expectation of `leader` times each element of the group."""
     size = len(code.generators)
-    return Job(
+    return Computation(
         5e-5 + _STEP_SECONDS * power_of_two(size),
-        lambda crew: float(_sums(code.generators + leader, code.angles, size, 1 << size, crew)[1]),
+        lambda pool: float(_sums(code.generators + leader, code.angles, size, 1 << size, pool)[1]),
     )
 
 
-def _sums(generators: Paulis, angles: Floats, fixed: int, start: int, crew: Crew) -> Floats:
+def _sums(generators: Paulis, angles: Floats, fixed: int, start: int, pool: Pool) -> Floats:
     """Return, for each product of the later generators, the sum over the first `fixed`.
 
     Only the products from the place `start` of the Gray code on are summed.
@@ -68,12 +69,12 @@ def _sums(generators: Paulis, angles: Floats, fixed: int, start: int, crew: Crew
     # On |0> + exp(i angle)|1>, the expectations of X and of XZ / -i.
     values = np.column_stack([np.cos(angles), np.sin(angles)])
     stop = 1 << len(generators)
-    steps = min(stop - start, 1 << _TASK_BITS)
+    steps = min(stop - start, 1 << _CALL_BITS)
     firsts = range(start, stop, steps)
     arguments = x, z, np.ascontiguousarray(generators.phase), values, fixed, steps
-    tasks = (Task(_STEP_SECONDS * steps, _gray_walk, (*arguments, first)) for first in firsts)
+    calls = (KernelCall(_STEP_SECONDS * steps, _gray_walk, (*arguments, first)) for first in firsts)
     table = np.zeros(stop >> fixed)
-    for first, sums in zip(firsts, crew.run(tasks), strict=True):
+    for first, sums in zip(firsts, pool.run(calls), strict=True):
         places = (first >> fixed) + np.arange(len(sums))
         table[places ^ places >> 1] += sums
     return table

@@ -1,4 +1,4 @@
-"""Cut the sum of a graph of T phases into tasks, and estimate how long they take."""
+"""Cut the sum of a graph of T phases into calls, and estimate how long they take."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -7,7 +7,7 @@ from random import Random
 
 import numpy as np
 
-from hybrid.classical.jobs import THREAD_SECONDS, Crew, Task
+from hybrid.classical.pool import THREAD_SECONDS, KernelCall, Pool
 from hybrid.classical.rank.rewrites import (
     ALIVE,
     EDGES,
@@ -27,8 +27,8 @@ from hybrid.programs.pbc.paulis import members
 from hybrid.support.arrays import Bools, Complexes, Ints
 from hybrid.support.bits import bits_of, to_masks
 
-TASK_MAGIC = 52
-"""The most magic vertices of one task. Python splits larger graphs, whatever their width."""
+CALL_MAGIC = 52
+"""The most magic vertices of one call. Python splits larger graphs, whatever their width."""
 
 _PROBES = 4
 _PROBE_DEPTH = 40
@@ -44,48 +44,50 @@ class RankSum:
     @cached_property
     def seconds(self) -> float:
         """The estimated time of one sum. For a large graph, random descents measure its tree."""
-        if _is_task(self._graph):
+        if _is_call(self._graph):
             return _bound(self._graph)
         rng = Random(0)
         return sum(_probe(self._graph.copy(), rng) for _ in range(_PROBES)) / _PROBES
 
-    def sums(self, flips: Bools, crew: Crew) -> Complexes:
+    def sums(self, flips: Bools, pool: Pool) -> Complexes:
         """Return the sum for each row of `flips`, which covers the first vertices."""
         total = np.zeros(len(flips), dtype=complex)
-        places, tasks = tee(self._tasks(flips))
-        for sums, (rows, _) in zip(crew.run(task for _, task in tasks), places, strict=True):
+        places, calls = tee(self._calls(flips))
+        for sums, (rows, _) in zip(pool.run(call for _, call in calls), places, strict=True):
             total[rows] += sums
         return total
 
-    def _tasks(self, flips: Bools) -> Iterator[tuple[slice, Task]]:
-        if _is_task(self._graph):
+    def _calls(self, flips: Bools) -> Iterator[tuple[slice, KernelCall]]:
+        if _is_call(self._graph):
             step = 1 + int(THREAD_SECONDS / self.seconds)
             for start in range(0, len(flips), step):
                 rows = slice(start, start + step)
-                yield rows, _task(self._graph, to_words(flips[rows]))
+                yield rows, _call(self._graph, to_words(flips[rows]))
             return
         for row, mask in enumerate(to_masks(flips)):
             graph = self._graph.copy()
             graph[FOURS] ^= mask
             simplify(graph)
             for piece in _pieces(graph):
-                yield slice(row, row + 1), _task(_compact(piece), np.zeros(1, dtype=np.int64))
+                yield slice(row, row + 1), _call(_compact(piece), np.zeros(1, dtype=np.int64))
 
 
 def _magic(graph: Graph) -> int:
     return int(graph[ALIVE] & graph[ONES]).bit_count()
 
 
-def _is_task(graph: Graph) -> bool:
-    return _magic(graph) <= TASK_MAGIC and graph[ALIVE].bit_count() <= WORD_BITS
+def _is_call(graph: Graph) -> bool:
+    return _magic(graph) <= CALL_MAGIC and graph[ALIVE].bit_count() <= WORD_BITS
 
 
 def _bound(graph: Graph) -> float:
     return rank_seconds(_magic(graph))
 
 
-def _task(graph: Graph, flips: Ints) -> Task:
-    return Task(len(flips) * _bound(graph), rank_sums, (np.array(graph), flips, LEAF_VERTICES))
+def _call(graph: Graph, flips: Ints) -> KernelCall:
+    return KernelCall(
+        len(flips) * _bound(graph), rank_sums, (np.array(graph), flips, LEAF_VERTICES)
+    )
 
 
 def _pieces(graph: Graph) -> Iterator[Graph]:
@@ -94,7 +96,7 @@ def _pieces(graph: Graph) -> Iterator[Graph]:
         graph = stack.pop()
         if graph[VANISHES]:
             continue
-        if _is_task(graph):
+        if _is_call(graph):
             yield graph
             continue
         hub, legs, count = choose_split(graph)
@@ -116,7 +118,7 @@ def _probe(graph: Graph, rng: Random) -> float:
     simplify(graph)
     for _ in range(_PROBE_DEPTH):
         seconds += copies * 5e-6 * graph[ALIVE].bit_count()
-        if _is_task(graph):
+        if _is_call(graph):
             break
         hub, legs, count = choose_split(graph)
         take_term(graph, hub, legs, rng.randrange(count))

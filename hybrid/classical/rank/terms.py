@@ -6,7 +6,7 @@ for each level. Small graphs go to the Walsh-Hadamard split, which is faster on 
 
 import numpy as np
 
-from hybrid.classical.jobs import power_of_two
+from hybrid.classical.computations import power_of_two
 from hybrid.classical.rank.rewrites import (
     ALIVE,
     EDGES,

@@ -6,8 +6,9 @@ from math import inf, pi
 import numpy as np
 import stim
 
-from hybrid.classical.jobs import Crew, Job, Task, power_of_two
-from hybrid.classical.paulis import Paulis, Readout
+from hybrid.classical.computations import Computation, power_of_two
+from hybrid.classical.paulis import PauliCircuit, Paulis
+from hybrid.classical.pool import KernelCall, Pool
 from hybrid.classical.rank.codes import Code
 from hybrid.classical.rank.engine import RankEngine
 from hybrid.classical.rank.laws import Ways
@@ -37,14 +38,16 @@ class PairSum:
         pairs = power_of_two(2 * magic_rank(self._copies).bit_length() - 1)
         return count * pairs * 2e-6 * self._copies**2
 
-    def probabilities(self, bits: Bools, crew: Crew) -> Floats:
+    def probabilities(self, bits: Bools, pool: Pool) -> Floats:
         """Return the probability of the syndrome of each row of measured bits."""
         x, z = to_masks(self._generators.x), to_masks(self._generators.z)
-        tasks = (
-            Task(self.seconds(1), magic_probability, (self._copies, [*map(Generator, x, z, row)]))
+        calls = (
+            KernelCall(
+                self.seconds(1), magic_probability, (self._copies, [*map(Generator, x, z, row)])
+            )
             for row in (self._generators.phase + 2 * self._code.syndromes(bits)).tolist()
         )
-        return np.array([float(exact) for exact in crew.run(tasks)])
+        return np.array([float(exact) for exact in pool.run(calls)])
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,6 @@ class ReferenceEngine(RankEngine):
 
     ways: Ways = lambda code: [PairSum(code)]
 
-    def expectation(self, readout: Readout) -> Job[float]:
-        """Return the job of the expectation of the one measured Pauli."""
-        return self.probability(readout, np.array([False]), inf).then(lambda p: 2 * p - 1)
+    def expectation(self, circuit: PauliCircuit) -> Computation[float]:
+        """Price the expectation of the one measured Pauli."""
+        return self.probability(circuit, np.array([False]), inf).then(lambda p: 2 * p - 1)

@@ -1,0 +1,66 @@
+"""Work that knows its cost before it starts."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+from hybrid.backends.machine import machine_memory
+from hybrid.classical.pool import Pool
+from hybrid.support.errors import DoesNotFitError
+
+T = TypeVar("T")
+U = TypeVar("U")
+
+
+@dataclass(frozen=True)
+class Computation(Generic[T]):
+    """A computation that has been priced and not yet run.
+
+    Attributes:
+        seconds: The estimated time on one core.
+        obstacle: What it needs and cannot have, if `seconds` is infinite.
+    """
+
+    seconds: float
+    run: Callable[[Pool], T]
+    obstacle: str = ""
+
+    def then(self, function: Callable[[T], U], *, seconds: float = 0) -> "Computation[U]":
+        """Also apply `function`, which takes `seconds`, to the result."""
+        return Computation(
+            self.seconds + seconds, lambda pool: function(self.run(pool)), self.obstacle
+        )
+
+
+def impossible(obstacle: str) -> Computation[Any]:
+    """Return a computation that cannot be run, because it needs `obstacle`."""
+
+    def refuse(pool: Pool) -> None:
+        raise DoesNotFitError(f"This needs {obstacle}.")
+
+    return Computation(math.inf, refuse, obstacle)
+
+
+def cheapest(computations: Iterable[Computation[T]]) -> Computation[T]:
+    """Return the quickest of these ways to one result."""
+    return min(computations, key=lambda computation: computation.seconds)
+
+
+def together(computations: Sequence[Computation[T]]) -> Computation[list[T]]:
+    """Return the computation that runs all of these."""
+    return Computation(
+        sum(computation.seconds for computation in computations),
+        lambda pool: [computation.run(pool) for computation in computations],
+        next((computation.obstacle for computation in computations if computation.obstacle), ""),
+    )
+
+
+def power_of_two(exponent: float) -> float:
+    """Return 2**exponent for a cost, capped where products of a few would overflow."""
+    return float(2 ** min(exponent, 200))
+
+
+def memory_limit() -> float:
+    """Return the bytes that one computation may hold: half of this machine's."""
+    return machine_memory() / 2
