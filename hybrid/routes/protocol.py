@@ -20,6 +20,7 @@ class Constraints:
         feed_forward: Whether they may also hold `if` blocks.
         max_slack: The half-width to reach where the host draws outcomes itself.
         max_gamma: A gamma above this is of no use, so a route may give up on seeing it coming.
+        max_work: Roughly the most arithmetic operations that the host should spend to plan.
         quick: Spare the host nearly all its work, at the price of a higher gamma.
         choices: The `choices` of an earlier expansion of the same problem, to take without search.
     """
@@ -31,6 +32,7 @@ class Constraints:
     feed_forward: bool = False
     max_slack: float = 0.01
     max_gamma: float = float("inf")
+    max_work: float = float("inf")
     quick: bool = False
     choices: Any = None
 
