@@ -3,27 +3,19 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from functools import cached_property
 
 from qiskit import QuantumCircuit
 from qiskit.circuit import Operation, Parameter, ParameterExpression
 
+from hybrid.programs.controls import split_controls
 from hybrid.programs.definitions import UnrollError
+from hybrid.programs.gates import Controlled, Gate, Step, controlled, decompose
 from hybrid.programs.unrolling import unroll
 from hybrid.support.errors import HybridError
 from hybrid.support.plaintext import excerpt
 
-
-class Gate(NamedTuple):
-    """A Qiskit standard gate or `UnitaryGate`, on one or two qubits."""
-
-    operation: Operation
-    qubits: tuple[int, ...]
-
-    @property
-    def varies(self) -> bool:
-        """Whether an angle is unbound. Qiskit's `is_parameterized` misses controlled gates."""
-        return any(isinstance(angle, ParameterExpression) for angle in self.operation.params)
+__all__ = ["Controlled", "FlatCircuit", "Gate", "Step", "controlled", "flatten"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +23,7 @@ class FlatCircuit:
     """Gates that act on |0...0>, up to a global phase, and the measurements that follow them.
 
     Attributes:
+        steps: The gates, with each multi-controlled one kept whole.
         measured: The qubit behind each character of a bit string, rightmost first. May repeat.
         clbits: The classical bit behind each of those characters; empty if none is written.
         layout: For a transpiled circuit, where each qubit of the original ended up.
@@ -38,15 +31,29 @@ class FlatCircuit:
 
     name: str
     num_qubits: int
-    gates: tuple[Gate, ...]
+    steps: tuple[Step, ...]
     measured: tuple[int, ...]
     clbits: tuple[int, ...] = ()
     num_clbits: int = 0
     layout: tuple[int, ...] | None = None
 
+    @cached_property
+    def gates(self) -> tuple[Gate, ...]:
+        """The steps as gates on one or two qubits."""
+        return tuple(gate for step in self.steps for gate in step.gates)
+
     def bind(self, values: Mapping[Parameter, float]) -> "FlatCircuit":
         """Return the circuit with these values for its parameters, gate for gate."""
-        return replace(self, gates=tuple(_bind(gate, values) for gate in self.gates))
+        return replace(self, steps=tuple(step.bind(values) for step in self.steps))
+
+    def to_circuit(self, *, measure: bool = True) -> QuantumCircuit:
+        """Return the steps as a Qiskit circuit, and with `measure` the bits that are written."""
+        circuit = QuantumCircuit(self.num_qubits, self.num_clbits * measure, name=self.name)
+        for step in self.steps:
+            circuit.append(step.operation, step.qubits, copy=False)
+        if measure and self.clbits:
+            circuit.measure(self.measured, self.clbits)
+        return circuit
 
 
 def flatten(circuit: QuantumCircuit, *, allow_parameters: bool = False) -> FlatCircuit:
@@ -67,7 +74,7 @@ def flatten(circuit: QuantumCircuit, *, allow_parameters: bool = False) -> FlatC
     return FlatCircuit(
         name=name,
         num_qubits=circuit.num_qubits,
-        gates=tuple(gates),
+        steps=tuple(gates),
         measured=tuple(written[clbit] for clbit in clbits) or tuple(range(circuit.num_qubits)),
         clbits=clbits,
         num_clbits=circuit.num_clbits,
@@ -82,14 +89,15 @@ def _layout(circuit: QuantumCircuit) -> tuple[int, ...] | None:
         return None
 
 
-def _gates_and_measurements(circuit: QuantumCircuit) -> tuple[list[Gate], dict[int, int]]:
+def _gates_and_measurements(circuit: QuantumCircuit) -> tuple[list[Step], dict[int, int]]:
     """Return the gates, and the qubit that each written classical bit ends up holding."""
-    gates: list[Gate] = []
+    gates: list[Step] = []
+    definitions: dict[object, tuple[Operation, tuple[Gate, ...]]] = {}
     used: set[int] = set()
     read: set[int] = set()
     written: dict[int, int] = {}
     parameters = set(circuit.parameters)
-    for operation, qubits, clbits in unroll(circuit):
+    for operation, qubits, clbits in unroll(circuit, keep_controls=True):
         name = operation.name
         if clbits:
             read.add(qubits[0])
@@ -105,6 +113,16 @@ def _gates_and_measurements(circuit: QuantumCircuit) -> tuple[list[Gate], dict[i
                 f"has a mid-circuit measurement: {name!r} acts on qubit "
                 f"{min(read.intersection(qubits))} after it is measured. Measure at the end."
             )
+        elif len(qubits) > 2 and (parts := split_controls(operation)):
+            if id(operation) not in definitions:
+                definitions[id(operation)] = operation, decompose(operation)
+                for gate in definitions[id(operation)][1]:
+                    if gate.operation.name != "unitary":
+                        _check_angles(gate.operation, parameters)
+            (state, base), definition = parts, definitions[id(operation)][1]
+            count = len(state)
+            used.update(qubits)
+            gates.append(Controlled(qubits[:count], state, Gate(base, qubits[count:]), definition))
         else:
             if name != "unitary":
                 _check_angles(operation, parameters)
@@ -133,21 +151,3 @@ def _unbound(parameters: Iterable[Parameter]) -> UnrollError:
         f"has unbound parameters ({names}). "
         "Bind them with assign_parameters, or use hybrid.Estimator."
     )
-
-
-def _bind(gate: Gate, values: Mapping[Parameter, float]) -> Gate:
-    if not gate.varies:
-        return gate
-    try:
-        angles = [
-            float(angle.bind_all(values)) if isinstance(angle, ParameterExpression) else angle
-            for angle in gate.operation.params
-        ]
-    except (ArithmeticError, TypeError, ValueError):
-        angles = [math.nan]
-    if not all(map(math.isfinite, angles)):
-        raise HybridError(
-            f"These parameter values give {gate.operation.name!r} an angle that is not a finite "
-            "real number."
-        )
-    return Gate(gate.operation.base_class(*angles), gate.qubits)

@@ -107,7 +107,7 @@ def renamed(operation: Operation) -> Operation:
     """
     if isinstance(operation, AnnotatedOperation):
         return AnnotatedOperation(renamed(operation.base_op), operation.modifiers)
-    if not _is_custom(operation) or operation.definition is None:
+    if not is_custom(operation) or operation.definition is None:
         return operation
     body = operation.definition.copy_empty_like()
     for instruction in operation.definition.data:
@@ -117,7 +117,7 @@ def renamed(operation: Operation) -> Operation:
     return gate
 
 
-def _is_custom(operation: Operation) -> bool:
+def is_custom(operation: Operation) -> bool:
     """Tell a user's gate, or one from a file, from those of Qiskit's library."""
     return isinstance(operation, Gate) and not operation.base_class.__module__.startswith(
         "qiskit.circuit.library"

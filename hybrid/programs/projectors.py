@@ -40,10 +40,10 @@ def separate_projectors(
 
 
 def _outcome(label: str, circuit: FlatCircuit) -> tuple[FlatCircuit, Pattern]:
-    gates, bits = list(circuit.gates), {}
+    gates, bits = list(circuit.steps), {}
     for qubit, letter in enumerate(reversed(label)):
         for pair, rotation in _TO_Z.items():
             if letter in pair:
                 gates += (Gate(operation, (qubit,)) for operation in rotation)
                 bits[qubit] = letter == pair[1]
-    return replace(circuit, gates=tuple(gates)), Pattern(tuple(bits), tuple(bits.values()))
+    return replace(circuit, steps=tuple(gates)), Pattern(tuple(bits), tuple(bits.values()))

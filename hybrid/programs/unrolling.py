@@ -17,21 +17,23 @@ from qiskit.circuit import (
 from qiskit.circuit.library import UnitaryGate, get_standard_gate_name_mapping
 from qiskit.quantum_info.operators.predicates import is_unitary_matrix
 
+from hybrid.programs.controls import split_controls
 from hybrid.programs.definitions import UnrollError, alone, body_of
 from hybrid.support.limits import MAX_GATES, MAX_NESTING
 
 _SMALL = {name for name, gate in get_standard_gate_name_mapping().items() if gate.num_qubits <= 2}
 
-Step = tuple[Operation, tuple[int, ...], tuple[int, ...]]
+Placed = tuple[Operation, tuple[int, ...], tuple[int, ...]]
 
 
-def unroll(circuit: QuantumCircuit) -> Iterator[Step]:
+def unroll(circuit: QuantumCircuit, *, keep_controls: bool = False) -> Iterator[Placed]:
     """Yield each standard gate, `UnitaryGate`, `Measure` and `Reset`, with its qubits and bits.
 
+    With `keep_controls`, a small gate under controls on three or more qubits is yielded whole.
     Operations are known by their class, never by their name, which a user's own gate may share.
     Nested definitions can grow exponentially, so their size is found before any is walked.
     """
-    bodies = _Bodies()
+    bodies = _Bodies(keep_controls)
     bodies.size(circuit, depth=0)
     return _walk(circuit, range(circuit.num_qubits), range(circuit.num_clbits), bodies, depth=0)
 
@@ -42,7 +44,7 @@ def _walk(
     clbits: Sequence[int],
     bodies: "_Bodies",
     depth: int,
-) -> Iterator[Step]:
+) -> Iterator[Placed]:
     _check_depth(depth)  # A size that was known already has hidden its depth.
     index = dict(zip([*circuit.qubits, *circuit.clbits], [*qubits, *clbits], strict=True))
     place = index.__getitem__
@@ -53,7 +55,7 @@ def _walk(
                 yield instruction.operation, on, ()
         elif not _does_nothing(instruction):
             operation, into = instruction.operation, tuple(map(place, instruction.clbits))
-            if _is_elementary(operation):
+            if _is_elementary(operation) or bodies.keeps(operation):
                 yield operation, on, into
             else:
                 yield from _walk(bodies.of(operation), on, into, bodies, depth + 1)
@@ -62,10 +64,14 @@ def _walk(
 class _Bodies:
     """The circuits behind compound operations and their sizes, each worked out once."""
 
-    def __init__(self) -> None:
+    def __init__(self, keep_controls: bool) -> None:
+        self._keep_controls = keep_controls
         # Each entry holds its operation, so that no other can take over that id.
         self._bodies: dict[object, tuple[Operation, QuantumCircuit]] = {}
         self._sizes: dict[object, int] = {}
+
+    def keeps(self, operation: Operation) -> bool:
+        return self._keep_controls and operation.num_qubits > 2 and bool(split_controls(operation))
 
     def of(self, operation: Operation) -> QuantumCircuit:
         recipe = _recipe(operation)

@@ -160,7 +160,7 @@ def light_cone(circuit: FlatCircuit, quantity: Quantity) -> FlatCircuit:
         if not reached.isdisjoint(gate.qubits):
             reached.update(gate.qubits)
             gates.append(gate)
-    return replace(circuit, gates=tuple(reversed(gates)))
+    return replace(circuit, steps=tuple(reversed(gates)))
 
 
 def measured_paulis(form: RotationForm, quantity: Quantity) -> list[stim.PauliString]:
