@@ -18,11 +18,11 @@ IMPOSSIBLE = 1e-14
 
 _PROBES = 8
 
-Branches: TypeAlias = "list[tuple[int, Node]]"
+Branches: TypeAlias = "list[tuple[int, OutcomeNode]]"
 Leaves: TypeAlias = Iterator[tuple[Outcomes, float]]
 
 
-class Node(Protocol):
+class OutcomeNode(Protocol):
     """The state of a PBC after some outcomes."""
 
     @property
@@ -47,9 +47,9 @@ class Survey:
     widths: list[float]
 
 
-def leaves(pbc: PBC, root: Node, seconds: float, pool: Pool) -> Leaves:
+def leaves(pbc: PBC, root: OutcomeNode, seconds: float, pool: Pool) -> Leaves:
     """Yield the outcomes and the weight of each end of the tree, advancing by `seconds` in all."""
-    stack: list[tuple[Outcomes, Node]] = [((), root)]
+    stack: list[tuple[Outcomes, OutcomeNode]] = [((), root)]
     while stack:
         outcomes, node = stack.pop()
         pauli = next_pauli(pbc, outcomes)

@@ -6,7 +6,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit.library import CXGate, RZZGate
 
 import hybrid
-from hybrid.routes.sparse import pieces
+from hybrid.routes.sparse import subcircuits
 from tests.oracles import true_value
 from tests.routes.sparse.random_problems import random_target, two_blocks
 
@@ -41,7 +41,7 @@ def test_listed_experiments(kind, shots):
 
 
 def test_drawn_experiments(monkeypatch):
-    monkeypatch.setattr(pieces, "_MAX_BRANCHES", 1)
+    monkeypatch.setattr(subcircuits, "_MAX_BRANCHES", 1)
     circuit, target = problem("pauli")
     plan = hybrid.plan(circuit, target, qubits=4, epsilon=0.1, confidence=0.8, method="sparse")
     results = [plan.run(seed=seed) for seed in range(SEEDS)]

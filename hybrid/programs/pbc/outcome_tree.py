@@ -23,7 +23,7 @@ from hybrid.programs.pbc.paulis import (
 
 
 @dataclass(frozen=True, eq=False)
-class Node:
+class OutcomeNode:
     """A point at which the computation forks on a coin or on the device, or has ended.
 
     Attributes:
@@ -60,7 +60,7 @@ class Node:
         assert self.pauli is not None
         return first_qubits(self.pauli, self.width)
 
-    def follow(self, outcome: int) -> "Node":
+    def follow(self, outcome: int) -> "OutcomeNode":
         """Return the next node, if this fork gives `outcome`."""
         assert self.pauli is not None
         frame, known, span, found = self.frame, self.known, self.span, self.pauli * outcome
@@ -72,7 +72,7 @@ class Node:
         return _advance(self.pbc, self.width, frame, known, span, (*self.outcomes, outcome))
 
 
-def start(pbc: PBC, seeded: int = 0, seed: stim.Circuit | None = None) -> Node:
+def start(pbc: PBC, seeded: int = 0, seed: stim.Circuit | None = None) -> OutcomeNode:
     """Return the first node of `pbc`, whose last `seeded` qubits the Clifford `seed` prepares."""
     seed, width = seed or stim.Circuit(), pbc.num_qubits - seeded
     identity = stim.Tableau(pbc.num_qubits)
@@ -81,7 +81,7 @@ def start(pbc: PBC, seeded: int = 0, seed: stim.Circuit | None = None) -> Node:
     return _advance(pbc, width, frame, known, Span(map(as_vector, known)), ())
 
 
-def explore(pbc: PBC) -> Iterator[tuple[Node, int]]:
+def explore(pbc: PBC) -> Iterator[tuple[OutcomeNode, int]]:
     """Yield each node that any state can reach, shallowest first, with the coins tossed so far."""
     level = [(start(pbc), 0)]
     while level:
@@ -100,14 +100,14 @@ def _advance(
     known: tuple[stim.PauliString, ...],
     span: Span,
     outcomes: Outcomes,
-) -> Node:
+) -> OutcomeNode:
     """Take the steps whose outcomes are computed, up to the next fork."""
     while (pauli := next_pauli(pbc, outcomes)) is not None:
         pauli = frame(pauli)
         factors = span.solve(as_vector(pauli))
         if factors is None:
             clash = next((other for other in known if not other.commutes(pauli)), None)
-            return Node(pbc, width, frame, known, span, outcomes, pauli, clash)
+            return OutcomeNode(pbc, width, frame, known, span, outcomes, pauli, clash)
         sign = prod((known[index] for index in members(factors)), start=pauli).sign
         outcomes = (*outcomes, int(sign.real))
-    return Node(pbc, width, frame, known, span, outcomes, None, None)
+    return OutcomeNode(pbc, width, frame, known, span, outcomes, None, None)

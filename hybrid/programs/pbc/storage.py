@@ -21,7 +21,7 @@ from hybrid.programs.pbc.model import (
     place,
     signs,
 )
-from hybrid.programs.pbc.outcome_tree import Node, explore, start
+from hybrid.programs.pbc.outcome_tree import OutcomeNode, explore, start
 from hybrid.support.errors import HybridError
 
 _FORMAT, _VERSION = "hybrid-pbc", 1
@@ -129,7 +129,7 @@ def _tabulate(pbc: PBC) -> dict[str, str | bool | float]:
     return dict(sorted(entries.items()))
 
 
-def _too_large(node: Node) -> HybridError:
+def _too_large(node: OutcomeNode) -> HybridError:
     return HybridError(
         f"By step {len(node.outcomes)}, the tree of {node.pbc.name} is too large to write. "
         "Keep the circuit or the code that makes it instead."

@@ -9,7 +9,7 @@ from hybrid.backends.live import MAX_QUBITS
 from hybrid.programs.pbc.model import PBC
 from hybrid.programs.pbc.outcome_tree import explore, start
 from hybrid.routes.pbc import dialogue, dynamic
-from hybrid.routes.pbc.families import Share
+from hybrid.routes.pbc.families import PartialExpansion
 from hybrid.routes.pbc.seeds import seed_blocks
 from hybrid.support.errors import DoesNotFitError
 
@@ -18,7 +18,7 @@ MAX_FORKS = 255
 _MAX_READINGS = 32
 
 
-def lower(pbc: PBC, *, qubits: int, max_gamma: float) -> Share:
+def lower(pbc: PBC, *, qubits: int, max_gamma: float) -> PartialExpansion:
     """Return experiments on at most `qubits` qubits, with seeds in place of the last ones."""
     width = min(qubits, pbc.num_qubits)
     _check_price(pbc, width, max_gamma)
@@ -29,11 +29,11 @@ def lower(pbc: PBC, *, qubits: int, max_gamma: float) -> Share:
         most_coins = max(most_coins, coins + min(len(node.known), pbc.num_qubits - width))
         if forks > MAX_FORKS or min(len(node.known), width) > _MAX_READINGS:
             return _lower_live(pbc, width, max_gamma, step=len(node.outcomes) + 1)
-    share = dynamic.lower(pbc, width=width, coins=most_coins)
-    return replace(share, virtual_qubits=pbc.num_qubits - width, needs="dynamic")
+    part = dynamic.lower(pbc, width=width, coins=most_coins)
+    return replace(part, virtual_qubits=pbc.num_qubits - width, needs="dynamic")
 
 
-def _lower_live(pbc: PBC, width: int, max_gamma: float, *, step: int) -> Share:
+def _lower_live(pbc: PBC, width: int, max_gamma: float, *, step: int) -> PartialExpansion:
     width = min(width, MAX_QUBITS)
     note = (
         f"By step {step}, the tree of {pbc.name} is too large for a dynamic circuit, which holds "
@@ -45,8 +45,8 @@ def _lower_live(pbc: PBC, width: int, max_gamma: float, *, step: int) -> Share:
     node, rng = start(pbc), np.random.default_rng(0)
     while not node.ended:
         node = node.follow(1 - 2 * int(rng.integers(2)))
-    share = dialogue.lower(pbc, width=width)
-    return replace(share, virtual_qubits=pbc.num_qubits - width, needs="live", notes=(note,))
+    part = dialogue.lower(pbc, width=width)
+    return replace(part, virtual_qubits=pbc.num_qubits - width, needs="live", notes=(note,))
 
 
 def _check_price(pbc: PBC, width: int, max_gamma: float, preface: str = "") -> None:

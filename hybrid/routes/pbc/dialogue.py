@@ -10,21 +10,21 @@ from hybrid.backends.batch import Counts, Dialogue
 from hybrid.backends.live import LiveRegister
 from hybrid.experiments import Scores, Trial
 from hybrid.programs.pbc.model import PBC, Outcomes
-from hybrid.programs.pbc.outcome_tree import Node
-from hybrid.routes.pbc.families import PROBABILITY, Drawn, Share
+from hybrid.programs.pbc.outcome_tree import OutcomeNode
+from hybrid.routes.pbc.families import PROBABILITY, Drawn, PartialExpansion
 from hybrid.routes.pbc.mixtures import Mixture
-from hybrid.routes.pbc.questions import count_accepted
 from hybrid.routes.pbc.seeds import SeedBlock, seed_blocks, start_seeded
+from hybrid.routes.pbc.statistics import count_accepted
 from hybrid.support.arrays import Ints
 
 _SHOTS_PER_TRIAL = 2**13
 
 
-def lower(pbc: PBC, *, width: int) -> Share:
+def lower(pbc: PBC, *, width: int) -> PartialExpansion:
     """Return experiments for a live processor of `width` qubits."""
     blocks = seed_blocks(range(width, pbc.num_qubits))
     family = Dialogues(Mixture([block.weights for block in blocks]), PROBABILITY, pbc, blocks)
-    return Share(families=(family,), device_qubits=width)
+    return PartialExpansion(families=(family,), device_qubits=width)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,9 @@ class Dialogues(Drawn):
         return Counts(np.zeros(2, dtype=np.int64), bits, count)
 
 
-def _hold(root: Node, shots: int, rng: np.random.Generator) -> Iterator[tuple[Outcomes, int]]:
+def _hold(
+    root: OutcomeNode, shots: int, rng: np.random.Generator
+) -> Iterator[tuple[Outcomes, int]]:
     """Yield a histogram of outcomes. Dialogues go together for as long as they agree."""
     stack = [(root, LiveRegister.magic(root.width, shots))]
     while stack:

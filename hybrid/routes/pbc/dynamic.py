@@ -16,11 +16,17 @@ from qiskit import QuantumCircuit
 
 from hybrid.experiments import Scores
 from hybrid.programs.pbc.model import PBC, Outcomes
-from hybrid.programs.pbc.outcome_tree import Node
-from hybrid.routes.pbc.families import PROBABILITY, Job, Share, Variant, share_of
+from hybrid.programs.pbc.outcome_tree import OutcomeNode
+from hybrid.routes.pbc.families import (
+    PROBABILITY,
+    PartialExpansion,
+    Variant,
+    VariantCircuit,
+    expand_mixture,
+)
 from hybrid.routes.pbc.mixtures import Choice, Mixture
-from hybrid.routes.pbc.questions import count_accepted, hit_scores, known_output
 from hybrid.routes.pbc.seeds import seed_blocks, start_seeded
+from hybrid.routes.pbc.statistics import count_accepted, hit_scores, known_output
 from hybrid.routes.pbc.synthesis import append_gates, gather
 from hybrid.support.arrays import Bools, Ints
 
@@ -31,13 +37,13 @@ _Step: TypeAlias = tuple[int, tuple[tuple[int, str], ...]]
 class _Branch(NamedTuple):
     """Where the readings so far lead, the coins still to use, and the gates applied on the way."""
 
-    node: Node
+    node: OutcomeNode
     readings: tuple[bool, ...]
     coins: Choice
     gates: stim.Circuit
 
 
-def lower(pbc: PBC, *, width: int, coins: int) -> Share:
+def lower(pbc: PBC, *, width: int, coins: int) -> PartialExpansion:
     """Return experiments on `width` qubits, for a PBC that tosses at most `coins` coins on them."""
     blocks = seed_blocks(range(width, pbc.num_qubits))
     tosses = [np.array([0.5, 0.5])] * coins
@@ -49,7 +55,7 @@ def lower(pbc: PBC, *, width: int, coins: int) -> Share:
         return Variant(known, PROBABILITY, width, partial(_build, root))
 
     mixture = Mixture([*(block.weights for block in blocks), *tosses])
-    return share_of(mixture, variant, range_=PROBABILITY, width=width)
+    return expand_mixture(mixture, variant, range_=PROBABILITY, width=width)
 
 
 def _toss(branch: _Branch) -> _Branch:
@@ -59,7 +65,7 @@ def _toss(branch: _Branch) -> _Branch:
     return branch._replace(node=node, coins=coins)
 
 
-def _build(root: _Branch) -> Job:
+def _build(root: _Branch) -> VariantCircuit:
     steps: list[_Step] = []
     leaves: dict[tuple[bool, ...], Outcomes] = {}
     level = [root]
@@ -68,7 +74,7 @@ def _build(root: _Branch) -> Job:
         level = [branch for branch in level if not branch.node.ended]
         if not level:
             template = _template(root.node.width, tuple(steps))
-            return Job(template, np.zeros(0), partial(_sample, root.node.pbc, leaves))
+            return VariantCircuit(template, np.zeros(0), partial(_sample, root.node.pbc, leaves))
         step, level = _descend(level, retired=[qubit for qubit, _ in steps])
         steps.append(step)
 

@@ -13,7 +13,7 @@ from qiskit import QuantumCircuit
 from hybrid.backends.batch import Batch, Counts
 from hybrid.experiments import Family, Scores, Trial
 from hybrid.routes.pbc.mixtures import Choice, Mixture
-from hybrid.routes.pbc.questions import SCALAR, Value
+from hybrid.routes.pbc.statistics import SCALAR, Value
 from hybrid.support.arrays import Bools, Floats, Ints
 
 # Mixtures up to this size are listed, so that the host takes whatever it knows of each variant.
@@ -22,7 +22,7 @@ MAX_LISTED = 600
 _WINDOW = 1024
 
 
-class Job(NamedTuple):
+class VariantCircuit(NamedTuple):
     """A circuit, with the rule that turns a histogram of its readings into samples."""
 
     template: QuantumCircuit
@@ -42,16 +42,16 @@ PROBABILITY = Range(0, 1, signed=False)
 
 
 class Variant(NamedTuple):
-    """One term of a mixture. Its value is `known`, or else the mean sample of the job it builds."""
+    """One term of a mixture. Its value is `known`, or else the mean sample of its circuit."""
 
     known: Value | None
     range: Range
     width: int
-    build: Callable[[], Job]
+    build: Callable[[], VariantCircuit]
 
 
 @dataclass(frozen=True, eq=False)
-class Share:
+class PartialExpansion:
     """A part of an expansion, with the meaning of its attributes."""
 
     constant: Value = field(default_factory=dict)
@@ -63,12 +63,14 @@ class Share:
     notes: tuple[str, ...] = ()
 
 
-def share_of(
+def expand_mixture(
     mixture: Mixture, variant: Callable[[Choice], Variant], *, range_: Range, width: int
-) -> Share:
+) -> PartialExpansion:
     """Return experiments for a mixture with total weight 1, given bounds on all its variants."""
     if mixture.size > MAX_LISTED:
-        return Share({SCALAR: range_.offset}, (_DrawnCircuits(mixture, range_, variant),), width)
+        return PartialExpansion(
+            {SCALAR: range_.offset}, (_DrawnCircuits(mixture, range_, variant),), width
+        )
     constant: Counter[str] = Counter()
     weights, variants = [], []
     for choice, weight in mixture.terms():
@@ -79,15 +81,15 @@ def share_of(
             weights.append(weight * made.range.scale)
             variants.append(made)
     if not variants:
-        return Share(constant)
+        return PartialExpansion(constant)
     family = _Listed(np.array(weights), range_.signed, variants)
-    return Share(constant, (family,), max(made.width for made in variants))
+    return PartialExpansion(constant, (family,), max(made.width for made in variants))
 
 
 class _Row(NamedTuple):
     experiment: int
     shots: int
-    job: Job
+    circuit: VariantCircuit
     range: Range
 
 
@@ -148,11 +150,11 @@ def _batched(rows: Iterable[_Row]) -> Iterator[Trial]:
     while window := list(islice(rows, _WINDOW)):
         batches: dict[int, list[_Row]] = {}
         for row in window:
-            batches.setdefault(id(row.job.template), []).append(row)
+            batches.setdefault(id(row.circuit.template), []).append(row)
         for batch in batches.values():
-            experiments, shots, jobs, _ = zip(*batch, strict=True)
-            values = np.array([job.values for job in jobs])
-            work = Batch(jobs[0].template, values, np.array(shots))
+            experiments, shots, circuits, _ = zip(*batch, strict=True)
+            values = np.array([circuit.values for circuit in circuits])
+            work = Batch(circuits[0].template, values, np.array(shots))
             yield Trial(work, np.array(experiments), partial(_score, batch))
 
 
@@ -161,8 +163,8 @@ def _score(rows: Sequence[_Row], counts: Counts, rng: np.random.Generator) -> Sc
     order = np.argsort(counts.row, kind="stable")
     present, starts = np.unique(counts.row[order], return_index=True)
     for index, entries in zip(present, np.split(order, starts)[1:], strict=True):
-        _, _, job, (offset, scale, _) = rows[index]
-        samples = job.sample(counts.bits[entries], counts.count[entries], rng)
+        _, _, circuit, (offset, scale, _) = rows[index]
+        samples = circuit.sample(counts.bits[entries], counts.count[entries], rng)
         scores = np.clip((samples.value - offset) / scale, -1, 1)
         parts.append(replace(samples, row=samples.row + index, value=scores))
     if not parts:

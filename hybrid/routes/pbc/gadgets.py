@@ -24,8 +24,8 @@ from hybrid.programs.pbc.rotations import (
     to_rotations,
 )
 from hybrid.programs.targets import Observable, Outcome, resolve
-from hybrid.routes.pbc.questions import SCALAR, AllZero, Question, draw_total, pose_bits
-from hybrid.routes.pbc.readout import Readout, simplify
+from hybrid.routes.pbc.measurements import BitDecoder, simplify
+from hybrid.routes.pbc.statistics import SCALAR, AllZero, Statistic, draw_total, pose_bits
 from hybrid.support.errors import HybridError
 
 # The output sums over this many final coins at each call, and over the larger number if it must.
@@ -56,7 +56,7 @@ def to_pbc(circuit: QuantumCircuit, target: Outcome | Callable[[str], bool]) -> 
     if isinstance(quantity, Observable):  # An outcome that contradicts itself.
         return PBC(0, [], Postselected(0, chance=False), name=name)
     form = to_rotations(light_cone(flat, quantity), tolerance=ROUNDING)
-    paulis, question = pose_bits(quantity, measured_paulis(form, quantity))
+    paulis, statistic = pose_bits(quantity, measured_paulis(form, quantity))
     measurement = simplify(form.rotations, paulis)
     for _, angle in measurement.rotations:
         if angle != pi / 4:
@@ -70,15 +70,15 @@ def to_pbc(circuit: QuantumCircuit, target: Outcome | Callable[[str], bool]) -> 
         width,
         [rotation.pauli for rotation in register.rotations[width:]],
         [first_qubits(register.basis(pauli), width) for pauli in measurement.paulis],
-        postselects=isinstance(question, AllZero),
+        postselects=isinstance(statistic, AllZero),
     )
     output: Callable[[Outcomes], bool | float]
     if rule.postselects:
-        _, chance = question.range(measurement.readout)
+        _, chance = statistic.range(measurement.decoder)
         output = Postselected(len(rule.gadgets), as_output(chance))
     else:
-        tosses = len(measurement.readout.coins) > _FEW_COINS
-        output = (_RandomOutput if tosses else _Output)(measurement.readout, question)
+        tosses = len(measurement.decoder.coins) > _FEW_COINS
+        output = (_RandomOutput if tosses else _Output)(measurement.decoder, statistic)
     steps = rule if rule.gadgets else [rule.label(pauli, ()) for pauli in rule.final]
     return PBC(len(register.rotations), steps, output, name=name)
 
@@ -121,23 +121,23 @@ class _Rule:
 class _Output:
     """The probability that a function accepts the bits, given the final outcomes."""
 
-    readout: Readout
-    question: Question
+    decoder: BitDecoder
+    statistic: Statistic
 
     def __call__(self, outcomes: Outcomes) -> bool | float:
-        known = self.question.known(self._given(outcomes), _MAX_COINS)
+        known = self.statistic.known(self._given(outcomes), _MAX_COINS)
         if known is None:
             raise HybridError(
-                f"This output is a sum over 2^{len(self.readout.coins)} equally likely bit "
+                f"This output is a sum over 2^{len(self.decoder.coins)} equally likely bit "
                 "strings, which is too many. hybrid.estimate draws from them instead."
             )
         return as_output(known[SCALAR])
 
-    def _given(self, outcomes: Outcomes) -> Readout:
-        final = outcomes[len(outcomes) - len(self.readout.device) :]
-        return self.readout.given(np.array(final) == -1)
+    def _given(self, outcomes: Outcomes) -> BitDecoder:
+        final = outcomes[len(outcomes) - len(self.decoder.device) :]
+        return self.decoder.given(np.array(final) == -1)
 
 
 class _RandomOutput(_Output):
     def draw(self, outcomes: Outcomes, shots: int, rng: np.random.Generator) -> int:
-        return round(draw_total(self.question, self._given(outcomes), shots, rng))
+        return round(draw_total(self.statistic, self._given(outcomes), shots, rng))

@@ -12,18 +12,18 @@ from hybrid.programs.pbc.model import MAX_QUBITS, PBC
 from hybrid.programs.pbc.rotations import ROUNDING, light_cone, measured_paulis, to_rotations
 from hybrid.programs.targets import Marginal, Observable, Quantity
 from hybrid.routes.pbc import adaptive, static
-from hybrid.routes.pbc.families import Share
+from hybrid.routes.pbc.families import PartialExpansion
 from hybrid.routes.pbc.grouping import group_terms
-from hybrid.routes.pbc.questions import (
+from hybrid.routes.pbc.measurements import BitDecoder, Measurement, simplify
+from hybrid.routes.pbc.statistics import (
     SCALAR,
     Accepted,
     Histogram,
-    Question,
+    Statistic,
     Sum,
     draw_total,
     pose_bits,
 )
-from hybrid.routes.pbc.readout import Measurement, Readout, simplify
 from hybrid.routes.protocol import Constraints
 from hybrid.support.errors import DoesNotFitError
 
@@ -49,41 +49,41 @@ def expand(
         DoesNotFitError: If the route cannot serve, or only at a hopeless price.
     """
     max_gamma = _HOPELESS * max(_magnitude(quantity), 1)
-    shares, gamma = [], 0.0
-    for share in _shares(program, quantity, constraints.qubits, max_gamma, constraints.max_slack):
-        shares.append(share)
-        gamma += sum(np.abs(family.weights).sum() for family in share.families)
+    parts, gamma = [], 0.0
+    for part in _parts(program, quantity, constraints.qubits, max_gamma, constraints.max_slack):
+        parts.append(part)
+        gamma += sum(np.abs(family.weights).sum() for family in part.families)
         if gamma > max_gamma:
             raise DoesNotFitError(f"Its gamma is at least {gamma:.3g}.")
     constant: Counter[str] = Counter()
-    for share in shares:
-        constant.update(share.constant)
+    for part in parts:
+        constant.update(part.constant)
     scalar = float(constant.pop(SCALAR, 0))
-    notes = tuple(note for share in shares for note in share.notes)
-    families = tuple(family for share in shares for family in share.families)
+    notes = tuple(note for part in parts for note in part.notes)
+    families = tuple(family for part in parts for family in part.families)
     return Expansion(
         method="pbc",
         constant=dict(constant) if isinstance(quantity, Marginal) else scalar,
         families=families,
-        device_qubits=max(share.device_qubits for share in shares),
-        virtual_qubits=max(share.virtual_qubits for share in shares),
-        slack=sum(share.slack for share in shares),
-        needs=shares[0].needs if gamma else "static",
+        device_qubits=max(part.device_qubits for part in parts),
+        virtual_qubits=max(part.virtual_qubits for part in parts),
+        slack=sum(part.slack for part in parts),
+        needs=parts[0].needs if gamma else "static",
         circuit_cost=_WORK_PER_CIRCUIT,
         notes=notes if gamma else ("Stabilizer algebra answers this with no device.", *notes),
     )
 
 
-def _shares(
+def _parts(
     program: FlatCircuit | PBC,
     quantity: Quantity | None,
     qubits: int,
     max_gamma: float,
     max_slack: float,
-) -> Iterator[Share]:
-    def lower(measurement: Measurement, question: Question) -> Share:
-        on_host = _on_host(measurement.readout, question, max_slack)
-        return on_host or static.lower(measurement, question, qubits=qubits, max_gamma=max_gamma)
+) -> Iterator[PartialExpansion]:
+    def lower(measurement: Measurement, statistic: Statistic) -> PartialExpansion:
+        on_host = _on_host(measurement.decoder, statistic, max_slack)
+        return on_host or static.lower(measurement, statistic, qubits=qubits, max_gamma=max_gamma)
 
     if isinstance(program, PBC):
         if not callable(program.measurements):
@@ -96,14 +96,14 @@ def _shares(
         raise DoesNotFitError(f"The Pauli-based route takes at most {MAX_QUBITS} qubits.")
     form = to_rotations(light_cone(program, quantity), tolerance=ROUNDING, limit=MAX_ROTATIONS)
     paulis = measured_paulis(form, quantity)
-    yield Share(slack=form.rounding * _magnitude(quantity))
+    yield PartialExpansion(slack=form.rounding * _magnitude(quantity))
     if isinstance(quantity, Observable):
         coefficients = quantity.operator.coeffs.real
         for rotations, terms in group_terms(form.rotations, paulis, qubits):
             yield lower(simplify(rotations, [paulis[t] for t in terms]), Sum(coefficients[terms]))
     else:
-        paulis, question = pose_bits(quantity, paulis)
-        yield lower(simplify(form.rotations, paulis), question)
+        paulis, statistic = pose_bits(quantity, paulis)
+        yield lower(simplify(form.rotations, paulis), statistic)
 
 
 def _magnitude(quantity: Quantity | None) -> float:
@@ -111,17 +111,21 @@ def _magnitude(quantity: Quantity | None) -> float:
     return float(np.abs(quantity.operator.coeffs).sum()) if isinstance(quantity, Observable) else 1
 
 
-def _on_host(readout: Readout, question: Question, max_slack: float) -> Share | None:
+def _on_host(
+    decoder: BitDecoder, statistic: Statistic, max_slack: float
+) -> PartialExpansion | None:
     """Return the answer, if no reading of the device has a bearing on it."""
-    coins = len(readout.coins)
-    if isinstance(question, Histogram) and not len(readout.device) and coins > _MAX_LISTED:
+    coins = len(decoder.coins)
+    if isinstance(statistic, Histogram) and not len(decoder.device) and coins > _MAX_LISTED:
         note = f"There are 2^{coins} outcomes, all equally likely, and only some are listed."
-        return Share(question.some(readout, _MAX_LISTED), slack=0.5**coins, notes=(note,))
-    if (known := question.known(readout, _MAX_SUMMED)) is not None:
-        return Share(known)
-    if len(readout.device):
+        return PartialExpansion(
+            statistic.some(decoder, _MAX_LISTED), slack=0.5**coins, notes=(note,)
+        )
+    if (known := statistic.known(decoder, _MAX_SUMMED)) is not None:
+        return PartialExpansion(known)
+    if len(decoder.device):
         return None
     draws = ceil(log(2 / _NEGLIGIBLE) / (2 * max_slack**2))
     note = f"The outcomes are too many to sum over, so the host drew {draws} of them."
-    value = draw_total(question, readout, draws, np.random.default_rng(0)) / draws
-    return Share({SCALAR: value}, slack=max_slack, notes=(note,))
+    value = draw_total(statistic, decoder, draws, np.random.default_rng(0)) / draws
+    return PartialExpansion({SCALAR: value}, slack=max_slack, notes=(note,))

@@ -16,7 +16,7 @@ import numpy as np
 import stim
 
 from hybrid.programs.pbc.model import PBC, parse_pauli
-from hybrid.programs.pbc.outcome_tree import Node, start
+from hybrid.programs.pbc.outcome_tree import OutcomeNode, start
 from hybrid.routes.pbc.mixtures import Choice
 from hybrid.support.arrays import Floats
 
@@ -49,7 +49,7 @@ class SeedBlock(NamedTuple):
         return stim.Circuit("\n".join(lines))
 
 
-def start_seeded(pbc: PBC, blocks: Sequence[SeedBlock], choice: Choice) -> Node:
+def start_seeded(pbc: PBC, blocks: Sequence[SeedBlock], choice: Choice) -> OutcomeNode:
     """Return the first node of `pbc`, with the chosen seed in each block of its last qubits."""
     seed = sum(map(SeedBlock.clifford, blocks, choice), start=stim.Circuit())
     return start(pbc, sum(len(block.qubits) for block in blocks), seed)

@@ -11,13 +11,19 @@ import stim
 from hybrid.programs.pbc.model import PBC, parse_pauli
 from hybrid.programs.pbc.paulis import Clashes, first_qubits
 from hybrid.programs.pbc.rotations import Rotation, compress
-from hybrid.routes.pbc.families import Job, Range, Share, Variant, share_of
+from hybrid.routes.pbc.families import (
+    PartialExpansion,
+    Range,
+    Variant,
+    VariantCircuit,
+    expand_mixture,
+)
+from hybrid.routes.pbc.measurements import Measurement, simplify
 from hybrid.routes.pbc.mixtures import Choice, Mixture
-from hybrid.routes.pbc.questions import Question
-from hybrid.routes.pbc.readout import Measurement, simplify
 from hybrid.routes.pbc.seeds import LARGEST_BLOCK
+from hybrid.routes.pbc.statistics import Statistic
 from hybrid.routes.pbc.synthesis import static_circuit
-from hybrid.routes.pbc.virtual import Price, Seeded, Turned, least_price, select, substitute
+from hybrid.routes.pbc.virtual import Seeded, Turned, VirtualCost, least_price, select, substitute
 from hybrid.support.bits import from_masks
 from hybrid.support.errors import DoesNotFitError
 
@@ -27,18 +33,20 @@ _MAX_COINS = 8
 _DISCOUNT = 0.75
 
 
-def lower(measurement: Measurement, question: Question, *, qubits: int, max_gamma: float) -> Share:
-    """Return experiments on at most `qubits` qubits that answer `question`.
+def lower(
+    measurement: Measurement, statistic: Statistic, *, qubits: int, max_gamma: float
+) -> PartialExpansion:
+    """Return experiments on at most `qubits` qubits that answer `statistic`.
 
     Raises:
         DoesNotFitError: If it is plain early on that gamma would be above `max_gamma`.
     """
-    range_ = Range(*question.range(measurement.readout), question.signed)
+    range_ = Range(*statistic.range(measurement.decoder), statistic.signed)
     if measurement.width <= qubits:
-        only = _variant(measurement, question)
-        return share_of(Mixture([]), lambda _: only, range_=range_, width=measurement.width)
+        only = _variant(measurement, statistic)
+        return expand_mixture(Mixture([]), lambda _: only, range_=range_, width=measurement.width)
 
-    def check(price: Price) -> None:
+    def check(price: VirtualCost) -> None:
         digits = (_DISCOUNT * price.log_gamma + log(range_.scale)) / log(10)
         too_dear = price.rotations > LARGEST_BLOCK and digits > log10(max_gamma)
         if too_dear or price.log_gamma > log(sys.float_info.max):
@@ -57,10 +65,10 @@ def lower(measurement: Measurement, question: Question, *, qubits: int, max_gamm
 
     def variant(choice: Choice) -> Variant:
         inner = simplify(*_push_cliffords(steps, choice, paulis))
-        return _variant(replace(inner, readout=measurement.readout.of(inner.readout)), question)
+        return _variant(replace(inner, decoder=measurement.decoder.of(inner.decoder)), statistic)
 
-    share = share_of(mixture, variant, range_=range_, width=max(width, 1))
-    return replace(share, virtual_qubits=price.rotations)
+    part = expand_mixture(mixture, variant, range_=range_, width=max(width, 1))
+    return replace(part, virtual_qubits=price.rotations)
 
 
 def fixed_measurement(pbc: PBC, labels: Sequence[str]) -> Measurement:
@@ -93,11 +101,13 @@ def _push_cliffords(
     return rotations, [pauli.before(cliffords) for pauli in paulis]
 
 
-def _variant(measurement: Measurement, question: Question) -> Variant:
-    def build() -> Job:
+def _variant(measurement: Measurement, statistic: Statistic) -> Variant:
+    def build() -> VariantCircuit:
         template, angles, parities = static_circuit(measurement.rotations, measurement.paulis)
-        return Job(template, angles, partial(question.sample, measurement.readout.of(parities)))
+        return VariantCircuit(
+            template, angles, partial(statistic.sample, measurement.decoder.of(parities))
+        )
 
-    known = question.known(measurement.readout, _MAX_COINS)
-    range_ = Range(*question.range(measurement.readout), question.signed)
+    known = statistic.known(measurement.decoder, _MAX_COINS)
+    range_ = Range(*statistic.range(measurement.decoder), statistic.signed)
     return Variant(known, range_, max(measurement.width, 1), build)

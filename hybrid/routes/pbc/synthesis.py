@@ -10,7 +10,7 @@ from qiskit.circuit import ParameterVector
 
 from hybrid.programs.pbc.paulis import first_qubits
 from hybrid.programs.pbc.rotations import Rotation, compress
-from hybrid.routes.pbc.readout import Readout
+from hybrid.routes.pbc.measurements import BitDecoder
 from hybrid.support.arrays import Bools, Floats, Ints
 
 _QISKIT_NAMES = {"H": "h", "SQRT_X": "sx", "CX": "cx"}
@@ -18,22 +18,22 @@ _QISKIT_NAMES = {"H": "h", "SQRT_X": "sx", "CX": "cx"}
 
 def static_circuit(
     rotations: Sequence[Rotation], paulis: Sequence[stim.PauliString]
-) -> tuple[QuantumCircuit, Floats, Readout]:
+) -> tuple[QuantumCircuit, Floats, BitDecoder]:
     """Return a template, its angles, and the outcomes of `paulis` in terms of its classical bits.
 
     The X parts of `paulis` must be in the span of the rotations'. Signs go into the angles and the
-    readout, so that variants which differ by Paulis share the template.
+    decoder, so that variants which differ by Paulis share the template.
     """
     register = compress(rotations, len(paulis[0]) if paulis else 0)
     measured = [first_qubits(register.basis(pauli), register.width) for pauli in paulis]
-    template, signs, readout = _template(
+    template, signs, decoder = _template(
         max(register.width, 1),
         tuple(str(rotation.pauli)[1:] for rotation in register.rotations),
         tuple(str(pauli)[1:] for pauli in measured),
     )
     angles = signs * [angle * pauli.sign.real for pauli, angle in register.rotations]
-    offset = readout.offset ^ _negative(measured)
-    return template, angles, Readout(offset, readout.device, readout.coins)
+    offset = decoder.offset ^ _negative(measured)
+    return template, angles, BitDecoder(offset, decoder.device, decoder.coins)
 
 
 def gather(pauli: stim.PauliString, qubits: Sequence[int]) -> stim.Circuit:
@@ -61,7 +61,7 @@ def append_gates(circuit: QuantumCircuit, gates: stim.Circuit) -> None:
 @lru_cache(maxsize=2048)
 def _template(
     width: int, axes: tuple[str, ...], measured: tuple[str, ...]
-) -> tuple[QuantumCircuit, Floats, Readout]:
+) -> tuple[QuantumCircuit, Floats, BitDecoder]:
     """Nothing is uncomputed: each Clifford changes the Paulis that come after it instead."""
     body, done, signs = QuantumCircuit(width), stim.Circuit(), []
     for axis, angle in zip(axes, ParameterVector("angle", len(axes)), strict=True):
@@ -81,7 +81,7 @@ def _template(
     read = np.flatnonzero(parities.any(axis=1)).tolist() or [0]
     template = QuantumCircuit(width, len(read), name="pbc").compose(body)
     template.measure(read, range(len(read)))
-    return template, np.array(signs), Readout(_negative(paulis), parities[read], parities[:0])
+    return template, np.array(signs), BitDecoder(_negative(paulis), parities[read], parities[:0])
 
 
 def _diagonalise(paulis: Sequence[stim.PauliString], width: int) -> stim.Circuit:

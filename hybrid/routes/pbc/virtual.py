@@ -45,7 +45,7 @@ class Seeded(NamedTuple):
         return self.block.clifford(term) + phases
 
 
-class Price(NamedTuple):
+class VirtualCost(NamedTuple):
     """A number of virtual rotations, and the logarithm of their gamma if each stands alone."""
 
     rotations: int
@@ -57,7 +57,7 @@ class Selection(NamedTuple):
 
     virtual: int
     width: int
-    price: Price
+    price: VirtualCost
 
 
 def select(rotations: Sequence[Rotation], qubits: int) -> Selection:
@@ -82,13 +82,13 @@ def select(rotations: Sequence[Rotation], qubits: int) -> Selection:
                     span.add(pair)
                     kept |= 1 << index
         virtual = (1 << len(rotations)) - 1 - kept
-        price = Price(virtual.bit_count(), sum(costs[index] for index in members(virtual)))
+        price = VirtualCost(virtual.bit_count(), sum(costs[index] for index in members(virtual)))
         return Selection(virtual, len(span), price)
 
     return min(map(fill, _orders(rotations, costs)), key=lambda found: found.price.log_gamma)
 
 
-def least_price(rotations: Sequence[Rotation], qubits: int) -> Price:
+def least_price(rotations: Sequence[Rotation], qubits: int) -> VirtualCost:
     """Return a lower bound on the price of any selection, which is quick in any basis.
 
     Of rotations with independent X parts, at most `qubits` can stay.
@@ -104,7 +104,7 @@ def least_price(rotations: Sequence[Rotation], qubits: int) -> Price:
                 span.add(flip)
                 costs.append(cost)
         if len(span) <= qubits:
-            return Price(len(lost), sum(lost))
+            return VirtualCost(len(lost), sum(lost))
         lost += costs[qubits:]
         pending = dependent
 

@@ -79,12 +79,12 @@ class Host:
 
 
 @dataclass(frozen=True, eq=False)
-class Bundles:
+class BranchSets:
     """Disjoint sets of branches, each fixed at the first cuts and free at the rest.
 
     Attributes:
-        norms: The norm of each bundle's vector after its last fixed cut.
-        masses: A bound on the sum of the norms of each bundle's branches.
+        norms: The norm of each set's vector after its last fixed cut.
+        masses: A bound on the sum of the norms of each set's branches.
     """
 
     labels: Labels
@@ -106,15 +106,15 @@ class Bundles:
 
 @dataclass(frozen=True, eq=False)
 class Branches:
-    """All branches of a host: the heaviest `listed` one by one, and the `rest` in bundles.
+    """All branches of a host: the heaviest `listed` one by one, and the `rest` in sets.
 
     Attributes:
         lost: The norm of what was dropped as rounding error.
     """
 
     host: Host
-    listed: Bundles
-    rest: Bundles
+    listed: BranchSets
+    rest: BranchSets
     lost: float
 
 
@@ -133,9 +133,9 @@ def explore(host: Host, limit: int, *, whole: bool = False) -> tuple[Branches, C
     if not limit:
         if ahead[0] > _HOPELESS_MASS:
             raise hopeless
-        none = Bundles(labels[:0], norms[:0], norms[:0])
+        none = BranchSets(labels[:0], norms[:0], norms[:0])
         vectors = np.zeros((0, 2**host.num_qubits), dtype=complex)
-        return Branches(host, none, Bundles(labels, norms, ahead[:1]), lost), vectors
+        return Branches(host, none, BranchSets(labels, norms, ahead[:1]), lost), vectors
 
     vectors, left = host.start(), [(labels[:0], norms[:0], norms[:0])]
     for index, qubit in enumerate(host.cut_qubits):
@@ -157,5 +157,5 @@ def explore(host: Host, limit: int, *, whole: bool = False) -> tuple[Branches, C
         vectors = host.advance(vectors, index, cut, kept)
         labels, norms = labels[kept], norms[kept]
 
-    rest = Bundles(*(np.concatenate(column) for column in zip(*left, strict=True)))
-    return Branches(replace(host, cuts=cuts), Bundles(labels, norms, norms), rest, lost), vectors
+    rest = BranchSets(*(np.concatenate(column) for column in zip(*left, strict=True)))
+    return Branches(replace(host, cuts=cuts), BranchSets(labels, norms, norms), rest, lost), vectors

@@ -8,7 +8,7 @@ import numpy as np
 from hybrid.backends.machine import machine_memory
 from hybrid.routes.sparse.bystanders import Parts, spare_parts
 from hybrid.routes.sparse.partition import candidates
-from hybrid.routes.sparse.pieces import Limits, Split
+from hybrid.routes.sparse.subcircuits import Split, SplitBudget
 from hybrid.routes.sparse.terms import Terms
 from hybrid.support.arrays import Ints
 from hybrid.support.errors import DoesNotFitError
@@ -28,22 +28,22 @@ class Offer(NamedTuple):
     split: Split
 
 
-def shortlist(terms: Terms, group: Ints, limits: Limits) -> list[Offer]:
+def shortlist(terms: Terms, group: Ints, budget: SplitBudget) -> list[Offer]:
     """Return the splits of a group's joint cone that are worth weighing, best first."""
     cones, ends = terms.cones, terms.wiring.ends
     qubits = np.flatnonzero(cones.qubits[group].any(axis=0))
     gates = cones.blocks[group].any(axis=0) & (ends[:, 0] != ends[:, 1])
-    allowed = len(qubits) if limits.max_virtual is None else limits.max_virtual
-    _check_room(len(qubits), limits.qubits, allowed, "max_virtual")
+    allowed = len(qubits) if budget.max_virtual is None else budget.max_virtual
+    _check_room(len(qubits), budget.qubits, allowed, "max_virtual")
 
-    apart = _apart(qubits, np.searchsorted(qubits, ends[gates]), limits.qubits, allowed)
+    apart = _apart(qubits, np.searchsorted(qubits, ends[gates]), budget.qubits, allowed)
     aside = [qubit for part in apart for qubit in part]
     qubits, gates = np.setdiff1d(qubits, aside), gates & ~np.isin(ends[:, 0], aside)
-    forced = len(qubits) - limits.qubits
+    forced = len(qubits) - budget.qubits
     if forced <= 0:
         return [Offer(0.0, Split((), apart))]
-    _check_room(len(qubits), limits.qubits, _memory_limit(), "the host's memory limit")
-    most = min(most_virtual(terms, len(qubits), limits), allowed - len(aside))
+    _check_room(len(qubits), budget.qubits, _memory_limit(), "the host's memory limit")
+    most = min(most_virtual(terms, len(qubits), budget), allowed - len(aside))
 
     graph = len(qubits), np.searchsorted(qubits, ends[gates]), terms.log_costs[gates]
     found = candidates(*graph, least=forced + 1, most=most) if forced < most else []
@@ -55,12 +55,12 @@ def shortlist(terms: Terms, group: Ints, limits: Limits) -> list[Offer]:
     return sorted(offers, key=lambda offer: round(offer.cut, 9))
 
 
-def most_virtual(terms: Terms, cone: int, limits: Limits) -> int:
+def most_virtual(terms: Terms, cone: int, budget: SplitBudget) -> int:
     """Return the largest host for a cone: by default half of it, or what the device forces."""
-    most = limits.max_virtual
+    most = budget.max_virtual
     if most is None:
         half = min((cone + 1) // 2, terms.wiring.num_qubits // 2)
-        most = max(half, cone - limits.qubits + 1)
+        most = max(half, cone - budget.qubits + 1)
     return min(most, _memory_limit(), cone - 1)
 
 

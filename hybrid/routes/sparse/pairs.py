@@ -19,8 +19,8 @@ import numpy as np
 from hybrid.backends.batch import Counts
 from hybrid.experiments import Scores, Trial
 from hybrid.routes.cutting.templates import Links, Templates
+from hybrid.routes.sparse.couplings import Couplings, SplitTarget
 from hybrid.routes.sparse.host import Branches, Labels
-from hybrid.routes.sparse.readouts import Couplings, Readout
 from hybrid.support.arrays import Complexes, Floats, Ints
 from hybrid.support.bits import distinct_rows
 
@@ -31,11 +31,11 @@ _MAX_TEMPLATES = 16
 
 
 @dataclass(frozen=True, eq=False)
-class Bench:
+class SwapTests:
     """All that it takes to turn pairs of branches into trials."""
 
     device: Templates
-    readout: Readout
+    target: SplitTarget
     branches: Branches
     angles: Floats
 
@@ -91,14 +91,14 @@ class Bench:
         self, shares: Callable[[], Floats], ancilla: bool, counts: Counts, rng: np.random.Generator
     ) -> Scores:
         signs = np.where(counts.bits[:, -1], -1.0, 1.0) if ancilla else None
-        return self.readout.score(shares(), counts, signs, rng)
+        return self.target.score(shares(), counts, signs, rng)
 
 
 @dataclass(frozen=True, eq=False)
 class ListedPairs:
     """Pairs of listed branches, each weighed by its couplings. With no `thetas`, a = b."""
 
-    bench: Bench
+    tests: SwapTests
     couplings: Couplings
     bras: Ints
     kets: Ints
@@ -111,19 +111,19 @@ class ListedPairs:
         self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, lean: bool
     ) -> Iterator[Trial]:
         """Yield trials that run `experiments[i]` exactly `shots[i]` times."""
-        labels = self.bench.branches.listed.labels
-        for span in spans(len(experiments), self.bench.readout.row_size):
+        labels = self.tests.branches.listed.labels
+        for span in spans(len(experiments), self.tests.target.row_size):
             chosen = experiments[span]
             thetas = None if self.thetas is None else self.thetas[chosen]
             bras, kets = labels[self.bras[chosen]], labels[self.kets[chosen]]
             shares = partial(self._shares, chosen)
-            yield from self.bench.trials(bras, kets, thetas, shares, chosen, shots[span], lean=lean)
+            yield from self.tests.trials(bras, kets, thetas, shares, chosen, shots[span], lean=lean)
 
     def _shares(self, experiments: Ints, rows: Ints) -> Floats:
         chosen = experiments[rows]
         couplings = self.couplings(self.bras[chosen], self.kets[chosen])
         if self.thetas is None:
-            shares = couplings.real * ~self.bench.readout.known
+            shares = couplings.real * ~self.tests.target.known
         else:
             shares = (couplings * np.exp(-1j * self.thetas[chosen, None])).real
         normalised: Floats = shares / np.abs(shares).sum(axis=1, keepdims=True)
@@ -134,7 +134,7 @@ class ListedPairs:
 class DrawnPairs:
     """One experiment for all pairs with an unlisted branch: each shot draws its own pair."""
 
-    bench: Bench
+    tests: SwapTests
     signed: bool = True
     variants: int = 2**62
 
@@ -142,20 +142,18 @@ class DrawnPairs:
     def weights(self) -> Floats:
         """A bound on the sum of those pairs' weights."""
         listed, rest = self._masses
-        return np.array(
-            [rest * (2 * listed + rest) * self._bound * (1 - self.bench.readout.offset)]
-        )
+        return np.array([rest * (2 * listed + rest) * self._bound * (1 - self.tests.target.offset)])
 
     def trials(
         self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, lean: bool
     ) -> Iterator[Trial]:
         """Yield trials that hold `shots[0]` independent draws; equal draws share a row."""
         pairs, bounds, counts = self._draw(int(shots[0]), rng)
-        host, readout = self.bench.branches.host, self.bench.readout
-        for span in spans(len(pairs), max(2 << host.num_qubits, len(readout.known))):
+        host, target = self.tests.branches.host, self.tests.target
+        for span in spans(len(pairs), max(2 << host.num_qubits, len(target.known))):
             both = pairs[span]
             vectors = host.vectors(both.reshape(2 * len(both), -1))
-            couplings = readout.couple(vectors[0::2], vectors[1::2])
+            couplings = target.couple(vectors[0::2], vectors[1::2])
             theta, parts = principal_parts(couplings / (self._bound * bounds[span, None]))
             # Each shot runs one part, in proportion to its size, and stands in for both.
             sizes = np.abs(parts).sum(axis=2)
@@ -165,7 +163,7 @@ class DrawnPairs:
             part, row = np.nonzero(by_part)
             size = sizes[part, row]
             shares = parts[part, row] * (total[row] / np.where(size > 0, size, 1))[:, None]
-            yield from self.bench.trials(
+            yield from self.tests.trials(
                 both[row, 0],
                 both[row, 1],
                 theta[row] + part * np.pi / 2,
@@ -177,23 +175,23 @@ class DrawnPairs:
 
     @property
     def _masses(self) -> tuple[float, float]:
-        branches = self.bench.branches
+        branches = self.tests.branches
         return float(branches.listed.masses.sum()), float(branches.rest.masses.sum())
 
     @property
     def _bound(self) -> float:
         """The most that |x| + |y| can sum to over the columns, for unit vectors."""
-        readout = self.bench.readout
-        return readout.scale * (math.sqrt(2) if len(readout.known) > 1 else 1)
+        target = self.tests.target
+        return target.scale * (math.sqrt(2) if len(target.known) > 1 else 1)
 
     def _draw(self, count: int, rng: np.random.Generator) -> tuple[Labels, Floats, Ints]:
         """Return distinct drawn pairs, a bound on the product of their norms, and their counts."""
-        branches, (listed, rest) = self.bench.branches, self._masses
+        branches, (listed, rest) = self.tests.branches, self._masses
         cuts = branches.host.cuts
         # A pair with one listed branch stands for its mirror image too.
         mixed = rng.binomial(count, 2 * listed / (2 * listed + rest))
         sources = [(branches.rest, 2 * count - mixed), (branches.listed, mixed)]
-        draws = [bundles.draw(size, cuts, rng) for bundles, size in sources if size]
+        draws = [sets.draw(size, cuts, rng) for sets, size in sources if size]
         labels, bounds = (np.concatenate(column) for column in zip(*draws, strict=True))
         pairs = np.stack([labels[:count], labels[count:]], axis=1)
         place = distinct_rows(np.hstack([pairs & 1, pairs & 2]).reshape(count, -1) > 0)[1]

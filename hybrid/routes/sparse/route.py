@@ -9,42 +9,44 @@ from hybrid.programs.targets import Marginal, Quantity
 from hybrid.routes.cutting.blocks import Wiring
 from hybrid.routes.cutting.walk import WALK_COST, sparsity
 from hybrid.routes.protocol import Constraints
-from hybrid.routes.sparse.pieces import Limits, Piece
-from hybrid.routes.sparse.splitting import cover
+from hybrid.routes.sparse.search import cover
+from hybrid.routes.sparse.subcircuits import SplitBudget, Subcircuit
 from hybrid.routes.sparse.terms import Terms
-from hybrid.routes.sparse.weighing import Share
+from hybrid.routes.sparse.weighing import Contribution
 
-# Limits on the amplitudes that the host updates for one piece: about a minute, or a blink.
+# Limits on the amplitudes that the host updates for one subcircuit: about a minute, or a blink.
 _FULL_EFFORT, _QUICK_EFFORT = 2**35, 2**24
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """A circuit's pieces, with their splits and templates, which serve all parameter values."""
+    """Subcircuits with their splits and templates, which serve all parameter values."""
 
     terms: Terms
-    pieces: Sequence[Piece]
+    subcircuits: Sequence[Subcircuit]
 
     def expand(self, circuit: FlatCircuit) -> Expansion:
         """Return the expansion of the same circuit, bound to other values."""
         wiring = self.terms.wiring.rebound(circuit)
-        return self.assemble([piece.share(wiring) for piece in self.pieces])
+        return self.assemble([subcircuit.contribution(wiring) for subcircuit in self.subcircuits])
 
-    def assemble(self, shares: Sequence[Share]) -> Expansion:
-        """Return the sum of the pieces' shares."""
-        virtual = max((piece.split.virtual for piece in self.pieces), key=len, default=[])
-        constant = self.terms.constant + sum(share.constant for share in shares)
+    def assemble(self, parts: Sequence[Contribution]) -> Expansion:
+        """Return the sum of the subcircuits' parts."""
+        virtual = max(
+            (subcircuit.split.virtual for subcircuit in self.subcircuits), key=len, default=[]
+        )
+        constant = self.terms.constant + sum(part.constant for part in parts)
         # Only the distribution over no bits at all has a constant.
         certain = {"": constant} if constant else {}
         return Expansion(
             method="sparse",
             constant=certain if isinstance(self.terms.quantity, Marginal) else constant,
-            families=tuple(family for share in shares for family in share.families),
-            device_qubits=max((share.width for share in shares), default=0),
+            families=tuple(family for part in parts for family in part.families),
+            device_qubits=max((part.width for part in parts), default=0),
             virtual_qubits=len(virtual),
-            slack=sum(share.slack for share in shares),
-            host_cost=float(sum(share.work for share in shares)),
-            circuit_cost=max((share.pair_work for share in shares), default=0),
+            slack=sum(part.slack for part in parts),
+            host_cost=float(sum(part.work for part in parts)),
+            circuit_cost=max((part.pair_work for part in parts), default=0),
             virtual=tuple(virtual),
         )
 
@@ -79,13 +81,13 @@ def lay_out(
             that happens to vanish or to commute here is left out for good.
         quick: Simulate next to nothing on the host, at the price of a higher gamma.
     """
-    limits = Limits(
+    budget = SplitBudget(
         qubits=qubits,
         max_virtual=max_virtual,
         max_load=sparsity(circuit.gates) + WALK_COST if keep_sparse else None,
         effort=_QUICK_EFFORT if quick else _FULL_EFFORT,
     )
     terms = Terms.of(Wiring.of(circuit, varying), quantity)
-    weighed = cover(terms, limits)
-    layout = Layout(terms, [piece for piece, _ in weighed])
-    return layout, layout.assemble([share for _, share in weighed])
+    weighed = cover(terms, budget)
+    layout = Layout(terms, [subcircuit for subcircuit, _ in weighed])
+    return layout, layout.assemble([part for _, part in weighed])

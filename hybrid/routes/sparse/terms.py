@@ -11,10 +11,10 @@ from hybrid.routes.cutting.blocks import Wiring
 from hybrid.routes.cutting.cones import Cones, light_cones
 from hybrid.routes.cutting.cuts import cut_costs
 from hybrid.routes.cutting.templates import Templates, device_steps
-from hybrid.routes.sparse.bit_readout import BitReadout
 from hybrid.routes.sparse.bystanders import Bystander
-from hybrid.routes.sparse.pieces import Limits, Piece, Split
-from hybrid.routes.sparse.readouts import PatternReadout, PauliReadout, Readout
+from hybrid.routes.sparse.couplings import SplitPattern, SplitPaulis, SplitTarget
+from hybrid.routes.sparse.host_bits import SplitBits
+from hybrid.routes.sparse.subcircuits import Split, SplitBudget, Subcircuit
 from hybrid.support.arrays import Floats, Ints
 
 
@@ -54,12 +54,12 @@ class Terms:
         """For each block, the logarithm of the most that cutting it multiplies gamma by."""
         return np.log(cut_costs(self.wiring.matrices))
 
-    def pieces(self, terms: Ints, split: Split, limits: Limits) -> list[Piece]:
-        """Return pieces that cover `terms`, each with the part of `split` that is in its cone."""
-        groups = self._sharing(terms, split.virtual, limits.qubits)
-        return [self._piece(group, split, limits) for group in groups]
+    def subcircuits(self, terms: Ints, split: Split, budget: SplitBudget) -> list[Subcircuit]:
+        """Return subcircuits that cover `terms`, each with the part of `split` in its cone."""
+        groups = self._sharing(terms, split.virtual, budget.qubits)
+        return [self._subcircuit(group, split, budget) for group in groups]
 
-    def _piece(self, group: Ints, split: Split, limits: Limits) -> Piece:
+    def _subcircuit(self, group: Ints, split: Split, budget: SplitBudget) -> Subcircuit:
         blocks = np.flatnonzero(self.cones.blocks[group].any(axis=0)).tolist()
         cone = set(np.flatnonzero(self.cones.qubits[group].any(axis=0)).tolist())
         letters = self.letters[group].max(axis=0)
@@ -68,10 +68,10 @@ class Terms:
         real = cone.difference(split.virtual)
         bases = {qubit: int(letters[qubit]) for qubit in sorted(real) if letters[qubit]}
         steps = device_steps(self.wiring, blocks, real)
-        device = Templates(self.wiring, sorted(real), steps, bases, limits.max_load, limits.qubits)
-        readout = partial(self._readout, group, list(bases), host)
-        return Piece(
-            blocks, Split(tuple(host), tuple(filter(None, parts))), readout, device, limits
+        device = Templates(self.wiring, sorted(real), steps, bases, budget.max_load, budget.qubits)
+        target = partial(self._target, group, list(bases), host)
+        return Subcircuit(
+            blocks, Split(tuple(host), tuple(filter(None, parts))), target, device, budget
         )
 
     def _sharing(self, terms: Ints, virtual: list[int], width: int) -> Iterator[Ints]:
@@ -92,12 +92,12 @@ class Terms:
             sizes[chosen], count = grown[chosen], max(count, chosen + 1)
         return (terms[group == index] for index in range(count))
 
-    def _readout(
+    def _target(
         self, group: Ints, measured: list[int], host: list[int], bystanders: Sequence[Bystander]
-    ) -> Readout:
+    ) -> SplitTarget:
         sides = measured, host, bystanders
         if isinstance(self.quantity, Observable):
-            return PauliReadout(self.letters[group], self.coefficients[group], *sides)
+            return SplitPaulis(self.letters[group], self.coefficients[group], *sides)
         if isinstance(self.quantity, Pattern):
-            return PatternReadout(self.quantity, *sides)
-        return BitReadout(self.quantity, *sides)
+            return SplitPattern(self.quantity, *sides)
+        return SplitBits(self.quantity, *sides)

@@ -6,8 +6,8 @@ from qiskit.circuit.library import RZZGate
 
 import hybrid
 from hybrid.backends.batch import Counts
-from hybrid.routes.sparse import pieces, route
-from hybrid.routes.sparse.bit_readout import _draw_columns
+from hybrid.routes.sparse import route, subcircuits
+from hybrid.routes.sparse.host_bits import _draw_columns
 from hybrid.routes.sparse.pairs import DrawnPairs
 from tests.oracles import MeanDraws, exact_counts, true_value
 from tests.routes.sparse.random_problems import random_gate, random_target, two_blocks
@@ -29,7 +29,7 @@ def limit_of_many_draws(plan, draws):
 @pytest.mark.parametrize("kind", ["pauli", "hamiltonian", "outcome", "function"])
 @pytest.mark.parametrize("listed", [0, 1, 3])
 def test_drawn_pairs_are_unbiased(monkeypatch, kind, listed):
-    monkeypatch.setattr(pieces, "_MAX_BRANCHES", listed)
+    monkeypatch.setattr(subcircuits, "_MAX_BRANCHES", listed)
     rng = np.random.default_rng(listed)
     circuit = two_blocks(rng, [RZZGate(0.7), random_gate(rng, "crx" if listed else "rzx")])
     target = random_target(rng, circuit, kind)

@@ -18,7 +18,7 @@ _CHUNK = 2**12
 
 
 @dataclass(frozen=True, eq=False)
-class Readout:
+class BitDecoder:
     """Bits as a function of the device's readings and of fair tosses. Over GF(2):
 
     bits = offset + readings @ device + tosses @ coins
@@ -32,14 +32,14 @@ class Readout:
         """Return the bits for each row of `readings`, if every toss is 0."""
         return self.offset ^ _times(readings, self.device)
 
-    def given(self, reading: Bools) -> "Readout":
+    def given(self, reading: Bools) -> "BitDecoder":
         """Return what is left to the coins once the device has read `reading`."""
-        return Readout(self.bits(reading), self.device[:0], self.coins)
+        return BitDecoder(self.bits(reading), self.device[:0], self.coins)
 
-    def of(self, inner: "Readout") -> "Readout":
-        """Return the readout whose readings are the bits of `inner`."""
+    def of(self, inner: "BitDecoder") -> "BitDecoder":
+        """Return the decoder whose readings are the bits of `inner`."""
         coins = np.vstack([self.coins, _times(inner.coins, self.device)])
-        return Readout(self.bits(inner.offset), _times(inner.device, self.device), coins)
+        return BitDecoder(self.bits(inner.offset), _times(inner.device, self.device), coins)
 
     def outcomes(self, max_coins: int) -> Bools:
         """Return the bits for all tosses of the first `max_coins` coins, with no device."""
@@ -68,7 +68,7 @@ class Readout:
 
 @dataclass(frozen=True, eq=False)
 class Measurement:
-    """Rotations of |0...0>, then commuting Paulis whose outcomes are a readout's readings.
+    """Rotations of |0...0>, then commuting Paulis whose outcomes are a decoder's readings.
 
     Attributes:
         width: The qubits that this takes: the GF(2) rank of the rotations' X parts.
@@ -76,7 +76,7 @@ class Measurement:
 
     rotations: tuple[Rotation, ...]
     paulis: tuple[stim.PauliString, ...]
-    readout: Readout
+    decoder: BitDecoder
     width: int
 
 
@@ -86,19 +86,19 @@ def simplify(rotations: Sequence[Rotation], paulis: Sequence[stim.PauliString]) 
     Fewer rotations leave more of the outcomes to the host, which lets more rotations go.
     """
     influence = Influence(rotations, len(paulis[0])) if paulis else Influence((), 0)
-    kept, readout = influence.on(paulis), None
+    kept, decoder = influence.on(paulis), None
     while True:
         flips = Span(x_part(rotations[index].pauli) for index in members(kept))
         width = len(flips)
         paulis, inner = _resolve(paulis, flips, influence, kept)
-        readout = inner if readout is None else readout.of(inner)
+        decoder = inner if decoder is None else decoder.of(inner)
         if kept == (kept := influence.on(paulis)):
-            return Measurement(tuple(rotations[i] for i in members(kept)), paulis, readout, width)
+            return Measurement(tuple(rotations[i] for i in members(kept)), paulis, decoder, width)
 
 
 def _resolve(
     paulis: Sequence[stim.PauliString], flips: Span, influence: Influence, kept: int
-) -> tuple[tuple[stim.PauliString, ...], Readout]:
+) -> tuple[tuple[stim.PauliString, ...], BitDecoder]:
     """Return independent Paulis for the device, and the outcomes of `paulis` in terms of theirs.
 
     A Pauli whose X part lies outside `flips` takes the state to an orthogonal one, so it is a
@@ -121,8 +121,10 @@ def _resolve(
         else:
             known = prod((measured[other] for other in members(device[index])), start=pauli)
             offset[index] = known.sign == -1
-    readout = Readout(offset, from_masks(device, len(measured)).T, from_masks(coins, len(tossed)).T)
-    return tuple(measured), readout
+    decoder = BitDecoder(
+        offset, from_masks(device, len(measured)).T, from_masks(coins, len(tossed)).T
+    )
+    return tuple(measured), decoder
 
 
 def _times(left: Bools, right: Bools) -> Bools:

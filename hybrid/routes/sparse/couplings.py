@@ -21,7 +21,7 @@ from hybrid.support.bits import distinct_rows
 Couplings = Callable[[Ints, Ints], Complexes]
 
 
-class Readout(ABC):
+class SplitTarget(ABC):
     """What the host and the device each measure.
 
     Each kind is built from the device's `measured` qubits, in the order of its bits; the `host`'s,
@@ -63,7 +63,7 @@ class Readout(ABC):
         """
 
 
-class _OperatorReadout(Readout):
+class _SplitOperator(SplitTarget):
     """Few columns, so the host keeps a table of couplings, and each shot scores all columns."""
 
     @abstractmethod
@@ -95,7 +95,7 @@ class _OperatorReadout(Readout):
         return Scores(counts.row, values if signs is None else values * signs, counts.count)
 
 
-class PauliReadout(_OperatorReadout):
+class SplitPaulis(_SplitOperator):
     """Paulis that agree on each device qubit, with one column for each distinct device part."""
 
     def __init__(
@@ -129,7 +129,7 @@ class PauliReadout(_OperatorReadout):
         )
 
 
-class PatternReadout(_OperatorReadout):
+class SplitPattern(_SplitOperator):
     """One column: the projector onto the wanted bits, on either side."""
 
     def __init__(

@@ -1,4 +1,4 @@
-"""What is asked of the bits of a readout, and so how a shot scores."""
+"""What is asked of the bits of a decoder, and so how a shot scores."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ import stim
 from hybrid.experiments import Scores
 from hybrid.programs.pbc.model import PBC, Outcomes, RandomOutput, acceptance
 from hybrid.programs.targets import Marginal, Pattern, Predicate, bit_strings
-from hybrid.routes.pbc.readout import Readout
+from hybrid.routes.pbc.measurements import BitDecoder
 from hybrid.support.arrays import Bools, Floats, Ints
 
 # A value for each outcome of a distribution; any other value is kept under the key `SCALAR`.
@@ -18,21 +18,21 @@ Value: TypeAlias = Mapping[str, float]
 SCALAR = ""
 
 
-class Question(Protocol):
-    """The mean of a function of a readout's bits."""
+class Statistic(Protocol):
+    """The mean of a function of a decoder's bits."""
 
     @property
     def signed(self) -> bool:
         """Whether samples lie within `scale` of `offset`. If not, they lie that far above it."""
 
-    def range(self, readout: Readout) -> tuple[float, float]:
+    def range(self, decoder: BitDecoder) -> tuple[float, float]:
         """Return the `offset` and the `scale` of the samples."""
 
-    def known(self, readout: Readout, max_coins: int) -> Value | None:
+    def known(self, decoder: BitDecoder, max_coins: int) -> Value | None:
         """Return the mean, if that takes no device and no sum over more than `max_coins` coins."""
 
     def sample(
-        self, readout: Readout, readings: Bools, count: Ints, rng: np.random.Generator
+        self, decoder: BitDecoder, readings: Bools, count: Ints, rng: np.random.Generator
     ) -> Scores:
         """Return an unbiased sample for each shot, all in row 0."""
 
@@ -44,46 +44,46 @@ class Sum:
     coefficients: Floats
     signed = True
 
-    def range(self, readout: Readout) -> tuple[float, float]:
-        terms, measured = self._terms(readout), readout.device.any(axis=0)
-        offset = np.where(readout.offset, -terms, terms)[~measured].sum()
+    def range(self, decoder: BitDecoder) -> tuple[float, float]:
+        terms, measured = self._terms(decoder), decoder.device.any(axis=0)
+        offset = np.where(decoder.offset, -terms, terms)[~measured].sum()
         return float(offset), float(np.abs(terms[measured]).sum())
 
-    def known(self, readout: Readout, max_coins: int) -> Value | None:
-        offset, scale = self.range(readout)
+    def known(self, decoder: BitDecoder, max_coins: int) -> Value | None:
+        offset, scale = self.range(decoder)
         return None if scale else {SCALAR: offset}
 
     def sample(
-        self, readout: Readout, readings: Bools, count: Ints, rng: np.random.Generator
+        self, decoder: BitDecoder, readings: Bools, count: Ints, rng: np.random.Generator
     ) -> Scores:
-        return _scores((1 - 2.0 * readout.bits(readings)) @ self._terms(readout), count)
+        return _scores((1 - 2.0 * decoder.bits(readings)) @ self._terms(decoder), count)
 
-    def _terms(self, readout: Readout) -> Floats:
-        return np.where(readout.coins.any(axis=0), 0, self.coefficients)
+    def _terms(self, decoder: BitDecoder) -> Floats:
+        return np.where(decoder.coins.any(axis=0), 0, self.coefficients)
 
 
 class _Probability:
     signed = False
 
-    def range(self, readout: Readout) -> tuple[float, float]:
+    def range(self, decoder: BitDecoder) -> tuple[float, float]:
         return 0, 1
 
 
 class AllZero(_Probability):
     """The probability that every bit is 0, which takes a 0 from every reading and every coin."""
 
-    def range(self, readout: Readout) -> tuple[float, float]:
-        return 0, 0 if readout.offset.any() else 0.5 ** len(readout.coins)
+    def range(self, decoder: BitDecoder) -> tuple[float, float]:
+        return 0, 0 if decoder.offset.any() else 0.5 ** len(decoder.coins)
 
-    def known(self, readout: Readout, max_coins: int) -> Value | None:
-        _, scale = self.range(readout)
-        return None if scale and len(readout.device) else {SCALAR: scale}
+    def known(self, decoder: BitDecoder, max_coins: int) -> Value | None:
+        _, scale = self.range(decoder)
+        return None if scale and len(decoder.device) else {SCALAR: scale}
 
     def sample(
-        self, readout: Readout, readings: Bools, count: Ints, rng: np.random.Generator
+        self, decoder: BitDecoder, readings: Bools, count: Ints, rng: np.random.Generator
     ) -> Scores:
-        missed = readout.bits(readings).any(axis=1)
-        return _scores(np.where(missed, 0, 0.5 ** len(readout.coins)), count)
+        missed = decoder.bits(readings).any(axis=1)
+        return _scores(np.where(missed, 0, 0.5 ** len(decoder.coins)), count)
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,19 +92,19 @@ class Accepted(_Probability):
 
     judge: Predicate | PBC
 
-    def known(self, readout: Readout, max_coins: int) -> Value | None:
-        if len(readout.device) or len(readout.coins) > max_coins:
+    def known(self, decoder: BitDecoder, max_coins: int) -> Value | None:
+        if len(decoder.device) or len(decoder.coins) > max_coins:
             return None
-        bits = readout.outcomes(max_coins)
+        bits = decoder.outcomes(max_coins)
         if isinstance(self.judge, Predicate):
             return {SCALAR: float(self.judge.accepts(bits).mean())}
         return known_output(self.judge, _histories(bits))
 
     def sample(
-        self, readout: Readout, readings: Bools, count: Ints, rng: np.random.Generator
+        self, decoder: BitDecoder, readings: Bools, count: Ints, rng: np.random.Generator
     ) -> Scores:
         hits = 0
-        for bits, shots in readout.toss(readings, count, rng):
+        for bits, shots in decoder.toss(readings, count, rng):
             if isinstance(self.judge, Predicate):
                 hits += shots[self.judge.accepts(bits)].sum()
             else:
@@ -115,34 +115,36 @@ class Accepted(_Probability):
 class Histogram(_Probability):
     """The probability of each value of the bits."""
 
-    def known(self, readout: Readout, max_coins: int) -> Value | None:
-        if len(readout.device) or len(readout.coins) > max_coins:
+    def known(self, decoder: BitDecoder, max_coins: int) -> Value | None:
+        if len(decoder.device) or len(decoder.coins) > max_coins:
             return None
-        return self.some(readout, max_coins)
+        return self.some(decoder, max_coins)
 
-    def some(self, readout: Readout, max_coins: int) -> Value:
+    def some(self, decoder: BitDecoder, max_coins: int) -> Value:
         """Return up to `2 ** max_coins` of the equally likely outcomes, with no device."""
-        return dict.fromkeys(bit_strings(readout.outcomes(max_coins)), 0.5 ** len(readout.coins))
+        return dict.fromkeys(bit_strings(decoder.outcomes(max_coins)), 0.5 ** len(decoder.coins))
 
     def sample(
-        self, readout: Readout, readings: Bools, count: Ints, rng: np.random.Generator
+        self, decoder: BitDecoder, readings: Bools, count: Ints, rng: np.random.Generator
     ) -> Scores:
-        bits, count = map(np.concatenate, zip(*readout.toss(readings, count, rng), strict=True))
+        bits, count = map(np.concatenate, zip(*decoder.toss(readings, count, rng), strict=True))
         return _scores(np.ones(len(count)), count, bits)
 
 
 def pose_bits(
     quantity: Pattern | Predicate | Marginal, paulis: list[stim.PauliString]
-) -> tuple[list[stim.PauliString], Question]:
+) -> tuple[list[stim.PauliString], Statistic]:
     """Return what to measure for `quantity`, whose qubits `paulis` read, and what to ask of it."""
     if isinstance(quantity, Pattern):
         return [-p if bit else p for p, bit in zip(paulis, quantity.bits, strict=True)], AllZero()
     return paulis, Accepted(quantity) if isinstance(quantity, Predicate) else Histogram()
 
 
-def draw_total(question: Question, readout: Readout, shots: int, rng: np.random.Generator) -> float:
-    """Return the sum of `shots` samples of a readout that has only coins."""
-    samples = question.sample(readout, np.zeros((1, 0), dtype=bool), np.array([shots]), rng)
+def draw_total(
+    statistic: Statistic, decoder: BitDecoder, shots: int, rng: np.random.Generator
+) -> float:
+    """Return the sum of `shots` samples of a decoder that has only coins."""
+    samples = statistic.sample(decoder, np.zeros((1, 0), dtype=bool), np.array([shots]), rng)
     return float(samples.value @ samples.count)
 
 

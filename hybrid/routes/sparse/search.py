@@ -8,9 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from hybrid.routes.sparse.offers import Offer, most_virtual, shortlist
-from hybrid.routes.sparse.pieces import Limits, Piece, Split
+from hybrid.routes.sparse.subcircuits import Split, SplitBudget, Subcircuit
 from hybrid.routes.sparse.terms import Terms
-from hybrid.routes.sparse.weighing import Share
+from hybrid.routes.sparse.weighing import Contribution
 from hybrid.support.arrays import Ints
 from hybrid.support.bits import distinct_rows
 from hybrid.support.errors import DoesNotFitError
@@ -27,85 +27,88 @@ _JOINT_VIRTUAL, _JOINT_CUT = 16, math.log(64)
 # Shared shots err less than their bound allows, which is worth a slightly higher gamma.
 _SHARING_GAIN = 1.05
 
-Weighed = list[tuple[Piece, Share]]
+Weighed = list[tuple[Subcircuit, Contribution]]
 
 
-def cover(terms: Terms, limits: Limits) -> Weighed:
-    """Return weighed pieces that cover all terms.
+def cover(terms: Terms, budget: SplitBudget) -> Weighed:
+    """Return weighed subcircuits that cover all terms.
 
     A split for each term cuts least. But in one split of the whole circuit all terms share their
     shots, and those that lie wholly on the host cost none, so both ways are weighed.
     """
     cones = terms.cones.qubits
     every = np.arange(len(cones))
-    forced = int(np.count_nonzero(cones.any(axis=0))) - limits.qubits
-    most = min(_JOINT_VIRTUAL, most_virtual(terms, terms.wiring.num_qubits, limits))
+    forced = int(np.count_nonzero(cones.any(axis=0))) - budget.qubits
+    most = min(_JOINT_VIRTUAL, most_virtual(terms, terms.wiring.num_qubits, budget))
     if len(every) == 1 or not 0 < forced <= most:
-        return _separately(terms, every, limits)
+        return _separately(terms, every, budget)
 
     # The best offer that leaves room for an ancilla, if any does.
-    joint = max(shortlist(terms, every, limits), key=lambda one: len(one.split.virtual) > forced)
+    joint = max(shortlist(terms, every, budget), key=lambda one: len(one.split.virtual) > forced)
     hosted = ~np.delete(cones, joint.split.virtual, axis=1).any(axis=1)
-    free = _best(terms, every[hosted], [joint], limits) if hosted.any() else []
-    separate = _separately(terms, every[~hosted], limits)
+    free = _best(terms, every[hosted], [joint], budget) if hosted.any() else []
+    separate = _separately(terms, every[~hosted], budget)
     if joint.cut <= _JOINT_CUT:
         with suppress(DoesNotFitError):
-            shared = _best(terms, every[~hosted], [joint], limits)
+            shared = _best(terms, every[~hosted], [joint], budget)
             if _reach(shared) <= _SHARING_GAIN * _reach(separate):
                 return free + shared
     return free + separate
 
 
-def _separately(terms: Terms, group: Ints, limits: Limits) -> Weighed:
+def _separately(terms: Terms, group: Ints, budget: SplitBudget) -> Weighed:
     """Run uncut the terms whose cones fit the device, and split the others."""
-    fits = terms.cones.qubits[group].sum(axis=1) <= limits.qubits
-    uncut = terms.pieces(group[fits], Split(), limits)
-    weighed = [(piece, piece.share(terms.wiring)) for piece in uncut]
-    return weighed if fits.all() else weighed + _split(terms, group[~fits], limits)
+    fits = terms.cones.qubits[group].sum(axis=1) <= budget.qubits
+    uncut = terms.subcircuits(group[fits], Split(), budget)
+    weighed = [(subcircuit, subcircuit.contribution(terms.wiring)) for subcircuit in uncut]
+    return weighed if fits.all() else weighed + _split(terms, group[~fits], budget)
 
 
-def _split(terms: Terms, wide: Ints, limits: Limits) -> Weighed:
+def _split(terms: Terms, wide: Ints, budget: SplitBudget) -> Weighed:
     """Split wide terms; together, only where that cuts no more than each one's own split."""
     cone = distinct_rows(terms.cones.blocks[wide])[1]
-    own = [shortlist(terms, wide[cone == index], limits) for index in range(cone.max() + 1)]
+    own = [shortlist(terms, wide[cone == index], budget) for index in range(cone.max() + 1)]
     by_cost: defaultdict[float, list[int]] = defaultdict(list)
     for member, index in enumerate(cone):
         by_cost[round(own[index][0].cut, 6)].append(member)
 
     def together(members: list[int], cost: float) -> Weighed:
         if len(set(cone[members])) == 1:
-            return _best(terms, wide[members], own[cone[members[0]]], limits)
+            return _best(terms, wide[members], own[cone[members[0]]], budget)
         with suppress(DoesNotFitError):
-            offers = shortlist(terms, wide[members], limits)
+            offers = shortlist(terms, wide[members], budget)
             if offers[0].cut <= cost + 1e-5:
-                return _best(terms, wide[members], offers, limits)
+                return _best(terms, wide[members], offers, budget)
         half = len(members) // 2
         return together(members[:half], cost) + together(members[half:], cost)
 
     return [pair for cost, members in by_cost.items() for pair in together(members, cost)]
 
 
-def _best(terms: Terms, group: Ints, offers: list[Offer], limits: Limits) -> Weighed:
-    """Return the pieces of the offer that needs the fewest shots."""
+def _best(terms: Terms, group: Ints, offers: list[Offer], budget: SplitBudget) -> Weighed:
+    """Return the subcircuits of the offer that needs the fewest shots."""
     if offers[0].cut > _STEEP_CUT:
         offers = offers[:_STEEP_OFFERS]
-        limits = replace(limits, effort=limits.effort // _STEEP_THRIFT)
+        budget = replace(budget, effort=budget.effort // _STEEP_THRIFT)
     best: Weighed = []
     work, refusal = 0, None
     for offer in offers:
         if best and work > _RANKING_WORK:
             break
-        pieces = terms.pieces(group, offer.split, limits)
+        subcircuits = terms.subcircuits(group, offer.split, budget)
         # Neither a rival with many more branches nor a tight split with many stands a chance.
-        most = 2 * max(share.branches for _, share in best) + 2 if best else None
-        if max(len(piece.device.qubits) for piece in pieces) == limits.qubits:
+        most = 2 * max(part.branches for _, part in best) + 2 if best else None
+        if max(len(subcircuit.device.qubits) for subcircuit in subcircuits) == budget.qubits:
             most = most or _TIGHT_BRANCHES
         try:
-            weighed = [(piece, piece.share(terms.wiring, max_branches=most)) for piece in pieces]
+            weighed = [
+                (subcircuit, subcircuit.contribution(terms.wiring, max_branches=most))
+                for subcircuit in subcircuits
+            ]
         except DoesNotFitError as error:
             refusal = error if most is None else refusal or error
             continue
-        work += sum(share.work for _, share in weighed)
+        work += sum(part.work for _, part in weighed)
         if not best or _reach(weighed) < _reach(best) * (1 - 1e-9):
             best = weighed
     if refusal and not best:
@@ -114,4 +117,4 @@ def _best(terms: Terms, group: Ints, offers: list[Offer], limits: Limits) -> Wei
 
 
 def _reach(weighed: Weighed) -> float:
-    return sum(share.reach for _, share in weighed)
+    return sum(part.reach for _, part in weighed)

@@ -1,4 +1,4 @@
-"""The readout of a function of all measured bits, or of their distribution.
+"""A function of all measured bits, or their distribution, split across the cut.
 
 There is a column for each value y of the host's measured bits. A shot draws its y after the device
 has run, in proportion to that column's share, so the function is called at most once a shot.
@@ -12,12 +12,12 @@ from hybrid.backends.batch import Counts
 from hybrid.experiments import Scores
 from hybrid.programs.targets import Marginal, Predicate
 from hybrid.routes.sparse.bystanders import Bystander
-from hybrid.routes.sparse.readouts import Couplings, Readout
+from hybrid.routes.sparse.couplings import Couplings, SplitTarget
 from hybrid.support.arrays import Complexes, Floats, Ints
 from hybrid.support.bits import bits_of, distinct_rows
 
 
-class BitReadout(Readout):
+class SplitBits(SplitTarget):
     """Reads `quantity.qubits`. Those on the host must come last in `host`."""
 
     def __init__(

@@ -1,4 +1,4 @@
-"""A piece: the light cone of some terms, with a choice of virtual qubits, ready to be weighed."""
+"""The light cone of some terms, with a choice of virtual qubits, ready to be weighed."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -9,10 +9,10 @@ from hybrid.routes.cutting.cuts import Cut
 from hybrid.routes.cutting.templates import Templates
 from hybrid.routes.sparse.basis import can_turn, turn_cuts
 from hybrid.routes.sparse.bystanders import Bystander, Parts, simulate
+from hybrid.routes.sparse.couplings import SplitTarget
 from hybrid.routes.sparse.host import Host, explore
-from hybrid.routes.sparse.pairs import Bench
-from hybrid.routes.sparse.readouts import Readout
-from hybrid.routes.sparse.weighing import Share, weigh
+from hybrid.routes.sparse.pairs import SwapTests
+from hybrid.routes.sparse.weighing import Contribution, weigh
 from hybrid.support.errors import DoesNotFitError
 
 # The host lists branches until it meets one of these; the remaining ones are drawn at random.
@@ -22,12 +22,12 @@ _MAX_COUPLINGS = 2**25
 
 
 @dataclass(frozen=True)
-class Limits:
+class SplitBudget:
     """What a split may use.
 
     Attributes:
         max_load: If set, the most two-qubit gates on any qubit of the device.
-        effort: The most amplitudes that the host updates to list the branches of one piece.
+        effort: The most amplitudes that the host updates to list the branches of one subcircuit.
     """
 
     qubits: int
@@ -50,36 +50,36 @@ class Split:
 
 
 @dataclass(frozen=True, eq=False)
-class Piece:
+class Subcircuit:
     """The `blocks` of a wiring, divided by a `split` between the host and a device."""
 
     blocks: Sequence[int]
     split: Split
-    readout: Callable[[Sequence[Bystander]], Readout]
+    target: Callable[[Sequence[Bystander]], SplitTarget]
     device: Templates
-    limits: Limits
+    budget: SplitBudget
 
-    def share(self, wiring: Wiring, *, max_branches: int | None = None) -> Share:
+    def contribution(self, wiring: Wiring, *, max_branches: int | None = None) -> Contribution:
         """Return the cheapest experiments that fit the device, at the angles in `wiring`.
 
         With `max_branches`, give up early unless that few can list the whole state.
         """
         host, angles = Host.of(wiring, self.blocks, self.split.host), self.device.angles(wiring)
-        readout = self.readout(simulate(wiring, self.blocks, self.split.apart))
-        limit = self._limit(host, readout)
+        target = self.target(simulate(wiring, self.blocks, self.split.apart))
+        limit = self._limit(host, target)
 
-        def attempt(cuts: Sequence[Cut], most: int | None, *, turn: bool) -> Iterator[Share]:
+        def attempt(cuts: Sequence[Cut], most: int | None, *, turn: bool) -> Iterator[Contribution]:
             branches, vectors = explore(
                 replace(host, cuts=cuts), min(limit, most or limit), whole=most is not None
             )
-            yield weigh(Bench(self.device, readout, branches, angles), vectors)
+            yield weigh(SwapTests(self.device, target, branches, angles), vectors)
             cuts, whole = branches.host.cuts, not len(branches.rest.masses)
-            if turn and whole and len(vectors) > 1 and can_turn(cuts, len(readout.known)):
-                cuts = turn_cuts(cuts, branches.listed.labels, readout.gram(vectors))
+            if turn and whole and len(vectors) > 1 and can_turn(cuts, len(target.known)):
+                cuts = turn_cuts(cuts, branches.listed.labels, target.gram(vectors))
                 del vectors
                 yield from attempt(cuts, None, turn=False)
 
-        shares: list[Share] = []
+        parts: list[Contribution] = []
         refusal = DoesNotFitError("The split leaves no qubit for the ancilla.")
         bases = [host.cuts]
         if limit and any(cut.axis for cut in host.cuts):
@@ -87,24 +87,24 @@ class Piece:
             bases.append([cut.in_projectors() for cut in host.cuts])
         for cuts in bases:
             try:
-                most = shares[0].branches if shares else max_branches
-                shares += attempt(cuts, most, turn=not shares)
+                most = parts[0].branches if parts else max_branches
+                parts += attempt(cuts, most, turn=not parts)
             except DoesNotFitError as error:
-                refusal = refusal if shares or max_branches else error
-        fitting = [share for share in shares if share.width <= self.limits.qubits]
+                refusal = refusal if parts or max_branches else error
+        fitting = [part for part in parts if part.width <= self.budget.qubits]
         if not fitting:
             raise refusal
-        best = min(fitting, key=lambda share: round(share.reach, 9))
-        return replace(best, work=sum(share.work for share in shares))
+        best = min(fitting, key=lambda part: round(part.reach, 9))
+        return replace(best, work=sum(part.work for part in parts))
 
-    def _limit(self, host: Host, readout: Readout) -> int:
+    def _limit(self, host: Host, target: SplitTarget) -> int:
         """Return how many branches the host can afford to list."""
         if not host.cuts:
             return 1
         return min(
             _MAX_BRANCHES,
             max(_MAX_AMPLITUDES >> host.num_qubits, 1),
-            max(math.isqrt(_MAX_COUPLINGS // readout.row_size), 8),
+            max(math.isqrt(_MAX_COUPLINGS // target.row_size), 8),
             max(_MAX_AMPLITUDES // len(host.cuts) ** 2, 1),
-            self.limits.effort // host.work,
+            self.budget.effort // host.work,
         )
