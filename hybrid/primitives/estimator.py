@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from qiskit.primitives import BaseEstimatorV2, DataBin, PrimitiveJob, PrimitiveResult, PubResult
 from qiskit.primitives.containers import EstimatorPub, EstimatorPubLike
+from qiskit.quantum_info import SparseObservable
 
 from hybrid.backends.choose import open_backend
 from hybrid.combiner.accuracy import Accuracy, hoeffding
@@ -22,7 +23,7 @@ from hybrid.primitives.sums import weighted_sum
 from hybrid.primitives.sweeps import Sweep, Values
 from hybrid.programs.circuits import FlatCircuit, Gate, flatten
 from hybrid.programs.problems import Problem, check_route
-from hybrid.programs.projectors import separate_projectors
+from hybrid.programs.projectors import separate
 from hybrid.scheduler.run import RunOptions, run_many
 from hybrid.support.arguments import check_count, check_positive, entropy_from
 from hybrid.support.errors import HybridError
@@ -150,7 +151,8 @@ class Estimator(BaseEstimatorV2):
         )
 
     def _plan(self, request: _Request, accuracy: Accuracy) -> Iterator[tuple[float, Sweep]]:
-        for factor, circuit, quantity in separate_projectors(request.observable, request.circuit):
+        observable = SparseObservable.from_list([*request.observable.items()])
+        for factor, circuit, quantity in separate(observable, request.circuit):
             problem = Problem(circuit, quantity, *self._route)
             yield factor, Sweep.near(problem, request.values, self._qubits, accuracy)
 

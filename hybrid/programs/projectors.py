@@ -1,49 +1,77 @@
-"""An Estimator's observables, whose labels may hold projectors (0, 1, +, -, r, l) beside Paulis."""
+"""Observables whose terms hold projectors (0, 1, +, -, r, l) beside Paulis.
 
-from collections.abc import Mapping
+A term with p projectors is a sum of 2^p Paulis, so with more than a few it is read as an outcome
+instead. If it also has the Paulis Q, then with P for its projectors
+
+    <P Q> = Prob(P holds and Q reads +1) - Prob(P holds and Q reads -1).
+"""
+
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
-from qiskit.circuit.library import HGate, SdgGate
-from qiskit.quantum_info import SparseObservable
+from qiskit.circuit.library import CXGate, HGate, SdgGate
+from qiskit.quantum_info import SparseObservable, SparsePauliOp
 
 from hybrid.programs.circuits import FlatCircuit, Gate
-from hybrid.programs.targets import Pattern, Quantity, resolve
-from hybrid.support.errors import HybridError
+from hybrid.programs.targets import Observable, Pattern, Quantity, Target, resolve
 
-_TO_Z = {"01": (), "+-": (HGate(),), "rl": (SdgGate(), HGate())}
-# A term with p projectors is a sum of 2^p Paulis. With more than a few, it is run as an outcome.
-_FEW, _TOO_MANY = 3, 14
+Summand = tuple[float, FlatCircuit, Quantity]
 
-
-def separate_projectors(
-    observable: Mapping[str, float], circuit: FlatCircuit
-) -> list[tuple[float, FlatCircuit, Quantity]]:
-    """Return factors, circuits and quantities whose weighted sum is the observable's value."""
-    parts: list[tuple[float, FlatCircuit, Quantity]] = []
-    paulis: dict[str, float] = {}
-    for label, coefficient in observable.items():
-        projectors = sum(letter not in "IXYZ" for letter in label)
-        if projectors > _FEW and set(label).isdisjoint("XYZ"):
-            parts.append((coefficient, *_outcome(label, circuit)))
-        elif projectors < _TOO_MANY:
-            paulis[label] = coefficient
-        else:
-            raise HybridError(
-                f"A term mixes Paulis with {projectors} projectors, and the limit is "
-                f"{_TOO_MANY - 1}. Write each Pauli as a difference of two projectors."
-            )
-    if paulis:
-        parts.append(
-            (1.0, circuit, resolve(SparseObservable.from_list([*paulis.items()]), circuit))
-        )
-    return parts
+# The most projectors in a term that is expanded into Paulis.
+_FEW = 3
+_PAULIS, _ONES = "XYZ", "1-l"
+_TO_Z = {
+    **dict.fromkeys("Z01", ()),
+    **dict.fromkeys("X+-", (HGate(),)),
+    **dict.fromkeys("Yrl", (SdgGate(), HGate())),
+}
 
 
-def _outcome(label: str, circuit: FlatCircuit) -> tuple[FlatCircuit, Pattern]:
-    gates, bits = list(circuit.steps), {}
-    for qubit, letter in enumerate(reversed(label)):
-        for pair, rotation in _TO_Z.items():
-            if letter in pair:
-                gates += (Gate(operation, (qubit,)) for operation in rotation)
-                bits[qubit] = letter == pair[1]
-    return replace(circuit, steps=tuple(gates)), Pattern(tuple(bits), tuple(bits.values()))
+def separate(target: Target | SparseObservable | None, circuit: FlatCircuit) -> list[Summand]:
+    """Return factors, circuits and quantities whose weighted sum is the value of `target`.
+
+    Any target but an observable with many projectors is one summand, with the factor 1.
+    """
+    if not isinstance(target, SparseObservable) or not any(
+        _has_many(letters) for letters, _, _ in target.to_sparse_list()
+    ):
+        return [(1.0, circuit, resolve(target, circuit))]
+    width = target.num_qubits
+    places = range(width) if width == circuit.num_qubits else circuit.layout or ()
+    summands: list[Summand] = []
+    few = []
+    for letters, qubits, coefficient in target.simplify(tol=0).to_sparse_list():
+        checked = resolve(SparsePauliOp("I" * width, coefficient), circuit)
+        assert isinstance(checked, Observable)
+        factor = float(checked.operator.coeffs[0].real)
+        if not _has_many(letters):
+            few.append((letters, qubits, factor))
+        elif factor:
+            summands += _as_outcomes(factor, letters, [places[q] for q in qubits], circuit)
+    if few or not summands:
+        rest = SparseObservable.from_sparse_list(few, target.num_qubits)
+        summands.append((1.0, circuit, resolve(rest, circuit)))
+    return summands
+
+
+def _has_many(letters: str) -> bool:
+    return sum(letter not in _PAULIS for letter in letters) > _FEW
+
+
+def _as_outcomes(
+    factor: float, letters: str, qubits: Sequence[int], circuit: FlatCircuit
+) -> Iterator[Summand]:
+    """Turn each letter to Z, and gather the parity of the Paulis on the last of them."""
+    term = dict(zip(qubits, letters, strict=True))
+    paulis = [qubit for qubit, letter in term.items() if letter in _PAULIS]
+    bits = {qubit: letter in _ONES for qubit, letter in term.items() if letter not in _PAULIS}
+    turns = [Gate(gate, (qubit,)) for qubit, letter in term.items() for gate in _TO_Z[letter]]
+    ladder = [Gate(CXGate(), pair) for pair in pairwise(paulis)]
+    circuit = replace(circuit, steps=(*circuit.steps, *turns, *ladder))
+    if not paulis:
+        yield factor, circuit, Pattern(tuple(bits), tuple(bits.values()))
+        return
+    for odd in (False, True):
+        pattern = Pattern((*bits, paulis[-1]), (*bits.values(), odd))
+        yield -factor if odd else factor, circuit, pattern
