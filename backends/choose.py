@@ -20,14 +20,20 @@ _KINDS = (
 )
 
 
-def open_backend(backend: Any, *, qubits: int | None = None, dynamic: bool = False) -> Device:
-    """Return the device that `backend` is or names. `qubits` and `dynamic` guide "least_busy"."""
+def open_backend(
+    backend: Any, *, qubits: int | None = None, resets: bool = False, dynamic: bool = False
+) -> Device:
+    """Return the device that `backend` is or names.
+
+    "least_busy" picks among those with `qubits` qubits that can reset, and run `if`, where asked.
+    """
     if isinstance(backend, Device):
         return backend
     if backend is None or (isinstance(backend, str) and backend == "aer"):
         return Aer()
     if isinstance(backend, str):
-        return replace(open_backend(_named(backend, qubits, dynamic)), alias=backend)
+        wanted = {name for name, needed in (("reset", resets), ("if_else", dynamic)) if needed}
+        return replace(open_backend(_named(backend, qubits, wanted)), alias=backend)
     if (device := _open_ibm(backend)) is not None:
         return device
     if isinstance(backend, BackendV2):
@@ -81,7 +87,7 @@ def _backend_of(sampler: Any) -> Any:
     return backend if isinstance(backend, BackendV2) else None
 
 
-def _named(name: str, qubits: int | None, dynamic: bool) -> Any:
+def _named(name: str, qubits: int | None, instructions: set[str]) -> Any:
     if not (is_remote(name) or name.startswith("fake_")):
         raise BackendError(f"There is no backend {name!r}. {_KINDS}")
     runtime = import_extra("qiskit_ibm_runtime", extra="ibm", purpose=f"The backend {name!r}")
@@ -91,7 +97,7 @@ def _named(name: str, qubits: int | None, dynamic: bool) -> Any:
         service = runtime.QiskitRuntimeService()
         if name != LEAST_BUSY:
             return service.backend(name)
-        able = (lambda backend: "if_else" in backend.target) if dynamic else None
+        able = (lambda backend: instructions <= set(backend.target)) if instructions else None
         return service.least_busy(min_num_qubits=qubits, filters=able)
     except Exception as error:
         raise BackendError(

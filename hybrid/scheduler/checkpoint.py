@@ -44,16 +44,10 @@ class Checkpoint:
 
     def __init__(self, path: Path, connection: sqlite3.Connection) -> None:
         self.path, self._connection = path, connection
-        self.facts: dict[str, Any] = {}
-        if not is_empty(connection):
-            with self._decoding():
-                rows = connection.execute("SELECT name, json FROM facts").fetchall()
-                self.facts = {name: json.loads(text) for name, text in rows}
-            if missing := _FACTS - self.facts.keys():
-                raise damaged(path, f"it lacks {', '.join(sorted(missing))}")
-            # Reading each job once tests its checksums, before anything is written.
-            for _ in self.jobs():
-                pass
+        self.facts = _facts(path, connection)
+        # Reading each job once tests its checksums, before anything is written.
+        for _ in self.jobs() if self.facts else ():
+            pass
 
     def note(self, **facts: Any) -> None:
         """Record these facts, where they are new."""
@@ -115,7 +109,7 @@ class Checkpoint:
 
     def _jobs_of(self, key: tuple[int, int]) -> list[Job]:
         query = f"SELECT {_COLUMNS} FROM jobs WHERE stage = ? AND bundle = ? ORDER BY job"
-        with self._decoding():
+        with _decoding(self.path):
             jobs = [_decode(*row) for row in self._connection.execute(query, key).fetchall()]
         if len(jobs) != self._bundle("jobs", key):
             raise damaged(self.path, "jobs are missing")
@@ -128,22 +122,40 @@ class Checkpoint:
             (job.shots, *job.key, job.seed, *standing, *_encode(job)),
         )
 
-    @contextmanager
-    def _decoding(self) -> Iterator[None]:
-        try:
-            yield
-        except sqlite3.Error:
-            raise
-        except Exception as error:
-            # A garbled archive can fail in the zip reader, the inflater or NumPy, each its own way.
-            raise damaged(self.path, error) from error
-
 
 @contextmanager
 def open_checkpoint(path: Path, *, lock: bool = True) -> Iterator[Checkpoint]:
     """Yield the checkpoint at `path`, which need not exist yet. Without `lock`, only read it."""
     with locked(path) if lock else nullcontext(), connect(path) as connection:
         yield Checkpoint(path, connection)
+
+
+def read_facts(path: Path) -> dict[str, Any]:
+    """Return the facts of an existing checkpoint, without reading its jobs."""
+    with connect(path) as connection:
+        return _facts(path, connection)
+
+
+def _facts(path: Path, connection: sqlite3.Connection) -> dict[str, Any]:
+    if is_empty(connection):
+        return {}
+    with _decoding(path):
+        rows = connection.execute("SELECT name, json FROM facts").fetchall()
+        facts = {name: json.loads(text) for name, text in rows}
+    if missing := _FACTS - facts.keys():
+        raise damaged(path, f"it lacks {', '.join(sorted(missing))}")
+    return facts
+
+
+@contextmanager
+def _decoding(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except sqlite3.Error:
+        raise
+    except Exception as error:
+        # A garbled archive can fail in the zip reader, the inflater or NumPy, each its own way.
+        raise damaged(path, error) from error
 
 
 def _encode(job: Job) -> tuple[bytes, bytes | None]:

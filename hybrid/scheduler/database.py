@@ -58,6 +58,9 @@ def connect(path: Path) -> Iterator[sqlite3.Connection]:
             _check(connection, path)
             # From here on, a busy file means that `hybrid status` is reading it.
             connection.execute("PRAGMA busy_timeout = 60000")
+            # Removing the journal is the commit. EXTRA syncs that too, and macOS needs fullfsync.
+            connection.execute("PRAGMA synchronous = EXTRA")
+            connection.execute("PRAGMA fullfsync = ON")
             yield connection
     finally:
         if not existed and path.exists() and not path.stat().st_size:

@@ -14,6 +14,7 @@ from hybrid.display.sheet import Sheet
 from hybrid.scheduler.checkpoint import Checkpoint, open_checkpoint
 from hybrid.scheduler.database import locate
 from hybrid.scheduler.jobs import Job
+from hybrid.scheduler.matching import is_finished
 from hybrid.support.errors import HybridError
 
 if TYPE_CHECKING:
@@ -74,8 +75,7 @@ def status(path: str | Path) -> Status:
             jobs[index] = replace(jobs[index], remote_id=remote_id)
     except HybridError as error:
         notes.append(f"These states are the recorded ones. {error}")
-    results = facts.get("results", [])
-    if not results or not all(result["complete"] for result in results):
+    if not is_finished(facts):
         notes.append("Run the same call again to collect or finish the rest.")
     return Status(
         program=facts["program"],
@@ -88,7 +88,7 @@ def status(path: str | Path) -> Status:
             for job, state in zip(jobs, states, strict=True)
             if job.attempt
         ],
-        results=results,
+        results=facts.get("results", []),
         notes=notes,
     )
 

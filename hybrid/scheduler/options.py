@@ -1,12 +1,16 @@
 """How to run, as opposed to what."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from os import PathLike
 from typing import Any
 
 from hybrid.backends.choose import is_remote, open_backend
+from hybrid.backends.device import Device
+from hybrid.experiments import Expansion
 from hybrid.programs.problems import Problem
+from hybrid.scheduler.fingerprints import describe
 from hybrid.support.arguments import check_count
 from hybrid.support.errors import HybridError
 from hybrid.support.workers import check_executor
@@ -19,6 +23,7 @@ class RunOptions:
     Attributes:
         backend: Anything that `open_backend` takes. A device that is open already is reused.
         problem: What the expansions came from, which sharpens a checkpoint's fingerprint.
+        decision: What the planner decided, in plain JSON types. A new checkpoint records it.
     """
 
     backend: Any = None
@@ -31,6 +36,7 @@ class RunOptions:
     sampler_options: Mapping[str, Any] | None = None
     mitigate: bool = False
     problem: Problem | None = None
+    decision: Any = None
 
     def __post_init__(self) -> None:
         if not is_remote(self.backend):
@@ -43,3 +49,19 @@ class RunOptions:
             raise HybridError(f"checkpoint must be the path of a file, not {self.checkpoint!r}.")
         if not isinstance(self.sampler_options, Mapping | None):
             raise HybridError(f"sampler_options must be a dict, not {self.sampler_options!r}.")
+
+    @cached_property
+    def description(self) -> object:
+        """What identifies the problem, if there is one."""
+        return self.problem and describe(self.problem)
+
+    def open_device(self, expansions: Sequence[Expansion]) -> Device:
+        """Return the backend with its sampler's options. The expansions guide "least_busy"."""
+        needs = {expansion.needs for expansion in expansions}
+        device = open_backend(
+            self.backend,
+            qubits=max(expansion.device_qubits for expansion in expansions),
+            resets=any(it.resets or it.needs == "resets" for it in expansions),
+            dynamic="dynamic" in needs,
+        )
+        return device.configured(self.sampler_options) if self.sampler_options else device
