@@ -40,6 +40,11 @@ class Runtime(Device):
         return super().dynamic and not self.dressed
 
     @property
+    def resets(self) -> bool:
+        """Whether the chip has reset, and no twirling, which fails on mid-circuit measurements."""
+        return super().resets and not self._twirled
+
+    @property
     def dressed(self) -> bool:
         """Whether twirling or dynamical decoupling is on."""
         return self._twirled or bool(self.sampler.options.dynamical_decoupling.enable)

@@ -11,7 +11,7 @@ def ask_consent(backend: str, shots: int, cost: Cost) -> None:
     bill = f"This runs {shots:,} shots on {backend}, in {cost}."
     question = f"{bill} Submit? [y/N] "
     try:
-        if "ipykernel" in sys.modules:
+        if _in_notebook():
             answer = input(question)
         elif sys.stdin is not None and sys.stdin.isatty():
             # Standard output may be a pipe that waits for JSON.
@@ -26,3 +26,8 @@ def ask_consent(backend: str, shots: int, cost: Cost) -> None:
             f"{bill} Nothing was submitted, as that needs your consent: agree at the prompt, or "
             "give max_shots, or --yes on the command line."
         )
+
+
+def _in_notebook() -> bool:
+    ipython = sys.modules.get("IPython")
+    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")

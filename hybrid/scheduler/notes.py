@@ -45,4 +45,4 @@ def remarks(dispatcher: Dispatcher, options: RunOptions, *, complete: bool) -> I
     if options.detach and not device.paid:
         yield "Only a real device has a queue to leave jobs in, so this run did not detach."
     if options.executor is not None and dispatcher.executor is None:
-        yield "The executor was not used: only circuits on a simulator can go to workers."
+        yield "The executor was not used for the shots: only a simulator's can go to workers."

@@ -13,6 +13,7 @@ from hybrid.scheduler.notes import remarks, shortfall
 from hybrid.scheduler.options import RunOptions
 from hybrid.scheduler.preparation import set_up
 from hybrid.support.progress import progress_bar
+from hybrid.support.workers import using_executor
 
 __all__ = ["RunOptions", "run", "run_many"]
 
@@ -48,7 +49,10 @@ def _run(
             warnings.warn(setup.device.warning, stacklevel=2)
         # A dialogue holds the user's functions, so it stays in this process.
         spreads = setup.device.movable and all(it.needs != "live" for it in expansions)
-        with progress_bar(sum(setup.shots), "Running shots", enabled=options.progress) as advance:
+        with (
+            progress_bar(sum(setup.shots), "Running shots", enabled=options.progress) as advance,
+            using_executor(options.executor),
+        ):
             dispatcher = Dispatcher(
                 setup, options.executor if spreads else None, options.detach, advance
             )

@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Executor
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from functools import partial
 from typing import Any, TypeVar
 
@@ -17,6 +18,7 @@ Result = TypeVar("Result")
 _DEPTH = 2
 # A terminal sends Ctrl-C to local workers too, and each would print a traceback.
 _IGNORE_CTRL_C = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
+_EXECUTOR: ContextVar[Any] = ContextVar("executor", default=None)
 
 
 def ordered_map(
@@ -42,6 +44,21 @@ def check_executor(executor: Any) -> None:
         raise HybridError(
             f"executor must be a Dask Client or a concurrent.futures.Executor, not {executor!r}."
         )
+
+
+@contextmanager
+def using_executor(executor: Any) -> Iterator[None]:
+    """Make `executor` the `current_executor` inside the block."""
+    token = _EXECUTOR.set(executor)
+    try:
+        yield
+    finally:
+        _EXECUTOR.reset(token)
+
+
+def current_executor() -> Any:
+    """Return the executor of the run in progress, or `None`."""
+    return _EXECUTOR.get()
 
 
 @contextmanager

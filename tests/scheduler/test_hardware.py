@@ -60,7 +60,6 @@ class Terminal(io.StringIO):
 
 @pytest.mark.parametrize("stdin", [io.StringIO("y\n"), Terminal("n\n"), Terminal("\n"), Terminal()])
 def test_nothing_is_submitted_without_consent(service, monkeypatch, stdin):
-    monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
     monkeypatch.setattr(sys, "stdin", stdin)
     with pytest.raises(hybrid.HybridError, match=r"6,000 shots on ibm_manila.*consent"):
         submit(max_shots=None)
@@ -69,7 +68,6 @@ def test_nothing_is_submitted_without_consent(service, monkeypatch, stdin):
 
 
 def test_consent_at_the_prompt_holds_for_the_whole_run(service, monkeypatch, capsys):
-    monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
     monkeypatch.setattr(sys, "stdin", Terminal("yes\n"))
     service.holding = True
     assert submit(max_shots=None, detach=True).shots == 0
