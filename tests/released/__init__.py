@@ -1,0 +1,1 @@
+"""What release bb5cdad promised, checked against files that its own code wrote."""
