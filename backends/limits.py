@@ -43,8 +43,11 @@ class Footprint:
     instructions: int
 
 
-def footprint(circuit: QuantumCircuit, backend: Any) -> Footprint:
-    """Return what `circuit` takes on `backend`, counting every conditional gate."""
+def footprint(circuit: QuantumCircuit, backend: Any, rep_delay: float | None = None) -> Footprint:
+    """Return what `circuit` takes on `backend`, counting every conditional gate.
+
+    `rep_delay` is the seconds between shots, if not the backend's default.
+    """
     target = backend.target
     depth: dict[int, int] = defaultdict(int)
     clock: dict[int, float] = defaultdict(float)
@@ -56,7 +59,7 @@ def footprint(circuit: QuantumCircuit, backend: Any) -> Footprint:
         for qubit in qubits:
             depth[qubit], clock[qubit] = layer, end
             instructions[qubit] += _INSTRUCTIONS.get(name, _OTHER_GATE)
-    delay = configured(backend, "default_rep_delay") or _USUAL_DELAY
+    delay = rep_delay or configured(backend, "default_rep_delay") or _USUAL_DELAY
     return Footprint(
         two_qubit_depth=max(depth.values()),
         seconds=max(delay + max(clock.values()), _USUAL_SHOT),
