@@ -3,12 +3,13 @@
 import math
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hybrid.combiner.allocation import Strata
 from hybrid.combiner.tally import Bins, Tally
+from hybrid.experiments import Expansion
 from hybrid.programs.targets import bit_strings
 from hybrid.support.arrays import Floats
 from hybrid.support.bits import distinct_rows
@@ -78,6 +79,21 @@ def known(constant: float | Mapping[str, float], slack: float) -> Summary:
         value = _likeliest(constant)
         return Summary(value, slack, dict.fromkeys(value, 0.0))
     return Summary(float(constant), slack, 0.0)
+
+
+def with_draws(summary: Summary, expansion: Expansion, rng: np.random.Generator) -> Summary:
+    """Return `summary` with the parts that the host draws itself."""
+    for draw in expansion.draws:
+        assert not isinstance(summary.value, dict)
+        assert not isinstance(summary.stderr, dict)
+        mean, stderr = draw(rng)
+        summary = replace(
+            summary,
+            value=summary.value + mean,
+            stderr=math.hypot(summary.stderr, stderr),
+            looks=tuple((shots, value + mean, width) for shots, value, width in summary.looks),
+        )
+    return summary
 
 
 def _variance_of_mean(sums: Floats, squares: Floats, counts: Floats) -> Floats:

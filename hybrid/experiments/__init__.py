@@ -4,9 +4,11 @@ A route rewrites the wanted value as
 
     constant + sum over experiments of weight * E[score of one shot]
 
-and the scheduler, the backends, the checkpoint and the combiner work from that alone.
+and the scheduler, the backends, the checkpoint and the combiner work from that alone. To this
+sum a route may add products of experiments, which `networks` describes.
 """
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,7 +17,11 @@ from typing import Any, Literal, Protocol
 import numpy as np
 
 from hybrid.backends.batch import Batch, Counts, Dialogue
+from hybrid.experiments.networks import Join, Network, copies
 from hybrid.support.arrays import Bools, Floats, Ints
+
+# Draws outcomes on the host, and returns their mean and its standard error.
+HostDraw = Callable[[np.random.Generator], tuple[float, float]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +36,13 @@ class Scores:
     value: Floats
     count: Ints
     outcome: Bools | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Readings(Scores):
+    """Scores for a node of a network: entry i reads `value[i] * columns[i]`, each in [-1, 1]."""
+
+    columns: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +107,12 @@ class Expansion:
         resets: The resets in the longest circuit.
         choices: What the route's searches found, in plain JSON types. Given these back, the route
             must build the same expansion, in this release and in every later one.
+        draws: Parts of a single value that the host samples when the run starts, and adds to
+            `constant`. They cost no shots, and `slack` already bounds their error.
+        networks, joins: Products that add to the value. Their families count only through them.
+        segments: For each qubit, the fragments that it passes through: the step of the circuit
+            from which it is in each, and the fragment's number, or -1 for the host. It is empty
+            for a qubit that does not matter, and altogether on routes without fragments.
     """
 
     method: str
@@ -110,6 +129,10 @@ class Expansion:
     fragments: int = 1
     resets: int = 0
     choices: Any = None
+    draws: tuple[HostDraw, ...] = ()
+    networks: tuple[Network, ...] = ()
+    joins: tuple[Join, ...] = ()
+    segments: tuple[tuple[tuple[int, int], ...], ...] = ()
 
     @cached_property
     def weights(self) -> Floats:
@@ -127,10 +150,35 @@ class Expansion:
         most = [float(min(family.variants, 2**62)) for family in self.families]
         return np.repeat(most, self._sizes)
 
+    @cached_property
+    def spans(self) -> list[slice]:
+        """For each family, the place of its experiments among all."""
+        ends = np.cumsum(self._sizes, dtype=int).tolist()
+        return [slice(end - size, end) for end, size in zip(ends, self._sizes, strict=True)]
+
+    @cached_property
+    def linear_families(self) -> frozenset[int]:
+        """The families that are in no network and no join."""
+        nodes = {node.family for network in self.networks for node in network.nodes}
+        joined = {family for join in self.joins for family in join.families}
+        return frozenset(range(len(self.families))) - nodes - joined
+
     @property
     def gamma(self) -> float:
-        """The sum of the experiments' weights. Shots grow as its square."""
-        return float(np.abs(self.weights).sum())
+        """The sum of the experiments' weights, with a join as one. Shots grow as its square."""
+        sizes = np.abs(self.weights)
+        for join in self.joins:
+            for family in join.families:
+                sizes[self.spans[family]] = 0
+        return float(sizes.sum()) + sum(
+            self.sample_weight(join) * math.sqrt(len(join.families)) for join in self.joins
+        )
+
+    def sample_weight(self, join: Join) -> float:
+        """Return the size of a join's weight, with the copies of its families."""
+        members = zip(join.families, join.sizes, strict=True)
+        factors = (copies(self.families[family].weights, size)[0] for family, size in members)
+        return abs(join.weight) * math.prod(float(np.abs(each).sum()) for each in factors)
 
     @property
     def _sizes(self) -> list[int]:

@@ -1,0 +1,116 @@
+"""Expansions made from others, each again with a single interval."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from hybrid.backends.batch import Counts
+from hybrid.experiments import Expansion, Family, HostDraw, Scores, Trial
+from hybrid.experiments.networks import Join, Network
+from hybrid.support.arrays import Bools, Floats, Ints
+
+_NEEDS = ("static", "resets", "dynamic", "live")
+
+
+def weighted_sum(terms: Sequence[tuple[float, Expansion]]) -> Expansion:
+    """Return the expansion of sum(factor * value), described by its widest term."""
+    constant = 0.0
+    families: list[Family] = []
+    networks: list[Network] = []
+    joins: list[Join] = []
+    draws: list[HostDraw] = []
+    for factor, term in terms:
+        assert not isinstance(term.constant, Mapping)
+        if not factor:
+            continue
+        constant += factor * term.constant
+        first = len(families)
+        families += [_Scaled(f, factor * f.weights, f.signed, f.variants) for f in term.families]
+        draws += [partial(_scaled_draw, factor, draw) for draw in term.draws]
+        for network in term.networks:
+            nodes = tuple(replace(node, family=first + node.family) for node in network.nodes)
+            networks += [replace(network, nodes=nodes, coefficients=factor * network.coefficients)]
+        for join in term.joins:
+            members = tuple(first + family for family in join.families)
+            joins += [replace(join, families=members, weight=factor * join.weight)]
+    parts = [term for _, term in terms]
+    return replace(
+        max(parts, key=lambda part: part.device_qubits),
+        constant=constant,
+        families=tuple(families),
+        networks=tuple(networks),
+        joins=tuple(joins),
+        draws=tuple(draws),
+        slack=sum(abs(factor) * term.slack for factor, term in terms),
+        needs=max((part.needs for part in parts), key=_NEEDS.index),
+        host_cost=sum(part.host_cost for part in parts),
+        circuit_cost=max(part.circuit_cost for part in parts),
+        fragments=max(part.fragments for part in parts),
+        resets=max(part.resets for part in parts),
+    )
+
+
+def with_outcomes(expansion: Expansion, rename: Callable[[Bools], Bools]) -> Expansion:
+    """Return a distribution's expansion with `rename` applied to every row of outcomes.
+
+    Several outcomes may become one. The `constant` is left to the caller.
+    """
+    linear = expansion.linear_families
+    return replace(
+        expansion,
+        families=tuple(
+            _Renamed(f, f.weights, f.signed, f.variants, rename) if index in linear else f
+            for index, f in enumerate(expansion.families)
+        ),
+        networks=tuple(
+            replace(it, outcomes=rename(_present(it.outcomes))) for it in expansion.networks
+        ),
+        joins=tuple(replace(it, read=partial(_read, it, rename)) for it in expansion.joins),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Scaled:
+    family: Family
+    weights: Floats
+    signed: bool
+    variants: int
+
+    def trials(
+        self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, lean: bool
+    ) -> Iterator[Trial]:
+        return self.family.trials(experiments, shots, rng, lean=lean)
+
+
+@dataclass(frozen=True, eq=False)
+class _Renamed(_Scaled):
+    rename: Callable[[Bools], Bools]
+
+    def trials(
+        self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, lean: bool
+    ) -> Iterator[Trial]:
+        for trial in self.family.trials(experiments, shots, rng, lean=lean):
+            yield replace(trial, score=partial(self._score, trial))
+
+    def _score(self, trial: Trial, counts: Counts, rng: np.random.Generator) -> Scores:
+        scores = trial.score(counts, rng)
+        return replace(scores, outcome=self.rename(_present(scores.outcome)))
+
+
+def _read(
+    join: Join, rename: Callable[[Bools], Bools], bits: Sequence[Bools]
+) -> tuple[Floats, Bools]:
+    values, outcomes = join.read(bits)
+    return values, rename(_present(outcomes))
+
+
+def _present(outcomes: Bools | None) -> Bools:
+    assert outcomes is not None
+    return outcomes
+
+
+def _scaled_draw(factor: float, draw: HostDraw, rng: np.random.Generator) -> tuple[float, float]:
+    mean, stderr = draw(rng)
+    return factor * mean, abs(factor) * stderr
