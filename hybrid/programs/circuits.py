@@ -1,16 +1,19 @@
 """A user's circuit, reduced to what the routes need: small gates, then measurements."""
 
-import math
-from collections.abc import Iterable, Mapping
+from bisect import bisect_left
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 from qiskit import QuantumCircuit
-from qiskit.circuit import Operation, Parameter, ParameterExpression
+from qiskit.circuit import Parameter
 
-from hybrid.programs.controls import split_controls
 from hybrid.programs.definitions import UnrollError
-from hybrid.programs.gates import Controlled, Gate, Step, controlled, decompose
+from hybrid.programs.dynamic.flow import Interpreter
+from hybrid.programs.dynamic.pruning import needed_steps
+from hybrid.programs.dynamic.wires import Wires
+from hybrid.programs.gates import Controlled, Gate, Step, controlled
+from hybrid.programs.steps import StepMaker, unbound
 from hybrid.programs.unrolling import unroll
 from hybrid.support.errors import HybridError
 from hybrid.support.plaintext import excerpt
@@ -27,6 +30,9 @@ class FlatCircuit:
         measured: The qubit behind each character of a bit string, rightmost first. May repeat.
         clbits: The classical bit behind each of those characters; empty if none is written.
         layout: For a transpiled circuit, where each qubit of the original ended up.
+        wires: Where each of the user's qubits ends, if deferring has moved any.
+        dynamic: The user's circuit, if deferring it has taken further qubits.
+        wire_cuts: For each `CutWire` marker, the number of steps before it, and its qubit.
     """
 
     name: str
@@ -36,15 +42,38 @@ class FlatCircuit:
     clbits: tuple[int, ...] = ()
     num_clbits: int = 0
     layout: tuple[int, ...] | None = None
+    wires: tuple[int, ...] | None = None
+    dynamic: QuantumCircuit | None = None
+    wire_cuts: tuple[tuple[int, int], ...] = ()
 
     @cached_property
     def gates(self) -> tuple[Gate, ...]:
         """The steps as gates on one or two qubits."""
         return tuple(gate for step in self.steps for gate in step.gates)
 
+    @property
+    def width(self) -> int:
+        """The qubits of the user's circuit."""
+        return self.num_qubits if self.dynamic is None else self.dynamic.num_qubits
+
+    def places(self, num_qubits: int) -> tuple[int, ...]:
+        """Return the qubit that holds, at the end, each qubit of an observable of this width."""
+        wires = self.wires or tuple(range(self.width))
+        if num_qubits == len(wires):
+            return wires
+        if self.layout and num_qubits == len(self.layout):
+            return tuple(wires[qubit] for qubit in self.layout)
+        raise HybridError(
+            f"The observable acts on {num_qubits} qubits, but {self.name} has {len(wires)}. "
+            "Give one letter for each qubit, with I where it does nothing."
+        )
+
     def bind(self, values: Mapping[Parameter, float]) -> "FlatCircuit":
         """Return the circuit with these values for its parameters, gate for gate."""
-        return replace(self, steps=tuple(step.bind(values) for step in self.steps))
+        steps, dynamic = tuple(step.bind(values) for step in self.steps), self.dynamic
+        if dynamic is not None:
+            dynamic = dynamic.assign_parameters(values, strict=False)
+        return replace(self, steps=steps, dynamic=dynamic)
 
     def to_circuit(self, *, measure: bool = True) -> QuantumCircuit:
         """Return the steps as a Qiskit circuit, and with `measure` the bits that are written."""
@@ -56,29 +85,72 @@ class FlatCircuit:
         return circuit
 
 
-def flatten(circuit: QuantumCircuit, *, allow_parameters: bool = False) -> FlatCircuit:
-    """Return `circuit` as one- and two-qubit gates, or refuse it and name the cause.
+def flatten(
+    circuit: QuantumCircuit, *, allow_parameters: bool = False, bits_only: bool = False
+) -> FlatCircuit:
+    """Return `circuit` as gates and final measurements, or refuse it and name the cause.
 
-    With `allow_parameters`, the angles of standard gates may be unbound.
+    Mid-circuit measurements, resets and conditions are deferred onto further qubits.
+
+    Args:
+        circuit: The user's circuit.
+        allow_parameters: Whether the angles of standard gates may be unbound.
+        bits_only: Whether a dynamic circuit may lose whatever only an observable would see.
     """
     name = excerpt(str(circuit.name))
     try:
-        if not circuit.num_qubits:
-            raise UnrollError("has no qubits.")
-        if circuit.parameters and not allow_parameters:
-            raise _unbound(circuit.parameters)
-        gates, written = _gates_and_measurements(circuit)
+        interpreter = _interpret(circuit, allow_parameters)
     except UnrollError as error:
         raise HybridError(f"{name} {error}") from error.__cause__
-    clbits = tuple(sorted(written))
-    return FlatCircuit(
+    wires, memory = interpreter.wires, interpreter.memory
+    clbits = tuple(clbit for clbit in range(circuit.num_clbits) if clbit in memory)
+    final = wires.finish()
+    measured = tuple(wires.holder(memory[clbit]) for clbit in clbits) or final
+    flat = FlatCircuit(
         name=name,
-        num_qubits=circuit.num_qubits,
-        steps=tuple(gates),
-        measured=tuple(written[clbit] for clbit in clbits) or tuple(range(circuit.num_qubits)),
+        num_qubits=wires.count,
+        steps=tuple(wires.steps),
+        measured=measured,
         clbits=clbits,
         num_clbits=circuit.num_clbits,
         layout=_layout(circuit),
+        wire_cuts=tuple(interpreter.wire_cuts),
+    )
+    if flat.num_qubits == circuit.num_qubits:
+        return flat
+    return _pruned(flat, circuit, () if bits_only else final)
+
+
+def _interpret(circuit: QuantumCircuit, allow_parameters: bool) -> Interpreter:
+    if not circuit.num_qubits:
+        raise UnrollError("has no qubits.")
+    if circuit.parameters and not allow_parameters:
+        raise unbound(circuit.parameters)
+    if names := [variable.name for variable in circuit.iter_input_vars()]:
+        raise UnrollError(
+            f"has classical inputs ({excerpt(', '.join(names), 60)}). Give them values: "
+            "use add_var in place of add_input."
+        )
+    interpreter = Interpreter(Wires(circuit.num_qubits), StepMaker(circuit.parameters))
+    interpreter.run(unroll(circuit, keep_controls=True))
+    return interpreter
+
+
+def _pruned(flat: FlatCircuit, source: QuantumCircuit, final: tuple[int, ...]) -> FlatCircuit:
+    """Return what a deferred circuit needs for its bits, and for the state of `final`."""
+    needed = needed_steps(flat.steps, bits=flat.measured, states=final)
+    used = {qubit for index in needed for qubit in flat.steps[index].qubits}
+    kept = sorted(used.union(range(source.num_qubits), flat.measured, final))
+    places = {qubit: place for place, qubit in enumerate(kept)}
+    cuts = ((bisect_left(needed, at), places[q]) for at, q in flat.wire_cuts if q in places)
+    return replace(
+        flat,
+        num_qubits=len(kept),
+        steps=tuple(flat.steps[index].on(places) for index in needed),
+        measured=tuple(places[qubit] for qubit in flat.measured),
+        wires=tuple(places[qubit] for qubit in final) or None,
+        dynamic=source.copy() if len(kept) > source.num_qubits else None,
+        wire_cuts=tuple(cuts),
     )
 
 
@@ -87,67 +159,3 @@ def _layout(circuit: QuantumCircuit) -> tuple[int, ...] | None:
         return tuple(circuit.layout.final_index_layout())
     except AttributeError:  # No layout, or the stub that importing hardware qubits leaves.
         return None
-
-
-def _gates_and_measurements(circuit: QuantumCircuit) -> tuple[list[Step], dict[int, int]]:
-    """Return the gates, and the qubit that each written classical bit ends up holding."""
-    gates: list[Step] = []
-    definitions: dict[object, tuple[Operation, tuple[Gate, ...]]] = {}
-    used: set[int] = set()
-    read: set[int] = set()
-    written: dict[int, int] = {}
-    parameters = set(circuit.parameters)
-    for operation, qubits, clbits in unroll(circuit, keep_controls=True):
-        name = operation.name
-        if clbits:
-            read.add(qubits[0])
-            written[clbits[0]] = qubits[0]
-        elif name == "reset":
-            if qubits[0] in used:
-                raise UnrollError(
-                    f"has a mid-circuit reset on qubit {qubits[0]}. A reset or initialize must "
-                    "come before a qubit's first gate: use a fresh qubit instead."
-                )
-        elif not read.isdisjoint(qubits):
-            raise UnrollError(
-                f"has a mid-circuit measurement: {name!r} acts on qubit "
-                f"{min(read.intersection(qubits))} after it is measured. Measure at the end."
-            )
-        elif len(qubits) > 2 and (parts := split_controls(operation)):
-            if id(operation) not in definitions:
-                definitions[id(operation)] = operation, decompose(operation)
-                for gate in definitions[id(operation)][1]:
-                    if gate.operation.name != "unitary":
-                        _check_angles(gate.operation, parameters)
-            (state, base), definition = parts, definitions[id(operation)][1]
-            count = len(state)
-            used.update(qubits)
-            gates.append(Controlled(qubits[:count], state, Gate(base, qubits[count:]), definition))
-        else:
-            if name != "unitary":
-                _check_angles(operation, parameters)
-            used.update(qubits)
-            gates.append(Gate(operation, qubits))
-    return gates, written
-
-
-def _check_angles(operation: Operation, allowed: set[Parameter]) -> None:
-    for angle in operation.params:
-        if isinstance(angle, ParameterExpression):
-            if not angle.parameters <= allowed:
-                raise _unbound(angle.parameters - allowed)
-            if angle.parameters:
-                continue
-            angle = angle.numeric()
-        if angle.imag or not math.isfinite(angle.real):
-            raise UnrollError(
-                f"gives {operation.name!r} the angle {angle}, which is not a finite real number."
-            )
-
-
-def _unbound(parameters: Iterable[Parameter]) -> UnrollError:
-    names = excerpt(", ".join(sorted(parameter.name for parameter in parameters)), 60)
-    return UnrollError(
-        f"has unbound parameters ({names}). "
-        "Bind them with assign_parameters, or use hybrid.Estimator."
-    )

@@ -4,14 +4,8 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import (
     AnnotatedOperation,
     BoxOp,
-    BreakLoopOp,
-    ContinueLoopOp,
-    ControlFlowOp,
     Gate,
-    IfElseOp,
     Operation,
-    Store,
-    SwitchCaseOp,
 )
 from qiskit.circuit.library import Initialize, StatePreparation, UnitaryGate
 from qiskit.exceptions import QiskitError
@@ -20,6 +14,8 @@ from qiskit.quantum_info import Clifford, Operator
 from hybrid.support.errors import HybridError
 from hybrid.support.limits import MAX_MATRIX_QUBITS, MAX_STATE_QUBITS
 from hybrid.support.plaintext import excerpt
+
+_PLACEHOLDERS = {"qpd_1q", "qpd_2q", "qpd_measure"}
 
 
 class UnrollError(HybridError):
@@ -30,7 +26,6 @@ def body_of(operation: Operation) -> QuantumCircuit:
     """Return the circuit that a compound operation stands for."""
     if isinstance(operation, BoxOp):
         return operation.body
-    _refuse_classical(operation)
     try:
         body = _synthesise(operation)
     except HybridError:
@@ -48,9 +43,7 @@ def _synthesise(operation: Operation) -> QuantumCircuit:
     if isinstance(operation, Clifford):
         return operation.to_circuit()
     if isinstance(operation, AnnotatedOperation):
-        from qiskit.transpiler.passes import HighLevelSynthesis
-
-        return HighLevelSynthesis(qubits_initially_zero=False)(alone(renamed(operation)))
+        return _synthesised_by_qiskit(renamed(operation))
     if isinstance(operation, UnitaryGate):
         _check_width(operation, MAX_MATRIX_QUBITS, "a matrix")
         if (clifford := _as_clifford(operation)) is not None:
@@ -60,13 +53,29 @@ def _synthesise(operation: Operation) -> QuantumCircuit:
         _check_width(operation, MAX_STATE_QUBITS, "amplitudes")
     if getattr(operation, "definition", None) is not None:
         return operation.definition
-    if hasattr(operation, "__array__"):
+    has_matrix = hasattr(operation, "__array__")
+    if _in_library(operation) and not (has_matrix and operation.num_qubits <= MAX_MATRIX_QUBITS):
+        body = _synthesised_by_qiskit(operation)
+        if operation.name not in body.count_ops():
+            return body
+    if has_matrix:
         _check_width(operation, MAX_MATRIX_QUBITS, "a matrix")
         return alone(UnitaryGate(operation.to_matrix()))
+    if operation.name in _PLACEHOLDERS:
+        raise UnrollError(
+            f"has a placeholder of qiskit-addon-cutting ({operation.name!r}). Pass the circuit "
+            "as it was before it was cut: hybrid finds the cuts itself."
+        )
     raise UnrollError(
         f"has an instruction {operation.name!r} with neither a definition nor a matrix. "
         "Define it in terms of gates, or remove it."
     )
+
+
+def _synthesised_by_qiskit(operation: Operation) -> QuantumCircuit:
+    from qiskit.transpiler.passes import HighLevelSynthesis
+
+    return HighLevelSynthesis(qubits_initially_zero=False)(alone(operation))
 
 
 def _as_clifford(gate: UnitaryGate) -> Clifford | None:
@@ -77,19 +86,6 @@ def _as_clifford(gate: UnitaryGate) -> Clifford | None:
         return None
     # Qiskit's own test is loose enough to pass a small rotation.
     return clifford if clifford.to_operator().equiv(Operator(gate), rtol=0, atol=1e-12) else None
-
-
-def _refuse_classical(operation: Operation) -> None:
-    cure = "Only gates followed by final measurements can be run."
-    if isinstance(operation, IfElseOp | SwitchCaseOp):
-        names = [instruction.name for block in operation.blocks for instruction in block.data]
-        inner = f"{names[0]!r} under " if names else ""
-        raise UnrollError(
-            f"has a classically conditioned instruction ({inner}{operation.name!r}), which is "
-            f"control flow. {cure} Control it on the measured qubit instead."
-        )
-    if isinstance(operation, ControlFlowOp | BreakLoopOp | ContinueLoopOp | Store):
-        raise UnrollError(f"has control flow ({operation.name!r}). {cure} Write its gates out.")
 
 
 def _check_width(operation: Operation, limit: int, form: str) -> None:
@@ -119,9 +115,12 @@ def renamed(operation: Operation) -> Operation:
 
 def is_custom(operation: Operation) -> bool:
     """Tell a user's gate, or one from a file, from those of Qiskit's library."""
-    return isinstance(operation, Gate) and not operation.base_class.__module__.startswith(
-        "qiskit.circuit.library"
-    )
+    return isinstance(operation, Gate) and not _in_library(operation)
+
+
+def _in_library(operation: Operation) -> bool:
+    kind = getattr(operation, "base_class", type(operation))
+    return kind.__module__.startswith("qiskit.circuit.library")
 
 
 def alone(operation: Operation) -> QuantumCircuit:

@@ -14,12 +14,15 @@ from qiskit.circuit.library import UnitaryGate, XGate
 
 from hybrid.programs.controls import split_controls
 from hybrid.programs.definitions import alone
-from hybrid.programs.unrolling import unroll
+from hybrid.programs.unrolling import CUT_WIRE, unroll
 from hybrid.support.errors import HybridError
 
 Places: TypeAlias = Sequence[int] | Mapping[int, int]
 
 _HAVE_CONTROLLED_FORM = {"x", "y", "z", "h", "s", "sdg", "sx", "p", "rx", "ry", "rz"}
+_DIAGONAL = {"z", "s", "sdg", "t", "tdg", "p", "rz", "u1", "rzz"}
+_DIAGONAL |= {"cz", "cs", "csdg", "cp", "crz", "cu1"}
+_DIAGONAL_ON_FIRST = {"cx", "cy", "ch", "csx", "crx", "cry", "cu", "cu3", "rzx"}
 
 
 class Gate(NamedTuple):
@@ -142,9 +145,19 @@ def controlled(controls: Iterable[int], state: Iterable[bool], step: Step) -> St
     return Controlled(controls, state, step)
 
 
+def changed_qubits(step: Step) -> tuple[int, ...]:
+    """Return the qubits whose bits `step` may change. On its others, it commutes with Z."""
+    operation, qubits = step.base if isinstance(step, Controlled) else step
+    name = operation.name
+    return () if name in _DIAGONAL else qubits[1:] if name in _DIAGONAL_ON_FIRST else qubits
+
+
 def decompose(operation: Operation) -> tuple[Gate, ...]:
-    """Return a unitary operation as gates on its qubits 0, 1, ..., up to a global phase."""
-    return tuple(Gate(part, qubits) for part, qubits, _ in unroll(alone(operation)))
+    """Return an operation with no classical bits as gates on its qubits 0, 1, ..."""
+    parts = unroll(alone(operation))
+    return tuple(
+        Gate(part.operation, part.qubits) for part in parts if part.operation is not CUT_WIRE
+    )
 
 
 @lru_cache(maxsize=256)

@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 from qiskit.exceptions import QiskitError
-from qiskit.quantum_info import Pauli, SparseObservable, SparsePauliOp
+from qiskit.quantum_info import Pauli, PauliList, SparseObservable, SparsePauliOp
 
 from hybrid.programs.circuits import FlatCircuit
 from hybrid.support.arrays import Bools
@@ -112,6 +112,11 @@ def resolve(target: Target | None, circuit: FlatCircuit) -> Quantity:
         return _pattern(target, circuit)
     if isinstance(target, Distribution):
         return _marginal(target, circuit)
+    if isinstance(target, PauliList | list | tuple):
+        raise HybridError(
+            f"A target is one observable, not a {type(target).__name__}. For the sum of its "
+            "Paulis, pass SparsePauliOp(paulis). For the value of each, use hybrid.Estimator."
+        )
     if callable(target) and not isinstance(target, type):
         return Predicate(circuit.measured, target)
     raise HybridError(
@@ -132,18 +137,9 @@ def _observable(
             f"{target!r} is not a Pauli label, which is a string of I, X, Y and Z. "
             "For the probability of measured bits, use hybrid.Outcome or --outcome."
         ) from error
-    width = circuit.num_qubits
-    if (
-        operator.num_qubits != width
-        and circuit.layout
-        and len(circuit.layout) == operator.num_qubits
-    ):
-        operator = operator.apply_layout(list(circuit.layout), width)
-    if operator.num_qubits != width:
-        raise HybridError(
-            f"The observable acts on {operator.num_qubits} qubits, but {circuit.name} has {width}. "
-            "Give one letter for each qubit, with I where it does nothing."
-        )
+    places = circuit.places(operator.num_qubits)
+    if places != tuple(range(circuit.num_qubits)):
+        operator = operator.apply_layout(list(places), circuit.num_qubits)
     try:
         coefficients = operator.coeffs.astype(complex)
     except (TypeError, RuntimeError) as error:

@@ -1,20 +1,31 @@
 """Unroll any Qiskit operation into gates on one or two qubits, measurements and resets."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from typing import NamedTuple
 
 from qiskit import QuantumCircuit
 from qiskit.circuit import (
     AnnotatedOperation,
     Barrier,
+    BreakLoopOp,
     CircuitInstruction,
+    Clbit,
+    ContinueLoopOp,
     Delay,
+    ForLoopOp,
+    IfElseOp,
+    Instruction,
     Measure,
     Operation,
     PowerModifier,
     Reset,
+    Store,
+    SwitchCaseOp,
+    WhileLoopOp,
 )
-from qiskit.circuit.library import UnitaryGate, get_standard_gate_name_mapping
+from qiskit.circuit.library import MCXGate, UnitaryGate, get_standard_gate_name_mapping
 from qiskit.quantum_info.operators.predicates import is_unitary_matrix
 
 from hybrid.programs.controls import split_controls
@@ -22,47 +33,43 @@ from hybrid.programs.definitions import UnrollError, alone, body_of
 from hybrid.support.limits import MAX_GATES, MAX_NESTING
 
 _SMALL = {name for name, gate in get_standard_gate_name_mapping().items() if gate.num_qubits <= 2}
+_CLASSICAL = (IfElseOp, SwitchCaseOp, ForLoopOp, BreakLoopOp, ContinueLoopOp, Store)
 
-Placed = tuple[Operation, tuple[int, ...], tuple[int, ...]]
+# Stands for the marker of qiskit-addon-cutting, also one that a file has stripped of its class.
+CUT_WIRE = Instruction("cut_wire", 1, 0, [])
 
 
-def unroll(circuit: QuantumCircuit, *, keep_controls: bool = False) -> Iterator[Placed]:
-    """Yield each standard gate, `UnitaryGate`, `Measure` and `Reset`, with its qubits and bits.
+class Placed(NamedTuple):
+    """A standard gate, `UnitaryGate`, `Measure`, `Reset` or `CUT_WIRE`, on qubits and bits."""
+
+    operation: Operation
+    qubits: tuple[int, ...]
+    clbits: tuple[int, ...]
+
+
+class Classical(NamedTuple):
+    """Control flow or a `Store`, with the index of each bit it may name, and a way into a block."""
+
+    operation: Operation
+    qubits: tuple[int, ...]
+    scope: Mapping[Clbit, int]
+    unroll: Callable[[QuantumCircuit], Iterator["Placed | Classical"]]
+
+
+def unroll(circuit: QuantumCircuit, *, keep_controls: bool = False) -> Iterator[Placed | Classical]:
+    """Yield the instructions of `circuit`, with every compound one replaced by its parts.
 
     With `keep_controls`, a small gate under controls on three or more qubits is yielded whole.
     Operations are known by their class, never by their name, which a user's own gate may share.
     Nested definitions can grow exponentially, so their size is found before any is walked.
     """
-    bodies = _Bodies(keep_controls)
-    bodies.size(circuit, depth=0)
-    return _walk(circuit, range(circuit.num_qubits), range(circuit.num_clbits), bodies, depth=0)
+    unroller = _Unroller(keep_controls)
+    unroller.size(circuit, depth=0)
+    return unroller.walk(range(circuit.num_qubits), range(circuit.num_clbits), 0, circuit)
 
 
-def _walk(
-    circuit: QuantumCircuit,
-    qubits: Sequence[int],
-    clbits: Sequence[int],
-    bodies: "_Bodies",
-    depth: int,
-) -> Iterator[Placed]:
-    _check_depth(depth)  # A size that was known already has hidden its depth.
-    index = dict(zip([*circuit.qubits, *circuit.clbits], [*qubits, *clbits], strict=True))
-    place = index.__getitem__
-    for instruction in circuit.data:
-        on = tuple(map(place, instruction.qubits))
-        if _is_small(instruction):
-            if on and instruction.name != "id":
-                yield instruction.operation, on, ()
-        elif not _does_nothing(instruction):
-            operation, into = instruction.operation, tuple(map(place, instruction.clbits))
-            if _is_elementary(operation) or bodies.keeps(operation):
-                yield operation, on, into
-            else:
-                yield from _walk(bodies.of(operation), on, into, bodies, depth + 1)
-
-
-class _Bodies:
-    """The circuits behind compound operations and their sizes, each worked out once."""
+class _Unroller:
+    """Knows the circuits behind compound operations and their sizes, each worked out once."""
 
     def __init__(self, keep_controls: bool) -> None:
         self._keep_controls = keep_controls
@@ -70,35 +77,71 @@ class _Bodies:
         self._bodies: dict[object, tuple[Operation, QuantumCircuit]] = {}
         self._sizes: dict[object, int] = {}
 
-    def keeps(self, operation: Operation) -> bool:
-        return self._keep_controls and operation.num_qubits > 2 and bool(split_controls(operation))
+    def walk(
+        self, qubits: Sequence[int], clbits: Sequence[int], depth: int, circuit: QuantumCircuit
+    ) -> Iterator[Placed | Classical]:
+        _check_depth(depth)  # A size that was known already has hidden its depth.
+        index = dict(zip([*circuit.qubits, *circuit.clbits], [*qubits, *clbits], strict=True))
+        place = index.__getitem__
+        for instruction in circuit.data:
+            on = tuple(map(place, instruction.qubits))
+            if is_small(instruction):
+                if on and instruction.name != "id":
+                    yield Placed(instruction.operation, on, ())
+            elif not _does_nothing(instruction):
+                operation, into = instruction.operation, tuple(map(place, instruction.clbits))
+                if _is_elementary(operation):
+                    yield Placed(operation, on, into)
+                elif isinstance(operation, _CLASSICAL):
+                    yield Classical(operation, on, index, partial(self.walk, on, into, depth + 1))
+                else:
+                    yield from self._parts(operation, on, into, depth + 1)
 
-    def of(self, operation: Operation) -> QuantumCircuit:
+    def _parts(
+        self, operation: Operation, qubits: tuple[int, ...], clbits: tuple[int, ...], depth: int
+    ) -> Iterator[Placed | Classical]:
+        operation, body = self._first_use(operation)
+        if self._keep_controls and len(qubits) > 2 and split_controls(operation):
+            return iter([Placed(operation, qubits, ())])
+        if operation.name == CUT_WIRE.name and len(qubits) == 1 and not body.data:
+            return iter([Placed(CUT_WIRE, qubits, ())])
+        return self.walk(qubits, clbits, depth, body)
+
+    def _first_use(self, operation: Operation) -> tuple[Operation, QuantumCircuit]:
+        """Return the first operation that was known to equal this one, and its body."""
         recipe = _recipe(operation)
         key = id(operation) if recipe is None else (recipe, *operation.params)
         if key not in self._bodies:
             self._bodies[key] = operation, body_of(operation)
-        return self._bodies[key][1]
+        return self._bodies[key]
 
     def size(self, circuit: QuantumCircuit, depth: int) -> int:
         """Return the instructions that unrolling visits, or refuse if they are too many."""
         _check_depth(depth)
         total = _within_limit(len(circuit.data))
         for instruction in circuit.data:
-            if not _is_small(instruction) and not _does_nothing(instruction):
+            if not is_small(instruction) and not _does_nothing(instruction):
                 total = _within_limit(total + self._size_of(instruction.operation, depth + 1))
         return total
 
     def _size_of(self, operation: Operation, depth: int) -> int:
         if _is_elementary(operation):
             return 0
+        if isinstance(operation, WhileLoopOp):
+            raise UnrollError(
+                "has a 'while_loop', which has no bound on its turns. "
+                "Write it as a for loop with a break."
+            )
+        if isinstance(operation, _CLASSICAL):
+            size = sum(1 + self.size(block, depth) for block in getattr(operation, "blocks", ()))
+            return size * len(operation.params[0]) if isinstance(operation, ForLoopOp) else size
         key = _recipe(operation) or id(operation)
         if key not in self._sizes:
             if isinstance(operation, AnnotatedOperation):
                 powers = [m.power for m in operation.modifiers if isinstance(m, PowerModifier)]
                 base = 1 + self.size(alone(operation.base_op), depth)
                 _within_limit(base * math.prod(max(abs(power), 1) for power in powers))
-            self._sizes[key] = self.size(self.of(operation), depth)
+            self._sizes[key] = self.size(self._first_use(operation)[1], depth)
         return self._sizes[key]
 
 
@@ -107,6 +150,8 @@ def _recipe(operation: Operation) -> object | None:
     # Each use of a gate from an OpenQASM 2 file is a new object, but with its definition's scope.
     if hasattr(operation, "_bytecode") and (scope := getattr(operation, "_gates", None)):
         return id(scope)
+    if type(operation) is MCXGate:
+        return MCXGate, operation.num_qubits, operation.ctrl_state
     return operation.base_class if CircuitInstruction(operation).is_standard_gate() else None
 
 
@@ -121,7 +166,8 @@ def _within_limit(size: float) -> int:
     return int(size)
 
 
-def _is_small(instruction: CircuitInstruction) -> bool:
+def is_small(instruction: CircuitInstruction) -> bool:
+    """Return whether this is a standard gate on at most two qubits."""
     return instruction.is_standard_gate() and instruction.name in _SMALL
 
 

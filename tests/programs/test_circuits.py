@@ -4,7 +4,7 @@ from collections import Counter
 import pytest
 from qiskit import QuantumCircuit, qasm2
 from qiskit.circuit import AnnotatedOperation, Gate, Parameter, PowerModifier, library
-from qiskit.circuit.classical import expr
+from qiskit.circuit.classical import expr, types
 from qiskit.quantum_info import Kraus, Operator, SparsePauliOp, Statevector
 from qiskit.synthesis import SuzukiTrotter
 
@@ -108,23 +108,19 @@ def test_a_parameter_that_only_a_matrix_knows_is_refused():
         flatten(holding(gate), allow_parameters=True)
 
 
-def conditioned(circuit):
-    with circuit.if_test((0, 1)):
-        circuit.x(1)
-
-
-def looped(circuit):
-    with circuit.for_loop(range(3)):
-        circuit.x(1)
-
-
 def repeated(circuit):
     with circuit.while_loop((0, 1)):
         circuit.measure(1, 0)
 
 
-def switched(circuit):
-    with circuit.switch(0) as case, case(1):
+def divided(circuit):
+    word = expr.cast(circuit.clbits[0], types.Uint(2))
+    with circuit.if_test(expr.equal(expr.div(word, 2), 1)):
+        circuit.z(1)
+
+
+def endless(circuit):
+    with circuit.for_loop(range(10**9)):
         circuit.z(1)
 
 
@@ -135,14 +131,12 @@ def hidden_parameter(circuit):
 @pytest.mark.parametrize(
     ("build", "cause"),
     [
-        (lambda c: (c.measure(0, 0), c.cx(1, 0)), "mid-circuit measurement: 'cx' acts on qubit 0"),
-        (lambda c: c.reset(0), "mid-circuit reset on qubit 0"),
-        (lambda c: c.initialize([0, 1], 0), "reset or initialize"),
-        (conditioned, r"classically conditioned instruction \('x' under 'if_else'\)"),
-        (switched, "classically conditioned"),
-        (looped, r"control flow \('for_loop'\)"),
-        (repeated, r"control flow \('while_loop'\)"),
-        (lambda c: c.store(c.clbits[0], expr.lift(True)), r"control flow \('store'\)"),
+        (repeated, "'while_loop', which has no bound"),
+        (divided, "classical operation 'div'"),
+        (endless, "more than 5,000,000 gates"),
+        (lambda c: c.add_input("flag", types.Bool()), r"classical inputs \(flag\)"),
+        (lambda c: c.add_var("x", expr.lift(0.5)), "computes with Float"),
+        (lambda c: c.append(Gate("qpd_1q", 1, []), [0]), "placeholder .* before it was cut"),
         (lambda c: c.rx(Parameter("theta"), 0), r"unbound parameters \(theta\)"),
         (hidden_parameter, r"unbound parameters \(inside\)"),
         (lambda c: c.rx(math.nan, 0), "'rx' the angle nan"),

@@ -1,0 +1,130 @@
+"""Follow every path of a circuit's control flow at once, under a guard that says which runs."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from qiskit.circuit import (
+    CASE_DEFAULT,
+    BreakLoopOp,
+    ContinueLoopOp,
+    ForLoopOp,
+    IfElseOp,
+    Parameter,
+    Store,
+    SwitchCaseOp,
+)
+from qiskit.circuit.classical import expr
+
+from hybrid.programs.definitions import UnrollError
+from hybrid.programs.dynamic.expressions import Evaluator, Memory, Word, constant
+from hybrid.programs.dynamic.logic import FALSE, TRUE, Function, negation
+from hybrid.programs.dynamic.wires import Wires
+from hybrid.programs.steps import StepMaker
+from hybrid.programs.unrolling import CUT_WIRE, Classical, Placed
+
+
+@dataclass
+class Interpreter:
+    """Writes a circuit's instructions onto `wires`.
+
+    Attributes:
+        wire_cuts: For each `CutWire`, the number of steps before it, and its wire.
+    """
+
+    wires: Wires
+    make_step: StepMaker
+    memory: Memory = field(default_factory=dict)
+    wire_cuts: list[tuple[int, int]] = field(default_factory=list)
+    _guard: Function = TRUE
+    # For each loop that is open, where its present turn has met a `break`.
+    _breaks: list[Function] = field(default_factory=list)
+
+    def run(self, instructions: Iterable[Placed | Classical]) -> None:
+        """Carry out `instructions`."""
+        for instruction in instructions:
+            if isinstance(instruction, Classical):
+                self._classical(instruction)
+                continue
+            operation, qubits, clbits = instruction
+            if clbits:
+                old = self.memory.get(clbits[0], FALSE)
+                self.memory[clbits[0]] = self.wires.measure(qubits[0], self._guard, old)
+            elif len(qubits) == 1 and operation.name == "reset":
+                self.wires.reset(qubits[0], self._guard)
+            elif operation is CUT_WIRE:
+                self.wire_cuts.append((len(self.wires.steps), self.wires.wire_of(qubits[0])))
+            else:
+                self.wires.apply(self.make_step(operation, qubits), self._guard)
+
+    def _classical(self, instruction: Classical) -> None:
+        operation = instruction.operation
+        evaluator = Evaluator(self.wires, self.memory, instruction.scope)
+        match operation:
+            case IfElseOp():
+                condition = operation.condition
+                if isinstance(condition, tuple):
+                    holds = _equals(evaluator, condition[0], [condition[1]])
+                else:
+                    (holds,) = evaluator.value(condition)
+                self._branch(instruction, [holds, negation(holds)])
+            case SwitchCaseOp():
+                self._branch(instruction, _cases(evaluator, operation))
+            case ForLoopOp():
+                self._loop(instruction, evaluator)
+            case BreakLoopOp() | ContinueLoopOp():
+                if not self._breaks:
+                    raise UnrollError(f"has a {operation.name!r} outside any loop.")
+                if isinstance(operation, BreakLoopOp):
+                    self._breaks[-1] ^= self._guard
+                self._guard = FALSE
+            case Store():
+                self._store(evaluator, operation.lvalue, evaluator.value(operation.rvalue))
+
+    def _branch(self, instruction: Classical, conditions: list[Function]) -> None:
+        entry, left = self._guard, FALSE
+        for condition, block in zip(conditions, instruction.operation.blocks, strict=False):
+            guard = self._guard = self.wires.both(entry, condition)
+            self.run(instruction.unroll(block))
+            left ^= guard ^ self._guard
+        self._guard = self.wires.both(TRUE, entry ^ left)
+
+    def _loop(self, instruction: Classical, evaluator: Evaluator) -> None:
+        indices, variable, body = instruction.operation.params
+        entry = looping = self._guard
+        for index in indices:
+            self._guard, turn = looping, body
+            if isinstance(variable, Parameter):
+                turn = body.assign_parameters({variable: index}, strict=False)
+            elif variable is not None:
+                word = constant(index, variable.type.width)
+                self.memory.update(zip(evaluator.addresses(variable), word, strict=True))
+            self._breaks.append(FALSE)
+            self.run(instruction.unroll(turn))
+            looping = self.wires.both(TRUE, looping ^ self._breaks.pop())
+        self._guard = entry
+
+    def _store(self, evaluator: Evaluator, target: expr.Expr, word: Word) -> None:
+        for address, bit in zip(evaluator.addresses(target), word, strict=True):
+            old = self.memory.get(address, FALSE)
+            self.memory[address] = self.wires.select(self._guard, bit, old)
+
+
+def _cases(evaluator: Evaluator, switch: SwitchCaseOp) -> list[Function]:
+    """Return where each block of `switch` runs."""
+    conditions = []
+    listed: list[int] = []
+    for values, _ in switch.cases_specifier():
+        if any(value is CASE_DEFAULT for value in values):
+            conditions.append(negation(_equals(evaluator, switch.target, listed)))
+        else:
+            conditions.append(_equals(evaluator, switch.target, values))
+            listed += values
+    return conditions
+
+
+def _equals(evaluator: Evaluator, target: object, values: Iterable[int]) -> Function:
+    """Return where a bit, a register or an expression has one of these distinct values."""
+    word, holds = evaluator.value(expr.lift(target)), FALSE
+    for value in map(int, values):
+        holds ^= evaluator.equal(word, constant(value, value.bit_length()))
+    return holds
