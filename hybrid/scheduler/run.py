@@ -3,15 +3,18 @@
 import warnings
 from collections.abc import Sequence
 
+import numpy as np
+
 from hybrid.backends.errors import JobError
 from hybrid.combiner.accuracy import Accuracy
 from hybrid.combiner.rounds import measure_all
-from hybrid.combiner.summaries import Summary, known
+from hybrid.combiner.summaries import Summary, known, with_draws
 from hybrid.experiments import Expansion
 from hybrid.scheduler.dispatch import Dispatcher
 from hybrid.scheduler.notes import remarks, shortfall
 from hybrid.scheduler.options import RunOptions
 from hybrid.scheduler.preparation import set_up
+from hybrid.support.arguments import entropy_from
 from hybrid.support.progress import progress_bar
 from hybrid.support.workers import using_executor
 
@@ -36,8 +39,11 @@ def run_many(
     """
     open_ones = [pair for pair in zip(expansions, accuracies, strict=True) if pair[0].families]
     measured, notes = _run(open_ones, options) if open_ones else ([], ())
-    rest = iter(measured)
-    return [next(rest) if it.families else known(it.constant, it.slack) for it in expansions], notes
+    rest, rng = iter(measured), np.random.default_rng([entropy_from(options.seed), 1])
+    return [
+        next(rest) if it.families else with_draws(known(it.constant, it.slack), it, rng)
+        for it in expansions
+    ], notes
 
 
 def _run(
@@ -57,6 +63,9 @@ def _run(
                 setup, options.executor if spreads else None, options.detach, advance
             )
             summaries = measure_all(setup.expansions, accuracies, dispatcher.execute)
+        # From the checkpoint's entropy, so that a finished run gives the same value again.
+        rng = np.random.default_rng(setup.entropy)
+        summaries = [with_draws(*pair, rng) for pair in zip(summaries, expansions, strict=True)]
         shots = sum(summary.shots for summary in summaries)
         if shots and setup.checkpoint is not None:
             setup.checkpoint.note(results=list(map(_record, summaries, accuracies)))
