@@ -1,0 +1,67 @@
+"""The circuit that runs a layout within the constraints, in the plainest order that fits."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+from qiskit import QuantumCircuit
+
+from hybrid.routes.protocol import Constraints
+from hybrid.shrinking.layouts import Layout
+from hybrid.shrinking.placing import Apply, Program, Reset
+from hybrid.shrinking.writing import write
+from hybrid.support.errors import DoesNotFitError
+
+
+class TooWideError(DoesNotFitError):
+    """The reuse route needs a device of at least `qubits` qubits."""
+
+    def __init__(self, message: str, qubits: int = 0) -> None:
+        super().__init__(message)
+        self.qubits = qubits
+
+
+@dataclass(frozen=True, eq=False)
+class DeviceCircuit:
+    """A circuit for the device, and what it asks of it.
+
+    Attributes:
+        columns: The classical bits that are scored.
+        order: How a layout was run, in plain JSON types.
+    """
+
+    source: Program | QuantumCircuit
+    columns: list[int]
+    needs: Literal["static", "resets", "dynamic"]
+    resets: int
+    order: Any = None
+
+    @cached_property
+    def template(self) -> QuantumCircuit:
+        """The Qiskit circuit, which is written only once it is needed."""
+        return write(self.source) if isinstance(self.source, Program) else self.source
+
+
+def fit_layout(
+    layout: Layout, bits: int, constraints: Constraints, order: Any = None
+) -> DeviceCircuit:
+    """Return the circuit of a layout that reads `bits` bits, in an earlier `order` if given."""
+    qubits = constraints.qubits
+    if order is not None:
+        schedule = layout.follow(order["outputs"], early=order["early"])
+    elif constraints.reuse or layout.num_wires <= qubits:
+        schedule = layout.fit(qubits, feed_forward=constraints.feed_forward)
+    else:
+        raise TooWideError(
+            f"With no qubit reused, it needs {layout.num_wires} qubits.", layout.num_wires
+        )
+    if (width := schedule.order.width) > qubits:
+        raise TooWideError(f"Even with qubits reused, it needs {width} or more of them.", width)
+    program = layout.program(schedule, qubits)
+    resets = sum(isinstance(it, Reset) for it in program.instructions)
+    branches = any(isinstance(it, Apply) and it.condition for it in program.instructions)
+    order = {"outputs": list(schedule.order.outputs) if resets else [], "early": schedule.early}
+    needs: Literal["static", "resets"] = "resets" if resets else "static"
+    return DeviceCircuit(
+        program, list(range(bits)), "dynamic" if branches else needs, resets, order
+    )

@@ -1,0 +1,140 @@
+"""The reuse route: each measurement runs its causal cone whole, so a Pauli's gamma is 1."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+from hybrid.experiments import Expansion
+from hybrid.programs.circuits import FlatCircuit
+from hybrid.programs.targets import Marginal, Observable, Pattern, Predicate, Quantity
+from hybrid.routes.protocol import Constraints
+from hybrid.routes.reuse.as_given import as_given
+from hybrid.routes.reuse.circuits import DeviceCircuit, TooWideError, fit_layout
+from hybrid.routes.reuse.families import BitScore, ParityScore, SingleCircuit
+from hybrid.routes.reuse.grouping import group_terms
+from hybrid.shrinking.decoding import MAX_SUMMED, Decoder
+from hybrid.shrinking.layouts import Layout
+from hybrid.shrinking.measurements import Terms, bits_layout
+from hybrid.shrinking.reductions import reduce_bits
+from hybrid.shrinking.shrink import NO_DEVICE, preparations
+
+# Roughly the operations that the host spends on one step of the circuit.
+_WORK_PER_STEP = 1e5
+_NEEDS = ("static", "resets", "dynamic")
+
+
+class _Bits(NamedTuple):
+    layout: Layout
+    decoder: Decoder
+    slack: float
+
+
+# All that does not depend on the device, for the quantity that each circuit was last asked.
+_ANALYSES: WeakKeyDictionary[FlatCircuit, tuple[Quantity, Terms | _Bits]] = WeakKeyDictionary()
+
+
+def expand(circuit: FlatCircuit, quantity: Quantity, constraints: Constraints) -> Expansion:
+    """Rewrite the value of `quantity` as circuits that fit the device with no cut.
+
+    A dynamic circuit that fits runs as the user wrote it.
+
+    Raises:
+        TooWideError: If no order that the search finds is narrow enough.
+    """
+    if isinstance(quantity, Observable):
+        expansion = _expand_terms(circuit, quantity, constraints)
+    else:
+        expansion = _expand_bits(circuit, quantity, constraints)
+    return replace(expansion, host_cost=_WORK_PER_STEP * len(circuit.steps))
+
+
+def _expand_bits(
+    circuit: FlatCircuit, quantity: Pattern | Predicate | Marginal, constraints: Constraints
+) -> Expansion:
+    wires = tuple(dict.fromkeys(quantity.qubits))
+    if run := as_given(circuit, dict.fromkeys(wires, 3), constraints, observed=False):
+        decoder, slack = Decoder(wires, {}, {}, (), quantity.qubits), 0.0
+    else:
+        analysis = _analyse(circuit, quantity)
+        assert isinstance(analysis, _Bits)
+        layout, decoder, slack = analysis
+        if not decoder.read:
+            return _assemble(decoder.value(quantity), [], slack)
+        run = fit_layout(layout, len(decoder.read), constraints, constraints.choices)
+    family = SingleCircuit(run, 1.0, False, BitScore(quantity, decoder, run.columns))
+    constant: float | Mapping[str, float] = {} if isinstance(quantity, Marginal) else 0.0
+    return replace(_assemble(constant, [family], slack), choices=run.order)
+
+
+def _expand_terms(
+    circuit: FlatCircuit, quantity: Observable, constraints: Constraints
+) -> Expansion:
+    terms = _analyse(circuit, quantity)
+    assert isinstance(terms, Terms)
+    constant, families, choices = terms.constant, [], []
+    for group, run in _runs(circuit, terms, constraints):
+        supports = terms.letters[list(group)][:, list(terms.bases(group))] > 0
+        score = ParityScore(supports, terms.coefficients[list(group)], run.columns)
+        constant += score.middle
+        families.append(SingleCircuit(run, score.radius, True, score))
+        choices.append({"terms": list(group), "order": run.order})
+    return replace(_assemble(constant, families, 0.0), choices=choices)
+
+
+def _runs(
+    circuit: FlatCircuit, terms: Terms, constraints: Constraints
+) -> Iterator[tuple[tuple[int, ...], DeviceCircuit]]:
+    """Yield groups of terms, each with the circuit that measures it."""
+    if constraints.choices is None:
+        waiting = [(group, None) for group in group_terms(terms, constraints.qubits)]
+    else:
+        waiting = [(tuple(it["terms"]), it["order"]) for it in constraints.choices]
+    waiting.reverse()
+    while waiting:
+        group, order = waiting.pop()
+        bases = terms.bases(group)
+        try:
+            run = as_given(circuit, bases, constraints, observed=True) or fit_layout(
+                terms.layout(group), len(bases), constraints, order
+            )
+        except TooWideError:
+            if len(group) == 1:
+                raise
+            # Alone, a term may leave a wire unread, which can then be measured early.
+            waiting += reversed([((term,), None) for term in group])
+        else:
+            yield group, run
+
+
+def _analyse(circuit: FlatCircuit, quantity: Quantity) -> Terms | _Bits:
+    if circuit in _ANALYSES and _ANALYSES[circuit][0] is quantity:
+        return _ANALYSES[circuit][1]
+    analysis: Terms | _Bits
+    if isinstance(quantity, Observable):
+        analysis = Terms.of(circuit, quantity)
+    else:
+        blocks, decoder, slack = reduce_bits(circuit, quantity.qubits, uncut=True)
+        if not decoder.read and len(decoder.odds) > MAX_SUMMED:
+            blocks, decoder = preparations(decoder)
+        analysis = _Bits(bits_layout(blocks, decoder), decoder, slack)
+    _ANALYSES[circuit] = quantity, analysis
+    return analysis
+
+
+def _assemble(
+    constant: float | Mapping[str, float], families: Sequence[SingleCircuit], slack: float
+) -> Expansion:
+    if not families:
+        return Expansion("reuse", constant, (), 0, 0, slack, notes=(NO_DEVICE,))
+    circuits = [family.circuit for family in families]
+    return Expansion(
+        method="reuse",
+        constant=constant,
+        families=tuple(families),
+        device_qubits=max(circuit.source.num_qubits for circuit in circuits),
+        virtual_qubits=0,
+        slack=slack,
+        needs=max((circuit.needs for circuit in circuits), key=_NEEDS.index),
+        resets=max(circuit.resets for circuit in circuits),
+    )

@@ -1,0 +1,90 @@
+"""Search for the order of causal cones that adds the fewest live qubits at each step.
+
+A state is a set of finished qubits. The beam keeps, of those with k finished, the ones with the
+fewest alive. Reversing time transposes the table of cones, and often finds another order. All
+arithmetic is on integers, so every machine finds the same order.
+"""
+
+import numpy as np
+
+from hybrid.support.arrays import Bools, Ints
+
+# The entries of the table of cones that one pass may visit, and the most states that it keeps.
+_EFFORT, _MAX_STATES = 2**22, 64
+_FINISHED = 2**20
+
+
+def beam_search(cones: Bools, bound: int, *, thorough: bool) -> list[int] | None:
+    """Return an order of the rows of `cones` whose width is below `bound`, if one is found."""
+    least = int(max(cones.sum(axis=0).min(), cones.sum(axis=1).min()))
+    states = int(np.clip(_EFFORT // cones.size, 1, _MAX_STATES)) if thorough else 1
+    best = None
+    for reverse in (False, True) if thorough else (False,):
+        table = cones.T.copy() if reverse else cones
+        # A tighter bound prunes the beam, which then has room for other states.
+        for _ in range(3 if states > 1 else 1):
+            if bound <= least or (found := _sweep(table, bound, states)) is None:
+                break
+            bound, best = found
+            if reverse:
+                best = _outputs_for(cones, best[::-1])
+    return None if best is None else best.tolist()
+
+
+def _outputs_for(cones: Bools, inputs: Ints) -> Ints:
+    """Return the order in which qubits can finish, if they come alive in the order `inputs`."""
+    return np.argsort(-cones[:, inputs[::-1]].argmax(axis=1), kind="stable")
+
+
+def _sweep(cones: Bools, bound: int, states: int) -> tuple[int, Ints] | None:
+    """Return the width and order that one pass finds, with no step as wide as `bound`."""
+    size = len(cones)
+    holders = np.ascontiguousarray(cones.T)
+    tags = np.random.default_rng(0).integers(2**62, size=size)
+    born = np.zeros((1, size), dtype=bool)
+    # For each state, how many qubits each cone would add.
+    missing = cones.sum(axis=1, dtype=np.int32)[None]
+    alive, peak, tag = np.zeros((3, 1), dtype=np.int64)
+    trail = []
+    for _ in range(size):
+        parent, output = _moves(missing, alive, bound, 3 * states if states > 1 else 1)
+        if not len(parent):
+            return None
+        width = alive[parent] + missing[parent, output]
+        tag, peak = tag[parent] ^ tags[output], np.maximum(peak[parent], width)
+        added = cones[output] & ~born[parent]
+        (columns,) = np.nonzero(added.any(axis=0))
+        covered = added[:, columns].astype(np.float32) @ holders[columns].astype(np.float32)
+        missing = missing[parent] - covered.astype(np.int32)
+        missing[np.arange(len(output)), output] = _FINISHED
+        ranked = np.lexsort((peak, -_promise(missing), width))
+        kept = ranked[np.sort(np.unique(tag[ranked], return_index=True)[1])[:states]]
+        born = born[parent[kept]] | added[kept]
+        missing, alive, peak, tag = missing[kept], width[kept] - 1, peak[kept], tag[kept]
+        trail.append((parent[kept], output[kept]))
+    state, order = int(peak.argmin()), []
+    for parent, output in reversed(trail):
+        order.append(output[state])
+        state = parent[state]
+    return int(peak.min()), np.array(order[::-1])
+
+
+def _moves(missing: Ints, alive: Ints, bound: int, most: int) -> tuple[Ints, Ints]:
+    """Return the states and outputs of the narrowest next steps."""
+    widths = missing + alive[:, None]
+    # A qubit that can finish for free loses nothing by doing so at once.
+    first = missing.argmin(axis=1)
+    (free,) = np.nonzero(missing[np.arange(len(first)), first] == 0)
+    widths[free] = bound
+    widths[free, first[free]] = alive[free]
+    (moves,) = np.nonzero(widths.ravel() < bound)
+    keys = widths.ravel()[moves] * widths.size + moves
+    if len(keys) > most:
+        keys = np.partition(keys, most)[:most]
+    return np.divmod(np.sort(keys) % widths.size, widths.shape[1])
+
+
+def _promise(missing: Ints) -> Ints:
+    """Score each state by its cones that are nearly complete."""
+    promise: Ints = (_FINISHED // (missing + 1) ** 1).sum(axis=1)
+    return promise

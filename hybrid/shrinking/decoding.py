@@ -1,0 +1,106 @@
+"""The host's part of a measurement: bits that it knows or tosses, and arithmetic on all of them."""
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from hybrid.programs.targets import Marginal, Pattern, Predicate, bit_strings
+from hybrid.support.arrays import Bools, Floats, Ints
+from hybrid.support.bits import bits_of, distinct_rows
+
+MAX_SUMMED = 16
+"""The most random bits that the host sums over in place of a device."""
+
+
+class Permutation(NamedTuple):
+    """Where `controls` hold `state`, the number x in the bits of `wires` becomes `table[x]`."""
+
+    controls: tuple[int, ...]
+    state: tuple[bool, ...]
+    wires: tuple[int, ...]
+    table: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Decoder:
+    """Turns the bits of the wires that are `read` into those of the `outputs`.
+
+    Attributes:
+        known: The bits of wires that have a definite one.
+        odds: For other wires that nothing is entangled with, the probability of 1.
+        arithmetic: What happens to all those bits, in turn.
+    """
+
+    read: tuple[int, ...]
+    known: Mapping[int, bool]
+    odds: Mapping[int, float]
+    arithmetic: tuple[Permutation, ...]
+    outputs: tuple[int, ...]
+
+    def decode(self, bits: Bools) -> Bools:
+        """Return the outputs for rows of bits, with a column for each of `read`, then of `odds`."""
+        wires = [*self.read, *self.odds, *self.known]
+        row = {wire: place for place, wire in enumerate(wires)}
+        table = np.empty((len(wires), len(bits)), dtype=bool)
+        table[: bits.shape[1]] = bits.T
+        table[bits.shape[1] :] = np.array([*self.known.values()], dtype=bool)[:, None]
+        for controls, state, targets, images in self.arithmetic:
+            asked = np.array(state, dtype=bool)[:, None]
+            met = (table[[row[wire] for wire in controls]] == asked).all(axis=0)
+            rows = [row[wire] for wire in targets]
+            numbers = (1 << np.arange(len(rows))) @ table[rows]
+            table[rows] = bits_of(np.where(met, images[numbers], numbers), len(rows)).T
+        return table[[row[wire] for wire in self.outputs]].T
+
+    def toss(self, bits: Bools, rng: np.random.Generator) -> Bools:
+        """Return the outputs for one shot a row of `read`, with the other bits drawn anew."""
+        tosses = rng.random((len(bits), len(self.odds))) < np.array([*self.odds.values()])
+        return self.decode(np.hstack([bits, tosses]))
+
+    def likeliest(self, most: int) -> tuple[Bools, Floats, float]:
+        """Return the outputs of the likeliest tosses, their probabilities, and a bound on others'.
+
+        There must be nothing to read.
+        """
+        chances, unlisted, trail = np.ones(1), 0.0, []
+        for one in self.odds.values():
+            chances = np.outer(chances, [1 - one, one]).ravel()
+            ranked = np.argsort(-chances, kind="stable")
+            unlisted = max(unlisted * max(one, 1 - one), chances[ranked[most:]].max(initial=0))
+            chances = chances[ranked[:most]]
+            trail.append(ranked[:most])
+        tosses = np.empty((len(chances), len(trail)), dtype=bool)
+        places = np.arange(len(chances))
+        for column in reversed(range(len(trail))):
+            places, tosses[:, column] = np.divmod(trail[column][places], 2)
+        return self.decode(tosses), chances, float(unlisted)
+
+    def value(self, quantity: Pattern | Predicate | Marginal) -> float | dict[str, float]:
+        """Return the value of `quantity` from every toss. There must be nothing to read."""
+        outcomes, chances, _ = self.likeliest(2 ** len(self.odds))
+        if not isinstance(quantity, Marginal):
+            return min(math.fsum(chances[accepted(quantity, outcomes)]), 1.0)
+        distinct, place = distinct_rows(outcomes)
+        return dict(zip(bit_strings(distinct), np.bincount(place, chances).tolist(), strict=True))
+
+
+def accepted(quantity: Pattern | Predicate, outcomes: Bools) -> Bools:
+    """Return whether each row of `outcomes` counts. A function sees each distinct row once."""
+    if isinstance(quantity, Pattern):
+        return np.asarray((outcomes == quantity.bits).all(axis=1))
+    distinct, place = distinct_rows(outcomes)
+    return quantity.accepts(distinct)[place]
+
+
+def bit_rows(strings: Collection[str], width: int) -> Bools:
+    """Undo `bit_strings`.
+
+    >>> bit_rows(["001"], 3).tolist()
+    [[True, False, False]]
+    """
+    characters = np.frombuffer("".join(strings).encode(), dtype=np.uint8)
+    rows: Bools = characters.reshape(len(strings), width)[:, ::-1] == ord("1")
+    return rows

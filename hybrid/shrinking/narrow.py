@@ -1,0 +1,62 @@
+"""A circuit on fewer qubits, with the same classical bits and the same outcomes."""
+
+from qiskit import QuantumCircuit
+
+from hybrid.programs.circuits import flatten
+from hybrid.shrinking.frames import Frames
+from hybrid.shrinking.layouts import Layout, readings_of
+from hybrid.shrinking.rewriting import rewrite
+from hybrid.shrinking.runs import Runs, prune, z_on
+from hybrid.shrinking.writing import write
+from hybrid.support.arguments import check_count
+from hybrid.support.errors import DoesNotFitError, HybridError
+
+
+def narrow(
+    circuit: QuantumCircuit, qubits: int | None = None, *, feed_forward: bool = True
+) -> QuantumCircuit:
+    """Return a circuit with the same registers, parameters and outcomes, on fewer qubits.
+
+    It measures qubits as soon as they are done, resets them and uses them again, no more often than
+    `qubits` forces. A circuit that measures nothing is taken to end in `measure_all`.
+
+    Args:
+        qubits: The most qubits to use. Defaults to the fewest that the search finds.
+        feed_forward: Whether a gate may become an `if` on a measured bit, where that is needed.
+
+    Raises:
+        DoesNotFitError: If no order fits on `qubits`. It names the width that does.
+
+    >>> chain = QuantumCircuit(50)
+    >>> for qubit in range(49):
+    ...     _ = chain.ry(1.0, qubit), chain.cx(qubit, qubit + 1), chain.h(qubit)
+    >>> narrow(chain).num_qubits
+    2
+    """
+    if not isinstance(circuit, QuantumCircuit):
+        raise HybridError(
+            f"narrow takes a QuantumCircuit, not a {type(circuit).__name__}. "
+            "To read a file, use hybrid.load."
+        )
+    qubits = None if qubits is None else check_count("qubits", qubits)
+    flat = flatten(circuit, allow_parameters=True, bits_only=True)
+    clbits = flat.clbits
+    if not clbits:
+        circuit = circuit.measure_all(inplace=False)
+        clbits = tuple(range(flat.num_clbits, circuit.num_clbits))
+    if qubits is not None and circuit.num_qubits <= qubits:
+        return circuit.copy()
+    letters = z_on(flat.measured, flat.num_qubits)
+    blocks, _ = rewrite(flat, lambda blocks: prune(blocks, letters), eager=True)
+    readings = readings_of(flat.measured, clbits)
+    layout = Layout(Frames.of(Runs.of(blocks)), readings, spare_bits=False)
+    schedule = layout.fit(qubits, feed_forward=feed_forward)
+    width = schedule.order.width
+    if qubits is None and width >= circuit.num_qubits:
+        return circuit.copy()
+    if qubits is not None and width > qubits:
+        raise DoesNotFitError(
+            f"{flat.name} needs {min(width, circuit.num_qubits)} qubits even with reuse, and was "
+            f"given {qubits}. For an estimate on fewer, use hybrid.estimate."
+        )
+    return write(layout.program(schedule, qubits or width), circuit)

@@ -1,0 +1,42 @@
+"""Apply the exact rewrites in turn, for as long as they take entangling gates away."""
+
+from collections.abc import Callable, Iterable, Sequence
+
+from hybrid.programs.circuits import FlatCircuit
+from hybrid.shrinking.blocks import Block
+from hybrid.shrinking.carrying import carry
+from hybrid.shrinking.merging import blocks_from, merge
+
+_MAX_ROUNDS = 4
+
+
+def rewrite(
+    circuit: FlatCircuit, from_end: Callable[[list[Block]], list[Block]], *, eager: bool = False
+) -> tuple[list[Block], float]:
+    """Return the circuit as fewer blocks, and a bound on how far rounding has moved its state.
+
+    Args:
+        from_end: The rewrites that depend on what is measured.
+        eager: As for `merge`.
+    """
+    zeros = dict.fromkeys(range(circuit.num_qubits), False)
+    blocks, rounding = blocks_from(circuit.steps), 0.0
+    for _ in range(_MAX_ROUNDS):
+        blocks = merge(blocks, eager=eager)
+        before = weight(blocks)
+        blocks, moved = carry(blocks, zeros)
+        blocks, rounding = from_end(blocks), rounding + moved
+        # Another round is worth its time only if this one changed much.
+        if weight(blocks) >= before - before // 100:
+            break
+    return blocks, rounding
+
+
+def weight(blocks: Iterable[Block]) -> int:
+    """Return the qubits of all blocks that are not local, counted with repeats."""
+    return sum(len(block.axes) for block in blocks)
+
+
+def entangled(blocks: Sequence[Block]) -> set[int]:
+    """Return the qubits that some block acts on which is not local."""
+    return {qubit for block in blocks if not block.local for qubit in block.qubits}
