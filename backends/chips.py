@@ -38,7 +38,7 @@ def choose_patch(backend: Any, template: QuantumCircuit, size: int) -> Patch:
     Routing is part of that price, which is what puts an ancilla next to the qubits it controls.
     """
     target, links = backend.target, _links(backend)
-    readout = [error_of(target, "measure", (qubit,)) for qubit in range(backend.num_qubits)]
+    readout = [_readout_error(target, qubit) for qubit in range(backend.num_qubits)]
     # How often a circuit uses a link, for each time that it reads a qubit.
     usage = max(template.num_nonlocal_gates() / size, 1)
 
@@ -66,6 +66,12 @@ def choose_patch(backend: Any, template: QuantumCircuit, size: int) -> Patch:
         return min(patches, key=lambda patch: _infidelity(route(template, patch, target), target))
 
     return remembered(template, ("patch", size, *links.items(), *readout), search)
+
+
+def works(patch: Patch, backend: Any) -> bool:
+    """Tell whether all qubits and links of `patch` still work."""
+    readable = all(_readout_error(backend.target, qubit) < _BROKEN for qubit in patch.qubits)
+    return readable and _links(backend).keys() >= set(patch.links)
 
 
 def route(template: QuantumCircuit, patch: Patch, target: Target) -> QuantumCircuit:
@@ -118,6 +124,12 @@ def restrict(target: Target, patch: Patch, *, compact: bool) -> Target:
 def error_of(target: Target, name: str, qubits: tuple[int, ...]) -> float:
     """Return the error rate that the chip reports for an instruction, or zero."""
     return getattr(target.get(name, {}).get(qubits), "error", None) or 0.0
+
+
+def _readout_error(target: Target, qubit: int) -> float:
+    """A qubit that is marked faulty has no measurement in the target."""
+    measurable = target.instruction_supported("measure", (qubit,))
+    return error_of(target, "measure", (qubit,)) if measurable else 1.0
 
 
 def _links(backend: Any) -> dict[Link, float]:

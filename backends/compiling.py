@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit, transpile
-from qiskit.circuit import Gate
+from qiskit.circuit import ControlFlowOp, Gate
 from qiskit.circuit.library import UnitaryGate
 from qiskit.exceptions import QiskitError
 from qiskit.transpiler import Target
@@ -63,10 +63,12 @@ def _transpile(circuit: QuantumCircuit, **options: Any) -> QuantumCircuit:
 
 
 def _rewrite(circuit: QuantumCircuit, operation: Any, qubits: Any, clbits: Any) -> None:
-    if operation.name == "if_else":
+    if isinstance(operation, ControlFlowOp):
         circuit.append(operation.replace_blocks(map(portable, operation.blocks)), qubits, clbits)
     elif not isinstance(operation, Gate):
         circuit.append(operation, qubits, clbits, copy=False)
+    elif operation.num_qubits > 2 or not hasattr(operation, "__array__"):
+        circuit.compose(portable(operation.definition), qubits, inplace=True)
     # Controlled gates deny `is_parameterized`, which is also how Aer comes to overlook them.
     elif not any(getattr(angle, "parameters", None) for angle in operation.params):
         # Aer silently misreads a matrix that is read-only or has gaps in memory.

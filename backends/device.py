@@ -7,14 +7,17 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 from qiskit import QuantumCircuit
+from qiskit.transpiler import Target
 from qiskit_aer import AerSimulator
 
 from hybrid.backends.batch import Batch, Counts, Dialogue
 from hybrid.backends.chips import Patch, error_of, route
 from hybrid.backends.compiling import PORTABLE, portable, translate, transpile_for
 from hybrid.backends.errors import BackendError
+from hybrid.backends.methods import DENSE_QUBITS
 from hybrid.backends.packing import INDEPENDENT_SHOTS, Load, Order, by_count, by_ladder
-from hybrid.backends.templates import remembered
+from hybrid.backends.templates import is_static, remembered
+from hybrid.backends.timing import Size, noisy, sampled, shot_by_shot
 
 # The probabilities that a qubit in 0 reads 1, and that one in 1 reads 0.
 Misreads = tuple[float, float]
@@ -110,6 +113,16 @@ class Device(ABC):
         """What affects its results, besides its name, in plain types."""
         return [error["probabilities"] for error in self._aer_errors]
 
+    @property
+    def rep_delay(self) -> float | None:
+        """The seconds between shots, where the user has set them."""
+        return None
+
+    @property
+    def routing_target(self) -> Target:
+        """The instruction set in which circuits are routed on the patch."""
+        return self.backend.target
+
     def configured(self, options: Mapping[str, Any]) -> "Device":
         """Return the device with these options for IBM's sampler."""
         raise BackendError(
@@ -128,10 +141,25 @@ class Device(ABC):
         rate = error_of(self.backend.target, "measure", (qubit,))
         return rate, rate
 
+    def simulation_seconds(self, template: QuantumCircuit, rows: float, shots: float) -> float:
+        """Return about how long this machine takes for `shots` in all, over `rows` of a template.
+
+        It is zero for a real device, and for a simulator whose method there is no telling.
+        """
+        fake = "fake_provider" in type(self.backend).__module__ and not self.paid
+        dense = self._is_aer and self.backend.options.method in ("automatic", "statevector")
+        # On a wider circuit, Aer's automatic choice is another method.
+        if not (fake or dense) or template.num_qubits > DENSE_QUBITS:
+            return 0.0
+        size, static = Size.of(template), is_static(template)
+        if self.noisy:
+            return noisy(size, shots / rows, static=static).seconds(rows, shots)
+        return (sampled(size) if static else shot_by_shot(size, merged=False)).seconds(rows, shots)
+
     def compile(self, template: QuantumCircuit) -> QuantumCircuit:
         """Return `template` in the form that is submitted. The work is done once."""
         if self.patch is not None:
-            return route(template, self.patch, self.backend.target)
+            return route(template, self.patch, self.routing_target)
         if self.backend is None or self._is_aer:
             return remembered(template, self._gates, lambda: translate(template, self._gates))
         key, target = (self.name, self._gates), self.backend.target

@@ -1,6 +1,7 @@
 """Pick a method of Aer's that holds a circuit exactly, or say why there is none."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -13,7 +14,7 @@ from hybrid.backends.templates import steps
 # Up to this width a state vector is always affordable: 1 GiB.
 DENSE_QUBITS = 26
 # The logarithms of bond dimensions: one that beats any wider state vector, and the last that ends.
-_EASY_BOND, _HARD_BOND = 7, 10
+EASY_BOND, _HARD_BOND = 7, 10
 _CLIFFORD = frozenset({"h", "s", "sdg", "sx", "x", "y", "z", "rz", "cx", "cz", "swap"})
 # The gates of operator Schmidt rank 2. Any other has at most 4.
 _RANK_TWO = frozenset(
@@ -28,8 +29,8 @@ def choose_method(template: QuantumCircuit) -> tuple[str, QuantumCircuit]:
         return "statevector", portable(template)
     if not template.num_parameters and _is_clifford(clifford := translate(template, _CLIFFORD)):
         return "stabilizer", clifford
-    bond, fits = _bond(template), 16 << width <= machine_memory() // 2
-    if bond <= (_EASY_BOND if fits else _HARD_BOND):
+    bond, fits = bond_bound(steps(template), width), 16 << width <= machine_memory() // 2
+    if bond <= (EASY_BOND if fits else _HARD_BOND):
         return "matrix_product_state", portable(template)
     if fits:
         return "statevector", portable(template)
@@ -38,6 +39,20 @@ def choose_method(template: QuantumCircuit) -> tuple[str, QuantumCircuit]:
         f"needs 2^{width - 26} GiB, and a matrix product state up to bond dimension 2^{bond}. Give "
         "fewer qubits, a real device, or AerSimulator(method='matrix_product_state') to try anyway."
     )
+
+
+def bond_bound(gates: Iterable[tuple[str, tuple[int, ...]]], width: int) -> int:
+    """Return a bound on log2 of the Schmidt rank across any gap between consecutive qubits."""
+    bonds = np.zeros(width + 1, dtype=int)
+    for name, qubits in gates:
+        if len(qubits) > 1 and name != "barrier":
+            low, high = min(qubits), max(qubits)
+            bonds[low + 1 : high + 1] += 1 if name in _RANK_TWO else 2 * (len(qubits) // 2)
+            # One qubit can at most double the rank of its neighbouring gap.
+            span = np.arange(low, high + 2)
+            reach = np.minimum(bonds[low] + span - low, bonds[high + 1] + high + 1 - span)
+            bonds[span] = np.minimum(bonds[span], reach)
+    return int(bonds.max())
 
 
 def _is_clifford(circuit: QuantumCircuit) -> bool:
@@ -49,17 +64,3 @@ def _is_clifford(circuit: QuantumCircuit) -> bool:
         elif instruction.name == "rz" and abs(math.sin(2 * instruction.params[0])) > 1e-11:
             return False
     return True
-
-
-def _bond(circuit: QuantumCircuit) -> int:
-    """Return a bound on log2 of the Schmidt rank across any gap between consecutive qubits."""
-    bonds = np.zeros(circuit.num_qubits + 1, dtype=int)
-    for name, qubits in steps(circuit):
-        if len(qubits) == 2:
-            low, high = sorted(qubits)
-            bonds[low + 1 : high + 1] += 1 if name in _RANK_TWO else 2
-            # One qubit can at most double the rank of its neighbouring gap.
-            span = np.arange(low, high + 2)
-            reach = np.minimum(bonds[low] + span - low, bonds[high + 1] + high + 1 - span)
-            bonds[span] = np.minimum(bonds[span], reach)
-    return int(bonds.max())

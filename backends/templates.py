@@ -5,13 +5,14 @@ from collections.abc import Callable, Hashable, Iterator
 from typing import Any, TypeVar
 
 from qiskit import QuantumCircuit
+from qiskit.circuit import Clbit
 
 Value = TypeVar("Value")
 
 _MEMORY: dict[int, dict[Hashable, Any]] = {}
 
 
-def remembered(template: QuantumCircuit, key: Hashable, compute: Callable[[], Value]) -> Value:
+def remembered(template: object, key: Hashable, compute: Callable[[], Value]) -> Value:
     """Return `compute()`, or what it gave for this very `template` and `key` before.
 
     The answer is kept for as long as the template lives, so it must not refer to the template.
@@ -39,16 +40,31 @@ def steps(circuit: QuantumCircuit) -> Iterator[tuple[str, tuple[int, ...]]]:
             yield instruction.name, qubits
 
 
-def final_measurements(circuit: QuantumCircuit) -> list[int] | None:
-    """Return the qubit behind each classical bit, or `None` if the circuit is dynamic."""
-    if circuit.has_control_flow_op():
-        return None
-    readers, measured = [0] * circuit.num_clbits, set()
+def is_static(circuit: QuantumCircuit) -> bool:
+    """Tell whether `circuit` has no control flow, no reset and no gate after a measurement."""
+    if circuit.has_control_flow_op() or circuit.num_vars:
+        return False
+    measured = set()
     for instruction in circuit.data:
         if instruction.name == "measure":
-            (qubit,), (clbit,) = instruction.qubits, instruction.clbits
-            readers[circuit.find_bit(clbit).index] = circuit.find_bit(qubit).index
-            measured.add(qubit)
-        elif instruction.name == "reset" or (measured and measured & set(instruction.qubits)):
-            return None
-    return readers
+            measured.add(instruction.qubits[0])
+        elif instruction.name in ("reset", "store", "initialize") or (
+            measured and instruction.name != "barrier" and measured & set(instruction.qubits)
+        ):
+            return False
+    return True
+
+
+def final_measurements(circuit: QuantumCircuit) -> list[int | None]:
+    """Return the qubit that is last measured into each classical bit.
+
+    It is `None` for a bit that is never written, and for one that control flow reads or writes.
+    """
+    readers: dict[Clbit, int] = {}
+    used = set()
+    for instruction in circuit.data:
+        if instruction.name == "measure":
+            readers[instruction.clbits[0]] = circuit.find_bit(instruction.qubits[0]).index
+        else:
+            used.update(instruction.clbits)
+    return [None if clbit in used else readers.get(clbit) for clbit in circuit.clbits]

@@ -92,7 +92,7 @@ class _Mitigated:
             ):
                 assert isinstance(trial.batch, Batch)
                 readers = final_measurements(self.device.compile(trial.batch.template))
-                if readers is None or len(set(readers)) < len(readers):
+                if None in readers or len(set(readers)) < len(readers):
                     raise _dynamic()
                 misreads = np.array([self.calibration[qubit] for qubit in readers])
                 score = partial(_score, trial, misreads, self.norm, bool(odd))

@@ -94,7 +94,7 @@ def cost_of(expansions: Sequence[Expansion], shots: Sequence[int], device: Devic
     """Return what spending these shots on these expansions takes on a chip that `fit` has seen."""
     families = [family for expansion in expansions for family in expansion.families]
     circuits = [device.compile(batch.template) for batch in specimens(_heaviest(families), device)]
-    prints = [footprint(circuit, device.backend) for circuit in circuits]
+    prints = [footprint(circuit, device.backend, device.rep_delay) for circuit in circuits]
     seconds = max(taken.seconds for taken in prints)
     longest = max(circuits, key=len)
 

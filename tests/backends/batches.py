@@ -57,6 +57,25 @@ def teleport():
     return circuit
 
 
+def reusing(seed, *, conditions=False):
+    """Return a template that resets measured and unmeasured qubits, and writes a bit twice."""
+    rng = np.random.default_rng(seed)
+    circuit, angles = QuantumCircuit(3, 4), iter(ParameterVector("p", 6))
+    circuit.ry(1.0, range(3))
+    for step, clbit in enumerate([0, 1, None, 0, 2, 3]):
+        first, second, _ = rng.permutation(3).tolist()
+        circuit.unitary(random_unitary(4, seed=rng), [first, second])
+        circuit.crx(next(angles), second, first)
+        if clbit is not None:
+            circuit.measure(first, clbit)
+        if step != seed % 2:
+            circuit.reset(first)
+        if conditions and clbit in (0, 1):
+            with circuit.if_test((clbit, 1)):
+                circuit.ry(2.0, second)
+    return circuit
+
+
 def batch_of(template, shots, seed=0):
     values = np.random.default_rng(seed).uniform(0.5, 2.5, (len(shots), template.num_parameters))
     return Batch(template, values, np.array(shots))

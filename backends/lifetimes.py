@@ -1,0 +1,121 @@
+"""Lay a circuit with resets out anew, with the same distribution of its classical bits.
+
+Between two resets a qubit has one lifetime. A simulator may give each lifetime a qubit of its own,
+which leaves nothing to reset, or pack them onto as few qubits as the order of the gates allows.
+"""
+
+from collections.abc import Sequence
+from itertools import count
+from typing import Any, NamedTuple
+
+from qiskit import QuantumCircuit
+from qiskit.circuit import CircuitInstruction, Clbit, Reset
+from qiskit.circuit.library import CXGate
+
+
+class Step(NamedTuple):
+    """An instruction on numbered qubits."""
+
+    operation: Any
+    qubits: tuple[int, ...]
+    clbits: tuple[Clbit, ...] = ()
+
+
+def unreset(circuit: QuantumCircuit) -> list[Step]:
+    """Return the steps of `circuit`, with a fresh qubit in place of each reset."""
+    lifetime = {qubit: number for number, qubit in enumerate(circuit.qubits)}
+    fresh, steps = count(circuit.num_qubits), []
+    for instruction in circuit.data:
+        if instruction.name == "reset":
+            lifetime[instruction.qubits[0]] = next(fresh)
+        elif instruction.name not in ("barrier", "delay"):
+            qubits = tuple(lifetime[qubit] for qubit in instruction.qubits)
+            steps.append(Step(instruction.operation, qubits, instruction.clbits))
+    return steps
+
+
+def deferred(steps: Sequence[Step]) -> list[Step]:
+    """Return steps with no control flow, with every measurement moved to the end.
+
+    A qubit that is used after its measurement is copied to a fresh one, which is measured instead.
+    """
+    last = _last_uses(steps)
+    fresh, gates, readings = count(max(last) + 1), [], {}
+    for place, step in enumerate(steps):
+        if step.operation.name != "measure":
+            gates.append(step)
+            continue
+        (qubit,) = step.qubits
+        if last[qubit] > place:
+            step = step._replace(qubits=(next(fresh),))
+            gates.append(Step(CXGate(), (qubit, *step.qubits)))
+        readings[step.clbits] = step
+    return [*gates, *readings.values()]
+
+
+def in_cones(steps: Sequence[Step]) -> list[Step]:
+    """Return the steps cone by cone, so that each qubit starts late and ends early.
+
+    Qubits end in the order of their last gates with another.
+    """
+    latest: dict[object, int] = {}
+    met: dict[int, int] = {}
+    before = []
+    for place, step in enumerate(steps):
+        wires = (*step.qubits, *step.clbits)
+        before.append([latest[wire] for wire in wires if wire in latest])
+        latest.update(dict.fromkeys(wires, place))
+        if len(wires) > 1 and step.operation.name != "measure":
+            met.update(dict.fromkeys(step.qubits, place))
+    last, done, order = _last_uses(steps), set(), []
+    for qubit in sorted(last, key=lambda it: met.get(it, last[it])):
+        cone, pending = [], [last[qubit]]
+        while pending:
+            if (place := pending.pop()) not in done:
+                done.add(place)
+                cone.append(place)
+                pending += before[place]
+        order += sorted(cone)
+    return [steps[place] for place in order]
+
+
+def packed(steps: Sequence[Step]) -> list[Step]:
+    """Return the steps on the fewest qubits, by resetting those that have had their last use."""
+    last, fresh = _last_uses(steps), count()
+    seat: dict[int, int] = {}
+    free: list[int] = []
+    result = []
+    for place, step in enumerate(steps):
+        for qubit in step.qubits:
+            if qubit not in seat and free:
+                seat[qubit] = free.pop()
+                result.append(Step(Reset(), (seat[qubit],)))
+            elif qubit not in seat:
+                seat[qubit] = next(fresh)
+        result.append(step._replace(qubits=tuple(seat[qubit] for qubit in step.qubits)))
+        free += [seat[qubit] for qubit in step.qubits if last[qubit] == place]
+    return result
+
+
+def spread(steps: Sequence[Step]) -> list[Step]:
+    """Return the steps with qubits numbered in the order of their first gates with another."""
+    joint = [step for step in steps if len(step.qubits) > 1]
+    order = dict.fromkeys(qubit for step in (*joint, *steps) for qubit in step.qubits)
+    number = {qubit: index for index, qubit in enumerate(order)}
+    return [step._replace(qubits=tuple(number[qubit] for qubit in step.qubits)) for step in steps]
+
+
+def build(steps: Sequence[Step], like: QuantumCircuit) -> QuantumCircuit:
+    """Return the circuit of these steps, with the classical registers of `like`."""
+    circuit = QuantumCircuit(max(_last_uses(steps)) + 1, name=like.name)
+    circuit.add_bits(like.clbits)
+    for register in like.cregs:
+        circuit.add_register(register)
+    wires = circuit.qubits
+    for operation, qubits, clbits in steps:
+        circuit._append(CircuitInstruction(operation, [wires[qubit] for qubit in qubits], clbits))
+    return circuit
+
+
+def _last_uses(steps: Sequence[Step]) -> dict[int, int]:
+    return {qubit: place for place, step in enumerate(steps) for qubit in step.qubits}

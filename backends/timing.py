@@ -1,0 +1,150 @@
+"""How long Aer takes: a model of its methods, fitted on one core of an AMD EPYC.
+
+    seconds = setup + rows * (seconds for a row) + shots * (seconds for a shot)
+
+Nothing is timed at run time, so the same plan gets the same figure on every machine.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from qiskit import QuantumCircuit
+
+from hybrid.backends.packing import INDEPENDENT_SHOTS
+from hybrid.backends.templates import steps
+
+# The seconds for each amplitude: of a two-qubit matrix, of any other gate, and of a collapse.
+_MATRIX, _GATE, _COLLAPSE = 5.5e-9, 2.5e-9, 11e-9
+# The seconds for each instruction: to compile it, to bind it for a row, and to start it in a shot.
+_COMPILE, _BIND, _START = 40e-6, 2e-6, 0.4e-6
+# The seconds to start a job, and to return a shot through a sampler.
+_JOB, _SHOT = 3e-3, 4e-6
+# What is left of a row's time when rows are stacked.
+_STACKED = 0.3
+# Larger exponents would overflow, and the answer is "never" all the same.
+_WIDEST = 200
+
+
+@dataclass(frozen=True)
+class Size:
+    """What a simulator's time depends on.
+
+    Attributes:
+        gates: All gates, counting those in every branch.
+        blocks: The runs of gates on one pair of qubits, each of which merges into one matrix.
+        span: The distances between the qubits of the blocks, in total.
+    """
+
+    width: int
+    gates: int
+    blocks: int
+    span: int
+    measurements: int
+    resets: int
+    conditions: int
+
+    @classmethod
+    def of(cls, circuit: QuantumCircuit) -> "Size":
+        """Count what `circuit` holds."""
+        return cls.count(steps(circuit), circuit.count_ops().get("if_else", 0))
+
+    @classmethod
+    def count(cls, named: Iterable[tuple[str, tuple[int, ...]]], conditions: int = 0) -> "Size":
+        """Count instructions that are given by name and qubits."""
+        tally = dict.fromkeys(("gate", "block", "span", "measure", "reset"), 0)
+        block: dict[int, frozenset[int] | None] = {}
+        for name, qubits in named:
+            collapses = name in ("measure", "reset")
+            tally[name if collapses else "gate"] += 1
+            if collapses or len(qubits) == 1:
+                block[qubits[0]] = None if collapses else block.get(qubits[0])
+            elif name != "barrier" and any(block.get(it) != frozenset(qubits) for it in qubits):
+                block.update(dict.fromkeys(qubits, frozenset(qubits)))
+                tally["block"] += 1
+                tally["span"] += max(qubits) - min(qubits)
+        return cls(len(block), *tally.values(), conditions)
+
+    @property
+    def amplitudes(self) -> float:
+        """The length of its state vector."""
+        return 2.0 ** min(self.width, _WIDEST)
+
+    @property
+    def collapses(self) -> int:
+        """Its measurements and resets."""
+        return self.measurements + self.resets
+
+
+@dataclass(frozen=True)
+class Timing:
+    """The seconds for a template, for each of its rows, and for each shot."""
+
+    setup: float = 0.0
+    row: float = 0.0
+    shot: float = 0.0
+
+    def seconds(self, rows: float, shots: float) -> float:
+        """Return the time for `shots` in all, spread over `rows`."""
+        return self.setup + self.row * rows + self.shot * shots
+
+
+def table(size: Size, *, mixed: bool = False, stacked: bool = False) -> Timing:
+    """Time a table of probabilities, from a state vector or, if `mixed`, a density matrix."""
+    passes = size.blocks + size.resets + 3
+    entries = 3 * size.amplitudes**2 if mixed else size.amplitudes
+    row = 50 * _BIND + passes * (_BIND + entries * _MATRIX)
+    return Timing(_setup(size), row * (_STACKED if stacked else 1), 0.1e-6)
+
+
+def sampled(size: Size) -> Timing:
+    """Time a sampler on a static circuit, whose gates are not merged."""
+    row = 100 * _BIND + (size.gates + 3) * (_BIND + size.amplitudes * _GATE)
+    return Timing(_setup(size), row, _SHOT)
+
+
+def shot_by_shot(size: Size, *, merged: bool) -> Timing:
+    """Time a state vector for each shot. Its blocks may have been `merged` into matrices."""
+    gates, each = (size.blocks, _MATRIX) if merged else (size.gates, _GATE)
+    arithmetic = size.amplitudes * (gates * each + size.collapses * _COLLAPSE)
+    shot = 3 * _SHOT + _START * (gates + 2 * size.collapses + 3 * size.conditions) + arithmetic
+    return Timing(_setup(size), _BIND * (100 + gates + size.collapses), shot)
+
+
+def matrix_product(size: Size, bond: int, *, static: bool, swept: bool = False) -> Timing:
+    """Time a matrix product state whose bond dimension reaches 2^bond, on average half that.
+
+    A shot that is `swept` is read in one pass over the state, without a copy to collapse.
+    """
+    dimension = 2.0 ** max(min(bond, _WIDEST) - 1, 0)
+    swaps = 2 * size.span - size.blocks
+    state = size.gates * _BIND + swaps * (10e-6 + 25e-9 * dimension**3)
+    shot = _SHOT + size.collapses * (5e-6 + 0.1e-6 * dimension**2) / (10 if swept else 1)
+    return Timing(_setup(size), state, shot) if static else Timing(_setup(size), 0, state + shot)
+
+
+def stabilizer(size: Size, *, static: bool) -> Timing:
+    """Time a stabilizer state."""
+    state, shot = size.gates * _BIND, size.collapses * (0.5e-6 + 8e-9 * size.width)
+    return Timing(_setup(size), state, _SHOT + shot + (0 if static else state))
+
+
+def noisy(size: Size, shots_per_row: float, *, static: bool) -> Timing:
+    """Time a chip's noise model, on a circuit that has yet to be routed.
+
+    Aer takes a density matrix for a static circuit with more shots than amplitudes.
+    """
+    gates = size.gates + 8 * size.blocks + size.collapses
+    if static and min(shots_per_row, INDEPENDENT_SHOTS) > size.amplitudes:
+        row = 2e-3 + gates * (20e-6 + size.amplitudes**2 * _MATRIX)
+        return Timing(0.3, row, 2 * _SHOT + row / INDEPENDENT_SHOTS)
+    return Timing(0.3, 2e-3, gates * (0.8e-6 + size.amplitudes * _COLLAPSE))
+
+
+def dialogues(width: int, shots: float) -> float:
+    """Return the live processor's seconds. Runs share a state until their outcomes differ."""
+    amplitudes = 2.0 ** min(width, _WIDEST)
+    return min(shots, amplitudes) * width * (50e-6 + amplitudes * 4 * _MATRIX)
+
+
+def _setup(size: Size) -> float:
+    return _JOB + _COMPILE * (size.gates + size.collapses + 20 * size.conditions)

@@ -1,0 +1,115 @@
+"""Each form of a circuit with resets, and each table of stacked rows, against plain simulation."""
+
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit
+from qiskit.circuit import Parameter, ParameterVector
+from qiskit.quantum_info import random_unitary
+from qiskit_aer import AerSimulator
+from scipy.stats import chi2
+
+from hybrid.backends import aer, tables
+from hybrid.backends.batch import Batch
+from hybrid.backends.choose import open_backend
+from hybrid.backends.forms import forms_of, plain_form
+from tests.backends.batches import batch_of, reusing, table_of
+from tests.programs.branches import branch_probabilities, random_dynamic
+
+
+def assert_follows_branches(table, batch):
+    for counts, values in zip(table, batch.values, strict=True):
+        expected = np.zeros(len(counts))
+        for bits, p in branch_probabilities(batch.template.assign_parameters(values)).items():
+            expected[int(bits, 2)] = p * counts.sum()
+        assert not counts[expected < 1e-9].any()
+        large = expected > 5
+        statistic = ((counts - expected)[large] ** 2 / expected[large]).sum()
+        assert chi2.sf(statistic, large.sum()) > 1e-6
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("form", range(4), ids=["shots", "density", "vector", "product"])
+def test_every_form_has_the_distribution_of_the_circuit(monkeypatch, form, seed):
+    batch = batch_of(reusing(seed), [2000, 1500])
+    only = [forms_of(batch.template)[form]]
+    monkeypatch.setattr(aer, "forms_of", lambda _: only)
+    assert_follows_branches(table_of(open_backend(None), batch), batch)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_conditions_keep_their_place_among_the_lifetimes(seed):
+    batch = batch_of(reusing(seed, conditions=True), [2300, 900])
+    assert_follows_branches(table_of(open_backend(None), batch), batch)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_any_control_flow_runs(seed):
+    template = random_dynamic(seed)
+    template.reset(0)
+    template.h(0)
+    template.measure([0, 1, 2, 0], range(4))
+    batch = batch_of(template, [1500])
+    assert_follows_branches(table_of(open_backend(None), batch), batch)
+
+
+def relay(width, length, *, order):
+    """Pass a coin along `length` qubits, seated in turn on `width`, and read each."""
+    circuit = QuantumCircuit(width, length)
+    circuit.ry(1.0, 0)
+    for step in range(length - 1):
+        circuit.cx(step % width, (step + 1) % width)
+        circuit.measure(step % width, order[step])
+        circuit.reset(step % width)
+    circuit.measure((length - 1) % width, order[-1])
+    return circuit
+
+
+@pytest.mark.parametrize("length", [60, 1000])
+def test_idle_room_on_a_wide_device_costs_the_simulator_nothing(length):
+    order = np.random.default_rng(1).permutation(length).tolist()
+    template, device = relay(40, length, order=order), open_backend(None)
+    (counts,) = device.run([Batch(device.compile(template), np.zeros((1, 0)), np.array([300]))], 1)
+    assert (counts.bits == counts.bits[:, :1]).all()
+    assert counts.count[counts.bits[:, 0]].sum() / 300 == pytest.approx(np.sin(0.5) ** 2, abs=0.1)
+
+
+@pytest.mark.parametrize("resets", [False, True])
+def test_a_bit_that_is_never_written_reads_zero(resets):
+    template = QuantumCircuit(2, 3)
+    if resets:
+        template.reset(0)
+    template.x([0, 1])
+    template.measure([0, 1], [2, 0])
+    assert table_of(open_backend(None), batch_of(template, [50]))[0, 0b101] == 50
+
+
+def slotted(width, seed):
+    """Return a template like a SWAP test's, with an angle for all rows and six for each."""
+    rng, circuit = np.random.default_rng(seed), QuantumCircuit(width, width - 1)
+    circuit.ry(Parameter("all") / 2, range(width))
+    for place, angle in enumerate(ParameterVector("each", 6)):
+        for _ in range(12):
+            circuit.unitary(random_unitary(4, seed=rng), rng.permutation(width)[:2].tolist())
+        circuit.rzz(angle, 0, width - 1) if place % 2 else circuit.rz(angle, place % width)
+    circuit.h(0)
+    circuit.measure(rng.permutation(width)[1:].tolist(), range(width - 1))
+    return plain_form(circuit)
+
+
+@pytest.mark.parametrize(("width", "rows"), [(2, 33), (5, 300), (10, 150)])
+def test_stacked_rows_give_the_table_of_separate_ones_to_the_last_digit(monkeypatch, width, rows):
+    values = np.random.default_rng(width).choice([0.0, 0.7, np.pi], (rows, 7))
+    values[:, 0] = 1.3
+    batch = Batch(slotted(width, seed=rows), values, np.ones(rows, dtype=int))
+    widths, run = [], AerSimulator.run
+
+    def spy(self, circuits, **options):
+        widths.append(circuits[0].num_qubits)
+        return run(self, circuits, **options)
+
+    monkeypatch.setattr(AerSimulator, "run", spy)
+    stacked = tables.probabilities(batch, "statevector")
+    assert max(widths) > width
+    monkeypatch.setattr(tables, "STACKED_ROWS", rows + 1)
+    assert (stacked == tables.probabilities(batch, "statevector")).all()
+    assert widths[-1] == width
