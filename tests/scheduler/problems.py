@@ -79,6 +79,26 @@ def rotations(*angles):
     return expansion, float(np.mean(np.sin(np.array(angles) / 2) ** 2))
 
 
+@dataclass(frozen=True)
+class Parity:
+    """One experiment, which scores the parity of all bits of a template with no parameters."""
+
+    template: QuantumCircuit
+    weights = np.ones(1)
+    signed = True
+    variants = 1
+
+    def trials(self, experiments, shots, rng, *, lean):
+        yield Trial(Batch(self.template, np.zeros((1, 0)), shots), experiments, self.score)
+
+    def score(self, counts, rng):
+        return Scores(counts.row, (-1.0) ** counts.bits.sum(axis=1), counts.count)
+
+
+def sampling(template, needs="static"):
+    return Expansion("toy", 0.0, (Parity(template),), template.num_qubits, 0, needs=needs)
+
+
 def spending(shots):
     return Accuracy(None, shots, 0.9999)
 
