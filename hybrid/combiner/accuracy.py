@@ -8,6 +8,7 @@ from hybrid.support.arguments import check_count, check_positive
 from hybrid.support.errors import HybridError
 
 DEFAULT_EPSILON = 0.02
+_SHARES = [0.9 * 0.8**step for step in range(32)]
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,42 @@ class Accuracy:
         if epsilon is not None:
             raise HybridError("Give epsilon or shots, not both: each one fixes the other.")
         return cls(None, check_count("shots", shots), float(confidence), bound)
+
+
+@dataclass(frozen=True)
+class Deviation:
+    """What is known of an error beforehand. Those of independent estimates add.
+
+    Attributes:
+        bounded: The sum of c**2 over its independent terms, each of which has a range of 2c.
+        variance: A bound on the mean square of the rest, which Chebyshev's inequality covers.
+        doubt: A bound on what was not measured.
+    """
+
+    bounded: float = 0.0
+    variance: float = 0.0
+    doubt: float = 0.0
+
+    def __add__(self, other: "Deviation") -> "Deviation":
+        return Deviation(
+            self.bounded + other.bounded, self.variance + other.variance, self.doubt + other.doubt
+        )
+
+    def half_width(self, *, confidence: float, distribution: bool = False) -> float:
+        """Return the least half-width over ways to share the risk between the two inequalities."""
+        risk = 1 - confidence
+
+        def bounded(level: float) -> float:
+            if distribution:
+                return simultaneous(4 * self.bounded, self.bounded, confidence=level)
+            return hoeffding(4 * self.bounded, confidence=level)
+
+        if not (self.bounded and self.variance):
+            return bounded(confidence) + math.sqrt(self.variance / risk) + self.doubt
+        return self.doubt + min(
+            bounded(confidence + share * risk) + math.sqrt(self.variance / (share * risk))
+            for share in _SHARES
+        )
 
 
 def hoeffding(squared_ranges: float, *, confidence: float) -> float:

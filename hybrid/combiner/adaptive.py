@@ -19,7 +19,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hybrid.combiner.accuracy import Accuracy
-from hybrid.combiner.allocation import Allocation, allocate, separate, shots_for
+from hybrid.combiner.allocation import half_width_for, shots_for
+from hybrid.combiner.strata import Allocation, separate, stratify
 from hybrid.combiner.summaries import Summary, combine
 from hybrid.combiner.tally import Tally
 from hybrid.experiments import Expansion
@@ -39,6 +40,18 @@ def most_shots(expansion: Expansion, accuracy: Accuracy) -> int:
     if shots and accuracy.bound == "adaptive" and accuracy.epsilon is not None:
         return shots + shots // 2 + _SMALLEST_ROUND
     return shots
+
+
+def widest_adaptive(expansion: Expansion, accuracy: Accuracy) -> float:
+    """Return the half-width that a fixed number of shots earns where the variance is largest.
+
+    That is Hoeffding's for strata as coarse as the rounds', times a factor for the cubic term of
+    psi and for stakes that rest on a forecast.
+    """
+    shots = shots_for(expansion, accuracy)
+    typical = max(shots // 8, min(shots, _SMALLEST_ROUND))
+    width = half_width_for(expansion, typical, accuracy.confidence) * math.sqrt(typical / shots)
+    return width * (1.1 + 1.5 * min(width / expansion.gamma, 1)) + expansion.slack
 
 
 def measure_adaptively(
@@ -62,7 +75,7 @@ def measure_adaptively(
         size = max(min(math.ceil(wanted), 2 * spent or budget // 256), spent // 16, _SMALLEST_ROUND)
         # The floor keeps shots on experiments that merely look certain.
         floor = goal / expansion.gamma
-        allocation = allocate(expansion, min(size, budget - spent), np.sqrt(spread + floor))
+        allocation = stratify(expansion, min(size, budget - spent), np.sqrt(spread + floor))
         bet = _Bet.place(allocation, mean, spread, goal)
 
         tally = execute(allocation, len(looks))

@@ -1,106 +1,25 @@
-"""Share shots among experiments: fixed counts for the heavy ones, random draws for the rest."""
+"""From an accuracy to the shots that earn it, and their shares, for any expansion."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
 
-import numpy as np
-
-from hybrid.combiner.accuracy import Accuracy, hoeffding, simultaneous
+from hybrid.combiner.accuracy import Accuracy, Deviation
+from hybrid.combiner.division import divide
+from hybrid.combiner.strata import Allocation, separate, stratify
 from hybrid.experiments import Expansion
-from hybrid.support.arrays import Bools, Floats, Ints
+from hybrid.support.arrays import Floats, Ints
 from hybrid.support.errors import DoesNotFitError
 
-# An experiment that is due this many shots loses about 0.1% to rounding them to a whole number.
-_HEAVY = 8
+__all__ = ["Allocation", "allocate", "half_width_for", "shots_for"]
+
 # No run is this long, and counts beyond it are not exact in floating point.
 _COUNTABLE = 2**50
 _LARGEST_GAMMA = 1e100
 
 
-@dataclass(frozen=True, eq=False)
-class Strata:
-    """Groups of experiments, in each of which the shots are independent and alike.
-
-    Each heavy experiment is a stratum. The light ones, if any, form the last: there each shot draws
-    its experiment in proportion to weight. Scores are taken with the sign of their weight.
-
-    Attributes:
-        of: The stratum of each experiment, in the order of the expansion's families.
-        weight: The total weight of each stratum, which is positive.
-        low, high: The range of a score in each stratum.
-        mixed: Whether the shots of a stratum can come from different circuits.
-    """
-
-    of: Ints
-    weight: Floats
-    low: Floats
-    high: Floats
-    mixed: Bools
-
-    def total(self, values: Floats | Ints) -> Floats:
-        """Return, for each stratum, the sum of `values` over its experiments."""
-        return np.bincount(self.of, values, minlength=len(self.weight)).astype(float)
-
-    def half_width(self, shots: Floats | Ints, *, confidence: float, distribution: bool) -> float:
-        """Return the sampling error of sum(weight * mean score), with these shots per stratum."""
-        # In units of the largest weight, whose square could otherwise underflow.
-        unit = float(self.weight.max())
-        squares = (self.weight / unit) ** 2 / np.where(shots > 0, shots, np.inf)
-        ranges = float(squares @ (self.high - self.low) ** 2)
-        if distribution:
-            return unit * simultaneous(ranges, float(squares.sum()), confidence=confidence)
-        return unit * hoeffding(ranges, confidence=confidence)
-
-
-@dataclass(frozen=True, eq=False)
-class Allocation:
-    """How many shots go to each stratum of an expansion."""
-
-    expansion: Expansion
-    strata: Strata
-    shots: Ints
-
-    def draw(self, rng: np.random.Generator) -> Ints:
-        """Return the shots of each experiment."""
-        shots = self.shots[self.strata.of]
-        last = self.strata.of == len(self.shots) - 1
-        if last.sum() > 1:
-            weights = np.abs(self.expansion.weights[last])
-            shots[last] = rng.multinomial(self.shots[-1], weights / weights.sum())
-        return shots
-
-    @property
-    def num_circuits(self) -> int:
-        """The most circuits that these shots can be spread over."""
-        variants = self.strata.total(self.expansion.variants)
-        return int(np.minimum(variants, self.shots).sum())
-
-
-def separate(expansion: Expansion) -> Strata:
-    """Return the strata in which each experiment stands alone."""
-    weights, signed = expansion.weights, expansion.signed
-    return Strata(
-        of=np.arange(len(weights)),
-        weight=np.abs(weights),
-        low=np.where(signed | (weights < 0), -1.0, 0.0),
-        high=np.where(signed | (weights > 0), 1.0, 0.0),
-        mixed=expansion.variants > 1,
-    )
-
-
-def allocate(expansion: Expansion, shots: int, spread: Floats | None = None) -> Allocation:
-    """Share exactly `shots` in proportion to weight times the `spread` of each experiment's score.
-
-    The default spread is the score's range, which minimises Hoeffding's bound.
-    """
-    strata = separate(expansion)
-    due = strata.weight * (strata.high - strata.low if spread is None else spread)
-    light = due * shots < _HEAVY * due.sum()
-    if light.any():
-        strata = _pool(strata, light)
-        due = strata.total(due)
-    return Allocation(expansion, strata, _apportion(shots, due))
+def allocate(expansion: Expansion, shots: int) -> Allocation:
+    """Share exactly `shots` among the experiments, so that the guaranteed error is least."""
+    return divide(expansion, shots) if expansion.has_products else stratify(expansion, shots)
 
 
 def shots_for(expansion: Expansion, accuracy: Accuracy) -> int:
@@ -121,6 +40,8 @@ def shots_for(expansion: Expansion, accuracy: Accuracy) -> int:
     if not ratio < 1e150:
         raise DoesNotFitError("Its gamma is beyond any number of shots.")
     shots = max(math.ceil(ratio**2), 1)
+    if expansion.has_products:
+        return _least(lambda n: half_width_for(expansion, n, accuracy.confidence) <= epsilon, shots)
     while shots < _COUNTABLE:
         excess = half_width_for(expansion, shots, accuracy.confidence) / epsilon
         if excess <= 1:
@@ -131,36 +52,32 @@ def shots_for(expansion: Expansion, accuracy: Accuracy) -> int:
 
 def half_width_for(expansion: Expansion, shots: int | None, confidence: float) -> float:
     """Return the sampling error that `shots` earn; for `None`, one ideally divided shot."""
+    distribution = isinstance(expansion.constant, Mapping)
+    ideal = shots is None or shots >= _COUNTABLE
+    if expansion.has_products:
+        deviation = (
+            Deviation(bounded=expansion.gamma**2 / (shots or 1))
+            if ideal
+            else divide(expansion, shots or 0).deviation
+        )
+        return deviation.half_width(confidence=confidence, distribution=distribution)
     counts: Floats | Ints
-    if shots is None or shots >= _COUNTABLE:
+    if ideal:
         strata = separate(expansion)
         due = strata.weight * (strata.high - strata.low)
         counts = float(shots or 1) * due / due.sum()
     else:
-        allocation = allocate(expansion, shots)
+        allocation = stratify(expansion, shots or 0)
         strata, counts = allocation.strata, allocation.shots
-    distribution = isinstance(expansion.constant, Mapping)
     return strata.half_width(counts, confidence=confidence, distribution=distribution)
 
 
-def _pool(strata: Strata, light: Bools) -> Strata:
-    heavy = ~light
-    return Strata(
-        of=np.where(light, heavy.sum(), np.cumsum(heavy) - 1),
-        weight=np.append(strata.weight[heavy], strata.weight[light].sum()),
-        low=np.append(strata.low[heavy], strata.low[light].min()),
-        high=np.append(strata.high[heavy], strata.high[light].max()),
-        mixed=np.append(strata.mixed[heavy], True),
-    )
-
-
-def _apportion(total: int, due: Floats) -> Ints:
-    """Split `total` in proportion to `due` by largest remainders, leaving no share empty."""
-    exact = total * (due / due.sum())
-    shares: Ints = np.maximum(exact, 1).astype(np.int64)
-    spare = total - int(shares.sum())
-    if spare < 0:
-        shares[shares.argmax()] += spare
-    else:
-        shares[np.argsort(shares - exact, kind="stable")[:spare]] += 1
-    return shares
+def _least(enough: Callable[[int], bool], guess: int) -> int:
+    """Return a count that is `enough`, within 0.2% of the least such from `guess` upwards."""
+    low, high = guess, guess + guess // 8
+    while not enough(high):
+        low, high = high, 2 * high
+    while high - low > max(high // 500, 1):
+        middle = (low + high) // 2
+        low, high = (low, middle) if enough(middle) else (middle, high)
+    return high

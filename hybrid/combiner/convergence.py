@@ -7,7 +7,7 @@ same shots in a random order give an unbiased estimate at every point.
 import numpy as np
 
 from hybrid.combiner.accuracy import hoeffding
-from hybrid.combiner.allocation import Allocation
+from hybrid.combiner.strata import Allocation
 from hybrid.support.arrays import Floats, Ints
 
 _BINS, _LOOKS = 512, 16
@@ -22,7 +22,7 @@ class Replay:
 
     def __init__(self, allocation: Allocation) -> None:
         strata = allocation.strata
-        self._factors = (strata.weight / allocation.shots)[strata.of]
+        self._factors = (strata.weight / np.maximum(allocation.shots, 1))[strata.of]
         self._low = float((self._factors * strata.low[strata.of]).min())
         self._span = float((self._factors * strata.high[strata.of]).max()) - self._low
         self._counts, self._sums = np.zeros(_BINS + 1), np.zeros(_BINS + 1)

@@ -4,11 +4,15 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 from hybrid.combiner.accuracy import Accuracy
-from hybrid.combiner.adaptive import measure_adaptively
-from hybrid.combiner.allocation import Allocation, allocate, shots_for
+from hybrid.combiner.adaptive import measure_adaptively, most_shots, widest_adaptive
+from hybrid.combiner.allocation import Allocation, allocate, half_width_for, shots_for
+from hybrid.combiner.pilot import Pilot, linearise, plan_pilot
+from hybrid.combiner.products import combine_products
 from hybrid.combiner.summaries import Summary, combine, known
 from hybrid.combiner.tally import Tally
 from hybrid.experiments import Expansion
+
+_Execute = Callable[[Allocation, int], Tally]
 
 
 def measure_all(
@@ -27,25 +31,72 @@ def measure_all(
     assert all(accuracy.bound == "hoeffding" for accuracy in accuracies)
     allocations = map(allocate, expansions, map(shots_for, expansions, accuracies))
     tallies = execute(dict(enumerate(allocations)))
-    return [
-        combine(tallies[stage], confidence=accuracy.confidence)
-        for stage, accuracy in enumerate(accuracies)
-    ]
+    return [_summary(tallies[stage], accuracy) for stage, accuracy in enumerate(accuracies)]
 
 
-def measure(
-    expansion: Expansion, accuracy: Accuracy, execute: Callable[[Allocation, int], Tally]
-) -> Summary:
+def measure(expansion: Expansion, accuracy: Accuracy, execute: _Execute) -> Summary:
     """Return the value of `expansion`, calling `execute(allocation, stage)` for each round."""
     if not expansion.families:
         return known(expansion.constant, expansion.slack)
     if accuracy.bound == "adaptive":
-        return measure_adaptively(expansion, accuracy, execute)
+        if not expansion.has_products:
+            return measure_adaptively(expansion, accuracy, execute)
+        if pilot := plan_pilot(expansion, accuracy):
+            return _measure_after(pilot, accuracy, execute)
     tally = execute(allocate(expansion, shots_for(expansion, accuracy)), 0)
-    summary = combine(tally, confidence=accuracy.confidence)
+    summary = _summary(tally, accuracy)
     if isinstance(expansion.constant, Mapping) or not summary.complete:
         return summary
     assert isinstance(summary.value, float)
-    earlier = tally.replay.looks(expansion.constant, accuracy.confidence)
+    earlier = (
+        []
+        if expansion.has_products
+        else tally.replay.looks(expansion.constant, accuracy.confidence)
+    )
     looks = [(shots, value, error + expansion.slack) for shots, value, error in earlier]
     return replace(summary, looks=(*looks, (summary.shots, summary.value, summary.half_width)))
+
+
+def widest_interval(expansion: Expansion, accuracy: Accuracy) -> float:
+    """Return the most that the half-width of a complete run is, slack included."""
+    if not expansion.families:
+        return expansion.slack
+    if accuracy.bound == "adaptive":
+        if accuracy.epsilon is not None:
+            return accuracy.epsilon
+        if not expansion.has_products:
+            return widest_adaptive(expansion, accuracy)
+        if pilot := plan_pilot(expansion, accuracy):
+            accuracy = pilot.accuracy
+    shots = shots_for(expansion, accuracy)
+    return half_width_for(expansion, shots, accuracy.confidence) + expansion.slack
+
+
+def _summary(tally: Tally, accuracy: Accuracy) -> Summary:
+    products = tally.allocation.expansion.has_products
+    return (combine_products if products else combine)(tally, confidence=accuracy.confidence)
+
+
+def _measure_after(pilot: Pilot, accuracy: Accuracy, execute: _Execute) -> Summary:
+    """Run a pilot, then adaptive rounds on what it finds, or else one even round."""
+    expansion, later = pilot.division.expansion, pilot.accuracy
+    tally = execute(pilot.division, 0)
+    # A run that stops early has only the pilot's estimate, which takes the later rounds' risk.
+    first = _summary(tally, later)
+    if not first.complete:
+        return first
+    linear, even = linearise(pilot, tally), replace(later, bound="hoeffding")
+    if later.epsilon is None:
+        gains = widest_interval(linear, later) < widest_interval(expansion, even)
+    else:
+        gains = most_shots(linear, later) <= most_shots(expansion, accuracy) - pilot.shots
+    rest = measure(
+        *((linear, later) if gains else (expansion, even)),
+        lambda allocation, stage: execute(allocation, stage + 1),
+    )
+    return replace(
+        rest if rest.shots else replace(first, complete=False),
+        shots=pilot.shots + rest.shots,
+        num_circuits=max(first.num_circuits, rest.num_circuits),
+        looks=tuple((pilot.shots + shots, value, width) for shots, value, width in rest.looks),
+    )

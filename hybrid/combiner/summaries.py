@@ -4,14 +4,15 @@ import math
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from hybrid.combiner.allocation import Strata
+from hybrid.combiner.strata import Allocation, Strata
 from hybrid.combiner.tally import Bins, Tally
 from hybrid.experiments import Expansion
 from hybrid.programs.targets import bit_strings
-from hybrid.support.arrays import Floats
+from hybrid.support.arrays import Floats, Ints
 from hybrid.support.bits import distinct_rows
 
 # The most outcomes that a distribution lists.
@@ -36,6 +37,15 @@ class Summary:
     looks: tuple[tuple[int, float, float], ...] = ()
 
 
+class Mean(NamedTuple):
+    """A weighted mean, the `shots` that count in each stratum, and a bound on what is unknown."""
+
+    value: float
+    variance: float
+    shots: Floats
+    doubt: float
+
+
 def combine(tally: Tally, *, confidence: float) -> Summary:
     """Return constant + sum(weight * mean score) over the strata, with its guaranteed interval.
 
@@ -45,27 +55,21 @@ def combine(tally: Tally, *, confidence: float) -> Summary:
     """
     expansion, strata = tally.allocation.expansion, tally.allocation.strata
     planned, counts = tally.allocation.shots, strata.total(tally.counts)
-    divisor = np.where(strata.mixed | (counts == 0), planned, counts)
-    unknown = strata.weight * (1 - counts / divisor)
     value: float | dict[str, float]
     stderr: float | dict[str, float]
     if isinstance(expansion.constant, Mapping):
+        divisor, unknown = _divisors(tally.allocation, counts)
         value, stderr = _distribution(expansion.constant, tally.bins(), strata, divisor)
-        doubt = unknown.sum()
+        shots, doubt = np.where(counts > 0, divisor, 0), float(unknown.sum())
     else:
-        sums, squares = strata.total(tally.sums), strata.total(tally.squares)
-        middle = (strata.low + strata.high) / 2
-        value = expansion.constant + float(strata.weight @ (sums / divisor) + unknown @ middle)
-        stderr = math.sqrt(strata.weight**2 @ _variance_of_mean(sums, squares, divisor))
-        doubt = unknown @ (strata.high - middle)
-    sampling = strata.half_width(
-        np.where(counts > 0, divisor, 0),
-        confidence=confidence,
-        distribution=isinstance(value, dict),
-    )
+        mean, variance, shots, doubt = weighted_mean(
+            tally.allocation, tally.counts, tally.sums, tally.squares
+        )
+        value, stderr = expansion.constant + mean, math.sqrt(variance)
+    sampling = strata.half_width(shots, confidence=confidence, distribution=isinstance(value, dict))
     return Summary(
         value=value,
-        half_width=sampling + float(doubt) + expansion.slack,
+        half_width=sampling + doubt + expansion.slack,
         stderr=stderr,
         shots=int(counts.sum()),
         num_circuits=int(tally.circuits.sum()),
@@ -76,9 +80,23 @@ def combine(tally: Tally, *, confidence: float) -> Summary:
 def known(constant: float | Mapping[str, float], slack: float) -> Summary:
     """Return the summary of a problem that needs no device."""
     if isinstance(constant, Mapping):
-        value = _likeliest(constant)
+        value = likeliest(constant)
         return Summary(value, slack, dict.fromkeys(value, 0.0))
     return Summary(float(constant), slack, 0.0)
+
+
+def weighted_mean(allocation: Allocation, counts: Ints, sums: Floats, squares: Floats) -> Mean:
+    """Return sum(weight * mean score), from each experiment's count, sum and sum of squares."""
+    strata = allocation.strata
+    shots, sums, squares = strata.total(counts), strata.total(sums), strata.total(squares)
+    divisor, unknown = _divisors(allocation, shots)
+    middle = (strata.low + strata.high) / 2
+    return Mean(
+        value=float(strata.weight @ (sums / divisor) + unknown @ middle),
+        variance=float(strata.weight**2 @ variance_of_mean(sums, squares, divisor)),
+        shots=np.where(shots > 0, divisor, 0),
+        doubt=float(unknown @ (strata.high - middle)),
+    )
 
 
 def with_draws(summary: Summary, expansion: Expansion, rng: np.random.Generator) -> Summary:
@@ -96,10 +114,16 @@ def with_draws(summary: Summary, expansion: Expansion, rng: np.random.Generator)
     return summary
 
 
-def _variance_of_mean(sums: Floats, squares: Floats, counts: Floats) -> Floats:
+def variance_of_mean(sums: Floats, squares: Floats, counts: Floats) -> Floats:
     """Return the sample variance over the count; for one score, its square, which errs high."""
     deviations = np.where(counts > 1, squares - sums**2 / counts, squares)
     return np.maximum(deviations, 0) / (counts * np.maximum(counts - 1, 1))
+
+
+def _divisors(allocation: Allocation, counts: Floats) -> tuple[Floats, Floats]:
+    """Return what each stratum's sum of scores is divided by, and the weight left unknown."""
+    divisor = np.where(allocation.strata.mixed | (counts == 0), allocation.shots, counts)
+    return divisor, allocation.strata.weight * (1 - counts / divisor)
 
 
 def _distribution(
@@ -110,15 +134,16 @@ def _distribution(
     if bins is not None:
         outcomes, place = distinct_rows(bins.outcome)
         weight, count = strata.weight[bins.stratum], counts[bins.stratum]
-        spread = weight**2 * _variance_of_mean(bins.sums, bins.squares, count)
+        spread = weight**2 * variance_of_mean(bins.sums, bins.squares, count)
         names = bit_strings(outcomes)
         means = np.bincount(place, weight * bins.sums / count)
         values.update(dict(zip(names, means.tolist(), strict=True)))
         variances = dict(zip(names, np.bincount(place, spread).tolist(), strict=True))
-    value = _likeliest(values)
+    value = likeliest(values)
     return value, {outcome: math.sqrt(variances.get(outcome, 0)) for outcome in value}
 
 
-def _likeliest(values: Mapping[str, float]) -> dict[str, float]:
+def likeliest(values: Mapping[str, float]) -> dict[str, float]:
+    """Return the largest of these estimates of probabilities, each brought within (0, 1]."""
     ranked = Counter(values).most_common(MAX_OUTCOMES)
     return {outcome: min(float(value), 1.0) for outcome, value in ranked if value > 0}

@@ -1,12 +1,14 @@
 """Running sums of scores: all that is kept of the shots."""
 
-from dataclasses import dataclass
+from bisect import bisect_right
+from collections import defaultdict
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hybrid.combiner.allocation import Allocation
 from hybrid.combiner.convergence import Replay
-from hybrid.experiments import Scores, Trial
+from hybrid.combiner.strata import Allocation
+from hybrid.experiments import Readings, Scores, Trial
 from hybrid.support.arrays import Bools, Floats, Ints
 from hybrid.support.bits import distinct_rows
 
@@ -21,8 +23,32 @@ class Bins:
     squares: Floats
 
 
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """For each experiment of a family, the sum of its readings and of their outer products."""
+
+    sums: Floats
+    products: Floats
+
+    def add(self, experiment: Ints, readings: Readings) -> None:
+        """Take in `readings`, whose entry i belongs to `experiment[i]`."""
+        columns, size = readings.value[:, None] * readings.columns, len(self.sums)
+        for one, column in enumerate(columns.T * readings.count):
+            self.sums[:, one] += np.bincount(experiment, column, size)
+            for other in range(one + 1):
+                self.products[:, one, other] += np.bincount(
+                    experiment, column * columns[:, other], size
+                )
+                self.products[:, other, one] = self.products[:, one, other]
+
+
 class Tally:
-    """The count, sum and sum of squares of each experiment's scores, signed like its weight."""
+    """The count, sum and sum of squares of each experiment's scores, signed like its weight.
+
+    Attributes:
+        moments: What is kept of each family that is a node of a network.
+        shots: The scores of each family in a join, whose rows are the family's experiments.
+    """
 
     def __init__(self, allocation: Allocation) -> None:
         self.allocation = allocation
@@ -33,6 +59,8 @@ class Tally:
         self._rows = np.zeros(len(self._signs))
         self._bins: list[Bins] = []
         self.replay = Replay(allocation)
+        self.moments: dict[int, Moments] = {}
+        self.shots: defaultdict[int, list[Scores]] = defaultdict(list)
 
     def add(self, trial: Trial, scores: Scores) -> None:
         """Take in the scores of all of a trial's shots, or of those that came back."""
@@ -44,7 +72,11 @@ class Tally:
         np.add.at(self.sums, experiment, sums)
         np.add.at(self.squares, experiment, squares)
         np.add.at(self._rows, trial.experiment[np.unique(scores.row)], 1)
-        if scores.outcome is None:
+        expansion = self.allocation.expansion
+        family = bisect_right(expansion.spans, trial.experiment[0], key=lambda span: span.stop)
+        if family not in expansion.linear_families:
+            self._keep(family, experiment - expansion.spans[family].start, scores)
+        elif scores.outcome is None:
             self.replay.add(experiment, values, scores.count)
         else:
             stratum = self.allocation.strata.of[experiment]
@@ -52,6 +84,15 @@ class Tally:
             sizes = [len(bins.sums) for bins in self._bins]
             if sum(sizes) > 2 * sizes[0]:
                 self.bins()
+
+    def _keep(self, family: int, experiment: Ints, scores: Scores) -> None:
+        if not isinstance(scores, Readings):
+            self.shots[family].append(replace(scores, row=experiment))
+            return
+        if family not in self.moments:
+            shape = len(self.allocation.expansion.families[family].weights), scores.columns.shape[1]
+            self.moments[family] = Moments(np.zeros(shape), np.zeros((*shape, shape[1])))
+        self.moments[family].add(experiment, scores)
 
     @property
     def circuits(self) -> Floats:

@@ -164,6 +164,11 @@ class Expansion:
         return frozenset(range(len(self.families))) - nodes - joined
 
     @property
+    def has_products(self) -> bool:
+        """Whether the value is more than a weighted sum of the experiments."""
+        return bool(self.networks or self.joins)
+
+    @property
     def gamma(self) -> float:
         """The sum of the experiments' weights, with a join as one. Shots grow as its square."""
         sizes = np.abs(self.weights)

@@ -1,0 +1,206 @@
+"""Divide shots among the networks, the joins and the weighted sum of an expansion.
+
+A network's error is of first order in the noise of each node, plus a remainder of higher order.
+The first part is a sum of independent bounded terms, and the second has a small known variance.
+So the interval is settled before any shot is taken. docs/fragments.md has the proof.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from hybrid.combiner.accuracy import Deviation
+from hybrid.combiner.strata import Allocation, Strata, stratify
+from hybrid.experiments import Expansion
+from hybrid.experiments.networks import Join, Network, copies
+from hybrid.support.arrays import Bools, Floats, Ints
+
+# With this many shots for each stratum, drawing experiments at random is never the better way.
+_PLENTY = 16
+# Samples of a join are drawn in portions, which keeps memory flat.
+_PORTION = 2**17
+
+
+@dataclass(frozen=True, eq=False)
+class Division(Allocation):
+    """An allocation in which each join is one stratum, and so is the weighted sum.
+
+    Attributes:
+        drawn: Whether each node is one stratum too, in which every shot draws its experiment. If
+            not, every experiment of a node is a stratum.
+    """
+
+    drawn: bool
+    # The seed of the last `draw`, from which `samples` knows how the shots are to be joined.
+    _seeds: list[int] = field(default_factory=list)
+
+    def draw(self, rng: np.random.Generator) -> Ints:
+        """Return the shots of each experiment."""
+        expansion, shots = self.expansion, self.shots[self.strata.of]
+        self._seeds[:] = [int(rng.integers(2**62))]
+        if self.linear is not None:
+            shots[self.in_sum] = self.linear.draw(rng)
+        for network in expansion.networks if self.drawn else ():
+            for node in network.nodes:
+                span = expansion.spans[node.family]
+                sizes = np.abs(expansion.weights[span])
+                shots[span] = rng.multinomial(shots[span.start], sizes / sizes.sum())
+        for join in expansion.joins:
+            members = [shots[expansion.spans[family]] for family in join.families]
+            spare = int(members[0][0]) % len(members)
+            for place, counts in enumerate(members):
+                counts[:] = 0
+                # What is too little for a sample is run all the same, and left out of the value.
+                counts[0] = place < spare
+            for experiments, _ in self.samples(join):
+                for counts, row in zip(members, experiments, strict=True):
+                    counts += np.bincount(row, minlength=len(counts))
+        return shots
+
+    def sample_count(self, join: Join) -> int:
+        """Return the number of samples of a join."""
+        first = self.expansion.spans[join.families[0]].start
+        return int(self.shots[self.strata.of[first]]) // len(join.families)
+
+    def samples(self, join: Join) -> Iterator[tuple[Ints, Floats]]:
+        """Yield, in portions, the experiments and signs of the samples that `draw` provided for."""
+        rng, total = np.random.default_rng([self.seed, *join.families]), self.sample_count(join)
+        for start in range(0, total, _PORTION):
+            experiments, signs = join.draw(min(_PORTION, total - start), rng)
+            for row, family, size in zip(experiments, join.families, join.sizes, strict=True):
+                factors, _ = copies(self.expansion.families[family].weights, size)
+                if len(factors) > 1:
+                    copy = rng.choice(len(factors), len(row), p=abs(factors) / abs(factors).sum())
+                    row += copy * size
+                    signs = signs * np.sign(factors)[copy]
+            yield experiments, signs
+
+    @property
+    def seed(self) -> int:
+        """The seed of the last `draw`."""
+        return self._seeds[0]
+
+    @cached_property
+    def in_sum(self) -> Bools:
+        """For each experiment, whether it belongs to the weighted sum."""
+        return _in_sum(self.expansion)
+
+    @cached_property
+    def linear(self) -> Allocation | None:
+        """The allocation within the weighted sum, if there is one and it has shots."""
+        shots = self.shots[self.strata.of[self.in_sum][:1]].sum()
+        families = tuple(self.expansion.families[f] for f in sorted(self.expansion.linear_families))
+        summed = replace(self.expansion, families=families, networks=(), joins=())
+        return stratify(summed, int(shots)) if shots else None
+
+    @cached_property
+    def divisors(self) -> Floats:
+        """For each experiment of a node, its shots or, if they are drawn, their mean."""
+        of = self.strata.of
+        return self.shots[of] * (np.abs(self.expansion.weights) / self.strata.weight[of])
+
+    @cached_property
+    def deviation(self) -> Deviation:
+        """The error of a complete run."""
+        expansion, linear = self.expansion, self.linear
+        total = (
+            Deviation(doubt=float(np.abs(expansion.weights[self.in_sum]).sum()))
+            if linear is None
+            else linear.strata.deviation(linear.shots)
+        )
+        for network in expansion.networks:
+            total += self.network_deviation(network, self.divisors)
+        return sum(map(self.join_deviation, expansion.joins), total)
+
+    def network_deviation(self, network: Network, divisors: Floats) -> Deviation:
+        """Return the error of a network whose experiments have these shots."""
+        variances = node_variances(self.expansion, network, divisors)
+        if math.inf in variances:
+            return Deviation(doubt=network.scale)
+        first, rest = sum(variances), remainder(network, variances)
+        # A shot that draws its experiment has a known variance, but no useful range.
+        return Deviation(variance=first + rest) if self.drawn else Deviation(first, rest)
+
+    def join_deviation(self, join: Join) -> Deviation:
+        """Return the error of a join of which all shots came back."""
+        weight, count = self.expansion.sample_weight(join), self.sample_count(join)
+        return Deviation(bounded=weight**2 / count) if count else Deviation(doubt=weight)
+
+
+def divide(expansion: Expansion, shots: int) -> Division:
+    """Share exactly `shots` in proportion to weight, in the way that guarantees most."""
+    fixed = _divide(expansion, shots, drawn=False)
+    if shots >= _PLENTY * len(fixed.shots) or not expansion.networks:
+        return fixed
+    drawn = _divide(expansion, shots, drawn=True)
+    if not fixed.shots.all():
+        return drawn
+    return min(fixed, drawn, key=lambda one: one.deviation.half_width(confidence=0.95))
+
+
+def node_variances(expansion: Expansion, network: Network, shots: Floats) -> list[float]:
+    """Return, for each node, the most variance that its noise adds at first order."""
+    variances = []
+    for node in network.nodes:
+        span, size = expansion.spans[node.family], node.basis.shape[1]
+        factors, weights = copies(expansion.weights[span], size)
+        if shots[span].all():
+            noise = factors**2 @ (1 / shots[span].reshape(-1, size))
+            variances.append(float((weights * noise).max() * weights.sum()))
+        else:
+            variances.append(math.inf)
+    return variances
+
+
+def remainder(network: Network, variances: Sequence[float]) -> float:
+    """Return the most variance of the error's terms in two nodes or more."""
+    # Over the nodes so far: the sum of the bounds for single nodes, and for larger sets.
+    singles = larger = 0.0
+    for node, variance in zip(network.nodes, variances, strict=True):
+        share = node.gain * variance / network.scale**2
+        singles, larger = singles + share, larger + (singles + larger) * share * node.coupling
+    return larger * network.scale**2
+
+
+def _divide(expansion: Expansion, shots: int, *, drawn: bool) -> Division:
+    # Each stratum is known at first by the number of its first experiment.
+    leader, spans = np.arange(len(expansion.weights)), expansion.spans
+    due, in_sum = np.abs(expansion.weights), _in_sum(expansion)
+    leader[in_sum] = in_sum.argmax()
+    for network in expansion.networks if drawn else ():
+        for node in network.nodes:
+            leader[spans[node.family]] = spans[node.family].start
+    for join in expansion.joins:
+        first = spans[join.families[0]].start
+        for family in join.families:
+            leader[spans[family]], due[spans[family]] = first, 0
+        due[first] = expansion.sample_weight(join) * math.sqrt(len(join.families))
+    of = np.unique(leader, return_inverse=True)[1]
+    weight = np.bincount(of, due).astype(float)
+    ones = np.ones_like(weight)
+    strata = Strata(of, weight, -ones, ones, np.bincount(of) > 1)
+    return Division(expansion, strata, _round_up(shots, weight), drawn)
+
+
+def _in_sum(expansion: Expansion) -> Bools:
+    in_sum = np.zeros(len(expansion.weights), dtype=bool)
+    for family in expansion.linear_families:
+        in_sum[expansion.spans[family]] = True
+    return in_sum
+
+
+def _round_up(total: int, due: Floats) -> Ints:
+    """Split `total` so that the largest due / share is least, which is Adams's method."""
+    shares = np.zeros(len(due), dtype=np.int64)
+    if total >= len(due):
+        odds, low, high = due / due.sum(), float(total - len(due)), float(total)
+        for _ in range(12):
+            middle = (low + high) / 2
+            low, high = (middle, high) if np.ceil(middle * odds).sum() <= total else (low, middle)
+        shares = np.maximum(np.ceil(low * odds), 1).astype(np.int64)
+    neediest = np.argsort(-due / np.maximum(shares, 0.5), kind="stable")
+    shares[neediest[: total - int(shares.sum())]] += 1
+    return shares

@@ -1,0 +1,129 @@
+"""The adaptive bound for networks: a pilot round finds the experiments that matter.
+
+With the pilot's averages P and the slopes G of the contraction F at P, the true value is
+
+    F(T) = F(P) + <G, T - P> + a remainder of second order in the pilot's noise.
+
+That is a weighted sum of the same experiments, whose slack bounds the remainder. Its weights are
+what the other fragments were measured to be, not the most that they could be.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from hybrid.backends.batch import Counts
+from hybrid.combiner.accuracy import Accuracy
+from hybrid.combiner.adaptive import most_shots
+from hybrid.combiner.allocation import half_width_for, shots_for
+from hybrid.combiner.contraction import differentiate
+from hybrid.combiner.division import Division, divide, node_variances, remainder
+from hybrid.combiner.networks import average
+from hybrid.combiner.tally import Tally
+from hybrid.experiments import Expansion, Family, Readings, Scores, Trial
+from hybrid.experiments.networks import copies
+from hybrid.support.arrays import Floats, Ints
+
+# The share of the risk that goes to the remainder.
+_RISK = 0.25
+# The pilot's size is chosen for measured weights that are this share of the most they can be.
+_LIKELY = 0.3
+_SHARES = np.geomspace(1 / 512, 1 / 2, 17).tolist()
+
+
+@dataclass(frozen=True, eq=False)
+class Pilot:
+    """A first round, the `slack` that it leaves, and the `accuracy` for the rounds after it."""
+
+    division: Division
+    slack: float
+    accuracy: Accuracy
+
+    @property
+    def shots(self) -> int:
+        """The shots of the first round."""
+        return int(self.division.shots.sum())
+
+
+def plan_pilot(expansion: Expansion, accuracy: Accuracy) -> Pilot | None:
+    """Return the pilot that is likely to gain most, or `None` if one even round is better."""
+    if expansion.joins:
+        return None
+    risk, even = 1 - accuracy.confidence, shots_for(expansion, accuracy)
+    later = replace(accuracy, confidence=1 - (1 - _RISK) * risk)
+    width = half_width_for(expansion, even, accuracy.confidence)
+    rate = _LIKELY * half_width_for(expansion, None, later.confidence)
+    # The ceiling must leave room for an even round after a pilot that finds nothing to gain.
+    room = most_shots(expansion, accuracy) - (shots_for(expansion, later) if later.epsilon else 1)
+    best, least = None, 1.0
+    for shots in [math.ceil(share * even) for share in _SHARES if share * even <= room - 1]:
+        division = divide(expansion, shots)
+        if division.drawn or not division.shots.all():
+            continue
+        slack = math.sqrt(_variance_left(division) / (_RISK * risk))
+        if accuracy.epsilon is None:
+            cost = (slack + rate / math.sqrt(even - shots)) / width
+        else:
+            cost = (shots + (rate / (width - slack)) ** 2) / even if slack < width else math.inf
+        if cost < least:
+            left = accuracy.shots and accuracy.shots - shots
+            best, least = Pilot(division, slack, replace(later, shots=left)), cost
+    return best
+
+
+def linearise(pilot: Pilot, tally: Tally) -> Expansion:
+    """Return the weighted sum that a complete pilot makes of its expansion."""
+    expansion = pilot.division.expansion
+    constant, families = expansion.constant, list(expansion.families)
+    assert isinstance(constant, float | int)
+    for network in expansion.networks:
+        means = [average(tally, node, tally.counts.astype(float)).means for node in network.nodes]
+        values, slopes = differentiate(network, means)
+        constant += float(values.sum())
+        for node, mean, slope in zip(network.nodes, means, slopes, strict=True):
+            by_column = slope @ (node.columns[:, None] == np.arange(mean.shape[1]))
+            constant -= float((by_column * mean).sum())
+            family = families[node.family]
+            factors, bounds = copies(family.weights, len(mean))
+            # No weight may be zero.
+            sizes = np.maximum(np.abs(by_column).sum(axis=1), 1e-9 * bounds)
+            weights = np.outer(factors, sizes).ravel()
+            families[node.family] = _Weighed(family, weights, by_column / sizes[:, None])
+    slack = expansion.slack + pilot.slack
+    return replace(expansion, constant=constant, families=tuple(families), networks=(), slack=slack)
+
+
+def _variance_left(division: Division) -> float:
+    """The remainder holds the term in k nodes' noise k - 1 times, and (k - 1)^2 <= 4^k / 16."""
+    expansion = division.expansion
+    return sum(
+        remainder(network, node_variances(expansion, network, division.divisors / 4)) / 16
+        for network in expansion.networks
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Weighed:
+    """A node's family, whose shots score their readings times `shares[experiment, column]`."""
+
+    family: Family
+    weights: Floats
+    shares: Floats
+    signed: bool = True
+    variants: int = 1
+
+    def trials(
+        self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, lean: bool
+    ) -> Iterator[Trial]:
+        for trial in self.family.trials(experiments, shots, rng, lean=lean):
+            yield replace(trial, score=partial(self._score, trial))
+
+    def _score(self, trial: Trial, counts: Counts, rng: np.random.Generator) -> Scores:
+        readings = trial.score(counts, rng)
+        assert isinstance(readings, Readings)
+        shares = self.shares[trial.experiment[readings.row] % len(self.shares)]
+        values = readings.value * np.vecdot(readings.columns, shares)
+        return Scores(readings.row, values, readings.count)
