@@ -32,45 +32,78 @@ class Patch:
     links: tuple[Link, ...]
 
 
+@dataclass(frozen=True, eq=False)
+class Chip:
+    """What works on a chip, and the errors that each qubit adds to a patch for one template.
+
+    Attributes:
+        readout: The readout error of each qubit that works.
+        prices: At [a][b], what qubit b adds if it is joined to its neighbour a.
+    """
+
+    links: dict[Link, float]
+    readout: dict[int, float]
+    prices: dict[int, dict[int, float]]
+
+    @classmethod
+    def of(cls, backend: Any, template: QuantumCircuit, size: int) -> "Chip":
+        """Return the chip of `backend`, priced for `template` on `size` qubits."""
+        links, readout = _links(backend), _readout(backend)
+        # How often a circuit uses a link, for each time that it reads a qubit.
+        usage = max(template.num_nonlocal_gates() / size, 1)
+        prices: dict[int, dict[int, float]] = {qubit: {} for qubit in range(backend.num_qubits)}
+        for (_, a, b), error in links.items():
+            if a in readout and b in readout:
+                prices[a][b], prices[b][a] = usage * error + readout[b], usage * error + readout[a]
+        return cls(links, readout, prices)
+
+    def patch_on(self, qubits: tuple[int, ...]) -> Patch:
+        """Return the patch of these qubits."""
+        inside = set(qubits)
+        return Patch(qubits, tuple(link for link in self.links if inside.issuperset(link[1:])))
+
+    def ranked(self, size: int, taken: Collection[int] = ()) -> list[tuple[int, ...]]:
+        """Return sets of `size` connected qubits that are not `taken`, the cheapest first."""
+        free = [qubit for qubit in self.readout if qubit not in taken]
+        prices = {a: {b: p for b, p in self.prices[a].items() if b not in taken} for a in free}
+        grown = sorted(_grow(start, size, prices, self.readout[start]) for start in free)
+        return list(dict.fromkeys(qubits for _, qubits in grown if len(qubits) == size))
+
+
 def choose_patch(backend: Any, template: QuantumCircuit, size: int) -> Patch:
     """Return the patch of `size` qubits on which `template` is likeliest to run without error.
 
     Routing is part of that price, which is what puts an ancilla next to the qubits it controls.
     """
-    target, links = backend.target, _links(backend)
-    readout = [_readout_error(target, qubit) for qubit in range(backend.num_qubits)]
-    # How often a circuit uses a link, for each time that it reads a qubit.
-    usage = max(template.num_nonlocal_gates() / size, 1)
-
-    def patch_on(qubits: tuple[int, ...]) -> Patch:
-        inside = set(qubits)
-        return Patch(qubits, tuple(link for link in links if inside.issuperset(link[1:])))
+    target, chip = backend.target, Chip.of(backend, template, size)
 
     def search() -> Patch:
-        prices: dict[int, dict[int, float]] = {qubit: {} for qubit in range(len(readout))}
-        for (_, a, b), error in links.items():
-            if max(readout[a], readout[b]) < _BROKEN:
-                prices[a][b], prices[b][a] = usage * error + readout[b], usage * error + readout[a]
-        working = [qubit for qubit in prices if readout[qubit] < _BROKEN]
-        grown = [_grow(start, size, prices, readout[start]) for start in working]
-        finalists = list(dict.fromkeys(it for _, it in sorted(grown) if len(it) == size))
+        finalists = chip.ranked(size)[:_FINALISTS]
         if not finalists:
             raise BackendError(
                 f"{backend.name} has no {size} connected qubits that work. Give fewer qubits."
             )
         # The transpiler's own choice knows the circuit's shape, but may stray or be too small.
-        chip = restrict(target, patch_on(tuple(prices)), compact=False)
-        used = {qubit for _, qubits in steps(transpile_for(template, chip)) for qubit in qubits}
-        _, shaped = _grow(min(used, key=readout.__getitem__), size, prices, 0, used)
-        patches = [patch_on(it) for it in (*finalists[:_FINALISTS], shaped) if len(it) == size]
-        return min(patches, key=lambda patch: _infidelity(route(template, patch, target), target))
+        whole = restrict(target, chip.patch_on(tuple(chip.prices)), compact=False)
+        used = {qubit for _, qubits in steps(transpile_for(template, whole)) for qubit in qubits}
+        start = min(used, key=lambda qubit: chip.readout.get(qubit, 1))
+        _, shaped = _grow(start, size, chip.prices, 0, used)
+        patches = [chip.patch_on(it) for it in (*finalists, shaped) if len(it) == size]
+        return min(patches, key=lambda patch: infidelity(template, patch, target))
 
-    return remembered(template, ("patch", size, *links.items(), *readout), search)
+    key = ("patch", size, *chip.links.items(), *chip.readout.items())
+    return remembered(template, key, search)
+
+
+def infidelity(template: QuantumCircuit, patch: Patch, target: Target) -> tuple[float, int]:
+    """Return the errors that are expected in a shot on `patch`, and the number of gates there."""
+    circuit = route(template, patch, target)
+    return sum(error_of(target, *step) for step in steps(circuit)), circuit.size()
 
 
 def works(patch: Patch, backend: Any) -> bool:
     """Tell whether all qubits and links of `patch` still work."""
-    readable = all(_readout_error(backend.target, qubit) < _BROKEN for qubit in patch.qubits)
+    readable = _readout(backend).keys() >= set(patch.qubits)
     return readable and _links(backend).keys() >= set(patch.links)
 
 
@@ -126,10 +159,15 @@ def error_of(target: Target, name: str, qubits: tuple[int, ...]) -> float:
     return getattr(target.get(name, {}).get(qubits), "error", None) or 0.0
 
 
-def _readout_error(target: Target, qubit: int) -> float:
-    """A qubit that is marked faulty has no measurement in the target."""
-    measurable = target.instruction_supported("measure", (qubit,))
-    return error_of(target, "measure", (qubit,)) if measurable else 1.0
+def _readout(backend: Any) -> dict[int, float]:
+    """Return the readout error of each working qubit. A faulty one may vanish from the target."""
+    target = backend.target
+    return {
+        qubit: error
+        for qubit in range(backend.num_qubits)
+        if target.instruction_supported("measure", (qubit,))
+        and (error := error_of(target, "measure", (qubit,))) < _BROKEN
+    }
 
 
 def _links(backend: Any) -> dict[Link, float]:
@@ -171,7 +209,3 @@ def _grow(
 def _is_gate(target: Target, name: str, width: int) -> bool:
     operation = target.operation_from_name(name)
     return isinstance(operation, Gate) and operation.num_qubits == width
-
-
-def _infidelity(circuit: QuantumCircuit, target: Target) -> tuple[float, int]:
-    return sum(error_of(target, *step) for step in steps(circuit)), circuit.size()

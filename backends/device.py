@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -14,6 +14,7 @@ from hybrid.backends.batch import Batch, Counts, Dialogue
 from hybrid.backends.chips import Patch, error_of, route
 from hybrid.backends.compiling import PORTABLE, portable, translate, transpile_for
 from hybrid.backends.errors import BackendError
+from hybrid.backends.folding import fold
 from hybrid.backends.methods import DENSE_QUBITS
 from hybrid.backends.packing import INDEPENDENT_SHOTS, Load, Order, by_count, by_ladder
 from hybrid.backends.templates import is_static, remembered
@@ -24,6 +25,8 @@ Misreads = tuple[float, float]
 
 # For a backend of unknown limits: the size of a job, and how many rows one is worth.
 _MAX_ROWS, _MAX_SHOTS, _JOB_IN_ROWS = 4096, 2**20, 200
+# The most qubits that a noiseless simulator is given side by side.
+_MAX_TOGETHER = 20
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -33,11 +36,13 @@ class Device(ABC):
     Attributes:
         backend: The `BackendV2` that does the work, where there is one to be seen.
         patch: The qubits in use, on a backend with a chip. It must be set before compiling.
+        spares: Further patches, which run other rows at the same time.
         alias: The name that the user gave, if any.
     """
 
     backend: Any = None
     patch: Patch | None = None
+    spares: tuple[Patch, ...] = ()
     alias: str | None = None
 
     # Whether it holds dialogues with the built-in live processor.
@@ -58,6 +63,25 @@ class Device(ABC):
     def has_chip(self) -> bool:
         """Whether only some pairs of qubits are coupled."""
         return getattr(self.backend, "coupling_map", None) is not None
+
+    @property
+    def patches(self) -> tuple[Patch, ...]:
+        """All patches in use."""
+        return () if self.patch is None else (self.patch, *self.spares)
+
+    @cached_property
+    def singles(self) -> list["Device"]:
+        """For each patch, the device with that patch alone. With no chip, there is one."""
+        return [replace(self, patch=patch, spares=()) for patch in (self.patch, *self.spares)]
+
+    @cached_property
+    def runs_apart(self) -> bool:
+        """Whether it is a simulator that must take its patches one at a time, to hold them."""
+        if not (self._is_aer or self._is_fake):
+            return False
+        qubits = [qubit for patch in self.patches for qubit in patch.qubits]
+        noisy = self.noisy if self._is_aer else any(any(self.misreads(it)) for it in qubits)
+        return bool(noisy) or len(qubits) > _MAX_TOGETHER
 
     @property
     def width(self) -> int | None:
@@ -146,10 +170,9 @@ class Device(ABC):
 
         It is zero for a real device, and for a simulator whose method there is no telling.
         """
-        fake = "fake_provider" in type(self.backend).__module__ and not self.paid
         dense = self._is_aer and self.backend.options.method in ("automatic", "statevector")
         # On a wider circuit, Aer's automatic choice is another method.
-        if not (fake or dense) or template.num_qubits > DENSE_QUBITS:
+        if not (self._is_fake or dense) or template.num_qubits > DENSE_QUBITS:
             return 0.0
         size, static = Size.of(template), is_static(template)
         if self.noisy:
@@ -158,6 +181,9 @@ class Device(ABC):
 
     def compile(self, template: QuantumCircuit) -> QuantumCircuit:
         """Return `template` in the form that is submitted. The work is done once."""
+        if folding := template.metadata.get("folding"):
+            plain, scale = self.compile(folding[0]), folding[1]
+            return remembered(plain, ("fold", scale), lambda: self._folded(plain, scale))
         if self.patch is not None:
             return route(template, self.patch, self.routing_target)
         if self.backend is None or self._is_aer:
@@ -175,9 +201,17 @@ class Device(ABC):
         load = Load(row=1 / rows, shot=1 / _MAX_SHOTS)
         return by_ladder(shots, [load] * len(shots), most=INDEPENDENT_SHOTS, overhead=_JOB_IN_ROWS)
 
+    def _folded(self, circuit: QuantumCircuit, scale: int) -> QuantumCircuit:
+        folded = fold(circuit, scale, self._gates)
+        return portable(folded) if self.patch is None and self._gates >= PORTABLE else folded
+
     @property
     def _is_aer(self) -> bool:
         return isinstance(self.backend, AerSimulator)
+
+    @property
+    def _is_fake(self) -> bool:
+        return "fake_provider" in type(self.backend).__module__ and not self.paid
 
     @cached_property
     def _gates(self) -> frozenset[str]:

@@ -45,7 +45,7 @@ def bond_bound(gates: Iterable[tuple[str, tuple[int, ...]]], width: int) -> int:
     """Return a bound on log2 of the Schmidt rank across any gap between consecutive qubits."""
     bonds = np.zeros(width + 1, dtype=int)
     for name, qubits in gates:
-        if len(qubits) > 1 and name != "barrier":
+        if len(qubits) > 1:
             low, high = min(qubits), max(qubits)
             bonds[low + 1 : high + 1] += 1 if name in _RANK_TWO else 2 * (len(qubits) // 2)
             # One qubit can at most double the rank of its neighbouring gap.

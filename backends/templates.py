@@ -28,7 +28,10 @@ def remembered(template: object, key: Hashable, compute: Callable[[], Value]) ->
 
 
 def steps(circuit: QuantumCircuit) -> Iterator[tuple[str, tuple[int, ...]]]:
-    """Yield the name and qubits of each instruction, with all branches of each `if` spelled out."""
+    """Yield the name and qubits of each instruction, with all branches of each `if` spelled out.
+
+    Barriers are left out.
+    """
     index = {qubit: number for number, qubit in enumerate(circuit.qubits)}
     for instruction in circuit.data:
         qubits = tuple(index[qubit] for qubit in instruction.qubits)
@@ -36,7 +39,7 @@ def steps(circuit: QuantumCircuit) -> Iterator[tuple[str, tuple[int, ...]]]:
             for block in instruction.operation.blocks:
                 for name, inner in steps(block):
                     yield name, tuple(qubits[place] for place in inner)
-        else:
+        elif instruction.name != "barrier":
             yield instruction.name, qubits
 
 

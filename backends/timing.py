@@ -51,18 +51,18 @@ class Size:
     @classmethod
     def count(cls, named: Iterable[tuple[str, tuple[int, ...]]], conditions: int = 0) -> "Size":
         """Count instructions that are given by name and qubits."""
-        tally = dict.fromkeys(("gate", "block", "span", "measure", "reset"), 0)
+        tally = dict.fromkeys(("gates", "blocks", "span", "measurements", "resets"), 0)
         block: dict[int, frozenset[int] | None] = {}
         for name, qubits in named:
-            collapses = name in ("measure", "reset")
-            tally[name if collapses else "gate"] += 1
-            if collapses or len(qubits) == 1:
-                block[qubits[0]] = None if collapses else block.get(qubits[0])
-            elif name != "barrier" and any(block.get(it) != frozenset(qubits) for it in qubits):
+            kind = {"measure": "measurements", "reset": "resets"}.get(name, "gates")
+            tally[kind] += 1
+            if len(qubits) == 1:
+                block[qubits[0]] = block.get(qubits[0]) if kind == "gates" else None
+            elif any(block.get(it) != frozenset(qubits) for it in qubits):
                 block.update(dict.fromkeys(qubits, frozenset(qubits)))
-                tally["block"] += 1
+                tally["blocks"] += 1
                 tally["span"] += max(qubits) - min(qubits)
-        return cls(len(block), *tally.values(), conditions)
+        return cls(width=len(block), conditions=conditions, **tally)
 
     @property
     def amplitudes(self) -> float:

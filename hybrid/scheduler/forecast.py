@@ -95,7 +95,7 @@ def _weight(family: Family) -> float:
 
 def _template(family: Family, device: Device) -> QuantumCircuit | None:
     """Return the template of the heaviest experiment, or `None` if it is a dialogue."""
-    heaviest, rng = np.abs(family.weights).argmax(keepdims=True), np.random.default_rng(0)
+    heaviest, rng = np.array([np.abs(family.weights).argmax()]), np.random.default_rng(0)
     trial = next(family.trials(heaviest, np.ones(1, dtype=np.int64), rng, lean=False))
     return trial.batch.template if isinstance(trial.batch, Batch) else None
 
@@ -109,7 +109,7 @@ def _rows(family: Family, shots: float) -> float:
 
 def _on_chip(template: QuantumCircuit, rates: _Rates, *, routed: bool) -> tuple[float, float]:
     """Return the seconds that the circuit lasts, and the errors that are expected in it."""
-    gates = [(name, qubits) for name, qubits in steps(template) if name != "barrier"]
+    gates = list(steps(template))
     # A chip has about one link for each qubit. Any further pair must be brought together by swaps.
     pairs, width = len({frozenset(it) for _, it in gates if len(it) > 1}), template.num_qubits
     swaps = (1 - (width - 1) / pairs) * math.sqrt(width) / 3 if routed and pairs >= width else 0

@@ -7,32 +7,44 @@ A qubit that misreads 0 and 1 with probabilities e0 and e1 has the inverse confu
 where S flips a bit b with probability e_b / max(e0, e1). The product over qubits is a signed sum
 over the subsets to which S is applied, of total weight N = prod(1 + 2c). Even subsets weigh
 (N + 1) / 2 and odd ones -(N - 1) / 2, so each experiment becomes two with the same range of scores,
-and gamma grows by N.
+and gamma grows by N. Where qubits are measured many times, the product is over the bits instead.
+A bit that an `if` reads is left as it is, since its error has already acted on the state.
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
+from qiskit import QuantumCircuit
 
 from hybrid.backends.batch import Batch, Counts
+from hybrid.backends.copies import PlacedCounts
 from hybrid.backends.device import Device, Misreads
 from hybrid.backends.templates import final_measurements
 from hybrid.experiments import Expansion, Family, Scores, Trial
-from hybrid.support.arrays import Floats, Ints
+from hybrid.scheduler.combination import Combination
+from hybrid.support.arrays import Bools, Floats
 from hybrid.support.errors import HybridError
 
 Calibration = Mapping[int, Misreads]
 
+# The most experiments of a family whose circuits are all looked at.
+_MAX_LISTED = 64
 
-def calibrate(device: Device, width: int) -> Calibration:
-    """Return the readout errors that `device` reports for the qubits of a run of this width."""
-    qubits = range(width) if device.patch is None else device.patch.qubits
+
+def calibrate(device: Device, width: int, *, required: bool = True) -> Calibration:
+    """Return the readout errors that `device` reports for the qubits of a run of this width.
+
+    If it reports none, and they are not `required`, the calibration is empty.
+    """
+    qubits = [qubit for patch in device.patches for qubit in patch.qubits] or range(width)
     calibration = {qubit: device.misreads(qubit) for qubit in qubits}
     errors = np.array(list(calibration.values()))
     if not errors.any():
+        if not required:
+            return {}
         raise HybridError(
             f"There are no readout errors to mitigate: {device.name} reports none. Give a backend "
             "that does, or leave mitigation out."
@@ -44,79 +56,110 @@ def calibrate(device: Device, width: int) -> Calibration:
 
 def mitigated(expansion: Expansion, device: Device, calibration: Calibration) -> Expansion:
     """Return the expansion that has the value of `expansion` in spite of these readout errors."""
-    if expansion.needs != "static":
-        raise _dynamic()
-    norm = float(np.prod(1 + 2 * _strengths(np.array(list(calibration.values())))))
-    return replace(
-        expansion,
-        families=tuple(_Mitigated(base, device, calibration, norm) for base in expansion.families),
+    if expansion.needs == "live":
+        raise _all_read()
+    if expansion.needs == "static":
+        patches = [patch.qubits for patch in device.patches] or [tuple(calibration)]
+        norm = max(_norm(np.array([calibration[it] for it in qubits])) for qubits in patches)
+        norms = [norm] * len(expansion.families)
+    else:
+        norms = [_norm_of_bits(family, device, calibration) for family in expansion.families]
+    alter = partial(_mitigated_trial, device, calibration)
+    families = (
+        Combination(it, ((1 + norm) / 2, (1 - norm) / 2), partial(alter, norm)) if norm > 1 else it
+        for it, norm in zip(expansion.families, norms, strict=True)
     )
+    return replace(expansion, families=tuple(families))
 
 
 @dataclass(frozen=True, eq=False)
 class MitigatedTrial(Trial):
-    """A trial, and the readout errors of each of its bits, by which a checkpoint knows it."""
+    """A trial, and the readout errors of its bits, patch after patch, for a checkpoint."""
 
     misreads: Floats
 
 
-@dataclass(frozen=True, eq=False)
-class _Mitigated:
-    """The experiments of `base` for the even subsets, then again for the odd ones."""
+def _mitigated_trial(
+    device: Device, calibration: Calibration, norm: float, trial: Trial, odd: int
+) -> Trial:
+    misreads = _misreads(_template(trial), device, calibration)
+    if max(map(_norm, misreads)) > norm * (1 + 1e-9):
+        raise HybridError(
+            "A circuit of this plan reads more bits than its mitigation allows for. "
+            "Plan with reuse=False, or leave mitigation out."
+        )
+    score = partial(_score, trial, misreads, norm, bool(odd))
+    return MitigatedTrial(trial.batch, trial.experiment, score, np.concatenate(misreads))
 
-    base: Family
-    device: Device
-    calibration: Calibration
-    norm: float
 
-    @cached_property
-    def weights(self) -> Floats:
-        return np.outer([(1 + self.norm) / 2, (1 - self.norm) / 2], self.base.weights).ravel()
+def _norm_of_bits(family: Family, device: Device, calibration: Calibration) -> float:
+    """Return a bound on N over the circuits of a family that measures as it goes."""
+    size, rng = len(family.weights), np.random.default_rng(0)
+    chosen = np.unique(np.linspace(0, size - 1, _MAX_LISTED).astype(np.int64))
+    trials = family.trials(chosen, np.ones_like(chosen), rng, lean=bool(device.noisy))
+    templates = list({id(it): it for it in map(_template, trials)}.values())
+    for template in templates:
+        if template.has_control_flow_op() and set(final_measurements(template)) == {None}:
+            raise _all_read()
+    if size <= _MAX_LISTED and family.variants == 1:
+        return max(_norm(it) for each in templates for it in _misreads(each, device, calibration))
+    # Circuits that were not seen may be routed otherwise, and read any qubit for any bit.
+    worst = max(_norm(np.array([errors])) for errors in calibration.values())
+    width = len(calibration) // len(device.singles)
+    return float(worst ** max(width, *(template.num_clbits for template in templates)))
 
-    @property
-    def signed(self) -> bool:
-        return self.base.signed
 
-    @property
-    def variants(self) -> int:
-        return self.base.variants
+def _template(trial: Trial) -> QuantumCircuit:
+    assert isinstance(trial.batch, Batch)
+    return trial.batch.template
 
-    def trials(
-        self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, lean: bool
-    ) -> Iterator[Trial]:
-        size = len(self.base.weights)
-        for odd in np.unique(experiments // size).tolist():
-            chosen = experiments // size == odd
-            for trial in self.base.trials(
-                experiments[chosen] % size, shots[chosen], rng, lean=lean
-            ):
-                assert isinstance(trial.batch, Batch)
-                readers = final_measurements(self.device.compile(trial.batch.template))
-                if None in readers or len(set(readers)) < len(readers):
-                    raise _dynamic()
-                misreads = np.array([self.calibration[qubit] for qubit in readers])
-                score = partial(_score, trial, misreads, self.norm, bool(odd))
-                yield MitigatedTrial(trial.batch, trial.experiment + odd * size, score, misreads)
+
+def _misreads(template: QuantumCircuit, device: Device, calibration: Calibration) -> list[Floats]:
+    """Return, for each patch, the errors to undo in each bit."""
+    readers = [final_measurements(single.compile(template)) for single in device.singles]
+    return [
+        np.array([(0.0, 0.0) if qubit is None else calibration[qubit] for qubit in qubits])
+        for qubits in readers
+    ]
 
 
 def _score(
-    trial: Trial, misreads: Floats, norm: float, odd: bool, counts: Counts, rng: np.random.Generator
+    trial: Trial,
+    misreads: Sequence[Floats],
+    norm: float,
+    odd: bool,
+    counts: Counts,
+    rng: np.random.Generator,
 ) -> Scores:
-    """Score the shots after applying S to a subset of each one's bits, of the given parity."""
     row, bits = np.repeat(counts.row, counts.count), np.repeat(counts.bits, counts.count, axis=0)
+    placed = counts.patch if isinstance(counts, PlacedCounts) else np.zeros_like(counts.row)
+    patch = np.repeat(placed, counts.count)
+    for index, errors in enumerate(misreads):
+        bits[patch == index] = _flipped(bits[patch == index], errors, norm, odd, rng)
+    return trial.score(Counts(row, bits, np.ones_like(row)), rng)
+
+
+def _flipped(
+    bits: Bools, misreads: Floats, norm: float, odd: bool, rng: np.random.Generator
+) -> Bools:
+    """Apply S, in place, to a subset of each shot's bits, of the given parity."""
     strengths = _strengths(misreads)
     # Qubits that this circuit does not read act as one more, whose S does nothing.
     spare = max(norm / math.prod(1 + 2 * strengths), 1)
     # Bit j joins with probability c / (1 + 2c). The mean of (-1)^size over later bits is bias[j+1].
     bias = 1 / np.cumprod([spare, *(1 + 2 * strengths[::-1])])[::-1]
-    sign = np.full(len(row), -1.0 if odd else 1.0)
+    sign = np.full(len(bits), -1.0 if odd else 1.0)
     for bit in np.flatnonzero(strengths):
         chance = strengths[bit] / (1 + 2 * strengths[bit])
-        joins = rng.random(len(row)) * (1 + sign * bias[bit]) < chance * (1 - sign * bias[bit + 1])
+        joins = rng.random(len(bits)) * (1 + sign * bias[bit]) < chance * (1 - sign * bias[bit + 1])
         sign[joins] *= -1
         flip = (misreads[bit] / misreads[bit].max())[bits[joins, bit].astype(int)]
         bits[joins, bit] ^= rng.random(len(flip)) < flip
-    return trial.score(Counts(row, bits, np.ones_like(row)), rng)
+    return bits
+
+
+def _norm(misreads: Floats) -> float:
+    return float(np.prod(1 + 2 * _strengths(misreads)))
 
 
 def _strengths(misreads: Floats) -> Floats:
@@ -124,8 +167,8 @@ def _strengths(misreads: Floats) -> Floats:
     return strengths
 
 
-def _dynamic() -> HybridError:
+def _all_read() -> HybridError:
     return HybridError(
-        "Mitigation corrects final measurements, but this plan acts on outcomes as it goes. "
-        "Leave mitigation out."
+        "Mitigation corrects final measurements, but this plan acts on all its outcomes as it "
+        "goes. Leave mitigation out."
     )

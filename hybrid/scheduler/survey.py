@@ -7,10 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hybrid.backends.batch import Batch
-from hybrid.backends.chips import choose_patch
+from hybrid.backends.copies import pack
 from hybrid.backends.device import Device
 from hybrid.backends.limits import MAX_EXECUTIONS, SECONDS_PER_JOB, footprint
 from hybrid.backends.methods import DENSE_QUBITS
+from hybrid.backends.side_by_side import side_by_side
+from hybrid.backends.tiling import Copies, choose_patches
 from hybrid.combiner.allocation import allocate
 from hybrid.display.numbers import count_text, duration_text
 from hybrid.experiments import Expansion, Family
@@ -41,8 +43,11 @@ class Cost:
         )
 
 
-def fit(expansions: Sequence[Expansion], device: Device) -> Device:
-    """Return `device` with a patch of qubits for these expansions, or say why they cannot run."""
+def fit(expansions: Sequence[Expansion], device: Device, copies: Copies = 1) -> Device:
+    """Return `device` with patches for these expansions, or say why they cannot run.
+
+    A device that has its patches keeps them.
+    """
     needs = {expansion.needs for expansion in expansions}
     width = max(expansion.device_qubits for expansion in expansions)
     if "live" in needs and not device.live:
@@ -67,11 +72,17 @@ def fit(expansions: Sequence[Expansion], device: Device) -> Device:
             f"The circuits need {width} qubits, and {device.name} has {device.width}. "
             f"Plan for at most {device.width}."
         )
+    if not device.has_chip and copies not in (1, "auto"):
+        raise UnsuitedError(
+            f"Copies run side by side on a chip, and {device.name} has no coupling map. "
+            "Leave copies out, or give a backend such as 'fake_fez'."
+        )
     families = [family for expansion in expansions for family in expansion.families]
     if device.has_chip and device.patch is None:
         templates = [batch.template for batch in specimens(_heaviest(families), device)]
         hardest = max(templates, key=lambda it: (it.num_qubits, it.num_nonlocal_gates()))
-        return replace(device, patch=choose_patch(device.backend, hardest, width))
+        patch, *spares = choose_patches(device.backend, hardest, width, copies)
+        return replace(device, patch=patch, spares=tuple(spares))
     if width > DENSE_QUBITS:
         for batch in specimens(_heaviest(families), device):
             device.compile(batch.template)
@@ -93,10 +104,11 @@ def specimens(families: Iterable[Family], device: Device) -> list[Batch]:
 def cost_of(expansions: Sequence[Expansion], shots: Sequence[int], device: Device) -> Cost:
     """Return what spending these shots on these expansions takes on a chip that `fit` has seen."""
     families = [family for expansion in expansions for family in expansion.families]
-    circuits = [device.compile(batch.template) for batch in specimens(_heaviest(families), device)]
+    templates = [batch.template for batch in specimens(_heaviest(families), device)]
+    circuits = [side_by_side(template, device.singles) for template in templates]
     prints = [footprint(circuit, device.backend, device.rep_delay) for circuit in circuits]
     seconds = max(taken.seconds for taken in prints)
-    longest = max(circuits, key=len)
+    longest, _ = max(zip(templates, circuits, strict=True), key=lambda pair: len(pair[1]))
 
     # Pack one bundle's worth, as if every row were the longest circuit.
     total = sum(shots)
@@ -109,11 +121,11 @@ def cost_of(expansions: Sequence[Expansion], shots: Sequence[int], device: Devic
         [_rows(it, math.ceil(n * share)) for it, n in zip(expansions, shots, strict=True)]
     )
     values = np.broadcast_to(0.0, (len(counts), longest.num_parameters))
-    jobs = math.ceil(len(list(device.pack([Batch(longest, values, counts)]))) / share)
+    jobs = math.ceil(len(list(pack([Batch(longest, values, counts)], device))) / share)
     return Cost(
         jobs=jobs,
         two_qubit_depth=max(taken.two_qubit_depth for taken in prints),
-        qpu_seconds=SECONDS_PER_JOB * jobs + seconds * total,
+        qpu_seconds=SECONDS_PER_JOB * jobs + seconds * total / len(device.singles),
     )
 
 

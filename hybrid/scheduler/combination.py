@@ -1,0 +1,50 @@
+"""A family in which each experiment of another is replaced by a weighted sum of its copies."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from hybrid.experiments import Family, Trial
+from hybrid.support.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Combination:
+    """Copy j of experiment i has the index j * size + i, and the weight factors[j] * weights[i].
+
+    Attributes:
+        factors: They sum to 1.
+        alter: Turns a trial of `base` into one of the copy with the given number.
+    """
+
+    base: Family
+    factors: tuple[float, ...]
+    alter: Callable[[Trial, int], Trial]
+
+    @cached_property
+    def weights(self) -> Floats:
+        """The weights of all copies."""
+        return np.outer(self.factors, self.base.weights).ravel()
+
+    @property
+    def signed(self) -> bool:
+        """Whether scores can be negative."""
+        return self.base.signed
+
+    @property
+    def variants(self) -> int:
+        """The most circuits that one experiment stands for."""
+        return self.base.variants
+
+    def trials(
+        self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, lean: bool
+    ) -> Iterator[Trial]:
+        """Yield trials that run `experiments[i]` exactly `shots[i]` times."""
+        size = len(self.base.weights)
+        copies, own = np.divmod(experiments, size)
+        for copy in np.unique(copies).tolist():
+            chosen = copies == copy
+            for trial in self.base.trials(own[chosen], shots[chosen], rng, lean=lean):
+                yield replace(self.alter(trial, copy), experiment=trial.experiment + copy * size)
