@@ -11,7 +11,6 @@ from math import prod
 
 import stim
 
-from hybrid.programs.pbc.model import PBC, Outcomes, next_pauli
 from hybrid.programs.pbc.paulis import (
     Span,
     as_vector,
@@ -20,6 +19,7 @@ from hybrid.programs.pbc.paulis import (
     quarter_turn,
     tableau_of,
 )
+from hybrid.programs.pbc.rules import Outcomes, Rule, next_pauli
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,7 @@ class OutcomeNode:
         clash: A known stabilizer that anticommutes with `pauli`, if there is one.
     """
 
-    pbc: PBC
+    pbc: Rule
     width: int
     frame: stim.Tableau
     known: tuple[stim.PauliString, ...]
@@ -72,7 +72,7 @@ class OutcomeNode:
         return _advance(self.pbc, self.width, frame, known, span, (*self.outcomes, outcome))
 
 
-def start(pbc: PBC, seeded: int = 0, seed: stim.Circuit | None = None) -> OutcomeNode:
+def start(pbc: Rule, seeded: int = 0, seed: stim.Circuit | None = None) -> OutcomeNode:
     """Return the first node of `pbc`, whose last `seeded` qubits the Clifford `seed` prepares."""
     seed, width = seed or stim.Circuit(), pbc.num_qubits - seeded
     identity = stim.Tableau(pbc.num_qubits)
@@ -81,7 +81,7 @@ def start(pbc: PBC, seeded: int = 0, seed: stim.Circuit | None = None) -> Outcom
     return _advance(pbc, width, frame, known, Span(map(as_vector, known)), ())
 
 
-def explore(pbc: PBC) -> Iterator[tuple[OutcomeNode, int]]:
+def explore(pbc: Rule) -> Iterator[tuple[OutcomeNode, int]]:
     """Yield each node that any state can reach, shallowest first, with the coins tossed so far."""
     level = [(start(pbc), 0)]
     while level:
@@ -94,7 +94,7 @@ def explore(pbc: PBC) -> Iterator[tuple[OutcomeNode, int]]:
 
 
 def _advance(
-    pbc: PBC,
+    pbc: Rule,
     width: int,
     frame: stim.Tableau,
     known: tuple[stim.PauliString, ...],

@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hybrid
-from hybrid.programs.pbc import storage
-from hybrid.programs.pbc.storage import pbc_from_json
+from hybrid.programs.pbc import writing
+from hybrid.programs.pbc.reading import pbc_from_json
 from tests.routes.pbc.references import brute_force, random_pbc, random_t_circuit
 
 # These files stand for what users have stored. They never change.
@@ -44,7 +44,7 @@ def test_round_trips(seed):
 
 
 def test_a_tree_too_large_to_write(monkeypatch):
-    monkeypatch.setattr(storage, "_MAX_NODES", 20)
+    monkeypatch.setattr(writing, "_MAX_NODES", 20)
     with pytest.raises(hybrid.HybridError, match=r"By step \d+, .* too large to write"):
         random_pbc(5, 12, seed=0).to_json()
 
@@ -53,6 +53,9 @@ def test_a_tree_too_large_to_write(monkeypatch):
     ("name", "change", "message"),
     [
         ("accept", {"version": 2}, "version 2.*upgrade"),
+        ("accept", {"version": 1.0}, r'version 1.0. Write "version": 1, with no .* point.$'),
+        ("accept", {"version": "1"}, r'version "1". Write "version": 1, with no quotes'),
+        ("accept", {"version": 0}, 'version 0. Write "version": 1'),
         ("accept", {"format": "other"}, "not a PBC"),
         ("accept", {"qubits": 2}, "unexpected key 'qubits'"),
         ("accept", {"num_qubits": 10**30}, "whole number"),
@@ -106,6 +109,6 @@ def test_mangled_files_give_a_plan_or_a_hybrid_error(name, data):
 
 
 def test_a_long_list_is_refused_without_walking_its_tree(monkeypatch):
-    monkeypatch.delattr("hybrid.programs.pbc.storage.explore")
+    monkeypatch.delattr("hybrid.programs.pbc.writing.explore")
     with pytest.raises(hybrid.HybridError, match="By step 17, the tree of the PBC is too large"):
         hybrid.PBC(1, ["X", "Z"] * 10, all).to_json()

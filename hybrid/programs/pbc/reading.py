@@ -1,52 +1,16 @@
-"""The JSON form of a PBC. docs/pbc.md defines it; every release must read every earlier version."""
+"""Read the JSON form of a PBC. docs/pbc.md defines it; every release reads each earlier version."""
 
 import json
-import re
 import reprlib
 from collections.abc import Mapping, Set
-from dataclasses import asdict, dataclass
-from functools import cached_property
-from itertools import islice
-from math import prod
+from dataclasses import dataclass
 from typing import Any
 
-from hybrid.programs.pbc.model import (
-    PBC,
-    Outcomes,
-    acceptance,
-    as_output,
-    next_pauli,
-    parse_pauli,
-    pauli_label,
-    place,
-    signs,
-)
-from hybrid.programs.pbc.outcome_tree import OutcomeNode, explore, start
+from hybrid.programs.pbc.model import PBC
+from hybrid.programs.pbc.rules import Outcomes, parse_pauli, place, signs
+from hybrid.programs.pbc.writing import FORMAT, VERSION, AcceptedPatterns, OutcomeProduct
 from hybrid.support.errors import HybridError
-
-_FORMAT, _VERSION = "hybrid-pbc", 1
-_MAX_NODES = 2**17
-
-
-@dataclass(frozen=True)
-class _Patterns:
-    accept: tuple[str, ...]
-
-    def __call__(self, outcomes: Outcomes) -> bool:
-        return bool(self.accept and self._expression.fullmatch(signs(outcomes)))
-
-    @cached_property
-    def _expression(self) -> re.Pattern[str]:
-        return re.compile("|".join(self.accept).replace("+", r"\+").replace("x", "."))
-
-
-@dataclass(frozen=True)
-class _Product:
-    product: tuple[int, ...]
-    equals: int
-
-    def __call__(self, outcomes: Outcomes) -> bool:
-        return prod(outcomes[step - 1] for step in self.product) == self.equals
+from hybrid.support.plaintext import excerpt
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,13 +36,9 @@ def pbc_from_json(text: str, *, name: str) -> PBC:
         raise HybridError(f"{name}, line {error.lineno}: not valid JSON: {error.msg}.") from None
     except (ValueError, RecursionError) as error:
         raise HybridError(f"{name} is not a PBC: {error}.") from None
-    if not isinstance(data, dict) or data.get("format") != _FORMAT:
-        raise HybridError(f'{name} is not a PBC: it must be an object with "format": "{_FORMAT}".')
-    if type(data.get("version")) is not int or data["version"] != _VERSION:
-        raise HybridError(
-            f"{name} has format version {reprlib.repr(data.get('version'))}, and this release "
-            f"reads version {_VERSION}. If the file is newer, upgrade hybrid-qubits."
-        )
+    if not isinstance(data, dict) or data.get("format") != FORMAT:
+        raise HybridError(f'{name} is not a PBC: it must be an object with "format": "{FORMAT}".')
+    _check_version(data.get("version"), name)
     data.pop("description", None)
     body = {"tree"} if "tree" in data else {"measurements", "output"}
     _check_keys(data, {"format", "version", "num_qubits", *body}, name)
@@ -90,50 +50,19 @@ def pbc_from_json(text: str, *, name: str) -> PBC:
     return PBC(data["num_qubits"], data["measurements"], output, name=name)
 
 
-def pbc_to_json(pbc: PBC) -> str:
-    """Return `pbc` as a list if it is one and outputs bools, or else as the tree of histories."""
-    body: dict[str, Any]
-    if isinstance(pbc.output, _Patterns | _Product) and not callable(pbc.measurements):
-        body = {"measurements": pbc.measurements, "output": asdict(pbc.output)}
-    else:
-        tree = _tabulate(pbc)
-        if callable(pbc.measurements) or any(isinstance(entry, float) for entry in tree.values()):
-            body = {"tree": tree}
-        else:
-            accept = [history for history, entry in tree.items() if entry is True]
-            body = {"measurements": pbc.measurements, "output": {"accept": accept}}
-    head = {"format": _FORMAT, "version": _VERSION, "num_qubits": pbc.num_qubits}
-    return json.dumps(head | body, indent=2) + "\n"
-
-
-def _tabulate(pbc: PBC) -> dict[str, str | bool | float]:
-    if not callable(pbc.measurements):  # Every path of a list forks at the same steps.
-        node, size = start(pbc), 1
-        while not node.ended:
-            node, size = node.follow(1), 2 * size + 1
-            if size >= _MAX_NODES:
-                raise _too_large(node)
-    nodes = [node for node, _ in islice(explore(pbc), _MAX_NODES)]
-    if len(nodes) == _MAX_NODES:
-        raise _too_large(nodes[-1])
-    entries: dict[str, str | bool | float] = {}
-    for node in nodes:
-        outcomes = node.outcomes
-        # Walk back over the computed steps, which are no nodes.
-        while signs(outcomes) not in entries:
-            if (pauli := next_pauli(pbc, outcomes)) is not None:
-                entries[signs(outcomes)] = pauli_label(pauli)
-            else:
-                entries[signs(outcomes)] = as_output(acceptance(pbc, outcomes))
-            outcomes = outcomes[:-1]
-    return dict(sorted(entries.items()))
-
-
-def _too_large(node: OutcomeNode) -> HybridError:
-    return HybridError(
-        f"By step {len(node.outcomes)}, the tree of {node.pbc.name} is too large to write. "
-        "Keep the circuit or the code that makes it instead."
-    )
+def _check_version(version: object, name: str) -> None:
+    if type(version) is not int or version < 1:
+        found = (
+            "no version" if version is None else f"the version {excerpt(json.dumps(version), 40)}"
+        )
+        raise HybridError(
+            f'{name} has {found}. Write "version": {VERSION}, with no quotes and no decimal point.'
+        )
+    if version > VERSION:
+        raise HybridError(
+            f"{name} has format version {reprlib.repr(version)}, and this release reads version "
+            f"{VERSION}. To read it, upgrade hybrid-qubits."
+        )
 
 
 def _read_tree(num_qubits: Any, entries: Any, name: str) -> PBC:
@@ -157,7 +86,7 @@ def _read_tree(num_qubits: Any, entries: Any, name: str) -> PBC:
     return pbc
 
 
-def _read_output(data: Any, steps: int, where: str) -> _Patterns | _Product:
+def _read_output(data: Any, steps: int, where: str) -> AcceptedPatterns | OutcomeProduct:
     if not isinstance(data, dict):
         raise HybridError(f'{where} must be an object with "accept", or "product" and "equals".')
     _check_keys(data, {"accept"} if "accept" in data else {"product", "equals"}, where)
@@ -168,7 +97,7 @@ def _read_output(data: Any, steps: int, where: str) -> _Patterns | _Product:
             for pattern in patterns
         ):
             raise HybridError(f"{where} must accept a list of strings of {steps} of +, - and x.")
-        return _Patterns(tuple(patterns))
+        return AcceptedPatterns(tuple(patterns))
     factors, equals = data["product"], data["equals"]
     if not isinstance(factors, list) or not all(
         type(step) is int and 1 <= step <= steps for step in factors
@@ -176,7 +105,7 @@ def _read_output(data: Any, steps: int, where: str) -> _Patterns | _Product:
         raise HybridError(f"{where} must have a product over a list of steps from 1 to {steps}.")
     if type(equals) is not int or equals not in (1, -1):
         raise HybridError(f"{where} must have a product that equals 1 or -1.")
-    return _Product(tuple(factors), equals)
+    return OutcomeProduct(tuple(factors), equals)
 
 
 def _check_keys(data: Mapping[str, Any], keys: Set[str], where: str) -> None:
