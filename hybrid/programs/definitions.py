@@ -7,7 +7,7 @@ from qiskit.circuit import (
     Gate,
     Operation,
 )
-from qiskit.circuit.library import Initialize, StatePreparation, UnitaryGate
+from qiskit.circuit.library import Initialize, StatePreparation, UnitaryGate, WeightedSumGate
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Clifford, Operator
 
@@ -44,6 +44,8 @@ def _synthesise(operation: Operation) -> QuantumCircuit:
         return operation.to_circuit()
     if isinstance(operation, AnnotatedOperation):
         return _synthesised_by_qiskit(renamed(operation))
+    if isinstance(operation, WeightedSumGate):
+        return _weighted_sum(operation)
     if isinstance(operation, UnitaryGate):
         _check_width(operation, MAX_MATRIX_QUBITS, "a matrix")
         if (clifford := _as_clifford(operation)) is not None:
@@ -76,6 +78,17 @@ def _synthesised_by_qiskit(operation: Operation) -> QuantumCircuit:
     from qiskit.transpiler.passes import HighLevelSynthesis
 
     return HighLevelSynthesis(qubits_initially_zero=False)(alone(operation))
+
+
+def _weighted_sum(gate: WeightedSumGate) -> QuantumCircuit:
+    """Add each weight by controlled increments. Qiskit's own synthesis needs spare qubits."""
+    body = QuantumCircuit(gate.num_qubits)
+    total = body.qubits[gate.num_state_qubits :]
+    for control, weight in enumerate(gate.params):
+        for low in (place for place in range(len(total)) if int(weight) >> place & 1):
+            for high in reversed(range(low, len(total))):
+                body.mcx([body.qubits[control], *total[low:high]], total[high])
+    return body
 
 
 def _as_clifford(gate: UnitaryGate) -> Clifford | None:
@@ -125,6 +138,6 @@ def _in_library(operation: Operation) -> bool:
 
 def alone(operation: Operation) -> QuantumCircuit:
     """Return a circuit of just this operation."""
-    circuit = QuantumCircuit(operation.num_qubits)
-    circuit.append(operation, circuit.qubits, copy=False)
+    circuit = QuantumCircuit(operation.num_qubits, operation.num_clbits)
+    circuit.append(operation, circuit.qubits, circuit.clbits, copy=False)
     return circuit

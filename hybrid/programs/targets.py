@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from numbers import Integral
-from typing import TypeAlias
+from typing import TypeAlias, TypeGuard
 
 import numpy as np
 from qiskit.exceptions import QiskitError
@@ -12,7 +12,7 @@ from qiskit.quantum_info import Pauli, PauliList, SparseObservable, SparsePauliO
 from hybrid.programs.circuits import FlatCircuit
 from hybrid.support.arrays import Bools
 from hybrid.support.errors import HybridError
-from hybrid.support.limits import MAX_COEFFICIENT
+from hybrid.support.limits import MAX_COEFFICIENT, MAX_PAULI_LETTERS
 
 
 @dataclass(frozen=True)
@@ -104,9 +104,14 @@ def bit_strings(bits: Bools) -> list[str]:
     return [text[row * width : (row + 1) * width] for row in range(len(bits))]
 
 
+def is_observable(target: object) -> TypeGuard[str | Pauli | SparsePauliOp | SparseObservable]:
+    """Return whether `target` asks about the final state, and not about measured bits."""
+    return isinstance(target, str | Pauli | SparsePauliOp | SparseObservable)
+
+
 def resolve(target: Target | None, circuit: FlatCircuit) -> Quantity:
     """Return what `target` asks of the qubits of `circuit`."""
-    if isinstance(target, str | Pauli | SparsePauliOp | SparseObservable):
+    if is_observable(target):
         return _observable(target, circuit)
     if isinstance(target, Outcome):
         return _pattern(target, circuit)
@@ -130,7 +135,7 @@ def _observable(
 ) -> Observable:
     try:
         if isinstance(target, SparseObservable):
-            target = SparsePauliOp.from_sparse_observable(target)
+            target = _as_paulis(target)
         operator = SparsePauliOp(target)
     except QiskitError as error:
         raise HybridError(
@@ -153,6 +158,17 @@ def _observable(
     if np.abs(operator.coeffs.imag).max() > 1e-10 * np.abs(coefficients).max():
         raise HybridError("The observable is not Hermitian: its coefficients must be real.")
     return Observable(SparsePauliOp(operator.paulis, operator.coeffs.real))
+
+
+def _as_paulis(observable: SparseObservable) -> SparsePauliOp:
+    """Expand projectors into Paulis, unless that would exhaust the memory."""
+    counts = [sum(a not in "XYZ" for a in letters) for letters, _, _ in observable.to_sparse_list()]
+    if sum(2**count - 1 for count in counts) * observable.num_qubits > MAX_PAULI_LETTERS:
+        raise HybridError(
+            f"The observable has a term with {max(counts)} projectors, too many to write as "
+            "Paulis. Ask for their probability with hybrid.Outcome."
+        )
+    return SparsePauliOp.from_sparse_observable(observable)
 
 
 def _pattern(target: Outcome, circuit: FlatCircuit) -> Pattern | Observable:
