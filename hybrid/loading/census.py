@@ -12,8 +12,8 @@ _OPERATION = re.compile(r"(if\s*\([^)]*\)\s*)?(?:.*@\s*)?(\w*)\s*(.*)", re.DOTAL
 _NAME = re.compile(r"\w+")
 _SIZE = re.compile(r"\[\s*(\d+)\s*\]")
 _WITHOUT_INDEX = re.compile(r"\b[^\W\d]\w*+(?!\s*\[\s*\d+\s*\])")
-# Qiskit's OpenQASM 2 lexer panics on an integer that overflows 64 bits.
-_HUGE_INTEGER = re.compile(r"\d(?<![\w.]\d)\d{18,}+(?![.eE])")
+# Qiskit's OpenQASM 2 lexer panics on a size or an index that overflows 64 bits.
+_HUGE_INTEGER = re.compile(r"\[\s*+\d{19,}+(?![.eE])")
 _DECLARES = {"qreg": "qubits", "qubit": "qubits", "creg": "bits", "bit": "bits"}
 # Qiskit builds a whole circuit for each conditioned instruction.
 _CONDITION_COST = 100
@@ -28,7 +28,7 @@ def check_limits(source: Source) -> set[str]:
     if sum(map(source.text.count, ";{}")) > MAX_GATES:
         raise HybridError(f"{source.name} {_TOO_MANY_GATES}.")
     if huge := _HUGE_INTEGER.search(source.text):
-        raise source.error_at(huge.start(), "this integer is too large")
+        raise source.error_at(huge.end(), "this integer is too large")
     census = _Census()
     for statement in _STATEMENT.finditer(source.text):
         try:

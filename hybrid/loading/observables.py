@@ -24,6 +24,7 @@ _TERM = re.compile(
     """,
     re.VERBOSE | re.ASCII,
 )
+_PROJECTORS = re.compile(r"(^|\*)\s*[01]{2}[01I]*+$")
 _EXAMPLE = "Write terms such as 0.5*ZZI - 1.2*XIX, or 0.5*Z1 Z2 - 1.2*X0 X2."
 
 
@@ -79,6 +80,8 @@ def _terms(line: str, num_qubits: int) -> Iterator[tuple[str, float]]:
     while position < len(line):
         term = _TERM.match(line, position)
         if not term:
+            if _PROJECTORS.search(line):
+                raise HybridError("for the probability of measured bits, use --outcome.")
             raise HybridError(f"cannot read '{excerpt(line[position:], 40)}'. {_EXAMPLE}")
         sign = (-1) ** (term["signs"] or "").count("-")
         label = term["label"] or _label(term["factors"], num_qubits)

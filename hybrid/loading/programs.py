@@ -8,6 +8,7 @@ from functools import partial
 from qiskit import QuantumCircuit
 
 from hybrid.loading.census import check_limits
+from hybrid.loading.dialects import refuse_other_format, standardise, vocabulary_of
 from hybrid.loading.downgrade import downgrade
 from hybrid.loading.files import decode, name_of, read_bytes
 from hybrid.loading.isolation import Allowance, read_isolated
@@ -15,6 +16,7 @@ from hybrid.loading.qasm2 import read_qasm2
 from hybrid.loading.qpy import MAGIC, read_qpy
 from hybrid.loading.source import Source, assemble
 from hybrid.programs.pbc.model import PBC
+from hybrid.programs.pbc.reading import pbc_from_json
 from hybrid.support.errors import HybridError, import_extra
 
 _VERSION = re.compile(r"\bOPENQASM\s+([\d.]+)")
@@ -44,11 +46,13 @@ def load(path: str | os.PathLike[str]) -> QuantumCircuit | PBC:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise HybridError(f"{name}, line {line}: a NUL byte, so this is neither text nor QPY.")
     elif name.lower().endswith(".json") or text.lstrip().startswith("{"):
-        from hybrid.programs.pbc.storage import pbc_from_json
-
         return pbc_from_json(text, name=name)
     else:
-        circuit = _read_qasm(assemble(text, path))
+        try:
+            circuit = _read_qasm(assemble(text, path))
+        except HybridError:
+            refuse_other_format(text, name)
+            raise
     if not circuit.num_qubits:
         raise HybridError(f"{name} declares no qubits.")
     circuit.name = name
@@ -56,12 +60,13 @@ def load(path: str | os.PathLike[str]) -> QuantumCircuit | PBC:
 
 
 def _read_qasm(source: Source) -> QuantumCircuit:
-    own_names = check_limits(source)
-    if _version(source) == 2:
-        return read_qasm2(source, own_names)
+    own_names, version = check_limits(source), _version(source)
+    source, vocabulary = standardise(source, version, own_names), vocabulary_of(source, version)
+    if version == 2:
+        return read_qasm2(source, own_names, vocabulary)
     if plain := downgrade(source):
         with suppress(HybridError):
-            return read_qasm2(plain, check_limits(plain))
+            return read_qasm2(plain, check_limits(plain), vocabulary)
     import_extra("qiskit_qasm3_import", extra="qasm3", purpose="Reading OpenQASM 3")
     from hybrid.loading.qasm3 import read_qasm3
 

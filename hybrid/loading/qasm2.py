@@ -1,37 +1,79 @@
-"""Read OpenQASM 2 as it is written in practice, with gates that it never declares."""
+"""Read OpenQASM 2 as it is written in practice, with undeclared gates and conditions on one bit."""
 
 import re
+from dataclasses import replace
 
 from qiskit import QuantumCircuit, qasm2
-from qiskit.circuit import library
-from qiskit.qasm2 import CustomInstruction
+from qiskit.circuit import ClassicalRegister, IfElseOp
+from qiskit.circuit.classical import expr
 
 from hybrid.loading.source import Source
+from hybrid.loading.vocabulary import QISKIT, Vocabulary
 from hybrid.support.errors import HybridError
 from hybrid.support.plaintext import excerpt
 
-_UNDECLARED = (
-    *(gate for gate in qasm2.LEGACY_CUSTOM_INSTRUCTIONS if gate.builtin and gate.name != "u0"),
-    CustomInstruction("u0", 1, 1, lambda _: library.IGate(), builtin=True),
-    CustomInstruction("delay", 1, 1, lambda _: library.IGate(), builtin=True),
-    CustomInstruction("ryy", 1, 2, library.RYYGate, builtin=True),
-    CustomInstruction("rzx", 1, 2, library.RZXGate, builtin=True),
-    CustomInstruction("ecr", 0, 2, library.ECRGate, builtin=True),
-    CustomInstruction("iswap", 0, 2, library.iSwapGate, builtin=True),
-    CustomInstruction("cs", 0, 2, library.CSGate, builtin=True),
-    CustomInstruction("csdg", 0, 2, library.CSdgGate, builtin=True),
-    CustomInstruction("ccz", 0, 3, library.CCZGate, builtin=True),
+_CONDITION = re.compile(
+    r"\bif\s*\(\s*(?P<name>\w++)\s*(?:\[\s*(?P<bit>\d+)\s*\]\s*)?"
+    r"(?P<relation>[=!<>]=|[<>])\s*(?P<value>\d{1,4000})\s*\)"
 )
+_RELATIONS = {
+    "==": expr.equal,
+    "!=": expr.not_equal,
+    "<": expr.less,
+    "<=": expr.less_equal,
+    ">": expr.greater,
+    ">=": expr.greater_equal,
+}
 
 
-def read_qasm2(source: Source, own_names: set[str]) -> QuantumCircuit:
+def read_qasm2(source: Source, own_names: set[str], vocabulary: Vocabulary) -> QuantumCircuit:
     """Return the circuit of `source`, in which `own_names` mean what the file says they do."""
+    # Qiskit would let these override the file's own gates, without a word.
+    gates = {name: gate for name, gate in {**QISKIT, **vocabulary}.items() if name not in own_names}
+    conditions = list(_CONDITION.finditer(source.text))
+    if all(match["bit"] is None and match["relation"] == "==" for match in conditions):
+        return _parse(source, gates)
+    # Qiskit reads only `register == value`. So it gets each condition's place in the text as its
+    # value, and the true condition is put back afterwards.
+    text = _CONDITION.sub(
+        lambda match: f"if({match['name']}=={match.start()})" + "\n" * match[0].count("\n"),
+        source.text,
+    )
+    circuit = _parse(replace(source, text=text), gates)
+    found = {match.start(): match for match in conditions}
+    for index, instruction in enumerate(circuit.data):
+        if isinstance(operation := instruction.operation, IfElseOp):
+            register, start = operation.condition
+            if start not in found:
+                raise HybridError(f"{source.name} compares {register.name} with too large a value.")
+            operation = IfElseOp(_condition(source, register, found[start]), *operation.blocks)
+            circuit.data[index] = instruction.replace(operation=operation)
+    return circuit
+
+
+def _condition(source: Source, register: ClassicalRegister, match: re.Match[str]) -> object:
+    value, relation = int(match["value"]), match["relation"]
+    if match["bit"] is None:
+        if relation == "==":
+            return register, value
+        if value >> register.size:
+            raise source.error_at(match.start(), f"{register.name} cannot hold {value}")
+        return _RELATIONS[relation](register, value)
+    if (bit := int(match["bit"])) >= register.size:
+        raise source.error_at(match.start(), f"{register.name} has no bit {bit}")
+    if relation not in ("==", "!=") or value > 1:
+        raise source.error_at(match.start(), "a bit is compared with 0 or 1, by == or !=")
+    return register[bit], bool(value) == (relation == "==")
+
+
+def _parse(source: Source, gates: Vocabulary) -> QuantumCircuit:
     try:
         return qasm2.loads(
             source.text,
             include_path=(),
-            # Qiskit would let these override the file's own gates, without a word.
-            custom_instructions=[gate for gate in _UNDECLARED if gate.name not in own_names],
+            custom_instructions=[
+                qasm2.CustomInstruction(name, *gate, builtin=True) for name, gate in gates.items()
+            ],
             custom_classical=qasm2.LEGACY_CUSTOM_CLASSICAL,
         )
     except (KeyboardInterrupt, SystemExit):

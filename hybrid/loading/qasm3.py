@@ -5,9 +5,11 @@ from typing import Any
 
 import openqasm3
 from openqasm3.parser import QASM3ParsingError
+from openqasm3.visitor import QASMVisitor
 from qiskit import QuantumCircuit
 from qiskit_qasm3_import.state import State
 
+from hybrid.loading.dialects import vocabulary_of
 from hybrid.loading.importer import Importer
 from hybrid.loading.source import Source
 from hybrid.support.errors import HybridError
@@ -22,12 +24,36 @@ def read_qasm3(source: Source) -> QuantumCircuit:
     return _Converter(source).convert(program).circuit
 
 
+class _Calls(QASMVisitor[None]):
+    """Collects the names of the gates that a program uses, and of those that it defines."""
+
+    def __init__(self) -> None:
+        self.used: set[str] = set()
+        self.defined: set[str] = set()
+
+    def visit_QuantumGate(self, node: openqasm3.ast.QuantumGate) -> None:
+        self.used.add(node.name.name)
+
+    def visit_QuantumGateDefinition(self, node: openqasm3.ast.QuantumGateDefinition) -> None:
+        self.defined.add(node.name.name)
+        self.generic_visit(node)
+
+
 class _Converter(Importer):
     """Blames whatever goes wrong on the statement that is being converted."""
 
     def __init__(self, source: Source) -> None:
         super().__init__()
         self._source = source
+
+    def visit_Program(self, node: openqasm3.ast.Program, context: State) -> State:
+        """Declare the tool's gates that the program uses. The other names stay free for it."""
+        calls = _Calls()
+        calls.visit(node)
+        for name, gate in vocabulary_of(self._source, 3).items():
+            if name in calls.used - calls.defined:
+                self._define_gate(name, gate.build, gate.angles, gate.qubits, node, context)
+        return super().visit_Program(node, context)
 
     def visit(self, node: openqasm3.ast.QASMNode, context: State | None = None) -> Any:
         try:

@@ -14,7 +14,7 @@ from hybrid.support.plaintext import excerpt
 _STRING_OR_COMMENT = re.compile(r'"[^"\n]*"|//[^\n]*|/\*(?:.*?\*/|(?P<unclosed>.*))', re.DOTALL)
 _INCLUDE = re.compile(r"""include(?<!\winclude)\s*(?:"([^"\n]*)"|'([^'\n]*)')""")
 _SEMICOLON = re.compile(r"\s*;")
-_BUILT_IN = ("qelib1.inc", "stdgates.inc")
+_BUILT_IN = ("qelib1.inc", "stdgates.inc", "hqslib1.inc")
 
 
 @dataclass(frozen=True)

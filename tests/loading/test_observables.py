@@ -56,3 +56,9 @@ def test_what_is_unclear_is_refused(text, cause):
 def test_the_size_is_limited():
     with pytest.raises(HybridError, match="over the limit"):
         parse_observable("Z0\n" * 2000, 100_000, name="H")
+
+
+@pytest.mark.parametrize("text", ["0" * 30, "0.5 * 01" + "I" * 28])
+def test_projectors_are_pointed_to_an_outcome(text):
+    with pytest.raises(HybridError, match="use --outcome"):
+        parse_observable(text, 30, name="H")

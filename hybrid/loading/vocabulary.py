@@ -1,0 +1,122 @@
+"""The gates that each tool's OpenQASM uses without declaring them."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from math import pi
+from typing import Any, NamedTuple
+
+import numpy as np
+from qiskit import QuantumCircuit, qasm2
+from qiskit.circuit import Gate, library
+
+
+class Undeclared(NamedTuple):
+    """A gate's signature, and what makes it from its angles, with its global phase exact."""
+
+    angles: int
+    qubits: int
+    build: Callable[..., Gate]
+
+
+Vocabulary = Mapping[str, Undeclared]
+
+MAX_PRAGMA_QUBITS = 3
+
+
+def _sequence(name: str, angles: list[Any], *parts: tuple[Gate, list[int]]) -> Gate:
+    gate = Gate(name, 2, angles)
+    gate.definition = QuantumCircuit(2)
+    for part, qubits in parts:
+        gate.definition.append(part, qubits)
+    return gate
+
+
+def _phase_on_zero(control: int, angle: Any) -> Gate:
+    """Shift the phase of the state where the first qubit is `control`, and the second is 0."""
+    flip = library.XGate(), [1]
+    shift = library.CPhaseGate(angle, ctrl_state=control), [0, 1]
+    return _sequence(f"cphaseshift{control}0", [angle], flip, shift, flip)
+
+
+def _phased_swap(angle: Any) -> Gate:
+    """Swap two qubits, and shift the phase where they differ."""
+    there, back = (library.CXGate(), [0, 1]), (library.CXGate(), [1, 0])
+    return _sequence("pswap", [angle], there, (library.PhaseGate(angle), [1]), back, there)
+
+
+def _molmer_sorensen(first: Any, second: Any, angle: Any) -> Gate:
+    """Rotate about XX, with each X turned about Z by its qubit's phase."""
+    turns = [
+        [(library.RZGate(sign * first), [0]), (library.RZGate(sign * second), [1])]
+        for sign in (-1, 1)
+    ]
+    rotation = library.RXXGate(angle), [0, 1]
+    return _sequence("ms", [first, second, angle], *turns[0], rotation, *turns[1])
+
+
+def _canonical(*angles: Any) -> Gate:
+    kinds = library.RXXGate, library.RYYGate, library.RZZGate
+    parts = ((kind(angle), [0, 1]) for kind, angle in zip(kinds, angles, strict=True))
+    return _sequence("rxxyyzz", list(angles), *parts)
+
+
+def _matrix(qubits: int, *parts: float) -> Gate:
+    """Return the gate of these real and imaginary parts, row by row, with qubit 0 leftmost."""
+    tensor = np.array(parts, dtype=float).view(complex).reshape([2] * 2 * qubits)
+    return library.UnitaryGate(tensor.T.reshape(2**qubits, -1).T)
+
+
+QISKIT: Vocabulary = {
+    **{
+        gate.name: Undeclared(gate.num_params, gate.num_qubits, gate.constructor)
+        for gate in qasm2.LEGACY_CUSTOM_INSTRUCTIONS
+        if gate.builtin
+    },
+    "u0": Undeclared(1, 1, lambda _: library.IGate()),
+    "delay": Undeclared(1, 1, lambda _: library.IGate()),
+    "ryy": Undeclared(1, 2, library.RYYGate),
+    "rzx": Undeclared(1, 2, library.RZXGate),
+    "ecr": Undeclared(0, 2, library.ECRGate),
+    "iswap": Undeclared(0, 2, library.iSwapGate),
+    "cs": Undeclared(0, 2, library.CSGate),
+    "csdg": Undeclared(0, 2, library.CSdgGate),
+    "ccz": Undeclared(0, 3, library.CCZGate),
+    "c3sx": Undeclared(0, 4, library.C3SXGate),
+}
+
+# Where pytket's hqslib1.inc differs from qelib1.inc. Its c3sqrtx is the other root of X.
+QUANTINUUM: Vocabulary = {
+    "hqslib_Rz": Undeclared(1, 1, library.RZGate),
+    "hqslib_U1q": Undeclared(2, 1, library.RGate),
+    "hqslib_ZZ": Undeclared(0, 2, partial(library.RZZGate, pi / 2)),
+    "hqslib_RZZ": Undeclared(1, 2, library.RZZGate),
+    "hqslib_Rxxyyzz": Undeclared(3, 2, _canonical),
+    "c3sqrtx": Undeclared(0, 4, partial(library.SXdgGate().control, 3, annotated=False)),
+}
+
+_STANDARD = library.get_standard_gate_name_mapping()
+_BRAKET_NAMES = {
+    **{name: name for name in ("h", "x", "y", "z", "s", "t", "rx", "ry", "rz", "cy", "cz")},
+    **{name: name for name in ("ecr", "swap", "iswap", "cswap")},
+    **{"i": "id", "si": "sdg", "ti": "tdg", "v": "sx", "vi": "sxdg", "prx": "r"},
+    **{"cnot": "cx", "ccnot": "ccx", "cv": "csx", "phaseshift": "p", "cphaseshift": "cp"},
+    **{"xx": "rxx", "yy": "ryy", "zz": "rzz"},
+}
+BRAKET: Vocabulary = {
+    **{
+        name: Undeclared(len((gate := _STANDARD[ours]).params), gate.num_qubits, gate.base_class)
+        for name, ours in _BRAKET_NAMES.items()
+    },
+    "cphaseshift00": Undeclared(1, 2, partial(_phase_on_zero, 0)),
+    "cphaseshift01": Undeclared(1, 2, partial(library.CPhaseGate, ctrl_state=0)),
+    "cphaseshift10": Undeclared(1, 2, partial(_phase_on_zero, 1)),
+    "pswap": Undeclared(1, 2, _phased_swap),
+    "xy": Undeclared(1, 2, lambda angle: library.XXPlusYYGate(-angle)),
+    "gpi": Undeclared(1, 1, lambda phase: library.UGate(pi, phase, pi - phase)),
+    "gpi2": Undeclared(1, 1, partial(library.RGate, pi / 2)),
+    "ms": Undeclared(3, 2, _molmer_sorensen),
+    **{
+        f"braket_unitary{qubits}": Undeclared(2 * 4**qubits, qubits, partial(_matrix, qubits))
+        for qubits in range(1, MAX_PRAGMA_QUBITS + 1)
+    },
+}
