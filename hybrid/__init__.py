@@ -14,28 +14,30 @@ if TYPE_CHECKING:
     from hybrid.loading.programs import load as load
     from hybrid.planner.entry import estimate as estimate
     from hybrid.planner.entry import plan as plan
-    from hybrid.planner.estimate import Estimate as Estimate
-    from hybrid.planner.plan import Plan as Plan
+    from hybrid.planner.results import Estimate as Estimate
+    from hybrid.planner.results import Plan as Plan
     from hybrid.planner.tradeoff import tradeoff as tradeoff
     from hybrid.primitives.estimator import Estimator as Estimator
     from hybrid.programs.pbc.model import PBC as PBC
     from hybrid.programs.targets import Distribution as Distribution
     from hybrid.programs.targets import Outcome as Outcome
     from hybrid.routes.pbc.gadgets import to_pbc as to_pbc
+    from hybrid.shrinking.narrow import narrow as narrow
     from hybrid.support.errors import HybridError as HybridError
 
 _HOMES = {
     "Distribution": "programs.targets",
-    "Estimate": "planner.estimate",
+    "Estimate": "planner.results",
     "Estimator": "primitives.estimator",
     "HybridError": "support.errors",
     "Outcome": "programs.targets",
     "PBC": "programs.pbc.model",
-    "Plan": "planner.plan",
+    "Plan": "planner.results",
     "decompose": "classical.decomposition",
     "estimate": "planner.entry",
     "exact": "classical.simulate",
     "load": "loading.programs",
+    "narrow": "shrinking.narrow",
     "plan": "planner.entry",
     "sample": "classical.simulate",
     "to_pbc": "routes.pbc.gadgets",

@@ -46,12 +46,6 @@ def test_an_undefined_register_is_named_with_its_line():
         hybrid.load(FOLDER / "vqe_uccsd_n4.qasm")
 
 
-def test_a_conditioned_instruction_is_refused():
-    circuit = hybrid.load(FOLDER / "inverseqft_n4.qasm")
-    with pytest.raises(hybrid.HybridError, match="classically conditioned"):
-        hybrid.plan(circuit, hybrid.Outcome("0000"), qubits=3)
-
-
 def test_a_control_shared_by_many_cut_gates():
     circuit = hybrid.load(FOLDER / "swap_test_n25.qasm")
     angles = [float(gate.params[0]) for gate in circuit.data[:24]]

@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from hybrid.cli import classical, device, hardware
+from hybrid.cli import classical, device, hardware, narrowing
 from hybrid.cli.groups import spread_groups
 from hybrid.cli.output import tell
 from hybrid.support.errors import HybridError
@@ -19,6 +19,7 @@ COMMANDS = (
     device.estimate,
     device.plan,
     device.tradeoff,
+    narrowing.narrow,
     hardware.status,
     hardware.cancel,
     classical.exact,

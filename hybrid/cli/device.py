@@ -1,6 +1,6 @@
 """The commands that plan for a device, or use one."""
 
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Annotated
 
 from typer import Exit, Option
@@ -31,7 +31,7 @@ def estimate(
     """
     from hybrid.scheduler.notes import QUEUED
 
-    made = _plan(question, bits, device, planning)
+    made = hybrid.plan(*read_question(question, bits), **asdict(device), **asdict(planning))
     options = asdict(running) | hardware.keywords(device.max_shots)
     with open_cluster(cluster) as executor:
         result = made.run(executor=executor, progress=True, **options)
@@ -52,14 +52,14 @@ def plan(
 
     A plan over the budget is shown too, followed by what would fit, and the exit status is 2.
     """
-    from hybrid.planner.prices import DEFAULT_BUDGET
-    from hybrid.support.arguments import check_count
+    from hybrid.planner.entry import request_for
+    from hybrid.planner.quotes import quote_or_refuse
+    from hybrid.planner.results import plan_of
 
-    budget = DEFAULT_BUDGET if device.max_shots is None else device.max_shots
-    budget = check_count("max_shots", budget)
-    made = _plan(question, bits, replace(device, max_shots=None), planning)
-    show(made, as_json=as_json)
-    made._check_budget(budget)
+    program, target = read_question(question, bits)
+    quote = quote_or_refuse(request_for(program, target, **asdict(device), **asdict(planning)))
+    show(plan_of(quote), as_json=as_json)
+    quote.check_budget(quote.request.budget)
 
 
 def tradeoff(
@@ -86,10 +86,3 @@ def tradeoff(
     show(costs, as_json=as_json)
     if plot is not None:
         save(costs.plot(), plot)
-
-
-def _plan(
-    question: Question, bits: str | None, device: DeviceOptions, planning: Planning
-) -> "hybrid.Plan":
-    program, target = read_question(question, bits)
-    return hybrid.plan(program, target, **asdict(device), **asdict(planning))

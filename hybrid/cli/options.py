@@ -61,15 +61,24 @@ class Planning:
         str, Option(metavar="NAME", help="hoeffding, or adaptive to stop as early as possible.")
     ] = "hoeffding"
     method: Annotated[
-        str, Option(metavar="ROUTE", help="sparse, pbc, or auto for the cheaper of the two.")
+        str,
+        Option(metavar="ROUTE", help="reuse, sparse, fragments, pbc, or auto for the cheapest."),
     ] = "auto"
     max_virtual: Annotated[
         int | None,
-        Option(metavar="N", help="The most qubits that the host may simulate in a sparse split."),
+        Option(metavar="N", help="The most qubits that the host may simulate."),
     ] = None
     keep_sparse: Annotated[
         bool, Option("--keep-sparse", help="Walk the ancilla, so that circuits stay sparse.")
     ] = False
+    reuse: Annotated[
+        bool | None,
+        Option(
+            "--reuse/--no-reuse",
+            help="Measure and reset qubits mid-circuit.  [default: where the backend can]",
+            show_default=False,
+        ),
+    ] = None
 
 
 @dataclass(frozen=True)
@@ -83,6 +92,10 @@ class DeviceOptions:
     backend: Backend = None
     max_shots: Annotated[
         float | None, Option(metavar="N", help="Refuse to spend more than this.  [default: 1e8]")
+    ] = None
+    max_seconds: Annotated[
+        float | None,
+        Option(metavar="S", help="Refuse to take longer on this machine.  [default: a day]"),
     ] = None
     mitigate: Annotated[
         bool, Option("--mitigate", help="Undo the backend's readout errors, with more shots.")

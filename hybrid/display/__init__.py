@@ -1,1 +1,1 @@
-"""Plans, estimates and trade-offs as text, as HTML and as figures."""
+"""Tables and figures, of plain data."""

@@ -1,84 +1,85 @@
 """Plots of estimates and of trade-offs."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from hybrid.display.figures import BLUE, GREY, ORANGE, axes, set_title
-from hybrid.planner.reports import accuracy_text, confidence_text, outcomes_to_show
+from hybrid.display.figures import BLUE, GREY, PALETTE, axes
+from hybrid.display.values import Interval, outcomes_to_show
 from hybrid.support.plaintext import excerpt
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from hybrid.planner.estimate import Estimate
-    from hybrid.planner.tradeoff import Tradeoff
-
-_ROUTE_STYLES = {"sparse": (BLUE, "o"), "pbc": (ORANGE, "s")}
+_MARKERS = "osDP*X"
 _LONGEST_OUTCOME = 48
-_WIDEST_RANGE = 10**8
 
 
-def plot_estimate(result: "Estimate", ax: "Axes | None") -> "Axes":
-    """Plot the likely outcomes of a distribution, or how a value's interval closes."""
-    ax = _plot_outcomes(result, ax) if isinstance(result.value, dict) else _plot_looks(result, ax)
-    accuracy = confidence_text(result.confidence) if result.epsilon else "exact"
-    set_title(ax, result.plan._problem.name, accuracy)
-    return ax
+class Point(NamedTuple):
+    """The cost on a device of some width: zero if it needs no device, `None` if it does not fit."""
+
+    width: int
+    route: str | None
+    cost: float | None
 
 
-def plot_tradeoff(tradeoff: "Tradeoff", ax: "Axes | None") -> "Axes":
-    """Plot the shots at each width, or the half-width if the shots are fixed."""
+def plot_costs(
+    points: Sequence[Point], routes: Sequence[str], measure: str, span: float, ax: "Axes | None"
+) -> "Axes":
+    """Plot costs against width, in a style for each of `routes`, up to `span` times the least."""
     ax = axes(ax)
-    measure = "epsilon" if tradeoff._accuracy.epsilon is None else "shots"
-    plans = {row.qubits: row.plan for row in tradeoff.rows if row.plan and row.shots}
-    # One hopeless width would flatten all the others.
-    ceiling = _WIDEST_RANGE * min((plan.shots for plan in plans.values()), default=0)
-    shown = {width: plan for width, plan in plans.items() if plan.shots <= ceiling}
-    for method, (color, marker) in _ROUTE_STYLES.items():
-        widths = [width for width, plan in shown.items() if plan.method == method]
-        if costs := [float(getattr(shown[width], measure)) for width in widths]:
-            ax.plot(widths, costs, color=color, marker=marker, label=f"{method} route")
-    for label, edge, marker, widths in (
-        ("no device", 0, "v", [row.qubits for row in tradeoff.rows if row.shots == 0]),
-        ("off the scale", 1, "^", [width for width in plans if width not in shown]),
-        ("does not fit", 1, "x", [row.qubits for row in tradeoff.rows if row.reason]),
+    costs = {point.width: point.cost for point in points if point.cost}
+    ceiling = span * min(costs.values(), default=0)
+    shown = {width: cost for width, cost in costs.items() if cost <= ceiling}
+    for route, color, marker in zip(routes, PALETTE, _MARKERS, strict=False):
+        if any(point.route == route and point.width in shown for point in points):
+            # A line breaks wherever another route takes over.
+            taken = [point for point in points if point.width in shown]
+            heights = [shown[point.width] if point.route == route else np.nan for point in taken]
+            widths = [point.width if point.route == route else np.nan for point in taken]
+            ax.plot(widths, heights, color=color, marker=marker, label=f"{route} route")
+    for label, edge, marker, marked in (
+        ("no device", 0, "v", [point.width for point in points if point.cost == 0]),
+        ("off the scale", 1, "^", [width for width in costs if width not in shown]),
+        ("does not fit", 1, "x", [point.width for point in points if point.cost is None]),
     ):
-        if widths:
-            place, heights = ax.get_xaxis_transform(), [edge] * len(widths)
-            ax.plot(widths, heights, marker, c=GREY, label=label, transform=place, clip_on=False)
+        if marked:
+            place, edges = ax.get_xaxis_transform(), [edge] * len(marked)
+            ax.plot(marked, edges, marker, c=GREY, label=label, transform=place, clip_on=False)
     if shown:
         ax.set_yscale("log")
     ax.set(xlabel="device qubits", ylabel=measure)
     ax.locator_params(axis="x", integer=True)
     ax.legend(frameon=False)
-    set_title(ax, tradeoff._name, accuracy_text(tradeoff._accuracy))
     return ax
 
 
-def _plot_outcomes(result: "Estimate", ax: "Axes | None") -> "Axes":
-    shown = outcomes_to_show(result)
+def plot_outcomes(
+    probabilities: Mapping[str, float], intervals: Mapping[str, Interval], ax: "Axes | None"
+) -> "Axes":
+    """Plot a bar, with its interval, for each likely outcome."""
+    shown = outcomes_to_show(intervals)
     ax = axes(ax, (6.4, 1.3 + 0.25 * len(shown)))
-    values = np.array([value for _, value, _ in shown])
-    errors = np.abs(np.reshape([interval for *_, interval in shown], (-1, 2)).T - values)
+    values = np.array([probabilities[outcome] for outcome in shown])
+    errors = np.abs(np.reshape([intervals[outcome] for outcome in shown], (-1, 2)).T - values)
     ax.barh(range(len(shown)), values, xerr=errors, color=BLUE, capsize=3)
-    labels = [excerpt(outcome, _LONGEST_OUTCOME) for outcome, *_ in shown]
+    labels = [excerpt(outcome, _LONGEST_OUTCOME) for outcome in shown]
     ax.set_yticks(range(len(shown)), labels, family="monospace", fontsize="small")
     ax.yaxis.set_inverted(True)
     ax.set_xlabel("probability")
     return ax
 
 
-def _plot_looks(result: "Estimate", ax: "Axes | None") -> "Axes":
-    assert not isinstance(result.value, dict)
+def plot_convergence(looks: Sequence[tuple[int, float, float]], ax: "Axes | None") -> "Axes":
+    """Plot how an interval closes, from the shots, value and half-width at points on the way."""
     ax = axes(ax)
-    looks = result._looks or ((result.shots, result.value, result.epsilon),)
     shots, values, half_widths = np.transpose(looks)
     ax.fill_between(shots, values - half_widths, values + half_widths, color=BLUE, alpha=0.15)
     ax.errorbar(shots, values, half_widths, color=BLUE, marker="o", capsize=3)
     if len(looks) > 1:
         ax.set_xscale("log")
     else:
-        ax.set_xlim(0, max(1.05 * result.shots, 1))
+        ax.set_xlim(0, max(1.05 * shots[0], 1))
     ax.set(xlabel="shots", ylabel="value")
     return ax

@@ -1,98 +1,96 @@
-"""Draw a plan on its program: what the host takes over, and the gates that cost shots."""
+"""Draw a program on its wires, with the gates that cost shots and where each qubit lives."""
 
-from collections.abc import Sequence
-from math import pi, remainder
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hybrid.display.figures import BLUE, GREY, ORANGE, RED, axes, set_title
-from hybrid.programs.circuits import FlatCircuit, Gate
-from hybrid.programs.pbc.gates import Turn, steps_of
-from hybrid.programs.pbc.model import PBC, next_pauli
-from hybrid.programs.pbc.rotations import ROUNDING, light_cone
+from hybrid.display.figures import BLUE, GREY, ORANGE, PALETTE, RED, axes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from hybrid.planner.plan import Plan
-
-_MOST_STEPS = 40
-
-
-def draw_plan(plan: "Plan", ax: "Axes | None") -> "Axes":
-    """Draw one wire a qubit, with the gates that can reach the target or a PBC's measurements."""
-    program, quantity = plan._problem.program, plan._problem.quantity
-    ax = axes(ax, (8, min(1.6 + 0.2 * program.num_qubits, 10)))
-    if isinstance(program, PBC):
-        length = _draw_measurements(ax, program)
-    else:
-        assert quantity is not None
-        length = _draw_gates(ax, light_cone(program, quantity), plan)
-    wires = range(program.num_qubits)
-    ax.hlines(wires, -1, length, color=GREY, linewidth=0.5, zorder=0)
-    if virtual := plan._expansion.virtual:
-        ax.barh(virtual, length + 1, 1, -1, color=ORANGE, alpha=0.25, label="virtual", zorder=-1)
-    ax.set(xticks=[], xlim=(-1, length), ylim=(max(len(wires), 1) - 0.5, -0.5), ylabel="qubit")
-    ax.locator_params(axis="y", integer=True)
-    ax.spines[:].set_visible(False)
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=3, frameon=False)
-    qubits = f"{plan.device_qubits} device + {plan.virtual_qubits} virtual qubits"
-    set_title(ax, plan._problem.name, f"{plan.method} route, {qubits}, gamma {plan.gamma:.3g}")
-    return ax
+Qubits = tuple[int, ...]
+# For each qubit, the gate from which it is in each fragment, and that one's number: -1 is the host.
+Segments = Sequence[Sequence[tuple[int, int]]]
 
 
-def _draw_gates(ax: "Axes", circuit: FlatCircuit, plan: "Plan") -> int:
-    """Draw the gates, with the costly ones in red, and return the number of columns."""
-    if plan.method == "sparse":
-        virtual = set(plan._expansion.virtual)
-        costly = [len({qubit in virtual for qubit in gate.qubits}) > 1 for gate in circuit.gates]
-        labels = "gate", "gate across the split"
-    else:
-        costly = [not _is_clifford(gate) for gate in circuit.gates]
-        labels = "Clifford gate: free", "other gate: needs a device or virtual qubit"
-    columns = _columns(circuit.gates, circuit.num_qubits)
+def draw_gates(
+    width: int,
+    gates: Sequence[Qubits],
+    costly: Sequence[bool],
+    labels: tuple[str, str],
+    segments: Segments,
+    ax: "Axes | None",
+) -> "Axes":
+    """Draw a gate on each of these sets of qubits. `labels` name the free and the costly ones."""
+    columns = _columns(gates, width)
     length = max(columns, default=0) + 1
-    size = float(np.clip(min(300 / length, 400 / circuit.num_qubits), 0.5, 5))
+    ax = _wires(width, length, ax)
+    size = float(np.clip(min(300 / length, 400 / max(width, 1)), 0.5, 5))
     for kind, color, label in zip((False, True), (BLUE, RED), labels, strict=True):
         # One line for all gates of a kind, lifted between them, keeps a large drawing quick.
         points = [
             point
-            for gate, column, is_costly in zip(circuit.gates, columns, costly, strict=True)
+            for qubits, column, is_costly in zip(gates, columns, costly, strict=True)
             if is_costly == kind
-            for point in (*((column, qubit) for qubit in gate.qubits), (np.nan, np.nan))
+            for point in (*((column, qubit) for qubit in qubits), (np.nan, np.nan))
         ]
         if points:
             ax.plot(*np.transpose(points), "o-", color=color, ms=size, lw=size / 4, label=label)
-    return length
+    _shade(ax, segments, gates, columns)
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=3, frameon=False)
+    return ax
 
 
-def _columns(gates: Sequence[Gate], num_qubits: int) -> list[int]:
+def draw_measurements(
+    width: int, paulis: Sequence[Mapping[int, str]], caption: str, ax: "Axes | None"
+) -> "Axes":
+    """Write each Pauli, given as a letter for each qubit that it acts on, down the wires."""
+    ax = _wires(width, max(len(paulis), 1), ax)
+    for step, letters in enumerate(paulis):
+        ax.plot([step] * len(letters), list(letters), "s-", color=BLUE, ms=10)
+        for qubit, letter in letters.items():
+            ax.text(step, qubit, letter, c="w", size=8, ha="center", va="center")
+    ax.set_xlabel(caption)
+    return ax
+
+
+def _shade(ax: "Axes", segments: Segments, gates: Sequence[Qubits], columns: list[int]) -> None:
+    """Shade each stretch of wire in the colour of its fragment."""
+    left, right = ax.get_xlim()
+    bands: defaultdict[int, list[tuple[int, float, float]]] = defaultdict(list)
+    for qubit, stretches in enumerate(segments):
+        edges = [left]
+        for first, _ in stretches[1:]:
+            later = (columns[i] for i in range(first, len(gates)) if qubit in gates[i])
+            edges.append(next(later, right) - 0.5)
+        for (_, fragment), start, end in zip(stretches, edges, [*edges[1:], right], strict=False):
+            bands[fragment].append((qubit, start, end - start))
+    for fragment, band in bands.items():
+        qubits, starts, lengths = np.transpose(band)
+        color = ORANGE if fragment < 0 else PALETTE[2:][fragment % len(PALETTE[2:])]
+        label = "virtual" if fragment < 0 else None
+        ax.barh(qubits, lengths, 1, starts, color=color, alpha=0.25, label=label, zorder=-1)
+
+
+def _wires(width: int, length: int, ax: "Axes | None") -> "Axes":
+    ax = axes(ax, (8, min(1.6 + 0.2 * width, 10)))
+    ax.hlines(range(width), -1, length, color=GREY, linewidth=0.5, zorder=0)
+    ax.set(xticks=[], xlim=(-1, length), ylim=(max(width, 1) - 0.5, -0.5), ylabel="qubit")
+    ax.locator_params(axis="y", integer=True)
+    ax.spines[:].set_visible(False)
+    return ax
+
+
+def _columns(gates: Sequence[Qubits], width: int) -> list[int]:
     """Return the earliest column in which each gate overlaps no other."""
-    free = [0] * num_qubits
+    free = [0] * width
     columns = []
-    for gate in gates:
-        low, high = min(gate.qubits), max(gate.qubits) + 1
+    for qubits in gates:
+        low, high = min(qubits), max(qubits) + 1
         columns.append(max(free[low:high]))
         free[low:high] = [columns[-1] + 1] * (high - low)
     return columns
-
-
-def _is_clifford(gate: Gate) -> bool:
-    turns = (step for step in steps_of(gate.operation) if isinstance(step, Turn))
-    return all(abs(remainder(turn.angle, pi / 2)) <= ROUNDING for turn in turns)
-
-
-def _draw_measurements(ax: "Axes", pbc: PBC) -> int:
-    """Write the first Paulis down the wires, as they come if every outcome is +1."""
-    step = 0
-    while step < _MOST_STEPS and (pauli := next_pauli(pbc, (1,) * step)) is not None:
-        support = pauli.pauli_indices()
-        ax.plot([step] * len(support), support, "s-", color=BLUE, ms=10)
-        for qubit in support:
-            ax.text(step, qubit, "IXYZ"[pauli[qubit]], c="w", size=8, ha="center", va="center")
-        step += 1
-    which = "measurements" if step < _MOST_STEPS else f"the first {step} measurements"
-    ax.set_xlabel(f"{which}, if every outcome is +1" if callable(pbc.measurements) else which)
-    return max(step, 1)

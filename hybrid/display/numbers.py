@@ -68,6 +68,11 @@ def duration_text(seconds: float | None) -> str:
     return f"{float(f'{seconds / size:.2g}'):g} {unit}"
 
 
+def confidence_text(confidence: float) -> str:
+    """Return a confidence level in words."""
+    return f"{100 * confidence:.10g}% confidence"
+
+
 def ranges_text(numbers: Iterable[int]) -> str:
     """Return distinct numbers, with each run as its two ends.
 

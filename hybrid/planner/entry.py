@@ -1,26 +1,22 @@
 """Plan a run, and run it: the two steps that users call."""
 
+import inspect
 from collections.abc import Mapping
-from dataclasses import asdict
 from os import PathLike
 from typing import Any
 
 from qiskit import QuantumCircuit
 
-from hybrid.backends.choose import device_width, is_remote, open_backend
+from hybrid.backends.choose import is_remote, open_backend
 from hybrid.combiner.accuracy import Accuracy
-from hybrid.combiner.adaptive import most_shots
-from hybrid.combiner.allocation import allocate, half_width_for
-from hybrid.planner.estimate import Estimate
-from hybrid.planner.plan import Plan
-from hybrid.planner.prices import DEFAULT_BUDGET, choose, what_would_fit
+from hybrid.planner.quotes import quote_or_refuse, resumed_quote
+from hybrid.planner.request import Budget, Request, resolve_width
+from hybrid.planner.results import Estimate, Plan, plan_of
 from hybrid.programs.pbc.model import PBC
-from hybrid.programs.problems import Problem, pose
+from hybrid.programs.problems import pose
 from hybrid.programs.targets import Target
-from hybrid.scheduler.mitigation import Calibration, calibrate, mitigated
-from hybrid.scheduler.survey import UnsuitedError, cost_of, fit
-from hybrid.support.arguments import check_count
-from hybrid.support.errors import DoesNotFitError, HybridError
+from hybrid.scheduler.options import RunOptions
+from hybrid.support.errors import HybridError
 
 
 def plan(
@@ -38,6 +34,8 @@ def plan(
     max_shots: int | None = None,
     backend: Any = None,
     mitigate: bool = False,
+    reuse: bool | None = None,
+    max_seconds: float | None = None,
 ) -> Plan:
     """Work out how to estimate `target` on a device of `qubits` qubits. Nothing is submitted.
 
@@ -50,34 +48,19 @@ def plan(
         shots: Instead of `epsilon`: spend at most this many, and report the interval they earn.
         confidence: The probability that the interval holds the true value.
         bound: "hoeffding", or "adaptive" to stop as soon as the measured variance allows.
-        method: The route: "sparse", "pbc", or "auto" for the one that needs fewer shots.
-        max_virtual: The most qubits that the host may simulate in a sparse split. Defaults to half
-            the circuit, or as many more as the device forces.
+        method: The route: "reuse", "sparse", "fragments", "pbc", or "auto" for the cheapest.
+        max_virtual: The most qubits that the host may simulate. Defaults to half the circuit, or
+            as many more as it takes.
         keep_sparse: Walk the ancilla through the register, so that a d-sparse circuit gives
             (d+3)-sparse ones.
         max_shots: A budget; a plan above it is refused.
         backend: Where the plan will run, unless `Plan.run` is told otherwise.
         mitigate: Undo the readout errors that `backend` reports, which raises `gamma`.
+        reuse: Whether circuits may measure and reset qubits as they go. By default they may
+            where the backend is known to support it, unless `method` is "sparse" or "pbc".
+        max_seconds: A budget for `Plan.host_seconds`; a plan above it is refused.
     """
-    accuracy = Accuracy.of(epsilon=epsilon, shots=shots, confidence=confidence, bound=bound)
-    # A real device is looked up only once it is needed, as that takes an account and a connection.
-    if backend is not None and (qubits is None or not is_remote(backend)):
-        backend = open_backend(backend)
-    width = resolve_width(qubits, backend)
-    max_shots = None if max_shots is None else check_count("max_shots", max_shots)
-    problem = pose(program, target, method=method, max_virtual=max_virtual, keep_sparse=keep_sparse)
-    try:
-        made = plan_problem(
-            problem, width, accuracy, backend=backend, max_shots=max_shots, mitigate=mitigate
-        )
-    except UnsuitedError:
-        raise
-    except DoesNotFitError as error:
-        cure = what_would_fit(problem, width, accuracy, max_shots or DEFAULT_BUDGET)
-        raise DoesNotFitError(f"{error} It fits {cure}." if cure else str(error)) from None
-    if max_shots is not None:
-        made._check_budget(max_shots)
-    return made
+    return _plan(request_for(**locals()))
 
 
 def estimate(
@@ -93,7 +76,18 @@ def estimate(
     **options: Any,
 ) -> Estimate:
     """Estimate `target` in one call, which takes the options of both `plan` and `Plan.run`."""
-    return plan(program, target, **options).run(
+    arguments = inspect.signature(plan).bind(program, target, **options)
+    arguments.apply_defaults()
+    request = request_for(**arguments.arguments)
+    try:
+        made = _plan(request)
+    except HybridError:
+        # Shots that are paid for can be collected, whatever would be refused today.
+        run = RunOptions(seed=seed, checkpoint=checkpoint, sampler_options=sampler_options)
+        if not (begun := resumed_quote(request, None, run)):
+            raise
+        made = plan_of(begun)
+    return made.run(
         seed=seed,
         checkpoint=checkpoint,
         executor=executor,
@@ -103,66 +97,44 @@ def estimate(
     )
 
 
-def resolve_width(qubits: int | None, backend: Any) -> int:
-    """Return the device's width: `qubits`, or else the backend's own."""
-    width = device_width(backend) if qubits is None else qubits
-    if width is None:
-        raise HybridError("Say how wide the device is: give qubits, or a backend with a chip.")
-    return check_count("qubits", width)
-
-
-def plan_problem(
-    problem: Problem,
-    qubits: int,
-    accuracy: Accuracy,
+def request_for(
+    program: QuantumCircuit | PBC,
+    target: Target | None,
     *,
-    backend: Any = None,
-    max_shots: int | None = None,
-    mitigate: bool = False,
-) -> Plan:
-    """Return the plan for checked arguments, whatever it costs."""
-    if accuracy.bound == "adaptive" and problem.is_distribution:
-        raise HybridError("The adaptive bound covers single values. Use 'hoeffding' here.")
-    unmitigated, prices = choose(problem, qubits, accuracy)
-    expansion, device = unmitigated, None
-    calibration: Calibration = {}
-    if expansion.families and (backend is not None or mitigate):
-        width, dynamic = expansion.device_qubits, expansion.needs == "dynamic"
-        device = fit([expansion], open_backend(backend, qubits=width, dynamic=dynamic))
-        if mitigate:
-            calibration = calibrate(device, width)
-            expansion = mitigated(unmitigated, device, calibration)
-    shots, notes = most_shots(expansion, accuracy), expansion.notes
-    figures = {}
-    if device and device.has_chip:
-        cost = cost_of([expansion], [shots], device)
-        figures, notes = asdict(cost), (*notes, f"On {device.name} the plan takes {cost}.")
-    if shots:
-        num_circuits = allocate(expansion, min(shots, 2**49)).num_circuits
-        earned = half_width_for(expansion, shots, accuracy.confidence) + expansion.slack
-    else:
-        num_circuits, earned = 0, expansion.slack
-        if not any("no device" in note for note in notes):
-            notes += ("The answer needs no device.",)
-    made = Plan(
-        method=expansion.method,
-        device_qubits=expansion.device_qubits,
-        virtual_qubits=expansion.virtual_qubits,
-        gamma=expansion.gamma,
-        shots=shots,
-        num_circuits=num_circuits,
-        epsilon=accuracy.epsilon if shots and accuracy.epsilon else float(earned),
-        confidence=accuracy.confidence,
-        prices=prices,
-        notes=notes,
-        _problem=problem,
-        _qubits=qubits,
-        _accuracy=accuracy,
-        _backend=device or backend,
-        _max_shots=max_shots,
-        _calibration=calibration,
-        backend=device.name if device else None,
-        **figures,
+    qubits: int | None,
+    epsilon: float | None,
+    shots: int | None,
+    confidence: float,
+    bound: str,
+    method: str,
+    max_virtual: int | None,
+    keep_sparse: bool,
+    max_shots: int | None,
+    backend: Any,
+    mitigate: bool,
+    reuse: bool | None,
+    max_seconds: float | None,
+) -> Request:
+    """Return the arguments of `plan`, checked."""
+    accuracy = Accuracy.of(epsilon=epsilon, shots=shots, confidence=confidence, bound=bound)
+    # A real device is looked up only once it is needed, as that takes an account and a connection.
+    if backend is not None and (qubits is None or not is_remote(backend)):
+        backend = open_backend(backend)
+    width = resolve_width(qubits, backend)
+    budget = Budget().updated(max_shots, max_seconds)
+    problem = pose(
+        program,
+        target,
+        method=method,
+        max_virtual=max_virtual,
+        keep_sparse=keep_sparse,
+        reuse=reuse,
     )
-    vars(made)["_expansion"] = unmitigated
-    return made
+    return Request(problem, width, accuracy, budget, backend, mitigate)
+
+
+def _plan(request: Request) -> Plan:
+    quote = quote_or_refuse(request)
+    if request.budget.is_exceeded_by(quote.cost.shots, quote.cost.host_seconds):
+        quote.check_budget(request.budget)
+    return plan_of(quote)

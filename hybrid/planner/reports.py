@@ -1,127 +1,139 @@
-"""What a plan, an estimate and a trade-off say about themselves."""
+"""What a plan and an estimate show of themselves, as plain data for `hybrid.display`."""
 
-from itertools import islice
+from collections.abc import Sequence
+from dataclasses import replace
+from math import pi, remainder
 from typing import TYPE_CHECKING
 
-from hybrid.display.numbers import (
-    bound_text,
-    count_text,
-    duration_text,
-    interval_text,
-    ranges_text,
-    value_text,
-)
+from hybrid.combiner.summaries import Summary
+from hybrid.display.numbers import confidence_text, count_text, duration_text, ranges_text
 from hybrid.display.sheet import Row, Sheet
+from hybrid.display.values import outcomes_sheet, value_sheet
+from hybrid.planner.forms import rewritten
+from hybrid.planner.quotes import Quote
+from hybrid.programs.circuits import Gate, Step
+from hybrid.programs.pbc.gates import Turn, steps_of
+from hybrid.programs.pbc.model import PBC, next_pauli
+from hybrid.programs.pbc.rotations import ROUNDING, light_cone
+from hybrid.programs.problems import Problem
+from hybrid.routes.registry import ROUTES
 from hybrid.support.plaintext import excerpt
 
 if TYPE_CHECKING:
-    from hybrid.combiner.accuracy import Accuracy
-    from hybrid.planner.estimate import Estimate
-    from hybrid.planner.plan import Plan
-    from hybrid.planner.tradeoff import Tradeoff
+    from matplotlib.axes import Axes
 
-_MOST_OUTCOMES = 16
-_FEWEST_OUTCOMES = 4
+_MOST_STEPS = 40
 
 
-def plan_sheet(plan: "Plan") -> Sheet:
-    """Return a plan's route, its cost, and what the other route would have cost."""
-    at_most = "at most " if plan._accuracy.bound == "adaptive" and plan.shots else ""
-    virtual = plan._expansion.virtual
-    which = f" ({excerpt(ranges_text(virtual), 60)})" if virtual else ""
+def quote_sheet(quote: Quote) -> Sheet:
+    """Return a plan's route, its cost, and what the other routes would have cost."""
+    request, expansion, cost = quote.request, quote.expansion, quote.cost
+    at_most = "at most " if request.accuracy.bound == "adaptive" and cost.shots else ""
+    which = f" ({excerpt(ranges_text(expansion.virtual), 60)})" if expansion.virtual else ""
     facts: list[Row] = [
-        ("route", plan.method),
-        ("device qubits", str(plan.device_qubits)),
-        ("virtual qubits", f"{plan.virtual_qubits}{which}"),
-        ("gamma", f"{plan.gamma:.4g}"),
-        ("shots", at_most + count_text(plan.shots)),
-        ("circuits", count_text(plan.num_circuits)),
-        ("epsilon", f"{plan.epsilon:.3g} at {confidence_text(plan.confidence)}"),
+        ("route", _route(quote)),
+        ("device qubits", str(expansion.device_qubits)),
+        ("virtual qubits", f"{expansion.virtual_qubits}{which}"),
+        *([("fragments", str(expansion.fragments))] if expansion.fragments > 1 else []),
+        *([("resets", count_text(expansion.resets))] if expansion.resets else []),
+        ("gamma", f"{cost.gamma:.4g}"),
+        ("shots", at_most + count_text(cost.shots)),
+        ("circuits", count_text(cost.num_circuits)),
+        ("epsilon", f"{cost.epsilon:.3g} at {confidence_text(request.accuracy.confidence)}"),
+        ("host time", duration_text(cost.host_seconds)),
     ]
     others = [
-        f"Route '{method}' cannot serve: {price.reason}"
+        f"Route '{route}' is out: {price.reason}"
         if price.shots is None
-        else f"Route '{method}' has gamma {price.gamma:.4g} and needs "
-        f"{count_text(price.shots, 'shot')}."
-        for method, price in plan.prices.items()
-        if method != plan.method
+        else f"Route '{route}' has gamma {price.gamma:.4g} and needs "
+        f"{count_text(price.shots, 'shot')}, and {duration_text(price.host_seconds or 1e-9)} on "
+        "this machine."
+        for route, price in quote.prices.items()
+        if route in ROUTES and route != quote.candidate.route
     ]
-    title = f"{plan._problem.name} on a device of {count_text(plan._qubits, 'qubit')}"
-    return Sheet(title, facts=facts, notes=[*plan.notes, *others])
+    title = f"{request.problem.name} on a device of {count_text(request.qubits, 'qubit')}"
+    return Sheet(title, facts=facts, notes=[*quote.notes, *others])
 
 
-def estimate_sheet(result: "Estimate") -> Sheet:
+def estimate_sheet(summary: Summary, quote: Quote, notes: Sequence[str]) -> Sheet:
     """Return an estimate's value or likely outcomes, and what they cost."""
-    plan, epsilon = result.plan, result.epsilon
-    qubits = f"{plan.device_qubits} device + {plan.virtual_qubits} virtual qubits"
+    confidence = quote.request.accuracy.confidence
+    if isinstance(summary.value, dict):
+        top = outcomes_sheet(summary.value, summary.half_width, confidence)
+    else:
+        assert not isinstance(summary.stderr, dict)
+        top = value_sheet(summary.value, summary.stderr, summary.half_width, confidence)
+    circuits = count_text(summary.num_circuits, "circuit")
     facts: list[Row] = [
-        ("route", f"{plan.method}, {qubits}, gamma {plan.gamma:.4g}"),
-        ("shots", f"{count_text(result.shots)} in {count_text(result.num_circuits, 'circuit')}"),
+        ("route", f"{quote.candidate.route}, {_qubits(quote)}, gamma {quote.cost.gamma:.4g}"),
+        ("shots", f"{count_text(summary.shots)} in {circuits}"),
     ]
-    if not result.complete:
-        facts.append(("planned shots", f"{count_text(plan.shots)}: this run is incomplete"))
-    within = f"+/- {epsilon:.3g} at {confidence_text(result.confidence)}"
-    if isinstance(result.value, dict):
-        table, rest = _outcome_table(result)
-        title = f"Likely outcomes, {within}" if epsilon else "Likely outcomes, exactly"
-        return Sheet(title, table, facts, [*rest, *result.notes])
-    value = value_text(result.value, epsilon)
-    if not epsilon:
-        return Sheet(f"{value} exactly", facts=facts, notes=result.notes)
-    assert isinstance(result.interval, tuple)
-    spread = [
-        ("interval", interval_text(result.interval, epsilon)),
-        ("stderr", f"{result.stderr:.2g}"),
-    ]
-    return Sheet(f"{value} {within}", facts=[*spread, *facts], notes=result.notes)
+    if not summary.complete:
+        facts.append(("planned shots", f"{count_text(quote.cost.shots)}: this run is incomplete"))
+    return replace(top, facts=[*top.facts, *facts], notes=[*top.notes, *notes])
 
 
-def tradeoff_sheet(tradeoff: "Tradeoff") -> Sheet:
-    """Return the cost at each width, and why the widest device that fails does so."""
-    fixed_shots = tradeoff._accuracy.epsilon is None
-    cost = "epsilon" if fixed_shots else "shots"
-    table: list[Row] = [("qubits", "route", "virtual", "gamma", cost, "QPU time", "host time")]
-    for row in tradeoff.rows:
-        plan, cells = row.plan, ["-"] * 4
-        if plan:
-            cost = f"{plan.epsilon:.3g}" if fixed_shots else count_text(plan.shots)
-            qpu_time = duration_text(row.qpu_seconds)
-            cells = [str(plan.virtual_qubits), f"{plan.gamma:.4g}", cost, qpu_time]
-        host_time = duration_text(row.host_seconds)
-        table.append((str(row.qubits), row.method or "none", *cells, host_time))
-    reasons = [row.reason for row in tradeoff.rows if row.reason]
-    return Sheet(f"{tradeoff._name}, {accuracy_text(tradeoff._accuracy)}", table, notes=reasons[:1])
+def draw_quote(quote: Quote, ax: "Axes | None") -> "Axes":
+    """Draw the gates that the route was given and that reach the target, or a PBC's steps."""
+    from hybrid.display.figures import set_title
+
+    program = quote.request.problem.program
+    ax = _draw_pbc(program, ax) if isinstance(program, PBC) else _draw_circuit(quote, ax)
+    set_title(ax, program.name, f"{_route(quote)}, {_qubits(quote)}, gamma {quote.cost.gamma:.3g}")
+    return ax
 
 
-def accuracy_text(accuracy: "Accuracy") -> str:
-    """Return what a user asked for in words."""
-    asked = f"epsilon {accuracy.epsilon:g}" if accuracy.epsilon else f"{accuracy.shots:,} shots"
-    return f"{asked} at {confidence_text(accuracy.confidence)}"
+def _draw_circuit(quote: Quote, ax: "Axes | None") -> "Axes":
+    from hybrid.display.drawing import draw_gates
+
+    candidate, expansion = quote.candidate, quote.expansion
+    part = rewritten(quote.request.problem, candidate.form)[0]
+    if part.changed or quote.request.problem.summands:
+        alone = Problem(part.circuit, part.quantity)
+        expansion = replace(candidate, form="given").expand(alone, quote.choices[:1])
+    circuit, segments = part.circuit, expansion.segments
+    steps: Sequence[Step] = circuit.steps
+    if not segments:
+        steps = light_cone(circuit, part.quantity).gates
+        virtual = set(expansion.virtual)
+        segments = tuple(((0, -1),) * (qubit in virtual) for qubit in range(circuit.num_qubits))
+
+    def fragment(qubit: int, index: int) -> int | None:
+        return next((number for first, number in segments[qubit][::-1] if first <= index), None)
+
+    if quote.candidate.route == "pbc":
+        costly = [not all(map(_is_clifford, step.gates)) for step in steps]
+        labels = "Clifford gate: free", "other gate: needs a device or virtual qubit"
+    else:
+        costly = [len({fragment(q, i) for q in step.qubits}) > 1 for i, step in enumerate(steps)]
+        labels = "gate", "gate across the split"
+    gates = [step.qubits for step in steps]
+    return draw_gates(circuit.num_qubits, gates, costly, labels, segments, ax)
 
 
-def confidence_text(confidence: float) -> str:
-    """Return a confidence level in words."""
-    return f"{100 * confidence:.10g}% confidence"
+def _draw_pbc(pbc: PBC, ax: "Axes | None") -> "Axes":
+    """Draw the first Paulis, as they come if every outcome is +1."""
+    from hybrid.display.drawing import draw_measurements
+
+    paulis: list[dict[int, str]] = []
+    while len(paulis) < _MOST_STEPS and (pauli := next_pauli(pbc, (1,) * len(paulis))) is not None:
+        paulis.append({qubit: "IXYZ"[pauli[qubit]] for qubit in pauli.pauli_indices()})
+    caption = "measurements" if len(paulis) < _MOST_STEPS else f"the first {_MOST_STEPS} steps"
+    if callable(pbc.measurements):
+        caption += ", if every outcome is +1"
+    return draw_measurements(pbc.num_qubits, paulis, caption, ax)
 
 
-def outcomes_to_show(result: "Estimate") -> list[tuple[str, float, tuple[float, float]]]:
-    """Return the likeliest outcomes that are surely possible or, if none is, the first few."""
-    assert isinstance(result.value, dict)
-    assert isinstance(result.interval, dict)
-    first = islice(result.value.items(), _MOST_OUTCOMES)
-    rows = [(outcome, value, result.interval[outcome]) for outcome, value in first]
-    return [row for row in rows if row[2][0] > 0] or rows[:_FEWEST_OUTCOMES]
+def _is_clifford(gate: Gate) -> bool:
+    turns = (step for step in steps_of(gate.operation) if isinstance(step, Turn))
+    return all(abs(remainder(turn.angle, pi / 2)) <= ROUNDING for turn in turns)
 
 
-def _outcome_table(result: "Estimate") -> tuple[list[Row], list[str]]:
-    assert isinstance(result.interval, dict)
-    shown, epsilon = outcomes_to_show(result), result.epsilon
-    table: list[Row] = [("outcome", "probability", "interval")]
-    table += [
-        (outcome, value_text(value, epsilon), interval_text(interval, epsilon))
-        for outcome, value, interval in shown
-    ]
-    _, rest = next(islice(result.interval.values(), len(shown), None), (0, min(epsilon, 1)))
-    bound = bound_text(rest, epsilon, upper=True) if epsilon else value_text(rest, 0)
-    notes = [f"No other outcome {f'has a probability above {bound}' if rest else 'occurs'}."]
-    return (table if epsilon else [row[:2] for row in table]), notes
+def _route(quote: Quote) -> str:
+    route, form = quote.candidate.route, quote.candidate.form
+    return route if form == "given" else f"{route} ({form} form)"
+
+
+def _qubits(quote: Quote) -> str:
+    expansion = quote.expansion
+    return f"{expansion.device_qubits} device + {expansion.virtual_qubits} virtual qubits"

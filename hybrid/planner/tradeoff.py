@@ -10,13 +10,16 @@ from qiskit import QuantumCircuit
 
 from hybrid.backends.choose import open_backend
 from hybrid.combiner.accuracy import Accuracy
+from hybrid.display.numbers import confidence_text, count_text, duration_text
 from hybrid.display.sheet import Displayed, Sheet
-from hybrid.planner.entry import plan_problem
-from hybrid.planner.plan import Plan
-from hybrid.planner.reports import tradeoff_sheet
+from hybrid.planner.quotes import quote
+from hybrid.planner.refusals import classical_seconds
+from hybrid.planner.request import Request
+from hybrid.planner.results import Plan, plan_of
 from hybrid.programs.pbc.model import PBC
 from hybrid.programs.problems import Problem, pose
 from hybrid.programs.targets import Target
+from hybrid.routes.registry import ROUTES
 from hybrid.support.arguments import check_count
 from hybrid.support.errors import DoesNotFitError, HybridError
 
@@ -24,8 +27,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_WIDTHS = 25
-_QPU_SECONDS_PER_SHOT = 0.35e-3
-_HOST_OPERATIONS_PER_SECOND = 1e9
+# One hopeless width would flatten all the others, so a plot shows at most this range of shots.
+_WIDEST_RANGE = 10**8
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,7 @@ class Row:
     Attributes:
         method: The plan's route, or "classical" for `hybrid.exact` on no qubits.
         qpu_seconds: Roughly the device's time: on the backend's chip, or else at 0.35 ms a shot.
-        host_seconds: Roughly one core's time to simulate what the device does not hold.
+        host_seconds: Roughly this machine's time, a simulator's included.
         plan: The plan for this width, ready to run.
     """
 
@@ -65,12 +68,58 @@ class Tradeoff(Displayed):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Plot shots against width, on `ax` or a new figure. With `shots` fixed, plot epsilon."""
-        from hybrid.display.charts import plot_tradeoff
+        from hybrid.display.charts import Point, plot_costs
+        from hybrid.display.figures import set_title
 
-        return plot_tradeoff(self, ax)
+        measure = self._measure
+        points = [
+            Point(row.qubits, row.method, getattr(row.plan, measure) if row.shots else row.shots)
+            for row in self.rows
+        ]
+        ax = plot_costs(points, sorted(ROUTES, reverse=True), measure, _WIDEST_RANGE, ax)
+        set_title(ax, self._name, self._asked)
+        return ax
 
     def _sheet(self) -> Sheet:
-        return tradeoff_sheet(self)
+        header = ["qubits", "route", "virtual", "gamma", self._measure, "QPU time", "host time"]
+        table, routes = [header], self._routes
+        for row in self.rows:
+            plan, cells = row.plan, ["-"] * 4
+            if plan:
+                cost = count_text(plan.shots) if self._accuracy.epsilon else f"{plan.epsilon:.3g}"
+                qpu_time = duration_text(row.qpu_seconds)
+                cells = [str(plan.virtual_qubits), f"{plan.gamma:.4g}", cost, qpu_time]
+            host_time = duration_text(row.host_seconds)
+            gammas = [
+                plan.prices[it].gamma if plan and it in plan.prices else None for it in routes
+            ]
+            others = ["-" if gamma is None else f"{gamma:.3g}" for gamma in gammas]
+            table.append([str(row.qubits), row.method or "none", *cells, host_time, *others])
+        header += routes
+        notes = [row.reason for row in self.rows if row.reason][:1]
+        if routes:
+            notes.insert(
+                0, "The last columns give each route's gamma, where it was in the running."
+            )
+        return Sheet(f"{self._name}, {self._asked}", table, notes=notes)
+
+    @property
+    def _routes(self) -> list[str]:
+        """The routes that were compared, if there were several."""
+        tried = [
+            it for it in ROUTES if any(row.plan and it in row.plan.prices for row in self.rows)
+        ]
+        return tried if len(tried) > 1 else []
+
+    @property
+    def _measure(self) -> str:
+        return "shots" if self._accuracy.epsilon else "epsilon"
+
+    @property
+    def _asked(self) -> str:
+        accuracy = self._accuracy
+        asked = f"epsilon {accuracy.epsilon:g}" if accuracy.epsilon else f"{accuracy.shots:,} shots"
+        return f"{asked} at {confidence_text(accuracy.confidence)}"
 
 
 def tradeoff(
@@ -86,6 +135,7 @@ def tradeoff(
     max_virtual: int | None = None,
     keep_sparse: bool = False,
     backend: Any = None,
+    reuse: bool | None = None,
 ) -> Tradeoff:
     """Plan `target` at several device widths. Nothing is submitted, and no cost is refused.
 
@@ -97,7 +147,14 @@ def tradeoff(
     """
     accuracy = Accuracy.of(epsilon=epsilon, shots=shots, confidence=confidence, bound=bound)
     widths = None if qubits is None else _check_widths(qubits)
-    problem = pose(program, target, method=method, max_virtual=max_virtual, keep_sparse=keep_sparse)
+    problem = pose(
+        program,
+        target,
+        method=method,
+        max_virtual=max_virtual,
+        keep_sparse=keep_sparse,
+        reuse=reuse,
+    )
     backend = None if backend is None else open_backend(backend)
     if widths is None:
         whole = _device_row(problem, max(program.num_qubits, 1), accuracy, backend).plan
@@ -119,27 +176,25 @@ def _check_widths(qubits: Iterable[int]) -> set[int]:
 
 def _device_row(problem: Problem, qubits: int, accuracy: Accuracy, backend: Any) -> Row:
     try:
-        plan = plan_problem(problem, qubits, accuracy, backend=backend)
+        quoted = quote(Request(problem, qubits, accuracy, backend=backend))
     except DoesNotFitError as error:
         return Row(qubits, reason=str(error))
-    work = plan._expansion.host_cost + plan._expansion.circuit_cost * plan.num_circuits
+    plan = plan_of(quoted)
     return Row(
         qubits=qubits,
         method=plan.method,
         virtual_qubits=plan.virtual_qubits,
         gamma=plan.gamma,
         shots=plan.shots,
-        qpu_seconds=plan.qpu_seconds or plan.shots * _QPU_SECONDS_PER_SHOT,
-        host_seconds=work / _HOST_OPERATIONS_PER_SECOND,
+        qpu_seconds=plan.qpu_seconds or quoted.cost.qpu_seconds,
+        host_seconds=plan.host_seconds,
         plan=plan,
     )
 
 
 def _classical_row(problem: Problem) -> Row:
-    from hybrid.classical.cost import host_seconds
-
     try:
-        seconds = host_seconds(problem.program, problem.quantity)
+        seconds = classical_seconds(problem)
     except DoesNotFitError as error:
         return Row(0, reason=str(error))
     if math.isinf(seconds):

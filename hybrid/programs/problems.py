@@ -1,25 +1,44 @@
 """A program and what is asked of it, checked and ready for any route."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from qiskit import QuantumCircuit
+from qiskit.quantum_info import Pauli, SparseObservable, SparsePauliOp
 
 from hybrid.programs.circuits import FlatCircuit, flatten
 from hybrid.programs.pbc.model import PBC
-from hybrid.programs.targets import Marginal, Quantity, Target, resolve
+from hybrid.programs.projectors import Summand, separate
+from hybrid.programs.targets import Marginal, Quantity, Target
 from hybrid.support.arguments import check_count
 from hybrid.support.errors import HybridError
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A circuit with a quantity, or a PBC with none, and the routes that may serve it."""
+    """A circuit with a quantity, or a PBC with none, and the routes that may serve it.
+
+    Attributes:
+        reuse: Whether circuits may measure and reset mid-circuit; `None` leaves it to the backend.
+        summands: In place of `quantity`, the parts of an `observable` with many projectors.
+    """
 
     program: FlatCircuit | PBC
     quantity: Quantity | None
     method: str = "auto"
     max_virtual: int | None = None
     keep_sparse: bool = False
+    reuse: bool | None = None
+    summands: tuple[Summand, ...] = ()
+    observable: SparseObservable | None = None
+
+    @property
+    def parts(self) -> tuple[Summand, ...]:
+        """The factors, circuits and quantities whose weighted sum is a circuit's value."""
+        if self.summands:
+            return self.summands
+        assert isinstance(self.program, FlatCircuit)
+        assert self.quantity is not None
+        return ((1.0, self.program, self.quantity),)
 
     @property
     def name(self) -> str:
@@ -39,30 +58,46 @@ def pose(
     method: str = "auto",
     max_virtual: int | None = None,
     keep_sparse: bool = False,
+    reuse: bool | None = None,
 ) -> Problem:
     """Return the problem that a user's arguments describe, or say which one is wrong."""
-    max_virtual = check_route(method, max_virtual)
+    max_virtual = check_route_options(method, max_virtual, reuse)
     if keep_sparse:
-        if method == "pbc":
-            raise HybridError("keep_sparse belongs to the sparse route, not to method 'pbc'.")
+        if method not in ("auto", "sparse"):
+            raise HybridError(f"keep_sparse belongs to the sparse route, not to method {method!r}.")
         method = "sparse"
     if isinstance(program, PBC):
         if target is not None:
             raise HybridError("A PBC takes no target: its value is the probability of its output.")
-        if method == "sparse":
-            raise HybridError("The sparse route takes circuits. Use method 'pbc' for a PBC.")
+        if method not in ("auto", "pbc"):
+            raise HybridError(
+                f"For a PBC, method must be 'pbc'. The {method} route takes circuits."
+            )
         return Problem(program, None, "pbc")
     if not isinstance(program, QuantumCircuit):
         raise HybridError(
             f"A program is a QuantumCircuit or a hybrid.PBC, not a {type(program).__name__}. "
             "To read a file, use hybrid.load."
         )
-    circuit = flatten(program)
-    return Problem(circuit, resolve(target, circuit), method, max_virtual, keep_sparse)
+    circuit = flatten(
+        program, bits_only=not isinstance(target, str | Pauli | SparsePauliOp | SparseObservable)
+    )
+    summands = separate(target, circuit)
+    problem = Problem(circuit, summands[0][2], method, max_virtual, keep_sparse, reuse)
+    if len(summands) == 1 and summands[0][:2] == (1, circuit):
+        return problem
+    return replace(problem, quantity=None, summands=tuple(summands), observable=target)
+
+
+def check_route_options(method: str, max_virtual: int | None, reuse: bool | None) -> int | None:
+    """Refuse a wrong `reuse`, and return `max_virtual` checked."""
+    if not isinstance(reuse, bool | None):
+        raise HybridError(f"reuse must be True, False or None, not {reuse!r}.")
+    if method == "reuse" and reuse is False:
+        raise HybridError("method 'reuse' resets qubits, which reuse=False forbids. Drop either.")
+    return None if max_virtual is None else check_count("max_virtual", max_virtual, least=0)
 
 
 def check_route(method: str, max_virtual: int | None) -> int | None:
-    """Refuse an unknown `method`, and return `max_virtual` checked."""
-    if method not in ("auto", "sparse", "pbc"):
-        raise HybridError(f"method must be 'auto', 'sparse' or 'pbc', not {method!r}.")
-    return None if max_virtual is None else check_count("max_virtual", max_virtual, least=0)
+    """Return `max_virtual` checked."""
+    return check_route_options(method, max_virtual, None)

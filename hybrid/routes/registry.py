@@ -1,11 +1,40 @@
 """The list of routes. Each is a folder whose `route.expand` is a `Route`."""
 
 import importlib
+from dataclasses import dataclass
+from typing import Literal
 
 from hybrid.routes.protocol import Route
 
-# Between equal prices the earlier route wins.
-ROUTES = ("sparse", "pbc")
+# A circuit with its measurements deferred to the end, the same with the user's own mid-circuit
+# measurements in place, one after the exact rewrites, or its Pauli rotations alone.
+Form = Literal["given", "dynamic", "shrunk", "Pauli-based"]
+
+
+@dataclass(frozen=True)
+class Listing:
+    """How the planner uses a route.
+
+    Attributes:
+        forms: The forms of a circuit that it gets when it is asked for by name.
+        extra: The forms that "auto" offers it too, where they are smaller.
+        original: Whether it is one of the paper's. Asked for by name, those are run as they are:
+            at the device's full width, and with no reuse or larger host unless the user says so.
+        hosts: Whether it can move qubits to the host, so that `max_virtual` bears on it.
+    """
+
+    forms: tuple[Form, ...]
+    extra: tuple[Form, ...] = ()
+    original: bool = False
+    hosts: bool = False
+
+
+# Routes are priced in this order, the quickest to price first.
+ROUTES = {
+    "pbc": Listing(("given",), original=True),
+    "reuse": Listing(("shrunk", "dynamic")),
+    "sparse": Listing(("given",), ("shrunk",), original=True, hosts=True),
+}
 
 
 def route_named(name: str) -> Route:

@@ -41,6 +41,8 @@ def describe(problem: Problem) -> object:
     rng = np.random.default_rng(0)
     if isinstance(program, PBC):
         return program.num_qubits, [_answer(_walk, program, rng) for _ in range(_PROBES // 8)]
+    if problem.summands:
+        return [(factor, circuit.gates, part) for factor, circuit, part in problem.summands]
     if not isinstance(quantity, Predicate):
         return program.gates, type(quantity).__name__, quantity
     # Every density of ones, so that two thresholds on the weight differ too.

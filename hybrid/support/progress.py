@@ -1,7 +1,12 @@
-"""A progress bar on standard error, in a terminal or a notebook only."""
+"""Progress on standard error, in a terminal or a notebook only."""
 
+import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+
+from hybrid.support.plaintext import excerpt
+
+_PATIENCE_SECONDS = 2.0
 
 
 @contextmanager
@@ -20,3 +25,33 @@ def progress_bar(
                 yield lambda amount: progress.advance(task, amount)
             return
     yield lambda amount: None
+
+
+@contextmanager
+def status_if_slow(description: str) -> Iterator[None]:
+    """Show a spinner and the time so far, once the block has taken two seconds."""
+
+    def show() -> None:
+        from rich.console import Console
+        from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+        console = Console(stderr=True)
+        if console.is_terminal or console.is_jupyter:
+            columns = SpinnerColumn(), TextColumn("{task.description}", markup=False)
+            progress = Progress(
+                *columns,
+                TimeElapsedColumn(),
+                console=console,
+                transient=True,
+                redirect_stdout=False,
+            )
+            shown.enter_context(progress).add_task(excerpt(description, 60), total=None)
+
+    with ExitStack() as shown:
+        timer = threading.Timer(_PATIENCE_SECONDS, show)
+        timer.start()
+        try:
+            yield
+        finally:
+            timer.cancel()
+            timer.join()

@@ -8,6 +8,7 @@ from qiskit import QuantumCircuit
 
 import hybrid
 from hybrid.display.numbers import interval_text
+from hybrid.routes.registry import ROUTES
 from tests.circuit_forms import tangle
 from tests.oracles import true_value
 
@@ -27,13 +28,12 @@ def test_a_printed_interval_holds_the_true_one(value, epsilon):
     assert float(high) - float(low) <= 2.05 * epsilon + 1e-11 + 1e-15 * abs(value)
 
 
-def test_a_plan_shows_its_cost_and_the_other_route():
+def test_a_plan_shows_its_cost_and_the_other_routes():
     plan = hybrid.plan(tangle(), TARGET, qubits=4)
-    (other,) = set(plan.prices) - {plan.method}
     for text in str(plan), plan._repr_html_():
         assert f"{plan.shots:,}" in text
         assert f"{plan.gamma:.4g}" in text
-        assert other in text
+        assert all(route in text for route in ROUTES)
 
 
 def test_an_estimate_leads_with_its_value_and_interval():

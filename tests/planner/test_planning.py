@@ -91,7 +91,7 @@ def test_auto_takes_the_cheaper_route_and_shows_both_prices():
     for circuit, method in [(magic, "pbc"), (CIRCUIT, "sparse")]:
         plan = hybrid.plan(circuit, hybrid.Outcome("0" * 8), qubits=5)
         assert plan.method == method
-        assert set(plan.prices) == {"sparse", "pbc"}
+        assert set(plan.prices) >= {"sparse", "pbc"}
         assert plan.shots == min(p.shots for p in plan.prices.values() if p.shots is not None)
 
 
@@ -169,7 +169,7 @@ def test_a_bad_argument_is_named(options, cause):
 def test_the_host_draws_for_a_clifford_circuit_only_if_that_meets_epsilon(
     epsilon, method, monkeypatch
 ):
-    monkeypatch.setattr("hybrid.planner.prices._FINEST_HOST_DRAWS", 0.02)
+    monkeypatch.setattr("hybrid.planner.request._FINEST_HOST_DRAWS", 0.02)
     coins = QuantumCircuit(18)
     coins.h(range(18))
     result = hybrid.estimate(coins, lambda bits: bits < "011", qubits=9, epsilon=epsilon, seed=0)

@@ -54,6 +54,7 @@ def test_a_pickle_holds_a_real_device_by_name_alone(service):
 
 def test_the_budget_counts_mitigation_in_the_cure_that_it_names():
     options = {"qubits": 3, "backend": "fake_manila", "mitigate": True, "max_shots": 1000}
+    options["method"] = "sparse"
     with pytest.raises(hybrid.HybridError, match="with epsilon") as refusal:
         hybrid.plan(chain(), TARGET, **options)
     epsilon = float(str(refusal.value).split("with epsilon ")[1].split(",")[0])

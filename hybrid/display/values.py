@@ -1,0 +1,54 @@
+"""A value or a distribution, with its interval, as the top of a sheet."""
+
+from collections.abc import Mapping
+from itertools import islice
+
+from hybrid.display.numbers import bound_text, confidence_text, interval_text, value_text
+from hybrid.display.sheet import Row, Sheet
+
+Interval = tuple[float, float]
+
+_MOST_OUTCOMES = 16
+_FEWEST_OUTCOMES = 4
+
+
+def value_sheet(value: float, stderr: float, epsilon: float, confidence: float) -> Sheet:
+    """Return a single value and its spread."""
+    text = value_text(value, epsilon)
+    if not epsilon:
+        return Sheet(f"{text} exactly")
+    interval = interval_text((value - epsilon, value + epsilon), epsilon)
+    facts = [("interval", interval), ("stderr", f"{stderr:.2g}")]
+    return Sheet(f"{text} {_within(epsilon, confidence)}", facts=facts)
+
+
+def outcomes_sheet(probabilities: Mapping[str, float], epsilon: float, confidence: float) -> Sheet:
+    """Return the likely outcomes, which come most likely first, and a bound on all others."""
+    intervals = outcome_intervals(probabilities, epsilon)
+    shown = outcomes_to_show(intervals)
+    table: list[Row] = [("outcome", "probability", "interval")]
+    table += [
+        (it, value_text(probabilities[it], epsilon), interval_text(intervals[it], epsilon))
+        for it in shown
+    ]
+    _, rest = next(islice(intervals.values(), len(shown), None), (0, min(epsilon, 1)))
+    bound = bound_text(rest, epsilon, upper=True) if epsilon else value_text(rest, 0)
+    notes = [f"No other outcome {f'has a probability above {bound}' if rest else 'occurs'}."]
+    if not epsilon:
+        return Sheet("Likely outcomes, exactly", [row[:2] for row in table], notes=notes)
+    return Sheet(f"Likely outcomes, {_within(epsilon, confidence)}", table, notes=notes)
+
+
+def outcome_intervals(probabilities: Mapping[str, float], epsilon: float) -> dict[str, Interval]:
+    """Return the interval of each probability, within 0 and 1."""
+    return {key: (max(p - epsilon, 0.0), min(p + epsilon, 1.0)) for key, p in probabilities.items()}
+
+
+def outcomes_to_show(intervals: Mapping[str, Interval]) -> list[str]:
+    """Return the likeliest outcomes that are surely possible or, if none is, the first few."""
+    first = list(islice(intervals, _MOST_OUTCOMES))
+    return [outcome for outcome in first if intervals[outcome][0] > 0] or first[:_FEWEST_OUTCOMES]
+
+
+def _within(epsilon: float, confidence: float) -> str:
+    return f"+/- {epsilon:.3g} at {confidence_text(confidence)}"

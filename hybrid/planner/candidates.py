@@ -1,0 +1,74 @@
+"""One way to run a problem: a route, the form of the circuit that it gets, and its constraints."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+from hybrid.experiments import Expansion
+from hybrid.experiments.sums import weighted_sum
+from hybrid.planner.forms import rewritten
+from hybrid.programs.pbc.model import PBC
+from hybrid.programs.problems import Problem
+from hybrid.routes.protocol import Constraints
+from hybrid.routes.registry import ROUTES, Form, route_named
+from hybrid.support.errors import DoesNotFitError
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A route on one form of a problem."""
+
+    route: str
+    form: Form
+    constraints: Constraints
+
+    def expand(self, problem: Problem, choices: Any = None) -> Expansion:
+        """Return the experiments, whose `choices` lead to the same ones again with no search."""
+        if isinstance(problem.program, PBC):
+            from hybrid.routes.pbc.route import expand
+
+            return expand(problem.program, None, replace(self.constraints, choices=choices))
+        route, parts = route_named(self.route), rewritten(problem, self.form)
+        made = [
+            route(part.circuit, part.quantity, replace(self.constraints, choices=chosen))
+            for part, chosen in zip(parts, choices or [None] * len(parts), strict=True)
+        ]
+        restored = [part.restore(expansion) for part, expansion in zip(parts, made, strict=True)]
+        if problem.summands:
+            factors = [factor for factor, _, _ in problem.summands]
+            restored = [weighted_sum(list(zip(factors, restored, strict=True)))]
+        return replace(restored[0], choices=[expansion.choices for expansion in made])
+
+    def applies(self, problem: Problem) -> bool:
+        """Tell whether its form is worth a try. A route's first form always is."""
+        listing = ROUTES[self.route]
+        if self.form == listing.forms[0]:
+            return True
+        try:
+            parts = rewritten(problem, self.form)
+        except DoesNotFitError:
+            return False
+        return self.form in listing.forms or any(part.changed for part in parts)
+
+    def limited(self, **limits: Any) -> "Candidate":
+        """Return the candidate under other constraints."""
+        return replace(self, constraints=replace(self.constraints, **limits))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the candidate as a checkpoint records it, with the constraints that are set."""
+        defaults = asdict(Constraints(qubits=0))
+        constraints = {k: v for k, v in asdict(self.constraints).items() if v != defaults[k]}
+        return {"route": self.route, "form": self.form, "constraints": constraints}
+
+    @classmethod
+    def from_dict(cls, record: dict[str, Any]) -> "Candidate":
+        """Undo `to_dict`."""
+        return cls(record["route"], record["form"], Constraints(**record["constraints"]))
+
+
+def candidates(method: str, constraints: Constraints) -> Iterator[Candidate]:
+    """Yield the candidates of a named route or, for "auto", of all routes."""
+    for route, listing in ROUTES.items():
+        if method in (route, "auto"):
+            forms = listing.forms + listing.extra if method == "auto" else listing.forms
+            yield from (Candidate(route, form, constraints) for form in forms)

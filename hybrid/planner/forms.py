@@ -1,0 +1,66 @@
+"""The equivalent forms of a problem that a route may be offered. Each is worked out once."""
+
+from dataclasses import dataclass
+from typing import Protocol
+from weakref import WeakKeyDictionary
+
+from hybrid.experiments import Expansion
+from hybrid.programs.circuits import FlatCircuit
+from hybrid.programs.problems import Problem
+from hybrid.programs.targets import Quantity
+from hybrid.routes.registry import Form
+from hybrid.support.errors import DoesNotFitError
+
+
+class Rewritten(Protocol):
+    """A circuit and a quantity that stand for others."""
+
+    @property
+    def circuit(self) -> FlatCircuit: ...
+
+    @property
+    def quantity(self) -> Quantity: ...
+
+    @property
+    def changed(self) -> bool:
+        """Whether it is any smaller than the original."""
+
+    def restore(self, expansion: Expansion) -> Expansion:
+        """Turn an expansion of this form into one of the original."""
+
+
+@dataclass(frozen=True)
+class _Given:
+    circuit: FlatCircuit
+    quantity: Quantity
+    changed: bool = False
+
+    def restore(self, expansion: Expansion) -> Expansion:
+        return expansion
+
+
+# For each problem and form, its parts rewritten, or the reason that they cannot be.
+_KNOWN: WeakKeyDictionary[Problem, dict[Form, list[Rewritten] | str]] = WeakKeyDictionary()
+
+
+def rewritten(problem: Problem, form: Form) -> list[Rewritten]:
+    """Return each of the problem's parts in this form, or raise `DoesNotFitError`."""
+    known = _KNOWN.setdefault(problem, {})
+    if form not in known:
+        try:
+            known[form] = [_rewrite(form, circuit, target) for _, circuit, target in problem.parts]
+        except DoesNotFitError as error:
+            known[form] = str(error)
+    if isinstance(parts := known[form], str):
+        raise DoesNotFitError(parts)
+    return parts
+
+
+def _rewrite(form: Form, circuit: FlatCircuit, quantity: Quantity) -> Rewritten:
+    if form == "shrunk":
+        from hybrid.shrinking.shrink import shrink
+
+        return shrink(circuit, quantity)
+    if form == "dynamic" and circuit.dynamic is None:
+        raise DoesNotFitError("It has no mid-circuit measurement.")
+    return _Given(circuit, quantity)

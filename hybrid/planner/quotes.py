@@ -1,0 +1,178 @@
+"""A request with its choice, fitted to the backend: all that stands behind a `Plan`."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from hybrid.backends.choose import is_remote, open_backend
+from hybrid.backends.device import Device
+from hybrid.experiments import Expansion
+from hybrid.planner.candidates import Candidate
+from hybrid.planner.decisions import decision_of, earlier_choice
+from hybrid.planner.prices import Cost, Price, cost_of
+from hybrid.planner.refusals import does_not_fit, over_budget
+from hybrid.planner.request import Budget, Request
+from hybrid.planner.search import Choice, choose
+from hybrid.scheduler import survey
+from hybrid.scheduler.mitigation import calibrate, mitigated
+from hybrid.scheduler.options import RunOptions
+from hybrid.support.errors import DoesNotFitError, HybridError
+from hybrid.support.progress import status_if_slow
+
+
+@dataclass(eq=False)
+class Quote:
+    """What was asked, what was chosen, and what that costs on the backend.
+
+    Attributes:
+        device: The request's backend with a patch for this plan, if the answer needs one.
+        cost: With any mitigation.
+        chip: The cost on a backend with a chip, from a sample of the transpiled circuits.
+    """
+
+    request: Request
+    candidate: Candidate
+    choices: Any
+    device: Device | None
+    cost: Cost
+    chip: survey.Cost | None
+    prices: dict[str, Price]
+    notes: tuple[str, ...]
+    _expansion: Expansion | None
+
+    @property
+    def expansion(self) -> Expansion:
+        """The experiments, before mitigation. A copy builds them again when it needs them."""
+        if self._expansion is None:
+            self._expansion = self.candidate.expand(self.request.problem, self.choices)
+        return self._expansion
+
+    @property
+    def choice(self) -> Choice:
+        """What the search returned."""
+        return Choice(self.candidate, self.expansion, self.cost, self.prices)
+
+    def check_budget(self, budget: Budget, backend: Any = None) -> None:
+        """Refuse to go on if the plan is over `budget`, on its own backend or on another."""
+        request, cost = replace(self.request, budget=budget), self.cost
+        if backend is not None:
+            request = replace(request, backend=backend)
+            cost = cost_of(self.expansion, request, shots=cost.shots)
+        if not cost.within(budget):
+            with status_if_slow("Looking for what would fit"):
+                measured = _measured(self.expansion, self.request, self.device or request.backend)
+                raise over_budget(request, measured, cost)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out the host's vectors, which can be huge, and the account behind a real device."""
+        state, backend = vars(self) | {"_expansion": None}, self.request.backend
+        if isinstance(backend, Device) and backend.paid:
+            state |= {"request": replace(self.request, backend=backend.name), "device": None}
+        return state
+
+
+def quote(request: Request) -> Quote:
+    """Return the quote for a request, whatever it costs, or raise `DoesNotFitError`."""
+    with status_if_slow(f"Planning {request.problem.name}"):
+        choice = choose(request)
+        # A real device is looked up only once it is needed: that takes an account and a connection.
+        if choice.expansion.families and is_remote(request.backend):
+            device = RunOptions(request.backend).open_device([choice.expansion])
+            request = replace(request, backend=device)
+            choice = choose(request)
+        return _fitted(request, choice)
+
+
+def quote_or_refuse(request: Request) -> Quote:
+    """Return `quote(request)`. If there is none, the refusal lists what would work."""
+    try:
+        return quote(request)
+    except survey.UnsuitedError:
+        raise
+    except DoesNotFitError as error:
+        with status_if_slow("Looking for what would fit"):
+            raise does_not_fit(request, error) from None
+
+
+def for_run(planned: Quote, budget: Budget, options: RunOptions) -> tuple[Quote, RunOptions]:
+    """Return the quote that a run carries out, mostly `planned`, and the options for that run.
+
+    A run that continues a checkpoint goes back to that one's plan. A run on a backend that is not
+    known to reset or to feed forward is planned again, if the plan counted on that.
+    """
+    own = options.backend is None
+    backend = planned.request.backend if own else options.backend
+    request = replace(planned.request, backend=backend, budget=budget)
+    options = replace(options, backend=backend, mitigate=request.mitigate, problem=request.problem)
+    quoted = planned
+    if earlier := resumed_quote(request, planned.choice, options):
+        quoted = earlier
+    elif not planned.expansion.families:
+        planned.check_budget(budget)
+    else:
+        bare = replace(options, sampler_options=None).open_device([planned.expansion])
+        options = replace(options, backend=bare)
+        able = replace(request, backend=options.open_device([planned.expansion]))
+        if _lacks(able, planned):
+            quoted = quote_or_refuse(able)
+            quoted.notes += (f"The plan was made again, for what {bare.name} is known to run.",)
+            quoted.check_budget(budget)
+        else:
+            planned.check_budget(budget, None if own else bare)
+            options = replace(options, backend=(own and planned.device) or bare)
+    decision = decision_of(quoted.request, quoted.choice)
+    return quoted, replace(options, problem=quoted.request.problem, decision=decision)
+
+
+def resumed_quote(request: Request, choice: Choice | None, options: RunOptions) -> Quote | None:
+    """Return the quote of the checkpoint that this run continues, if that is not for `choice`."""
+    if not (earlier := earlier_choice(request, choice, options)):
+        return None
+    request, choice = earlier
+    try:
+        return _fitted(request, choice)
+    except HybridError:
+        # The chip may have lost qubits since. What has run on it can still be collected.
+        return replace(
+            _fitted(replace(request, backend=None, mitigate=False), choice), request=request
+        )
+
+
+def _lacks(request: Request, planned: Quote) -> bool:
+    """Tell whether the plan uses something that it was allowed, and `request` does not allow."""
+    then, now, expansion = planned.candidate.constraints, request.constraints, planned.expansion
+    if expansion.needs == "dynamic" and then.feed_forward and not now.feed_forward:
+        return True
+    return then.reuse and not now.reuse and (expansion.needs != "static" or expansion.resets > 0)
+
+
+def _fitted(request: Request, choice: Choice) -> Quote:
+    expansion, cost, device, chip = choice.expansion, choice.cost, None, None
+    notes = (*expansion.notes, *choice.notes)
+    if not expansion.families:
+        if not any("no device" in note for note in notes):
+            notes += ("The answer needs no device.",)
+    elif request.backend is not None or request.mitigate:
+        device = survey.fit([expansion], RunOptions(request.backend).open_device([expansion]))
+        measured = _measured(expansion, request, device)
+        cost = cost_of(measured, request)
+        if device.has_chip:
+            chip = survey.cost_of([measured], [cost.shots], device)
+            notes += (f"On {device.name} the plan takes {chip}.",)
+    return Quote(
+        request=request,
+        candidate=choice.candidate,
+        choices=expansion.choices,
+        device=device,
+        cost=cost,
+        chip=chip,
+        prices=choice.prices,
+        notes=notes,
+        _expansion=expansion,
+    )
+
+
+def _measured(expansion: Expansion, request: Request, backend: Any) -> Expansion:
+    if not (request.mitigate and expansion.families):
+        return expansion
+    device = survey.fit([expansion], open_backend(backend))
+    return mitigated(expansion, device, calibrate(device, expansion.device_qubits))

@@ -1,0 +1,124 @@
+"""Refuse a request, and list what would work instead."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+from hybrid.combiner.adaptive import most_shots
+from hybrid.display.numbers import count_text, duration_text
+from hybrid.experiments import Expansion
+from hybrid.planner.prices import Cost, cost_of
+from hybrid.planner.request import DEFAULT_SECONDS, Request
+from hybrid.planner.search import Choice, choose
+from hybrid.programs.problems import Problem
+from hybrid.routes.registry import ROUTES
+from hybrid.support.errors import DoesNotFitError, HybridError
+
+
+def does_not_fit(request: Request, error: DoesNotFitError) -> DoesNotFitError:
+    """Return the refusal of a request that no candidate serves, for the reasons in `error`."""
+    return DoesNotFitError(f"{error}{_cures(request, [])}")
+
+
+def over_budget(request: Request, expansion: Expansion, cost: Cost) -> HybridError:
+    """Return the refusal of an `expansion`, whose `cost` is over the budget."""
+    budget = request.budget
+    subject = f"{request.problem.name} on {count_text(request.qubits, 'qubit')}"
+    if cost.shots > budget.shots and request.accuracy.epsilon is None:
+        return HybridError(
+            f"shots={cost.shots} is over the budget of {budget.shots}. Raise max_shots."
+        )
+    needs, limits = [], []
+    if cost.shots > budget.shots:
+        needs.append(f"{cost.shots:.2g} shots, over the budget of {budget.shots:.2g}")
+        limits.append("max_shots")
+    if cost.host_seconds > budget.seconds:
+        needs.append(
+            f"about {duration_text(cost.host_seconds)} on this machine, over the budget of "
+            f"{duration_text(budget.seconds)}"
+        )
+        limits.append("max_seconds")
+    cures = list(_looser_epsilon(request, expansion))
+    if cost.simulating and replace(cost, simulating=0).within(budget):
+        cures.append("on a real device")
+    last = f"with a higher {' and '.join(limits)}"
+    return HybridError(f"{subject} needs {', and '.join(needs)}.{_cures(request, cures, last)}")
+
+
+def classical_seconds(problem: Problem) -> float:
+    """Return roughly how long `hybrid.exact` takes, or raise `DoesNotFitError`."""
+    from hybrid.classical.cost import host_seconds
+
+    if problem.summands:
+        return sum(host_seconds(circuit, quantity) for _, circuit, quantity in problem.summands)
+    return host_seconds(problem.program, problem.quantity)
+
+
+def _cures(request: Request, known: list[str], *last: str) -> str:
+    cures = [*_wider_device(request), *known, *_other_options(request), *last]
+    text = f" It fits {', or '.join(cures)}." if cures else ""
+    with suppress(DoesNotFitError):
+        if (seconds := classical_seconds(request.problem)) <= DEFAULT_SECONDS:
+            time = duration_text(max(seconds, 0.01))
+            text += f" With no device, hybrid.exact takes about {time}."
+    return text
+
+
+def _wider_device(request: Request) -> Iterator[str]:
+    def fits(width: int) -> bool:
+        # The wider device is a real one, so that no simulator's time counts against it.
+        choice = _quickly(replace(request, qubits=width))
+        return choice is not None and replace(choice.cost, simulating=0).within(request.budget)
+
+    widths = range(request.qubits + 1, request.problem.program.num_qubits + 1)
+    if widths and not fits(request.qubits) and fits(widths[-1]):
+        yield f"on {count_text(widths[bisect_left(widths, True, key=fits)], 'qubit')}"
+
+
+def _looser_epsilon(request: Request, expansion: Expansion) -> Iterator[str]:
+    """Name the smallest epsilon of two digits that is within budget."""
+    accuracy, budget = request.accuracy, request.budget
+    if accuracy.epsilon is None:
+        return
+    cost = cost_of(expansion, request)
+    excess = max(most_shots(expansion, accuracy) / budget.shots, cost.host_seconds / budget.seconds)
+    epsilon = accuracy.epsilon * math.sqrt(excess)
+    step = 10.0 ** (math.floor(math.log10(epsilon)) - 1)
+    rounded = [float(f"{steps * step:.2g}") for steps in range(math.ceil(epsilon / step), 200)]
+
+    def fits(epsilon: float) -> bool:
+        looser = replace(request, accuracy=replace(accuracy, epsilon=epsilon))
+        return epsilon > expansion.slack and cost_of(expansion, looser).within(budget)
+
+    yield from (
+        f"with epsilon {it:g}" for it in rounded[bisect_left(rounded, True, key=fits) :][:1]
+    )
+
+
+def _other_options(request: Request) -> Iterator[str]:
+    problem, device = request.problem, request.device
+    if problem.summands == () and problem.quantity is None:
+        return
+
+    def affordable(**options: object) -> Choice | None:
+        choice = _quickly(request.asking(**options))
+        return choice if choice and choice.cost.within(request.budget) else None
+
+    may_reset = device is None or device.may_reset
+    if not request.constraints.reuse and may_reset and affordable(reuse=True):
+        yield "with reuse=True"
+    hosts = problem.method == "auto" or ROUTES[problem.method].hosts
+    limited = request.as_published or problem.max_virtual is not None
+    if hosts and limited and (choice := affordable(max_virtual=problem.program.num_qubits)):
+        yield f"with max_virtual={choice.expansion.virtual_qubits}"
+    if problem.method != "auto" and not problem.keep_sparse and affordable(method="auto"):
+        yield "with method='auto'"
+
+
+def _quickly(request: Request) -> Choice | None:
+    try:
+        return choose(request, quick=True)
+    except DoesNotFitError:
+        return None

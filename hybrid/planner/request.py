@@ -1,0 +1,121 @@
+"""A user's call, checked: the problem, the device, the accuracy and the budget."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+from hybrid.backends.choose import device_width, is_remote, open_backend
+from hybrid.backends.device import Device
+from hybrid.combiner.accuracy import Accuracy, hoeffding
+from hybrid.programs.problems import Problem
+from hybrid.routes.protocol import Constraints
+from hybrid.routes.registry import ROUTES
+from hybrid.support.arguments import check_count, check_positive
+from hybrid.support.errors import HybridError
+
+DEFAULT_SHOTS, DEFAULT_SECONDS = 10**8, 86_400.0
+# Where the host draws outcomes itself, this half-width takes it some millions of them.
+_FINEST_HOST_DRAWS = 0.002
+
+
+@dataclass(frozen=True)
+class Budget:
+    """The `max_shots` and `max_seconds` that a user gave, if any."""
+
+    max_shots: int | None = None
+    max_seconds: float | None = None
+
+    def updated(self, max_shots: object, max_seconds: object) -> "Budget":
+        """Return the budget with those of a user's arguments that are not `None`."""
+        return Budget(
+            self.max_shots if max_shots is None else check_count("max_shots", max_shots),
+            self.max_seconds if max_seconds is None else check_positive("max_seconds", max_seconds),
+        )
+
+    def is_exceeded_by(self, shots: int, seconds: float) -> bool:
+        """Tell whether a limit that the user gave is passed. The defaults wait for the run."""
+        return shots > (self.max_shots or math.inf) or seconds > (self.max_seconds or math.inf)
+
+    @property
+    def shots(self) -> int:
+        """The most shots that a run may spend."""
+        return self.max_shots or DEFAULT_SHOTS
+
+    @property
+    def seconds(self) -> float:
+        """The most time that a run may be expected to take on this machine."""
+        return self.max_seconds or DEFAULT_SECONDS
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """All that a plan is made from.
+
+    Attributes:
+        backend: Anything that `open_backend` takes.
+    """
+
+    problem: Problem
+    qubits: int
+    accuracy: Accuracy
+    budget: Budget = Budget()
+    backend: Any = None
+    mitigate: bool = False
+
+    def __post_init__(self) -> None:
+        check_method(self.problem.method)
+        if self.accuracy.bound == "adaptive" and self.problem.is_distribution:
+            raise HybridError("The adaptive bound covers single values. Use 'hoeffding' here.")
+
+    @property
+    def device(self) -> Device | None:
+        """The backend, unless it is a real device that has not been looked up."""
+        return None if is_remote(self.backend) else open_backend(self.backend)
+
+    @property
+    def as_published(self) -> bool:
+        """Whether the user asked for one of the paper's methods by name."""
+        return self.problem.method != "auto" and ROUTES[self.problem.method].original
+
+    @property
+    def constraints(self) -> Constraints:
+        """What the user and the backend allow a route."""
+        problem, accuracy, device = self.problem, self.accuracy, self.device
+        if problem.reuse is False or (problem.reuse is None and self.as_published):
+            reuse = feed_forward = False
+        elif device is None:
+            reuse = feed_forward = True
+        elif problem.reuse or problem.method == "reuse":
+            reuse, feed_forward = device.may_reset, device.dynamic
+        else:
+            reuse, feed_forward = device.resets, device.feeds_forward
+        wanted = accuracy.epsilon or hoeffding(
+            1 / (accuracy.shots or 1), confidence=accuracy.confidence
+        )
+        return Constraints(
+            qubits=self.qubits,
+            max_virtual=problem.max_virtual,
+            keep_sparse=problem.keep_sparse,
+            reuse=reuse,
+            feed_forward=reuse and feed_forward,
+            max_slack=max(0.99 * wanted, _FINEST_HOST_DRAWS),
+        )
+
+    def asking(self, **options: Any) -> "Request":
+        """Return the request with other options for its problem."""
+        return replace(self, problem=replace(self.problem, **options))
+
+
+def check_method(method: object) -> None:
+    """Refuse a `method` that is neither "auto" nor a route."""
+    if method not in ("auto", *ROUTES):
+        names = ", ".join(map(repr, sorted(ROUTES)))
+        raise HybridError(f"method must be 'auto' or one of {names}, not {method!r}.")
+
+
+def resolve_width(qubits: int | None, backend: Any) -> int:
+    """Return the device's width: `qubits`, or else the backend's own."""
+    width = device_width(backend) if qubits is None else qubits
+    if width is None:
+        raise HybridError("Say how wide the device is: give qubits, or a backend with a chip.")
+    return check_count("qubits", width)

@@ -1,0 +1,266 @@
+"""What users get back: a `Plan`, and the `Estimate` that running it gives."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass, field, fields, replace
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+from qiskit import QuantumCircuit
+
+from hybrid.backends.batch import Batch
+from hybrid.combiner.allocation import allocate
+from hybrid.combiner.summaries import Summary
+from hybrid.display.numbers import confidence_text
+from hybrid.display.sheet import Displayed, Sheet
+from hybrid.display.values import outcome_intervals
+from hybrid.experiments import Expansion
+from hybrid.planner.prices import Price
+from hybrid.planner.quotes import Quote, for_run
+from hybrid.planner.reports import draw_quote, estimate_sheet, quote_sheet
+from hybrid.planner.request import DEFAULT_SHOTS
+from hybrid.scheduler.options import RunOptions
+from hybrid.scheduler.run import run
+from hybrid.scheduler.tasks import schedule
+from hybrid.support.arguments import entropy_from
+from hybrid.support.errors import HybridError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_YEAR = 365 * 86_400
+
+
+@dataclass(frozen=True, eq=False)
+class Plan(Displayed):
+    """How a problem will run, and what that costs. `hybrid.plan` makes one.
+
+    Attributes:
+        method: The route: "reuse", "sparse", "fragments" or "pbc".
+        device_qubits: The width of the widest circuit, ancilla included.
+        virtual_qubits: How many qubits the host stands in for.
+        gamma: The factor on one shot's range. Shots grow as its square.
+        shots: The shots that a run spends; under the adaptive bound, the most it may.
+        num_circuits: The most distinct circuits that those shots are spread over.
+        epsilon: The half-width of the interval that a complete run earns, at most.
+        prices: For each candidate that was tried, its cost or the `reason` it fails.
+        fragments: The parts of the circuit that run on the device.
+        resets: The resets in the longest circuit.
+        host_seconds: The estimated time on this machine, a simulator's included.
+        backend: The name of the backend, if the plan has one and needs a device.
+        jobs, two_qubit_depth, qpu_seconds: For a backend with a chip, estimates from a sample of
+            the transpiled circuits. Under the adaptive bound, each round adds jobs.
+    """
+
+    method: str
+    device_qubits: int
+    virtual_qubits: int
+    gamma: float
+    shots: int
+    num_circuits: int
+    epsilon: float
+    confidence: float
+    prices: dict[str, Price]
+    notes: tuple[str, ...]
+    fragments: int
+    resets: int
+    host_seconds: float
+    _quote: Quote = field(repr=False)
+    backend: str | None = None
+    jobs: int | None = None
+    two_qubit_depth: int | None = None
+    qpu_seconds: float | None = None
+
+    def circuits(self, seed: int | None = 0) -> Iterator[QuantumCircuit]:
+        """Yield, lazily, the bound circuits of a noiseless run, with `shots` in their metadata."""
+        if not self.shots:
+            return
+        allocation = allocate(self._expansion, min(self.shots, DEFAULT_SHOTS))
+        for task in schedule(allocation, entropy=entropy_from(seed), stage=0, lean=False):
+            batch = task.trial.batch
+            if not isinstance(batch, Batch):
+                raise HybridError("This plan has no circuits: it talks to a live processor.")
+            for values, shots in zip(batch.values, batch.shots.tolist(), strict=True):
+                circuit = batch.template.assign_parameters(values)
+                circuit.metadata = {"shots": shots}
+                yield circuit
+
+    def run(
+        self,
+        backend: Any = None,
+        seed: int | None = None,
+        *,
+        max_shots: int | None = None,
+        max_seconds: float | None = None,
+        checkpoint: str | PathLike[str] | None = None,
+        executor: Any = None,
+        progress: bool = False,
+        detach: bool = False,
+        sampler_options: Mapping[str, Any] | None = None,
+    ) -> "Estimate":
+        """Run the plan and return its estimate.
+
+        After Ctrl-C, or if jobs keep failing, the estimate is not `complete`: it has the wider
+        interval that the shots so far have earned.
+
+        Args:
+            backend: A name, any `BackendV2` or any `BaseSamplerV2`. Defaults to the plan's, or Aer.
+            seed: Fixes every draw, and the shots of a simulator that is not your own sampler.
+            max_shots: The budget. Defaults to the plan's, or to 100 million. Giving one is consent
+                to use a real device, which otherwise is asked for at a prompt.
+            max_seconds: The budget for this machine's time. Defaults to the plan's, or to a day,
+                or with an `executor` to a year.
+            checkpoint: A file that keeps the work done. The same call resumes from it. A run on a
+                real device always has one, by default in the folder `hybrid-checkpoints`.
+            executor: A Dask `Client` or `concurrent.futures.Executor` for the host's work.
+            progress: Whether to show a progress bar, in a terminal or a notebook.
+            detach: Submit to a real device and return what is there, without waiting. The same
+                call collects the rest later.
+            sampler_options: Options for IBM's sampler, such as dynamical decoupling and twirling.
+        """
+        asked = self._quote.request
+        budget = asked.budget.updated(max_shots, max_seconds)
+        if executor is not None and budget.max_seconds is None:
+            budget = replace(budget, max_seconds=_YEAR)
+        options = RunOptions(
+            backend=backend,
+            seed=seed,
+            max_shots=budget.max_shots,
+            checkpoint=checkpoint,
+            executor=executor,
+            progress=progress,
+            detach=detach,
+            sampler_options=sampler_options,
+        )
+        quote, options = for_run(self._quote, budget, options)
+        summary, notes = run(quote.expansion, asked.accuracy, options)
+        return _report(summary, self if quote is self._quote else plan_of(quote), notes)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the attributes as plain JSON types."""
+        public = {it.name: getattr(self, it.name) for it in fields(self) if it.repr}
+        prices = {name: asdict(price) for name, price in self.prices.items()}
+        return public | {"prices": prices, "notes": list(self.notes)}
+
+    def draw(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the program with its virtual qubits and costly gates, on `ax` or a new figure."""
+        return draw_quote(self._quote, ax)
+
+    def _sheet(self) -> Sheet:
+        return quote_sheet(self._quote)
+
+    @property
+    def _expansion(self) -> Expansion:
+        return self._quote.expansion
+
+
+@dataclass(frozen=True)
+class Estimate(Displayed):
+    """A value, and an interval that holds the true one with probability `confidence`.
+
+    For a `Distribution`, `value`, `interval` and `stderr` are dicts over the likely outcomes, most
+    likely first. Those intervals hold all at once, and with them the bound that an outcome not
+    listed has a probability of at most `epsilon` more than the last one listed.
+
+    Attributes:
+        epsilon: The half-width of the interval.
+        stderr: The standard error of `value`, measured from the shots.
+        shots: Every shot that the backend ran.
+        complete: Whether all planned shots came back. If not, the interval is wider to match.
+        notes: What else there is to know, such as what the interval leaves out.
+    """
+
+    value: float | dict[str, float]
+    interval: tuple[float, float] | dict[str, tuple[float, float]]
+    epsilon: float
+    confidence: float
+    stderr: float | dict[str, float]
+    shots: int
+    num_circuits: int
+    complete: bool
+    notes: tuple[str, ...]
+    plan: Plan = field(compare=False)
+    _looks: tuple[tuple[int, float, float], ...] = field(default=(), repr=False, compare=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the attributes as plain JSON types."""
+        interval = self.interval
+        return {
+            "value": self.value,
+            "interval": (
+                {outcome: list(bounds) for outcome, bounds in interval.items()}
+                if isinstance(interval, dict)
+                else list(interval)
+            ),
+            "epsilon": self.epsilon,
+            "confidence": self.confidence,
+            "stderr": self.stderr,
+            "shots": self.shots,
+            "num_circuits": self.num_circuits,
+            "complete": self.complete,
+            "notes": list(self.notes),
+            "plan": self.plan.to_dict(),
+        }
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Plot the interval against shots, or a distribution's bars, on `ax` or a new figure."""
+        from hybrid.display.charts import plot_convergence, plot_outcomes
+        from hybrid.display.figures import set_title
+
+        if isinstance(self.value, dict):
+            assert isinstance(self.interval, dict)
+            ax = plot_outcomes(self.value, self.interval, ax)
+        else:
+            ax = plot_convergence(self._looks or [(self.shots, self.value, self.epsilon)], ax)
+        accuracy = confidence_text(self.confidence) if self.epsilon else "exact"
+        set_title(ax, self.plan._quote.request.problem.name, accuracy)
+        return ax
+
+    def _sheet(self) -> Sheet:
+        summary = Summary(
+            self.value, self.epsilon, self.stderr, self.shots, self.num_circuits, self.complete
+        )
+        return estimate_sheet(summary, self.plan._quote, self.notes)
+
+
+def plan_of(quote: Quote) -> Plan:
+    """Return `quote` in the form that users see."""
+    expansion, cost = quote.expansion, quote.cost
+    return Plan(
+        method=quote.candidate.route,
+        device_qubits=expansion.device_qubits,
+        virtual_qubits=expansion.virtual_qubits,
+        gamma=cost.gamma,
+        shots=cost.shots,
+        num_circuits=cost.num_circuits,
+        epsilon=cost.epsilon,
+        confidence=quote.request.accuracy.confidence,
+        prices=quote.prices,
+        notes=quote.notes,
+        fragments=expansion.fragments if cost.shots else 0,
+        resets=expansion.resets,
+        host_seconds=cost.host_seconds,
+        _quote=quote,
+        backend=quote.device.name if quote.device else None,
+        **(asdict(quote.chip) if quote.chip else {}),
+    )
+
+
+def _report(summary: Summary, plan: Plan, notes: tuple[str, ...]) -> Estimate:
+    value, epsilon = summary.value, float(summary.half_width)
+    return Estimate(
+        value=value,
+        interval=(
+            outcome_intervals(value, epsilon)
+            if isinstance(value, dict)
+            else (value - epsilon, value + epsilon)
+        ),
+        epsilon=epsilon,
+        confidence=plan.confidence,
+        stderr=summary.stderr,
+        shots=summary.shots,
+        num_circuits=summary.num_circuits,
+        complete=summary.complete,
+        notes=plan.notes + notes,
+        plan=plan,
+        _looks=summary.looks,
+    )
