@@ -1,48 +1,35 @@
 """A Qiskit estimator for circuits that are wider than the device."""
 
 import math
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from threading import Lock
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from qiskit.primitives import BaseEstimatorV2, DataBin, PrimitiveJob, PrimitiveResult, PubResult
 from qiskit.primitives.containers import EstimatorPub, EstimatorPubLike
-from qiskit.quantum_info import SparseObservable
 
 from hybrid.backends.choose import open_backend
 from hybrid.combiner.accuracy import Accuracy, hoeffding
 from hybrid.combiner.adaptive import most_shots
 from hybrid.combiner.summaries import Summary
 from hybrid.experiments import Expansion
+from hybrid.experiments.sums import weighted_sum
 from hybrid.planner.entry import resolve_width
 from hybrid.planner.prices import DEFAULT_BUDGET
-from hybrid.primitives.sums import weighted_sum
-from hybrid.primitives.sweeps import Sweep, Values
-from hybrid.programs.circuits import FlatCircuit, Gate, flatten
+from hybrid.primitives.requests import PubError, Request, requests_of
+from hybrid.primitives.sweeps import Sweep
+from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.problems import Problem, check_route
-from hybrid.programs.projectors import separate
 from hybrid.scheduler.run import RunOptions, run_many
 from hybrid.support.arguments import check_count, check_positive, entropy_from
 from hybrid.support.errors import HybridError
 
 # The circuits and observables whose splits and templates are kept.
 _REMEMBERED = 256
-
-
-class PubError(HybridError, ValueError):
-    """A malformed PUB. Qiskit's own estimators raise a `ValueError` for one."""
-
-
-class _Request(NamedTuple):
-    """One value to estimate. Requests with the same `key` differ only in their `values`."""
-
-    circuit: FlatCircuit
-    observable: Mapping[str, float]
-    values: Values
-    key: Hashable
 
 
 class Estimator(BaseEstimatorV2):
@@ -85,7 +72,7 @@ class Estimator(BaseEstimatorV2):
         max_shots = None if max_shots is None else check_count("max_shots", max_shots)
         self._options = RunOptions(backend=backend, max_shots=max_shots)
         self._seeds = np.random.default_rng(entropy_from(seed))
-        self._sweeps: dict[Hashable, list[tuple[float, Sweep]]] = {}
+        self._sweeps: dict[Hashable, Sweep] = {}
         self._lock = Lock()
 
     @property
@@ -107,20 +94,23 @@ class Estimator(BaseEstimatorV2):
                 "A device cannot reach precision 0. Give a positive one, or use hybrid.exact."
             )
         # The job works on flat copies, so the caller is free to change the circuits.
-        work = [(pub, list(_requests(pub))) for pub in coerced]
+        work = [(pub, list(requests_of(pub))) for pub in coerced]
         job = PrimitiveJob(self._estimate, work, int(self._seeds.integers(2**63)))
         job._submit()
         return job
 
     def _estimate(
-        self, work: list[tuple[EstimatorPub, list[_Request]]], seed: int
+        self, work: list[tuple[EstimatorPub, list[Request]]], seed: int
     ) -> PrimitiveResult:
         accuracies = [self._accuracy_for(pub.precision) for pub, requests in work for _ in requests]
         requests = [request for _, some in work for request in some]
-        with self._lock:
-            expansions = list(map(self._expand, requests, accuracies))
-        shots = sum(map(most_shots, expansions, accuracies))
         budget = self._options.max_shots or DEFAULT_BUDGET
+        with self._lock:
+            # No call is refused for what was chosen at other values.
+            for recall in (True, False):
+                expansions = list(map(partial(self._expand, recall=recall), requests, accuracies))
+                if (shots := sum(map(most_shots, expansions, accuracies))) <= budget:
+                    break
         if shots > budget:
             raise HybridError(
                 f"This call needs {shots:.2g} shots, over the budget of {budget:.2g}. It fits with "
@@ -141,20 +131,23 @@ class Estimator(BaseEstimatorV2):
         confidence = self._accuracy.confidence
         return replace(self._accuracy, epsilon=hoeffding(4 * precision**2, confidence=confidence))
 
-    def _expand(self, request: _Request, accuracy: Accuracy) -> Expansion:
-        sweeps = self._sweeps.pop(request.key, None) or list(self._plan(request, accuracy))
-        self._sweeps[request.key] = sweeps
+    def _expand(self, request: Request, accuracy: Accuracy, *, recall: bool) -> Expansion:
+        terms = []
+        for (factor, circuit, quantity), key in zip(request.summands, request.keys, strict=True):
+            sweep = self._sweep(key, circuit)
+            problem = Problem(circuit.bind(request.values), quantity, *self._route)
+            kept = sweep.recall(problem, self._qubits, accuracy) if recall else None
+            terms.append((factor, kept or sweep.search(problem, self._qubits, accuracy)))
+        return weighted_sum(terms)
+
+    def _sweep(self, key: Hashable, circuit: FlatCircuit) -> Sweep:
+        """Return what is kept under `key`, and forget what has gone unused the longest."""
+        self._sweeps[key] = sweep = self._sweeps.pop(key, None) or Sweep(
+            frozenset(index for index, gate in enumerate(circuit.gates) if gate.varies)
+        )
         if len(self._sweeps) > _REMEMBERED:
             del self._sweeps[next(iter(self._sweeps))]
-        return weighted_sum(
-            [(factor, sweep.at(request.values, accuracy)) for factor, sweep in sweeps]
-        )
-
-    def _plan(self, request: _Request, accuracy: Accuracy) -> Iterator[tuple[float, Sweep]]:
-        observable = SparseObservable.from_list([*request.observable.items()])
-        for factor, circuit, quantity in separate(observable, request.circuit):
-            problem = Problem(circuit, quantity, *self._route)
-            yield factor, Sweep.near(problem, request.values, self._qubits, accuracy)
+        return sweep
 
     def _pack(
         self, pub: EstimatorPub, summaries: list[Summary], notes: tuple[str, ...]
@@ -172,23 +165,3 @@ class Estimator(BaseEstimatorV2):
                 "circuit_metadata": pub.circuit.metadata,
             },
         )
-
-
-def _requests(pub: EstimatorPub) -> Iterator[_Request]:
-    """Yield each broadcast pair of an observable and parameter values, in row-major order."""
-    circuit, parameters = flatten(pub.circuit, allow_parameters=True), list(pub.circuit.parameters)
-    table = pub.parameter_values.as_array(parameters)
-    if not np.isfinite(table).all():
-        raise PubError("A parameter value is not a finite number.")
-    rows = np.broadcast_to(table, (*pub.shape, len(parameters)))
-    observables = np.broadcast_to(np.asarray(pub.observables), pub.shape)
-    gates = tuple(map(_identity, circuit.gates))
-    for index in np.ndindex(pub.shape):
-        values = dict(zip(parameters, rows[index].tolist(), strict=True))
-        observable = dict(observables[index])
-        yield _Request(circuit, observable, values, (gates, *observable.items()))
-
-
-def _identity(gate: Gate) -> Hashable:
-    params = (p.tobytes() if isinstance(p, np.ndarray) else p for p in gate.operation.params)
-    return gate.operation.name, gate.qubits, *params

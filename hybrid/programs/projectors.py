@@ -38,7 +38,7 @@ def separate(target: Target | SparseObservable | None, circuit: FlatCircuit) -> 
     ):
         return [(1.0, circuit, resolve(target, circuit))]
     width = target.num_qubits
-    places = range(width) if width == circuit.num_qubits else circuit.layout or ()
+    places = circuit.places(width)
     summands: list[Summand] = []
     few = []
     for letters, qubits, coefficient in target.simplify(tol=0).to_sparse_list():
@@ -68,7 +68,7 @@ def _as_outcomes(
     bits = {qubit: letter in _ONES for qubit, letter in term.items() if letter not in _PAULIS}
     turns = [Gate(gate, (qubit,)) for qubit, letter in term.items() for gate in _TO_Z[letter]]
     ladder = [Gate(CXGate(), pair) for pair in pairwise(paulis)]
-    circuit = replace(circuit, steps=(*circuit.steps, *turns, *ladder))
+    circuit = replace(circuit, steps=(*circuit.steps, *turns, *ladder), dynamic=None)
     if not paulis:
         yield factor, circuit, Pattern(tuple(bits), tuple(bits.values()))
         return

@@ -45,11 +45,30 @@ class Wiring:
 
     def rebound(self, circuit: FlatCircuit) -> "Wiring":
         """Return the wiring of the same circuit at other parameter values."""
+        return replace(self, gates=circuit.gates, matrices=self._matrices_with(circuit.gates))
+
+    @cached_property
+    def generic(self) -> Complexes:
+        """The blocks' matrices with every varying angle replaced by its own arbitrary number.
+
+        A matrix is analytic in its angles, so what commutes with it here does so at any angles.
+        These are the gates' angles, not the parameters: no expression of the user's is evaluated.
+        """
+        if not self.varying:
+            return self.matrices
+        gates, rng = list(self.gates), np.random.default_rng(0)
+        for index in sorted(self.varying):
+            operation, qubits = gates[index]
+            angles = rng.uniform(0.3, 2.8, len(operation.params))
+            gates[index] = Gate(operation.base_class(*angles), qubits)
+        return self._matrices_with(gates)
+
+    def _matrices_with(self, gates: Sequence[Gate]) -> Complexes:
         matrices = self.matrices.copy()
         for index, block in enumerate(self.blocks):
             if self.varies(block):
-                matrices[index] = multiply(block, circuit.gates)
-        return replace(self, gates=circuit.gates, matrices=matrices)
+                matrices[index] = multiply(block, gates)
+        return matrices
 
     def varies(self, block: Block) -> bool:
         """Return whether a block depends on parameters."""

@@ -8,7 +8,7 @@ import numpy as np
 from hybrid.backends.live import MAX_QUBITS
 from hybrid.programs.pbc.model import PBC
 from hybrid.programs.pbc.outcome_tree import explore, start
-from hybrid.routes.pbc import dialogue, dynamic
+from hybrid.routes.pbc import costs, dialogue, dynamic
 from hybrid.routes.pbc.families import PartialExpansion
 from hybrid.routes.pbc.seeds import seed_blocks
 from hybrid.support.errors import DoesNotFitError
@@ -30,7 +30,13 @@ def lower(pbc: PBC, *, qubits: int, max_gamma: float) -> PartialExpansion:
         if forks > MAX_FORKS or min(len(node.known), width) > _MAX_READINGS:
             return _lower_live(pbc, width, max_gamma, step=len(node.outcomes) + 1)
     part = dynamic.lower(pbc, width=width, coins=most_coins)
-    return replace(part, virtual_qubits=pbc.num_qubits - width, needs="dynamic")
+    return replace(
+        part,
+        virtual_qubits=pbc.num_qubits - width,
+        needs="dynamic",
+        host_cost=costs.PER_STEP * forks,
+        circuit_cost=costs.PER_CIRCUIT + costs.PER_FORK * forks,
+    )
 
 
 def _lower_live(pbc: PBC, width: int, max_gamma: float, *, step: int) -> PartialExpansion:
@@ -46,7 +52,13 @@ def _lower_live(pbc: PBC, width: int, max_gamma: float, *, step: int) -> Partial
     while not node.ended:
         node = node.follow(1 - 2 * int(rng.integers(2)))
     part = dialogue.lower(pbc, width=width)
-    return replace(part, virtual_qubits=pbc.num_qubits - width, needs="live", notes=(note,))
+    return replace(
+        part,
+        virtual_qubits=pbc.num_qubits - width,
+        needs="live",
+        notes=(note,),
+        circuit_cost=costs.PER_CIRCUIT,
+    )
 
 
 def _check_price(pbc: PBC, width: int, max_gamma: float, preface: str = "") -> None:

@@ -1,7 +1,7 @@
 """From a mixture of circuits to the experiments that the scheduler runs."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import islice
@@ -11,7 +11,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from hybrid.backends.batch import Batch, Counts
-from hybrid.experiments import Family, Scores, Trial
+from hybrid.experiments import Family, HostDraw, Scores, Trial
 from hybrid.routes.pbc.mixtures import Choice, Mixture
 from hybrid.routes.pbc.statistics import SCALAR, Value
 from hybrid.support.arrays import Bools, Floats, Ints
@@ -52,7 +52,11 @@ class Variant(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class PartialExpansion:
-    """A part of an expansion, with the meaning of its attributes."""
+    """A part of an expansion, whose attributes mean the same.
+
+    Attributes:
+        choices: The virtual `rotations` and the observable's `terms`, where it has either.
+    """
 
     constant: Value = field(default_factory=dict)
     families: tuple[Family, ...] = ()
@@ -61,6 +65,10 @@ class PartialExpansion:
     slack: float = 0.0
     needs: Literal["static", "dynamic", "live"] = "static"
     notes: tuple[str, ...] = ()
+    draws: tuple[HostDraw, ...] = ()
+    host_cost: float = 0.0
+    circuit_cost: float = 0.0
+    choices: Mapping[str, list[int]] = field(default_factory=dict)
 
 
 def expand_mixture(

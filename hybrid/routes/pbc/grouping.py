@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import combinations
 
 import stim
 
 from hybrid.programs.pbc.paulis import Span, members, x_part
 from hybrid.programs.pbc.rotations import Influence, Rotation
+from hybrid.support.errors import DoesNotFitError
 
 
 @dataclass
@@ -55,3 +57,15 @@ def group_terms(
                 place(term, cone, span.basis, fitting if len(span) <= qubits else apart)
         yield from finish(apart)
     yield from finish(fitting)
+
+
+def regroup(
+    rotations: Sequence[Rotation], paulis: Sequence[stim.PauliString], groups: list[list[int]]
+) -> Iterator[tuple[list[Rotation], list[int]]]:
+    """Yield what `group_terms` did when it found these `groups`."""
+    influence = Influence(rotations, len(paulis[0]))
+    for terms in groups:
+        group = [paulis[term] for term in terms if term < len(paulis)]
+        if len(group) < len(terms) or not all(a.commutes(b) for a, b in combinations(group, 2)):
+            raise DoesNotFitError("The recorded groups are those of another target.")
+        yield [rotations[index] for index in members(influence.on(group))], terms

@@ -2,26 +2,31 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from math import ceil, log
+from dataclasses import replace
 
 import numpy as np
 
 from hybrid.experiments import Expansion
 from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.pbc.model import MAX_QUBITS, PBC
-from hybrid.programs.pbc.rotations import ROUNDING, light_cone, measured_paulis, to_rotations
+from hybrid.programs.pbc.rotations import (
+    ROUNDING,
+    RotationForm,
+    light_cone,
+    measured_paulis,
+    to_rotations,
+)
 from hybrid.programs.targets import Marginal, Observable, Quantity
-from hybrid.routes.pbc import adaptive, static
+from hybrid.routes.pbc import adaptive, costs, static
+from hybrid.routes.pbc.coins import on_host
 from hybrid.routes.pbc.families import PartialExpansion
-from hybrid.routes.pbc.grouping import group_terms
-from hybrid.routes.pbc.measurements import BitDecoder, Measurement, simplify
+from hybrid.routes.pbc.grouping import group_terms, regroup
+from hybrid.routes.pbc.measurements import Measurement, simplify
 from hybrid.routes.pbc.statistics import (
     SCALAR,
     Accepted,
-    Histogram,
     Statistic,
     Sum,
-    draw_total,
     pose_bits,
 )
 from hybrid.routes.protocol import Constraints
@@ -30,12 +35,6 @@ from hybrid.support.errors import DoesNotFitError
 MAX_ROTATIONS = 5000
 # No budget buys the 1e18 shots and more that such a gamma needs.
 _HOPELESS = 1e9
-# With no device, the host sums over this many coins for a function, or lists their outcomes.
-_MAX_SUMMED, _MAX_LISTED = 16, 12
-# The probability that the host's own draws miss by more than the slack.
-_NEGLIGIBLE = 1e-9
-# Roughly the operations that it takes to build a circuit.
-_WORK_PER_CIRCUIT = 1e6
 
 
 def expand(
@@ -48,9 +47,9 @@ def expand(
     Raises:
         DoesNotFitError: If the route cannot serve, or only at a hopeless price.
     """
-    max_gamma = _HOPELESS * max(_magnitude(quantity), 1)
+    max_gamma = min(_HOPELESS * max(magnitude(quantity), 1), constraints.max_gamma)
     parts, gamma = [], 0.0
-    for part in _parts(program, quantity, constraints.qubits, max_gamma, constraints.max_slack):
+    for part in _parts(program, quantity, replace(constraints, max_gamma=max_gamma)):
         parts.append(part)
         gamma += sum(np.abs(family.weights).sum() for family in part.families)
         if gamma > max_gamma:
@@ -69,63 +68,67 @@ def expand(
         virtual_qubits=max(part.virtual_qubits for part in parts),
         slack=sum(part.slack for part in parts),
         needs=parts[0].needs if gamma else "static",
-        circuit_cost=_WORK_PER_CIRCUIT,
+        host_cost=sum(part.host_cost for part in parts),
+        circuit_cost=max(part.circuit_cost for part in parts),
+        draws=tuple(draw for part in parts for draw in part.draws),
+        choices=[dict(part.choices) for part in parts if part.choices],
         notes=notes if gamma else ("Stabilizer algebra answers this with no device.", *notes),
     )
 
 
-def _parts(
-    program: FlatCircuit | PBC,
-    quantity: Quantity | None,
-    qubits: int,
-    max_gamma: float,
-    max_slack: float,
-) -> Iterator[PartialExpansion]:
-    def lower(measurement: Measurement, statistic: Statistic) -> PartialExpansion:
-        on_host = _on_host(measurement.decoder, statistic, max_slack)
-        return on_host or static.lower(measurement, statistic, qubits=qubits, max_gamma=max_gamma)
-
-    if isinstance(program, PBC):
-        if not callable(program.measurements):
-            yield lower(static.fixed_measurement(program, program.measurements), Accepted(program))
-        else:
-            yield adaptive.lower(program, qubits=qubits, max_gamma=max_gamma)
-        return
-    assert quantity is not None
-    if program.num_qubits > MAX_QUBITS:
-        raise DoesNotFitError(f"The Pauli-based route takes at most {MAX_QUBITS} qubits.")
-    form = to_rotations(light_cone(program, quantity), tolerance=ROUNDING, limit=MAX_ROTATIONS)
-    paulis = measured_paulis(form, quantity)
-    yield PartialExpansion(slack=form.rounding * _magnitude(quantity))
-    if isinstance(quantity, Observable):
-        coefficients = quantity.operator.coeffs.real
-        for rotations, terms in group_terms(form.rotations, paulis, qubits):
-            yield lower(simplify(rotations, [paulis[t] for t in terms]), Sum(coefficients[terms]))
-    else:
-        paulis, statistic = pose_bits(quantity, paulis)
-        yield lower(simplify(form.rotations, paulis), statistic)
-
-
-def _magnitude(quantity: Quantity | None) -> float:
+def magnitude(quantity: Quantity | None) -> float:
     """Return a bound on the absolute value of `quantity`."""
     return float(np.abs(quantity.operator.coeffs).sum()) if isinstance(quantity, Observable) else 1
 
 
-def _on_host(
-    decoder: BitDecoder, statistic: Statistic, max_slack: float
-) -> PartialExpansion | None:
-    """Return the answer, if no reading of the device has a bearing on it."""
-    coins = len(decoder.coins)
-    if isinstance(statistic, Histogram) and not len(decoder.device) and coins > _MAX_LISTED:
-        note = f"There are 2^{coins} outcomes, all equally likely, and only some are listed."
-        return PartialExpansion(
-            statistic.some(decoder, _MAX_LISTED), slack=0.5**coins, notes=(note,)
-        )
-    if (known := statistic.known(decoder, _MAX_SUMMED)) is not None:
-        return PartialExpansion(known)
-    if len(decoder.device):
-        return None
-    draws = ceil(log(2 / _NEGLIGIBLE) / (2 * max_slack**2))
-    note = f"The outcomes are too many to sum over, so the host drew {draws} of them."
-    value = draw_total(statistic, decoder, draws, np.random.default_rng(0)) / draws
-    return PartialExpansion({SCALAR: value}, slack=max_slack, notes=(note,))
+def rotation_form(circuit: FlatCircuit, quantity: Quantity) -> RotationForm:
+    """Return the light cone of `quantity` as Pauli rotations, or refuse one that is too large."""
+    if circuit.num_qubits > MAX_QUBITS:
+        raise DoesNotFitError(f"The Pauli-based route takes at most {MAX_QUBITS} qubits.")
+    return to_rotations(light_cone(circuit, quantity), tolerance=ROUNDING, limit=MAX_ROTATIONS)
+
+
+def _parts(
+    program: FlatCircuit | PBC, quantity: Quantity | None, constraints: Constraints
+) -> Iterator[PartialExpansion]:
+    qubits, recorded = constraints.qubits, constraints.choices
+    if isinstance(program, PBC):
+        if callable(program.measurements):
+            yield adaptive.lower(program, qubits=qubits, max_gamma=_HOPELESS)
+        else:
+            measurement = static.fixed_measurement(program, program.measurements)
+            yield _lower(measurement, Accepted(program), constraints)
+        return
+    assert quantity is not None
+    form = rotation_form(program, quantity)
+    paulis = measured_paulis(form, quantity)
+    yield PartialExpansion(
+        slack=form.rounding * magnitude(quantity),
+        host_cost=costs.PER_GATE * len(program.gates) + costs.PER_TERM * len(paulis),
+    )
+    if not isinstance(quantity, Observable):
+        paulis, statistic = pose_bits(quantity, paulis)
+        yield _lower(simplify(form.rotations, paulis), statistic, constraints)
+        return
+    if recorded is None:
+        groups = group_terms(form.rotations, paulis, qubits)
+    else:
+        groups = regroup(form.rotations, paulis, [entry.get("terms", []) for entry in recorded])
+    for index, (rotations, terms) in enumerate(groups):
+        measurement = simplify(rotations, [paulis[term] for term in terms])
+        part = _lower(measurement, Sum(quantity.operator.coeffs.real[terms]), constraints, index)
+        yield replace(part, choices={"terms": terms, **part.choices})
+
+
+def _lower(
+    measurement: Measurement, statistic: Statistic, constraints: Constraints, index: int = 0
+) -> PartialExpansion:
+    """Return the answer or the experiments for one measurement, which has this `index`."""
+    part = on_host(measurement.decoder, statistic, constraints.max_slack) or static.lower(
+        measurement,
+        statistic,
+        qubits=constraints.qubits,
+        max_gamma=constraints.max_gamma,
+        chosen=constraints.choices[index].get("rotations") if constraints.choices else None,
+    )
+    return replace(part, host_cost=part.host_cost + 2 * costs.simplifying(measurement))

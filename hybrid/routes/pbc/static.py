@@ -9,9 +9,11 @@ from math import floor, log, log10, pi
 import stim
 
 from hybrid.programs.pbc.model import PBC, parse_pauli
-from hybrid.programs.pbc.paulis import Clashes, first_qubits
+from hybrid.programs.pbc.paulis import Clashes, first_qubits, members
 from hybrid.programs.pbc.rotations import Rotation, compress
+from hybrid.routes.pbc import costs
 from hybrid.routes.pbc.families import (
+    MAX_LISTED,
     PartialExpansion,
     Range,
     Variant,
@@ -20,7 +22,6 @@ from hybrid.routes.pbc.families import (
 )
 from hybrid.routes.pbc.measurements import Measurement, simplify
 from hybrid.routes.pbc.mixtures import Choice, Mixture
-from hybrid.routes.pbc.seeds import LARGEST_BLOCK
 from hybrid.routes.pbc.statistics import Statistic
 from hybrid.routes.pbc.synthesis import static_circuit
 from hybrid.routes.pbc.virtual import Seeded, Turned, VirtualCost, least_price, select, substitute
@@ -31,12 +32,22 @@ from hybrid.support.errors import DoesNotFitError
 _MAX_COINS = 8
 # Entangled seeds keep at least this fraction of log(gamma).
 _DISCOUNT = 0.75
+# The variants of so few virtual rotations may be listed, and the host may know many of them.
+_FEW_VIRTUAL = 6
 
 
 def lower(
-    measurement: Measurement, statistic: Statistic, *, qubits: int, max_gamma: float
+    measurement: Measurement,
+    statistic: Statistic,
+    *,
+    qubits: int,
+    max_gamma: float,
+    chosen: Sequence[int] | None = None,
 ) -> PartialExpansion:
     """Return experiments on at most `qubits` qubits that answer `statistic`.
+
+    Args:
+        chosen: The virtual rotations that an earlier call found.
 
     Raises:
         DoesNotFitError: If it is plain early on that gamma would be above `max_gamma`.
@@ -44,21 +55,25 @@ def lower(
     range_ = Range(*statistic.range(measurement.decoder), statistic.signed)
     if measurement.width <= qubits:
         only = _variant(measurement, statistic)
-        return expand_mixture(Mixture([]), lambda _: only, range_=range_, width=measurement.width)
+        part = expand_mixture(Mixture([]), lambda _: only, range_=range_, width=measurement.width)
+        return replace(part, circuit_cost=costs.building(measurement, measurement.width))
 
     def check(price: VirtualCost) -> None:
         digits = (_DISCOUNT * price.log_gamma + log(range_.scale)) / log(10)
-        too_dear = price.rotations > LARGEST_BLOCK and digits > log10(max_gamma)
+        too_dear = price.rotations > _FEW_VIRTUAL and digits > log10(max_gamma)
         if too_dear or price.log_gamma > log(sys.float_info.max):
+            least = f"1e{floor(digits)}" if digits > 3 else f"{10**digits:.2g}"
             raise DoesNotFitError(
                 f"At least {price.rotations} of {len(measurement.rotations)} non-Clifford "
-                f"rotations would be virtual, for a gamma over 1e{floor(digits)}."
+                f"rotations would be virtual, for a gamma over {least}."
             )
 
     check(least_price(measurement.rotations, qubits))
     register = compress(measurement.rotations, len(measurement.paulis[0]))
     paulis = [first_qubits(register.basis(pauli), register.width) for pauli in measurement.paulis]
-    virtual, width, price = select(register.rotations, qubits)
+    virtual, width, price = select(register.rotations, qubits, chosen)
+    if width > qubits:
+        raise DoesNotFitError("The recorded rotations are those of another circuit.")
     check(price)
     steps = substitute(register, virtual)
     mixture = Mixture([step.weights for step in steps if not isinstance(step, Rotation)])
@@ -68,7 +83,14 @@ def lower(
         return _variant(replace(inner, decoder=measurement.decoder.of(inner.decoder)), statistic)
 
     part = expand_mixture(mixture, variant, range_=range_, width=max(width, 1))
-    return replace(part, virtual_qubits=price.rotations)
+    listed, simplifying = mixture.size <= MAX_LISTED, costs.simplifying(measurement)
+    return replace(
+        part,
+        virtual_qubits=price.rotations,
+        host_cost=simplifying * (2 + (mixture.size if listed else 0)),
+        circuit_cost=costs.building(measurement, width) + (0 if listed else simplifying),
+        choices={"rotations": list(members(virtual))},
+    )
 
 
 def fixed_measurement(pbc: PBC, labels: Sequence[str]) -> Measurement:

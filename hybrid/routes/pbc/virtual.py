@@ -60,31 +60,38 @@ class Selection(NamedTuple):
     price: VirtualCost
 
 
-def select(rotations: Sequence[Rotation], qubits: int) -> Selection:
+def select(
+    rotations: Sequence[Rotation], qubits: int, chosen: Sequence[int] | None = None
+) -> Selection:
     """Return cheap rotations to make virtual, so that the rest fit on `qubits` in every variant.
 
     A stand-in multiplies its Pauli into the later ones that anticommute with it. So a remaining
     rotation's new X part is a linear function of its old one and of the set of earlier virtual
     rotations that it anticommutes with, and the rank of those pairs bounds the width.
+
+    Args:
+        chosen: The virtual rotations of an earlier search, which then is not repeated.
     """
     num_qubits = len(rotations[0].pauli)
     flips = [x_part(rotation.pauli) for rotation in rotations]
     earlier = Influence(rotations, num_qubits).earlier
     costs = [_cost(rotation) for rotation in rotations]
 
-    def fill(order: Sequence[int]) -> Selection:
-        kept, before = 0, None
+    def fill(order: Sequence[int], kept: int = 0) -> Selection:
+        before = None
         while kept != before:
             before, span = kept, Span()
             for index in [*members(kept), *(index for index in order if not kept >> index & 1)]:
                 pair = (earlier[index] & ~kept) << num_qubits | flips[index]
-                if len(span) < qubits or pair in span:
+                if before >> index & 1 or len(span) < qubits or pair in span:
                     span.add(pair)
                     kept |= 1 << index
         virtual = (1 << len(rotations)) - 1 - kept
         price = VirtualCost(virtual.bit_count(), sum(costs[index] for index in members(virtual)))
         return Selection(virtual, len(span), price)
 
+    if chosen is not None:
+        return fill((), sum(1 << index for index in set(range(len(costs))).difference(chosen)))
     return min(map(fill, _orders(rotations, costs)), key=lambda found: found.price.log_gamma)
 
 

@@ -19,6 +19,7 @@ from hybrid.support.arrays import Bools, Complexes, Floats, Ints
 from hybrid.support.bits import distinct_rows
 
 Couplings = Callable[[Ints, Ints], Complexes]
+Coupler = Callable[[Complexes, Complexes], Complexes]
 
 
 class SplitTarget(ABC):
@@ -41,9 +42,10 @@ class SplitTarget(ABC):
     positive = True
     offset = 0.0
 
+    @property
     @abstractmethod
-    def couple(self, bras: Complexes, kets: Complexes) -> Complexes:
-        """Return G[i, c] between row i of `bras` and row i of `kets`."""
+    def coupler(self) -> Coupler:
+        """A function from bras and kets to G[i, c] between their rows i, which can be pickled."""
 
     @abstractmethod
     def gram(self, vectors: Complexes) -> Complexes:
@@ -72,7 +74,11 @@ class _SplitOperator(SplitTarget):
     @abstractmethod
     def _read(self, bits: Bools, column: int) -> Floats: ...
 
-    def couple(self, bras: Complexes, kets: Complexes) -> Complexes:
+    @property
+    def coupler(self) -> Coupler:
+        return self._couple
+
+    def _couple(self, bras: Complexes, kets: Complexes) -> Complexes:
         columns = [np.vecdot(bras, self._apply(kets, c)) for c in range(len(self.known))]
         return np.stack(columns, axis=-1)
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from hybrid.routes.cutting.blocks import Wiring
 from hybrid.routes.cutting.cuts import NEGLIGIBLE, Cut, cut_gate
 from hybrid.routes.cutting.kernels import child_norms, children, evolve
+from hybrid.routes.sparse.budget import WorkMeter
 from hybrid.support.arrays import Complexes, Floats, Ints
 from hybrid.support.errors import DoesNotFitError
 
@@ -16,6 +17,8 @@ Labels = NDArray[np.int8]
 _FREE = -1
 # Gamma is about the square of the mass, so no budget pays for this much.
 _HOPELESS_MASS = 1e9
+# The operations that a stretch takes however small, and those for an amplitude under a gate.
+_PER_STRETCH, _PER_AMPLITUDE = 1e5, 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +57,11 @@ class Host:
         """The amplitudes that one branch updates."""
         gates = sum(len(matrices) + 1 for matrices, _ in self.stretches)
         return gates << self.num_qubits
+
+    def stretch_cost(self, index: int, vectors: float) -> float:
+        """Return the operations that take this many vectors through a cut and a stretch."""
+        gates = len(self.stretches[index][0]) + 2
+        return _PER_STRETCH + _PER_AMPLITUDE * vectors * gates * 2**self.num_qubits
 
     def start(self) -> Complexes:
         """Return the one vector that reaches the first cut, as a row."""
@@ -118,26 +126,29 @@ class Branches:
     lost: float
 
 
-def explore(host: Host, limit: int, *, whole: bool = False) -> tuple[Branches, Complexes]:
+def explore(
+    host: Host, limit: int, meter: WorkMeter, *, max_mass: float
+) -> tuple[Branches, Complexes]:
     """Follow at most `limit` of the heaviest branches through all cuts; return them, with vectors.
 
     Branches whose vector is zero are dropped. A cut goes into projectors wherever the host's qubit
-    turns out to be in their eigenstate, for then it does not branch at all. With `whole`, give
-    up as soon as there are more branches than `limit`.
+    turns out to be in their eigenstate, for then it does not branch at all. Give up as soon as
+    the branches that are left out have more than `max_mass`.
     """
     cuts = list(host.cuts)
     with np.errstate(over="ignore"):
         ahead = np.append(np.cumprod([cut.norms.sum() for cut in cuts][::-1])[::-1], 1.0)
     labels, norms, lost = np.full((1, len(cuts)), _FREE, dtype=np.int8), np.ones(1), 0.0
-    hopeless = DoesNotFitError(f"The cheapest split cuts {len(cuts)} gates: too many.")
+    hopeless = f"The cheapest split cuts {len(cuts)} gates: too many."
     if not limit:
-        if ahead[0] > _HOPELESS_MASS:
-            raise hopeless
+        if ahead[0] > min(max_mass, _HOPELESS_MASS):
+            raise DoesNotFitError(hopeless)
         none = BranchSets(labels[:0], norms[:0], norms[:0])
         vectors = np.zeros((0, 2**host.num_qubits), dtype=complex)
         return Branches(host, none, BranchSets(labels, norms, ahead[:1]), lost), vectors
 
     vectors, left = host.start(), [(labels[:0], norms[:0], norms[:0])]
+    meter.spent += host.stretch_cost(0, 1)
     for index, qubit in enumerate(host.cut_qubits):
         cut = cuts[index].in_projectors()
         norms = child_norms(vectors, cut.host, qubit).ravel()
@@ -152,9 +163,12 @@ def explore(host: Host, limit: int, *, whole: bool = False) -> tuple[Branches, C
         order = np.argsort(-norms, kind="stable")[: np.count_nonzero(norms > NEGLIGIBLE)]
         kept, pruned = np.sort(order[:limit]), order[limit:]
         left.append((labels[pruned], norms[pruned], norms[pruned] * ahead[index + 1]))
-        if left[-1][2].sum() > (0 if whole else _HOPELESS_MASS):
-            raise hopeless
+        mass = left[-1][2].sum()
+        max_mass -= mass
+        if max_mass < 0 or mass > _HOPELESS_MASS:
+            raise DoesNotFitError(hopeless)
         vectors = host.advance(vectors, index, cut, kept)
+        meter.spent += host.stretch_cost(index + 1, len(kept))
         labels, norms = labels[kept], norms[kept]
 
     rest = BranchSets(*(np.concatenate(column) for column in zip(*left, strict=True)))

@@ -5,6 +5,7 @@ has run, in proportion to that column's share, so the function is called at most
 """
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from hybrid.backends.batch import Counts
 from hybrid.experiments import Scores
 from hybrid.programs.targets import Marginal, Predicate
 from hybrid.routes.sparse.bystanders import Bystander
-from hybrid.routes.sparse.couplings import Couplings, SplitTarget
+from hybrid.routes.sparse.couplings import Coupler, Couplings, SplitTarget
 from hybrid.support.arrays import Complexes, Floats, Ints
 from hybrid.support.bits import bits_of, distinct_rows
 
@@ -37,17 +38,18 @@ class SplitBits(SplitTarget):
         # Interference moves no probability in total, so it may score f - 1/2: half the range.
         self.offset = 0.5 if isinstance(quantity, Predicate) else 0.0
 
-    def couple(self, bras: Complexes, kets: Complexes) -> Complexes:
-        couplings: Complexes = np.vecdot(self._by_column(bras), self._by_column(kets))
-        return couplings
+    @property
+    def coupler(self) -> Coupler:
+        # Not a method, which would take the user's function along to a worker.
+        return partial(_couple, len(self.known))
 
     def gram(self, vectors: Complexes) -> Complexes:
-        stack = self._by_column(vectors)
+        stack = _by_column(len(self.known), vectors)
         couplings: Complexes = np.vecdot(stack[:, None], stack[None])
         return couplings
 
     def couplings(self, vectors: Complexes) -> Couplings:
-        return lambda bras, kets: self.couple(vectors[bras], vectors[kets])
+        return lambda bras, kets: self.coupler(vectors[bras], vectors[kets])
 
     def score(
         self, shares: Floats, counts: Counts, signs: Floats | None, rng: np.random.Generator
@@ -72,8 +74,14 @@ class SplitBits(SplitTarget):
         accepted = self._quantity.accepts(distinct)[place]
         return Scores(row, values * (accepted if signs is None else 2.0 * accepted - 1), count)
 
-    def _by_column(self, vectors: Complexes) -> Complexes:
-        return vectors.reshape(len(vectors), len(self.known), self.row_size // len(self.known))
+
+def _couple(columns: int, bras: Complexes, kets: Complexes) -> Complexes:
+    couplings: Complexes = np.vecdot(_by_column(columns, bras), _by_column(columns, kets))
+    return couplings
+
+
+def _by_column(columns: int, vectors: Complexes) -> Complexes:
+    return vectors.reshape(len(vectors), columns, vectors.shape[1] // columns)
 
 
 def _draw_columns(odds: Floats, counts: Counts, rng: np.random.Generator) -> tuple[Ints, ...]:

@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from hybrid.backends.machine import machine_memory
+from hybrid.routes.sparse.budget import SplitBudget
 from hybrid.routes.sparse.bystanders import Parts, spare_parts
+from hybrid.routes.sparse.costs import PER_VERTEX
 from hybrid.routes.sparse.partition import candidates
-from hybrid.routes.sparse.subcircuits import Split, SplitBudget
+from hybrid.routes.sparse.subcircuits import Split
 from hybrid.routes.sparse.terms import Terms
 from hybrid.support.arrays import Ints
 from hybrid.support.errors import DoesNotFitError
@@ -46,6 +48,7 @@ def shortlist(terms: Terms, group: Ints, budget: SplitBudget) -> list[Offer]:
     most = min(most_virtual(terms, len(qubits), budget), allowed - len(aside))
 
     graph = len(qubits), np.searchsorted(qubits, ends[gates]), terms.log_costs[gates]
+    budget.meter.spent += PER_VERTEX * len(qubits)
     found = candidates(*graph, least=forced + 1, most=most) if forced < most else []
     close = sum(cut <= found[0].cut + _CLOSE for cut, _ in found[:_MOST])
     found = found[: max(close, _FEWEST)]

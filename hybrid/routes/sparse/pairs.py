@@ -19,10 +19,11 @@ import numpy as np
 from hybrid.backends.batch import Counts
 from hybrid.experiments import Scores, Trial
 from hybrid.routes.cutting.templates import Links, Templates
-from hybrid.routes.sparse.couplings import Couplings, SplitTarget
-from hybrid.routes.sparse.host import Branches, Labels
+from hybrid.routes.sparse.couplings import Coupler, Couplings, SplitTarget
+from hybrid.routes.sparse.host import Branches, Host, Labels
 from hybrid.support.arrays import Complexes, Floats, Ints
 from hybrid.support.bits import distinct_rows
+from hybrid.support.workers import current_executor, ordered_map
 
 # Pairs are handled a few at a time: at most this many, holding at most this many numbers.
 _MAX_ROWS, _MAX_NUMBERS = 4096, 2**22
@@ -150,10 +151,11 @@ class DrawnPairs:
         """Yield trials that hold `shots[0]` independent draws; equal draws share a row."""
         pairs, bounds, counts = self._draw(int(shots[0]), rng)
         host, target = self.tests.branches.host, self.tests.target
-        for span in spans(len(pairs), max(2 << host.num_qubits, len(target.known))):
+        runs = list(spans(len(pairs), max(2 << host.num_qubits, len(target.known))))
+        simulate = partial(_simulate_pairs, host, target.coupler)
+        simulated = ordered_map(simulate, (pairs[span] for span in runs), current_executor())
+        for span, couplings in zip(runs, simulated, strict=True):
             both = pairs[span]
-            vectors = host.vectors(both.reshape(2 * len(both), -1))
-            couplings = target.couple(vectors[0::2], vectors[1::2])
             theta, parts = principal_parts(couplings / (self._bound * bounds[span, None]))
             # Each shot runs one part, in proportion to its size, and stands in for both.
             sizes = np.abs(parts).sum(axis=2)
@@ -197,6 +199,12 @@ class DrawnPairs:
         place = distinct_rows(np.hstack([pairs & 1, pairs & 2]).reshape(count, -1) > 0)[1]
         _, first, counts = np.unique(place, return_index=True, return_counts=True)
         return pairs[first], (bounds[:count] * bounds[count:])[first], counts
+
+
+def _simulate_pairs(host: Host, couple: Coupler, pairs: Labels) -> Complexes:
+    """Return the couplings of `pairs`. It draws nothing, so any worker gives the same."""
+    vectors = host.vectors(pairs.reshape(2 * len(pairs), -1))
+    return couple(vectors[0::2], vectors[1::2])
 
 
 def principal_parts(couplings: Complexes) -> tuple[Floats, Floats]:

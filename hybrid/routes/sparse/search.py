@@ -2,13 +2,16 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from hybrid.routes.sparse.budget import SplitBudget
 from hybrid.routes.sparse.offers import Offer, most_virtual, shortlist
-from hybrid.routes.sparse.subcircuits import Split, SplitBudget, Subcircuit
+from hybrid.routes.sparse.subcircuits import Split, Subcircuit
 from hybrid.routes.sparse.terms import Terms
 from hybrid.routes.sparse.weighing import Contribution
 from hybrid.support.arrays import Ints
@@ -47,24 +50,45 @@ def cover(terms: Terms, budget: SplitBudget) -> Weighed:
     joint = max(shortlist(terms, every, budget), key=lambda one: len(one.split.virtual) > forced)
     hosted = ~np.delete(cones, joint.split.virtual, axis=1).any(axis=1)
     free = _best(terms, every[hosted], [joint], budget) if hosted.any() else []
-    separate = _separately(terms, every[~hosted], budget)
+    ways = [partial(_separately, terms, every[~hosted], budget)]
     if joint.cut <= _JOINT_CUT:
-        with suppress(DoesNotFitError):
-            shared = _best(terms, every[~hosted], [joint], budget)
-            if _reach(shared) <= _SHARING_GAIN * _reach(separate):
-                return free + shared
+        ways.append(partial(_best, terms, every[~hosted], [joint], budget))
+    separate, *shared = _feasible(ways)
+    if shared and _reach(shared[0]) <= _SHARING_GAIN * _reach(separate):
+        return free + shared[0]
     return free + separate
+
+
+def _feasible(ways: Iterable[Callable[[], Weighed]]) -> list[Weighed]:
+    """Return the result of each way that fits, or else refuse for the first one's reason."""
+    found, reasons = [], []
+    for way in ways:
+        try:
+            found.append(way())
+        except DoesNotFitError as error:
+            reasons.append(str(error))
+    if not found:
+        raise DoesNotFitError(reasons[0])
+    return found
 
 
 def _separately(terms: Terms, group: Ints, budget: SplitBudget) -> Weighed:
     """Run uncut the terms whose cones fit the device, and split the others."""
     fits = terms.cones.qubits[group].sum(axis=1) <= budget.qubits
-    uncut = terms.subcircuits(group[fits], Split(), budget)
-    weighed = [(subcircuit, subcircuit.contribution(terms.wiring)) for subcircuit in uncut]
-    return weighed if fits.all() else weighed + _split(terms, group[~fits], budget)
+    uncut = terms.subcircuits(group[fits], Split(), replace(budget, reuse=False))
+    weighed = [(one, one.contribution(terms.wiring, budget)) for one in uncut]
+    gamma = sum(part.gamma for _, part in weighed)
+    for subcircuit, part in () if fits.all() else _split(terms, group[~fits], budget):
+        weighed.append((subcircuit, part))
+        gamma += part.gamma
+        if gamma > budget.max_gamma:
+            raise DoesNotFitError(f"Its gamma is at least {gamma:.3g}.")
+    return weighed
 
 
-def _split(terms: Terms, wide: Ints, budget: SplitBudget) -> Weighed:
+def _split(
+    terms: Terms, wide: Ints, budget: SplitBudget
+) -> Iterator[tuple[Subcircuit, Contribution]]:
     """Split wide terms; together, only where that cuts no more than each one's own split."""
     cone = distinct_rows(terms.cones.blocks[wide])[1]
     own = [shortlist(terms, wide[cone == index], budget) for index in range(cone.max() + 1)]
@@ -72,17 +96,25 @@ def _split(terms: Terms, wide: Ints, budget: SplitBudget) -> Weighed:
     for member, index in enumerate(cone):
         by_cost[round(own[index][0].cut, 6)].append(member)
 
-    def together(members: list[int], cost: float) -> Weighed:
+    pending = list(reversed(by_cost.items()))
+    while pending:
+        cost, members = pending.pop()
         if len(set(cone[members])) == 1:
-            return _best(terms, wide[members], own[cone[members[0]]], budget)
-        with suppress(DoesNotFitError):
-            offers = shortlist(terms, wide[members], budget)
-            if offers[0].cut <= cost + 1e-5:
-                return _best(terms, wide[members], offers, budget)
-        half = len(members) // 2
-        return together(members[:half], cost) + together(members[half:], cost)
+            yield from _best(terms, wide[members], own[cone[members[0]]], budget)
+        elif together := _together(terms, wide[members], cost, budget):
+            yield from together
+        else:
+            half = len(members) // 2
+            pending += [(cost, members[half:]), (cost, members[:half])]
 
-    return [pair for cost, members in by_cost.items() for pair in together(members, cost)]
+
+def _together(terms: Terms, group: Ints, cost: float, budget: SplitBudget) -> Weighed:
+    """Return subcircuits with one split for the whole group, if any cuts no more than `cost`."""
+    with suppress(DoesNotFitError):
+        offers = shortlist(terms, group, budget)
+        if offers[0].cut <= cost + 1e-5:
+            return _best(terms, group, offers, budget)
+    return []
 
 
 def _best(terms: Terms, group: Ints, offers: list[Offer], budget: SplitBudget) -> Weighed:
@@ -91,28 +123,29 @@ def _best(terms: Terms, group: Ints, offers: list[Offer], budget: SplitBudget) -
         offers = offers[:_STEEP_OFFERS]
         budget = replace(budget, effort=budget.effort // _STEEP_THRIFT)
     best: Weighed = []
-    work, refusal = 0, None
+    work, reason = 0, ""
     for offer in offers:
-        if best and work > _RANKING_WORK:
+        if best and (work > _RANKING_WORK or not budget.meter.left):
             break
         subcircuits = terms.subcircuits(group, offer.split, budget)
         # Neither a rival with many more branches nor a tight split with many stands a chance.
         most = 2 * max(part.branches for _, part in best) + 2 if best else None
-        if max(len(subcircuit.device.qubits) for subcircuit in subcircuits) == budget.qubits:
+        widest = max(len(subcircuit.device.qubits) for subcircuit in subcircuits)
+        if widest == budget.qubits and not budget.reuse:
             most = most or _TIGHT_BRANCHES
         try:
             weighed = [
-                (subcircuit, subcircuit.contribution(terms.wiring, max_branches=most))
+                (subcircuit, subcircuit.contribution(terms.wiring, budget, max_branches=most))
                 for subcircuit in subcircuits
             ]
         except DoesNotFitError as error:
-            refusal = error if most is None else refusal or error
+            reason = str(error) if most is None else reason or str(error)
             continue
         work += sum(part.work for _, part in weighed)
         if not best or _reach(weighed) < _reach(best) * (1 - 1e-9):
             best = weighed
-    if refusal and not best:
-        raise refusal
+    if reason and not best:
+        raise DoesNotFitError(reason)
     return best
 
 

@@ -1,39 +1,29 @@
 """The light cone of some terms, with a choice of virtual qubits, ready to be weighed."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 from hybrid.routes.cutting.blocks import Wiring
-from hybrid.routes.cutting.cuts import Cut
 from hybrid.routes.cutting.templates import Templates
+from hybrid.routes.sparse import costs
 from hybrid.routes.sparse.basis import can_turn, turn_cuts
+from hybrid.routes.sparse.budget import SplitBudget
 from hybrid.routes.sparse.bystanders import Bystander, Parts, simulate
 from hybrid.routes.sparse.couplings import SplitTarget
 from hybrid.routes.sparse.host import Host, explore
 from hybrid.routes.sparse.pairs import SwapTests
-from hybrid.routes.sparse.weighing import Contribution, weigh
+from hybrid.routes.sparse.weighing import Contribution, Listing, weigh
+from hybrid.support.arrays import Complexes, Floats, Ints
 from hybrid.support.errors import DoesNotFitError
 
 # The host lists branches until it meets one of these; the remaining ones are drawn at random.
 _MAX_BRANCHES = 1024
 _MAX_AMPLITUDES = 2**25
 _MAX_COUPLINGS = 2**25
-
-
-@dataclass(frozen=True)
-class SplitBudget:
-    """What a split may use.
-
-    Attributes:
-        max_load: If set, the most two-qubit gates on any qubit of the device.
-        effort: The most amplitudes that the host updates to list the branches of one subcircuit.
-    """
-
-    qubits: int
-    max_virtual: int | None
-    max_load: int | None
-    effort: int
+_NO_ANCILLA = "The split leaves no qubit for the ancilla."
 
 
 @dataclass(frozen=True)
@@ -51,60 +41,105 @@ class Split:
 
 @dataclass(frozen=True, eq=False)
 class Subcircuit:
-    """The `blocks` of a wiring, divided by a `split` between the host and a device."""
+    """The `blocks` that some `terms` need, divided by a `split` between the host and a device."""
 
+    terms: Ints
     blocks: Sequence[int]
     split: Split
     target: Callable[[Sequence[Bystander]], SplitTarget]
     device: Templates
-    budget: SplitBudget
 
-    def contribution(self, wiring: Wiring, *, max_branches: int | None = None) -> Contribution:
+    def contribution(
+        self, wiring: Wiring, budget: SplitBudget, *, max_branches: int | None = None
+    ) -> Contribution:
         """Return the cheapest experiments that fit the device, at the angles in `wiring`.
 
         With `max_branches`, give up early unless that few can list the whole state.
         """
-        host, angles = Host.of(wiring, self.blocks, self.split.host), self.device.angles(wiring)
-        target = self.target(simulate(wiring, self.blocks, self.split.apart))
-        limit = self._limit(host, target)
-
-        def attempt(cuts: Sequence[Cut], most: int | None, *, turn: bool) -> Iterator[Contribution]:
-            branches, vectors = explore(
-                replace(host, cuts=cuts), min(limit, most or limit), whole=most is not None
-            )
-            yield weigh(SwapTests(self.device, target, branches, angles), vectors)
-            cuts, whole = branches.host.cuts, not len(branches.rest.masses)
-            if turn and whole and len(vectors) > 1 and can_turn(cuts, len(target.known)):
-                cuts = turn_cuts(cuts, branches.listed.labels, target.gram(vectors))
-                del vectors
-                yield from attempt(cuts, None, turn=False)
-
+        sides = self._sides(wiring, budget)
+        limit = sides.limit()
         parts: list[Contribution] = []
-        refusal = DoesNotFitError("The split leaves no qubit for the ancilla.")
-        bases = [host.cuts]
-        if limit and any(cut.axis for cut in host.cuts):
-            # In projectors, cuts that share a control do not multiply the branches.
-            bases.append([cut.in_projectors() for cut in host.cuts])
-        for cuts in bases:
+        # Only the message is kept: the error would tie this frame, with its vectors, in a cycle.
+        reason = _NO_ANCILLA
+        # In projectors, cuts that share a control do not multiply the branches.
+        has_projectors = limit and any(cut.axis for cut in sides.host.cuts)
+        for projectors in (False, True) if has_projectors else (False,):
             try:
                 most = parts[0].branches if parts else max_branches
-                parts += attempt(cuts, most, turn=not parts)
+                parts += sides.attempts(Listing(limit, projectors, turned=not parts), most)
             except DoesNotFitError as error:
-                refusal = refusal if parts or max_branches else error
-        fitting = [part for part in parts if part.width <= self.budget.qubits]
+                reason = reason if parts or max_branches else str(error)
+        fitting = [part for part in parts if part.width <= budget.qubits]
         if not fitting:
-            raise refusal
+            raise DoesNotFitError(reason)
         best = min(fitting, key=lambda part: round(part.reach, 9))
         return replace(best, work=sum(part.work for part in parts))
 
-    def _limit(self, host: Host, target: SplitTarget) -> int:
+    def replay(self, wiring: Wiring, budget: SplitBudget, listing: Listing) -> Contribution:
+        """Return the contribution whose branches were listed in this way."""
+        *_, part = self._sides(wiring, budget).attempts(listing, None)
+        if part.width > budget.qubits:
+            raise DoesNotFitError(_NO_ANCILLA)
+        return part
+
+    def _sides(self, wiring: Wiring, budget: SplitBudget) -> "_Sides":
+        host, apart = Host.of(wiring, self.blocks, self.split.host), self.split.apart
+        budget.meter.spent += costs.setup_cost(len(self.blocks), host, apart)
+        target = self.target(simulate(wiring, self.blocks, apart))
+        return _Sides(host, self.device, self.device.angles(wiring), target, budget)
+
+
+@dataclass(frozen=True, eq=False)
+class _Sides:
+    """A subcircuit's host and device, at one binding."""
+
+    host: Host
+    device: Templates
+    angles: Floats
+    target: SplitTarget
+    budget: SplitBudget
+
+    def limit(self) -> int:
         """Return how many branches the host can afford to list."""
+        host, budget = self.host, self.budget
         if not host.cuts:
             return 1
-        return min(
+        limit = min(
             _MAX_BRANCHES,
             max(_MAX_AMPLITUDES >> host.num_qubits, 1),
-            max(math.isqrt(_MAX_COUPLINGS // target.row_size), 8),
+            max(math.isqrt(_MAX_COUPLINGS // self.target.row_size), 8),
             max(_MAX_AMPLITUDES // len(host.cuts) ** 2, 1),
-            self.budget.effort // host.work,
+            budget.effort // host.work,
         )
+        # To list every branch is worth more than the meter allows, as drawing them costs more.
+        if math.prod(len(cut.host) for cut in host.cuts) <= limit:
+            mass = math.prod(cut.norms.sum() for cut in host.cuts)
+            if mass * self.target.scale <= budget.max_gamma:
+                return limit
+        cost = partial(costs.listing_cost, host, self.target)
+        return bisect_right(range(1, limit + 1), budget.meter.left / 2, key=cost)
+
+    def attempts(self, listing: Listing, most: int | None) -> Iterator[Contribution]:
+        """Yield the contribution in the listing's basis, and then, if it says so, once turned."""
+        host, target = self.host, self.target
+        if listing.projectors:
+            host = replace(host, cuts=[cut.in_projectors() for cut in host.cuts])
+        tests, vectors = self._explore(host, listing.limit, most)
+        yield weigh(tests, vectors, listing._replace(turned=False))
+        branches, cuts = tests.branches, tests.branches.host.cuts
+        whole = not len(branches.rest.masses)
+        if listing.turned and whole and len(vectors) > 1 and can_turn(cuts, len(target.known)):
+            self.budget.meter.spent += costs.turning_cost(host, target)
+            cuts = turn_cuts(cuts, branches.listed.labels, target.gram(vectors))
+            del vectors
+            yield weigh(*self._explore(replace(host, cuts=cuts), listing.limit, None), listing)
+
+    def _explore(self, host: Host, limit: int, most: int | None) -> tuple[SwapTests, Complexes]:
+        target, meter = self.target, self.budget.meter
+        # The pairs of unlisted branches weigh at least this much times the square of their mass.
+        max_mass = math.sqrt(self.budget.max_gamma / (target.scale * (1 - target.offset)))
+        if most is not None and limit:
+            limit, max_mass = min(limit, most), 0
+        branches, vectors = explore(host, limit, meter, max_mass=max_mass)
+        meter.spent += costs.weighing_cost(host, target, len(vectors))
+        return SwapTests(self.device, target, branches, self.angles), vectors

@@ -11,10 +11,11 @@ from hybrid.routes.cutting.blocks import Wiring
 from hybrid.routes.cutting.cones import Cones, light_cones
 from hybrid.routes.cutting.cuts import cut_costs
 from hybrid.routes.cutting.templates import Templates, device_steps
+from hybrid.routes.sparse.budget import SplitBudget
 from hybrid.routes.sparse.bystanders import Bystander
 from hybrid.routes.sparse.couplings import SplitPattern, SplitPaulis, SplitTarget
 from hybrid.routes.sparse.host_bits import SplitBits
-from hybrid.routes.sparse.subcircuits import Split, SplitBudget, Subcircuit
+from hybrid.routes.sparse.subcircuits import Split, Subcircuit
 from hybrid.support.arrays import Floats, Ints
 
 
@@ -46,7 +47,7 @@ class Terms:
         constant = float(coefficients[trivial].sum())
         (kept,) = np.nonzero(~trivial & (coefficients != 0))
         kept = np.array(sorted(kept, key=lambda term: (letters[term] > 0).argmax()), dtype=int)
-        cones = light_cones(wiring.blocks, wiring.matrices, letters[kept])
+        cones = light_cones(wiring.blocks, wiring.generic, letters[kept])
         return cls(wiring, quantity, constant, coefficients[kept], letters[kept], cones)
 
     @cached_property
@@ -71,7 +72,7 @@ class Terms:
         device = Templates(self.wiring, sorted(real), steps, bases, budget.max_load, budget.qubits)
         target = partial(self._target, group, list(bases), host)
         return Subcircuit(
-            blocks, Split(tuple(host), tuple(filter(None, parts))), target, device, budget
+            group, blocks, Split(tuple(host), tuple(filter(None, parts))), target, device
         )
 
     def _sharing(self, terms: Ints, virtual: list[int], width: int) -> Iterator[Ints]:
@@ -86,7 +87,7 @@ class Terms:
             taken = bases[: count + 1, word > 0]
             agrees = ((taken == 0) | (taken == word[word > 0])).all(axis=1)
             grown = sizes[: count + 1] + (~spans[: count + 1, cone]).sum(axis=1)
-            group[index] = chosen = int((agrees & (grown <= width)).argmax())
+            group[index] = chosen = int(np.append((agrees & (grown <= width))[:-1], True).argmax())
             bases[chosen] |= word
             spans[chosen] |= cone
             sizes[chosen], count = grown[chosen], max(count, chosen + 1)

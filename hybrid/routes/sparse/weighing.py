@@ -1,6 +1,7 @@
 """Weigh the pairs of branches of one subcircuit by what the host knows."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,24 +13,44 @@ from hybrid.support.arrays import Complexes
 _NEGLIGIBLE_WEIGHT = 1e-13
 
 
+class Listing(NamedTuple):
+    """How the host lists its branches.
+
+    Attributes:
+        limit: The most that it lists.
+        projectors: Whether the cuts start in projectors, and not in their Weyl form.
+        turned: Whether their angles are then searched.
+    """
+
+    limit: int
+    projectors: bool
+    turned: bool
+
+
 @dataclass(frozen=True, eq=False)
 class Contribution:
     """One subcircuit's part of an expansion.
 
     Attributes:
         width: The qubits of its widest circuit.
+        resets: Those in its longest circuit.
         branches: How many branches the host listed.
         work: The amplitudes that the host has updated for it.
-        pair_work: Those that it will update for each pair that is drawn, if any is.
     """
 
     constant: float
     families: tuple[Family, ...]
     slack: float
     width: int
+    resets: int
     branches: int
     work: int
-    pair_work: int
+    listing: Listing
+
+    @property
+    def gamma(self) -> float:
+        """The sum of its experiments' weights."""
+        return float(sum(family.weights.sum() for family in self.families))
 
     @property
     def reach(self) -> float:
@@ -37,7 +58,7 @@ class Contribution:
         return float(sum(f.weights.sum() * (1 if f.signed else 0.5) for f in self.families))
 
 
-def weigh(tests: SwapTests, vectors: Complexes) -> Contribution:
+def weigh(tests: SwapTests, vectors: Complexes, listing: Listing) -> Contribution:
     """Return the experiments on `tests`, whose listed branches have these `vectors`."""
     target, branches = tests.target, tests.branches
     couplings, floor = target.couplings(vectors), _NEGLIGIBLE_WEIGHT * target.scale
@@ -73,7 +94,8 @@ def weigh(tests: SwapTests, vectors: Complexes) -> Contribution:
         families=tuple(families),
         slack=float(dropped + floor + target.scale * branches.lost * (2 + branches.lost)),
         width=tests.device.width(links) if families else 0,
+        resets=0,
         branches=len(vectors),
         work=branches.host.work * len(vectors),
-        pair_work=2 * branches.host.work if len(branches.rest.masses) else 0,
+        listing=listing,
     )

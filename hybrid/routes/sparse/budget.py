@@ -1,0 +1,37 @@
+"""What a split may use: qubits, gamma, and the host's work."""
+
+import math
+from dataclasses import dataclass
+
+
+@dataclass(eq=False)
+class WorkMeter:
+    """The operations that the host is `allowed` for planning, and those that it has `spent`."""
+
+    allowed: float = math.inf
+    spent: float = 0.0
+
+    @property
+    def left(self) -> float:
+        """What may still be spent."""
+        return max(self.allowed - self.spent, 0.0)
+
+
+@dataclass(frozen=True)
+class SplitBudget:
+    """The constraints on one search.
+
+    Attributes:
+        max_load: If set, the most two-qubit gates on any qubit of the device.
+        reuse: Whether only the device's live qubits must fit.
+        effort: The most amplitudes that the host updates to list the branches of one subcircuit.
+        meter: The work of the whole search, which all its subcircuits share.
+    """
+
+    qubits: int
+    max_virtual: int | None
+    max_load: int | None
+    reuse: bool
+    max_gamma: float
+    effort: int
+    meter: WorkMeter
