@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from qiskit import QuantumCircuit
 
 from hybrid.experiments import Family, Trial
 from hybrid.support.arrays import Floats, Ints
@@ -37,6 +38,11 @@ class Combination:
     def variants(self) -> int:
         """The most circuits that one experiment stands for."""
         return self.base.variants
+
+    @property
+    def template(self) -> QuantumCircuit | None:
+        """A typical template, if `base` offers one."""
+        return getattr(self.base, "template", None)
 
     def trials(
         self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, lean: bool

@@ -94,7 +94,12 @@ def _weight(family: Family) -> float:
 
 
 def _template(family: Family, device: Device) -> QuantumCircuit | None:
-    """Return the template of the heaviest experiment, or `None` if it is a dialogue."""
+    """Return the template of the heaviest experiment, or `None` if it is a dialogue.
+
+    A family whose trials cost the host much offers a `template` of its own.
+    """
+    if (template := getattr(family, "template", None)) is not None:
+        return template
     heaviest, rng = np.array([np.abs(family.weights).argmax()]), np.random.default_rng(0)
     trial = next(family.trials(heaviest, np.ones(1, dtype=np.int64), rng, lean=False))
     return trial.batch.template if isinstance(trial.batch, Batch) else None

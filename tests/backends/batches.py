@@ -107,6 +107,17 @@ def table_of(device, batch, seed=0):
     return table
 
 
+def repeats(device, batches):
+    """Return how many shots equal an earlier one."""
+    device, rng, shots = placed(device, batches[0].template), np.random.default_rng(1), []
+    for _, job in jobs_of(device, batches):
+        for counts in device.run(job, int(rng.integers(2**62))):
+            shots.append(np.repeat(counts.bits, counts.count, axis=0))
+    shots = np.concatenate(shots)
+    assert len(shots) == sum(batch.shots.sum() for batch in batches)
+    return len(shots) - len(np.unique(shots, axis=0))
+
+
 def assert_fits(table, batch):
     """Pearson's test of each row's counts against the state vector."""
     statistic, cells = 0.0, 0

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter, ParameterVector
+from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import random_unitary
+from qiskit.transpiler import CouplingMap
 from qiskit_aer import AerSimulator
 from scipy.stats import chi2
 
@@ -12,8 +14,11 @@ from hybrid.backends import aer, tables
 from hybrid.backends.batch import Batch
 from hybrid.backends.choose import open_backend
 from hybrid.backends.forms import forms_of, plain_form
-from tests.backends.batches import batch_of, reusing, table_of
+from tests.backends.batches import batch_of, repeats, reusing, table_of
+from tests.oracles import RecordingSampler
 from tests.programs.branches import branch_probabilities, random_dynamic
+
+LINE = CouplingMap.from_line(4)
 
 
 def assert_follows_branches(table, batch):
@@ -40,6 +45,44 @@ def test_every_form_has_the_distribution_of_the_circuit(monkeypatch, form, seed)
 def test_conditions_keep_their_place_among_the_lifetimes(seed):
     batch = batch_of(reusing(seed, conditions=True), [2300, 900])
     assert_follows_branches(table_of(open_backend(None), batch), batch)
+
+
+@pytest.mark.parametrize("conditions", [False, True])
+@pytest.mark.parametrize(
+    "backend",
+    [
+        lambda: AerSimulator(basis_gates=["rz", "sx", "cx"]),
+        lambda: AerSimulator(method="density_matrix"),
+        lambda: GenericBackendV2(4, coupling_map=LINE, control_flow=True, noise_info=False),
+        RecordingSampler,
+    ],
+    ids=["few gates", "density matrix", "chip", "sampler"],
+)
+@pytest.mark.filterwarnings("ignore:.*has no QubitProperties")
+def test_resets_and_conditions_run_on_every_backend_that_has_them(backend, conditions):
+    batch = batch_of(reusing(seed=5, conditions=conditions), [1200, 600])
+    assert_follows_branches(table_of(open_backend(backend()), batch), batch)
+
+
+def test_resets_and_conditions_run_through_the_runtime_sampler():
+    batch = batch_of(reusing(seed=5, conditions=True), [2000])
+    (counts,) = table_of(open_backend("fake_fez"), batch)
+    exact = branch_probabilities(batch.template.assign_parameters(batch.values[0]))
+    assert sum(abs(counts[int(bits, 2)] / 2000 - p) for bits, p in exact.items()) / 2 < 0.12
+    assert sum(abs(1 / 16 - p) for p in exact.values()) / 2 > 0.2
+
+
+@pytest.mark.parametrize("form", [0, 1], ids=["shots", "product"])
+def test_long_rows_with_resets_share_no_shots(monkeypatch, form):
+    template = QuantumCircuit(1, 40)
+    template.rz(Parameter("a"), 0)
+    for clbit in range(40):
+        template.h(0)
+        template.measure(0, clbit)
+        template.reset(0)
+    only = [forms_of(template)[form]]
+    monkeypatch.setattr(aer, "forms_of", lambda _: only)
+    assert repeats(open_backend(None), [batch_of(template, [2500, 2500, 30])]) == 0
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -19,8 +19,7 @@ from tests.backends.batches import (
     GATES,
     assert_fits,
     batch_of,
-    jobs_of,
-    placed,
+    repeats,
     table_of,
     teleport,
 )
@@ -92,17 +91,6 @@ def coins(dynamic):
         with circuit.if_test((0, 1)):
             circuit.x(0)
     return circuit
-
-
-def repeats(device, batches):
-    """Return how many shots equal an earlier one."""
-    device, rng, shots = placed(device, batches[0].template), np.random.default_rng(1), []
-    for _, job in jobs_of(device, batches):
-        for counts in device.run(job, int(rng.integers(2**62))):
-            shots.append(np.repeat(counts.bits, counts.count, axis=0))
-    shots = np.concatenate(shots)
-    assert len(shots) == sum(batch.shots.sum() for batch in batches)
-    return len(shots) - len(np.unique(shots, axis=0))
 
 
 def noisy():
