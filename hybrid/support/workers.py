@@ -1,12 +1,14 @@
 """Spread calls over a Dask cluster or a `concurrent.futures.Executor`."""
 
 import os
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Executor
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import partial
+from operator import methodcaller
 from typing import Any, TypeVar
 
 from hybrid.support.errors import HybridError, import_extra
@@ -18,6 +20,9 @@ Result = TypeVar("Result")
 _DEPTH = 2
 # A terminal sends Ctrl-C to local workers too, and each would print a traceback.
 _IGNORE_CTRL_C = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
+# The seconds that a Dask cluster may have no worker before the user is told, and before it is given
+# up. A worker that has died is restarted within a few.
+_WARN_AFTER, _GIVE_UP_AFTER = 5.0, 60.0
 _EXECUTOR: ContextVar[Any] = ContextVar("executor", default=None)
 
 
@@ -92,6 +97,7 @@ def _spread(
     function: Callable[[Item], Result], items: Iterable[Item], executor: Any
 ) -> Iterator[Result]:
     submit = partial(executor.submit, pure=False) if _is_dask(executor) else executor.submit
+    result = _DaskWaiter(executor).result if _is_dask(executor) else methodcaller("result")
     pending: deque[Any] = deque()
     try:
         for item in items:
@@ -99,9 +105,9 @@ def _spread(
                 pending.append(submit(function, item))
                 most = _DEPTH * _threads(executor)
             while len(pending) >= most:
-                yield pending.popleft().result()
+                yield result(pending.popleft())
         while pending:
-            yield pending.popleft().result()
+            yield result(pending.popleft())
     except _losses(executor) as error:
         raise HybridError(
             f"The workers keep dying, often for lack of memory: {error}. Give each more memory, "
@@ -114,6 +120,50 @@ def _spread(
             # A client that has closed cannot cancel, and has no need to.
             with suppress(Exception):
                 future.cancel()
+
+
+class _DaskWaiter:
+    """Waits for the futures of a Dask client, which would itself wait for ever, in silence."""
+
+    def __init__(self, client: Any) -> None:
+        self._client, self._had_workers = client, self._has_workers(client)
+
+    def result(self, future: Any) -> Any:
+        deserted = 0.0
+        while not _finishes(future, _WARN_AFTER):
+            deserted = 0.0 if self._has_workers(self._client) else deserted + _WARN_AFTER
+            self._had_workers |= not deserted
+            # A cluster that is starting, or that scales itself, has workers on their way.
+            adaptive = getattr(self._client.cluster, "_adaptive", None) is not None
+            if deserted >= _GIVE_UP_AFTER and self._had_workers and not adaptive:
+                raise HybridError(
+                    f"The cluster's last worker has died, and none came in {deserted:g} s. Start "
+                    "new ones, or run with no executor. A checkpoint keeps what is done."
+                )
+            if deserted == _WARN_AFTER:
+                warnings.warn("The cluster has no workers. Waiting for one.", stacklevel=2)
+        self._had_workers = True
+        try:
+            return future.result()
+        except (ImportError, RuntimeError) as error:
+            if not (isinstance(error, ImportError) or "deserialization" in str(error)):
+                raise
+            raise HybridError(
+                f"The cluster cannot load the work ({error.__cause__ or error}). Its scheduler and "
+                "every worker need the same versions of Python, hybrid-qubits and Qiskit as here."
+            ) from error
+
+    @staticmethod
+    def _has_workers(client: Any) -> bool:
+        with _while_open():
+            return bool(client.nthreads())
+
+
+def _finishes(future: Any, seconds: float) -> bool:
+    """Wait for a Dask future for at most this long, and tell whether it has ended."""
+    with suppress(TimeoutError):
+        future.exception(timeout=seconds)
+    return bool(future.done())
 
 
 @contextmanager

@@ -1,9 +1,12 @@
+import importlib
 import itertools
 import json
 import os
 import pickle
 import signal
 import socket
+import subprocess
+import sys
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
@@ -168,6 +171,48 @@ def test_also_when_a_worker_is_killed(client, monkeypatch):
     assert summary == expected
     client.wait_for_workers(2)
     assert victim not in client.run(os.getpid).values()
+
+
+@pytest.fixture
+def empty_cluster(monkeypatch):
+    """A client with no worker yet. Its workers run in this process, and nothing restarts them."""
+    monkeypatch.setattr("hybrid.support.workers._WARN_AFTER", 0.05)
+    monkeypatch.setattr("hybrid.support.workers._GIVE_UP_AFTER", 0.15)
+    options = {"protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    options |= {"threads_per_worker": 1, "scheduler_kwargs": {"dashboard": False}}
+    with Client(n_workers=0, processes=False, set_as_default=False, **options) as client:
+        yield client
+
+
+def test_the_first_worker_is_waited_for_but_not_one_after_the_last(empty_cluster):
+    threading.Timer(0.5, empty_cluster.cluster.scale, [1]).start()
+    results = ordered_map(abs, range(100), empty_cluster)
+    with pytest.warns(UserWarning, match="no workers"):
+        assert next(results) == 0
+    (worker,) = empty_cluster.cluster.workers.values()
+    empty_cluster.sync(worker.close)
+    with (
+        pytest.warns(UserWarning, match="no workers"),
+        pytest.raises(hybrid.HybridError, match="last worker has died"),
+    ):
+        list(results)
+
+
+def test_a_cluster_that_lacks_a_package_is_reported(tmp_path, monkeypatch):
+    command = [sys.executable, "-m", "distributed.cli.dask_scheduler", "--no-dashboard"]
+    command += ["--host", "127.0.0.1", "--port", "0", "--dashboard-address", "127.0.0.1:0"]
+    file = tmp_path / "scheduler.json"
+    (tmp_path / "only_here.py").write_text("def double(x): return 2 * x")
+    monkeypatch.syspath_prepend(tmp_path)
+    with subprocess.Popen([*command, "--scheduler-file", file], stderr=subprocess.DEVNULL) as head:
+        try:
+            with (
+                Client(scheduler_file=file, set_as_default=False) as client,
+                pytest.raises(hybrid.HybridError, match=r"only_here.*scheduler and every worker"),
+            ):
+                list(ordered_map(importlib.import_module("only_here").double, [1], client))
+        finally:
+            head.kill()
 
 
 @pytest.mark.parametrize("local", [True, False])
