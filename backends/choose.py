@@ -12,12 +12,14 @@ from qiskit.providers import BackendV2
 from hybrid.backends.aer import Aer
 from hybrid.backends.device import Device
 from hybrid.backends.errors import BackendError, import_extra
+from hybrid.backends.modes import job_mode
 from hybrid.backends.samplers import OwnBackend, OwnSampler
 
 LEAST_BUSY = "least_busy"
 _KINDS = (
     "Give 'aer', 'ibm_<name>', 'least_busy', 'fake_<name>', a Qiskit BackendV2 or a BaseSamplerV2."
 )
+_ACCOUNT = "Check the connection, and the account saved with QiskitRuntimeService.save_account."
 
 
 def open_backend(
@@ -50,6 +52,15 @@ def is_remote(backend: Any) -> bool:
     return isinstance(backend, str) and (backend == LEAST_BUSY or backend.startswith("ibm_"))
 
 
+def open_service(purpose: str) -> Any:
+    """Return IBM's service, with the saved account."""
+    runtime = import_extra("qiskit_ibm_runtime", extra="ibm", purpose=purpose)
+    try:
+        return runtime.QiskitRuntimeService()
+    except Exception as error:
+        raise BackendError(f"{purpose} needs an account at IBM: {error} {_ACCOUNT}") from error
+
+
 def device_width(backend: Any) -> int | None:
     """Return the number of qubits of a backend that has a coupling map."""
     device = open_backend(backend)
@@ -66,7 +77,12 @@ def _open_ibm(given: Any) -> Device | None:
     from hybrid.backends.hardware import Hardware
     from hybrid.backends.runtime import Rehearsal
 
-    sampler = SamplerV2(given) if isinstance(given, IBMBackend | FakeBackendV2 | Session) else given
+    try:
+        is_mode = isinstance(given, IBMBackend | FakeBackendV2 | Session)
+        sampler = SamplerV2(given) if is_mode else given
+    except ValueError:
+        # Inside `with Batch(...)` the client takes no backend but that Batch's very own.
+        sampler = SamplerV2(job_mode(given))
     backend = _backend_of(sampler) if isinstance(sampler, BaseSamplerV2) else None
     if isinstance(backend, IBMBackend):
         if not isinstance(sampler, SamplerV2):
@@ -90,20 +106,18 @@ def _backend_of(sampler: Any) -> Any:
 def _named(name: str, qubits: int | None, instructions: set[str]) -> Any:
     if not (is_remote(name) or name.startswith("fake_")):
         raise BackendError(f"There is no backend {name!r}. {_KINDS}")
-    runtime = import_extra("qiskit_ibm_runtime", extra="ibm", purpose=f"The backend {name!r}")
+    purpose = f"The backend {name!r}"
     if name.startswith("fake_"):
+        import_extra("qiskit_ibm_runtime", extra="ibm", purpose=purpose)
         return _fake(name)
+    service = open_service(purpose)
     try:
-        service = runtime.QiskitRuntimeService()
         if name != LEAST_BUSY:
             return service.backend(name)
         able = (lambda backend: instructions <= set(backend.target)) if instructions else None
         return service.least_busy(min_num_qubits=qubits, filters=able)
     except Exception as error:
-        raise BackendError(
-            f"Cannot open {name!r}: {error} Check the name, the connection, and that an account is "
-            "saved, with QiskitRuntimeService.save_account."
-        ) from error
+        raise BackendError(f"Cannot open {name!r}: {error} Check the name. {_ACCOUNT}") from error
 
 
 @cache

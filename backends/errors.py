@@ -20,6 +20,10 @@ class JobError(BackendError):
         super().__init__(" ".join(message.split()).rstrip(".") + ".")
 
 
+class LostResultError(JobError):
+    """A job may have run and been paid for, but its result cannot be had."""
+
+
 class UnknownJobError(BackendError):
     """The account in use knows no job of this id."""
 

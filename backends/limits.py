@@ -14,8 +14,9 @@ from hybrid.backends.templates import steps
 
 MAX_EXECUTIONS = 10**7
 SECONDS_PER_JOB = 2.0
-# Two of the three hours allowed, as durations are only estimates.
-_MAX_SECONDS = 2 * 3600
+_MAX_SECONDS = 3 * 3600
+# The share of a job's time that is planned for, as durations are only estimates.
+_MARGIN = 2 / 3
 _MAX_INSTRUCTIONS = 26_800_000
 _MAX_BROADCASTS = 2400
 _MAX_OPERAND = 32
@@ -67,12 +68,27 @@ def footprint(circuit: QuantumCircuit, backend: Any, rep_delay: float | None = N
     )
 
 
-def load_of(circuit: QuantumCircuit, backend: Any, *, dressed: bool) -> Load:
+def load_of(
+    circuit: QuantumCircuit,
+    backend: Any,
+    *,
+    dressed: bool,
+    rep_delay: float | None = None,
+    cap: float | None = None,
+) -> Load:
     """Return how much of a job a row of `circuit` fills, or refuse one that fits in none.
 
-    `dressed` says that twirling or dynamical decoupling will add gates.
+    Args:
+        dressed: Whether twirling or dynamical decoupling will add gates.
+        cap: The user's `max_execution_time`.
     """
-    taken, broadcasts = footprint(circuit, backend), _broadcasts(circuit)
+    taken, broadcasts = footprint(circuit, backend, rep_delay), _broadcasts(circuit)
+    seconds = _MARGIN * (min(cap - SECONDS_PER_JOB, _MAX_SECONDS) if cap else _MAX_SECONDS)
+    if seconds < taken.seconds:
+        raise BackendError(
+            f"No shot fits in a max_execution_time of {cap} s, as a job takes about "
+            f"{SECONDS_PER_JOB:g} s to start. Allow more."
+        )
     instructions = taken.instructions + (_DRESSING * circuit.depth() if dressed else 0)
     for count, limit, what in (
         (instructions, _MAX_INSTRUCTIONS, "control instructions on one qubit"),
@@ -88,7 +104,7 @@ def load_of(circuit: QuantumCircuit, backend: Any, *, dressed: bool) -> Load:
         row=max(
             instructions / _MAX_INSTRUCTIONS, broadcasts / _MAX_BROADCASTS, values / _MAX_VALUES
         ),
-        shot=max(1 / MAX_EXECUTIONS, taken.seconds / _MAX_SECONDS),
+        shot=max(1 / MAX_EXECUTIONS, taken.seconds / seconds),
     )
 
 

@@ -1,7 +1,7 @@
 """Pack batches into jobs. A job runs each of its rows the same number of times."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -45,7 +45,12 @@ def by_count(batch: int, shots: NDArray[np.int64]) -> Iterator[Order]:
 
 
 def by_ladder(
-    shots: Sequence[NDArray[np.int64]], loads: Sequence[Load], *, most: int, overhead: int
+    shots: Sequence[NDArray[np.int64]],
+    loads: Sequence[Load],
+    *,
+    most: int,
+    overhead: int,
+    largest: Callable[[NDArray[np.int64]], NDArray[np.int64]] = np.copy,
 ) -> Iterator[Order]:
     """Yield few jobs that run exactly `shots`, by paying each count in a few sizes, like coins.
 
@@ -53,18 +58,19 @@ def by_ladder(
         shots, loads: For each batch, the shots of its rows and the load of one.
         most: The largest size.
         overhead: How many more rows are worth running to save a job.
+        largest: Gives the largest size in which each of these counts may be paid.
 
     >>> jobs = by_ladder([np.array([4001, 2])], [Load(0, 1e-7)], most=2000, overhead=10)
     >>> [(job[0].rows.tolist(), int(job[0].shots[0])) for job in jobs]
     [([0, 0], 2000), ([0, 1, 1], 1)]
     """
     most = min(most, *(int(1 / load.shot) for load in loads))
-    left = list(shots)
-    for size in _sizes(shots, loads, most, overhead):
+    left, caps = list(shots), list(map(largest, shots))
+    for size in _sizes(shots, np.concatenate(caps), loads, most, overhead):
         order: Order = {}
         room = 1.0
         for batch, load in enumerate(loads):
-            repeats, left[batch] = np.divmod(left[batch], size)
+            repeats, left[batch] = _pay(left[batch], size, caps[batch])
             rows = np.repeat(np.arange(len(repeats)), repeats)
             share = max(load.row, size * load.shot)
             while len(rows):
@@ -78,8 +84,38 @@ def by_ladder(
             yield order
 
 
+def halves(order: Order) -> tuple[Order, Order]:
+    """Return two jobs that share the rows of `order` or, if it has only one, that row's shots."""
+    rows = sum(len(piece.rows) for piece in order.values())
+    if rows == 1:
+        ((batch, piece),) = order.items()
+        half = piece.shots // 2
+        return {batch: Piece(piece.rows, piece.shots - half)}, {batch: Piece(piece.rows, half)}
+    first: Order = {}
+    second: Order = {}
+    room = rows // 2
+    for batch, piece in order.items():
+        for part, span in ((first, slice(room)), (second, slice(room, None))):
+            if len(piece.rows[span]):
+                part[batch] = Piece(piece.rows[span], piece.shots[span])
+        room = max(room - len(piece.rows), 0)
+    return first, second
+
+
+def _pay(
+    owed: NDArray[np.int64], size: int, caps: NDArray[np.int64]
+) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """Return how often each row is run with `size` shots, and what it is owed then."""
+    repeats = np.where(caps >= size, owed // size, 0)
+    return repeats, owed - size * repeats
+
+
 def _sizes(
-    shots: Sequence[NDArray[np.int64]], loads: Sequence[Load], most: int, overhead: int
+    shots: Sequence[NDArray[np.int64]],
+    caps: NDArray[np.int64],
+    loads: Sequence[Load],
+    most: int,
+    overhead: int,
 ) -> list[int]:
     """Return falling sizes that end in 1, adding one at a time while that lowers the cost."""
     counts, lengths = np.concatenate(shots), [len(batch) for batch in shots]
@@ -88,7 +124,7 @@ def _sizes(
     def cost(sizes: list[int]) -> int:
         total, left = 0, counts
         for size in sizes:
-            repeats, left = np.divmod(left, size)
+            repeats, left = _pay(left, size, caps)
             jobs = math.ceil(repeats @ np.maximum(per_row, size * per_shot))
             total += overhead * jobs + int(repeats.sum())
         return total

@@ -11,12 +11,13 @@ from qiskit.primitives.containers.sampler_pub import SamplerPub
 
 from hybrid.backends.batch import Batch, Counts
 from hybrid.backends.errors import BackendError, HybridError, JobError
+from hybrid.backends.polling import result_of
 
 
 def sample(sampler: Any, batches: Sequence[Batch]) -> list[Counts]:
     """Run batches, whose rows all have the same shots, in one call of `sampler`."""
     try:
-        results = submit(sampler, batches).result()
+        results = result_of(submit(sampler, batches))
     except HybridError:
         raise
     except Exception as error:

@@ -1,12 +1,14 @@
 """IBM's sampler, and the noise models of IBM's devices that it runs locally."""
 
 import copy
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
 from qiskit_aer import AerSimulator
@@ -18,7 +20,7 @@ from hybrid.backends.chips import restrict
 from hybrid.backends.device import Device
 from hybrid.backends.errors import BackendError
 from hybrid.backends.limits import configured, load_of
-from hybrid.backends.packing import INDEPENDENT_SHOTS, Order, by_ladder
+from hybrid.backends.packing import INDEPENDENT_SHOTS, Load, Order, by_ladder
 from hybrid.backends.pubs import sample
 from hybrid.backends.templates import remembered
 
@@ -50,6 +52,12 @@ class Runtime(Device):
         return self._twirled or bool(self.sampler.options.dynamical_decoupling.enable)
 
     @property
+    def rep_delay(self) -> float | None:
+        """The seconds between shots, where the user has set them."""
+        delay: float | None = self.sampler.options.execution.rep_delay
+        return delay
+
+    @property
     def settings(self) -> object:
         """The options that change the circuits."""
         options = self.sampler.options.model_dump(exclude_defaults=True)
@@ -77,18 +85,44 @@ class Runtime(Device):
 
     def pack(self, batches: Sequence[Batch | Dialogue]) -> Iterable[Order]:
         """Return few jobs, each with one shot count and within every limit."""
-        options = self.sampler.options
-        if options.execution.meas_type != "classified":
+        if self.sampler.options.execution.meas_type != "classified":
             raise BackendError("The sampler must return bits. Set meas_type to 'classified'.")
-        loads = [
-            load_of(batch.template, self.backend, dressed=self.dressed)
-            for batch in batches
-            if isinstance(batch, Batch)
-        ]
-        shots, most = [batch.shots for batch in batches], self._most_shots
+        shots, loads = [batch.shots for batch in batches], self._loads(batches)
+        # Rows of at most an eighth of a job leave little of it empty.
+        most = min(self._most_shots, *(math.ceil(1 / (8 * load.shot)) for load in loads))
         if self._twirled:
-            most = min(most, _shots_per_twirl(options.twirling, int(max(map(np.max, shots)))))
-        return by_ladder(shots, loads, most=most, overhead=_JOB_IN_ROWS)
+            most = min(most, int(self._largest(np.concatenate(shots)).max()))
+        return by_ladder(shots, loads, most=most, overhead=_JOB_IN_ROWS, largest=self._largest)
+
+    def holds(self, batches: Sequence[Batch | Dialogue]) -> bool:
+        """Tell whether one job of these compiled batches is within every limit."""
+        shares = (
+            np.maximum(load.row, load.shot * batch.shots).sum()
+            for batch, load in zip(batches, self._loads(batches), strict=True)
+        )
+        return bool(sum(shares) <= 1 + 1e-9)
+
+    def _loads(self, batches: Sequence[Batch | Dialogue]) -> list[Load]:
+        options = self.sampler.options
+        cap = options.max_execution_time or options.environment.max_execution_time
+        return [
+            load_of(
+                it.template, self.backend, dressed=self.dressed, rep_delay=self.rep_delay, cap=cap
+            )
+            for it in batches
+            if isinstance(it, Batch)
+        ]
+
+    def _largest(self, shots: NDArray[np.int64]) -> NDArray[np.int64]:
+        """Return the shots of one randomisation by IBM's rule, for circuits with these shots."""
+        twirling = self.sampler.options.twirling
+        if not self._twirled:
+            return shots
+        if twirling.shots_per_randomization != "auto":
+            return np.full_like(shots, twirling.shots_per_randomization)
+        if twirling.num_randomizations != "auto":
+            return -(-shots // int(twirling.num_randomizations))
+        return np.maximum(-(-shots // 32), 64)
 
     @property
     def _most_shots(self) -> int:
@@ -165,12 +199,3 @@ def _complaints(error: Exception) -> str:
     if not hasattr(error, "errors"):
         return str(error)
     return "; ".join(f"{'.'.join(map(str, it['loc']))}: {it['msg']}" for it in error.errors())
-
-
-def _shots_per_twirl(twirling: Any, most: int) -> int:
-    """Return the shots of a randomisation by IBM's rule, for a circuit with `most` shots."""
-    if twirling.shots_per_randomization != "auto":
-        return int(twirling.shots_per_randomization)
-    if twirling.num_randomizations != "auto":
-        return -(-most // int(twirling.num_randomizations))
-    return max(-(-most // 32), 64)

@@ -12,6 +12,7 @@ from qiskit_aer.primitives import SamplerV2 as AerSampler
 
 from hybrid.backends.batch import Batch, Counts
 from hybrid.backends.device import Device
+from hybrid.backends.polling import Polled
 from hybrid.backends.pubs import sample
 
 
@@ -26,7 +27,8 @@ class OwnBackend(Device):
             safe = {"run_options": {"runtime_parameter_bind_enable": False}}
             sampler = AerSampler.from_backend(self.backend, seed=seed, options=safe)
         else:
-            sampler = BackendSamplerV2(backend=self.backend, options={"seed_simulator": seed})
+            options = {"seed_simulator": seed}
+            sampler = BackendSamplerV2(backend=Polled(self.backend), options=options)
         return sample(sampler, batches)
 
     @property
@@ -48,7 +50,10 @@ class OwnSampler(Device):
 
     def run(self, batches: Sequence[Batch], seed: int) -> list[Counts]:
         """Run one job. The sampler's randomness is its own."""
-        return sample(self.sampler, batches)
+        sampler = self.sampler
+        if type(sampler) is BackendSamplerV2:
+            sampler = BackendSamplerV2(backend=Polled(self.backend), options=vars(sampler.options))
+        return sample(sampler, batches)
 
     @cached_property
     def noisy(self) -> bool | None:

@@ -22,6 +22,6 @@ def service(tmp_path, monkeypatch):
     from tests.backends.service import Service
 
     monkeypatch.chdir(tmp_path)
-    stand_in = Service(tmp_path / "service")
+    stand_in = Service()
     stand_in.install(monkeypatch.setattr)
     return stand_in

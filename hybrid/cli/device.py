@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Exit, Option
 
 import hybrid
-from hybrid.cli.hardware import Cluster, Hardware
+from hybrid.cli.hardware import Cluster, HardwareOptions
 from hybrid.cli.inputs import parse_list, read_question
 from hybrid.cli.options import Backend, Bits, DeviceOptions, Json, Planning, Question, Running
 from hybrid.cli.output import show
@@ -20,7 +20,7 @@ def estimate(
     device: DeviceOptions,
     planning: Planning,
     running: Running,
-    hardware: Hardware,
+    hardware: HardwareOptions,
     cluster: Cluster = None,
     as_json: Json = False,
 ) -> None:
@@ -33,7 +33,7 @@ def estimate(
 
     made = hybrid.plan(*read_question(question, bits), **asdict(device), **asdict(planning))
     options = asdict(running) | hardware.keywords(device.max_shots)
-    with open_cluster(cluster) as executor:
+    with open_cluster(cluster) as executor, hardware.mode():
         result = made.run(executor=executor, progress=True, **options)
     show(result, as_json=as_json)
     if not (result.complete or any(note.startswith(QUEUED) for note in result.notes)):

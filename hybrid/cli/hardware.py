@@ -1,5 +1,6 @@
 """The options and commands for real devices and clusters."""
 
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -16,7 +17,7 @@ Checkpoint = Annotated[str, Argument(metavar="FILE", help="The checkpoint of a r
 
 
 @dataclass(frozen=True)
-class Hardware:
+class HardwareOptions:
     """How to use one of IBM's devices."""
 
     yes: Annotated[bool, Option("--yes", "-y", help="Submit to a real device without asking.")] = (
@@ -25,12 +26,21 @@ class Hardware:
     detach: Annotated[
         bool, Option("--detach", help="Submit and exit. The same command collects the result.")
     ] = False
+    batch: Annotated[
+        bool, Option("--batch", help="Send a real device's jobs in one Batch, not one by one.")
+    ] = False
     dynamical_decoupling: Annotated[
         str | None, Option(metavar="SEQUENCE", help="Protect idle qubits with XX, XpXm or XY4.")
     ] = None
     twirling: Annotated[
         bool, Option("--twirling", help="Twirl two-qubit gates and measurements.")
     ] = False
+
+    def mode(self) -> AbstractContextManager[None]:
+        """Return the context in which to run, which holds the Batch if one is wanted."""
+        from hybrid.backends.modes import batch_mode
+
+        return batch_mode() if self.batch else nullcontext()
 
     def keywords(self, max_shots: float | None) -> dict[str, Any]:
         """Return these options as keywords of `Plan.run`, where a budget counts as consent."""
@@ -52,7 +62,15 @@ def status(*, file: Checkpoint, as_json: Json = False) -> None:
     show(inspection.status(file), as_json=as_json)
 
 
-def cancel(*, file: Checkpoint, as_json: Json = False) -> None:
+def cancel(
+    *,
+    file: Checkpoint,
+    write_off: Annotated[
+        bool,
+        Option("--write-off", help="Give up jobs or results that are lost, to pay for them again."),
+    ] = False,
+    as_json: Json = False,
+) -> None:
     """Cancel the open jobs of a checkpoint.
 
     Finished jobs are kept, and the command that began the run can still resume it.
@@ -60,5 +78,7 @@ def cancel(*, file: Checkpoint, as_json: Json = False) -> None:
     from hybrid.display.numbers import count_text
     from hybrid.scheduler import inspection
 
+    lost = inspection.write_off(file) if write_off else 0
     count = inspection.cancel(file)
-    answer(f"Cancelled {count_text(count, 'job')}.", {"cancelled": count}, as_json=as_json)
+    text = f"Cancelled {count_text(count, 'job')}" + (f", and wrote off {lost}." if lost else ".")
+    answer(text, {"cancelled": count, "written_off": lost}, as_json=as_json)

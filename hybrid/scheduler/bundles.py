@@ -10,6 +10,7 @@ from hybrid.backends.batch import Batch, Counts, Dialogue
 from hybrid.backends.compiling import rebind
 from hybrid.backends.device import Device
 from hybrid.backends.limits import MAX_EXECUTIONS
+from hybrid.backends.packing import halves
 from hybrid.experiments import Scores
 from hybrid.scheduler.checkpoint import Checkpoint
 from hybrid.scheduler.fingerprints import digest
@@ -23,7 +24,7 @@ MAX_ROWS, _MAX_TASKS = 2**18, 1024
 
 @dataclass(eq=False)
 class Bundle:
-    """Tasks, with the jobs that run them. Changes to jobs go through `update`.
+    """Tasks, with the jobs that run them. Changes to jobs go through its methods.
 
     Attributes:
         advance: Is told the shots of each job that is done.
@@ -46,23 +47,38 @@ class Bundle:
             self.checkpoint.plan(key, circuits, jobs)
         return jobs
 
-    def batches(self, job: Job, *, compiled: bool) -> list[Batch | Dialogue]:
-        """Return the work of one job."""
-        wholes = self._compiled if compiled else [task.trial.batch for task in self.tasks]
-        return [
+    def batches(self, job: Job, device: Device | None = None) -> list[Batch | Dialogue]:
+        """Return the work of one job, compiled for `device` if one is given."""
+        parts = [
             Batch(whole.template, whole.values[piece.rows], piece.shots)
-            if isinstance(whole := wholes[index], Batch)
+            if isinstance(whole := self.tasks[index].trial.batch, Batch)
             else whole
             for index, piece in job.order.items()
         ]
+        return parts if device is None else _compiled(parts, device)
 
-    def update(self, job: Job) -> None:
-        """Record the new state of a job."""
+    def update(self, job: Job, **facts: object) -> None:
+        """Record the new state of a job, and these facts with it."""
         if self.checkpoint is not None:
-            self.checkpoint.save(job)
+            self.checkpoint.save(job, **facts)
+        self.take(job)
+
+    def take(self, job: Job) -> None:
+        """Take over the new state of a job that is recorded already."""
         self.jobs[job.key[2]] = job
         if job.state == "done":
             self.advance(job.shots)
+
+    def split(self, job: Job) -> tuple[Job, Job]:
+        """Record two planned jobs, of half its shots each, in place of one that is not queued."""
+        first, second = halves(job.order)
+        job = replace(job, order=first, state="planned", error=None)
+        rest = Job((*job.key[:2], len(self.jobs)), job.seed + 1, second)
+        assert self.checkpoint is not None
+        self.checkpoint.save(job, rest)
+        self.jobs.append(rest)
+        self.take(job)
+        return job, rest
 
     def score(self) -> list[tuple[Task, Scores]]:
         """Return the scores of every task for which shots have come back."""
@@ -79,21 +95,13 @@ class Bundle:
             self.checkpoint.confirm(self.tasks[0].key, digest([scores for _, scores in scored]))
         return scored
 
-    @cached_property
-    def _compiled(self) -> list[Batch | Dialogue]:
-        return [
-            rebind(batch, self.device.compile(batch.template))
-            if isinstance(batch := task.trial.batch, Batch)
-            else batch
-            for task in self.tasks
-        ]
-
     def _pack(self) -> list[Job]:
         first = self.tasks[0]
         rng = np.random.default_rng(first.seed)
+        batches = _compiled([task.trial.batch for task in self.tasks], self.device)
         return [
             Job((*first.key, place), int(rng.integers(2**62)), order)
-            for place, order in enumerate(self.device.pack(self._compiled))
+            for place, order in enumerate(self.device.pack(batches))
         ]
 
 
@@ -110,6 +118,13 @@ def gather(tasks: Iterable[Task], *, share: bool) -> Iterator[list[Task]]:
             group, rows, shots = [], 0, 0
     if group:
         yield group
+
+
+def _compiled(batches: Sequence[Batch | Dialogue], device: Device) -> list[Batch | Dialogue]:
+    return [
+        rebind(batch, device.compile(batch.template)) if isinstance(batch, Batch) else batch
+        for batch in batches
+    ]
 
 
 def _identity(task: Task) -> object:

@@ -26,7 +26,7 @@ from hybrid.scheduler.database import (
 )
 from hybrid.scheduler.jobs import Job
 
-# What every run notes first: which call it is, how it was set up, and what it may spend.
+# What every run records first: which call it is, how it was set up, and what it may spend.
 _FACTS = (
     {"id", "fingerprint", "program", "versions"}
     | {"backend", "paid", "settings", "entropy", "patch", "calibration"}
@@ -39,7 +39,7 @@ class Checkpoint:
     """An open checkpoint. Every write is on the disk when it returns.
 
     Attributes:
-        facts: What holds for the whole run. It is empty until the first `note`.
+        facts: What holds for the whole run. It is empty until the first `save`.
     """
 
     def __init__(self, path: Path, connection: sqlite3.Connection) -> None:
@@ -49,13 +49,31 @@ class Checkpoint:
         for _ in self.jobs() if self.facts else ():
             pass
 
-    def note(self, **facts: Any) -> None:
-        """Record these facts, where they are new."""
+    @property
+    def forfeited(self) -> int:
+        """The shots that may have been paid for and left no result."""
+        return int(self.facts.get("forfeited", 0))
+
+    def sent_shots(self) -> int:
+        """Return the shots that have been paid for, or may yet be."""
+        query = "SELECT total(shots) FROM jobs WHERE state IN ('sending', 'queued', 'done')"
+        return int(self._connection.execute(query).fetchone()[0]) + self.forfeited
+
+    def save(self, *jobs: Job, **facts: Any) -> None:
+        """Record these jobs and these facts, all or none. A job may be new to its bundle."""
         rows = [(name, json.dumps(value)) for name, value in facts.items()]
-        if rows := [row for row in rows if json.dumps(self.facts.get(row[0], "?")) != row[1]]:
-            with transaction(self._connection):
-                self._connection.executemany("REPLACE INTO facts VALUES (?, ?)", rows)
-            self.facts |= {name: json.loads(text) for name, text in rows}
+        rows = [row for row in rows if json.dumps(self.facts.get(row[0], "?")) != row[1]]
+        if not (rows or jobs):
+            return
+        with transaction(self._connection):
+            self._connection.executemany("REPLACE INTO facts VALUES (?, ?)", rows)
+            for job in jobs:
+                self._write(job)
+                self._connection.execute(
+                    "UPDATE bundles SET jobs = max(jobs, ?) WHERE stage = ? AND bundle = ?",
+                    (job.key[2] + 1, *job.key[:2]),
+                )
+        self.facts |= {name: json.loads(text) for name, text in rows}
 
     def jobs(self) -> Iterator[Job]:
         """Yield every job, in order."""
@@ -77,11 +95,6 @@ class Checkpoint:
             self._connection.execute("INSERT INTO bundles VALUES (?, ?, ?, ?, NULL)", row)
             for job in jobs:
                 self._write(job)
-
-    def save(self, job: Job) -> None:
-        """Record the new state of a job."""
-        with transaction(self._connection):
-            self._write(job)
 
     def confirm(self, key: tuple[int, int], scores: str) -> None:
         """Record the digest of a finished bundle's scores, or check it against the first time."""

@@ -2,13 +2,20 @@
 
 import sys
 
+from hybrid.display.numbers import duration_text
 from hybrid.scheduler.survey import Cost
 from hybrid.support.errors import HybridError
 
 
-def ask_consent(backend: str, shots: int, cost: Cost) -> None:
-    """Return if the user agrees at a prompt. With nobody to ask, say how to agree beforehand."""
+def ask_consent(backend: str, shots: int, cost: Cost, quota: float | None) -> None:
+    """Return if the user agrees at a prompt. With nobody to ask, say how to agree beforehand.
+
+    `quota` is the seconds that the instance has left, if it has a limit.
+    """
     bill = f"This runs {shots:,} shots on {backend}, in {cost}."
+    if quota is not None:
+        short = ", so some jobs will wait for more" if quota < cost.qpu_seconds else ""
+        bill += f" The instance has {duration_text(quota)} of its quota left{short}."
     question = f"{bill} Submit? [y/N] "
     try:
         if _in_notebook():

@@ -6,20 +6,21 @@ from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import chain
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 from hybrid.backends.errors import JobError
 from hybrid.combiner.allocation import Allocation
 from hybrid.combiner.tally import Tally
 from hybrid.scheduler.bundles import Bundle, gather
-from hybrid.scheduler.direct import run_directly
+from hybrid.scheduler.direct import Meter, run_directly
+from hybrid.scheduler.options import RunOptions
 from hybrid.scheduler.preparation import Setup
-from hybrid.scheduler.queued import Queue
 from hybrid.scheduler.tasks import schedule
 
 if TYPE_CHECKING:
-    from hybrid.backends.hardware import Hardware
+    from hybrid.scheduler.queued import Queue
 
 
 @dataclass(eq=False)
@@ -27,14 +28,15 @@ class Dispatcher:
     """A run in progress.
 
     Attributes:
+        executor: That of the options, if the device's jobs can go to it.
         advance: Is told of shots as they come back.
         stop: What ended the run early, if anything has.
         reused: How many shots came from the checkpoint.
     """
 
     setup: Setup
+    options: RunOptions
     executor: Any
-    detach: bool
     advance: Callable[[float], None]
     stop: KeyboardInterrupt | JobError | None = field(default=None, init=False)
     reused: int = field(default=0, init=False)
@@ -74,14 +76,24 @@ class Dispatcher:
     def _settle(
         self, rounds: Mapping[int, Allocation], bundles: Iterator[Bundle]
     ) -> Iterator[Bundle]:
-        device, checkpoint = self.setup.device, self.setup.checkpoint
-        if not device.paid:
+        device = self.setup.device
+        if device.movable:
             return run_directly(bundles, device, self.executor)
-        assert checkpoint is not None
-        queue = Queue(cast("Hardware", device), checkpoint.facts["id"], wait=not self.detach)
+        if not device.paid:
+            return self._meter.run(bundles)
         # The bundles are built twice, so that all jobs queue at once and memory stays flat.
-        queue.submit(self._bundles(rounds))
-        return queue.collect(bundles)
+        self._queue.submit(self._bundles(rounds))
+        return self._queue.collect(bundles)
+
+    @cached_property
+    def _meter(self) -> Meter:
+        return Meter(self.setup.device, self.setup.checkpoint, self.options.max_shots)
+
+    @cached_property
+    def _queue(self) -> "Queue":
+        from hybrid.scheduler.queued import Queue
+
+        return Queue(self.setup, self.options.max_shots, wait=not self.options.detach)
 
     def _bundles(self, rounds: Mapping[int, Allocation]) -> Iterator[Bundle]:
         setup = self.setup

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from hybrid.backends.batch import Counts
+from hybrid.backends.errors import JobError
 from hybrid.backends.packing import Order
 
 # How often one call tries a job before it reports the failure.
@@ -44,6 +45,20 @@ class Job:
         """Whether an attempt got no id, though it may have reached the service."""
         return self.attempt > 0 and self.remote_id is None
 
+    @property
+    def is_open(self) -> bool:
+        """Whether the service may have it, and its end is not recorded."""
+        return self.state == "queued" or self.in_doubt
+
     def tags(self, run: str) -> tuple[str, str]:
         """Return the tag of all jobs of the run with this id, and that of the latest attempt."""
         return f"hybrid-{run}", "-".join(map(str, ("hybrid", run, *self.key, self.attempt)))
+
+
+def check_budget(job: Job, sent: int, max_shots: int | None) -> None:
+    """Refuse to send `job` if that would take the shots `sent` past the budget."""
+    if max_shots is not None and sent + job.shots > max_shots:
+        raise JobError(
+            f"With jobs that were lost, {sent:,} shots have been sent, and {job.shots:,} more "
+            f"would pass max_shots={max_shots:,}. Raise it to go on."
+        )

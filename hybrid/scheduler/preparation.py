@@ -1,10 +1,12 @@
 """Settle all that a run must not change once it has begun, or take it from the checkpoint."""
 
+import math
 import secrets
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
 from importlib.metadata import version
+from typing import TYPE_CHECKING, Any, cast
 
 from hybrid.backends.chips import Patch
 from hybrid.backends.device import Device
@@ -14,12 +16,16 @@ from hybrid.experiments import Expansion
 from hybrid.scheduler.checkpoint import Checkpoint, open_checkpoint
 from hybrid.scheduler.consent import ask_consent
 from hybrid.scheduler.fingerprints import digest
+from hybrid.scheduler.ledger import Ledger
 from hybrid.scheduler.matching import FOLDER, difference, fingerprint_of, path_of
 from hybrid.scheduler.mitigation import Calibration, calibrate, mitigated
 from hybrid.scheduler.options import RunOptions
 from hybrid.scheduler.survey import cost_of, fit
 from hybrid.support.arguments import entropy_from
 from hybrid.support.errors import HybridError
+
+if TYPE_CHECKING:
+    from hybrid.backends.hardware import Hardware
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,47 +51,91 @@ def set_up(
     expansions: Sequence[Expansion], accuracies: Sequence[Accuracy], options: RunOptions
 ) -> Iterator[Setup]:
     """Yield the setup for expansions that need a device, holding its checkpoint open."""
-    width = max(expansion.device_qubits for expansion in expansions)
-
-    def prepared(device: Device, entropy: int, calibration: Calibration) -> Setup:
-        device, measured = fit(expansions, device), expansions
-        if options.mitigate:
-            calibration = calibration or calibrate(device, width)
-            measured = [mitigated(expansion, device, calibration) for expansion in expansions]
-        shots = list(map(most_shots, measured, accuracies))
-        if options.max_shots is not None and sum(shots) > options.max_shots:
-            raise HybridError(
-                f"The run needs {sum(shots):,} shots on {device.name}, over the budget of "
-                f"{options.max_shots:,}. Raise max_shots, or ask for less accuracy."
-            )
-        return Setup(device, entropy, measured, shots, calibration)
-
-    device, entropy = options.open_device(expansions), entropy_from(options.seed)
+    device = options.open_device(expansions)
     if options.checkpoint is None and not device.paid:
-        yield prepared(device, entropy, {})
+        yield _prepared(expansions, accuracies, options, device, {})
         return
-
     fingerprint = fingerprint_of(expansions, accuracies, options, device)
     if options.checkpoint is None:
         _make_folder(device)
     with open_checkpoint(path_of(options, device, fingerprint)) as checkpoint:
-        if facts := checkpoint.facts:
-            if other := difference(facts, device, fingerprint, options.seed):
-                raise checkpoint.mismatch(other)
+        facts = checkpoint.facts
+        if not facts:
+            device = _placed(expansions, device)
+        elif other := difference(facts, device, fingerprint, options.seed):
+            raise checkpoint.mismatch(other)
+        else:
             if facts["backend"] != device.name:
                 device = replace(options, backend=facts["backend"]).open_device(expansions)
-            if patch := facts["patch"]:
-                links = tuple(map(tuple, patch["links"]))
-                device = replace(device, patch=Patch(tuple(patch["qubits"]), links))
-            calibration = {qubit: tuple(errors) for qubit, errors in facts["calibration"]}
-            setup = prepared(device, facts["entropy"], calibration)
-        else:
-            setup = prepared(device, entropy, {})
-        if device.paid and options.max_shots is None and not facts.get("consent"):
-            cost = cost_of(setup.expansions, setup.shots, setup.device)
-            ask_consent(device.name, sum(setup.shots), cost)
-        checkpoint.note(consent=True, **({} if facts else _facts(setup, fingerprint, options)))
+            device = _as_recorded(device, facts)
+        setup = _prepared(expansions, accuracies, options, device, facts)
+        new = {} if facts else _facts(setup, fingerprint, options)
+        if device.paid:
+            new["instance"] = cast("Hardware", device).instance
+        consent = not device.paid or _consent(setup, checkpoint, options.max_shots)
+        checkpoint.save(consent=consent, **new)
         yield replace(setup, checkpoint=checkpoint)
+
+
+def _prepared(
+    expansions: Sequence[Expansion],
+    accuracies: Sequence[Accuracy],
+    options: RunOptions,
+    device: Device,
+    facts: Mapping[str, Any],
+) -> Setup:
+    """Return the setup, with the entropy and the calibration of these facts if there are any."""
+    device, measured = fit(expansions, device), expansions
+    calibration: Calibration = {qubit: tuple(it) for qubit, it in facts.get("calibration", ())}
+    if options.mitigate:
+        width = max(expansion.device_qubits for expansion in expansions)
+        calibration = calibration or calibrate(device, width)
+        measured = [mitigated(expansion, device, calibration) for expansion in expansions]
+    shots = list(map(most_shots, measured, accuracies))
+    if options.max_shots is not None and sum(shots) > options.max_shots:
+        raise HybridError(
+            f"The run needs {sum(shots):,} shots on {device.name}, over the budget of "
+            f"{options.max_shots:,}. Raise max_shots, or ask for less accuracy."
+        )
+    entropy = facts["entropy"] if facts else entropy_from(options.seed)
+    return Setup(device, entropy, measured, shots, calibration)
+
+
+def _placed(expansions: Sequence[Expansion], device: Device) -> Device:
+    """Return the device of a new run. A real one may have lost a qubit since it was planned for."""
+    device = fit(expansions, device)
+    if device.paid and not cast("Hardware", device).patch_works():
+        return replace(device, patch=None)
+    return device
+
+
+def _as_recorded(device: Device, facts: Mapping[str, Any]) -> Device:
+    """Return the device with its recorded patch and, if the user only named it, instance."""
+    if device.paid and device.alias and facts.get("instance"):
+        device = cast("Hardware", device).on_instance(facts["instance"])
+    if patch := facts["patch"]:
+        links = tuple(map(tuple, patch["links"]))
+        device = replace(device, patch=Patch(tuple(patch["qubits"]), links))
+    return device
+
+
+def _consent(setup: Setup, checkpoint: Checkpoint, max_shots: int | None) -> bool:
+    """Tell whether this call may submit jobs, asking the user about the shots that are left."""
+    device, left = cast("Hardware", setup.device), sum(setup.shots)
+    cancelled = False
+    if checkpoint.facts:
+        account = replace(device.account, instance=checkpoint.facts.get("instance"))
+        cancelled = Ledger(checkpoint, account, budgeted=max_shots is not None).review()
+        left -= checkpoint.sent_shots() - checkpoint.forfeited
+    if max_shots is not None:
+        # A budget that was given before the cancellation came to light is no answer to it.
+        return not cancelled
+    if checkpoint.facts.get("consent") or not left:
+        return bool(checkpoint.facts["consent"])
+    shares = [math.ceil(shots * left / sum(setup.shots)) for shots in setup.shots]
+    cost = cost_of(setup.expansions, shares, device)
+    ask_consent(device.name, left, cost, device.account.quota())
+    return True
 
 
 def _make_folder(device: Device) -> None:

@@ -1,85 +1,152 @@
 """Run jobs through a real device's queue, so that a crash neither loses one nor pays twice."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from dataclasses import asdict, replace
+from functools import cached_property
+from typing import Any
 
-from hybrid.backends.errors import JobError
+from hybrid.backends.account import ENDED, TOO_LONG
+from hybrid.backends.errors import BackendError, JobError, LostResultError
+from hybrid.backends.hardware import Hardware
 from hybrid.scheduler.bundles import Bundle
-from hybrid.scheduler.jobs import ATTEMPTS, Job
+from hybrid.scheduler.jobs import ATTEMPTS, Job, check_budget
+from hybrid.scheduler.ledger import Ledger
+from hybrid.scheduler.preparation import Setup
+from hybrid.scheduler.survey import fit
 
-if TYPE_CHECKING:
-    from hybrid.backends.hardware import Hardware
 
-
-@dataclass(frozen=True)
 class Queue:
-    """A device's queue, as the run with the id `run` uses it.
+    """A device's queue, as one call uses it. Without `wait`, only ended jobs are collected."""
 
-    Attributes:
-        wait: Whether to wait for jobs. If not, only those that have ended are collected.
-    """
-
-    device: "Hardware"
-    run: str
-    wait: bool
+    def __init__(self, setup: Setup, max_shots: int | None, *, wait: bool) -> None:
+        assert isinstance(setup.device, Hardware)
+        assert setup.checkpoint is not None
+        self._setup, self._device, self._checkpoint = setup, setup.device, setup.checkpoint
+        self._max_shots, self._wait = max_shots, wait
+        self._account = setup.device.account
+        self._ledger = Ledger(setup.checkpoint, self._account, budgeted=max_shots is not None)
+        self._tries: Counter[tuple[int, int, int]] = Counter()
+        # The jobs whose results this call has failed to fetch.
+        self._unreadable: set[tuple[int, int, int]] = set()
+        # Why the latest job that was held back could not be sent.
+        self._obstacle: JobError | None = None
 
     def submit(self, bundles: Iterable[Bundle]) -> None:
         """Send every job that is neither queued nor done."""
         for bundle in bundles:
-            for job in bundle.jobs:
-                if job.state not in ("queued", "done"):
-                    self._send(bundle, job)
+            self._send_all(bundle)
 
     def collect(self, bundles: Iterable[Bundle]) -> Iterator[Bundle]:
-        """Yield each bundle with what came back. Jobs that keep failing are reported last."""
-        failed = []
+        """Yield each bundle with what came back. Jobs that gave no result are reported last."""
+        stuck: list[Job] = []
         for bundle in bundles:
-            self._settle(bundle)
-            failed += [job.error for job in bundle.jobs if job.state == "failed"]
+            self._receive_all(bundle)
+            while self._send_all(bundle):
+                self._receive_all(bundle)
+            stuck += [job for job in bundle.jobs if job.error or _is_unsent(job)]
             yield bundle
-        if failed:
-            raise JobError(
-                f"{len(failed)} of the jobs on {self.device.name} failed {ATTEMPTS} times. "
-                f"{failed[-1]}"
-            )
+        if stuck:
+            raise self._report(stuck)
 
-    def _settle(self, bundle: Bundle) -> None:
-        """Collect what is queued, and send what has failed again, a bounded number of times."""
-        retries = [ATTEMPTS - 1] * len(bundle.jobs)
-        while True:
-            for job in bundle.jobs:
+    def _send_all(self, bundle: Bundle) -> bool:
+        """Try each unsent job that has tries left, and tell whether any was tried."""
+        before = self._tries.total()
+        # Splitting a job adds to the list.
+        for job in bundle.jobs:
+            if _is_unsent(job) and self._tries[job.key] < ATTEMPTS:
+                bundle.take(job := self._ledger.traced(job))
                 if job.state == "queued":
-                    self._receive(bundle, job)
-            again = [job for job in bundle.jobs if job.state == "failed" and retries[job.key[2]]]
-            if not again:
-                return
-            for job in again:
-                retries[job.key[2]] -= 1
-                self._send(bundle, job)
+                    self._tries[job.key] += 1
+                elif cleared := self._cleared(bundle, job):
+                    self._send(bundle, cleared)
+        return self._tries.total() > before
+
+    def _cleared(self, bundle: Bundle, job: Job) -> Job | None:
+        """Return the job, cut down to what the device takes, or `None` if it must not go."""
+        try:
+            if not self._checkpoint.facts["consent"]:
+                raise JobError("Nothing more is sent until you consent again, in a new call.")
+            if self._patch_fault is not None:
+                raise self._patch_fault
+            while job.shots > 1 and (
+                TOO_LONG in (job.error or "")
+                or not self._device.holds(bundle.batches(job, self._device))
+            ):
+                job, rest = bundle.split(job)
+                self._tries[rest.key] = self._tries[job.key]
+            check_budget(job, self._checkpoint.sent_shots(), self._max_shots)
+        except JobError as obstacle:
+            self._obstacle = obstacle
+            return None
+        return job
+
+    @cached_property
+    def _patch_fault(self) -> JobError | None:
+        """Leave a patch that is down, or else return why not. It is checked anew after a wait."""
+        if self._device.patch_works():
+            return None
+        down = f"A qubit or a link that this run uses on {self._device.name} is down."
+        if self._setup.calibration:
+            return JobError(
+                f"{down} Its mitigation holds for those qubits alone, so wait for them, or begin "
+                "again with another checkpoint."
+            )
+        try:
+            moved = fit(self._setup.expansions, replace(self._device, patch=None))
+        except BackendError as error:
+            return JobError(f"{down} {error}")
+        assert isinstance(moved, Hardware)
+        assert moved.patch is not None
+        self._checkpoint.save(patch=asdict(moved.patch))
+        self._device = moved
+        return None
 
     def _send(self, bundle: Bundle, job: Job) -> None:
-        remote_id = self.device.find(job.tags(self.run)[1]) if job.in_doubt else None
-        if remote_id is None:
-            batches: Any = bundle.batches(job, compiled=True)
-            retry = job.state == "failed"
-            job = replace(job, state="sending", attempt=job.attempt + 1, remote_id=None, error=None)
-            bundle.update(job)
-            try:
-                remote_id = self.device.submit(batches, job.tags(self.run), retry=retry)
-            except JobError as error:
-                bundle.update(replace(job, state="failed", error=str(error)))
-                return
-        bundle.update(replace(job, state="queued", remote_id=remote_id, error=None))
-
-    def _receive(self, bundle: Bundle, job: Job) -> None:
-        assert job.remote_id is not None
-        if not self.wait and not self.device.has_ended(job.remote_id):
-            return
-        batches: Any = bundle.batches(job, compiled=False)
+        batches: Any = bundle.batches(job, self._device)
+        retry = job.state == "failed"
+        self._tries[job.key] += 1
+        job = replace(job, state="sending", attempt=job.attempt + 1, remote_id=None, error=None)
+        bundle.update(job)
+        tags = job.tags(self._checkpoint.facts["id"])
         try:
-            counts = self.device.collect(job.remote_id, batches)
+            ids = self._device.submit(batches, tags, self._account, retry=retry)
         except JobError as error:
             bundle.update(replace(job, state="failed", error=str(error)))
         else:
-            bundle.update(replace(job, state="done", counts=tuple(counts)))
+            bundle.take(self._ledger.queued(job, ids))
+
+    def _receive_all(self, bundle: Bundle) -> None:
+        for job in bundle.jobs:
+            if job.state == "queued" and job.key not in self._unreadable:
+                self._receive(bundle, job)
+                vars(self).pop("_patch_fault", None)
+
+    def _receive(self, bundle: Bundle, job: Job) -> None:
+        assert job.remote_id is not None
+        state = (self._account.wait if self._wait else self._account.state)(job.remote_id)
+        if state == "DONE":
+            batches: Any = bundle.batches(job)
+            try:
+                bundle.take(self._ledger.done(job, batches))
+            except LostResultError as error:
+                bundle.update(replace(job, error=str(error)))
+                self._unreadable.add(job.key)
+        elif state in ENDED:
+            bundle.take(self._ledger.failed(job))
+
+    def _report(self, stuck: list[Job]) -> JobError:
+        sentences = []
+        if spent := [job for job in stuck if _is_unsent(job) and self._tries[job.key] >= ATTEMPTS]:
+            sentences.append(
+                f"{len(spent)} of the jobs on {self._device.name} failed {ATTEMPTS} times."
+            )
+        # One error of a job that failed, and one of a job whose result is lost.
+        sentences += {job.state: job.error for job in stuck if job.error}.values()
+        if self._obstacle is not None:
+            sentences.append(str(self._obstacle))
+        return JobError(" ".join(sentences))
+
+
+def _is_unsent(job: Job) -> bool:
+    return job.state not in ("queued", "done")

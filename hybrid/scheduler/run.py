@@ -59,16 +59,14 @@ def _run(
             progress_bar(sum(setup.shots), "Running shots", enabled=options.progress) as advance,
             using_executor(options.executor),
         ):
-            dispatcher = Dispatcher(
-                setup, options.executor if spreads else None, options.detach, advance
-            )
+            dispatcher = Dispatcher(setup, options, options.executor if spreads else None, advance)
             summaries = measure_all(setup.expansions, accuracies, dispatcher.execute)
         # From the checkpoint's entropy, so that a finished run gives the same value again.
         rng = np.random.default_rng(setup.entropy)
         summaries = [with_draws(*pair, rng) for pair in zip(summaries, expansions, strict=True)]
         shots = sum(summary.shots for summary in summaries)
         if shots and setup.checkpoint is not None:
-            setup.checkpoint.note(results=list(map(_record, summaries, accuracies)))
+            setup.checkpoint.save(results=list(map(_record, summaries, accuracies)))
 
     # With no shots there is nothing to return, unless to say that jobs are still in a queue.
     queued = setup.device.paid and not isinstance(dispatcher.stop, JobError)

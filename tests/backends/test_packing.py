@@ -8,9 +8,9 @@ from qiskit.circuit import Parameter
 from hybrid.backends.choose import open_backend
 from hybrid.backends.errors import HybridError
 from hybrid.backends.limits import load_of
-from hybrid.backends.packing import Load, by_ladder
+from hybrid.backends.packing import Load, Piece, by_ladder, halves
 from tests.backends.batches import batch_of, jobs_of, placed, teleport
-from tests.backends.service import assert_within_limits
+from tests.backends.rules import assert_within_limits
 
 BATCH = st.tuples(
     st.lists(st.integers(1, 30_000), min_size=1, max_size=20),
@@ -31,6 +31,21 @@ def test_jobs_have_one_size_fit_and_add_up(batches, most, overhead):
         for index, piece in order.items():
             np.subtract.at(owed[index], piece.rows, piece.shots)
     assert not np.concatenate(owed).any()
+
+
+@settings(deadline=None, derandomize=True, max_examples=30)
+@given(st.lists(st.integers(1, 4), min_size=1, max_size=4), st.integers(2, 9))
+def test_the_halves_of_a_job_add_up_to_it(lengths, size):
+    order = {2 * i: Piece(np.arange(rows), np.full(rows, size)) for i, rows in enumerate(lengths)}
+    owed, totals = {index: piece.shots.copy() for index, piece in order.items()}, []
+    for half in halves(order):
+        shots = np.concatenate([piece.shots for piece in half.values()])
+        assert len(set(shots)) == 1
+        totals.append(shots.sum())
+        for index, piece in half.items():
+            np.subtract.at(owed[index], piece.rows, piece.shots)
+    assert not np.concatenate(list(owed.values())).any()
+    assert abs(totals[0] - totals[1]) <= size
 
 
 def chain(layers):

@@ -56,18 +56,12 @@ def test_a_seed_gives_the_same_result_on_the_papers_routes(name):
     assert figures(CALLS[name]()) == pytest.approx(RESULTS[name]["seeded"], rel=1e-9)
 
 
-def restore(service, job):
-    """Put a job into the service as the release had sent it."""
-    options = {"backend": job["backend"], "job_tags": job["tags"]}
-    assert service._run("executor", job["params"], options).job_id() == job["id"]
-
-
 @pytest.mark.parametrize("name", QUEUED)
 def test_queued_jobs_are_collected_and_not_sent_again(name, service):
     shutil.copytree(FIXTURES / "queued" / name, ".", dirs_exist_ok=True)
     jobs = json.loads(Path("jobs.json").read_text())
     for job in jobs:
-        restore(service, job)
+        service.restore(**job)
     result = QUEUED[name]()
     assert_true(result, QUEUED[name])
     assert len(service.records) == len(jobs)

@@ -20,7 +20,8 @@ import hybrid
 from hybrid.scheduler import bundles
 from hybrid.scheduler.inspection import status
 from hybrid.scheduler.run import RunOptions, run
-from tests.backends.service import Service, _snapshot, _specs
+from tests.backends.execution import chip
+from tests.backends.service import Service
 from tests.scheduler.problems import rotations, spending
 
 
@@ -77,7 +78,7 @@ def attempt(folder, backend, last=None, room=None):
         return {"error": str(error), "stored": status(options.checkpoint).shots}
     return {
         "result": [summary.value, summary.half_width, summary.shots],
-        "jobs": sorted(record.content for record in service.records),
+        "jobs": sorted(record.execution.content for record in service.records),
         "simulations": events.count("before simulation"),
     }
 
@@ -91,7 +92,8 @@ def kill_everywhere(folder, backend):
 
 
 def main(scenario, folder):
-    _snapshot("ibm_manila"), _specs()
+    # What each run would otherwise load for itself.
+    _ = chip("ibm_manila").target
     bundles._MAX_TASKS = 25 if scenario == "full" else 2
     backend = None if scenario == "simulator" else "ibm_manila"
     if scenario == "full":

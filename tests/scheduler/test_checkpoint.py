@@ -13,6 +13,7 @@ import hybrid
 from hybrid.combiner.summaries import combine
 from hybrid.combiner.tally import Tally
 from hybrid.scheduler.checkpoint import open_checkpoint
+from hybrid.scheduler.database import connect
 from hybrid.scheduler.inspection import status
 from hybrid.scheduler.run import RunOptions, run
 from tests.oracles import RecordingSampler
@@ -179,6 +180,12 @@ def test_a_flipped_bit_anywhere_is_refused_or_harmless(path):
             assert path.read_bytes() == data
             refusals += 1
     assert refusals > 100
+
+
+def test_a_commit_is_synced_as_far_as_a_power_loss_needs(path):
+    with connect(path) as connection:
+        assert connection.execute("PRAGMA synchronous").fetchone() == (3,), "3 is EXTRA"
+        assert connection.execute("PRAGMA fullfsync").fetchone() == (1,)
 
 
 def test_a_file_in_use_is_refused_but_can_be_read(path):

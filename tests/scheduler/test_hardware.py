@@ -17,21 +17,9 @@ import hybrid
 from hybrid.cli import main
 from hybrid.scheduler.bundles import Bundle
 from hybrid.scheduler.inspection import cancel, status
-from tests.backends.service import active_qubits
-from tests.oracles import true_value
-from tests.scheduler.problems import TARGET, adaptive_pbc, chain, estimate
-
-TRUTH = true_value(chain(), TARGET)
-
-
-def submit(backend="ibm_manila", **options):
-    return estimate(backend=backend, **{"max_shots": 10**6, "checkpoint": "run.sqlite"} | options)
-
-
-def assert_right(result, service):
-    assert result.complete
-    assert result.value == pytest.approx(TRUTH, abs=result.epsilon)
-    assert result.shots == service.paid_shots == 6000
+from tests.backends.rules import active_qubits
+from tests.scheduler.paid import TRUTH, Terminal, assert_right, command, submit
+from tests.scheduler.problems import TARGET, adaptive_pbc, chain
 
 
 def test_a_run_on_part_of_a_chip(service):
@@ -51,11 +39,6 @@ def test_the_plan_shows_its_cost_and_submits_nothing(service):
     assert f"two-qubit depth of {plan.two_qubit_depth}" in " ".join(str(plan).split())
     assert json.loads(json.dumps(plan.to_dict()))["backend"] == "ibm_manila"
     assert not service.records
-
-
-class Terminal(io.StringIO):
-    def isatty(self):
-        return True
 
 
 @pytest.mark.parametrize("stdin", [io.StringIO("y\n"), Terminal("n\n"), Terminal("\n"), Terminal()])
@@ -85,12 +68,10 @@ def test_hardware_always_gets_a_checkpoint(service):
     submit(checkpoint=None, seed=None, target="IZZZX")
     assert len(list(path.parent.iterdir())) == 2
     with closing(sqlite3.connect(path)) as connection:
-        assert "crn" not in repr(connection.execute("SELECT * FROM facts").fetchall())
+        assert "secret-token" not in repr(connection.execute("SELECT * FROM facts").fetchall())
 
 
-@pytest.mark.parametrize(
-    "fault", ["error", "cancelled", "expired", "too long", "no result", "refused", "lost answer"]
-)
+@pytest.mark.parametrize("fault", ["error", "expired", "refused", "lost answer"])
 def test_each_failure_is_survived_and_no_shot_paid_twice(service, fault):
     service.faults = [fault, fault]
     assert_right(submit(), service)
@@ -163,19 +144,6 @@ def test_cancel_keeps_jobs_that_have_finished(service):
     assert_right(submit(), service)
 
 
-def test_a_job_that_the_account_does_not_know_is_not_paid_again_unasked(service):
-    service.holding = True
-    submit(detach=True)
-    service.holding = False
-    for file in service.folder.iterdir():
-        file.unlink()
-    with pytest.raises(hybrid.HybridError, match="account that submitted"):
-        submit()
-    assert not service.records
-    assert cancel("run.sqlite")
-    assert_right(submit(), service)
-
-
 def test_a_resumed_run_keeps_its_device_qubits_and_calibration(service):
     service.misreading, service.holding = True, True
     submit("least_busy", mitigate=True, detach=True, epsilon=0.06)
@@ -189,10 +157,9 @@ def test_a_resumed_run_keeps_its_device_qubits_and_calibration(service):
 
 
 def test_a_batch_is_used_and_left_when_it_expires(service):
-    service.faults = ["expired"]
+    service.faults, service.queue_seconds = ["expired"], 10
     assert_right(submit(runtime.Batch(service.backend("ibm_manila"))), service)
-    sessions = [record.session for record in service.records]
-    assert sessions == ["batch-1"] * (len(sessions) - 1) + [None]
+    assert [record.session for record in service.records] == ["batch-1", "batch-1", None, None]
 
 
 def test_a_users_sampler_keeps_its_options_and_is_not_changed(service):
@@ -226,14 +193,7 @@ def test_dynamic_circuits_go_only_to_devices_that_have_them(service):
     assert any(c.has_control_flow_op() for record in service.records for c in record.circuits)
 
 
-def test_the_command_line_from_submission_to_result(service, capsys):
-    def command(line, code=0):
-        with pytest.raises(SystemExit) as stop:
-            main(line.split())
-        out, errors = capsys.readouterr()
-        assert stop.value.code == code, errors
-        return errors if code == 2 else out
-
+def test_the_command_line_from_submission_to_result(service):
     qasm2.dump(chain(), "chain.qasm")
     run = (
         f"estimate chain.qasm --qubits 3 --observable {TARGET} --shots 2000 --confidence 0.9999 "

@@ -1,0 +1,55 @@
+"""Tell a remote service's lasting refusals from its passing faults, and bear with the latter."""
+
+import time
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+from hybrid.backends.errors import BackendError, UnknownJobError
+
+Value = TypeVar("Value")
+
+# The seconds to wait before each new try at a service that does not answer.
+PAUSES: tuple[float, ...] = (1, 5, 20, 60)
+
+
+def ask(request: Callable[[], Value], pauses: Sequence[float] = PAUSES) -> Value:
+    """Make a request of IBM's service that is safe to repeat."""
+    remaining = iter(pauses)
+    while True:
+        try:
+            return request()
+        except Exception as error:
+            check_access(error)
+            if http_status(error) == 404:
+                raise UnknownJobError(f"IBM's service answers 404: {error}.") from error
+            if (pause := next(remaining, None)) is None:
+                raise BackendError(
+                    f"IBM's service does not answer: {error}. No job is lost: try again later."
+                ) from error
+        time.sleep(pause)
+
+
+def check_access(error: Exception) -> None:
+    """Raise if IBM's client failed because the account is not let in."""
+    if (status := http_status(error)) in (401, 403):
+        raise BackendError(
+            f"IBM's service denies this account access ({status}). No job is lost: save a valid "
+            "key for the right account, with QiskitRuntimeService.save_account, and try again."
+        ) from error
+
+
+def http_status(error: BaseException | None) -> int | None:
+    """Return the status behind an error of IBM's client: -1 if no answer came, or `None`.
+
+    The client wraps its errors `from None`, which hides their context but keeps it.
+    """
+    from qiskit_ibm_runtime.api.exceptions import RequestsApiError
+    from qiskit_ibm_runtime.exceptions import IBMNotAuthorizedError
+
+    while error is not None:
+        if isinstance(error, IBMNotAuthorizedError):
+            return 401
+        if isinstance(error, RequestsApiError):
+            return int(error.status_code)
+        error = error.__context__
+    return None
