@@ -25,7 +25,7 @@ from qiskit.circuit import (
     SwitchCaseOp,
     WhileLoopOp,
 )
-from qiskit.circuit.library import MCXGate, UnitaryGate, get_standard_gate_name_mapping
+from qiskit.circuit.library import MCPhaseGate, MCXGate, UnitaryGate, get_standard_gate_name_mapping
 from qiskit.quantum_info.operators.predicates import is_unitary_matrix
 
 from hybrid.programs.controls import split_controls
@@ -150,8 +150,8 @@ def _recipe(operation: Operation) -> object | None:
     # Each use of a gate from an OpenQASM 2 file is a new object, but with its definition's scope.
     if hasattr(operation, "_bytecode") and (scope := getattr(operation, "_gates", None)):
         return id(scope)
-    if type(operation) is MCXGate:
-        return MCXGate, operation.num_qubits, operation.ctrl_state
+    if type(operation) in (MCXGate, MCPhaseGate):
+        return type(operation), operation.num_qubits, operation.ctrl_state
     return operation.base_class if CircuitInstruction(operation).is_standard_gate() else None
 
 
