@@ -126,11 +126,6 @@ def _interpret(circuit: QuantumCircuit, allow_parameters: bool) -> Interpreter:
         raise UnrollError("has no qubits.")
     if circuit.parameters and not allow_parameters:
         raise unbound(circuit.parameters)
-    if names := [variable.name for variable in circuit.iter_input_vars()]:
-        raise UnrollError(
-            f"has classical inputs ({excerpt(', '.join(names), 60)}). Give them values: "
-            "use add_var in place of add_input."
-        )
     interpreter = Interpreter(Wires(circuit.num_qubits), StepMaker(circuit.parameters))
     interpreter.run(unroll(circuit, keep_controls=True))
     return interpreter

@@ -16,6 +16,12 @@ from hybrid.support.limits import MAX_MATRIX_QUBITS, MAX_STATE_QUBITS
 from hybrid.support.plaintext import excerpt
 
 _PLACEHOLDERS = {"qpd_1q", "qpd_2q", "qpd_measure"}
+# The classes of qiskit-ibm-runtime for a device's faster instructions, which have no definition.
+_RUNTIME_PARTS = {
+    "MidCircuitMeasure": (Measure,),
+    "MidCircuitReset": (Reset,),
+    "MeasureReset": (Measure, Reset),
+}
 
 
 class UnrollError(HybridError):

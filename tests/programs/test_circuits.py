@@ -134,7 +134,7 @@ def hidden_parameter(circuit):
         (repeated, "'while_loop', which has no bound"),
         (divided, "classical operation 'div'"),
         (endless, "more than 5,000,000 gates"),
-        (lambda c: c.add_input("flag", types.Bool()), r"classical inputs \(flag\)"),
+        (lambda c: c.store(c.clbits[0], c.add_input("flag", types.Bool())), "'flag', which has no"),
         (lambda c: c.add_var("x", expr.lift(0.5)), "computes with Float"),
         (lambda c: c.append(Gate("qpd_1q", 1, []), [0]), "placeholder .* before it was cut"),
         (lambda c: c.rx(Parameter("theta"), 0), r"unbound parameters \(theta\)"),

@@ -11,6 +11,7 @@ from qiskit.circuit.classical import expr, types
 from hybrid.programs.definitions import UnrollError
 from hybrid.programs.dynamic.logic import FALSE, TRUE, Function, negation, support
 from hybrid.programs.dynamic.wires import Wires
+from hybrid.support.plaintext import excerpt
 
 # An unsigned integer, least significant bit first.
 Word: TypeAlias = list[Function]
@@ -40,13 +41,9 @@ class Evaluator:
             case expr.Value():
                 return constant(int(node.value), width)
             case expr.Var():
-                word = [self.memory.get(address, FALSE) for address in self.addresses(node)]
-                self.wires.collapse({wire for bit in word for wire in support(bit)})
-                return word
+                return self._read(node)
             case expr.Index() if isinstance(node.target, expr.Var) and node.index.const:
-                bit = self.memory.get(self.addresses(node)[0], FALSE)
-                self.wires.collapse(support(bit))
-                return [bit]
+                return self._read(node)
             case expr.Index():
                 return self._shift(self.value(node.target), self.value(node.index), -1)[:1]
             case expr.Cast() if isinstance(node.type, types.Bool):
@@ -82,6 +79,18 @@ class Evaluator:
         return reduce(
             self.wires.both, (a if b == TRUE else negation(a ^ b) for a, b in pairs), TRUE
         )
+
+    def _read(self, node: expr.Expr) -> Word:
+        addresses = self.addresses(node)
+        for address in addresses:
+            if isinstance(address, tuple) and address not in self.memory:
+                raise UnrollError(
+                    f"reads the classical variable {excerpt(address[0].name)!r}, which has no "
+                    "value. Give it one with add_var."
+                )
+        word = [self.memory.get(address, FALSE) for address in addresses]
+        self.wires.collapse({wire for bit in word for wire in support(bit)})
+        return word
 
     def _binary(self, name: str, left: Word, right: Word) -> Word:
         both = self.wires.both

@@ -17,10 +17,13 @@ from qiskit.circuit.classical import expr
 
 from hybrid.programs.definitions import UnrollError
 from hybrid.programs.dynamic.expressions import Evaluator, Memory, Word, constant
-from hybrid.programs.dynamic.logic import FALSE, TRUE, Function, negation
+from hybrid.programs.dynamic.logic import FALSE, TRUE, Function, literal, negation, support
 from hybrid.programs.dynamic.wires import Wires
 from hybrid.programs.steps import StepMaker
 from hybrid.programs.unrolling import CUT_WIRE, Classical, Placed
+
+# Each turn that may break adds a control to all later turns. Past this many, one wire holds them.
+_MAX_LOOP_CONTROLS = 8
 
 
 @dataclass
@@ -101,6 +104,8 @@ class Interpreter:
             self._breaks.append(FALSE)
             self.run(instruction.unroll(turn))
             looping = self.wires.both(TRUE, looping ^ self._breaks.pop())
+            if looping != entry and len(support(looping)) > _MAX_LOOP_CONTROLS:
+                looping = literal(self.wires.holder(looping))
         self._guard = entry
 
     def _store(self, evaluator: Evaluator, target: expr.Expr, word: Word) -> None:

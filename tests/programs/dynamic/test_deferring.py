@@ -201,6 +201,19 @@ def test_a_parity_of_many_bits_is_one_gate_for_each():
     assert [step.qubits for step in flat.steps[100:]] == [(qubit, 100) for qubit in range(100)]
 
 
+def test_repeating_until_success_keeps_its_controls_few():
+    circuit = QuantumCircuit(2, 2)
+    with circuit.for_loop(range(20)):
+        circuit.ry(0.6, 0)
+        circuit.measure(0, 0)
+        with circuit.if_test((0, 1)):
+            circuit.break_loop()
+        circuit.ry(0.2, 1)
+    circuit.rz(0.1, [0, 1])
+    circuit.measure(1, 1)
+    assert max(len(step.qubits) for step in check(circuit).steps) <= 12
+
+
 def test_gates_after_the_last_measurement_reach_observables_but_not_bits():
     circuit = start(2, 2)
     circuit.x(0)
@@ -301,3 +314,16 @@ def test_exact_answers_a_dynamic_circuit():
     likely = max(expected, key=expected.get)
     assert hybrid.exact(circuit, hybrid.Outcome(likely)) == pytest.approx(expected[likely])
     assert hybrid.exact(circuit, "ZIZ") == pytest.approx(branch_expectation(circuit, "ZIZ"))
+
+
+@pytest.mark.parametrize("method", ["auto", "sparse"])
+def test_a_dynamic_circuit_is_estimated(method):
+    circuit = start(3, 1)
+    circuit.cx(0, 1)
+    circuit.measure(1, 0)
+    circuit.ry(0.5, 1)
+    with circuit.if_test((0, 0)):
+        circuit.cry(0.8, 1, 2)
+    circuit.ry(0.3, range(3))
+    result = hybrid.estimate(circuit, "ZZI", qubits=3, method=method, epsilon=0.05, seed=1)
+    assert result.value == pytest.approx(branch_expectation(circuit, "ZZI"), abs=0.05)
