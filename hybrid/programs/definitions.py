@@ -5,7 +5,9 @@ from qiskit.circuit import (
     AnnotatedOperation,
     BoxOp,
     Gate,
+    Measure,
     Operation,
+    Reset,
 )
 from qiskit.circuit.library import Initialize, StatePreparation, UnitaryGate, WeightedSumGate
 from qiskit.exceptions import QiskitError
