@@ -59,7 +59,7 @@ def combine(tally: Tally, *, confidence: float) -> Summary:
     stderr: float | dict[str, float]
     if isinstance(expansion.constant, Mapping):
         divisor, unknown = _divisors(tally.allocation, counts)
-        value, stderr = _distribution(expansion.constant, tally.bins(), strata, divisor)
+        value, stderr = _distribution(expansion, tally.bins(), strata, divisor)
         shots, doubt = np.where(counts > 0, divisor, 0), float(unknown.sum())
     else:
         mean, variance, shots, doubt = weighted_mean(
@@ -127,9 +127,10 @@ def _divisors(allocation: Allocation, counts: Floats) -> tuple[Floats, Floats]:
 
 
 def _distribution(
-    constant: Mapping[str, float], bins: Bins | None, strata: Strata, counts: Floats
+    expansion: Expansion, bins: Bins | None, strata: Strata, counts: Floats
 ) -> tuple[dict[str, float], dict[str, float]]:
-    values: Counter[str] = Counter(constant)
+    assert isinstance(expansion.constant, Mapping)
+    values: Counter[str] = Counter(expansion.constant)
     variances: dict[str, float] = {}
     if bins is not None:
         outcomes, place = distinct_rows(bins.outcome)
@@ -139,11 +140,11 @@ def _distribution(
         means = np.bincount(place, weight * bins.sums / count)
         values.update(dict(zip(names, means.tolist(), strict=True)))
         variances = dict(zip(names, np.bincount(place, spread).tolist(), strict=True))
-    value = likeliest(values)
+    value = likeliest(values, None if expansion.lists_all else MAX_OUTCOMES)
     return value, {outcome: math.sqrt(variances.get(outcome, 0)) for outcome in value}
 
 
-def likeliest(values: Mapping[str, float]) -> dict[str, float]:
+def likeliest(values: Mapping[str, float], most: int | None = MAX_OUTCOMES) -> dict[str, float]:
     """Return the largest of these estimates of probabilities, each brought within (0, 1]."""
-    ranked = Counter(values).most_common(MAX_OUTCOMES)
+    ranked = Counter(values).most_common(most)
     return {outcome: min(float(value), 1.0) for outcome, value in ranked if value > 0}

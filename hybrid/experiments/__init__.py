@@ -113,6 +113,7 @@ class Expansion:
         segments: For each qubit, the fragments that it passes through: the step of the circuit
             from which it is in each, and the fragment's number, or -1 for the host. It is empty
             for a qubit that does not matter, and altogether on routes without fragments.
+        lists_all: Whether a distribution's value has every outcome seen, not only the likeliest.
     """
 
     method: str
@@ -133,6 +134,7 @@ class Expansion:
     networks: tuple[Network, ...] = ()
     joins: tuple[Join, ...] = ()
     segments: tuple[tuple[tuple[int, int], ...], ...] = ()
+    lists_all: bool = False
 
     @cached_property
     def weights(self) -> Floats:

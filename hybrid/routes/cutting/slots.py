@@ -4,8 +4,9 @@ Either kind of slot has one two-qubit gate, an rzz with the ancilla, which may b
 a = b. All its parameters sit on rz and rzz, which every backend binds correctly.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from qiskit.circuit import Operation, Parameter
@@ -13,10 +14,22 @@ from qiskit.circuit.library import RZGate, RZZGate, SXGate, UGate
 from qiskit.synthesis import OneQubitEulerDecomposer
 from scipy.linalg import schur
 
+from hybrid.programs.circuits import Gate
 from hybrid.routes.cutting.cuts import Axis, Cut, diagonals
 from hybrid.support.arrays import Complexes, Floats
 
 _EULER = OneQubitEulerDecomposer("U")
+
+
+class Insert(Protocol):
+    """A place in a template whose gates depend on parameters, and may use the ancilla."""
+
+    @property
+    def size(self) -> int:
+        """The number of parameters."""
+
+    def gates(self, parameters: Sequence[Parameter], ancilla: int | None) -> Iterator[Gate]:
+        """Yield the gates in order. There is no `ancilla` where both branches are the same."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,13 +44,17 @@ class Slot:
         """The number of parameters."""
         return 2 if self.axis else 7
 
-    def operations(self, parameters: Sequence[Parameter]) -> list[Operation]:
-        """Return the slot's gates in order. The rzz also acts on the ancilla."""
-        link = RZZGate(parameters[0])
+    def gates(self, parameters: Sequence[Parameter], ancilla: int | None) -> Iterator[Gate]:
+        """Yield the slot's gates in order. Without an `ancilla`, the rzz is left out."""
         if self.axis is None:
-            return [*_rotation(parameters[1:4]), link, *_rotation(parameters[4:])]
-        before, after = (UGate(*_EULER.angles(u)) for u in (self.axis.before, self.axis.after))
-        return [before, RZGate(parameters[1]), link, after]
+            before, after = rotation(parameters[1:4]), rotation(parameters[4:])
+        else:
+            before = [fixed(self.axis.before), RZGate(parameters[1])]
+            after = [fixed(self.axis.after)]
+        yield from (Gate(operation, (self.qubit,)) for operation in before)
+        if ancilla is not None:
+            yield Gate(RZZGate(parameters[0]), (ancilla, self.qubit))
+        yield from (Gate(operation, (self.qubit,)) for operation in after)
 
     def table(self, cut: Cut) -> Floats:
         """Return, at [a, b], the slot's parameters and then the phase that the ancilla needs."""
@@ -54,13 +71,20 @@ def _general(bra: Complexes, ket: Complexes) -> list[float]:
     first, second = np.angle(np.diag(triangle))
     turn, phase = second - first, (first + second) / 2
     after = bra @ frame * diagonals(np.array(turn / 2))
-    return [-turn / 2, *_rotation_angles(frame.conj().T), *_rotation_angles(after), phase]
+    return [-turn / 2, *rotation_angles(frame.conj().T), *rotation_angles(after), phase]
 
 
-def _rotation(angles: Sequence[Parameter]) -> list[Operation]:
+def fixed(unitary: Complexes) -> Operation:
+    """Return a gate on one qubit with this matrix, up to a phase."""
+    return UGate(*_EULER.angles(unitary))
+
+
+def rotation(angles: Sequence[Parameter]) -> list[Operation]:
+    """Return gates that make any unitary on one qubit, given its `rotation_angles`."""
     return [RZGate(angles[0]), SXGate(), RZGate(angles[1]), SXGate(), RZGate(angles[2])]
 
 
-def _rotation_angles(unitary: Complexes) -> tuple[float, float, float]:
+def rotation_angles(unitary: Complexes) -> tuple[float, float, float]:
+    """Return the angles with which `rotation` makes `unitary`, up to a phase."""
     theta, phi, lam = _EULER.angles(unitary)
     return lam, theta + np.pi, phi + np.pi

@@ -12,11 +12,11 @@ from hybrid.backends.batch import Batch
 from hybrid.programs.circuits import Gate
 from hybrid.routes.cutting.blocks import Wiring
 from hybrid.routes.cutting.cuts import cut_gate
-from hybrid.routes.cutting.slots import Slot
+from hybrid.routes.cutting.slots import Insert, Slot
 from hybrid.routes.cutting.walk import walk
 from hybrid.support.arrays import Floats, Ints
 
-_TO_Z = {1: (HGate(),), 2: (SdgGate(), HGate()), 3: ()}
+TO_Z = {1: (HGate(),), 2: (SdgGate(), HGate()), 3: ()}
 _ANCILLA = -1
 
 # For each slot, whether it is tied to the ancilla; None for a circuit with no ancilla.
@@ -59,7 +59,7 @@ class Templates:
 
     wiring: Wiring
     qubits: Sequence[int]
-    steps: Sequence[int | Slot]
+    steps: Sequence[int | Insert]
     bases: dict[int, int]
     max_load: int | None
     max_width: int
@@ -79,7 +79,11 @@ class Templates:
         """Return the number of qubits of a template, which is built only if the ancilla walks."""
         if links is None or self.max_load is None:
             return len(self.qubits) + (links is not None)
-        return int(self._template(links)[0].num_qubits)
+        return int(self.template(links).num_qubits)
+
+    def template(self, links: Links) -> QuantumCircuit:
+        """Return a template."""
+        return self._template(links)[0]
 
     def batch(self, links: Links, values: Floats, shots: Ints) -> Batch:
         """Return a batch whose rows take their parameters from the rows of `values`."""
@@ -112,7 +116,8 @@ class Templates:
 
     def _gates(self, links: Links) -> Iterator[Gate]:
         varying = len(self.angles(self.wiring))
-        parameters = list(ParameterVector("angle", varying + sum(s.size for s in self.slots) + 1))
+        sizes = (step.size for step in self.steps if not isinstance(step, int))
+        parameters = list(ParameterVector("angle", varying + sum(sizes) + 1))
         for_gates, for_slots = iter(parameters), iter(parameters[varying:])
         linked = iter(links or ())
 
@@ -122,13 +127,9 @@ class Templates:
         if links is not None:
             yield Gate(HGate(), (_ANCILLA,))
         for step in self.steps:
-            if isinstance(step, Slot):
-                link = next(linked, False)
-                for operation in step.operations(take(for_slots, step.size)):
-                    if operation.num_qubits == 1:
-                        yield Gate(operation, (step.qubit,))
-                    elif link:
-                        yield Gate(operation, (_ANCILLA, step.qubit))
+            if not isinstance(step, int):
+                ancilla = _ANCILLA if next(linked, False) else None
+                yield from step.gates(take(for_slots, step.size), ancilla)
             elif step in self.wiring.varying:
                 operation, qubits = self.wiring.gates[step]
                 yield Gate(operation.base_class(*take(for_gates, len(operation.params))), qubits)
@@ -138,4 +139,4 @@ class Templates:
             yield Gate(RZGate(parameters[-1]), (_ANCILLA,))
             yield Gate(HGate(), (_ANCILLA,))
         for qubit, basis in self.bases.items():
-            yield from (Gate(operation, (qubit,)) for operation in _TO_Z[basis])
+            yield from (Gate(operation, (qubit,)) for operation in TO_Z[basis])

@@ -1,0 +1,157 @@
+"""A product target as the contraction of its fragments' tensors.
+
+The rest of the circuit, as one fragment sees it, is a matrix element of the target between unit
+vectors. So the weight of an entry is that of the fragment's own cuts, whatever lies beyond them.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from hybrid.backends.batch import Counts
+from hybrid.experiments import Expansion, Readings, Scores
+from hybrid.experiments.networks import Known, Network, Node
+from hybrid.routes.cutting.cuts import NEGLIGIBLE
+from hybrid.routes.cutting.templates import Templates
+from hybrid.routes.fragments.fragment import Fragment
+from hybrid.routes.fragments.partition import Partition
+from hybrid.routes.fragments.prices import contraction_path
+from hybrid.routes.fragments.readouts import Product, Readout
+from hybrid.routes.fragments.swap_tests import Pieces, SwapTests
+from hybrid.support.arrays import Complexes, Floats, Ints
+
+
+def contracted(pieces: Pieces, product: Product) -> Expansion:
+    """Return the expansion of `product`: a network, or a weighted sum if one fragment runs."""
+    partition, fragments, bonds, templates = pieces
+    hosted = {n: _on_host(it, product) for n, it in fragments.items() if n < 0}
+    known = [*hosted.values()]
+    known += [
+        Known((2 * n, 2 * n + 1), b.tensor[None].astype(complex)) for n, b in enumerate(bonds)
+    ]
+    nothing = Expansion("fragments", 0.0 if product.outcomes is None else {}, (), 0, 0)
+    running = [fragments[number] for number in partition.on_device]
+    if not running:
+        values = product.coefficients * _contract(known, ()).real
+        return replace(nothing, constant=product.total(values))
+    if len(running) == 1 and product.outcomes is None:
+        family = _weighted_sum(running[0], product, known, *templates.values())
+        return replace(nothing, families=(family,) if len(family.weights) else ())
+
+    scale = np.abs(product.coefficients).sum() if product.outcomes is None else 1.0
+    families, nodes = [], []
+    for number, fragment in zip(partition.on_device, running, strict=True):
+        bounds = fragment.bounds()
+        for leaf in _leaves(partition, number):
+            bounds = bounds * _sizes(
+                hosted[leaf], fragment, product, product.factor(fragments[leaf])[1]
+            )
+        (entries,) = np.nonzero(bounds.ravel() > NEGLIGIBLE)
+        if not len(entries):
+            return nothing
+        # An unknown phase takes two tests. A control's bound is not entry by entry, and so the
+        # diagonal must not weigh less.
+        phases = math.sqrt(2) if fragment.ranks else 1.0
+        factors = np.full(fragment.shape, phases)
+        if all(end.cut.kind != "control" for end in fragment.ends):
+            factors[np.diag_indices(len(factors))] = 1
+        weights = (bounds * factors).ravel()[entries]
+        readout, columns = product.factor(fragment)
+        scorer = partial(_readings, readout)
+        families.append(SwapTests(fragment, templates[number], entries, scale * weights, scorer))
+        nodes.append(
+            Node(
+                family=len(nodes),
+                indices=fragment.indices,
+                shape=fragment.entries.shape,
+                basis=_basis(fragment)[fragment.entries.ravel()][:, entries],
+                columns=columns,
+                gain=phases * float(bounds.sum() / weights.sum()),
+                coupling=partition.coupling(number),
+            )
+        )
+    path, _ = contraction_path(partition)
+    network = Network(tuple(nodes), tuple(known), product.coefficients, path, product.outcomes)
+    return replace(nothing, families=tuple(families), networks=(network,))
+
+
+def _on_host(fragment: Fragment, product: Product) -> Known:
+    from hybrid.routes.fragments.host import simulate
+
+    readout, columns = product.factor(fragment)
+    tensor = simulate(fragment, product.bases, readout).reshape(len(readout.rows), -1)
+    return Known(fragment.indices, tensor[columns][:, fragment.entries])
+
+
+def _leaves(partition: Partition, number: int) -> Iterator[int]:
+    """Yield the host's fragments that hang on this one alone, by gates."""
+    for leaf, ends in partition.ends.items():
+        if leaf < 0 < len(ends) and all(
+            cut.kind == "gate" and cut.fragments[1 - side] == number for _, side, cut in ends
+        ):
+            yield leaf
+
+
+def _sizes(leaf: Known, fragment: Fragment, product: Product, columns: Ints) -> Floats:
+    """Return the most that a leaf's entries can be over the terms, in the shape of T."""
+    sizes = np.abs(leaf.values)
+    distinct = sizes[np.unique(columns, return_index=True)[1]]
+    most = distinct.max(axis=0) if product.outcomes is None else distinct.sum(axis=0)
+    others = [axis for axis, index in enumerate(fragment.indices) if index ^ 1 not in leaf.indices]
+    spread = np.empty(math.prod(fragment.shape))
+    spread[fragment.entries] = np.expand_dims(most, others)
+    return spread.reshape(fragment.shape)
+
+
+def _basis(fragment: Fragment) -> csr_array:
+    """Return the matrix that takes the means of all experiments to the flattened T."""
+    own = np.arange(math.prod(fragment.shape))
+    bra, ket, setting = np.unravel_index(own, fragment.shape)
+    mirror = np.ravel_multi_index((ket, bra, setting), fragment.shape)
+    values = [np.where(bra > ket, -1j, 1), np.select([bra < ket, bra > ket], [1j, 1], 0)]
+    return csr_array((np.concatenate(values), (np.tile(own, 2), np.concatenate([own, mirror]))))
+
+
+def _weighted_sum(
+    fragment: Fragment, product: Product, known: Sequence[Known], templates: Templates
+) -> SwapTests:
+    """With all else known, each entry has an exact weight, and a phase that one test can match."""
+    readout, columns = product.factor(fragment)
+    terms = _contract(known, fragment.indices).reshape(-1, fragment.entries.size)
+    slopes = np.zeros((fragment.entries.size, len(readout.rows)), dtype=complex)
+    np.add.at(slopes.T, columns, product.coefficients[:, None] * terms)
+    slopes[fragment.entries.ravel()] = slopes.copy()
+    bra, ket, _ = np.unravel_index(np.arange(len(slopes)), fragment.shape)
+    # The turn that makes the slopes most nearly real is opposite on the two sides of the diagonal.
+    upper = np.where((bra > ket)[:, None], slopes.conj(), slopes)
+    turns = np.angle((upper**2).sum(axis=1)) / 2 * np.sign(ket - bra)
+    turned = slopes * np.exp(-1j * turns)[:, None]
+    shares = np.where((bra > ket)[:, None], turned.imag, turned.real) * (1 + (bra != ket))[:, None]
+    weights = np.abs(shares).sum(axis=1)
+    (entries,) = np.nonzero(weights > NEGLIGIBLE * np.abs(product.coefficients).sum())
+    scorer = partial(_scores, readout, shares[entries] / weights[entries, None])
+    return SwapTests(fragment, templates, entries, weights[entries], scorer, turns[entries])
+
+
+def _contract(known: Sequence[Known], indices: Sequence[int]) -> Complexes:
+    """Contract all but these `indices`, term by term."""
+    from opt_einsum import contract
+
+    operands = [part for it in known for part in (it.values, ["term", *map(str, it.indices)])]
+    result: Complexes = contract(np.ones(1), ["term"], *operands, ["term", *map(str, indices)])
+    return result
+
+
+def _readings(readout: Readout, experiments: Ints, counts: Counts, signs: Floats) -> Scores:
+    return Readings(counts.row, signs, counts.count, columns=readout.read(counts.bits))
+
+
+def _scores(
+    readout: Readout, shares: Floats, experiments: Ints, counts: Counts, signs: Floats
+) -> Scores:
+    values = np.vecdot(readout.read(counts.bits), shares[experiments])
+    return Scores(counts.row, signs * values, counts.count)

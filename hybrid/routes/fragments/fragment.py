@@ -1,0 +1,147 @@
+"""One fragment as a circuit of its own, with an insert at each end of a cut.
+
+With branches a and b, which give a label to each end of a gate or control, and a setting w, which
+gives one to each end of a wire, a fragment is the tensor
+
+    T[a, b, w] = <phi_aw| O x (Pauli that w reads at each wire that leaves) |phi_bw>.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, reduce
+
+import numpy as np
+
+from hybrid.programs.circuits import Gate
+from hybrid.routes.cutting.slots import fixed
+from hybrid.routes.fragments.bonds import Bond, FragmentInsert, make_bond
+from hybrid.routes.fragments.partition import End, Partition, Segment
+from hybrid.support.arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Fragment:
+    """A circuit of `steps` on `width` qubits.
+
+    Attributes:
+        ends: Its ends, with those of wires last, and `profiles` the `Bond.profiles` of each.
+        outputs: For each qubit of the whole circuit that ends here, its qubit in the fragment.
+        exits: For the bond of each wire that leaves, its qubit in the fragment.
+    """
+
+    width: int
+    steps: Sequence[Gate | FragmentInsert]
+    ends: Sequence[End]
+    profiles: Sequence[Floats]
+    outputs: dict[int, int]
+    exits: dict[int, int]
+
+    @cached_property
+    def ranks(self) -> list[int]:
+        """The number of labels at each end of a gate or control."""
+        pairs = zip(self.ends, self.profiles, strict=True)
+        return [len(profile) for end, profile in pairs if end.cut.kind != "wire"]
+
+    @cached_property
+    def shape(self) -> tuple[int, int, int]:
+        """The shape of T."""
+        branches = math.prod(self.ranks)
+        return branches, branches, math.prod(map(len, self.profiles)) // branches
+
+    @property
+    def inserts(self) -> list[FragmentInsert]:
+        """The inserts in order."""
+        return [step for step in self.steps if not isinstance(step, Gate)]
+
+    @property
+    def indices(self) -> tuple[int, ...]:
+        """The fragment's indices in the network. Bond n joins the indices 2n and 2n + 1."""
+        return tuple(2 * end.bond + end.side for end in self.ends)
+
+    @cached_property
+    def entries(self) -> Ints:
+        """The network's tensor, with an axis for each end, as places in the flattened T."""
+        gates, settings = len(self.ranks), [len(p) for p in self.profiles[len(self.ranks) :]]
+        places = np.arange(math.prod(self.shape)).reshape([*self.ranks, *self.ranks, *settings])
+        paired = [axis for gate in range(gates) for axis in (gate, gates + gate)]
+        order = [*paired, *range(2 * gates, places.ndim)]
+        return places.transpose(order).reshape([*(rank**2 for rank in self.ranks), *settings])
+
+    def bounds(self) -> Floats:
+        """Return the product of the profiles, in the shape of T."""
+        gates = len(self.ranks)
+        sides = [*self.profiles[:gates], *self.profiles]
+        return reduce(np.multiply.outer, sides, np.ones(())).reshape(self.shape)
+
+    def labels(self, branch: Ints, setting: Ints) -> dict[int, Ints]:
+        """Return, for each bond, its label in each of these branches and settings."""
+        sizes = [1, *map(len, self.profiles)]
+        labels = np.unravel_index(branch * self.shape[2] + setting, sizes)[1:]
+        return {end.bond: label for end, label in zip(self.ends, labels, strict=True)}
+
+    def exit_signs(self, labels: dict[int, Ints], bits: Sequence[Bools]) -> Floats:
+        """Return the value of the Paulis that `labels` read, given the bit of each exit."""
+        flips = [bit & (labels[bond] > 0) for bond, bit in zip(self.exits, bits, strict=True)]
+        return np.where(reduce(np.logical_xor, flips, np.False_), -1.0, 1.0)
+
+
+def split(partition: Partition) -> tuple[dict[int, Fragment], list[Bond]]:
+    """Return the fragments of a partition, by number, and its bonds."""
+    wire: dict[Segment, int] = {}
+    widths = dict.fromkeys(partition.ends, 0)
+    for segment in partition.segments:
+        wire[segment] = widths[segment.fragment]
+        widths[segment.fragment] += 1
+    bonds = [make_bond(partition, number, wire) for number in range(len(partition.cuts))]
+    steps = _steps(partition, bonds, wire)
+    last = [segments[-1] for segments in partition.wires.values()]
+    return {
+        number: Fragment(
+            width=widths[number],
+            steps=steps[number],
+            ends=ends,
+            profiles=[bonds[end.bond].profiles[end.side] for end in ends],
+            outputs={it.qubit: wire[it] for it in last if it.fragment == number},
+            exits={
+                bond: wire[cut.segments[0]]
+                for bond, side, cut in ends
+                if cut.kind == "wire" and side == 0
+            },
+        )
+        for number, ends in partition.ends.items()
+    }, bonds
+
+
+def _steps(
+    partition: Partition, bonds: Sequence[Bond], wire: dict[Segment, int]
+) -> dict[int, list[Gate | FragmentInsert]]:
+    steps: dict[int, list[Gate | FragmentInsert]] = {number: [] for number in partition.ends}
+    # The inserts at each link, with their fragments: those of wires, and those in its place.
+    before: dict[int, list[tuple[int, FragmentInsert]]] = {}
+    within: dict[int, list[tuple[int, FragmentInsert]]] = {}
+    for bond in bonds:
+        for fragment, inserts in zip(bond.cut.fragments, bond.inserts, strict=True):
+            for number, insert in inserts.items():
+                place = before if bond.cut.kind == "wire" else within
+                place.setdefault(number, []).append((fragment, insert))
+
+    current = {qubit: segments[0] for qubit, segments in partition.wires.items()}
+    for number, link in partition.region.links.items():
+        pins = partition.pins.get(number) or [current[link.qubits[0]]]
+        current.update(zip(link.qubits, pins, strict=True))
+        placed: list[tuple[int, Gate | FragmentInsert]] = [*before.get(number, ())]
+        if number not in partition.severed:
+            places = {pin.qubit: wire[pin] for pin in pins}
+            placed += [(pins[0].fragment, gate.on(places)) for gate in link.gates]
+        elif link.phase is None:
+            placed += within[number]
+        else:
+            entering, leaving = (
+                [(p.fragment, Gate(fixed(u), (wire[p],))) for p, u in zip(pins, us, strict=True)]
+                for us in (link.phase.before, link.phase.after)
+            )
+            placed += [*entering, *within[number], *leaving]
+        for fragment, step in placed:
+            steps[fragment].append(step)
+    return steps

@@ -1,0 +1,160 @@
+"""The cheapest way to divide an arrangement of pins into intervals.
+
+A fragment's price depends on its own boundary alone, and the prices add. So dynamic programming
+finds the best division exactly, and a wider device can only lower its price.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from hybrid.routes.fragments.orders import Pins
+from hybrid.routes.fragments.partition import CONTROL_COST, WIRE_FACTORS, WIRE_LABELS
+from hybrid.routes.fragments.prices import MAX_CONTRACTED, MAX_JOINED, MAX_NUMBERS
+from hybrid.support.arrays import Floats, Ints
+
+# An interval is not told which end of a wire it has.
+_WIRE_FACTOR = math.sqrt(math.prod(WIRE_FACTORS))
+_WIRE_BITS = math.log2(min(WIRE_LABELS))
+
+
+class Interval(NamedTuple):
+    """The positions from `start` to `stop`, inclusive, and whether the host takes them."""
+
+    start: int
+    stop: int
+    hosted: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Boundaries:
+    """Tables about the interval from position i to position j, at [i, j].
+
+    Attributes:
+        gates: The total cost of the links that it cuts.
+        wires: The number of wires that it cuts.
+        bits: The logarithm, to base 2, of the size of its tensor, at least.
+        size: Its segments, which is infinite where j < i.
+        width: The qubits that it needs on the device.
+    """
+
+    gates: Floats
+    wires: Floats
+    bits: Floats
+    size: Floats
+    width: Floats
+
+    @classmethod
+    def of(
+        cls, pins: Pins, positions: Ints, *, by_control: bool, live: Floats | None = None
+    ) -> "Boundaries":
+        """Return the tables of an arrangement.
+
+        Args:
+            by_control: Whether the links that share a control count as one.
+            live: If qubits are reused, the most that each interval has alive at once.
+        """
+        net, costs = _nets(pins) if by_control else (pins.link, pins.costs)
+        count, (earlier,) = int(positions.max()) + 1, np.nonzero(pins.follows)
+        ends = np.sort([positions[earlier], positions[earlier + 1]], axis=0)
+        whole = _within(count, *ends, 1.0)
+        wires = _within(count, ends.ravel(), ends.ravel(), 1.0) - 2 * whole
+        size = _within(count, positions, positions, 1.0) - whole
+        size[np.tri(count, k=-1, dtype=bool)] = np.inf
+        cuts = _severed(count, net, positions, np.ones(len(costs)))
+        return cls(
+            gates=np.maximum(_severed(count, net, positions, costs), 0),
+            wires=wires,
+            bits=2 * cuts + _WIRE_BITS * wires,
+            size=size,
+            width=(size if live is None else np.where(size < np.inf, live, size)) + (cuts > 0),
+        )
+
+    def contraction_costs(self) -> Floats:
+        """Return each interval's gamma in a contraction."""
+        usable = self.bits <= math.log2(MAX_CONTRACTED)
+        gates, wires = self.gates * usable, self.wires * usable
+        return np.where(usable, (math.sqrt(2) * np.expm1(gates) + 1) * _WIRE_FACTOR**wires, np.inf)
+
+    def join_costs(self) -> Floats:
+        """Return roughly each interval's share of the logarithm of a join's gamma."""
+        ends = self.gates + np.log(2 - np.exp(-self.gates)) + math.log(4) * self.wires
+        return np.where(self.bits <= math.log2(MAX_JOINED), ends / 2 + 0.1, np.inf)
+
+    def divide(self, costs: Floats, qubits: int, virtual: int) -> tuple[float, list[Interval]]:
+        """Return the least total of `costs`, and its intervals. Those of the host cost nothing."""
+        runs = (self.width <= qubits) & (costs < np.inf)
+        held = self.bits / 2 + self.size <= math.log2(MAX_NUMBERS)
+        hosts = (self.size <= virtual) & held & (self.bits <= math.log2(MAX_JOINED))
+        # The least cost of the first j positions, with at most h qubits on the host, at [j, h].
+        least = np.full((len(costs) + 1, 2 * virtual + 1), np.inf)
+        least[0, virtual:] = 0
+        budgets = np.arange(virtual, 2 * virtual + 1)
+
+        def offers(stop: int, budget: Ints) -> tuple[Ints, Ints, Floats]:
+            run, host = np.flatnonzero(runs[:, stop]), np.flatnonzero(hosts[:, stop])
+            starts = np.concatenate([run, host])
+            used = np.concatenate([0 * run, self.size[host, stop].astype(int)])
+            # Between equal divisions, the one that asks less of the host wins.
+            prices = np.concatenate([costs[run, stop], 1e-6 * (1 + used[len(run) :])])
+            return starts, used, least[starts[:, None], budget - used[:, None]] + prices[:, None]
+
+        for stop in np.flatnonzero((runs | hosts).any(axis=0)).tolist():
+            least[stop + 1, virtual:] = offers(stop, budgets)[2].min(axis=0)
+        intervals, stop, budget = [], len(costs) - 1, 2 * virtual
+        while stop >= 0 and least[-1, -1] < np.inf:
+            starts, used, totals = offers(stop, np.array([budget]))
+            best = int(totals.argmin())
+            intervals.append(Interval(int(starts[best]), stop, bool(used[best])))
+            stop, budget = int(starts[best]) - 1, budget - int(used[best])
+        return float(least[-1, -1]), intervals[::-1]
+
+
+def live_qubits(ranks: Ints, births: Ints, deaths: Ints) -> Floats:
+    """Return the most qubits of each interval that are alive at once, given each one's stages."""
+    most = np.zeros((len(ranks), len(ranks)))
+    order = np.argsort(ranks)
+    # A peak comes only at a stage where a qubit is born.
+    for stage in np.unique(births).tolist():
+        alive = ((births <= stage) & (stage <= deaths))[order]
+        np.maximum(most, alive.cumsum() - (alive.cumsum() - alive)[:, None], out=most)
+    return most
+
+
+def _nets(pins: Pins) -> tuple[Ints, Floats]:
+    """Give each link to its costliest run. Return each pin's set of links, and each set's cost."""
+    totals = np.bincount(pins.run, pins.costs[pins.link])
+    order = np.lexsort((-pins.run, totals[pins.run].round(9), pins.link))
+    owner = pins.run[order][np.flatnonzero(np.diff(pins.link[order], append=-1))]
+    shared = np.bincount(owner, pins.costs)[owner] > CONTROL_COST + 1e-9
+    net = np.unique(np.where(shared, ~owner, np.arange(len(owner))), return_inverse=True)[1]
+    costs = np.zeros(net.max() + 1)
+    costs[net] = np.where(shared, CONTROL_COST, pins.costs)
+    return net[pins.link], costs
+
+
+def _severed(count: int, net: Ints, positions: Ints, costs: Floats) -> Floats:
+    """Return the cost of the sets of pins that have some inside an interval, but not all.
+
+    A set has a pin inside if it has one more pin there than pairs of successive pins.
+    """
+    order = np.lexsort((positions, net))
+    places, weights = positions[order], costs[net[order]]
+    (pairs,) = np.nonzero(np.diff(net[order]) == 0)
+    (lasts,) = np.nonzero(np.diff(net[order], append=-1))
+    firsts = np.append(0, lasts[:-1] + 1)
+    return _within(
+        count,
+        np.concatenate([places, places[pairs], places[firsts]]),
+        np.concatenate([places, places[pairs + 1], places[lasts]]),
+        np.concatenate([weights, -weights[pairs], -weights[lasts]]),
+    )
+
+
+def _within(count: int, low: Ints, high: Ints, weights: Floats | float) -> Floats:
+    """Return, at [i, j], the total weight of the spans with i <= low and high <= j."""
+    table = np.bincount(low * count + high, np.broadcast_to(weights, low.shape), count**2)
+    sums: Floats = table.reshape(count, count)[::-1].cumsum(axis=0)[::-1].cumsum(axis=1)
+    return sums.astype(float)

@@ -1,0 +1,54 @@
+"""Reuse within fragments: only the qubits that are alive at once must fit, and the ancilla."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from qiskit import QuantumCircuit
+
+from hybrid.routes.cutting.templates import Links, Templates
+from hybrid.routes.fragments.partition import Partition
+from hybrid.routes.fragments.regions import Region
+from hybrid.shrinking.ordering import Footprint, Order, Precedence
+
+
+def region_order(region: Region, *, quick: bool) -> Order:
+    """Return an order in which few qubits of a region are alive at once."""
+    footprints: list[Footprint] = [[(qubit, None)] for qubit in region.qubits]
+    footprints += [
+        list(zip(link.qubits, _axes(region, number), strict=True))
+        for number, link in region.cuttable.items()
+    ]
+    precedence = Precedence(footprints)
+    return precedence.greedy if quick else precedence.best
+
+
+def fragment_order(partition: Partition, fragment: int, outputs: Sequence[int]) -> Order:
+    """Return an order for a fragment's own qubits, no wider than the region's `outputs` give."""
+    mine = [it for it in partition.segments if it.fragment == fragment]
+    wire = {segment: place for place, segment in enumerate(mine)}
+    footprints: list[Footprint] = [[(place, None)] for place in wire.values()]
+    for number, pins in partition.pins.items():
+        axes = zip(pins, _axes(partition.region, number), strict=True)
+        if footprint := [(wire[pin], axis) for pin, axis in axes if pin in wire]:
+            footprints.append(footprint)
+    precedence = Precedence(footprints)
+    induced = [wire[it] for qubit in outputs for it in partition.wires.get(qubit, ()) if it in wire]
+    return min(precedence.follow(induced), precedence.greedy, key=lambda order: order.width)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ReusingTemplates(Templates):
+    """Templates on `max_width` qubits at most, whose own are finished in the order `outputs`."""
+
+    outputs: Sequence[int]
+
+    def _build(self, links: Links) -> QuantumCircuit:
+        from hybrid.shrinking.templates import fit_template
+
+        return fit_template(super()._build(links), self.max_width, outputs=self.outputs)
+
+
+def _axes(region: Region, number: int) -> list[int | None]:
+    if number in region.controls:
+        return [control.run for control in region.controls[number]]
+    return [None] * len(region.links[number].qubits)

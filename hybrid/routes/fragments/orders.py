@@ -1,0 +1,120 @@
+"""Lay a region out on a line, so that good fragments are intervals of it.
+
+A pin is the place where a link meets a qubit, and an arrangement gives each pin a position. An
+interval's boundary cuts the links, and the wires, that have pins on both sides of it.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hybrid.routes.fragments.regions import Region
+from hybrid.support.arrays import Bools, Floats, Ints
+
+# An order is grown from each of several qubits, as many as make about this many steps in all.
+_GROWTH_STEPS = 128
+
+
+@dataclass(frozen=True, eq=False)
+class Pins:
+    """A region's pins, qubit by qubit and in order of time. An idle qubit has one of its own.
+
+    Attributes:
+        qubit, link: Places among the region's `qubits` and its `cuttable` links.
+        run: The `Control.run` of each pin, or a number of its own.
+        costs: For each link, its cost.
+    """
+
+    qubit: Ints
+    link: Ints
+    run: Ints
+    costs: Floats
+
+    @classmethod
+    def of(cls, region: Region) -> "Pins":
+        """Return the pins of a region."""
+        place = {qubit: index for index, qubit in enumerate(region.qubits)}
+        rows, costs = [], []
+        for index, (number, link) in enumerate(region.cuttable.items()):
+            controls = region.controls.get(number)
+            costs.append(link.cost)
+            for slot, qubit in enumerate(link.qubits):
+                rows.append((place[qubit], index, controls[slot].run if controls else ~len(rows)))
+        for idle in sorted(set(place.values()).difference(row[0] for row in rows)):
+            rows.append((idle, len(costs), ~len(rows)))
+            costs.append(0.0)
+        qubit, link, run = np.array(sorted(rows), dtype=np.int64).T
+        return cls(qubit, link, np.unique(run, return_inverse=True)[1], np.array(costs))
+
+    @cached_property
+    def follows(self) -> Bools:
+        """For each pin but the first, whether it is on the same qubit as the one before."""
+        same: Bools = self.qubit[1:] == self.qubit[:-1]
+        return same
+
+    def graph(self, lines: Ints) -> Floats:
+        """Return the cost of the links between any two lines, given the line of each pin."""
+        from scipy.sparse import csr_array
+
+        incidence = csr_array((np.sqrt(self.costs)[self.link], (lines, self.link)))
+        weights: Floats = (incidence @ incidence.T).toarray()
+        np.fill_diagonal(weights, 0)
+        return weights.round(9)
+
+    def following(self, positions: Ints, *, streak: int) -> Ints:
+        """Move each pin up to the highest pin of its link, where a `streak` of 1 or 3 pins can.
+
+        That cuts wires in place of gates. A streak may be shorter at the end of a qubit.
+        """
+        highest = np.zeros(len(self.costs), dtype=np.int64)
+        np.maximum.at(highest, self.link, positions)
+        moved = highest[self.link]
+        for extreme in (np.minimum, np.maximum) if streak > 1 else ():
+            earlier = np.where(np.append(False, self.follows), np.roll(moved, 1), moved)
+            later = np.where(np.append(self.follows, False), np.roll(moved, -1), moved)
+            moved = extreme(moved, extreme(earlier, later))
+        return moved
+
+
+def line_orders(weights: Floats, *, quick: bool) -> list[Ints]:
+    """Return ranks for the vertices of a graph, in several ways that keep neighbours close."""
+    count = len(weights)
+    orders: list[Sequence[int]] = [range(count)]
+    if count > 2:
+        orders += _spectral_orders(weights, quick=quick)
+    ranks = {min(tuple(order), tuple(order)[::-1]): None for order in orders}
+    return [np.argsort(order) for order in ranks]
+
+
+def _spectral_orders(weights: Floats, *, quick: bool) -> Iterator[list[int]]:
+    count = len(weights)
+    # A faint link between all pairs keeps parts that are not connected at a finite distance.
+    connected = weights + 1e-3 / count**2
+    values, vectors = np.linalg.eigh(np.diag(connected.sum(axis=1)) - connected)
+    fiedler = np.argsort(vectors[:, 1].round(9), kind="stable")
+    yield _grown(weights, fiedler[0])
+    if quick:
+        return
+    yield fiedler.tolist()
+    from scipy.cluster.hierarchy import leaves_list, linkage
+
+    # Squared distances between these points are effective resistances, which are low in a cluster.
+    points = vectors[:, 1:] / np.sqrt(values[1:])
+    for method in ("ward", "average"):
+        yield leaves_list(linkage(points, method, optimal_ordering=count < 256)).tolist()
+    for place in np.linspace(count - 1, 1, min(max(_GROWTH_STEPS // count, 1), 8)):
+        yield _grown(weights, fiedler[int(place)])
+
+
+def _grown(weights: Floats, start: int) -> list[int]:
+    """Take next the vertex that has the largest share of its links to those already taken."""
+    degrees = np.maximum(weights.sum(axis=1), 1e-9)
+    order, attached = [int(start)], np.zeros(len(weights))
+    for _ in range(len(weights) - 1):
+        # Recent vertices count a little more, so that a cluster is finished before the next.
+        attached = 0.999 * attached + weights[order[-1]]
+        attached[order[-1]] = -np.inf
+        order.append(int((attached / degrees).argmax()))
+    return order

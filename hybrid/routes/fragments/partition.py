@@ -1,0 +1,181 @@
+"""A partition of a region into fragments, the cuts between them, and what those cost.
+
+    kind      what is cut                             labels at its ends   factor at its ends
+    gate      one link, by its r Schmidt terms c      r^2, r^2             (sum c)^2 at each
+    control   links that share controls, by value     4, 4                 2, 2
+    wire      a qubit, by measuring and preparing     4, 6                 sqrt(8), sqrt(6)
+
+A fragment's gamma is the product of the factors at its ends, and up to sqrt(2) times that if it has
+an ancilla. The gammas of the fragments add.
+"""
+
+import math
+from bisect import bisect_right
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import Literal, NamedTuple
+
+from hybrid.routes.fragments.regions import Region
+
+# For each qubit, the fragments that it passes through: the number of the link from which it is in
+# each, and the fragment. The host has the fragments with negative numbers.
+Homes = Mapping[int, Sequence[Sequence[int]]]
+
+WIRE_FACTORS, WIRE_LABELS = (math.sqrt(8), math.sqrt(6)), (4, 6)
+CONTROL_COST = math.log(2)
+
+
+class Segment(NamedTuple):
+    """The part of a qubit's wire that begins at the link `start`, and lies in one fragment."""
+
+    qubit: int
+    start: int
+    fragment: int
+
+
+class Cut(NamedTuple):
+    """A bond between two `fragments`. The first has the controls, or the wire's earlier part.
+
+    Attributes:
+        links: The links that are cut, by number.
+        segments: For a wire, its two parts.
+        factors, labels: As in the table above.
+    """
+
+    kind: Literal["gate", "control", "wire"]
+    fragments: tuple[int, int]
+    factors: tuple[float, float]
+    labels: tuple[int, int]
+    links: tuple[int, ...] = ()
+    segments: tuple[Segment, ...] = ()
+
+
+class End(NamedTuple):
+    """One `side`, 0 or 1, of the cut with the number `bond`."""
+
+    bond: int
+    side: int
+    cut: Cut
+
+
+@dataclass(frozen=True, eq=False)
+class Partition:
+    """A region whose qubits have been given `homes`."""
+
+    region: Region
+    homes: Homes
+
+    @cached_property
+    def pins(self) -> dict[int, list[Segment]]:
+        """For each link on two qubits or more, the segment that it meets on each."""
+        current: dict[int, Segment] = {}
+        starts = {qubit: [start for start, _ in self.homes[qubit]] for qubit in self.region.qubits}
+        pins = {}
+        for number, link in self.region.cuttable.items():
+            for qubit in link.qubits:
+                fragment = self.homes[qubit][bisect_right(starts[qubit], number) - 1][1]
+                if qubit not in current or current[qubit].fragment != fragment:
+                    current[qubit] = Segment(qubit, number if qubit in current else 0, fragment)
+            pins[number] = [current[qubit] for qubit in link.qubits]
+        return pins
+
+    @cached_property
+    def wires(self) -> dict[int, list[Segment]]:
+        """For each qubit, its segments in order."""
+        wires: dict[int, list[Segment]] = {qubit: [] for qubit in self.region.qubits}
+        for segment in sorted({segment for pins in self.pins.values() for segment in pins}):
+            wires[segment.qubit].append(segment)
+        return {q: parts or [Segment(q, 0, self.homes[q][0][1])] for q, parts in wires.items()}
+
+    @cached_property
+    def segments(self) -> list[Segment]:
+        """All segments. Those of a fragment are its qubits, in this order."""
+        return [segment for wire in self.wires.values() for segment in wire]
+
+    @cached_property
+    def severed(self) -> dict[int, set[int]]:
+        """For each link that is not within one fragment, those that it touches."""
+        touched = ((n, {pin.fragment for pin in pins}) for n, pins in self.pins.items())
+        return {number: fragments for number, fragments in touched if len(fragments) > 1}
+
+    @cached_property
+    def cuts(self) -> list[Cut]:
+        """The cuts. No link may touch more than two fragments."""
+        cuts = list(self._shared_controls())
+        for number in sorted(set(self.severed).difference(*(cut.links for cut in cuts))):
+            link, (one, other) = self.region.links[number], sorted(self.severed[number])
+            factor, labels = math.exp(link.cost), 4 if link.phase else 16
+            cuts.append(Cut("gate", (one, other), (factor, factor), (labels, labels), (number,)))
+        for segments in self.wires.values():
+            for pair in pairwise(segments):
+                fragments = pair[0].fragment, pair[1].fragment
+                cuts.append(Cut("wire", fragments, WIRE_FACTORS, WIRE_LABELS, segments=pair))
+        return cuts
+
+    @cached_property
+    def ends(self) -> dict[int, list[End]]:
+        """For each fragment, in order, the ends of its cuts: those of wires last."""
+        ends: dict[int, list[End]] = {fragment: [] for fragment in sorted(self.sizes)}
+        for bond, cut in enumerate(self.cuts):
+            for side, fragment in enumerate(cut.fragments):
+                ends[fragment].append(End(bond, side, cut))
+        return ends
+
+    @cached_property
+    def sizes(self) -> Counter[int]:
+        """The number of segments in each fragment."""
+        return Counter(segment.fragment for segment in self.segments)
+
+    @property
+    def on_device(self) -> list[int]:
+        """The fragments that the device runs."""
+        return [fragment for fragment in self.ends if fragment >= 0]
+
+    def has_ancilla(self, fragment: int) -> bool:
+        """Return whether a fragment runs SWAP tests."""
+        return any(end.cut.kind != "wire" for end in self.ends[fragment])
+
+    def experiments(self, fragment: int) -> int:
+        """Return how many real numbers describe a fragment, for each term."""
+        return math.prod(end.cut.labels[end.side] for end in self.ends[fragment])
+
+    def factor(self, fragment: int) -> float:
+        """Return the product of the factors at a fragment's ends."""
+        return math.prod(end.cut.factors[end.side] for end in self.ends[fragment])
+
+    def coupling(self, fragment: int) -> float:
+        """Return by how much weak cuts to earlier fragments on the device magnify joint noise."""
+        return math.prod(
+            cut.labels[0] / cut.factors[0] ** 2
+            for _, side, cut in self.ends[fragment]
+            if cut.kind == "gate" and 0 <= cut.fragments[1 - side] < fragment
+        )
+
+    def _shared_controls(self) -> Iterator[Cut]:
+        """Yield cuts of several links each, greedily, for as long as that is cheaper."""
+        groups: defaultdict[tuple[int, int, frozenset[object]], list[int]] = defaultdict(list)
+        for number, fragments in self.severed.items():
+            if number not in self.region.controls:
+                continue
+            pins = list(zip(self.pins[number], self.region.controls[number], strict=True))
+            for one, other in (sorted(fragments), sorted(fragments, reverse=True)):
+                side = [(pin, control) for pin, control in pins if pin.fragment == one]
+                # A lone control may change which of its values counts.
+                key = side if len(side) > 1 else [(side[0][0], side[0][1].run)]
+                groups[one, other, frozenset(key)].append(number)
+        left = {n: self.region.links[n].cost for n in self.severed}
+        while groups := defaultdict(
+            list,
+            {
+                key: [number for number in numbers if number in left]
+                for key, numbers in groups.items()
+                if sum(left.get(number, 0) for number in numbers) > CONTROL_COST + 1e-9
+            },
+        ):
+            key = max(groups, key=lambda key: round(sum(left[n] for n in groups[key]), 9))
+            yield Cut("control", key[:2], (2, 2), (4, 4), tuple(groups[key]))
+            for number in groups[key]:
+                del left[number]

@@ -1,0 +1,83 @@
+"""A target as a sum over terms of products, with one factor for each fragment."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hybrid.programs.targets import Marginal, Observable, Pattern, bit_strings
+from hybrid.routes.fragments.fragment import Fragment
+from hybrid.routes.fragments.regions import Terms
+from hybrid.support.arrays import Bools, Floats, Ints
+from hybrid.support.bits import bits_of, distinct_rows
+
+
+@dataclass(frozen=True, eq=False)
+class Product:
+    """Terms that are read in the same `bases`, which give 1, 2, 3 for X, Y, Z on each qubit.
+
+    Attributes:
+        rows: For each term, the bits whose parity it takes or, unless `parity`, that it asks for.
+            The columns follow `bases`.
+        outcomes: For a distribution, the outcome of each term.
+    """
+
+    bases: dict[int, int]
+    coefficients: Floats
+    rows: Bools
+    parity: bool
+    outcomes: Bools | None = None
+
+    @classmethod
+    def of(cls, terms: Terms, group: Ints) -> "Product":
+        """Return a `group` of the terms of an observable, an outcome or a distribution."""
+        bases, quantity = bases_of(terms, group), terms.quantity
+        if isinstance(quantity, Observable):
+            return cls(
+                bases, terms.coefficients[group], terms.letters[group][:, [*bases]] > 0, True
+            )
+        if isinstance(quantity, Pattern):
+            wanted = dict(zip(quantity.qubits, quantity.bits, strict=True))
+            return cls(bases, np.ones(1), np.array([[wanted[qubit] for qubit in bases]]), False)
+        assert isinstance(quantity, Marginal)
+        rows = bits_of(np.arange(2 ** len(bases)), len(bases))
+        outcomes = rows[:, np.searchsorted([*bases], quantity.qubits)]
+        return cls(bases, np.ones(len(rows)), rows, False, outcomes)
+
+    def total(self, values: Floats) -> float | dict[str, float]:
+        """Return the target's value, given that of each term."""
+        if self.outcomes is None:
+            return float(values.sum())
+        return dict(zip(bit_strings(self.outcomes), values.tolist(), strict=True))
+
+    def factor(self, fragment: Fragment) -> tuple["Readout", Ints]:
+        """Return what a fragment reads, and each term's column in that."""
+        mine = np.isin([*self.bases], [*fragment.outputs])
+        rows, columns = distinct_rows(self.rows[:, mine])
+        return Readout(rows, self.parity), columns
+
+
+@dataclass(frozen=True, eq=False)
+class Readout:
+    """Functions of some bits, one for each of `rows`, which are as in a `Product`."""
+
+    rows: Bools
+    parity: bool
+
+    def read(self, bits: Bools) -> Floats:
+        """Return each function, as a column, on each row of `bits`."""
+        if self.parity:
+            return np.stack([1.0 - 2 * (bits[:, row].sum(axis=1) % 2) for row in self.rows], axis=1)
+        return np.stack([(bits == row).all(axis=1) for row in self.rows], axis=1).astype(float)
+
+
+def bases_of(terms: Terms, group: Sequence[int] | Ints) -> dict[int, int]:
+    """Return the qubits that a group of terms reads, in order, with the basis of each."""
+    letters = terms.letters[group].max(axis=0)
+    return {qubit: int(letters[qubit]) for qubit in np.flatnonzero(letters).tolist()}
+
+
+def measured(fragment: Fragment, bases: dict[int, int]) -> dict[int, int]:
+    """Return a fragment's own qubits to measure, with bases: the target's, then the exits."""
+    mine = {fragment.outputs[q]: basis for q, basis in bases.items() if q in fragment.outputs}
+    return mine | dict.fromkeys(fragment.exits.values(), 3)

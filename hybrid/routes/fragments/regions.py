@@ -1,0 +1,150 @@
+"""A target as terms with light cones, and the part of the circuit that some terms depend on."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from hybrid.programs.targets import Observable, Quantity
+from hybrid.routes.cutting.blocks import PAULIS, Block
+from hybrid.routes.cutting.cones import Cones, light_cones
+from hybrid.routes.fragments.links import TOLERANCE, Link
+from hybrid.support.arrays import Complexes, Floats, Ints
+
+_CZ = np.diag([1, 1, 1, -1])
+
+
+class Control(NamedTuple):
+    """A run of links on one qubit, through which it keeps its value.
+
+    Attributes:
+        flipped: Whether this link's 1 is the 0 of the run's first link.
+    """
+
+    run: int
+    flipped: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """Some `qubits` and the `links` among them, each under its number in the whole circuit."""
+
+    qubits: Sequence[int]
+    links: dict[int, Link]
+
+    @cached_property
+    def cuttable(self) -> dict[int, Link]:
+        """The links on two qubits or more."""
+        return {number: link for number, link in self.links.items() if len(link.qubits) > 1}
+
+    @cached_property
+    def controls(self) -> dict[int, list[Control]]:
+        """For each link that is a phase, the run that it belongs to on each of its qubits."""
+        controls: dict[int, list[Control]] = {}
+        # For each qubit in a run: its control, and its gates since that phase.
+        latest: dict[int, tuple[Control, Complexes]] = {}
+        runs = 0
+        for number, link in self.links.items():
+            if link.phase is None:
+                for qubit in link.qubits:
+                    if (last := latest.pop(qubit, None)) and len(link.qubits) == 1:
+                        assert link.matrix is not None
+                        latest[qubit] = last[0], link.matrix[:2, :2] @ last[1]
+                continue
+            controls[number] = []
+            for place, qubit in enumerate(link.qubits):
+                control, runs = Control(runs, False), runs + 1
+                if last := latest.get(qubit):
+                    stays, flips = np.abs(link.phase.before[place, 0] @ last[1]).tolist()
+                    if min(stays, flips) < TOLERANCE:
+                        control = Control(last[0].run, last[0].flipped != (flips > stays))
+                controls[number].append(control)
+                latest[qubit] = control, link.phase.after[place]
+        return controls
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """The Paulis of an observable, less its identity `constant`; any other target is one term.
+
+    Attributes:
+        letters: For each term and qubit, 0 to 3 for I, X, Y, Z.
+        cones: The links and qubits that can affect each term.
+    """
+
+    links: Sequence[Link]
+    quantity: Quantity
+    constant: float
+    coefficients: Floats
+    letters: Ints
+    cones: Cones
+
+    @classmethod
+    def of(cls, links: Sequence[Link], quantity: Quantity, num_qubits: int) -> "Terms":
+        """Return the terms of `quantity`."""
+        if isinstance(quantity, Observable):
+            paulis, coefficients = quantity.operator.paulis, quantity.operator.coeffs.real
+            letters = np.where(paulis.z, np.int8(3) - paulis.x, paulis.x)
+        else:
+            letters, coefficients = np.zeros((1, num_qubits), dtype=np.int8), np.ones(1)
+            letters[0, list(quantity.qubits)] = 3
+        trivial = ~letters.any(axis=1)
+        kept = ~trivial & (coefficients != 0)
+        constant = float(coefficients[trivial].sum())
+        cones = _cones(links, letters[kept])
+        return cls(links, quantity, constant, coefficients[kept], letters[kept], cones)
+
+    def region(self, terms: Ints) -> Region:
+        """Return the union of the cones of `terms`."""
+        numbers = np.flatnonzero(self.cones.blocks[terms].any(axis=0)).tolist()
+        qubits = np.flatnonzero(self.cones.qubits[terms].any(axis=0)).tolist()
+        return Region(qubits, {number: self.links[number] for number in numbers})
+
+    def nested(self, terms: Ints) -> Iterator[Ints]:
+        """Yield the term with the widest cone and those within its qubits, and so on."""
+        while len(terms):
+            cones = self.cones.qubits[terms]
+            within = ~(cones & ~cones[cones.sum(axis=1).argmax()]).any(axis=1)
+            yield terms[within]
+            terms = terms[~within]
+
+    def sharing(self, terms: Ints, *, width: int, most: int) -> list[Ints]:
+        """Return groups of at `most` so many terms that agree on each qubit, within `width`."""
+        letters, cones = self.letters[terms], self.cones.qubits[terms]
+        groups = []
+        while len(terms):
+            word, span = letters[0].copy(), cones[0].copy()
+            taken = np.arange(len(terms)) == 0
+            for _ in range(most - 1):
+                agrees = ((letters == 0) | (word == 0) | (letters == word)).all(axis=1)
+                fitting = ~taken & agrees & ((cones | span).sum(axis=1) <= width)
+                if not fitting.any():
+                    break
+                term = fitting.argmax()
+                taken[term], word, span = True, word | letters[term], span | cones[term]
+            groups.append(terms[taken])
+            terms, letters, cones = terms[~taken], letters[~taken], cones[~taken]
+        return groups
+
+
+def _cones(links: Sequence[Link], letters: Ints) -> Cones:
+    """A multi-controlled phase reaches and commutes with just what a CZ on each pair does."""
+    blocks: list[tuple[tuple[int, ...], Complexes, int]] = []
+    for number, link in enumerate(links):
+        if link.matrix is not None:
+            blocks.append((link.qubits, link.matrix, number))
+            continue
+        assert link.phase is not None
+        before, after = (
+            [((q,), np.kron(PAULIS[0], u), -1) for q, u in zip(link.qubits, frames, strict=True)]
+            for frames in (link.phase.before, link.phase.after)
+        )
+        blocks += [*before, *((pair, _CZ, number) for pair in combinations(link.qubits, 2)), *after]
+    matrices = np.array([matrix for _, matrix, _ in blocks], dtype=complex).reshape(-1, 4, 4)
+    cones = light_cones([Block(qubits, []) for qubits, _, _ in blocks], matrices, letters)
+    needed = np.zeros((len(links) + 1, len(letters)), dtype=bool)
+    np.logical_or.at(needed, np.array([number for *_, number in blocks], int), cones.blocks.T)
+    return Cones(needed[:-1].T.copy(), cones.qubits)

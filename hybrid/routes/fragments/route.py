@@ -1,0 +1,146 @@
+"""The fragments route: from a circuit and a quantity to contracted or joined experiments."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from hybrid.experiments import Expansion
+from hybrid.experiments.sums import weighted_sum
+from hybrid.programs.circuits import FlatCircuit
+from hybrid.programs.targets import Marginal, Predicate, Quantity
+from hybrid.routes.fragments.groups import Group, build, segments
+from hybrid.routes.fragments.links import Link, find_links
+from hybrid.routes.fragments.live import fragment_order
+from hybrid.routes.fragments.partition import Partition
+from hybrid.routes.fragments.prices import Limits
+from hybrid.routes.fragments.regions import Terms
+from hybrid.routes.fragments.search import Offer, Search
+from hybrid.routes.protocol import Constraints
+from hybrid.support.arrays import Ints
+from hybrid.support.errors import DoesNotFitError
+
+# The qubits that the host takes unasked, and the most that it takes at all.
+_USUAL_VIRTUAL, _MAX_VIRTUAL = 16, 22
+# The arithmetic that the host spends on one fragment: about half a minute, or a blink.
+_FULL_WORK, _QUICK_WORK = 2.0**35, 2.0**24
+# The most terms that share the shots of fragments, and of a circuit that is not cut.
+_SHARING, _SHARING_UNCUT = 16, 64
+# A distribution of this many bits is still contracted, outcome by outcome.
+_FEW_BITS = 6
+# The search holds tables over all pairs of a region's qubits.
+_MAX_QUBITS = 1500
+
+# A planner asks about one circuit at many widths.
+_LINKS: WeakKeyDictionary[FlatCircuit, list[Link]] = WeakKeyDictionary()
+
+
+def expand(circuit: FlatCircuit, quantity: Quantity, constraints: Constraints) -> Expansion:
+    """Rewrite the value of `quantity` as experiments on fragments that fit the device."""
+    if circuit not in _LINKS:
+        _LINKS[circuit] = find_links(circuit)
+    terms = Terms.of(_LINKS[circuit], quantity, circuit.num_qubits)
+    if constraints.choices is None:
+        built = list(_cover(terms, circuit, constraints))
+    else:
+        groups = [Group(**choice) for choice in constraints.choices]
+        built = [(group, build(terms, group, constraints.qubits)) for group in groups]
+    # Only the distribution over no bits at all has a constant.
+    constant = {"": terms.constant} if isinstance(quantity, Marginal) else terms.constant
+    total = Expansion("fragments", constant, (), 0, 0)
+    if not built:
+        return replace(total, choices=[])
+    parts = [part for _, part in built]
+    if not isinstance(quantity, Marginal):
+        parts = [weighted_sum([(1.0, part) for part in (*parts, total)])]
+    shown = max(built, key=lambda pair: (pair[1].fragments, pair[1].virtual_qubits))
+    return replace(
+        parts[0],
+        virtual_qubits=max(part.virtual_qubits for _, part in built),
+        virtual=max((part.virtual for _, part in built), key=len),
+        segments=segments(terms, shown[0], circuit.num_qubits),
+        choices=[group._asdict() for group, _ in built],
+    )
+
+
+def _cover(
+    terms: Terms, circuit: FlatCircuit, constraints: Constraints
+) -> Iterator[tuple[Group, Expansion]]:
+    """Yield groups that hold every term once, with their expansions."""
+    qubits, every = constraints.qubits, np.arange(len(terms.coefficients))
+    fits = terms.cones.qubits.sum(axis=1) <= qubits
+    left = constraints.max_gamma - np.abs(terms.coefficients[fits]).sum()
+    for nest in terms.nested(every[~fits]):
+        region = terms.region(nest)
+        if len(region.qubits) > _MAX_QUBITS:
+            raise DoesNotFitError(
+                f"The target depends on {len(region.qubits)} qubits, and the search for fragments "
+                f"takes at most {_MAX_QUBITS}."
+            )
+        limits = _limits(terms, nest, len(region.qubits), replace(constraints, max_gamma=left))
+        search = Search(region, limits, circuit.wire_cuts, constraints.reuse, constraints.quick)
+        built = _first_that_builds(terms, nest, search)
+        left -= sum(part.gamma for _, part in built)
+        yield from built
+    for members in terms.sharing(every[fits], width=qubits, most=_SHARING_UNCUT):
+        homes = [[qubit, [[0, 0]]] for qubit in terms.region(members).qubits]
+        joined = isinstance(terms.quantity, Marginal | Predicate)
+        group = Group(members.tolist(), homes, joined, [])
+        yield group, build(terms, group, qubits)
+
+
+def _limits(terms: Terms, nest: Ints, size: int, constraints: Constraints) -> Limits:
+    virtual = constraints.max_virtual
+    if virtual is None:
+        virtual = min(max(size // 2, size - constraints.qubits + 1), _USUAL_VIRTUAL)
+    count = min(len(nest), _SHARING)
+    if isinstance(terms.quantity, Marginal | Predicate):
+        bits = len(set(terms.quantity.qubits))
+        count = 2**bits if isinstance(terms.quantity, Marginal) and bits <= _FEW_BITS else 0
+    widest = nest[terms.cones.qubits[nest].sum(axis=1).argmax()]
+    return Limits(
+        qubits=constraints.qubits,
+        virtual=min(virtual, size - 1, _MAX_VIRTUAL),
+        work=min(constraints.max_work, _QUICK_WORK if constraints.quick else _FULL_WORK),
+        terms=count,
+        # The host's weights can bring a gamma well below its price.
+        ceiling=4 * constraints.max_gamma / abs(terms.coefficients[widest]),
+    )
+
+
+def _first_that_builds(terms: Terms, nest: Ints, search: Search) -> list[tuple[Group, Expansion]]:
+    """A template can have more qubits alive than its links suggest, so an offer may fail."""
+    qubits = search.limits.qubits
+    for offer in search.offers():
+        try:
+            return [(it, build(terms, it, qubits)) for it in _groups(terms, nest, offer, search)]
+        except DoesNotFitError:
+            continue
+    raise DoesNotFitError(
+        f"No division into fragments of {qubits} qubits was found that cuts few enough gates and "
+        "wires."
+    )
+
+
+def _groups(terms: Terms, nest: Ints, offer: Offer, search: Search) -> Iterator[Group]:
+    """Yield groups of terms whose cones meet the same cuts, and that can be read together."""
+    whole, qubits = offer.partition, search.limits.qubits
+    starts = [it.start for it in whole.segments if it.start]
+    cut = terms.cones.blocks[nest][:, [*whole.severed, *starts]]
+    alike: defaultdict[object, list[int]] = defaultdict(list)
+    for term, row in zip(nest.tolist(), cut, strict=True):
+        cone = np.flatnonzero(terms.cones.qubits[term]).tolist()
+        touched = frozenset(it.fragment for qubit in cone for it in whole.wires[qubit])
+        alike[row.tobytes(), touched].append(term)
+    for same in alike.values():
+        for members in terms.sharing(np.array(same), width=len(whole.wires), most=_SHARING):
+            part = Partition(terms.region(members), whole.homes)
+            orders = [
+                [number, list(fragment_order(part, number, search.order.outputs).outputs)]
+                for number in part.on_device
+                if part.sizes[number] + part.has_ancilla(number) > qubits
+            ]
+            homes = [[q, [list(home) for home in whole.homes[q]]] for q in part.region.qubits]
+            yield Group(members.tolist(), homes, offer.joined, orders)

@@ -1,0 +1,161 @@
+"""Search for the partition of a region that has the lowest price.
+
+The arrangements do not depend on the device, and each is divided in the best way that fits. That
+takes a model of the price, which errs where links share controls. So every division is priced
+exactly and, where the model promised too much, is tried again for narrower devices.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from hybrid.routes.fragments.intervals import Boundaries, Interval, live_qubits
+from hybrid.routes.fragments.live import fragment_order, region_order
+from hybrid.routes.fragments.orders import Pins, line_orders
+from hybrid.routes.fragments.partition import Partition
+from hybrid.routes.fragments.prices import Limits, contracted_price, joined_price
+from hybrid.routes.fragments.regions import Region
+from hybrid.shrinking.ordering import Order
+from hybrid.support.arrays import Floats, Ints
+
+_NARROWER = 6
+
+
+class Offer(NamedTuple):
+    """A partition, its price, and whether that is for joined shots or a contraction."""
+
+    price: float
+    partition: Partition
+    joined: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """The search on one region.
+
+    Attributes:
+        hints: Wires that the user would cut, as a step of the circuit and a qubit.
+    """
+
+    region: Region
+    limits: Limits
+    hints: Sequence[tuple[int, int]]
+    reuse: bool
+    quick: bool
+
+    def offers(self) -> list[Offer]:
+        """Return the partitions found that fit, the cheapest first."""
+        limits, priced = self.limits, dict[bytes, Offer]()
+        best = limits.ceiling
+        for positions, boundaries in self._arrangements():
+            for costs, virtual, joined in self._models(boundaries):
+                qubits = limits.qubits
+                for _ in range(_NARROWER):
+                    cost, intervals = boundaries.divide(costs, qubits, virtual)
+                    promised = math.exp(cost - 0.1 * len(intervals)) if joined else cost
+                    # A lone fragment beside the host is spared the factor for unknown phases.
+                    if not promised < best * (math.sqrt(2) if virtual else 1):
+                        break
+                    fragments = _fragments(positions, intervals)
+                    if (key := fragments.tobytes()) not in priced:
+                        priced[key] = self._offer(fragments)
+                    best = min(best, priced[key].price)
+                    if best <= 1.1 * promised or (joined and priced[key].price < math.inf):
+                        break
+                    widths = [boundaries.width[it[:2]] for it in intervals if not it.hosted]
+                    qubits = int(max(widths, default=0)) - 1
+        usable = (offer for offer in priced.values() if offer.price < limits.ceiling)
+        return sorted(usable, key=lambda offer: round(offer.price, 9))
+
+    @cached_property
+    def order(self) -> Order:
+        """The order in which to finish the region's qubits, if they are reused."""
+        return region_order(self.region, quick=self.quick)
+
+    @cached_property
+    def _pins(self) -> Pins:
+        return Pins.of(self.region)
+
+    def _arrangements(self) -> Iterator[tuple[Ints, Boundaries]]:
+        pins, seen = self._pins, set()
+        shared = np.bincount(pins.run).max() > 1
+        for positions, live in self._positions():
+            positions = np.unique(positions, return_inverse=True)[1]
+            if (key := positions.tobytes()) not in seen:
+                seen.add(key)
+                for by_control in (False, True)[: 1 + shared]:
+                    yield (
+                        positions,
+                        Boundaries.of(pins, positions, by_control=by_control, live=live),
+                    )
+
+    def _positions(self) -> Iterator[tuple[Ints, Floats | None]]:
+        pins = self._pins
+        orders = line_orders(pins.graph(pins.qubit), quick=self.quick)
+        for ranks in orders:
+            yield ranks[pins.qubit], self._live(ranks) if self.reuse else None
+        if self.hints:
+            lines = self._hinted_lines()
+            yield from (
+                (it[lines], None) for it in line_orders(pins.graph(lines), quick=self.quick)
+            )
+        for ranks in orders:
+            for direction in (ranks, ranks.max() - ranks):
+                for streak in (1,) if self.quick else (1, 3):
+                    yield pins.following(direction[pins.qubit], streak=streak), None
+
+    def _live(self, ranks: Ints) -> Floats:
+        deaths = np.argsort(self.order.outputs)
+        return live_qubits(ranks, self.order.births[deaths], deaths)
+
+    def _hinted_lines(self) -> Ints:
+        """Return a number for each pin that changes with the qubit, and at each hint."""
+        pins, qubits = self._pins, np.array(self.region.qubits)
+        steps = np.zeros(len(pins.costs), dtype=np.int64)
+        steps[: len(self.region.cuttable)] = [link.step for link in self.region.cuttable.values()]
+        passed = sum((qubits[pins.qubit] == q) & (steps[pins.link] >= s) for s, q in self.hints)
+        return np.append(0, np.cumsum(~pins.follows | (np.diff(passed) != 0)))
+
+    def _models(self, boundaries: Boundaries) -> Iterator[tuple[Floats, int, bool]]:
+        """Yield the intervals' costs, the host's qubits, and whether the costs are of a join."""
+        if self.limits.terms:
+            costs = boundaries.contraction_costs()
+            # The host may prove unable to take all that the model gives it.
+            for virtual in dict.fromkeys([self.limits.virtual, self.limits.virtual // 2, 0]):
+                yield costs, virtual, False
+        yield boundaries.join_costs(), 0, True
+
+    def _offer(self, fragments: Ints) -> Offer:
+        """Return the exact price of giving each pin to one of these fragments."""
+        pins, numbers, homes = self._pins, list(self.region.cuttable), {}
+        for pin in np.flatnonzero(np.append(True, ~pins.follows | (np.diff(fragments) != 0))):
+            home = homes.setdefault(self.region.qubits[pins.qubit[pin]], [])
+            home.append((numbers[pins.link[pin]] if home else 0, int(fragments[pin])))
+        partition = Partition(self.region, homes)
+        if any(len(touched) > 2 for touched in partition.severed.values()) or not all(
+            self._fits(partition, number) for number in partition.on_device
+        ):
+            return Offer(math.inf, partition, False)
+        contracted, joined = contracted_price(partition, self.limits), joined_price(partition)
+        return Offer(min(contracted, joined), partition, joined < contracted)
+
+    def _fits(self, partition: Partition, number: int) -> bool:
+        room = self.limits.qubits - partition.has_ancilla(number)
+        return partition.sizes[number] <= room or (
+            self.reuse and fragment_order(partition, number, self.order.outputs).width <= room
+        )
+
+
+def _fragments(positions: Ints, intervals: Sequence[Interval]) -> Ints:
+    """Return each pin's fragment. They count up from 0 and down from -1, by their first pins."""
+    interval = np.searchsorted([it.stop for it in intervals], positions)
+    numbers, counts = np.zeros(len(intervals), dtype=np.int64), [0, 0]
+    for index in np.argsort(np.unique(interval, return_index=True)[1]).tolist():
+        hosted = intervals[index].hosted
+        numbers[index] = ~counts[hosted] if hosted else counts[hosted]
+        counts[hosted] += 1
+    return numbers[interval]
