@@ -45,13 +45,17 @@ def most_shots(expansion: Expansion, accuracy: Accuracy) -> int:
 def widest_adaptive(expansion: Expansion, accuracy: Accuracy) -> float:
     """Return the half-width that a fixed number of shots earns where the variance is largest.
 
-    That is Hoeffding's for strata as coarse as the rounds', times a factor for the cubic term of
-    psi and for stakes that rest on a forecast.
+    That is Hoeffding's for strata as coarse as the rounds', with room for stakes that rest on a
+    forecast, for the cubic term of psi, and for a first guess of 0 at the edge of a score's range.
+    No bound holds for every sequence of scores, as one can keep misleading the forecast.
     """
     shots = shots_for(expansion, accuracy)
     typical = max(shots // 8, min(shots, _SMALLEST_ROUND))
     width = half_width_for(expansion, typical, accuracy.confidence) * math.sqrt(typical / shots)
-    return width * (1.1 + 1.5 * min(width / expansion.gamma, 1)) + expansion.slack
+    unsigned = float(np.abs(expansion.weights[~expansion.signed]).sum()) / expansion.gamma
+    first = unsigned * min(_SMALLEST_ROUND / shots, 1)
+    factor = 1.1 + (1 + 2 * unsigned) * width / expansion.gamma + 1.5 * first
+    return width * factor + expansion.slack
 
 
 def measure_adaptively(

@@ -1,7 +1,7 @@
 """Contract a network for all its terms at once, and differentiate the result."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -63,6 +63,5 @@ def _multiply(one: _Tensor, other: _Tensor, indices: tuple[int, ...]) -> _Tensor
         [names[index] for index in (_TERM, *axes)] for axes in (one.indices, other.indices, indices)
     )
     large = one.values.size * other.values.size > 2**16
-    return _Tensor(
-        indices, np.einsum(one.values, first, other.values, second, result, optimize=large)
-    )
+    operands: list[Any] = [one.values, first, other.values, second, result]
+    return _Tensor(indices, np.einsum(*operands, optimize=large))

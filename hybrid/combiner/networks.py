@@ -1,6 +1,7 @@
 """Estimate a network: average each experiment first, then contract the averages."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,14 @@ class Averages:
     covariances: Floats
 
 
+class Contracted(NamedTuple):
+    """One number each, or one for each distinct outcome. `joint` is the variance's higher orders."""
+
+    values: Floats
+    variances: Floats
+    joint: Floats
+
+
 def average(tally: Tally, node: Node, divisors: Floats) -> Averages:
     """Return the averages of a node, whose sums of readings are divided by `divisors`."""
     division, moments = tally.allocation, tally.moments[node.family]
@@ -42,8 +51,8 @@ def average(tally: Tally, node: Node, divisors: Floats) -> Averages:
     )
 
 
-def estimate_network(network: Network, averages: list[Averages]) -> tuple[Floats, Floats]:
-    """Return the value and its variance: one each, or one for each distinct outcome."""
+def estimate_network(network: Network, averages: list[Averages]) -> Contracted:
+    """Return the contraction of the averages, and its variance as they show it."""
     means = [each.means for each in averages]
     values, slopes = differentiate(network, means)
     group = (
@@ -73,7 +82,8 @@ def estimate_network(network: Network, averages: list[Averages]) -> tuple[Floats
         if draw >= 4 and (abs(surplus) <= _NEGLIGIBLE * draw * first).all():
             break
     variance = np.clip(first - surplus / draw, first / len(network.nodes), first)
-    return np.bincount(group, values).astype(float), np.maximum(variance, 0)
+    totals = np.bincount(group, values).astype(float)
+    return Contracted(totals, np.maximum(variance, 0), first - variance)
 
 
 def _root(covariances: Floats) -> Floats:

@@ -21,7 +21,8 @@ from hybrid.combiner.adaptive import most_shots
 from hybrid.combiner.allocation import half_width_for, shots_for
 from hybrid.combiner.contraction import differentiate
 from hybrid.combiner.division import Division, divide, node_variances, remainder
-from hybrid.combiner.networks import average
+from hybrid.combiner.networks import average, estimate_network
+from hybrid.combiner.summaries import Summary
 from hybrid.combiner.tally import Tally
 from hybrid.experiments import Expansion, Family, Readings, Scores, Trial
 from hybrid.experiments.networks import copies
@@ -94,6 +95,30 @@ def linearise(pilot: Pilot, tally: Tally) -> Expansion:
             families[node.family] = _Weighed(family, weights, by_column / sizes[:, None])
     slack = expansion.slack + pilot.slack
     return replace(expansion, constant=constant, families=tuple(families), networks=(), slack=slack)
+
+
+def pool(tally: Tally, first: Summary, rest: Summary, *, widest: float) -> Summary:
+    """Return `rest`, moved towards the pilot's own estimate `first` as far as lowers its variance.
+
+    The interval widens by the length of the move, so it stays true, but not beyond `widest`.
+    """
+    values, errors = np.array([[first.value, rest.value], [first.stderr, rest.stderr]]).tolist()
+    shots, joint = tally.counts.astype(float), 0.0
+    for network in tally.allocation.expansion.networks:
+        averages = [average(tally, node, shots) for node in network.nodes]
+        joint += float(estimate_network(network, averages).joint[0])
+    # The pilot's noise of second order is in both estimates, with opposite signs.
+    early, late = max(errors[0] ** 2 - joint, 0), errors[1] ** 2
+    share = (late + 2 * joint) / (early + late + 4 * joint or 1)
+    gap, room = values[0] - values[1], max(widest - rest.half_width, 0)
+    if share * abs(gap) > room:
+        share = room / abs(gap)
+    return replace(
+        rest,
+        value=values[1] + share * gap,
+        half_width=rest.half_width + share * abs(gap),
+        stderr=math.sqrt(share**2 * early + (1 - share) ** 2 * late + (1 - 2 * share) ** 2 * joint),
+    )
 
 
 def _variance_left(division: Division) -> float:

@@ -79,7 +79,7 @@ def _network(tally: Tally, division: Division, network: Network) -> _Part:
     deviation = division.network_deviation(network, divisors)
     if deviation.doubt:
         return _Part({}, {}, deviation)
-    values, variances = estimate_network(
+    values, variances, _ = estimate_network(
         network, [average(tally, node, divisors) for node in network.nodes]
     )
     names = [""] if network.outcomes is None else bit_strings(distinct_rows(network.outcomes)[0])

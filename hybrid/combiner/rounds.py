@@ -6,7 +6,7 @@ from dataclasses import replace
 from hybrid.combiner.accuracy import Accuracy
 from hybrid.combiner.adaptive import measure_adaptively, most_shots, widest_adaptive
 from hybrid.combiner.allocation import Allocation, allocate, half_width_for, shots_for
-from hybrid.combiner.pilot import Pilot, linearise, plan_pilot
+from hybrid.combiner.pilot import Pilot, linearise, plan_pilot, pool
 from hybrid.combiner.products import combine_products
 from hybrid.combiner.summaries import Summary, combine, known
 from hybrid.combiner.tally import Tally
@@ -81,8 +81,7 @@ def _measure_after(pilot: Pilot, accuracy: Accuracy, execute: _Execute) -> Summa
     """Run a pilot, then adaptive rounds on what it finds, or else one even round."""
     expansion, later = pilot.division.expansion, pilot.accuracy
     tally = execute(pilot.division, 0)
-    # A run that stops early has only the pilot's estimate, which takes the later rounds' risk.
-    first = _summary(tally, later)
+    first = _summary(tally, accuracy)
     if not first.complete:
         return first
     linear, even = linearise(pilot, tally), replace(later, bound="hoeffding")
@@ -94,9 +93,16 @@ def _measure_after(pilot: Pilot, accuracy: Accuracy, execute: _Execute) -> Summa
         *((linear, later) if gains else (expansion, even)),
         lambda allocation, stage: execute(allocation, stage + 1),
     )
+    if not rest.shots:
+        return replace(first, complete=False)
+    if gains:
+        rest = pool(tally, first, rest, widest=widest_interval(expansion, accuracy))
+    total, earlier = pilot.shots + rest.shots, rest.looks[:-1]
+    looks = [(pilot.shots + shots, value, width) for shots, value, width in earlier]
+    assert isinstance(rest.value, float)
     return replace(
-        rest if rest.shots else replace(first, complete=False),
-        shots=pilot.shots + rest.shots,
+        rest,
+        shots=total,
         num_circuits=max(first.num_circuits, rest.num_circuits),
-        looks=tuple((pilot.shots + shots, value, width) for shots, value, width in rest.looks),
+        looks=(*looks, (total, rest.value, rest.half_width)),
     )

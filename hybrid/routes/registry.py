@@ -34,6 +34,7 @@ ROUTES = {
     "pbc": Listing(("given",), original=True),
     "reuse": Listing(("shrunk", "dynamic")),
     "sparse": Listing(("given",), ("shrunk",), original=True, hosts=True),
+    "fragments": Listing(("given",), ("shrunk",), hosts=True),
 }
 
 

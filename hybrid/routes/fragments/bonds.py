@@ -44,7 +44,8 @@ class Bond:
     @property
     def tensor(self) -> Floats:
         """The matrix between the two fragments' tensors."""
-        return self.matrix if self.cut.kind == "wire" else np.kron(self.matrix, self.matrix)
+        both = np.kron(self.matrix, self.matrix).astype(float)
+        return self.matrix if self.cut.kind == "wire" else both
 
 
 def make_bond(partition: Partition, number: int, wire: Mapping[Segment, int]) -> Bond:
@@ -86,7 +87,7 @@ def make_bond(partition: Partition, number: int, wire: Mapping[Segment, int]) ->
         sides = [weyl.host / sizes[:, None, None], weyl.device]
         if partition.pins[first][0].fragment != cut.fragments[0]:
             sides.reverse()
-        ends = [MatrixInsert(number, *qubits(first, s), sides[s], on_wire=False) for s in (0, 1)]
+        ends = [MatrixInsert(number, qubits(first, s)[0], sides[s], on_wire=False) for s in (0, 1)]
     return Bond(cut, np.diag(sizes), (sizes, sizes), ({first: ends[0]}, {first: ends[1]}))
 
 

@@ -19,7 +19,7 @@ from hybrid.routes.cutting.cuts import NEGLIGIBLE
 from hybrid.routes.cutting.templates import Templates
 from hybrid.routes.fragments.fragment import Fragment
 from hybrid.routes.fragments.partition import Partition
-from hybrid.routes.fragments.prices import contraction_path
+from hybrid.routes.fragments.prices import DIAGONAL, contraction_path
 from hybrid.routes.fragments.readouts import Product, Readout
 from hybrid.routes.fragments.swap_tests import Pieces, SwapTests
 from hybrid.support.arrays import Complexes, Floats, Ints
@@ -43,7 +43,8 @@ def contracted(pieces: Pieces, product: Product) -> Expansion:
         return replace(nothing, families=(family,) if len(family.weights) else ())
 
     scale = np.abs(product.coefficients).sum() if product.outcomes is None else 1.0
-    families, nodes = [], []
+    families: list[SwapTests] = []
+    nodes: list[Node] = []
     for number, fragment in zip(partition.on_device, running, strict=True):
         bounds = fragment.bounds()
         for leaf in _leaves(partition, number):
@@ -53,13 +54,8 @@ def contracted(pieces: Pieces, product: Product) -> Expansion:
         (entries,) = np.nonzero(bounds.ravel() > NEGLIGIBLE)
         if not len(entries):
             return nothing
-        # An unknown phase takes two tests. A control's bound is not entry by entry, and so the
-        # diagonal must not weigh less.
-        phases = math.sqrt(2) if fragment.ranks else 1.0
-        factors = np.full(fragment.shape, phases)
-        if all(end.cut.kind != "control" for end in fragment.ends):
-            factors[np.diag_indices(len(factors))] = 1
-        weights = (bounds * factors).ravel()[entries]
+        weights, gain = _weights(fragment, bounds)
+        weights = weights.ravel()[entries]
         readout, columns = product.factor(fragment)
         scorer = partial(_readings, readout)
         families.append(SwapTests(fragment, templates[number], entries, scale * weights, scorer))
@@ -70,13 +66,27 @@ def contracted(pieces: Pieces, product: Product) -> Expansion:
                 shape=fragment.entries.shape,
                 basis=_basis(fragment)[fragment.entries.ravel()][:, entries],
                 columns=columns,
-                gain=phases * float(bounds.sum() / weights.sum()),
+                gain=gain,
                 coupling=partition.coupling(number),
             )
         )
     path, _ = contraction_path(partition)
     network = Network(tuple(nodes), tuple(known), product.coefficients, path, product.outcomes)
     return replace(nothing, families=tuple(families), networks=(network,))
+
+
+def _weights(fragment: Fragment, bounds: Floats) -> tuple[Floats, float]:
+    """Return weights that keep the promises of a `Network`, in the shape of T, and the gain."""
+    if not fragment.ranks:
+        return bounds, 1.0
+    # A control's bound is not entry by entry, so all its entries must count as off the diagonal.
+    if any(end.cut.kind == "control" for end in fragment.ends):
+        return math.sqrt(2) * bounds, 1.0
+    diagonal = np.eye(len(bounds), dtype=bool)[..., None]
+    shares = bounds * np.where(diagonal, DIAGONAL, math.sqrt(2))
+    most = bounds * np.where(diagonal, 1 / DIAGONAL, math.sqrt(2))
+    weights = shares * math.sqrt(most.sum() / shares.sum())
+    return weights, float(math.sqrt(2) * bounds.sum() / most.sum())
 
 
 def _on_host(fragment: Fragment, product: Product) -> Known:

@@ -83,7 +83,7 @@ class Fragment:
     def exit_signs(self, labels: dict[int, Ints], bits: Sequence[Bools]) -> Floats:
         """Return the value of the Paulis that `labels` read, given the bit of each exit."""
         flips = [bit & (labels[bond] > 0) for bond, bit in zip(self.exits, bits, strict=True)]
-        return np.where(reduce(np.logical_xor, flips, np.False_), -1.0, 1.0)
+        return np.where(np.sum(flips, axis=0) % 2, -1.0, 1.0)
 
 
 def split(partition: Partition) -> tuple[dict[int, Fragment], list[Bond]]:

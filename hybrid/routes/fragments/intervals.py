@@ -12,7 +12,7 @@ import numpy as np
 
 from hybrid.routes.fragments.orders import Pins
 from hybrid.routes.fragments.partition import CONTROL_COST, WIRE_FACTORS, WIRE_LABELS
-from hybrid.routes.fragments.prices import MAX_CONTRACTED, MAX_JOINED, MAX_NUMBERS
+from hybrid.routes.fragments.prices import MAX_CONTRACTED, MAX_JOINED, MAX_NUMBERS, gate_gamma
 from hybrid.support.arrays import Floats, Ints
 
 # An interval is not told which end of a wire it has.
@@ -59,7 +59,7 @@ class Boundaries:
         net, costs = _nets(pins) if by_control else (pins.link, pins.costs)
         count, (earlier,) = int(positions.max()) + 1, np.nonzero(pins.follows)
         ends = np.sort([positions[earlier], positions[earlier + 1]], axis=0)
-        whole = _within(count, *ends, 1.0)
+        whole = _within(count, ends[0], ends[1], 1.0)
         wires = _within(count, ends.ravel(), ends.ravel(), 1.0) - 2 * whole
         size = _within(count, positions, positions, 1.0) - whole
         size[np.tri(count, k=-1, dtype=bool)] = np.inf
@@ -76,7 +76,7 @@ class Boundaries:
         """Return each interval's gamma in a contraction."""
         usable = self.bits <= math.log2(MAX_CONTRACTED)
         gates, wires = self.gates * usable, self.wires * usable
-        return np.where(usable, (math.sqrt(2) * np.expm1(gates) + 1) * _WIRE_FACTOR**wires, np.inf)
+        return np.where(usable, gate_gamma(np.exp(gates)) * _WIRE_FACTOR**wires, np.inf)
 
     def join_costs(self) -> Floats:
         """Return roughly each interval's share of the logarithm of a join's gamma."""

@@ -81,12 +81,12 @@ class _Labels:
                 matrix = self.bonds[number].matrix
                 signs *= np.sign(matrix[bra[0], bra[1]] * matrix[ket[0], ket[1]])
                 labels[number] = np.array([bra, ket])
-            for fragment in pair:
+            for side in pair:
                 exchanged = rng.random(count) < 0.5
                 signs[exchanged & minus] *= -1
-                odd[fragment] ^= minus
+                odd[side] ^= minus
                 for number in numbers:
-                    own = labels[number][:, self.bonds[number].cut.fragments.index(fragment)]
+                    own = labels[number][:, self.bonds[number].cut.fragments.index(side)]
                     own[:] = np.where(exchanged, own[::-1], own)
 
         experiments = []
@@ -96,8 +96,8 @@ class _Labels:
                 own = own * len(profile) + labels[end.bond][:, end.side]
             (bra, ket), (setting, _) = np.divmod(own, fragment.shape[2])
             signs[odd[number] & (bra > ket)] *= -1
-            pair = np.where(odd[number] == (bra > ket), [bra, ket], [ket, bra])
-            experiments.append(np.ravel_multi_index((*pair, setting), fragment.shape))
+            ordered = np.where(odd[number] == (bra > ket), [bra, ket], [ket, bra])
+            experiments.append(np.ravel_multi_index((*ordered, setting), fragment.shape))
         # Each Im T comes with a factor i, and there is an even number of them.
         return np.array(experiments), signs * (1 - np.sum([*odd.values()], axis=0) % 4)
 

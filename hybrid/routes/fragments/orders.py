@@ -36,7 +36,8 @@ class Pins:
     def of(cls, region: Region) -> "Pins":
         """Return the pins of a region."""
         place = {qubit: index for index, qubit in enumerate(region.qubits)}
-        rows, costs = [], []
+        rows: list[tuple[int, int, int]] = []
+        costs = []
         for index, (number, link) in enumerate(region.cuttable.items()):
             controls = region.controls.get(number)
             costs.append(link.cost)

@@ -164,18 +164,13 @@ class Partition:
             for one, other in (sorted(fragments), sorted(fragments, reverse=True)):
                 side = [(pin, control) for pin, control in pins if pin.fragment == one]
                 # A lone control may change which of its values counts.
-                key = side if len(side) > 1 else [(side[0][0], side[0][1].run)]
-                groups[one, other, frozenset(key)].append(number)
-        left = {n: self.region.links[n].cost for n in self.severed}
-        while groups := defaultdict(
-            list,
-            {
-                key: [number for number in numbers if number in left]
-                for key, numbers in groups.items()
-                if sum(left.get(number, 0) for number in numbers) > CONTROL_COST + 1e-9
-            },
-        ):
-            key = max(groups, key=lambda key: round(sum(left[n] for n in groups[key]), 9))
-            yield Cut("control", key[:2], (2, 2), (4, 4), tuple(groups[key]))
-            for number in groups[key]:
-                del left[number]
+                shared = side if len(side) > 1 else [(side[0][0], side[0][1].run)]
+                groups[one, other, frozenset(shared)].append(number)
+        left = {number: self.region.links[number].cost for number in self.severed}
+        keys = [key for key, numbers in groups.items() if len(numbers) > 1]
+        while keys:
+            key = max(keys, key=lambda it: round(sum(left.get(n, 0) for n in groups[it]), 9))
+            numbers = tuple(number for number in groups[key] if number in left)
+            if sum(map(left.pop, numbers)) <= CONTROL_COST + 1e-9:
+                return
+            yield Cut("control", key[:2], (2, 2), (4, 4), numbers)

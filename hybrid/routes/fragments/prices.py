@@ -4,7 +4,10 @@ import math
 from collections import defaultdict
 from dataclasses import dataclass
 
+import numpy as np
+
 from hybrid.routes.fragments.partition import Cut, Partition
+from hybrid.support.arrays import Floats
 
 # The most experiments of one fragment. A contraction runs them all, and a join only lists them.
 MAX_CONTRACTED, MAX_JOINED = 4**8, 4**10
@@ -12,6 +15,9 @@ MAX_CONTRACTED, MAX_JOINED = 4**8, 4**10
 MAX_NUMBERS = 2**24
 # A contraction's spread is mostly far below its bound, and that of joined shots is not.
 JOIN_HANDICAP = 1.5
+# The shots of an entry on the diagonal, where one off it has sqrt(2) for each of its two parts. The
+# guarantee is best at 1 and hardly changes, but the diagonal is where most of a value tends to be.
+DIAGONAL = 1.75
 # The share by which the remainder widens an interval of 0.03, without weak cuts.
 _REMAINDER = 0.03
 
@@ -62,6 +68,16 @@ def joined_price(partition: Partition) -> float:
     if min(partition.ends) < 0 or max(map(partition.experiments, partition.ends)) > MAX_JOINED:
         return math.inf
     return JOIN_HANDICAP * sample_weight(partition) * math.sqrt(len(partition.ends))
+
+
+def gate_gamma(factors: Floats) -> Floats:
+    """Return the gamma of fragments whose cuts are gates, given the product of their factors.
+
+    >>> gate_gamma(np.array([1.0, 2.0, 32.0])).round(2).tolist()
+    [1.0, 2.51, 45.0]
+    """
+    off_diagonal = math.sqrt(2) * (factors - 1)
+    return np.sqrt((off_diagonal + DIAGONAL) * (off_diagonal + 1 / DIAGONAL))
 
 
 def sample_weight(partition: Partition) -> float:
@@ -124,6 +140,5 @@ def _gamma(partition: Partition, number: int) -> float:
     ends, factor = partition.ends[number], partition.factor(number)
     if any(end.cut.kind == "control" for end in ends):
         return math.sqrt(2) * factor
-    # The diagonal, which needs one test and not two, has weight 1 for each setting of the wires.
     wires = math.prod(cut.factors[side] for _, side, cut in ends if cut.kind == "wire")
-    return math.sqrt(2) * (factor - wires) + wires
+    return wires * float(gate_gamma(np.array(factor / wires)))

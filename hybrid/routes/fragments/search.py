@@ -131,7 +131,8 @@ class Search:
 
     def _offer(self, fragments: Ints) -> Offer:
         """Return the exact price of giving each pin to one of these fragments."""
-        pins, numbers, homes = self._pins, list(self.region.cuttable), {}
+        pins, numbers = self._pins, list(self.region.cuttable)
+        homes: dict[int, list[tuple[int, int]]] = {}
         for pin in np.flatnonzero(np.append(True, ~pins.follows | (np.diff(fragments) != 0))):
             home = homes.setdefault(self.region.qubits[pins.qubit[pin]], [])
             home.append((numbers[pins.link[pin]] if home else 0, int(fragments[pin])))
