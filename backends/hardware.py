@@ -65,10 +65,9 @@ class Hardware(Runtime):
         return self
 
     def patch_works(self) -> bool:
-        """Read the latest calibration, and tell whether the patch is still whole."""
-        assert self.patch is not None
+        """Read the latest calibration, and tell whether every patch is still whole."""
         ask(self.backend.refresh)
-        return works(self.patch, self.backend)
+        return all(works(patch, self.backend) for patch in self.patches)
 
     def run(self, batches: Sequence[Batch], seed: int) -> list[Counts]:
         """Refuse: a paid job must be recorded between its submission and its result."""

@@ -60,12 +60,17 @@ def footprint(circuit: QuantumCircuit, backend: Any, rep_delay: float | None = N
         for qubit in qubits:
             depth[qubit], clock[qubit] = layer, end
             instructions[qubit] += _INSTRUCTIONS.get(name, _OTHER_GATE)
-    delay = rep_delay or configured(backend, "default_rep_delay") or _USUAL_DELAY
     return Footprint(
         two_qubit_depth=max(depth.values()),
-        seconds=max(delay + max(clock.values()), _USUAL_SHOT),
+        seconds=shot_seconds(max(clock.values()), backend, rep_delay),
         instructions=_INITIALISATION + max(instructions.values()),
     )
+
+
+def shot_seconds(circuit_seconds: float, backend: Any, rep_delay: float | None) -> float:
+    """Return the device's time for one shot of a circuit that lasts this long."""
+    delay = rep_delay or configured(backend, "default_rep_delay") or _USUAL_DELAY
+    return max(delay + circuit_seconds, _USUAL_SHOT)
 
 
 def load_of(

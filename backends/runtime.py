@@ -17,6 +17,7 @@ from qiskit_ibm_runtime import SamplerOptions, SamplerV2
 
 from hybrid.backends.batch import Batch, Counts, Dialogue
 from hybrid.backends.chips import restrict
+from hybrid.backends.copies import run_apart
 from hybrid.backends.device import Device
 from hybrid.backends.errors import BackendError
 from hybrid.backends.limits import configured, load_of
@@ -160,6 +161,8 @@ class Rehearsal(Runtime):
 
     def run(self, batches: Sequence[Batch], seed: int) -> list[Counts]:
         """Run one job through IBM's sampler in local mode."""
+        if self.spares:
+            return run_apart(batches, seed, self)
         sampler = self._sampler_on(self._simulator)
         sampler.options.simulator.seed_simulator = seed
         return sample(sampler, batches)
@@ -168,6 +171,11 @@ class Rehearsal(Runtime):
     def movable(self) -> bool:
         """Whether the sampler is IBM's own, which keeps nothing that its user would miss."""
         return type(self.sampler) is SamplerV2
+
+    @property
+    def runs_apart(self) -> bool:
+        """Always, as each patch has a noise model of its own."""
+        return True
 
     @property
     def _most_shots(self) -> int:

@@ -44,14 +44,14 @@ class HardwareOptions:
 
     def keywords(self, max_shots: float | None) -> dict[str, Any]:
         """Return these options as keywords of `Plan.run`, where a budget counts as consent."""
-        from hybrid.planner.prices import DEFAULT_BUDGET
+        from hybrid.planner.request import DEFAULT_SHOTS
 
         options: dict[str, Any] = {}
         if sequence := self.dynamical_decoupling:
             options["dynamical_decoupling"] = {"enable": True, "sequence_type": sequence}
         if self.twirling:
             options["twirling"] = {"enable_gates": True, "enable_measure": True}
-        budget = max_shots or (DEFAULT_BUDGET if self.yes else None)
+        budget = max_shots or (DEFAULT_SHOTS if self.yes else None)
         return {"max_shots": budget, "detach": self.detach, "sampler_options": options}
 
 

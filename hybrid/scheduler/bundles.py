@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
+from hybrid.backends import copies
 from hybrid.backends.batch import Batch, Counts, Dialogue
-from hybrid.backends.compiling import rebind
 from hybrid.backends.device import Device
 from hybrid.backends.limits import MAX_EXECUTIONS
-from hybrid.backends.packing import halves
+from hybrid.backends.packing import Piece, halves
 from hybrid.experiments import Scores
 from hybrid.scheduler.checkpoint import Checkpoint
 from hybrid.scheduler.fingerprints import digest
@@ -55,7 +55,14 @@ class Bundle:
             else whole
             for index, piece in job.order.items()
         ]
-        return parts if device is None else _compiled(parts, device)
+        if device is None:
+            return copies.outlines(parts, self.device)
+        return copies.compiled(parts, device)
+
+    def finished(self, job: Job, counts: Iterable[Counts]) -> Job:
+        """Return the job as done, given the counts of its `batches`."""
+        pieces = copies.by_piece(counts, job.order, self.device)
+        return replace(job, state="done", counts=pieces, error=None)
 
     def update(self, job: Job, **facts: object) -> None:
         """Record the new state of a job, and these facts with it."""
@@ -82,12 +89,12 @@ class Bundle:
 
     def score(self) -> list[tuple[Task, Scores]]:
         """Return the scores of every task for which shots have come back."""
-        parts: list[list[Counts]] = [[] for _ in self.tasks]
+        parts: list[list[tuple[Piece, Counts]]] = [[] for _ in self.tasks]
         for job in self.jobs:
             for (index, piece), counts in zip(job.order.items(), job.counts, strict=False):
-                parts[index].append(replace(counts, row=piece.rows[counts.row]))
+                parts[index].append((piece, counts))
         scored = [
-            (task, task.score(_join(part)))
+            (task, task.score(copies.joined(part, self.device)))
             for task, part in zip(self.tasks, parts, strict=True)
             if part
         ]
@@ -98,10 +105,10 @@ class Bundle:
     def _pack(self) -> list[Job]:
         first = self.tasks[0]
         rng = np.random.default_rng(first.seed)
-        batches = _compiled([task.trial.batch for task in self.tasks], self.device)
+        batches = [task.trial.batch for task in self.tasks]
         return [
             Job((*first.key, place), int(rng.integers(2**62)), order)
-            for place, order in enumerate(self.device.pack(batches))
+            for place, order in enumerate(copies.pack(batches, self.device))
         ]
 
 
@@ -120,24 +127,9 @@ def gather(tasks: Iterable[Task], *, share: bool) -> Iterator[list[Task]]:
         yield group
 
 
-def _compiled(batches: Sequence[Batch | Dialogue], device: Device) -> list[Batch | Dialogue]:
-    return [
-        rebind(batch, device.compile(batch.template)) if isinstance(batch, Batch) else batch
-        for batch in batches
-    ]
-
-
 def _identity(task: Task) -> object:
     """Return all that decides which circuits a task runs, and what their shots count for."""
     batch = task.trial.batch
     circuits = (batch.template, batch.values) if isinstance(batch, Batch) else None
     misreads = task.trial.misreads if isinstance(task.trial, MitigatedTrial) else None
     return task.key, task.trial.experiment, batch.shots, circuits, misreads
-
-
-def _join(parts: Sequence[Counts]) -> Counts:
-    return Counts(
-        row=np.concatenate([part.row for part in parts]),
-        bits=np.concatenate([part.bits for part in parts]),
-        count=np.concatenate([part.count for part in parts]),
-    )

@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from copy import deepcopy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -35,7 +35,7 @@ def run_directly(bundles: Iterable[Bundle], device: Device, executor: Any) -> It
     for counts in ordered_map(attempt, work(), executor):
         bundle, job, last = started.popleft()
         if job is not None:
-            bundle.update(replace(job, state="done", counts=tuple(counts)))
+            bundle.update(bundle.finished(job, counts))
         if last:
             yield bundle
 
@@ -60,7 +60,7 @@ class Meter:
             for job in (job for job in bundle.jobs if job.state != "done"):
                 work = bundle.batches(job, self.device), job.seed
                 counts = _attempt(self.device, work, partial(self._charge, job))
-                done = replace(job, state="done", counts=tuple(counts))
+                done = bundle.finished(job, counts)
                 forfeited = self.checkpoint.forfeited - job.shots if self.checkpoint else 0
                 bundle.update(done, forfeited=forfeited)
             yield bundle

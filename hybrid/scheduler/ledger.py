@@ -9,10 +9,11 @@ import time
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import Any
 
 from hybrid.backends.account import ENDED, Account
-from hybrid.backends.batch import Batch
 from hybrid.backends.errors import BackendError, UnknownJobError
+from hybrid.scheduler.bundles import Bundle
 from hybrid.scheduler.checkpoint import Checkpoint
 from hybrid.scheduler.jobs import Job
 
@@ -55,15 +56,15 @@ class Ledger:
         lost = job.shots * sum(seconds != 0 for seconds in bills.values())
         return self._save(replace(job, state="queued", remote_id=ids[0], error=None), bills, lost)
 
-    def done(self, job: Job, batches: Sequence[Batch]) -> Job:
+    def done(self, job: Job, bundle: Bundle) -> Job:
         """Store the result of a job that has finished."""
         assert job.remote_id is not None
+        batches: Any = bundle.batches(job)
         # A private result can be read only once, so nothing comes between reading and storing it.
         bills: dict[str, float | None] = {job.remote_id: None}
         with suppress(BackendError):
             bills[job.remote_id] = self.account.impatient().charge(job.remote_id)
-        counts = tuple(self.account.counts(job.remote_id, batches))
-        return self._save(replace(job, state="done", counts=counts, error=None), bills)
+        return self._save(bundle.finished(job, self.account.counts(job.remote_id, batches)), bills)
 
     def failed(self, job: Job) -> Job:
         """Record a job that ended with no result. Whoever cancels one withdraws consent."""

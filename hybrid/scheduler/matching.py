@@ -14,6 +14,7 @@ from hybrid.backends.device import Device
 from hybrid.combiner.accuracy import Accuracy
 from hybrid.experiments import Expansion
 from hybrid.programs.problems import Problem
+from hybrid.scheduler.arrangement import check_mitigate
 from hybrid.scheduler.checkpoint import read_facts
 from hybrid.scheduler.database import CheckpointError, locate
 from hybrid.scheduler.fingerprints import describe, digest
@@ -82,7 +83,8 @@ def fingerprint_of(
         [(it.method, it.constant, it.weights, specimens(it.families, device)) for it in expansions],
         [repr(accuracy) for accuracy in accuracies],
         options.description,
-        bool(options.mitigate),
+        check_mitigate(options.mitigate),
+        *([] if options.copies == 1 else [options.copies]),
     )
 
 
@@ -103,7 +105,7 @@ def difference(
     if facts["settings"] != digest(device.settings):
         return "other noise or sampler options"
     if facts["fingerprint"] != fingerprint:
-        return "another problem, width or accuracy"
+        return "another problem, width or accuracy, or other mitigation or copies"
     return None if _has_seed(facts, seed) else "another seed"
 
 

@@ -31,15 +31,7 @@ def remarks(dispatcher: Dispatcher, options: RunOptions, *, complete: bool) -> I
         yield f"{dispatcher.reused:,} shots come from {checkpoint.path}. Remove it for a fresh run."
     elif checkpoint is not None and device.paid:
         yield f"The jobs and their results are recorded in {checkpoint.path}."
-    if setup.calibration:
-        yield (
-            f"Readout errors are mitigated at the rates that {device.name} reports. The interval "
-            "covers sampling error, not gate noise, correlated misreads or drift in those rates."
-        )
-    elif device.noisy:
-        yield f"The interval covers sampling error, but not the noise of {device.name}."
-    elif device.noisy is None:
-        yield f"The interval covers sampling error, but not any noise that {device.name} has."
+    yield from setup.caveats()
     if device.warning:
         yield device.warning
     if options.detach and not device.paid:

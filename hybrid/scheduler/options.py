@@ -8,8 +8,10 @@ from typing import Any
 
 from hybrid.backends.choose import is_remote, open_backend
 from hybrid.backends.device import Device
+from hybrid.backends.tiling import Copies
 from hybrid.experiments import Expansion
 from hybrid.programs.problems import Problem
+from hybrid.scheduler.arrangement import Mitigate, device_for
 from hybrid.scheduler.fingerprints import describe
 from hybrid.support.arguments import check_count
 from hybrid.support.errors import HybridError
@@ -34,7 +36,8 @@ class RunOptions:
     max_shots: int | None = None
     detach: bool = False
     sampler_options: Mapping[str, Any] | None = None
-    mitigate: bool = False
+    mitigate: Mitigate = False
+    copies: Copies = 1
     problem: Problem | None = None
     decision: Any = None
 
@@ -57,11 +60,5 @@ class RunOptions:
 
     def open_device(self, expansions: Sequence[Expansion]) -> Device:
         """Return the backend with its sampler's options. The expansions guide "least_busy"."""
-        needs = {expansion.needs for expansion in expansions}
-        device = open_backend(
-            self.backend,
-            qubits=max(expansion.device_qubits for expansion in expansions),
-            resets=any(it.resets or it.needs == "resets" for it in expansions),
-            dynamic="dynamic" in needs,
-        )
+        device = device_for(expansions, self.backend)
         return device.configured(self.sampler_options) if self.sampler_options else device

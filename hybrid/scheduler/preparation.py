@@ -10,15 +10,16 @@ from typing import TYPE_CHECKING, Any, cast
 
 from hybrid.backends.chips import Patch
 from hybrid.backends.device import Device
+from hybrid.backends.tiling import Copies
 from hybrid.combiner.accuracy import Accuracy
 from hybrid.combiner.adaptive import most_shots
 from hybrid.experiments import Expansion
+from hybrid.scheduler.arrangement import Arrangement, arrange
 from hybrid.scheduler.checkpoint import Checkpoint, open_checkpoint
 from hybrid.scheduler.consent import ask_consent
 from hybrid.scheduler.fingerprints import digest
 from hybrid.scheduler.ledger import Ledger
 from hybrid.scheduler.matching import FOLDER, difference, fingerprint_of, path_of
-from hybrid.scheduler.mitigation import Calibration, calibrate, mitigated
 from hybrid.scheduler.options import RunOptions
 from hybrid.scheduler.survey import cost_of, fit
 from hybrid.support.arguments import entropy_from
@@ -28,21 +29,16 @@ if TYPE_CHECKING:
     from hybrid.backends.hardware import Hardware
 
 
-@dataclass(frozen=True, eq=False)
-class Setup:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Setup(Arrangement):
     """A run that is ready to start.
 
     Attributes:
-        expansions: What will be measured, mitigation included.
         shots: The most that each expansion spends.
-        calibration: The readout errors that are mitigated, if any.
     """
 
-    device: Device
     entropy: int
-    expansions: Sequence[Expansion]
     shots: Sequence[int]
-    calibration: Calibration
     checkpoint: Checkpoint | None = None
 
 
@@ -61,7 +57,7 @@ def set_up(
     with open_checkpoint(path_of(options, device, fingerprint)) as checkpoint:
         facts = checkpoint.facts
         if not facts:
-            device = _placed(expansions, device)
+            device = _placed(expansions, device, options.copies)
         elif other := difference(facts, device, fingerprint, options.seed):
             raise checkpoint.mismatch(other)
         else:
@@ -85,25 +81,23 @@ def _prepared(
     facts: Mapping[str, Any],
 ) -> Setup:
     """Return the setup, with the entropy and the calibration of these facts if there are any."""
-    device, measured = fit(expansions, device), expansions
-    calibration: Calibration = {qubit: tuple(it) for qubit, it in facts.get("calibration", ())}
-    if options.mitigate:
-        width = max(expansion.device_qubits for expansion in expansions)
-        calibration = calibration or calibrate(device, width)
-        measured = [mitigated(expansion, device, calibration) for expansion in expansions]
-    shots = list(map(most_shots, measured, accuracies))
+    recorded = {qubit: tuple(it) for qubit, it in facts["calibration"]} if facts else None
+    arranged = arrange(
+        expansions, device, mitigate=options.mitigate, copies=options.copies, calibration=recorded
+    )
+    shots = list(map(most_shots, arranged.expansions, accuracies))
     if options.max_shots is not None and sum(shots) > options.max_shots:
         raise HybridError(
             f"The run needs {sum(shots):,} shots on {device.name}, over the budget of "
             f"{options.max_shots:,}. Raise max_shots, or ask for less accuracy."
         )
     entropy = facts["entropy"] if facts else entropy_from(options.seed)
-    return Setup(device, entropy, measured, shots, calibration)
+    return Setup(**vars(arranged), entropy=entropy, shots=shots)
 
 
-def _placed(expansions: Sequence[Expansion], device: Device) -> Device:
+def _placed(expansions: Sequence[Expansion], device: Device, copies: Copies) -> Device:
     """Return the device of a new run. A real one may have lost a qubit since it was planned for."""
-    device = fit(expansions, device)
+    device = fit(expansions, device, copies)
     if device.paid and not cast("Hardware", device).patch_works():
         return replace(device, patch=None)
     return device
@@ -113,9 +107,12 @@ def _as_recorded(device: Device, facts: Mapping[str, Any]) -> Device:
     """Return the device with its recorded patch and, if the user only named it, instance."""
     if device.paid and device.alias and facts.get("instance"):
         device = cast("Hardware", device).on_instance(facts["instance"])
-    if patch := facts["patch"]:
-        links = tuple(map(tuple, patch["links"]))
-        device = replace(device, patch=Patch(tuple(patch["qubits"]), links))
+    if facts["patch"]:
+        patch, *spares = (
+            Patch(tuple(it["qubits"]), tuple(map(tuple, it["links"])))
+            for it in (facts["patch"], *facts.get("spares", ()))
+        )
+        device = replace(device, patch=patch, spares=tuple(spares))
     return device
 
 
@@ -163,6 +160,7 @@ def _facts(setup: Setup, fingerprint: str, options: RunOptions) -> dict[str, obj
         "entropy": setup.entropy,
         "shots": sum(setup.shots),
         "patch": device.patch and asdict(device.patch),
+        "spares": list(map(asdict, device.spares)),
         "calibration": list(setup.calibration.items()),
         "versions": {name: version(name) for name in ("hybrid-qubits", "qiskit", "numpy")},
     }

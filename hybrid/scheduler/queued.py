@@ -87,18 +87,19 @@ class Queue:
         if self._device.patch_works():
             return None
         down = f"A qubit or a link that this run uses on {self._device.name} is down."
-        if self._setup.calibration:
+        if self._setup.calibration or self._setup.zne:
             return JobError(
                 f"{down} Its mitigation holds for those qubits alone, so wait for them, or begin "
                 "again with another checkpoint."
             )
         try:
-            moved = fit(self._setup.expansions, replace(self._device, patch=None))
+            copies = len(self._device.patches)
+            moved = fit(self._setup.expansions, replace(self._device, patch=None), copies)
         except BackendError as error:
             return JobError(f"{down} {error}")
         assert isinstance(moved, Hardware)
         assert moved.patch is not None
-        self._checkpoint.save(patch=asdict(moved.patch))
+        self._checkpoint.save(patch=asdict(moved.patch), spares=list(map(asdict, moved.spares)))
         self._device = moved
         return None
 
@@ -126,9 +127,8 @@ class Queue:
         assert job.remote_id is not None
         state = (self._account.wait if self._wait else self._account.state)(job.remote_id)
         if state == "DONE":
-            batches: Any = bundle.batches(job)
             try:
-                bundle.take(self._ledger.done(job, batches))
+                bundle.take(self._ledger.done(job, bundle))
             except LostResultError as error:
                 bundle.update(replace(job, error=str(error)))
                 self._unreadable.add(job.key)

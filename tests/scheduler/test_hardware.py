@@ -193,6 +193,18 @@ def test_dynamic_circuits_go_only_to_devices_that_have_them(service):
     assert any(c.has_control_flow_op() for record in service.records for c in record.circuits)
 
 
+def test_resets_go_only_to_devices_that_have_them_and_are_never_twirled(service):
+    options = {"method": "reuse", "qubits": 2, "shots": 500}
+    service.idlest = ["ibm_berlin", "ibm_manila"]
+    twirled = {"twirling": {"enable_measure": True}}
+    for backend, extra in (("ibm_berlin", None), ("ibm_manila", twirled)):
+        with pytest.raises(hybrid.HybridError, match="reset|no qubit reused"):
+            submit(backend, sampler_options=extra, **options)
+    decoupled = {"dynamical_decoupling": {"enable": True}}
+    assert_right(submit("least_busy", sampler_options=decoupled, **options), service, 500)
+    assert all("reset" in it.count_ops() for record in service.records for it in record.circuits)
+
+
 def test_the_command_line_from_submission_to_result(service):
     qasm2.dump(chain(), "chain.qasm")
     run = (

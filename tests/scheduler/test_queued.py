@@ -94,6 +94,13 @@ def test_results_are_collected_after_a_qubit_goes_down(service, mitigate):
     assert_right(submit(qubits=2, mitigate=mitigate), service)
 
 
+def test_results_are_collected_from_a_chip_that_has_no_patch_left(service):
+    leave_queued(service)
+    assert all(record.ended for record in service.records)
+    service.down = {2}
+    assert_right(submit(), service)
+
+
 def test_what_is_left_moves_off_a_qubit_that_went_down(service):
     backend = service.backend("ibm_manila")
     with crash_at(service, "before submission", after=1):
