@@ -15,10 +15,12 @@ from benchmarks.workloads import random_clifford_t
 from hybrid.classical.choice import EngineChoice
 from hybrid.classical.cost import value_computation
 from hybrid.classical.pool import Pool
-from hybrid.classical.rank.terms import LEAF_VERTICES, rank_sums
+from hybrid.classical.rank.rewrites import graph_of
+from hybrid.classical.rank.terms import LEAF_MAGIC, rank_sums
 from hybrid.classical.rank.walsh import walsh_sums
 from hybrid.classical.words import to_words
 from hybrid.programs.problems import pose
+from hybrid.support.bits import bits_of
 
 
 def cpu_seconds(function, *arguments) -> float:
@@ -35,14 +37,14 @@ def kernels(size: int) -> dict:
     """Time one sum over a random graph of T phases, by each kernel and by the two combined."""
     upper = np.triu(np.random.default_rng(size).random((size, size)) < 0.5, 1)
     edges, everything = to_words(upper | upper.T), 2**size - 1
-    graph = np.array([everything, everything, 0, 0, 0, 0, 0, *edges])
+    graph = np.array(graph_of([everything, everything, 0, 0, 0, 0, 0], edges.tolist(), []))
     weights = np.tile([1, np.exp(0.25j * np.pi)], (size, 1))
     flips = np.arange(max(1, 2 ** (18 - size // 2))) & everything
     return {
         "vertices": size,
         "walsh": cpu_seconds(walsh_sums, edges, weights, flips) / len(flips),
-        "terms": cpu_seconds(rank_sums, graph, flips, 4) / len(flips),
-        "combined": cpu_seconds(rank_sums, graph, flips, LEAF_VERTICES) / len(flips),
+        "terms": cpu_seconds(rank_sums, graph, bits_of(flips, size), 4) / len(flips),
+        "combined": cpu_seconds(rank_sums, graph, bits_of(flips, size), LEAF_MAGIC) / len(flips),
     }
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from numba import njit, types
-from numba.extending import intrinsic, overload
+from numba.extending import intrinsic, overload, register_jitable
 
 from hybrid.support.arrays import Bools, Ints
 
@@ -26,6 +26,20 @@ def popcount(mask: int) -> int:
 def lowest(mask: int) -> int:
     """Return the position of the lowest one."""
     return (mask & -mask).bit_length() - 1
+
+
+@register_jitable
+def compress(mask: int, kept: int) -> int:
+    """Return the bits of `mask` at the positions in `kept`, moved next to each other.
+
+    >>> bin(compress(0b10010, 0b11010))
+    '0b101'
+    """
+    packed, rest = 0, mask & kept
+    while rest:
+        packed |= 1 << popcount(kept & (rest & -rest) - 1)
+        rest &= rest - 1
+    return packed
 
 
 def to_words(bits: Bools) -> Ints:

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 import stim
 from qiskit import transpile
-from qiskit.quantum_info import Pauli, random_clifford
+from qiskit.quantum_info import Pauli, Statevector, random_clifford
 
-from benchmarks.classical_workloads import hidden_shift
+import hybrid
+from benchmarks.classical_workloads import hidden_shift, pauli_exponentials, random_ccz
 from hybrid.classical.paulis import PauliCircuit, Paulis
 from hybrid.classical.pool import Pool
 from hybrid.classical.rank import amplitudes, pauli_sums
@@ -95,3 +96,15 @@ def test_a_probability_below_the_range_of_floats_keeps_its_logarithm():
     circuit.measured.x[:] = np.eye(1100, dtype=bool)
     law = Law(circuit, RankEngine().ways)
     assert law.logs(np.zeros((1, 1100), dtype=bool), Pool()).tolist() == [-1100]
+
+
+@pytest.mark.parametrize(
+    "circuit",
+    [random_ccz(12, 16, seed=1), pauli_exponentials(12, 44, seed=1)],
+    ids=["ccz", "pauli"],
+)
+def test_gadget_rich_circuits_equal_the_state_vector(circuit):
+    probabilities = Statevector(circuit).probabilities_dict()
+    for bits in sorted(probabilities, key=probabilities.get)[-3:]:
+        found = hybrid.exact(circuit, hybrid.Outcome(bits), "stabilizer-rank")
+        assert found == pytest.approx(probabilities[bits], rel=1e-9, abs=0)

@@ -132,14 +132,15 @@ def _walsh_kernel(form: GraphForm, weights: Complexes) -> _Kernel:
 
 
 def _rank_kernel(form: GraphForm, angles: Floats) -> _Kernel:
-    """A Hadamard gate is one more edge, to a new vertex that takes over the T phase."""
+    """A Hadamard gate makes a vertex a gadget on its neighbours, none of which has one."""
     inner = np.isclose(np.abs(angles), pi / 4, rtol=1e-14, atol=0)
-    magic, turned = np.sign(angles[inner]).astype(int), form.turned[inner]
-    stems = np.eye(len(magic), dtype=bool)[turned]
-    apart = np.zeros((len(stems), len(stems)), dtype=bool)
-    edges = np.block([[form.edges[inner][:, inner], stems.T], [stems, apart]])
-    total = RankSum(edges, np.concatenate([form.eighths[inner] + magic * ~turned, magic[turned]]))
-    return _Kernel(inner, total.seconds, total.sums)
+    edges, eighths, turned = form.edges[inner][:, inner], form.eighths[inner], form.turned[inner]
+    order, negated = np.argsort(turned, kind="stable"), turned & (eighths == 4)
+    phases = np.sign(angles[inner]).astype(int) + eighths * ~turned
+    total = RankSum(edges[~turned][:, ~turned], edges[turned][:, ~turned], phases[order])
+    return _Kernel(
+        inner, total.seconds, lambda flips, pool: total.sums((flips ^ negated)[:, order], pool)
+    )
 
 
 def _sum_over(width: int, rows: Bools, terms: Callable[[Bools, Bools], Complexes]) -> Complexes:

@@ -1,12 +1,11 @@
-"""Rewrite a sum of phases over bit strings into fewer variables, or into two or three such sums.
+"""Rewrite a sum of phases over bit strings into fewer variables.
 
 A graph stands for the number
 
-    sqrt(2)**power * w**eighths * sum_z w**(sum_v p_v z_v) (-1)**(edges inside z),
+    sqrt(2)**power * w**eighths * sum_z w**(sum_v p_v z_v + sum_g p_g z_g) (-1)**(edges inside z),
 
-where w = exp(i pi / 4). A vertex with odd p_v is magic: it costs one T state. The others can be
-summed out in closed form, except for a hub, which has p_v = 0 or 4 and only magic neighbours, its
-legs. A hub fixes the parity of its legs.
+where w = exp(i pi / 4), and z_g is the parity of the vertices of the phase gadget g. A vertex with
+odd p_v is magic: it costs one T state, as every gadget does. The others can be summed out.
 
 A graph is one flat sequence of integers, laid out by the constants below, and is edited in place.
 The functions run compiled on an array of words, and in Python on a list of any width.
@@ -16,115 +15,137 @@ from typing import Any, TypeAlias
 
 from numba.extending import register_jitable
 
-from hybrid.classical.words import lowest, popcount
+from hybrid.classical.words import WORD_BITS, lowest, popcount
 
 Graph: TypeAlias = Any
 
-ALIVE = 0  # the mask of the vertices that remain; other masks may hold stale bits beyond it
+ALIVE = 0  # the mask of the vertices that remain; edges and phases may hold stale bits beyond it
 ONES, TWOS, FOURS = 1, 2, 3  # the masks of the three bits of p_v
 POWER, EIGHTHS = 4, 5
 VANISHES = 6  # whether the number is zero
-EDGES = 7  # where the neighbours of each vertex begin, as masks
+START, STOP = 7, 8  # where the gadgets lie, each as 8 * (the mask of its vertices) + p_g
+EDGES = 9  # where the neighbours of each vertex begin, as masks
+
+WORD_VERTICES = WORD_BITS - 3
+"""The most vertices of a graph of words."""
+
+
+def graph_of(header: list[int], edges: list[int], gadgets: list[int]) -> Graph:
+    """Return a graph from its entries before `START`, with room for each vertex to be a gadget."""
+    start = EDGES + len(edges)
+    return [*header, start, start + len(gadgets), *edges, *gadgets, *[0] * (len(edges) + 1)]
 
 
 @register_jitable
-def simplify(graph: Graph) -> None:
-    """Sum out vertices until only magic ones and hubs with three or more legs remain."""
-    pending = graph[ALIVE] & ~graph[ONES]
-    while pending:
-        v = lowest(pending)
-        pending &= pending - 1
-        around, p = neighbours(graph, v), phase(graph, v)
-        plain = around & ~graph[ONES]
-        if p & 2:  # 1 + i**(+-1) (-1)**parity
-            _scale(graph, 1, p // 2 if p == 2 else -1)
-            graph[ALIVE] ^= 1 << v
-            _add_parity_phase(graph, around, -p)
-        elif plain or popcount(around) <= 2:  # 1 +- (-1)**parity
-            _scale(graph, 2, 0)
-            graph[ALIVE] ^= 1 << v
-            if around:
-                solved = lowest(plain if plain else around)
-                if p:
-                    _negate(graph, solved)
-                _substitute(graph, solved, around ^ 1 << solved)
-            elif p:
-                graph[VANISHES] = 1
-        else:
-            continue
-        pending = graph[ALIVE] & ~graph[ONES]
+def apply_flips(graph: Graph, flips: Any) -> None:
+    """Add 4 to the phase of each flipped vertex, negate each flipped gadget's parity, and simplify.
 
-
-@register_jitable
-def choose_split(graph: Graph) -> tuple[int, int, int]:
-    """Return the hub (or -1), the legs and the number of terms of the best split of a simple graph.
-
-    Per term, a hub with 4, 6, 5 or 3 legs removes more magic than five free vertices do.
+    The gadgets that come in may be equal, or have fewer than two vertices.
     """
-    best, best_score = -1, 0
-    hubs = graph[ALIVE] & ~graph[ONES]
-    while hubs:
-        hub = lowest(hubs)
-        hubs &= hubs - 1
-        degree = popcount(neighbours(graph, hub))
-        score = (1, 4, 2, 3)[degree - 3] if degree <= 6 else 0
-        if score > best_score:
-            best, best_score = hub, score
-    if best >= 0:
-        legs = neighbours(graph, best)
-        return best, legs, 2 if popcount(legs) <= 4 else 3
-    magic = rest = graph[ALIVE] & graph[ONES]
-    for _ in range(5):
-        rest &= rest - 1
-    return -1, magic ^ rest, 3
-
-
-@register_jitable
-def take_term(graph: Graph, hub: int, legs: int, term: int) -> None:
-    """Replace the graph by one term of a split, simplified.
-
-    On strings of even weight k, with u the common value where all bits are equal:
-
-        up to 4 bits:  w**k = (1 - i) [all equal] (-i)**u + i
-        up to 6 bits:  w**k = 2 [all equal] (-i)**u + (-1 + i) / 2 + i**k (-1 - i) / 2
-
-    Five legs without a hub are six bits of even weight with the sixth's phase undone. So one magic
-    vertex remains of the five, and the number of terms grows as 3**(t / 4) = 2**(0.396 t).
-    """
-    first = lowest(legs)
-    if hub >= 0 and phase(graph, hub):
-        _negate(graph, first)
-    step = 1 if term == 2 else -1
-    _add_phase(graph, legs, step)
-    few = popcount(legs) <= 4
-    if term == 0:
-        _scale(graph, 1 if few else 2, -1 if few else 0)
-        others = legs ^ 1 << first
-        while others:
-            _substitute(graph, lowest(others), 1 << first)
-            others &= others - 1
-        _add_phase(graph, 1 << first, -2 if hub >= 0 else -3)
-    else:
-        _scale(graph, 0 if few else -1, 2 if few else 4 + step)
-        if hub < 0:
-            _substitute(graph, first, legs)
-            _add_phase(graph, 1 << first, step)
+    vertices, stop = graph[START] - EDGES, graph[STOP]
+    for k in range(len(flips)):
+        if flips[k] and k < vertices:
+            graph[FOURS] ^= 1 << k
+        elif flips[k]:
+            _negate_gadget(graph, EDGES + k)
+    graph[STOP] = graph[START]
+    _put_back(graph, stop, 0)
     simplify(graph)
 
 
 @register_jitable
-def compress(mask: int, kept: int) -> int:
-    """Return the bits of `mask` at the positions in `kept`, moved next to each other.
+def simplify(graph: Graph) -> None:
+    """Sum out vertices until only magic ones remain."""
+    while graph[ALIVE] & ~graph[ONES]:
+        plain, at = graph[ALIVE] & ~graph[ONES], graph[START]
+        v = lowest(plain)
+        while at < graph[STOP] and not graph[at] >> 3 + v & 1:
+            at += 1
+        around, p = neighbours(graph, v), phase(graph, v)
+        if at < graph[STOP]:  # The gadget's parity takes the place of the vertex.
+            substitute(graph, v, graph[at] >> 3)
+        elif p & 2:  # 1 + i**(+-1) (-1)**parity
+            scale(graph, 1, 1 if p == 2 else -1)
+            graph[ALIVE] ^= 1 << v
+            add_parity_phase(graph, around, -p)
+        else:  # 1 +- (-1)**parity
+            scale(graph, 2, 0)
+            graph[ALIVE] ^= 1 << v
+            fix_parity(graph, around, p >> 2)
 
-    >>> bin(compress(0b10010, 0b11010))
-    '0b101'
-    """
-    packed = position = 0
-    while kept:
-        packed |= (mask >> lowest(kept) & 1) << position
-        position += 1
-        kept &= kept - 1
-    return packed
+
+@register_jitable
+def fix_parity(graph: Graph, vertices: int, parity: int) -> None:
+    """Keep only the strings in which these vertices have this parity."""
+    if not vertices:
+        graph[VANISHES] |= parity
+        return
+    plain = vertices & ~graph[ONES]
+    solved = lowest(plain if plain else vertices)
+    if parity:
+        _negate(graph, solved)
+    substitute(graph, solved, vertices ^ 1 << solved)
+
+
+@register_jitable
+def substitute(graph: Graph, v: int, vertices: int) -> None:
+    """Replace z_v by the parity of these vertices, and remove `v` unless it is one of them."""
+    around, p, stop = neighbours(graph, v), phase(graph, v), graph[STOP]
+    change = vertices ^ 1 << v  # Toggling these takes the old terms of v out and puts the new in.
+    _toggle_edges(graph, change, around)
+    _toggle_edges(graph, around, change)
+    graph[FOURS] ^= vertices & around
+    add_phase(graph, 1 << v, -p)
+    for at in range(stop - 1, graph[START] - 1, -1):
+        if graph[at] >> 3 + v & 1:
+            _take_out(graph, at)
+    _put_back(graph, stop, change)
+    add_parity_phase(graph, vertices, p)
+    graph[ALIVE] &= vertices | ~(1 << v)
+
+
+@register_jitable
+def add_parity_phase(graph: Graph, vertices: int, p: int) -> None:
+    """Multiply by w**(p * parity of these vertices). Two gadgets on the same ones leave none."""
+    if p & 1 and vertices & vertices - 1:
+        at = graph[START]
+        while at < graph[STOP] and graph[at] >> 3 != vertices:
+            at += 1
+        if at == graph[STOP]:
+            graph[at] = vertices << 3 | p & 7
+            graph[STOP] += 1
+            return
+        p += graph[at] & 7
+        _take_out(graph, at)
+    add_phase(graph, vertices, p)
+    rest = vertices if p & 2 else 0
+    while rest:
+        graph[EDGES + lowest(rest)] ^= vertices ^ (rest & -rest)
+        rest &= rest - 1
+
+
+@register_jitable
+def add_phase(graph: Graph, vertices: int, p: int) -> None:
+    """Add `p` to the phase of each of these vertices, with a three-bit adder."""
+    ones, twos, fours = vertices * (p & 1), vertices * (p >> 1 & 1), vertices * (p >> 2 & 1)
+    carry = graph[ONES] & ones
+    graph[FOURS] ^= fours ^ (graph[TWOS] & twos) ^ (carry & (graph[TWOS] ^ twos))
+    graph[TWOS] ^= twos ^ carry
+    graph[ONES] ^= ones
+
+
+@register_jitable
+def scale(graph: Graph, power: int, eighths: int) -> None:
+    """Multiply by sqrt(2)**power * w**eighths."""
+    graph[POWER] += power
+    graph[EIGHTHS] += eighths
+
+
+@register_jitable
+def magic_count(graph: Graph) -> int:
+    """Return the number of T states that the graph costs."""
+    count: int = popcount(graph[ALIVE] & graph[ONES]) + graph[STOP] - graph[START]
+    return count
 
 
 @register_jitable
@@ -142,29 +163,17 @@ def phase(graph: Graph, v: int) -> int:
 
 
 @register_jitable
-def _scale(graph: Graph, power: int, eighths: int) -> None:
-    graph[POWER] += power
-    graph[EIGHTHS] += eighths
+def _take_out(graph: Graph, at: int) -> None:
+    """Move a gadget to just behind the others."""
+    graph[STOP] -= 1
+    graph[at], graph[graph[STOP]] = graph[graph[STOP]], graph[at]
 
 
 @register_jitable
-def _add_phase(graph: Graph, vertices: int, p: int) -> None:
-    """Add `p` to the phase of each of these vertices, with a three-bit adder."""
-    ones, twos, fours = vertices * (p & 1), vertices * (p >> 1 & 1), vertices * (p >> 2 & 1)
-    carry = graph[ONES] & ones
-    graph[FOURS] ^= fours ^ (graph[TWOS] & twos) ^ (carry & (graph[TWOS] ^ twos))
-    graph[TWOS] ^= twos ^ carry
-    graph[ONES] ^= ones
-
-
-@register_jitable
-def _add_parity_phase(graph: Graph, vertices: int, p: int) -> None:
-    """Multiply by w**(p * parity of these vertices). An odd `p` allows only one vertex."""
-    _add_phase(graph, vertices, p)
-    rest = vertices if p & 2 else 0
-    while rest:
-        graph[EDGES + lowest(rest)] ^= vertices ^ (rest & -rest)
-        rest &= rest - 1
+def _put_back(graph: Graph, stop: int, change: int) -> None:
+    """Add the gadgets that lie behind the others, up to `stop`, with these vertices toggled."""
+    for at in range(graph[STOP], stop):
+        add_parity_phase(graph, graph[at] >> 3 ^ change, graph[at] & 7)
 
 
 @register_jitable
@@ -179,18 +188,14 @@ def _negate(graph: Graph, v: int) -> None:
     """Replace z_v by 1 - z_v."""
     p = phase(graph, v)
     graph[EIGHTHS] += p
-    _add_phase(graph, 1 << v, -2 * p)
+    add_phase(graph, 1 << v, -2 * p)
     graph[FOURS] ^= neighbours(graph, v)
+    for at in range(graph[START], graph[STOP]):
+        if graph[at] >> 3 + v & 1:
+            _negate_gadget(graph, at)
 
 
 @register_jitable
-def _substitute(graph: Graph, v: int, vertices: int) -> None:
-    """Replace z_v by the parity of these vertices, and remove `v` unless it is one of them."""
-    around, p = neighbours(graph, v), phase(graph, v)
-    change = vertices ^ 1 << v  # Toggling these takes the old terms of v out and puts the new in.
-    _toggle_edges(graph, change, around)
-    _toggle_edges(graph, around, change)
-    graph[FOURS] ^= vertices & around
-    _add_phase(graph, 1 << v, -p)
-    _add_parity_phase(graph, vertices, p)
-    graph[ALIVE] &= vertices | ~(1 << v)
+def _negate_gadget(graph: Graph, at: int) -> None:
+    graph[EIGHTHS] += graph[at] & 7
+    graph[at] ^= 6  # An odd phase becomes its negative.

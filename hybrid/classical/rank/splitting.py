@@ -1,4 +1,4 @@
-"""Cut the sum of a graph of T phases into calls, and estimate how long they take."""
+"""Cut the sum of a graph of T phases into kernel calls, and estimate how long they take."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -8,49 +8,60 @@ from random import Random
 import numpy as np
 
 from hybrid.classical.pool import THREAD_SECONDS, KernelCall, Pool
+from hybrid.classical.rank.branching import choose_split, search_space, take_term
 from hybrid.classical.rank.rewrites import (
     ALIVE,
     EDGES,
-    FOURS,
-    ONES,
     POWER,
+    START,
+    STOP,
     VANISHES,
+    WORD_VERTICES,
     Graph,
-    choose_split,
-    compress,
-    simplify,
-    take_term,
+    apply_flips,
+    graph_of,
+    magic_count,
 )
-from hybrid.classical.rank.terms import LEAF_VERTICES, rank_seconds, rank_sums
-from hybrid.classical.words import WORD_BITS, to_words
+from hybrid.classical.rank.terms import LEAF_MAGIC, probed_seconds, rank_seconds, rank_sums
+from hybrid.classical.words import compress
 from hybrid.programs.pbc.paulis import members
 from hybrid.support.arrays import Bools, Complexes, Ints
 from hybrid.support.bits import bits_of, to_masks
 
-CALL_MAGIC = 52
-"""The most magic vertices of one call. Python splits larger graphs, whatever their width."""
+CALL_SECONDS = 0.05
+"""The longest sum of one call. Python splits longer ones, and graphs wider than a word."""
 
-_PROBES = 4
-_PROBE_DEPTH = 40
+# A graph is too quick to be worth probing up to the first, and hopeless from the second.
+_FEW_MAGIC, _MANY_MAGIC = 36, 500
+_PROBES = 3
+_PROBE_DEPTH = 30
+_NO_FLIPS = np.zeros((1, 0), dtype=bool)
 
 
 class RankSum:
-    """The normalised sum of a graph of T phases, for any choice of sign flips on its vertices."""
+    """The normalised sum of a graph of T phases, for any flips of its vertices and gadgets."""
 
-    def __init__(self, edges: Bools, eighths: Ints) -> None:
-        size, phases = len(edges), to_masks(bits_of(eighths, 3).T)
-        self._graph = [(1 << size) - 1, *phases, -size, 0, 0, *to_masks(edges)]
+    def __init__(self, edges: Bools, gadgets: Bools, eighths: Ints) -> None:
+        """Take the phases of the vertices, and then the odd ones of the gadgets, in `eighths`."""
+        size = len(edges)
+        header = [(1 << size) - 1, *to_masks(bits_of(eighths[:size], 3).T), -size, 0, 0]
+        pairs = zip(to_masks(gadgets), eighths[size:].tolist(), strict=True)
+        self._graph = graph_of(header, to_masks(edges), [8 * mask + p % 8 for mask, p in pairs])
 
     @cached_property
     def seconds(self) -> float:
         """The estimated time of one sum. For a large graph, random descents measure its tree."""
-        if _is_call(self._graph):
-            return _bound(self._graph)
-        rng = Random(0)
-        return sum(_probe(self._graph.copy(), rng) for _ in range(_PROBES)) / _PROBES
+        if magic_count(self._graph) <= _FEW_MAGIC:
+            return rank_seconds(magic_count(self._graph))
+        graph, rng = self._graph.copy(), Random(0)
+        apply_flips(graph, ())
+        graph[VANISHES] = 0  # With other flips it need not.
+        if _is_narrow(graph) or magic_count(graph) > _MANY_MAGIC:
+            return _probe(graph, rng)
+        return sum(_probe(graph.copy(), rng) for _ in range(_PROBES)) / _PROBES
 
     def sums(self, flips: Bools, pool: Pool) -> Complexes:
-        """Return the sum for each row of `flips`, which covers the first vertices."""
+        """Return the sum for each row of `flips`, as `apply_flips` reads them."""
         total = np.zeros(len(flips), dtype=complex)
         places, calls = tee(self._calls(flips))
         for sums, (rows, _) in zip(pool.run(call for _, call in calls), places, strict=True):
@@ -58,69 +69,62 @@ class RankSum:
         return total
 
     def _calls(self, flips: Bools) -> Iterator[tuple[slice, KernelCall]]:
-        if _is_call(self._graph):
+        if _is_narrow(self._graph) and self.seconds <= CALL_SECONDS:
             step = 1 + int(THREAD_SECONDS / self.seconds)
             for start in range(0, len(flips), step):
                 rows = slice(start, start + step)
-                yield rows, _call(self._graph, to_words(flips[rows]))
+                yield rows, _call(np.array(self._graph), flips[rows], self.seconds)
             return
-        for row, mask in enumerate(to_masks(flips)):
+        for row, flipped in enumerate(flips):
             graph = self._graph.copy()
-            graph[FOURS] ^= mask
-            simplify(graph)
-            for piece in _pieces(graph):
-                yield slice(row, row + 1), _call(_compact(piece), np.zeros(1, dtype=np.int64))
+            apply_flips(graph, flipped)
+            for call in _split_into_calls(graph):
+                yield slice(row, row + 1), call
 
 
-def _magic(graph: Graph) -> int:
-    return int(graph[ALIVE] & graph[ONES]).bit_count()
+def _is_narrow(graph: Graph) -> bool:
+    return bool(graph[ALIVE].bit_count() <= WORD_VERTICES)
 
 
-def _is_call(graph: Graph) -> bool:
-    return _magic(graph) <= CALL_MAGIC and graph[ALIVE].bit_count() <= WORD_BITS
+def _call(words: Ints, flips: Bools, seconds: float) -> KernelCall:
+    arguments = words, np.ascontiguousarray(flips), LEAF_MAGIC
+    return KernelCall(len(flips) * seconds, rank_sums, arguments)
 
 
-def _bound(graph: Graph) -> float:
-    return rank_seconds(_magic(graph))
-
-
-def _call(graph: Graph, flips: Ints) -> KernelCall:
-    return KernelCall(
-        len(flips) * _bound(graph), rank_sums, (np.array(graph), flips, LEAF_VERTICES)
-    )
-
-
-def _pieces(graph: Graph) -> Iterator[Graph]:
-    stack = [graph]
+def _split_into_calls(graph: Graph) -> Iterator[KernelCall]:
+    stack, scratch = [graph], search_space()
     while stack:
         graph = stack.pop()
         if graph[VANISHES]:
             continue
-        if _is_call(graph):
-            yield graph
-            continue
-        hub, legs, count = choose_split(graph)
+        if _is_narrow(graph):
+            words = _as_words(graph)
+            seconds = probed_seconds(words)
+            if seconds <= CALL_SECONDS or magic_count(graph) <= LEAF_MAGIC:
+                yield _call(words, _NO_FLIPS, seconds)
+                continue
+        count, vertices = choose_split(graph, scratch)
         for term in range(count):
             stack.append(graph.copy())
-            take_term(stack[-1], hub, legs, term)
+            take_term(stack[-1], count, vertices, term)
 
 
-def _compact(graph: Graph) -> Graph:
+def _as_words(graph: Graph) -> Ints:
     alive = graph[ALIVE]
-    masks = (compress(mask, alive) for mask in graph[:POWER])
-    edges = (compress(graph[EDGES + v], alive) for v in members(alive))
-    return [*masks, *graph[POWER:EDGES], *edges]
+    header = [*(compress(mask, alive) for mask in graph[:POWER]), *graph[POWER:START]]
+    edges = [compress(graph[EDGES + v], alive) for v in members(alive)]
+    gadgets = [compress(gadget, 8 * alive + 7) for gadget in graph[graph[START] : graph[STOP]]]
+    return np.array(graph_of(header, edges, gadgets))
 
 
 def _probe(graph: Graph, rng: Random) -> float:
-    """Return Knuth's estimate of the time: that of one path, weighted by the branchings on it."""
-    seconds, copies = 0.0, 1
-    simplify(graph)
-    for _ in range(_PROBE_DEPTH):
-        seconds += copies * 5e-6 * graph[ALIVE].bit_count()
-        if _is_call(graph):
-            break
-        hub, legs, count = choose_split(graph)
-        take_term(graph, hub, legs, rng.randrange(count))
+    """Return the time of one random path down to a narrow graph, weighted by its forks."""
+    seconds, copies, scratch = 0.0, 1, search_space()
+    for _ in range(_PROBE_DEPTH if magic_count(graph) <= _MANY_MAGIC else 0):
+        if _is_narrow(graph):
+            return seconds + copies * float(probed_seconds(_as_words(graph)))
+        seconds += copies * 1e-5 * magic_count(graph)
+        count, vertices = choose_split(graph, scratch)
+        take_term(graph, count, vertices, rng.randrange(count))
         copies *= count
-    return seconds + copies * _bound(graph)
+    return seconds + copies * rank_seconds(magic_count(graph))

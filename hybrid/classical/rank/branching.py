@@ -1,0 +1,147 @@
+"""Write a graph as two or three graphs with fewer T states.
+
+A cut fixes one parity of the vertices, to 0 and to 1. That removes a T phase on the parity itself,
+and any two whose parities add up to it: all seven of a CCZ gate, in two terms.
+
+A cat split takes T phases on up to six bits of even weight k. With u the common value where all
+the bits are equal,
+
+    w**k = 2 [all equal] (-i)**u + (-1 + i) / 2 + i**k (-1 - i) / 2.
+
+The bits are four or five vertices and their parity, which is best a gadget. If it is not, its phase
+has to be undone. One T state of five then remains, so terms grow as 3**(t / 4) = 2**(0.396 t).
+"""
+
+import numpy as np
+from numba.extending import register_jitable
+
+from hybrid.classical.rank.rewrites import (
+    ALIVE,
+    EDGES,
+    START,
+    STOP,
+    WORD_VERTICES,
+    Graph,
+    add_parity_phase,
+    add_phase,
+    fix_parity,
+    scale,
+    simplify,
+    substitute,
+)
+from hybrid.classical.words import kernel, lowest, popcount
+from hybrid.support.arrays import Ints
+
+CUT, CAT = 2, 3
+"""The kinds of split, by their number of terms."""
+
+# The search for a cut sees only so many gadgets, and so many parities in all.
+_GADGETS, _PARITIES = 96, 256
+_WORD = (1 << WORD_VERTICES) - 1
+
+
+@register_jitable
+def search_space() -> Ints:
+    """Return the scratch array that `choose_split` needs."""
+    return np.empty((3, 4 * _GADGETS * _PARITIES), np.int64)
+
+
+@register_jitable
+def choose_split(graph: Graph, scratch: Ints) -> tuple[int, int]:
+    """Return the kind and the vertices of the split that removes the most T states per term."""
+    cut, removed = _best_cut(graph, scratch)
+    legs = 0
+    for at in range(graph[START], graph[STOP]):
+        if max(popcount(legs), 3) < popcount(graph[at] >> 3) <= 5:
+            legs = graph[at] >> 3
+    if removed >= (4 if legs else 3):
+        return CUT, cut
+    if legs:
+        return CAT, legs
+    rest = graph[ALIVE]
+    for _ in range(5):
+        rest &= rest - 1
+    return (CAT, graph[ALIVE] ^ rest) if popcount(graph[ALIVE]) >= 5 else (CUT, graph[ALIVE])
+
+
+@register_jitable
+def take_term(graph: Graph, kind: int, vertices: int, term: int) -> None:
+    """Replace the graph by one term of a split, simplified."""
+    if kind == CUT:
+        fix_parity(graph, vertices, term)
+    else:
+        step = 1 if term == 2 else -1
+        add_phase(graph, vertices, step)
+        add_parity_phase(graph, vertices, step)
+        if term:
+            scale(graph, -1, 4 + step)
+        else:
+            # Four vertices leave the sixth bit at 0, and so all of them.
+            common = vertices & -vertices if popcount(vertices) == 5 else 0
+            scale(graph, 2, 0)
+            add_phase(graph, common, -2)
+            others = vertices ^ common
+            while others:
+                substitute(graph, lowest(others), common)
+                others &= others - 1
+    simplify(graph)
+
+
+@register_jitable
+def _best_cut(graph: Graph, scratch: Ints) -> tuple[int, int]:
+    """Return the parity whose cut removes the most T states, and about how many."""
+    gadgets = min(graph[STOP] - graph[START], _GADGETS)
+    count = min(gadgets + popcount(graph[ALIVE]), _PARITIES - 1)
+    for k in range(gadgets):
+        scratch[0, k] = _digest(graph, graph[graph[START] + k] >> 3)
+    rest = graph[ALIVE]
+    for k in range(gadgets, count):
+        scratch[0, k] = _digest(graph, rest & -rest)
+        rest &= rest - 1
+    scratch[0, count] = 0
+    first, second, removed = _commonest_sum(scratch, gadgets, count + 1)
+    if not removed:
+        return 0, 0
+    rest = graph[ALIVE] if second < count else 0
+    for _ in range(gadgets, second):
+        rest &= rest - 1
+    other = graph[graph[START] + second] >> 3 if second < gadgets else rest & -rest
+    return graph[graph[START] + first] >> 3 ^ other, removed
+
+
+@register_jitable
+def _digest(graph: Graph, mask: int) -> int:
+    """Fold a mask of any width into a word, linearly, so that equal sums stay equal."""
+    digest, shift = 0, graph[START] - EDGES - 1
+    for word in range(shift // WORD_VERTICES, -1, -1):
+        digest ^= digest << 13 & _WORD
+        digest ^= digest >> 7
+        digest ^= digest << 17 & _WORD
+        digest ^= mask >> word * WORD_VERTICES & _WORD
+    return digest
+
+
+@kernel
+def _commonest_sum(scratch: Ints, gadgets: int, count: int) -> tuple[int, int, int]:
+    """Return a gadget and a later parity with the sum that most pairs have, and their T states.
+
+    Row 0 holds the parities: the gadgets, then vertices, then zero. The others are a hash table.
+    """
+    parities, sums, scores = scratch[0], scratch[1], scratch[2]
+    size = 2
+    while size < 2 * gadgets * count:
+        size *= 2
+    scores[:size] = 0
+    best = 0, 0, 0
+    for i in range(gadgets):
+        for j in range(i + 1, count):
+            total = parities[i] ^ parities[j]
+            slot = (total ^ total >> 29) * 0x5851F42D4C957F2D >> 40 & size - 1
+            while scores[slot] and sums[slot] != total:
+                slot = slot + 1 & size - 1
+            if not scores[slot]:  # Vertices alone make up a sum of one or two.
+                sums[slot], scores[slot] = total, popcount(total) * (popcount(total) <= 2)
+            scores[slot] += 2 if parities[j] else 1
+            if scores[slot] > best[2]:
+                best = i, j, scores[slot]
+    return best
