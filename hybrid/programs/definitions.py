@@ -1,14 +1,7 @@
 """The circuit that one compound operation stands for, however Qiskit holds it."""
 
 from qiskit import QuantumCircuit
-from qiskit.circuit import (
-    AnnotatedOperation,
-    BoxOp,
-    Gate,
-    Measure,
-    Operation,
-    Reset,
-)
+from qiskit.circuit import AnnotatedOperation, BoxOp, Gate, Measure, Operation, Reset
 from qiskit.circuit.library import Initialize, StatePreparation, UnitaryGate, WeightedSumGate
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Clifford, Operator
@@ -63,6 +56,16 @@ def _synthesise(operation: Operation) -> QuantumCircuit:
         _check_width(operation, MAX_STATE_QUBITS, "amplitudes")
     if getattr(operation, "definition", None) is not None:
         return operation.definition
+    return _without_definition(operation)
+
+
+def _without_definition(operation: Operation) -> QuantumCircuit:
+    kind = type(operation)
+    if kind.__module__.startswith("qiskit_ibm_runtime.") and kind.__name__ in _RUNTIME_PARTS:
+        body = QuantumCircuit(1, operation.num_clbits)
+        for part in (make() for make in _RUNTIME_PARTS[kind.__name__]):
+            body.append(part, [0], range(part.num_clbits))
+        return body
     has_matrix = hasattr(operation, "__array__")
     if _in_library(operation) and not (has_matrix and operation.num_qubits <= MAX_MATRIX_QUBITS):
         body = _synthesised_by_qiskit(operation)

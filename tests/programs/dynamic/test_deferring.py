@@ -243,6 +243,22 @@ def test_an_observable_ignores_only_the_measurements_that_nothing_follows():
     assert expectation(flatten(circuit), "IXI") == 0
 
 
+def test_the_mid_circuit_instructions_of_ibm_measure_and_reset():
+    ibm = pytest.importorskip("qiskit_ibm_runtime.circuit")
+    circuit = start(2, 2)
+    twin = circuit.copy()
+    circuit.append(ibm.MidCircuitMeasure(), [0], [0])
+    circuit.append(ibm.MidCircuitReset(), [0])
+    circuit.append(ibm.MeasureReset(), [1], [1])
+    twin.measure(0, 0)
+    twin.reset(0)
+    twin.measure(1, 1)
+    twin.reset(1)
+    assert runnable(circuit) == twin
+    assert_same(probabilities(flatten(circuit)), branch_probabilities(twin))
+    assert expectation(flatten(circuit), "ZZ") == pytest.approx(1)
+
+
 def move():
     instruction = Instruction("move", 2, 0, [])
     instruction.definition = QuantumCircuit(2)
