@@ -48,7 +48,9 @@ class Form:
 
 def has_forms(template: QuantumCircuit) -> bool:
     """Tell whether `forms_of` applies. Any other template has only its `plain_form`."""
-    return {"reset", "measure"} <= template.count_ops().keys() and not template.num_vars
+    names = template.count_ops().keys()
+    # A `store` does not list the bits that it uses, so it could not be kept in its place.
+    return names >= {"reset", "measure"} and "store" not in names and not template.num_vars
 
 
 def forms_of(template: QuantumCircuit) -> list[Form]:
@@ -119,6 +121,8 @@ def _forms(template: QuantumCircuit) -> Iterator[Form]:
     if template.has_control_flow_op():
         return
     late = deferred(ordered)
+    if not _size(late).measurements:
+        return
     mixed, pure = packed(late), spread(late)
     if 2 * (size := _size(mixed)).width <= DENSE_QUBITS:
         finish = partial(_tabled, method="density_matrix")

@@ -38,6 +38,7 @@ def deferred(steps: Sequence[Step]) -> list[Step]:
     """Return steps with no control flow, with every measurement moved to the end.
 
     A qubit that is used after its measurement is copied to a fresh one, which is measured instead.
+    One that no gate has touched reads 0, as does a bit that is never written.
     """
     last = _last_uses(steps)
     fresh, gates, readings = count(max(last) + 1), [], {}
@@ -50,7 +51,8 @@ def deferred(steps: Sequence[Step]) -> list[Step]:
             step = step._replace(qubits=(next(fresh),))
             gates.append(Step(CXGate(), (qubit, *step.qubits)))
         readings[step.clbits] = step
-    return [*gates, *readings.values()]
+    touched = _last_uses(gates)
+    return [*gates, *(step for step in readings.values() if step.qubits[0] in touched)]
 
 
 def in_cones(steps: Sequence[Step]) -> list[Step]:

@@ -44,7 +44,8 @@ def probabilities(batch: Batch, method: str) -> NDArray[np.float64]:
         return _stacked(template.assign_parameters(batch.values[0]), angles, rows)
     work = rows * len(template) * max(2**template.num_qubits, 256)
     results = _run([template], work, method=method, parameter_binds=[binds] if binds else None)
-    table = np.array([result.probabilities for result in results])
+    # Rounding can leave the diagonal of a density matrix just below zero.
+    table = np.array([result.probabilities for result in results]).clip(min=0)
     return np.broadcast_to(table, (rows, table.shape[1]))
 
 

@@ -11,8 +11,8 @@ from hybrid.backends.errors import BackendError
 Copies = int | Literal["auto"]
 Qubits = tuple[int, ...]
 
-# A patch is good if it has at most this many times the errors of the best.
-_GOOD = 2.5
+# A patch is good if it expects at most this many times the errors of the best, or this many more.
+_GOOD_RATIO, _GOOD_EXCESS = 2, 0.06
 
 
 def choose_patches(
@@ -47,7 +47,7 @@ def choose_patches(
 
     by_quality = tiled([best.qubits], lambda _: 0)
     if copies == "auto":
-        limit = _GOOD * errors(best)
+        limit = max(_GOOD_RATIO * errors(best), errors(best) + _GOOD_EXCESS)
         good = ([it for it in way if errors(it) <= limit] for way in (by_quality, tiled([], len)))
         return max(good, key=len)
     patches = by_quality if len(by_quality) >= copies else max(by_quality, tiled([], len), key=len)

@@ -16,7 +16,7 @@ from qiskit.transpiler import Target
 
 from hybrid.backends.batch import Batch
 from hybrid.backends.device import Device
-from hybrid.backends.limits import MAX_EXECUTIONS, SECONDS_PER_JOB, configured
+from hybrid.backends.limits import MAX_EXECUTIONS, SECONDS_PER_JOB, shot_seconds
 from hybrid.backends.templates import remembered, steps
 from hybrid.backends.timing import dialogues
 from hybrid.experiments import Expansion, Family
@@ -83,10 +83,6 @@ def forecast(expansion: Expansion, shots: float, device: Device, *, copies: int 
         fidelity += share * math.exp(-errors)
     qpu += SECONDS_PER_JOB * (1 + shots / copies / MAX_EXECUTIONS)
     return Forecast(min(simulator, _NEVER), min(qpu, _NEVER), min(fidelity, 1.0))
-
-
-def shot_seconds(circuit: float, backend: object, rep_delay: float | None) -> float:
-    return max((rep_delay or configured(backend, "default_rep_delay") or 250e-6) + circuit, 350e-6)
 
 
 def _weight(family: Family) -> float:

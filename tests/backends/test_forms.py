@@ -10,6 +10,7 @@ from qiskit.transpiler import CouplingMap
 from qiskit_aer import AerSimulator
 from scipy.stats import chi2
 
+from benchmarks.workloads import linked_blocks
 from hybrid.backends import aer, tables
 from hybrid.backends.batch import Batch
 from hybrid.backends.choose import open_backend
@@ -124,6 +125,28 @@ def test_a_bit_that_is_never_written_reads_zero(resets):
     template.x([0, 1])
     template.measure([0, 1], [2, 0])
     assert table_of(open_backend(None), batch_of(template, [50]))[0, 0b101] == 50
+
+
+@pytest.mark.parametrize("form", range(4))
+def test_a_qubit_that_is_read_just_after_its_reset_reads_zero(monkeypatch, form):
+    template = QuantumCircuit(2, 3)
+    template.x([0, 1])
+    template.measure([0, 1], [0, 1])
+    template.reset(0)
+    template.measure(0, 2)
+    only = [forms_of(template)[form]]
+    monkeypatch.setattr(aer, "forms_of", lambda _: only)
+    assert table_of(open_backend(None), batch_of(template, [50]))[0, 0b011] == 50
+
+
+def test_rounding_in_a_density_matrix_gives_no_negative_probability(monkeypatch):
+    there = linked_blocks(3, 1, 1)
+    template = QuantumCircuit(6, 6).compose(there).compose(there.inverse())
+    template.measure(range(6), range(6))
+    template.reset(0)
+    only = [forms_of(template)[1]]
+    monkeypatch.setattr(aer, "forms_of", lambda _: only)
+    assert table_of(open_backend(None), batch_of(template, [500]))[0, 0] == 500
 
 
 def slotted(width, seed):

@@ -11,9 +11,19 @@ import hybrid
 from hybrid.backends.batch import Batch, Counts
 from hybrid.backends.choose import open_backend
 from hybrid.experiments import Expansion, Scores, Trial
+from hybrid.scheduler.arrangement import arrange
 from hybrid.scheduler.mitigation import mitigated
+from hybrid.scheduler.run import RunOptions, run
 from tests.oracles import true_value
-from tests.scheduler.problems import TARGET, adaptive_pbc, chain, estimate, magic
+from tests.scheduler.problems import (
+    TARGET,
+    adaptive_pbc,
+    chain,
+    estimate,
+    magic,
+    sampling,
+    spending,
+)
 
 
 def confusion(up, down):
@@ -103,3 +113,28 @@ def test_the_budget_holds_on_a_backend_that_misreads_more():
 def test_dynamic_circuits_are_refused():
     with pytest.raises(hybrid.HybridError, match="final measurements"):
         hybrid.plan(adaptive_pbc(), qubits=2, backend=misreading(), mitigate=True)
+
+
+def rereading(conditional):
+    """Return a template that reads 1 six times from two qubits, and perhaps acts on its first."""
+    template = QuantumCircuit(2, 7)
+    for clbit in range(6):
+        template.x(clbit % 2)
+        template.measure(clbit % 2, clbit)
+        template.reset(clbit % 2)
+    if conditional:
+        with template.if_test((0, 1)):
+            template.z(1)
+    return sampling(template, "dynamic" if conditional else "resets")
+
+
+@pytest.mark.parametrize("conditional", [False, True])
+def test_each_reading_of_a_reused_qubit_is_mitigated_unless_an_if_reads_it(conditional):
+    expansion, options = rereading(conditional), RunOptions(misreading(), seed=1, mitigate=True)
+    summary, notes = run(expansion, spending(40_000), options)
+    assert summary.value == pytest.approx(0.8 if conditional else 1, abs=4 * summary.stderr)
+    assert summary.stderr < 0.02
+    (measured,) = arrange([expansion], misreading(), mitigate=True).expansions
+    norm = (1 + 0.2 / 0.87) ** (3 - conditional) * (1 + 0.24 / 0.86) ** 3
+    assert measured.gamma == pytest.approx(norm)
+    assert any("faulty resets" in note and ("`if`" in note) == conditional for note in notes)
