@@ -29,10 +29,14 @@ def estimate(
     Prints the target's value with a guaranteed interval or, with no target, the likely outcomes.
     Qubit and bit 0 are rightmost. The exit status is 1 if the run stops early.
     """
+    from hybrid.planner.entry import plan_or_resume, request_for
     from hybrid.scheduler.notes import QUEUED
+    from hybrid.scheduler.options import RunOptions
 
-    made = hybrid.plan(*read_question(question, bits), **asdict(device), **asdict(planning))
+    program, target = read_question(question, bits)
+    request = request_for(program, target, **device.keywords(), **asdict(planning))
     options = asdict(running) | hardware.keywords(device.max_shots)
+    made = plan_or_resume(request, RunOptions(**options))
     with open_cluster(cluster) as executor, hardware.mode():
         result = made.run(executor=executor, progress=True, **options)
     show(result, as_json=as_json)
@@ -57,7 +61,7 @@ def plan(
     from hybrid.planner.results import plan_of
 
     program, target = read_question(question, bits)
-    quote = quote_or_refuse(request_for(program, target, **asdict(device), **asdict(planning)))
+    quote = quote_or_refuse(request_for(program, target, **device.keywords(), **asdict(planning)))
     show(plan_of(quote), as_json=as_json)
     quote.check_budget(quote.request.budget)
 

@@ -1,7 +1,7 @@
 """The options that several commands share. A field added to a group appears in all of them."""
 
-from dataclasses import dataclass
-from typing import Annotated
+from dataclasses import asdict, dataclass
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -100,6 +100,19 @@ class DeviceOptions:
     mitigate: Annotated[
         bool, Option("--mitigate", help="Undo the backend's readout errors, with more shots.")
     ] = False
+    zne: Annotated[
+        bool, Option("--zne", help="Mitigate, and also extrapolate the gates' noise to zero.")
+    ] = False
+    copies: Annotated[
+        str, Option(metavar="N", help="Run this many circuits side by side on a chip, or auto.")
+    ] = "1"
+
+    def keywords(self) -> dict[str, Any]:
+        """Return these options as `hybrid.plan` takes them."""
+        keywords = asdict(self)
+        if keywords.pop("zne"):
+            keywords["mitigate"] = "zne"
+        return keywords | {"copies": int(self.copies) if self.copies.isdecimal() else self.copies}
 
 
 @dataclass(frozen=True)

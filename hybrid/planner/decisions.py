@@ -38,9 +38,7 @@ def earlier_choice(
     """Return the plan of the checkpoint that this run continues, if that is not `choice`."""
     if options.checkpoint is None and not FOLDER.is_dir():
         return None
-    options = replace(
-        options, backend=request.backend, mitigate=request.mitigate, problem=request.problem
-    )
+    options = request.completing(options)
     for posed in (request, *_with_projectors_expanded(request)):
         problem = posed.problem
         run = replace(options, problem=problem)

@@ -15,6 +15,7 @@ from hybrid.planner.results import Estimate, Plan, plan_of
 from hybrid.programs.pbc.model import PBC
 from hybrid.programs.problems import pose
 from hybrid.programs.targets import Target
+from hybrid.scheduler.arrangement import check_copies, check_mitigate
 from hybrid.scheduler.options import RunOptions
 from hybrid.support.errors import HybridError
 
@@ -33,9 +34,10 @@ def plan(
     keep_sparse: bool = False,
     max_shots: int | None = None,
     backend: Any = None,
-    mitigate: bool = False,
+    mitigate: bool | str = False,
     reuse: bool | None = None,
     max_seconds: float | None = None,
+    copies: int | str = 1,
 ) -> Plan:
     """Work out how to estimate `target` on a device of `qubits` qubits. Nothing is submitted.
 
@@ -55,10 +57,12 @@ def plan(
             (d+3)-sparse ones.
         max_shots: A budget; a plan above it is refused.
         backend: Where the plan will run, unless `Plan.run` is told otherwise.
-        mitigate: Undo the readout errors that `backend` reports, which raises `gamma`.
+        mitigate: Undo the readout errors that `backend` reports, which raises `gamma`. With
+            "zne", also extrapolate the gates' noise to zero.
         reuse: Whether circuits may measure and reset qubits as they go. By default they may
             where the backend is known to support it, unless `method` is "sparse" or "pbc".
         max_seconds: A budget for `Plan.host_seconds`; a plan above it is refused.
+        copies: How many circuits run side by side on a larger chip, or "auto" for all that fit.
     """
     return _plan(request_for(**locals()))
 
@@ -78,16 +82,8 @@ def estimate(
     """Estimate `target` in one call, which takes the options of both `plan` and `Plan.run`."""
     arguments = inspect.signature(plan).bind(program, target, **options)
     arguments.apply_defaults()
-    request = request_for(**arguments.arguments)
-    try:
-        made = _plan(request)
-    except HybridError:
-        # Shots that are paid for can be collected, whatever would be refused today.
-        run = RunOptions(seed=seed, checkpoint=checkpoint, sampler_options=sampler_options)
-        if not (begun := resumed_quote(request, None, run)):
-            raise
-        made = plan_of(begun)
-    return made.run(
+    run = RunOptions(seed=seed, checkpoint=checkpoint, sampler_options=sampler_options)
+    return plan_or_resume(request_for(**arguments.arguments), run).run(
         seed=seed,
         checkpoint=checkpoint,
         executor=executor,
@@ -111,9 +107,10 @@ def request_for(
     keep_sparse: bool,
     max_shots: int | None,
     backend: Any,
-    mitigate: bool,
+    mitigate: bool | str,
     reuse: bool | None,
     max_seconds: float | None,
+    copies: int | str,
 ) -> Request:
     """Return the arguments of `plan`, checked."""
     accuracy = Accuracy.of(epsilon=epsilon, shots=shots, confidence=confidence, bound=bound)
@@ -130,7 +127,19 @@ def request_for(
         keep_sparse=keep_sparse,
         reuse=reuse,
     )
-    return Request(problem, width, accuracy, budget, backend, mitigate)
+    return Request(
+        problem, width, accuracy, budget, backend, check_mitigate(mitigate), check_copies(copies)
+    )
+
+
+def plan_or_resume(request: Request, options: RunOptions) -> Plan:
+    """Return the plan for a request or, were that refused, the one that its checkpoint began."""
+    try:
+        return _plan(request)
+    except HybridError:
+        if not (begun := resumed_quote(request, None, options)):
+            raise
+        return plan_of(begun)
 
 
 def _plan(request: Request) -> Plan:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from hybrid.backends.choose import open_backend
 from hybrid.combiner.accuracy import Accuracy
 from hybrid.combiner.adaptive import most_shots
-from hybrid.combiner.allocation import allocate, half_width_for
+from hybrid.combiner.allocation import allocate
+from hybrid.combiner.rounds import widest_interval
 from hybrid.experiments import Expansion
 from hybrid.planner.request import Budget, Request
 from hybrid.scheduler.forecast import forecast
@@ -88,7 +89,7 @@ def cost_of(expansion: Expansion, request: Request, *, shots: int | None = None)
     if not shots:
         return Cost(expansion.gamma, 0, 0, float(expansion.slack), 0.0, planning, 0.0, 0.0, 1.0)
     circuits = allocate(expansion, min(shots, _COUNTABLE)).num_circuits
-    earned = half_width_for(expansion, shots, accuracy.confidence) + expansion.slack
+    earned = accuracy.epsilon or widest_interval(expansion, accuracy)
     # A real device that has not been looked up is priced as a typical one.
     device = request.device
     taken = forecast(expansion, shots, device or open_backend(None))
@@ -96,7 +97,7 @@ def cost_of(expansion: Expansion, request: Request, *, shots: int | None = None)
         gamma=expansion.gamma,
         shots=shots,
         num_circuits=circuits,
-        epsilon=accuracy.epsilon or float(earned),
+        epsilon=float(earned),
         qpu_seconds=taken.qpu_seconds,
         planning=planning,
         building=expansion.circuit_cost * circuits / OPERATIONS_PER_SECOND,

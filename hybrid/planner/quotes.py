@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from hybrid.backends.choose import is_remote, open_backend
+from hybrid.backends.choose import is_remote
 from hybrid.backends.device import Device
 from hybrid.experiments import Expansion
 from hybrid.planner.candidates import Candidate
@@ -13,7 +13,7 @@ from hybrid.planner.refusals import does_not_fit, over_budget
 from hybrid.planner.request import Budget, Request
 from hybrid.planner.search import Choice, choose
 from hybrid.scheduler import survey
-from hybrid.scheduler.mitigation import calibrate, mitigated
+from hybrid.scheduler.arrangement import Arrangement, arrange, device_for
 from hybrid.scheduler.options import RunOptions
 from hybrid.support.errors import DoesNotFitError, HybridError
 from hybrid.support.progress import status_if_slow
@@ -59,7 +59,11 @@ class Quote:
             cost = cost_of(self.expansion, request, shots=cost.shots)
         if not cost.within(budget):
             with status_if_slow("Looking for what would fit"):
-                measured = _measured(self.expansion, self.request, self.device or request.backend)
+                measured = self.expansion
+                if request.mitigate and measured.families:
+                    (measured,) = _arranged(
+                        measured, request, self.device or request.backend
+                    ).expansions
                 raise over_budget(request, measured, cost)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -76,7 +80,7 @@ def quote(request: Request) -> Quote:
         choice = choose(request)
         # A real device is looked up only once it is needed: that takes an account and a connection.
         if choice.expansion.families and is_remote(request.backend):
-            device = RunOptions(request.backend).open_device([choice.expansion])
+            device = device_for([choice.expansion], request.backend)
             request = replace(request, backend=device)
             choice = choose(request)
         return _fitted(request, choice)
@@ -102,14 +106,14 @@ def for_run(planned: Quote, budget: Budget, options: RunOptions) -> tuple[Quote,
     own = options.backend is None
     backend = planned.request.backend if own else options.backend
     request = replace(planned.request, backend=backend, budget=budget)
-    options = replace(options, backend=backend, mitigate=request.mitigate, problem=request.problem)
+    options = request.completing(options)
     quoted = planned
     if earlier := resumed_quote(request, planned.choice, options):
         quoted = earlier
     elif not planned.expansion.families:
         planned.check_budget(budget)
     else:
-        bare = replace(options, sampler_options=None).open_device([planned.expansion])
+        bare = device_for([planned.expansion], backend)
         options = replace(options, backend=bare)
         able = replace(request, backend=options.open_device([planned.expansion]))
         if _lacks(able, planned):
@@ -133,7 +137,8 @@ def resumed_quote(request: Request, choice: Choice | None, options: RunOptions) 
     except HybridError:
         # The chip may have lost qubits since. What has run on it can still be collected.
         return replace(
-            _fitted(replace(request, backend=None, mitigate=False), choice), request=request
+            _fitted(replace(request, backend=None, mitigate=False, copies=1), choice),
+            request=request,
         )
 
 
@@ -151,12 +156,10 @@ def _fitted(request: Request, choice: Choice) -> Quote:
     if not expansion.families:
         if not any("no device" in note for note in notes):
             notes += ("The answer needs no device.",)
-    elif request.backend is not None or request.mitigate:
-        device = survey.fit([expansion], RunOptions(request.backend).open_device([expansion]))
-        measured = _measured(expansion, request, device)
-        cost = cost_of(measured, request)
-        if device.has_chip:
-            chip = survey.cost_of([measured], [cost.shots], device)
+    elif request.backend is not None or request.mitigate or request.copies != 1:
+        arranged = _arranged(expansion, request, request.backend)
+        device, cost = arranged.device, cost_of(arranged.expansions[0], request)
+        if chip := arranged.cost([cost.shots]):
             notes += (f"On {device.name} the plan takes {chip}.",)
     return Quote(
         request=request,
@@ -171,8 +174,5 @@ def _fitted(request: Request, choice: Choice) -> Quote:
     )
 
 
-def _measured(expansion: Expansion, request: Request, backend: Any) -> Expansion:
-    if not (request.mitigate and expansion.families):
-        return expansion
-    device = survey.fit([expansion], open_backend(backend))
-    return mitigated(expansion, device, calibrate(device, expansion.device_qubits))
+def _arranged(expansion: Expansion, request: Request, backend: Any) -> Arrangement:
+    return arrange([expansion], backend, mitigate=request.mitigate, copies=request.copies)

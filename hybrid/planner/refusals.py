@@ -19,7 +19,10 @@ from hybrid.support.errors import DoesNotFitError, HybridError
 
 def does_not_fit(request: Request, error: DoesNotFitError) -> DoesNotFitError:
     """Return the refusal of a request that no candidate serves, for the reasons in `error`."""
-    return DoesNotFitError(f"{error}{_cures(request, [])}")
+    device, why = request.device, ""
+    if device and not (device.may_reset or request.as_published or request.problem.reuse is False):
+        why = f" No qubit can be reused, as {device.name} or its options rule out resets."
+    return DoesNotFitError(f"{error}{why}{_cures(request, [])}")
 
 
 def over_budget(request: Request, expansion: Expansion, cost: Cost) -> HybridError:

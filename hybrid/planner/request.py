@@ -6,10 +6,13 @@ from typing import Any
 
 from hybrid.backends.choose import device_width, is_remote, open_backend
 from hybrid.backends.device import Device
+from hybrid.backends.tiling import Copies
 from hybrid.combiner.accuracy import Accuracy, hoeffding
 from hybrid.programs.problems import Problem
 from hybrid.routes.protocol import Constraints
 from hybrid.routes.registry import ROUTES
+from hybrid.scheduler.arrangement import Mitigate
+from hybrid.scheduler.options import RunOptions
 from hybrid.support.arguments import check_count, check_positive
 from hybrid.support.errors import HybridError
 
@@ -60,7 +63,8 @@ class Request:
     accuracy: Accuracy
     budget: Budget = Budget()
     backend: Any = None
-    mitigate: bool = False
+    mitigate: Mitigate = False
+    copies: Copies = 1
 
     def __post_init__(self) -> None:
         check_method(self.problem.method)
@@ -81,7 +85,9 @@ class Request:
     def constraints(self) -> Constraints:
         """What the user and the backend allow a route."""
         problem, accuracy, device = self.problem, self.accuracy, self.device
-        if problem.reuse is False or (problem.reuse is None and self.as_published):
+        # Extrapolation folds a circuit, which has to be unitary for that.
+        static = self.as_published or (self.mitigate == "zne" and problem.method != "reuse")
+        if problem.reuse is False or (problem.reuse is None and static):
             reuse = feed_forward = False
         elif device is None:
             reuse = feed_forward = True
@@ -99,6 +105,16 @@ class Request:
             reuse=reuse,
             feed_forward=reuse and feed_forward,
             max_slack=max(0.99 * wanted, _FINEST_HOST_DRAWS),
+        )
+
+    def completing(self, options: RunOptions) -> RunOptions:
+        """Return the options of a run, with those that belong to the request."""
+        return replace(
+            options,
+            backend=self.backend,
+            mitigate=self.mitigate,
+            copies=self.copies,
+            problem=self.problem,
         )
 
     def asking(self, **options: Any) -> "Request":

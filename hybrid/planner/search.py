@@ -70,7 +70,7 @@ def _try_narrower(
     request = comparison.request
     width = min(request.qubits, request.problem.program.num_qubits + 1)
     narrower = [w for w in range(width - 1, 0, -1) if w <= _EVERY_WIDTH or not w % _STRIDE]
-    while request.problem.method == "auto" and (best := comparison.best):
+    while best := comparison.best:
         # A simulator's time doubles with each qubit, so the steps are long.
         slow = best.cost.simulating > max(_SLOW_SIMULATOR, best.cost.seconds / 2)
         width = min(min(width, best.expansion.device_qubits) * 3 // 4, 20)
@@ -136,6 +136,8 @@ class _Comparison:
         except DoesNotFitError as error:
             if not required and candidate.constraints.qubits == request.qubits:
                 self._reasons[candidate] = str(error)
+            elif not required and (needed := getattr(error, "qubits", math.inf)) < request.qubits:
+                self._price(candidate.limited(qubits=needed), max_gamma)
             return
         if required and not cost.within(request.budget):
             return

@@ -3,12 +3,12 @@
 from dataclasses import dataclass, replace
 
 from qiskit import QuantumCircuit
-from qiskit.quantum_info import Pauli, SparseObservable, SparsePauliOp
+from qiskit.quantum_info import SparseObservable
 
 from hybrid.programs.circuits import FlatCircuit, flatten
 from hybrid.programs.pbc.model import PBC
 from hybrid.programs.projectors import Summand, separate
-from hybrid.programs.targets import Marginal, Quantity, Target
+from hybrid.programs.targets import Marginal, Quantity, Target, is_observable
 from hybrid.support.arguments import check_count
 from hybrid.support.errors import HybridError
 
@@ -79,9 +79,7 @@ def pose(
             f"A program is a QuantumCircuit or a hybrid.PBC, not a {type(program).__name__}. "
             "To read a file, use hybrid.load."
         )
-    circuit = flatten(
-        program, bits_only=not isinstance(target, str | Pauli | SparsePauliOp | SparseObservable)
-    )
+    circuit = flatten(program, bits_only=not is_observable(target))
     summands = separate(target, circuit)
     problem = Problem(circuit, summands[0][2], method, max_virtual, keep_sparse, reuse)
     if len(summands) == 1 and summands[0][:2] == (1, circuit):
