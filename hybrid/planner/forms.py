@@ -61,6 +61,10 @@ def _rewrite(form: Form, circuit: FlatCircuit, quantity: Quantity) -> Rewritten:
         from hybrid.shrinking.shrink import shrink
 
         return shrink(circuit, quantity)
+    if form == "Pauli-based":
+        from hybrid.routes.pbc.form import pauli_form
+
+        return pauli_form(circuit, quantity)
     if form == "dynamic" and circuit.dynamic is None:
         raise DoesNotFitError("It has no mid-circuit measurement.")
     return _Given(circuit, quantity)

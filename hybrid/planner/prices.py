@@ -104,14 +104,3 @@ def cost_of(expansion: Expansion, request: Request, *, shots: int | None = None)
         simulating=taken.simulator_seconds if device else 0.0,
         fidelity=taken.fidelity,
     )
-
-
-DEFAULT_BUDGET = 10**8
-
-
-def choose(problem, qubits, accuracy):  # type: ignore[no-untyped-def]
-    """Return the cheapest expansion and all prices, in the form that the Estimator takes."""
-    from hybrid.planner import search
-
-    choice = search.choose(Request(problem, qubits, accuracy))
-    return choice.expansion, choice.prices

@@ -1,9 +1,8 @@
 """A Qiskit estimator for circuits that are wider than the device."""
 
 import math
-from collections.abc import Hashable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
-from functools import partial
 from itertools import islice
 from threading import Lock
 from typing import Any
@@ -14,22 +13,13 @@ from qiskit.primitives.containers import EstimatorPub, EstimatorPubLike
 
 from hybrid.backends.choose import open_backend
 from hybrid.combiner.accuracy import Accuracy, hoeffding
-from hybrid.combiner.adaptive import most_shots
 from hybrid.combiner.summaries import Summary
-from hybrid.experiments import Expansion
-from hybrid.experiments.sums import weighted_sum
-from hybrid.planner.entry import resolve_width
-from hybrid.planner.prices import DEFAULT_BUDGET
-from hybrid.primitives.requests import PubError, Request, requests_of
-from hybrid.primitives.sweeps import Sweep
-from hybrid.programs.circuits import FlatCircuit
-from hybrid.programs.problems import Problem, check_route
+from hybrid.planner.request import Budget, check_method, resolve_width
+from hybrid.primitives.expander import Expander
+from hybrid.primitives.pubs import Binding, PubError, bindings_of
+from hybrid.programs.problems import check_route_options
 from hybrid.scheduler.run import RunOptions, run_many
-from hybrid.support.arguments import check_count, check_positive, entropy_from
-from hybrid.support.errors import HybridError
-
-# The circuits and observables whose splits and templates are kept.
-_REMEMBERED = 256
+from hybrid.support.arguments import check_positive, entropy_from
 
 
 class Estimator(BaseEstimatorV2):
@@ -37,15 +27,15 @@ class Estimator(BaseEstimatorV2):
 
     A precision is a bound on the standard error. Each result has `evs` and `stds`, and in its
     metadata `intervals` (low and high along a last axis), `confidence`, `shots` and `notes`.
-    The split of a circuit and its compiled templates are kept from one call to the next.
+    The plan for a circuit and its compiled templates serve later calls, wherever that is exact.
 
     Args:
         backend: A name, any `BackendV2` or any `BaseSamplerV2`. Defaults to Aer.
         qubits: The device's width. Defaults to that of a `backend` with a coupling map.
         default_precision: The precision where neither the PUB nor the call gives one.
         confidence: The probability that each interval holds its true value.
-        method, max_virtual: As for `hybrid.plan`.
-        max_shots: The budget of one call. Defaults to 100 million.
+        method, max_virtual, reuse: As for `hybrid.plan`.
+        max_shots, max_seconds: The budget of one call. Defaults to 100 million shots and a day.
         seed: Fixes the whole sequence of calls. No two calls share shots.
     """
 
@@ -60,19 +50,23 @@ class Estimator(BaseEstimatorV2):
         max_virtual: int | None = None,
         max_shots: int | None = None,
         seed: int | None = None,
+        reuse: bool | None = None,
+        max_seconds: float | None = None,
     ) -> None:
         # Opened once, so that a name is looked up once and stays the same device.
         backend = open_backend(backend, qubits=qubits)
-        self._qubits = resolve_width(qubits, backend)
+        qubits = resolve_width(qubits, backend)
         self._default_precision = check_positive("default_precision", default_precision)
         self._accuracy = Accuracy.of(
             epsilon=None, shots=None, confidence=confidence, bound="hoeffding"
         )
-        self._route = method, check_route(method, max_virtual)
-        max_shots = None if max_shots is None else check_count("max_shots", max_shots)
-        self._options = RunOptions(backend=backend, max_shots=max_shots)
+        check_method(method)
+        max_virtual = check_route_options(method, max_virtual, reuse)
+        routing = {"method": method, "max_virtual": max_virtual, "reuse": reuse}
+        budget = Budget().updated(max_shots, max_seconds)
+        self._expander = Expander(qubits, routing, budget, backend)
+        self._options = RunOptions(backend=backend, max_shots=budget.max_shots)
         self._seeds = np.random.default_rng(entropy_from(seed))
-        self._sweeps: dict[Hashable, Sweep] = {}
         self._lock = Lock()
 
     @property
@@ -94,30 +88,18 @@ class Estimator(BaseEstimatorV2):
                 "A device cannot reach precision 0. Give a positive one, or use hybrid.exact."
             )
         # The job works on flat copies, so the caller is free to change the circuits.
-        work = [(pub, list(requests_of(pub))) for pub in coerced]
+        work = [(pub, list(bindings_of(pub, self._accuracy_for(pub.precision)))) for pub in coerced]
         job = PrimitiveJob(self._estimate, work, int(self._seeds.integers(2**63)))
         job._submit()
         return job
 
     def _estimate(
-        self, work: list[tuple[EstimatorPub, list[Request]]], seed: int
+        self, work: list[tuple[EstimatorPub, list[Binding]]], seed: int
     ) -> PrimitiveResult:
-        accuracies = [self._accuracy_for(pub.precision) for pub, requests in work for _ in requests]
-        requests = [request for _, some in work for request in some]
-        budget = self._options.max_shots or DEFAULT_BUDGET
+        bindings = [binding for _, some in work for binding in some]
         with self._lock:
-            # No call is refused for what was chosen at other values.
-            for recall in (True, False):
-                expansions = list(map(partial(self._expand, recall=recall), requests, accuracies))
-                if (shots := sum(map(most_shots, expansions, accuracies))) <= budget:
-                    break
-        if shots > budget:
-            raise HybridError(
-                f"This call needs {shots:.2g} shots, over the budget of {budget:.2g}. It fits with "
-                f"{math.sqrt(shots / budget) * 1.01:.3g} times the precision, or a higher "
-                "max_shots."
-            )
-        summaries, notes = run_many(expansions, accuracies, replace(self._options, seed=seed))
+            expansions, options = self._expander.expand(bindings, replace(self._options, seed=seed))
+        summaries, notes = run_many(expansions, [it.accuracy for it in bindings], options)
         rest = iter(summaries)
         packed = [self._pack(pub, list(islice(rest, len(some))), notes) for pub, some in work]
         return PrimitiveResult(packed, metadata={"version": 2})
@@ -130,24 +112,6 @@ class Estimator(BaseEstimatorV2):
         """
         confidence = self._accuracy.confidence
         return replace(self._accuracy, epsilon=hoeffding(4 * precision**2, confidence=confidence))
-
-    def _expand(self, request: Request, accuracy: Accuracy, *, recall: bool) -> Expansion:
-        terms = []
-        for (factor, circuit, quantity), key in zip(request.summands, request.keys, strict=True):
-            sweep = self._sweep(key, circuit)
-            problem = Problem(circuit.bind(request.values), quantity, *self._route)
-            kept = sweep.recall(problem, self._qubits, accuracy) if recall else None
-            terms.append((factor, kept or sweep.search(problem, self._qubits, accuracy)))
-        return weighted_sum(terms)
-
-    def _sweep(self, key: Hashable, circuit: FlatCircuit) -> Sweep:
-        """Return what is kept under `key`, and forget what has gone unused the longest."""
-        self._sweeps[key] = sweep = self._sweeps.pop(key, None) or Sweep(
-            frozenset(index for index, gate in enumerate(circuit.gates) if gate.varies)
-        )
-        if len(self._sweeps) > _REMEMBERED:
-            del self._sweeps[next(iter(self._sweeps))]
-        return sweep
 
     def _pack(
         self, pub: EstimatorPub, summaries: list[Summary], notes: tuple[str, ...]

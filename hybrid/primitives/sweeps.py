@@ -5,21 +5,39 @@ planner's choice is only a guess at what is cheap, and is dropped once it costs 
 did. So an earlier binding can change neither the value that is estimated, nor its shots by much.
 """
 
+import math
+import sys
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import Any, Literal, NamedTuple
 
-from hybrid.combiner.accuracy import Accuracy
 from hybrid.experiments import Expansion
-from hybrid.planner.prices import choose
-from hybrid.programs.circuits import FlatCircuit
+from hybrid.planner.candidates import Candidate
+from hybrid.planner.prices import Cost
+from hybrid.planner.request import Request
+from hybrid.planner.search import Choice, choose
 from hybrid.programs.problems import Problem
-from hybrid.routes.pbc.route import magnitude
-from hybrid.routes.protocol import Constraints
+from hybrid.programs.targets import Observable
 from hybrid.routes.sparse.route import Layout, lay_out
 from hybrid.support.errors import DoesNotFitError
 
 # A choice is kept while gamma is within these factors of its first gamma, and of an uncut one's.
 _GROWTH, _OVERHEAD = 1.5, 4.0
+
+
+class Expanded(NamedTuple):
+    """An expansion, and how it was made.
+
+    Attributes:
+        templates: Whether its templates are those of a `Layout`, which leave the varying angles
+            unbound; or this binding's own, to be lifted; or to be run as they are.
+        seconds: Roughly the most that it takes this machine.
+    """
+
+    expansion: Expansion
+    candidate: Candidate
+    templates: Literal["layout", "lifted", "own"] = "lifted"
+    seconds: float = 0.0
 
 
 @dataclass(eq=False)
@@ -31,48 +49,67 @@ class Sweep:
     """
 
     varying: frozenset[int]
-    _method: str | None = None
+    _cost: Cost | None = None
+    _candidate: Candidate | None = None
+    _width: int = 0
     _layout: Layout | None = None
-    _max_gamma: float = 0.0
 
-    def recall(self, problem: Problem, qubits: int, accuracy: Accuracy) -> Expansion | None:
+    def search(self, request: Request) -> Expanded:
+        """Return the planner's expansion of a bound problem, and keep its choice if it is cheap."""
+        choice = choose(request)
+        self._cost, self._width, self._layout = choice.cost, choice.expansion.device_qubits, None
+        self._candidate = _worth_keeping(choice, request.problem)
+        made = Expanded(choice.expansion, choice.candidate, seconds=choice.cost.host_seconds)
+        return made if self._candidate is None else self._keep_split(request.problem, made)
+
+    def recall(self, request: Request) -> Expanded | None:
         """Return the expansion of a bound problem by the last choice, if that is still good."""
-        assert isinstance(problem.program, FlatCircuit)
-        if self._method is None:
+        candidate, cost, problem = self._candidate, self._cost, request.problem
+        if candidate is None or cost is None:
             return None
-        with suppress(DoesNotFitError):
-            if self._layout is not None:
-                found = self._layout.expand(problem.program, self._constraints(problem, qubits))
+        try:
+            if self._layout is None:
+                found = candidate.expand(problem)
             else:
-                found = choose(replace(problem, method=self._method), qubits, accuracy)[0]
-                found = self._lay_out(problem, qubits, found)
-            if found.gamma <= self._max_gamma:
-                return found
-        return None
+                found = self._layout.expand(problem.parts[0][1], candidate.constraints)
+                found = replace(found, choices=[found.choices])
+        except DoesNotFitError:
+            return None
+        if found.gamma > candidate.constraints.max_gamma or found.device_qubits > self._width:
+            return None
+        finer = cost.epsilon / (request.accuracy.epsilon or math.inf)
+        made = Expanded(
+            found, candidate, "layout", cost.host_seconds * max(_GROWTH * finer, 1) ** 2
+        )
+        return (
+            made if self._layout else self._keep_split(problem, made._replace(templates="lifted"))
+        )
 
-    def search(self, problem: Problem, qubits: int, accuracy: Accuracy) -> Expansion:
-        """Return the planner's expansion of a bound problem, and keep its choice."""
-        assert problem.quantity is not None
-        found = choose(problem, qubits, accuracy)[0]
-        self._max_gamma = min(_GROWTH * found.gamma, _OVERHEAD * magnitude(problem.quantity))
-        self._method, self._layout = None, None
-        if found.gamma > self._max_gamma:
-            return found
-        self._method = found.method
-        return self._lay_out(problem, qubits, found)
-
-    def _lay_out(self, problem: Problem, qubits: int, found: Expansion) -> Expansion:
-        """Keep the split of `found`, unless it owes its price to gates that vanish here."""
-        assert isinstance(problem.program, FlatCircuit)
-        assert problem.quantity is not None
-        if found.method == "sparse":
-            constraints = replace(self._constraints(problem, qubits), choices=found.choices)
+    def _keep_split(self, problem: Problem, made: Expanded) -> Expanded:
+        """Keep the split of `made`, unless it owes its price to gates that vanish here."""
+        found, candidate = made.expansion, made.candidate
+        if (candidate.route, candidate.form) == ("sparse", "given"):
             with suppress(DoesNotFitError):
-                layout, same = lay_out(problem.program, problem.quantity, constraints, self.varying)
-                if same.gamma <= 1.01 * found.gamma:
-                    self._layout = layout
-                    return same
-        return found
+                layout, same = layout_of(problem, candidate, found.choices, self.varying)
+                if same.gamma <= 1.01 * found.gamma and same.resets <= found.resets:
+                    self._layout, self._width = layout, same.device_qubits
+                    return made._replace(expansion=same, templates="layout")
+        return made
 
-    def _constraints(self, problem: Problem, qubits: int) -> Constraints:
-        return Constraints(qubits, problem.max_virtual, max_gamma=self._max_gamma)
+
+def layout_of(
+    problem: Problem, candidate: Candidate, choices: Any, varying: frozenset[int]
+) -> tuple[Layout, Expansion]:
+    """Return the layout behind the `choices` of a sparse candidate, and its expansion."""
+    ((_, circuit, quantity),), (chosen,) = problem.parts, choices
+    constraints = replace(candidate.constraints, choices=chosen)
+    layout, expansion = lay_out(circuit, quantity, constraints, varying)
+    return layout, replace(expansion, choices=[expansion.choices])
+
+
+def _worth_keeping(choice: Choice, problem: Problem) -> Candidate | None:
+    """Return the candidate, with the gamma up to which it will do, unless it is dear already."""
+    quantity, gamma = problem.quantity, choice.expansion.gamma
+    uncut = abs(quantity.operator.coeffs).sum() if isinstance(quantity, Observable) else 1
+    most = float(min(_GROWTH * gamma, _OVERHEAD * uncut)) + sys.float_info.min
+    return choice.candidate.limited(max_gamma=most) if gamma <= most else None

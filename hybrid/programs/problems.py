@@ -94,8 +94,3 @@ def check_route_options(method: str, max_virtual: int | None, reuse: bool | None
     if method == "reuse" and reuse is False:
         raise HybridError("method 'reuse' resets qubits, which reuse=False forbids. Drop either.")
     return None if max_virtual is None else check_count("max_virtual", max_virtual, least=0)
-
-
-def check_route(method: str, max_virtual: int | None) -> int | None:
-    """Return `max_virtual` checked."""
-    return check_route_options(method, max_virtual, None)

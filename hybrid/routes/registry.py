@@ -32,9 +32,9 @@ class Listing:
 # Routes are priced in this order, the quickest to price first.
 ROUTES = {
     "pbc": Listing(("given",), original=True),
-    "reuse": Listing(("shrunk", "dynamic")),
+    "reuse": Listing(("shrunk", "dynamic"), ("Pauli-based",)),
     "sparse": Listing(("given",), ("shrunk",), original=True, hosts=True),
-    "fragments": Listing(("given",), ("shrunk",), hosts=True),
+    "fragments": Listing(("given",), ("shrunk", "Pauli-based"), hosts=True),
 }
 
 

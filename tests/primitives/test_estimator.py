@@ -161,7 +161,7 @@ def test_it_replaces_the_state_vector_estimator_in_a_vqe_loop():
 
 
 def test_mistakes_are_named():
-    estimator, circuit = hybrid.Estimator(qubits=4, max_shots=100), ansatz()
+    estimator, circuit = hybrid.Estimator(qubits=4, max_virtual=3, max_shots=100), ansatz()
     with pytest.raises(hybrid.HybridError, match="precision 0"):
         estimator.run([(circuit, "ZZZZZZ", [0] * 4)], precision=0)
     with pytest.raises(ValueError, match="valid PUBs"):

@@ -8,9 +8,11 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter, ParameterVector
 from qiskit.circuit.library import evolved_operator_ansatz
 from qiskit.primitives import StatevectorEstimator
-from qiskit.quantum_info import SparsePauliOp
+from qiskit.quantum_info import SparseObservable, SparsePauliOp
 
 import hybrid
+from tests.oracles import RecordingSampler
+from tests.programs.branches import branch_expectation
 
 T = Parameter("t")
 PRECISION = 0.005
@@ -107,7 +109,9 @@ def random_ansatz(rng, width):
     return circuit
 
 
-@pytest.mark.parametrize(("method", "qubits"), [("auto", 5), ("sparse", 5), ("pbc", 6)])
+@pytest.mark.parametrize(
+    ("method", "qubits"), [("auto", 5), ("sparse", 5), ("pbc", 6), ("reuse", 5)]
+)
 @pytest.mark.parametrize("seed", range(3))
 def test_any_sequence_of_calls_agrees_with_qiskit(seed, method, qubits):
     rng = np.random.default_rng(seed)
@@ -144,3 +148,56 @@ def test_a_call_leaves_no_arrays_for_the_cycle_collector():
         gc.set_debug(0)
         gc.garbage.clear()
     assert not {module for module in modules if str(module).startswith("hybrid.")}
+
+
+def ladder(width):
+    circuit = QuantumCircuit(width)
+    for qubit in range(width - 1):
+        circuit.ry(0.2 + T / 4, qubit)
+        circuit.rxx(T, qubit, qubit + 1)
+    return circuit
+
+
+@pytest.mark.parametrize("method", ["auto", "reuse"])
+def test_reused_qubits_and_their_compiled_template_serve_later_calls(method):
+    sampler, observable = RecordingSampler(), "ZIIIIZZIZ"
+    estimator = hybrid.Estimator(sampler, 2, method=method, reuse=True, max_virtual=0, seed=0)
+    for value in (0.31, 0.52, -0.43):
+        pub = (ladder(len(observable)), observable, [value])
+        assert abs(reference(pub)) > 0.2
+        result = estimator.run([pub], precision=0.03).result()[0]
+        assert result.data.evs == pytest.approx(reference(pub), abs=0.12)
+    (compiled,) = {id(pub.circuit): pub.circuit for pub in sampler.pubs}.values()
+    assert (compiled.num_qubits, "reset" in compiled.count_ops()) == (2, True)
+
+
+def test_reuse_can_be_forbidden():
+    estimator = hybrid.Estimator(qubits=2, reuse=False, max_virtual=0, max_shots=10**5)
+    with pytest.raises(hybrid.HybridError, match=r"does not fit|over the budget"):
+        estimator.run([(ladder(9), "ZIIIIZZIZ", [0.5])]).result()
+
+
+def test_a_call_that_would_take_too_long_is_refused():
+    with pytest.raises(hybrid.HybridError, match="raise max_seconds"):
+        estimate(hybrid.Estimator(qubits=4, max_seconds=1e-4), (bridged(T), "ZZIZZZ", [1]))
+
+
+@pytest.mark.parametrize("qubits", [3, 6])
+def test_a_dynamic_circuit_agrees_with_its_branches(qubits):
+    circuit = QuantumCircuit(5, 1)
+    circuit.ry(0.4, range(5))
+    circuit.cry(T.abs(), 0, 1)
+    circuit.rx(T, 0)
+    circuit.measure(0, 0)
+    with circuit.if_test((circuit.clbits[0], 1)):
+        circuit.ry(2 * T, 2)
+    circuit.reset(0)
+    circuit.ry(T / 2, 0)
+    circuit.rxx(0.5, range(4), range(1, 5))
+    observable = SparseObservable.from_list([("IIZZZ", 0.5), ("Z0+00", 1)])
+    paulis = SparsePauliOp.from_sparse_observable(observable)
+    estimator = hybrid.Estimator(qubits=qubits, seed=0)
+    for value in (0, 1.2, -0.7):
+        truth = branch_expectation(circuit.assign_parameters([value]), paulis)
+        result = estimator.run([(circuit, observable, [value])], precision=0.01).result()[0]
+        assert result.data.evs == pytest.approx(truth, abs=0.04)

@@ -61,6 +61,16 @@ def light_cones(blocks: Sequence[Block], matrices: Complexes, letters: Ints) -> 
     return Cones(*(from_masks(sets, len(letters)).T.copy() for sets in (needed, reached)))
 
 
+def commuting_axes(matrices: Complexes) -> Ints:
+    """Return, for each block and each of its qubits, an axis that it commutes with there.
+
+    The axes X, Y and Z are 1 to 3, and 0 stands for none.
+    """
+    fixed = np.einsum("bqaa->bqa", _images(matrices)) > 0
+    axes: Ints = (fixed * [1, 2, 3]).max(axis=2)
+    return axes
+
+
 def _images(matrices: Complexes) -> Ints:
     """Return s[block, qubit, a, b] = +-1 where U P_a U^-1 = s P_b on that qubit, and else 0."""
     paulis = np.array([np.kron(PAULIS[0], PAULIS[1:]), np.kron(PAULIS[1:], PAULIS[0])])

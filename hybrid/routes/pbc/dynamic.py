@@ -17,6 +17,7 @@ from qiskit import QuantumCircuit
 from hybrid.experiments import Scores
 from hybrid.programs.pbc.model import PBC, Outcomes
 from hybrid.programs.pbc.outcome_tree import OutcomeNode
+from hybrid.programs.pbc.rules import Rule
 from hybrid.routes.pbc.families import (
     PROBABILITY,
     PartialExpansion,
@@ -116,7 +117,7 @@ def _template(width: int, steps: tuple[_Step, ...]) -> QuantumCircuit:
 
 
 def _sample(
-    pbc: PBC,
+    pbc: Rule,
     leaves: Mapping[tuple[bool, ...], Outcomes],
     bits: Bools,
     count: Ints,

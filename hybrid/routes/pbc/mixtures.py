@@ -37,6 +37,14 @@ class Mixture:
         for terms in product(*map(enumerate, self._factors)):
             yield tuple(term for term, _ in terms), float(prod(weight for _, weight in terms))
 
+    def chances(self, count: int) -> Floats:
+        """Return the probabilities of a fixed sample of choices, drawn by their weights' sizes."""
+        rng, chances = np.random.default_rng(0), np.ones(count)
+        for weights in self._factors:
+            odds = np.abs(weights) / np.abs(weights).sum()
+            chances *= rng.choice(odds, count, p=odds)
+        return chances
+
     def draw(
         self, total: int, shots: int, rng: np.random.Generator
     ) -> Iterator[tuple[Choice, int]]:

@@ -69,7 +69,7 @@ def expand(
         slack=sum(part.slack for part in parts),
         needs=parts[0].needs if gamma else "static",
         host_cost=sum(part.host_cost for part in parts),
-        circuit_cost=max(part.circuit_cost for part in parts),
+        circuit_cost=costs.circuit_cost(parts, epsilon=constraints.max_slack),
         draws=tuple(draw for part in parts for draw in part.draws),
         choices=[dict(part.choices) for part in parts if part.choices],
         notes=notes if gamma else ("Stabilizer algebra answers this with no device.", *notes),
@@ -104,7 +104,9 @@ def _parts(
     paulis = measured_paulis(form, quantity)
     yield PartialExpansion(
         slack=form.rounding * magnitude(quantity),
-        host_cost=costs.PER_GATE * len(program.gates) + costs.PER_TERM * len(paulis),
+        host_cost=costs.PER_GATE * len(program.gates)
+        + costs.PER_ROTATION * len(form.rotations)
+        + costs.PER_TERM * len(paulis),
     )
     if not isinstance(quantity, Observable):
         paulis, statistic = pose_bits(quantity, paulis)

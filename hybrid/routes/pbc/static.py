@@ -84,11 +84,13 @@ def lower(
 
     part = expand_mixture(mixture, variant, range_=range_, width=max(width, 1))
     listed, simplifying = mixture.size <= MAX_LISTED, costs.simplifying(measurement)
+    building = costs.building(measurement, width)
     return replace(
         part,
         virtual_qubits=price.rotations,
         host_cost=simplifying * (2 + (mixture.size if listed else 0)),
-        circuit_cost=costs.building(measurement, width) + (0 if listed else simplifying),
+        # Of many drawn variants, most find their template built.
+        circuit_cost=building if listed else simplifying + building / 4,
         choices={"rotations": list(members(virtual))},
     )
 

@@ -9,6 +9,7 @@ import stim
 
 from hybrid.experiments import Scores
 from hybrid.programs.pbc.model import PBC, Outcomes, RandomOutput, acceptance
+from hybrid.programs.pbc.rules import Rule
 from hybrid.programs.targets import Marginal, Pattern, Predicate, bit_strings
 from hybrid.routes.pbc.measurements import BitDecoder
 from hybrid.support.arrays import Bools, Floats, Ints
@@ -156,7 +157,7 @@ def known_output(pbc: PBC, histories: Sequence[Outcomes]) -> Value | None:
 
 
 def count_accepted(
-    pbc: PBC, histogram: Iterable[tuple[Outcomes, int]], rng: np.random.Generator
+    pbc: Rule, histogram: Iterable[tuple[Outcomes, int]], rng: np.random.Generator
 ) -> int:
     """Draw the output bit anew for each shot of a histogram of outcomes, and count the ones."""
     if isinstance(pbc.output, RandomOutput):

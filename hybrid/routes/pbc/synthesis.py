@@ -50,6 +50,22 @@ def gather(pauli: stim.PauliString, qubits: Sequence[int]) -> stim.Circuit:
     return stim.Circuit("\n".join(lines))
 
 
+def isolate_all(paulis: Sequence[stim.PauliString]) -> tuple[stim.Circuit, list[int], Bools]:
+    """Return gates that take each of independent, commuting `paulis` to Z on a qubit of its own.
+
+    Also return those qubits, and for each whether it is -Z.
+    """
+    done = stim.Circuit()
+    qubits: list[int] = []
+    for pauli in paulis:
+        moved = pauli.after(done)
+        free = [qubit for qubit in moved.pauli_indices() if qubit not in qubits]
+        done += gather(moved, free)
+        done += stim.Circuit("\n".join(f"CX {qubit} {free[0]}" for qubit in qubits if moved[qubit]))
+        qubits.append(free[0])
+    return done, qubits, _negative([pauli.after(done) for pauli in paulis])
+
+
 def append_gates(circuit: QuantumCircuit, gates: stim.Circuit) -> None:
     """Append what `gather` returned to a Qiskit circuit."""
     for gate in gates:

@@ -1,7 +1,8 @@
 """Record what the search found in plain JSON types, and build the same subcircuits from that.
 
 There is an entry for each subcircuit: its `terms`, as `Terms` numbers them; the qubits of the
-`host` and the parts kept `apart`; and the fields of its `Listing`.
+`host` and the parts kept `apart`; the fields of its `Listing`; and, if it reuses qubits, the
+`outputs`, which are those qubits in the order in which they finish.
 """
 
 from typing import Any
@@ -24,6 +25,7 @@ def record(weighed: Weighed) -> list[dict[str, Any]]:
             "host": list(subcircuit.split.host),
             "apart": [list(qubits) for qubits in subcircuit.split.apart],
             **part.listing._asdict(),
+            "outputs": list(getattr(subcircuit.device, "outputs", ())),
         }
         for subcircuit, part in weighed
     ]
@@ -38,6 +40,7 @@ def replay(choices: list[dict[str, Any]], terms: Terms, budget: SplitBudget) -> 
     for entry in choices:
         split = Split(tuple(entry["host"]), tuple(map(tuple, entry["apart"])))
         listing = Listing(*(entry[field] for field in Listing._fields))
-        for subcircuit in terms.subcircuits(np.array(entry["terms"]), split, budget):
+        group = np.array(entry["terms"])
+        for subcircuit in terms.subcircuits(group, split, budget, entry["outputs"]):
             weighed.append((subcircuit, subcircuit.replay(terms.wiring, budget, listing)))
     return weighed

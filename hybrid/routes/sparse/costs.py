@@ -9,22 +9,22 @@ from collections.abc import Sequence
 import numpy as np
 
 from hybrid.experiments import Family
+from hybrid.routes.repeats import new_share, typical_shots
 from hybrid.routes.sparse.bystanders import Parts
 from hybrid.routes.sparse.couplings import SplitTarget
 from hybrid.routes.sparse.host import Branches, Host
 from hybrid.routes.sparse.host_bits import SplitBits
 from hybrid.routes.sparse.pairs import DrawnPairs
 
-# For a gate of the circuit, and for a vertex in the search for a split.
-PER_GATE, PER_VERTEX = 2e4, 5e4
+# For a gate of the circuit; for a vertex in the search for a split, and for a block with reuse.
+PER_GATE, PER_VERTEX, PER_LIFETIME = 2e4, 5e4, 1e5
 # For a subcircuit however small, for each of its blocks, and for each cut.
 _PER_SUBCIRCUIT, _PER_BLOCK, _PER_CUT = 5e5, 1e4, 5e5
 # For an amplitude in the overlap of two vectors, for a coupling, and for one whose cut is turned.
-_PER_PRODUCT, _PER_COUPLING, _PER_TURN = 0.3, 60.0, 500.0
-_PER_CIRCUIT = 5e3
-# Hoeffding's shots at 95%, for a gamma and a half-width of 1.
-_SHOTS = 2 * math.log(40)
-_SAMPLED_PAIRS = 256
+_PER_PRODUCT, _PER_COUPLING, _PER_TURN = 0.3, 12.0, 500.0
+# For a circuit of a run, and for the template that those of a family share.
+_PER_CIRCUIT, _PER_TEMPLATE = 1.5e3, 5e5
+_SAMPLED_PAIRS, _SAMPLED_RUNS = 1024, 4
 
 
 def setup_cost(blocks: int, host: Host, apart: Parts) -> float:
@@ -46,7 +46,7 @@ def weighing_cost(host: Host, target: SplitTarget, branches: int) -> float:
     """Return the cost of the couplings between this many branches."""
     size = 2.0**host.num_qubits
     stacks = 1 if isinstance(target, SplitBits) else len(target.known)
-    pair = _PER_COUPLING * len(target.known) + _PER_PRODUCT * stacks * size
+    pair = _PER_COUPLING * (len(target.known) + 4) + _PER_PRODUCT * stacks * size
     return _PER_SUBCIRCUIT + pair * branches**2 + 10 * stacks * size * branches
 
 
@@ -59,32 +59,30 @@ def turning_cost(host: Host, target: SplitTarget) -> float:
 def circuit_cost(families: Sequence[Family], *, epsilon: float) -> float:
     """Return the mean cost of a circuit in a run to `epsilon`, where each draw counts as one."""
     gamma = sum(float(family.weights.sum()) for family in families)
-    shots = _SHOTS * min(gamma / epsilon, 1e100) ** 2
-    work = circuits = 0.0
+    shots = typical_shots(gamma, epsilon)
+    work, circuits = _PER_TEMPLATE * len(families), 0.0
     for family in families:
         count = max(shots * float(family.weights.sum()) / gamma, 1)
         if isinstance(family, DrawnPairs):
-            branches = family.tests.branches
-            work += count * _distinct(branches, count) * _pair_cost(branches.host)
+            work += count * _new_share(family.tests.branches, count) * _pair_cost(family, count)
         circuits += min(count, len(family.weights) * family.variants)
     return _PER_CIRCUIT + work / max(circuits, 1)
 
 
-def _pair_cost(host: Host) -> float:
-    """Return the cost of two vectors, less the beginning that they share with those of others."""
-    return 1.5 * sum(
-        host.stretch_cost(i, 1) - host.stretch_cost(i, 0) for i in range(1, len(host.stretches))
-    )
+def _pair_cost(family: DrawnPairs, draws: float) -> float:
+    """Return the mean cost of a distinct pair, in a sample whose vectors share their beginnings."""
+    host = family.tests.branches.host
+    pairs = family.draw(int(min(draws, _SAMPLED_PAIRS)), np.random.default_rng(0))[0]
+    runs = family.runs(len(pairs))
+    some = [pairs[run] for run in runs[:: -(-len(runs) // _SAMPLED_RUNS)]]
+    return sum(host.cost(one.reshape(2 * len(one), -1)) for one in some) / sum(map(len, some))
 
 
-def _distinct(branches: Branches, draws: float) -> float:
-    """Return the share of draws that bring a new pair: the mean of (1 - exp(-n p)) / (n p)."""
+def _new_share(branches: Branches, draws: float) -> float:
+    """Return the share of draws that bring a new pair."""
     rng, cuts = np.random.default_rng(0), branches.host.cuts
     listed, rest = branches.listed.masses.sum(), branches.rest.masses.sum()
     partner = branches.listed if 2 * listed > rest else branches.rest
     _, first = branches.rest.draw(_SAMPLED_PAIRS, cuts, rng)
     _, second = partner.draw(_SAMPLED_PAIRS, cuts, rng)
-    # Equal draws share their work only within one portion of a run's shots.
-    expected = min(draws, 2**19) * first * second / (rest * partner.masses.sum())
-    expected = np.maximum(expected, 1e-9)
-    return float(np.mean(-np.expm1(-expected) / expected))
+    return new_share(first * second / (rest * partner.masses.sum()), draws)

@@ -61,7 +61,15 @@ class Host:
     def stretch_cost(self, index: int, vectors: float) -> float:
         """Return the operations that take this many vectors through a cut and a stretch."""
         gates = len(self.stretches[index][0]) + 2
-        return _PER_STRETCH + _PER_AMPLITUDE * vectors * gates * 2**self.num_qubits
+        return _PER_STRETCH + _PER_AMPLITUDE * vectors * (gates << self.num_qubits)
+
+    def cost(self, labels: Labels) -> float:
+        """Return the operations that `vectors` takes."""
+        cost, node = self.stretch_cost(0, 1), np.zeros(len(labels), dtype=np.int64)
+        for index, cut in enumerate(self.cuts):
+            branches, node = np.unique(node * len(cut.host) + labels[:, index], return_inverse=True)
+            cost += self.stretch_cost(index + 1, len(branches))
+        return cost
 
     def start(self) -> Complexes:
         """Return the one vector that reaches the first cut, as a row."""

@@ -1,6 +1,7 @@
 """Propose splits of a light cone, by a bound on gamma: the product of the cut gates' costs."""
 
 import math
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -8,8 +9,9 @@ import numpy as np
 from hybrid.backends.machine import machine_memory
 from hybrid.routes.sparse.budget import SplitBudget
 from hybrid.routes.sparse.bystanders import Parts, spare_parts
-from hybrid.routes.sparse.costs import PER_VERTEX
+from hybrid.routes.sparse.costs import PER_LIFETIME, PER_VERTEX
 from hybrid.routes.sparse.partition import candidates
+from hybrid.routes.sparse.reuse import Lifetimes, relieving_hosts
 from hybrid.routes.sparse.subcircuits import Split
 from hybrid.routes.sparse.terms import Terms
 from hybrid.support.arrays import Ints
@@ -32,6 +34,34 @@ class Offer(NamedTuple):
 
 def shortlist(terms: Terms, group: Ints, budget: SplitBudget) -> list[Offer]:
     """Return the splits of a group's joint cone that are worth weighing, best first."""
+    offers = _with_reuse(terms, group, budget) if budget.reuse else []
+    if not offers:
+        return _without_reuse(terms, group, budget)
+    if offers[0].split.host:
+        with suppress(DoesNotFitError):
+            offers += _without_reuse(terms, group, budget)
+    return sorted(dict.fromkeys(offers), key=lambda offer: round(offer.cut, 9))
+
+
+def _with_reuse(terms: Terms, group: Ints, budget: SplitBudget) -> list[Offer]:
+    """Return splits that leave few enough qubits alive, or just no split if that does."""
+    cones, ends = terms.cones, terms.wiring.ends
+    qubits, blocks = (
+        np.flatnonzero(cones.qubits[group].any(axis=0)),
+        cones.blocks[group].any(axis=0),
+    )
+    lifetimes = Lifetimes.of(terms.wiring, np.flatnonzero(blocks).tolist())
+    budget.meter.spent += PER_LIFETIME * len(lifetimes.footprints)
+    if (alive := lifetimes.order().width) <= budget.qubits:
+        return [Offer(0.0, Split())]
+    gates = blocks & (ends[:, 0] != ends[:, 1])
+    graph = qubits, np.searchsorted(qubits, ends[gates]), terms.log_costs[gates]
+    most = most_virtual(terms, min(len(qubits), 2 * alive), budget)
+    found = relieving_hosts(lifetimes, *graph, room=budget.qubits - 1, most=most)
+    return [Offer(cut, Split(tuple(qubits[list(host)].tolist()))) for cut, host in found]
+
+
+def _without_reuse(terms: Terms, group: Ints, budget: SplitBudget) -> list[Offer]:
     cones, ends = terms.cones, terms.wiring.ends
     qubits = np.flatnonzero(cones.qubits[group].any(axis=0))
     gates = cones.blocks[group].any(axis=0) & (ends[:, 0] != ends[:, 1])

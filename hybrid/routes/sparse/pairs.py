@@ -15,12 +15,14 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
+from qiskit import QuantumCircuit
 
 from hybrid.backends.batch import Counts
 from hybrid.experiments import Scores, Trial
 from hybrid.routes.cutting.templates import Links, Templates
 from hybrid.routes.sparse.couplings import Coupler, Couplings, SplitTarget
 from hybrid.routes.sparse.host import Branches, Host, Labels
+from hybrid.routes.sparse.reuse import ReusingTemplates
 from hybrid.support.arrays import Complexes, Floats, Ints
 from hybrid.support.bits import distinct_rows
 from hybrid.support.workers import current_executor, ordered_map
@@ -71,7 +73,9 @@ class SwapTests:
         groups: list[tuple[Links, Ints]] = [
             (None if thetas is None else self.links, np.arange(len(bras)))
         ]
-        if lean and thetas is not None and self.device.max_load is None:
+        # Only the templates that were weighed are known to fit a walk, or with qubits reused.
+        plain = self.device.max_load is None and not isinstance(self.device, ReusingTemplates)
+        if lean and thetas is not None and plain:
             masks, place = distinct_rows(bras != kets)
             if 2 ** sum(self.links) <= _MAX_TEMPLATES:
                 groups = [
@@ -149,9 +153,9 @@ class DrawnPairs:
         self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, lean: bool
     ) -> Iterator[Trial]:
         """Yield trials that hold `shots[0]` independent draws; equal draws share a row."""
-        pairs, bounds, counts = self._draw(int(shots[0]), rng)
+        pairs, bounds, counts = self.draw(int(shots[0]), rng)
         host, target = self.tests.branches.host, self.tests.target
-        runs = list(spans(len(pairs), max(2 << host.num_qubits, len(target.known))))
+        runs = self.runs(len(pairs))
         simulate = partial(_simulate_pairs, host, target.coupler)
         simulated = ordered_map(simulate, (pairs[span] for span in runs), current_executor())
         for span, couplings in zip(runs, simulated, strict=True):
@@ -175,6 +179,16 @@ class DrawnPairs:
                 lean=lean,
             )
 
+    def runs(self, count: int) -> list[slice]:
+        """Cut `count` pairs into those that the host simulates together."""
+        size = 2 << self.tests.branches.host.num_qubits
+        return list(spans(count, max(size, len(self.tests.target.known))))
+
+    @property
+    def template(self) -> QuantumCircuit:
+        """The template of its trials, which unlike them takes no simulation."""
+        return self.tests.device.template(self.tests.links)
+
     @property
     def _masses(self) -> tuple[float, float]:
         branches = self.tests.branches
@@ -186,7 +200,7 @@ class DrawnPairs:
         target = self.tests.target
         return target.scale * (math.sqrt(2) if len(target.known) > 1 else 1)
 
-    def _draw(self, count: int, rng: np.random.Generator) -> tuple[Labels, Floats, Ints]:
+    def draw(self, count: int, rng: np.random.Generator) -> tuple[Labels, Floats, Ints]:
         """Return distinct drawn pairs, a bound on the product of their norms, and their counts."""
         branches, (listed, rest) = self.tests.branches, self._masses
         cuts = branches.host.cuts

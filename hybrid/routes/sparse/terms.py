@@ -15,6 +15,7 @@ from hybrid.routes.sparse.budget import SplitBudget
 from hybrid.routes.sparse.bystanders import Bystander
 from hybrid.routes.sparse.couplings import SplitPattern, SplitPaulis, SplitTarget
 from hybrid.routes.sparse.host_bits import SplitBits
+from hybrid.routes.sparse.reuse import Lifetimes, ReusingTemplates
 from hybrid.routes.sparse.subcircuits import Split, Subcircuit
 from hybrid.support.arrays import Floats, Ints
 
@@ -55,12 +56,21 @@ class Terms:
         """For each block, the logarithm of the most that cutting it multiplies gamma by."""
         return np.log(cut_costs(self.wiring.matrices))
 
-    def subcircuits(self, terms: Ints, split: Split, budget: SplitBudget) -> list[Subcircuit]:
-        """Return subcircuits that cover `terms`, each with the part of `split` in its cone."""
-        groups = self._sharing(terms, split.virtual, budget.qubits)
-        return [self._subcircuit(group, split, budget) for group in groups]
+    def subcircuits(
+        self, terms: Ints, split: Split, budget: SplitBudget, outputs: Sequence[int] | None = None
+    ) -> list[Subcircuit]:
+        """Return subcircuits that cover `terms`, each with the part of `split` in its cone.
 
-    def _subcircuit(self, group: Ints, split: Split, budget: SplitBudget) -> Subcircuit:
+        Args:
+            outputs: With reuse, an order in which to finish the qubits, to take without search.
+        """
+        width = self.wiring.num_qubits if budget.reuse else budget.qubits
+        groups = self._sharing(terms, split.virtual, width)
+        return [self._subcircuit(group, split, budget, outputs) for group in groups]
+
+    def _subcircuit(
+        self, group: Ints, split: Split, budget: SplitBudget, outputs: Sequence[int] | None
+    ) -> Subcircuit:
         blocks = np.flatnonzero(self.cones.blocks[group].any(axis=0)).tolist()
         cone = set(np.flatnonzero(self.cones.qubits[group].any(axis=0)).tolist())
         letters = self.letters[group].max(axis=0)
@@ -70,6 +80,10 @@ class Terms:
         bases = {qubit: int(letters[qubit]) for qubit in sorted(real) if letters[qubit]}
         steps = device_steps(self.wiring, blocks, real)
         device = Templates(self.wiring, sorted(real), steps, bases, budget.max_load, budget.qubits)
+        if budget.reuse and len(real) + bool(host) > budget.qubits:
+            if outputs is None:
+                outputs = Lifetimes.of(self.wiring, blocks).order(split.virtual).outputs
+            device = ReusingTemplates(**vars(device), outputs=outputs)
         target = partial(self._target, group, list(bases), host)
         return Subcircuit(
             group, blocks, Split(tuple(host), tuple(filter(None, parts))), target, device

@@ -7,6 +7,7 @@ import numpy as np
 
 from hybrid.experiments import Family
 from hybrid.routes.sparse.pairs import DrawnPairs, ListedPairs, SwapTests, principal_parts, spans
+from hybrid.routes.sparse.reuse import ReusingTemplates
 from hybrid.support.arrays import Complexes
 
 # A weight this small, beside the target's scale, is rounding error: it goes to the interval.
@@ -88,13 +89,16 @@ def weigh(tests: SwapTests, vectors: Complexes, listing: Listing) -> Contributio
     families: list[Family] = [family for family in (direct, crossed) if len(family.weights)]
     if len(branches.rest.masses):
         families.append(DrawnPairs(tests))
-    links = None if families == [direct] else tests.links
+    device = tests.device
+    used = [None if family is direct else tests.links for family in families]
     return Contribution(
         constant=constant,
         families=tuple(families),
         slack=float(dropped + floor + target.scale * branches.lost * (2 + branches.lost)),
-        width=tests.device.width(links) if families else 0,
-        resets=0,
+        width=max(map(device.width, used), default=0),
+        resets=max(map(device.resets, used), default=0)
+        if isinstance(device, ReusingTemplates)
+        else 0,
         branches=len(vectors),
         work=branches.host.work * len(vectors),
         listing=listing,

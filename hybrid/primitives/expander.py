@@ -1,0 +1,115 @@
+"""Turn the bindings of one call into expansions within its budget, and keep what serves later."""
+
+import math
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from hybrid.combiner.adaptive import most_shots
+from hybrid.display.numbers import duration_text
+from hybrid.experiments import Expansion
+from hybrid.experiments.sums import weighted_sum
+from hybrid.planner.request import Budget, Request
+from hybrid.primitives.lifting import lift_angles
+from hybrid.primitives.pubs import Binding, Part
+from hybrid.primitives.resuming import FirstRelease, record, replay
+from hybrid.primitives.sweeps import Expanded, Sweep
+from hybrid.programs.problems import Problem
+from hybrid.scheduler.matching import recorded_decisions, resumes
+from hybrid.scheduler.options import RunOptions
+from hybrid.support.errors import HybridError
+
+# The circuits and observables whose choices and templates are kept.
+_REMEMBERED = 256
+
+
+@dataclass(eq=False)
+class Expander:
+    """An Estimator's options for the planner, and all that it keeps between calls.
+
+    Attributes:
+        routing: The `method`, `max_virtual` and `reuse` of every problem.
+    """
+
+    qubits: int
+    routing: dict[str, Any]
+    budget: Budget
+    backend: Any
+    _sweeps: dict[Hashable, Sweep] = field(default_factory=dict)
+    _first_release: FirstRelease = field(default_factory=FirstRelease)
+
+    def expand(
+        self, bindings: Sequence[Binding], options: RunOptions
+    ) -> tuple[list[Expansion], RunOptions]:
+        """Return an expansion for each binding, and `options` with the decision behind them."""
+        # No call is refused for what was chosen at other values.
+        for recall in (True, False):
+            made = [self._make(part, it, recall=recall) for _, part, it in self._requests(bindings)]
+            expansions = _totals(bindings, made)
+            if not (excess := self._excess(bindings, expansions, made)):
+                break
+        accuracies = [binding.accuracy for binding in bindings]
+        for decision in recorded_decisions(None, None, self.backend, seed=options.seed):
+            with suppress(HybridError):
+                earlier = _totals(bindings, self._replay(bindings, decision))
+                if resumes(earlier, accuracies, options):
+                    return earlier, options
+        if excess:
+            raise HybridError(excess)
+        return expansions, replace(options, decision={"parts": list(map(record, made))})
+
+    def _requests(self, bindings: Sequence[Binding]) -> Iterator[tuple[Binding, Part, Request]]:
+        for binding in bindings:
+            for part in binding.parts:
+                problem = Problem(part.circuit.bind(binding.values), part.quantity, **self.routing)
+                request = Request(problem, self.qubits, binding.accuracy, self.budget, self.backend)
+                yield binding, part, request
+
+    def _make(self, part: Part, request: Request, *, recall: bool) -> Expanded:
+        key = part.key
+        self._sweeps[key] = sweep = self._sweeps.pop(key, None) or Sweep(part.structure.varying)
+        if len(self._sweeps) > _REMEMBERED:
+            del self._sweeps[next(iter(self._sweeps))]
+        return (sweep.recall(request) if recall else None) or sweep.search(request)
+
+    def _replay(self, bindings: Sequence[Binding], decision: Any) -> list[Expanded]:
+        requests = list(self._requests(bindings))
+        if decision is None:
+            return [self._first_release.expand(*each) for each in requests]
+        if len(records := decision.get("parts", ())) != len(requests):
+            raise HybridError("The checkpoint is that of another call.")
+        return [replay(one, *each[1:]) for one, each in zip(records, requests, strict=True)]
+
+    def _excess(
+        self, bindings: Sequence[Binding], expansions: list[Expansion], made: list[Expanded]
+    ) -> str | None:
+        """Say how the call is over its budget, if it is."""
+        shots = sum(map(most_shots, expansions, (binding.accuracy for binding in bindings)))
+        if shots > self.budget.shots:
+            return (
+                f"This call needs {shots:.2g} shots, over the budget of {self.budget.shots:.2g}. "
+                f"It fits with {math.sqrt(shots / self.budget.shots) * 1.01:.3g} times the "
+                "precision, or a higher max_shots."
+            )
+        if (seconds := sum(one.seconds for one in made)) > self.budget.seconds:
+            return (
+                f"This call needs about {duration_text(seconds)} on this machine, over the budget "
+                f"of {duration_text(self.budget.seconds)}. Ask for fewer values or less precision, "
+                "or raise max_seconds."
+            )
+        return None
+
+
+def _totals(bindings: Sequence[Binding], made: Sequence[Expanded]) -> list[Expansion]:
+    """Return the weighted sum of each binding's parts, which `made` lists one after another."""
+    rest, totals = iter(made), []
+    for binding in bindings:
+        terms = []
+        for part, one in zip(binding.parts, rest, strict=False):
+            expansion = one.expansion
+            if one.templates == "lifted":
+                expansion = lift_angles(expansion, part.structure.angles)
+            terms.append((part.factor, expansion))
+        totals.append(weighted_sum(terms))
+    return totals

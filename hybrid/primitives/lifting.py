@@ -1,0 +1,127 @@
+"""Lift the angles out of templates, so that those of different bindings are one, compiled once.
+
+A lifted template, bound to the angles that were taken out, is the original gate for gate. So
+whichever angles are lifted, and whichever templates are remembered, the same circuits run.
+"""
+
+import math
+from collections.abc import Container, Iterator
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit import CircuitInstruction, Parameter, ParameterExpression, ParameterVector
+from qiskit.circuit.library import UnitaryGate, get_standard_gate_name_mapping
+from qiskit.synthesis import OneQubitEulerDecomposer
+
+from hybrid.backends.batch import Batch
+from hybrid.backends.templates import remembered
+from hybrid.experiments import Expansion, Family, Trial
+from hybrid.support.arrays import Floats, Ints
+
+_STANDARD = get_standard_gate_name_mapping()
+_EULER = OneQubitEulerDecomposer("U")
+
+
+class _Line(NamedTuple):
+    """An instruction, whose `params` are angles, parameters' numbers, or a matrix's bytes."""
+
+    name: str
+    qubits: tuple[int, ...]
+    clbits: tuple[int, ...]
+    params: tuple[tuple[type, Any], ...]
+
+
+def lift_angles(expansion: Expansion, fixed: frozenset[float]) -> Expansion:
+    """Return the same experiments, with a parameter for each angle that may be this binding's own.
+
+    Those are all but the `fixed` angles and the multiples of pi/4, which a compiler can simplify.
+    """
+    families = (_Lifted(it, it.weights, it.signed, it.variants, fixed) for it in expansion.families)
+    return replace(expansion, families=tuple(families))
+
+
+@dataclass(frozen=True, eq=False)
+class _Lifted:
+    family: Family
+    weights: Floats
+    signed: bool
+    variants: int
+    fixed: frozenset[float]
+
+    def trials(
+        self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, lean: bool
+    ) -> Iterator[Trial]:
+        for trial in self.family.trials(experiments, shots, rng, lean=lean):
+            assert isinstance(trial.batch, Batch)
+            yield replace(trial, batch=_lift(trial.batch, self.fixed))
+
+
+def _lift(batch: Batch, fixed: frozenset[float]) -> Batch:
+    template = batch.template
+    lifted = remembered(template, fixed, lambda: _lifted(template, fixed))
+    if lifted is None:
+        return batch
+    shared, angles = lifted
+    values = np.hstack([batch.values, np.tile(angles, (len(batch.shots), 1))])
+    return Batch(shared, values, batch.shots)
+
+
+def _lifted(
+    template: QuantumCircuit, fixed: Container[float]
+) -> tuple[QuantumCircuit, list[float]] | None:
+    """Return the lifted template and its new parameters' values, if it has only plain gates."""
+    numbers = {parameter: index for index, parameter in enumerate(template.parameters)}
+    places = {bit: i for bits in (template.qubits, template.clbits) for i, bit in enumerate(bits)}
+    angles: list[float] = []
+
+    def describe(angle: Any, *, always: bool) -> tuple[type, Any]:
+        if isinstance(angle, Parameter):
+            return Parameter, numbers[angle]
+        if isinstance(angle, np.ndarray):
+            return bytes, angle.astype(complex).tobytes()
+        if not always and (angle in fixed or not math.remainder(angle, math.pi / 4)):
+            return float, angle
+        angles.append(angle)
+        return Parameter, len(numbers) + len(angles) - 1
+
+    lines = []
+    for instruction in template.data:
+        name, params = instruction.name, instruction.params
+        # The Euler angles of a matrix jump between special values as it changes.
+        if euler := name == "unitary" and len(instruction.qubits) == 1:
+            name, params = "u", _EULER.angles(params[0])
+        compound = (isinstance(it, ParameterExpression) and it not in numbers for it in params)
+        if (name not in _STANDARD and name != "unitary") or any(compound):
+            return None
+        qubits, clbits = (
+            tuple(places[bit] for bit in bits) for bits in (instruction.qubits, instruction.clbits)
+        )
+        lines.append(
+            _Line(name, qubits, clbits, tuple(describe(it, always=euler) for it in params))
+        )
+    sizes = template.num_qubits, template.num_clbits, len(numbers) + len(angles)
+    return _build(sizes, tuple(lines)), angles
+
+
+@lru_cache(maxsize=256)
+def _build(sizes: tuple[int, int, int], lines: tuple[_Line, ...]) -> QuantumCircuit:
+    """Return a template with these numbers of qubits, bits and parameters."""
+    circuit, parameters = (
+        QuantumCircuit(*sizes[:2], name="lifted"),
+        ParameterVector("angle", sizes[2]),
+    )
+    for line in lines:
+        params = [parameters[value] if kind is Parameter else value for kind, value in line.params]
+        if line.name == "unitary":
+            matrix = np.frombuffer(params[0], dtype=complex).reshape(2 ** len(line.qubits), -1)
+            operation = UnitaryGate(matrix.copy(), check_input=False)
+        else:
+            operation = _STANDARD[line.name].base_class(*params)
+        qubits = [circuit.qubits[qubit] for qubit in line.qubits]
+        circuit._append(
+            CircuitInstruction(operation, qubits, [circuit.clbits[c] for c in line.clbits])
+        )
+    return circuit

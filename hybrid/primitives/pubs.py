@@ -1,0 +1,105 @@
+"""From a PUB to the values that it asks for, each with a key to what may be kept for it."""
+
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from qiskit.circuit import Parameter
+from qiskit.primitives.containers import EstimatorPub
+from qiskit.quantum_info import SparseObservable
+
+from hybrid.combiner.accuracy import Accuracy
+from hybrid.programs.circuits import FlatCircuit, Gate, flatten
+from hybrid.programs.projectors import separate
+from hybrid.programs.targets import Observable, Quantity
+from hybrid.support.errors import HybridError
+
+
+class PubError(HybridError, ValueError):
+    """A malformed PUB. Qiskit's own estimators raise a `ValueError` for one."""
+
+
+@dataclass(frozen=True)
+class Structure:
+    """All of a circuit but the user's expressions, on which nothing that is kept may depend.
+
+    Attributes:
+        gates: The name and qubits of each, and its angles unless they vary.
+        varying: The gates, by index, whose angles depend on parameters.
+        angles: Those of the other gates.
+    """
+
+    num_qubits: int
+    gates: tuple[Hashable, ...]
+    varying: frozenset[int]
+    angles: frozenset[float]
+
+    @classmethod
+    def of(cls, circuit: FlatCircuit) -> "Structure":
+        """Return the structure of a circuit with unbound parameters."""
+        gates = circuit.gates
+        params = list(map(_fixed_params, gates))
+        return cls(
+            circuit.num_qubits,
+            tuple((g.operation.name, g.qubits, p) for g, p in zip(gates, params, strict=True)),
+            frozenset(index for index, gate in enumerate(gates) if gate.varies),
+            frozenset(angle for some in params for angle in some if not isinstance(angle, bytes)),
+        )
+
+
+class Part(NamedTuple):
+    """A summand of an observable. Those with equal keys differ only in the angles that vary."""
+
+    factor: float
+    circuit: FlatCircuit
+    quantity: Quantity
+    structure: Structure
+
+    @property
+    def key(self) -> Hashable:
+        """The structure of its circuit, and its quantity."""
+        if not isinstance(self.quantity, Observable):
+            return self.structure, self.quantity
+        terms = self.quantity.operator
+        return self.structure, *(
+            it.tobytes() for it in (terms.paulis.x, terms.paulis.z, terms.coeffs)
+        )
+
+
+class Binding(NamedTuple):
+    """One value to estimate: the sum of `parts` at these `values`, to this `accuracy`."""
+
+    parts: list[Part]
+    values: Mapping[Parameter, float]
+    accuracy: Accuracy
+
+
+def bindings_of(pub: EstimatorPub, accuracy: Accuracy) -> Iterator[Binding]:
+    """Yield each broadcast pair of an observable and parameter values, in row-major order."""
+    parameters = list(pub.circuit.parameters)
+    table = pub.parameter_values.as_array(parameters)
+    if not np.isfinite(table).all():
+        raise PubError("A parameter value is not a finite number.")
+    rows = np.broadcast_to(table, (*pub.shape, len(parameters)))
+    circuit, observables = flatten(pub.circuit, allow_parameters=True), np.asarray(pub.observables)
+    if circuit.dynamic is not None:
+        circuit = replace(circuit, dynamic=circuit.dynamic.copy())
+    structure = cache(Structure.of)
+    parts = [
+        [
+            Part(*summand, structure(summand[1]))
+            for summand in separate(SparseObservable.from_list([*terms.items()]), circuit)
+        ]
+        for terms in observables.flat
+    ]
+    which = np.broadcast_to(np.arange(observables.size).reshape(observables.shape), pub.shape)
+    for index in np.ndindex(pub.shape):
+        values = dict(zip(parameters, rows[index].tolist(), strict=True))
+        yield Binding(parts[which[index]], values, accuracy)
+
+
+def _fixed_params(gate: Gate) -> tuple[float | bytes, ...]:
+    params = () if gate.varies else gate.operation.params
+    return tuple(it.tobytes() if isinstance(it, np.ndarray) else it for it in params)

@@ -1,0 +1,86 @@
+"""Expand an Estimator's call as it was when its checkpoint began, so that no shot is paid twice.
+
+Only a seeded Estimator on a real device meets its own checkpoints again.
+"""
+
+from collections.abc import Hashable
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from hybrid.combiner.adaptive import most_shots
+from hybrid.planner.candidates import Candidate
+from hybrid.planner.request import Request
+from hybrid.primitives.pubs import Binding, Part
+from hybrid.primitives.sweeps import Expanded, layout_of
+from hybrid.routes.protocol import Constraints
+from hybrid.routes.sparse.route import Layout
+from hybrid.support.errors import DoesNotFitError
+
+
+def record(made: Expanded) -> dict[str, Any]:
+    """Return how one part was expanded, in plain JSON types."""
+    return {
+        "candidate": made.candidate.to_dict(),
+        "choices": made.expansion.choices,
+        "templates": made.templates,
+    }
+
+
+def replay(recorded: dict[str, Any], part: Part, request: Request) -> Expanded:
+    """Undo `record`."""
+    candidate, choices = Candidate.from_dict(recorded["candidate"]), recorded["choices"]
+    if recorded["templates"] != "layout":
+        return Expanded(candidate.expand(request.problem, choices), candidate)
+    _, expansion = layout_of(request.problem, candidate, choices, part.structure.varying)
+    return Expanded(expansion, candidate, "layout")
+
+
+@dataclass(eq=False)
+class FirstRelease:
+    """Expands as release 0.1 did, whose checkpoints record no decision.
+
+    It kept the split that was cheapest near the first values of each circuit. To find the same
+    split, the same nearby values are bound here, and for nothing else.
+    """
+
+    _layouts: dict[Hashable, Layout | None] = field(default_factory=dict)
+
+    def expand(self, binding: Binding, part: Part, request: Request) -> Expanded:
+        """Return the expansion of one part of `binding`, which `request` has bound."""
+        if part.key not in self._layouts:
+            nudges = np.random.default_rng(0).uniform(0.05, 0.2, len(binding.values))
+            near = dict(
+                zip(binding.values, np.add([*binding.values.values()], nudges), strict=True)
+            )
+            nearby = request.asking(program=part.circuit.bind(near))
+            candidate = _fewest_shots(nearby).candidate
+            self._layouts[part.key] = None
+            if candidate.route == "sparse":
+                varying = part.structure.varying
+                self._layouts[part.key], _ = layout_of(nearby.problem, candidate, [None], varying)
+        if (layout := self._layouts[part.key]) is not None:
+            with suppress(DoesNotFitError):
+                candidate = Candidate("sparse", "given", _plain(request))
+                found = layout.expand(request.problem.parts[0][1], candidate.constraints)
+                return Expanded(found, candidate, "layout")
+        return _fewest_shots(request)
+
+
+def _plain(request: Request) -> Constraints:
+    return replace(request.constraints, reuse=False, feed_forward=False)
+
+
+def _fewest_shots(request: Request) -> Expanded:
+    offers = []
+    for route in ("sparse", "pbc"):
+        if request.problem.method in ("auto", route):
+            with suppress(DoesNotFitError):
+                candidate = Candidate(route, "given", _plain(request))
+                made = Expanded(candidate.expand(request.problem), candidate, "own")
+                offers.append((most_shots(made.expansion, request.accuracy), made))
+    if not offers:
+        raise DoesNotFitError("Release 0.1 did not run this.")
+    return min(offers, key=lambda offer: offer[0])[1]
