@@ -1,11 +1,11 @@
 """Price the candidates, and choose the cheapest that is within budget.
 
-If none is, the host may take more qubits. Then narrower devices are tried, since their plans run
-on this one too: that is why a wider device is never worse, although the routes are heuristic.
+If none is, the host may take more qubits, and narrower devices are tried, since their plans run on
+this one too. That is why a wider device is never worse, although the routes are heuristic.
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 from hybrid.combiner.accuracy import hoeffding
@@ -22,10 +22,12 @@ _LEAST_WORK, _MOST_WORK = 2**24, 2**31
 # Among nearly equal prices the plainer candidate wins: each step away from the paper's must save
 # this factor.
 _HANDICAP = 1.1
-# Every width up to this one is tried as a narrower device, and past it every eighth.
-_EVERY_WIDTH, _STRIDE = 32, 8
+# How many narrower devices are tried: more than the qubits that a host can take in their place.
+_NARROWER = 32
+# A plan whose gamma is at most this many times too high is a near miss.
+_NEAR = 2
 # A simulator that takes longer than this, and than all else, is worth a try on fewer qubits.
-_SLOW_SIMULATOR = 2.0
+_SLOW_SIMULATOR, _EASY_WIDTH = 2.0, 20
 # No device takes a shot in less.
 _SECONDS_PER_SHOT = 0.35e-3
 
@@ -51,37 +53,41 @@ def choose(request: Request, *, quick: bool = False) -> Choice:
     first = list(candidates(request.problem.method, replace(request.constraints, quick=quick)))
     comparison.consider(first)
     if not request.as_published:
-        larger = list(_with_larger_host(first, request))
-        comparison.fall_back(larger)
         if not quick:
-            _try_narrower(comparison, first, larger)
+            _spare_the_simulator(comparison, first)
+        if not comparison.satisfied:
+            _fall_back(comparison, first, quick=quick)
     return comparison.result()
 
 
-def _with_larger_host(first: Iterable[Candidate], request: Request) -> Iterator[Candidate]:
-    if request.problem.max_virtual is None:
-        everything = request.problem.program.num_qubits
-        yield from (it.limited(max_virtual=everything) for it in first if ROUTES[it.route].hosts)
-
-
-def _try_narrower(
-    comparison: "_Comparison", first: list[Candidate], larger: list[Candidate]
-) -> None:
-    request = comparison.request
-    width = min(request.qubits, request.problem.program.num_qubits + 1)
-    narrower = [w for w in range(width - 1, 0, -1) if w <= _EVERY_WIDTH or not w % _STRIDE]
-    while best := comparison.best:
-        # A simulator's time doubles with each qubit, so the steps are long.
+def _spare_the_simulator(comparison: "_Comparison", first: list[Candidate]) -> None:
+    """Try fewer qubits while that pays. Each doubles a simulator's time, so the steps are long."""
+    width = comparison.request.qubits
+    while (best := comparison.best) and best.cost.shots <= comparison.request.budget.shots:
         slow = best.cost.simulating > max(_SLOW_SIMULATOR, best.cost.seconds / 2)
-        width = min(min(width, best.expansion.device_qubits) * 3 // 4, 20)
+        width = min(min(width, best.expansion.device_qubits) * 3 // 4, _EASY_WIDTH)
         if not (slow and width):
-            break
+            return
         comparison.consider(it.limited(qubits=width) for it in first)
         if comparison.best is best and comparison.satisfied:
-            break
-    for width in narrower:
-        comparison.fall_back(it.limited(qubits=width) for it in first)
-        comparison.fall_back(it.limited(qubits=width) for it in larger)
+            return
+
+
+def _fall_back(comparison: "_Comparison", first: list[Candidate], *, quick: bool) -> None:
+    """Try a larger host and narrower devices. On a narrower one, the host takes more by itself."""
+    problem = comparison.request.problem
+    widest = min(comparison.request.qubits, problem.program.num_qubits + 1)
+    for candidate in first:
+        listing = ROUTES[candidate.route]
+        if listing.monotone and listing.hosts and problem.max_virtual is None:
+            candidate = candidate.limited(max_virtual=problem.program.num_qubits)
+            comparison.attempt(candidate)
+        for width in () if quick else range(widest - 1, max(widest - _NARROWER, 0), -1):
+            # A monotone route errs a little, and a simulator is quicker on fewer qubits.
+            if listing.monotone and not comparison.nearly_fits(candidate):
+                break
+            candidate = candidate.limited(qubits=width)
+            comparison.attempt(candidate)
 
 
 class _Comparison:
@@ -90,6 +96,8 @@ class _Comparison:
     def __init__(self, request: Request) -> None:
         self.request = request
         self.best: Choice | None = None
+        self._leader: Candidate | None = None
+        self._fell_back = False
         self._costs: dict[Candidate, Cost] = {}
         self._reasons: dict[Candidate, str] = {}
 
@@ -101,13 +109,20 @@ class _Comparison:
     def consider(self, some: Iterable[Candidate]) -> None:
         """Price these candidates."""
         for candidate in some:
-            self._price(candidate, self._gamma_to_beat(candidate))
+            # Users compare the paper's two routes, so those are priced however dear they are.
+            shown = ROUTES[candidate.route].original and candidate.form == "given"
+            shown &= candidate.constraints.qubits == self.request.qubits
+            self._price(candidate, math.inf if shown else self._gamma_to_beat())
 
-    def fall_back(self, some: Iterable[Candidate]) -> None:
-        """Price these too if nothing is within budget, and keep only what is."""
-        if not self.satisfied:
-            for candidate in some:
-                self._price(candidate, self._affordable_gamma(), required=True)
+    def attempt(self, candidate: Candidate) -> None:
+        """Price a candidate that is of use only if it is within budget."""
+        ceiling = self._gamma_to_beat() if self.satisfied else _NEAR * self._affordable_gamma()
+        self._price(candidate, ceiling, fallback=True)
+
+    def nearly_fits(self, candidate: Candidate) -> bool:
+        """Tell whether a candidate is over budget, but by little or by its time alone."""
+        cost, budget = self._costs.get(candidate), self.request.budget
+        return not self.satisfied and cost is not None and cost.shots <= _NEAR**2 * budget.shots
 
     def result(self) -> Choice:
         """Return the best candidate, or raise `DoesNotFitError` with the reason of each route."""
@@ -119,31 +134,37 @@ class _Comparison:
                 + " ".join(reasons)
             )
         notes = []
-        if self.best.candidate.constraints.max_virtual != request.problem.max_virtual:
+        if (
+            self._fell_back
+            and request.problem.max_virtual is None
+            and self.best.expansion.virtual_qubits
+        ):
             notes.append(
                 "Nothing was within budget with the default max_virtual, so the host takes "
                 f"{count_text(self.best.expansion.virtual_qubits, 'qubit')}."
             )
         return replace(self.best, prices=prices, notes=tuple(notes))
 
-    def _price(self, candidate: Candidate, max_gamma: float, *, required: bool = False) -> None:
-        if candidate in self._costs or not (max_gamma and candidate.applies(self.request.problem)):
+    def _price(self, candidate: Candidate, max_gamma: float, *, fallback: bool = False) -> None:
+        request = self.request
+        if candidate in self._costs or not (max_gamma and candidate.applies(request.problem)):
             return
-        request, limited = self.request, self._limited(candidate, max_gamma)
+        limited = self._limited(candidate, max_gamma)
         try:
             expansion = limited.expand(request.problem)
-            cost = cost_of(expansion, request)
+            self._costs[candidate] = cost = cost_of(expansion, request)
         except DoesNotFitError as error:
-            if not required and candidate.constraints.qubits == request.qubits:
+            if fallback:
+                return
+            if candidate.constraints.qubits == request.qubits:
                 self._reasons[candidate] = str(error)
-            elif not required and (needed := getattr(error, "qubits", math.inf)) < request.qubits:
+            elif (needed := getattr(error, "qubits", math.inf)) < request.qubits:
                 self._price(candidate.limited(qubits=needed), max_gamma)
             return
-        if required and not cost.within(request.budget):
-            return
-        self._costs[candidate] = cost
-        if min(self._costs, key=self._rank) == candidate:
-            self.best = Choice(limited, expansion, cost)
+        better = self._leader is None or self._rank(candidate) < self._rank(self._leader)
+        if better and (cost.within(request.budget) or not fallback):
+            self._leader, self.best = candidate, Choice(limited, expansion, cost)
+            self._fell_back = fallback
 
     def _limited(self, candidate: Candidate, max_gamma: float) -> Candidate:
         """Return the candidate with its planning bounded by what it could save."""
@@ -160,10 +181,9 @@ class _Comparison:
         penalty = cost.penalty(self.request.accuracy) * _HANDICAP**steps
         return not cost.within(self.request.budget), penalty, steps
 
-    def _gamma_to_beat(self, candidate: Candidate) -> float:
+    def _gamma_to_beat(self) -> float:
         """Return the gamma at which the device's time alone passes the best price so far."""
-        # Users compare the paper's two routes, so those are priced however dear they are.
-        if self.best is None or (ROUTES[candidate.route].original and candidate.form == "given"):
+        if self.best is None:
             return math.inf
         cost = self.best.cost
         if not cost.shots:
@@ -182,7 +202,8 @@ class _Comparison:
     def _prices(self) -> dict[str, Price]:
         """Return each route's best price under its name, and the others under longer ones."""
         prices: dict[str, Price] = {}
-        listed = [(it, self._costs[it].price) for it in sorted(self._costs, key=self._rank)]
+        ranked = sorted(self._costs, key=lambda it: (it != self._leader, self._rank(it)))
+        listed = [(it, self._costs[it].price) for it in ranked]
         listed += [(it, Price(reason=reason)) for it, reason in self._reasons.items()]
         for candidate, price in listed:
             prices[self._describe(candidate) if candidate.route in prices else candidate.route] = (

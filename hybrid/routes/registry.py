@@ -21,19 +21,22 @@ class Listing:
         original: Whether it is one of the paper's. Asked for by name, those are run as they are:
             at the device's full width, and with no reuse or larger host unless the user says so.
         hosts: Whether it can move qubits to the host, so that `max_virtual` bears on it.
+        monotone: Whether its search on a wider device covers all that it finds on a narrower one,
+            for a given `max_virtual`.
     """
 
     forms: tuple[Form, ...]
     extra: tuple[Form, ...] = ()
     original: bool = False
     hosts: bool = False
+    monotone: bool = True
 
 
 # Routes are priced in this order, the quickest to price first.
 ROUTES = {
     "pbc": Listing(("given",), original=True),
     "reuse": Listing(("shrunk", "dynamic"), ("Pauli-based",)),
-    "sparse": Listing(("given",), ("shrunk",), original=True, hosts=True),
+    "sparse": Listing(("given",), ("shrunk",), original=True, hosts=True, monotone=False),
     "fragments": Listing(("given",), ("shrunk", "Pauli-based"), hosts=True),
 }
 
