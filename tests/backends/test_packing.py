@@ -77,6 +77,25 @@ def test_few_jobs_within_every_limit(service, template, shots, most_jobs):
     assert len(jobs) <= most_jobs
 
 
+@pytest.mark.parametrize(
+    ("twirling", "sizes"),
+    [
+        ({}, [6086, 191, 64]),
+        ({"num_randomizations": 4}, [48_688, 1522, 25]),
+        ({"shots_per_randomization": 50}, [50, 50, 50]),
+    ],
+)
+def test_each_circuit_gets_its_own_share_of_twirls(service, twirling, sizes):
+    options, shots = {"twirling": {"enable_gates": True} | twirling}, [194_752, 6086, 100]
+    device = placed(open_backend("ibm_manila").configured(options), template := chain(2))
+    pieces = [order[0] for order, _ in jobs_of(device, [batch_of(template, shots)])]
+    for row, (total, size) in enumerate(zip(shots, sizes, strict=True)):
+        twirls = np.concatenate([piece.shots[piece.rows == row] for piece in pieces])
+        assert twirls.sum() == total
+        assert twirls.max() <= size
+    assert len(pieces) <= 5
+
+
 def conditional(body, *, bits=1, times=1):
     circuit = QuantumCircuit(QuantumRegister(1), register := ClassicalRegister(bits))
     circuit.measure(0, 0)

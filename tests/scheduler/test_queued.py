@@ -1,8 +1,5 @@
 """Jobs keep within the service's limits, and find a way round what has stopped working."""
 
-import math
-from collections import Counter
-
 import pytest
 import qiskit_ibm_runtime as runtime
 from qiskit import qasm2
@@ -153,16 +150,3 @@ def test_the_quota_is_in_the_quote(service):
     with pytest.raises(hybrid.HybridError) as refusal:
         submit(max_shots=None)
     assert "quota" not in str(refusal.value)
-
-
-def test_each_circuit_gets_its_share_of_twirls(service):
-    twirling = {"enable_gates": True, "num_randomizations": 4}
-    result = submit(sampler_options={"twirling": twirling}, shots=3000)
-    assert_right(result, service, 3000)
-    shots, twirls = Counter(), Counter()
-    for execution in (record.execution for record in service.records):
-        twirls.update(execution.rows)
-        for row in execution.rows:
-            shots[row] += execution.repeats
-    assert max(shots.values()) > 8 * min(shots.values())
-    assert all(twirls[row] >= count / math.ceil(count / 4) for row, count in shots.items())
