@@ -84,10 +84,9 @@ class Account:
         except RuntimeJobMaxTimeoutError:
             return f"Job {job_id} {TOO_LONG}."
         except Exception as error:
-            cause = getattr(error, "message", str(error)).removeprefix(
-                "Unable to retrieve job result."
-            )
-        return str(JobError(f"Job {job_id} failed: {cause}"))
+            cause = getattr(error, "message", str(error))
+        cause = cause.removeprefix("Unable to retrieve job result. ").rstrip(".")
+        return f"Job {job_id} failed: {cause}."
 
     def charge(self, job_id: str) -> float | None:
         """Return the seconds billed for a job that has ended, or `None` while that is pending."""

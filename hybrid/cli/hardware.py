@@ -13,7 +13,7 @@ Cluster = Annotated[
     str | None,
     Option(metavar="ADDRESS", help="Spread the work over a Dask cluster; 'local' starts one here."),
 ]
-Checkpoint = Annotated[str, Argument(metavar="FILE", help="The checkpoint of a run.")]
+CheckpointFile = Annotated[str, Argument(metavar="FILE", help="The checkpoint of a run.")]
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class HardwareOptions:
         return {"max_shots": budget, "detach": self.detach, "sampler_options": options}
 
 
-def status(*, file: Checkpoint, as_json: Json = False) -> None:
+def status(*, file: CheckpointFile, as_json: Json = False) -> None:
     """Show where the run of a checkpoint stands."""
     from hybrid.scheduler import inspection
 
@@ -64,7 +64,7 @@ def status(*, file: Checkpoint, as_json: Json = False) -> None:
 
 def cancel(
     *,
-    file: Checkpoint,
+    file: CheckpointFile,
     write_off: Annotated[
         bool,
         Option("--write-off", help="Give up jobs or results that are lost, to pay for them again."),

@@ -24,7 +24,7 @@ from hybrid.scheduler.database import (
     locked,
     transaction,
 )
-from hybrid.scheduler.jobs import Job
+from hybrid.scheduler.jobs import Job, State
 
 # What every run records first: which call it is, how it was set up, and what it may spend.
 _FACTS = (
@@ -54,10 +54,14 @@ class Checkpoint:
         """The shots that may have been paid for and left no result."""
         return int(self.facts.get("forfeited", 0))
 
+    def shots_in(self, *states: State) -> int:
+        """Return the shots of the jobs that are in any of these states."""
+        totals = self._connection.execute("SELECT state, sum(shots) FROM jobs GROUP BY state")
+        return sum(shots for state, shots in totals if state in states)
+
     def sent_shots(self) -> int:
         """Return the shots that have been paid for, or may yet be."""
-        query = "SELECT total(shots) FROM jobs WHERE state IN ('sending', 'queued', 'done')"
-        return int(self._connection.execute(query).fetchone()[0]) + self.forfeited
+        return self.shots_in("sending", "queued", "done") + self.forfeited
 
     def save(self, *jobs: Job, **facts: Any) -> None:
         """Record these jobs and these facts, all or none. A job may be new to its bundle."""

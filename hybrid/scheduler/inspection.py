@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
-from itertools import repeat
 from pathlib import Path
 from typing import Any
 
@@ -150,7 +149,10 @@ def _account(facts: dict[str, Any]) -> Account:
 def _open_jobs(checkpoint: Checkpoint) -> list[tuple[Ledger, Job]]:
     """The service is contacted only if there is such a job."""
     jobs = [job for job in checkpoint.jobs() if job.is_open]
-    return [*zip(repeat(Ledger(checkpoint, _account(checkpoint.facts))), jobs)] if jobs else []
+    if not jobs:
+        return []
+    ledger = Ledger(checkpoint, _account(checkpoint.facts))
+    return [(ledger, job) for job in jobs]
 
 
 def _bring_up_to_date(

@@ -60,7 +60,7 @@ class Ledger:
         """Store the result of a job that has finished."""
         assert job.remote_id is not None
         batches: Any = bundle.batches(job)
-        # A private result can be read only once, so nothing comes between reading and storing it.
+        # The bill comes first: a private result can be read only once, and is stored straight away.
         bills: dict[str, float | None] = {job.remote_id: None}
         with suppress(BackendError):
             bills[job.remote_id] = self.account.impatient().charge(job.remote_id)
@@ -104,7 +104,7 @@ class Ledger:
 
     def write_off(self, job: Job) -> None:
         """Give up a job that is lost, and count it as paid for."""
-        error = f"Job {job.remote_id} was written off." if job.remote_id else "It was written off."
+        error = f"Job {job.remote_id or 'without an id'} was written off."
         self._save(replace(job, state="failed", error=error), {}, job.shots, withdraw=True)
 
     def _state(self, job: Job) -> str:

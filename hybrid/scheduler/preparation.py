@@ -4,11 +4,10 @@ import math
 import secrets
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any, cast
 
-from hybrid.backends.chips import Patch
 from hybrid.backends.device import Device
 from hybrid.backends.tiling import Copies
 from hybrid.combiner.accuracy import Accuracy
@@ -21,6 +20,7 @@ from hybrid.scheduler.fingerprints import digest
 from hybrid.scheduler.ledger import Ledger
 from hybrid.scheduler.matching import FOLDER, difference, fingerprint_of, path_of
 from hybrid.scheduler.options import RunOptions
+from hybrid.scheduler.patches import on_recorded_patches, patch_facts
 from hybrid.scheduler.survey import cost_of, fit
 from hybrid.support.arguments import entropy_from
 from hybrid.support.errors import HybridError
@@ -107,13 +107,7 @@ def _as_recorded(device: Device, facts: Mapping[str, Any]) -> Device:
     """Return the device with its recorded patch and, if the user only named it, instance."""
     if device.paid and device.alias and facts.get("instance"):
         device = cast("Hardware", device).on_instance(facts["instance"])
-    if facts["patch"]:
-        patch, *spares = (
-            Patch(tuple(it["qubits"]), tuple(map(tuple, it["links"])))
-            for it in (facts["patch"], *facts.get("spares", ()))
-        )
-        device = replace(device, patch=patch, spares=tuple(spares))
-    return device
+    return on_recorded_patches(device, facts)
 
 
 def _consent(setup: Setup, checkpoint: Checkpoint, max_shots: int | None) -> bool:
@@ -123,7 +117,7 @@ def _consent(setup: Setup, checkpoint: Checkpoint, max_shots: int | None) -> boo
     if checkpoint.facts:
         account = replace(device.account, instance=checkpoint.facts.get("instance"))
         cancelled = Ledger(checkpoint, account, budgeted=max_shots is not None).review()
-        left -= checkpoint.sent_shots() - checkpoint.forfeited
+        left -= checkpoint.shots_in("queued", "done")
     if max_shots is not None:
         # A budget that was given before the cancellation came to light is no answer to it.
         return not cancelled
@@ -159,8 +153,7 @@ def _facts(setup: Setup, fingerprint: str, options: RunOptions) -> dict[str, obj
         "settings": digest(device.settings),
         "entropy": setup.entropy,
         "shots": sum(setup.shots),
-        "patch": device.patch and asdict(device.patch),
-        "spares": list(map(asdict, device.spares)),
+        **patch_facts(device),
         "calibration": list(setup.calibration.items()),
         "versions": {name: version(name) for name in ("hybrid-qubits", "qiskit", "numpy")},
     }

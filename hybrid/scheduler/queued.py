@@ -2,18 +2,17 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import asdict, replace
-from functools import cached_property
-from typing import Any
+from dataclasses import replace
+from typing import Any, cast
 
 from hybrid.backends.account import ENDED, TOO_LONG
-from hybrid.backends.errors import BackendError, JobError, LostResultError
+from hybrid.backends.errors import JobError, LostResultError
 from hybrid.backends.hardware import Hardware
 from hybrid.scheduler.bundles import Bundle
 from hybrid.scheduler.jobs import ATTEMPTS, Job, check_budget
 from hybrid.scheduler.ledger import Ledger
+from hybrid.scheduler.patches import moved, patch_facts
 from hybrid.scheduler.preparation import Setup
-from hybrid.scheduler.survey import fit
 
 
 class Queue:
@@ -29,6 +28,7 @@ class Queue:
         self._tries: Counter[tuple[int, int, int]] = Counter()
         # The jobs whose results this call has failed to fetch.
         self._unreadable: set[tuple[int, int, int]] = set()
+        self._patches_work: bool | None = None
         # Why the latest job that was held back could not be sent.
         self._obstacle: JobError | None = None
 
@@ -67,8 +67,7 @@ class Queue:
         try:
             if not self._checkpoint.facts["consent"]:
                 raise JobError("Nothing more is sent until you consent again, in a new call.")
-            if self._patch_fault is not None:
-                raise self._patch_fault
+            self._check_patches()
             while job.shots > 1 and (
                 TOO_LONG in (job.error or "")
                 or not self._device.holds(bundle.batches(job, self._device))
@@ -81,27 +80,15 @@ class Queue:
             return None
         return job
 
-    @cached_property
-    def _patch_fault(self) -> JobError | None:
-        """Leave a patch that is down, or else return why not. It is checked anew after a wait."""
-        if self._device.patch_works():
-            return None
-        down = f"A qubit or a link that this run uses on {self._device.name} is down."
-        if self._setup.calibration or self._setup.zne:
-            return JobError(
-                f"{down} Its mitigation holds for those qubits alone, so wait for them, or begin "
-                "again with another checkpoint."
-            )
-        try:
-            copies = len(self._device.patches)
-            moved = fit(self._setup.expansions, replace(self._device, patch=None), copies)
-        except BackendError as error:
-            return JobError(f"{down} {error}")
-        assert isinstance(moved, Hardware)
-        assert moved.patch is not None
-        self._checkpoint.save(patch=asdict(moved.patch), spares=list(map(asdict, moved.spares)))
-        self._device = moved
-        return None
+    def _check_patches(self) -> None:
+        """Leave a patch that is down, or raise why not. The chip is asked once after each wait."""
+        if self._patches_work is None:
+            self._patches_work = self._device.patch_works()
+        if not self._patches_work:
+            idle = not self._checkpoint.shots_in("queued")
+            self._device = cast(Hardware, moved(self._setup, self._device, fewer=idle))
+            self._checkpoint.save(**patch_facts(self._device))
+            self._patches_work = True
 
     def _send(self, bundle: Bundle, job: Job) -> None:
         batches: Any = bundle.batches(job, self._device)
@@ -121,12 +108,14 @@ class Queue:
         for job in bundle.jobs:
             if job.state == "queued" and job.key not in self._unreadable:
                 self._receive(bundle, job)
-                vars(self).pop("_patch_fault", None)
+                self._patches_work = None
 
     def _receive(self, bundle: Bundle, job: Job) -> None:
         assert job.remote_id is not None
         state = (self._account.wait if self._wait else self._account.state)(job.remote_id)
         if state == "DONE":
+            # The run may have moved to fewer patches since the bundle was built.
+            bundle.device = self._device
             try:
                 bundle.take(self._ledger.done(job, bundle))
             except LostResultError as error:

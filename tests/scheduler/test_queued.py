@@ -5,10 +5,11 @@ import qiskit_ibm_runtime as runtime
 from qiskit import qasm2
 
 import hybrid
+from hybrid.scheduler.run import RunOptions, run
 from tests.backends.rules import active_qubits
 from tests.backends.service import SECOND
 from tests.scheduler.paid import assert_right, command, crash_at, leave_queued, submit
-from tests.scheduler.problems import TARGET, chain
+from tests.scheduler.problems import TARGET, chain, rotations, spending
 
 # A cap at which 6,000 shots take more jobs than the service accepts in a minute.
 BRIEF = {"max_execution_time": 3, "execution": {"rep_delay": 1e-3}}
@@ -74,11 +75,11 @@ def test_a_name_inside_the_block_of_a_batch_runs_in_job_mode(service):
 
 def test_the_command_opens_a_batch_only_for_jobs_and_closes_it(service):
     qasm2.dump(chain(), "chain.qasm")
-    run = f"estimate chain.qasm --qubits 3 --observable {TARGET} --backend least_busy --batch"
-    command(f"{run} --shots 2000", 2)
+    line = f"estimate chain.qasm --qubits 3 --observable {TARGET} --backend least_busy --batch"
+    command(f"{line} --shots 2000", 2)
     assert not service.sessions
     for _ in range(2):
-        command(f"{run} --shots 2000 --yes")
+        command(f"{line} --shots 2000 --yes")
     assert service.sessions == {"batch-1": "closed"}
     assert {record.session for record in service.records} == {"batch-1"}
     assert service.paid_shots == 2000
@@ -116,6 +117,18 @@ def test_a_job_that_meets_a_dead_qubit_in_the_queue_is_moved(service):
     service.event, service.queue_seconds = fail, 100
     assert_right(submit(qubits=2), service)
     assert service.records[0].fault == "dead link"
+
+
+def test_copies_that_have_no_room_left_go_on_as_fewer(service):
+    expansion, truth = rotations(1.0, 2.0)
+    options = RunOptions("ibm_manila", max_shots=3000, sampler_options=BRIEF, copies=2)
+    with crash_at(service, "before submission", after=1):
+        run(expansion, spending(3000), options)
+    service.down = {min(qubits_of(service.records))}
+    summary, _ = run(expansion, spending(3000), options)
+    assert (summary.complete, summary.shots) == (True, 3000)
+    assert summary.value == pytest.approx(truth, abs=summary.half_width)
+    assert [len(qubits_of(part)) for part in (service.records[:1], service.records[1:])] == [4, 2]
 
 
 def test_a_mitigated_run_waits_for_its_own_qubits(service):
