@@ -26,7 +26,7 @@ class Averages:
 
 
 class Contracted(NamedTuple):
-    """One number each, or one for each distinct outcome. `joint` is the variance's higher orders."""
+    """One number each, or one for each outcome. `joint` is the variance beyond first order."""
 
     values: Floats
     variances: Floats

@@ -6,6 +6,7 @@ finds the best division exactly, and a wider device can only lower its price.
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -81,35 +82,49 @@ class Boundaries:
     def join_costs(self) -> Floats:
         """Return roughly each interval's share of the logarithm of a join's gamma."""
         ends = self.gates + np.log(2 - np.exp(-self.gates)) + math.log(4) * self.wires
-        return np.where(self.bits <= math.log2(MAX_JOINED), ends / 2 + 0.1, np.inf)
+        return np.where(self.bits <= math.log2(MAX_JOINED), ends / 2 + 0.01, np.inf)
 
-    def divide(self, costs: Floats, qubits: int, virtual: int) -> tuple[float, list[Interval]]:
-        """Return the least total of `costs`, and its intervals. Those of the host cost nothing."""
-        runs = (self.width <= qubits) & (costs < np.inf)
+    def divide(
+        self, costs: Floats, qubits: int, virtual: int, *, below: float
+    ) -> tuple[float, list[Interval]]:
+        """Return the least total of `costs` and its intervals, or infinity if it is not `below`.
+
+        The host takes intervals of `virtual` qubits in all, at no cost.
+        """
         held = self.bits / 2 + self.size <= math.log2(MAX_NUMBERS)
         hosts = (self.size <= virtual) & held & (self.bits <= math.log2(MAX_JOINED))
-        # The least cost of the first j positions, with at most h qubits on the host, at [j, h].
+        runs = (self.width <= qubits) & (costs < below)
+        # The intervals that may be used, in the order of their last positions.
+        stops, hosted, starts = np.nonzero(np.stack([runs.T, hosts.T], axis=1))
+        used = np.where(hosted, self.size[starts, stops], 0).astype(int)
+        # Between equal divisions, the one that asks less of the host wins.
+        prices = np.where(hosted, 1e-6 * (1 + used), costs[starts, stops])
+        edges = np.searchsorted(stops, np.arange(len(costs) + 1)).tolist()
+        farthest = np.zeros(len(costs) + 1, dtype=int)
+        np.maximum.at(farthest, starts, stops)
+
+        # The least cost of the first j positions, with h qubits left for the host, at [j, h].
         least = np.full((len(costs) + 1, 2 * virtual + 1), np.inf)
-        least[0, virtual:] = 0
-        budgets = np.arange(virtual, 2 * virtual + 1)
-
-        def offers(stop: int, budget: Ints) -> tuple[Ints, Ints, Floats]:
-            run, host = np.flatnonzero(runs[:, stop]), np.flatnonzero(hosts[:, stop])
-            starts = np.concatenate([run, host])
-            used = np.concatenate([0 * run, self.size[host, stop].astype(int)])
-            # Between equal divisions, the one that asks less of the host wins.
-            prices = np.concatenate([costs[run, stop], 1e-6 * (1 + used[len(run) :])])
-            return starts, used, least[starts[:, None], budget - used[:, None]] + prices[:, None]
-
-        for stop in np.flatnonzero((runs | hosts).any(axis=0)).tolist():
-            least[stop + 1, virtual:] = offers(stop, budgets)[2].min(axis=0)
-        intervals, stop, budget = [], len(costs) - 1, 2 * virtual
-        while stop >= 0 and least[-1, -1] < np.inf:
-            starts, used, totals = offers(stop, np.array([budget]))
-            best = int(totals.argmin())
-            intervals.append(Interval(int(starts[best]), stop, bool(used[best])))
-            stop, budget = int(starts[best]) - 1, budget - int(used[best])
-        return float(least[-1, -1]), intervals[::-1]
+        least[0, : virtual + 1] = 0
+        cells = (starts * least.shape[1] + used)[:, None] + np.arange(virtual + 1)
+        reach = farthest[0]
+        for stop, (first, last) in enumerate(pairwise(edges)):
+            if stop > reach:
+                return math.inf, []
+            if first < last:
+                totals = (least.take(cells[first:last]) + prices[first:last, None]).min(axis=0)
+                least[stop + 1, : virtual + 1] = totals
+                if totals[0] < below:
+                    reach = max(reach, farthest[stop + 1])
+        if not least[-1, 0] < below:
+            return math.inf, []
+        intervals, stop, left = [], len(costs) - 1, 0
+        while stop >= 0:
+            span = slice(edges[stop], edges[stop + 1])
+            best = span.start + (least.take(cells[span, left]) + prices[span]).argmin()
+            intervals.append(Interval(int(starts[best]), stop, bool(hosted[best])))
+            stop, left = int(starts[best]) - 1, left + used[best]
+        return float(least[-1, 0]), intervals[::-1]
 
 
 def live_qubits(ranks: Ints, births: Ints, deaths: Ints) -> Floats:

@@ -26,6 +26,8 @@ from hybrid.support.errors import DoesNotFitError
 _USUAL_VIRTUAL, _MAX_VIRTUAL = 16, 22
 # The arithmetic that the host spends on one fragment: about half a minute, or a blink.
 _FULL_WORK, _QUICK_WORK = 2.0**35, 2.0**24
+# What a full search takes for each qubit.
+_SEARCH_WORK = 2e6
 # The most terms that share the shots of fragments, and of a circuit that is not cut.
 _SHARING, _SHARING_UNCUT = 16, 64
 # A distribution of this many bits is still contracted, outcome by outcome.
@@ -72,7 +74,10 @@ def _cover(
     qubits, every = constraints.qubits, np.arange(len(terms.coefficients))
     fits = terms.cones.qubits.sum(axis=1) <= qubits
     left = constraints.max_gamma - np.abs(terms.coefficients[fits]).sum()
-    for nest in terms.nested(every[~fits]):
+    nests = list(terms.nested(every[~fits]))
+    searched = sum(terms.cones.qubits[nest].any(axis=0).sum() for nest in nests)
+    quick = constraints.quick or _SEARCH_WORK * searched > constraints.max_work
+    for nest in nests:
         region = terms.region(nest)
         if len(region.qubits) > _MAX_QUBITS:
             raise DoesNotFitError(
@@ -80,7 +85,7 @@ def _cover(
                 f"takes at most {_MAX_QUBITS}."
             )
         limits = _limits(terms, nest, len(region.qubits), replace(constraints, max_gamma=left))
-        search = Search(region, limits, circuit.wire_cuts, constraints.reuse, constraints.quick)
+        search = Search(region, limits, circuit.wire_cuts, constraints.reuse, quick)
         built = _first_that_builds(terms, nest, search)
         left -= sum(part.gamma for _, part in built)
         yield from built
@@ -105,8 +110,10 @@ def _limits(terms: Terms, nest: Ints, size: int, constraints: Constraints) -> Li
         virtual=min(virtual, size - 1, _MAX_VIRTUAL),
         work=min(constraints.max_work, _QUICK_WORK if constraints.quick else _FULL_WORK),
         terms=count,
-        # The host's weights can bring a gamma well below its price.
-        ceiling=4 * constraints.max_gamma / abs(terms.coefficients[widest]),
+        # The host's weights can bring a gamma below its price, and a join's has a handicap.
+        ceiling=float(
+            np.clip(2 * constraints.max_gamma / abs(terms.coefficients[widest]), 0.5, 1e6)
+        ),
     )
 
 

@@ -7,7 +7,7 @@ exactly and, where the model promised too much, is tried again for narrower devi
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -16,13 +16,13 @@ import numpy as np
 from hybrid.routes.fragments.intervals import Boundaries, Interval, live_qubits
 from hybrid.routes.fragments.live import fragment_order, region_order
 from hybrid.routes.fragments.orders import Pins, line_orders
-from hybrid.routes.fragments.partition import Partition
+from hybrid.routes.fragments.partition import CONTROL_COST, Partition
 from hybrid.routes.fragments.prices import Limits, contracted_price, joined_price
 from hybrid.routes.fragments.regions import Region
 from hybrid.shrinking.ordering import Order
 from hybrid.support.arrays import Floats, Ints
 
-_NARROWER = 6
+_RETRIES, _MODEL_ERROR = 6, 1.1
 
 
 class Offer(NamedTuple):
@@ -46,29 +46,19 @@ class Search:
     hints: Sequence[tuple[int, int]]
     reuse: bool
     quick: bool
+    _priced: dict[bytes, Offer] = field(default_factory=dict)
 
     def offers(self) -> list[Offer]:
-        """Return the partitions found that fit, the cheapest first."""
-        limits, priced = self.limits, dict[bytes, Offer]()
-        best = limits.ceiling
+        """Return the partitions found that fit and are below the ceiling, the cheapest first."""
         for positions, boundaries in self._arrangements():
-            for costs, virtual, joined in self._models(boundaries):
-                qubits = limits.qubits
-                for _ in range(_NARROWER):
-                    cost, intervals = boundaries.divide(costs, qubits, virtual)
-                    promised = math.exp(cost - 0.1 * len(intervals)) if joined else cost
-                    # A lone fragment beside the host is spared the factor for unknown phases.
-                    if not promised < best * (math.sqrt(2) if virtual else 1):
-                        break
-                    fragments = _fragments(positions, intervals)
-                    if (key := fragments.tobytes()) not in priced:
-                        priced[key] = self._offer(fragments)
-                    best = min(best, priced[key].price)
-                    if best <= 1.1 * promised or (joined and priced[key].price < math.inf):
-                        break
-                    widths = [boundaries.width[it[:2]] for it in intervals if not it.hosted]
-                    qubits = int(max(widths, default=0)) - 1
-        usable = (offer for offer in priced.values() if offer.price < limits.ceiling)
+            if self.limits.terms:
+                self._contract(positions, boundaries)
+            cost, intervals = boundaries.divide(
+                boundaries.join_costs(), self.limits.qubits, 0, below=math.log(self._best)
+            )
+            if cost < math.inf:
+                self._price(positions, intervals)
+        usable = (offer for offer in self._priced.values() if offer.price < self.limits.ceiling)
         return sorted(usable, key=lambda offer: round(offer.price, 9))
 
     @cached_property
@@ -82,7 +72,7 @@ class Search:
 
     def _arrangements(self) -> Iterator[tuple[Ints, Boundaries]]:
         pins, seen = self._pins, set()
-        shared = np.bincount(pins.run).max() > 1
+        shared = np.bincount(pins.run, pins.costs[pins.link]).max() > CONTROL_COST + 1e-9
         for positions, live in self._positions():
             positions = np.unique(positions, return_inverse=True)[1]
             if (key := positions.tobytes()) not in seen:
@@ -120,14 +110,34 @@ class Search:
         passed = sum((qubits[pins.qubit] == q) & (steps[pins.link] >= s) for s, q in self.hints)
         return np.append(0, np.cumsum(~pins.follows | (np.diff(passed) != 0)))
 
-    def _models(self, boundaries: Boundaries) -> Iterator[tuple[Floats, int, bool]]:
-        """Yield the intervals' costs, the host's qubits, and whether the costs are of a join."""
-        if self.limits.terms:
-            costs = boundaries.contraction_costs()
-            # The host may prove unable to take all that the model gives it.
-            for virtual in dict.fromkeys([self.limits.virtual, self.limits.virtual // 2, 0]):
-                yield costs, virtual, False
-        yield boundaries.join_costs(), 0, True
+    def _contract(self, positions: Ints, boundaries: Boundaries) -> None:
+        """Price the best division for a contraction and, if it disappoints, some lesser ones."""
+        costs, qubits = boundaries.contraction_costs(), self.limits.qubits
+        virtual = self.limits.virtual
+        for _ in range(_RETRIES):
+            # A lone fragment beside the host is spared the factor for unknown phases.
+            below = self._best * (math.sqrt(2) if virtual else 1)
+            cost, intervals = boundaries.divide(costs, qubits, virtual, below=below)
+            if cost == math.inf:
+                return
+            price = self._price(positions, intervals)
+            if self._best <= _MODEL_ERROR * cost:
+                return
+            hosted = sum(boundaries.size[it[:2]] for it in intervals if it.hosted)
+            if price == math.inf and hosted:
+                virtual = int(hosted) // 2
+            else:
+                qubits = int(max(boundaries.width[it[:2]] * (not it.hosted) for it in intervals)) - 1
+
+    @property
+    def _best(self) -> float:
+        return min([self.limits.ceiling, *(offer.price for offer in self._priced.values())])
+
+    def _price(self, positions: Ints, intervals: Sequence[Interval]) -> float:
+        fragments = _fragments(positions, intervals)
+        if (key := fragments.tobytes()) not in self._priced:
+            self._priced[key] = self._offer(fragments)
+        return self._priced[key].price
 
     def _offer(self, fragments: Ints) -> Offer:
         """Return the exact price of giving each pin to one of these fragments."""
