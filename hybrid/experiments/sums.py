@@ -78,6 +78,11 @@ class _Scaled:
     signed: bool
     variants: int
 
+    @property
+    def template(self) -> object:
+        """The family's own, which spares a forecast its trials."""
+        return getattr(self.family, "template", None)
+
     def trials(
         self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, lean: bool
     ) -> Iterator[Trial]:

@@ -39,21 +39,21 @@ def joined(pieces: Pieces, terms: Terms, group: Ints) -> Expansion:
     partition, fragments, bonds, templates = pieces
     constant, scale, function = _target(terms, group)
     weight = scale * sample_weight(partition)
-    sizes = tuple(math.prod(fragment.shape) for fragment in fragments.values())
-    share = weight / math.sqrt(len(sizes))
-    families = tuple(
-        SwapTests(it, templates[n], np.arange(size), np.full(size, share / size), _keep)
-        for (n, it), size in zip(fragments.items(), sizes, strict=True)
-    )
+    families = []
+    for number, fragment in fragments.items():
+        # The labels are drawn together, so these weights only say which circuits are likely.
+        odds = fragment.bounds().ravel()
+        odds = odds * (weight / math.sqrt(len(fragments)) / odds.sum())
+        families.append(SwapTests(fragment, templates[number], np.arange(len(odds)), odds, _keep))
     read = [q for it in fragments.values() for q in bases_of(terms, group) if q in it.outputs]
     join = Join(
         families=tuple(range(len(families))),
-        sizes=sizes,
+        sizes=tuple(len(family.weights) for family in families),
         weight=weight,
         draw=_Labels(fragments, bonds).draw,
         read=partial(_read, function, np.argsort(read)),
     )
-    return Expansion("fragments", constant, families, 0, 0, joins=(join,))
+    return Expansion("fragments", constant, tuple(families), 0, 0, joins=(join,))
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ from hybrid.experiments.sums import weighted_sum
 from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.targets import Marginal, Predicate, Quantity
 from hybrid.routes.fragments.groups import Group, build, segments
-from hybrid.routes.fragments.links import Link, find_links
+from hybrid.routes.fragments.links import find_links
 from hybrid.routes.fragments.live import fragment_order
 from hybrid.routes.fragments.partition import Partition
 from hybrid.routes.fragments.prices import Limits
@@ -36,14 +36,15 @@ _FEW_BITS = 6
 _MAX_QUBITS = 1500
 
 # A planner asks about one circuit at many widths.
-_LINKS: WeakKeyDictionary[FlatCircuit, list[Link]] = WeakKeyDictionary()
+_TERMS: WeakKeyDictionary[FlatCircuit, Terms] = WeakKeyDictionary()
 
 
 def expand(circuit: FlatCircuit, quantity: Quantity, constraints: Constraints) -> Expansion:
     """Rewrite the value of `quantity` as experiments on fragments that fit the device."""
-    if circuit not in _LINKS:
-        _LINKS[circuit] = find_links(circuit)
-    terms = Terms.of(_LINKS[circuit], quantity, circuit.num_qubits)
+    terms = _TERMS.get(circuit)
+    if terms is None or terms.quantity is not quantity:
+        links = find_links(circuit) if terms is None else terms.links
+        terms = _TERMS[circuit] = Terms.of(links, quantity, circuit.num_qubits)
     if constraints.choices is None:
         built = list(_cover(terms, circuit, constraints))
     else:

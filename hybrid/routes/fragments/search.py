@@ -127,7 +127,9 @@ class Search:
             if price == math.inf and hosted:
                 virtual = int(hosted) // 2
             else:
-                qubits = int(max(boundaries.width[it[:2]] * (not it.hosted) for it in intervals)) - 1
+                qubits = (
+                    int(max(boundaries.width[it[:2]] * (not it.hosted) for it in intervals)) - 1
+                )
 
     @property
     def _best(self) -> float:

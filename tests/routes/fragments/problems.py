@@ -6,7 +6,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import ParameterExpression
 from qiskit.circuit.library import RYGate, UnitaryGate
-from qiskit.quantum_info import random_unitary
+from qiskit.quantum_info import Pauli, Statevector, random_unitary
 
 from hybrid.backends.batch import Counts
 from hybrid.combiner.contraction import contract
@@ -143,3 +143,11 @@ def exact_value(expansion, *, lean=False):
         for name, value in zip(names, values, strict=True):
             total[name] += value
     return dict(total) if distribution else total[""]
+
+
+def likely_pauli(circuit):
+    """Return the Pauli, of Zs on many qubits, whose value is farthest from zero."""
+    state, rng = Statevector(circuit), np.random.default_rng(0)
+    labels = ["".join(rng.choice(["Z", "I"], state.num_qubits, p=[0.7, 0.3])) for _ in range(40)]
+    wide = [label for label in labels if label.count("Z") > state.num_qubits / 2]
+    return max(wide, key=lambda label: abs(state.expectation_value(Pauli(label))))
