@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from hybrid.planner.results import Plan as Plan
     from hybrid.planner.tradeoff import tradeoff as tradeoff
     from hybrid.primitives.estimator import Estimator as Estimator
+    from hybrid.primitives.sampler import Sampler as Sampler
     from hybrid.programs.pbc.model import PBC as PBC
     from hybrid.programs.targets import Distribution as Distribution
     from hybrid.programs.targets import Outcome as Outcome
@@ -33,6 +34,7 @@ _HOMES = {
     "Outcome": "programs.targets",
     "PBC": "programs.pbc.model",
     "Plan": "planner.results",
+    "Sampler": "primitives.sampler",
     "decompose": "classical.decomposition",
     "estimate": "planner.entry",
     "exact": "classical.simulate",

@@ -1,16 +1,19 @@
 """Exact values and exact samples, with no device."""
 
+import math
 from typing import Any, TypeVar
 
 import numpy as np
 from qiskit import QuantumCircuit
 
 from hybrid.classical.choice import EngineChoice
-from hybrid.classical.computations import Computation
+from hybrid.classical.computations import Computation, together
 from hybrid.classical.cost import counts_computation, value_computation
 from hybrid.classical.pool import open_pool
+from hybrid.classical.rewritten import best_counts, best_value
+from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.pbc.model import PBC
-from hybrid.programs.problems import pose
+from hybrid.programs.problems import Problem, pose
 from hybrid.programs.targets import Distribution, Target
 from hybrid.support.arguments import check_count, entropy_from
 from hybrid.support.errors import DoesNotFitError
@@ -33,12 +36,12 @@ def exact(
 ) -> Any:
     """Return the exact value of `target` as a float, or a dict for a `Distribution`.
 
-    The cost depends on the non-Clifford gates, and hardly on the number of qubits.
+    The cost depends on the non-Clifford gates, or else on the qubits that are alive at once.
 
     Args:
         program: A circuit, or a `PBC`, whose value is the probability that it outputs 1.
-        engine: "dense", "stabilizer-rank", "auto" for the cheaper of those, or "reference" for the
-            paper's own algorithm.
+        engine: "dense", "stabilizer-rank", or "reference" for the paper's own algorithm, on the
+            circuit as given. "auto" takes the cheapest way, and may shrink and narrow it first.
         executor: A Dask `Client` or a `concurrent.futures.Executor` for stabilizer-rank sums. It
             does not change the value.
 
@@ -52,7 +55,7 @@ def exact(
     """
     choice = _choice(engine, executor)
     problem = pose(program, target)
-    computation = value_computation(problem.program, problem.quantity, choice)
+    computation = _value(problem, choice, rewrite=engine == "auto")
     return _run(computation, f"The exact value of {problem.name}", choice, executor, progress)
 
 
@@ -81,9 +84,31 @@ def sample(
     choice = _choice(engine, executor)
     shots, rng = check_count("shots", shots), np.random.default_rng(entropy_from(seed))
     problem = pose(program, None if isinstance(program, PBC) else Distribution())
-    computation = counts_computation(problem.program, shots, rng, choice)
+    if engine == "auto" and isinstance(problem.program, FlatCircuit):
+        computation = best_counts(problem.program, shots, rng, choice)
+    else:
+        computation = counts_computation(problem.program, shots, rng, choice)
     counts = _run(computation, f"Sampling {problem.name}", choice, executor, progress)
     return dict(sorted(counts.items()))
+
+
+def exact_seconds(problem: Problem) -> float:
+    """Return the estimated time of `exact` on one core, or infinity if it cannot fit."""
+    try:
+        return _value(problem, EngineChoice.of("auto", math.inf), rewrite=True).seconds
+    except DoesNotFitError:
+        return math.inf
+
+
+def _value(problem: Problem, choice: EngineChoice, *, rewrite: bool) -> Computation[Any]:
+    if isinstance(problem.program, PBC):
+        return value_computation(problem.program, None, choice)
+    price = best_value if rewrite else value_computation
+    factors = [factor for factor, _, _ in problem.parts]
+    parts = [price(circuit, quantity, choice) for _, circuit, quantity in problem.parts]
+    if factors == [1]:
+        return parts[0]
+    return together(parts).then(lambda values: math.fsum(np.multiply(factors, values)))
 
 
 def _choice(engine: str, executor: Any) -> EngineChoice:

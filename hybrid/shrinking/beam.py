@@ -10,7 +10,7 @@ import numpy as np
 from hybrid.support.arrays import Bools, Ints
 
 # The entries of the table of cones that one pass may visit, and the most states that it keeps.
-_EFFORT, _MAX_STATES = 2**22, 64
+_EFFORT, _MAX_STATES = 2**23, 256
 _FINISHED = 2**20
 
 
@@ -40,6 +40,7 @@ def _sweep(cones: Bools, bound: int, states: int) -> tuple[int, Ints] | None:
     """Return the width and order that one pass finds, with no step as wide as `bound`."""
     size = len(cones)
     holders = np.ascontiguousarray(cones.T)
+    # A set of finished qubits is known by the XOR of their tags.
     tags = np.random.default_rng(0).integers(2**62, size=size)
     born = np.zeros((1, size), dtype=bool)
     # For each state, how many qubits each cone would add.
@@ -52,16 +53,17 @@ def _sweep(cones: Bools, bound: int, states: int) -> tuple[int, Ints] | None:
             return None
         width = alive[parent] + missing[parent, output]
         tag, peak = tag[parent] ^ tags[output], np.maximum(peak[parent], width)
+        ranked = np.lexsort((peak, width))
+        kept = ranked[np.sort(np.unique(tag[ranked], return_index=True)[1])[:states]]
+        parent, output = parent[kept], output[kept]
+        alive, peak, tag = width[kept] - 1, peak[kept], tag[kept]
         added = cones[output] & ~born[parent]
+        born = born[parent] | added
         (columns,) = np.nonzero(added.any(axis=0))
         covered = added[:, columns].astype(np.float32) @ holders[columns].astype(np.float32)
         missing = missing[parent] - covered.astype(np.int32)
         missing[np.arange(len(output)), output] = _FINISHED
-        ranked = np.lexsort((peak, -_promise(missing), width))
-        kept = ranked[np.sort(np.unique(tag[ranked], return_index=True)[1])[:states]]
-        born = born[parent[kept]] | added[kept]
-        missing, alive, peak, tag = missing[kept], width[kept] - 1, peak[kept], tag[kept]
-        trail.append((parent[kept], output[kept]))
+        trail.append((parent, output))
     state, order = int(peak.argmin()), []
     for parent, output in reversed(trail):
         order.append(output[state])
@@ -82,9 +84,3 @@ def _moves(missing: Ints, alive: Ints, bound: int, most: int) -> tuple[Ints, Int
     if len(keys) > most:
         keys = np.partition(keys, most)[:most]
     return np.divmod(np.sort(keys) % widths.size, widths.shape[1])
-
-
-def _promise(missing: Ints) -> Ints:
-    """Score each state by its cones that are nearly complete."""
-    promise: Ints = (_FINISHED // (missing + 1) ** 1).sum(axis=1)
-    return promise

@@ -40,6 +40,11 @@ class Decoder:
     arithmetic: tuple[Permutation, ...]
     outputs: tuple[int, ...]
 
+    @classmethod
+    def plain(cls, outputs: tuple[int, ...]) -> "Decoder":
+        """Return the decoder that reads each of `outputs` once, and does nothing else."""
+        return cls(tuple(dict.fromkeys(outputs)), {}, {}, (), outputs)
+
     def decode(self, bits: Bools) -> Bools:
         """Return the outputs for rows of bits, with a column for each of `read`, then of `odds`."""
         wires = [*self.read, *self.odds, *self.known]

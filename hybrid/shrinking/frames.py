@@ -40,7 +40,7 @@ class Frames:
     @classmethod
     def of(cls, runs: Runs) -> "Frames":
         """Return the frames of a circuit."""
-        frames: defaultdict[int, Complexes] = defaultdict(_identity)
+        frames: defaultdict[int, Complexes] = defaultdict(lambda: IDENTITY)
         blocks = {}
         for index, block in enumerate(runs.blocks):
             qubits = block.qubits
@@ -99,7 +99,3 @@ def _given(block: Block, qubit: int, before: Complexes, after: Complexes) -> lis
         return without_target(block, qubit, before, after)
     asked = block.state[block.controls.index(qubit)]
     return without_controls(block, [qubit]) if np.abs(before).argmax() == asked else []
-
-
-def _identity() -> Complexes:
-    return IDENTITY

@@ -44,13 +44,14 @@ def merge(blocks: Iterable[Block], *, eager: bool = False) -> list[Block]:
     never costs live qubits, but it tangles a circuit that is to be cut.
     """
     links, trailing = _link(blocks)
+    # Toffoli gates go first, or a neighbour might take one of their gates.
     for link in links:
-        if link.result is None:
-            _merge_pair(link, eager)
+        _merge_triple(link, toffoli=True)
+    for link in links:
+        _merge_pair(link, eager)
     links, trailing = _link(_rename([*_results(links), *trailing]))
     for link in links:
-        if link.result is None:
-            _merge_triple(link)
+        _merge_triple(link, toffoli=False)
     return _rename([*_results(links), *trailing])
 
 
@@ -104,7 +105,9 @@ def _merge_pair(start: _Link, eager: bool) -> None:
         if link is None or link is not other or not _is_pair(link):
             break
         window.append(link)
-    while len(window) > 1 or (window and None in start.block.axes and not start.block.controls):
+    # A single gate that lacks an axis may still hold a swap.
+    shortest = 1 if None in start.block.axes and not start.block.controls else 2
+    while len(window) >= shortest:
         inner = [start.block, *(block for link in window[1:] for block in _own(link))]
         if (result := _simpler(inner, qubits, eager)) is not None:
             for link in window:
@@ -131,23 +134,29 @@ def _simpler(
     return None
 
 
-def _merge_triple(start: _Link) -> None:
-    """Settle the shortest run from `start`, on three qubits, that only as a whole has axes."""
+def _merge_triple(start: _Link, *, toffoli: bool) -> None:
+    """Settle the shortest run from `start`, on three qubits, that only as a whole has axes.
+
+    With `toffoli`, it must be four gates that join one qubit to the two others in turn.
+    """
     if not _is_pair(start):
         return
-    # The second link brings in the third qubit. As the third link returns to the first qubit,
-    # the block can stand in the place of the second.
+    # The second link brings in the third qubit. As a later one returns to the first qubit, the
+    # block can stand in the place of the second.
     for shared, first in (start.block.qubits, start.block.qubits[::-1]):
-        second = start.following.get(shared)
-        if second is None or not _is_pair(second) or first in second.block.qubits:
+        second, back = start.following.get(shared), start.following.get(first)
+        if second is None or back is None or second is back or not _is_pair(second):
             continue
-        window, heads = [start, second], start.following | second.following
         qubits = (first, *second.block.qubits)
-        heads = {qubit: link for qubit, link in heads.items() if link is not second}
-        while len(window) < _WINDOW and (link := _ready(heads)):
+        if first in second.block.qubits or not set(back.block.qubits) <= set(qubits):
+            continue
+        window, heads = [start, second], {first: back} | second.following
+        while len(window) < (4 if toffoli else _WINDOW) and (link := _ready(heads)):
+            if toffoli and set(link.block.qubits) != set(window[-2].block.qubits):
+                break
             window.append(link)
             heads = {q: head for q, head in heads.items() if head is not link} | link.following
-            if any(first in it.block.qubits for it in window[2:]) and _settle(window, qubits):
+            if back in window and len(window) >= 3 + toffoli and _settle(window, qubits):
                 return
 
 

@@ -23,16 +23,16 @@ def rewrite(
     blocks, rounding = blocks_from(circuit.steps), 0.0
     for _ in range(_MAX_ROUNDS):
         blocks = merge(blocks, eager=eager)
-        before = weight(blocks)
+        before = _weight(blocks)
         blocks, moved = carry(blocks, zeros)
         blocks, rounding = from_end(blocks), rounding + moved
         # Another round is worth its time only if this one changed much.
-        if weight(blocks) >= before - before // 100:
+        if _weight(blocks) >= before - before // 20:
             break
     return blocks, rounding
 
 
-def weight(blocks: Iterable[Block]) -> int:
+def _weight(blocks: Iterable[Block]) -> int:
     """Return the qubits of all blocks that are not local, counted with repeats."""
     return sum(len(block.axes) for block in blocks)
 

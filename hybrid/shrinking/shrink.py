@@ -80,7 +80,7 @@ def shrink(circuit: FlatCircuit, quantity: Quantity) -> Shrunk:
     >>> from hybrid.programs.circuits import flatten
     >>> ghz = QuantumCircuit(100)
     >>> _ = ghz.h(0), ghz.cx(range(99), range(1, 100))
-    >>> round(shrink(flatten(ghz), Pattern((3, 99), (True, True))).answer, 9)
+    >>> round(shrink(flatten(ghz), Pattern(tuple(range(100)), (True,) * 100)).answer, 9)
     0.5
     """
     if isinstance(quantity, Observable):

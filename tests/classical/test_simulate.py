@@ -344,7 +344,7 @@ def test_problems_too_large_to_describe_are_refused(monkeypatch):
         hybrid.exact(hybrid.PBC(1, ["Z"] * 6000, any))
     monkeypatch.setattr(cost, "MAX_ROTATIONS", 10)
     with pytest.raises(hybrid.HybridError, match="at most 10 non-Clifford rotations"):
-        hybrid.exact(random_circuit(4, 0, seed=0, other_angles=20), "ZZZZ")
+        hybrid.exact(random_circuit(4, 0, seed=0, other_angles=20), "ZZZZ", "dense")
 
 
 def test_a_distribution_that_turns_out_too_long_is_refused(monkeypatch):

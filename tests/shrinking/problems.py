@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 from qiskit import QuantumCircuit, transpile
-from qiskit.circuit import library
+from qiskit.circuit import Parameter, library
 from qiskit.quantum_info import SparsePauliOp, random_unitary
 
 import hybrid
@@ -138,3 +138,58 @@ class _Tosses:
 
     def random(self, shape):
         return np.broadcast_to(self._uniform, shape)
+
+
+def with_parameters(circuit, seed):
+    """Return `circuit` with half of its angles unbound, and their values."""
+    rng, result, values = np.random.default_rng(seed), circuit.copy_empty_like(), {}
+    for instruction in circuit.data:
+        operation = instruction.operation
+        if instruction.is_standard_gate() and operation.params and rng.random() < 0.5:
+            parameter = Parameter(f"angle{len(values)}")
+            values[parameter] = operation.params[0] / 2
+            operation = operation.base_class(2 * parameter, *operation.params[1:])
+        result.append(operation, instruction.qubits, instruction.clbits)
+    return result, values
+
+
+def shuffled(circuit, seed):
+    """Return the same circuit on permuted qubits."""
+    places = np.random.default_rng(seed).permutation(circuit.num_qubits).tolist()
+    return circuit.copy_empty_like().compose(circuit, places)
+
+
+def swap_test(pairs, seed=0):
+    """Return the swap test of two random product states, and its probability of reading 0."""
+    angles = np.random.default_rng(seed).uniform(0, 0.5, (2, pairs))
+    circuit = QuantumCircuit(2 * pairs + 1, 1)
+    for qubit, angle in enumerate(angles.ravel(), 1):
+        circuit.ry(1 + angle, qubit)
+    circuit.h(0)
+    for qubit in range(1, pairs + 1):
+        circuit.cswap(0, qubit, qubit + pairs)
+    circuit.h(0)
+    circuit.measure(0, 0)
+    return circuit, (1 + np.prod(np.cos((angles[0] - angles[1]) / 2) ** 2)) / 2
+
+
+def w_state(width):
+    """Return a circuit whose outcomes have a single 1, all equally likely."""
+    circuit = QuantumCircuit(width)
+    circuit.x(0)
+    for qubit in range(1, width):
+        circuit.cry(2 * np.arccos((width - qubit + 1) ** -0.5), qubit - 1, qubit)
+        circuit.cx(qubit, qubit - 1)
+    return circuit
+
+
+def phase_estimation(bits, phase):
+    """Return the textbook circuit that estimates an eigenvalue exp(2 pi i phase)."""
+    circuit = QuantumCircuit(bits + 1, bits)
+    circuit.x(bits)
+    circuit.h(range(bits))
+    for bit in range(bits):
+        circuit.cp(2 * np.pi * (phase * 2**bit % 1), bit, bits)
+    circuit.append(library.QFTGate(bits).inverse(), range(bits))
+    circuit.measure(range(bits), range(bits))
+    return circuit

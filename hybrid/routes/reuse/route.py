@@ -52,16 +52,22 @@ def expand(circuit: FlatCircuit, quantity: Quantity, constraints: Constraints) -
 def _expand_bits(
     circuit: FlatCircuit, quantity: Pattern | Predicate | Marginal, constraints: Constraints
 ) -> Expansion:
-    wires = tuple(dict.fromkeys(quantity.qubits))
-    if run := as_given(circuit, dict.fromkeys(wires, 3), constraints, observed=False):
-        decoder, slack = Decoder(wires, {}, {}, (), quantity.qubits), 0.0
-    else:
-        analysis = _analyse(circuit, quantity)
-        assert isinstance(analysis, _Bits)
-        layout, decoder, slack = analysis
-        if not decoder.read:
-            return _assemble(decoder.value(quantity), [], slack)
-        run = fit_layout(layout, len(decoder.read), constraints, constraints.choices)
+    plain = Decoder.plain(quantity.qubits)
+    if run := as_given(circuit, dict.fromkeys(plain.read, 3), constraints, observed=False):
+        return read_bits(run, quantity, plain, 0.0)
+    analysis = _analyse(circuit, quantity)
+    assert isinstance(analysis, _Bits)
+    layout, decoder, slack = analysis
+    if not decoder.read:
+        return _assemble(decoder.value(quantity), [], slack)
+    run = fit_layout(layout, len(decoder.read), constraints, constraints.choices)
+    return read_bits(run, quantity, decoder, slack)
+
+
+def read_bits(
+    run: DeviceCircuit, quantity: Pattern | Predicate | Marginal, decoder: Decoder, slack: float
+) -> Expansion:
+    """Return the expansion that runs one circuit, and decodes its bits into those of `quantity`."""
     family = SingleCircuit(run, 1.0, False, BitScore(quantity, decoder, run.columns))
     constant: float | Mapping[str, float] = {} if isinstance(quantity, Marginal) else 0.0
     return replace(_assemble(constant, [family], slack), choices=run.order)

@@ -1,0 +1,109 @@
+"""Price a problem's value or samples on its live qubits."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from hybrid.classical.computations import Computation, impossible, memory_limit, together
+from hybrid.classical.cost import MAX_TABLE_BITS
+from hybrid.classical.engines import BATCH, OUTCOME_SECONDS
+from hybrid.classical.live.densities import DensityPass
+from hybrid.classical.live.trajectories import trajectories
+from hybrid.programs.circuits import FlatCircuit
+from hybrid.programs.targets import Marginal, Observable, Pattern, Quantity, bit_strings
+from hybrid.shrinking.decoding import Decoder, accepted
+from hybrid.shrinking.frames import Frames
+from hybrid.shrinking.layouts import Layout, readings_of
+from hybrid.shrinking.measurements import Terms, bits_layout
+from hybrid.shrinking.merging import blocks_from, merge
+from hybrid.shrinking.placing import Program
+from hybrid.shrinking.reductions import reduce_bits
+from hybrid.shrinking.runs import Runs
+from hybrid.support.arrays import Bools, Floats
+
+# Five copies of a complex number.
+_BYTES = 80
+# How long to look for a table that is far shorter than its bits allow, as a W state's is.
+_TRIAL_SECONDS = 1.0
+
+
+def live_value(circuit: FlatCircuit, quantity: Quantity, budget: float) -> Computation[Any]:
+    """Price the exact value of a shrunk problem. One over `budget` may be left unfinished."""
+    if isinstance(quantity, Observable):
+        return _expectation(Terms.of(circuit, quantity), budget)
+    frames = Frames.of(Runs.of(merge(blocks_from(circuit.steps), eager=True)))
+    width = len(quantity.qubits)
+    program = _narrowest(Layout(frames, readings_of(quantity.qubits, range(width))))
+    if isinstance(quantity, Pattern):
+        weights = {bit: (1 - one, int(one)) for bit, one in enumerate(quantity.bits)}
+        return _single(program, weights).then(lambda value: min(max(value, 0.0), 1.0))
+    table = _table(DensityPass(program, {}), budget)
+    if isinstance(quantity, Marginal):
+        return table.then(lambda it: dict(zip(bit_strings(it[0]), it[1].tolist(), strict=True)))
+    return table.then(lambda it: min(math.fsum(it[1][accepted(quantity, it[0])]), 1.0))
+
+
+def live_counts(
+    circuit: FlatCircuit, shots: int, rng: np.random.Generator
+) -> Computation[Counter[str]]:
+    """Price counting random outcomes of a circuit as given."""
+    blocks, decoder, _ = reduce_bits(circuit, circuit.measured, uncut=True)
+    if decoder.read:
+        batches = trajectories(_narrowest(bits_layout(blocks, decoder), True), shots, rng)
+    else:
+        sizes = (min(BATCH, shots - start) for start in range(0, shots, BATCH))
+        batches = Computation(0.0, lambda _: (np.zeros((size, 0), dtype=bool) for size in sizes))
+    seconds = shots * (OUTCOME_SECONDS + 1e-8 * (len(decoder.arithmetic) + circuit.num_qubits))
+    return batches.then(lambda rows: _count(rows, decoder, rng), seconds=seconds)
+
+
+def _count(batches: Iterable[Bools], decoder: Decoder, rng: np.random.Generator) -> Counter[str]:
+    # A stream of its own, as the pool draws from `rng` while these batches come in.
+    (tosses,) = rng.spawn(1)
+    counts: Counter[str] = Counter()
+    for bits in batches:
+        counts.update(bit_strings(decoder.toss(bits[:, : len(decoder.read)], tosses)))
+    return counts
+
+
+def _narrowest(layout: Layout, feed_forward: bool = False) -> Program:
+    schedule = layout.fit(None, feed_forward=feed_forward)
+    return layout.program(schedule, schedule.order.width)
+
+
+def _expectation(terms: Terms, budget: float) -> Computation[float]:
+    parts: list[Computation[float]] = []
+    for term in range(len(terms.coefficients)):
+        signs = dict.fromkeys(range(len(terms.bases([term]))), (1, -1))
+        parts.append(_single(_narrowest(terms.layout((term,))), signs))
+        if (budget := budget - parts[-1].seconds) < 0:
+            return impossible("more time than another engine")
+    return together(parts).then(lambda it: terms.constant + math.fsum(terms.coefficients * it))
+
+
+def _single(program: Program, weights: Mapping[int, tuple[int, int]]) -> Computation[float]:
+    density = DensityPass(program, weights)
+    if _BYTES * density.size > memory_limit():
+        return impossible(f"a state of {program.num_qubits} live qubits")
+    return Computation(density.seconds(1), lambda _: float(_whole(density)[1][0]))
+
+
+def _table(density: DensityPass, budget: float) -> Computation[tuple[Bools, Floats]]:
+    most = min(memory_limit() / (_BYTES * density.size), 2**MAX_TABLE_BITS)
+    if density.program.num_bits <= math.log2(most):
+        seconds = density.seconds(most) + 2**density.program.num_bits * OUTCOME_SECONDS
+        return Computation(seconds, lambda _: _whole(density))
+    while most >= 1 and density.seconds(most) > min(_TRIAL_SECONDS, budget / 10):
+        most //= 2
+    if most < 1 or (table := density.run(most)) is None:
+        return impossible("a table of too many outcomes")
+    return Computation(0.0, lambda _: table)
+
+
+def _whole(density: DensityPass) -> tuple[Bools, Floats]:
+    table = density.run(math.inf)
+    assert table is not None
+    return table

@@ -1,0 +1,53 @@
+"""A device's program with its gates as matrices, for stacks of state vectors with one a row."""
+
+from itertools import groupby
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from hybrid.shrinking.placing import Apply, Condition, Measure, Program, Reset
+from hybrid.support.arrays import Complexes, Ints
+
+# The time to take one amplitude through a gate or a measurement, and to start on a stage.
+GATE_SECONDS, MEASURE_SECONDS, STAGE_SECONDS = 3e-9, 2e-8, 4e-5
+
+
+class Gates(NamedTuple):
+    """The arguments of `evolve`, and the bits under which they apply."""
+
+    matrices: Complexes
+    qubits: Ints
+    condition: Condition
+
+
+Stage: TypeAlias = Gates | Measure | Reset
+
+
+def stages_of(program: Program) -> list[Stage]:
+    """Return the program with each stretch of gates as one stage."""
+    stages: list[Stage] = []
+    for condition, group in groupby(
+        program.instructions, lambda it: getattr(it, "condition", None)
+    ):
+        if condition is None:
+            stages += (it for it in group if not isinstance(it, Apply))
+            continue
+        steps = (step for it in group if isinstance(it, Apply) for step in it.steps)
+        gates = [gate for step in steps for gate in step.gates]
+        matrices = np.zeros((len(gates), 4, 4), dtype=complex)
+        for matrix, (operation, qubits) in zip(matrices, gates, strict=True):
+            matrix[: 1 << len(qubits), : 1 << len(qubits)] = operation.to_matrix()
+        ends = np.array([(*gate.qubits, -1)[:2] for gate in gates], dtype=np.int64)
+        stages.append(Gates(matrices, ends, condition))
+    return stages
+
+
+def seconds_of(stage: Stage, amplitudes: float) -> float:
+    """Return the estimated time of a stage on this many amplitudes."""
+    each = GATE_SECONDS * len(stage.qubits) if isinstance(stage, Gates) else MEASURE_SECONDS
+    return STAGE_SECONDS + each * amplitudes
+
+
+def halves(vectors: Complexes, qubit: int) -> Complexes:
+    """Return a view of `vectors` whose third of four axes is the bit of `qubit`."""
+    return vectors.reshape(len(vectors), vectors.shape[1] >> qubit + 1, 2, 1 << qubit)

@@ -1,0 +1,123 @@
+"""The cheapest computation for a circuit: as given, once shrunk, or on its live qubits alone."""
+
+import math
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from hybrid.classical.choice import EngineChoice
+from hybrid.classical.computations import Computation, cheapest, impossible, memory_limit
+from hybrid.classical.cost import MAX_TABLE_BITS, counts_computation, value_computation
+from hybrid.classical.engines import OUTCOME_SECONDS, too_many_outcomes
+from hybrid.classical.live.offers import live_counts, live_value
+from hybrid.programs.circuits import FlatCircuit
+from hybrid.programs.targets import Marginal, Quantity
+from hybrid.shrinking.shrink import Shrunk, shrink
+from hybrid.support.errors import DoesNotFitError
+
+T = TypeVar("T")
+
+# About what it takes to shrink a circuit and to order it.
+_VALUE_SECONDS, _SECONDS_PER_STEP = 0.05, 2e-4
+# A seed's samples depend on the form, so they leave the given one only to gain this much.
+_SAMPLING_GAIN, _SAMPLING_SECONDS = 10, 2.0
+# An entry of a `Counter`, apart from its characters.
+_COUNT_BYTES = 200
+
+
+def best_value(circuit: FlatCircuit, quantity: Quantity, choice: EngineChoice) -> Computation[Any]:
+    """Price the exact value in its cheapest form."""
+
+    def rewritten() -> Computation[Any]:
+        shrunk = shrink(circuit, quantity)
+        if shrunk.answer is not None:
+            return _settled(shrunk, quantity)
+        rest = shrunk.circuit, shrunk.quantity
+        ways = [live_value(*rest, choice.budget)]
+        if shrunk.changed:
+            ways.append(_within(ways[0].seconds, partial(value_computation, *rest), choice))
+        return cheapest(ways).then(lambda value: _sorted(shrunk.restore_value(value)))
+
+    given = partial(value_computation, circuit, quantity)
+    return _either(
+        given, rewritten, choice, _VALUE_SECONDS + _SECONDS_PER_STEP * len(circuit.steps)
+    )
+
+
+def best_counts(
+    circuit: FlatCircuit, shots: int, rng: np.random.Generator, choice: EngineChoice
+) -> Computation[Counter[str]]:
+    """Price counting random outcomes in the cheapest form."""
+
+    def rewritten() -> Computation[Counter[str]]:
+        width = len(circuit.measured)
+        if min(shots, 2**width) * (width + _COUNT_BYTES) > memory_limit():
+            return impossible("more memory for its counts")
+        ways = [live_counts(circuit, shots, rng)]
+        shrunk = shrink(circuit, Marginal(circuit.measured))
+        if shrunk.changed and shrunk.answer is None:
+            price = partial(counts_computation, shrunk.circuit, shots, rng)
+            counts = _within(ways[0].seconds, price, choice)
+            ways.append(counts.then(lambda it: Counter(shrunk.restore_value(it))))
+        return cheapest(ways)
+
+    least = _SAMPLING_SECONDS + _SECONDS_PER_STEP * len(circuit.steps)
+    given = partial(counts_computation, circuit, shots, rng)
+    return _either(given, rewritten, choice, least, _SAMPLING_GAIN)
+
+
+def _either(
+    given: Callable[[EngineChoice], Computation[T]],
+    rewritten: Callable[[], Computation[T]],
+    choice: EngineChoice,
+    least: float,
+    gain: float = 1,
+) -> Computation[T]:
+    """Return the given form, unless it takes over `least` seconds and `gain` times another.
+
+    Pricing a hopeless form takes long, so each is told the price to beat.
+    """
+    if (first := _within(least, given, choice)).seconds <= least:
+        return first
+    second = rewritten()
+    if math.isinf(second.seconds) or second.seconds > choice.budget:
+        try:
+            return cheapest([given(choice), second])
+        except DoesNotFitError:
+            if math.isinf(second.seconds):
+                raise
+            return second
+    limit = min(gain * second.seconds, choice.budget)
+    if limit > least and (first := _within(limit, given, choice)).seconds <= limit:
+        return first
+    return second
+
+
+def _within(
+    seconds: float, price: Callable[[EngineChoice], Computation[T]], choice: EngineChoice
+) -> Computation[T]:
+    """Price a form, which need not be exact if it takes over `seconds`."""
+    try:
+        return price(replace(choice, budget=min(choice.budget, seconds)))
+    except DoesNotFitError as refusal:
+        return impossible(str(refusal))
+
+
+def _settled(shrunk: Shrunk, quantity: Quantity) -> Computation[Any]:
+    """The host's answer lists only the likeliest outcomes, and an exact one lists them all."""
+    if not isinstance(quantity, Marginal):
+        return Computation(0.0, lambda _: shrunk.answer)
+    decoder = shrunk.decoder
+    assert decoder is not None
+    if len(decoder.odds) > MAX_TABLE_BITS:
+        return impossible(too_many_outcomes(len(decoder.odds), MAX_TABLE_BITS))
+    seconds = 2 ** len(decoder.odds) * 2 * OUTCOME_SECONDS
+    return Computation(seconds, lambda _: _sorted(decoder.value(quantity)))
+
+
+def _sorted(value: Any) -> Any:
+    return dict(sorted(value.items())) if isinstance(value, dict) else value

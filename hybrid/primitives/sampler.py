@@ -1,0 +1,169 @@
+"""A Qiskit sampler for circuits that are wider than the device."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.primitives import BaseSamplerV2, BitArray, DataBin, PrimitiveJob, PrimitiveResult
+from qiskit.primitives.containers import SamplerPub, SamplerPubLike, SamplerPubResult
+
+from hybrid.backends.choose import open_backend
+from hybrid.backends.errors import JobError
+from hybrid.combiner.accuracy import Accuracy
+from hybrid.experiments import Expansion
+from hybrid.planner.request import DEFAULT_SHOTS, resolve_width
+from hybrid.primitives.pubs import PubError
+from hybrid.programs.circuits import FlatCircuit, flatten
+from hybrid.routes.protocol import Constraints
+from hybrid.routes.reuse.sampling import sampling_of
+from hybrid.scheduler.run import RunOptions, run_many
+from hybrid.shrinking.decoding import Decoder, bit_rows
+from hybrid.shrinking.shrink import NO_DEVICE
+from hybrid.support.arguments import check_count, entropy_from
+from hybrid.support.arrays import Bools
+from hybrid.support.errors import HybridError
+
+
+class _Work(NamedTuple):
+    """A PUB, with copies of its bound circuits and of the bits of its registers."""
+
+    pub: SamplerPub
+    circuits: list[FlatCircuit]
+    registers: dict[str, list[int]]
+
+
+class Sampler(BaseSamplerV2):
+    """Samples circuits on a device of `qubits` qubits, wherever shrinking and reuse make them fit.
+
+    The shots are true samples, in random order. A circuit that fits runs as it is. One that would
+    need a cut is refused: `hybrid.estimate` with `hybrid.Distribution()` serves that. Each result's
+    metadata has `shots`, `device_qubits` and `notes`.
+
+    Args:
+        backend: A name, any `BackendV2` or any `BaseSamplerV2`. Defaults to Aer.
+        qubits: The device's width. Defaults to that of a `backend` with a coupling map.
+        seed: Fixes the whole sequence of calls. No two calls share shots.
+        default_shots: The shots where neither the PUB nor the call gives a number.
+        max_shots: The budget of one call. Defaults to 100 million. Giving one is consent to use a
+            real device, which otherwise is asked for at a prompt.
+
+    >>> chain = QuantumCircuit(30)
+    >>> for qubit in range(29):
+    ...     _ = chain.ry(1.0, qubit), chain.cx(qubit, qubit + 1), chain.h(qubit)
+    >>> chain.measure_all()
+    >>> Sampler(qubits=2).run([chain], shots=10).result()[0].data.meas
+    BitArray(<shape=(), num_shots=10, num_bits=30>)
+    """
+
+    def __init__(
+        self,
+        backend: Any = None,
+        qubits: int | None = None,
+        seed: int | None = None,
+        *,
+        default_shots: int = 1024,
+        max_shots: int | None = None,
+    ) -> None:
+        # Opened once, so that a name is looked up once and stays the same device.
+        device = open_backend(backend, qubits=qubits)
+        self._constraints = Constraints(
+            resolve_width(qubits, device), reuse=device.may_reset, feed_forward=device.dynamic
+        )
+        self._default_shots = check_count("default_shots", default_shots)
+        max_shots = None if max_shots is None else check_count("max_shots", max_shots)
+        self._options = RunOptions(backend=device, max_shots=max_shots)
+        self._seeds = np.random.default_rng(entropy_from(seed))
+
+    @property
+    def default_shots(self) -> int:
+        """The shots where neither the PUB nor the call gives a number."""
+        return self._default_shots
+
+    def run(self, pubs: Iterable[SamplerPubLike], *, shots: int | None = None) -> PrimitiveJob:
+        """Start a job that samples each PUB, and return it at once."""
+        shots = self._default_shots if shots is None else shots
+        try:
+            coerced = [SamplerPub.coerce(pub, shots) for pub in pubs]
+        except (TypeError, ValueError) as error:
+            raise PubError(f"That is not a list of valid PUBs: {error}") from error
+        if not all(pub.circuit.cregs for pub in coerced):
+            warnings.warn(
+                "A circuit has no classical register, so its result is empty. Add measurements.",
+                stacklevel=2,
+            )
+        total = sum(pub.shots * pub.size for pub in coerced)
+        if total > (budget := self._options.max_shots or DEFAULT_SHOTS):
+            raise HybridError(
+                f"This call asks for {total:,} shots, over the budget of {budget:,}. Ask for "
+                "fewer, or raise max_shots."
+            )
+        work = list(map(_work, coerced))
+        job = PrimitiveJob(self._sample, work, int(self._seeds.integers(2**63)))
+        job._submit()
+        return job
+
+    def _sample(self, work: list[_Work], seed: int) -> PrimitiveResult:
+        has_chip = self._options.backend.has_chip
+        rows = [
+            (sampling_of(circuit, self._constraints, has_chip=has_chip), item.pub.shots)
+            for item in work
+            for circuit in item.circuits
+        ]
+        runs = [(it, Accuracy(None, n, 0.95)) for it, n in rows if isinstance(it, Expansion)]
+        summaries, notes = run_many(
+            [it for it, _ in runs], [it for _, it in runs], replace(self._options, seed=seed)
+        )
+        if not all(summary.complete for summary in summaries):
+            raise JobError(" ".join(notes))
+        values, rng = (summary.value for summary in summaries), np.random.default_rng(seed)
+        shots = (
+            (it.toss(np.zeros((n, 0), dtype=bool), rng), 0)
+            if isinstance(it, Decoder)
+            else (_shuffled(next(values), n, rng), it.device_qubits)
+            for it, n in rows
+        )
+        results = [_pack(item, list(islice(shots, len(item.circuits))), notes) for item in work]
+        return PrimitiveResult(results, metadata={"version": 2})
+
+
+def _work(pub: SamplerPub) -> _Work:
+    circuit: QuantumCircuit = pub.circuit
+    flat, parameters = flatten(circuit, allow_parameters=True, bits_only=True), circuit.parameters
+    table = pub.parameter_values.as_array(list(parameters)).reshape(pub.size, len(parameters))
+    if not np.isfinite(table).all():
+        raise PubError("A parameter value is not a finite number.")
+    circuits = [flat.bind(dict(zip(parameters, row, strict=True))) for row in table.tolist()]
+    registers = {it.name: [circuit.find_bit(bit).index for bit in it] for it in circuit.cregs}
+    return _Work(pub, circuits, registers)
+
+
+def _shuffled(frequencies: Any, shots: int, rng: np.random.Generator) -> Bools:
+    """Return the shots behind a histogram, which are independent once their order is random."""
+    assert isinstance(frequencies, Mapping)
+    counts = np.rint(shots * np.array([*frequencies.values()])).astype(int)
+    outcomes = bit_rows(frequencies, len(next(iter(frequencies))))
+    return rng.permutation(outcomes.repeat(counts, axis=0))
+
+
+def _pack(work: _Work, rows: list[tuple[Bools, int]], notes: tuple[str, ...]) -> SamplerPubResult:
+    pub, width = work.pub, max((width for _, width in rows), default=0)
+    # A bit that nothing writes reads 0.
+    bits = np.zeros((pub.size, pub.shots, pub.circuit.num_clbits), dtype=bool)
+    for table, circuit, (outcomes, _) in zip(bits, work.circuits, rows, strict=True):
+        table[:, circuit.clbits] = outcomes
+    bits = bits.reshape(*pub.shape, *bits.shape[1:])
+    data = {
+        name: BitArray.from_bool_array(bits[..., columns], order="little")
+        for name, columns in work.registers.items()
+    }
+    metadata = {
+        "shots": pub.shots,
+        "device_qubits": width,
+        "notes": list(notes) if width else [NO_DEVICE],
+        "circuit_metadata": pub.circuit.metadata,
+    }
+    return SamplerPubResult(DataBin(**data, shape=pub.shape), metadata=metadata)

@@ -1,0 +1,60 @@
+"""True samples of a circuit's measured bits: one shot of one circuit for each."""
+
+from dataclasses import replace
+
+from qiskit import QuantumCircuit
+
+from hybrid.experiments import Expansion
+from hybrid.programs.circuits import FlatCircuit
+from hybrid.programs.targets import Marginal
+from hybrid.routes.protocol import Constraints
+from hybrid.routes.reuse.as_given import as_given
+from hybrid.routes.reuse.circuits import DeviceCircuit, TooWideError, fit_layout
+from hybrid.routes.reuse.route import read_bits
+from hybrid.shrinking.decoding import Decoder
+from hybrid.shrinking.measurements import bits_layout
+from hybrid.shrinking.reductions import reduce_bits
+
+
+def sampling_of(
+    circuit: FlatCircuit, constraints: Constraints, *, has_chip: bool
+) -> Expansion | Decoder:
+    """Return the experiment whose outcomes are the written bits, or the host's way to toss them.
+
+    A circuit that fits runs as it is. On a chip, whose control flow is limited, a dynamic one does
+    so only as a last resort.
+    """
+    if not circuit.clbits:
+        return Decoder.plain(())
+    decoder = Decoder.plain(circuit.measured)
+    if circuit.num_qubits <= constraints.qubits:
+        return _sampled(_static(circuit, decoder.read), decoder, circuit)
+    given = as_given(circuit, dict.fromkeys(decoder.read, 3), constraints, observed=False)
+    if given and not has_chip:
+        return _sampled(given, decoder, circuit)
+    blocks, reduced, _ = reduce_bits(circuit, circuit.measured, uncut=True)
+    if not reduced.read:
+        return reduced
+    try:
+        run = fit_layout(bits_layout(blocks, reduced), len(reduced.read), constraints)
+    except TooWideError as error:
+        if given:
+            return _sampled(given, decoder, circuit)
+        raise TooWideError(
+            f"{circuit.name} cannot be sampled on {constraints.qubits} qubits. {error} A cut gives "
+            "estimates and no samples: use hybrid.estimate with hybrid.Distribution().",
+            error.qubits,
+        ) from None
+    return _sampled(run, reduced, circuit)
+
+
+def _static(circuit: FlatCircuit, wires: tuple[int, ...]) -> DeviceCircuit:
+    template = QuantumCircuit(circuit.num_qubits, len(wires))
+    for operation, qubits in circuit.gates:
+        template.append(operation, qubits, copy=False)
+    template.measure(wires, range(len(wires)))
+    return DeviceCircuit(template, list(range(len(wires))), "static", 0)
+
+
+def _sampled(run: DeviceCircuit, decoder: Decoder, circuit: FlatCircuit) -> Expansion:
+    return replace(read_bits(run, Marginal(circuit.measured), decoder, 0.0), lists_all=True)
