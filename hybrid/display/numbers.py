@@ -65,7 +65,8 @@ def duration_text(seconds: float | None) -> str:
         return "< 1 ms"
     units = ("years", 31_557_600), ("days", 86_400), ("h", 3600), ("min", 60), ("s", 1)
     unit, size = next((unit for unit in units if seconds >= unit[1]), ("ms", 1e-3))
-    return f"{float(f'{seconds / size:.2g}'):g} {unit}"
+    amount = float(f"{seconds / size:.2g}")
+    return f"{amount:g} {unit[:-1] if amount == 1 and unit in ('years', 'days') else unit}"
 
 
 def confidence_text(confidence: float) -> str:

@@ -29,10 +29,14 @@ class Candidate:
 
             return expand(problem.program, None, replace(self.constraints, choices=choices))
         route, parts = route_named(self.route), rewritten(problem, self.form)
-        made = [
-            route(part.circuit, part.quantity, replace(self.constraints, choices=chosen))
-            for part, chosen in zip(parts, choices or [None] * len(parts), strict=True)
-        ]
+        made = []
+        for index, (part, (factor, _, _)) in enumerate(zip(parts, problem.parts, strict=True)):
+            constraints = replace(
+                self.constraints,
+                max_gamma=self.constraints.max_gamma / abs(factor * getattr(part, "factor", 1)),
+                choices=choices and choices[index],
+            )
+            made.append(route(part.circuit, part.quantity, constraints))
         restored = [part.restore(expansion) for part, expansion in zip(parts, made, strict=True)]
         if problem.summands:
             factors = [factor for factor, _, _ in problem.summands]

@@ -26,7 +26,7 @@ _HANDICAP = 1.1
 _NARROWER = 32
 # A plan whose gamma is at most this many times too high is a near miss.
 _NEAR = 2
-# A simulator that takes longer than this, and than all else, is worth a try on fewer qubits.
+# A simulator that takes longer than this, and a quarter of the price, is worth a try on fewer qubits.
 _SLOW_SIMULATOR, _EASY_WIDTH = 2.0, 20
 # No device takes a shot in less.
 _SECONDS_PER_SHOT = 0.35e-3
@@ -64,7 +64,7 @@ def _spare_the_simulator(comparison: "_Comparison", first: list[Candidate]) -> N
     """Try fewer qubits while that pays. Each doubles a simulator's time, so the steps are long."""
     width = comparison.request.qubits
     while (best := comparison.best) and best.cost.shots <= comparison.request.budget.shots:
-        slow = best.cost.simulating > max(_SLOW_SIMULATOR, best.cost.seconds / 2)
+        slow = best.cost.simulating > max(_SLOW_SIMULATOR, best.cost.seconds / 4)
         width = min(min(width, best.expansion.device_qubits) * 3 // 4, _EASY_WIDTH)
         if not (slow and width):
             return
