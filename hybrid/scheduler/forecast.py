@@ -7,6 +7,7 @@ A few circuits stand for all. On a chip, a shot has no error with a probability 
 
 import math
 from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from statistics import median
 
@@ -61,23 +62,17 @@ def forecast(expansion: Expansion, shots: float, device: Device, *, copies: int 
     shots = float(min(shots, _NEVER))
     target = device.backend.target if device.has_chip else None
     rates = _Rates() if target is None else remembered(device, "rates", lambda: _rates(target))
-    ranked = sorted(expansion.families, key=_weight, reverse=True)
-    total = sum(map(_weight, ranked))
     simulator = qpu = fidelity = 0.0
-    # Each group is known by its first family, so the heaviest of all is always seen.
-    for group in np.array_split(np.arange(len(ranked)), min(len(ranked), _SAMPLE)):
-        family = ranked[group[0]]
-        share = sum(_weight(ranked[index]) for index in group) / total
-        each = shots * share / len(group)
-        template = _template(family, device)
+    for family, count, share in _representatives(expansion.families):
+        template, due = _template(family), shots * share / count / copies
         if template is None:
-            simulator += len(group) * dialogues(expansion.device_qubits, each)
+            simulator += count * dialogues(expansion.device_qubits, due)
             seconds, errors = 0.0, 0.0
         else:
-            # A family whose due is under a shot is run only that often.
-            runs, each = len(group) * min(each, 1), max(each, 1)
-            if runs:
-                simulator += runs * device.simulation_seconds(template, _rows(family, each), each)
+            each = max(due, 1)
+            run = min(device.simulation_seconds(template, _rows(family, each), each), _NEVER)
+            # A family that is due less than a shot is run only that often.
+            simulator += count * copies * min(due, 1) * run
             seconds, errors = _on_chip(template, rates, routed=device.has_chip)
         qpu += shots * share * shot_seconds(seconds, device.backend, device.rep_delay) / copies
         fidelity += share * math.exp(-errors)
@@ -85,11 +80,19 @@ def forecast(expansion: Expansion, shots: float, device: Device, *, copies: int 
     return Forecast(min(simulator, _NEVER), min(qpu, _NEVER), min(fidelity, 1.0))
 
 
+def _representatives(families: Sequence[Family]) -> Iterator[tuple[Family, int, float]]:
+    """Group families by weight. Yield each group's heaviest, its size and its share of shots."""
+    weights = np.array([_weight(family) for family in families])
+    ranked = np.argsort(-weights, kind="stable")
+    for group in np.array_split(ranked, min(len(families), _SAMPLE)):
+        yield families[group[0]], len(group), float(weights[group].sum() / weights.sum())
+
+
 def _weight(family: Family) -> float:
     return float(np.abs(family.weights).sum())
 
 
-def _template(family: Family, device: Device) -> QuantumCircuit | None:
+def _template(family: Family) -> QuantumCircuit | None:
     """Return the template of the heaviest experiment, or `None` if it is a dialogue.
 
     A family whose trials cost the host much offers a `template` of its own.
