@@ -11,9 +11,9 @@ from dataclasses import replace
 from typing import Any
 
 from hybrid.planner.candidates import Candidate
+from hybrid.planner.comparison import Choice
 from hybrid.planner.prices import cost_of
 from hybrid.planner.request import Request
-from hybrid.planner.search import Choice
 from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.targets import resolve
 from hybrid.scheduler.matching import FOLDER, recorded_decisions, resumes

@@ -40,6 +40,7 @@ class Cost:
         planning, building, simulating: This machine's seconds: before the run, to build its
             circuits, and to stand in for the device.
         fidelity: Roughly the probability that a shot has no error.
+        static: Whether its circuits measure only at the end.
     """
 
     gamma: float
@@ -51,6 +52,7 @@ class Cost:
     building: float
     simulating: float
     fidelity: float
+    static: bool = True
 
     @property
     def host_seconds(self) -> float:
@@ -103,4 +105,5 @@ def cost_of(expansion: Expansion, request: Request, *, shots: int | None = None)
         building=expansion.circuit_cost * circuits / OPERATIONS_PER_SECOND,
         simulating=taken.simulator_seconds if device else 0.0,
         fidelity=taken.fidelity,
+        static=expansion.needs == "static",
     )

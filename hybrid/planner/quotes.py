@@ -7,11 +7,12 @@ from hybrid.backends.choose import is_remote
 from hybrid.backends.device import Device
 from hybrid.experiments import Expansion
 from hybrid.planner.candidates import Candidate
+from hybrid.planner.comparison import Choice
 from hybrid.planner.decisions import decision_of, earlier_choice
 from hybrid.planner.prices import Cost, Price, cost_of
 from hybrid.planner.refusals import does_not_fit, over_budget
 from hybrid.planner.request import Budget, Request
-from hybrid.planner.search import Choice, choose
+from hybrid.planner.search import choose
 from hybrid.scheduler import survey
 from hybrid.scheduler.arrangement import Arrangement, arrange, device_for
 from hybrid.scheduler.options import RunOptions

@@ -9,9 +9,10 @@ from dataclasses import replace
 from hybrid.combiner.adaptive import most_shots
 from hybrid.display.numbers import count_text, duration_text
 from hybrid.experiments import Expansion
+from hybrid.planner.comparison import Choice
 from hybrid.planner.prices import Cost, cost_of
 from hybrid.planner.request import DEFAULT_SECONDS, Request
-from hybrid.planner.search import Choice, choose
+from hybrid.planner.search import choose
 from hybrid.programs.problems import Problem
 from hybrid.routes.registry import ROUTES
 from hybrid.support.errors import DoesNotFitError, HybridError

@@ -4,43 +4,17 @@ If none is, the host may take more qubits, and narrower devices are tried, since
 this one too. That is why a wider device is never worse, although the routes are heuristic.
 """
 
-import math
-from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
-from hybrid.combiner.accuracy import hoeffding
-from hybrid.display.numbers import count_text
-from hybrid.experiments import Expansion
 from hybrid.planner.candidates import Candidate, candidates
-from hybrid.planner.prices import OPERATIONS_PER_SECOND, Cost, Price, cost_of
+from hybrid.planner.comparison import Choice, Comparison
 from hybrid.planner.request import Request
 from hybrid.routes.registry import ROUTES
-from hybrid.support.errors import DoesNotFitError
 
-# Under "auto", a candidate may plan for as long as the best plan so far runs, within these limits.
-_LEAST_WORK, _MOST_WORK = 2**24, 2**31
-# Among nearly equal prices the plainer candidate wins: each step away from the paper's must save
-# this factor.
-_HANDICAP = 1.1
 # How many narrower devices are tried: more than the qubits that a host can take in their place.
 _NARROWER = 32
-# A plan whose gamma is at most this many times too high is a near miss.
-_NEAR = 2
-# A simulator that takes longer than this, and a quarter of the price, is worth a try on fewer qubits.
+# A simulator that takes this long, and a quarter of the price, is tried on at most so many qubits.
 _SLOW_SIMULATOR, _EASY_WIDTH = 2.0, 20
-# No device takes a shot in less.
-_SECONDS_PER_SHOT = 0.35e-3
-
-
-@dataclass(frozen=True, eq=False)
-class Choice:
-    """A candidate with its experiments and their cost, and the `prices` of all that were tried."""
-
-    candidate: Candidate
-    expansion: Expansion
-    cost: Cost
-    prices: dict[str, Price] = field(default_factory=dict)
-    notes: tuple[str, ...] = ()
 
 
 def choose(request: Request, *, quick: bool = False) -> Choice:
@@ -49,7 +23,7 @@ def choose(request: Request, *, quick: bool = False) -> Choice:
     A `quick` choice may be too dear, for it spares the host nearly all its work and tries no
     narrower device.
     """
-    comparison = _Comparison(request)
+    comparison = Comparison(request)
     first = list(candidates(request.problem.method, replace(request.constraints, quick=quick)))
     comparison.consider(first)
     if not request.as_published:
@@ -60,7 +34,7 @@ def choose(request: Request, *, quick: bool = False) -> Choice:
     return comparison.result()
 
 
-def _spare_the_simulator(comparison: "_Comparison", first: list[Candidate]) -> None:
+def _spare_the_simulator(comparison: Comparison, first: list[Candidate]) -> None:
     """Try fewer qubits while that pays. Each doubles a simulator's time, so the steps are long."""
     width = comparison.request.qubits
     while (best := comparison.best) and best.cost.shots <= comparison.request.budget.shots:
@@ -73,7 +47,7 @@ def _spare_the_simulator(comparison: "_Comparison", first: list[Candidate]) -> N
             return
 
 
-def _fall_back(comparison: "_Comparison", first: list[Candidate], *, quick: bool) -> None:
+def _fall_back(comparison: Comparison, first: list[Candidate], *, quick: bool) -> None:
     """Try a larger host and narrower devices. On a narrower one, the host takes more by itself."""
     problem = comparison.request.problem
     widest = min(comparison.request.qubits, problem.program.num_qubits + 1)
@@ -88,133 +62,3 @@ def _fall_back(comparison: "_Comparison", first: list[Candidate], *, quick: bool
                 break
             candidate = candidate.limited(qubits=width)
             comparison.attempt(candidate)
-
-
-class _Comparison:
-    """The best candidate so far, and the price of each. Only the best keeps its experiments."""
-
-    def __init__(self, request: Request) -> None:
-        self.request = request
-        self.best: Choice | None = None
-        self._leader: Candidate | None = None
-        self._fell_back = False
-        self._costs: dict[Candidate, Cost] = {}
-        self._reasons: dict[Candidate, str] = {}
-
-    @property
-    def satisfied(self) -> bool:
-        """Whether some candidate is within budget."""
-        return self.best is not None and self.best.cost.within(self.request.budget)
-
-    def consider(self, some: Iterable[Candidate]) -> None:
-        """Price these candidates."""
-        for candidate in some:
-            # Users compare the paper's two routes, so those are priced however dear they are.
-            shown = ROUTES[candidate.route].original and candidate.form == "given"
-            shown &= candidate.constraints.qubits == self.request.qubits
-            self._price(candidate, math.inf if shown else self._gamma_to_beat())
-
-    def attempt(self, candidate: Candidate) -> None:
-        """Price a candidate that is of use only if it is within budget."""
-        ceiling = self._gamma_to_beat() if self.satisfied else _NEAR * self._affordable_gamma()
-        self._price(candidate, ceiling, fallback=True)
-
-    def nearly_fits(self, candidate: Candidate) -> bool:
-        """Tell whether a candidate is over budget, but by little or by its time alone."""
-        cost, budget = self._costs.get(candidate), self.request.budget
-        return not self.satisfied and cost is not None and cost.shots <= _NEAR**2 * budget.shots
-
-    def result(self) -> Choice:
-        """Return the best candidate, or raise `DoesNotFitError` with the reason of each route."""
-        request, prices = self.request, self._prices()
-        if self.best is None:
-            reasons = (f"Route '{it}': {prices[it].reason}" for it in prices if it in ROUTES)
-            raise DoesNotFitError(
-                f"{request.problem.name} does not fit on {count_text(request.qubits, 'qubit')}. "
-                + " ".join(reasons)
-            )
-        notes = []
-        if (
-            self._fell_back
-            and request.problem.max_virtual is None
-            and self.best.expansion.virtual_qubits
-        ):
-            notes.append(
-                "Nothing was within budget with the default max_virtual, so the host takes "
-                f"{count_text(self.best.expansion.virtual_qubits, 'qubit')}."
-            )
-        return replace(self.best, prices=prices, notes=tuple(notes))
-
-    def _price(self, candidate: Candidate, max_gamma: float, *, fallback: bool = False) -> None:
-        request = self.request
-        if candidate in self._costs or not (max_gamma and candidate.applies(request.problem)):
-            return
-        limited = self._limited(candidate, max_gamma)
-        try:
-            expansion = limited.expand(request.problem)
-            self._costs[candidate] = cost = cost_of(expansion, request)
-        except DoesNotFitError as error:
-            if fallback:
-                return
-            if candidate.constraints.qubits == request.qubits:
-                self._reasons[candidate] = str(error)
-            elif (needed := getattr(error, "qubits", math.inf)) < request.qubits:
-                self._price(candidate.limited(qubits=needed), max_gamma)
-            return
-        better = self._leader is None or self._rank(candidate) < self._rank(self._leader)
-        if better and (cost.within(request.budget) or not fallback):
-            self._leader, self.best = candidate, Choice(limited, expansion, cost)
-            self._fell_back = fallback
-
-    def _limited(self, candidate: Candidate, max_gamma: float) -> Candidate:
-        """Return the candidate with its planning bounded by what it could save."""
-        if self.request.problem.method != "auto":
-            return candidate.limited(max_gamma=max_gamma)
-        seconds = self.best.cost.seconds if self.best and self.satisfied else math.inf
-        work = min(max(seconds * OPERATIONS_PER_SECOND, _LEAST_WORK), _MOST_WORK)
-        quick = candidate.constraints.quick or not seconds
-        return candidate.limited(max_gamma=max_gamma, max_work=work, quick=quick)
-
-    def _rank(self, candidate: Candidate) -> tuple[bool, float, int]:
-        cost = self._costs[candidate]
-        steps = (candidate.route != "sparse") + (candidate.form != "given")
-        penalty = cost.penalty(self.request.accuracy) * _HANDICAP**steps
-        return not cost.within(self.request.budget), penalty, steps
-
-    def _gamma_to_beat(self) -> float:
-        """Return the gamma at which the device's time alone passes the best price so far."""
-        if self.best is None:
-            return math.inf
-        cost = self.best.cost
-        if not cost.shots:
-            return 0.0
-        spare = cost.seconds / max(cost.fidelity, 1e-9) ** 2 - cost.qpu_seconds
-        # Scores may have half the range, which is worth a factor of two in gamma.
-        gamma = 2 * cost.gamma * math.sqrt(1 + spare / _SECONDS_PER_SHOT / cost.shots)
-        return gamma if self.satisfied else max(cost.gamma, self._affordable_gamma())
-
-    def _affordable_gamma(self) -> float:
-        accuracy, budget = self.request.accuracy, self.request.budget
-        if accuracy.epsilon is None:
-            return math.inf
-        return accuracy.epsilon / hoeffding(1 / budget.shots, confidence=accuracy.confidence)
-
-    def _prices(self) -> dict[str, Price]:
-        """Return each route's best price under its name, and the others under longer ones."""
-        prices: dict[str, Price] = {}
-        ranked = sorted(self._costs, key=lambda it: (it != self._leader, self._rank(it)))
-        listed = [(it, self._costs[it].price) for it in ranked]
-        listed += [(it, Price(reason=reason)) for it, reason in self._reasons.items()]
-        for candidate, price in listed:
-            prices[self._describe(candidate) if candidate.route in prices else candidate.route] = (
-                price
-            )
-        return prices
-
-    def _describe(self, candidate: Candidate) -> str:
-        constraints, words = candidate.constraints, [candidate.route, f"{candidate.form} form"]
-        if constraints.qubits != self.request.qubits:
-            words.append(count_text(constraints.qubits, "qubit"))
-        if constraints.max_virtual != self.request.problem.max_virtual:
-            words.append("larger host")
-        return ", ".join(words)

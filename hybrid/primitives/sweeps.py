@@ -13,9 +13,10 @@ from typing import Any, Literal, NamedTuple
 
 from hybrid.experiments import Expansion
 from hybrid.planner.candidates import Candidate
+from hybrid.planner.comparison import Choice
 from hybrid.planner.prices import Cost
 from hybrid.planner.request import Request
-from hybrid.planner.search import Choice, choose
+from hybrid.planner.search import choose
 from hybrid.programs.problems import Problem
 from hybrid.programs.targets import Observable
 from hybrid.routes.sparse.route import Layout, lay_out

@@ -1,0 +1,160 @@
+"""What `auto` chooses, what it pays for, and what it says when nothing will do."""
+
+import io
+import re
+import threading
+
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit
+from qiskit.circuit.library import n_local
+from qiskit.primitives import StatevectorSampler
+from qiskit.quantum_info import SparseObservable, SparsePauliOp
+
+import hybrid
+from benchmarks.workloads import linked_blocks
+from hybrid.planner.search import choose
+from hybrid.routes.registry import ROUTES
+from hybrid.support import progress
+from tests.oracles import RecordingSampler, true_value
+from tests.planner.circuits import ising_chain, ladder, random_circuit
+
+
+def test_every_route_is_priced_and_the_plan_is_listed_under_its_own():
+    plan = hybrid.plan(linked_blocks(4, 2, seed=1), "Z" * 8, qubits=5)
+    assert set(plan.prices) >= set(ROUTES)
+    price = plan.prices[plan.method]
+    assert (price.gamma, price.shots) == (plan.gamma, plan.shots)
+    assert price.host_seconds == plan.host_seconds > 0
+
+
+def test_a_wide_ladder_is_reused_where_the_backend_is_known_to_reset():
+    plan = hybrid.plan(ladder(60), hybrid.Distribution(), qubits=3)
+    assert (plan.method, plan.gamma, plan.fragments, plan.virtual_qubits) == ("reuse", 1, 1, 0)
+    assert plan.resets == max(it.count_ops()["reset"] for it in plan.circuits()) >= 57
+
+
+@pytest.mark.parametrize("sampler", [StatevectorSampler, RecordingSampler])
+def test_a_plan_with_resets_is_made_again_for_a_sampler_that_may_have_none(sampler):
+    circuit, target = ladder(9), hybrid.Outcome("0" * 9)
+    options = {"qubits": 3, "epsilon": 0.1, "max_virtual": 0}
+    plan = hybrid.plan(circuit, target, **options)
+    result = plan.run(sampler(), seed=1)
+    assert plan.resets > 0 == result.plan.resets
+    assert "made again" in " ".join(result.notes)
+    assert result.plan.gamma == hybrid.plan(circuit, target, reuse=False, **options).gamma
+    assert result.value == pytest.approx(true_value(circuit, target), abs=result.epsilon)
+
+
+@pytest.mark.parametrize("method", ["sparse", "pbc"])
+def test_the_papers_methods_reuse_nothing_unasked(method):
+    assert not hybrid.plan(ladder(5), "Z" * 5, qubits=3, method=method).resets
+
+
+def test_a_refusal_offers_reuse_where_that_would_do():
+    options = {"qubits": 3, "max_shots": 20_000, "backend": RecordingSampler()}
+    with pytest.raises(hybrid.HybridError, match="with reuse=True"):
+        hybrid.plan(ladder(40), hybrid.Distribution(), **options)
+    assert hybrid.plan(ladder(40), hybrid.Distribution(), reuse=True, **options).gamma == 1
+
+
+def test_the_host_takes_more_if_nothing_else_fits_and_says_so():
+    circuit, target = random_circuit(10, 49, seed=0), hybrid.Outcome("0" * 10)
+    options = {"qubits": 9, "max_shots": 10**4, "reuse": False}
+    result = hybrid.estimate(circuit, target, seed=1, **options)
+    assert result.plan.virtual_qubits > 5
+    assert f"the host takes {result.plan.virtual_qubits} qubits" in " ".join(result.notes)
+    assert result.value == pytest.approx(true_value(circuit, target), abs=result.epsilon)
+
+    with pytest.raises(hybrid.HybridError, match=r"hybrid\.exact takes about") as refusal:
+        hybrid.plan(circuit, target, max_virtual=5, **options)
+    named = int(re.search(r"with max_virtual=(\d+)", str(refusal.value))[1])
+    assert hybrid.plan(circuit, target, max_virtual=named, **options).shots <= 10**4
+
+
+def test_days_of_work_for_the_host_are_refused_before_any_is_done():
+    sampler = RecordingSampler()
+    plan = hybrid.plan(ising_chain(), "Z" * 28, qubits=11, backend=sampler)
+    assert plan.host_seconds > 86_400
+    with pytest.raises(hybrid.HybridError, match=r"days on this machine.*higher max_seconds"):
+        plan.run()
+    assert not sampler.pubs
+
+
+def test_max_seconds_is_checked_by_the_plan_and_by_the_run():
+    circuit = linked_blocks(4, 2, seed=1)
+    options = {"qubits": 5, "method": "sparse"}
+    plan = hybrid.plan(circuit, "Z" * 8, **options)
+    with pytest.raises(hybrid.HybridError, match="max_seconds"):
+        hybrid.plan(circuit, "Z" * 8, max_seconds=plan.host_seconds / 2, **options)
+    with pytest.raises(hybrid.HybridError, match="max_seconds"):
+        plan.run(max_seconds=plan.host_seconds / 2)
+    assert plan.run(max_seconds=plan.host_seconds * 2).complete
+
+
+def test_a_simulator_is_given_no_more_qubits_than_are_worth_its_time():
+    pairs = [(qubit, (qubit + 1) % 109) for start in (0, 1) for qubit in range(start, 109, 2)]
+    ring = n_local(109, "rx", "cx", entanglement=pairs, reps=2)
+    ring.assign_parameters(np.random.default_rng(0).uniform(0, 1, 327), inplace=True)
+    terms = [("Z", [qubit], 0.01) for qubit in range(109)] + [("ZZ", it, 0.01) for it in pairs]
+    hamiltonian = SparsePauliOp.from_sparse_list(terms, 109)
+    narrow, wide = (hybrid.plan(ring, hamiltonian, qubits=it, epsilon=0.05) for it in (12, 40))
+    assert wide.shots <= narrow.shots
+    assert wide.host_seconds < 5
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_wider_device_is_never_worse(seed):
+    rng = np.random.default_rng(seed)
+    circuit = random_circuit(7, int(rng.integers(8, 22)), seed, reach=int(rng.integers(3, 7)))
+    target = ["Z" * 7, hybrid.Outcome("0" * 7), hybrid.Distribution([0, 3, 5])][seed % 3]
+    options = {"max_virtual": [None, None, 0, 3][seed % 4], "reuse": [None, False][seed % 5 < 2]}
+    budget = 10**8
+    for width in range(2, 9):
+        try:
+            shots = hybrid.plan(circuit, target, qubits=width, max_shots=budget, **options).shots
+        except hybrid.HybridError:
+            assert budget == 10**8, f"{budget} shots sufficed on fewer than {width} qubits"
+        else:
+            budget = max(shots, 1)
+    assert budget < 10**8
+
+
+@pytest.mark.parametrize("entry", ["estimate", "tradeoff"])
+def test_projectors_stay_projectors(entry):
+    circuit = QuantumCircuit(30)
+    circuit.ry(0.9, 0)
+    circuit.cx(range(29), range(1, 30))
+    target = 2 * SparseObservable("0" * 30) - SparseObservable("1" * 30)
+    if entry == "estimate":
+        result = hybrid.estimate(circuit, target, qubits=16, seed=1)
+    else:
+        result = hybrid.tradeoff(circuit, target, qubits=[16, 0]).rows[0].plan.run(seed=1)
+    assert result.value == pytest.approx(3 * 0.810805 - 1, abs=result.epsilon + 2e-6)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_an_adaptive_run_earns_what_its_plan_promises(seed):
+    options = {"qubits": 5, "shots": 100, "bound": "adaptive", "method": "sparse"}
+    result = hybrid.estimate(linked_blocks(4, 2, seed=1), "Z" * 8, seed=seed, **options)
+    assert result.epsilon <= result.plan.epsilon
+
+
+def test_slow_planning_shows_on_a_terminal(monkeypatch):
+    shown = threading.Event()
+
+    class Terminal(io.StringIO):
+        def isatty(self):
+            return True
+
+        def write(self, text):
+            if "Planning" in text:
+                shown.set()
+            return len(text)
+
+    monkeypatch.setattr("sys.stderr", Terminal())
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setattr(progress, "_PATIENCE_SECONDS", 0)
+    monkeypatch.setattr("hybrid.planner.quotes.choose", lambda it: shown.wait(30) and choose(it))
+    hybrid.plan(ladder(4), "ZZZZ", qubits=3)
+    assert shown.is_set()
