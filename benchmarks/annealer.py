@@ -1,30 +1,25 @@
 """Search for the paper's decompositions from random starts: python -m benchmarks.annealer"""
 
-import time
-
 import hybrid
-from benchmarks.peers import save
+from benchmarks.markdown import number, table
+from benchmarks.timing import timed
 
-RANKS = {2: 2, 3: 3, 4: 4, 5: 6, 6: 7}
+RANKS = {4: 4, 5: 6, 6: 7}
 SEEDS = range(3)
 RUNS = 500
 
 
-def search(copies: int, rank: int, seed: int) -> dict:
-    start = time.perf_counter()
-    result = hybrid.decompose(copies, rank, runs=RUNS, seed=seed)
-    seconds = time.perf_counter() - start
-    verdict = "found" if result.found else f"not found (residual {result.residual:.2g})"
-    print(
-        f"{copies} copies, rank {rank}: {verdict} in {result.runs} runs, {seconds:.1f} s",
-        flush=True,
-    )
-    return {"copies": copies, "seed": seed, "seconds": seconds, **result.to_dict()}
+def row(copies: int, rank: int) -> list[str]:
+    searches = (timed(hybrid.decompose, copies, rank, runs=RUNS, seed=seed) for seed in SEEDS)
+    results, seconds = zip(*searches, strict=True)
+    runs = ", ".join(str(result.runs) if result.found else "not found" for result in results)
+    return [str(copies), str(rank), runs, number(max(seconds), 2)]
 
 
 def main() -> None:
-    figures = [search(copies, rank, seed) for copies, rank in RANKS.items() for seed in SEEDS]
-    print(f"Saved in {save('annealer', figures)}")
+    hybrid.decompose(2, 2, seed=0)
+    header = ["copies of the magic state", "rank", "runs, for each seed", "most seconds"]
+    print(table("The annealer", header, map(row, RANKS, RANKS.values())))
 
 
 if __name__ == "__main__":

@@ -18,3 +18,8 @@ def number(value: float, digits: int = 3) -> str:
 
 def megabytes(size: int) -> str:
     return f"{size / 1e6:,.0f}"
+
+
+def lead(ratio: float) -> str:
+    """Return a peer's figure over the product's, in bold if the product is behind."""
+    return number(ratio) if ratio >= 1 else f"**{number(ratio)}**"

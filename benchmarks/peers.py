@@ -5,13 +5,15 @@ import os
 import shutil
 import subprocess
 import sys
-import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 HERE = Path(__file__).parent
+RESULTS = HERE / "results"
+# The peers' environments and generated circuits, which every checkout shares.
+CACHE = Path(os.environ.get("XDG_CACHE_HOME", Path.home() / ".cache")) / "hybrid-qubits"
 
 # Linux hands `ru_maxrss` down from the parent process, so there the child reads its own peak.
 _CHILD = """
@@ -38,14 +40,9 @@ class Peer:
 
 @dataclass(frozen=True)
 class Run:
-    """What a function returned, or else the `error` that says why it could not run.
-
-    Attributes:
-        seconds: The wall time of the whole process, imports included.
-    """
+    """What a function returned, or else the `error` that says why it could not run."""
 
     result: Any = None
-    seconds: float | None = None
     peak_bytes: int | None = None
     error: str | None = None
 
@@ -65,7 +62,6 @@ def run(
     request = json.dumps([str(script), function, arguments])
     try:
         python = _environment(peer) if peer else sys.executable
-        start = time.perf_counter()
         output = _call(python, "-c", _CHILD, input=request, timeout=timeout)
     except subprocess.TimeoutExpired:
         return Run(error=f"no result after {timeout:g} s")
@@ -76,12 +72,12 @@ def run(
     except FileNotFoundError as error:
         return Run(error=str(error))
     result, peak = json.loads(output.splitlines()[-1])
-    return Run(result, time.perf_counter() - start, peak)
+    return Run(result, peak)
 
 
 def save(name: str, figures: Any) -> Path:
     """Write a benchmark's figures as JSON, and return where."""
-    path = HERE / "results" / f"{name}.json"
+    path = RESULTS / f"{name}.json"
     path.parent.mkdir(exist_ok=True)
     path.write_text(json.dumps(figures, indent=1, default=vars) + "\n")
     return path
@@ -89,7 +85,7 @@ def save(name: str, figures: Any) -> Path:
 
 def _environment(peer: Peer) -> Path:
     """Return the Python of the peer's environment, which is rebuilt if its requirements change."""
-    home = HERE / ".peers" / peer.name
+    home = CACHE / "peers" / peer.name
     python, stamp = home / "bin" / "python", home / "requirements.txt"
     wanted = "\n".join(peer.requirements)
     if not (stamp.exists() and stamp.read_text() == wanted):

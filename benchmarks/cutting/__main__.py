@@ -7,75 +7,69 @@ finds its squared error. A race, with the machine to itself, finds its time and 
 import argparse
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from itertools import product
 
 import numpy as np
 
+from benchmarks.cutting.cases import CASES, SHOTS
+from benchmarks.cutting.plot import draw
 from benchmarks.cutting.tables import tables
-from benchmarks.cutting_cases import CASES, DEVICE_QUBITS, SHOTS
-from benchmarks.peers import HERE, Peer, Run, run, save
+from benchmarks.peers import HERE, Run, run, save
+from benchmarks.tools import CUTTERS
 
-PEERS = {
-    "addon": Peer("addon", ("qiskit-addon-cutting==0.10.0", "qiskit-aer")),
-    "qcut": Peer("qcut", ("QCut==2.2.0",)),
+# The product's settings, and the cases that the manual shows for each.
+SHOWN = {
+    "fragments": (
+        *("linked-3-seed-3", "linked-4-seed-4", "linked-5-seed-5", "qaoa"),
+        *("chain-3-links-1", "chain-5-links-1", "chain-10-links-2"),
+    ),
+    "sparse": ("linked-3-seed-3", "linked-4-seed-4", "linked-5-seed-5", "linked-8-seed-8", "qaoa"),
 }
-TOOLS = ("hybrid", *PEERS)
-COLD_CASE = "linked-3-seed-3"
-TIME_LIMIT = 300
+PICTURE = HERE.parent / "docs" / "performance.png"
+TIME_LIMIT = 120
 
 
 def call(tool: str, function: str, **arguments) -> Run:
-    if tool == "hybrid":
-        return run(HERE / "cutting" / "product.py", function, timeout=TIME_LIMIT, **arguments)
-    script = HERE / "cutting" / "peer.py"
-    return run(script, function, peer=PEERS[tool], timeout=TIME_LIMIT, tool=tool, **arguments)
+    script = HERE / "cutting" / ("peer.py" if tool in CUTTERS else "product.py")
+    return run(script, function, peer=CUTTERS.get(tool), timeout=TIME_LIMIT, tool=tool, **arguments)
 
 
 def measure(name: str, tool: str, survey: Run) -> dict:
     """Race `tool` at the setting that `survey` chose, and return the figures of both."""
     if survey.error:
         return {"error": survey.error}
-    setting = {} if tool == "hybrid" else {"draws": survey.result["draws"]}
+    setting = {"draws": survey.result["draws"]} if tool in CUTTERS else {}
     race = call(tool, "race", name=name, **setting)
     if race.error:
         return {"error": race.error}
-    if race.result["shots"] > SHOTS or race.result["width"] > DEVICE_QUBITS:
+    if race.result["shots"] > SHOTS or race.result["width"] > CASES[name]().device_qubits:
         raise AssertionError(f"{tool} exceeded the shots or the device on {name}: {race.result}")
     squares = np.square(survey.result.pop("errors"))
-    return {
-        **survey.result,
-        **race.result,
-        "peak_bytes": race.peak_bytes,
-        "runs": len(squares),
-        "squared_error": squares.mean(),
-        "squared_error_stderr": squares.std(ddof=1) / np.sqrt(len(squares)),
-    }
+    figures = survey.result | race.result | {"peak_bytes": race.peak_bytes, "runs": len(squares)}
+    if len(squares):
+        stderr = squares.std(ddof=1) / np.sqrt(len(squares))
+        figures |= {"squared_error": squares.mean(), "squared_error_stderr": stderr}
+    return figures
 
 
-def compare(names: list[str], runs: int) -> dict:
-    """Return the figures of every tool on the cases `names`."""
+def compare(chosen: dict[str, tuple[str, ...]], runs: int) -> dict:
+    """Return the figures of each setting of the product on its cases, and of the peers on all."""
     # This also builds the environments, one at a time, before the surveys share them.
-    versions = {tool: call(tool, "versions") for tool in PEERS}
+    versions = {tool: call(tool, "versions").result for tool in CUTTERS}
+    names = [name for name in CASES if any(name in cases for cases in chosen.values())]
+    pairs = [(name, tool) for name in names for tool in CUTTERS]
+    pairs += [(name, tool) for tool, cases in chosen.items() for name in cases]
 
-    def survey(name: str, tool: str) -> Run:
-        if tool in PEERS and versions[tool].error:
-            return versions[tool]
-        print(f"Surveying {tool} on {name}", file=sys.stderr)
-        return call(tool, "survey", name=name, runs=runs)
+    def survey(pair: tuple[str, str]) -> Run:
+        print("Surveying", *pair, file=sys.stderr)
+        return call(pair[1], "survey", name=pair[0], runs=runs)
 
     with ThreadPoolExecutor(2) as pool:
-        surveys = {pair: pool.submit(survey, *pair) for pair in product(names, TOOLS)}
-    cases = {}
-    for name in names:
-        print(f"Racing on {name}", file=sys.stderr)
-        case = CASES[name]()
-        tools = {tool: measure(name, tool, surveys[name, tool].result()) for tool in TOOLS}
-        cases[name] = {"truth": case.truth(), "cuts": case.crossings(), "tools": tools}
-    return {
-        "versions": {tool: found.result for tool, found in versions.items()},
-        "cold": {"case": COLD_CASE, "seconds": call("hybrid", "cold", name=COLD_CASE).seconds},
-        "cases": cases,
-    }
+        surveys = list(pool.map(survey, pairs))
+    cases = {name: {} for name in names}
+    for (name, tool), surveyed in zip(pairs, surveys, strict=True):
+        print("Racing", name, tool, file=sys.stderr)
+        cases[name][tool] = measure(name, tool, surveyed)
+    return {"versions": versions, "cases": cases}
 
 
 def main() -> None:
@@ -83,12 +77,15 @@ def main() -> None:
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(CASES)}")
     parser.add_argument("--runs", type=int, default=300, help="error samples for each tool")
     arguments = parser.parse_args()
-    if unknown := set(arguments.names) - set(CASES):
+    names = arguments.names
+    if unknown := set(names) - set(CASES):
         parser.error(f"no such case: {', '.join(sorted(unknown))}")
     if arguments.runs < 2:
         parser.error("an uncertainty needs at least 2 runs")
-    figures = compare(arguments.names or list(CASES), arguments.runs)
-    save("cutting-part" if arguments.names else "cutting", figures)
+    figures = compare(dict.fromkeys(SHOWN, tuple(names)) if names else SHOWN, arguments.runs)
+    save("cutting-part" if names else "cutting", figures)
+    if not names:
+        draw(figures["cases"]).savefig(PICTURE, dpi=130)
     print(tables(figures))
 
 

@@ -1,4 +1,4 @@
-"""qiskit-addon-cutting, cutting the gates that cross the natural boundary."""
+"""qiskit-addon-cutting, cutting the gates that cross the natural boundaries."""
 
 import numpy as np
 from qiskit.primitives import SamplerResult
@@ -9,8 +9,8 @@ from qiskit_addon_cutting import (
 )
 from qiskit_addon_cutting.utils.observable_grouping import ObservableCollection
 
+from benchmarks.cutting.cases import Case
 from benchmarks.cutting.experiments import Counts, Experiment, Group, shortened
-from benchmarks.cutting_cases import Case
 
 PACKAGE = "qiskit-addon-cutting"
 # When it samples, it keeps every weight above 1 / draws exact and draws only the rest.
@@ -20,7 +20,7 @@ KEEPS_HEAVY = True
 def expand(case: Case, draws: int | None, seed: int) -> Experiment:
     """Return the experiment with that many `draws` of the weights, or with exact weights."""
     np.random.seed(seed)  # noqa: NPY002 - it draws from the global generator
-    labels = [int(qubit >= case.boundary) for qubit in range(case.circuit.num_qubits)]
+    labels = list(map(case.fragment_of, case.circuit.qubits))
     problem = partition_problem(shortened(case.circuit), labels, case.observable.paulis)
     circuits, weights = generate_cutting_experiments(
         problem.subcircuits, problem.subobservables, draws or np.inf

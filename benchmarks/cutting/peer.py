@@ -6,13 +6,15 @@ from importlib import import_module, metadata
 import numpy as np
 
 from benchmarks.cutting import resampling
+from benchmarks.cutting.cases import CASES, SHOTS, Case, hoeffding_draws, warm_up
 from benchmarks.cutting.experiments import Experiment, execute
-from benchmarks.cutting_cases import CASES, CONFIDENCE, EPSILON, SHOTS, Case, warm_up
-from benchmarks.timing import timed
+from benchmarks.timing import median_timed
 
 # Five cuts have 7776 groups, with six shots for each circuit. Sampling the weights does better.
 MOST_EXACT_CUTS = 4
-SURVEYED_DRAWS = 1000
+SURVEYED_FRAGMENTS = 2000
+# Past this, rare terms carry the value and the variance, so that no sample stands in for all.
+MOST_SURVEYED_GAMMA = 1e4
 # A group that is drawn twice pools its shots. Copies make that about as rare as among 7776.
 COPIES = 8
 # The settings that are tried, where None is exact weights.
@@ -29,11 +31,14 @@ def survey(tool: str, name: str, runs: int) -> dict:
 
     Where the groups are too many to list, copies of one sample of them stand in for all: each run
     draws from those, and errs from their exact mean. The luck of that one sample is not in the
-    spread of the errors.
+    spread of the errors. Where gamma is too large for that, there are no errors to return.
     """
     peer, case, rng = _module(tool), CASES[name](), np.random.default_rng(0)
+    if peer.expand(case, SAMPLED_DRAWS[0], seed=0).gamma > MOST_SURVEYED_GAMMA:
+        return {"draws": SAMPLED_DRAWS[0], "errors": []}
     listed = case.crossings() <= MOST_EXACT_CUTS
-    experiment = peer.expand(case, None if listed else SURVEYED_DRAWS, seed=0)
+    surveyed = SURVEYED_FRAGMENTS // (len(case.boundaries) + 1)
+    experiment = peer.expand(case, None if listed else surveyed, seed=0)
     coefficients, weights = experiment.coefficients, case.observable.coeffs.real
     laws = resampling.exact_laws(experiment)
     mean = resampling.expectation(coefficients, laws, weights)
@@ -58,7 +63,7 @@ def survey(tool: str, name: str, runs: int) -> dict:
 
 
 def race(tool: str, name: str, draws: int | None) -> dict:
-    """Time one whole run on Aer, from the circuit to the value."""
+    """Time whole runs on Aer, from the circuit to the value."""
     peer, case = _module(tool), CASES[name]()
 
     def estimate(case: Case, draws: int | None, shots: int) -> tuple:
@@ -66,11 +71,12 @@ def race(tool: str, name: str, draws: int | None) -> dict:
         counts = execute(experiment, shots, seed=1)
         return experiment, counts, experiment.reconstruct(counts)
 
-    estimate(warm_up(), None, 1000)
-    (experiment, counts, value), seconds = timed(estimate, case, draws, SHOTS)
+    (experiment, counts, value), seconds = median_timed(
+        lambda: estimate(case, draws, SHOTS), lambda: estimate(warm_up(), None, 1000)
+    )
     laws = resampling.measured_laws(experiment, counts)
     copy = resampling.expectation(experiment.coefficients, laws, case.observable.coeffs.real)
-    if not math.isclose(copy, value, abs_tol=1e-8):
+    if not math.isclose(copy, value, abs_tol=1e-8 * experiment.gamma):
         raise AssertionError(f"the resampled estimator gives {copy} where the peer gives {value}")
     circuits = [circuit for group in experiment.groups for circuit in group.circuits]
     return {
@@ -90,8 +96,7 @@ def _guaranteed_shots(experiment: Experiment, case: Case) -> int:
     Neither peer offers a guarantee of its own.
     """
     reach = experiment.gamma * np.abs(case.observable.coeffs).sum()
-    draws = math.ceil(2 * reach**2 * math.log(2 / (1 - CONFIDENCE)) / EPSILON**2)
-    return draws * experiment.circuits_per_group
+    return math.ceil(hoeffding_draws(reach)) * experiment.circuits_per_group
 
 
 def _module(tool: str):

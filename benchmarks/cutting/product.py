@@ -1,59 +1,49 @@
-"""Measure the product, at its default settings. It is not told where to cut."""
+"""Measure the product. It is not told where to cut."""
 
-from functools import partial
+import time
 
 import hybrid
-from benchmarks.cutting_cases import (
-    CASES,
-    CONFIDENCE,
-    DEVICE_QUBITS,
-    EPSILON,
-    SHOTS,
-    Case,
-    warm_up,
-)
-from benchmarks.timing import median_timed, timed
+from benchmarks.cutting.cases import CASES, CONFIDENCE, EPSILON, SHOTS, Case, warm_up
+from benchmarks.timing import median_timed
 
-# A survey has fewer runs where each has many circuits.
-CIRCUITS_PER_RUN, FEWEST_RUNS = 100, 6
+SETTINGS = {
+    "fragments": {"method": "fragments", "max_virtual": 0, "reuse": False},
+    "sparse": {"method": "sparse"},
+}
+# A survey has fewer runs where each takes long.
+SURVEY_SECONDS, FEWEST_RUNS = {"fragments": 30, "sparse": 12}, 6
 
 
-def estimate(case: Case, seed: int) -> hybrid.Estimate:
-    options = {"qubits": DEVICE_QUBITS, "shots": SHOTS, "seed": seed}
-    return hybrid.estimate(case.circuit, case.observable, **options)
+def plan(tool: str, case: Case, **accuracy: float) -> hybrid.Plan:
+    options = SETTINGS[tool] | accuracy
+    return hybrid.plan(case.circuit, case.observable, qubits=case.device_qubits, **options)
 
 
-def survey(name: str, runs: int) -> dict:
+def survey(tool: str, name: str, runs: int) -> dict:
     """Return the errors of at most `runs` whole runs on Aer, each with its own seed."""
     case = CASES[name]()
-    plan = hybrid.plan(case.circuit, case.observable, qubits=DEVICE_QUBITS, shots=SHOTS)
-    affordable = max(runs * CIRCUITS_PER_RUN // max(plan.num_circuits, 1), FEWEST_RUNS)
-    truth = case.truth()
-    return {"errors": [plan.run(seed=seed).value - truth for seed in range(min(runs, affordable))]}
+    made, truth = plan(tool, case, shots=SHOTS), case.truth()
+    errors, deadline = [], time.monotonic() + SURVEY_SECONDS[tool]
+    while len(errors) < runs and (len(errors) < FEWEST_RUNS or time.monotonic() < deadline):
+        errors.append(made.run(seed=len(errors)).value - truth)
+    return {"errors": errors}
 
 
-def race(name: str) -> dict:
-    """Time whole runs, from the circuit to the value: the median of three, if they are short."""
+def race(tool: str, name: str) -> dict:
+    """Time whole runs on Aer, from the circuit to the value."""
     case = CASES[name]()
-    estimate(warm_up(), seed=0)
-    result, first_seconds = timed(estimate, case, seed=0)
-    seconds = median_timed(partial(estimate, case), 3)[1] if first_seconds < 3 else first_seconds
-    accuracy = {"epsilon": EPSILON, "confidence": CONFIDENCE}
-    guaranteed = hybrid.plan(case.circuit, case.observable, qubits=DEVICE_QUBITS, **accuracy)
+    result, seconds = median_timed(
+        lambda: plan(tool, case, shots=SHOTS).run(seed=1),
+        lambda: plan(tool, warm_up(), shots=1000).run(seed=1),
+    )
+    if tool == "fragments" and (result.plan.virtual_qubits or result.plan.resets):
+        raise AssertionError(f"the terms are not equal: {result.plan}")
     return {
         "value": result.value,
         "seconds": seconds,
-        "first_seconds": first_seconds,
         "gamma": result.plan.gamma,
         "circuits": result.num_circuits,
         "width": result.plan.device_qubits,
         "shots": result.shots,
-        "guaranteed_shots": guaranteed.shots,
-        "method": result.plan.method,
-        "virtual_qubits": result.plan.virtual_qubits,
+        "guaranteed_shots": plan(tool, case, epsilon=EPSILON, confidence=CONFIDENCE).shots,
     }
-
-
-def cold(name: str) -> float:
-    """Make one estimate and nothing else, so that the process's time is that of a first use."""
-    return estimate(CASES[name](), seed=0).value

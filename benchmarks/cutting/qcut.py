@@ -1,4 +1,4 @@
-"""QCut, cutting the gates that cross the natural boundary, jointly or merged where it can."""
+"""QCut, cutting the gates that cross the natural boundaries, jointly where it can."""
 
 from collections import defaultdict
 from itertools import groupby
@@ -8,8 +8,8 @@ from QCut.cutcircuit import CutCircuit, CutExperiment
 from QCut.execution.basis_transform import _combine_pauli_ops, _get_observable_circuit_index
 from qiskit import QuantumCircuit
 
+from benchmarks.cutting.cases import Case
 from benchmarks.cutting.experiments import Counts, Experiment, Group, shortened
-from benchmarks.cutting_cases import Case
 
 PACKAGE = "QCut"
 KEEPS_HEAVY = False
@@ -62,8 +62,8 @@ def _marked(case: Case) -> QuantumCircuit:
     for crossing, run in groupby(case.circuit.data, case.crosses):
         gates = list(run)
         if crossing and len(gates) > 1:
-            marked.barrier(marked.qubits[: case.boundary])
-            marked.barrier(marked.qubits[case.boundary :])
+            for _, fragment in groupby(marked.qubits, case.fragment_of):
+                marked.barrier(*fragment)
         for gate in gates:
             if crossing:
                 qubits = [marked.find_bit(qubit).index for qubit in gate.qubits]

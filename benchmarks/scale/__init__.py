@@ -1,1 +1,1 @@
-"""How the product scales: more cuts, qubits, shots, gates and terms."""
+"""How the sparse route scales: more qubits, shots, gates and terms."""

@@ -1,36 +1,20 @@
-"""Measure how the product scales: python -m benchmarks.scale [NAME ...]"""
+"""Measure how the sparse route scales: python -m benchmarks.scale"""
 
-import argparse
+from collections.abc import Callable
 
-from benchmarks.markdown import number, table
-from benchmarks.peers import save
-from benchmarks.scale.figures import CASES, Figure, RunError
-
-VERDICTS = {True: "met", False: "**missed**", None: ""}
+from benchmarks.markdown import table
+from benchmarks.scale.figures import CASES, RunError
 
 
-def row(figure: Figure) -> list[str]:
-    return [figure.what, number(figure.value), figure.target, VERDICTS[figure.met], figure.detail]
+def row(case: Callable[[], str]) -> list[str]:
+    try:
+        return [case.__doc__, case()]
+    except RunError as error:
+        return [case.__doc__, f"**failed: {error}**"]
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description="Measure how the product scales.")
-    parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(CASES)}")
-    names = parser.parse_args().names
-    if unknown := set(names) - set(CASES):
-        parser.error(f"no such case: {', '.join(sorted(unknown))}")
-    results = {}
-    for name in names or CASES:
-        case = CASES[name]
-        try:
-            results[name] = list(case())
-        except RunError as error:
-            results[name] = {"error": str(error)}
-            print(f"### {case.__doc__}\n\nDid not run: {error}\n", flush=True)
-        else:
-            header = ["figure", "measured", "target", "verdict", "detail"]
-            print(table(case.__doc__, header, map(row, results[name])), flush=True)
-    save("scale-part" if names else "scale", results)
+    print(table("The sparse route", ["case", "result"], map(row, CASES)))
 
 
 if __name__ == "__main__":

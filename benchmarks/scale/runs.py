@@ -2,17 +2,21 @@
 
 import statistics
 import time
+from functools import partial
 from unittest.mock import patch
 
 import numpy as np
-from qiskit import QuantumCircuit
-from qiskit.circuit.library import CZGate, RZZGate
+from qiskit.circuit.library import CZGate
 from qiskit.quantum_info import SparsePauliOp, Statevector
 from qiskit_aer import AerSimulator
 
 import hybrid
+from benchmarks.references import aer_expectation
 from benchmarks.timing import median_timed, timed
 from benchmarks.workloads import brickwork, deep_blocks, linked_blocks
+
+estimate = partial(hybrid.estimate, method="sparse", seed=1)
+plan_of = partial(hybrid.plan, method="sparse")
 
 
 def linked(half: int, links: int, **accuracy: float) -> dict:
@@ -29,23 +33,8 @@ def linked(half: int, links: int, **accuracy: float) -> dict:
         return job
 
     with patch.object(AerSimulator, "run", watched):
-        result, seconds = timed(
-            hybrid.estimate, circuit, "Z" * 2 * half, qubits=half + 1, seed=1, **accuracy
-        )
+        result, seconds = timed(estimate, circuit, "Z" * 2 * half, qubits=half + 1, **accuracy)
     return _summary(result, seconds) | {"aer_seconds": _covered(jobs)}
-
-
-def weak_cuts(count: int, epsilon: float) -> dict:
-    """Estimate the parity of two blocks joined by `count` RZZ(0.1) gates.
-
-    Between any two of them lie gates inside the blocks that commute with neither, so none merge.
-    """
-    _warm_up()
-    circuit, label = deep_blocks(7, RZZGate(0.1), count, depth=1, seed=1), "Z" * 14
-    result, seconds = timed(hybrid.estimate, circuit, label, qubits=8, epsilon=epsilon, seed=1)
-    virtual = {circuit.qubits[qubit] for qubit in result.plan._expansion.virtual}
-    cut = sum(len(virtual & set(gate.qubits)) == 1 for gate in circuit.data if gate.name == "rzz")
-    return _summary(result, seconds) | {"cut": cut, "truth": _truth(circuit, SparsePauliOp(label))}
 
 
 def rare_outcome(half: int, qubits: int, epsilon: float, seeds: int) -> dict:
@@ -56,7 +45,7 @@ def rare_outcome(half: int, qubits: int, epsilon: float, seeds: int) -> dict:
     target = hybrid.Outcome(f"{index:0{2 * half}b}")
 
     def runs(bound: str, count: int) -> list[dict]:
-        plan = hybrid.plan(circuit, target, qubits=qubits, epsilon=epsilon, bound=bound)
+        plan = plan_of(circuit, target, qubits=qubits, epsilon=epsilon, bound=bound)
         return [_summary(*timed(plan.run, seed=seed)) for seed in range(count)]
 
     adaptive = runs("adaptive", seeds)
@@ -73,7 +62,6 @@ def sized(shots: int = 100_000, depth: int = 1, terms: int = 1) -> dict:
 
     The Paulis are Z on random qubits and X or Y on one or two, so that they need many bases.
     """
-    _warm_up()
     circuit, rng = deep_blocks(7, CZGate(), 4, depth, seed=1), np.random.default_rng(1)
     labels = ["Z" * 14]
     while len(labels) < terms:
@@ -82,36 +70,28 @@ def sized(shots: int = 100_000, depth: int = 1, terms: int = 1) -> dict:
         labels.append("".join(letters))
     target = SparsePauliOp(labels) / terms
     result, seconds = median_timed(
-        lambda seed: hybrid.estimate(circuit, target, qubits=8, shots=shots, seed=seed), 3
+        lambda: estimate(circuit, target, qubits=8, shots=shots), _warm_up
     )
-    return _summary(result, seconds) | {"gates": circuit.size(), "truth": _truth(circuit, target)}
+    return _summary(result, seconds) | {"truth": aer_expectation(circuit, target)}
 
 
 def wide_plan(width: int, layers: int, qubits: int) -> dict:
     """Plan the parity of a brickwork, which has every gate in its light cone."""
     _warm_up()
     circuit = brickwork(width, layers, seed=1)
-    plan, seconds = timed(hybrid.plan, circuit, "Z" * width, qubits=qubits)
+    plan, seconds = timed(plan_of, circuit, "Z" * width, qubits=qubits)
     return plan.to_dict() | {"seconds": seconds}
 
 
 def _warm_up() -> None:
-    hybrid.estimate(linked_blocks(7, 2, seed=0), "Z" * 14, qubits=8, shots=1000, seed=0)
-
-
-def _truth(circuit: QuantumCircuit, observable: SparsePauliOp) -> float:
-    return float(Statevector(circuit).expectation_value(observable).real)
+    estimate(linked_blocks(7, 2, seed=0), "Z" * 14, qubits=8, shots=1000)
 
 
 def _summary(result: hybrid.Estimate, seconds: float) -> dict:
     return {
         "value": result.value,
         "epsilon": result.epsilon,
-        "stderr": result.stderr,
         "shots": result.shots,
-        "circuits": result.num_circuits,
-        "gamma": result.plan.gamma,
-        "width": result.plan.device_qubits,
         "seconds": seconds,
     }
 

@@ -7,7 +7,7 @@ from qiskit import transpile
 from qiskit.quantum_info import Pauli, Statevector, random_clifford
 
 import hybrid
-from benchmarks.classical_workloads import hidden_shift, pauli_exponentials, random_ccz
+from benchmarks.classical.workloads import hidden_shift, pauli_exponentials, random_ccz
 from hybrid.classical.paulis import PauliCircuit, Paulis
 from hybrid.classical.pool import Pool
 from hybrid.classical.rank import amplitudes, pauli_sums

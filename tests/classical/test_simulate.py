@@ -10,7 +10,7 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import Pauli, SparsePauliOp, Statevector
 
 import hybrid
-from benchmarks.classical_workloads import hidden_shift
+from benchmarks.classical.workloads import hidden_shift
 from benchmarks.workloads import random_clifford_t
 from hybrid.classical import computations, cost, pool
 from hybrid.classical.rank.engine import RankEngine

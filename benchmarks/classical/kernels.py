@@ -1,4 +1,4 @@
-"""Where each kernel wins, and how true the prices are: python -m benchmarks.classical_engines
+"""Where each kernel wins, and how true the prices are: python -m benchmarks.classical.kernels
 
 All times are CPU seconds on one thread.
 """
@@ -9,7 +9,7 @@ import time
 import numpy as np
 
 import hybrid
-from benchmarks.classical_workloads import hidden_shift
+from benchmarks.classical.workloads import hidden_shift
 from benchmarks.peers import save
 from benchmarks.workloads import random_clifford_t
 from hybrid.classical.choice import EngineChoice

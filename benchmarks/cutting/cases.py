@@ -1,44 +1,54 @@
 """The problems on which the cutting tools are compared.
 
-Every circuit has 14 qubits, and the device has 8.
+Most have 14 qubits, for a device of 8. A chain has blocks of 6 qubits, for a device of 7.
 """
 
+import math
+from bisect import bisect
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
 from qiskit import QuantumCircuit
-from qiskit.circuit import CircuitInstruction
+from qiskit.circuit import CircuitInstruction, Qubit
 from qiskit.quantum_info import Clifford, Pauli, SparsePauliOp, Statevector
 
 from benchmarks import workloads
+from benchmarks.references import aer_expectation
 
 HALF = 7
 WIDTH = 2 * HALF
-DEVICE_QUBITS = HALF + 1
+BLOCK = 6
 SHOTS = 100_000
 EPSILON, CONFIDENCE = 0.05, 0.95
 
 
 @dataclass(frozen=True)
 class Case:
-    """An expectation value to estimate. The natural cut is just below qubit `boundary`."""
+    """An expectation value to estimate. A natural cut lies just below each of `boundaries`."""
 
     circuit: QuantumCircuit
     observable: SparsePauliOp
-    boundary: int = HALF
+    boundaries: tuple[int, ...] = (HALF,)
+    device_qubits: int = HALF + 1
 
     def truth(self) -> float:
-        """Return the expectation value, from the state vector of the uncut circuit."""
-        return float(Statevector(self.circuit).expectation_value(self.observable).real)
+        return aer_expectation(self.circuit, self.observable)
+
+    def fragment_of(self, qubit: Qubit) -> int:
+        return bisect(self.boundaries, self.circuit.find_bit(qubit).index)
 
     def crosses(self, gate: CircuitInstruction) -> bool:
-        qubits = [self.circuit.find_bit(qubit).index for qubit in gate.qubits]
-        return min(qubits) < self.boundary <= max(qubits)
+        return len(set(map(self.fragment_of, gate.qubits))) > 1
 
     def crossings(self) -> int:
-        """Return the number of gates that the natural cut severs."""
+        """Return the number of gates that the natural cuts sever."""
         return sum(map(self.crosses, self.circuit.data))
+
+
+def hoeffding_draws(reach: float) -> float:
+    """Return the draws that guarantee `EPSILON` for a mean of terms between -reach and reach."""
+    return 2 * reach * reach * math.log(2 / (1 - CONFIDENCE)) / EPSILON**2
 
 
 def mean_of(terms: list[tuple[str, list[int]]]) -> SparsePauliOp:
@@ -53,6 +63,13 @@ def bonds(edges: list[tuple[int, int]]) -> list[tuple[str, list[int]]]:
 def linked(links: int, seed: int) -> Case:
     """The parity of all qubits."""
     return Case(workloads.linked_blocks(HALF, links, seed), SparsePauliOp("Z" * WIDTH))
+
+
+def chain(blocks: int, links: int) -> Case:
+    """The parity of all qubits."""
+    width = BLOCK * blocks
+    circuit = workloads.chained_blocks(BLOCK, blocks, links, seed=blocks)
+    return Case(circuit, SparsePauliOp("Z" * width), tuple(range(BLOCK, width, BLOCK)), BLOCK + 1)
 
 
 def ising_chain() -> Case:
@@ -71,7 +88,7 @@ def ising_energy() -> Case:
 def ising_ladder() -> Case:
     """The mean correlation along the two bonds that the cut severs, after two steps."""
     circuit = workloads.ising(workloads.ladder(HALF), steps=2, dt=0.25)
-    return Case(circuit, mean_of(bonds([(6, 8), (7, 9)])), boundary=8)
+    return Case(circuit, mean_of(bonds([(6, 8), (7, 9)])), boundaries=(8,))
 
 
 def qaoa() -> Case:
@@ -107,6 +124,11 @@ CASES: dict[str, Callable[[], Case]] = {
         f"linked-{links}-seed-{seed}": partial(linked, links, seed)
         for links in range(2, 9)
         for seed in range(links, links + (3 if links in (3, 4) else 1))
+    },
+    **{
+        f"chain-{blocks}-links-{links}": partial(chain, blocks, links)
+        for blocks in range(3, 11)
+        for links in (1, 2)
     },
     "ising-chain": ising_chain,
     "ising-energy": ising_energy,

@@ -4,10 +4,19 @@ from itertools import product
 
 import numpy as np
 from qiskit import QuantumCircuit
+from qiskit.quantum_info import SparsePauliOp
 from qiskit_aer import AerSimulator
 from scipy.linalg import hadamard
 
 from benchmarks.workloads import linked_blocks
+
+
+def aer_expectation(circuit: QuantumCircuit, observable: SparsePauliOp) -> float:
+    """Return the value from a state vector or, past 20 qubits, a matrix product state."""
+    saving = circuit.copy()
+    saving.save_expectation_value(observable, saving.qubits)
+    method = "statevector" if circuit.num_qubits <= 20 else "matrix_product_state"
+    return float(AerSimulator(method=method).run(saving).result().data()["expectation_value"])
 
 
 def linked_parity(half: int, links: int, seed: int) -> float:

@@ -1,0 +1,1 @@
+"""Exact simulation with no device, beside other simulators."""
