@@ -74,6 +74,7 @@ def hopeless() -> list[dict]:
     """Pricing where the route is hopeless: linked_blocks(7, 8), then 20,000 arbitrary rotations"""
     from hybrid.programs.problems import pose
     from hybrid.routes.pbc.route import expand
+    from hybrid.routes.protocol import Constraints
 
     rng, brickwork = np.random.default_rng(0), QuantumCircuit(1000)
     for layer in range(10):
@@ -84,7 +85,7 @@ def hopeless() -> list[dict]:
 
     def refuse(problem, qubits):
         try:
-            expand(problem.program, problem.quantity, qubits=qubits)
+            expand(problem.program, problem.quantity, Constraints(qubits))
         except hybrid.HybridError as error:
             return error
         raise AssertionError("The route was expected to give up.")
