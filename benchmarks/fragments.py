@@ -16,6 +16,7 @@ import hybrid
 from benchmarks.markdown import number, table
 from benchmarks.timing import timed
 from benchmarks.workloads import chained_blocks, linked_blocks
+from hybrid.support.errors import DoesNotFitError
 
 ALONE = {"method": "fragments", "max_virtual": 0, "reuse": False}
 # The family, its arguments, the device's width and the shots.
@@ -85,13 +86,14 @@ def reach() -> Iterator[list[str]]:
         print(name, file=sys.stderr)
         target, cells = "Z" * circuit.num_qubits, [name, f"{circuit.num_qubits} on {qubits}"]
         try:
-            result, seconds = timed(
-                hybrid.estimate, circuit, target, qubits=qubits, epsilon=0.1, seed=0, **options
+            plan, planning = timed(
+                hybrid.plan, circuit, target, qubits=qubits, epsilon=0.1, **options
             )
-        except hybrid.HybridError:
+        except DoesNotFitError:
             yield [*cells, "refused", "", "", "", ""]
         else:
-            figures = result.plan.gamma, result.shots, result.value, parity(circuit), seconds
+            result, running = timed(plan.run, seed=0)
+            figures = plan.gamma, result.shots, result.value, parity(circuit), planning + running
             yield [*cells, *map(number, figures)]
 
 

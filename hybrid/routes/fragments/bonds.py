@@ -53,8 +53,8 @@ def make_bond(partition: Partition, number: int, wire: Mapping[Segment, int]) ->
     cut = partition.cuts[number]
     if cut.kind == "wire":
         (earlier, later), flat = cut.segments, np.divide(cut.factors, cut.labels)
-        measure = MatrixInsert(number, wire[earlier], MEASUREMENTS, on_wire=True)
-        prepare = MatrixInsert(number, wire[later], _PREPARATIONS, on_wire=True)
+        measure = MatrixInsert(2 * number, wire[earlier], MEASUREMENTS, on_wire=True)
+        prepare = MatrixInsert(2 * number + 1, wire[later], _PREPARATIONS, on_wire=True)
         profiles = np.full(4, flat[0]), np.full(6, flat[1])
         return Bond(cut, _WIRE, profiles, ({later.start: measure}, {later.start: prepare}))
 
@@ -64,9 +64,9 @@ def make_bond(partition: Partition, number: int, wire: Mapping[Segment, int]) ->
     first, zero = cut.links[0], np.zeros(2)
     link = partition.region.links[first]
     if cut.kind == "control":
-        reflect = PhaseInsert(number, qubits(first, 0), np.array([0, np.pi]), zero)
+        reflect = PhaseInsert(2 * number, qubits(first, 0), np.array([0, np.pi]), zero)
         targets = {
-            n: PhaseInsert(number, qubits(n, 1), _angles(partition, cut, n), zero)
+            n: PhaseInsert(2 * number + 1, qubits(n, 1), _angles(partition, cut, n), zero)
             for n in cut.links
         }
         return Bond(cut, _CONTROL, (np.full(2, 0.5**0.5),) * 2, ({first: reflect}, targets))
@@ -77,7 +77,7 @@ def make_bond(partition: Partition, number: int, wire: Mapping[Segment, int]) ->
         terms = (1 + np.array([1, -1]) * np.exp(-1j * half)) / 2
         sizes, angles = np.abs(terms), np.array([half, half + np.pi])
         ends = [
-            PhaseInsert(number, qubits(first, side), angles, phases)
+            PhaseInsert(2 * number + side, qubits(first, side), angles, phases)
             for side, phases in enumerate([np.angle(terms), zero])
         ]
     else:
@@ -87,7 +87,10 @@ def make_bond(partition: Partition, number: int, wire: Mapping[Segment, int]) ->
         sides = [weyl.host / sizes[:, None, None], weyl.device]
         if partition.pins[first][0].fragment != cut.fragments[0]:
             sides.reverse()
-        ends = [MatrixInsert(number, qubits(first, s)[0], sides[s], on_wire=False) for s in (0, 1)]
+        ends = [
+            MatrixInsert(2 * number + s, qubits(first, s)[0], sides[s], on_wire=False)
+            for s in (0, 1)
+        ]
     return Bond(cut, np.diag(sizes), (sizes, sizes), ({first: ends[0]}, {first: ends[1]}))
 
 

@@ -16,18 +16,23 @@ from hybrid.backends.batch import Counts
 from hybrid.experiments import Expansion, Readings, Scores
 from hybrid.experiments.networks import Known, Network, Node
 from hybrid.routes.cutting.cuts import NEGLIGIBLE
-from hybrid.routes.cutting.templates import Templates
+from hybrid.routes.fragments.bonds import Bond
 from hybrid.routes.fragments.fragment import Fragment
 from hybrid.routes.fragments.partition import Partition
 from hybrid.routes.fragments.prices import DIAGONAL, contraction_path
 from hybrid.routes.fragments.readouts import Product, Readout
-from hybrid.routes.fragments.swap_tests import Pieces, SwapTests
+from hybrid.routes.fragments.swap_tests import SwapTests, Tester
 from hybrid.support.arrays import Complexes, Floats, Ints
 
 
-def contracted(pieces: Pieces, product: Product) -> Expansion:
+def contracted(
+    partition: Partition,
+    fragments: dict[int, Fragment],
+    bonds: Sequence[Bond],
+    testers: dict[int, Tester],
+    product: Product,
+) -> Expansion:
     """Return the expansion of `product`: a network, or a weighted sum if one fragment runs."""
-    partition, fragments, bonds, templates = pieces
     hosted = {n: _on_host(it, product) for n, it in fragments.items() if n < 0}
     known = [*hosted.values()]
     known += [
@@ -39,7 +44,7 @@ def contracted(pieces: Pieces, product: Product) -> Expansion:
         values = product.coefficients * _contract(known, ()).real
         return replace(nothing, constant=product.total(values))
     if len(running) == 1 and product.outcomes is None:
-        family = _weighted_sum(running[0], product, known, *templates.values())
+        family = _weighted_sum(testers[partition.on_device[0]], product, known)
         return replace(nothing, families=(family,) if len(family.weights) else ())
 
     scale = np.abs(product.coefficients).sum() if product.outcomes is None else 1.0
@@ -58,7 +63,7 @@ def contracted(pieces: Pieces, product: Product) -> Expansion:
         weights = weights.ravel()[entries]
         readout, columns = product.factor(fragment)
         scorer = partial(_readings, readout)
-        families.append(SwapTests(fragment, templates[number], entries, scale * weights, scorer))
+        families.append(SwapTests(testers[number], entries, scale * weights, scorer))
         nodes.append(
             Node(
                 family=len(nodes),
@@ -126,10 +131,9 @@ def _basis(fragment: Fragment) -> csr_array:
     return csr_array((np.concatenate(values), (np.tile(own, 2), np.concatenate([own, mirror]))))
 
 
-def _weighted_sum(
-    fragment: Fragment, product: Product, known: Sequence[Known], templates: Templates
-) -> SwapTests:
+def _weighted_sum(tester: Tester, product: Product, known: Sequence[Known]) -> SwapTests:
     """With all else known, each entry has an exact weight, and a phase that one test can match."""
+    fragment = tester.fragment
     readout, columns = product.factor(fragment)
     terms = _contract(known, fragment.indices).reshape(-1, fragment.entries.size)
     slopes = np.zeros((fragment.entries.size, len(readout.rows)), dtype=complex)
@@ -144,7 +148,7 @@ def _weighted_sum(
     weights = np.abs(shares).sum(axis=1)
     (entries,) = np.nonzero(weights > NEGLIGIBLE * np.abs(product.coefficients).sum())
     scorer = partial(_scores, readout, shares[entries] / weights[entries, None])
-    return SwapTests(fragment, templates, entries, weights[entries], scorer, turns[entries])
+    return SwapTests(tester, entries, weights[entries], scorer, turns[entries])
 
 
 def _contract(known: Sequence[Known], indices: Sequence[int]) -> Complexes:

@@ -27,7 +27,7 @@ class Fragment:
     Attributes:
         ends: Its ends, with those of wires last, and `profiles` the `Bond.profiles` of each.
         outputs: For each qubit of the whole circuit that ends here, its qubit in the fragment.
-        exits: For the bond of each wire that leaves, its qubit in the fragment.
+        exits: For the index of each wire that leaves, its qubit in the fragment.
     """
 
     width: int
@@ -56,8 +56,8 @@ class Fragment:
 
     @property
     def indices(self) -> tuple[int, ...]:
-        """The fragment's indices in the network. Bond n joins the indices 2n and 2n + 1."""
-        return tuple(2 * end.bond + end.side for end in self.ends)
+        """The fragment's indices in the network."""
+        return tuple(end.axis for end in self.ends)
 
     @cached_property
     def entries(self) -> Ints:
@@ -75,42 +75,40 @@ class Fragment:
         return reduce(np.multiply.outer, sides, np.ones(())).reshape(self.shape)
 
     def labels(self, branch: Ints, setting: Ints) -> dict[int, Ints]:
-        """Return, for each bond, its label in each of these branches and settings."""
+        """Return, for each index, its label in each of these branches and settings."""
         sizes = [1, *map(len, self.profiles)]
         labels = np.unravel_index(branch * self.shape[2] + setting, sizes)[1:]
-        return {end.bond: label for end, label in zip(self.ends, labels, strict=True)}
+        return dict(zip(self.indices, labels, strict=True))
 
     def exit_signs(self, labels: dict[int, Ints], bits: Sequence[Bools]) -> Floats:
         """Return the value of the Paulis that `labels` read, given the bit of each exit."""
-        flips = [bit & (labels[bond] > 0) for bond, bit in zip(self.exits, bits, strict=True)]
+        flips = [bit & (labels[index] > 0) for index, bit in zip(self.exits, bits, strict=True)]
         return np.where(np.sum(flips, axis=0) % 2, -1.0, 1.0)
 
 
-def split(partition: Partition) -> tuple[dict[int, Fragment], list[Bond]]:
-    """Return the fragments of a partition, by number, and its bonds."""
-    wire: dict[Segment, int] = {}
-    widths = dict.fromkeys(partition.ends, 0)
-    for segment in partition.segments:
-        wire[segment] = widths[segment.fragment]
-        widths[segment.fragment] += 1
+def split(partition: Partition, *, apart: bool = True) -> tuple[dict[int, Fragment], list[Bond]]:
+    """Return the fragments by number, and the bonds. Unless `apart`, they make one fragment, 0."""
+    members = {number: [number] for number in partition.ends} if apart else {0: [*partition.ends]}
+    segments = {
+        number: [it for member in group for it in partition.segments_of(member)]
+        for number, group in members.items()
+    }
+    wire = {it: place for own in segments.values() for place, it in enumerate(own)}
     bonds = [make_bond(partition, number, wire) for number in range(len(partition.cuts))]
-    steps = _steps(partition, bonds, wire)
-    last = [segments[-1] for segments in partition.wires.values()]
-    return {
-        number: Fragment(
-            width=widths[number],
-            steps=steps[number],
+    steps, fragments = _steps(partition, bonds, wire), {}
+    for number, group in members.items():
+        ends = sorted(end for member in group for end in partition.ends[member])
+        leaving = (end for end in ends if end.cut.kind == "wire" and not end.side)
+        last = (it for it in segments[number] if it == partition.wires[it.qubit][-1])
+        fragments[number] = Fragment(
+            width=len(segments[number]),
+            steps=[step for member in group for step in steps[member]],
             ends=ends,
             profiles=[bonds[end.bond].profiles[end.side] for end in ends],
-            outputs={it.qubit: wire[it] for it in last if it.fragment == number},
-            exits={
-                bond: wire[cut.segments[0]]
-                for bond, side, cut in ends
-                if cut.kind == "wire" and side == 0
-            },
+            outputs={it.qubit: wire[it] for it in last},
+            exits={end.axis: wire[end.cut.segments[0]] for end in leaving},
         )
-        for number, ends in partition.ends.items()
-    }, bonds
+    return fragments, bonds
 
 
 def _steps(

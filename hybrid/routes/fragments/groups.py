@@ -11,13 +11,14 @@ from hybrid.routes.cutting.blocks import Wiring
 from hybrid.routes.cutting.templates import Templates
 from hybrid.routes.fragments.contracted import contracted
 from hybrid.routes.fragments.fragment import Fragment, split
+from hybrid.routes.fragments.in_turn import in_turn
 from hybrid.routes.fragments.joined import joined
 from hybrid.routes.fragments.live import ReusingTemplates
 from hybrid.routes.fragments.partition import Partition
-from hybrid.routes.fragments.prices import host_work
-from hybrid.routes.fragments.readouts import Product, bases_of, measured
+from hybrid.routes.fragments.prices import Way, host_work
+from hybrid.routes.fragments.readouts import BitFunction, Product, bases_of, measured
 from hybrid.routes.fragments.regions import Terms
-from hybrid.routes.fragments.swap_tests import Pieces
+from hybrid.routes.fragments.swap_tests import Tester
 
 
 class Group(NamedTuple):
@@ -25,34 +26,33 @@ class Group(NamedTuple):
 
     Attributes:
         homes: Pairs of a qubit and its entry in `Partition.homes`.
-        joined: Whether the shots are joined, and not contracted.
         orders: Pairs of a fragment that reuses qubits and the order in which it finishes them.
     """
 
     terms: list[int]
     homes: list[list[Any]]
-    joined: bool
+    way: Way
     orders: list[list[Any]]
 
 
 def build(terms: Terms, group: Group, qubits: int) -> Expansion:
     """Return the expansion of a group on a device of `qubits` qubits."""
     members, partition, orders = np.array(group.terms), _partition(terms, group), dict(group.orders)
-    fragments, bonds = split(partition)
     bases = bases_of(terms, members)
-    templates = {
-        n: _templates(fragments[n], bases, qubits, orders.get(n)) for n in partition.on_device
+    fragments, bonds = split(partition, apart=group.way != "in turn")
+    testers = {
+        number: Tester(fragment, _templates(fragment, bases, qubits, orders.get(number)))
+        for number, fragment in fragments.items()
+        if number >= 0
     }
-    resets = [
-        templates[n].template(_all_linked(fragments[n])).count_ops().get("reset", 0) for n in orders
-    ]
-    pieces = Pieces(partition, fragments, bonds, templates)
-    expansion = (
-        joined(pieces, terms, members)
-        if group.joined
-        else contracted(pieces, Product.of(terms, members))
-    )
-    widths = [min(fragments[n].width + partition.has_ancilla(n), qubits) for n in templates]
+    resets = [_resets(testers[number]) for number in orders]
+    if group.way == "contracted":
+        expansion = contracted(partition, fragments, bonds, testers, Product.of(terms, members))
+    elif group.way == "joined":
+        expansion = joined(testers, bonds, BitFunction.of(terms, members), [*bases])
+    else:
+        expansion = in_turn(testers[0], bonds, BitFunction.of(terms, members))
+    widths = [min(fragments[n].width + bool(fragments[n].ranks), qubits) for n in testers]
     hosted = [segment for segment in partition.segments if segment.fragment < 0]
     return replace(
         expansion,
@@ -61,7 +61,7 @@ def build(terms: Terms, group: Group, qubits: int) -> Expansion:
         virtual=tuple(sorted({segment.qubit for segment in hosted})),
         needs="resets" if any(resets) else "static",
         resets=max(resets, default=0),
-        fragments=len(expansion.families),
+        fragments=len(partition.on_device) if expansion.families else 0,
         host_cost=sum(host_work(partition, number) for number in fragments if number < 0),
         # A circuit is one row of parameters, looked up insert by insert.
         circuit_cost=100.0 * max(len(fragment.inserts) for fragment in fragments.values()),
@@ -83,11 +83,14 @@ def segments(
 
 
 def _partition(terms: Terms, group: Group) -> Partition:
-    return Partition(terms.region(np.array(group.terms)), dict(group.homes))
+    return Partition(
+        terms.region(np.array(group.terms)), dict(group.homes), group.way != "contracted"
+    )
 
 
-def _all_linked(fragment: Fragment) -> tuple[bool, ...] | None:
-    return (True,) * len(fragment.inserts) if fragment.ranks else None
+def _resets(tester: Tester) -> int:
+    links = (True,) * len(tester.fragment.inserts) if tester.fragment.ranks else None
+    return int(tester.templates.template(links).count_ops().get("reset", 0))
 
 
 def _templates(

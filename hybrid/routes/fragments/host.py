@@ -33,15 +33,15 @@ def simulate(fragment: Fragment, bases: dict[int, int], readout: Readout) -> Com
             _run(vectors, cast("list[Gate]", list(steps)))
         else:
             for insert in cast("list[FragmentInsert]", list(steps)):
-                vectors = np.ascontiguousarray(insert.apply(vectors, labels[insert.bond]))
+                vectors = np.ascontiguousarray(insert.apply(vectors, labels[insert.index]))
 
     tensor = np.empty((len(columns), *fragment.shape), dtype=complex)
     for setting in range(settings):
         kets = vectors[setting::settings]
-        chosen = {bond: label[setting] for bond, label in labels.items()}
+        chosen = {index: label[setting] for index, label in labels.items()}
         signs = fragment.exit_signs(chosen, list(bits[:, count:].T))
-        for index, column in enumerate(columns):
-            tensor[index, ..., setting] = overlaps(kets * (column * signs), kets)
+        for place, column in enumerate(columns):
+            tensor[place, ..., setting] = overlaps(kets * (column * signs), kets)
     return tensor
 
 

@@ -2,6 +2,7 @@
 
 On the device, a SWAP test applies that of label a where the ancilla is 0, and that of b where it is
 1. Row [a, b] of an insert's `table` has its parameters, then the phase that the ancilla needs.
+Its `index` is that of its end in the network.
 """
 
 from collections.abc import Iterator, Sequence
@@ -23,7 +24,7 @@ from hybrid.support.arrays import Complexes, Floats, Ints
 class PhaseInsert:
     """Label j applies exp(i phases[j]), and exp(i angles[j]) too where all `qubits` are 1."""
 
-    bond: int
+    index: int
     qubits: tuple[int, ...]
     angles: Floats
     phases: Floats
@@ -62,7 +63,7 @@ class PhaseInsert:
 class MatrixInsert:
     """Label j applies `unitaries[j]` to `qubit`. At the end of a wire, a = b always."""
 
-    bond: int
+    index: int
     qubit: int
     unitaries: Complexes
     on_wire: bool

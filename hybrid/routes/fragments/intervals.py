@@ -79,10 +79,13 @@ class Boundaries:
         gates, wires = self.gates * usable, self.wires * usable
         return np.where(usable, gate_gamma(np.exp(gates)) * _WIRE_FACTOR**wires, np.inf)
 
-    def join_costs(self) -> Floats:
-        """Return roughly each interval's share of the logarithm of a join's gamma."""
-        ends = self.gates + np.log(2 - np.exp(-self.gates)) + math.log(4) * self.wires
-        return np.where(self.bits <= math.log2(MAX_JOINED), ends / 2 + 0.01, np.inf)
+    def sample_costs(self, *, in_turn: bool) -> Floats:
+        """Return roughly each interval's share of the logarithm of gamma, if labels are drawn."""
+        ends = self.gates + math.log(4) * self.wires + 0.01
+        if in_turn:
+            return ends / 2
+        ends += np.log(2 - np.exp(-self.gates))
+        return np.where(self.bits <= math.log2(MAX_JOINED), ends / 2, np.inf)
 
     def divide(
         self, costs: Floats, qubits: int, virtual: int, *, below: float

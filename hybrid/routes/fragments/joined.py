@@ -12,7 +12,7 @@ gates the weight is 2^(m + 1) - 1, which is the least possible, and for a wire i
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -21,39 +21,34 @@ import numpy as np
 from hybrid.backends.batch import Counts
 from hybrid.experiments import Expansion, Scores
 from hybrid.experiments.networks import Join
-from hybrid.programs.targets import Marginal, Predicate
 from hybrid.routes.fragments.bonds import Bond
 from hybrid.routes.fragments.fragment import Fragment
 from hybrid.routes.fragments.prices import sample_weight
-from hybrid.routes.fragments.readouts import Product, Readout, bases_of
-from hybrid.routes.fragments.regions import Terms
-from hybrid.routes.fragments.swap_tests import Pieces, SwapTests
+from hybrid.routes.fragments.readouts import BitFunction
+from hybrid.routes.fragments.swap_tests import SwapTests, Tester
 from hybrid.support.arrays import Bools, Floats, Ints
-from hybrid.support.bits import distinct_rows
-
-_Function = Callable[[Bools], tuple[Floats, Bools | None]]
 
 
-def joined(pieces: Pieces, terms: Terms, group: Ints) -> Expansion:
-    """Return the expansion of a `group` of terms, with every fragment on the device."""
-    partition, fragments, bonds, templates = pieces
-    constant, scale, function = _target(terms, group)
-    weight = scale * sample_weight(partition)
-    families = []
-    for number, fragment in fragments.items():
+def joined(
+    testers: dict[int, Tester], bonds: Sequence[Bond], target: BitFunction, read: Sequence[int]
+) -> Expansion:
+    """Return the expansion of `target`, which `read`s these qubits."""
+    fragments = {number: tester.fragment for number, tester in testers.items()}
+    weight, families = target.scale * sample_weight([bond.cut for bond in bonds]), []
+    for tester in testers.values():
         # The labels are drawn together, so these weights only say which circuits are likely.
-        odds = fragment.bounds().ravel()
-        odds = odds * (weight / math.sqrt(len(fragments)) / odds.sum())
-        families.append(SwapTests(fragment, templates[number], np.arange(len(odds)), odds, _keep))
-    read = [q for it in fragments.values() for q in bases_of(terms, group) if q in it.outputs]
+        odds = tester.fragment.bounds().ravel()
+        odds = odds * (weight / math.sqrt(len(testers)) / odds.sum())
+        families.append(SwapTests(tester, np.arange(len(odds)), odds, _keep))
+    order = np.argsort([q for it in fragments.values() for q in read if q in it.outputs])
     join = Join(
         families=tuple(range(len(families))),
         sizes=tuple(len(family.weights) for family in families),
         weight=weight,
         draw=_Labels(fragments, bonds).draw,
-        read=partial(_read, function, np.argsort(read)),
+        read=partial(_read, target, order),
     )
-    return Expansion("fragments", constant, tuple(families), 0, 0, joins=(join,))
+    return Expansion("fragments", target.constant, tuple(families), 0, 0, joins=(join,))
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,36 +120,8 @@ def _entries(matrix: Floats, count: int, rng: np.random.Generator) -> Ints:
     return np.array(np.divmod(rng.choice(len(sizes), count, p=sizes / sizes.sum()), len(matrix.T)))
 
 
-def _target(terms: Terms, group: Ints) -> tuple[float | dict[str, float], float, _Function]:
-    """Return a constant, a scale and a function of the bits that are read, of size at most 1."""
-    quantity = terms.quantity
-    if isinstance(quantity, Marginal | Predicate):
-        order = np.searchsorted([*bases_of(terms, group)], quantity.qubits)
-        if isinstance(quantity, Marginal):
-            return {}, 1.0, lambda bits: (np.ones(len(bits)), bits[:, order])
-
-        def verdicts(bits: Bools) -> Floats:
-            distinct, place = distinct_rows(bits[:, order])
-            return quantity.accepts(distinct)[place].astype(float)
-    else:
-        product = Product.of(terms, group)
-        readout, scale = Readout(product.rows, product.parity), np.abs(product.coefficients).sum()
-        if product.parity:
-            return (
-                0.0,
-                scale,
-                lambda bits: (readout.read(bits) @ product.coefficients / scale, None),
-            )
-
-        def verdicts(bits: Bools) -> Floats:
-            return readout.read(bits)[:, 0]
-
-    # All outcomes together have probability 1, so a verdict may score from 1/2: half the range.
-    return 0.5, 0.5, lambda bits: (2 * verdicts(bits) - 1, None)
-
-
-def _read(function: _Function, order: Ints, bits: Sequence[Bools]) -> tuple[Floats, Bools | None]:
-    return function(np.hstack(bits)[:, order])
+def _read(target: BitFunction, order: Ints, bits: Sequence[Bools]) -> tuple[Floats, Bools | None]:
+    return target.read(np.hstack(bits)[:, order])
 
 
 def _keep(experiments: Ints, counts: Counts, signs: Floats) -> Scores:

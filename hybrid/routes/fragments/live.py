@@ -24,8 +24,7 @@ def region_order(region: Region, *, quick: bool) -> Order:
 
 def fragment_order(partition: Partition, fragment: int, outputs: Sequence[int]) -> Order:
     """Return an order for a fragment's own qubits, no wider than the region's `outputs` give."""
-    mine = [it for it in partition.segments if it.fragment == fragment]
-    wire = {segment: place for place, segment in enumerate(mine)}
+    wire = {segment: place for place, segment in enumerate(partition.segments_of(fragment))}
     footprints: list[Footprint] = [[(place, None)] for place in wire.values()]
     for number, pins in partition.pins.items():
         axes = zip(pins, _axes(partition.region, number), strict=True)

@@ -60,13 +60,23 @@ class End(NamedTuple):
     side: int
     cut: Cut
 
+    @property
+    def axis(self) -> int:
+        """Its index in the network. Bond n joins the indices 2n and 2n + 1."""
+        return 2 * self.bond + self.side
+
 
 @dataclass(frozen=True, eq=False)
 class Partition:
-    """A region whose qubits have been given `homes`."""
+    """A region whose qubits have been given `homes`.
+
+    Attributes:
+        sampled: Whether shots draw their labels, so that a control costs as much as two CX.
+    """
 
     region: Region
     homes: Homes
+    sampled: bool = False
 
     @cached_property
     def pins(self) -> dict[int, list[Segment]]:
@@ -92,7 +102,7 @@ class Partition:
 
     @cached_property
     def segments(self) -> list[Segment]:
-        """All segments. Those of a fragment are its qubits, in this order."""
+        """All segments."""
         return [segment for wire in self.wires.values() for segment in wire]
 
     @cached_property
@@ -134,6 +144,10 @@ class Partition:
         """The fragments that the device runs."""
         return [fragment for fragment in self.ends if fragment >= 0]
 
+    def segments_of(self, fragment: int) -> list[Segment]:
+        """Return the segments that are a fragment's qubits, in order."""
+        return [segment for segment in self.segments if segment.fragment == fragment]
+
     def has_ancilla(self, fragment: int) -> bool:
         """Return whether a fragment runs SWAP tests."""
         return any(end.cut.kind != "wire" for end in self.ends[fragment])
@@ -171,6 +185,6 @@ class Partition:
         while keys:
             key = max(keys, key=lambda it: round(sum(left.get(n, 0) for n in groups[it]), 9))
             numbers = tuple(number for number in groups[key] if number in left)
-            if sum(map(left.pop, numbers)) <= CONTROL_COST + 1e-9:
+            if sum(map(left.pop, numbers)) <= CONTROL_COST * (1 + self.sampled) + 1e-9:
                 return
             yield Cut("control", key[:2], (2, 2), (4, 4), numbers)

@@ -2,19 +2,24 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from hybrid.routes.fragments.partition import Cut, Partition
 from hybrid.support.arrays import Floats
 
+# How fragments give a value: see the modules of these names.
+Way = Literal["contracted", "joined", "in turn"]
+
 # The most experiments of one fragment. A contraction runs them all, and a join only lists them.
 MAX_CONTRACTED, MAX_JOINED = 4**8, 4**10
 # The most numbers that the host holds in one tensor or one stack of vectors.
 MAX_NUMBERS = 2**24
-# A contraction's spread is mostly far below its bound, and that of joined shots is not.
-JOIN_HANDICAP = 1.5
+# A contraction's spread is mostly far below its bound, and that of drawn labels is not.
+_JOINED_HANDICAP, _IN_TURN_HANDICAP = 1.5, 4.0
 # The shots of an entry on the diagonal, where one off it has sqrt(2) for each of its two parts. The
 # guarantee is best at 1 and hardly changes, but the diagonal is where most of a value tends to be.
 DIAGONAL = 1.75
@@ -63,11 +68,18 @@ def contracted_price(partition: Partition, limits: Limits) -> float:
     return gamma * (1 + _REMAINDER * (math.sqrt(max(map(partition.coupling, running))) - 1))
 
 
-def joined_price(partition: Partition) -> float:
-    """Return the gamma of joined shots, with their handicap; infinity if they fail."""
-    if min(partition.ends) < 0 or max(map(partition.experiments, partition.ends)) > MAX_JOINED:
+def joined_price(partition: Partition, limits: Limits) -> float:
+    """Return the gamma of joined shots, with any handicap; infinity if they fail."""
+    if max(map(partition.experiments, partition.ends)) > MAX_JOINED:
         return math.inf
-    return JOIN_HANDICAP * sample_weight(partition) * math.sqrt(len(partition.ends))
+    gamma = sample_weight(partition.cuts) * math.sqrt(len(partition.ends))
+    return gamma * _JOINED_HANDICAP if limits.terms else gamma
+
+
+def in_turn_price(partition: Partition, limits: Limits) -> float:
+    """Return the gamma of one circuit in which the fragments take turns, with any handicap."""
+    gamma = math.prod(cut.factors[0] if cut.kind == "gate" else 4 for cut in partition.cuts)
+    return gamma * _IN_TURN_HANDICAP if limits.terms else gamma
 
 
 def gate_gamma(factors: Floats) -> Floats:
@@ -80,19 +92,19 @@ def gate_gamma(factors: Floats) -> Floats:
     return np.sqrt((off_diagonal + DIAGONAL) * (off_diagonal + 1 / DIAGONAL))
 
 
-def sample_weight(partition: Partition) -> float:
+def sample_weight(cuts: Sequence[Cut]) -> float:
     """Return the weight of one joined sample."""
     edges: defaultdict[frozenset[int], list[Cut]] = defaultdict(list)
     weight = 1.0
-    for cut in partition.cuts:
+    for cut in cuts:
         if cut.kind == "wire":
             weight *= 4
         else:
             edges[frozenset(cut.fragments)].append(cut)
-    for cuts in edges.values():
+    for edge in edges.values():
         # The chance that bra and ket agree: on the gates, and on one side of the controls.
-        gates = 1 / math.prod(cut.factors[0] for cut in cuts if cut.kind == "gate")
-        side = 0.5 ** sum(cut.kind == "control" for cut in cuts)
+        gates = 1 / math.prod(cut.factors[0] for cut in edge if cut.kind == "gate")
+        side = 0.5 ** sum(cut.kind == "control" for cut in edge)
         both_differ = 1 - gates * side * (2 - side)
         weight *= (1 + both_differ) / (gates * side**2)
     return weight
@@ -119,7 +131,7 @@ def contraction_path(partition: Partition) -> tuple[tuple[tuple[int, ...], ...],
     from opt_einsum.paths import greedy
 
     order = [*partition.on_device, *(number for number in partition.ends if number < 0)]
-    tensors = [frozenset(f"{2 * e.bond + e.side}" for e in partition.ends[n]) for n in order]
+    tensors = [frozenset(str(end.axis) for end in partition.ends[n]) for n in order]
     tensors += [frozenset((f"{2 * n}", f"{2 * n + 1}")) for n in range(len(partition.cuts))]
     sizes = {
         f"{2 * n + side}": cut.labels[side]

@@ -1,6 +1,6 @@
 """A target as a sum over terms of products, with one factor for each fragment."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -71,7 +71,43 @@ class Readout:
         return np.stack([(bits == row).all(axis=1) for row in self.rows], axis=1).astype(float)
 
 
-def bases_of(terms: Terms, group: Sequence[int] | Ints) -> dict[int, int]:
+@dataclass(frozen=True, eq=False)
+class BitFunction:
+    """Any target, as `constant` + `scale` times the mean of a function of all the bits read.
+
+    Attributes:
+        read: Takes bits whose columns follow `bases_of`. Returns numbers in [-1, 1] and, for a
+            distribution, their outcomes.
+    """
+
+    constant: float | dict[str, float]
+    scale: float
+    read: Callable[[Bools], tuple[Floats, Bools | None]]
+
+    @classmethod
+    def of(cls, terms: Terms, group: Ints) -> "BitFunction":
+        """Return a `group` of the terms of any target."""
+        quantity = terms.quantity
+        if isinstance(quantity, Observable):
+            product = Product.of(terms, group)
+            parities, scale = Readout(product.rows, True), np.abs(product.coefficients).sum()
+            shares = product.coefficients / scale
+            return cls(0.0, float(scale), lambda bits: (parities.read(bits) @ shares, None))
+        order = np.searchsorted([*bases_of(terms, group)], quantity.qubits)
+        if isinstance(quantity, Marginal):
+            return cls({}, 1.0, lambda bits: (np.ones(len(bits)), bits[:, order]))
+
+        def read(bits: Bools) -> tuple[Floats, None]:
+            distinct, place = distinct_rows(bits[:, order])
+            if isinstance(quantity, Pattern):
+                return np.where((distinct == quantity.bits).all(axis=1), 1.0, -1.0)[place], None
+            return np.where(quantity.accepts(distinct), 1.0, -1.0)[place], None
+
+        # All outcomes together have probability 1, so a verdict may score from 1/2: half the range.
+        return cls(0.5, 0.5, read)
+
+
+def bases_of(terms: Terms, group: Ints) -> dict[int, int]:
     """Return the qubits that a group of terms reads, in order, with the basis of each."""
     letters = terms.letters[group].max(axis=0)
     return {qubit: int(letters[qubit]) for qubit in np.flatnonzero(letters).tolist()}

@@ -1,8 +1,9 @@
 """The fragments route: from a circuit and a quantity to contracted or joined experiments."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -15,7 +16,7 @@ from hybrid.routes.fragments.groups import Group, build, segments
 from hybrid.routes.fragments.links import find_links
 from hybrid.routes.fragments.live import fragment_order
 from hybrid.routes.fragments.partition import Partition
-from hybrid.routes.fragments.prices import Limits
+from hybrid.routes.fragments.prices import Limits, Way
 from hybrid.routes.fragments.regions import Terms
 from hybrid.routes.fragments.search import Offer, Search
 from hybrid.routes.protocol import Constraints
@@ -92,8 +93,7 @@ def _cover(
         yield from built
     for members in terms.sharing(every[fits], width=qubits, most=_SHARING_UNCUT):
         homes = [[qubit, [[0, 0]]] for qubit in terms.region(members).qubits]
-        joined = isinstance(terms.quantity, Marginal | Predicate)
-        group = Group(members.tolist(), homes, joined, [])
+        group = Group(members.tolist(), homes, "in turn", [])
         yield group, build(terms, group, qubits)
 
 
@@ -134,7 +134,7 @@ def _first_that_builds(terms: Terms, nest: Ints, search: Search) -> list[tuple[G
 
 def _groups(terms: Terms, nest: Ints, offer: Offer, search: Search) -> Iterator[Group]:
     """Yield groups of terms whose cones meet the same cuts, and that can be read together."""
-    whole, qubits = offer.partition, search.limits.qubits
+    whole = offer.partition
     starts = [it.start for it in whole.segments if it.start]
     cut = terms.cones.blocks[nest][:, [*whole.severed, *starts]]
     alike: defaultdict[object, list[int]] = defaultdict(list)
@@ -145,10 +145,23 @@ def _groups(terms: Terms, nest: Ints, offer: Offer, search: Search) -> Iterator[
     for same in alike.values():
         for members in terms.sharing(np.array(same), width=len(whole.wires), most=_SHARING):
             part = Partition(terms.region(members), whole.homes)
-            orders = [
-                [number, list(fragment_order(part, number, search.order.outputs).outputs)]
-                for number in part.on_device
-                if part.sizes[number] + part.has_ancilla(number) > qubits
-            ]
             homes = [[q, [list(home) for home in whole.homes[q]]] for q in part.region.qubits]
-            yield Group(members.tolist(), homes, offer.joined, orders)
+            yield Group(members.tolist(), homes, offer.way, _orders(part, offer.way, search))
+
+
+def _orders(partition: Partition, way: Way, search: Search) -> list[list[Any]]:
+    """Return the order in which each circuit that is wider than the device finishes its qubits."""
+
+    def outputs(number: int) -> Sequence[int]:
+        return fragment_order(partition, number, search.order.outputs).outputs
+
+    if way == "in turn":
+        order: list[int] = []
+        for number in partition.ends:
+            order += [len(order) + place for place in outputs(number)]
+        return [[0, order]]
+    return [
+        [number, list(outputs(number))]
+        for number in partition.on_device
+        if partition.sizes[number] + partition.has_ancilla(number) > search.limits.qubits
+    ]

@@ -7,7 +7,7 @@ exactly and, where the model promised too much, is tried again for narrower devi
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -17,7 +17,13 @@ from hybrid.routes.fragments.intervals import Boundaries, Interval, live_qubits
 from hybrid.routes.fragments.live import fragment_order, region_order
 from hybrid.routes.fragments.orders import Pins, line_orders
 from hybrid.routes.fragments.partition import CONTROL_COST, Partition
-from hybrid.routes.fragments.prices import Limits, contracted_price, joined_price
+from hybrid.routes.fragments.prices import (
+    Limits,
+    Way,
+    contracted_price,
+    in_turn_price,
+    joined_price,
+)
 from hybrid.routes.fragments.regions import Region
 from hybrid.shrinking.ordering import Order
 from hybrid.support.arrays import Floats, Ints
@@ -26,11 +32,11 @@ _RETRIES, _MODEL_ERROR = 6, 1.1
 
 
 class Offer(NamedTuple):
-    """A partition, its price, and whether that is for joined shots or a contraction."""
+    """A partition, its price, and the way to run it at that price."""
 
     price: float
     partition: Partition
-    joined: bool
+    way: Way
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +60,10 @@ class Search:
             if self.limits.terms:
                 self._contract(positions, boundaries)
             cost, intervals = boundaries.divide(
-                boundaries.join_costs(), self.limits.qubits, 0, below=math.log(self._best)
+                boundaries.sample_costs(in_turn=self.reuse),
+                self.limits.qubits,
+                0,
+                below=math.log(self._best),
             )
             if cost < math.inf:
                 self._price(positions, intervals)
@@ -148,16 +157,30 @@ class Search:
         for pin in np.flatnonzero(np.append(True, ~pins.follows | (np.diff(fragments) != 0))):
             home = homes.setdefault(self.region.qubits[pins.qubit[pin]], [])
             home.append((numbers[pins.link[pin]] if home else 0, int(fragments[pin])))
-        partition = Partition(self.region, homes)
-        if any(len(touched) > 2 for touched in partition.severed.values()) or not all(
-            self._fits(partition, number) for number in partition.on_device
-        ):
-            return Offer(math.inf, partition, False)
-        contracted, joined = contracted_price(partition, self.limits), joined_price(partition)
-        return Offer(min(contracted, joined), partition, joined < contracted)
+        return min(self._ways(Partition(self.region, homes)), key=lambda offer: offer.price)
 
-    def _fits(self, partition: Partition, number: int) -> bool:
-        room = self.limits.qubits - partition.has_ancilla(number)
+    def _ways(self, partition: Partition) -> Iterator[Offer]:
+        yield Offer(math.inf, partition, "contracted")
+        if any(len(touched) > 2 for touched in partition.severed.values()):
+            return
+        ancillas = {number: partition.has_ancilla(number) for number in partition.on_device}
+        if not all(self._fits(partition, *pair) for pair in ancillas.items()):
+            return
+        yield Offer(contracted_price(partition, self.limits), partition, "contracted")
+        if len(ancillas) < len(partition.ends):
+            return
+        if any(cut.kind == "control" for cut in partition.cuts):
+            partition = replace(partition, sampled=True)
+        yield Offer(joined_price(partition, self.limits), partition, "joined")
+        shared = any(ancillas.values())
+        if self.reuse and all(
+            own == shared or self._fits(partition, number, shared)
+            for number, own in ancillas.items()
+        ):
+            yield Offer(in_turn_price(partition, self.limits), partition, "in turn")
+
+    def _fits(self, partition: Partition, number: int, ancilla: bool) -> bool:
+        room = self.limits.qubits - ancilla
         return partition.sizes[number] <= room or (
             self.reuse and fragment_order(partition, number, self.order.outputs).width <= room
         )

@@ -6,7 +6,7 @@ enough that theta is 0 where a <= b and pi / 2 elsewhere:
     T[a, b, w] = mean(a, b, w) + i mean(b, a, w)    for a < b.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -16,23 +16,62 @@ import numpy as np
 from hybrid.backends.batch import Counts
 from hybrid.experiments import Scores, Trial
 from hybrid.routes.cutting.templates import Links, Templates
-from hybrid.routes.fragments.bonds import Bond
 from hybrid.routes.fragments.fragment import Fragment
-from hybrid.routes.fragments.partition import Partition
 from hybrid.support.arrays import Floats, Ints
 from hybrid.support.bits import distinct_rows
 
-# Scores a fragment's shots, given their experiments, the target's bits, and their signs.
+# Scores shots, given the row of `Branches` behind each, the target's bits, and their signs.
 Scorer = Callable[[Ints, Counts, Floats], Scores]
 
 
-class Pieces(NamedTuple):
-    """A partition with its fragments and bonds, and the templates of those on the device."""
+class Branches(NamedTuple):
+    """Rows of SWAP tests: the bra's and the ket's label at each index, and the phase theta."""
 
-    partition: Partition
-    fragments: dict[int, Fragment]
-    bonds: list[Bond]
-    templates: dict[int, Templates]
+    bras: Mapping[int, Ints]
+    kets: Mapping[int, Ints]
+    theta: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Tester:
+    """A fragment with its templates."""
+
+    fragment: Fragment
+    templates: Templates
+
+    def trials(
+        self, branches: Branches, experiments: Ints, shots: Ints, scorer: Scorer, *, lean: bool
+    ) -> Iterator[Trial]:
+        """Yield one trial or, if `lean`, one for each set of inserts that need the ancilla."""
+        (bras, kets, theta), inserts = branches, self.fragment.inserts
+        rows = [insert.table[bras[insert.index], kets[insert.index]] for insert in inserts]
+        values = np.column_stack([*(r[:, :-1] for r in rows), sum((r[:, -1] for r in rows), theta)])
+        linked = np.zeros((len(shots), len(inserts)), dtype=bool)
+        for column, insert in enumerate(inserts):
+            linked[:, column] = bras[insert.index] != kets[insert.index] if lean else True
+        patterns, place = distinct_rows(linked)
+        for number, pattern in enumerate(patterns):
+            links = tuple(pattern.tolist()) if self.fragment.ranks and pattern.any() else None
+            (chosen,) = np.nonzero(place == number)
+            batch = self.templates.batch(links, values[chosen], shots[chosen])
+            yield Trial(
+                batch, experiments[chosen], partial(self._score, scorer, chosen, kets, links)
+            )
+
+    def _score(
+        self,
+        scorer: Scorer,
+        chosen: Ints,
+        labels: Mapping[int, Ints],
+        links: Links,
+        counts: Counts,
+        rng: np.random.Generator,
+    ) -> Scores:
+        rows, exits, read = chosen[counts.row], self.fragment.exits, len(self.templates.bases)
+        own, others = np.hsplit(counts.bits[:, :read], [read - len(exits)])
+        signs = np.ones(len(rows)) if links is None else 1.0 - 2 * counts.bits[:, -1]
+        signs *= self.fragment.exit_signs({it: labels[it][rows] for it in exits}, list(others.T))
+        return scorer(rows, Counts(counts.row, own, counts.count), signs)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,11 +80,11 @@ class SwapTests:
 
     Attributes:
         entries: Each experiment's place in the flattened T.
+        scorer: Is given experiments in place of rows.
         turns: If given, an angle that is added to each experiment's theta.
     """
 
-    fragment: Fragment
-    templates: Templates
+    tester: Tester
     entries: Ints
     weights: Floats
     scorer: Scorer
@@ -56,42 +95,13 @@ class SwapTests:
     def trials(
         self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, lean: bool
     ) -> Iterator[Trial]:
-        """Yield one trial or, if `lean`, one for each set of inserts that need the ancilla."""
-        fragment, inserts = self.fragment, self.fragment.inserts
+        """Yield the trials of these experiments."""
+        fragment = self.tester.fragment
         bra, ket, setting = np.unravel_index(self.entries[experiments], fragment.shape)
-        bras, kets = fragment.labels(bra, setting), fragment.labels(ket, setting)
-        rows = [insert.table[bras[insert.bond], kets[insert.bond]] for insert in inserts]
-        theta = sum((row[:, -1] for row in rows), np.where(bra > ket, np.pi / 2, 0))
-        if self.turns is not None:
-            theta += self.turns[experiments]
-        values = np.column_stack([*(row[:, :-1] for row in rows), theta])
+        theta = (bra > ket) * np.pi / 2 + (0 if self.turns is None else self.turns[experiments])
+        branches = Branches(fragment.labels(bra, setting), fragment.labels(ket, setting), theta)
 
-        differs = np.zeros((len(experiments), len(inserts)), dtype=bool)
-        for column, insert in enumerate(inserts):
-            differs[:, column] = bras[insert.bond] != kets[insert.bond] if lean else True
-        patterns, place = distinct_rows(differs)
-        for index, pattern in enumerate(patterns):
-            links = tuple(pattern.tolist()) if fragment.ranks and pattern.any() else None
-            (chosen,) = np.nonzero(place == index)
-            labels = {bond: kets[bond][chosen] for bond in fragment.exits}
-            yield Trial(
-                self.templates.batch(links, values[chosen], shots[chosen]),
-                experiments[chosen],
-                partial(self._score, experiments[chosen], labels, links),
-            )
+        def scorer(rows: Ints, counts: Counts, signs: Floats) -> Scores:
+            return self.scorer(experiments[rows], counts, signs)
 
-    def _score(
-        self,
-        experiments: Ints,
-        labels: dict[int, Ints],
-        links: Links,
-        counts: Counts,
-        rng: np.random.Generator,
-    ) -> Scores:
-        read = len(self.templates.bases)
-        count = read - len(labels)
-        signs = np.ones(len(counts.row)) if links is None else 1.0 - 2 * counts.bits[:, -1]
-        by_shot = {bond: label[counts.row] for bond, label in labels.items()}
-        signs *= self.fragment.exit_signs(by_shot, list(counts.bits[:, count:read].T))
-        target = Counts(counts.row, counts.bits[:, :count], counts.count)
-        return self.scorer(experiments[counts.row], target, signs)
+        return self.tester.trials(branches, experiments, shots, scorer, lean=lean)

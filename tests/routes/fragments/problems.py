@@ -112,6 +112,7 @@ def _matrices(operation, values):
 def exact_scores(family, *, lean=False):
     """Yield the scores of every experiment of a family, with the experiment of each."""
     every = np.arange(len(family.weights))
+    assert family.variants == 1
     for trial in family.trials(every, np.ones_like(every), None, lean=lean):
         scores = trial.score(exact_counts(trial.batch), None)
         yield trial.experiment[scores.row], scores

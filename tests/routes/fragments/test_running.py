@@ -1,5 +1,6 @@
 """Fragments through the public interface, with real shots."""
 
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -11,8 +12,10 @@ from qiskit_aer.noise import NoiseModel, ReadoutError
 
 import hybrid
 from benchmarks.workloads import chained_blocks, linked_blocks
+from hybrid.programs.targets import bit_strings
+from hybrid.support.bits import distinct_rows
 from tests.oracles import RecordingSampler, true_value
-from tests.routes.fragments.problems import blocks
+from tests.routes.fragments.problems import blocks, exact_counts
 
 ALONE = {"method": "fragments", "max_virtual": 0, "reuse": False}
 CHAIN = chained_blocks(3, 3, 1, 1)
@@ -46,6 +49,9 @@ def test_joined_shots_give_a_wide_distribution(shape, kinds, qubits):
 def test_joined_shots_have_the_least_weight_between_two_fragments(links):
     plan = hybrid.plan(chained_blocks(4, 2, links, 0), hybrid.Distribution(), qubits=5, **ALONE)
     assert plan._expansion.joins[0].weight == pytest.approx(2 ** (links + 1) - 1)
+    options = ALONE | {"reuse": True}
+    plan = hybrid.plan(chained_blocks(4, 2, links, 0), hybrid.Distribution(), qubits=5, **options)
+    assert plan.gamma == pytest.approx(2**links)
 
 
 def test_many_weak_cuts_are_joined_and_not_contracted():
@@ -113,3 +119,22 @@ def test_the_estimator_sums_networks_at_each_binding():
     truths = [true_value(circuit.assign_parameters([value]), observable) for value in (0.0, 1.2)]
     assert np.all(np.abs(data.evs - truths) < 4 * data.stds)
     assert np.all(data.stds <= 0.02)
+
+
+@pytest.mark.parametrize("kinds", [["cx"], ["control", "toffoli"], ["visit", "weak"]])
+def test_with_reuse_the_fragments_take_turns_under_one_ancilla(kinds):
+    circuit = blocks("pair", kinds, 1, size=4, tilt=0.1)
+    qubits, target = 5 + ("visit" in kinds), hybrid.Distribution()
+    plan = hybrid.plan(circuit, target, qubits=qubits, shots=400_000, **ALONE | {"reuse": True})
+    assert plan.gamma < hybrid.plan(circuit, target, qubits=qubits, **ALONE).gamma / 1.4
+    assert (plan.fragments, plan.device_qubits) == (2, qubits)
+    assert plan.resets
+
+    (family,), value = plan._expansion.families, Counter()
+    shots, truth = np.array([10**15]), true_value(circuit, target)
+    for trial in family.trials(np.zeros(1, int), shots, np.random.default_rng(0), lean=False):
+        scores = trial.score(exact_counts(trial.batch), None)
+        terms = plan.gamma * trial.batch.shots[scores.row] / shots * scores.count * scores.value
+        outcomes, place = distinct_rows(scores.outcome)
+        value.update(dict(zip(bit_strings(outcomes), np.bincount(place, terms), strict=True)))
+    assert dict(value) == pytest.approx(truth, abs=1e-5)
