@@ -52,7 +52,8 @@ class Candidate:
             parts = rewritten(problem, self.form)
         except DoesNotFitError:
             return False
-        return self.form in listing.forms or any(part.changed for part in parts)
+        reuses = listing.original and self.constraints.reuse
+        return reuses or self.form in listing.forms or any(part.changed for part in parts)
 
     def limited(self, **limits: Any) -> "Candidate":
         """Return the candidate under other constraints."""
@@ -71,8 +72,16 @@ class Candidate:
 
 
 def candidates(method: str, constraints: Constraints) -> Iterator[Candidate]:
-    """Yield the candidates of a named route or, for "auto", of all routes."""
+    """Yield the candidates of a named route or, for "auto", of all routes.
+
+    Under "auto" the paper's routes always compete as published, with static circuits. They reuse
+    qubits in their extra forms alone.
+    """
+    if method != "auto":
+        yield from (Candidate(method, form, constraints) for form in ROUTES[method].forms)
+        return
+    static = replace(constraints, reuse=False, feed_forward=False)
     for route, listing in ROUTES.items():
-        if method in (route, "auto"):
-            forms = listing.forms + listing.extra if method == "auto" else listing.forms
-            yield from (Candidate(route, form, constraints) for form in forms)
+        for form in listing.forms:
+            yield Candidate(route, form, static if listing.original else constraints)
+        yield from (Candidate(route, form, constraints) for form in listing.extra)
