@@ -80,9 +80,11 @@ def _terms(line: str, num_qubits: int) -> Iterator[tuple[str, float]]:
     while position < len(line):
         term = _TERM.match(line, position)
         if not term:
-            if _PROJECTORS.search(line):
-                raise HybridError("for the probability of measured bits, use --outcome.")
-            raise HybridError(f"cannot read '{excerpt(line[position:], 40)}'. {_EXAMPLE}")
+            is_outcome = _PROJECTORS.search(line)
+            cure = (
+                "For the probability of measured bits, use --outcome." if is_outcome else _EXAMPLE
+            )
+            raise HybridError(f"cannot read '{excerpt(line[position:], 40)}'. {cure}")
         sign = (-1) ** (term["signs"] or "").count("-")
         label = term["label"] or _label(term["factors"], num_qubits)
         if math.isinf(coefficient := float(term["number"] or 1)):

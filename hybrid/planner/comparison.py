@@ -107,6 +107,11 @@ class Comparison:
         if better and (cost.within(request.budget) or not fallback):
             self._leader, self.best = candidate, Choice(limited, expansion, cost)
             self._fell_back = fallback
+        listing = ROUTES[candidate.route]
+        if listing.hosts and not (listing.original or cost.static):
+            # Resets save shots, but may cost more than that on a simulator or a noisy chip.
+            static = candidate.limited(reuse=False, feed_forward=False)
+            self._price(static, min(max_gamma, self._gamma_to_beat()), fallback=fallback)
 
     def _limited(self, candidate: Candidate, max_gamma: float) -> Candidate:
         """Return the candidate with its planning bounded by what it could save."""
@@ -159,6 +164,8 @@ class Comparison:
         constraints, words = candidate.constraints, [candidate.route, f"{candidate.form} form"]
         if constraints.qubits != self.request.qubits:
             words.append(count_text(constraints.qubits, "qubit"))
+        if self.request.constraints.reuse and not constraints.reuse:
+            words.append("no reuse")
         if constraints.max_virtual != self.request.problem.max_virtual:
             words.append("larger host")
         return ", ".join(words)

@@ -3,7 +3,6 @@
 import math
 from bisect import bisect_left
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
 
 from hybrid.combiner.adaptive import most_shots
@@ -13,7 +12,7 @@ from hybrid.planner.comparison import Choice
 from hybrid.planner.prices import Cost, cost_of
 from hybrid.planner.request import DEFAULT_SECONDS, Request
 from hybrid.planner.search import choose
-from hybrid.programs.problems import Problem
+from hybrid.programs.pbc.model import PBC
 from hybrid.routes.registry import ROUTES
 from hybrid.support.errors import DoesNotFitError, HybridError
 
@@ -51,22 +50,13 @@ def over_budget(request: Request, expansion: Expansion, cost: Cost) -> HybridErr
     return HybridError(f"{subject} needs {', and '.join(needs)}.{_cures(request, cures, last)}")
 
 
-def classical_seconds(problem: Problem) -> float:
-    """Return roughly how long `hybrid.exact` takes, or raise `DoesNotFitError`."""
-    from hybrid.classical.cost import host_seconds
-
-    if problem.summands:
-        return sum(host_seconds(circuit, quantity) for _, circuit, quantity in problem.summands)
-    return host_seconds(problem.program, problem.quantity)
-
-
 def _cures(request: Request, known: list[str], *last: str) -> str:
+    from hybrid.classical.simulate import exact_seconds
+
     cures = [*_wider_device(request), *known, *_other_options(request), *last]
     text = f" It fits {', or '.join(cures)}." if cures else ""
-    with suppress(DoesNotFitError):
-        if (seconds := classical_seconds(request.problem)) <= DEFAULT_SECONDS:
-            time = duration_text(max(seconds, 0.01))
-            text += f" With no device, hybrid.exact takes about {time}."
+    if (seconds := exact_seconds(request.problem)) <= DEFAULT_SECONDS:
+        text += f" With no device, hybrid.exact takes about {duration_text(max(seconds, 0.01))}."
     return text
 
 
@@ -103,7 +93,7 @@ def _looser_epsilon(request: Request, expansion: Expansion) -> Iterator[str]:
 
 def _other_options(request: Request) -> Iterator[str]:
     problem, device = request.problem, request.device
-    if problem.summands == () and problem.quantity is None:
+    if isinstance(problem.program, PBC):
         return
 
     def affordable(**options: object) -> Choice | None:

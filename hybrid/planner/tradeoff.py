@@ -13,7 +13,6 @@ from hybrid.combiner.accuracy import Accuracy
 from hybrid.display.numbers import confidence_text, count_text, duration_text
 from hybrid.display.sheet import Displayed, Sheet
 from hybrid.planner.quotes import quote
-from hybrid.planner.refusals import classical_seconds
 from hybrid.planner.request import Request
 from hybrid.planner.results import Plan, plan_of
 from hybrid.programs.pbc.model import PBC
@@ -193,10 +192,8 @@ def _device_row(problem: Problem, qubits: int, accuracy: Accuracy, backend: Any)
 
 
 def _classical_row(problem: Problem) -> Row:
-    try:
-        seconds = classical_seconds(problem)
-    except DoesNotFitError as error:
-        return Row(0, reason=str(error))
-    if math.isinf(seconds):
+    from hybrid.classical.simulate import exact_seconds
+
+    if math.isinf(seconds := exact_seconds(problem)):
         return Row(0, reason=f"{problem.name} is beyond exact simulation on the host.")
     return Row(0, "classical", shots=0, qpu_seconds=0.0, host_seconds=seconds)
