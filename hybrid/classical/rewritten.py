@@ -13,9 +13,9 @@ from hybrid.classical.choice import EngineChoice
 from hybrid.classical.computations import Computation, cheapest, impossible, memory_limit
 from hybrid.classical.cost import MAX_TABLE_BITS, counts_computation, value_computation
 from hybrid.classical.engines import OUTCOME_SECONDS, too_many_outcomes
-from hybrid.classical.live.offers import live_counts, live_value
+from hybrid.classical.live.offers import live_counts, live_value, recycled
 from hybrid.programs.circuits import FlatCircuit
-from hybrid.programs.targets import Marginal, Quantity
+from hybrid.programs.targets import Marginal, Observable, Quantity
 from hybrid.shrinking.shrink import Shrunk, shrink
 from hybrid.support.errors import DoesNotFitError
 
@@ -38,7 +38,10 @@ def best_value(circuit: FlatCircuit, quantity: Quantity, choice: EngineChoice) -
             return _settled(shrunk, quantity)
         rest = shrunk.circuit, shrunk.quantity
         ways = [live_value(*rest, choice.budget)]
-        if shrunk.changed:
+        if not isinstance(shrunk.quantity, Observable):
+            static = recycled(shrunk.circuit)
+            rest = static, replace(shrunk.quantity, qubits=static.measured)
+        if shrunk.changed or rest[0] is not shrunk.circuit:
             ways.append(_within(ways[0].seconds, partial(value_computation, *rest), choice))
         return cheapest(ways).then(lambda value: _sorted(shrunk.restore_value(value)))
 
@@ -59,8 +62,9 @@ def best_counts(
             return impossible("more memory for its counts")
         ways = [live_counts(circuit, shots, rng)]
         shrunk = shrink(circuit, Marginal(circuit.measured))
-        if shrunk.changed and shrunk.answer is None:
-            price = partial(counts_computation, shrunk.circuit, shots, rng)
+        static = recycled(shrunk.circuit)
+        if shrunk.answer is None and (shrunk.changed or static is not shrunk.circuit):
+            price = partial(counts_computation, static, shots, rng)
             counts = _within(ways[0].seconds, price, choice)
             ways.append(counts.then(lambda it: Counter(shrunk.restore_value(it))))
         return cheapest(ways)

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
+from hybrid.shrinking.ancillas import final_bits
 from hybrid.shrinking.frames import Framed, Frames
 from hybrid.shrinking.matrices import BASES
 from hybrid.shrinking.ordering import Footprint, Order, Precedence
@@ -65,6 +66,18 @@ class Layout:
         """The width with no reuse."""
         return len({wire for footprint in self._footprints for wire, _ in footprint})
 
+    @cached_property
+    def ancillas(self) -> dict[int, Exit]:
+        """The wires that nothing reads and that end in a known state, if every block runs."""
+        frames = self._frames
+        if len(self._blocks) < len(frames.blocks) or self.num_wires == len(self._readings):
+            return {}
+        return {
+            wire: Exit(frames.final[wire][:: -1 if bit else 1], clean=True)
+            for wire, bit in final_bits(frames.runs.blocks).items()
+            if wire not in self._readings
+        }
+
     def schedules(self, *, feed_forward: bool) -> Iterator[Schedule]:
         """Yield candidates, lazily: those without `if` first, and quick searches before long."""
         yield Schedule(self._late.greedy, False)
@@ -90,7 +103,7 @@ class Layout:
 
     def program(self, schedule: Schedule, qubits: int) -> Program:
         """Return the program of a schedule that fits on `qubits`, with the least reuse."""
-        exits = self._exits | self._early_exits if schedule.early else self._exits
+        exits = (self._early_exits if schedule.early else self.ancillas) | self._exits
         return place(self._blocks, exits, schedule.order, qubits)
 
     @cached_property
@@ -121,7 +134,7 @@ class Layout:
                 if wire not in last and axis is not None:
                     if (reading := self._readings.get(wire)) is None:
                         if self._spare_bits:
-                            exits[wire] = Exit(axis.before.conj().T @ frame, ())
+                            exits[wire] = Exit(axis.before.conj().T @ frame)
                     elif (number, reading.letter) == (runs.last[wire], runs.last_letter(wire)):
                         exits[wire] = self._exits[wire]
                 # With an unbound angle, only a control can be taken out of a gate.

@@ -53,10 +53,17 @@ class Program:
 
 
 class Exit(NamedTuple):
-    """The frame in which a wire is measured, and the classical bits that get the outcome."""
+    """The frame in which a wire is measured, and the classical bits that get the outcome.
+
+    A `clean` wire is known to end as |0> in that frame.
+    """
 
     frame: Complexes
-    bits: tuple[int, ...]
+    bits: tuple[int, ...] = ()
+    clean: bool = False
+
+
+_UNREAD = Exit(IDENTITY)
 
 
 def place(
@@ -130,19 +137,25 @@ class _Device:
             slot = len(self._depths)
             self._depths.append(0)
         else:
-            # A wire with gates to come costs an `if` for each, so it is the last to go.
-            old = min(
-                self._ready, key=lambda it: (self._remaining[it], self._depths[self._slots[it]])
-            )
+            old = min(self._ready, key=self._loss)
             del self._ready[old]
-            slot = self._retire(old)
-            self._instructions.append(Reset(slot))
-            self._depths[slot] += 1
+            if (end := self._exits.get(old, _UNREAD)).clean:
+                self._turn(old, end.frame)
+                slot = self._slots.pop(old)
+            else:
+                slot = self._retire(old)
+                self._instructions.append(Reset(slot))
+                self._depths[slot] += 1
         self._slots[wire], self._frames[wire] = slot, IDENTITY
+
+    def _loss(self, wire: int) -> tuple[int, bool, int]:
+        """Return the `if`s, the reset and the depth that it takes to give up a wire's qubit."""
+        clean = self._exits.get(wire, _UNREAD).clean
+        return self._remaining[wire], not clean, self._depths[self._slots[wire]]
 
     def _retire(self, wire: int) -> int:
         """Measure a wire if anything reads it, and return its qubit."""
-        frame, bits = self._exits.get(wire, (IDENTITY, ()))
+        frame, bits, _ = self._exits.get(wire, _UNREAD)
         if self._remaining[wire] and not bits:
             bits = (self._num_bits,)
             self._num_bits += 1

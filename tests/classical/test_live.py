@@ -2,6 +2,7 @@ import math
 
 import numpy as np
 import pytest
+from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparseObservable, SparsePauliOp
 from scipy.stats import chisquare
 
@@ -51,6 +52,26 @@ def test_exact_serves_wide_circuits_that_are_narrow():
     table = hybrid.exact(w_state(70), hybrid.Distribution())
     assert table == pytest.approx({f"{1 << bit:070b}": 1 / 70 for bit in range(70)})
     assert hybrid.exact(circuit, "I" * 100 + "Z") == pytest.approx(2 * truth - 1, abs=1e-9)
+
+
+def test_uncomputed_ancillas_share_their_qubits():
+    def search(ancillas):
+        circuit = QuantumCircuit(14 + max(ancillas) + 1, 14)
+        for step, ancilla in enumerate(ancillas):
+            circuit.ry(0.4 + step / 50, range(14))
+            circuit.cz(range(13), range(1, 14))
+            circuit.ccx(step % 14, (step + 5) % 14, 14 + ancilla)
+            circuit.cry(1.1, 14 + ancilla, (step + 9) % 14)
+            circuit.ccx(step % 14, (step + 5) % 14, 14 + ancilla)
+        circuit.rx(0.5, range(14))
+        circuit.measure(range(14), range(14))
+        return circuit
+
+    target = hybrid.Distribution([9, 2, 13])
+    assert (
+        distance(hybrid.exact(search(range(24)), target), true_value(search([0] * 24), target))
+        < 1e-9
+    )
 
 
 def test_a_named_engine_takes_the_circuit_as_given():

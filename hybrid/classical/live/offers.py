@@ -15,28 +15,26 @@ from hybrid.classical.live.trajectories import trajectories
 from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.targets import Marginal, Observable, Pattern, Quantity, bit_strings
 from hybrid.shrinking.decoding import Decoder, accepted
-from hybrid.shrinking.frames import Frames
-from hybrid.shrinking.layouts import Layout, readings_of
+from hybrid.shrinking.layouts import Layout
 from hybrid.shrinking.measurements import Terms, bits_layout
 from hybrid.shrinking.merging import blocks_from, merge
-from hybrid.shrinking.placing import Program
+from hybrid.shrinking.placing import Apply, Measure, Program, Reset
 from hybrid.shrinking.reductions import reduce_bits
-from hybrid.shrinking.runs import Runs
 from hybrid.support.arrays import Bools, Floats
 
 # Five copies of a complex number.
 _BYTES = 80
 # How long to look for a table that is far shorter than its bits allow, as a W state's is.
 _TRIAL_SECONDS = 1.0
+# How many widths to try, from the least, for one that needs no reset.
+_SPARE_QUBITS = 5
 
 
 def live_value(circuit: FlatCircuit, quantity: Quantity, budget: float) -> Computation[Any]:
     """Price the exact value of a shrunk problem. One over `budget` may be left unfinished."""
     if isinstance(quantity, Observable):
         return _expectation(Terms.of(circuit, quantity), budget)
-    frames = Frames.of(Runs.of(merge(blocks_from(circuit.steps), eager=True)))
-    width = len(quantity.qubits)
-    program = _narrowest(Layout(frames, readings_of(quantity.qubits, range(width))))
+    program = _narrowest(_layout(circuit))
     if isinstance(quantity, Pattern):
         weights = {bit: (1 - one, int(one)) for bit, one in enumerate(quantity.bits)}
         return _single(program, weights).then(lambda value: min(max(value, 0.0), 1.0))
@@ -58,6 +56,26 @@ def live_counts(
         batches = Computation(0.0, lambda _: (np.zeros((size, 0), dtype=bool) for size in sizes))
     seconds = shots * (OUTCOME_SECONDS + 1e-8 * (len(decoder.arithmetic) + circuit.num_qubits))
     return batches.then(lambda rows: _count(rows, decoder, rng), seconds=seconds)
+
+
+def recycled(circuit: FlatCircuit) -> FlatCircuit:
+    """Return a shrunk circuit with its uncomputed ancillas on shared qubits, if a few will do."""
+    layout = _layout(circuit)
+    if len(layout.ancillas) < 2:
+        return circuit
+    schedule = layout.fit(None, feed_forward=False)
+    for width in range(schedule.order.width, layout.num_wires)[:_SPARE_QUBITS]:
+        instructions = layout.program(schedule, width).instructions
+        if not any(isinstance(it, Reset) for it in instructions):
+            steps = tuple(step for it in instructions if isinstance(it, Apply) for step in it.steps)
+            ends = sorted((it.bit, it.qubit) for it in instructions if isinstance(it, Measure))
+            return FlatCircuit(circuit.name, width, steps, tuple(qubit for _, qubit in ends))
+    return circuit
+
+
+def _layout(circuit: FlatCircuit) -> Layout:
+    blocks = merge(blocks_from(circuit.steps), eager=True)
+    return bits_layout(blocks, Decoder.plain(circuit.measured))
 
 
 def _count(batches: Iterable[Bools], decoder: Decoder, rng: np.random.Generator) -> Counter[str]:

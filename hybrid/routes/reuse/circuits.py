@@ -46,21 +46,25 @@ def fit_layout(
     layout: Layout, bits: int, constraints: Constraints, order: Any = None
 ) -> DeviceCircuit:
     """Return the circuit of a layout that reads `bits` bits, in an earlier `order` if given."""
-    qubits = constraints.qubits
-    if order is not None:
-        schedule = layout.follow(order["outputs"], early=order["early"])
-    elif constraints.reuse or layout.num_wires <= qubits:
-        schedule = layout.fit(qubits, feed_forward=constraints.feed_forward)
+    qubits, wires = constraints.qubits, layout.num_wires
+    unreused = TooWideError(f"With no qubit reused, it needs {wires} qubits.", wires)
+    if not constraints.reuse and wires > qubits + len(layout.ancillas):
+        raise unreused
+    if order is None:
+        schedule = layout.fit(qubits, feed_forward=constraints.reuse and constraints.feed_forward)
     else:
-        raise TooWideError(
-            f"With no qubit reused, it needs {layout.num_wires} qubits.", layout.num_wires
-        )
+        schedule = layout.follow(order["outputs"], early=order["early"])
     if (width := schedule.order.width) > qubits:
         raise TooWideError(f"Even with qubits reused, it needs {width} or more of them.", width)
     program = layout.program(schedule, qubits)
     resets = sum(isinstance(it, Reset) for it in program.instructions)
+    if resets and not constraints.reuse:
+        raise unreused
     branches = any(isinstance(it, Apply) and it.condition for it in program.instructions)
-    order = {"outputs": list(schedule.order.outputs) if resets else [], "early": schedule.early}
+    order = {
+        "outputs": [*schedule.order.outputs] if wires > qubits else [],
+        "early": schedule.early,
+    }
     needs: Literal["static", "resets"] = "resets" if resets else "static"
     return DeviceCircuit(
         program, list(range(bits)), "dynamic" if branches else needs, resets, order

@@ -13,12 +13,12 @@ from hybrid.programs.targets import Marginal, Pattern, Predicate
 from hybrid.routes.reuse.circuits import DeviceCircuit
 from hybrid.shrinking.decoding import Decoder, accepted
 from hybrid.support.arrays import Bools, Floats, Ints
-from hybrid.support.bits import bits_of
+from hybrid.support.bits import bits_of, to_masks
 
 Score: TypeAlias = Callable[[Counts, np.random.Generator], Scores]
 
-# Up to this many bits, the range of a group's score is found by trying them all.
-_MAX_TRIED = 10
+# Up to this many bits, the range of a sum of parities is found by trying them all.
+_MAX_TRIED = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,11 +70,26 @@ class ParityScore:
 
     @cached_property
     def _range(self) -> tuple[float, float]:
-        width = self.supports.shape[1]
-        if len(self.supports) == 1 or width > _MAX_TRIED:
-            return 0.0, float(np.abs(self.coefficients).sum())
-        sums = self._sums(bits_of(np.arange(1 << width), width))
-        return float(sums.max() + sums.min()) / 2, float(sums.max() - sums.min()) / 2
+        """The sum of the ranges of clusters of terms, each on few enough bits to try them all."""
+        masks, clusters = to_masks(self.supports), list[tuple[int, list[int]]]()
+        for term in np.argsort(self.supports.argmax(axis=1), kind="stable").tolist():
+            for place, (bits, terms) in enumerate(clusters):
+                if bits & masks[term] and (bits | masks[term]).bit_count() <= _MAX_TRIED:
+                    clusters[place] = bits | masks[term], [*terms, term]
+                    break
+            else:
+                clusters.append((masks[term], [term]))
+        low, high = np.sum([self._extremes(terms) for _, terms in clusters], axis=0).tolist()
+        return (high + low) / 2, (high - low) / 2
+
+    def _extremes(self, terms: list[int]) -> tuple[float, float]:
+        supports, coefficients = self.supports[terms], self.coefficients[terms]
+        if len(terms) == 1:
+            return -abs(coefficients[0]), abs(coefficients[0])
+        supports = supports[:, supports.any(axis=0)]
+        width = supports.shape[1]
+        sums = _parities(bits_of(np.arange(1 << width), width), supports) @ coefficients
+        return sums.min(), sums.max()
 
     @property
     def middle(self) -> float:
@@ -87,11 +102,10 @@ class ParityScore:
         return self._range[1]
 
     def __call__(self, counts: Counts, rng: np.random.Generator) -> Scores:
-        values = (self._sums(counts.bits[:, self.columns]) - self.middle) / self.radius
-        return Scores(counts.row, values.clip(-1, 1), counts.count)
+        sums = _parities(counts.bits[:, self.columns], self.supports) @ self.coefficients
+        return Scores(counts.row, ((sums - self.middle) / self.radius).clip(-1, 1), counts.count)
 
-    def _sums(self, bits: Bools) -> Floats:
-        # In floating point, for which NumPy has a fast product.
-        ones = bits.astype(np.float32) @ self.supports.T.astype(np.float32)
-        sums: Floats = (1 - 2 * (ones % 2)) @ self.coefficients
-        return sums
+
+def _parities(bits: Bools, supports: Bools) -> Floats:
+    """Return +1 or -1 for each row and support, by NumPy's fast product in floating point."""
+    return np.asarray(1 - 2 * (bits.astype(np.float32) @ supports.T.astype(np.float32) % 2))

@@ -21,6 +21,8 @@ from hybrid.shrinking.shrink import NO_DEVICE, preparations
 
 # Roughly the operations that the host spends on one step of the circuit.
 _WORK_PER_STEP = 1e5
+# How many more terms a refusal looks at.
+_MAX_TRIED = 4
 _NEEDS = ("static", "resets", "dynamic")
 
 
@@ -104,13 +106,25 @@ def _runs(
             run = as_given(circuit, bases, constraints, observed=True) or fit_layout(
                 terms.layout(group), len(bases), constraints, order
             )
-        except TooWideError:
+        except TooWideError as refusal:
             if len(group) == 1:
-                raise
+                raise _widest(refusal, terms, [it for it, _ in waiting], constraints) from None
             # Alone, a term may leave a wire unread, which can then be measured early.
             waiting += reversed([((term,), None) for term in group])
         else:
             yield group, run
+
+
+def _widest(
+    refusal: TooWideError, terms: Terms, rest: Sequence[tuple[int, ...]], constraints: Constraints
+) -> TooWideError:
+    """Return the refusal that names the most qubits, having tried a few of the other terms."""
+    for group in rest[:: len(rest) // _MAX_TRIED + 1]:
+        try:
+            fit_layout(terms.layout(group[:1]), 0, replace(constraints, qubits=refusal.qubits))
+        except TooWideError as wider:
+            refusal = wider
+    return refusal
 
 
 def _analyse(circuit: FlatCircuit, quantity: Quantity) -> Terms | _Bits:

@@ -16,6 +16,7 @@ from hybrid.routes.reuse.route import expand
 from hybrid.scheduler.fingerprints import digest
 from hybrid.shrinking import ordering
 from hybrid.shrinking.shrink import shrink
+from hybrid.support.bits import bits_of
 from tests.oracles import measured_probabilities, true_value
 from tests.programs.branches import branch_expectation, branch_probabilities, random_dynamic
 from tests.shrinking.problems import (
@@ -114,6 +115,24 @@ def test_the_constraints_decide_what_is_served():
         expand(*problem, Constraints(5, reuse=True))
 
 
+@pytest.mark.parametrize("spoiled", [False, True])
+def test_an_uncomputed_ancilla_needs_no_reset(spoiled):
+    circuit = QuantumCircuit(8, 4)
+    for ancilla in range(4, 8):
+        circuit.ry(0.3 * ancilla, range(4))
+        circuit.x(ancilla)
+        circuit.ccx(0, ancilla % 3 + 1, ancilla, ctrl_state=ancilla % 4)
+        circuit.cry(1.1, ancilla, (ancilla + 1) % 3 + 1)
+        circuit.cx(*((ancilla + 1) % 3 + 1, 0)[:: 1 if spoiled else -1])
+        circuit.ccx(0, ancilla % 3 + 1, ancilla, ctrl_state=ancilla % 4)
+    circuit.rx(0.8, range(4))
+    circuit.measure(range(4), range(4))
+    problem = posed(circuit, hybrid.Distribution())
+    expansion = expand(*problem, Constraints(5, reuse=spoiled))
+    assert expansion.resets == 3 * spoiled
+    assert distance(limit(expansion), measured_probabilities(circuit)) < 1e-9
+
+
 def test_terms_share_circuits_and_each_runs_only_its_cone():
     circuit = kicked_grid(1, 30, 1)
     terms = [(letters, [q, q + 1], 1.0) for letters in ("ZZ", "XX") for q in range(29)]
@@ -130,6 +149,15 @@ def test_a_group_is_weighed_by_the_true_range_of_its_sum():
     expansion = expand(*posed(kicked_grid(1, 3, 2), triangle), Constraints(3))
     assert expansion.gamma == 2
     assert limit(expansion) == pytest.approx(true_value(kicked_grid(1, 3, 2), triangle))
+
+
+def test_a_long_sum_gains_from_its_range_too_and_scores_within_it():
+    terms = [("Z" * size, range(q, q + size), 1.0) for size in (1, 2) for q in range(14 - size)]
+    circuit, chain = kicked_grid(1, 13, 1), SparsePauliOp.from_sparse_list(terms, 13)
+    (family,) = expand(*posed(circuit, chain), Constraints(13)).families
+    signs = 1 - 2 * bits_of(np.arange(2**13), 13)
+    sums = signs.sum(axis=1) + (signs[:, 1:] * signs[:, :-1]).sum(axis=1)
+    assert np.abs(sums - family.score.middle).max() <= family.weight < 21
 
 
 @pytest.mark.parametrize("target", [hybrid.Distribution(), "Z" * 24], ids=["bits", "Pauli"])
