@@ -198,7 +198,7 @@ def test_resets_go_only_to_devices_that_have_them_and_are_never_twirled(service)
     service.idlest = ["ibm_berlin", "ibm_manila"]
     twirled = {"twirling": {"enable_measure": True}}
     for backend, extra in (("ibm_berlin", None), ("ibm_manila", twirled)):
-        with pytest.raises(hybrid.HybridError, match="reset|no qubit reused"):
+        with pytest.raises(hybrid.HybridError, match=r"reset|no qubit reused"):
             submit(backend, sampler_options=extra, **options)
     decoupled = {"dynamical_decoupling": {"enable": True}}
     assert_right(submit("least_busy", sampler_options=decoupled, **options), service, 500)
@@ -238,6 +238,7 @@ def test_detaching_does_not_hide_that_a_run_was_stopped(tmp_path, monkeypatch, c
 
     monkeypatch.setattr(Bundle, "update", interrupted)
     qasm2.dump(chain(), tmp_path / "chain.qasm")
+    line = f"estimate {tmp_path / 'chain.qasm'} --qubits 3 --method sparse"
     with pytest.raises(SystemExit, match="1"), warnings.catch_warnings(action="default"):
-        main(f"estimate {tmp_path / 'chain.qasm'} --qubits 3 --detach --json".split())
+        main([*line.split(), "--detach", "--json"])
     assert not json.loads(capsys.readouterr().out)["complete"]
