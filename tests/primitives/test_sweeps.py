@@ -110,7 +110,7 @@ def random_ansatz(rng, width):
 
 
 @pytest.mark.parametrize(
-    ("method", "qubits"), [("auto", 5), ("sparse", 5), ("pbc", 6), ("reuse", 5)]
+    ("method", "qubits"), [("auto", 5), ("sparse", 5), ("pbc", 6), ("reuse", 5), ("fragments", 5)]
 )
 @pytest.mark.parametrize("seed", range(3))
 def test_any_sequence_of_calls_agrees_with_qiskit(seed, method, qubits):

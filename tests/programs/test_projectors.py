@@ -70,3 +70,25 @@ def test_terms_that_cancel_leave_zero():
 def test_a_bad_term_is_named(label, coefficient, cause):
     with pytest.raises(hybrid.HybridError, match=cause):
         separate(SparseObservable.from_list([(label, coefficient)]), flatten(QuantumCircuit(5)))
+
+
+def test_a_projector_follows_a_qubit_that_is_reset():
+    circuit = QuantumCircuit(5)
+    circuit.ry(0.9, range(5))
+    circuit.reset(0)
+    circuit.ry(0.4, 0)
+    ((factor, *problem),) = separate(SparseObservable("00000"), flatten(circuit))
+    assert factor * value_of(*problem) == pytest.approx(np.cos(0.2) ** 2 * np.cos(0.45) ** 8)
+
+
+@pytest.mark.parametrize(
+    ("label", "truth"), [("0" * 30, np.cos(0.45) ** 2), ("Z" + "1" * 29, -(np.sin(0.45) ** 2))]
+)
+def test_every_entry_point_takes_thirty_projectors(label, truth):
+    circuit, observable = QuantumCircuit(30), SparseObservable(label)
+    circuit.ry(0.9, 0)
+    circuit.cx(range(29), range(1, 30))
+    job = hybrid.Estimator(qubits=4, seed=0).run([(circuit, observable)])
+    assert job.result()[0].data.evs == pytest.approx(truth, abs=0.04)
+    assert hybrid.estimate(circuit, observable, qubits=4).value == pytest.approx(truth, abs=0.04)
+    assert hybrid.exact(circuit, observable) == pytest.approx(truth)

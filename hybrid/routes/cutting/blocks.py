@@ -12,6 +12,7 @@ from hybrid.programs.circuits import FlatCircuit, Gate
 from hybrid.support.arrays import Complexes, Ints
 
 PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+_TOLERANCE = 1e-13
 _EXCHANGE = np.ix_([0, 2, 1, 3], [0, 2, 1, 3])
 
 
@@ -62,6 +63,16 @@ class Wiring:
             angles = rng.uniform(0.3, 2.8, len(operation.params))
             gates[index] = Gate(operation.base_class(*angles), qubits)
         return self._matrices_with(gates)
+
+    @cached_property
+    def axes(self) -> Ints:
+        """For each block and each of its qubits, an axis that it commutes with at any angles.
+
+        The axes X, Y and Z are 1 to 3, and 0 stands for none.
+        """
+        fixed = np.einsum("bqaa->bqa", pauli_images(self.generic)) > 0
+        axes: Ints = (fixed * [1, 2, 3]).max(axis=2)
+        return axes
 
     def _matrices_with(self, gates: Sequence[Gate]) -> Complexes:
         matrices = self.matrices.copy()
@@ -124,3 +135,14 @@ def multiply(block: Block, gates: Sequence[Gate]) -> Complexes:
         product = matrix if product is None else matrix @ product
     assert product is not None
     return product
+
+
+def pauli_images(matrices: Complexes) -> Ints:
+    """Return s[block, qubit, a, b] = +-1 where U P_a U^-1 = s P_b on that qubit, and else 0."""
+    paulis = np.array([np.kron(PAULIS[0], PAULIS[1:]), np.kron(PAULIS[1:], PAULIS[0])])
+    unitary = matrices[:, None, None]
+    moved = unitary @ paulis @ unitary.conj().swapaxes(-1, -2)
+    signs = np.rint(np.einsum("nqaij,qbji->nqab", moved, paulis).real / 4).astype(np.int64)
+    error = np.abs(moved - np.einsum("nqab,qbij->nqaij", signs, paulis)).max(axis=(-1, -2))
+    exact: Ints = signs * (error < _TOLERANCE)[..., None]
+    return exact

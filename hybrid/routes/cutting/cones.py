@@ -14,11 +14,9 @@ from operator import or_
 
 import numpy as np
 
-from hybrid.routes.cutting.blocks import PAULIS, Block
+from hybrid.routes.cutting.blocks import Block, pauli_images
 from hybrid.support.arrays import Bools, Complexes, Ints
 from hybrid.support.bits import from_masks, to_masks
-
-_TOLERANCE = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +36,7 @@ def light_cones(blocks: Sequence[Block], matrices: Complexes, letters: Ints) -> 
     reached = to_masks(letters.T > 0)
     axes = [to_masks(column == [[1], [2], [3]]) for column in letters.T]
     needed = [0] * len(blocks)
-    images = _images(matrices)
+    images = pauli_images(matrices)
     # For each block and each of its qubits: the axes that it commutes with, and the one that each
     # axis becomes, whatever the sign, or -1.
     fixed = (np.einsum("bqaa->bqa", images) > 0).tolist()
@@ -59,24 +57,3 @@ def light_cones(blocks: Sequence[Block], matrices: Complexes, letters: Ints) -> 
                 for terms, keeps in zip(axes[qubit], kept, strict=True)
             ]
     return Cones(*(from_masks(sets, len(letters)).T.copy() for sets in (needed, reached)))
-
-
-def commuting_axes(matrices: Complexes) -> Ints:
-    """Return, for each block and each of its qubits, an axis that it commutes with there.
-
-    The axes X, Y and Z are 1 to 3, and 0 stands for none.
-    """
-    fixed = np.einsum("bqaa->bqa", _images(matrices)) > 0
-    axes: Ints = (fixed * [1, 2, 3]).max(axis=2)
-    return axes
-
-
-def _images(matrices: Complexes) -> Ints:
-    """Return s[block, qubit, a, b] = +-1 where U P_a U^-1 = s P_b on that qubit, and else 0."""
-    paulis = np.array([np.kron(PAULIS[0], PAULIS[1:]), np.kron(PAULIS[1:], PAULIS[0])])
-    unitary = matrices[:, None, None]
-    moved = unitary @ paulis @ unitary.conj().swapaxes(-1, -2)
-    signs = np.rint(np.einsum("nqaij,qbji->nqab", moved, paulis).real / 4).astype(np.int64)
-    error = np.abs(moved - np.einsum("nqab,qbij->nqaij", signs, paulis)).max(axis=(-1, -2))
-    exact: Ints = signs * (error < _TOLERANCE)[..., None]
-    return exact

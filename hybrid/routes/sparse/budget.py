@@ -16,6 +16,10 @@ class WorkMeter:
         """What may still be spent."""
         return max(self.allowed - self.spent, 0.0)
 
+    def has_passed(self, share: float) -> bool:
+        """Tell whether over this `share` of what is allowed has been spent, and over a second."""
+        return self.spent > max(share * self.allowed, 1e9)
+
 
 @dataclass(frozen=True)
 class SplitBudget:

@@ -16,8 +16,8 @@ from hybrid.routes.sparse.host import Branches, Host
 from hybrid.routes.sparse.host_bits import SplitBits
 from hybrid.routes.sparse.pairs import DrawnPairs
 
-# For a gate of the circuit; for a vertex in the search for a split, and for a block with reuse.
-PER_GATE, PER_VERTEX, PER_LIFETIME = 2e4, 5e4, 1e5
+# For a gate of the circuit, and for a vertex in the search for a split.
+PER_GATE, PER_VERTEX = 2e4, 5e4
 # For a subcircuit however small, for each of its blocks, and for each cut.
 _PER_SUBCIRCUIT, _PER_BLOCK, _PER_CUT = 5e5, 1e4, 5e5
 # For an amplitude in the overlap of two vectors, for a coupling, and for one whose cut is turned.

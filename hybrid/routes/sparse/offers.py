@@ -1,7 +1,7 @@
 """Propose splits of a light cone, by a bound on gamma: the product of the cut gates' costs."""
 
 import math
-from contextlib import suppress
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +9,9 @@ import numpy as np
 from hybrid.backends.machine import machine_memory
 from hybrid.routes.sparse.budget import SplitBudget
 from hybrid.routes.sparse.bystanders import Parts, spare_parts
-from hybrid.routes.sparse.costs import PER_LIFETIME, PER_VERTEX
-from hybrid.routes.sparse.partition import candidates
-from hybrid.routes.sparse.reuse import Lifetimes, relieving_hosts
+from hybrid.routes.sparse.costs import PER_VERTEX
+from hybrid.routes.sparse.partition import Candidate, candidates
+from hybrid.routes.sparse.reuse import PeakSearch, live_order
 from hybrid.routes.sparse.subcircuits import Split
 from hybrid.routes.sparse.terms import Terms
 from hybrid.support.arrays import Ints
@@ -23,6 +23,9 @@ _LARGEST_HOST, _BYTES_PER_AMPLITUDE = 26, 5 * 16
 _FEWEST, _MOST, _CLOSE = 3, 8, math.log(2.1)
 # Up to this many virtual qubits share one vector, connected or not.
 _ONE_VECTOR = 12
+# With limited work, a split is not weighed if its bound passes the square of the gamma that is
+# of use, at most the first of these, by the factor whose logarithm is the second.
+_HOPELESS_GAMMA, _COLLAPSE = 1e9, math.log(1e3)
 
 
 class Offer(NamedTuple):
@@ -32,33 +35,66 @@ class Offer(NamedTuple):
     split: Split
 
 
-def shortlist(terms: Terms, group: Ints, budget: SplitBudget) -> list[Offer]:
-    """Return the splits of a group's joint cone that are worth weighing, best first."""
-    offers = _with_reuse(terms, group, budget) if budget.reuse else []
+def shortlist(
+    terms: Terms, group: Ints, budget: SplitBudget, max_cut: float = math.inf
+) -> list[Offer]:
+    """Return the splits of a group's joint cone that are worth weighing, best first.
+
+    Args:
+        max_cut: A split with reuse is of no use if its bound is above this.
+    """
+    blocks = np.flatnonzero(terms.cones.blocks[group].any(axis=0))
+    offers = []
+    if budget.reuse and not budget.meter.has_passed(1):
+        offers = _with_reuse(terms, group, blocks, budget, max_cut)
+        if offers and not offers[0].split.host:
+            return offers
+    try:
+        plain = _without_reuse(terms, group, budget)
+    except DoesNotFitError:
+        if not offers:
+            raise
+        plain = []
+    if budget.meter.allowed < math.inf:
+        offers += (one for one in plain if not _hopeless(terms, group, blocks, budget, one))
+    else:
+        offers += plain
     if not offers:
-        return _without_reuse(terms, group, budget)
-    if offers[0].split.host:
-        with suppress(DoesNotFitError):
-            offers += _without_reuse(terms, group, budget)
+        crossing = np.isin(terms.wiring.ends[blocks], plain[0].split.host).sum(axis=1) == 1
+        raise DoesNotFitError(f"The cheapest split cuts {crossing.sum()} gates: too many.")
     return sorted(dict.fromkeys(offers), key=lambda offer: round(offer.cut, 9))
 
 
-def _with_reuse(terms: Terms, group: Ints, budget: SplitBudget) -> list[Offer]:
+def _hopeless(terms: Terms, group: Ints, blocks: Ints, budget: SplitBudget, offer: Offer) -> bool:
+    """Tell whether a split could do only by a collapse of its branches that is too much to hope."""
+    ratio = budget.max_gamma / np.abs(terms.coefficients[group]).sum()
+    most = 2 * math.log(min(max(ratio, 1), _HOPELESS_GAMMA)) + _COLLAPSE
+    return offer.cut > most and terms.bundled_cut(blocks, offer.split.host) > most
+
+
+def _with_reuse(
+    terms: Terms, group: Ints, blocks: Ints, budget: SplitBudget, max_cut: float
+) -> list[Offer]:
     """Return splits that leave few enough qubits alive, or just no split if that does."""
-    cones, ends = terms.cones, terms.wiring.ends
-    qubits, blocks = (
-        np.flatnonzero(cones.qubits[group].any(axis=0)),
-        cones.blocks[group].any(axis=0),
-    )
-    lifetimes = Lifetimes.of(terms.wiring, np.flatnonzero(blocks).tolist())
-    budget.meter.spent += PER_LIFETIME * len(lifetimes.footprints)
-    if (alive := lifetimes.order().width) <= budget.qubits:
+    qubits, ends = np.flatnonzero(terms.cones.qubits[group].any(axis=0)), terms.wiring.ends
+
+    def peak(virtual: list[int]) -> Sequence[int]:
+        return live_order(terms.wiring, blocks, virtual, budget.meter).peak
+
+    def offer(found: Candidate) -> Offer:
+        return Offer(found.cut, Split(tuple(qubits[list(found.host)].tolist())))
+
+    def hopeless(found: Candidate) -> bool:
+        return found.cut > max_cut or _hopeless(terms, group, blocks, budget, offer(found))
+
+    if len(alive := peak([])) <= budget.qubits:
         return [Offer(0.0, Split())]
-    gates = blocks & (ends[:, 0] != ends[:, 1])
+    gates = blocks[ends[blocks, 0] != ends[blocks, 1]]
     graph = qubits, np.searchsorted(qubits, ends[gates]), terms.log_costs[gates]
-    most = most_virtual(terms, min(len(qubits), 2 * alive), budget)
-    found = relieving_hosts(lifetimes, *graph, room=budget.qubits - 1, most=most)
-    return [Offer(cut, Split(tuple(qubits[list(host)].tolist()))) for cut, host in found]
+    most = most_virtual(terms, min(len(qubits), 2 * len(alive)), budget)
+    budget.meter.spent += PER_VERTEX * len(qubits)
+    search = PeakSearch(*graph, budget.qubits - 1, most, peak, hopeless)
+    return list(map(offer, search.hosts(alive)))
 
 
 def _without_reuse(terms: Terms, group: Ints, budget: SplitBudget) -> list[Offer]:

@@ -4,23 +4,25 @@ Only the qubits that are alive at once must fit, with the ancilla alive througho
 takes qubits that are alive at the peak, and the device may run many more than it has.
 """
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import filterfalse, islice
 
 import numpy as np
 from qiskit import QuantumCircuit
 
 from hybrid.routes.cutting.blocks import Wiring
-from hybrid.routes.cutting.cones import commuting_axes
 from hybrid.routes.cutting.templates import Links, Templates
+from hybrid.routes.sparse.budget import WorkMeter
 from hybrid.routes.sparse.partition import Candidate, candidates
-from hybrid.shrinking.ordering import Footprint, Order, Precedence
+from hybrid.shrinking.ordering import Order, Precedence
 from hybrid.shrinking.templates import fit_template
 from hybrid.support.arrays import Floats, Ints
 
 # The most sets of virtual qubits whose live width is worked out, and the most that are proposed.
 _TRIED, _PROPOSED = 24, 3
+# The operations that an order takes however small, and those for each block.
+_PER_ORDER, _PER_BLOCK = 3e5, 3e3
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,69 +49,65 @@ class ReusingTemplates(Templates):
         return fit_template(super()._build(links), self.max_width, outputs=outputs)
 
 
+def live_order(wiring: Wiring, blocks: Ints, virtual: Collection[int], meter: WorkMeter) -> Order:
+    """Return an order for the device's side of `blocks`, which holds at any parameter values."""
+    gone, footprints = set(virtual), []
+    for index, axes in zip(blocks.tolist(), wiring.axes[blocks].tolist(), strict=True):
+        ends = zip(wiring.blocks[index].qubits, axes, strict=False)
+        if footprint := [(qubit, axis or None) for qubit, axis in ends if qubit not in gone]:
+            footprints.append(footprint)
+    meter.spent += _PER_ORDER + _PER_BLOCK * len(blocks)
+    return Precedence(footprints).greedy
+
+
 @dataclass(frozen=True, eq=False)
-class Lifetimes:
-    """The blocks of a light cone, as far as they decide how long each qubit is alive."""
+class PeakSearch:
+    """Finds virtual qubits that are cheap to cut off, and leave at most `room` alive.
 
-    footprints: Sequence[Footprint]
-
-    @classmethod
-    def of(cls, wiring: Wiring, blocks: Sequence[int]) -> "Lifetimes":
-        """Return the lifetimes under these blocks, at any values of their parameters."""
-        axes = commuting_axes(wiring.generic[list(blocks)]).tolist()
-        return cls(
-            [
-                [(q, axis or None) for q, axis in zip(wiring.blocks[i].qubits, pair, strict=False)]
-                for i, pair in zip(blocks, axes, strict=True)
-            ]
-        )
-
-    def order(self, virtual: Collection[int] = ()) -> Order:
-        """Return an order for the device's qubits, which are all but the `virtual` ones."""
-        gone = set(virtual)
-        real = ([entry for entry in step if entry[0] not in gone] for step in self.footprints)
-        return Precedence([step for step in real if step]).greedy
-
-
-def relieving_hosts(
-    lifetimes: Lifetimes, qubits: Ints, edges: Ints, weights: Floats, *, room: int, most: int
-) -> list[Candidate]:
-    """Return sets of at most `most` qubits, cheap to cut off, that leave `room` or fewer alive.
-
-    Args:
+    Attributes:
         qubits: The graph's vertices. Its `edges` and the candidates count them from 0.
+        peak: Gives the qubits alive at the peak, once some are virtual.
+        hopeless: Tells whether a candidate is too dear to be worth that work.
     """
-    peak = np.isin(qubits, lifetimes.order().peak)
-    excess = int(peak.sum()) - room
-    if excess > most:
-        return []
-    pool: set[Candidate] = set()
-    least = max(excess, 1)
-    while least <= most:
-        found = candidates(len(qubits), edges, weights, least=least, most=min(2 * least, most))
-        pool.update(one for one in found if peak[list(one.host)].sum() >= excess)
-        least = 2 * least + 1
-    ranked = sorted(pool, key=lambda one: (round(one.cut, 9), len(one.host), one.host))
-    fitting = (
-        one
-        for one in ranked[:_TRIED]
-        if lifetimes.order(qubits[list(one.host)].tolist()).width <= room
-    )
-    greedy = _peel(lifetimes, qubits, edges, weights, room=room, most=most)
-    return list(dict.fromkeys([*islice(fitting, _PROPOSED), *greedy]))
 
+    qubits: Ints
+    edges: Ints
+    weights: Floats
+    room: int
+    most: int
+    peak: Callable[[list[int]], Sequence[int]]
+    hopeless: Callable[[Candidate], bool]
 
-def _peel(
-    lifetimes: Lifetimes, qubits: Ints, edges: Ints, weights: Floats, *, room: int, most: int
-) -> Iterator[Candidate]:
-    """Move to the host, one by one, the qubit at the peak that adds the least to the cut."""
-    host = np.zeros(len(qubits), dtype=bool)
-    while len(peak := lifetimes.order(qubits[host].tolist()).peak) > room:
-        if host.sum() + len(peak) - room > most:
-            return
-        signs = np.where(host[edges[:, 0]] == host[edges[:, 1]], 1, -1)
-        change = np.bincount(edges.ravel(), (signs * weights).repeat(2), len(qubits))
-        alive = np.searchsorted(qubits, peak)
-        host[alive[change[alive].argmin()]] = True
-    cut = float(weights @ (host[edges[:, 0]] != host[edges[:, 1]]))
-    yield Candidate(cut, tuple(np.flatnonzero(host).tolist()))
+    def hosts(self, peak: Sequence[int]) -> list[Candidate]:
+        """Return a few sets of at most `most` qubits, given the `peak` when none is virtual."""
+        alive, excess = np.isin(self.qubits, peak), len(peak) - self.room
+        pool: set[Candidate] = set()
+        least = excess
+        while least <= self.most:
+            sizes = {"least": least, "most": min(2 * least, self.most)}
+            found = candidates(len(self.qubits), self.edges, self.weights, **sizes)
+            pool.update(one for one in found if alive[list(one.host)].sum() >= excess)
+            least = 2 * least + 1
+        ranked = sorted(pool, key=lambda one: (round(one.cut, 9), len(one.host), one.host))
+        fitting = (
+            one
+            for one in filterfalse(self.hopeless, ranked[:_TRIED])
+            if len(self.peak(self.qubits[list(one.host)].tolist())) <= self.room
+        )
+        return [*islice(fitting, _PROPOSED), *self._peel(peak)]
+
+    def _peel(self, peak: Sequence[int]) -> Iterator[Candidate]:
+        """Move to the host, one by one, the qubit at the peak that adds the least to the cut."""
+        qubits, edges = self.qubits, self.edges
+        host, crossing = np.zeros(len(qubits), dtype=bool), np.zeros(len(edges), dtype=bool)
+        for _ in range(self.most):
+            added = np.where(crossing, -self.weights, self.weights).repeat(2)
+            alive = np.searchsorted(qubits, peak)
+            host[alive[np.bincount(edges.ravel(), added, len(qubits))[alive].argmin()]] = True
+            crossing = host[edges[:, 0]] != host[edges[:, 1]]
+            found = Candidate(float(self.weights @ crossing), tuple(np.flatnonzero(host).tolist()))
+            if self.hopeless(found):
+                return
+            if len(peak := self.peak(qubits[host].tolist())) <= self.room:
+                yield found
+                return

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 from hybrid.experiments import Expansion
 from hybrid.programs.circuits import FlatCircuit
@@ -18,6 +19,7 @@ from hybrid.routes.sparse.terms import Terms
 
 # Limits on the amplitudes that the host updates for one subcircuit: about a minute, or a blink.
 _FULL_EFFORT, _QUICK_EFFORT = 2**35, 2**24
+_LATEST: WeakKeyDictionary[FlatCircuit, Terms] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,13 +54,21 @@ def lay_out(
             is the cheapest, and never which gates are left out.
     """
     budget = _budget(circuit, constraints)
-    terms = Terms.of(Wiring.of(circuit, varying), quantity)
+    terms = _terms(circuit, quantity, varying)
     if constraints.choices is None:
         weighed = cover(terms, budget)
     else:
         weighed = replay(constraints.choices, terms, budget)
     layout = Layout(terms, [subcircuit for subcircuit, _ in weighed])
     return layout, _assemble(terms, weighed, budget, constraints)
+
+
+def _terms(circuit: FlatCircuit, quantity: Quantity, varying: frozenset[int]) -> Terms:
+    """Return the terms, which serve every width that the planner tries."""
+    terms = _LATEST.get(circuit)
+    if terms is None or terms.quantity is not quantity or terms.wiring.varying != varying:
+        terms = _LATEST[circuit] = Terms.of(Wiring.of(circuit, varying), quantity)
+    return terms
 
 
 def _budget(circuit: FlatCircuit, constraints: Constraints) -> SplitBudget:

@@ -29,6 +29,8 @@ _STEEP_CUT, _STEEP_OFFERS, _STEEP_THRIFT = math.log(1e3), 4, 16
 _JOINT_VIRTUAL, _JOINT_CUT = 16, math.log(64)
 # Shared shots err less than their bound allows, which is worth a slightly higher gamma.
 _SHARING_GAIN = 1.05
+# The multiples of the allowed work by which all splits must be proposed, and all weighed.
+_PROPOSING, _WEIGHING = 1, 2
 
 Weighed = list[tuple[Subcircuit, Contribution]]
 
@@ -91,13 +93,17 @@ def _split(
 ) -> Iterator[tuple[Subcircuit, Contribution]]:
     """Split wide terms; together, only where that cuts no more than each one's own split."""
     cone = distinct_rows(terms.cones.blocks[wide])[1]
-    own = [shortlist(terms, wide[cone == index], budget) for index in range(cone.max() + 1)]
+    own = []
+    for index in range(cone.max() + 1):
+        _check_work(budget, _PROPOSING)
+        own.append(shortlist(terms, wide[cone == index], budget))
     by_cost: defaultdict[float, list[int]] = defaultdict(list)
     for member, index in enumerate(cone):
         by_cost[round(own[index][0].cut, 6)].append(member)
 
     pending = list(reversed(by_cost.items()))
     while pending:
+        _check_work(budget, _WEIGHING)
         cost, members = pending.pop()
         if len(set(cone[members])) == 1:
             yield from _best(terms, wide[members], own[cone[members[0]]], budget)
@@ -108,10 +114,16 @@ def _split(
             pending += [(cost, members[half:]), (cost, members[:half])]
 
 
+def _check_work(budget: SplitBudget, share: float) -> None:
+    """Give up a long search, unless any gamma is of use: then there may be no other way."""
+    if budget.meter.has_passed(share) and budget.max_gamma < math.inf:
+        raise DoesNotFitError("Its splits take too long to plan.")
+
+
 def _together(terms: Terms, group: Ints, cost: float, budget: SplitBudget) -> Weighed:
     """Return subcircuits with one split for the whole group, if any cuts no more than `cost`."""
     with suppress(DoesNotFitError):
-        offers = shortlist(terms, group, budget)
+        offers = shortlist(terms, group, budget, cost + 1e-5)
         if offers[0].cut <= cost + 1e-5:
             return _best(terms, group, offers, budget)
     return []

@@ -15,7 +15,7 @@ from hybrid.routes.sparse.budget import SplitBudget
 from hybrid.routes.sparse.bystanders import Bystander
 from hybrid.routes.sparse.couplings import SplitPattern, SplitPaulis, SplitTarget
 from hybrid.routes.sparse.host_bits import SplitBits
-from hybrid.routes.sparse.reuse import Lifetimes, ReusingTemplates
+from hybrid.routes.sparse.reuse import ReusingTemplates, live_order
 from hybrid.routes.sparse.subcircuits import Split, Subcircuit
 from hybrid.support.arrays import Floats, Ints
 
@@ -56,6 +56,18 @@ class Terms:
         """For each block, the logarithm of the most that cutting it multiplies gamma by."""
         return np.log(cut_costs(self.wiring.matrices))
 
+    def bundled_cut(self, blocks: Ints, host: Sequence[int]) -> float:
+        """Return the logarithm of a bound on gamma in which cuts that share a control are one."""
+        ends, axes, total = self.wiring.ends[blocks], self.wiring.axes[blocks], 0.0
+        inside = np.isin(ends, host)
+        costs = self.log_costs[blocks] * (inside[:, 0] != inside[:, 1])
+        for qubit in host:
+            (on,) = np.nonzero((ends == qubit).any(axis=1))
+            axis = axes[on, (ends[on, 0] != qubit).astype(int)]
+            runs = np.cumsum((axis == 0) | (axis != np.roll(axis, 1)))
+            total += np.minimum(np.bincount(runs, costs[on]), np.log(4)).sum()
+        return total
+
     def subcircuits(
         self, terms: Ints, split: Split, budget: SplitBudget, outputs: Sequence[int] | None = None
     ) -> list[Subcircuit]:
@@ -82,7 +94,9 @@ class Terms:
         device = Templates(self.wiring, sorted(real), steps, bases, budget.max_load, budget.qubits)
         if budget.reuse and len(real) + bool(host) > budget.qubits:
             if outputs is None:
-                outputs = Lifetimes.of(self.wiring, blocks).order(split.virtual).outputs
+                outputs = live_order(
+                    self.wiring, np.array(blocks), split.virtual, budget.meter
+                ).outputs
             device = ReusingTemplates(**vars(device), outputs=outputs)
         target = partial(self._target, group, list(bases), host)
         return Subcircuit(
