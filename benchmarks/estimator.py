@@ -1,4 +1,4 @@
-"""Time an Estimator's calls in a variational loop, and watch the peak of its memory.
+"""Time an Estimator's calls in a variational loop, and watch its memory.
 
 `python -m benchmarks.estimator 1000` makes that many calls of each case.
 """
@@ -8,6 +8,7 @@ import statistics
 import sys
 import time
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -44,6 +45,11 @@ def cases() -> Iterator[tuple[str, QuantumCircuit, Any, dict[str, Any]]]:
     yield "line, 10 qubits on 6", line, "Z" * 10, {"qubits": 6}
 
 
+def resident_bytes() -> int:
+    """Return this process's memory now, as Linux reports it. Its peak would hide slow growth."""
+    return int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize()
+
+
 def main(calls: int = 200) -> None:
     """Print the table."""
     rows = []
@@ -55,7 +61,7 @@ def main(calls: int = 200) -> None:
             start = time.process_time()
             estimator.run([(circuit, observable, values)]).result()
             seconds.append(time.process_time() - start)
-            memory.append(1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+            memory.append(resident_bytes())
         early, late = memory[calls // 10], max(memory)
         rows.append(
             [name, number(1e3 * statistics.mean(seconds[1:]), 2), *map(megabytes, (early, late))]

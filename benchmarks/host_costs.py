@@ -23,7 +23,7 @@ from hybrid.routes.registry import route_named
 from hybrid.scheduler.tasks import schedule
 
 
-def kicked_chain(width: int, steps: int, angle: float) -> QuantumCircuit:
+def kicked_chain(width: int, steps: int, angle: float = 0.3) -> QuantumCircuit:
     """Return Trotter steps of an Ising chain, which any split cuts once a step."""
     circuit = QuantumCircuit(width)
     circuit.ry(0.1, range(width))
@@ -54,13 +54,13 @@ def cases() -> Iterator[tuple[str, str, QuantumCircuit, Any, Constraints]]:
     yield (
         "large, drawn",
         "sparse",
-        kicked_chain(28, 14, 0.3),
+        kicked_chain(28, 14),
         "Z" * 28,
         Constraints(11, max_slack=30, quick=True),
     )
     yield "12 T", "pbc", random_clifford_t(30, 12, 0), everything, Constraints(8, max_slack=0.1)
     yield "20 T", "pbc", random_clifford_t(30, 20, 0), everything, Constraints(12, max_slack=1)
-    yield "deep", "pbc", kicked_chain(10, 30, 0.3), "Z" * 10, Constraints(10)
+    yield "deep", "pbc", kicked_chain(10, 30), "Z" * 10, Constraints(10)
     yield "weak rotations", "pbc", kicked_chain(6, 2, 0.1), "Z" * 6, Constraints(4, max_slack=0.1)
 
 

@@ -79,12 +79,10 @@ class Sweep:
         if found.gamma > candidate.constraints.max_gamma or found.device_qubits > self._width:
             return None
         finer = cost.epsilon / (request.accuracy.epsilon or math.inf)
-        made = Expanded(
-            found, candidate, "layout", cost.host_seconds * max(_GROWTH * finer, 1) ** 2
-        )
-        return (
-            made if self._layout else self._keep_split(problem, made._replace(templates="lifted"))
-        )
+        made = Expanded(found, candidate, seconds=cost.host_seconds * max(_GROWTH * finer, 1) ** 2)
+        if self._layout is None:
+            return self._keep_split(problem, made)
+        return made._replace(templates="layout")
 
     def _keep_split(self, problem: Problem, made: Expanded) -> Expanded:
         """Keep the split of `made`, unless it owes its price to gates that vanish here."""

@@ -155,7 +155,9 @@ def test_it_replaces_the_state_vector_estimator_in_a_vqe_loop():
 
         return minimize(energy, [0.0, 0.0, 0.0], method="COBYLA", options={"maxiter": 60})
 
-    reference, found = vqe(StatevectorEstimator()), vqe(hybrid.Estimator(qubits=4, seed=0))
+    # At a coarser precision COBYLA stalls for many seeds, with Qiskit's own estimator too.
+    estimator = hybrid.Estimator(qubits=4, default_precision=0.002, seed=0)
+    reference, found = vqe(StatevectorEstimator()), vqe(estimator)
     assert reference.fun < -6
     assert found.fun == pytest.approx(reference.fun, abs=4 * 0.01)
 

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter, ParameterVector
-from qiskit.circuit.library import evolved_operator_ansatz
 from qiskit.primitives import StatevectorEstimator
 from qiskit.quantum_info import SparseObservable, SparsePauliOp
 
 import hybrid
+from benchmarks.estimator import uccsd
 from tests.oracles import RecordingSampler
 from tests.programs.branches import branch_expectation
 
@@ -74,6 +74,17 @@ def test_a_split_across_gates_that_were_weak_is_not_kept_once_they_are_strong():
     assert estimate(used, later).metadata["shots"] == estimate(fresh, later).metadata["shots"]
 
 
+def test_parts_that_only_a_vanishing_gate_joins_are_not_kept_apart(monkeypatch):
+    monkeypatch.setattr("hybrid.routes.sparse.offers._ONE_VECTOR", 0)
+    circuit = QuantumCircuit(7)
+    circuit.ry(0.3, range(7))
+    circuit.cry(0.4, [0, 1, 3, 5], [1, 2, 4, 6])
+    circuit.rxx(T, 4, 5)
+    circuit.rx(0.2, [0, 1, 2, 3, 6])
+    estimator = hybrid.Estimator(qubits=3, method="sparse", seed=0)
+    assert_right(estimator, (circuit, "ZZIZZZZ", [[0], [2.5]]))
+
+
 def test_expressions_that_qiskit_calls_equal_are_not_confused():
     estimator = hybrid.Estimator(qubits=4, seed=0)
     for factor in (1e-17, 3e-17):
@@ -128,16 +139,7 @@ def test_any_sequence_of_calls_agrees_with_qiskit(seed, method, qubits):
 
 def test_a_call_leaves_no_arrays_for_the_cycle_collector():
     """They hold hundreds of megabytes, while few objects are made, so it would seldom run."""
-    doubles = ["XXXY", "XXYX", "XYXX", "YXXX", "YYYX", "YYXY", "YXYY", "XYYY"]
-    excitations = [
-        SparsePauliOp(["IIXY", "IIYX"], [0.5, -0.5]),
-        SparsePauliOp(["XYII", "YXII"], [0.5, -0.5]),
-        SparsePauliOp(doubles, np.array([1, -1, 1, -1, -1, 1, -1, 1]) / 8),
-    ]
-    circuit = QuantumCircuit(4)
-    circuit.x([0, 2])
-    circuit.compose(evolved_operator_ansatz(excitations), inplace=True)
-    pub = (circuit, SparsePauliOp(["IIZZ", "XXYY"]), [0.3, -0.2, 0.5])
+    pub = (*uccsd(), [0.3, -0.2, 0.5])
     gc.collect()
     gc.set_debug(gc.DEBUG_SAVEALL)
     try:

@@ -6,11 +6,11 @@ from pickle import dumps, loads
 
 import numpy as np
 import pytest
-from qiskit import QuantumCircuit
 from qiskit.circuit.library import CXGate, RZZGate
 from qiskit.quantum_info import SparsePauliOp
 
 import hybrid
+from benchmarks.host_costs import kicked_chain
 from hybrid.routes.pbc import route as pbc_route
 from hybrid.routes.pbc import virtual
 from hybrid.routes.sparse import host, offers, subcircuits
@@ -18,15 +18,6 @@ from hybrid.support.errors import DoesNotFitError
 from tests.routes.expansions import expand, identity
 from tests.routes.pbc.references import random_t_circuit
 from tests.routes.sparse.random_problems import TARGET_KINDS, random_gate, random_target, two_blocks
-
-
-def kicked_chain(width, steps):
-    circuit = QuantumCircuit(width)
-    circuit.ry(0.1, range(width))
-    for _ in range(steps):
-        circuit.rzz(0.3, range(width - 1), range(1, width))
-        circuit.rx(0.1, range(width))
-    return circuit
 
 
 @pytest.mark.parametrize("kind", TARGET_KINDS)

@@ -34,7 +34,7 @@ def lower(pbc: PBC, *, qubits: int, max_gamma: float) -> PartialExpansion:
         part,
         virtual_qubits=pbc.num_qubits - width,
         needs="dynamic",
-        host_cost=costs.PER_STEP * forks,
+        host_cost=costs.PER_NODE * forks,
         circuit_cost=costs.PER_CIRCUIT + costs.PER_FORK * forks,
     )
 

@@ -15,8 +15,8 @@ from hybrid.routes.repeats import new_share, typical_shots
 PER_GATE, PER_ROTATION, PER_TERM = 5e3, 3e4, 3e4
 # For a call of the user's function, and for each bit that it is given.
 PER_CALL, PER_BIT = 3e3, 30.0
-# For a circuit of an adaptive PBC, and for each fork in it; for a step of a dialogue.
-PER_CIRCUIT, PER_FORK, PER_STEP = 1e6, 5e5, 1e5
+# For a circuit of an adaptive PBC, and for each fork in it; for a node of its tree.
+PER_CIRCUIT, PER_FORK, PER_NODE = 1e6, 5e5, 1e5
 
 
 def simplifying(measurement: Measurement) -> float:

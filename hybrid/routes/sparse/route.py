@@ -19,6 +19,7 @@ from hybrid.routes.sparse.terms import Terms
 
 # Limits on the amplitudes that the host updates for one subcircuit: about a minute, or a blink.
 _FULL_EFFORT, _QUICK_EFFORT = 2**35, 2**24
+# For each circuit, the terms of the quantity that was last asked of it.
 _LATEST: WeakKeyDictionary[FlatCircuit, Terms] = WeakKeyDictionary()
 
 

@@ -14,7 +14,7 @@ from hybrid.routes.sparse.budget import SplitBudget
 from hybrid.routes.sparse.bystanders import Bystander, Parts, simulate
 from hybrid.routes.sparse.couplings import SplitTarget
 from hybrid.routes.sparse.host import Host, explore
-from hybrid.routes.sparse.pairs import SwapTests
+from hybrid.routes.sparse.swap_tests import SwapTests
 from hybrid.routes.sparse.weighing import Contribution, Listing, weigh
 from hybrid.support.arrays import Complexes, Floats, Ints
 from hybrid.support.errors import DoesNotFitError

@@ -17,6 +17,7 @@ from hybrid.routes.sparse.couplings import SplitPattern, SplitPaulis, SplitTarge
 from hybrid.routes.sparse.host_bits import SplitBits
 from hybrid.routes.sparse.reuse import ReusingTemplates, live_order
 from hybrid.routes.sparse.subcircuits import Split, Subcircuit
+from hybrid.shrinking.runs import letters_of
 from hybrid.support.arrays import Floats, Ints
 
 
@@ -39,8 +40,7 @@ class Terms:
     def of(cls, wiring: Wiring, quantity: Quantity) -> "Terms":
         """Return the terms of `quantity`, in the order of their first qubits."""
         if isinstance(quantity, Observable):
-            paulis, coefficients = quantity.operator.paulis, quantity.operator.coeffs.real
-            letters = np.where(paulis.z, np.int8(3) - paulis.x, paulis.x)
+            letters, coefficients = letters_of(quantity.operator), quantity.operator.coeffs.real
         else:
             letters, coefficients = np.zeros((1, wiring.num_qubits), dtype=np.int8), np.ones(1)
             letters[0, list(quantity.qubits)] = 3

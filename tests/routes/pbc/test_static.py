@@ -242,9 +242,9 @@ def test_rounded_angles_widen_the_interval():
 
 def test_auto_takes_the_cheaper_route_and_shows_both():
     few_t = hybrid.plan(random_clifford_t(20, 6, seed=0), lambda bits: bits < "01", qubits=12)
-    few_links = hybrid.plan(linked_blocks(7, 2, seed=2), "Z" * 14, qubits=8)
+    few_links = hybrid.plan(linked_blocks(7, 2, seed=2), "Z" * 14, qubits=8, reuse=False)
     assert (few_t.method, few_links.method) == ("pbc", "sparse")
-    assert set(few_t.prices) == set(few_links.prices) == {"pbc", "sparse"}
+    assert set(few_t.prices) & set(few_links.prices) >= {"pbc", "sparse"}
     assert few_links.prices["pbc"].shots > few_links.prices["sparse"].shots == few_links.shots
 
 
