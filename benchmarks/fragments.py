@@ -9,11 +9,11 @@ from collections.abc import Iterator
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.quantum_info import Pauli
-from qiskit_aer import AerSimulator
+from qiskit.quantum_info import SparsePauliOp
 
 import hybrid
 from benchmarks.markdown import number, table
+from benchmarks.references import aer_expectation
 from benchmarks.timing import timed
 from benchmarks.workloads import chained_blocks, linked_blocks
 from hybrid.support.errors import DoesNotFitError
@@ -50,12 +50,7 @@ def linked_staircases(window: int, length: int, seed: int) -> QuantumCircuit:
 
 
 def parity(circuit: QuantumCircuit) -> float:
-    """Return Z on all qubits, from Aer's state vector or its matrix product state."""
-    saving = circuit.copy()
-    saving.save_expectation_value(Pauli("Z" * circuit.num_qubits), saving.qubits)
-    method = "statevector" if circuit.num_qubits < 20 else "matrix_product_state"
-    simulator = AerSimulator(method=method, max_parallel_threads=1)
-    return float(simulator.run(saving, shots=1).result().data()["expectation_value"])
+    return aer_expectation(circuit, SparsePauliOp("Z" * circuit.num_qubits))
 
 
 def errors(seeds: int) -> Iterator[list[str]]:

@@ -132,13 +132,13 @@ class Boundaries:
 
 def live_qubits(ranks: Ints, births: Ints, deaths: Ints) -> Floats:
     """Return the most qubits of each interval that are alive at once, given each one's stages."""
-    most = np.zeros((len(ranks), len(ranks)))
-    order = np.argsort(ranks)
+    most, order = np.zeros((len(ranks), len(ranks)), dtype=np.int16), np.argsort(ranks)
     # A peak comes only at a stage where a qubit is born.
     for stage in np.unique(births).tolist():
         alive = ((births <= stage) & (stage <= deaths))[order]
-        np.maximum(most, alive.cumsum() - (alive.cumsum() - alive)[:, None], out=most)
-    return most
+        upto = alive.cumsum(dtype=np.int16)
+        np.maximum(most, upto - (upto - alive)[:, None], out=most)
+    return most.astype(float)
 
 
 def _nets(pins: Pins) -> tuple[Ints, Floats]:

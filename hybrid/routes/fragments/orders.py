@@ -15,6 +15,8 @@ from hybrid.support.arrays import Bools, Floats, Ints
 
 # An order is grown from each of several qubits, as many as make about this many steps in all.
 _GROWTH_STEPS = 128
+# On this few vertices those orders find the clusters, and clustering is not worth its import.
+_FEW = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,12 +86,12 @@ def line_orders(weights: Floats, *, quick: bool) -> list[Ints]:
     count = len(weights)
     orders: list[Sequence[int]] = [range(count)]
     if count > 2:
-        orders += _spectral_orders(weights, quick=quick)
+        orders += _orders(weights, quick=quick)
     ranks = {min(tuple(order), tuple(order)[::-1]): None for order in orders}
     return [np.argsort(order) for order in ranks]
 
 
-def _spectral_orders(weights: Floats, *, quick: bool) -> Iterator[list[int]]:
+def _orders(weights: Floats, *, quick: bool) -> Iterator[list[int]]:
     count = len(weights)
     # A faint link between all pairs keeps parts that are not connected at a finite distance.
     connected = weights + 1e-3 / count**2
@@ -99,14 +101,15 @@ def _spectral_orders(weights: Floats, *, quick: bool) -> Iterator[list[int]]:
     if quick:
         return
     yield fiedler.tolist()
-    from scipy.cluster.hierarchy import leaves_list, linkage
-
-    # Squared distances between these points are effective resistances, which are low in a cluster.
-    points = vectors[:, 1:] / np.sqrt(values[1:])
-    for method in ("ward", "average"):
-        yield leaves_list(linkage(points, method, optimal_ordering=count < 256)).tolist()
     for place in np.linspace(count - 1, 1, min(max(_GROWTH_STEPS // count, 1), 8)):
         yield _grown(weights, fiedler[int(place)])
+    if count > _FEW:
+        from scipy.cluster.hierarchy import leaves_list, linkage
+
+        # Squared distances between these points are effective resistances: low within a cluster.
+        points = vectors[:, 1:] / np.sqrt(values[1:])
+        for method in ("ward", "average"):
+            yield leaves_list(linkage(points, method, optimal_ordering=count < 256)).tolist()
 
 
 def _grown(weights: Floats, start: int) -> list[int]:
