@@ -9,13 +9,11 @@ what the other fragments were measured to be, not the most that they could be.
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from hybrid.backends.batch import Counts
 from hybrid.combiner.accuracy import Accuracy
 from hybrid.combiner.adaptive import most_shots
 from hybrid.combiner.allocation import half_width_for, shots_for
@@ -24,8 +22,9 @@ from hybrid.combiner.division import Division, divide, node_variances, remainder
 from hybrid.combiner.networks import average, estimate_network
 from hybrid.combiner.summaries import Summary
 from hybrid.combiner.tally import Tally
-from hybrid.experiments import Expansion, Family, Readings, Scores, Trial
+from hybrid.experiments import Expansion, Readings, Scores
 from hybrid.experiments.networks import copies
+from hybrid.experiments.sums import Derived
 from hybrid.support.arrays import Floats, Ints
 
 # The share of the risk that goes to the remainder.
@@ -92,7 +91,9 @@ def linearise(pilot: Pilot, tally: Tally) -> Expansion:
             # No weight may be zero.
             sizes = np.maximum(np.abs(by_column).sum(axis=1), 1e-9 * bounds)
             weights = np.outer(factors, sizes).ravel()
-            families[node.family] = _Weighed(family, weights, by_column / sizes[:, None])
+            families[node.family] = Derived(
+                family, weights, partial(_weigh, by_column / sizes[:, None])
+            )
     slack = expansion.slack + pilot.slack
     return replace(expansion, constant=constant, families=tuple(families), networks=(), slack=slack)
 
@@ -130,25 +131,8 @@ def _variance_left(division: Division) -> float:
     )
 
 
-@dataclass(frozen=True, eq=False)
-class _Weighed:
-    """A node's family, whose shots score their readings times `shares[experiment, column]`."""
-
-    family: Family
-    weights: Floats
-    shares: Floats
-    signed: bool = True
-    variants: int = 1
-
-    def trials(
-        self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, lean: bool
-    ) -> Iterator[Trial]:
-        for trial in self.family.trials(experiments, shots, rng, lean=lean):
-            yield replace(trial, score=partial(self._score, trial))
-
-    def _score(self, trial: Trial, counts: Counts, rng: np.random.Generator) -> Scores:
-        readings = trial.score(counts, rng)
-        assert isinstance(readings, Readings)
-        shares = self.shares[trial.experiment[readings.row] % len(self.shares)]
-        values = readings.value * np.vecdot(readings.columns, shares)
-        return Scores(readings.row, values, readings.count)
+def _weigh(shares: Floats, experiments: Ints, readings: Scores) -> Scores:
+    """Score each shot by its readings times `shares[experiment, column]`, in any copy."""
+    assert isinstance(readings, Readings)
+    values = readings.value * np.vecdot(readings.columns, shares[experiments % len(shares)])
+    return Scores(readings.row, values, readings.count)

@@ -27,7 +27,7 @@ def weighted_sum(terms: Sequence[tuple[float, Expansion]]) -> Expansion:
             continue
         constant += factor * term.constant
         first = len(families)
-        families += [_Scaled(f, factor * f.weights, f.signed, f.variants) for f in term.families]
+        families += [Derived(family, factor * family.weights) for family in term.families]
         draws += [partial(_scaled_draw, factor, draw) for draw in term.draws]
         for network in term.networks:
             nodes = tuple(replace(node, family=first + node.family) for node in network.nodes)
@@ -61,7 +61,7 @@ def with_outcomes(expansion: Expansion, rename: Callable[[Bools], Bools]) -> Exp
     return replace(
         expansion,
         families=tuple(
-            _Renamed(f, f.weights, f.signed, f.variants, rename) if index in linear else f
+            Derived(f, f.weights, partial(_renamed, rename)) if index in linear else f
             for index, f in enumerate(expansion.families)
         ),
         networks=tuple(
@@ -72,11 +72,26 @@ def with_outcomes(expansion: Expansion, rename: Callable[[Bools], Bools]) -> Exp
 
 
 @dataclass(frozen=True, eq=False)
-class _Scaled:
+class Derived:
+    """The circuits of another family, under other weights.
+
+    Attributes:
+        rescore: If given, takes each entry's experiment and the scores, and returns others.
+    """
+
     family: Family
     weights: Floats
-    signed: bool
-    variants: int
+    rescore: Callable[[Ints, Scores], Scores] | None = None
+
+    @property
+    def signed(self) -> bool:
+        """Whether scores can be negative."""
+        return self.family.signed
+
+    @property
+    def variants(self) -> int:
+        """The most circuits that one experiment stands for."""
+        return self.family.variants
 
     @property
     def template(self) -> object:
@@ -86,22 +101,17 @@ class _Scaled:
     def trials(
         self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, lean: bool
     ) -> Iterator[Trial]:
-        return self.family.trials(experiments, shots, rng, lean=lean)
-
-
-@dataclass(frozen=True, eq=False)
-class _Renamed(_Scaled):
-    rename: Callable[[Bools], Bools]
-
-    def trials(
-        self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, lean: bool
-    ) -> Iterator[Trial]:
+        """Yield the other family's trials."""
         for trial in self.family.trials(experiments, shots, rng, lean=lean):
             yield replace(trial, score=partial(self._score, trial))
 
     def _score(self, trial: Trial, counts: Counts, rng: np.random.Generator) -> Scores:
         scores = trial.score(counts, rng)
-        return replace(scores, outcome=self.rename(_present(scores.outcome)))
+        return self.rescore(trial.experiment[scores.row], scores) if self.rescore else scores
+
+
+def _renamed(rename: Callable[[Bools], Bools], experiments: Ints, scores: Scores) -> Scores:
+    return replace(scores, outcome=rename(_present(scores.outcome)))
 
 
 def _read(

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -15,7 +16,7 @@ from hybrid.combiner.adaptive import most_shots
 from hybrid.combiner.allocation import allocate
 from hybrid.combiner.rounds import measure, widest_interval
 from hybrid.combiner.tally import Tally
-from hybrid.experiments import Trial
+from hybrid.experiments import Expansion, Scores, Trial
 from hybrid.experiments.sums import weighted_sum, with_outcomes
 from hybrid.scheduler.tasks import schedule
 from tests.oracles import true_value
@@ -172,3 +173,26 @@ def test_a_distribution_is_covered_in_all_outcomes_at_once_and_can_be_renamed():
     renamed = with_outcomes(expansion, lambda bits: bits[:, 1:2])
     result = measure(renamed, Accuracy(None, 10**6, 0.9), executor(0))
     assert all(abs(result.value[bit] - marginal[bit]) < 4 * result.stderr[bit] for bit in "01")
+
+
+@pytest.mark.parametrize("shots", [1, 30, 100, 5000])
+@pytest.mark.parametrize(("tilt", "signed"), [(0.0, True), (0.8, True), (0.0, False), (0.9, False)])
+def test_an_adaptive_run_earns_no_more_than_it_is_said_to(tilt, signed, shots):
+    def trials(experiments, counts, rng, *, lean):
+        def score(_, rng):
+            high = rng.binomial(counts, (1 + tilt) / 2)
+            rows = np.arange(len(counts)).repeat(2)
+            values = np.tile([1.0, -1.0 * signed], len(counts))
+            return Scores(rows, values, np.column_stack([high, counts - high]).ravel())
+
+        yield Trial(None, experiments, score)
+
+    family = SimpleNamespace(weights=np.array([0.7, 0.3]), signed=signed, variants=1, trials=trials)
+    expansion, accuracy = (
+        Expansion("toy", 0.0, (family,), 1, 0),
+        Accuracy(None, shots, 0.95, "adaptive"),
+    )
+    earned = [measure(expansion, accuracy, executor(seed)).half_width for seed in range(10)]
+    assert max(earned) <= widest_interval(expansion, accuracy)
+    if not tilt:
+        assert widest_interval(expansion, replace(accuracy, bound="hoeffding")) < max(earned)

@@ -27,8 +27,8 @@ from hybrid.support.errors import DoesNotFitError
 _USUAL_VIRTUAL, _MAX_VIRTUAL = 16, 22
 # The arithmetic that the host spends on one fragment: about half a minute, or a blink.
 _FULL_WORK, _QUICK_WORK = 2.0**35, 2.0**24
-# What a full search takes for each qubit.
-_SEARCH_WORK = 2e6
+# What a full search takes for each qubit, and building for each link of a term that shares shots.
+_SEARCH_WORK, _BUILD_WORK = 2e6, 3e3
 # The most terms that share the shots of fragments, and of a circuit that is not cut.
 _SHARING, _SHARING_UNCUT = 16, 64
 # A distribution of this many bits is still contracted, outcome by outcome.
@@ -74,6 +74,12 @@ def _cover(
 ) -> Iterator[tuple[Group, Expansion]]:
     """Yield groups that hold every term once, with their expansions."""
     qubits, every = constraints.qubits, np.arange(len(terms.coefficients))
+    if constraints.keep_sparse:
+        raise DoesNotFitError("Its ancilla does not walk, as keep_sparse asks.")
+    # Grouping compares all pairs of terms, and at worst each term's cone is built by itself.
+    work = terms.letters.size * len(every) + _BUILD_WORK * terms.cones.blocks.sum()
+    if len(every) > _SHARING and work > constraints.max_work:
+        raise DoesNotFitError(f"Its {len(every)} terms would take too long to plan.")
     fits = terms.cones.qubits.sum(axis=1) <= qubits
     left = constraints.max_gamma - np.abs(terms.coefficients[fits]).sum()
     nests = list(terms.nested(every[~fits]))

@@ -28,6 +28,7 @@ from hybrid.routes.fragments.regions import Region
 from hybrid.shrinking.ordering import Order
 from hybrid.support.arrays import Floats, Ints
 
+# A division is tried again, this often at most, if its price is over this multiple of the model's.
 _RETRIES, _MODEL_ERROR = 6, 1.1
 
 
@@ -87,10 +88,8 @@ class Search:
             if (key := positions.tobytes()) not in seen:
                 seen.add(key)
                 for by_control in (False, True)[: 1 + shared]:
-                    yield (
-                        positions,
-                        Boundaries.of(pins, positions, by_control=by_control, live=live),
-                    )
+                    tables = Boundaries.of(pins, positions, by_control=by_control, live=live)
+                    yield positions, tables
 
     def _positions(self) -> Iterator[tuple[Ints, Floats | None]]:
         pins = self._pins
@@ -99,9 +98,8 @@ class Search:
             yield ranks[pins.qubit], self._live(ranks) if self.reuse else None
         if self.hints:
             lines = self._hinted_lines()
-            yield from (
-                (it[lines], None) for it in line_orders(pins.graph(lines), quick=self.quick)
-            )
+            for ranks in line_orders(pins.graph(lines), quick=self.quick):
+                yield ranks[lines], None
         for ranks in orders:
             for direction in (ranks, ranks.max() - ranks):
                 for streak in (1,) if self.quick else (1, 3):
@@ -136,9 +134,8 @@ class Search:
             if price == math.inf and hosted:
                 virtual = int(hosted) // 2
             else:
-                qubits = (
-                    int(max(boundaries.width[it[:2]] * (not it.hosted) for it in intervals)) - 1
-                )
+                widths = [boundaries.width[it[:2]] for it in intervals if not it.hosted]
+                qubits = int(max(widths)) - 1
 
     @property
     def _best(self) -> float:

@@ -159,3 +159,8 @@ def test_choices_replay_without_a_search(constraints, monkeypatch):
 def test_a_gamma_of_no_use_is_refused():
     with pytest.raises(DoesNotFitError, match="No division into fragments of 8 qubits"):
         parity(linked_blocks(7, 4, 4), 8, max_virtual=0, max_gamma=10)
+
+
+def test_circuits_that_must_stay_sparse_are_refused():
+    with pytest.raises(DoesNotFitError, match="keep_sparse"):
+        parity(linked_blocks(4, 1, 1), 5, keep_sparse=True)
