@@ -8,10 +8,10 @@ from hybrid.combiner.accuracy import hoeffding
 from hybrid.display.numbers import count_text
 from hybrid.experiments import Expansion
 from hybrid.planner.candidates import Candidate
-from hybrid.planner.prices import OPERATIONS_PER_SECOND, Cost, Price, cost_of
+from hybrid.planner.prices import OPERATIONS_PER_SECOND, SECONDS_PER_SHOT, Cost, Price, cost_of
 from hybrid.planner.request import Request
 from hybrid.routes.registry import ROUTES
-from hybrid.support.errors import DoesNotFitError
+from hybrid.support.errors import DoesNotFitError, TooWideError
 
 # Under "auto", a candidate may plan for as long as the best plan so far runs, within these limits.
 _LEAST_WORK, _MOST_WORK = 2**24, 2**31
@@ -20,8 +20,6 @@ _LEAST_WORK, _MOST_WORK = 2**24, 2**31
 _HANDICAP = 1.1
 # A plan whose gamma is at most this many times too high is a near miss.
 _NEAR = 2
-# No device takes a shot in less.
-_SECONDS_PER_SHOT = 0.35e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +42,7 @@ class Comparison:
         self._leader: Candidate | None = None
         self._fell_back = False
         self._costs: dict[Candidate, Cost] = {}
-        self._reasons: dict[Candidate, str] = {}
+        self._refusals: dict[Candidate, DoesNotFitError] = {}
 
     @property
     def satisfied(self) -> bool:
@@ -64,8 +62,11 @@ class Comparison:
         ceiling = self._gamma_to_beat() if self.satisfied else _NEAR * self._affordable_gamma()
         self._price(candidate, ceiling, fallback=True)
 
-    def nearly_fits(self, candidate: Candidate) -> bool:
-        """Tell whether a candidate is over budget, but by little or by its time alone."""
+    def may_fit_narrower(self, candidate: Candidate) -> bool:
+        """Tell whether a candidate that is not within budget might be on fewer qubits."""
+        if not ROUTES[candidate.route].monotone:
+            return not isinstance(self._refusals.get(candidate), TooWideError)
+        # A monotone route errs a little, and a simulator is quicker on fewer qubits.
         cost, budget = self._costs.get(candidate), self.request.budget
         return not self.satisfied and cost is not None and cost.shots <= _NEAR**2 * budget.shots
 
@@ -88,19 +89,20 @@ class Comparison:
 
     def _price(self, candidate: Candidate, max_gamma: float, *, fallback: bool = False) -> None:
         request = self.request
-        if candidate in self._costs or not (max_gamma and candidate.applies(request.problem)):
+        tried = candidate in self._costs or candidate in self._refusals
+        if tried or not (max_gamma and candidate.applies(request.problem)):
             return
         limited = self._limited(candidate, max_gamma)
         try:
             expansion = limited.expand(request.problem)
-            self._costs[candidate] = cost = cost_of(expansion, request)
+            self._costs[candidate] = cost = cost_of(
+                expansion, request, rough=candidate.constraints.quick
+            )
         except DoesNotFitError as error:
-            if fallback:
-                return
-            if candidate.constraints.qubits == request.qubits:
-                self._reasons[candidate] = str(error)
-            # Reuse names the width that it needs, which may still spare the simulator.
-            elif (needed := getattr(error, "qubits", math.inf)) < request.qubits:
+            self._refusals[candidate] = error.with_traceback(None)
+            # A width between this one and the device's may still spare the simulator.
+            needed = error.qubits if isinstance(error, TooWideError) and not fallback else 0
+            if candidate.constraints.qubits < needed < request.qubits:
                 self._price(candidate.limited(qubits=needed), max_gamma)
             return
         better = self._leader is None or self._rank(candidate) < self._rank(self._leader)
@@ -118,9 +120,11 @@ class Comparison:
         if self.request.problem.method != "auto":
             return candidate.limited(max_gamma=max_gamma)
         seconds = self.best.cost.seconds if self.best and self.satisfied else math.inf
-        work = min(max(seconds * OPERATIONS_PER_SECOND, _LEAST_WORK), _MOST_WORK)
+        worth = max(seconds * OPERATIONS_PER_SECOND, _LEAST_WORK)
         quick = candidate.constraints.quick or not seconds
-        return candidate.limited(max_gamma=max_gamma, max_work=work, quick=quick)
+        return candidate.limited(
+            max_gamma=max_gamma, max_work=min(worth, _MOST_WORK), max_overrun=worth, quick=quick
+        )
 
     def _rank(self, candidate: Candidate) -> tuple[bool, float, int]:
         cost = self._costs[candidate]
@@ -140,7 +144,7 @@ class Comparison:
             return 0.0
         spare = cost.seconds / max(cost.fidelity, 1e-9) ** 2 - cost.qpu_seconds
         # Scores may have half the range, which is worth a factor of two in gamma.
-        gamma = 2 * cost.gamma * math.sqrt(1 + spare / _SECONDS_PER_SHOT / cost.shots)
+        gamma = 2 * cost.gamma * math.sqrt(1 + spare / SECONDS_PER_SHOT / cost.shots)
         return gamma if self.satisfied else max(cost.gamma, self._affordable_gamma())
 
     def _affordable_gamma(self) -> float:
@@ -154,7 +158,11 @@ class Comparison:
         prices: dict[str, Price] = {}
         ranked = sorted(self._costs, key=lambda it: (it != self._leader, self._rank(it)))
         listed = [(it, self._costs[it].price) for it in ranked]
-        listed += [(it, Price(reason=reason)) for it, reason in self._reasons.items()]
+        listed += [
+            (it, Price(reason=str(error)))
+            for it, error in self._refusals.items()
+            if it.constraints.qubits == self.request.qubits
+        ]
         for candidate, price in listed:
             name = self._describe(candidate) if candidate.route in prices else candidate.route
             prices[name] = price

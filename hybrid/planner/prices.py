@@ -9,9 +9,11 @@ from hybrid.combiner.allocation import allocate
 from hybrid.combiner.rounds import widest_interval
 from hybrid.experiments import Expansion
 from hybrid.planner.request import Budget, Request
-from hybrid.scheduler.forecast import forecast
+from hybrid.scheduler.forecast import Forecast, forecast
 
 OPERATIONS_PER_SECOND = 1e9
+# No device takes a shot in less.
+SECONDS_PER_SHOT = 0.35e-3
 # More shots than this are too many to share out, and no run has them.
 _COUNTABLE = 2**49
 
@@ -83,8 +85,13 @@ class Cost:
         return seconds if accuracy.epsilon else (seconds or 1) * self.epsilon**2
 
 
-def cost_of(expansion: Expansion, request: Request, *, shots: int | None = None) -> Cost:
-    """Return the cost of `expansion`, or raise `DoesNotFitError` if no shots would do."""
+def cost_of(
+    expansion: Expansion, request: Request, *, shots: int | None = None, rough: bool = False
+) -> Cost:
+    """Return the cost of `expansion`, or raise `DoesNotFitError` if no shots would do.
+
+    A `rough` cost looks at no circuit, and so leaves out noise and any simulator.
+    """
     accuracy = request.accuracy
     shots = most_shots(expansion, accuracy) if shots is None else shots
     planning = expansion.host_cost / OPERATIONS_PER_SECOND
@@ -94,7 +101,10 @@ def cost_of(expansion: Expansion, request: Request, *, shots: int | None = None)
     earned = accuracy.epsilon or widest_interval(expansion, accuracy)
     # A real device that has not been looked up is priced as a typical one.
     device = request.device
-    taken = forecast(expansion, shots, device or open_backend(None))
+    if rough:
+        taken = Forecast(qpu_seconds=min(shots, 1e30) * SECONDS_PER_SHOT)
+    else:
+        taken = forecast(expansion, shots, device or open_backend(None))
     return Cost(
         gamma=expansion.gamma,
         shots=shots,

@@ -22,7 +22,7 @@ def does_not_fit(request: Request, error: DoesNotFitError) -> DoesNotFitError:
     device, why = request.device, ""
     if device and not (device.may_reset or request.as_published or request.problem.reuse is False):
         why = f" No qubit can be reused, as {device.name} or its options rule out resets."
-    return DoesNotFitError(f"{error}{why}{_cures(request, [])}")
+    return DoesNotFitError(f"{error}{why}{_cures(request, list(_wider_device(request)))}")
 
 
 def over_budget(request: Request, expansion: Expansion, cost: Cost) -> HybridError:
@@ -43,9 +43,10 @@ def over_budget(request: Request, expansion: Expansion, cost: Cost) -> HybridErr
             f"{duration_text(budget.seconds)}"
         )
         limits.append("max_seconds")
-    cures = list(_looser_epsilon(request, expansion))
-    if cost.simulating and replace(cost, simulating=0).within(budget):
-        cures.append("on a real device")
+    # More qubits do not help a simulator.
+    only_simulator = replace(cost, simulating=0).within(budget)
+    cures = ["on a real device"] if only_simulator else list(_wider_device(request))
+    cures += _looser_epsilon(request, expansion)
     last = f"with a higher {' and '.join(limits)}"
     return HybridError(f"{subject} needs {', and '.join(needs)}.{_cures(request, cures, last)}")
 
@@ -53,7 +54,7 @@ def over_budget(request: Request, expansion: Expansion, cost: Cost) -> HybridErr
 def _cures(request: Request, known: list[str], *last: str) -> str:
     from hybrid.classical.simulate import exact_seconds
 
-    cures = [*_wider_device(request), *known, *_other_options(request), *last]
+    cures = [*known, *_other_options(request), *last]
     text = f" It fits {', or '.join(cures)}." if cures else ""
     if (seconds := exact_seconds(request.problem)) <= DEFAULT_SECONDS:
         text += f" With no device, hybrid.exact takes about {duration_text(max(seconds, 0.01))}."
@@ -62,12 +63,10 @@ def _cures(request: Request, known: list[str], *last: str) -> str:
 
 def _wider_device(request: Request) -> Iterator[str]:
     def fits(width: int) -> bool:
-        # The wider device is a real one, so that no simulator's time counts against it.
-        choice = _quickly(replace(request, qubits=width))
-        return choice is not None and replace(choice.cost, simulating=0).within(request.budget)
+        return _affordable(replace(request, qubits=width)) is not None
 
     widths = range(request.qubits + 1, request.problem.program.num_qubits + 1)
-    if widths and not fits(request.qubits) and fits(widths[-1]):
+    if widths and fits(widths[-1]):
         yield f"on {count_text(widths[bisect_left(widths, True, key=fits)], 'qubit')}"
 
 
@@ -97,8 +96,8 @@ def _other_options(request: Request) -> Iterator[str]:
         return
 
     def affordable(**options: object) -> Choice | None:
-        choice = _quickly(request.asking(**options))
-        return choice if choice and choice.cost.within(request.budget) else None
+        choice = _affordable(asked := request.asking(**options))
+        return choice if choice and cost_of(choice.expansion, asked).within(asked.budget) else None
 
     may_reset = device is None or device.may_reset
     if not request.constraints.reuse and may_reset and affordable(reuse=True):
@@ -111,8 +110,9 @@ def _other_options(request: Request) -> Iterator[str]:
         yield "with method='auto'"
 
 
-def _quickly(request: Request) -> Choice | None:
+def _affordable(request: Request) -> Choice | None:
     try:
-        return choose(request, quick=True)
+        choice = choose(request, quick=True)
     except DoesNotFitError:
         return None
+    return choice if choice.cost.within(request.budget) else None

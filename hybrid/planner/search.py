@@ -21,11 +21,13 @@ def choose(request: Request, *, quick: bool = False) -> Choice:
     """Return the cheapest way to serve `request`: within its budget, if there is one.
 
     A `quick` choice may be too dear, for it spares the host nearly all its work and tries no
-    narrower device.
+    narrower device. It takes the device for a real one, and ends at the first that is in budget.
     """
     comparison = Comparison(request)
     first = list(candidates(request.problem.method, replace(request.constraints, quick=quick)))
-    comparison.consider(first)
+    if quick:
+        first = [it for it in first if it.form in ROUTES[it.route].forms]
+    comparison.consider(it for it in first if not (quick and comparison.satisfied))
     if not request.as_published:
         if not quick:
             _spare_the_simulator(comparison, first)
@@ -57,8 +59,7 @@ def _fall_back(comparison: Comparison, first: list[Candidate], *, quick: bool) -
             candidate = candidate.limited(max_virtual=problem.program.num_qubits)
             comparison.attempt(candidate)
         for width in () if quick else range(widest - 1, max(widest - _NARROWER, 0), -1):
-            # A monotone route errs a little, and a simulator is quicker on fewer qubits.
-            if listing.monotone and not comparison.nearly_fits(candidate):
+            if not comparison.may_fit_narrower(candidate):
                 break
             candidate = candidate.limited(qubits=width)
             comparison.attempt(candidate)

@@ -21,6 +21,8 @@ class Constraints:
         max_slack: The half-width to reach where the host draws outcomes itself.
         max_gamma: A gamma above this is of no use, so a route may give up on seeing it coming.
         max_work: Roughly the most arithmetic operations that the host should spend to plan.
+        max_overrun: What it may spend instead, where that spares the run still more. It is the
+            price of the best plan so far, in operations.
         quick: Spare the host nearly all its work, at the price of a higher gamma.
         choices: The `choices` of an earlier expansion of the same problem, to take without search.
     """
@@ -33,6 +35,7 @@ class Constraints:
     max_slack: float = 0.01
     max_gamma: float = float("inf")
     max_work: float = float("inf")
+    max_overrun: float = float("inf")
     quick: bool = False
     choices: Any = None
 

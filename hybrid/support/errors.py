@@ -2,8 +2,16 @@
 
 from hybrid.backends.errors import HybridError, import_extra
 
-__all__ = ["DoesNotFitError", "HybridError", "import_extra"]
+__all__ = ["DoesNotFitError", "HybridError", "TooWideError", "import_extra"]
 
 
 class DoesNotFitError(HybridError):
     """A route cannot serve this problem on this many qubits; another route or width might."""
+
+
+class TooWideError(DoesNotFitError):
+    """A route needs a device of at least `qubits` qubits, so a narrower one is not worth a try."""
+
+    def __init__(self, message: str, qubits: int = 0) -> None:
+        super().__init__(message)
+        self.qubits = qubits

@@ -1,8 +1,10 @@
 """Progress on standard error, in a terminal or a notebook only."""
 
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from importlib.util import find_spec
 
 from hybrid.support.plaintext import excerpt
 
@@ -36,7 +38,9 @@ def status_if_slow(description: str) -> Iterator[None]:
         from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
         console = Console(stderr=True)
-        if console.is_terminal or console.is_jupyter:
+        if console.is_jupyter and not find_spec("ipywidgets"):
+            print(f"{excerpt(description, 60)}...", file=sys.stderr)
+        elif console.is_terminal or console.is_jupyter:
             columns = SpinnerColumn(), TextColumn("{task.description}", markup=False)
             progress = Progress(
                 *columns,
