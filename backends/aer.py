@@ -13,10 +13,11 @@ from qiskit_aer.primitives import SamplerV2
 from hybrid.backends.batch import Batch, Counts, Dialogue
 from hybrid.backends.compiling import rebind
 from hybrid.backends.device import Device
-from hybrid.backends.forms import forms_of, has_forms, plain_form, seconds_for
+from hybrid.backends.forms import forms_of, has_forms, seconds_for
 from hybrid.backends.methods import DENSE_QUBITS
 from hybrid.backends.packing import INDEPENDENT_SHOTS, Load, Order, Piece, by_count, by_ladder
 from hybrid.backends.pubs import sample
+from hybrid.backends.recipes import plain_form
 from hybrid.backends.tables import probabilities
 from hybrid.backends.templates import remembered
 

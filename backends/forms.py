@@ -10,24 +10,18 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.transpiler import PassManager
-from qiskit.transpiler.passes import ConsolidateBlocks, RemoveFinalMeasurements
-from qiskit_aer.library import SaveProbabilities
 
-from hybrid.backends import timing
+from hybrid.backends import recipes, timing
 from hybrid.backends.compiling import portable
 from hybrid.backends.errors import BackendError
 from hybrid.backends.lifetimes import Step, build, deferred, in_cones, packed, spread, unreset
 from hybrid.backends.methods import DENSE_QUBITS, EASY_BOND, bond_bound, choose_method
 from hybrid.backends.packing import INDEPENDENT_SHOTS
 from hybrid.backends.tables import STACKED_QUBITS, STACKED_ROWS
-from hybrid.backends.templates import final_measurements, is_static, remembered, steps
+from hybrid.backends.templates import is_static, remembered, steps
 from hybrid.backends.timing import Size, Timing
 
-# With more measurements than this, shots part ways early and branching is slower than none.
-_MAX_BRANCHINGS = 16
 # Aer's sweep over a matrix product state holds an outcome's probability, which must not underflow.
 _MAX_SWEPT = 900
 
@@ -58,21 +52,13 @@ def forms_of(template: QuantumCircuit) -> list[Form]:
     return remembered(template, "forms", lambda: list(_forms(template)))
 
 
-def plain_form(template: QuantumCircuit) -> QuantumCircuit:
-    """Return `template` for Aer, on its own qubits, or refuse one that is too large."""
-    method, circuit = choose_method(template)
-    if is_static(circuit) and circuit.num_qubits <= DENSE_QUBITS:
-        return _tabled(circuit, method)
-    return _sampled(circuit, method)
-
-
 def seconds_for(template: QuantumCircuit, rows: float, shots: float) -> float:
     """Return the default simulator's time, which is infinite if it cannot hold `template`."""
     if has_forms(template):
         return min(form.timing.seconds(rows, shots) for form in forms_of(template))
     stacked = template.num_qubits in STACKED_QUBITS and rows >= STACKED_ROWS
     time = _plain_timing(template, stacked=stacked).seconds(rows, shots)
-    if not is_static(template) and _branches(template):
+    if not is_static(template) and recipes.branches(template):
         return min(time, _plain_timing(template).seconds(rows, _branched(template, rows, shots)))
     return time
 
@@ -96,13 +82,6 @@ def _plain_timing(template: QuantumCircuit, *, stacked: bool = False) -> Timing:
     )
 
 
-def _branches(circuit: QuantumCircuit) -> bool:
-    """Tell whether shots should share a state until their outcomes differ."""
-    counts = circuit.count_ops()
-    collapses = max(counts.get("measure", 0), circuit.num_clbits) + counts.get("reset", 0)
-    return bool(circuit.num_qubits <= DENSE_QUBITS and collapses <= _MAX_BRANCHINGS)
-
-
 def _branched(circuit: QuantumCircuit, rows: float, shots: float) -> float:
     """Return how many lone shots take as long as these do with branching."""
     runs = max(rows, shots / INDEPENDENT_SHOTS)
@@ -110,14 +89,13 @@ def _branched(circuit: QuantumCircuit, rows: float, shots: float) -> float:
 
 
 def _forms(template: QuantumCircuit) -> Iterator[Form]:
-    lives = unreset(template)
-    ordered = in_cones(lives)
+    ordered = in_cones(lives := unreset(template))
     narrow = min(packed(ordered), packed(lives), key=lambda it: _size(it).width)
     if (size := _size(narrow)).width <= DENSE_QUBITS:
         time = timing.shot_by_shot(size, merged=True)
     else:
         time = _plain_timing(build(narrow, template))
-    yield Form(time, False, partial(_make, narrow, _shot_by_shot))
+    yield Form(time, False, partial(_make, narrow, recipes.shot_by_shot))
     if template.has_control_flow_op():
         return
     late = deferred(ordered)
@@ -125,14 +103,14 @@ def _forms(template: QuantumCircuit) -> Iterator[Form]:
         return
     mixed, pure = packed(late), spread(late)
     if 2 * (size := _size(mixed)).width <= DENSE_QUBITS:
-        finish = partial(_tabled, method="density_matrix")
+        finish = partial(recipes.tabled, method="density_matrix")
         yield Form(timing.table(size, mixed=True), True, partial(_make, mixed, finish))
     if (size := _size(pure)).width <= DENSE_QUBITS:
-        finish = partial(_tabled, method="statevector")
+        finish = partial(recipes.tabled, method="statevector")
         yield Form(timing.table(size), True, partial(_make, pure, finish))
     if (bond := bond_bound(_named(pure), size.width)) <= EASY_BOND:
         swept = size.measurements == size.width <= _MAX_SWEPT
-        finish = partial(_sampled, method="matrix_product_state", swept=swept)
+        finish = partial(recipes.matrix_product, swept=swept)
         time = timing.matrix_product(size, bond, static=True, swept=swept)
         yield Form(time, False, partial(_make, pure, finish))
 
@@ -143,39 +121,6 @@ def _make(
     template: QuantumCircuit,
 ) -> QuantumCircuit:
     return finish(portable(build(layout, template)))
-
-
-def _shot_by_shot(circuit: QuantumCircuit) -> QuantumCircuit:
-    method, circuit = choose_method(circuit)
-    return _sampled(_merged(circuit) if method == "statevector" else circuit, method)
-
-
-def _sampled(circuit: QuantumCircuit, method: str, *, swept: bool = False) -> QuantumCircuit:
-    dynamic = not is_static(circuit)
-    options: dict[str, object] = {"method": method, "max_parallel_experiments": 0}
-    if dynamic and _branches(circuit):
-        states = max(2 ** (circuit.num_qubits - 14), 1024)
-        options |= {"shot_branching_enable": True, "max_memory_mb": states}
-    if swept:
-        options["mps_sample_measure_algorithm"] = "mps_probabilities"
-    circuit.metadata = {"options": options, "dynamic": dynamic}
-    return circuit
-
-
-def _tabled(circuit: QuantumCircuit, method: str) -> QuantumCircuit:
-    """Bit j of a shot is bit `columns[j]` of its outcome, or 0 where that is beyond the last."""
-    readers = final_measurements(circuit)
-    measured = sorted({qubit for qubit in readers if qubit is not None}) or [0]
-    circuit = _merged(PassManager([RemoveFinalMeasurements()]).run(circuit))
-    circuit.append(SaveProbabilities(len(measured)), measured)
-    columns = np.searchsorted(measured, [math.inf if it is None else it for it in readers])
-    circuit.metadata = {"method": method, "columns": columns.tolist()}
-    return circuit
-
-
-def _merged(circuit: QuantumCircuit) -> QuantumCircuit:
-    """Aer's time grows with the number of gates, so constant runs become one each."""
-    return PassManager([ConsolidateBlocks(force_consolidate=True)]).run(circuit)
 
 
 def _named(layout: Sequence[Step]) -> Iterator[tuple[str, tuple[int, ...]]]:

@@ -2,9 +2,12 @@
 
 import math
 from collections.abc import Iterable
+from itertools import pairwise
 
 import numpy as np
 from qiskit import QuantumCircuit
+from qiskit.circuit import CircuitInstruction, Gate
+from qiskit.circuit.library import SwapGate
 
 from hybrid.backends.compiling import portable, translate
 from hybrid.backends.errors import BackendError
@@ -31,7 +34,7 @@ def choose_method(template: QuantumCircuit) -> tuple[str, QuantumCircuit]:
         return "stabilizer", clifford
     bond, fits = bond_bound(steps(template), width), 16 << width <= machine_memory() // 2
     if bond <= (EASY_BOND if fits else _HARD_BOND):
-        return "matrix_product_state", portable(template)
+        return "matrix_product_state", on_a_line(portable(template))
     if fits:
         return "statevector", portable(template)
     raise BackendError(
@@ -39,6 +42,25 @@ def choose_method(template: QuantumCircuit) -> tuple[str, QuantumCircuit]:
         f"needs 2^{width - 26} GiB, and a matrix product state up to bond dimension 2^{bond}. Give "
         "fewer qubits, a real device, or AerSimulator(method='matrix_product_state') to try anyway."
     )
+
+
+def on_a_line(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Return a copy in which a qubit is swapped over to its partner for each gate, and back.
+
+    Aer would leave it there, and in the order that results the bonds can exceed any `bond_bound`.
+    """
+    result, qubits = circuit.copy_empty_like(), circuit.qubits
+    for instruction in circuit.data:
+        if len(instruction.qubits) != 2 or not isinstance(instruction.operation, Gate):
+            result._append(instruction)
+            continue
+        first, second = (circuit.find_bit(qubit).index for qubit in instruction.qubits)
+        path = qubits[first:second] if first < second else qubits[first:second:-1]
+        swaps = [CircuitInstruction(SwapGate(), pair) for pair in pairwise(path)]
+        moved = instruction.replace(qubits=(path[-1], qubits[second]))
+        for step in (*swaps, moved, *reversed(swaps)):
+            result._append(step)
+    return result
 
 
 def bond_bound(gates: Iterable[tuple[str, tuple[int, ...]]], width: int) -> int:

@@ -14,7 +14,8 @@ from benchmarks.workloads import linked_blocks
 from hybrid.backends import aer, tables
 from hybrid.backends.batch import Batch
 from hybrid.backends.choose import open_backend
-from hybrid.backends.forms import forms_of, plain_form
+from hybrid.backends.forms import forms_of
+from hybrid.backends.recipes import plain_form
 from tests.backends.batches import batch_of, repeats, reusing, table_of
 from tests.oracles import RecordingSampler
 from tests.programs.branches import branch_probabilities, random_dynamic
@@ -115,6 +116,21 @@ def test_idle_room_on_a_wide_device_costs_the_simulator_nothing(length):
     (counts,) = device.run([Batch(device.compile(template), np.zeros((1, 0)), np.array([300]))], 1)
     assert (counts.bits == counts.bits[:, :1]).all()
     assert counts.count[counts.bits[:, 0]].sum() / 300 == pytest.approx(np.sin(0.5) ** 2, abs=0.1)
+
+
+def test_a_matrix_product_state_keeps_its_qubits_in_order_and_is_not_refused_for_its_gates():
+    rng, template = np.random.default_rng(1), QuantumCircuit(32)
+    template.ry(0.05, range(32))
+    for start in range(28):
+        for qubit in [*range(5)] * 2:
+            template.rz(rng.uniform(0, 3), start + qubit)
+            template.rxx(rng.uniform(0, 3), start + qubit, start + (qubit + 1) % 5)
+    template.measure_all()
+    device = open_backend(None)
+    (counts,) = device.run([Batch(device.compile(template), np.zeros((1, 0)), np.array([60]))], 1)
+    # All gates but the first layer keep the parity.
+    assert counts.count[counts.bits.sum(axis=1) % 2 == 0].sum() > 54
+    assert len(counts.count) > 50
 
 
 @pytest.mark.parametrize("resets", [False, True])
