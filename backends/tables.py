@@ -123,7 +123,10 @@ def _stack(
     stack = QuantumCircuit([*circuit.qubits, *index])
 
     def append(name: str, qubits: Sequence[Any], params: list[Any]) -> None:
-        stack._append(CircuitInstruction(Instruction(name, len(qubits), 0, params), qubits))
+        operation = Instruction(name, len(qubits), 0, [])
+        # The constructor would check the numbers one by one.
+        operation.params.extend(params)
+        stack._append(CircuitInstruction(operation, qubits))
 
     append("set_statevector", stack.qubits, [states[rows].ravel()])
     for place in places:
