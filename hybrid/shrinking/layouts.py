@@ -137,11 +137,8 @@ class Layout:
                             exits[wire] = Exit(axis.before.conj().T @ frame)
                     elif (number, reading.letter) == (runs.last[wire], runs.last_letter(wire)):
                         exits[wire] = self._exits[wire]
+                in_last_run = last.setdefault(wire, number) == number
                 # With an unbound angle, only a control can be taken out of a gate.
-                if (
-                    last.setdefault(wire, number) == number
-                    and block.varies
-                    and wire in block.targets
-                ):
+                if in_last_run and block.varies and wire in block.targets:
                     exits.pop(wire, None)
         return exits

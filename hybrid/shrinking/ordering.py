@@ -31,7 +31,7 @@ class Order:
     Attributes:
         outputs: The qubits, in that order.
         stages: For each operation, the place in `outputs` of the first qubit that needs it, or
-            `len(outputs)` if none does.
+            `len(outputs)` if none does. Operations run by stage, and then as given.
         births: For each of `outputs`, the stage at which it comes alive.
     """
 
@@ -57,29 +57,19 @@ class Order:
         stage = int((self.born - np.arange(len(self.outputs))).argmax())
         return tuple(np.array(self.outputs[stage:])[self.births[stage:] <= stage].tolist())
 
-    @property
-    def sequence(self) -> list[int]:
-        """The operations, by index, in the order in which they run."""
-        sequence: list[int] = np.argsort(self.stages, kind="stable").tolist()
-        return sequence
-
 
 class Precedence:
     """Which operations must come before which.
 
     Args:
-        pinned: Qubits that are alive throughout.
         early: Qubits that are finished before their last run, which needs only their outcome.
+
+    >>> Precedence([[(qubit, None), (qubit + 1, None)] for qubit in range(50)]).best.width
+    2
     """
 
-    def __init__(
-        self,
-        operations: Sequence[Footprint],
-        *,
-        pinned: Collection[int] = (),
-        early: Collection[int] = (),
-    ) -> None:
-        self._pinned, self._early = sorted(pinned), frozenset(early)
+    def __init__(self, operations: Sequence[Footprint], *, early: Collection[int] = ()) -> None:
+        self._early = frozenset(early)
         # Each operation's qubits, with whether it starts a run there.
         self._operations: list[list[tuple[int, bool]]] = []
         axes: dict[int, Hashable | None] = {}
@@ -96,13 +86,13 @@ class Precedence:
                 elif starts:
                     finish[qubit] = latest.get(qubit, 2 * index - 1)
                 latest[qubit] = 2 * index
-        self._given = sorted(finish.keys() - set(pinned), key=lambda qubit: (finish[qubit], qubit))
+        self._given = sorted(finish, key=lambda qubit: (finish[qubit], qubit))
 
     def follow(self, outputs: Sequence[int]) -> Order:
         """Return the order that finishes the qubits as listed, and then any that are not."""
         known = set(self._given)
         listed = (qubit for qubit in outputs if qubit in known)
-        outputs = tuple(dict.fromkeys([*listed, *self._given, *self._pinned]))
+        outputs = tuple(dict.fromkeys([*listed, *self._given]))
         never = len(outputs)
         births = {qubit: rank for rank, qubit in enumerate(outputs)}
         # The first stage that needs the run at hand on each qubit, by way of what follows it.
@@ -115,14 +105,12 @@ class Precedence:
                 births[qubit] = min(births[qubit], stage)
                 if starts:
                     due[qubit] = births[qubit]
-        births.update(dict.fromkeys(self._pinned, 0))
         return Order(outputs, np.array(stages[::-1], int), np.array([*births.values()], int))
 
     @cached_property
     def greedy(self) -> Order:
         """The better of the given order and one greedy pass."""
-        given = self.follow(self._given)
-        return self._improve(given, thorough=False)
+        return self._improve(self.follow(self._given), thorough=False)
 
     @cached_property
     def best(self) -> Order:
@@ -132,14 +120,13 @@ class Precedence:
     def _improve(self, order: Order, *, thorough: bool) -> Order:
         if not 0 < len(self._given) <= _MAX_SEARCHED:
             return order
-        found = beam_search(self._cones, order.width - len(self._pinned), thorough=thorough)
+        found = beam_search(self._cones, order.width, thorough=thorough)
         return order if found is None else self.follow([self._given[row] for row in found])
 
     @cached_property
     def _cones(self) -> Bools:
         """Row i says which qubits are in the cone of qubit i, both in the given order."""
         before = {qubit: 1 << place for place, qubit in enumerate(self._given)}
-        before.update(dict.fromkeys(self._pinned, 0))
         through = dict(before)
         for marks in self._operations:
             cone = 0
@@ -151,23 +138,3 @@ class Precedence:
                 through[qubit] |= cone
         cones = [(before if qubit in self._early else through)[qubit] for qubit in self._given]
         return from_masks(cones, len(cones))
-
-
-def live_width(operations: Sequence[Footprint], *, pinned: Collection[int] = ()) -> int:
-    """Return a width at which `operations` can run, from one quick pass.
-
-    >>> live_width([[(qubit, None), (qubit + 1, None)] for qubit in range(50)])
-    2
-    """
-    return Precedence(operations, pinned=pinned).greedy.width
-
-
-def find_order(
-    operations: Sequence[Footprint],
-    *,
-    pinned: Collection[int] = (),
-    outputs: Sequence[int] | None = None,
-) -> Order:
-    """Return the narrowest order found, or the one with the `outputs` of an earlier search."""
-    precedence = Precedence(operations, pinned=pinned)
-    return precedence.best if outputs is None else precedence.follow(outputs)

@@ -3,13 +3,17 @@ from itertools import combinations, permutations
 import numpy as np
 import pytest
 
-from hybrid.shrinking.ordering import find_order, live_width
+from hybrid.shrinking.ordering import Precedence
 
 
 def random_operations(seed, width=7):
     rng = np.random.default_rng(seed)
     pairs = [rng.choice(width, 2, replace=False).tolist() for _ in range(11)]
     return [[(q, [None, "z", "z", "x"][rng.integers(4)]) for q in pair] for pair in pairs]
+
+
+def live_width(operations):
+    return Precedence(operations).greedy.width
 
 
 def commute(operations, first, second):
@@ -21,11 +25,10 @@ def commute(operations, first, second):
     return True
 
 
-def width_of(operations, sequence, pinned=()):
+def width_of(operations, sequence):
     qubits = [{qubit for qubit, _ in operations[index]} for index in sequence]
     return max(
-        len(set().union(*qubits[: at + 1]) & set().union(*qubits[at:]) | set(pinned))
-        for at in range(len(qubits))
+        len(set().union(*qubits[: at + 1]) & set().union(*qubits[at:])) for at in range(len(qubits))
     )
 
 
@@ -48,26 +51,19 @@ def least_width(operations):
 @pytest.mark.parametrize("seed", range(12))
 def test_an_order_is_legal_and_as_narrow_as_any(seed):
     operations = random_operations(seed, width=6)
-    order = find_order(operations)
-    place = np.argsort(order.sequence)
+    order = Precedence(operations).best
+    sequence = np.argsort(order.stages, kind="stable")
+    place = np.argsort(sequence)
     for first, second in combinations(range(len(operations)), 2):
         assert place[first] < place[second] or commute(operations, first, second)
-    assert width_of(operations, order.sequence) == order.width == least_width(operations)
+    assert width_of(operations, sequence) == order.width == least_width(operations)
     assert order.width <= live_width(operations)
-
-
-@pytest.mark.parametrize("seed", range(5))
-def test_pinned_qubits_are_alive_throughout(seed):
-    operations = random_operations(seed)
-    order = find_order(operations, pinned=[0, 99])
-    assert order.width == width_of(operations, order.sequence, pinned=[0, 99])
-    assert {0, 99} <= set(order.peak)
 
 
 def test_an_order_is_rebuilt_from_its_outputs():
     operations = random_operations(0)
-    order = find_order(operations)
-    assert find_order(operations, outputs=list(order.outputs)).sequence == order.sequence
+    order = Precedence(operations).best
+    assert (Precedence(operations).follow(list(order.outputs)).stages == order.stages).all()
 
 
 def test_shared_axes_let_a_layer_run_as_a_staircase():

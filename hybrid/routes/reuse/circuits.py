@@ -10,15 +10,7 @@ from hybrid.routes.protocol import Constraints
 from hybrid.shrinking.layouts import Layout
 from hybrid.shrinking.placing import Apply, Program, Reset
 from hybrid.shrinking.writing import write
-from hybrid.support.errors import DoesNotFitError
-
-
-class TooWideError(DoesNotFitError):
-    """The reuse route needs a device of at least `qubits` qubits."""
-
-    def __init__(self, message: str, qubits: int = 0) -> None:
-        super().__init__(message)
-        self.qubits = qubits
+from hybrid.support.errors import TooWideError
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,12 +52,8 @@ def fit_layout(
     resets = sum(isinstance(it, Reset) for it in program.instructions)
     if resets and not constraints.reuse:
         raise unreused
-    branches = any(isinstance(it, Apply) and it.condition for it in program.instructions)
-    order = {
-        "outputs": [*schedule.order.outputs] if wires > qubits else [],
-        "early": schedule.early,
-    }
-    needs: Literal["static", "resets"] = "resets" if resets else "static"
-    return DeviceCircuit(
-        program, list(range(bits)), "dynamic" if branches else needs, resets, order
-    )
+    outputs = [*schedule.order.outputs] if wires > qubits else []
+    order = {"outputs": outputs, "early": schedule.early}
+    if any(isinstance(it, Apply) and it.condition for it in program.instructions):
+        return DeviceCircuit(program, [*range(bits)], "dynamic", resets, order)
+    return DeviceCircuit(program, [*range(bits)], "resets" if resets else "static", resets, order)

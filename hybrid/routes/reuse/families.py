@@ -1,9 +1,8 @@
 """Experiments of a single circuit each, and how their shots are scored."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeAlias
 
 import numpy as np
 
@@ -14,8 +13,6 @@ from hybrid.routes.reuse.circuits import DeviceCircuit
 from hybrid.shrinking.decoding import Decoder, accepted
 from hybrid.support.arrays import Bools, Floats, Ints
 from hybrid.support.bits import bits_of, to_masks
-
-Score: TypeAlias = Callable[[Counts, np.random.Generator], Scores]
 
 # Up to this many bits, the range of a sum of parities is found by trying them all.
 _MAX_TRIED = 12
@@ -28,7 +25,7 @@ class SingleCircuit:
     circuit: DeviceCircuit
     weight: float
     signed: bool
-    score: Score
+    score: "BitScore | ParityScore"
     variants = 1
 
     @property

@@ -10,7 +10,7 @@ from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.targets import Marginal, Observable, Pattern, Predicate, Quantity
 from hybrid.routes.protocol import Constraints
 from hybrid.routes.reuse.as_given import as_given
-from hybrid.routes.reuse.circuits import DeviceCircuit, TooWideError, fit_layout
+from hybrid.routes.reuse.circuits import DeviceCircuit, fit_layout
 from hybrid.routes.reuse.families import BitScore, ParityScore, SingleCircuit
 from hybrid.routes.reuse.grouping import group_terms
 from hybrid.shrinking.decoding import MAX_SUMMED, Decoder
@@ -18,6 +18,7 @@ from hybrid.shrinking.layouts import Layout
 from hybrid.shrinking.measurements import Terms, bits_layout
 from hybrid.shrinking.reductions import reduce_bits
 from hybrid.shrinking.shrink import NO_DEVICE, preparations
+from hybrid.support.errors import TooWideError
 
 # Roughly the operations that the host spends on one step of the circuit.
 _WORK_PER_STEP = 1e5

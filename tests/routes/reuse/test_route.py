@@ -11,12 +11,12 @@ from benchmarks.workloads import kicked_grid
 from hybrid.programs.circuits import flatten
 from hybrid.programs.targets import resolve
 from hybrid.routes.protocol import Constraints
-from hybrid.routes.reuse.circuits import TooWideError
 from hybrid.routes.reuse.route import expand
 from hybrid.scheduler.fingerprints import digest
 from hybrid.shrinking import ordering
 from hybrid.shrinking.shrink import shrink
 from hybrid.support.bits import bits_of
+from hybrid.support.errors import TooWideError
 from tests.oracles import measured_probabilities, true_value
 from tests.programs.branches import branch_expectation, branch_probabilities, random_dynamic
 from tests.shrinking.problems import (
