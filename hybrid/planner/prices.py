@@ -104,7 +104,8 @@ def cost_of(
     if rough:
         taken = Forecast(qpu_seconds=min(shots, 1e30) * SECONDS_PER_SHOT)
     else:
-        taken = forecast(expansion, shots, device or open_backend(None))
+        copies = 1 if request.copies == "auto" else request.copies
+        taken = forecast(expansion, shots, device or open_backend(None), copies=copies)
     return Cost(
         gamma=expansion.gamma,
         shots=shots,
