@@ -72,23 +72,23 @@ def errors(seeds: int) -> Iterator[list[str]]:
 def reach() -> Iterator[list[str]]:
     chain, staircases = chained_blocks(6, 30, 1, 30), linked_staircases(5, 30, 0)
     for name, circuit, qubits, options in [
-        ("`chained_blocks(6, 30, 1, 30)`", chain, 7, ALONE),
+        (f"`chained_blocks(6, 30, 1, 30)`, truly {parity(chain):.3f}", chain, 7, ALONE),
         ("the same, adaptive bound", chain, 7, ALONE | {"bound": "adaptive"}),
-        ("`linked_staircases(5, 30, 0)`, reuse alone", staircases, 6, {"method": "reuse"}),
-        ("the same, any cuts with the host", staircases, 6, {"reuse": False}),
+        ("`linked_staircases(5, 30, 0)`, uncut on a wider device", staircases, 9, {}),
+        ("the same, reuse alone", staircases, 6, {"method": "reuse"}),
+        ("the same, cuts and the host alone", staircases, 6, {"reuse": False}),
         ("the same, both", staircases, 6, {}),
     ]:
         print(name, file=sys.stderr)
         target, cells = "Z" * circuit.num_qubits, [name, f"{circuit.num_qubits} on {qubits}"]
+        settings = {"qubits": qubits, "epsilon": 0.1, **options}
         try:
-            plan, planning = timed(
-                hybrid.plan, circuit, target, qubits=qubits, epsilon=0.1, **options
-            )
+            plan, planning = timed(hybrid.plan, circuit, target, **settings)
         except DoesNotFitError:
             yield [*cells, "refused", "", "", "", ""]
         else:
             result, running = timed(plan.run, seed=0)
-            figures = plan.gamma, result.shots, result.value, parity(circuit), planning + running
+            figures = plan.gamma, result.shots, result.value, result.stderr, planning + running
             yield [*cells, *map(number, figures)]
 
 
@@ -97,7 +97,7 @@ def main(seeds: int = 4) -> None:
     header = [f"{figure}, {bound}" for bound in ("one round", "adaptive") for figure in figures]
     title = f"Fragments with no host and no reuse, Z on all qubits, means over {seeds} seeds"
     print(table(title, ["circuit", "device", "shots", "gamma", *header], errors(seeds)))
-    header = ["circuit", "qubits", "gamma", "shots", "value", "true value", "seconds"]
+    header = ["circuit", "qubits", "gamma", "shots", "value", "stderr", "seconds"]
     print(table("Fragments at a guaranteed epsilon of 0.1, on Aer", header, reach()))
 
 
