@@ -80,7 +80,7 @@ def test_parts_that_only_a_vanishing_gate_joins_are_not_kept_apart(monkeypatch):
     circuit.ry(0.3, range(7))
     circuit.cry(0.4, [0, 1, 3, 5], [1, 2, 4, 6])
     circuit.rxx(T, 4, 5)
-    circuit.rx(0.2, [0, 1, 2, 3, 6])
+    circuit.rx(0.02, [0, 1, 2, 3, 6])
     estimator = hybrid.Estimator(qubits=3, method="sparse", seed=0)
     assert_right(estimator, (circuit, "ZZIZZZZ", [[0], [2.5]]))
 

@@ -100,3 +100,19 @@ def test_drawn_pairs_go_to_the_executor_and_give_the_same_result(target, monkeyp
     with PicklingExecutor() as executor:
         assert plan.run(seed=1, executor=executor) == plan.run(seed=1)
     assert "_simulate_pairs" in executor.names
+
+
+def test_a_full_listing_overruns_the_work_only_by_what_it_could_save():
+    circuit = two_blocks(np.random.default_rng(0), [CXGate()] * 3)
+    listed, drawn = (
+        expand("sparse", circuit, "Z" * 6, 4, max_work=1, max_overrun=overrun)
+        for overrun in (np.inf, 1)
+    )
+    assert listed.variants.max() == 1 < drawn.variants.max()
+
+
+@pytest.mark.parametrize("reuse", [False, True])
+def test_a_refusal_names_the_least_width_only_where_no_reuse_could_help(reuse):
+    with pytest.raises(DoesNotFitError, match="max_virtual is 1") as refusal:
+        expand("sparse", kicked_chain(8, 8), "Z" * 8, 4, max_virtual=1, reuse=reuse)
+    assert getattr(refusal.value, "qubits", None) == (None if reuse else 7)

@@ -140,9 +140,12 @@ def multiply(block: Block, gates: Sequence[Gate]) -> Complexes:
 def pauli_images(matrices: Complexes) -> Ints:
     """Return s[block, qubit, a, b] = +-1 where U P_a U^-1 = s P_b on that qubit, and else 0."""
     paulis = np.array([np.kron(PAULIS[0], PAULIS[1:]), np.kron(PAULIS[1:], PAULIS[0])])
-    unitary = matrices[:, None, None]
+    # A long circuit has few distinct blocks.
+    rows = np.ascontiguousarray(matrices, dtype=complex).reshape(-1, 16).view("V256").ravel()
+    _, first, place = np.unique(rows, return_index=True, return_inverse=True)
+    unitary = matrices[first, None, None]
     moved = unitary @ paulis @ unitary.conj().swapaxes(-1, -2)
     signs = np.rint(np.einsum("nqaij,qbji->nqab", moved, paulis).real / 4).astype(np.int64)
     error = np.abs(moved - np.einsum("nqab,qbij->nqaij", signs, paulis)).max(axis=(-1, -2))
     exact: Ints = signs * (error < _TOLERANCE)[..., None]
-    return exact
+    return exact[place]

@@ -34,8 +34,9 @@ def lower(pbc: PBC, *, qubits: int, max_gamma: float) -> PartialExpansion:
         part,
         virtual_qubits=pbc.num_qubits - width,
         needs="dynamic",
-        host_cost=costs.PER_NODE * forks,
-        circuit_cost=costs.PER_CIRCUIT + costs.PER_FORK * forks,
+        host_cost=costs.PER_NODE * (forks + 2 * sum(len(it.weights) for it in part.families)),
+        # A circuit forks only where the device measures.
+        circuit_cost=costs.PER_CIRCUIT + costs.PER_FORK * min(forks, 2**width),
     )
 
 

@@ -16,7 +16,7 @@ PER_GATE, PER_ROTATION, PER_TERM = 5e3, 3e4, 3e4
 # For a call of the user's function, and for each bit that it is given.
 PER_CALL, PER_BIT = 3e3, 30.0
 # For a circuit of an adaptive PBC, and for each fork in it; for a node of its tree.
-PER_CIRCUIT, PER_FORK, PER_NODE = 1e6, 5e5, 1e5
+PER_CIRCUIT, PER_FORK, PER_NODE = 1e5, 3e4, 1.5e5
 
 
 def simplifying(measurement: Measurement) -> float:
@@ -26,7 +26,7 @@ def simplifying(measurement: Measurement) -> float:
 
 def building(measurement: Measurement, width: int) -> float:
     """Return the cost of one variant's circuit, on `width` qubits."""
-    return 2e5 + (2e4 + 5e3 * width) * (len(measurement.rotations) + len(measurement.paulis))
+    return 1.5e5 + (1.5e4 + 4e3 * width) * (len(measurement.rotations) + len(measurement.paulis))
 
 
 def circuit_cost(parts: Sequence[PartialExpansion], *, epsilon: float) -> float:

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -35,6 +36,9 @@ from hybrid.support.errors import DoesNotFitError
 MAX_ROTATIONS = 5000
 # No budget buys the 1e18 shots and more that such a gamma needs.
 _HOPELESS = 1e9
+# For each circuit, the quantity last asked of it, and its form or why it has none. The planner
+# tries many widths.
+_LATEST: WeakKeyDictionary[FlatCircuit, tuple[Quantity, RotationForm | str]] = WeakKeyDictionary()
 
 
 def expand(
@@ -85,7 +89,17 @@ def rotation_form(circuit: FlatCircuit, quantity: Quantity) -> RotationForm:
     """Return the light cone of `quantity` as Pauli rotations, or refuse one that is too large."""
     if circuit.num_qubits > MAX_QUBITS:
         raise DoesNotFitError(f"The Pauli-based route takes at most {MAX_QUBITS} qubits.")
-    return to_rotations(light_cone(circuit, quantity), tolerance=ROUNDING, limit=MAX_ROTATIONS)
+    asked, form = _LATEST.get(circuit, (None, ""))
+    if asked is not quantity:
+        cone = light_cone(circuit, quantity)
+        try:
+            form = to_rotations(cone, tolerance=ROUNDING, limit=MAX_ROTATIONS)
+        except DoesNotFitError as error:
+            form = str(error)
+        _LATEST[circuit] = quantity, form
+    if isinstance(form, str):
+        raise DoesNotFitError(form)
+    return form
 
 
 def _parts(

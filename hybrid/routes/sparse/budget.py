@@ -3,12 +3,20 @@
 import math
 from dataclasses import dataclass
 
+# The operations in a second, for less than which no search is given up.
+SECOND = 1e9
+
 
 @dataclass(eq=False)
 class WorkMeter:
-    """The operations that the host is `allowed` for planning, and those that it has `spent`."""
+    """The operations that the host is `allowed` for planning, and those that it has `spent`.
+
+    Attributes:
+        overrun: What one listing may take instead, if it leaves no branch to be drawn.
+    """
 
     allowed: float = math.inf
+    overrun: float = math.inf
     spent: float = 0.0
 
     @property
@@ -18,7 +26,7 @@ class WorkMeter:
 
     def has_passed(self, share: float) -> bool:
         """Tell whether over this `share` of what is allowed has been spent, and over a second."""
-        return self.spent > max(share * self.allowed, 1e9)
+        return self.spent > max(share * self.allowed, SECOND)
 
 
 @dataclass(frozen=True)

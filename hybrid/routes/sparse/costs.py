@@ -17,9 +17,9 @@ from hybrid.routes.sparse.host_bits import SplitBits
 from hybrid.routes.sparse.pairs import DrawnPairs
 
 # For a gate of the circuit, and for a vertex in the search for a split.
-PER_GATE, PER_VERTEX = 2e4, 5e4
+PER_GATE, PER_VERTEX = 1.2e4, 4e4
 # For a subcircuit however small, for each of its blocks, and for each cut.
-_PER_SUBCIRCUIT, _PER_BLOCK, _PER_CUT = 5e5, 1e4, 5e5
+_PER_SUBCIRCUIT, _PER_BLOCK, _PER_CUT = 4e5, 6e3, 3e5
 # For an amplitude in the overlap of two vectors, for a coupling, and for one whose cut is turned.
 _PER_PRODUCT, _PER_COUPLING, _PER_TURN = 0.3, 12.0, 500.0
 # For a circuit of a run, and for the template that those of a family share.

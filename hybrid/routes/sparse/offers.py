@@ -11,11 +11,11 @@ from hybrid.routes.sparse.budget import SplitBudget
 from hybrid.routes.sparse.bystanders import Parts, spare_parts
 from hybrid.routes.sparse.costs import PER_VERTEX
 from hybrid.routes.sparse.partition import Candidate, candidates
-from hybrid.routes.sparse.reuse import PeakSearch, live_order
+from hybrid.routes.sparse.reuse import PeakSearch, can_afford_search, live_order
 from hybrid.routes.sparse.subcircuits import Split
 from hybrid.routes.sparse.terms import Terms
 from hybrid.support.arrays import Ints
-from hybrid.support.errors import DoesNotFitError
+from hybrid.support.errors import DoesNotFitError, TooWideError
 
 # One vector of this many qubits takes 1 GiB, and the host holds up to five, of 16 bytes an entry.
 _LARGEST_HOST, _BYTES_PER_AMPLITUDE = 26, 5 * 16
@@ -45,15 +45,17 @@ def shortlist(
     """
     blocks = np.flatnonzero(terms.cones.blocks[group].any(axis=0))
     offers = []
-    if budget.reuse and not budget.meter.has_passed(1):
+    if budget.reuse and can_afford_search(len(blocks), budget.meter):
         offers = _with_reuse(terms, group, blocks, budget, max_cut)
         if offers and not offers[0].split.host:
             return offers
     try:
         plain = _without_reuse(terms, group, budget)
-    except DoesNotFitError:
-        if not offers:
+    except TooWideError as error:
+        if not budget.reuse:
             raise
+        if not offers:  # With reuse, its width is not the least that could do.
+            raise DoesNotFitError(str(error)) from None
         plain = []
     if budget.meter.allowed < math.inf:
         offers += (one for one in plain if not _hopeless(terms, group, blocks, budget, one))
@@ -149,7 +151,8 @@ def _memory_limit() -> int:
 
 def _check_room(cone: int, device: int, allowed: int, limit: str) -> None:
     if cone - device > allowed:
-        raise DoesNotFitError(
+        raise TooWideError(
             f"The target depends on {cone} qubits, so at least {cone - device} must be virtual, "
-            f"but {limit} is {allowed}."
+            f"but {limit} is {allowed}.",
+            cone - allowed,
         )

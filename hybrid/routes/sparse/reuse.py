@@ -13,7 +13,7 @@ from qiskit import QuantumCircuit
 
 from hybrid.routes.cutting.blocks import Wiring
 from hybrid.routes.cutting.templates import Links, Templates
-from hybrid.routes.sparse.budget import WorkMeter
+from hybrid.routes.sparse.budget import SECOND, WorkMeter
 from hybrid.routes.sparse.partition import Candidate, candidates
 from hybrid.shrinking.ordering import Order, Precedence
 from hybrid.shrinking.templates import fit_template
@@ -58,6 +58,11 @@ def live_order(wiring: Wiring, blocks: Ints, virtual: Collection[int], meter: Wo
             footprints.append(footprint)
     meter.spent += _PER_ORDER + _PER_BLOCK * len(blocks)
     return Precedence(footprints).greedy
+
+
+def can_afford_search(blocks: int, meter: WorkMeter) -> bool:
+    """Tell whether the work allowed is enough for the orders that a search has to find."""
+    return not meter.has_passed(1) and _TRIED * _PER_BLOCK * blocks <= max(meter.allowed, SECOND)
 
 
 @dataclass(frozen=True, eq=False)

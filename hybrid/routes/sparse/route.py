@@ -11,11 +11,12 @@ from hybrid.routes.cutting.blocks import Wiring
 from hybrid.routes.cutting.walk import WALK_COST, sparsity
 from hybrid.routes.protocol import Constraints
 from hybrid.routes.sparse import costs
-from hybrid.routes.sparse.budget import SplitBudget, WorkMeter
+from hybrid.routes.sparse.budget import SECOND, SplitBudget, WorkMeter
 from hybrid.routes.sparse.choices import record, replay
 from hybrid.routes.sparse.search import Weighed, cover
 from hybrid.routes.sparse.subcircuits import Subcircuit
 from hybrid.routes.sparse.terms import Terms
+from hybrid.support.errors import DoesNotFitError
 
 # Limits on the amplitudes that the host updates for one subcircuit: about a minute, or a blink.
 _FULL_EFFORT, _QUICK_EFFORT = 2**35, 2**24
@@ -73,6 +74,9 @@ def _terms(circuit: FlatCircuit, quantity: Quantity, varying: frozenset[int]) ->
 
 
 def _budget(circuit: FlatCircuit, constraints: Constraints) -> SplitBudget:
+    reading = costs.PER_GATE * len(circuit.gates)
+    if reading > max(constraints.max_overrun, SECOND):
+        raise DoesNotFitError("To plan it would take longer than to run another route.")
     return SplitBudget(
         qubits=constraints.qubits,
         max_virtual=constraints.max_virtual,
@@ -81,7 +85,7 @@ def _budget(circuit: FlatCircuit, constraints: Constraints) -> SplitBudget:
         reuse=constraints.reuse and not constraints.keep_sparse,
         max_gamma=constraints.max_gamma,
         effort=_QUICK_EFFORT if constraints.quick else _FULL_EFFORT,
-        meter=WorkMeter(constraints.max_work, spent=costs.PER_GATE * len(circuit.gates)),
+        meter=WorkMeter(constraints.max_work, constraints.max_overrun, reading),
     )
 
 

@@ -112,11 +112,12 @@ class _Sides:
             budget.effort // host.work,
         )
         # To list every branch is worth more than the meter allows, as drawing them costs more.
-        if math.prod(len(cut.host) for cut in host.cuts) <= limit:
+        cost = partial(costs.listing_cost, host, self.target)
+        every = math.prod(len(cut.host) for cut in host.cuts)
+        if every <= limit and cost(every) <= budget.meter.overrun:
             mass = math.prod(cut.norms.sum() for cut in host.cuts)
             if mass * self.target.scale <= budget.max_gamma:
                 return limit
-        cost = partial(costs.listing_cost, host, self.target)
         return bisect_right(range(1, limit + 1), budget.meter.left / 2, key=cost)
 
     def attempts(self, listing: Listing, most: int | None) -> Iterator[Contribution]:
