@@ -118,12 +118,12 @@ def repeats(device, batches):
     return len(shots) - len(np.unique(shots, axis=0))
 
 
-def assert_fits(table, batch):
-    """Pearson's test of each row's counts against the state vector."""
+def assert_fits(table, batch, oracle=measured_probabilities):
+    """Pearson's test of each row's counts, by default against the state vector."""
     statistic, cells = 0.0, 0
     for counts, values in zip(table, batch.values, strict=True):
         expected = np.zeros(len(counts))
-        for bits, p in measured_probabilities(batch.template.assign_parameters(values)).items():
+        for bits, p in oracle(batch.template.assign_parameters(values)).items():
             expected[int(bits, 2)] = p * counts.sum()
         assert not counts[expected < 1e-9].any()
         large = expected > 5

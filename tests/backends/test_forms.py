@@ -8,7 +8,6 @@ from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import random_unitary
 from qiskit.transpiler import CouplingMap
 from qiskit_aer import AerSimulator
-from scipy.stats import chi2
 
 from benchmarks.workloads import linked_blocks
 from hybrid.backends import aer, tables
@@ -16,7 +15,7 @@ from hybrid.backends.batch import Batch
 from hybrid.backends.choose import open_backend
 from hybrid.backends.forms import forms_of
 from hybrid.backends.recipes import plain_form
-from tests.backends.batches import batch_of, repeats, reusing, table_of
+from tests.backends.batches import assert_fits, batch_of, repeats, reusing, table_of
 from tests.oracles import RecordingSampler
 from tests.programs.branches import branch_probabilities, random_dynamic
 
@@ -24,14 +23,7 @@ LINE = CouplingMap.from_line(4)
 
 
 def assert_follows_branches(table, batch):
-    for counts, values in zip(table, batch.values, strict=True):
-        expected = np.zeros(len(counts))
-        for bits, p in branch_probabilities(batch.template.assign_parameters(values)).items():
-            expected[int(bits, 2)] = p * counts.sum()
-        assert not counts[expected < 1e-9].any()
-        large = expected > 5
-        statistic = ((counts - expected)[large] ** 2 / expected[large]).sum()
-        assert chi2.sf(statistic, large.sum()) > 1e-6
+    assert_fits(table, batch, branch_probabilities)
 
 
 @pytest.mark.parametrize("seed", range(4))
