@@ -34,7 +34,9 @@ def choose_method(template: QuantumCircuit) -> tuple[str, QuantumCircuit]:
         return "stabilizer", clifford
     bond, fits = bond_bound(steps(template), width), 16 << width <= machine_memory() // 2
     if bond <= (EASY_BOND if fits else _HARD_BOND):
-        return "matrix_product_state", on_a_line(portable(template))
+        # Swaps change which shots a seed gives, so they go in only where they are needed.
+        circuit, drifts = portable(template), _drifted_bond(template) > max(bond, EASY_BOND)
+        return "matrix_product_state", on_a_line(circuit) if drifts else circuit
     if fits:
         return "statevector", portable(template)
     raise BackendError(
@@ -75,6 +77,17 @@ def bond_bound(gates: Iterable[tuple[str, tuple[int, ...]]], width: int) -> int:
             reach = np.minimum(bonds[low] + span - low, bonds[high + 1] + high + 1 - span)
             bonds[span] = np.minimum(bonds[span], reach)
     return int(bonds.max())
+
+
+def _drifted_bond(circuit: QuantumCircuit) -> int:
+    """Return `bond_bound` in the order that Aer ends with, as it moves each partner to the left."""
+    gates, order = list(steps(circuit)), list(range(circuit.num_qubits))
+    for _, qubits in gates:
+        if len(qubits) == 2:
+            low, high = sorted(map(order.index, qubits))
+            order.insert(low + 1, order.pop(high))
+    place = np.argsort(order).tolist()
+    return bond_bound(((name, tuple(place[q] for q in it)) for name, it in gates), len(order))
 
 
 def _is_clifford(circuit: QuantumCircuit) -> bool:

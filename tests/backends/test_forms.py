@@ -125,6 +125,14 @@ def test_a_matrix_product_state_keeps_its_qubits_in_order_and_is_not_refused_for
     assert len(counts.count) > 50
 
 
+def test_a_wide_circuit_whose_bonds_stay_small_gets_no_swaps():
+    template = QuantumCircuit(30)
+    template.ry(0.3, range(30))
+    template.cx(range(0, 24, 6), range(2, 26, 6))
+    template.measure_all()
+    assert open_backend(None).compile(template).count_ops() == template.count_ops()
+
+
 @pytest.mark.parametrize("resets", [False, True])
 def test_a_bit_that_is_never_written_reads_zero(resets):
     template = QuantumCircuit(2, 3)
