@@ -7,6 +7,9 @@ from types import ModuleType
 class HybridError(Exception):
     """Base of every error that a user can cause or meet."""
 
+    # Tracebacks show the name that users import.
+    __module__ = "hybrid"
+
 
 class BackendError(HybridError):
     """The backend cannot run this work, or failed to."""

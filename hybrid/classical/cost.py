@@ -14,7 +14,7 @@ from hybrid.classical.engines import OUTCOME_SECONDS, Table
 from hybrid.classical.paulis import PauliCircuit, Paulis
 from hybrid.classical.trees import Leaves, survey
 from hybrid.programs.circuits import FlatCircuit
-from hybrid.programs.pbc.model import PBC, Postselected, acceptance, parse_pauli
+from hybrid.programs.pbc.model import PBC
 from hybrid.programs.pbc.paulis import members
 from hybrid.programs.pbc.rotations import (
     Influence,
@@ -24,6 +24,7 @@ from hybrid.programs.pbc.rotations import (
     prune,
     to_rotations,
 )
+from hybrid.programs.pbc.rules import Postselected, acceptance, parse_pauli
 from hybrid.programs.targets import Marginal, Observable, Pattern, Predicate, Quantity, bit_strings
 from hybrid.support.arrays import Bools
 from hybrid.support.errors import DoesNotFitError

@@ -20,7 +20,7 @@ from hybrid.classical.lower_bound import rank_lower_bound
 from hybrid.classical.pool import KernelCall, open_pool
 from hybrid.classical.reference.magic import magic_terms
 from hybrid.programs.circuits import flatten
-from hybrid.programs.pbc.model import pauli_label
+from hybrid.programs.pbc.rules import pauli_label
 from hybrid.support.arguments import check_count, entropy_from
 from hybrid.support.arrays import Complexes
 from hybrid.support.errors import HybridError

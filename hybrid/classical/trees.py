@@ -10,7 +10,8 @@ import stim
 
 from hybrid.classical.computations import power_of_two
 from hybrid.classical.pool import Pool
-from hybrid.programs.pbc.model import MAX_STEPS, PBC, Outcomes, next_pauli
+from hybrid.programs.pbc.model import PBC
+from hybrid.programs.pbc.rules import MAX_STEPS, Outcomes, next_pauli
 from hybrid.support.errors import HybridError
 
 IMPOSSIBLE = 1e-14
@@ -18,11 +19,11 @@ IMPOSSIBLE = 1e-14
 
 _PROBES = 8
 
-Branches: TypeAlias = "list[tuple[int, OutcomeNode]]"
+Branches: TypeAlias = "list[tuple[int, TreeNode]]"
 Leaves: TypeAlias = Iterator[tuple[Outcomes, float]]
 
 
-class OutcomeNode(Protocol):
+class TreeNode(Protocol):
     """The state of a PBC after some outcomes."""
 
     @property
@@ -47,9 +48,9 @@ class Survey:
     widths: list[float]
 
 
-def leaves(pbc: PBC, root: OutcomeNode, seconds: float, pool: Pool) -> Leaves:
+def leaves(pbc: PBC, root: TreeNode, seconds: float, pool: Pool) -> Leaves:
     """Yield the outcomes and the weight of each end of the tree, advancing by `seconds` in all."""
-    stack: list[tuple[Outcomes, OutcomeNode]] = [((), root)]
+    stack: list[tuple[Outcomes, TreeNode]] = [((), root)]
     while stack:
         outcomes, node = stack.pop()
         pauli = next_pauli(pbc, outcomes)

@@ -63,6 +63,8 @@ def duration_text(seconds: float | None) -> str:
         return "-"
     if seconds < 1e-3:
         return "< 1 ms"
+    if seconds > 1e20:
+        return "forever"
     units = ("years", 31_557_600), ("days", 86_400), ("h", 3600), ("min", 60), ("s", 1)
     unit, size = next((unit for unit in units if seconds >= unit[1]), ("ms", 1e-3))
     amount = float(f"{seconds / size:.2g}")

@@ -9,7 +9,7 @@ from hybrid.combiner.allocation import allocate
 from hybrid.combiner.rounds import widest_interval
 from hybrid.experiments import Expansion
 from hybrid.planner.request import Budget, Request
-from hybrid.scheduler.forecast import Forecast, forecast
+from hybrid.scheduler.forecast import NEVER, Forecast, forecast
 
 OPERATIONS_PER_SECOND = 1e9
 # No device takes a shot in less.
@@ -102,7 +102,7 @@ def cost_of(
     # A real device that has not been looked up is priced as a typical one.
     device = request.device
     if rough:
-        taken = Forecast(qpu_seconds=min(shots, 1e30) * SECONDS_PER_SHOT)
+        taken = Forecast(qpu_seconds=min(shots, NEVER) * SECONDS_PER_SHOT)
     else:
         copies = 1 if request.copies == "auto" else request.copies
         taken = forecast(expansion, shots, device or open_backend(None), copies=copies)

@@ -15,6 +15,7 @@ from hybrid.planner.request import Budget, Request
 from hybrid.planner.search import choose
 from hybrid.scheduler import survey
 from hybrid.scheduler.arrangement import Arrangement, arrange, device_for
+from hybrid.scheduler.forecast import NEVER
 from hybrid.scheduler.options import RunOptions
 from hybrid.support.errors import DoesNotFitError, HybridError
 from hybrid.support.progress import status_if_slow
@@ -35,7 +36,7 @@ class Quote:
     choices: Any
     device: Device | None
     cost: Cost
-    chip: survey.Cost | None
+    chip: survey.ChipCost | None
     prices: dict[str, Price]
     notes: tuple[str, ...]
     _expansion: Expansion | None
@@ -58,6 +59,9 @@ class Quote:
         if backend is not None:
             request = replace(request, backend=backend)
             cost = cost_of(self.expansion, request, shots=cost.shots)
+        if cost.simulating >= NEVER:
+            # The simulator can say what it lacks.
+            survey.fit([self.expansion], device_for([self.expansion], request.backend))
         if not cost.within(budget):
             with status_if_slow("Looking for what would fit"):
                 measured = self.expansion
@@ -159,7 +163,8 @@ def _fitted(request: Request, choice: Choice) -> Quote:
             notes += ("The answer needs no device.",)
     elif request.backend is not None or request.mitigate or request.copies != 1:
         arranged = _arranged(expansion, request, request.backend)
-        device, cost = arranged.device, cost_of(arranged.expansions[0], request)
+        device = arranged.device
+        cost = cost_of(arranged.expansions[0], replace(request, copies=len(device.singles)))
         if chip := arranged.cost([cost.shots]):
             notes += (f"On {device.name} the plan takes {chip}.",)
     return Quote(

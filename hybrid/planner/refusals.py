@@ -39,7 +39,7 @@ def over_budget(request: Request, expansion: Expansion, cost: Cost) -> HybridErr
         limits.append("max_shots")
     if cost.host_seconds > budget.seconds:
         needs.append(
-            f"about {duration_text(cost.host_seconds)} on this machine, over the budget of "
+            f"{duration_text(cost.host_seconds)} on this machine, over the budget of "
             f"{duration_text(budget.seconds)}"
         )
         limits.append("max_seconds")
@@ -56,7 +56,7 @@ def _cures(request: Request, known: list[str], *last: str) -> str:
 
     cures = [*known, *_other_options(request), *last]
     text = f" It fits {', or '.join(cures)}." if cures else ""
-    if (seconds := exact_seconds(request.problem)) <= DEFAULT_SECONDS:
+    if not request.is_long and (seconds := exact_seconds(request.problem)) <= DEFAULT_SECONDS:
         text += f" With no device, hybrid.exact takes about {duration_text(max(seconds, 0.01))}."
     return text
 

@@ -11,10 +11,11 @@ from hybrid.display.sheet import Row, Sheet
 from hybrid.display.values import outcomes_sheet, value_sheet
 from hybrid.planner.forms import rewritten
 from hybrid.planner.quotes import Quote
-from hybrid.programs.circuits import Gate, Step
+from hybrid.programs.gates import Gate, Step
 from hybrid.programs.pbc.gates import Turn, steps_of
-from hybrid.programs.pbc.model import PBC, next_pauli
+from hybrid.programs.pbc.model import PBC
 from hybrid.programs.pbc.rotations import ROUNDING, light_cone
+from hybrid.programs.pbc.rules import next_pauli
 from hybrid.programs.problems import Problem
 from hybrid.routes.registry import ROUTES
 from hybrid.support.plaintext import excerpt

@@ -8,6 +8,7 @@ from hybrid.backends.choose import device_width, is_remote, open_backend
 from hybrid.backends.device import Device
 from hybrid.backends.tiling import Copies
 from hybrid.combiner.accuracy import Accuracy, hoeffding
+from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.problems import Problem
 from hybrid.routes.protocol import Constraints
 from hybrid.routes.registry import ROUTES
@@ -19,6 +20,7 @@ from hybrid.support.errors import HybridError
 DEFAULT_SHOTS, DEFAULT_SECONDS = 10**8, 86_400.0
 # Where the host draws outcomes itself, this half-width takes it some millions of them.
 _FINEST_HOST_DRAWS = 0.002
+_MANY_GATES = 20_000
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,12 @@ class Request:
     def device(self) -> Device | None:
         """The backend, unless it is a real device that has not been looked up."""
         return None if is_remote(self.backend) else open_backend(self.backend)
+
+    @property
+    def is_long(self) -> bool:
+        """Whether the circuit has so many gates that each further search takes seconds."""
+        program = self.problem.program
+        return isinstance(program, FlatCircuit) and len(program.gates) > _MANY_GATES
 
     @property
     def as_published(self) -> bool:

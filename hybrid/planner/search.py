@@ -27,6 +27,8 @@ def choose(request: Request, *, quick: bool = False) -> Choice:
     first = list(candidates(request.problem.method, replace(request.constraints, quick=quick)))
     if quick:
         first = [it for it in first if it.form in ROUTES[it.route].forms]
+        if request.is_long:
+            first = [it for it in first if not ROUTES[it.route].hosts] or first
     comparison.consider(it for it in first if not (quick and comparison.satisfied))
     if not request.as_published:
         if not quick:

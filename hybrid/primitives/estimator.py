@@ -18,7 +18,8 @@ from hybrid.planner.request import Budget, check_method, resolve_width
 from hybrid.primitives.expander import Expander
 from hybrid.primitives.pubs import Binding, PubError, bindings_of
 from hybrid.programs.problems import check_route_options
-from hybrid.scheduler.run import RunOptions, run_many
+from hybrid.scheduler.options import RunOptions
+from hybrid.scheduler.run import run_many
 from hybrid.support.arguments import check_positive, entropy_from
 
 

@@ -11,7 +11,8 @@ from qiskit.primitives.containers import EstimatorPub
 from qiskit.quantum_info import SparseObservable
 
 from hybrid.combiner.accuracy import Accuracy
-from hybrid.programs.circuits import FlatCircuit, Gate, flatten
+from hybrid.programs.circuits import FlatCircuit, flatten
+from hybrid.programs.gates import Gate
 from hybrid.programs.projectors import separate
 from hybrid.programs.targets import Observable, Quantity
 from hybrid.support.errors import HybridError

@@ -20,7 +20,8 @@ from hybrid.primitives.pubs import PubError
 from hybrid.programs.circuits import FlatCircuit, flatten
 from hybrid.routes.protocol import Constraints
 from hybrid.routes.reuse.sampling import sampling_of
-from hybrid.scheduler.run import RunOptions, run_many
+from hybrid.scheduler.options import RunOptions
+from hybrid.scheduler.run import run_many
 from hybrid.shrinking.decoding import Decoder, bit_rows
 from hybrid.shrinking.shrink import NO_DEVICE
 from hybrid.support.arguments import check_count, entropy_from

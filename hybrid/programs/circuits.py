@@ -12,13 +12,11 @@ from hybrid.programs.definitions import UnrollError
 from hybrid.programs.dynamic.flow import Interpreter
 from hybrid.programs.dynamic.pruning import needed_steps
 from hybrid.programs.dynamic.wires import Wires
-from hybrid.programs.gates import Controlled, Gate, Step, controlled
+from hybrid.programs.gates import Gate, Step
 from hybrid.programs.steps import StepMaker, unbound
 from hybrid.programs.unrolling import unroll
 from hybrid.support.errors import HybridError
 from hybrid.support.plaintext import excerpt
-
-__all__ = ["Controlled", "FlatCircuit", "Gate", "Step", "controlled", "flatten"]
 
 
 @dataclass(frozen=True, eq=False)

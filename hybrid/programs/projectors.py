@@ -13,7 +13,8 @@ from itertools import pairwise
 from qiskit.circuit.library import CXGate, HGate, SdgGate
 from qiskit.quantum_info import SparseObservable, SparsePauliOp
 
-from hybrid.programs.circuits import FlatCircuit, Gate
+from hybrid.programs.circuits import FlatCircuit
+from hybrid.programs.gates import Gate
 from hybrid.programs.targets import Observable, Pattern, Quantity, Target, resolve
 
 Summand = tuple[float, FlatCircuit, Quantity]

@@ -10,7 +10,7 @@ from hybrid.backends.tiling import Copies
 from hybrid.experiments import Expansion
 from hybrid.scheduler.extrapolation import extrapolated
 from hybrid.scheduler.mitigation import Calibration, calibrate, mitigated
-from hybrid.scheduler.survey import Cost, UnsuitedError, cost_of, fit
+from hybrid.scheduler.survey import ChipCost, UnsuitedError, cost_of, fit
 from hybrid.support.arguments import check_count
 from hybrid.support.errors import HybridError
 
@@ -31,7 +31,7 @@ class Arrangement:
     calibration: Calibration
     zne: bool = False
 
-    def cost(self, shots: Sequence[int]) -> Cost | None:
+    def cost(self, shots: Sequence[int]) -> ChipCost | None:
         """Return what these shots for each expansion take, if the device has a chip."""
         return cost_of(self.expansions, shots, self.device) if self.device.has_chip else None
 

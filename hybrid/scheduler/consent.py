@@ -3,11 +3,11 @@
 import sys
 
 from hybrid.display.numbers import duration_text
-from hybrid.scheduler.survey import Cost
+from hybrid.scheduler.survey import ChipCost
 from hybrid.support.errors import HybridError
 
 
-def ask_consent(backend: str, shots: int, cost: Cost, quota: float | None) -> None:
+def ask_consent(backend: str, shots: int, cost: ChipCost, quota: float | None) -> None:
     """Return if the user agrees at a prompt. With nobody to ask, say how to agree beforehand.
 
     `quota` is the seconds that the instance has left, if it has a limit.

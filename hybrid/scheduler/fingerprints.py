@@ -13,7 +13,8 @@ from qiskit.circuit.classical import expr
 from qiskit.quantum_info import SparsePauliOp
 
 from hybrid.backends.templates import remembered
-from hybrid.programs.pbc.model import PBC, Outcomes, acceptance, next_pauli
+from hybrid.programs.pbc.model import PBC
+from hybrid.programs.pbc.rules import Outcomes, acceptance, next_pauli
 from hybrid.programs.problems import Problem
 from hybrid.programs.targets import Predicate
 from hybrid.support.errors import HybridError

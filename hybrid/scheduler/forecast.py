@@ -23,7 +23,7 @@ from hybrid.backends.timing import dialogues
 from hybrid.experiments import Expansion, Family
 
 # How many families stand for all, and the most that any figure can be.
-_SAMPLE, _NEVER = 24, 1e30
+_SAMPLE, NEVER = 24, 1e30
 _NATIVE = ("cx", "cz", "ecr")
 # How many of a chip's own gates any other gate on two qubits takes, if not two.
 _CZS = {"cy": 1, "ch": 1, "swap": 3, "unitary": 3} | dict.fromkeys(_NATIVE, 1)
@@ -59,7 +59,7 @@ def forecast(expansion: Expansion, shots: float, device: Device, *, copies: int 
     """Return what spending `shots` on `expansion` takes. The device need not have a patch yet."""
     if not expansion.families or not shots:
         return Forecast()
-    shots = float(min(shots, _NEVER))
+    shots = float(min(shots, NEVER))
     target = device.backend.target if device.has_chip else None
     rates = _Rates() if target is None else remembered(device, "rates", lambda: _rates(target))
     simulator = qpu = fidelity = 0.0
@@ -70,14 +70,14 @@ def forecast(expansion: Expansion, shots: float, device: Device, *, copies: int 
             seconds, errors = 0.0, 0.0
         else:
             each = max(due, 1)
-            run = min(device.simulation_seconds(template, _rows(family, each), each), _NEVER)
+            run = min(device.simulation_seconds(template, _rows(family, each), each), NEVER)
             # A family that is due less than a shot is run only that often.
             simulator += count * copies * min(due, 1) * run
             seconds, errors = _on_chip(template, rates, routed=device.has_chip)
         qpu += shots * share * shot_seconds(seconds, device.backend, device.rep_delay) / copies
         fidelity += share * math.exp(-errors)
     qpu += SECONDS_PER_JOB * (1 + shots / copies / MAX_EXECUTIONS)
-    return Forecast(min(simulator, _NEVER), min(qpu, _NEVER), min(fidelity, 1.0))
+    return Forecast(min(simulator, NEVER), min(qpu, NEVER), min(fidelity, 1.0))
 
 
 def _representatives(families: Sequence[Family]) -> Iterator[tuple[Family, int, float]]:
@@ -106,7 +106,7 @@ def _template(family: Family) -> QuantumCircuit | None:
 
 def _rows(family: Family, shots: float) -> float:
     """Return how many distinct circuits `shots` are expected to fall on."""
-    variants = float(min(family.variants, _NEVER))
+    variants = float(min(family.variants, NEVER))
     due = np.abs(family.weights) * (shots / _weight(family) / variants)
     return max(float(-np.expm1(-due).sum() * variants), 1.0)
 

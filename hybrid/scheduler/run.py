@@ -18,8 +18,6 @@ from hybrid.support.arguments import entropy_from
 from hybrid.support.progress import progress_bar
 from hybrid.support.workers import using_executor
 
-__all__ = ["RunOptions", "run", "run_many"]
-
 
 def run(
     expansion: Expansion, accuracy: Accuracy, options: RunOptions

@@ -29,7 +29,7 @@ class UnsuitedError(DoesNotFitError):
 
 
 @dataclass(frozen=True)
-class Cost:
+class ChipCost:
     """An estimate of what a plan takes on a chip, from a sample of its circuits."""
 
     jobs: int
@@ -101,7 +101,7 @@ def specimens(families: Iterable[Family], device: Device) -> list[Batch]:
     return batches
 
 
-def cost_of(expansions: Sequence[Expansion], shots: Sequence[int], device: Device) -> Cost:
+def cost_of(expansions: Sequence[Expansion], shots: Sequence[int], device: Device) -> ChipCost:
     """Return what spending these shots on these expansions takes on a chip that `fit` has seen."""
     families = [family for expansion in expansions for family in expansion.families]
     templates = [batch.template for batch in specimens(_heaviest(families), device)]
@@ -122,7 +122,7 @@ def cost_of(expansions: Sequence[Expansion], shots: Sequence[int], device: Devic
     )
     values = np.broadcast_to(0.0, (len(counts), longest.num_parameters))
     jobs = math.ceil(len(list(pack([Batch(longest, values, counts)], device))) / share)
-    return Cost(
+    return ChipCost(
         jobs=jobs,
         two_qubit_depth=max(taken.two_qubit_depth for taken in prints),
         qpu_seconds=SECONDS_PER_JOB * jobs + seconds * total / len(device.singles),

@@ -10,7 +10,8 @@ from qiskit.quantum_info import PauliList, SparsePauliOp
 
 from hybrid.experiments import Expansion
 from hybrid.experiments.sums import weighted_sum, with_outcomes
-from hybrid.programs.circuits import FlatCircuit, Step
+from hybrid.programs.circuits import FlatCircuit
+from hybrid.programs.gates import Step
 from hybrid.programs.targets import Marginal, Observable, Pattern, Predicate, Quantity, bit_strings
 from hybrid.shrinking.blocks import Block, local_blocks
 from hybrid.shrinking.decoding import MAX_SUMMED, Decoder, bit_rows

@@ -89,7 +89,7 @@ def test_a_wrong_backend_is_refused_even_where_none_is_needed(backend):
 def test_auto_takes_the_cheaper_route_and_shows_both_prices():
     magic = random_clifford_t(8, 3, seed=0)
     for circuit, method in [(magic, "pbc"), (CIRCUIT, "sparse")]:
-        plan = hybrid.plan(circuit, hybrid.Outcome("0" * 8), qubits=5)
+        plan = hybrid.plan(circuit, hybrid.Outcome("0" * 8), qubits=5, reuse=False)
         assert plan.method == method
         assert set(plan.prices) >= {"sparse", "pbc"}
         assert plan.shots == min(p.shots for p in plan.prices.values() if p.shots is not None)

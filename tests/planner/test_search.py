@@ -99,7 +99,9 @@ def test_a_simulator_is_given_no_more_qubits_than_are_worth_its_time():
     terms = [("Z", [qubit], 0.01) for qubit in range(109)] + [("ZZ", it, 0.01) for it in pairs]
     hamiltonian = SparsePauliOp.from_sparse_list(terms, 109)
     narrow, wide = (hybrid.plan(ring, hamiltonian, qubits=it, epsilon=0.05) for it in (12, 40))
-    assert wide.shots <= narrow.shots
+    uncut = hybrid.plan(ring, hamiltonian, qubits=40, epsilon=0.05, method="sparse")
+    assert max(wide.shots, narrow.shots) <= uncut.shots
+    assert wide.device_qubits < uncut.device_qubits
     assert wide.host_seconds < 5
 
 
@@ -118,6 +120,14 @@ def test_a_wider_device_is_never_worse(seed):
         else:
             budget = max(shots, 1)
     assert budget < 10**8
+
+
+def test_a_noisy_chip_is_spared_resets_that_save_only_a_few_shots(service):
+    circuit, target = linked_blocks(4, 2, seed=1), hybrid.Outcome("0" * 8)
+    ideal = hybrid.plan(circuit, target, qubits=5, epsilon=0.04)
+    noisy = hybrid.plan(circuit, target, qubits=5, epsilon=0.04, backend="ibm_manila")
+    assert ideal.resets > 0 == noisy.resets
+    assert noisy.prices["reuse"].shots == ideal.shots < noisy.shots
 
 
 @pytest.mark.parametrize("entry", ["estimate", "tradeoff"])

@@ -19,7 +19,8 @@ from qiskit_aer import AerSimulator
 import hybrid
 from hybrid.scheduler import bundles
 from hybrid.scheduler.inspection import status
-from hybrid.scheduler.run import RunOptions, run
+from hybrid.scheduler.options import RunOptions
+from hybrid.scheduler.run import run
 from tests.backends.execution import chip
 from tests.backends.service import Service
 from tests.scheduler.problems import rotations, spending

@@ -15,7 +15,8 @@ from hybrid.combiner.tally import Tally
 from hybrid.scheduler.checkpoint import open_checkpoint
 from hybrid.scheduler.database import connect
 from hybrid.scheduler.inspection import status
-from hybrid.scheduler.run import RunOptions, run
+from hybrid.scheduler.options import RunOptions
+from hybrid.scheduler.run import run
 from tests.oracles import RecordingSampler
 from tests.scheduler.problems import Rotations, adaptive_pbc, chain, estimate, rotations, spending
 

@@ -4,7 +4,8 @@ from pathlib import Path
 
 from hybrid.programs.problems import pose
 from hybrid.scheduler.matching import FOLDER, recorded_decisions, resumes
-from hybrid.scheduler.run import RunOptions, run
+from hybrid.scheduler.options import RunOptions
+from hybrid.scheduler.run import run
 from tests.scheduler.problems import TARGET, chain, rotations, spending
 
 FIRST, SECOND = rotations(1.0, 2.0)[0], rotations(1.5)[0]

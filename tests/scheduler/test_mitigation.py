@@ -13,7 +13,8 @@ from hybrid.backends.choose import open_backend
 from hybrid.experiments import Expansion, Scores, Trial
 from hybrid.scheduler.arrangement import arrange
 from hybrid.scheduler.mitigation import mitigated
-from hybrid.scheduler.run import RunOptions, run
+from hybrid.scheduler.options import RunOptions
+from hybrid.scheduler.run import run
 from tests.oracles import true_value
 from tests.scheduler.problems import (
     TARGET,

@@ -5,7 +5,8 @@ import qiskit_ibm_runtime as runtime
 from qiskit import qasm2
 
 import hybrid
-from hybrid.scheduler.run import RunOptions, run
+from hybrid.scheduler.options import RunOptions
+from hybrid.scheduler.run import run
 from tests.backends.rules import active_qubits
 from tests.backends.service import SECOND
 from tests.scheduler.paid import assert_right, command, crash_at, leave_queued, submit

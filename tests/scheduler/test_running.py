@@ -7,7 +7,8 @@ from qiskit_aer import AerSimulator
 import hybrid
 from hybrid.combiner.tally import Tally
 from hybrid.experiments import Expansion
-from hybrid.scheduler.run import RunOptions, run, run_many
+from hybrid.scheduler.options import RunOptions
+from hybrid.scheduler.run import run, run_many
 from tests.oracles import RecordingSampler, true_value
 from tests.scheduler.problems import (
     TARGET,

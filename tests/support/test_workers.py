@@ -24,7 +24,8 @@ import hybrid
 from benchmarks.workloads import linked_blocks, random_clifford_t
 from hybrid.cli import main
 from hybrid.scheduler.bundles import Bundle
-from hybrid.scheduler.run import RunOptions, run
+from hybrid.scheduler.options import RunOptions
+from hybrid.scheduler.run import run
 from hybrid.support.workers import open_cluster, ordered_map
 from tests.oracles import RecordingSampler
 from tests.scheduler.problems import TARGET, chain, estimate, rotations, spending

@@ -9,30 +9,10 @@ from numbers import Integral
 from hybrid.programs.pbc.rules import (
     MAX_STEPS,
     Outcomes,
-    Postselected,
-    RandomOutput,
-    acceptance,
-    as_output,
-    next_pauli,
     parse_pauli,
-    pauli_label,
 )
 from hybrid.programs.pbc.writing import pbc_to_json
 from hybrid.support.errors import HybridError
-
-__all__ = [
-    "MAX_QUBITS",
-    "MAX_STEPS",
-    "PBC",
-    "Outcomes",
-    "Postselected",
-    "RandomOutput",
-    "acceptance",
-    "as_output",
-    "next_pauli",
-    "parse_pauli",
-    "pauli_label",
-]
 
 MAX_QUBITS = 10_000
 

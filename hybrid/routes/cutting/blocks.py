@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hybrid.programs.circuits import FlatCircuit, Gate
+from hybrid.programs.circuits import FlatCircuit
+from hybrid.programs.gates import Gate
 from hybrid.support.arrays import Complexes, Ints
 
 PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])

@@ -14,8 +14,10 @@ from operator import or_
 
 import numpy as np
 
+from hybrid.programs.targets import Observable, Quantity
 from hybrid.routes.cutting.blocks import Block, pauli_images
-from hybrid.support.arrays import Bools, Complexes, Ints
+from hybrid.shrinking.runs import letters_of, z_on
+from hybrid.support.arrays import Bools, Complexes, Floats, Ints
 from hybrid.support.bits import from_masks, to_masks
 
 
@@ -57,3 +59,10 @@ def light_cones(blocks: Sequence[Block], matrices: Complexes, letters: Ints) -> 
                 for terms, keeps in zip(axes[qubit], kept, strict=True)
             ]
     return Cones(*(from_masks(sets, len(letters)).T.copy() for sets in (needed, reached)))
+
+
+def term_letters(quantity: Quantity, num_qubits: int) -> tuple[Ints, Floats]:
+    """Return the letters and coefficients of the terms. Measured bits are one term of Zs."""
+    if isinstance(quantity, Observable):
+        return letters_of(quantity.operator), quantity.operator.coeffs.real
+    return z_on(quantity.qubits, num_qubits), np.ones(1)

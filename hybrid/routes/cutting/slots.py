@@ -14,7 +14,7 @@ from qiskit.circuit.library import RZGate, RZZGate, SXGate, UGate
 from qiskit.synthesis import OneQubitEulerDecomposer
 from scipy.linalg import schur
 
-from hybrid.programs.circuits import Gate
+from hybrid.programs.gates import Gate
 from hybrid.routes.cutting.cuts import Axis, Cut, diagonals
 from hybrid.support.arrays import Complexes, Floats
 

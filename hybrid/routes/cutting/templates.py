@@ -9,7 +9,7 @@ from qiskit.circuit import CircuitInstruction, Parameter, ParameterVector
 from qiskit.circuit.library import HGate, RZGate, SdgGate
 
 from hybrid.backends.batch import Batch
-from hybrid.programs.circuits import Gate
+from hybrid.programs.gates import Gate
 from hybrid.routes.cutting.blocks import Wiring
 from hybrid.routes.cutting.cuts import cut_gate
 from hybrid.routes.cutting.slots import Insert, Slot

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from qiskit.circuit.library import SwapGate
 
-from hybrid.programs.circuits import Gate
+from hybrid.programs.gates import Gate
 from hybrid.support.errors import DoesNotFitError
 
 # A wire that hosts the ancilla gains a swap in, a controlled gate and a swap out.

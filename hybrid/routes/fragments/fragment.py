@@ -13,7 +13,7 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from hybrid.programs.circuits import Gate
+from hybrid.programs.gates import Gate
 from hybrid.routes.cutting.slots import fixed
 from hybrid.routes.fragments.bonds import Bond, FragmentInsert, make_bond
 from hybrid.routes.fragments.partition import End, Partition, Segment

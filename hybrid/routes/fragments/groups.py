@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hybrid.experiments import Expansion
-from hybrid.programs.circuits import Gate
+from hybrid.programs.gates import Gate
 from hybrid.routes.cutting.blocks import Wiring
 from hybrid.routes.cutting.templates import Templates
 from hybrid.routes.fragments.contracted import contracted

@@ -5,7 +5,7 @@ from typing import cast
 
 import numpy as np
 
-from hybrid.programs.circuits import Gate
+from hybrid.programs.gates import Gate
 from hybrid.routes.cutting.blocks import merge_runs, multiply
 from hybrid.routes.cutting.kernels import evolve, overlaps
 from hybrid.routes.cutting.templates import TO_Z

@@ -14,7 +14,7 @@ from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import Parameter
 from qiskit.circuit.library import RZGate, RZZGate
 
-from hybrid.programs.circuits import Gate
+from hybrid.programs.gates import Gate
 from hybrid.routes.cutting.cuts import Cut
 from hybrid.routes.cutting.slots import Slot, rotation, rotation_angles
 from hybrid.support.arrays import Complexes, Floats, Ints

@@ -17,7 +17,8 @@ import numpy as np
 from qiskit.circuit.library import CXGate, PhaseGate, XGate
 from scipy.linalg import schur
 
-from hybrid.programs.circuits import Controlled, FlatCircuit, Gate, controlled
+from hybrid.programs.circuits import FlatCircuit
+from hybrid.programs.gates import Controlled, Gate, controlled
 from hybrid.routes.cutting.blocks import PAULIS, merge_runs, multiply
 from hybrid.routes.cutting.cuts import cut_costs
 from hybrid.routes.cutting.slots import fixed

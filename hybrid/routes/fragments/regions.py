@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hybrid.programs.targets import Observable, Quantity
+from hybrid.programs.targets import Quantity
 from hybrid.routes.cutting.blocks import PAULIS, Block
-from hybrid.routes.cutting.cones import Cones, light_cones
+from hybrid.routes.cutting.cones import Cones, light_cones, term_letters
 from hybrid.routes.fragments.links import TOLERANCE, Link
 from hybrid.support.arrays import Complexes, Floats, Ints
 
@@ -85,12 +85,7 @@ class Terms:
     @classmethod
     def of(cls, links: Sequence[Link], quantity: Quantity, num_qubits: int) -> "Terms":
         """Return the terms of `quantity`."""
-        if isinstance(quantity, Observable):
-            paulis, coefficients = quantity.operator.paulis, quantity.operator.coeffs.real
-            letters = np.where(paulis.z, np.int8(3) - paulis.x, paulis.x)
-        else:
-            letters, coefficients = np.zeros((1, num_qubits), dtype=np.int8), np.ones(1)
-            letters[0, list(quantity.qubits)] = 3
+        letters, coefficients = term_letters(quantity, num_qubits)
         trivial = ~letters.any(axis=1)
         kept = ~trivial & (coefficients != 0)
         constant = float(coefficients[trivial].sum())

@@ -9,8 +9,9 @@ import numpy as np
 from hybrid.backends.batch import Counts, Dialogue
 from hybrid.backends.live import LiveRegister
 from hybrid.experiments import Scores, Trial
-from hybrid.programs.pbc.model import PBC, Outcomes
+from hybrid.programs.pbc.model import PBC
 from hybrid.programs.pbc.outcome_tree import OutcomeNode
+from hybrid.programs.pbc.rules import Outcomes
 from hybrid.routes.pbc.families import PROBABILITY, Drawn, PartialExpansion
 from hybrid.routes.pbc.mixtures import Mixture
 from hybrid.routes.pbc.seeds import SeedBlock, seed_blocks, start_seeded

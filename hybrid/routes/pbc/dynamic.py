@@ -15,9 +15,9 @@ import stim
 from qiskit import QuantumCircuit
 
 from hybrid.experiments import Scores
-from hybrid.programs.pbc.model import PBC, Outcomes
+from hybrid.programs.pbc.model import PBC
 from hybrid.programs.pbc.outcome_tree import OutcomeNode
-from hybrid.programs.pbc.rules import Rule
+from hybrid.programs.pbc.rules import Outcomes, Rule
 from hybrid.routes.pbc.families import (
     PROBABILITY,
     PartialExpansion,

@@ -15,7 +15,8 @@ from qiskit.quantum_info import PauliList, SparsePauliOp
 
 from hybrid.experiments import Expansion
 from hybrid.experiments.sums import weighted_sum, with_outcomes
-from hybrid.programs.circuits import FlatCircuit, Gate
+from hybrid.programs.circuits import FlatCircuit
+from hybrid.programs.gates import Gate
 from hybrid.programs.pbc.paulis import Span, first_qubits, x_part
 from hybrid.programs.pbc.rotations import Register, Rotation, compress, measured_paulis, prune
 from hybrid.programs.targets import Marginal, Observable, Pattern, Predicate, Quantity, bit_strings

@@ -14,7 +14,7 @@ import stim
 from qiskit import QuantumCircuit
 
 from hybrid.programs.circuits import flatten
-from hybrid.programs.pbc.model import PBC, Outcomes, Postselected, as_output, pauli_label
+from hybrid.programs.pbc.model import PBC
 from hybrid.programs.pbc.paulis import first_qubits
 from hybrid.programs.pbc.rotations import (
     ROUNDING,
@@ -23,6 +23,7 @@ from hybrid.programs.pbc.rotations import (
     measured_paulis,
     to_rotations,
 )
+from hybrid.programs.pbc.rules import Outcomes, Postselected, as_output, pauli_label
 from hybrid.programs.targets import Observable, Outcome, resolve
 from hybrid.routes.pbc.measurements import BitDecoder, simplify
 from hybrid.routes.pbc.statistics import SCALAR, AllZero, Statistic, draw_total, pose_bits

@@ -13,8 +13,8 @@ from scipy import sparse
 from scipy.linalg import hadamard
 from scipy.optimize import linprog
 
-from hybrid.programs.pbc.model import pauli_label
 from hybrid.programs.pbc.paulis import Span, members
+from hybrid.programs.pbc.rules import pauli_label
 from hybrid.routes.pbc.seeds import LARGEST_BLOCK, Seed
 from hybrid.support.arrays import Floats
 

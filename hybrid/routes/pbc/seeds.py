@@ -15,8 +15,9 @@ from typing import NamedTuple
 import numpy as np
 import stim
 
-from hybrid.programs.pbc.model import PBC, parse_pauli
+from hybrid.programs.pbc.model import PBC
 from hybrid.programs.pbc.outcome_tree import OutcomeNode, start
+from hybrid.programs.pbc.rules import parse_pauli
 from hybrid.routes.pbc.mixtures import Choice
 from hybrid.support.arrays import Floats
 

@@ -8,9 +8,10 @@ from math import floor, log, log10, pi
 
 import stim
 
-from hybrid.programs.pbc.model import PBC, parse_pauli
+from hybrid.programs.pbc.model import PBC
 from hybrid.programs.pbc.paulis import Clashes, first_qubits, members
 from hybrid.programs.pbc.rotations import Rotation, compress
+from hybrid.programs.pbc.rules import parse_pauli
 from hybrid.routes.pbc import costs
 from hybrid.routes.pbc.families import (
     MAX_LISTED,

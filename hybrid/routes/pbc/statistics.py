@@ -8,8 +8,8 @@ import numpy as np
 import stim
 
 from hybrid.experiments import Scores
-from hybrid.programs.pbc.model import PBC, Outcomes, RandomOutput, acceptance
-from hybrid.programs.pbc.rules import Rule
+from hybrid.programs.pbc.model import PBC
+from hybrid.programs.pbc.rules import Outcomes, RandomOutput, Rule, acceptance
 from hybrid.programs.targets import Marginal, Pattern, Predicate, bit_strings
 from hybrid.routes.pbc.measurements import BitDecoder
 from hybrid.support.arrays import Bools, Floats, Ints

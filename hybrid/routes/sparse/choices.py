@@ -1,7 +1,7 @@
 """Record what the search found in plain JSON types, and build the same subcircuits from that.
 
 There is an entry for each subcircuit: its `terms`, as `Terms` numbers them; the qubits of the
-`host` and the parts kept `apart`; the fields of its `Listing`; and, if it reuses qubits, the
+`host` and the parts kept `apart`; the fields of its `BranchListing`; and, if it reuses qubits, the
 `outputs`, which are those qubits in the order in which they finish.
 """
 
@@ -13,7 +13,7 @@ from hybrid.routes.sparse.budget import SplitBudget
 from hybrid.routes.sparse.search import Weighed
 from hybrid.routes.sparse.subcircuits import Split
 from hybrid.routes.sparse.terms import Terms
-from hybrid.routes.sparse.weighing import Listing
+from hybrid.routes.sparse.weighing import BranchListing
 from hybrid.support.errors import DoesNotFitError
 
 
@@ -39,7 +39,7 @@ def replay(choices: list[dict[str, Any]], terms: Terms, budget: SplitBudget) -> 
     weighed = []
     for entry in choices:
         split = Split(tuple(entry["host"]), tuple(map(tuple, entry["apart"])))
-        listing = Listing(*(entry[field] for field in Listing._fields))
+        listing = BranchListing(*(entry[field] for field in BranchListing._fields))
         group = np.array(entry["terms"])
         ends = terms.wiring.ends[terms.cones.blocks[group].any(axis=0)]
         if any((np.isin(ends, part).sum(axis=1) == 1).any() for part in split.apart):

@@ -10,7 +10,7 @@ from hybrid.backends.machine import machine_memory
 from hybrid.routes.sparse.budget import SplitBudget
 from hybrid.routes.sparse.bystanders import Parts, spare_parts
 from hybrid.routes.sparse.costs import PER_VERTEX
-from hybrid.routes.sparse.partition import Candidate, candidates
+from hybrid.routes.sparse.partition import HostSet, candidates
 from hybrid.routes.sparse.reuse import PeakSearch, can_afford_search, live_order
 from hybrid.routes.sparse.subcircuits import Split
 from hybrid.routes.sparse.terms import Terms
@@ -83,10 +83,10 @@ def _with_reuse(
     def peak(virtual: list[int]) -> Sequence[int]:
         return live_order(terms.wiring, blocks, virtual, budget.meter).peak
 
-    def offer(found: Candidate) -> Offer:
+    def offer(found: HostSet) -> Offer:
         return Offer(found.cut, Split(tuple(qubits[list(found.host)].tolist())))
 
-    def hopeless(found: Candidate) -> bool:
+    def hopeless(found: HostSet) -> bool:
         return found.cut > max_cut or _hopeless(terms, group, blocks, budget, offer(found))
 
     if len(alive := peak([])) <= budget.qubits:

@@ -11,16 +11,14 @@ from hybrid.support.arrays import Bools, Floats, Ints
 _MAX_SEEDS = 128
 
 
-class Candidate(NamedTuple):
+class HostSet(NamedTuple):
     """A set of vertices for the host, and the weight of the edges that leave it."""
 
     cut: float
     host: tuple[int, ...]
 
 
-def candidates(
-    size: int, edges: Ints, weights: Floats, *, least: int, most: int
-) -> list[Candidate]:
+def candidates(size: int, edges: Ints, weights: Floats, *, least: int, most: int) -> list[HostSet]:
     """Return sets of `least` to `most` vertices with a light cut, best first.
 
     A set is grown greedily from each of many seeds, then refined by Fiduccia and Mattheyses'
@@ -43,7 +41,7 @@ def candidates(
         tuple(np.flatnonzero(host).tolist()): host for host in found if toll[host.sum()] < np.inf
     }
     ranked = [
-        Candidate(float(weights @ (host[edges[:, 0]] != host[edges[:, 1]])), vertices)
+        HostSet(float(weights @ (host[edges[:, 0]] != host[edges[:, 1]])), vertices)
         for vertices, host in hosts.items()
     ]
     return sorted(ranked, key=lambda one: (round(one.cut + toll[len(one.host)], 9), one.host))

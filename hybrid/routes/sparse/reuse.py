@@ -14,7 +14,7 @@ from qiskit import QuantumCircuit
 from hybrid.routes.cutting.blocks import Wiring
 from hybrid.routes.cutting.templates import Links, Templates
 from hybrid.routes.sparse.budget import SECOND, WorkMeter
-from hybrid.routes.sparse.partition import Candidate, candidates
+from hybrid.routes.sparse.partition import HostSet, candidates
 from hybrid.shrinking.ordering import Order, Precedence
 from hybrid.shrinking.templates import fit_template
 from hybrid.support.arrays import Floats, Ints
@@ -81,12 +81,12 @@ class PeakSearch:
     room: int
     most: int
     peak: Callable[[list[int]], Sequence[int]]
-    hopeless: Callable[[Candidate], bool]
+    hopeless: Callable[[HostSet], bool]
 
-    def hosts(self, peak: Sequence[int]) -> list[Candidate]:
+    def hosts(self, peak: Sequence[int]) -> list[HostSet]:
         """Return a few sets of at most `most` qubits, given the `peak` when none is virtual."""
         alive, excess = np.isin(self.qubits, peak), len(peak) - self.room
-        pool: set[Candidate] = set()
+        pool: set[HostSet] = set()
         least = excess
         while least <= self.most:
             sizes = {"least": least, "most": min(2 * least, self.most)}
@@ -101,7 +101,7 @@ class PeakSearch:
         )
         return [*islice(fitting, _PROPOSED), *self._peel(peak)]
 
-    def _peel(self, peak: Sequence[int]) -> Iterator[Candidate]:
+    def _peel(self, peak: Sequence[int]) -> Iterator[HostSet]:
         """Move to the host, one by one, the qubit at the peak that adds the least to the cut."""
         qubits, edges = self.qubits, self.edges
         host, crossing = np.zeros(len(qubits), dtype=bool), np.zeros(len(edges), dtype=bool)
@@ -110,7 +110,7 @@ class PeakSearch:
             alive = np.searchsorted(qubits, peak)
             host[alive[np.bincount(edges.ravel(), added, len(qubits))[alive].argmin()]] = True
             crossing = host[edges[:, 0]] != host[edges[:, 1]]
-            found = Candidate(float(self.weights @ crossing), tuple(np.flatnonzero(host).tolist()))
+            found = HostSet(float(self.weights @ crossing), tuple(np.flatnonzero(host).tolist()))
             if self.hopeless(found):
                 return
             if len(peak := self.peak(qubits[host].tolist())) <= self.room:

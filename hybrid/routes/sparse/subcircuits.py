@@ -15,7 +15,7 @@ from hybrid.routes.sparse.bystanders import Bystander, Parts, simulate
 from hybrid.routes.sparse.couplings import SplitTarget
 from hybrid.routes.sparse.host import Host, explore
 from hybrid.routes.sparse.swap_tests import SwapTests
-from hybrid.routes.sparse.weighing import Contribution, Listing, weigh
+from hybrid.routes.sparse.weighing import BranchListing, Contribution, weigh
 from hybrid.support.arrays import Complexes, Floats, Ints
 from hybrid.support.errors import DoesNotFitError
 
@@ -66,7 +66,7 @@ class Subcircuit:
         for projectors in (False, True) if has_projectors else (False,):
             try:
                 most = parts[0].branches if parts else max_branches
-                parts += sides.attempts(Listing(limit, projectors, turned=not parts), most)
+                parts += sides.attempts(BranchListing(limit, projectors, turned=not parts), most)
             except DoesNotFitError as error:
                 reason = reason if parts or max_branches else str(error)
         fitting = [part for part in parts if part.width <= budget.qubits]
@@ -75,7 +75,7 @@ class Subcircuit:
         best = min(fitting, key=lambda part: round(part.reach, 9))
         return replace(best, work=sum(part.work for part in parts))
 
-    def replay(self, wiring: Wiring, budget: SplitBudget, listing: Listing) -> Contribution:
+    def replay(self, wiring: Wiring, budget: SplitBudget, listing: BranchListing) -> Contribution:
         """Return the contribution whose branches were listed in this way."""
         *_, part = self._sides(wiring, budget).attempts(listing, None)
         if part.width > budget.qubits:
@@ -120,7 +120,7 @@ class _Sides:
                 return limit
         return bisect_right(range(1, limit + 1), budget.meter.left / 2, key=cost)
 
-    def attempts(self, listing: Listing, most: int | None) -> Iterator[Contribution]:
+    def attempts(self, listing: BranchListing, most: int | None) -> Iterator[Contribution]:
         """Yield the contribution in the listing's basis, and then, if it says so, once turned."""
         host, target = self.host, self.target
         if listing.projectors:

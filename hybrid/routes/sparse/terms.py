@@ -8,7 +8,7 @@ import numpy as np
 
 from hybrid.programs.targets import Observable, Pattern, Quantity
 from hybrid.routes.cutting.blocks import Wiring
-from hybrid.routes.cutting.cones import Cones, light_cones
+from hybrid.routes.cutting.cones import Cones, light_cones, term_letters
 from hybrid.routes.cutting.cuts import cut_costs
 from hybrid.routes.cutting.templates import Templates, device_steps
 from hybrid.routes.sparse.budget import SplitBudget
@@ -17,7 +17,6 @@ from hybrid.routes.sparse.couplings import SplitPattern, SplitPaulis, SplitTarge
 from hybrid.routes.sparse.host_bits import SplitBits
 from hybrid.routes.sparse.reuse import ReusingTemplates, live_order
 from hybrid.routes.sparse.subcircuits import Split, Subcircuit
-from hybrid.shrinking.runs import letters_of
 from hybrid.support.arrays import Floats, Ints
 
 
@@ -39,11 +38,7 @@ class Terms:
     @classmethod
     def of(cls, wiring: Wiring, quantity: Quantity) -> "Terms":
         """Return the terms of `quantity`, in the order of their first qubits."""
-        if isinstance(quantity, Observable):
-            letters, coefficients = letters_of(quantity.operator), quantity.operator.coeffs.real
-        else:
-            letters, coefficients = np.zeros((1, wiring.num_qubits), dtype=np.int8), np.ones(1)
-            letters[0, list(quantity.qubits)] = 3
+        letters, coefficients = term_letters(quantity, wiring.num_qubits)
         trivial = ~letters.any(axis=1)
         constant = float(coefficients[trivial].sum())
         (kept,) = np.nonzero(~trivial & (coefficients != 0))

@@ -15,7 +15,7 @@ from hybrid.support.arrays import Complexes
 _NEGLIGIBLE_WEIGHT = 1e-13
 
 
-class Listing(NamedTuple):
+class BranchListing(NamedTuple):
     """How the host lists its branches.
 
     Attributes:
@@ -47,7 +47,7 @@ class Contribution:
     resets: int
     branches: int
     work: int
-    listing: Listing
+    listing: BranchListing
 
     @property
     def gamma(self) -> float:
@@ -60,7 +60,7 @@ class Contribution:
         return float(sum(f.weights.sum() * (1 if f.signed else 0.5) for f in self.families))
 
 
-def weigh(tests: SwapTests, vectors: Complexes, listing: Listing) -> Contribution:
+def weigh(tests: SwapTests, vectors: Complexes, listing: BranchListing) -> Contribution:
     """Return the experiments on `tests`, whose listed branches have these `vectors`."""
     target, branches = tests.target, tests.branches
     couplings, floor = target.couplings(vectors), _NEGLIGIBLE_WEIGHT * target.scale

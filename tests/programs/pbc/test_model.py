@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import hybrid
-from hybrid.programs.pbc.model import next_pauli
+from hybrid.programs.pbc.rules import next_pauli
 
 
 def always(outcomes):

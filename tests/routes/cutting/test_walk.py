@@ -6,7 +6,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit.library import CZGate
 
 import hybrid
-from hybrid.programs.circuits import Gate
+from hybrid.programs.gates import Gate
 from hybrid.routes.cutting.walk import walk
 from tests.oracles import RecordingSampler, exact_value, true_value
 
