@@ -1,5 +1,6 @@
 """Time the command from a cold process: python -m benchmarks.startup"""
 
+import os
 import re
 import shlex
 import statistics
@@ -20,7 +21,9 @@ def main() -> None:
         "`hybrid --help`": ["-m", "hybrid", "--help"],
         f"`{example}`": ["-m", *shlex.split(example)],
     }
-    call = partial(subprocess.run, cwd=HERE.parent, check=True, capture_output=True)
+    # An installation has its bytecode, so a checkout may keep its own.
+    env = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+    call = partial(subprocess.run, cwd=HERE.parent, env=env, check=True, capture_output=True)
     # The commands take turns, so that a change in the machine's load falls on all alike.
     rounds = [
         [timed(call, [sys.executable, *arguments])[1] for arguments in commands.values()]

@@ -15,7 +15,7 @@ class Result(Protocol):
 
 def show(result: Result, *, as_json: bool) -> None:
     """Print a result for a person or for a program."""
-    answer(str(result), result.to_dict(), as_json=as_json)
+    _write(json.dumps(result.to_dict(), indent=2) if as_json else str(result), sys.stdout)
 
 
 def answer(text: str, data: dict[str, Any], *, as_json: bool) -> None:

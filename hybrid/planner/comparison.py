@@ -20,17 +20,24 @@ _LEAST_WORK, _MOST_WORK = 2**24, 2**31
 _HANDICAP = 1.1
 # A plan whose gamma is at most this many times too high is a near miss.
 _NEAR = 2
+# About the seconds that it takes to load the routes that cut.
+_NO_TIME = 0.5
 
 
 @dataclass(frozen=True, eq=False)
 class Choice:
-    """A candidate with its experiments and their cost, and the `prices` of all that were tried."""
+    """A candidate with its experiments and their cost, and the `prices` of all that were tried.
+
+    Attributes:
+        unbeatable: Whether the search ended early, as no other candidate could save shots.
+    """
 
     candidate: Candidate
     expansion: Expansion
     cost: Cost
     prices: dict[str, Price] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    unbeatable: bool = False
 
 
 class Comparison:
@@ -48,6 +55,18 @@ class Comparison:
     def satisfied(self) -> bool:
         """Whether some candidate is within budget."""
         return self.best is not None and self.best.cost.within(self.request.budget)
+
+    @property
+    def unbeatable(self) -> bool:
+        """Whether no candidate can save shots, noise, or the time that it takes to price it."""
+        if not (self.best and self.satisfied):
+            return False
+        cost = self.best.cost
+        if not cost.shots:
+            return not self.best.expansion.draws
+        # A distribution's weights sum to at least 1.
+        fewest = self.request.problem.is_distribution and cost.gamma < 1 + 1e-9
+        return fewest and cost.fidelity > 1 - 1e-9 and cost.building + cost.simulating < _NO_TIME
 
     def consider(self, some: Iterable[Candidate]) -> None:
         """Price these candidates."""

@@ -37,8 +37,9 @@ class Quote:
     device: Device | None
     cost: Cost
     chip: survey.ChipCost | None
-    prices: dict[str, Price]
     notes: tuple[str, ...]
+    _prices: dict[str, Price]
+    _all_priced: bool
     _expansion: Expansion | None
 
     @property
@@ -49,9 +50,18 @@ class Quote:
         return self._expansion
 
     @property
+    def prices(self) -> dict[str, Price]:
+        """The price of every candidate. Those that could not win are priced only now."""
+        if not self._all_priced:
+            own = {self.candidate.route: self._prices[self.candidate.route]}
+            self._prices = own | choose(self.request, thorough=True).prices | own
+            self._all_priced = True
+        return self._prices
+
+    @property
     def choice(self) -> Choice:
         """What the search returned."""
-        return Choice(self.candidate, self.expansion, self.cost, self.prices)
+        return Choice(self.candidate, self.expansion, self.cost, self._prices)
 
     def check_budget(self, budget: Budget, backend: Any = None) -> None:
         """Refuse to go on if the plan is over `budget`, on its own backend or on another."""
@@ -174,8 +184,9 @@ def _fitted(request: Request, choice: Choice) -> Quote:
         device=device,
         cost=cost,
         chip=chip,
-        prices=choice.prices,
         notes=notes,
+        _prices=choice.prices,
+        _all_priced=not choice.unbeatable,
         _expansion=expansion,
     )
 

@@ -42,7 +42,6 @@ class Plan(Displayed):
         shots: The shots that a run spends; under the adaptive bound, the most it may.
         num_circuits: The most distinct circuits that those shots are spread over.
         epsilon: The half-width of the interval that a complete run earns, at most.
-        prices: For each candidate that was tried, its cost or the `reason` it fails.
         fragments: The parts of the circuit that run on the device.
         resets: The resets in the longest circuit.
         host_seconds: The estimated time on this machine, a simulator's included.
@@ -59,7 +58,6 @@ class Plan(Displayed):
     num_circuits: int
     epsilon: float
     confidence: float
-    prices: dict[str, Price]
     notes: tuple[str, ...]
     fragments: int
     resets: int
@@ -69,6 +67,11 @@ class Plan(Displayed):
     jobs: int | None = None
     two_qubit_depth: int | None = None
     qpu_seconds: float | None = None
+
+    @property
+    def prices(self) -> dict[str, Price]:
+        """For each candidate, its cost or the `reason` that it fails."""
+        return self._quote.prices
 
     def circuits(self, seed: int | None = 0) -> Iterator[QuantumCircuit]:
         """Yield, lazily, the bound circuits of a noiseless run, with `shots` in their metadata."""
@@ -234,7 +237,6 @@ def plan_of(quote: Quote) -> Plan:
         num_circuits=cost.num_circuits,
         epsilon=cost.epsilon,
         confidence=quote.request.accuracy.confidence,
-        prices=quote.prices,
         notes=quote.notes,
         fragments=expansion.fragments if cost.shots else 0,
         resets=expansion.resets,

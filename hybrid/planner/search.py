@@ -17,11 +17,12 @@ _NARROWER = 32
 _SLOW_SIMULATOR, _EASY_WIDTH = 2.0, 20
 
 
-def choose(request: Request, *, quick: bool = False) -> Choice:
+def choose(request: Request, *, quick: bool = False, thorough: bool = False) -> Choice:
     """Return the cheapest way to serve `request`: within its budget, if there is one.
 
     A `quick` choice may be too dear, for it spares the host nearly all its work and tries no
     narrower device. It takes the device for a real one, and ends at the first that is in budget.
+    A `thorough` one prices every candidate, even those that cannot win.
     """
     comparison = Comparison(request)
     first = list(candidates(request.problem.method, replace(request.constraints, quick=quick)))
@@ -29,7 +30,11 @@ def choose(request: Request, *, quick: bool = False) -> Choice:
         first = [it for it in first if it.form in ROUTES[it.route].forms]
         if request.is_long:
             first = [it for it in first if not ROUTES[it.route].hosts] or first
-    comparison.consider(it for it in first if not (quick and comparison.satisfied))
+    for candidate in first:
+        if comparison.unbeatable and not thorough:
+            return replace(comparison.result(), unbeatable=True)
+        if not (quick and comparison.satisfied):
+            comparison.consider([candidate])
     if not request.as_published:
         if not quick:
             _spare_the_simulator(comparison, first)

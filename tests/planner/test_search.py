@@ -28,6 +28,14 @@ def test_every_route_is_priced_and_the_plan_is_listed_under_its_own():
     assert price.host_seconds == plan.host_seconds > 0
 
 
+def test_routes_that_cannot_win_are_priced_only_when_the_prices_are_read(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.delattr("hybrid.routes.sparse.route.expand")
+        plan = hybrid.plan(ladder(8), hybrid.Distribution(), qubits=5)
+        assert plan.run(seed=1).complete
+    assert plan.prices["sparse"].shots >= plan.prices[plan.method].shots == plan.shots
+
+
 def test_a_wide_ladder_is_reused_where_the_backend_is_known_to_reset():
     plan = hybrid.plan(ladder(60), hybrid.Distribution(), qubits=3)
     assert (plan.method, plan.gamma, plan.fragments, plan.virtual_qubits) == ("reuse", 1, 1, 0)
