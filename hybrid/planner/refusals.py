@@ -16,6 +16,9 @@ from hybrid.programs.pbc.model import PBC
 from hybrid.routes.registry import ROUTES
 from hybrid.support.errors import DoesNotFitError, HybridError
 
+# Past this many gates, merely pricing `hybrid.exact` takes seconds.
+_MOST_GATES = 20_000
+
 
 def does_not_fit(request: Request, error: DoesNotFitError) -> DoesNotFitError:
     """Return the refusal of a request that no candidate serves, for the reasons in `error`."""
@@ -56,7 +59,8 @@ def _cures(request: Request, known: list[str], *last: str) -> str:
 
     cures = [*known, *_other_options(request), *last]
     text = f" It fits {', or '.join(cures)}." if cures else ""
-    if not request.is_long and (seconds := exact_seconds(request.problem)) <= DEFAULT_SECONDS:
+    seconds = exact_seconds(request.problem) if request.num_gates <= _MOST_GATES else math.inf
+    if seconds <= DEFAULT_SECONDS:
         text += f" With no device, hybrid.exact takes about {duration_text(max(seconds, 0.01))}."
     return text
 
@@ -80,6 +84,8 @@ def _looser_epsilon(request: Request, expansion: Expansion) -> Iterator[str]:
     epsilon = accuracy.epsilon * math.sqrt(excess)
     step = 10.0 ** (math.floor(math.log10(epsilon)) - 1)
     rounded = [float(f"{steps * step:.2g}") for steps in range(math.ceil(epsilon / step), 200)]
+    # An interval as wide as the target's whole range is no cure.
+    rounded = [it for it in rounded if it < request.problem.magnitude]
 
     def fits(epsilon: float) -> bool:
         looser = replace(request, accuracy=replace(accuracy, epsilon=epsilon))

@@ -20,7 +20,6 @@ from hybrid.support.errors import HybridError
 DEFAULT_SHOTS, DEFAULT_SECONDS = 10**8, 86_400.0
 # Where the host draws outcomes itself, this half-width takes it some millions of them.
 _FINEST_HOST_DRAWS = 0.002
-_MANY_GATES = 20_000
 
 
 @dataclass(frozen=True)
@@ -79,10 +78,10 @@ class Request:
         return None if is_remote(self.backend) else open_backend(self.backend)
 
     @property
-    def is_long(self) -> bool:
-        """Whether the circuit has so many gates that each further search takes seconds."""
+    def num_gates(self) -> int:
+        """The circuit's gates, with which the time of every search grows."""
         program = self.problem.program
-        return isinstance(program, FlatCircuit) and len(program.gates) > _MANY_GATES
+        return len(program.gates) if isinstance(program, FlatCircuit) else 0
 
     @property
     def as_published(self) -> bool:

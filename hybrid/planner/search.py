@@ -13,6 +13,8 @@ from hybrid.routes.registry import ROUTES
 
 # How many narrower devices are tried: more than the qubits that a host can take in their place.
 _NARROWER = 32
+# Past this many gates a search for cuts takes seconds, so the less promising ones are left out.
+_MANY_GATES = 5000
 # A simulator that takes this long, and a quarter of the price, is tried on at most so many qubits.
 _SLOW_SIMULATOR, _EASY_WIDTH = 2.0, 20
 
@@ -28,7 +30,7 @@ def choose(request: Request, *, quick: bool = False, thorough: bool = False) -> 
     first = list(candidates(request.problem.method, replace(request.constraints, quick=quick)))
     if quick:
         first = [it for it in first if it.form in ROUTES[it.route].forms]
-        if request.is_long:
+        if request.num_gates > _MANY_GATES:
             first = [it for it in first if not ROUTES[it.route].hosts] or first
     for candidate in first:
         if comparison.unbeatable and not thorough:
@@ -62,6 +64,8 @@ def _fall_back(comparison: Comparison, first: list[Candidate], *, quick: bool) -
     widest = min(comparison.request.qubits, problem.program.num_qubits + 1)
     for candidate in first:
         listing = ROUTES[candidate.route]
+        if candidate.form in listing.extra and comparison.request.num_gates > _MANY_GATES:
+            continue
         if listing.monotone and listing.hosts and problem.max_virtual is None:
             candidate = candidate.limited(max_virtual=problem.program.num_qubits)
             comparison.attempt(candidate)

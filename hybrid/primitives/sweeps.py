@@ -18,7 +18,6 @@ from hybrid.planner.prices import Cost
 from hybrid.planner.request import Request
 from hybrid.planner.search import choose
 from hybrid.programs.problems import Problem
-from hybrid.programs.targets import Observable
 from hybrid.routes.sparse.route import Layout, lay_out
 from hybrid.support.errors import DoesNotFitError
 
@@ -108,7 +107,6 @@ def layout_of(
 
 def _worth_keeping(choice: Choice, problem: Problem) -> Candidate | None:
     """Return the candidate, with the gamma up to which it will do, unless it is dear already."""
-    quantity, gamma = problem.quantity, choice.expansion.gamma
-    uncut = abs(quantity.operator.coeffs).sum() if isinstance(quantity, Observable) else 1
-    most = float(min(_GROWTH * gamma, _OVERHEAD * uncut)) + sys.float_info.min
+    gamma = choice.expansion.gamma
+    most = float(min(_GROWTH * gamma, _OVERHEAD * problem.magnitude)) + sys.float_info.min
     return choice.candidate.limited(max_gamma=most) if gamma <= most else None

@@ -8,7 +8,7 @@ from qiskit.quantum_info import SparseObservable
 from hybrid.programs.circuits import FlatCircuit, flatten
 from hybrid.programs.pbc.model import PBC
 from hybrid.programs.projectors import Summand, separate
-from hybrid.programs.targets import Marginal, Quantity, Target, is_observable
+from hybrid.programs.targets import Marginal, Quantity, Target, is_observable, magnitude
 from hybrid.support.arguments import check_count
 from hybrid.support.errors import HybridError
 
@@ -39,6 +39,13 @@ class Problem:
         assert isinstance(self.program, FlatCircuit)
         assert self.quantity is not None
         return ((1.0, self.program, self.quantity),)
+
+    @property
+    def magnitude(self) -> float:
+        """A bound on the size of the value."""
+        if isinstance(self.program, PBC):
+            return 1.0
+        return sum(abs(factor) * magnitude(quantity) for factor, _, quantity in self.parts)
 
     @property
     def name(self) -> str:

@@ -93,6 +93,11 @@ Target: TypeAlias = str | Pauli | SparsePauliOp | Outcome | Distribution | Calla
 Quantity: TypeAlias = Observable | Pattern | Predicate | Marginal
 
 
+def magnitude(quantity: Quantity | None) -> float:
+    """Return a bound on the absolute value of `quantity`."""
+    return float(np.abs(quantity.operator.coeffs).sum()) if isinstance(quantity, Observable) else 1
+
+
 def bit_strings(bits: Bools) -> list[str]:
     """Return each row of `bits` as Qiskit prints it, with column 0 rightmost.
 

@@ -19,9 +19,17 @@ from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.gates import Gate
 from hybrid.programs.pbc.paulis import Span, first_qubits, x_part
 from hybrid.programs.pbc.rotations import Register, Rotation, compress, measured_paulis, prune
-from hybrid.programs.targets import Marginal, Observable, Pattern, Predicate, Quantity, bit_strings
+from hybrid.programs.targets import (
+    Marginal,
+    Observable,
+    Pattern,
+    Predicate,
+    Quantity,
+    bit_strings,
+    magnitude,
+)
 from hybrid.routes.pbc.measurements import BitDecoder, simplify
-from hybrid.routes.pbc.route import magnitude, rotation_form
+from hybrid.routes.pbc.route import rotation_form
 from hybrid.routes.pbc.statistics import pose_bits
 from hybrid.routes.pbc.synthesis import gather, isolate_all
 from hybrid.shrinking.decoding import bit_rows

@@ -17,7 +17,7 @@ from hybrid.programs.pbc.rotations import (
     measured_paulis,
     to_rotations,
 )
-from hybrid.programs.targets import Marginal, Observable, Quantity
+from hybrid.programs.targets import Marginal, Observable, Quantity, magnitude
 from hybrid.routes.pbc import adaptive, costs, static
 from hybrid.routes.pbc.coins import on_host
 from hybrid.routes.pbc.families import PartialExpansion
@@ -78,11 +78,6 @@ def expand(
         choices=[dict(part.choices) for part in parts if part.choices],
         notes=notes if gamma else ("Stabilizer algebra answers this with no device.", *notes),
     )
-
-
-def magnitude(quantity: Quantity | None) -> float:
-    """Return a bound on the absolute value of `quantity`."""
-    return float(np.abs(quantity.operator.coeffs).sum()) if isinstance(quantity, Observable) else 1
 
 
 def rotation_form(circuit: FlatCircuit, quantity: Quantity) -> RotationForm:
