@@ -56,16 +56,19 @@ class Comparison:
         """Whether some candidate is within budget."""
         return self.best is not None and self.best.cost.within(self.request.budget)
 
-    @property
-    def unbeatable(self) -> bool:
-        """Whether no candidate can save shots, noise, or the time that it takes to price it."""
+    def cannot_win(self, candidate: Candidate) -> bool:
+        """Tell whether a candidate can save neither shots, nor noise, nor the time to price it."""
         if not (self.best and self.satisfied):
             return False
         cost = self.best.cost
         if not cost.shots:
             return not self.best.expansion.draws
-        # A distribution's weights sum to at least 1.
-        fewest = self.request.problem.is_distribution and cost.gamma < 1 + 1e-9
+        # A cut distribution's weights sum to at least 1, but exact rewrites may need no shots.
+        fewest = (
+            ROUTES[candidate.route].hosts
+            and self.request.problem.is_distribution
+            and cost.gamma < 1 + 1e-9
+        )
         return fewest and cost.fidelity > 1 - 1e-9 and cost.building + cost.simulating < _NO_TIME
 
     def consider(self, some: Iterable[Candidate]) -> None:

@@ -33,7 +33,7 @@ def choose(request: Request, *, quick: bool = False, thorough: bool = False) -> 
         if request.num_gates > _MANY_GATES:
             first = [it for it in first if not ROUTES[it.route].hosts] or first
     for candidate in first:
-        if comparison.unbeatable and not thorough:
+        if not thorough and comparison.cannot_win(candidate):
             return replace(comparison.result(), unbeatable=True)
         if not (quick and comparison.satisfied):
             comparison.consider([candidate])
@@ -64,12 +64,16 @@ def _fall_back(comparison: Comparison, first: list[Candidate], *, quick: bool) -
     widest = min(comparison.request.qubits, problem.program.num_qubits + 1)
     for candidate in first:
         listing = ROUTES[candidate.route]
+        widths = range(0) if quick else range(widest - 1, max(widest - _NARROWER, 0), -1)
         if candidate.form in listing.extra and comparison.request.num_gates > _MANY_GATES:
-            continue
+            if listing.monotone:
+                continue
+            # With one qubit and the ancilla on the device, the host takes all the rest.
+            widths = widths[-2:-1]
         if listing.monotone and listing.hosts and problem.max_virtual is None:
             candidate = candidate.limited(max_virtual=problem.program.num_qubits)
             comparison.attempt(candidate)
-        for width in () if quick else range(widest - 1, max(widest - _NARROWER, 0), -1):
+        for width in widths:
             if not comparison.may_fit_narrower(candidate):
                 break
             candidate = candidate.limited(qubits=width)

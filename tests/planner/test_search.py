@@ -36,6 +36,13 @@ def test_routes_that_cannot_win_are_priced_only_when_the_prices_are_read(monkeyp
     assert plan.prices["sparse"].shots >= plan.prices[plan.method].shots == plan.shots
 
 
+def test_a_plan_with_gamma_1_does_not_hide_an_answer_that_needs_no_shots():
+    circuit = QuantumCircuit(3)
+    circuit.ry(0.3, range(3))
+    plan = hybrid.plan(circuit, hybrid.Distribution(), qubits=3)
+    assert plan.prices["pbc"].shots > plan.shots == 0
+
+
 def test_a_wide_ladder_is_reused_where_the_backend_is_known_to_reset():
     plan = hybrid.plan(ladder(60), hybrid.Distribution(), qubits=3)
     assert (plan.method, plan.gamma, plan.fragments, plan.virtual_qubits) == ("reuse", 1, 1, 0)
