@@ -64,12 +64,10 @@ class Comparison:
         if not cost.shots:
             return not self.best.expansion.draws
         # A cut distribution's weights sum to at least 1, but exact rewrites may need no shots.
-        fewest = (
-            ROUTES[candidate.route].hosts
-            and self.request.problem.is_distribution
-            and cost.gamma < 1 + 1e-9
-        )
-        return fewest and cost.fidelity > 1 - 1e-9 and cost.building + cost.simulating < _NO_TIME
+        if not (ROUTES[candidate.route].hosts and self.request.problem.is_distribution):
+            return False
+        ideal = cost.gamma < 1 + 1e-9 and cost.fidelity > 1 - 1e-9
+        return ideal and cost.building + cost.simulating < _NO_TIME
 
     def consider(self, some: Iterable[Candidate]) -> None:
         """Price these candidates."""
@@ -117,9 +115,7 @@ class Comparison:
         limited = self._limited(candidate, max_gamma)
         try:
             expansion = limited.expand(request.problem)
-            self._costs[candidate] = cost = cost_of(
-                expansion, request, rough=candidate.constraints.quick
-            )
+            self._costs[candidate] = cost = self._cost_of(expansion, candidate.constraints.quick)
         except DoesNotFitError as error:
             self._refusals[candidate] = error.with_traceback(None)
             # A width between this one and the device's may still spare the simulator.
@@ -136,6 +132,16 @@ class Comparison:
             # Resets save shots, but may cost more than that on a simulator or a noisy chip.
             static = candidate.limited(reuse=False, feed_forward=False)
             self._price(static, min(max_gamma, self._gamma_to_beat()), fallback=fallback)
+
+    def _cost_of(self, expansion: Expansion, quick: bool) -> Cost:
+        """Return the cost, with mitigation wherever that may decide the choice."""
+        request = self.request
+        cost = cost_of(expansion, request, rough=quick)
+        decides = cost.shots and cost.within(request.budget) and (quick or not request.as_published)
+        if request.mitigate and request.device and decides:
+            (measured,) = request.arranged(expansion, request.device).expansions
+            return cost_of(measured, request, rough=quick)
+        return cost
 
     def _limited(self, candidate: Candidate, max_gamma: float) -> Candidate:
         """Return the candidate with its planning bounded by what it could save."""

@@ -1,5 +1,6 @@
 """A request with its choice, fitted to the backend: all that stands behind a `Plan`."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,7 +15,7 @@ from hybrid.planner.refusals import does_not_fit, over_budget
 from hybrid.planner.request import Budget, Request
 from hybrid.planner.search import choose
 from hybrid.scheduler import survey
-from hybrid.scheduler.arrangement import Arrangement, arrange, device_for
+from hybrid.scheduler.arrangement import device_for
 from hybrid.scheduler.forecast import NEVER
 from hybrid.scheduler.options import RunOptions
 from hybrid.support.errors import DoesNotFitError, HybridError
@@ -29,6 +30,7 @@ class Quote:
         device: The request's backend with a patch for this plan, if the answer needs one.
         cost: With any mitigation.
         chip: The cost on a backend with a chip, from a sample of the transpiled circuits.
+        remarks: What the planner has to say of its choice.
     """
 
     request: Request
@@ -37,7 +39,7 @@ class Quote:
     device: Device | None
     cost: Cost
     chip: survey.ChipCost | None
-    notes: tuple[str, ...]
+    remarks: tuple[str, ...]
     _prices: dict[str, Price]
     _all_priced: bool
     _expansion: Expansion | None
@@ -59,9 +61,26 @@ class Quote:
         return self._prices
 
     @property
+    def notes(self) -> tuple[str, ...]:
+        """The route's sentences for the user, then the planner's."""
+        notes = (*self.expansion.notes, *self.remarks)
+        if self.device and self.chip:
+            return *notes, f"On {self.device.name} the plan takes {self.chip}."
+        if self.cost.shots or any("no device" in note for note in notes):
+            return notes
+        return *notes, "The answer needs no device."
+
+    @property
     def choice(self) -> Choice:
         """What the search returned."""
-        return Choice(self.candidate, self.expansion, self.cost, self._prices)
+        return Choice(
+            self.candidate,
+            self.expansion,
+            self.cost,
+            self._prices,
+            self.remarks,
+            not self._all_priced,
+        )
 
     def check_budget(self, budget: Budget, backend: Any = None) -> None:
         """Refuse to go on if the plan is over `budget`, on its own backend or on another."""
@@ -76,8 +95,8 @@ class Quote:
             with status_if_slow("Looking for what would fit"):
                 measured = self.expansion
                 if request.mitigate and measured.families:
-                    (measured,) = _arranged(
-                        measured, request, self.device or request.backend
+                    (measured,) = request.arranged(
+                        measured, self.device or request.backend
                     ).expansions
                 raise over_budget(request, measured, cost)
 
@@ -115,29 +134,24 @@ def quote_or_refuse(request: Request) -> Quote:
 def for_run(planned: Quote, budget: Budget, options: RunOptions) -> tuple[Quote, RunOptions]:
     """Return the quote that a run carries out, mostly `planned`, and the options for that run.
 
-    A run that continues a checkpoint goes back to that one's plan. A run on a backend that is not
-    known to reset or to feed forward is planned again, if the plan counted on that.
+    A run that continues a checkpoint goes back to that one's plan. Otherwise the plan is adapted
+    to the run's backend.
     """
     own = options.backend is None
     backend = planned.request.backend if own else options.backend
     request = replace(planned.request, backend=backend, budget=budget)
-    options = request.completing(options)
-    quoted = planned
+    options, quoted = request.completing(options), planned
     if earlier := resumed_quote(request, planned.choice, options):
         quoted = earlier
-    elif not planned.expansion.families:
-        planned.check_budget(budget)
-    else:
+    elif planned.expansion.families:
         bare = device_for([planned.expansion], backend)
-        options = replace(options, backend=bare)
-        able = replace(request, backend=options.open_device([planned.expansion]))
-        if _lacks(able, planned):
-            quoted = quote_or_refuse(able)
-            quoted.notes += (f"The plan was made again, for what {bare.name} is known to run.",)
-            quoted.check_budget(budget)
-        else:
-            planned.check_budget(budget, None if own else bare)
-            options = replace(options, backend=(own and planned.device) or bare)
+        able = replace(options, backend=bare).open_device([planned.expansion])
+        quoted = _adapted(planned, replace(request, backend=able), own=own)
+        as_planned = quoted is planned
+        quoted.check_budget(budget, bare if as_planned and not own else None)
+        options = replace(options, backend=(as_planned and own and planned.device) or bare)
+    else:
+        planned.check_budget(budget)
     decision = decision_of(quoted.request, quoted.choice)
     return quoted, replace(options, problem=quoted.request.problem, decision=decision)
 
@@ -157,6 +171,26 @@ def resumed_quote(request: Request, choice: Choice | None, options: RunOptions) 
         )
 
 
+def _adapted(planned: Quote, request: Request, *, own: bool) -> Quote:
+    """Return the quote for the request's backend, which may not be the plan's `own`.
+
+    It is planned again if it counts on resets or feed-forward that the backend is not known to
+    have, or if it chose them with no backend in sight and now meets a noisy chip.
+    """
+    remade = None
+    if _lacks(request, planned):
+        remade = quote_or_refuse(request)
+    elif not (own or planned.device) and planned.expansion.resets and request.backend.has_chip:
+        with suppress(DoesNotFitError):
+            rival = quote(request)
+            if rival.cost.within(request.budget) and rival.choices != planned.choices:
+                remade = rival
+    if remade:
+        remade.remarks += (f"The plan was made again, to suit {request.backend.name}.",)
+        return remade
+    return planned if own or not planned.device else _fitted(request, planned.choice)
+
+
 def _lacks(request: Request, planned: Quote) -> bool:
     """Tell whether the plan uses something that it was allowed, and `request` does not allow."""
     then, now, expansion = planned.candidate.constraints, request.constraints, planned.expansion
@@ -166,17 +200,15 @@ def _lacks(request: Request, planned: Quote) -> bool:
 
 
 def _fitted(request: Request, choice: Choice) -> Quote:
-    expansion, cost, device, chip = choice.expansion, choice.cost, None, None
-    notes = (*expansion.notes, *choice.notes)
-    if not expansion.families:
-        if not any("no device" in note for note in notes):
-            notes += ("The answer needs no device.",)
-    elif request.backend is not None or request.mitigate or request.copies != 1:
-        arranged = _arranged(expansion, request, request.backend)
+    expansion, device, chip = choice.expansion, None, None
+    placed = request.backend is not None or request.mitigate or request.copies != 1
+    if expansion.families and placed:
+        arranged = request.arranged(expansion, request.backend)
         device = arranged.device
         cost = cost_of(arranged.expansions[0], replace(request, copies=len(device.singles)))
-        if chip := arranged.cost([cost.shots]):
-            notes += (f"On {device.name} the plan takes {chip}.",)
+        chip = arranged.cost([cost.shots])
+    else:
+        cost = choice.cost
     return Quote(
         request=request,
         candidate=choice.candidate,
@@ -184,12 +216,8 @@ def _fitted(request: Request, choice: Choice) -> Quote:
         device=device,
         cost=cost,
         chip=chip,
-        notes=notes,
+        remarks=choice.notes,
         _prices=choice.prices,
         _all_priced=not choice.unbeatable,
         _expansion=expansion,
     )
-
-
-def _arranged(expansion: Expansion, request: Request, backend: Any) -> Arrangement:
-    return arrange([expansion], backend, mitigate=request.mitigate, copies=request.copies)

@@ -71,7 +71,9 @@ def _wider_device(request: Request) -> Iterator[str]:
 
     widths = range(request.qubits + 1, request.problem.program.num_qubits + 1)
     if widths and fits(widths[-1]):
-        yield f"on {count_text(widths[bisect_left(widths, True, key=fits)], 'qubit')}"
+        width, device = widths[bisect_left(widths, True, key=fits)], request.device
+        larger = "a larger chip, of " if device and width > (device.width or width) else ""
+        yield f"on {larger}{count_text(width, 'qubit')}"
 
 
 def _looser_epsilon(request: Request, expansion: Expansion) -> Iterator[str]:

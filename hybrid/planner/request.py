@@ -8,11 +8,12 @@ from hybrid.backends.choose import device_width, is_remote, open_backend
 from hybrid.backends.device import Device
 from hybrid.backends.tiling import Copies
 from hybrid.combiner.accuracy import Accuracy, hoeffding
+from hybrid.experiments import Expansion
 from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.problems import Problem
 from hybrid.routes.protocol import Constraints
 from hybrid.routes.registry import ROUTES
-from hybrid.scheduler.arrangement import Mitigate
+from hybrid.scheduler.arrangement import Arrangement, Mitigate, arrange
 from hybrid.scheduler.options import RunOptions
 from hybrid.support.arguments import check_count, check_positive
 from hybrid.support.errors import HybridError
@@ -113,6 +114,10 @@ class Request:
             feed_forward=reuse and feed_forward,
             max_slack=max(0.99 * wanted, _FINEST_HOST_DRAWS),
         )
+
+    def arranged(self, expansion: Expansion, backend: Any) -> Arrangement:
+        """Return `expansion` placed on `backend`, with the mitigation and copies asked for."""
+        return arrange([expansion], backend, mitigate=self.mitigate, copies=self.copies)
 
     def completing(self, options: RunOptions) -> RunOptions:
         """Return the options of a run, with those that belong to the request."""

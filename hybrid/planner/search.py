@@ -53,9 +53,16 @@ def _spare_the_simulator(comparison: Comparison, first: list[Candidate]) -> None
         width = min(min(width, best.expansion.device_qubits) * 3 // 4, _EASY_WIDTH)
         if not (slow and width):
             return
-        comparison.consider(it.limited(qubits=width) for it in first)
+        # Fewer qubits mean more cuts, so a long search that has lost would lose again.
+        rivals = (it for it in first if it.route == best.candidate.route or not _is_dear(it))
+        comparison.consider(it.limited(qubits=width) for it in rivals)
         if comparison.best is best and comparison.satisfied:
             return
+
+
+def _is_dear(candidate: Candidate) -> bool:
+    listing = ROUTES[candidate.route]
+    return listing.hosts and not (listing.original and candidate.form == "given")
 
 
 def _fall_back(comparison: Comparison, first: list[Candidate], *, quick: bool) -> None:
@@ -69,7 +76,7 @@ def _fall_back(comparison: Comparison, first: list[Candidate], *, quick: bool) -
             if listing.monotone:
                 continue
             # With one qubit and the ancilla on the device, the host takes all the rest.
-            widths = widths[-2:-1]
+            candidate, widths = candidate.limited(reuse=False), widths[-2:-1]
         if listing.monotone and listing.hosts and problem.max_virtual is None:
             candidate = candidate.limited(max_virtual=problem.program.num_qubits)
             comparison.attempt(candidate)

@@ -35,22 +35,19 @@ def recorded_decisions(
 ) -> Iterator[Any]:
     """Yield each distinct decision of the checkpoints that may be this call's, unfinished first.
 
-    Those are the given file or, for a real device, the files in `FOLDER` of the same problem and
-    seed. A file that records no decision, as those of release 0.1, yields `None`.
+    Those are the files of this problem: the given one or, for a real device, those in `FOLDER` with
+    the same seed. A file that records no decision, as those of release 0.1, yields `None`.
     """
     if checkpoint is not None:
-        candidates = [_facts_at(locate(checkpoint))]
+        found = [_facts_at(locate(checkpoint))]
     elif FOLDER.is_dir() and (is_remote(backend) or open_backend(backend).paid):
-        wanted = problem and digest(describe(problem))
-        candidates = [
-            facts
-            for facts in map(_facts_at, sorted(FOLDER.glob("*.sqlite")))
-            if facts.get("problem") == wanted and _has_seed(facts, seed)
-        ]
+        every = map(_facts_at, sorted(FOLDER.glob("*.sqlite")))
+        found = [facts for facts in every if _has_seed(facts, seed)]
     else:
         return
-    seen = []
-    for facts in sorted(filter(None, candidates), key=is_finished):
+    wanted, seen = problem and digest(describe(problem)), []
+    candidates = [facts for facts in found if facts and facts.get("problem") == wanted]
+    for facts in sorted(candidates, key=is_finished):
         if (decision := facts.get("decision")) not in seen:
             seen.append(decision)
             yield decision

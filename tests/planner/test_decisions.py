@@ -1,6 +1,7 @@
 """A checkpoint resumes under the plan that began it, whatever the planner would choose today."""
 
 import pytest
+from qiskit.quantum_info import SparseObservable
 
 import hybrid
 from hybrid.planner import comparison
@@ -42,3 +43,12 @@ def test_a_call_with_other_options_is_not_taken_for_the_recorded_one(tmp_path):
     assert estimate(tmp_path / "run").plan.resets
     with pytest.raises(hybrid.HybridError, match="another problem, width or accuracy"):
         estimate(tmp_path / "run", reuse=False)
+
+
+@pytest.mark.parametrize("method", ["auto", "fragments", "reuse"])
+@pytest.mark.parametrize("other", [hybrid.Distribution(), SparseObservable("0" * 9), "Z" * 9])
+def test_the_checkpoint_of_another_problem_is_refused_by_name(method, other, tmp_path):
+    estimate(tmp_path / "run", method=method)
+    options = {"qubits": 4, "epsilon": 0.1, "max_virtual": 0, "method": method}
+    with pytest.raises(hybrid.HybridError, match="another problem"):
+        hybrid.estimate(ladder(9), other, checkpoint=tmp_path / "run", **options)

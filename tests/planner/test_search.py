@@ -145,6 +145,34 @@ def test_a_noisy_chip_is_spared_resets_that_save_only_a_few_shots(service):
     assert noisy.prices["reuse"].shots == ideal.shots < noisy.shots
 
 
+def test_a_plan_made_for_no_backend_gives_up_its_resets_on_a_noisy_chip(service):
+    circuit, target = linked_blocks(4, 2, seed=1), hybrid.Outcome("0" * 8)
+    plan = hybrid.plan(circuit, target, qubits=5, epsilon=0.04)
+    assert plan.resets > 0 == plan.run("ibm_manila", max_shots=10**4, detach=True).plan.resets
+    assert plan.run("ibm_manila", 1, max_shots=plan.shots, detach=True).plan is plan
+
+
+def test_a_result_describes_the_backend_that_ran_it():
+    plan = hybrid.plan(ladder(4), "ZZZZ", qubits=3, shots=100, backend="fake_manila")
+    result = plan.run("aer")
+    assert plan.qpu_seconds > 0
+    assert result.plan.qpu_seconds is None
+    assert "manila" not in " ".join([result.plan.backend, *result.notes])
+
+
+def test_a_wider_device_is_no_worse_with_mitigation():
+    options = {"backend": "fake_manila", "mitigate": True, "reuse": False}
+    circuit, target = ladder(7), hybrid.Distribution()
+    narrow = hybrid.plan(circuit, target, qubits=2, **options).shots
+    assert hybrid.plan(circuit, target, qubits=4, **options).shots > narrow
+    assert hybrid.plan(circuit, target, qubits=4, max_shots=narrow, **options).shots <= narrow
+
+
+def test_a_refusal_does_not_offer_qubits_that_the_chip_lacks():
+    with pytest.raises(hybrid.HybridError, match="on a larger chip, of"):
+        hybrid.plan(random_circuit(8, 60, 0), "Z" * 8, backend="fake_manila", method="reuse")
+
+
 @pytest.mark.parametrize("entry", ["estimate", "tradeoff"])
 def test_projectors_stay_projectors(entry):
     circuit = QuantumCircuit(30)

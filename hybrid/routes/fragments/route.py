@@ -94,7 +94,7 @@ def _cover(
             )
         limits = _limits(terms, nest, len(region.qubits), replace(constraints, max_gamma=left))
         search = Search(region, limits, circuit.wire_cuts, constraints.reuse, quick)
-        built = _first_that_builds(terms, nest, search)
+        built = _first_that_builds(terms, nest, search, constraints.max_gamma)
         left -= sum(part.gamma for _, part in built)
         yield from built
     for members in terms.sharing(every[fits], width=qubits, most=_SHARING_UNCUT):
@@ -124,7 +124,9 @@ def _limits(terms: Terms, nest: Ints, size: int, constraints: Constraints) -> Li
     )
 
 
-def _first_that_builds(terms: Terms, nest: Ints, search: Search) -> list[tuple[Group, Expansion]]:
+def _first_that_builds(
+    terms: Terms, nest: Ints, search: Search, max_gamma: float
+) -> list[tuple[Group, Expansion]]:
     """A template can have more qubits alive than its links suggest, so an offer may fail."""
     qubits = search.limits.qubits
     for offer in search.offers():
@@ -134,7 +136,7 @@ def _first_that_builds(terms: Terms, nest: Ints, search: Search) -> list[tuple[G
             continue
     raise DoesNotFitError(
         f"No division into fragments of {qubits} qubits was found that cuts few enough gates and "
-        "wires."
+        f"wires for a gamma under {min(max_gamma, 1e6):.2g}."
     )
 
 
