@@ -113,12 +113,14 @@ def shot_by_shot(size: Size, *, merged: bool) -> Timing:
 def matrix_product(size: Size, bond: int, *, static: bool, swept: bool = False) -> Timing:
     """Time a matrix product state whose bond dimension reaches 2^bond, on average half that.
 
-    A shot that is `swept` is read in one pass over the state, without a copy to collapse.
+    A shot that is `swept` is read in one pass over the state, without a copy to collapse. Where some
+    qubits go unread, Aer carries each collapse along the whole chain.
     """
     dimension = 2.0 ** max(min(bond, _WIDEST) - 1, 0)
     swaps = 2 * size.span - size.blocks
     state = size.gates * _BIND + swaps * (10e-6 + 25e-9 * dimension**3)
-    shot = _SHOT + size.collapses * (5e-6 + 0.1e-6 * dimension**2) / (10 if swept else 1)
+    visits = size.collapses * (size.width / 2 if size.collapses < size.width else 1)
+    shot = _SHOT + visits * (5e-6 + 0.1e-6 * dimension**2) / (10 if swept else 1)
     return Timing(_setup(size), state, shot) if static else Timing(_setup(size), 0, state + shot)
 
 
