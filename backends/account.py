@@ -37,7 +37,7 @@ class Account:
     def find(self, tag: str) -> list[str]:
         """Return the ids of the jobs with this tag, the furthest first.
 
-        There can be several, as IBM's client repeats a submission after a server error.
+        There can be several, as release 0.1 let IBM's client repeat a submission.
         """
         instances = [self.instance] if self.instance else self._instances()
         jobs = [job for instance in instances for job in self._list(instance, tag)]

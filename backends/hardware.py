@@ -18,7 +18,7 @@ from hybrid.backends.device import Misreads
 from hybrid.backends.errors import BackendError, JobError
 from hybrid.backends.modes import default_mode, job_mode
 from hybrid.backends.pubs import submit
-from hybrid.backends.replies import ask, check_access, http_status
+from hybrid.backends.replies import ask, check_access, http_status, without_repeats
 from hybrid.backends.runtime import Runtime
 
 # IBM takes five jobs a minute from each user. One second is to spare.
@@ -93,7 +93,7 @@ class Hardware(Runtime):
                 time.sleep(backoff)
             elif status is not None and not 400 <= status < 500:
                 time.sleep(_LISTING_DELAY)
-            # A request may have arrived although its answer did not, or may have arrived twice.
+            # A request may have arrived although its answer did not.
             if ids := account.find(tags[-1]) or ids:
                 self._submitted.extend([time.monotonic()] * len(ids))
                 return ids
@@ -116,7 +116,8 @@ class Hardware(Runtime):
         mode = job_mode(self.backend) if retry else self.sampler.mode or default_mode(self.backend)
         sampler = self._sampler_on(mode)
         sampler.options.environment.job_tags = [*sampler.options.environment.job_tags, *tags]
-        return str(submit(sampler, batches).job_id())
+        with without_repeats(self.backend.service):
+            return str(submit(sampler, batches).job_id())
 
     def _pace(self) -> None:
         if len(self._submitted) == _JOBS_PER_WINDOW:

@@ -1,8 +1,9 @@
 """Tell a remote service's lasting refusals from its passing faults, and bear with the latter."""
 
 import time
-from collections.abc import Callable, Sequence
-from typing import TypeVar
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, TypeVar
 
 from hybrid.backends.errors import BackendError, UnknownJobError
 
@@ -27,6 +28,29 @@ def ask(request: Callable[[], Value], pauses: Sequence[float] = PAUSES) -> Value
                     f"IBM's service does not answer: {error}. No job is lost: try again later."
                 ) from error
         time.sleep(pause)
+
+
+@contextmanager
+def without_repeats(service: Any) -> Iterator[None]:
+    """Keep IBM's client from repeating a POST after a server error, which could make two jobs."""
+    from urllib3 import Retry
+
+    clients = (service._active_api_client, *service._api_clients.values())
+    adapters = [adapter for client in clients for adapter in client._session.adapters.values()]
+    policies = {adapter: adapter.max_retries for adapter in adapters}
+    for adapter, policy in policies.items():
+        # The plain class repeats only requests that are safe to repeat.
+        adapter.max_retries = Retry(
+            total=policy.total,
+            connect=policy.connect,
+            backoff_factor=policy.backoff_factor,
+            status_forcelist=policy.status_forcelist,
+        )
+    try:
+        yield
+    finally:
+        for adapter, policy in policies.items():
+            adapter.max_retries = policy
 
 
 def check_access(error: Exception) -> None:

@@ -47,7 +47,7 @@ _CASES: dict[str, tuple[Any, Any, dict[str, Any]]] = {
 }
 _FAULTS = (
     *("error", "user error", "expired", "too long", "cancelled", "refused", "lost answer"),
-    *("twin", "empty reply", "no result", "result gone"),
+    *("server error", "empty reply", "no result", "result gone"),
 )
 # A job holds about 300 shots, so that even a small run has several.
 _SAMPLER = {"max_execution_time": 3, "execution": {"rep_delay": 2e-3}}
@@ -68,14 +68,9 @@ def soak(seed: int) -> Counter[str]:
         service.queue_seconds = 100
         service.faults = [rng.choice(_FAULTS) if rng.random() < 0.3 else None for _ in range(8)]
         budget = int(plan.shots * rng.choice([1, 1.5]))
-        # The tags of submissions during which a call ended, so that it could not cancel a twin.
-        orphans: set[str] = set()
         for call in range(_MOST_CALLS):
             result, message = _call(plan, service, path, budget, rng, call < _TROUBLED_CALLS, seen)
-            if _twins(service):
-                orphans |= _tags_in_doubt(path)
-            spare = [it for it in _twins(service) if it.tags[-1] in orphans and it.fault is None]
-            bill = service.paid_shots - sum(it.shots for it in spare)
+            bill = service.paid_shots
             assert bill <= budget, f"Seed {seed}: {bill} shots billed under max_shots={budget}."
             if result is not None and result.complete:
                 break
@@ -92,14 +87,13 @@ def soak(seed: int) -> Counter[str]:
         service.sleep(service.queue_seconds)
         finished = {it.id: it.shots for it in service.records if it.fault in (None, "empty reply")}
         used = {job["id"] for job in inspection.status(path).jobs}
-        unused = finished.keys() - used
-        assert unused <= {it.id for it in _twins(service) if it.tags[-1] in orphans}, seed
+        assert finished.keys() == used, seed
         assert sum(finished[job] for job in used) == result.shots, seed
         assert abs(result.value - _truth(case)) <= result.epsilon, seed
         if not service.down and all(it.fault != "too long" for it in service.records):
             assert (result.value, result.shots) == (untroubled.value, untroubled.shots), seed
         seen["faults"] = sum(it.fault is not None for it in service.records)
-        seen.update({"calls": call + 1, "jobs": len(service.records), "twins billed": len(unused)})
+        seen.update({"calls": call + 1, "jobs": len(service.records)})
     return seen
 
 
@@ -160,17 +154,6 @@ def _meddle(service: Service, path: Path, rng: np.random.Generator) -> None:
     service.sleep(rng.choice([0, 50, 1000]))
 
 
-def _twins(service: Service) -> list[Any]:
-    """Return the jobs that repeat the tag of an earlier one."""
-    first = {it.tags[-1]: it for it in reversed(service.records)}
-    return [it for it in service.records if first[it.tags[-1]] is not it]
-
-
-def _tags_in_doubt(path: Path) -> set[str]:
-    with checkpoint.open_checkpoint(path, lock=False) as file:
-        return {job.tags(file.facts["id"])[1] for job in file.jobs() if job.state == "sending"}
-
-
 def _run(plan: hybrid.Plan, backend: Any, path: Path, budget: int, **options: Any) -> Any:
     return plan.run(
         backend, seed=1, checkpoint=path, max_shots=budget, sampler_options=_SAMPLER, **options
@@ -217,7 +200,6 @@ def main(runs: int = 1000) -> None:
         if seed % 50 == 49:
             print(f"{seed + 1} runs, {time.process_time():.0f} s", file=sys.stderr)
     columns = ("runs", "calls", "jobs", "faults", "crashes", "budget stops", "write-offs")
-    columns += ("twins billed",)
     rows = [[case, *(f"{seen[name]:,}" for name in columns)] for case, seen in totals.items()]
     print(table("Paid runs under random faults", ["route", *columns], rows))
 

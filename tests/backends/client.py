@@ -12,6 +12,7 @@ from types import SimpleNamespace
 from qiskit_ibm_runtime import QiskitRuntimeService, fake_provider
 from qiskit_ibm_runtime.api.client import RuntimeClient
 from qiskit_ibm_runtime.api.exceptions import RequestsApiError
+from qiskit_ibm_runtime.api.session import RetrySession
 from qiskit_ibm_runtime.exceptions import IBMNotAuthorizedError
 
 CHIPS = {"ibm_manila": "FakeManilaV2", "ibm_fez": "FakeFez", "ibm_berlin": "FakeBerlin"}
@@ -59,6 +60,8 @@ class Client(RuntimeClient):
 
     def __init__(self, server, instance):
         self._server, self._instance = server, instance
+        # Only its policy of retries is used.
+        self._session = RetrySession("https://127.0.0.1")
 
     def list_backends(self, include_mocks=False):
         self._authorise()
@@ -110,8 +113,9 @@ class Client(RuntimeClient):
     def program_run(self, program_id, backend_name, params, session_id, job_tags, **options):
         assert program_id == "executor"
         self._authorise()
+        repeats = self._session.adapters["https://"].max_retries.is_retry("POST", 502)
         record = self._server.accept(
-            self._instance, backend_name, params, job_tags, session_id, options
+            self._instance, backend_name, params, job_tags, session_id, options, repeats
         )
         return {"id": record.id, "backend": backend_name}
 

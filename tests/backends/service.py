@@ -57,8 +57,9 @@ class Service:
     """With a `folder`, jobs outlast a killed process.
 
     Attributes:
-        faults: What happens to the next submissions: a key of ENDINGS; "refused", "lost answer" or
-            "twin"; or, to the result, "empty reply" (once), "no result" or "result gone".
+        faults: What happens to the next submissions: a key of ENDINGS; "refused", "lost answer",
+            "server error" (after the job is made) or "twin" (it is made twice in any case); or, to
+            the result, "empty reply" (once), "no result" or "result gone".
         instances: Those that the account may use. `saved_instance` is its default, if it has one.
         holding: While true, jobs stay queued. Otherwise they end after `queue_seconds`.
         billing: While true, the charge for a job that has ended is still pending.
@@ -109,8 +110,8 @@ class Service:
         """The shots that are billed, or will be when the queue has run."""
         return sum(record.shots for record in self.records if record.fault not in FREE)
 
-    def accept(self, instance, backend, params, tags, session, options):
-        """Answer one submission."""
+    def accept(self, instance, backend, params, tags, session, options, repeats):
+        """Answer one submission, from a client that `repeats` it after a server error or not."""
         if sum(self.now - earlier < 60 for earlier in self.submissions) >= 5:
             self.throttled += 1
             raise RequestsApiError("429 Client Error: Too Many Requests", 429)
@@ -119,12 +120,14 @@ class Service:
         fault = self.faults.pop(0) if self.faults else None
         if fault == "refused":
             raise RequestsApiError("Please check if the service is in maintenance mode")
+        if fault == "server error" and repeats:
+            fault = "twin"
         self.event("before submission")
         self.submissions.append(self.now)
         for _ in range(2 if fault == "twin" else 1):
             record = self.restore(f"job-{len(self._records):04}", backend, tags, params)
             record.instance, record.session = instance, session
-            record.fault = None if fault in ("twin", "lost answer") else fault
+            record.fault = None if fault in ("twin", "lost answer", "server error") else fault
             cap = options["max_execution_time"] or 3 * 3600
             if record.seconds > cap and record.fault not in ENDINGS:
                 record.fault, record.seconds = "too long", cap
@@ -132,6 +135,8 @@ class Service:
         self.event("after submission")
         if fault == "lost answer":
             raise RequestsApiError("Connection reset by peer")
+        if fault == "server error":
+            raise RequestsApiError("502 Server Error: Bad Gateway", 502)
         return record
 
     def restore(self, id, backend, tags, params):

@@ -77,6 +77,12 @@ def test_each_failure_is_survived_and_no_shot_paid_twice(service, fault):
     assert_right(submit(), service)
 
 
+def test_a_server_error_does_not_make_the_client_submit_twice(service):
+    service.faults = ["server error"]
+    assert_right(submit(), service)
+    assert len({record.tags[-1] for record in service.records}) == len(service.records)
+
+
 def test_a_twin_from_the_clients_retry_is_cancelled(service):
     service.faults, service.holding = ["twin"], True
     submit(detach=True)
