@@ -5,6 +5,7 @@
 Nothing is timed at run time, so the same plan gets the same figure on every machine.
 """
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -21,6 +22,8 @@ _COMPILE, _BIND, _START = 40e-6, 2e-6, 0.4e-6
 _JOB, _SHOT = 3e-3, 4e-6
 # What is left of a row's time when rows are stacked.
 _STACKED = 0.3
+# The most shots that are drawn at a time.
+_PORTION = 2**19
 # Larger exponents would overflow, and the answer is "never" all the same.
 _WIDEST = 200
 
@@ -77,15 +80,21 @@ class Size:
 
 @dataclass(frozen=True)
 class Timing:
-    """The seconds for a template, for each of its rows, and for each shot."""
+    """The seconds for a template, for each of its rows, and for each shot.
+
+    Attributes:
+        outcomes: The most shots of a row that take time, where counts are drawn from a table.
+    """
 
     setup: float = 0.0
     row: float = 0.0
     shot: float = 0.0
+    outcomes: float = math.inf
 
     def seconds(self, rows: float, shots: float) -> float:
         """Return the time for `shots` in all, spread over `rows`."""
-        return self.setup + self.row * rows + self.shot * shots
+        drawn = min(shots, self.outcomes * (rows + shots / _PORTION))
+        return self.setup + self.row * rows + self.shot * drawn
 
 
 def table(size: Size, *, mixed: bool = False, stacked: bool = False) -> Timing:
@@ -93,7 +102,7 @@ def table(size: Size, *, mixed: bool = False, stacked: bool = False) -> Timing:
     passes = size.blocks + size.resets + 3
     entries = 3 * size.amplitudes**2 if mixed else size.amplitudes
     row = 50 * _BIND + passes * (_BIND + entries * _MATRIX)
-    return Timing(_setup(size), row * (_STACKED if stacked else 1), 0.1e-6)
+    return Timing(_setup(size), row * (_STACKED if stacked else 1), 0.1e-6, size.amplitudes)
 
 
 def sampled(size: Size) -> Timing:
@@ -113,8 +122,8 @@ def shot_by_shot(size: Size, *, merged: bool) -> Timing:
 def matrix_product(size: Size, bond: int, *, static: bool, swept: bool = False) -> Timing:
     """Time a matrix product state whose bond dimension reaches 2^bond, on average half that.
 
-    A shot that is `swept` is read in one pass over the state, without a copy to collapse. Where some
-    qubits go unread, Aer carries each collapse along the whole chain.
+    A shot that is `swept` is read in one pass over the state, without a copy to collapse. Where
+    some qubits go unread, Aer carries each collapse along the whole chain.
     """
     dimension = 2.0 ** max(min(bond, _WIDEST) - 1, 0)
     swaps = 2 * size.span - size.blocks
