@@ -31,6 +31,16 @@ class Importer(ConvertVisitor):
             gate = renamed(gate)
         return super()._apply_gate_modifier(modifier, gate, context)
 
+    def visit_BranchingStatement(self, node: ast.BranchingStatement, context: State) -> Any:
+        """Read `if (a && b)`, which Qiskit writes but refuses, as one `if` inside another."""
+        test = node.condition
+        if isinstance(test, ast.BinaryExpression) and test.op == ast.BinaryOperator["&&"]:
+            inner = ast.BranchingStatement(test.rhs, node.if_block, node.else_block)
+            outer = ast.BranchingStatement(test.lhs, [inner], node.else_block)
+            inner.span = outer.span = node.span
+            return self.visit(outer, context)
+        return super().visit_BranchingStatement(node, context)
+
     def _resolve_generic(self, node: Any, context: State, strict: bool) -> Any:
         """Evaluate an expression. A range on its own is a loop's, and indexes nothing."""
         resolver = ValueResolver if isinstance(node, ast.RangeDefinition) else _Indexer

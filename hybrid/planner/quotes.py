@@ -95,9 +95,8 @@ class Quote:
             with status_if_slow("Looking for what would fit"):
                 measured = self.expansion
                 if request.mitigate and measured.families:
-                    (measured,) = request.arranged(
-                        measured, self.device or request.backend
-                    ).expansions
+                    backend = backend or self.device or request.backend
+                    (measured,) = request.arranged(measured, backend).expansions
                 raise over_budget(request, measured, cost)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -177,13 +176,13 @@ def _adapted(planned: Quote, request: Request, *, own: bool) -> Quote:
     It is planned again if it counts on resets or feed-forward that the backend is not known to
     have, or if it chose them with no backend in sight and now meets a noisy chip.
     """
-    remade = None
+    remade, resets = None, planned.expansion.resets
     if _lacks(request, planned):
         remade = quote_or_refuse(request)
-    elif not (own or planned.device) and planned.expansion.resets and request.backend.has_chip:
+    elif not (own or planned.device) and resets and request.backend.has_chip:
         with suppress(DoesNotFitError):
             rival = quote(request)
-            if rival.cost.within(request.budget) and rival.choices != planned.choices:
+            if rival.cost.within(request.budget) and rival.expansion.resets < resets:
                 remade = rival
     if remade:
         remade.remarks += (f"The plan was made again, to suit {request.backend.name}.",)

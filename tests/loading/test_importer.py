@@ -2,12 +2,14 @@
 
 import pytest
 from qiskit import QuantumCircuit, qasm3
+from qiskit.circuit.classical import expr
 from qiskit.quantum_info import Operator
 
-from hybrid import HybridError
+from hybrid import HybridError, load
 from hybrid.loading.qasm3 import read_qasm3
 from hybrid.loading.source import assemble
 from hybrid.programs.circuits import flatten
+from tests.programs.branches import branch_probabilities
 
 HEAD = 'OPENQASM 3; include "stdgates.inc"; qubit[3] q;\n'
 TURN = "gate turn(theta, phi, lam) a { U(theta, phi, lam) a; }"
@@ -61,3 +63,21 @@ def test_a_loop_keeps_its_range():
 def test_a_missing_angle_is_named_with_its_line():
     with pytest.raises(HybridError, match="line 2: the gate 'turn' takes 3 angles, not 1"):
         read(f"{TURN} turn(1) q[0];")
+
+
+def test_a_condition_on_several_bits_is_read_as_qiskit_writes_it(tmp_path):
+    circuit = QuantumCircuit(4, 4)
+    for qubit, angle in enumerate([0.9, 1.4, 2.0]):
+        circuit.ry(angle, qubit)
+        circuit.measure(qubit, qubit)
+    first, second, third, _ = circuit.clbits
+    with circuit.if_test(
+        expr.logic_and(expr.logic_and(first, expr.logic_not(second)), third)
+    ) as no:
+        circuit.x(3)
+    with no:
+        circuit.ry(0.5, 3)
+    circuit.measure(3, 3)
+    (tmp_path / "and.qasm").write_text(qasm3.dumps(circuit))
+    loaded = load(tmp_path / "and.qasm")
+    assert branch_probabilities(loaded) == pytest.approx(branch_probabilities(circuit), abs=1e-9)
