@@ -27,7 +27,7 @@ _INSTRUCTIONS = {"rz": 1, "delay": 1, "sx": 2, "x": 2, "measure": 10, "reset": 1
 _OTHER_GATE, _INITIALISATION = 5, 50
 # The most that twirling and dynamical decoupling add to a qubit, for each layer of a circuit.
 _DRESSING = 30
-_USUAL_DELAY, _USUAL_SHOT = 250e-6, 350e-6
+_USUAL_DELAY, SECONDS_PER_SHOT = 250e-6, 350e-6
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ def footprint(circuit: QuantumCircuit, backend: Any, rep_delay: float | None = N
 def shot_seconds(circuit_seconds: float, backend: Any, rep_delay: float | None) -> float:
     """Return the device's time for one shot of a circuit that lasts this long."""
     delay = rep_delay or configured(backend, "default_rep_delay") or _USUAL_DELAY
-    return max(delay + circuit_seconds, _USUAL_SHOT)
+    return max(delay + circuit_seconds, SECONDS_PER_SHOT)
 
 
 def load_of(

@@ -37,14 +37,6 @@ MAX_ROTATIONS = 100_000
 _ENTRY_BYTES = 200
 
 
-def host_seconds(program: FlatCircuit | PBC, quantity: Quantity | None) -> float:
-    """Return the estimated time of the exact value on one core, or infinity if it cannot fit."""
-    try:
-        return value_computation(program, quantity, EngineChoice.of("auto", math.inf)).seconds
-    except DoesNotFitError:
-        return math.inf
-
-
 def value_computation(
     program: FlatCircuit | PBC, quantity: Quantity | None, choice: EngineChoice
 ) -> Computation[Any]:

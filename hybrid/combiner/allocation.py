@@ -10,8 +10,6 @@ from hybrid.experiments import Expansion
 from hybrid.support.arrays import Floats, Ints
 from hybrid.support.errors import DoesNotFitError
 
-__all__ = ["Allocation", "allocate", "half_width_for", "shots_for"]
-
 # No run is this long, and counts beyond it are not exact in floating point.
 _COUNTABLE = 2**50
 _LARGEST_GAMMA = 1e100

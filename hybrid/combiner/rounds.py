@@ -5,9 +5,10 @@ from dataclasses import replace
 
 from hybrid.combiner.accuracy import Accuracy
 from hybrid.combiner.adaptive import measure_adaptively, most_shots, widest_adaptive
-from hybrid.combiner.allocation import Allocation, allocate, half_width_for, shots_for
+from hybrid.combiner.allocation import allocate, half_width_for, shots_for
 from hybrid.combiner.pilot import Pilot, linearise, plan_pilot, pool
 from hybrid.combiner.products import combine_products
+from hybrid.combiner.strata import Allocation
 from hybrid.combiner.summaries import Summary, combine, known
 from hybrid.combiner.tally import Tally
 from hybrid.experiments import Expansion

@@ -9,10 +9,10 @@ sum a route may add products of experiments, which `networks` describes.
 """
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal, Protocol
+from typing import Any, Literal, Protocol, get_args
 
 import numpy as np
 
@@ -20,6 +20,8 @@ from hybrid.backends.batch import Batch, Counts, Dialogue
 from hybrid.experiments.networks import Join, Network, copies
 from hybrid.support.arrays import Bools, Floats, Ints
 
+# What a device must run. Each kind asks more of it than those before.
+Needs = Literal["static", "resets", "dynamic", "live"]
 # Draws outcomes on the host, and returns their mean and its standard error.
 HostDraw = Callable[[np.random.Generator], tuple[float, float]]
 
@@ -122,7 +124,7 @@ class Expansion:
     device_qubits: int
     virtual_qubits: int
     slack: float = 0.0
-    needs: Literal["static", "resets", "dynamic", "live"] = "static"
+    needs: Needs = "static"
     host_cost: float = 0.0
     circuit_cost: float = 0.0
     virtual: tuple[int, ...] = ()
@@ -190,3 +192,8 @@ class Expansion:
     @property
     def _sizes(self) -> list[int]:
         return [len(family.weights) for family in self.families]
+
+
+def most_demanding(needs: Iterable[Needs]) -> Needs:
+    """Return what a device must run to serve all of these."""
+    return max(needs, key=get_args(Needs).index)

@@ -7,11 +7,9 @@ from functools import partial
 import numpy as np
 
 from hybrid.backends.batch import Counts
-from hybrid.experiments import Expansion, Family, HostDraw, Scores, Trial
+from hybrid.experiments import Expansion, Family, HostDraw, Scores, Trial, most_demanding
 from hybrid.experiments.networks import Join, Network
 from hybrid.support.arrays import Bools, Floats, Ints
-
-_NEEDS = ("static", "resets", "dynamic", "live")
 
 
 def weighted_sum(terms: Sequence[tuple[float, Expansion]]) -> Expansion:
@@ -44,7 +42,7 @@ def weighted_sum(terms: Sequence[tuple[float, Expansion]]) -> Expansion:
         joins=tuple(joins),
         draws=tuple(draws),
         slack=sum(abs(factor) * term.slack for factor, term in terms),
-        needs=max((part.needs for part in parts), key=_NEEDS.index),
+        needs=most_demanding(part.needs for part in parts),
         host_cost=sum(part.host_cost for part in parts),
         circuit_cost=max(part.circuit_cost for part in parts),
         fragments=max(part.fragments for part in parts),

@@ -4,11 +4,12 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
+from hybrid.backends.limits import SECONDS_PER_SHOT
 from hybrid.combiner.accuracy import hoeffding
 from hybrid.display.numbers import count_text
 from hybrid.experiments import Expansion
 from hybrid.planner.candidates import Candidate
-from hybrid.planner.prices import OPERATIONS_PER_SECOND, SECONDS_PER_SHOT, Cost, Price, cost_of
+from hybrid.planner.prices import OPERATIONS_PER_SECOND, Cost, Price, cost_of
 from hybrid.planner.request import Request
 from hybrid.routes.registry import ROUTES
 from hybrid.support.errors import DoesNotFitError, TooWideError

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from hybrid.backends.choose import open_backend
+from hybrid.backends.limits import SECONDS_PER_SHOT
 from hybrid.combiner.accuracy import Accuracy
 from hybrid.combiner.adaptive import most_shots
 from hybrid.combiner.allocation import allocate
@@ -12,8 +13,6 @@ from hybrid.planner.request import Budget, Request
 from hybrid.scheduler.forecast import NEVER, Forecast, forecast
 
 OPERATIONS_PER_SECOND = 1e9
-# No device takes a shot in less.
-SECONDS_PER_SHOT = 0.35e-3
 # More shots than this are too many to share out, and no run has them.
 _COUNTABLE = 2**49
 

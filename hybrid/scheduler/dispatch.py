@@ -11,7 +11,7 @@ from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 from hybrid.backends.errors import JobError
-from hybrid.combiner.allocation import Allocation
+from hybrid.combiner.strata import Allocation
 from hybrid.combiner.tally import Tally
 from hybrid.scheduler.bundles import Bundle, gather
 from hybrid.scheduler.direct import Meter, run_directly

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hybrid.backends.batch import Counts
-from hybrid.combiner.allocation import Allocation
+from hybrid.combiner.strata import Allocation
 from hybrid.experiments import Scores, Trial
 from hybrid.support.arrays import Ints
 

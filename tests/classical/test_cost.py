@@ -7,9 +7,10 @@ from qiskit import QuantumCircuit
 import hybrid
 from benchmarks.workloads import random_clifford_t
 from hybrid.classical.choice import EngineChoice
-from hybrid.classical.cost import counts_computation, host_seconds, value_computation
+from hybrid.classical.cost import counts_computation, value_computation
 from hybrid.classical.pool import Pool
 from hybrid.programs.problems import pose
+from hybrid.support.errors import DoesNotFitError
 from tests.classical.programs import random_circuit, random_pbc
 from tests.routes.pbc.references import brute_force
 
@@ -22,8 +23,10 @@ def computation(program, target, engine):
 
 
 def seconds(program, target):
-    problem = pose(program, target)
-    return host_seconds(problem.program, problem.quantity)
+    try:
+        return computation(program, target, "auto").seconds
+    except DoesNotFitError:
+        return math.inf
 
 
 def test_auto_takes_the_cheaper_engine():

@@ -61,8 +61,15 @@ def light_cones(blocks: Sequence[Block], matrices: Complexes, letters: Ints) -> 
     return Cones(*(from_masks(sets, len(letters)).T.copy() for sets in (needed, reached)))
 
 
-def term_letters(quantity: Quantity, num_qubits: int) -> tuple[Ints, Floats]:
-    """Return the letters and coefficients of the terms. Measured bits are one term of Zs."""
+def terms_of(quantity: Quantity, num_qubits: int) -> tuple[float, Floats, Ints]:
+    """Return the identity's coefficient, then the other terms' coefficients and letters.
+
+    Measured bits are one term of Zs. Terms that are zero are left out.
+    """
     if isinstance(quantity, Observable):
-        return letters_of(quantity.operator), quantity.operator.coeffs.real
-    return z_on(quantity.qubits, num_qubits), np.ones(1)
+        letters, coefficients = letters_of(quantity.operator), quantity.operator.coeffs.real
+    else:
+        letters, coefficients = z_on(quantity.qubits, num_qubits), np.ones(1)
+    trivial = ~letters.any(axis=1)
+    kept = ~trivial & (coefficients != 0)
+    return float(coefficients[trivial].sum()), coefficients[kept], letters[kept]

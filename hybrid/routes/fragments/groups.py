@@ -8,12 +8,12 @@ import numpy as np
 from hybrid.experiments import Expansion
 from hybrid.programs.gates import Gate
 from hybrid.routes.cutting.blocks import Wiring
+from hybrid.routes.cutting.reusing import ReusingTemplates
 from hybrid.routes.cutting.templates import Templates
 from hybrid.routes.fragments.contracted import contracted
 from hybrid.routes.fragments.fragment import Fragment, split
 from hybrid.routes.fragments.in_turn import in_turn
 from hybrid.routes.fragments.joined import joined
-from hybrid.routes.fragments.live import ReusingTemplates
 from hybrid.routes.fragments.partition import Partition
 from hybrid.routes.fragments.prices import Way, host_work
 from hybrid.routes.fragments.readouts import BitFunction, Product, bases_of, measured

@@ -1,11 +1,7 @@
 """Reuse within fragments: only the qubits that are alive at once must fit, and the ancilla."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
-from qiskit import QuantumCircuit
-
-from hybrid.routes.cutting.templates import Links, Templates
 from hybrid.routes.fragments.partition import Partition
 from hybrid.routes.fragments.regions import Region
 from hybrid.shrinking.ordering import Footprint, Order, Precedence
@@ -33,18 +29,6 @@ def fragment_order(partition: Partition, fragment: int, outputs: Sequence[int]) 
     precedence = Precedence(footprints)
     induced = [wire[it] for qubit in outputs for it in partition.wires.get(qubit, ()) if it in wire]
     return min(precedence.follow(induced), precedence.greedy, key=lambda order: order.width)
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class ReusingTemplates(Templates):
-    """Templates on `max_width` qubits at most, whose own are finished in the order `outputs`."""
-
-    outputs: Sequence[int]
-
-    def _build(self, links: Links) -> QuantumCircuit:
-        from hybrid.shrinking.templates import fit_template
-
-        return fit_template(super()._build(links), self.max_width, outputs=self.outputs)
 
 
 def _axes(region: Region, number: int) -> list[int | None]:

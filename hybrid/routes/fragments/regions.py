@@ -10,7 +10,7 @@ import numpy as np
 
 from hybrid.programs.targets import Quantity
 from hybrid.routes.cutting.blocks import PAULIS, Block
-from hybrid.routes.cutting.cones import Cones, light_cones, term_letters
+from hybrid.routes.cutting.cones import Cones, light_cones, terms_of
 from hybrid.routes.fragments.links import TOLERANCE, Link
 from hybrid.support.arrays import Complexes, Floats, Ints
 
@@ -85,12 +85,8 @@ class Terms:
     @classmethod
     def of(cls, links: Sequence[Link], quantity: Quantity, num_qubits: int) -> "Terms":
         """Return the terms of `quantity`."""
-        letters, coefficients = term_letters(quantity, num_qubits)
-        trivial = ~letters.any(axis=1)
-        kept = ~trivial & (coefficients != 0)
-        constant = float(coefficients[trivial].sum())
-        cones = _cones(links, letters[kept])
-        return cls(links, quantity, constant, coefficients[kept], letters[kept], cones)
+        constant, coefficients, letters = terms_of(quantity, num_qubits)
+        return cls(links, quantity, constant, coefficients, letters, _cones(links, letters))
 
     def region(self, terms: Ints) -> Region:
         """Return the union of the cones of `terms`."""

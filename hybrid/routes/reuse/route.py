@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
-from hybrid.experiments import Expansion
+from hybrid.experiments import Expansion, most_demanding
 from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.targets import Marginal, Observable, Pattern, Predicate, Quantity
 from hybrid.routes.protocol import Constraints
@@ -24,7 +24,6 @@ from hybrid.support.errors import TooWideError
 _WORK_PER_STEP = 1e5
 # How many more terms a refusal looks at.
 _MAX_TRIED = 4
-_NEEDS = ("static", "resets", "dynamic")
 
 
 class _Bits(NamedTuple):
@@ -156,6 +155,6 @@ def _assemble(
         device_qubits=max(circuit.source.num_qubits for circuit in circuits),
         virtual_qubits=0,
         slack=slack,
-        needs=max((circuit.needs for circuit in circuits), key=_NEEDS.index),
+        needs=most_demanding(circuit.needs for circuit in circuits),
         resets=max(circuit.resets for circuit in circuits),
     )

@@ -9,44 +9,17 @@ from dataclasses import dataclass
 from itertools import filterfalse, islice
 
 import numpy as np
-from qiskit import QuantumCircuit
 
 from hybrid.routes.cutting.blocks import Wiring
-from hybrid.routes.cutting.templates import Links, Templates
 from hybrid.routes.sparse.budget import SECOND, WorkMeter
 from hybrid.routes.sparse.partition import HostSet, candidates
 from hybrid.shrinking.ordering import Order, Precedence
-from hybrid.shrinking.templates import fit_template
 from hybrid.support.arrays import Floats, Ints
 
 # The most sets of virtual qubits whose live width is worked out, and the most that are proposed.
 _TRIED, _PROPOSED = 24, 3
 # The operations that an order takes however small, and those for each block.
 _PER_ORDER, _PER_BLOCK = 3e5, 3e3
-
-
-@dataclass(frozen=True, eq=False)
-class ReusingTemplates(Templates):
-    """Templates that reuse qubits, to fit on `max_width`.
-
-    Attributes:
-        outputs: The order in which to finish the device's qubits.
-    """
-
-    outputs: Sequence[int] = ()
-
-    def width(self, links: Links) -> int:
-        """Return the number of qubits of a template, or raise `DoesNotFitError`."""
-        return int(self.template(links).num_qubits)
-
-    def resets(self, links: Links) -> int:
-        """Return the number of resets in a template."""
-        return int(self.template(links).count_ops().get("reset", 0))
-
-    def _build(self, links: Links) -> QuantumCircuit:
-        place = {qubit: index for index, qubit in enumerate(self.qubits)}
-        outputs = [place[qubit] for qubit in self.outputs if qubit in place]
-        return fit_template(super()._build(links), self.max_width, outputs=outputs)
 
 
 def live_order(wiring: Wiring, blocks: Ints, virtual: Collection[int], meter: WorkMeter) -> Order:

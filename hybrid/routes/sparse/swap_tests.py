@@ -8,10 +8,10 @@ import numpy as np
 
 from hybrid.backends.batch import Counts
 from hybrid.experiments import Scores, Trial
+from hybrid.routes.cutting.reusing import ReusingTemplates
 from hybrid.routes.cutting.templates import Links, Templates
 from hybrid.routes.sparse.couplings import SplitTarget
 from hybrid.routes.sparse.host import Branches, Labels
-from hybrid.routes.sparse.reuse import ReusingTemplates
 from hybrid.support.arrays import Floats, Ints
 from hybrid.support.bits import distinct_rows
 

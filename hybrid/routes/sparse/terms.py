@@ -8,14 +8,15 @@ import numpy as np
 
 from hybrid.programs.targets import Observable, Pattern, Quantity
 from hybrid.routes.cutting.blocks import Wiring
-from hybrid.routes.cutting.cones import Cones, light_cones, term_letters
+from hybrid.routes.cutting.cones import Cones, light_cones, terms_of
 from hybrid.routes.cutting.cuts import cut_costs
+from hybrid.routes.cutting.reusing import ReusingTemplates
 from hybrid.routes.cutting.templates import Templates, device_steps
 from hybrid.routes.sparse.budget import SplitBudget
 from hybrid.routes.sparse.bystanders import Bystander
 from hybrid.routes.sparse.couplings import SplitPattern, SplitPaulis, SplitTarget
 from hybrid.routes.sparse.host_bits import SplitBits
-from hybrid.routes.sparse.reuse import ReusingTemplates, live_order
+from hybrid.routes.sparse.reuse import live_order
 from hybrid.routes.sparse.subcircuits import Split, Subcircuit
 from hybrid.support.arrays import Floats, Ints
 
@@ -38,13 +39,10 @@ class Terms:
     @classmethod
     def of(cls, wiring: Wiring, quantity: Quantity) -> "Terms":
         """Return the terms of `quantity`, in the order of their first qubits."""
-        letters, coefficients = term_letters(quantity, wiring.num_qubits)
-        trivial = ~letters.any(axis=1)
-        constant = float(coefficients[trivial].sum())
-        (kept,) = np.nonzero(~trivial & (coefficients != 0))
-        kept = np.array(sorted(kept, key=lambda term: (letters[term] > 0).argmax()), dtype=int)
-        cones = light_cones(wiring.blocks, wiring.generic, letters[kept])
-        return cls(wiring, quantity, constant, coefficients[kept], letters[kept], cones)
+        constant, coefficients, letters = terms_of(quantity, wiring.num_qubits)
+        order = np.argsort((letters > 0).argmax(axis=1), kind="stable")
+        cones = light_cones(wiring.blocks, wiring.generic, letters[order])
+        return cls(wiring, quantity, constant, coefficients[order], letters[order], cones)
 
     @cached_property
     def log_costs(self) -> Floats:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hybrid.experiments import Family
+from hybrid.routes.cutting.reusing import ReusingTemplates
 from hybrid.routes.sparse.pairs import DrawnPairs, ListedPairs, principal_parts, spans
-from hybrid.routes.sparse.reuse import ReusingTemplates
 from hybrid.routes.sparse.swap_tests import SwapTests
 from hybrid.support.arrays import Complexes
 
