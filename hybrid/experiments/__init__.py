@@ -90,6 +90,11 @@ class Family(Protocol):
         """
 
 
+def gamma_of(family: Family) -> float:
+    """Return the sum of the sizes of a family's weights."""
+    return float(np.abs(family.weights).sum())
+
+
 @dataclass(frozen=True, eq=False)
 class Expansion:
     """A problem, as a route has rewritten it.

@@ -20,7 +20,7 @@ from hybrid.backends.device import Device
 from hybrid.backends.limits import MAX_EXECUTIONS, SECONDS_PER_JOB, shot_seconds
 from hybrid.backends.templates import remembered, steps
 from hybrid.backends.timing import dialogues
-from hybrid.experiments import Expansion, Family
+from hybrid.experiments import Expansion, Family, gamma_of
 
 # How many families stand for all, and the most that any figure can be.
 _SAMPLE, NEVER = 24, 1e30
@@ -82,14 +82,10 @@ def forecast(expansion: Expansion, shots: float, device: Device, *, copies: int 
 
 def _representatives(families: Sequence[Family]) -> Iterator[tuple[Family, int, float]]:
     """Group families by weight. Yield each group's heaviest, its size and its share of shots."""
-    weights = np.array([_weight(family) for family in families])
+    weights = np.array([gamma_of(family) for family in families])
     ranked = np.argsort(-weights, kind="stable")
     for group in np.array_split(ranked, min(len(families), _SAMPLE)):
         yield families[group[0]], len(group), float(weights[group].sum() / weights.sum())
-
-
-def _weight(family: Family) -> float:
-    return float(np.abs(family.weights).sum())
 
 
 def _template(family: Family) -> QuantumCircuit | None:
@@ -107,7 +103,7 @@ def _template(family: Family) -> QuantumCircuit | None:
 def _rows(family: Family, shots: float) -> float:
     """Return how many distinct circuits `shots` are expected to fall on."""
     variants = float(min(family.variants, NEVER))
-    due = np.abs(family.weights) * (shots / _weight(family) / variants)
+    due = np.abs(family.weights) * (shots / gamma_of(family) / variants)
     return max(float(-np.expm1(-due).sum() * variants), 1.0)
 
 

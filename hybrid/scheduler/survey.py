@@ -15,7 +15,7 @@ from hybrid.backends.side_by_side import side_by_side
 from hybrid.backends.tiling import Copies, choose_patches
 from hybrid.combiner.allocation import allocate
 from hybrid.display.numbers import count_text, duration_text
-from hybrid.experiments import Expansion, Family
+from hybrid.experiments import Expansion, Family, gamma_of
 from hybrid.scheduler.bundles import MAX_ROWS
 from hybrid.support.arrays import Ints
 from hybrid.support.errors import DoesNotFitError
@@ -130,7 +130,7 @@ def cost_of(expansions: Sequence[Expansion], shots: Sequence[int], device: Devic
 
 
 def _heaviest(families: Sequence[Family]) -> list[Family]:
-    return sorted(families, key=lambda family: -np.abs(family.weights).sum())[:_SAMPLE]
+    return sorted(families, key=lambda family: -gamma_of(family))[:_SAMPLE]
 
 
 def _rows(expansion: Expansion, shots: int) -> Ints:

@@ -10,9 +10,11 @@ import numpy as np
 
 from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.gates import Gate
+from hybrid.shrinking.matrices import PAULIS
 from hybrid.support.arrays import Complexes, Ints
 
-PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+# X, Y and Z on each qubit of a pair.
+PAIR_PAULIS = np.array([np.kron(PAULIS[0], PAULIS[1:]), np.kron(PAULIS[1:], PAULIS[0])])
 _TOLERANCE = 1e-13
 _EXCHANGE = np.ix_([0, 2, 1, 3], [0, 2, 1, 3])
 
@@ -138,15 +140,20 @@ def multiply(block: Block, gates: Sequence[Gate]) -> Complexes:
     return product
 
 
+def moved_paulis(matrices: Complexes) -> Complexes:
+    """Return U P U^-1 for each of a stack of `matrices` and each of `PAIR_PAULIS`."""
+    unitary = matrices[:, None, None]
+    moved: Complexes = unitary @ PAIR_PAULIS @ unitary.conj().swapaxes(-1, -2)
+    return moved
+
+
 def pauli_images(matrices: Complexes) -> Ints:
     """Return s[block, qubit, a, b] = +-1 where U P_a U^-1 = s P_b on that qubit, and else 0."""
-    paulis = np.array([np.kron(PAULIS[0], PAULIS[1:]), np.kron(PAULIS[1:], PAULIS[0])])
     # A long circuit has few distinct blocks.
     rows = np.ascontiguousarray(matrices, dtype=complex).reshape(-1, 16).view("V256").ravel()
     _, first, place = np.unique(rows, return_index=True, return_inverse=True)
-    unitary = matrices[first, None, None]
-    moved = unitary @ paulis @ unitary.conj().swapaxes(-1, -2)
-    signs = np.rint(np.einsum("nqaij,qbji->nqab", moved, paulis).real / 4).astype(np.int64)
-    error = np.abs(moved - np.einsum("nqab,qbij->nqaij", signs, paulis)).max(axis=(-1, -2))
+    moved = moved_paulis(matrices[first])
+    signs = np.rint(np.einsum("nqaij,qbji->nqab", moved, PAIR_PAULIS).real / 4).astype(np.int64)
+    error = np.abs(moved - np.einsum("nqab,qbij->nqaij", signs, PAIR_PAULIS)).max(axis=(-1, -2))
     exact: Ints = signs * (error < _TOLERANCE)[..., None]
     return exact[place]

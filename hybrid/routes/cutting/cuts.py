@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from qiskit.synthesis import TwoQubitWeylDecomposition
 
-from hybrid.routes.cutting.blocks import PAULIS
+from hybrid.shrinking.matrices import PAULIS
 from hybrid.support.arrays import Complexes, Floats
 
 # A term or a branch of smaller norm is rounding error.

@@ -12,10 +12,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hybrid.routes.cutting.blocks import PAULIS
 from hybrid.routes.cutting.cuts import cut_gate
 from hybrid.routes.fragments.inserts import MatrixInsert, PhaseInsert
 from hybrid.routes.fragments.partition import Cut, Partition, Segment
+from hybrid.shrinking.matrices import PAULIS
 from hybrid.support.arrays import Floats
 
 _H, _S = (PAULIS[1] + PAULIS[3]) / np.sqrt(2), np.diag([1, 1j])

@@ -19,9 +19,10 @@ from scipy.linalg import schur
 
 from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.gates import Controlled, Gate, controlled
-from hybrid.routes.cutting.blocks import PAULIS, merge_runs, multiply
+from hybrid.routes.cutting.blocks import PAIR_PAULIS, merge_runs, moved_paulis, multiply
 from hybrid.routes.cutting.cuts import cut_costs
 from hybrid.routes.cutting.slots import fixed
+from hybrid.shrinking.matrices import PAULIS
 from hybrid.support.arrays import Complexes
 
 TOLERANCE = 1e-11
@@ -139,10 +140,8 @@ def _phase_forms(pairs: Sequence[Link]) -> Iterator[list[Link]]:
     matrices = np.array([link.matrix for link in pairs], dtype=complex).reshape(-1, 4, 4)
     # In this form each qubit has an axis that the link only turns: the top singular vector of the
     # map from that qubit's Paulis to themselves.
-    paulis = np.array([np.kron(PAULIS[0], PAULIS[1:]), np.kron(PAULIS[1:], PAULIS[0])])
-    unitary = matrices[:, None, None]
-    moved = unitary @ paulis @ unitary.conj().swapaxes(-1, -2)
-    left, _, right = np.linalg.svd(np.einsum("nqaij,qbji->nqba", moved, paulis).real)
+    moved = moved_paulis(matrices)
+    left, _, right = np.linalg.svd(np.einsum("nqaij,qbji->nqba", moved, PAIR_PAULIS).real)
     axes = np.einsum("enqa,aij->enqij", [right[..., 0, :], left[..., 0]], PAULIS[1:])
     entering, leaving = np.linalg.eigh(axes)[1]
     before = entering.conj().swapaxes(-1, -2)

@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hybrid.programs.targets import Quantity
-from hybrid.routes.cutting.blocks import PAULIS, Block
+from hybrid.routes.cutting.blocks import Block
 from hybrid.routes.cutting.cones import Cones, light_cones, terms_of
 from hybrid.routes.fragments.links import TOLERANCE, Link
+from hybrid.shrinking.matrices import PAULIS
 from hybrid.support.arrays import Complexes, Floats, Ints
 
 _CZ = np.diag([1, 1, 1, -1])

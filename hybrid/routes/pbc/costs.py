@@ -5,8 +5,7 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
+from hybrid.experiments import gamma_of
 from hybrid.routes.pbc.families import Drawn, PartialExpansion
 from hybrid.routes.pbc.measurements import Measurement
 from hybrid.routes.repeats import new_share, typical_shots
@@ -32,10 +31,10 @@ def building(measurement: Measurement, width: int) -> float:
 def circuit_cost(parts: Sequence[PartialExpansion], *, epsilon: float) -> float:
     """Return the mean cost of a circuit in a run to `epsilon`, where each draw counts as one."""
     priced = [(family, part.circuit_cost) for part in parts for family in part.families]
-    gamma = sum(float(np.abs(family.weights).sum()) for family, _ in priced)
+    gamma = sum(gamma_of(family) for family, _ in priced)
     work = circuits = 0.0
     for family, cost in priced:
-        shots = max(typical_shots(gamma, epsilon) * float(np.abs(family.weights).sum()) / gamma, 1)
+        shots = max(typical_shots(gamma, epsilon) * gamma_of(family) / gamma, 1)
         built = count = min(shots, len(family.weights) * family.variants)
         if isinstance(family, Drawn):
             built = min(shots * new_share(family.mixture.chances(256), shots), count)

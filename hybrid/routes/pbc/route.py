@@ -5,9 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from weakref import WeakKeyDictionary
 
-import numpy as np
-
-from hybrid.experiments import Expansion
+from hybrid.experiments import Expansion, gamma_of
 from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.pbc.model import MAX_QUBITS, PBC
 from hybrid.programs.pbc.rotations import (
@@ -55,7 +53,7 @@ def expand(
     parts, gamma = [], 0.0
     for part in _parts(program, quantity, replace(constraints, max_gamma=max_gamma)):
         parts.append(part)
-        gamma += sum(np.abs(family.weights).sum() for family in part.families)
+        gamma += sum(map(gamma_of, part.families))
         if gamma > max_gamma:
             raise DoesNotFitError(f"Its gamma is at least {gamma:.3g}.")
     constant: Counter[str] = Counter()
