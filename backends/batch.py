@@ -34,7 +34,7 @@ class Batch:
 
 
 @dataclass(frozen=True, eq=False)
-class Dialogue:
+class AdaptiveProgram:
     """Work that is no circuit: the host picks each measurement after seeing the last outcome.
 
     `converse(seed)` holds `shots[i]` dialogues for each row i with the built-in live processor.

@@ -9,10 +9,10 @@ from typing import Any
 from qiskit.primitives import BaseSamplerV2
 from qiskit.providers import BackendV2
 
-from hybrid.backends.aer import Aer
+from hybrid.backends.aer.simulator import Aer
 from hybrid.backends.device import Device
 from hybrid.backends.errors import BackendError, import_extra
-from hybrid.backends.modes import job_mode
+from hybrid.backends.ibm.modes import job_mode
 from hybrid.backends.samplers import OwnBackend, OwnSampler
 
 LEAST_BUSY = "least_busy"
@@ -74,8 +74,8 @@ def _open_ibm(given: Any) -> Device | None:
     from qiskit_ibm_runtime import IBMBackend, SamplerV2, Session
     from qiskit_ibm_runtime.fake_provider.fake_backend import FakeBackendV2
 
-    from hybrid.backends.hardware import Hardware
-    from hybrid.backends.runtime import Rehearsal
+    from hybrid.backends.ibm.hardware import Hardware
+    from hybrid.backends.ibm.sampler import Rehearsal
 
     try:
         is_mode = isinstance(given, IBMBackend | FakeBackendV2 | Session)

@@ -10,15 +10,15 @@ from qiskit import QuantumCircuit
 from qiskit.transpiler import Target
 from qiskit_aer import AerSimulator
 
-from hybrid.backends.batch import Batch, Counts, Dialogue
-from hybrid.backends.chips import Patch, error_of, route
+from hybrid.backends.aer.methods import DENSE_QUBITS
+from hybrid.backends.aer.timing import Size, noisy, sampled, shot_by_shot
+from hybrid.backends.batch import AdaptiveProgram, Batch, Counts
 from hybrid.backends.compiling import PORTABLE, portable, translate, transpile_for
 from hybrid.backends.errors import BackendError
 from hybrid.backends.folding import fold
-from hybrid.backends.methods import DENSE_QUBITS
-from hybrid.backends.packing import INDEPENDENT_SHOTS, Load, Order, by_count, by_ladder
+from hybrid.backends.layout.patches import Patch, error_of, route
+from hybrid.backends.packing import INDEPENDENT_SHOTS, JobShare, Order, by_count, by_ladder
 from hybrid.backends.templates import is_static, remembered
-from hybrid.backends.timing import Size, noisy, sampled, shot_by_shot
 
 # The probabilities that a qubit in 0 reads 1, and that one in 1 reads 0.
 Misreads = tuple[float, float]
@@ -191,14 +191,14 @@ class Device(ABC):
         key, target = (self.name, self._gates), self.backend.target
         return remembered(template, key, lambda: transpile_for(portable(template), target))
 
-    def pack(self, batches: Sequence[Batch | Dialogue]) -> Iterable[Order]:
+    def pack(self, batches: Sequence[Batch | AdaptiveProgram]) -> Iterable[Order]:
         """Return jobs that together run exactly the shots of these compiled batches."""
         shots = [batch.shots for batch in batches]
         if not self.shares_jobs:
             return [order for batch in enumerate(shots) for order in by_count(*batch)]
         # A backend that splits a job for being too long would seed each part alike.
         rows = min(getattr(self.backend, "max_circuits", None) or _MAX_ROWS, _MAX_ROWS)
-        load = Load(row=1 / rows, shot=1 / _MAX_SHOTS)
+        load = JobShare(row=1 / rows, shot=1 / _MAX_SHOTS)
         return by_ladder(shots, [load] * len(shots), most=INDEPENDENT_SHOTS, overhead=_JOB_IN_ROWS)
 
     def _folded(self, circuit: QuantumCircuit, scale: int) -> QuantumCircuit:

@@ -26,7 +26,7 @@ Order: TypeAlias = dict[int, Piece]
 
 
 @dataclass(frozen=True)
-class Load:
+class JobShare:
     """How much of a job a row fills: the larger of `row` and `shot` times its shots."""
 
     row: float
@@ -46,7 +46,7 @@ def by_count(batch: int, shots: NDArray[np.int64]) -> Iterator[Order]:
 
 def by_ladder(
     shots: Sequence[NDArray[np.int64]],
-    loads: Sequence[Load],
+    loads: Sequence[JobShare],
     *,
     most: int,
     overhead: int,
@@ -60,7 +60,7 @@ def by_ladder(
         overhead: How many more rows are worth running to save a job.
         largest: Gives the largest size in which each of these counts may be paid.
 
-    >>> jobs = by_ladder([np.array([4001, 2])], [Load(0, 1e-7)], most=2000, overhead=10)
+    >>> jobs = by_ladder([np.array([4001, 2])], [JobShare(0, 1e-7)], most=2000, overhead=10)
     >>> [(job[0].rows.tolist(), int(job[0].shots[0])) for job in jobs]
     [([0, 0], 2000), ([0, 1, 1], 1)]
     """
@@ -113,7 +113,7 @@ def _pay(
 def _sizes(
     shots: Sequence[NDArray[np.int64]],
     caps: NDArray[np.int64],
-    loads: Sequence[Load],
+    loads: Sequence[JobShare],
     most: int,
     overhead: int,
 ) -> list[int]:

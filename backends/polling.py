@@ -7,7 +7,7 @@ from typing import Any
 from qiskit.providers import BackendV2, Options
 
 from hybrid.backends.errors import HybridError, LostResultError
-from hybrid.backends.replies import PAUSES
+from hybrid.backends.ibm.retries import PAUSES
 
 
 def result_of(job: Any) -> Any:

@@ -12,8 +12,8 @@ import subprocess
 import sys
 from importlib.metadata import version
 
-from benchmarks.peers import HERE, RESULTS
-from benchmarks.timing import timed
+from benchmarks.harness.peers import HERE, RESULTS
+from benchmarks.harness.timing import timed
 
 PAGE = HERE.parent / "docs" / "performance.md"
 

@@ -1,8 +1,8 @@
 """Search for the paper's decompositions from random starts: python -m benchmarks.annealer"""
 
 import hybrid
-from benchmarks.markdown import number, table
-from benchmarks.timing import timed
+from benchmarks.harness.markdown import number, table
+from benchmarks.harness.timing import timed
 
 RANKS = {4: 4, 5: 6, 6: 7}
 SEEDS = range(3)

@@ -17,7 +17,7 @@ from qiskit.circuit.library import evolved_operator_ansatz, real_amplitudes
 from qiskit.quantum_info import SparsePauliOp
 
 import hybrid
-from benchmarks.markdown import megabytes, number, table
+from benchmarks.harness.markdown import megabytes, number, table
 
 
 def uccsd() -> tuple[QuantumCircuit, SparsePauliOp]:

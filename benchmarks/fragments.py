@@ -12,9 +12,9 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 
 import hybrid
-from benchmarks.markdown import number, table
-from benchmarks.references import aer_expectation
-from benchmarks.timing import timed
+from benchmarks.harness.markdown import number, table
+from benchmarks.harness.references import aer_expectation
+from benchmarks.harness.timing import timed
 from benchmarks.workloads import chained_blocks, linked_blocks
 from hybrid.support.errors import DoesNotFitError
 

@@ -1,6 +1,6 @@
 """Compare the host's estimated work, at 1e9 operations a second, with the CPU time that it takes.
 
-Planning is the route's `expand`. Building is making every trial of a run, with no backend.
+Planning is the route's `expand`. Building is making every batch of a run, with no backend.
 """
 
 import sys
@@ -12,7 +12,7 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 
 import hybrid
-from benchmarks.markdown import table
+from benchmarks.harness.markdown import table
 from benchmarks.workloads import brickwork, linked_blocks, random_clifford_t
 from hybrid.combiner.accuracy import Accuracy
 from hybrid.combiner.allocation import allocate, shots_for
@@ -34,34 +34,58 @@ def kicked_chain(width: int, steps: int, angle: float = 0.3) -> QuantumCircuit:
 
 
 def cases() -> Iterator[tuple[str, str, QuantumCircuit, Any, Constraints]]:
-    """Yield a name, a route, a circuit, a target, and constraints whose slack is the epsilon."""
+    """Yield a name, a route, a circuit, a target, and constraints that allow an error of epsilon."""
     everything = hybrid.Distribution()
     bonds = SparsePauliOp.from_sparse_list([("ZZ", [q, q + 1], 1 / 60) for q in range(59)], 60)
     chain = kicked_chain(24, 14, 0.1)
     yield "3 links", "sparse", linked_blocks(7, 3, 3), "Z" * 14, Constraints(8)
-    yield "8 links", "sparse", linked_blocks(7, 8, 8), "Z" * 14, Constraints(8, max_slack=0.1)
+    yield "8 links", "sparse", linked_blocks(7, 8, 8), "Z" * 14, Constraints(8, max_host_error=0.1)
     yield "large host", "sparse", linked_blocks(18, 2, 2), "Z" * 36, Constraints(19)
-    yield "distribution", "sparse", linked_blocks(9, 6, 6), everything, Constraints(10, max_slack=1)
+    yield (
+        "distribution",
+        "sparse",
+        linked_blocks(9, 6, 6),
+        everything,
+        Constraints(10, max_host_error=1),
+    )
     yield (
         "59 terms",
         "sparse",
         brickwork(60, 4, 0, spread=0.3),
         bonds,
-        Constraints(6, max_slack=0.1),
+        Constraints(6, max_host_error=0.1),
     )
-    yield "drawn pairs", "sparse", chain, "Z" * 24, Constraints(13, max_slack=0.1, quick=True)
-    yield "some drawn", "sparse", chain, "Z" * 24, Constraints(13, max_slack=0.03, max_work=2**31)
+    yield "drawn pairs", "sparse", chain, "Z" * 24, Constraints(13, max_host_error=0.1, quick=True)
+    yield (
+        "some drawn",
+        "sparse",
+        chain,
+        "Z" * 24,
+        Constraints(13, max_host_error=0.03, max_work=2**31),
+    )
     yield (
         "large, drawn",
         "sparse",
         kicked_chain(28, 14),
         "Z" * 28,
-        Constraints(11, max_slack=30, quick=True),
+        Constraints(11, max_host_error=30, quick=True),
     )
-    yield "12 T", "pbc", random_clifford_t(30, 12, 0), everything, Constraints(8, max_slack=0.1)
-    yield "20 T", "pbc", random_clifford_t(30, 20, 0), everything, Constraints(12, max_slack=1)
+    yield (
+        "12 T",
+        "pbc",
+        random_clifford_t(30, 12, 0),
+        everything,
+        Constraints(8, max_host_error=0.1),
+    )
+    yield "20 T", "pbc", random_clifford_t(30, 20, 0), everything, Constraints(12, max_host_error=1)
     yield "deep", "pbc", kicked_chain(10, 30), "Z" * 10, Constraints(10)
-    yield "weak rotations", "pbc", kicked_chain(6, 2, 0.1), "Z" * 6, Constraints(4, max_slack=0.1)
+    yield (
+        "weak rotations",
+        "pbc",
+        kicked_chain(6, 2, 0.1),
+        "Z" * 6,
+        Constraints(4, max_host_error=0.1),
+    )
 
 
 def measure(route: str, circuit: QuantumCircuit, target: Any, limits: Constraints) -> list[float]:
@@ -70,7 +94,9 @@ def measure(route: str, circuit: QuantumCircuit, target: Any, limits: Constraint
     quantity, start = resolve(target, flat), time.process_time()
     expansion = route_named(route)(flat, quantity, limits)
     planned = time.process_time()
-    allocation = allocate(expansion, shots_for(expansion, Accuracy(limits.max_slack, None, 0.95)))
+    allocation = allocate(
+        expansion, shots_for(expansion, Accuracy(limits.max_host_error, None, 0.95))
+    )
     for _ in schedule(allocation, entropy=0, stage=0, lean=False):
         pass
     building = expansion.circuit_cost * allocation.num_circuits / 1e9
@@ -80,7 +106,7 @@ def measure(route: str, circuit: QuantumCircuit, target: Any, limits: Constraint
 def main() -> None:
     """Print the table."""
     for route in ("sparse", "pbc"):  # Loads the compiled kernels.
-        measure(route, kicked_chain(4, 2, 0.1), "Z" * 4, Constraints(3, max_slack=1))
+        measure(route, kicked_chain(4, 2, 0.1), "Z" * 4, Constraints(3, max_host_error=1))
     rows = []
     for name, route, *problem in cases():
         print(name, file=sys.stderr)

@@ -13,10 +13,10 @@ from qiskit.circuit.library import RZZGate
 from qiskit.quantum_info import SparsePauliOp
 
 import hybrid
-from benchmarks.markdown import megabytes, number, table
-from benchmarks.peers import run
-from benchmarks.references import aer_expectation, linked_parity
-from benchmarks.timing import timed
+from benchmarks.harness.markdown import megabytes, number, table
+from benchmarks.harness.peers import run
+from benchmarks.harness.references import aer_expectation, linked_parity
+from benchmarks.harness.timing import timed
 from benchmarks.workloads import chained_blocks, deep_blocks, linked_blocks
 
 TIME_LIMIT, TOLERATED_FACTOR = 120, 5

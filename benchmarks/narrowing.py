@@ -13,7 +13,7 @@ import numpy as np
 from qiskit import QuantumCircuit, transpile
 from qiskit.synthesis import synth_qft_full
 
-from benchmarks.markdown import megabytes, table
+from benchmarks.harness.markdown import megabytes, table
 from benchmarks.workloads import chained_blocks, kicked_grid, qaoa_regular
 from hybrid.shrinking.narrow import narrow
 

@@ -9,7 +9,7 @@ from qiskit.transpiler import CouplingMap
 from qiskit_aer import AerSimulator
 
 import hybrid
-from benchmarks.markdown import number, table
+from benchmarks.harness.markdown import number, table
 from benchmarks.workloads import chained_blocks, kicked_grid, linked_blocks
 
 SHOTS, LONG_RUN, RUNS = 500_000, 10**7, 200

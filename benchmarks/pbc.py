@@ -7,9 +7,9 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 import hybrid
-from benchmarks.markdown import megabytes, number, table
-from benchmarks.peers import Run, run, save
-from benchmarks.timing import timed
+from benchmarks.harness.markdown import megabytes, number, table
+from benchmarks.harness.peers import Run, run, save
+from benchmarks.harness.timing import timed
 from benchmarks.workloads import linked_blocks, random_clifford_t
 
 

@@ -6,10 +6,10 @@ import time
 from qiskit_aer import AerSimulator
 
 import hybrid
-from benchmarks.markdown import number, table
+from benchmarks.harness.markdown import number, table
 from benchmarks.workloads import chained_blocks, kicked_grid, linked_blocks, qaoa_regular
 from hybrid.backends.choose import open_backend
-from hybrid.scheduler.forecast import forecast
+from hybrid.planner.forecast import forecast
 
 # The circuit, the device's width, the route and the shots.
 CASES = {

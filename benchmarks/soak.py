@@ -24,8 +24,8 @@ import numpy as np
 from qiskit_ibm_runtime import Batch
 
 import hybrid
-from benchmarks.markdown import table
-from hybrid.scheduler import checkpoint, inspection
+from benchmarks.harness.markdown import table
+from hybrid.scheduler.checkpoint import inspection, store
 from tests.backends.service import Service
 from tests.scheduler.problems import TARGET, adaptive_pbc, chain, magic
 
@@ -116,7 +116,7 @@ def _call(
             raise ending
 
     @contextmanager
-    def transaction(connection: Any, original: Any = checkpoint.transaction) -> Iterator[None]:
+    def transaction(connection: Any, original: Any = store.transaction) -> Iterator[None]:
         with original(connection):
             yield
             event("before commit")
@@ -127,7 +127,7 @@ def _call(
     backend: Any = service.backend("ibm_manila", str(rng.choice(service.instances)))
     backend = (backend, "ibm_manila", Batch(backend))[rng.integers(3)]
     try:
-        with patch.object(checkpoint, "transaction", transaction):
+        with patch.object(store, "transaction", transaction):
             result = _run(plan, backend, path, budget, detach=troubled and rng.random() < 0.3)
     except (hybrid.HybridError, Crash, KeyboardInterrupt) as error:
         return None, str(error)

@@ -8,9 +8,9 @@ import subprocess
 import sys
 from functools import partial
 
-from benchmarks.markdown import number, table
-from benchmarks.peers import HERE
-from benchmarks.timing import REPEATS, timed
+from benchmarks.harness.markdown import number, table
+from benchmarks.harness.peers import HERE
+from benchmarks.harness.timing import REPEATS, timed
 
 
 def main() -> None:

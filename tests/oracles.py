@@ -84,11 +84,13 @@ def exact_value(plan, *, lean=False):
     for family in expansion.families:
         assert family.variants == 1
         every = np.arange(len(family.weights))
-        for trial in family.trials(every, np.ones_like(every), None, lean=lean):
-            scores = trial.score(exact_counts(trial.batch), MeanDraws())
+        for scored_batch in family.scored_batches(every, np.ones_like(every), None, lean=lean):
+            scores = scored_batch.score(exact_counts(scored_batch.batch), MeanDraws())
             assert np.all(np.abs(scores.value) <= 1 + 1e-12)
             assert family.signed or np.all(scores.value >= 0)
-            terms = family.weights[trial.experiment[scores.row]] * scores.count * scores.value
+            terms = (
+                family.weights[scored_batch.experiment[scores.row]] * scores.count * scores.value
+            )
             if distribution:
                 for outcome, term in zip(bit_strings(scores.outcome), terms, strict=True):
                     total[outcome] += term

@@ -9,9 +9,9 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import StabilizerState
 
 from benchmarks.classical.workloads import hidden_shift, pauli_exponentials, random_ccz
-from benchmarks.markdown import lead, megabytes, number, table
-from benchmarks.peers import HERE, Run, run
-from benchmarks.tools import CLIFFT, QUIZX
+from benchmarks.harness.markdown import lead, megabytes, number, table
+from benchmarks.harness.peers import HERE, Run, run
+from benchmarks.harness.tools import CLIFFT, QUIZX
 from benchmarks.workloads import random_clifford_t
 
 SCRIPT = HERE / "classical" / "simulators.py"

@@ -10,7 +10,7 @@ import numpy as np
 
 import hybrid
 from benchmarks.classical.workloads import hidden_shift
-from benchmarks.peers import save
+from benchmarks.harness.peers import save
 from benchmarks.workloads import random_clifford_t
 from hybrid.classical.choice import EngineChoice
 from hybrid.classical.cost import value_computation

@@ -6,7 +6,7 @@ A problem is OpenQASM text and an outcome, with bit 0 rightmost. Every clock sta
 import os
 import time
 
-from benchmarks.timing import median_timed
+from benchmarks.harness.timing import median_timed
 
 
 def race(tool, problem, warm_up, **settings):

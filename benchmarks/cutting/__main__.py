@@ -13,8 +13,8 @@ import numpy as np
 from benchmarks.cutting.cases import CASES, SHOTS
 from benchmarks.cutting.plot import draw
 from benchmarks.cutting.tables import tables
-from benchmarks.peers import HERE, Run, run, save
-from benchmarks.tools import CUTTERS
+from benchmarks.harness.peers import HERE, Run, run, save
+from benchmarks.harness.tools import CUTTERS
 
 # The product's settings, and the cases that the manual shows for each.
 SHOWN = {

@@ -14,7 +14,7 @@ from qiskit.circuit import CircuitInstruction, Qubit
 from qiskit.quantum_info import Clifford, Pauli, SparsePauliOp, Statevector
 
 from benchmarks import workloads
-from benchmarks.references import aer_expectation
+from benchmarks.harness.references import aer_expectation
 
 HALF = 7
 WIDTH = 2 * HALF

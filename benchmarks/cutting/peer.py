@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks.cutting import resampling
 from benchmarks.cutting.cases import CASES, SHOTS, Case, hoeffding_draws, warm_up
 from benchmarks.cutting.experiments import Experiment, execute
-from benchmarks.timing import median_timed
+from benchmarks.harness.timing import median_timed
 
 # Five cuts have 7776 groups, with six shots for each circuit. Sampling the weights does better.
 MOST_EXACT_CUTS = 4

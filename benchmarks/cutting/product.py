@@ -4,7 +4,7 @@ import time
 
 import hybrid
 from benchmarks.cutting.cases import CASES, CONFIDENCE, EPSILON, SHOTS, Case, warm_up
-from benchmarks.timing import median_timed
+from benchmarks.harness.timing import median_timed
 
 SETTINGS = {
     "fragments": {"method": "fragments", "max_virtual": 0, "reuse": False},

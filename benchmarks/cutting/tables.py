@@ -2,8 +2,8 @@
 
 import math
 
-from benchmarks.markdown import lead, megabytes, number, table
-from benchmarks.tools import CUTTERS, TITLES
+from benchmarks.harness.markdown import lead, megabytes, number, table
+from benchmarks.harness.tools import CUTTERS, TITLES
 
 HEADINGS = {"fragments": "On equal terms", "sparse": "With a host"}
 COLUMNS = {

@@ -5,9 +5,9 @@ from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from itertools import product
 
-from benchmarks.markdown import number, table
-from benchmarks.peers import CACHE, HERE, run, save
-from benchmarks.tools import CUTTERS, MQT_BENCH, TITLES
+from benchmarks.harness.markdown import number, table
+from benchmarks.harness.peers import CACHE, HERE, run, save
+from benchmarks.harness.tools import CUTTERS, MQT_BENCH, TITLES
 
 WIDTH, DEVICE_QUBITS, BUDGET = 32, 10, 1e7
 TOOLS = {"product": "hybrid"} | TITLES

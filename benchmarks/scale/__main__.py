@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from benchmarks.markdown import table
+from benchmarks.harness.markdown import table
 from benchmarks.scale.figures import CASES, RunError
 
 

@@ -2,9 +2,9 @@
 
 from itertools import pairwise
 
-from benchmarks.markdown import number
-from benchmarks.peers import HERE, run
-from benchmarks.references import linked_parity
+from benchmarks.harness.markdown import number
+from benchmarks.harness.peers import HERE, run
+from benchmarks.harness.references import linked_parity
 
 TIME_LIMIT = 120
 

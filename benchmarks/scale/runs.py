@@ -11,8 +11,8 @@ from qiskit.quantum_info import SparsePauliOp, Statevector
 from qiskit_aer import AerSimulator
 
 import hybrid
-from benchmarks.references import aer_expectation
-from benchmarks.timing import median_timed, timed
+from benchmarks.harness.references import aer_expectation
+from benchmarks.harness.timing import median_timed, timed
 from benchmarks.workloads import brickwork, deep_blocks, linked_blocks
 
 estimate = partial(hybrid.estimate, method="sparse", seed=1)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
-from hybrid.backends.machine import machine_memory
+from hybrid.backends.aer.memory import machine_memory
 from hybrid.classical.pool import Pool
 from hybrid.support.errors import DoesNotFitError
 

@@ -15,7 +15,7 @@ from hybrid.support.arrays import Bools, Ints
 
 
 @dataclass(frozen=True, eq=False)
-class Register:
+class ReachableBasis:
     """Coordinates on the basis states that some rotations reach.
 
     Attributes:
@@ -29,7 +29,7 @@ class Register:
     widths: Ints
 
     @classmethod
-    def of(cls, axes: Paulis) -> "Register":
+    def of(cls, axes: Paulis) -> "ReachableBasis":
         """Return the register of the rotations about these axes."""
         change, pivots = echelon(axes.x.T)
         return cls(axes.x[pivots], change.T, pivots.searchsorted(np.arange(len(axes)), "right"))
@@ -64,7 +64,7 @@ class Confined:
     solutions: Solutions
 
     @classmethod
-    def of(cls, circuit: PauliCircuit, register: Register) -> "Confined":
+    def of(cls, circuit: PauliCircuit, register: ReachableBasis) -> "Confined":
         """Return `circuit` on the register of its rotations."""
         tags = null_space(register.escapes(circuit.measured))
         staying = register.restrict(circuit.measured.products(tags))

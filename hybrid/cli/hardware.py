@@ -38,7 +38,7 @@ class HardwareOptions:
 
     def mode(self) -> AbstractContextManager[None]:
         """Return the context in which to run, which holds the Batch if one is wanted."""
-        from hybrid.backends.modes import batch_mode
+        from hybrid.backends.ibm.modes import batch_mode
 
         return batch_mode() if self.batch else nullcontext()
 
@@ -57,7 +57,7 @@ class HardwareOptions:
 
 def status(*, file: CheckpointFile, as_json: Json = False) -> None:
     """Show where the run of a checkpoint stands."""
-    from hybrid.scheduler import inspection
+    from hybrid.scheduler.checkpoint import inspection
 
     show(inspection.status(file), as_json=as_json)
 
@@ -76,7 +76,7 @@ def cancel(
     Finished jobs are kept, and the command that began the run can still resume it.
     """
     from hybrid.display.numbers import count_text
-    from hybrid.scheduler import inspection
+    from hybrid.scheduler.checkpoint import inspection
 
     lost = inspection.write_off(file) if write_off else 0
     count = inspection.cancel(file)

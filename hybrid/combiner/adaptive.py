@@ -55,7 +55,7 @@ def widest_adaptive(expansion: Expansion, accuracy: Accuracy) -> float:
     unsigned = float(np.abs(expansion.weights[~expansion.signed]).sum()) / expansion.gamma
     first = unsigned * min(_SMALLEST_ROUND / shots, 1)
     factor = 1.1 + (1 + 2 * unsigned) * width / expansion.gamma + 1.5 * first
-    return width * factor + expansion.slack
+    return width * factor + expansion.host_error
 
 
 def measure_adaptively(
@@ -73,7 +73,7 @@ def measure_adaptively(
         if accuracy.epsilon is None:
             goal, wanted = deviation * math.sqrt(2 * threshold / budget), float(budget)
         else:
-            goal = accuracy.epsilon - expansion.slack
+            goal = accuracy.epsilon - expansion.host_error
             wanted = 2.1 * (threshold + penalty - goal * stakes) * (deviation / goal) ** 2
         # Rounds at most triple the shots so far, so that an early forecast does little harm.
         size = max(min(math.ceil(wanted), 2 * spent or budget // 256), spent // 16, _SMALLEST_ROUND)
@@ -97,7 +97,7 @@ def measure_adaptively(
         total += bet.stake * result.value
         variance += (bet.stake * result.stderr) ** 2
         penalty += bet.penalty(tally)
-        looks.append((spent, total / stakes, (threshold + penalty) / stakes + expansion.slack))
+        looks.append((spent, total / stakes, (threshold + penalty) / stakes + expansion.host_error))
         if spent == budget or looks[-1][2] <= (accuracy.epsilon or 0):
             break
     _, value, half_width = looks[-1]

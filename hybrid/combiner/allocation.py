@@ -26,11 +26,11 @@ def shots_for(expansion: Expansion, accuracy: Accuracy) -> int:
         raise DoesNotFitError(f"Its gamma is {expansion.gamma:.3g}, too large to work with.")
     if accuracy.epsilon is None:
         return (accuracy.shots or 0) if expansion.families else 0
-    epsilon = accuracy.epsilon - expansion.slack
+    epsilon = accuracy.epsilon - expansion.host_error
     if epsilon <= 0:
         raise DoesNotFitError(
             f"No number of shots reaches epsilon {accuracy.epsilon:.3g}, as the host's own share "
-            f"is known only to {expansion.slack:.3g}."
+            f"is known only to {expansion.host_error:.3g}."
         )
     if not expansion.families:
         return 0

@@ -4,7 +4,7 @@ With the pilot's averages P and the slopes G of the contraction F at P, the true
 
     F(T) = F(P) + <G, T - P> + a remainder of second order in the pilot's noise.
 
-That is a weighted sum of the same experiments, whose slack bounds the remainder. Its weights are
+That is a weighted sum of the same experiments, whose `host_error` bounds the rest. Its weights are
 what the other fragments were measured to be, not the most that they could be.
 """
 
@@ -36,10 +36,10 @@ _SHARES = np.geomspace(1 / 512, 1 / 2, 17).tolist()
 
 @dataclass(frozen=True, eq=False)
 class Pilot:
-    """A first round, the `slack` that it leaves, and the `accuracy` for the rounds after it."""
+    """A first round, the `host_error` that it leaves, and the `accuracy` for later rounds."""
 
     division: Division
-    slack: float
+    host_error: float
     accuracy: Accuracy
 
     @property
@@ -63,14 +63,18 @@ def plan_pilot(expansion: Expansion, accuracy: Accuracy) -> Pilot | None:
         division = divide(expansion, shots)
         if division.drawn or not division.shots.all():
             continue
-        slack = math.sqrt(_variance_left(division) / (_RISK * risk))
+        host_error = math.sqrt(_variance_left(division) / (_RISK * risk))
         if accuracy.epsilon is None:
-            cost = (slack + rate / math.sqrt(even - shots)) / width
+            cost = (host_error + rate / math.sqrt(even - shots)) / width
         else:
-            cost = (shots + (rate / (width - slack)) ** 2) / even if slack < width else math.inf
+            cost = (
+                (shots + (rate / (width - host_error)) ** 2) / even
+                if host_error < width
+                else math.inf
+            )
         if cost < least:
             left = accuracy.shots and accuracy.shots - shots
-            best, least = Pilot(division, slack, replace(later, shots=left)), cost
+            best, least = Pilot(division, host_error, replace(later, shots=left)), cost
     return best
 
 
@@ -94,8 +98,10 @@ def linearise(pilot: Pilot, tally: Tally) -> Expansion:
             families[node.family] = Derived(
                 family, weights, partial(_weigh, by_column / sizes[:, None])
             )
-    slack = expansion.slack + pilot.slack
-    return replace(expansion, constant=constant, families=tuple(families), networks=(), slack=slack)
+    host_error = expansion.host_error + pilot.host_error
+    return replace(
+        expansion, constant=constant, families=tuple(families), networks=(), host_error=host_error
+    )
 
 
 def pool(tally: Tally, first: Summary, rest: Summary, *, widest: float) -> Summary:

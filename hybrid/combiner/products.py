@@ -51,7 +51,7 @@ def combine_products(tally: Tally, *, confidence: float) -> Summary:
     return Summary(
         value=listed if distribution else float(values[""]),
         half_width=deviation.half_width(confidence=confidence, distribution=distribution)
-        + expansion.slack,
+        + expansion.host_error,
         stderr={outcome: math.sqrt(variances[outcome]) for outcome in listed}
         if distribution
         else math.sqrt(variances[""]),

@@ -38,7 +38,7 @@ def measure_all(
 def measure(expansion: Expansion, accuracy: Accuracy, execute: _Execute) -> Summary:
     """Return the value of `expansion`, calling `execute(allocation, stage)` for each round."""
     if not expansion.families:
-        return known(expansion.constant, expansion.slack)
+        return known(expansion.constant, expansion.host_error)
     if accuracy.bound == "adaptive":
         if not expansion.has_products:
             return measure_adaptively(expansion, accuracy, execute)
@@ -54,14 +54,14 @@ def measure(expansion: Expansion, accuracy: Accuracy, execute: _Execute) -> Summ
         if expansion.has_products
         else tally.replay.looks(expansion.constant, accuracy.confidence)
     )
-    looks = [(shots, value, error + expansion.slack) for shots, value, error in earlier]
+    looks = [(shots, value, error + expansion.host_error) for shots, value, error in earlier]
     return replace(summary, looks=(*looks, (summary.shots, summary.value, summary.half_width)))
 
 
 def widest_interval(expansion: Expansion, accuracy: Accuracy) -> float:
-    """Return the most that the half-width of a complete run is, slack included."""
+    """Return the most that the half-width of a complete run is, host_error included."""
     if not expansion.families:
-        return expansion.slack
+        return expansion.host_error
     if accuracy.bound == "adaptive":
         if accuracy.epsilon is not None:
             return accuracy.epsilon
@@ -70,7 +70,7 @@ def widest_interval(expansion: Expansion, accuracy: Accuracy) -> float:
         if pilot := plan_pilot(expansion, accuracy):
             accuracy = pilot.accuracy
     shots = shots_for(expansion, accuracy)
-    return half_width_for(expansion, shots, accuracy.confidence) + expansion.slack
+    return half_width_for(expansion, shots, accuracy.confidence) + expansion.host_error
 
 
 def _summary(tally: Tally, accuracy: Accuracy) -> Summary:

@@ -69,7 +69,7 @@ def combine(tally: Tally, *, confidence: float) -> Summary:
     sampling = strata.half_width(shots, confidence=confidence, distribution=isinstance(value, dict))
     return Summary(
         value=value,
-        half_width=sampling + doubt + expansion.slack,
+        half_width=sampling + doubt + expansion.host_error,
         stderr=stderr,
         shots=int(counts.sum()),
         num_circuits=int(tally.circuits.sum()),
@@ -77,12 +77,12 @@ def combine(tally: Tally, *, confidence: float) -> Summary:
     )
 
 
-def known(constant: float | Mapping[str, float], slack: float) -> Summary:
+def known(constant: float | Mapping[str, float], host_error: float) -> Summary:
     """Return the summary of a problem that needs no device."""
     if isinstance(constant, Mapping):
         value = likeliest(constant)
-        return Summary(value, slack, dict.fromkeys(value, 0.0))
-    return Summary(float(constant), slack, 0.0)
+        return Summary(value, host_error, dict.fromkeys(value, 0.0))
+    return Summary(float(constant), host_error, 0.0)
 
 
 def weighted_mean(allocation: Allocation, counts: Ints, sums: Floats, squares: Floats) -> Mean:

@@ -8,7 +8,7 @@ import numpy as np
 
 from hybrid.combiner.convergence import Replay
 from hybrid.combiner.strata import Allocation
-from hybrid.experiments import Readings, Scores, Trial
+from hybrid.experiments import Readings, ScoredBatch, Scores
 from hybrid.support.arrays import Bools, Floats, Ints
 from hybrid.support.bits import distinct_rows
 
@@ -62,18 +62,20 @@ class Tally:
         self.moments: dict[int, Moments] = {}
         self.shots: defaultdict[int, list[Scores]] = defaultdict(list)
 
-    def add(self, trial: Trial, scores: Scores) -> None:
-        """Take in the scores of all of a trial's shots, or of those that came back."""
-        experiment = trial.experiment[scores.row]
+    def add(self, scored_batch: ScoredBatch, scores: Scores) -> None:
+        """Take in the scores of all of a batch's shots, or of those that came back."""
+        experiment = scored_batch.experiment[scores.row]
         values = scores.value * self._signs[experiment]
         sums = scores.count * values
         squares = scores.count * scores.value**2
         np.add.at(self.counts, experiment, scores.count)
         np.add.at(self.sums, experiment, sums)
         np.add.at(self.squares, experiment, squares)
-        np.add.at(self._rows, trial.experiment[np.unique(scores.row)], 1)
+        np.add.at(self._rows, scored_batch.experiment[np.unique(scores.row)], 1)
         expansion = self.allocation.expansion
-        family = bisect_right(expansion.spans, trial.experiment[0], key=lambda span: span.stop)
+        family = bisect_right(
+            expansion.spans, scored_batch.experiment[0], key=lambda span: span.stop
+        )
         if family not in expansion.linear_families:
             self._keep(family, experiment - expansion.spans[family].start, scores)
         elif scores.outcome is None:

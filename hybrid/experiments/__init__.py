@@ -16,7 +16,7 @@ from typing import Any, Literal, Protocol, get_args
 
 import numpy as np
 
-from hybrid.backends.batch import Batch, Counts, Dialogue
+from hybrid.backends.batch import AdaptiveProgram, Batch, Counts
 from hybrid.experiments.networks import Join, Network, copies
 from hybrid.support.arrays import Bools, Floats, Ints
 
@@ -48,7 +48,7 @@ class Readings(Scores):
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class ScoredBatch:
     """Work for the backend, with the rule that scores its shots.
 
     Attributes:
@@ -56,7 +56,7 @@ class Trial:
         score: Scores any counts of the batch's shape. What it draws, it draws anew for each shot.
     """
 
-    batch: Batch | Dialogue
+    batch: Batch | AdaptiveProgram
     experiment: Ints
     score: Callable[[Counts, np.random.Generator], Scores]
 
@@ -80,12 +80,12 @@ class Family(Protocol):
     def variants(self) -> int:
         """The most circuits that one experiment stands for: 1 unless it is a mixture."""
 
-    def trials(
+    def scored_batches(
         self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, lean: bool
-    ) -> Iterator[Trial]:
-        """Yield, lazily, trials that run `experiments[i]` exactly `shots[i]` times.
+    ) -> Iterator[ScoredBatch]:
+        """Yield, lazily, batches that run `experiments[i]` exactly `shots[i]` times.
 
-        All randomness comes from `rng`, so that a resumed run sees the same trials. `lean` says
+        All randomness comes from `rng`, so that a resumed run sees the same batches. `lean` says
         that the device is noisy, and that fewer gates are worth more templates.
         """
 
@@ -102,7 +102,7 @@ class Expansion:
     Attributes:
         constant: The part that the host knows. For a distribution it is a mapping from outcomes,
             even if empty.
-        slack: A bound on all that was dropped, which widens the interval.
+        host_error: A bound on all that was dropped, which widens the interval.
         device_qubits: The width of the widest circuit.
         needs: What the device must run: static circuits, ones that measure and reset as they go,
             ones that also have `if` blocks, or a live dialogue.
@@ -115,7 +115,7 @@ class Expansion:
         choices: What the route's searches found, in plain JSON types. Given these back, the route
             must build the same expansion, in this release and in every later one.
         draws: Parts of a single value that the host samples when the run starts, and adds to
-            `constant`. They cost no shots, and `slack` already bounds their error.
+            `constant`. They cost no shots, and `host_error` already bounds their error.
         networks, joins: Products that add to the value. Their families count only through them.
         segments: For each qubit, the fragments that it passes through: the step of the circuit
             from which it is in each, and the fragment's number, or -1 for the host. It is empty
@@ -128,7 +128,7 @@ class Expansion:
     families: tuple[Family, ...]
     device_qubits: int
     virtual_qubits: int
-    slack: float = 0.0
+    host_error: float = 0.0
     needs: Needs = "static"
     host_cost: float = 0.0
     circuit_cost: float = 0.0

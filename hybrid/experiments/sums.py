@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from hybrid.backends.batch import Counts
-from hybrid.experiments import Expansion, Family, HostDraw, Scores, Trial, most_demanding
+from hybrid.experiments import Expansion, Family, HostDraw, ScoredBatch, Scores, most_demanding
 from hybrid.experiments.networks import Join, Network
 from hybrid.support.arrays import Bools, Floats, Ints
 
@@ -41,7 +41,7 @@ def weighted_sum(terms: Sequence[tuple[float, Expansion]]) -> Expansion:
         networks=tuple(networks),
         joins=tuple(joins),
         draws=tuple(draws),
-        slack=sum(abs(factor) * term.slack for factor, term in terms),
+        host_error=sum(abs(factor) * term.host_error for factor, term in terms),
         needs=most_demanding(part.needs for part in parts),
         host_cost=sum(part.host_cost for part in parts),
         circuit_cost=max(part.circuit_cost for part in parts),
@@ -93,19 +93,19 @@ class Derived:
 
     @property
     def template(self) -> object:
-        """The family's own, which spares a forecast its trials."""
+        """The family's own, which spares a forecast its batches."""
         return getattr(self.family, "template", None)
 
-    def trials(
+    def scored_batches(
         self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, lean: bool
-    ) -> Iterator[Trial]:
-        """Yield the other family's trials."""
-        for trial in self.family.trials(experiments, shots, rng, lean=lean):
-            yield replace(trial, score=partial(self._score, trial))
+    ) -> Iterator[ScoredBatch]:
+        """Yield the other family's batches."""
+        for scored_batch in self.family.scored_batches(experiments, shots, rng, lean=lean):
+            yield replace(scored_batch, score=partial(self._score, scored_batch))
 
-    def _score(self, trial: Trial, counts: Counts, rng: np.random.Generator) -> Scores:
-        scores = trial.score(counts, rng)
-        return self.rescore(trial.experiment[scores.row], scores) if self.rescore else scores
+    def _score(self, scored_batch: ScoredBatch, counts: Counts, rng: np.random.Generator) -> Scores:
+        scores = scored_batch.score(counts, rng)
+        return self.rescore(scored_batch.experiment[scores.row], scores) if self.rescore else scores
 
 
 def _renamed(rename: Callable[[Bools], Bools], experiments: Ints, scores: Scores) -> Scores:

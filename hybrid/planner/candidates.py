@@ -68,7 +68,10 @@ class Candidate:
     @classmethod
     def from_dict(cls, record: dict[str, Any]) -> "Candidate":
         """Undo `to_dict`."""
-        return cls(record["route"], record["form"], Constraints(**record["constraints"]))
+        limits = dict(record["constraints"])
+        if "max_slack" in limits:
+            limits["max_host_error"] = limits.pop("max_slack")
+        return cls(record["route"], record["form"], Constraints(**limits))
 
 
 def candidates(method: str, constraints: Constraints) -> Iterator[Candidate]:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
-from hybrid.backends.limits import SECONDS_PER_SHOT
+from hybrid.backends.ibm.limits import SECONDS_PER_SHOT
 from hybrid.combiner.accuracy import hoeffding
 from hybrid.display.numbers import count_text
 from hybrid.experiments import Expansion

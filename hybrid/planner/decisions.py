@@ -16,7 +16,7 @@ from hybrid.planner.prices import cost_of
 from hybrid.planner.request import Request
 from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.targets import resolve
-from hybrid.scheduler.matching import FOLDER, recorded_decisions, resumes
+from hybrid.scheduler.checkpoint.matching import FOLDER, recorded_decisions, resumes
 from hybrid.scheduler.options import RunOptions
 from hybrid.support.errors import DoesNotFitError, HybridError
 

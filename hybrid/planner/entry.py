@@ -15,8 +15,8 @@ from hybrid.planner.results import Estimate, Plan, plan_of
 from hybrid.programs.pbc.model import PBC
 from hybrid.programs.problems import pose
 from hybrid.programs.targets import Target
-from hybrid.scheduler.arrangement import check_copies, check_mitigate
 from hybrid.scheduler.options import RunOptions
+from hybrid.scheduler.placement.place import check_copies, check_mitigate
 from hybrid.support.errors import HybridError
 
 

@@ -3,14 +3,14 @@
 from dataclasses import dataclass
 
 from hybrid.backends.choose import open_backend
-from hybrid.backends.limits import SECONDS_PER_SHOT
+from hybrid.backends.ibm.limits import SECONDS_PER_SHOT
 from hybrid.combiner.accuracy import Accuracy
 from hybrid.combiner.adaptive import most_shots
 from hybrid.combiner.allocation import allocate
 from hybrid.combiner.rounds import widest_interval
 from hybrid.experiments import Expansion
+from hybrid.planner.forecast import NEVER, Forecast, forecast
 from hybrid.planner.request import Budget, Request
-from hybrid.scheduler.forecast import NEVER, Forecast, forecast
 
 OPERATIONS_PER_SECOND = 1e9
 # More shots than this are too many to share out, and no run has them.
@@ -95,7 +95,9 @@ def cost_of(
     shots = most_shots(expansion, accuracy) if shots is None else shots
     planning = expansion.host_cost / OPERATIONS_PER_SECOND
     if not shots:
-        return Cost(expansion.gamma, 0, 0, float(expansion.slack), 0.0, planning, 0.0, 0.0, 1.0)
+        return Cost(
+            expansion.gamma, 0, 0, float(expansion.host_error), 0.0, planning, 0.0, 0.0, 1.0
+        )
     circuits = allocate(expansion, min(shots, _COUNTABLE)).num_circuits
     earned = accuracy.epsilon or widest_interval(expansion, accuracy)
     # A real device that has not been looked up is priced as a typical one.

@@ -10,14 +10,14 @@ from hybrid.experiments import Expansion
 from hybrid.planner.candidates import Candidate
 from hybrid.planner.comparison import Choice
 from hybrid.planner.decisions import decision_of, earlier_choice
+from hybrid.planner.forecast import NEVER
 from hybrid.planner.prices import Cost, Price, cost_of
 from hybrid.planner.refusals import does_not_fit, over_budget
 from hybrid.planner.request import Budget, Request
 from hybrid.planner.search import choose
-from hybrid.scheduler import survey
-from hybrid.scheduler.arrangement import device_for
-from hybrid.scheduler.forecast import NEVER
 from hybrid.scheduler.options import RunOptions
+from hybrid.scheduler.placement import chip_fit
+from hybrid.scheduler.placement.place import device_for
 from hybrid.support.errors import DoesNotFitError, HybridError
 from hybrid.support.progress import status_if_slow
 
@@ -38,7 +38,7 @@ class Quote:
     choices: Any
     device: Device | None
     cost: Cost
-    chip: survey.ChipCost | None
+    chip: chip_fit.ChipCost | None
     remarks: tuple[str, ...]
     _prices: dict[str, Price]
     _all_priced: bool
@@ -90,7 +90,7 @@ class Quote:
             cost = cost_of(self.expansion, request, shots=cost.shots)
         if cost.simulating >= NEVER:
             # The simulator can say what it lacks.
-            survey.fit([self.expansion], device_for([self.expansion], request.backend))
+            chip_fit.fit([self.expansion], device_for([self.expansion], request.backend))
         if not cost.within(budget):
             with status_if_slow("Looking for what would fit"):
                 measured = self.expansion
@@ -123,7 +123,7 @@ def quote_or_refuse(request: Request) -> Quote:
     """Return `quote(request)`. If there is none, the refusal lists what would work."""
     try:
         return quote(request)
-    except survey.UnsuitedError:
+    except chip_fit.UnsuitedError:
         raise
     except DoesNotFitError as error:
         with status_if_slow("Looking for what would fit"):

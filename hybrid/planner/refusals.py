@@ -91,7 +91,7 @@ def _looser_epsilon(request: Request, expansion: Expansion) -> Iterator[str]:
 
     def fits(epsilon: float) -> bool:
         looser = replace(request, accuracy=replace(accuracy, epsilon=epsilon))
-        return epsilon > expansion.slack and cost_of(expansion, looser).within(budget)
+        return epsilon > expansion.host_error and cost_of(expansion, looser).within(budget)
 
     yield from (
         f"with epsilon {it:g}" for it in rounded[bisect_left(rounded, True, key=fits) :][:1]

@@ -6,15 +6,15 @@ from typing import Any
 
 from hybrid.backends.choose import device_width, is_remote, open_backend
 from hybrid.backends.device import Device
-from hybrid.backends.tiling import Copies
+from hybrid.backends.layout.tiling import Copies
 from hybrid.combiner.accuracy import Accuracy, hoeffding
 from hybrid.experiments import Expansion
 from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.problems import Problem
 from hybrid.routes.protocol import Constraints
 from hybrid.routes.registry import ROUTES
-from hybrid.scheduler.arrangement import Arrangement, Mitigate, arrange
 from hybrid.scheduler.options import RunOptions
+from hybrid.scheduler.placement.place import Mitigate, Placement, arrange
 from hybrid.support.arguments import check_count, check_positive
 from hybrid.support.errors import HybridError
 
@@ -112,10 +112,10 @@ class Request:
             keep_sparse=problem.keep_sparse,
             reuse=reuse,
             feed_forward=reuse and feed_forward,
-            max_slack=max(0.99 * wanted, _FINEST_HOST_DRAWS),
+            max_host_error=max(0.99 * wanted, _FINEST_HOST_DRAWS),
         )
 
-    def arranged(self, expansion: Expansion, backend: Any) -> Arrangement:
+    def arranged(self, expansion: Expansion, backend: Any) -> Placement:
         """Return `expansion` placed on `backend`, with the mitigation and copies asked for."""
         return arrange([expansion], backend, mitigate=self.mitigate, copies=self.copies)
 

@@ -79,7 +79,7 @@ class Plan(Displayed):
             return
         allocation = allocate(self._expansion, min(self.shots, DEFAULT_SHOTS))
         for task in schedule(allocation, entropy=entropy_from(seed), stage=0, lean=False):
-            batch = task.trial.batch
+            batch = task.scored_batch.batch
             if not isinstance(batch, Batch):
                 raise HybridError("This plan has no circuits: it talks to a live processor.")
             for values, shots in zip(batch.values, batch.shots.tolist(), strict=True):

@@ -16,7 +16,7 @@ from hybrid.primitives.pubs import Binding, Part
 from hybrid.primitives.resuming import FirstRelease, record, replay
 from hybrid.primitives.sweeps import Expanded, Sweep
 from hybrid.programs.problems import Problem
-from hybrid.scheduler.matching import recorded_decisions, resumes
+from hybrid.scheduler.checkpoint.matching import recorded_decisions, resumes
 from hybrid.scheduler.options import RunOptions
 from hybrid.support.errors import HybridError
 

@@ -18,7 +18,7 @@ from qiskit.synthesis import OneQubitEulerDecomposer
 
 from hybrid.backends.batch import Batch
 from hybrid.backends.templates import remembered
-from hybrid.experiments import Expansion, Family, Trial
+from hybrid.experiments import Expansion, Family, ScoredBatch
 from hybrid.support.arrays import Floats, Ints
 
 _STANDARD = get_standard_gate_name_mapping()
@@ -51,12 +51,12 @@ class _Lifted:
     variants: int
     fixed: frozenset[float]
 
-    def trials(
+    def scored_batches(
         self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, lean: bool
-    ) -> Iterator[Trial]:
-        for trial in self.family.trials(experiments, shots, rng, lean=lean):
-            assert isinstance(trial.batch, Batch)
-            yield replace(trial, batch=_lift(trial.batch, self.fixed))
+    ) -> Iterator[ScoredBatch]:
+        for scored_batch in self.family.scored_batches(experiments, shots, rng, lean=lean):
+            assert isinstance(scored_batch.batch, Batch)
+            yield replace(scored_batch, batch=_lift(scored_batch.batch, self.fixed))
 
 
 def _lift(batch: Batch, fixed: frozenset[float]) -> Batch:

@@ -16,7 +16,7 @@ from hybrid.planner.request import Request
 from hybrid.primitives.pubs import Binding, Part
 from hybrid.primitives.sweeps import Expanded, layout_of
 from hybrid.routes.protocol import Constraints
-from hybrid.routes.sparse.route import Layout
+from hybrid.routes.sparse.route import SplitLayout
 from hybrid.support.errors import DoesNotFitError
 
 
@@ -46,7 +46,7 @@ class FirstRelease:
     split, the same nearby values are bound here, and for nothing else.
     """
 
-    _layouts: dict[Hashable, Layout | None] = field(default_factory=dict)
+    _layouts: dict[Hashable, SplitLayout | None] = field(default_factory=dict)
 
     def expand(self, binding: Binding, part: Part, request: Request) -> Expanded:
         """Return the expansion of one part of `binding`, which `request` has bound."""

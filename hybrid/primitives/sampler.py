@@ -22,7 +22,7 @@ from hybrid.routes.protocol import Constraints
 from hybrid.routes.reuse.sampling import sampling_of
 from hybrid.scheduler.options import RunOptions
 from hybrid.scheduler.run import run_many
-from hybrid.shrinking.decoding import Decoder, bit_rows
+from hybrid.shrinking.rewrites.decoding import Decoder, bit_rows
 from hybrid.shrinking.shrink import NO_DEVICE
 from hybrid.support.arguments import check_count, entropy_from
 from hybrid.support.arrays import Bools

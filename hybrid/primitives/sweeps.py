@@ -1,6 +1,6 @@
 """Expand one circuit at many parameter values, with as few searches as is safe.
 
-Two things are kept from one binding to the next. A sparse `Layout` is exact at any angles. The
+Two things are kept from one binding to the next. A sparse `SplitLayout` is exact at any angles. The
 planner's choice is only a guess at what is cheap, and is dropped once it costs much more than it
 did. So an earlier binding can change neither the value that is estimated, nor its shots by much.
 """
@@ -18,7 +18,7 @@ from hybrid.planner.prices import Cost
 from hybrid.planner.request import Request
 from hybrid.planner.search import choose
 from hybrid.programs.problems import Problem
-from hybrid.routes.sparse.route import Layout, lay_out
+from hybrid.routes.sparse.route import SplitLayout, lay_out
 from hybrid.support.errors import DoesNotFitError
 
 # A choice is kept while gamma is within these factors of its first gamma, and of an uncut one's.
@@ -29,7 +29,7 @@ class Expanded(NamedTuple):
     """An expansion, and how it was made.
 
     Attributes:
-        templates: Whether its templates are those of a `Layout`, which leave the varying angles
+        templates: Whether its templates are those of a `SplitLayout`, whose varying angles stay
             unbound; or this binding's own, to be lifted; or to be run as they are.
         seconds: Roughly the most that it takes this machine.
     """
@@ -52,7 +52,7 @@ class Sweep:
     _cost: Cost | None = None
     _candidate: Candidate | None = None
     _width: int = 0
-    _layout: Layout | None = None
+    _layout: SplitLayout | None = None
 
     def search(self, request: Request) -> Expanded:
         """Return the planner's expansion of a bound problem, and keep its choice if it is cheap."""
@@ -97,7 +97,7 @@ class Sweep:
 
 def layout_of(
     problem: Problem, candidate: Candidate, choices: Any, varying: frozenset[int]
-) -> tuple[Layout, Expansion]:
+) -> tuple[SplitLayout, Expansion]:
     """Return the layout behind the `choices` of a sparse candidate, and its expansion."""
     ((_, circuit, quantity),), (chosen,) = problem.parts, choices
     constraints = replace(candidate.constraints, choices=chosen)

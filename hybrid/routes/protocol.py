@@ -18,7 +18,7 @@ class Constraints:
         keep_sparse: Whether the ancilla must walk, so that circuits stay sparse.
         reuse: Whether circuits may measure and reset qubits mid-circuit.
         feed_forward: Whether they may also hold `if` blocks.
-        max_slack: The half-width to reach where the host draws outcomes itself.
+        max_host_error: The half-width to reach where the host draws outcomes itself.
         max_gamma: A gamma above this is of no use, so a route may give up on seeing it coming.
         max_work: Roughly the most arithmetic operations that the host should spend to plan.
         max_overrun: What it may spend instead, where that spares the run still more. It is the
@@ -32,7 +32,7 @@ class Constraints:
     keep_sparse: bool = False
     reuse: bool = False
     feed_forward: bool = False
-    max_slack: float = 0.01
+    max_host_error: float = 0.01
     max_gamma: float = float("inf")
     max_work: float = float("inf")
     max_overrun: float = float("inf")

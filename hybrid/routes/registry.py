@@ -12,7 +12,7 @@ Form = Literal["given", "dynamic", "shrunk", "Pauli-based"]
 
 
 @dataclass(frozen=True)
-class Listing:
+class RouteInfo:
     """How the planner uses a route.
 
     Attributes:
@@ -34,10 +34,10 @@ class Listing:
 
 # Routes are priced in this order, the quickest to price first.
 ROUTES = {
-    "pbc": Listing(("given",), original=True),
-    "reuse": Listing(("shrunk", "dynamic"), ("Pauli-based",)),
-    "sparse": Listing(("given",), ("shrunk",), original=True, hosts=True, monotone=False),
-    "fragments": Listing(("given",), ("shrunk", "Pauli-based"), hosts=True),
+    "pbc": RouteInfo(("given",), original=True),
+    "reuse": RouteInfo(("shrunk", "dynamic"), ("Pauli-based",)),
+    "sparse": RouteInfo(("given",), ("shrunk",), original=True, hosts=True, monotone=False),
+    "fragments": RouteInfo(("given",), ("shrunk", "Pauli-based"), hosts=True),
 }
 
 

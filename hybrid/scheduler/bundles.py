@@ -6,16 +6,16 @@ from functools import cached_property
 
 import numpy as np
 
-from hybrid.backends import copies
-from hybrid.backends.batch import Batch, Counts, Dialogue
+from hybrid.backends.batch import AdaptiveProgram, Batch, Counts
 from hybrid.backends.device import Device
-from hybrid.backends.limits import MAX_EXECUTIONS
+from hybrid.backends.ibm.limits import MAX_EXECUTIONS
+from hybrid.backends.layout import copies
 from hybrid.backends.packing import Piece, halves
 from hybrid.experiments import Scores
-from hybrid.scheduler.checkpoint import Checkpoint
-from hybrid.scheduler.fingerprints import digest
+from hybrid.mitigation.readout.bit_flips import MitigatedBatch
+from hybrid.scheduler.checkpoint.digests import digest
+from hybrid.scheduler.checkpoint.store import Checkpoint
 from hybrid.scheduler.jobs import Job
-from hybrid.scheduler.mitigation import MitigatedTrial
 from hybrid.scheduler.tasks import Task
 
 # A bundle is held in memory whole, so it ends at these sizes, or at the shots of a full job.
@@ -47,11 +47,11 @@ class Bundle:
             self.checkpoint.plan(key, circuits, jobs)
         return jobs
 
-    def batches(self, job: Job, device: Device | None = None) -> list[Batch | Dialogue]:
+    def batches(self, job: Job, device: Device | None = None) -> list[Batch | AdaptiveProgram]:
         """Return the work of one job, compiled for `device` if one is given."""
         parts = [
             Batch(whole.template, whole.values[piece.rows], piece.shots)
-            if isinstance(whole := self.tasks[index].trial.batch, Batch)
+            if isinstance(whole := self.tasks[index].scored_batch.batch, Batch)
             else whole
             for index, piece in job.order.items()
         ]
@@ -105,7 +105,7 @@ class Bundle:
     def _pack(self) -> list[Job]:
         first = self.tasks[0]
         rng = np.random.default_rng(first.seed)
-        batches = [task.trial.batch for task in self.tasks]
+        batches = [task.scored_batch.batch for task in self.tasks]
         return [
             Job((*first.key, place), int(rng.integers(2**62)), order)
             for place, order in enumerate(copies.pack(batches, self.device))
@@ -118,8 +118,8 @@ def gather(tasks: Iterable[Task], *, share: bool) -> Iterator[list[Task]]:
     rows = shots = 0
     for task in tasks:
         group.append(task)
-        rows += len(task.trial.batch.shots)
-        shots += int(task.trial.batch.shots.sum())
+        rows += len(task.scored_batch.batch.shots)
+        shots += int(task.scored_batch.batch.shots.sum())
         if not share or len(group) >= _MAX_TASKS or rows >= MAX_ROWS or shots >= MAX_EXECUTIONS:
             yield group
             group, rows, shots = [], 0, 0
@@ -129,7 +129,7 @@ def gather(tasks: Iterable[Task], *, share: bool) -> Iterator[list[Task]]:
 
 def _identity(task: Task) -> object:
     """Return all that decides which circuits a task runs, and what their shots count for."""
-    batch = task.trial.batch
+    batch = task.scored_batch.batch
     circuits = (batch.template, batch.values) if isinstance(batch, Batch) else None
-    misreads = task.trial.misreads if isinstance(task.trial, MitigatedTrial) else None
-    return task.key, task.trial.experiment, batch.shots, circuits, misreads
+    misreads = task.scored_batch.misreads if isinstance(task.scored_batch, MitigatedBatch) else None
+    return task.key, task.scored_batch.experiment, batch.shots, circuits, misreads

@@ -11,7 +11,7 @@ from hybrid.backends.batch import Counts
 from hybrid.backends.device import Device
 from hybrid.backends.errors import JobError, LostResultError
 from hybrid.scheduler.bundles import Bundle
-from hybrid.scheduler.checkpoint import Checkpoint
+from hybrid.scheduler.checkpoint.store import Checkpoint
 from hybrid.scheduler.jobs import ATTEMPTS, Job, check_budget
 from hybrid.support.workers import ordered_map
 

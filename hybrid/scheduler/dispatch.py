@@ -16,11 +16,11 @@ from hybrid.combiner.tally import Tally
 from hybrid.scheduler.bundles import Bundle, gather
 from hybrid.scheduler.direct import Meter, run_directly
 from hybrid.scheduler.options import RunOptions
-from hybrid.scheduler.preparation import Setup
+from hybrid.scheduler.run_setup import RunSetup
 from hybrid.scheduler.tasks import schedule
 
 if TYPE_CHECKING:
-    from hybrid.scheduler.queued import Queue
+    from hybrid.scheduler.hardware.queue import Queue
 
 
 @dataclass(eq=False)
@@ -34,7 +34,7 @@ class Dispatcher:
         reused: How many shots came from the checkpoint.
     """
 
-    setup: Setup
+    setup: RunSetup
     options: RunOptions
     executor: Any
     advance: Callable[[float], None]
@@ -54,7 +54,7 @@ class Dispatcher:
             with _uninterrupted():
                 untallied.popleft()
                 for task, scores in scored:
-                    tallies[task.key[0]].add(task.trial, scores)
+                    tallies[task.key[0]].add(task.scored_batch, scores)
 
         def tracked() -> Iterator[Bundle]:
             for bundle in self._bundles(rounds):
@@ -91,7 +91,7 @@ class Dispatcher:
 
     @cached_property
     def _queue(self) -> "Queue":
-        from hybrid.scheduler.queued import Queue
+        from hybrid.scheduler.hardware.queue import Queue
 
         return Queue(self.setup, self.options.max_shots, wait=not self.options.detach)
 

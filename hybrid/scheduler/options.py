@@ -8,11 +8,11 @@ from typing import Any
 
 from hybrid.backends.choose import is_remote, open_backend
 from hybrid.backends.device import Device
-from hybrid.backends.tiling import Copies
+from hybrid.backends.layout.tiling import Copies
 from hybrid.experiments import Expansion
 from hybrid.programs.problems import Problem
-from hybrid.scheduler.arrangement import Mitigate, device_for
-from hybrid.scheduler.fingerprints import describe
+from hybrid.scheduler.checkpoint.digests import describe
+from hybrid.scheduler.placement.place import Mitigate, device_for
 from hybrid.support.arguments import check_count
 from hybrid.support.errors import HybridError
 from hybrid.support.workers import check_executor

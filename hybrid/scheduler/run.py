@@ -13,7 +13,7 @@ from hybrid.experiments import Expansion
 from hybrid.scheduler.dispatch import Dispatcher
 from hybrid.scheduler.notes import remarks, shortfall
 from hybrid.scheduler.options import RunOptions
-from hybrid.scheduler.preparation import set_up
+from hybrid.scheduler.run_setup import set_up
 from hybrid.support.arguments import entropy_from
 from hybrid.support.progress import progress_bar
 from hybrid.support.workers import using_executor
@@ -39,7 +39,7 @@ def run_many(
     measured, notes = _run(open_ones, options) if open_ones else ([], ())
     rest, rng = iter(measured), np.random.default_rng([entropy_from(options.seed), 1])
     return [
-        next(rest) if it.families else with_draws(known(it.constant, it.slack), it, rng)
+        next(rest) if it.families else with_draws(known(it.constant, it.host_error), it, rng)
         for it in expansions
     ], notes
 

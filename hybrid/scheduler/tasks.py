@@ -1,4 +1,4 @@
-"""Turn an allocation into a lazy, reproducible stream of trials."""
+"""Turn an allocation into a lazy, reproducible stream of batches."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -7,22 +7,22 @@ import numpy as np
 
 from hybrid.backends.batch import Counts
 from hybrid.combiner.strata import Allocation
-from hybrid.experiments import Scores, Trial
+from hybrid.experiments import ScoredBatch, Scores
 from hybrid.support.arrays import Ints
 
-# The most shots in one trial, which keeps memory flat however long the run.
+# The most shots in one batch, which keeps memory flat however long the run.
 _MAX_SHOTS = 2**19
 
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """A trial, with its experiments numbered across all families, and its own random streams.
+    """A batch, with its experiments numbered across all families, and its own random streams.
 
     Attributes:
         key: The task's round, and its place in that round.
     """
 
-    trial: Trial
+    scored_batch: ScoredBatch
     key: tuple[int, int]
     entropy: int
 
@@ -33,21 +33,26 @@ class Task:
 
     def score(self, counts: Counts) -> Scores:
         """Return the scores of what the backend read."""
-        return self.trial.score(counts, _stream(self.entropy, *self.key, 1))
+        return self.scored_batch.score(counts, _stream(self.entropy, *self.key, 1))
 
 
 def schedule(allocation: Allocation, *, entropy: int, stage: int, lean: bool) -> Iterator[Task]:
     """Yield the tasks of round number `stage`. The same arguments give the same tasks."""
-    trials = _trials(allocation, _stream(entropy, stage), lean)
-    return (Task(trial, (stage, index), entropy) for index, trial in enumerate(trials))
+    scored_batches = _scored_batches(allocation, _stream(entropy, stage), lean)
+    return (
+        Task(scored_batch, (stage, index), entropy)
+        for index, scored_batch in enumerate(scored_batches)
+    )
 
 
-def _trials(allocation: Allocation, rng: np.random.Generator, lean: bool) -> Iterator[Trial]:
+def _scored_batches(
+    allocation: Allocation, rng: np.random.Generator, lean: bool
+) -> Iterator[ScoredBatch]:
     shots, first = allocation.draw(rng), 0
     for family in allocation.expansion.families:
         for experiments, counts in _portions(shots[first : first + len(family.weights)]):
-            for trial in family.trials(experiments, counts, rng, lean=lean):
-                yield replace(trial, experiment=trial.experiment + first)
+            for scored_batch in family.scored_batches(experiments, counts, rng, lean=lean):
+                yield replace(scored_batch, experiment=scored_batch.experiment + first)
         first += len(family.weights)
 
 

@@ -18,7 +18,7 @@ from hybrid.shrinking.matrices import (
     X_AXIS,
     Y_AXIS,
     Z_AXIS,
-    Axis,
+    GateAxis,
     axis_of,
     by_qubit,
     embed,
@@ -36,7 +36,7 @@ _AXES = {
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class GateBlock:
     """Steps that apply one matrix to `targets` where the qubits `controls` hold the bits `state`.
 
     Attributes:
@@ -47,7 +47,7 @@ class Block:
 
     steps: tuple[Step, ...]
     targets: tuple[int, ...]
-    axes: tuple[Axis | None, ...] = ()
+    axes: tuple[GateAxis | None, ...] = ()
     controls: tuple[int, ...] = ()
     state: tuple[bool, ...] = ()
     varies: bool = False
@@ -75,71 +75,75 @@ class Block:
         """The matrix on `targets`. If it varies, a stack of two, at generic angles."""
         return product([self.base] if self.controls else self.steps, self.targets)
 
-    def on(self, places: Places) -> "Block":
+    def on(self, places: Places) -> "GateBlock":
         """Return the block with each qubit q moved to `places[q]`."""
         qubits, count = tuple(places[qubit] for qubit in self.qubits), len(self.controls)
         if qubits == self.qubits:
             return self
         steps = tuple(step.on(places) for step in self.steps)
-        return Block(steps, qubits[count:], self.axes, qubits[:count], self.state, self.varies)
+        return GateBlock(steps, qubits[count:], self.axes, qubits[:count], self.state, self.varies)
 
 
-def blocks_of(step: Step) -> list[Block]:
+def blocks_of(step: Step) -> list[GateBlock]:
     """Return a step as a block, or as local ones if it entangles nothing."""
     if isinstance(step, Controlled):
         return _under_controls(step, step.controls, step.state, step.base)
     operation, qubits = step
     varies = step.varies
     if len(qubits) == 1 and not varies:
-        return [Block((step,), qubits)]
+        return [GateBlock((step,), qubits)]
     if varies and (parts := split_controls(operation)):
         return _under_controls(step, qubits[:1], parts[0], Gate(parts[1], qubits[1:]))
     if operation.name in _AXES and (
         varies or all(abs(math.sin(angle)) > 4 * NOISE for angle in operation.params)
     ):
-        return [Block((step,), qubits, _AXES[operation.name], varies=varies)]
+        return [GateBlock((step,), qubits, _AXES[operation.name], varies=varies)]
     matrix = _matrix(step)
     if not varies and (factors := local_factors(matrix)):
         return local_blocks(factors, qubits)
-    return [Block((step,), qubits, axes_of(matrix), varies=varies)]
+    return [GateBlock((step,), qubits, axes_of(matrix), varies=varies)]
 
 
 def _under_controls(
     step: Step, controls: tuple[int, ...], state: tuple[bool, ...], base: Gate
-) -> list[Block]:
+) -> list[GateBlock]:
     identity = np.eye(1 << len(base.qubits), dtype=complex)
     branches = np.concatenate([identity[None], _matrix(base).reshape(-1, *identity.shape)])
     if np.abs(branches - identity).max() < NOISE:
         return []
     axes = (*[Z_AXIS] * len(controls), *axes_of(branches))
-    return [Block((step,), base.qubits, axes, controls, state, base.varies)]
+    return [GateBlock((step,), base.qubits, axes, controls, state, base.varies)]
 
 
-def axes_of(matrices: Complexes) -> tuple[Axis | None, ...]:
+def axes_of(matrices: Complexes) -> tuple[GateAxis | None, ...]:
     """Return the axis, on each qubit, of a matrix or of all in a stack."""
     return tuple(axis_of(matrices, place) for place in range(matrices.shape[-1].bit_length() - 1))
 
 
-def local_blocks(matrices: Iterable[Complexes], qubits: Iterable[int]) -> list[Block]:
+def local_blocks(matrices: Iterable[Complexes], qubits: Iterable[int]) -> list[GateBlock]:
     """Return a block for each of these one-qubit matrices that is not the identity."""
     pairs = zip(map(operation_for, matrices), qubits, strict=True)
-    return [Block((Gate(gate, (qubit,)),), (qubit,)) for gate, qubit in pairs if gate is not None]
+    return [
+        GateBlock((Gate(gate, (qubit,)),), (qubit,)) for gate, qubit in pairs if gate is not None
+    ]
 
 
-def from_matrix(matrix: Complexes, qubits: tuple[int, ...]) -> list[Block]:
+def from_matrix(matrix: Complexes, qubits: tuple[int, ...]) -> list[GateBlock]:
     """Return blocks for a matrix on at most two qubits, up to a global phase."""
     if len(qubits) == 2:
         return blocks_of(Gate(UnitaryGate(matrix, check_input=False), qubits))
     return local_blocks([matrix], qubits) if qubits else []
 
 
-def without_controls(block: Block, qubits: Collection[int]) -> list[Block]:
+def without_controls(block: GateBlock, qubits: Collection[int]) -> list[GateBlock]:
     """Return what `block` does where its controls `qubits` hold the bits that it asks for."""
     rest = {c: bit for c, bit in zip(block.controls, block.state, strict=True) if c not in qubits}
     return blocks_of(controlled(rest, rest.values(), block.base))
 
 
-def without_target(block: Block, qubit: int, before: Complexes, after: Complexes) -> list[Block]:
+def without_target(
+    block: GateBlock, qubit: int, before: Complexes, after: Complexes
+) -> list[GateBlock]:
     """Return what a fixed block does to the other qubits, as `qubit` goes from one state to one.
 
     Under controls, the two states must be the same, phase included.
@@ -155,7 +159,7 @@ def without_target(block: Block, qubit: int, before: Complexes, after: Complexes
     return blocks_of(Controlled(block.controls, block.state, base))
 
 
-def kickback(block: Block, eigenvalue: complex) -> list[Block]:
+def kickback(block: GateBlock, eigenvalue: complex) -> list[GateBlock]:
     """Return the phase that the controls of `block` get from an eigenstate of its targets."""
     (*controls, last), (*state, closed) = block.controls, block.state
     angle = cmath.phase(eigenvalue)

@@ -30,7 +30,7 @@ BASES = {
 _GENERIC = np.exp(1j * np.arange(1, 65) ** 2) * np.sqrt(np.arange(2, 66))
 
 
-class Axis(NamedTuple):
+class GateAxis(NamedTuple):
     """A basis that a gate keeps apart: it takes each column of `before` to that of `after`."""
 
     before: Complexes
@@ -42,16 +42,16 @@ class Axis(NamedTuple):
         return IDENTITY if self.before is self.after else self.after @ self.before.conj().T
 
 
-X_AXIS, Y_AXIS, Z_AXIS = (Axis(basis, basis) for basis in BASES.values())
+X_AXIS, Y_AXIS, Z_AXIS = (GateAxis(basis, basis) for basis in BASES.values())
 
 
-def axis_of(matrices: Complexes, place: int) -> Axis | None:
+def axis_of(matrices: Complexes, place: int) -> GateAxis | None:
     """Return an axis that all of a stack of `matrices` have on one qubit."""
     parts = by_qubit(matrices, place).reshape(2, 2, -1).transpose(2, 0, 1)
     if np.abs(parts[:, (0, 1), (1, 0)]).max() < NOISE:
         return Z_AXIS
 
-    def holds(axis: Axis) -> bool:
+    def holds(axis: GateAxis) -> bool:
         turned = axis.after.conj().T @ parts @ axis.before
         return bool(np.abs(turned[:, (0, 1), (1, 0)]).max() < NOISE)
 
@@ -60,9 +60,9 @@ def axis_of(matrices: Complexes, place: int) -> Axis | None:
     # If the parts share their singular vectors, a generic sum of them has those too.
     left, _, right = np.linalg.svd(np.einsum("k,kij->ij", _GENERIC[: len(parts)], parts))
     before, after = basis_from(right[0].conj()), basis_from(left[:, 0])
-    if not holds(Axis(before, after)):
+    if not holds(GateAxis(before, after)):
         return None
-    return Axis(before, before) if holds(Axis(before, before)) else Axis(before, after)
+    return GateAxis(before, before) if holds(GateAxis(before, before)) else GateAxis(before, after)
 
 
 def by_qubit(matrices: Complexes, place: int) -> Complexes:

@@ -3,11 +3,11 @@
 from qiskit import QuantumCircuit
 
 from hybrid.programs.circuits import flatten
-from hybrid.shrinking.frames import Frames
-from hybrid.shrinking.layouts import Layout, readings_of
-from hybrid.shrinking.rewriting import rewrite
-from hybrid.shrinking.runs import Runs, prune, z_on
-from hybrid.shrinking.writing import write
+from hybrid.shrinking.commutation import Runs, prune, z_on
+from hybrid.shrinking.reuse.frames import Frames
+from hybrid.shrinking.reuse.layouts import ReuseLayout, readings_of
+from hybrid.shrinking.reuse.writing import write
+from hybrid.shrinking.rewrites.repeat import rewrite
 from hybrid.support.arguments import check_count
 from hybrid.support.errors import DoesNotFitError, HybridError
 
@@ -49,7 +49,7 @@ def narrow(
     letters = z_on(flat.measured, flat.num_qubits)
     blocks, _ = rewrite(flat, lambda blocks: prune(blocks, letters), eager=True)
     readings = readings_of(flat.measured, clbits)
-    layout = Layout(Frames.of(Runs.of(blocks)), readings, spare_bits=False)
+    layout = ReuseLayout(Frames.of(Runs.of(blocks)), readings, spare_bits=False)
     schedule = layout.fit(qubits, feed_forward=feed_forward)
     width = schedule.order.width
     if qubits is None and width >= circuit.num_qubits:

@@ -13,10 +13,10 @@ from hybrid.experiments.sums import weighted_sum, with_outcomes
 from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.gates import Step
 from hybrid.programs.targets import Marginal, Observable, Pattern, Predicate, Quantity, bit_strings
-from hybrid.shrinking.blocks import Block, local_blocks
-from hybrid.shrinking.decoding import MAX_SUMMED, Decoder, bit_rows
-from hybrid.shrinking.reductions import reduce_bits, reduce_pattern, reduce_paulis
-from hybrid.shrinking.runs import letters_of
+from hybrid.shrinking.blocks import GateBlock, local_blocks
+from hybrid.shrinking.commutation import letters_of
+from hybrid.shrinking.rewrites.decoding import MAX_SUMMED, Decoder, bit_rows
+from hybrid.shrinking.rewrites.reductions import reduce_bits, reduce_pattern, reduce_paulis
 from hybrid.support.arrays import Bools
 
 # As many outcomes as a result lists.
@@ -34,7 +34,7 @@ class Shrunk:
         factor: What a single value is to be multiplied by.
         decoder: For a distribution, the one-to-one map from its outcomes to the original's.
         answer: The original's value, if the host has all of it. The problem is then a trivial one.
-        slack: A bound on what was rounded away, or on an outcome that `answer` does not list.
+        host_error: A bound on what was rounded away, or on an outcome that `answer` does not list.
     """
 
     circuit: FlatCircuit
@@ -44,13 +44,13 @@ class Shrunk:
     factor: float = 1.0
     decoder: Decoder | None = None
     answer: float | Mapping[str, float] | None = None
-    slack: float = 0.0
+    host_error: float = 0.0
 
     def restore(self, expansion: Expansion) -> Expansion:
         """Return the expansion of the original problem, given one of this problem."""
         if self.answer is not None:
             return Expansion(
-                expansion.method, self.answer, (), 0, 0, self.slack, notes=(NO_DEVICE,)
+                expansion.method, self.answer, (), 0, 0, self.host_error, notes=(NO_DEVICE,)
             )
         if self.decoder is not None:
             constant = self.restore_value(expansion.constant)
@@ -59,7 +59,7 @@ class Shrunk:
             expansion = weighted_sum([(self.factor, expansion)])
         return replace(
             expansion,
-            slack=expansion.slack + self.slack,
+            host_error=expansion.host_error + self.host_error,
             virtual=tuple(self.wires[qubit] for qubit in expansion.virtual),
             segments=(),
         )
@@ -93,12 +93,12 @@ def shrink(circuit: FlatCircuit, quantity: Quantity) -> Shrunk:
 
 def _shrink_observable(circuit: FlatCircuit, quantity: Observable) -> Shrunk:
     operator = quantity.operator
-    blocks, letters, coefficients, slack = reduce_paulis(
+    blocks, letters, coefficients, host_error = reduce_paulis(
         circuit, letters_of(operator), operator.coeffs.real
     )
     if not letters.any():
-        return _settled(circuit, quantity, math.fsum(coefficients), slack)
-    shrunk = _compact(circuit, blocks, (), slack)
+        return _settled(circuit, quantity, math.fsum(coefficients), host_error)
+    shrunk = _compact(circuit, blocks, (), host_error)
     letters = letters[:, shrunk.wires]
     paulis = PauliList.from_symplectic(letters >= 2, (letters == 1) | (letters == 2))
     terms = SparsePauliOp(paulis, coefficients).simplify(atol=0, rtol=0)
@@ -107,31 +107,33 @@ def _shrink_observable(circuit: FlatCircuit, quantity: Observable) -> Shrunk:
 
 def _shrink_pattern(circuit: FlatCircuit, quantity: Pattern) -> Shrunk:
     wanted = dict(zip(quantity.qubits, quantity.bits, strict=True))
-    blocks, bits, factor, slack = reduce_pattern(circuit, wanted)
+    blocks, bits, factor, host_error = reduce_pattern(circuit, wanted)
     if not bits or not factor:
-        return _settled(circuit, quantity, factor, slack)
-    shrunk = _compact(circuit, blocks, [*bits], slack)
+        return _settled(circuit, quantity, factor, host_error)
+    shrunk = _compact(circuit, blocks, [*bits], host_error)
     pattern = Pattern(shrunk.circuit.measured, tuple(bits.values()))
     return replace(shrunk, quantity=pattern, factor=factor)
 
 
 def _shrink_bits(circuit: FlatCircuit, quantity: Marginal | Predicate) -> Shrunk:
-    blocks, decoder, slack = reduce_bits(circuit, quantity.qubits, uncut=False)
+    blocks, decoder, host_error = reduce_bits(circuit, quantity.qubits, uncut=False)
     if not decoder.read:
         if isinstance(quantity, Marginal):
             outcomes, chances, unlisted = decoder.likeliest(_MAX_LISTED)
             table = dict(zip(bit_strings(outcomes), chances.tolist(), strict=True))
-            return replace(_settled(circuit, quantity, table, slack + unlisted), decoder=decoder)
+            return replace(
+                _settled(circuit, quantity, table, host_error + unlisted), decoder=decoder
+            )
         if len(decoder.odds) <= MAX_SUMMED:
-            return _settled(circuit, quantity, decoder.value(quantity), slack)
+            return _settled(circuit, quantity, decoder.value(quantity), host_error)
         blocks, decoder = preparations(decoder)
-    shrunk = _compact(circuit, blocks, decoder.read, slack)
+    shrunk = _compact(circuit, blocks, decoder.read, host_error)
     if isinstance(quantity, Marginal):
         return replace(shrunk, decoder=decoder)
     return replace(shrunk, quantity=_Decoded(shrunk.circuit.measured, _Test(decoder, quantity)))
 
 
-def preparations(decoder: Decoder) -> tuple[list[Block], Decoder]:
+def preparations(decoder: Decoder) -> tuple[list[GateBlock], Decoder]:
     """Return gates that give a device the bits which `decoder` would toss, and their decoder."""
     roots = [(math.sqrt(1 - one), math.sqrt(one)) for one in decoder.odds.values()]
     gates = (np.array([[zero, -one], [one, zero]]) for zero, one in roots)
@@ -140,7 +142,7 @@ def preparations(decoder: Decoder) -> tuple[list[Block], Decoder]:
 
 
 def _compact(
-    original: FlatCircuit, blocks: Sequence[Block], read: Sequence[int], slack: float
+    original: FlatCircuit, blocks: Sequence[GateBlock], read: Sequence[int], host_error: float
 ) -> Shrunk:
     """Return the distribution of the wires `read` after `blocks`, with no idle qubit."""
     wires = tuple(sorted({*read, *(qubit for block in blocks for qubit in block.qubits)}))
@@ -149,15 +151,18 @@ def _compact(
     measured = tuple(places[wire] for wire in read or wires)
     circuit = FlatCircuit(original.name, len(wires), steps, measured)
     changed = len(wires) < original.num_qubits or _size(steps) < _size(original.steps)
-    return Shrunk(circuit, Marginal(measured), wires, changed, slack=slack)
+    return Shrunk(circuit, Marginal(measured), wires, changed, host_error=host_error)
 
 
 def _settled(
-    original: FlatCircuit, quantity: Quantity, answer: float | Mapping[str, float], slack: float
+    original: FlatCircuit,
+    quantity: Quantity,
+    answer: float | Mapping[str, float],
+    host_error: float,
 ) -> Shrunk:
     trivial = Marginal((0,)) if isinstance(quantity, Marginal) else Observable(SparsePauliOp("I"))
     circuit = FlatCircuit(original.name, 1, (), (0,))
-    return Shrunk(circuit, trivial, (0,), changed=True, answer=answer, slack=slack)
+    return Shrunk(circuit, trivial, (0,), changed=True, answer=answer, host_error=host_error)
 
 
 def _size(steps: Iterable[Step]) -> int:

@@ -10,8 +10,8 @@ from qiskit.quantum_info import random_unitary
 from scipy.stats import chi2
 
 from hybrid.backends.batch import Batch
-from hybrid.backends.chips import choose_patch
 from hybrid.backends.compiling import rebind
+from hybrid.backends.layout.patches import choose_patch
 from tests.oracles import measured_probabilities
 
 GATES = {

@@ -10,11 +10,11 @@ from qiskit.transpiler import CouplingMap
 from qiskit_aer import AerSimulator
 
 from benchmarks.workloads import linked_blocks
-from hybrid.backends import aer, tables
+from hybrid.backends.aer import probability_tables, simulator
+from hybrid.backends.aer.run_settings import plain_form
+from hybrid.backends.aer.strategies import forms_of
 from hybrid.backends.batch import Batch
 from hybrid.backends.choose import open_backend
-from hybrid.backends.forms import forms_of
-from hybrid.backends.recipes import plain_form
 from tests.backends.batches import assert_fits, batch_of, repeats, reusing, table_of
 from tests.oracles import RecordingSampler
 from tests.programs.branches import branch_probabilities, random_dynamic
@@ -31,7 +31,7 @@ def assert_follows_branches(table, batch):
 def test_every_form_has_the_distribution_of_the_circuit(monkeypatch, form, seed):
     batch = batch_of(reusing(seed), [2000, 1500])
     only = [forms_of(batch.template)[form]]
-    monkeypatch.setattr(aer, "forms_of", lambda _: only)
+    monkeypatch.setattr(simulator, "forms_of", lambda _: only)
     assert_follows_branches(table_of(open_backend(None), batch), batch)
 
 
@@ -75,7 +75,7 @@ def test_long_rows_with_resets_share_no_shots(monkeypatch, form):
         template.measure(0, clbit)
         template.reset(0)
     only = [forms_of(template)[form]]
-    monkeypatch.setattr(aer, "forms_of", lambda _: only)
+    monkeypatch.setattr(simulator, "forms_of", lambda _: only)
     assert repeats(open_backend(None), [batch_of(template, [2500, 2500, 30])]) == 0
 
 
@@ -151,7 +151,7 @@ def test_a_qubit_that_is_read_just_after_its_reset_reads_zero(monkeypatch, form)
     template.reset(0)
     template.measure(0, 2)
     only = [forms_of(template)[form]]
-    monkeypatch.setattr(aer, "forms_of", lambda _: only)
+    monkeypatch.setattr(simulator, "forms_of", lambda _: only)
     assert table_of(open_backend(None), batch_of(template, [50]))[0, 0b011] == 50
 
 
@@ -161,7 +161,7 @@ def test_rounding_in_a_density_matrix_gives_no_negative_probability(monkeypatch)
     template.measure(range(6), range(6))
     template.reset(0)
     only = [forms_of(template)[1]]
-    monkeypatch.setattr(aer, "forms_of", lambda _: only)
+    monkeypatch.setattr(simulator, "forms_of", lambda _: only)
     assert table_of(open_backend(None), batch_of(template, [500]))[0, 0] == 500
 
 
@@ -190,8 +190,8 @@ def test_stacked_rows_give_the_table_of_separate_ones_to_the_last_digit(monkeypa
         return run(self, circuits, **options)
 
     monkeypatch.setattr(AerSimulator, "run", spy)
-    stacked = tables.probabilities(batch, "statevector")
+    stacked = probability_tables.probabilities(batch, "statevector")
     assert max(widths) > width
-    monkeypatch.setattr(tables, "STACKED_ROWS", rows + 1)
-    assert (stacked == tables.probabilities(batch, "statevector")).all()
+    monkeypatch.setattr(probability_tables, "STACKED_ROWS", rows + 1)
+    assert (stacked == probability_tables.probabilities(batch, "statevector")).all()
     assert widths[-1] == width

@@ -7,14 +7,14 @@ from qiskit.circuit import Parameter
 
 from hybrid.backends.choose import open_backend
 from hybrid.backends.errors import HybridError
-from hybrid.backends.limits import load_of
-from hybrid.backends.packing import Load, Piece, by_ladder, halves
+from hybrid.backends.ibm.limits import load_of
+from hybrid.backends.packing import JobShare, Piece, by_ladder, halves
 from tests.backends.batches import batch_of, jobs_of, placed, teleport
 from tests.backends.rules import assert_within_limits
 
 BATCH = st.tuples(
     st.lists(st.integers(1, 30_000), min_size=1, max_size=20),
-    st.builds(Load, st.floats(0, 0.3), st.floats(1e-7, 1e-3)),
+    st.builds(JobShare, st.floats(0, 0.3), st.floats(1e-7, 1e-3)),
 )
 
 

@@ -8,8 +8,8 @@ from qiskit_ibm_runtime import Executor, SamplerV2
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import hybrid
-from hybrid.backends.chips import choose_patch, route
 from hybrid.backends.choose import open_backend
+from hybrid.backends.layout.patches import choose_patch, route
 from tests.backends.rules import active_qubits, assert_within_limits
 from tests.oracles import true_value
 from tests.scheduler.problems import TARGET, adaptive_pbc, chain, estimate, magic

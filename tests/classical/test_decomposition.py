@@ -89,11 +89,11 @@ def test_the_walk_equals_one_with_matrices():
         return np.linalg.norm(np.linalg.lstsq(rows.T, target, rcond=1e-9)[0] @ rows)
 
     for (a, x, z, k), allowance in zip(moves, allowances, strict=True):
-        trial, index = states.copy(), np.arange(8)
-        trial[a] += 1j**k * ((-1.0) ** np.bitwise_count(index & z) * states[a])[index ^ x]
-        if trial[a].any():
-            trial[a] /= trial[a][trial[a].nonzero()[0][0]]
-            states = trial if length(states) - length(trial) <= allowance else states
+        scored_batch, index = states.copy(), np.arange(8)
+        scored_batch[a] += 1j**k * ((-1.0) ** np.bitwise_count(index & z) * states[a])[index ^ x]
+        if scored_batch[a].any():
+            scored_batch[a] /= scored_batch[a][scored_batch[a].nonzero()[0][0]]
+            states = scored_batch if length(states) - length(scored_batch) <= allowance else states
     assert length(states) > 0.6
     np.testing.assert_array_equal(vectors[:3], states)
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 
-from hybrid.backends.batch import Counts, Dialogue
+from hybrid.backends.batch import AdaptiveProgram, Counts
 from hybrid.combiner.accuracy import Accuracy
 from hybrid.combiner.allocation import allocate, shots_for
 from hybrid.combiner.rounds import measure
 from hybrid.combiner.summaries import combine
 from hybrid.combiner.tally import Tally
-from hybrid.experiments import Expansion, Scores, Trial
+from hybrid.experiments import Expansion, ScoredBatch, Scores
 from hybrid.scheduler import tasks as scheduler
 
 
@@ -28,7 +28,7 @@ class Coins:
     def value(self):
         return self.weights @ (2 * self.heads - 1 if self.signed else self.heads)
 
-    def trials(self, experiments, shots, rng, *, lean):
+    def scored_batches(self, experiments, shots, rng, *, lean):
         def toss(seed):
             heads = np.random.default_rng(seed).binomial(shots, self.heads[experiments])
             bits = np.repeat([True, False], len(shots))[:, None]
@@ -37,11 +37,11 @@ class Coins:
         def score(counts, rng):
             return Scores(counts.row, np.where(counts.bits[:, 0], 1.0, -self.signed), counts.count)
 
-        yield Trial(Dialogue(toss, shots), experiments, score)
+        yield ScoredBatch(AdaptiveProgram(toss, shots), experiments, score)
 
 
-def expansion_of(*families, slack=0.0):
-    return Expansion("coins", 0.25, families, 1, 0, slack=slack)
+def expansion_of(*families, host_error=0.0):
+    return Expansion("coins", 0.25, families, 1, 0, host_error=host_error)
 
 
 def random_coins(seed):
@@ -58,7 +58,7 @@ def executor(entropy, *, keep=lambda task: True):
         for task in filter(
             keep, scheduler.schedule(allocation, entropy=entropy, stage=stage, lean=False)
         ):
-            tally.add(task.trial, task.score(task.trial.batch.converse(task.seed)))
+            tally.add(task.scored_batch, task.score(task.scored_batch.batch.converse(task.seed)))
         return tally
 
     return execute
@@ -95,7 +95,9 @@ def test_coverage_with_weights_of_both_signs_and_a_long_tail(bound, epsilon, sho
 
 def test_what_was_dropped_widens_the_interval():
     coin, accuracy = Coins(np.ones(1), np.full(1, 0.3), False), Accuracy(None, 100, 0.9)
-    plain, loose = (measure(expansion_of(coin, slack=s), accuracy, executor(0)) for s in (0, 0.1))
+    plain, loose = (
+        measure(expansion_of(coin, host_error=s), accuracy, executor(0)) for s in (0, 0.1)
+    )
     assert loose.half_width == pytest.approx(plain.half_width + 0.1)
 
 

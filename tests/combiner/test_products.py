@@ -16,7 +16,7 @@ from hybrid.combiner.adaptive import most_shots
 from hybrid.combiner.allocation import allocate
 from hybrid.combiner.rounds import measure, widest_interval
 from hybrid.combiner.tally import Tally
-from hybrid.experiments import Expansion, Scores, Trial
+from hybrid.experiments import Expansion, ScoredBatch, Scores
 from hybrid.experiments.sums import weighted_sum, with_outcomes
 from hybrid.scheduler.tasks import schedule
 from tests.oracles import true_value
@@ -32,14 +32,14 @@ class Tabled:
 
     def __init__(self, family, copies=(1.0,)):
         every = np.arange(len(family.weights))
-        (self._trial,) = family.trials(every, np.ones_like(every), None, lean=False)
+        (self._trial,) = family.scored_batches(every, np.ones_like(every), None, lean=False)
         exact = exact_counts(self._trial.batch)
         self._bits, column = np.unique(exact.bits, axis=0, return_inverse=True)
         self._table = np.zeros((len(every), len(self._bits)))
         np.add.at(self._table, (exact.row, column), exact.count * (1 - 1e-12))
         self.weights = np.outer(copies, family.weights).ravel()
 
-    def trials(self, experiments, shots, rng, *, lean):
+    def scored_batches(self, experiments, shots, rng, *, lean):
         def score(_, rng):
             own = experiments % len(self._table)
             table = rng.multinomial(shots, self._table[own])
@@ -47,11 +47,11 @@ class Tabled:
             counts = Counts(own[row], self._bits[column], table[row, column])
             return replace(self._trial.score(counts, rng), row=row)
 
-        yield Trial(None, experiments, score)
+        yield ScoredBatch(None, experiments, score)
 
 
 def executor(seed, budget=np.inf):
-    """Return a device that stops, in the middle of a trial, after `budget` shots."""
+    """Return a device that stops, in the middle of a batch, after `budget` shots."""
     left = budget
 
     def execute(allocation, stage):
@@ -63,7 +63,7 @@ def executor(seed, budget=np.inf):
             if 0 < left < kept.sum():
                 kept = np.random.default_rng(seed).multivariate_hypergeometric(kept, int(left))
             if kept.any():
-                tally.add(task.trial, replace(scores, count=kept))
+                tally.add(task.scored_batch, replace(scores, count=kept))
             left -= kept.sum()
         return tally
 
@@ -178,16 +178,18 @@ def test_a_distribution_is_covered_in_all_outcomes_at_once_and_can_be_renamed():
 @pytest.mark.parametrize("shots", [1, 30, 100, 5000])
 @pytest.mark.parametrize(("tilt", "signed"), [(0.0, True), (0.8, True), (0.0, False), (0.9, False)])
 def test_an_adaptive_run_earns_no_more_than_it_is_said_to(tilt, signed, shots):
-    def trials(experiments, counts, rng, *, lean):
+    def scored_batches(experiments, counts, rng, *, lean):
         def score(_, rng):
             high = rng.binomial(counts, (1 + tilt) / 2)
             rows = np.arange(len(counts)).repeat(2)
             values = np.tile([1.0, -1.0 * signed], len(counts))
             return Scores(rows, values, np.column_stack([high, counts - high]).ravel())
 
-        yield Trial(None, experiments, score)
+        yield ScoredBatch(None, experiments, score)
 
-    family = SimpleNamespace(weights=np.array([0.7, 0.3]), signed=signed, variants=1, trials=trials)
+    family = SimpleNamespace(
+        weights=np.array([0.7, 0.3]), signed=signed, variants=1, scored_batches=scored_batches
+    )
     expansion, accuracy = (
         Expansion("toy", 0.0, (family,), 1, 0),
         Accuracy(None, shots, 0.95, "adaptive"),

@@ -118,7 +118,9 @@ def test_the_default_budget_stops_the_run_but_not_the_plan():
 
 @pytest.mark.parametrize(("gibibytes", "width"), [(64, 55), (4, 57)])
 def test_a_host_over_the_memory_limit_is_refused_with_a_width(gibibytes, width, monkeypatch):
-    monkeypatch.setattr("hybrid.routes.sparse.offers.machine_memory", lambda: gibibytes * 2**30)
+    monkeypatch.setattr(
+        "hybrid.routes.sparse.search.proposals.machine_memory", lambda: gibibytes * 2**30
+    )
     chain = QuantumCircuit(80)
     chain.ry(0.3, range(80))
     for qubit in range(79):

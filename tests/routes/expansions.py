@@ -9,7 +9,7 @@ from hybrid.programs.circuits import flatten
 from hybrid.programs.targets import resolve
 from hybrid.routes.protocol import Constraints
 from hybrid.routes.registry import route_named
-from hybrid.scheduler.fingerprints import digest
+from hybrid.scheduler.checkpoint.digests import digest
 from tests.oracles import exact_value
 
 
@@ -30,5 +30,7 @@ def identity(expansion):
     batches = []
     for family in expansion.families:
         first, rng = np.arange(min(len(family.weights), 3)), np.random.default_rng(0)
-        batches += [t.batch for t in family.trials(first, np.full_like(first, 5), rng, lean=False)]
+        batches += [
+            t.batch for t in family.scored_batches(first, np.full_like(first, 5), rng, lean=False)
+        ]
     return expansion.constant, expansion.weights.tolist(), expansion.choices, digest(batches)

@@ -12,8 +12,8 @@ from qiskit.quantum_info import SparsePauliOp
 import hybrid
 from benchmarks.host_costs import kicked_chain
 from hybrid.routes.pbc import route as pbc_route
-from hybrid.routes.pbc import virtual
-from hybrid.routes.sparse import host, offers, subcircuits
+from hybrid.routes.pbc.seeds import virtual
+from hybrid.routes.sparse import host, subcircuits
 from hybrid.support.errors import DoesNotFitError
 from tests.routes.expansions import expand, identity
 from tests.routes.pbc.references import random_t_circuit
@@ -28,7 +28,7 @@ def test_a_split_is_replayed_with_no_search(kind, max_work, monkeypatch):
     circuit = two_blocks(rng, [CXGate(), RZZGate(0.4), random_gate(rng)])
     target = random_target(rng, circuit, kind)
     found = expand("sparse", circuit, target, 4, max_work=max_work)
-    monkeypatch.delattr(offers, "candidates")
+    monkeypatch.delattr("hybrid.routes.sparse.search.proposals.candidates")
     again = expand("sparse", circuit, target, 4, choices=json.loads(json.dumps(found.choices)))
     assert found.virtual_qubits
     assert identity(again) == identity(found)

@@ -18,7 +18,7 @@ from qiskit_aer import AerSimulator
 
 import hybrid
 from hybrid.scheduler import bundles
-from hybrid.scheduler.inspection import status
+from hybrid.scheduler.checkpoint.inspection import status
 from hybrid.scheduler.options import RunOptions
 from hybrid.scheduler.run import run
 from tests.backends.execution import chip

@@ -9,7 +9,7 @@ from qiskit.circuit import Parameter
 import hybrid
 from hybrid.backends.batch import Batch
 from hybrid.combiner.accuracy import Accuracy
-from hybrid.experiments import Expansion, Scores, Trial
+from hybrid.experiments import Expansion, ScoredBatch, Scores
 from tests.oracles import RecordingSampler
 
 TARGET = "IZZZZ"
@@ -60,14 +60,14 @@ class Rotations:
     def weights(self):
         return np.full(len(self.angles), 1 / len(self.angles))
 
-    def trials(self, experiments, shots, rng, *, lean):
+    def scored_batches(self, experiments, shots, rng, *, lean):
         template = QuantumCircuit(2, 2)
         template.ry(Parameter("angle"), 0)
         template.cx(0, 1)
         template.measure([0, 1], [0, 1])
         for index, count in zip(experiments, shots, strict=True):
             batch = Batch(template, self.angles[[index], None], np.array([count]))
-            yield Trial(batch, np.array([index]), self.score)
+            yield ScoredBatch(batch, np.array([index]), self.score)
 
     def score(self, counts, rng):
         return Scores(counts.row, counts.bits[:, 0].astype(float), counts.count)
@@ -88,8 +88,8 @@ class Parity:
     signed = True
     variants = 1
 
-    def trials(self, experiments, shots, rng, *, lean):
-        yield Trial(Batch(self.template, np.zeros((1, 0)), shots), experiments, self.score)
+    def scored_batches(self, experiments, shots, rng, *, lean):
+        yield ScoredBatch(Batch(self.template, np.zeros((1, 0)), shots), experiments, self.score)
 
     def score(self, counts, rng):
         return Scores(counts.row, (-1.0) ** counts.bits.sum(axis=1), counts.count)

@@ -12,9 +12,9 @@ from qiskit_aer.noise import NoiseModel, depolarizing_error
 import hybrid
 from hybrid.combiner.summaries import combine
 from hybrid.combiner.tally import Tally
-from hybrid.scheduler.checkpoint import open_checkpoint
-from hybrid.scheduler.database import connect
-from hybrid.scheduler.inspection import status
+from hybrid.scheduler.checkpoint.database import connect
+from hybrid.scheduler.checkpoint.inspection import status
+from hybrid.scheduler.checkpoint.store import open_checkpoint
 from hybrid.scheduler.options import RunOptions
 from hybrid.scheduler.run import run
 from tests.oracles import RecordingSampler
@@ -84,7 +84,7 @@ def test_another_call_is_refused(path, change, message):
 
 
 def test_dialogues_resume(path, monkeypatch):
-    monkeypatch.setattr("hybrid.routes.pbc.adaptive.MAX_FORKS", -1)
+    monkeypatch.setattr("hybrid.routes.pbc.adaptive.lowering.MAX_FORKS", -1)
     plan = hybrid.plan(adaptive_pbc(), qubits=2, shots=2000, confidence=0.9999)
     assert plan._expansion.needs == "live"
     first, again = plan.run(checkpoint=path), plan.run(checkpoint=path)
@@ -119,13 +119,13 @@ def test_results_are_never_scored_against_other_circuits(path, monkeypatch):
     """A later release might build other circuits for the same problem."""
     expansion, options = rotations(1.0, 2.0)[0], RunOptions(seed=1, checkpoint=path)
     run(expansion, spending(200), options)
-    trials = Rotations.trials
+    scored_batches = Rotations.scored_batches
 
     def changed(self, experiments, shots, rng, *, lean):
         angles = np.where(shots.max() > 1, self.angles[::-1], self.angles)
-        return trials(Rotations(angles), experiments, shots, rng, lean=lean)
+        return scored_batches(Rotations(angles), experiments, shots, rng, lean=lean)
 
-    monkeypatch.setattr(Rotations, "trials", changed)
+    monkeypatch.setattr(Rotations, "batches", changed)
     refused(path, "other circuits", lambda: run(expansion, spending(200), options))
 
 

@@ -12,11 +12,11 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError
 
 import hybrid
-from hybrid.backends import copies
 from hybrid.backends.batch import Batch
 from hybrid.backends.choose import open_backend
+from hybrid.backends.layout import copies
 from hybrid.backends.templates import steps
-from hybrid.scheduler.survey import fit
+from hybrid.scheduler.placement.chip_fit import fit
 from tests.backends.batches import assert_fits, batch_of, every_gate, teleport
 from tests.oracles import RecordingSampler, true_value
 from tests.scheduler.problems import TARGET, chain, estimate, sampling

@@ -16,7 +16,7 @@ from qiskit.primitives import BackendSamplerV2
 import hybrid
 from hybrid.cli import main
 from hybrid.scheduler.bundles import Bundle
-from hybrid.scheduler.inspection import cancel, status
+from hybrid.scheduler.checkpoint.inspection import cancel, status
 from tests.backends.rules import active_qubits
 from tests.scheduler.paid import TRUTH, Terminal, assert_right, command, submit
 from tests.scheduler.problems import TARGET, adaptive_pbc, chain

@@ -3,7 +3,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from hybrid.programs.problems import pose
-from hybrid.scheduler.matching import FOLDER, recorded_decisions, resumes
+from hybrid.scheduler.checkpoint.matching import FOLDER, recorded_decisions, resumes
 from hybrid.scheduler.options import RunOptions
 from hybrid.scheduler.run import run
 from tests.scheduler.problems import TARGET, chain, rotations, spending

@@ -34,13 +34,13 @@ def test_no_backend_is_opened_without_families():
     ("backend", "lean"), [(None, False), (AerSimulator(), False), ("fake_manila", True)]
 )
 def test_only_a_noisy_device_asks_for_lean_circuits(monkeypatch, backend, lean):
-    asked, trials = set(), Rotations.trials
+    asked, scored_batches = set(), Rotations.scored_batches
 
     def spy(*arguments, lean):
         asked.add(lean)
-        return trials(*arguments, lean=lean)
+        return scored_batches(*arguments, lean=lean)
 
-    monkeypatch.setattr(Rotations, "trials", spy)
+    monkeypatch.setattr(Rotations, "batches", spy)
     _, notes = run(rotations(1.0)[0], spending(10), RunOptions(backend=backend))
     assert asked == {lean}
     assert any("not the noise" in note for note in notes) == lean
@@ -116,9 +116,9 @@ def test_ctrl_c_before_any_shot_is_passed_on():
 def test_ctrl_c_in_the_middle_of_a_tally_counts_no_shot_twice(monkeypatch):
     add, added = Tally.add, []
 
-    def interrupted(self, trial, scores):
-        add(self, trial, scores)
-        added.append(trial)
+    def interrupted(self, scored_batch, scores):
+        add(self, scored_batch, scores)
+        added.append(scored_batch)
         if len(added) == 2:
             signal.raise_signal(signal.SIGINT)
 

@@ -107,11 +107,11 @@ def limit_of(expansion, odds=()):
     distribution = isinstance(expansion.constant, Mapping)
     total = Counter(expansion.constant) if distribution else expansion.constant
     for family in expansion.families:
-        (trial,) = family.trials(np.array([0]), np.array([1]), None, lean=False)
-        bits, chances = _readings(trial.batch.template)
+        (scored_batch,) = family.scored_batches(np.array([0]), np.array([1]), None, lean=False)
+        bits, chances = _readings(scored_batch.batch.template)
         counts = Counts(np.zeros(len(bits), int), bits, np.ones(len(bits), int))
         for tosses in product([False, True], repeat=len(odds)):
-            scores = trial.score(counts, _Tosses(tosses))
+            scores = scored_batch.score(counts, _Tosses(tosses))
             assert np.all((-family.signed <= scores.value) & (scores.value <= 1))
             chance = np.where(tosses, odds, 1 - np.array(odds)).prod()
             terms = family.weights[0] * chance * chances * scores.value

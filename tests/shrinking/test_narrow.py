@@ -6,7 +6,7 @@ from qiskit.transpiler import CouplingMap
 
 import hybrid
 from benchmarks.workloads import chained_blocks, kicked_grid, qaoa_regular
-from hybrid.shrinking.templates import fit_template, template_width
+from hybrid.shrinking.reuse.templates import fit_template, template_width
 from tests.oracles import measured_probabilities
 from tests.programs.branches import branch_probabilities, random_dynamic
 from tests.shrinking.problems import (

@@ -3,7 +3,7 @@ from itertools import combinations, permutations
 import numpy as np
 import pytest
 
-from hybrid.shrinking.ordering import Precedence
+from hybrid.shrinking.reuse.ordering import Precedence
 
 
 def random_operations(seed, width=7):

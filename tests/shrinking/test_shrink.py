@@ -77,8 +77,8 @@ def test_many_independent_bits_list_the_likeliest_outcomes_and_bound_the_rest():
     circuit.cx(range(13), range(1, 14))
     shrunk, truth = shrunk_of(circuit, hybrid.Distribution()), measured_probabilities(circuit)
     assert len(shrunk.answer) == 4096
-    assert distance(shrunk.answer, truth) == pytest.approx(shrunk.slack)
-    assert shrunk.slack == pytest.approx(sorted(truth.values())[-4097])
+    assert distance(shrunk.answer, truth) == pytest.approx(shrunk.host_error)
+    assert shrunk.host_error == pytest.approx(sorted(truth.values())[-4097])
 
 
 def test_what_is_rounded_goes_into_the_slack():
@@ -87,7 +87,7 @@ def test_what_is_rounded_goes_into_the_slack():
     circuit.cx(0, 1)
     shrunk = shrunk_of(circuit, "XX")
     assert shrunk.answer is not None
-    assert 1e-12 < abs(shrunk.answer - 1e-11) <= shrunk.slack < 1e-9
+    assert 1e-12 < abs(shrunk.answer - 1e-11) <= shrunk.host_error < 1e-9
 
 
 def test_cliffords_go_into_a_pauli_but_do_not_part_terms_that_share_a_basis():

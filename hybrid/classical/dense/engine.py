@@ -13,7 +13,7 @@ from hybrid.classical.dense.vectors import distribution, expectations, pass_seco
 from hybrid.classical.engines import BATCH, OUTCOME_SECONDS, Table, too_many_outcomes
 from hybrid.classical.paulis import PauliCircuit
 from hybrid.classical.pool import Pool
-from hybrid.classical.registers import Confined, Register
+from hybrid.classical.registers import Confined, ReachableBasis
 from hybrid.classical.trees import Leaves, Survey, leaves
 from hybrid.classical.words import to_words
 from hybrid.support.arrays import Bools, Floats
@@ -27,11 +27,11 @@ _NODE_SECONDS = 8e-5
 
 
 class DenseEngine:
-    """An `Engine` that holds the state vector of a `Register`."""
+    """An `Engine` that holds the state vector of a `ReachableBasis`."""
 
     def expectations(self, circuit: PauliCircuit, budget: float) -> Computation[Floats]:
         """Price one pass over the vector for each measured Pauli."""
-        register = Register.of(circuit.axes)
+        register = ReachableBasis.of(circuit.axes)
         stays = np.flatnonzero(~register.escapes(circuit.measured).any(axis=1))
 
         def run(pool: Pool) -> Floats:
@@ -87,7 +87,7 @@ def _with_table(
     circuit: PauliCircuit, use: Callable[[Confined, Computation[Floats]], Computation[T]]
 ) -> Computation[T]:
     """Give `use` the computation of the distribution of the inner bits, if the vector fits."""
-    register = Register.of(circuit.axes)
+    register = ReachableBasis.of(circuit.axes)
     if computation := _too_large(len(register), 24):
         return computation
     confined = Confined.of(circuit, register)
@@ -138,7 +138,7 @@ def _branching(
     return _too_large(n, 72) or Computation(seconds, run)
 
 
-def _seconds(register: Register, further_passes: int) -> float:
+def _seconds(register: ReachableBasis, further_passes: int) -> float:
     growing = sum(pass_seconds(2**width) for width in register.widths.tolist())
     return float(1e-4 + growing + further_passes * pass_seconds(2 ** len(register)))
 

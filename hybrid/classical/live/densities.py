@@ -15,7 +15,7 @@ import numpy as np
 from hybrid.classical.computations import power_of_two
 from hybrid.classical.live.stages import Gates, Stage, halves, seconds_of, stages_of
 from hybrid.routes.cutting.kernels import evolve
-from hybrid.shrinking.placing import Measure, Program, Reset
+from hybrid.shrinking.reuse.placing import Measure, Program, Reset
 from hybrid.support.arrays import Bools, Complexes, Floats
 
 # An outcome this much less likely than its sibling is rounding error.

@@ -14,12 +14,12 @@ from hybrid.classical.live.densities import DensityPass
 from hybrid.classical.live.trajectories import trajectories
 from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.targets import Marginal, Observable, Pattern, Quantity, bit_strings
-from hybrid.shrinking.decoding import Decoder, accepted
-from hybrid.shrinking.layouts import Layout
-from hybrid.shrinking.measurements import Terms, bits_layout
-from hybrid.shrinking.merging import blocks_from, merge
-from hybrid.shrinking.placing import Apply, Measure, Program, Reset
-from hybrid.shrinking.reductions import reduce_bits
+from hybrid.shrinking.reuse.layouts import ReuseLayout
+from hybrid.shrinking.reuse.measurements import Terms, bits_layout
+from hybrid.shrinking.reuse.placing import Apply, Measure, Program, Reset
+from hybrid.shrinking.rewrites.decoding import Decoder, accepted
+from hybrid.shrinking.rewrites.merging import blocks_from, merge
+from hybrid.shrinking.rewrites.reductions import reduce_bits
 from hybrid.support.arrays import Bools, Floats
 
 # Five copies of a complex number.
@@ -73,7 +73,7 @@ def recycled(circuit: FlatCircuit) -> FlatCircuit:
     return circuit
 
 
-def _layout(circuit: FlatCircuit) -> Layout:
+def _layout(circuit: FlatCircuit) -> ReuseLayout:
     blocks = merge(blocks_from(circuit.steps), eager=True)
     return bits_layout(blocks, Decoder.plain(circuit.measured))
 
@@ -87,7 +87,7 @@ def _count(batches: Iterable[Bools], decoder: Decoder, rng: np.random.Generator)
     return counts
 
 
-def _narrowest(layout: Layout, feed_forward: bool = False) -> Program:
+def _narrowest(layout: ReuseLayout, feed_forward: bool = False) -> Program:
     schedule = layout.fit(None, feed_forward=feed_forward)
     return layout.program(schedule, schedule.order.width)
 

@@ -5,7 +5,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from hybrid.shrinking.placing import Apply, Condition, Measure, Program, Reset
+from hybrid.shrinking.reuse.placing import Apply, Condition, Measure, Program, Reset
 from hybrid.support.arrays import Complexes, Ints
 
 # The time to take one amplitude through a gate or a measurement, and to start on a stage.

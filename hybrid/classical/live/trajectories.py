@@ -8,7 +8,7 @@ from hybrid.classical.computations import Computation, impossible, memory_limit,
 from hybrid.classical.live.stages import Gates, Stage, halves, seconds_of, stages_of
 from hybrid.classical.pool import KernelCall, Pool
 from hybrid.routes.cutting.kernels import evolve
-from hybrid.shrinking.placing import Measure, Program
+from hybrid.shrinking.reuse.placing import Measure, Program
 from hybrid.support.arrays import Bools
 
 # The amplitudes and the bits of the shots that run together.

@@ -18,7 +18,7 @@ from hybrid.classical.rank.codes import Code, factors, independent, magic_group
 from hybrid.classical.rank.laws import Law, Way, Ways, setup_seconds
 from hybrid.classical.rank.pauli_sums import PauliSum, coset_sum
 from hybrid.classical.rank.sampling import Shots, full_circuit, sample_circuit, step_seconds
-from hybrid.classical.registers import Confined, Register
+from hybrid.classical.registers import Confined, ReachableBasis
 from hybrid.classical.trees import IMPOSSIBLE, Branches, Leaves, Survey, leaves
 from hybrid.support.arrays import Bools, Floats
 from hybrid.support.bits import bits_of
@@ -99,7 +99,7 @@ class RankEngine:
         """Price following the measured bits, or a full set if that is cheaper."""
         if computation := _declined(circuit, budget):
             return computation
-        confined = Confined.of(circuit, Register.of(circuit.axes))
+        confined = Confined.of(circuit, ReachableBasis.of(circuit.axes))
         inner, width = confined.inner, len(confined.inner.measured)
         computation = sample_circuit(inner, self.ways, shots, rng, budget)
         if width < inner.axes.num_qubits:

@@ -51,7 +51,7 @@ class RotationForm:
 
 
 @dataclass(frozen=True, eq=False)
-class Register:
+class ConfinedRotations:
     """Rotations in a basis where they leave all but the first `width` qubits in |0>.
 
     Attributes:
@@ -214,7 +214,7 @@ def prune(
     return tuple(rotations[i] for i in members(Influence(rotations, len(paulis[0])).on(paulis)))
 
 
-def compress(rotations: Iterable[Rotation], num_qubits: int) -> Register:
+def compress(rotations: Iterable[Rotation], num_qubits: int) -> ConfinedRotations:
     """Confine `rotations` to as many qubits as the GF(2) rank of their X parts.
 
     A rotation that flips a qubit still in |0> becomes X on that qubit alone, by gates that the
@@ -236,7 +236,7 @@ def compress(rotations: Iterable[Rotation], num_qubits: int) -> Register:
         *(Rotation(identity.x_output(qubit), angle) for qubit, angle in enumerate(opening)),
         *(Rotation(pauli * padding, angle) for pauli, angle in others),
     )
-    return Register(len(opening), confined, tableau_of(change, num_qubits))
+    return ConfinedRotations(len(opening), confined, tableau_of(change, num_qubits))
 
 
 def _isolate(pauli: stim.PauliString, pivot: int, home: int) -> stim.Circuit:

@@ -19,7 +19,7 @@ _TOLERANCE = 1e-13
 _EXCHANGE = np.ix_([0, 2, 1, 3], [0, 2, 1, 3])
 
 
-class Block(NamedTuple):
+class GateRun(NamedTuple):
     """The gates, by index, of one run on one or two qubits. A run on two starts and ends on two."""
 
     qubits: tuple[int, ...]
@@ -36,7 +36,7 @@ class Wiring:
 
     num_qubits: int
     gates: Sequence[Gate]
-    blocks: Sequence[Block]
+    blocks: Sequence[GateRun]
     matrices: Complexes
     varying: frozenset[int] = frozenset()
 
@@ -84,7 +84,7 @@ class Wiring:
                 matrices[index] = multiply(block, gates)
         return matrices
 
-    def varies(self, block: Block) -> bool:
+    def varies(self, block: GateRun) -> bool:
         """Return whether a block depends on parameters."""
         return not self.varying.isdisjoint(block.gates)
 
@@ -100,27 +100,27 @@ class Wiring:
         return np.array(pairs, dtype=np.int64).reshape(-1, 2)
 
 
-def merge_runs(gates: Sequence[Gate]) -> list[Block]:
+def merge_runs(gates: Sequence[Gate]) -> list[GateRun]:
     """Return blocks that hold every gate once, in an order that gives the same circuit."""
-    blocks: list[Block] = []
-    latest: dict[int, Block] = {}
+    blocks: list[GateRun] = []
+    latest: dict[int, GateRun] = {}
     waiting: defaultdict[int, list[int]] = defaultdict(list)
     for index, (_, qubits) in enumerate(gates):
         if len(qubits) == 1:
             waiting[qubits[0]].append(index)
             continue
-        singles = [Block((qubit,), waiting.pop(qubit)) for qubit in qubits if qubit in waiting]
+        singles = [GateRun((qubit,), waiting.pop(qubit)) for qubit in qubits if qubit in waiting]
         block = latest.get(qubits[0])
         if block is not None and block is latest.get(qubits[1]):
             block.gates.extend(gate for single in singles for gate in single.gates)
             block.gates.append(index)
         else:
-            latest[qubits[0]] = latest[qubits[1]] = block = Block(qubits, [index])
+            latest[qubits[0]] = latest[qubits[1]] = block = GateRun(qubits, [index])
             blocks += [*singles, block]
-    return blocks + [Block((qubit,), run) for qubit, run in waiting.items()]
+    return blocks + [GateRun((qubit,), run) for qubit, run in waiting.items()]
 
 
-def multiply(block: Block, gates: Sequence[Gate]) -> Complexes:
+def multiply(block: GateRun, gates: Sequence[Gate]) -> Complexes:
     """Return the 4 x 4 matrix of a block. Its first qubit is the low bit, as in Qiskit.
 
     A block on one qubit gets an idle second one, so that all blocks stack.

@@ -15,8 +15,8 @@ from operator import or_
 import numpy as np
 
 from hybrid.programs.targets import Observable, Quantity
-from hybrid.routes.cutting.blocks import Block, pauli_images
-from hybrid.shrinking.runs import letters_of, z_on
+from hybrid.routes.cutting.blocks import GateRun, pauli_images
+from hybrid.shrinking.commutation import letters_of, z_on
 from hybrid.support.arrays import Bools, Complexes, Floats, Ints
 from hybrid.support.bits import from_masks, to_masks
 
@@ -32,7 +32,7 @@ class Cones:
     qubits: Bools
 
 
-def light_cones(blocks: Sequence[Block], matrices: Complexes, letters: Ints) -> Cones:
+def light_cones(blocks: Sequence[GateRun], matrices: Complexes, letters: Ints) -> Cones:
     """Return the cone of each row of `letters`, which has 0 to 3 for I, X, Y, Z on each qubit."""
     # Sets of terms are integers with one bit a term, so that all terms move at once.
     reached = to_masks(letters.T > 0)

@@ -18,7 +18,7 @@ _HADAMARD = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
 
 
 @dataclass(frozen=True, eq=False)
-class Axis:
+class CutRotation:
     """The device's side of a gate with two Schmidt terms: B_j = after rz(angles[j]) before.
 
     Any two distinct angles will do. The angles (0, pi) give the Weyl form, which is the cheapest
@@ -38,12 +38,12 @@ class Axis:
 
 
 @dataclass(frozen=True, eq=False)
-class Cut:
+class CutGate:
     """A gate as the sum over j of `host[j]` x `device[j]`."""
 
     host: Complexes
     device: Complexes
-    axis: Axis | None = None
+    axis: CutRotation | None = None
 
     def __post_init__(self) -> None:
         # One memory layout, so that the kernels compile once.
@@ -55,21 +55,21 @@ class Cut:
         norms: Floats = np.linalg.norm(self.host, ord=2, axis=(1, 2))
         return norms
 
-    def turned(self, angles: tuple[float, float]) -> "Cut":
+    def turned(self, angles: tuple[float, float]) -> "CutGate":
         """Return the same gate, expanded at other angles about its axis."""
         assert self.axis is not None
         axis = replace(self.axis, angles=angles)
         change = change_of_basis(np.array(self.axis.angles), np.array(angles))
-        return Cut(np.einsum("ij,jkl->ikl", change, self.host), axis.unitaries, axis)
+        return CutGate(np.einsum("ij,jkl->ikl", change, self.host), axis.unitaries, axis)
 
-    def in_projectors(self) -> "Cut":
+    def in_projectors(self) -> "CutGate":
         """Return the same gate with projectors on the host's side, where it has such a form."""
         if self.axis is None or abs(self.axis.twist) < 1e-6:
             return self
         return self.turned((self.axis.twist, -self.axis.twist))
 
 
-def cut_gate(matrix: Complexes) -> Cut:
+def cut_gate(matrix: Complexes) -> CutGate:
     """Return the Weyl form of a gate whose low qubit is the host's, without its zero terms."""
     weyl = TwoQubitWeylDecomposition(matrix, fidelity=None)
     # These four unitaries are an orthogonal basis, so the A_j are exact even if the frame is not.
@@ -77,9 +77,9 @@ def cut_gate(matrix: Complexes) -> Cut:
     host = _partners(matrix, device)
     present = np.abs(host).max(axis=(1, 2)) > NEGLIGIBLE
     if present.tolist() != [True, True, False, False]:
-        return Cut(host[present], device[present])
-    axis = Axis(_HADAMARD @ weyl.K2l, weyl.K1l @ _HADAMARD, twist=2 * weyl.a)
-    return Cut(_partners(matrix, axis.unitaries), axis.unitaries, axis)
+        return CutGate(host[present], device[present])
+    axis = CutRotation(_HADAMARD @ weyl.K2l, weyl.K1l @ _HADAMARD, twist=2 * weyl.a)
+    return CutGate(_partners(matrix, axis.unitaries), axis.unitaries, axis)
 
 
 def cut_costs(matrices: Complexes) -> Floats:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from qiskit import QuantumCircuit
 
 from hybrid.routes.cutting.templates import Links, Templates
-from hybrid.shrinking.templates import fit_template
+from hybrid.shrinking.reuse.templates import fit_template
 
 
 @dataclass(frozen=True, eq=False)

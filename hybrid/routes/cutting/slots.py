@@ -15,7 +15,7 @@ from qiskit.synthesis import OneQubitEulerDecomposer
 from scipy.linalg import schur
 
 from hybrid.programs.gates import Gate
-from hybrid.routes.cutting.cuts import Axis, Cut, diagonals
+from hybrid.routes.cutting.cuts import CutGate, CutRotation, diagonals
 from hybrid.support.arrays import Complexes, Floats
 
 _EULER = OneQubitEulerDecomposer("U")
@@ -37,7 +37,7 @@ class Slot:
     """The place of a cut on `qubit`. With a fixed `axis`, it takes two parameters, else seven."""
 
     qubit: int
-    axis: Axis | None
+    axis: CutRotation | None
 
     @property
     def size(self) -> int:
@@ -56,7 +56,7 @@ class Slot:
             yield Gate(RZZGate(parameters[0]), (ancilla, self.qubit))
         yield from (Gate(operation, (self.qubit,)) for operation in after)
 
-    def table(self, cut: Cut) -> Floats:
+    def table(self, cut: CutGate) -> Floats:
         """Return, at [a, b], the slot's parameters and then the phase that the ancilla needs."""
         if self.axis is None:
             return np.array([[_general(bra, ket) for ket in cut.device] for bra in cut.device])

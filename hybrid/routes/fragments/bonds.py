@@ -14,7 +14,7 @@ import numpy as np
 
 from hybrid.routes.cutting.cuts import cut_gate
 from hybrid.routes.fragments.inserts import MatrixInsert, PhaseInsert
-from hybrid.routes.fragments.partition import Cut, Partition, Segment
+from hybrid.routes.fragments.partition import FragmentCut, Partition, Segment
 from hybrid.shrinking.matrices import PAULIS
 from hybrid.support.arrays import Floats
 
@@ -36,7 +36,7 @@ class Bond:
         profiles: For each end, numbers whose products bound the weights of its labels.
     """
 
-    cut: Cut
+    cut: FragmentCut
     matrix: Floats
     profiles: tuple[Floats, Floats]
     inserts: tuple[Mapping[int, FragmentInsert], Mapping[int, FragmentInsert]]
@@ -94,7 +94,7 @@ def make_bond(partition: Partition, number: int, wire: Mapping[Segment, int]) ->
     return Bond(cut, np.diag(sizes), (sizes, sizes), ({first: ends[0]}, {first: ends[1]}))
 
 
-def _angles(partition: Partition, cut: Cut, number: int) -> Floats:
+def _angles(partition: Partition, cut: FragmentCut, number: int) -> Floats:
     """Return the phase that a link of a control's cut applies at either value of the control."""
 
     def flipped(link: int) -> bool:

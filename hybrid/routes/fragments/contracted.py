@@ -19,9 +19,9 @@ from hybrid.routes.cutting.cuts import NEGLIGIBLE
 from hybrid.routes.fragments.bonds import Bond
 from hybrid.routes.fragments.fragment import Fragment
 from hybrid.routes.fragments.partition import Partition
-from hybrid.routes.fragments.prices import DIAGONAL, contraction_path
 from hybrid.routes.fragments.readouts import Product, Readout
-from hybrid.routes.fragments.swap_tests import SwapTests, Tester
+from hybrid.routes.fragments.search.partition_cost import DIAGONAL, contraction_path
+from hybrid.routes.fragments.swap_tests import FragmentSwapTests, Tester
 from hybrid.support.arrays import Complexes, Floats, Ints
 
 
@@ -48,7 +48,7 @@ def contracted(
         return replace(nothing, families=(family,) if len(family.weights) else ())
 
     scale = np.abs(product.coefficients).sum() if product.outcomes is None else 1.0
-    families: list[SwapTests] = []
+    families: list[FragmentSwapTests] = []
     nodes: list[Node] = []
     for number, fragment in zip(partition.on_device, running, strict=True):
         bounds = fragment.bounds()
@@ -63,7 +63,7 @@ def contracted(
         weights = weights.ravel()[entries]
         readout, columns = product.factor(fragment)
         scorer = partial(_readings, readout)
-        families.append(SwapTests(testers[number], entries, scale * weights, scorer))
+        families.append(FragmentSwapTests(testers[number], entries, scale * weights, scorer))
         nodes.append(
             Node(
                 family=len(nodes),
@@ -131,7 +131,7 @@ def _basis(fragment: Fragment) -> csr_array:
     return csr_array((np.concatenate(values), (np.tile(own, 2), np.concatenate([own, mirror]))))
 
 
-def _weighted_sum(tester: Tester, product: Product, known: Sequence[Known]) -> SwapTests:
+def _weighted_sum(tester: Tester, product: Product, known: Sequence[Known]) -> FragmentSwapTests:
     """With all else known, each entry has an exact weight, and a phase that one test can match."""
     fragment = tester.fragment
     readout, columns = product.factor(fragment)
@@ -148,7 +148,7 @@ def _weighted_sum(tester: Tester, product: Product, known: Sequence[Known]) -> S
     weights = np.abs(shares).sum(axis=1)
     (entries,) = np.nonzero(weights > NEGLIGIBLE * np.abs(product.coefficients).sum())
     scorer = partial(_scores, readout, shares[entries] / weights[entries, None])
-    return SwapTests(tester, entries, weights[entries], scorer, turns[entries])
+    return FragmentSwapTests(tester, entries, weights[entries], scorer, turns[entries])
 
 
 def _contract(known: Sequence[Known], indices: Sequence[int]) -> Complexes:

@@ -15,9 +15,9 @@ from hybrid.routes.fragments.fragment import Fragment, split
 from hybrid.routes.fragments.in_turn import in_turn
 from hybrid.routes.fragments.joined import joined
 from hybrid.routes.fragments.partition import Partition
-from hybrid.routes.fragments.prices import Way, host_work
 from hybrid.routes.fragments.readouts import BitFunction, Product, bases_of, measured
 from hybrid.routes.fragments.regions import Terms
+from hybrid.routes.fragments.search.partition_cost import Way, host_work
 from hybrid.routes.fragments.swap_tests import Tester
 
 

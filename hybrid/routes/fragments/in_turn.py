@@ -14,10 +14,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from hybrid.backends.batch import Counts
-from hybrid.experiments import Expansion, Scores, Trial
+from hybrid.experiments import Expansion, ScoredBatch, Scores
 from hybrid.routes.fragments.bonds import Bond
 from hybrid.routes.fragments.readouts import BitFunction
-from hybrid.routes.fragments.swap_tests import Branches, Tester
+from hybrid.routes.fragments.swap_tests import LabelPairs, Tester
 from hybrid.support.arrays import Floats, Ints
 
 
@@ -39,9 +39,9 @@ class _Mixture:
     variants: int
     signed: bool
 
-    def trials(
+    def scored_batches(
         self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, lean: bool
-    ) -> Iterator[Trial]:
+    ) -> Iterator[ScoredBatch]:
         # The distinct draws so far, with a row for each bond, and how many shots made each.
         drawn = np.zeros((0, len(shots)), dtype=np.uint8)
         for bond in self.bonds:
@@ -67,5 +67,5 @@ class _Mixture:
             values, outcomes = self.target.read(counts.bits)
             return Scores(counts.row, values * read * signs[rows], counts.count, outcomes)
 
-        branches = Branches(bras, kets, np.zeros(len(shots)))
-        return self.tester.trials(branches, np.zeros_like(shots), shots, scorer, lean=lean)
+        branches = LabelPairs(bras, kets, np.zeros(len(shots)))
+        return self.tester.scored_batches(branches, np.zeros_like(shots), shots, scorer, lean=lean)

@@ -15,7 +15,7 @@ from qiskit.circuit import Parameter
 from qiskit.circuit.library import RZGate, RZZGate
 
 from hybrid.programs.gates import Gate
-from hybrid.routes.cutting.cuts import Cut
+from hybrid.routes.cutting.cuts import CutGate
 from hybrid.routes.cutting.slots import Slot, rotation, rotation_angles
 from hybrid.support.arrays import Complexes, Floats, Ints
 
@@ -85,7 +85,7 @@ class MatrixInsert:
         if self.on_wire:
             rows = [(*rotation_angles(unitary), 0.0) for unitary in self.unitaries]
             return np.array([rows] * len(rows))
-        return Slot(self.qubit, None).table(Cut(self.unitaries, self.unitaries))
+        return Slot(self.qubit, None).table(CutGate(self.unitaries, self.unitaries))
 
     def apply(self, vectors: Complexes, labels: Ints) -> Complexes:
         """Return each vector times the unitary of its label."""

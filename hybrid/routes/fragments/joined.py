@@ -23,9 +23,9 @@ from hybrid.experiments import Expansion, Scores
 from hybrid.experiments.networks import Join
 from hybrid.routes.fragments.bonds import Bond
 from hybrid.routes.fragments.fragment import Fragment
-from hybrid.routes.fragments.prices import sample_weight
 from hybrid.routes.fragments.readouts import BitFunction
-from hybrid.routes.fragments.swap_tests import SwapTests, Tester
+from hybrid.routes.fragments.search.partition_cost import sample_weight
+from hybrid.routes.fragments.swap_tests import FragmentSwapTests, Tester
 from hybrid.support.arrays import Bools, Floats, Ints
 
 
@@ -39,7 +39,7 @@ def joined(
         # The labels are drawn together, so these weights only say which circuits are likely.
         odds = tester.fragment.bounds().ravel()
         odds = odds * (weight / math.sqrt(len(testers)) / odds.sum())
-        families.append(SwapTests(tester, np.arange(len(odds)), odds, _keep))
+        families.append(FragmentSwapTests(tester, np.arange(len(odds)), odds, _keep))
     order = np.argsort([q for it in fragments.values() for q in read if q in it.outputs])
     join = Join(
         families=tuple(range(len(families))),

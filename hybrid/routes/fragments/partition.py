@@ -36,7 +36,7 @@ class Segment(NamedTuple):
     fragment: int
 
 
-class Cut(NamedTuple):
+class FragmentCut(NamedTuple):
     """A bond between two `fragments`. The first has the controls, or the wire's earlier part.
 
     Attributes:
@@ -58,7 +58,7 @@ class End(NamedTuple):
 
     bond: int
     side: int
-    cut: Cut
+    cut: FragmentCut
 
     @property
     def axis(self) -> int:
@@ -112,17 +112,21 @@ class Partition:
         return {number: fragments for number, fragments in touched if len(fragments) > 1}
 
     @cached_property
-    def cuts(self) -> list[Cut]:
+    def cuts(self) -> list[FragmentCut]:
         """The cuts. No link may touch more than two fragments."""
         cuts = list(self._shared_controls())
         for number in sorted(set(self.severed).difference(*(cut.links for cut in cuts))):
             link, (one, other) = self.region.links[number], sorted(self.severed[number])
             factor, labels = math.exp(link.cost), 4 if link.phase else 16
-            cuts.append(Cut("gate", (one, other), (factor, factor), (labels, labels), (number,)))
+            cuts.append(
+                FragmentCut("gate", (one, other), (factor, factor), (labels, labels), (number,))
+            )
         for segments in self.wires.values():
             for pair in pairwise(segments):
                 fragments = pair[0].fragment, pair[1].fragment
-                cuts.append(Cut("wire", fragments, WIRE_FACTORS, WIRE_LABELS, segments=pair))
+                cuts.append(
+                    FragmentCut("wire", fragments, WIRE_FACTORS, WIRE_LABELS, segments=pair)
+                )
         return cuts
 
     @cached_property
@@ -168,7 +172,7 @@ class Partition:
             if cut.kind == "gate" and 0 <= cut.fragments[1 - side] < fragment
         )
 
-    def _shared_controls(self) -> Iterator[Cut]:
+    def _shared_controls(self) -> Iterator[FragmentCut]:
         """Yield cuts of several links each, greedily, for as long as that is cheaper."""
         groups: defaultdict[tuple[int, int, frozenset[object]], list[int]] = defaultdict(list)
         for number, fragments in self.severed.items():
@@ -187,4 +191,4 @@ class Partition:
             numbers = tuple(number for number in groups[key] if number in left)
             if sum(map(left.pop, numbers)) <= CONTROL_COST * (1 + self.sampled) + 1e-9:
                 return
-            yield Cut("control", key[:2], (2, 2), (4, 4), numbers)
+            yield FragmentCut("control", key[:2], (2, 2), (4, 4), numbers)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hybrid.programs.targets import Quantity
-from hybrid.routes.cutting.blocks import Block
+from hybrid.routes.cutting.blocks import GateRun
 from hybrid.routes.cutting.cones import Cones, light_cones, terms_of
 from hybrid.routes.fragments.links import TOLERANCE, Link
 from hybrid.shrinking.matrices import PAULIS
@@ -136,7 +136,7 @@ def _cones(links: Sequence[Link], letters: Ints) -> Cones:
         )
         blocks += [*before, *((pair, _CZ, number) for pair in combinations(link.qubits, 2)), *after]
     matrices = np.array([matrix for _, matrix, _ in blocks], dtype=complex).reshape(-1, 4, 4)
-    cones = light_cones([Block(qubits, []) for qubits, _, _ in blocks], matrices, letters)
+    cones = light_cones([GateRun(qubits, []) for qubits, _, _ in blocks], matrices, letters)
     needed = np.zeros((len(links) + 1, len(letters)), dtype=bool)
     np.logical_or.at(needed, np.array([number for *_, number in blocks], int), cones.blocks.T)
     return Cones(needed[:-1].T.copy(), cones.qubits)

@@ -14,11 +14,11 @@ from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.targets import Marginal, Predicate, Quantity
 from hybrid.routes.fragments.groups import Group, build, segments
 from hybrid.routes.fragments.links import find_links
-from hybrid.routes.fragments.live import fragment_order
 from hybrid.routes.fragments.partition import Partition
-from hybrid.routes.fragments.prices import Limits, Way
 from hybrid.routes.fragments.regions import Terms
-from hybrid.routes.fragments.search import Offer, Search
+from hybrid.routes.fragments.search.best_partition import PricedPartition, Search
+from hybrid.routes.fragments.search.partition_cost import Limits, Way
+from hybrid.routes.fragments.search.reuse import fragment_order
 from hybrid.routes.protocol import Constraints
 from hybrid.support.arrays import Ints
 from hybrid.support.errors import DoesNotFitError
@@ -140,7 +140,7 @@ def _first_that_builds(
     )
 
 
-def _groups(terms: Terms, nest: Ints, offer: Offer, search: Search) -> Iterator[Group]:
+def _groups(terms: Terms, nest: Ints, offer: PricedPartition, search: Search) -> Iterator[Group]:
     """Yield groups of terms whose cones meet the same cuts, and that can be read together."""
     whole = offer.partition
     starts = [it.start for it in whole.segments if it.start]

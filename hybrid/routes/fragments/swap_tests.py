@@ -14,17 +14,17 @@ from typing import NamedTuple
 import numpy as np
 
 from hybrid.backends.batch import Counts
-from hybrid.experiments import Scores, Trial
+from hybrid.experiments import ScoredBatch, Scores
 from hybrid.routes.cutting.templates import Links, Templates
 from hybrid.routes.fragments.fragment import Fragment
 from hybrid.support.arrays import Floats, Ints
 from hybrid.support.bits import distinct_rows
 
-# Scores shots, given the row of `Branches` behind each, the target's bits, and their signs.
+# Scores shots, given the row of `LabelPairs` behind each, the target's bits, and their signs.
 Scorer = Callable[[Ints, Counts, Floats], Scores]
 
 
-class Branches(NamedTuple):
+class LabelPairs(NamedTuple):
     """Rows of SWAP tests: the bra's and the ket's label at each index, and the phase theta."""
 
     bras: Mapping[int, Ints]
@@ -39,10 +39,10 @@ class Tester:
     fragment: Fragment
     templates: Templates
 
-    def trials(
-        self, branches: Branches, experiments: Ints, shots: Ints, scorer: Scorer, *, lean: bool
-    ) -> Iterator[Trial]:
-        """Yield one trial or, if `lean`, one for each set of inserts that need the ancilla."""
+    def scored_batches(
+        self, branches: LabelPairs, experiments: Ints, shots: Ints, scorer: Scorer, *, lean: bool
+    ) -> Iterator[ScoredBatch]:
+        """Yield one batch or, if `lean`, one for each set of inserts that need the ancilla."""
         (bras, kets, theta), inserts = branches, self.fragment.inserts
         rows = [insert.table[bras[insert.index], kets[insert.index]] for insert in inserts]
         values = np.column_stack([*(r[:, :-1] for r in rows), sum((r[:, -1] for r in rows), theta)])
@@ -54,7 +54,7 @@ class Tester:
             links = tuple(pattern.tolist()) if self.fragment.ranks and pattern.any() else None
             (chosen,) = np.nonzero(place == number)
             batch = self.templates.batch(links, values[chosen], shots[chosen])
-            yield Trial(
+            yield ScoredBatch(
                 batch, experiments[chosen], partial(self._score, scorer, chosen, kets, links)
             )
 
@@ -75,7 +75,7 @@ class Tester:
 
 
 @dataclass(frozen=True, eq=False)
-class SwapTests:
+class FragmentSwapTests:
     """A family of experiments on one fragment.
 
     Attributes:
@@ -92,16 +92,16 @@ class SwapTests:
     signed: bool = True
     variants: int = 1
 
-    def trials(
+    def scored_batches(
         self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, lean: bool
-    ) -> Iterator[Trial]:
-        """Yield the trials of these experiments."""
+    ) -> Iterator[ScoredBatch]:
+        """Yield the batches of these experiments."""
         fragment = self.tester.fragment
         bra, ket, setting = np.unravel_index(self.entries[experiments], fragment.shape)
         theta = (bra > ket) * np.pi / 2 + (0 if self.turns is None else self.turns[experiments])
-        branches = Branches(fragment.labels(bra, setting), fragment.labels(ket, setting), theta)
+        branches = LabelPairs(fragment.labels(bra, setting), fragment.labels(ket, setting), theta)
 
         def scorer(rows: Ints, counts: Counts, signs: Floats) -> Scores:
             return self.scorer(experiments[rows], counts, signs)
 
-        return self.tester.trials(branches, experiments, shots, scorer, lean=lean)
+        return self.tester.scored_batches(branches, experiments, shots, scorer, lean=lean)

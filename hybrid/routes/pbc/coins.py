@@ -12,29 +12,31 @@ from hybrid.routes.pbc.statistics import Accepted, Histogram, Statistic, draw_to
 
 # The host sums over this many coins for a function, or lists their outcomes.
 _MAX_SUMMED, _MAX_LISTED = 16, 12
-# The probability that the host's own draws miss by more than the slack.
+# The probability that the host's own draws miss by more than the host_error.
 _NEGLIGIBLE = 1e-9
 
 
-def on_host(decoder: BitDecoder, statistic: Statistic, max_slack: float) -> PartialExpansion | None:
+def on_host(
+    decoder: BitDecoder, statistic: Statistic, max_host_error: float
+) -> PartialExpansion | None:
     """Return the answer, if no reading of the device has a bearing on it.
 
-    A function of too many coins is left for the run to draw, to within `max_slack`.
+    A function of too many coins is left for the run to draw, to within `max_host_error`.
     """
     coins = len(decoder.coins)
     call = costs.PER_CALL + costs.PER_BIT * len(decoder.offset)
     if isinstance(statistic, Histogram) and not len(decoder.device) and coins > _MAX_LISTED:
         note = f"There are 2^{coins} outcomes, all equally likely, and only some are listed."
         listed = statistic.some(decoder, _MAX_LISTED)
-        return PartialExpansion(listed, slack=0.5**coins, notes=(note,))
+        return PartialExpansion(listed, host_error=0.5**coins, notes=(note,))
     if (known := statistic.known(decoder, _MAX_SUMMED)) is not None:
         calls = 2**coins if isinstance(statistic, Accepted) else 0
         return PartialExpansion(known, host_cost=call * calls)
     if len(decoder.device):
         return None
-    count = ceil(log(2 / _NEGLIGIBLE) / (2 * max_slack**2))
+    count = ceil(log(2 / _NEGLIGIBLE) / (2 * max_host_error**2))
     return PartialExpansion(
-        slack=max_slack,
+        host_error=max_host_error,
         notes=(f"The outcomes are too many to sum over, so the host draws {count} of them.",),
         draws=(partial(_draw, statistic, decoder, count),),
         host_cost=call * count,

@@ -11,8 +11,8 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from hybrid.backends.batch import Batch, Counts
-from hybrid.experiments import Family, HostDraw, Scores, Trial
-from hybrid.routes.pbc.mixtures import Choice, Mixture
+from hybrid.experiments import Family, HostDraw, ScoredBatch, Scores
+from hybrid.routes.pbc.seeds.mixtures import Choice, Mixture
 from hybrid.routes.pbc.statistics import SCALAR, Value
 from hybrid.support.arrays import Bools, Floats, Ints
 
@@ -62,7 +62,7 @@ class PartialExpansion:
     families: tuple[Family, ...] = ()
     device_qubits: int = 0
     virtual_qubits: int = 0
-    slack: float = 0.0
+    host_error: float = 0.0
     needs: Literal["static", "dynamic", "live"] = "static"
     notes: tuple[str, ...] = ()
     draws: tuple[HostDraw, ...] = ()
@@ -110,9 +110,9 @@ class _Listed:
     members: Sequence[Variant]
     variants = 1
 
-    def trials(
+    def scored_batches(
         self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, lean: bool
-    ) -> Iterator[Trial]:
+    ) -> Iterator[ScoredBatch]:
         return _batched(
             _Row(index, count, self.members[index].build(), self.members[index].range)
             for index, count in zip(experiments, shots, strict=True)
@@ -143,9 +143,9 @@ class Drawn:
 class _DrawnCircuits(Drawn):
     variant: Callable[[Choice], Variant]
 
-    def trials(
+    def scored_batches(
         self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, lean: bool
-    ) -> Iterator[Trial]:
+    ) -> Iterator[ScoredBatch]:
         return _batched(
             _Row(index, count, self.variant(choice).build(), self.range)
             for index, total in zip(experiments, shots, strict=True)
@@ -153,7 +153,7 @@ class _DrawnCircuits(Drawn):
         )
 
 
-def _batched(rows: Iterable[_Row]) -> Iterator[Trial]:
+def _batched(rows: Iterable[_Row]) -> Iterator[ScoredBatch]:
     rows = iter(rows)
     while window := list(islice(rows, _WINDOW)):
         batches: dict[int, list[_Row]] = {}
@@ -163,7 +163,7 @@ def _batched(rows: Iterable[_Row]) -> Iterator[Trial]:
             experiments, shots, circuits, _ = zip(*batch, strict=True)
             values = np.array([circuit.values for circuit in circuits])
             work = Batch(circuits[0].template, values, np.array(shots))
-            yield Trial(work, np.array(experiments), partial(_score, batch))
+            yield ScoredBatch(work, np.array(experiments), partial(_score, batch))
 
 
 def _score(rows: Sequence[_Row], counts: Counts, rng: np.random.Generator) -> Scores:

@@ -18,7 +18,13 @@ from hybrid.experiments.sums import weighted_sum, with_outcomes
 from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.gates import Gate
 from hybrid.programs.pbc.paulis import Span, first_qubits, x_part
-from hybrid.programs.pbc.rotations import Register, Rotation, compress, measured_paulis, prune
+from hybrid.programs.pbc.rotations import (
+    ConfinedRotations,
+    Rotation,
+    compress,
+    measured_paulis,
+    prune,
+)
 from hybrid.programs.targets import (
     Marginal,
     Observable,
@@ -32,7 +38,7 @@ from hybrid.routes.pbc.measurements import BitDecoder, simplify
 from hybrid.routes.pbc.route import rotation_form
 from hybrid.routes.pbc.statistics import pose_bits
 from hybrid.routes.pbc.synthesis import gather, isolate_all
-from hybrid.shrinking.decoding import bit_rows
+from hybrid.shrinking.rewrites.decoding import bit_rows
 from hybrid.support.arrays import Floats
 from hybrid.support.errors import DoesNotFitError
 
@@ -45,14 +51,14 @@ class PauliForm:
     """An ordinary problem, and the way from its answer to the original's.
 
     Attributes:
-        slack: A bound on what was rounded off the angles.
+        host_error: A bound on what was rounded off the angles.
         factor: What a single value is to be multiplied by.
         decoder: For a distribution, the one-to-one map from its outcomes to the original's.
     """
 
     circuit: FlatCircuit
     quantity: Quantity
-    slack: float
+    host_error: float
     factor: float = 1.0
     decoder: BitDecoder | None = None
 
@@ -72,7 +78,9 @@ class PauliForm:
         elif self.factor != 1:
             expansion = weighted_sum([(self.factor, expansion)])
         # The qubits of this form are none of the user's.
-        return replace(expansion, slack=expansion.slack + self.slack, virtual=(), segments=())
+        return replace(
+            expansion, host_error=expansion.host_error + self.host_error, virtual=(), segments=()
+        )
 
 
 def pauli_form(circuit: FlatCircuit, quantity: Quantity) -> PauliForm:
@@ -82,11 +90,11 @@ def pauli_form(circuit: FlatCircuit, quantity: Quantity) -> PauliForm:
         DoesNotFitError: If its rotations need as many qubits as the circuit's gates do, or none.
     """
     form = rotation_form(circuit, quantity)
-    paulis, slack = measured_paulis(form, quantity), form.rounding * magnitude(quantity)
+    paulis, host_error = measured_paulis(form, quantity), form.rounding * magnitude(quantity)
     if isinstance(quantity, Observable):
         register = _confine(circuit, prune(form.rotations, paulis))
         operator = _operator(register, paulis, quantity.operator.coeffs.real)
-        return PauliForm(_flat(circuit, register, (), 0), Observable(operator), slack)
+        return PauliForm(_flat(circuit, register, (), 0), Observable(operator), host_error)
 
     paulis, statistic = pose_bits(quantity, paulis)
     measurement = simplify(form.rotations, paulis)
@@ -97,7 +105,7 @@ def pauli_form(circuit: FlatCircuit, quantity: Quantity) -> PauliForm:
     if isinstance(quantity, Pattern):
         _, chance = statistic.range(decoder)
         pattern = Pattern(tuple(read), tuple(signs.tolist()))
-        return PauliForm(_flat(circuit, register, tail, 0), pattern, slack, factor=chance)
+        return PauliForm(_flat(circuit, register, tail, 0), pattern, host_error, factor=chance)
 
     # Each coin is a qubit of its own, which no gate ties to the rest.
     coins = range(register.width, register.width + len(decoder.coins))
@@ -106,11 +114,11 @@ def pauli_form(circuit: FlatCircuit, quantity: Quantity) -> PauliForm:
     rows = np.vstack([decoder.device, decoder.coins])
     decoder = BitDecoder(decoder.bits(signs), rows, rows[:0])
     if isinstance(quantity, Marginal):
-        return PauliForm(flat, Marginal(qubits), slack, decoder=decoder)
-    return PauliForm(flat, Predicate(qubits, partial(_accepts, quantity, decoder)), slack)
+        return PauliForm(flat, Marginal(qubits), host_error, decoder=decoder)
+    return PauliForm(flat, Predicate(qubits, partial(_accepts, quantity, decoder)), host_error)
 
 
-def _confine(circuit: FlatCircuit, rotations: Sequence[Rotation]) -> Register:
+def _confine(circuit: FlatCircuit, rotations: Sequence[Rotation]) -> ConfinedRotations:
     width = len(Span(x_part(rotation.pauli) for rotation in rotations))
     if not width:
         raise DoesNotFitError("Its Pauli-based form has no qubit left.")
@@ -120,7 +128,7 @@ def _confine(circuit: FlatCircuit, rotations: Sequence[Rotation]) -> Register:
 
 
 def _operator(
-    register: Register, paulis: Sequence[stim.PauliString], coefficients: Floats
+    register: ConfinedRotations, paulis: Sequence[stim.PauliString], coefficients: Floats
 ) -> SparsePauliOp:
     """Return the terms on the register. One that flips a qubit outside it is zero."""
     moved = [register.basis(pauli) for pauli in paulis]
@@ -132,7 +140,7 @@ def _operator(
 
 
 def _flat(
-    circuit: FlatCircuit, register: Register, tail: Sequence[Gate], coins: int
+    circuit: FlatCircuit, register: ConfinedRotations, tail: Sequence[Gate], coins: int
 ) -> FlatCircuit:
     steps = (*(gate for rotation in register.rotations for gate in _rotate(rotation)), *tail)
     width = register.width + coins

@@ -16,7 +16,8 @@ from hybrid.programs.pbc.rotations import (
     to_rotations,
 )
 from hybrid.programs.targets import Marginal, Observable, Quantity, magnitude
-from hybrid.routes.pbc import adaptive, costs, static
+from hybrid.routes.pbc import costs, static
+from hybrid.routes.pbc.adaptive import lowering
 from hybrid.routes.pbc.coins import on_host
 from hybrid.routes.pbc.families import PartialExpansion
 from hybrid.routes.pbc.grouping import group_terms, regroup
@@ -68,10 +69,10 @@ def expand(
         families=families,
         device_qubits=max(part.device_qubits for part in parts),
         virtual_qubits=max(part.virtual_qubits for part in parts),
-        slack=sum(part.slack for part in parts),
+        host_error=sum(part.host_error for part in parts),
         needs=parts[0].needs if gamma else "static",
         host_cost=sum(part.host_cost for part in parts),
-        circuit_cost=costs.circuit_cost(parts, epsilon=constraints.max_slack),
+        circuit_cost=costs.circuit_cost(parts, epsilon=constraints.max_host_error),
         draws=tuple(draw for part in parts for draw in part.draws),
         choices=[dict(part.choices) for part in parts if part.choices],
         notes=notes if gamma else ("Stabilizer algebra answers this with no device.", *notes),
@@ -101,7 +102,7 @@ def _parts(
     qubits, recorded = constraints.qubits, constraints.choices
     if isinstance(program, PBC):
         if callable(program.measurements):
-            yield adaptive.lower(program, qubits=qubits, max_gamma=_HOPELESS)
+            yield lowering.lower(program, qubits=qubits, max_gamma=_HOPELESS)
         else:
             measurement = static.fixed_measurement(program, program.measurements)
             yield _lower(measurement, Accepted(program), constraints)
@@ -110,7 +111,7 @@ def _parts(
     form = rotation_form(program, quantity)
     paulis = measured_paulis(form, quantity)
     yield PartialExpansion(
-        slack=form.rounding * magnitude(quantity),
+        host_error=form.rounding * magnitude(quantity),
         host_cost=costs.PER_GATE * len(program.gates)
         + costs.PER_ROTATION * len(form.rotations)
         + costs.PER_TERM * len(paulis),
@@ -133,7 +134,7 @@ def _lower(
     measurement: Measurement, statistic: Statistic, constraints: Constraints, index: int = 0
 ) -> PartialExpansion:
     """Return the answer or the experiments for one measurement, which has this `index`."""
-    part = on_host(measurement.decoder, statistic, constraints.max_slack) or static.lower(
+    part = on_host(measurement.decoder, statistic, constraints.max_host_error) or static.lower(
         measurement,
         statistic,
         qubits=constraints.qubits,

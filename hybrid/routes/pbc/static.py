@@ -22,10 +22,17 @@ from hybrid.routes.pbc.families import (
     expand_mixture,
 )
 from hybrid.routes.pbc.measurements import Measurement, simplify
-from hybrid.routes.pbc.mixtures import Choice, Mixture
+from hybrid.routes.pbc.seeds.mixtures import Choice, Mixture
+from hybrid.routes.pbc.seeds.virtual import (
+    Seeded,
+    Turned,
+    VirtualCost,
+    least_price,
+    select,
+    substitute,
+)
 from hybrid.routes.pbc.statistics import Statistic
 from hybrid.routes.pbc.synthesis import static_circuit
-from hybrid.routes.pbc.virtual import Seeded, Turned, VirtualCost, least_price, select, substitute
 from hybrid.support.bits import from_masks
 from hybrid.support.errors import DoesNotFitError
 

@@ -7,9 +7,9 @@ from typing import Any, Literal
 from qiskit import QuantumCircuit
 
 from hybrid.routes.protocol import Constraints
-from hybrid.shrinking.layouts import Layout
-from hybrid.shrinking.placing import Apply, Program, Reset
-from hybrid.shrinking.writing import write
+from hybrid.shrinking.reuse.layouts import ReuseLayout
+from hybrid.shrinking.reuse.placing import Apply, Program, Reset
+from hybrid.shrinking.reuse.writing import write
 from hybrid.support.errors import TooWideError
 
 
@@ -35,7 +35,7 @@ class DeviceCircuit:
 
 
 def fit_layout(
-    layout: Layout, bits: int, constraints: Constraints, order: Any = None
+    layout: ReuseLayout, bits: int, constraints: Constraints, order: Any = None
 ) -> DeviceCircuit:
     """Return the circuit of a layout that reads `bits` bits, in an earlier `order` if given."""
     qubits, wires = constraints.qubits, layout.num_wires

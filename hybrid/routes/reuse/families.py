@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from hybrid.backends.batch import Batch, Counts
-from hybrid.experiments import Scores, Trial
+from hybrid.experiments import ScoredBatch, Scores
 from hybrid.programs.targets import Marginal, Pattern, Predicate
 from hybrid.routes.reuse.circuits import DeviceCircuit
-from hybrid.shrinking.decoding import Decoder, accepted
+from hybrid.shrinking.rewrites.decoding import Decoder, accepted
 from hybrid.support.arrays import Bools, Floats, Ints
 from hybrid.support.bits import bits_of, to_masks
 
@@ -32,11 +32,11 @@ class SingleCircuit:
     def weights(self) -> Floats:
         return np.array([self.weight])
 
-    def trials(
+    def scored_batches(
         self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, lean: bool
-    ) -> Iterator[Trial]:
+    ) -> Iterator[ScoredBatch]:
         batch = Batch(self.circuit.template, np.zeros((len(shots), 0)), shots)
-        yield Trial(batch, experiments, self.score)
+        yield ScoredBatch(batch, experiments, self.score)
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hybrid.shrinking.measurements import Terms
+from hybrid.shrinking.reuse.measurements import Terms
 from hybrid.support.bits import to_masks
 
 

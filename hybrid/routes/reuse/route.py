@@ -13,10 +13,10 @@ from hybrid.routes.reuse.as_given import as_given
 from hybrid.routes.reuse.circuits import DeviceCircuit, fit_layout
 from hybrid.routes.reuse.families import BitScore, ParityScore, SingleCircuit
 from hybrid.routes.reuse.grouping import group_terms
-from hybrid.shrinking.decoding import MAX_SUMMED, Decoder
-from hybrid.shrinking.layouts import Layout
-from hybrid.shrinking.measurements import Terms, bits_layout
-from hybrid.shrinking.reductions import reduce_bits
+from hybrid.shrinking.reuse.layouts import ReuseLayout
+from hybrid.shrinking.reuse.measurements import Terms, bits_layout
+from hybrid.shrinking.rewrites.decoding import MAX_SUMMED, Decoder
+from hybrid.shrinking.rewrites.reductions import reduce_bits
 from hybrid.shrinking.shrink import NO_DEVICE, preparations
 from hybrid.support.errors import TooWideError
 
@@ -27,9 +27,9 @@ _MAX_TRIED = 4
 
 
 class _Bits(NamedTuple):
-    layout: Layout
+    layout: ReuseLayout
     decoder: Decoder
-    slack: float
+    host_error: float
 
 
 # All that does not depend on the device, for the quantity that each circuit was last asked.
@@ -59,20 +59,23 @@ def _expand_bits(
         return read_bits(run, quantity, plain, 0.0)
     analysis = _analyse(circuit, quantity)
     assert isinstance(analysis, _Bits)
-    layout, decoder, slack = analysis
+    layout, decoder, host_error = analysis
     if not decoder.read:
-        return _assemble(decoder.value(quantity), [], slack)
+        return _assemble(decoder.value(quantity), [], host_error)
     run = fit_layout(layout, len(decoder.read), constraints, constraints.choices)
-    return read_bits(run, quantity, decoder, slack)
+    return read_bits(run, quantity, decoder, host_error)
 
 
 def read_bits(
-    run: DeviceCircuit, quantity: Pattern | Predicate | Marginal, decoder: Decoder, slack: float
+    run: DeviceCircuit,
+    quantity: Pattern | Predicate | Marginal,
+    decoder: Decoder,
+    host_error: float,
 ) -> Expansion:
     """Return the expansion that runs one circuit, and decodes its bits into those of `quantity`."""
     family = SingleCircuit(run, 1.0, False, BitScore(quantity, decoder, run.columns))
     constant: float | Mapping[str, float] = {} if isinstance(quantity, Marginal) else 0.0
-    return replace(_assemble(constant, [family], slack), choices=run.order)
+    return replace(_assemble(constant, [family], host_error), choices=run.order)
 
 
 def _expand_terms(
@@ -134,19 +137,19 @@ def _analyse(circuit: FlatCircuit, quantity: Quantity) -> Terms | _Bits:
     if isinstance(quantity, Observable):
         analysis = Terms.of(circuit, quantity)
     else:
-        blocks, decoder, slack = reduce_bits(circuit, quantity.qubits, uncut=True)
+        blocks, decoder, host_error = reduce_bits(circuit, quantity.qubits, uncut=True)
         if not decoder.read and len(decoder.odds) > MAX_SUMMED:
             blocks, decoder = preparations(decoder)
-        analysis = _Bits(bits_layout(blocks, decoder), decoder, slack)
+        analysis = _Bits(bits_layout(blocks, decoder), decoder, host_error)
     _ANALYSES[circuit] = quantity, analysis
     return analysis
 
 
 def _assemble(
-    constant: float | Mapping[str, float], families: Sequence[SingleCircuit], slack: float
+    constant: float | Mapping[str, float], families: Sequence[SingleCircuit], host_error: float
 ) -> Expansion:
     if not families:
-        return Expansion("reuse", constant, (), 0, 0, slack, notes=(NO_DEVICE,))
+        return Expansion("reuse", constant, (), 0, 0, host_error, notes=(NO_DEVICE,))
     circuits = [family.circuit for family in families]
     return Expansion(
         method="reuse",
@@ -154,7 +157,7 @@ def _assemble(
         families=tuple(families),
         device_qubits=max(circuit.source.num_qubits for circuit in circuits),
         virtual_qubits=0,
-        slack=slack,
+        host_error=host_error,
         needs=most_demanding(circuit.needs for circuit in circuits),
         resets=max(circuit.resets for circuit in circuits),
     )

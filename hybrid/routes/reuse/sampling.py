@@ -11,9 +11,9 @@ from hybrid.routes.protocol import Constraints
 from hybrid.routes.reuse.as_given import as_given
 from hybrid.routes.reuse.circuits import DeviceCircuit, fit_layout
 from hybrid.routes.reuse.route import read_bits
-from hybrid.shrinking.decoding import Decoder
-from hybrid.shrinking.measurements import bits_layout
-from hybrid.shrinking.reductions import reduce_bits
+from hybrid.shrinking.reuse.measurements import bits_layout
+from hybrid.shrinking.rewrites.decoding import Decoder
+from hybrid.shrinking.rewrites.reductions import reduce_bits
 from hybrid.support.errors import TooWideError
 
 

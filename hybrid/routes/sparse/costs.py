@@ -12,7 +12,7 @@ from hybrid.experiments import Family
 from hybrid.routes.repeats import new_share, typical_shots
 from hybrid.routes.sparse.bystanders import Parts
 from hybrid.routes.sparse.couplings import SplitTarget
-from hybrid.routes.sparse.host import Branches, Host
+from hybrid.routes.sparse.host import Host, HostBranches
 from hybrid.routes.sparse.host_bits import SplitBits
 from hybrid.routes.sparse.pairs import DrawnPairs
 
@@ -78,7 +78,7 @@ def _pair_cost(family: DrawnPairs, draws: float) -> float:
     return sum(host.cost(one.reshape(2 * len(one), -1)) for one in some) / sum(map(len, some))
 
 
-def _new_share(branches: Branches, draws: float) -> float:
+def _new_share(branches: HostBranches, draws: float) -> float:
     """Return the share of draws that bring a new pair."""
     rng, cuts = np.random.default_rng(0), branches.host.cuts
     listed, rest = branches.listed.masses.sum(), branches.rest.masses.sum()

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hybrid.routes.cutting.blocks import Wiring
-from hybrid.routes.cutting.cuts import NEGLIGIBLE, Cut, cut_gate
+from hybrid.routes.cutting.cuts import NEGLIGIBLE, CutGate, cut_gate
 from hybrid.routes.cutting.kernels import child_norms, children, evolve
 from hybrid.routes.sparse.budget import WorkMeter
 from hybrid.support.arrays import Complexes, Floats, Ints
@@ -28,7 +28,7 @@ class Host:
     num_qubits: int
     stretches: Sequence[tuple[Complexes, Ints]]
     cut_qubits: Sequence[int]
-    cuts: Sequence[Cut]
+    cuts: Sequence[CutGate]
 
     @classmethod
     def of(cls, wiring: Wiring, blocks: Sequence[int], virtual: Sequence[int]) -> "Host":
@@ -78,7 +78,7 @@ class Host:
         evolve(vectors, *self.stretches[0])
         return vectors
 
-    def advance(self, vectors: Complexes, index: int, cut: Cut, branches: Ints) -> Complexes:
+    def advance(self, vectors: Complexes, index: int, cut: CutGate, branches: Ints) -> Complexes:
         """Take `branches`, numbered parent * terms + term, through a cut and on to the next."""
         parents, terms = np.divmod(branches, len(cut.host))
         vectors = children(vectors, parents, cut.host, terms, self.cut_qubits[index])
@@ -108,7 +108,7 @@ class BranchSets:
     masses: Floats
 
     def draw(
-        self, count: int, cuts: Sequence[Cut], rng: np.random.Generator
+        self, count: int, cuts: Sequence[CutGate], rng: np.random.Generator
     ) -> tuple[Labels, Floats]:
         """Draw branches in proportion to a bound on their norms; return them and those bounds."""
         chosen = rng.choice(len(self.masses), count, p=self.masses / self.masses.sum())
@@ -121,7 +121,7 @@ class BranchSets:
 
 
 @dataclass(frozen=True, eq=False)
-class Branches:
+class HostBranches:
     """All branches of a host: the heaviest `listed` one by one, and the `rest` in sets.
 
     Attributes:
@@ -136,7 +136,7 @@ class Branches:
 
 def explore(
     host: Host, limit: int, meter: WorkMeter, *, max_mass: float
-) -> tuple[Branches, Complexes]:
+) -> tuple[HostBranches, Complexes]:
     """Follow at most `limit` of the heaviest branches through all cuts; return them, with vectors.
 
     Branches whose vector is zero are dropped. A cut goes into projectors wherever the host's qubit
@@ -153,7 +153,7 @@ def explore(
             raise DoesNotFitError(hopeless)
         none = BranchSets(labels[:0], norms[:0], norms[:0])
         vectors = np.zeros((0, 2**host.num_qubits), dtype=complex)
-        return Branches(host, none, BranchSets(labels, norms, ahead[:1]), lost), vectors
+        return HostBranches(host, none, BranchSets(labels, norms, ahead[:1]), lost), vectors
 
     vectors, left = host.start(), [(labels[:0], norms[:0], norms[:0])]
     meter.spent += host.stretch_cost(0, 1)
@@ -180,4 +180,6 @@ def explore(
         labels, norms = labels[kept], norms[kept]
 
     rest = BranchSets(*(np.concatenate(column) for column in zip(*left, strict=True)))
-    return Branches(replace(host, cuts=cuts), BranchSets(labels, norms, norms), rest, lost), vectors
+    return HostBranches(
+        replace(host, cuts=cuts), BranchSets(labels, norms, norms), rest, lost
+    ), vectors

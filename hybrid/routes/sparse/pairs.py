@@ -17,10 +17,10 @@ from functools import partial
 import numpy as np
 from qiskit import QuantumCircuit
 
-from hybrid.experiments import Trial
+from hybrid.experiments import ScoredBatch
 from hybrid.routes.sparse.couplings import Coupler, Couplings
 from hybrid.routes.sparse.host import Host, Labels
-from hybrid.routes.sparse.swap_tests import SwapTests
+from hybrid.routes.sparse.swap_tests import SplitSwapTests
 from hybrid.support.arrays import Complexes, Floats, Ints
 from hybrid.support.bits import distinct_rows
 from hybrid.support.workers import current_executor, ordered_map
@@ -33,7 +33,7 @@ _MAX_ROWS, _MAX_NUMBERS = 4096, 2**22
 class ListedPairs:
     """Pairs of listed branches, each weighed by its couplings. With no `thetas`, a = b."""
 
-    tests: SwapTests
+    tests: SplitSwapTests
     couplings: Couplings
     bras: Ints
     kets: Ints
@@ -42,17 +42,19 @@ class ListedPairs:
     signed: bool
     variants: int = 1
 
-    def trials(
+    def scored_batches(
         self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, lean: bool
-    ) -> Iterator[Trial]:
-        """Yield trials that run `experiments[i]` exactly `shots[i]` times."""
+    ) -> Iterator[ScoredBatch]:
+        """Yield batches that run `experiments[i]` exactly `shots[i]` times."""
         labels = self.tests.branches.listed.labels
         for span in spans(len(experiments), self.tests.target.row_size):
             chosen = experiments[span]
             thetas = None if self.thetas is None else self.thetas[chosen]
             bras, kets = labels[self.bras[chosen]], labels[self.kets[chosen]]
             shares = partial(self._shares, chosen)
-            yield from self.tests.trials(bras, kets, thetas, shares, chosen, shots[span], lean=lean)
+            yield from self.tests.scored_batches(
+                bras, kets, thetas, shares, chosen, shots[span], lean=lean
+            )
 
     def _shares(self, experiments: Ints, rows: Ints) -> Floats:
         chosen = experiments[rows]
@@ -69,7 +71,7 @@ class ListedPairs:
 class DrawnPairs:
     """One experiment for all pairs with an unlisted branch: each shot draws its own pair."""
 
-    tests: SwapTests
+    tests: SplitSwapTests
     signed: bool = True
     variants: int = 2**62
 
@@ -79,10 +81,10 @@ class DrawnPairs:
         listed, rest = self._masses
         return np.array([rest * (2 * listed + rest) * self._bound * (1 - self.tests.target.offset)])
 
-    def trials(
+    def scored_batches(
         self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, lean: bool
-    ) -> Iterator[Trial]:
-        """Yield trials that hold `shots[0]` independent draws; equal draws share a row."""
+    ) -> Iterator[ScoredBatch]:
+        """Yield batches that hold `shots[0]` independent draws; equal draws share a row."""
         pairs, bounds, counts = self.draw(int(shots[0]), rng)
         host, target = self.tests.branches.host, self.tests.target
         runs = self.runs(len(pairs))
@@ -99,7 +101,7 @@ class DrawnPairs:
             part, row = np.nonzero(by_part)
             size = sizes[part, row]
             shares = parts[part, row] * (total[row] / np.where(size > 0, size, 1))[:, None]
-            yield from self.tests.trials(
+            yield from self.tests.scored_batches(
                 both[row, 0],
                 both[row, 1],
                 theta[row] + part * np.pi / 2,
@@ -116,7 +118,7 @@ class DrawnPairs:
 
     @property
     def template(self) -> QuantumCircuit:
-        """The template of its trials, which unlike them takes no simulation."""
+        """The template of its batches, which unlike them takes no simulation."""
         return self.tests.device.template(self.tests.links)
 
     @property

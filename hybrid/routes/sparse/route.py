@@ -12,8 +12,8 @@ from hybrid.routes.cutting.walk import WALK_COST, sparsity
 from hybrid.routes.protocol import Constraints
 from hybrid.routes.sparse import costs
 from hybrid.routes.sparse.budget import SECOND, SplitBudget, WorkMeter
-from hybrid.routes.sparse.choices import record, replay
-from hybrid.routes.sparse.search import Weighed, cover
+from hybrid.routes.sparse.search.best_split import Weighed, cover
+from hybrid.routes.sparse.search.recording import record, replay
 from hybrid.routes.sparse.subcircuits import Subcircuit
 from hybrid.routes.sparse.terms import Terms
 from hybrid.support.errors import DoesNotFitError
@@ -25,7 +25,7 @@ _LATEST: WeakKeyDictionary[FlatCircuit, Terms] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class SplitLayout:
     """Subcircuits with their splits and templates, which are exact at all parameter values."""
 
     terms: Terms
@@ -48,7 +48,7 @@ def lay_out(
     quantity: Quantity,
     constraints: Constraints,
     varying: frozenset[int] = frozenset(),
-) -> tuple[Layout, Expansion]:
+) -> tuple[SplitLayout, Expansion]:
     """Split a bound circuit; return the layout and its expansion.
 
     Args:
@@ -61,7 +61,7 @@ def lay_out(
         weighed = cover(terms, budget)
     else:
         weighed = replay(constraints.choices, terms, budget)
-    layout = Layout(terms, [subcircuit for subcircuit, _ in weighed])
+    layout = SplitLayout(terms, [subcircuit for subcircuit, _ in weighed])
     return layout, _assemble(terms, weighed, budget, constraints)
 
 
@@ -106,10 +106,10 @@ def _assemble(
         families=families,
         device_qubits=max((part.width for part in parts), default=0),
         virtual_qubits=len(virtual),
-        slack=sum(part.slack for part in parts),
+        host_error=sum(part.host_error for part in parts),
         needs="resets" if resets else "static",
         host_cost=budget.meter.spent,
-        circuit_cost=costs.circuit_cost(families, epsilon=constraints.max_slack),
+        circuit_cost=costs.circuit_cost(families, epsilon=constraints.max_host_error),
         virtual=tuple(virtual),
         resets=resets,
         choices=record(weighed),

@@ -14,7 +14,7 @@ from hybrid.routes.sparse.budget import SplitBudget
 from hybrid.routes.sparse.bystanders import Bystander, Parts, simulate
 from hybrid.routes.sparse.couplings import SplitTarget
 from hybrid.routes.sparse.host import Host, explore
-from hybrid.routes.sparse.swap_tests import SwapTests
+from hybrid.routes.sparse.swap_tests import SplitSwapTests
 from hybrid.routes.sparse.weighing import BranchListing, Contribution, weigh
 from hybrid.support.arrays import Complexes, Floats, Ints
 from hybrid.support.errors import DoesNotFitError
@@ -135,7 +135,9 @@ class _Sides:
             del vectors
             yield weigh(*self._explore(replace(host, cuts=cuts), listing.limit, None), listing)
 
-    def _explore(self, host: Host, limit: int, most: int | None) -> tuple[SwapTests, Complexes]:
+    def _explore(
+        self, host: Host, limit: int, most: int | None
+    ) -> tuple[SplitSwapTests, Complexes]:
         target, meter = self.target, self.budget.meter
         # The pairs of unlisted branches weigh at least this much times the square of their mass.
         max_mass = math.sqrt(self.budget.max_gamma / (target.scale * (1 - target.offset)))
@@ -143,4 +145,4 @@ class _Sides:
             limit, max_mass = min(limit, most), 0
         branches, vectors = explore(host, limit, meter, max_mass=max_mass)
         meter.spent += costs.weighing_cost(host, target, len(vectors))
-        return SwapTests(self.device, target, branches, self.angles), vectors
+        return SplitSwapTests(self.device, target, branches, self.angles), vectors

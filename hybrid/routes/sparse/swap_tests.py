@@ -1,4 +1,4 @@
-"""From pairs of branches to trials: a template, its parameters' values, and a score."""
+"""From pairs of branches to batches: a template, its parameters' values, and a score."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -7,11 +7,11 @@ from functools import cached_property, partial
 import numpy as np
 
 from hybrid.backends.batch import Counts
-from hybrid.experiments import Scores, Trial
+from hybrid.experiments import ScoredBatch, Scores
 from hybrid.routes.cutting.reusing import ReusingTemplates
 from hybrid.routes.cutting.templates import Links, Templates
 from hybrid.routes.sparse.couplings import SplitTarget
-from hybrid.routes.sparse.host import Branches, Labels
+from hybrid.routes.sparse.host import HostBranches, Labels
 from hybrid.support.arrays import Floats, Ints
 from hybrid.support.bits import distinct_rows
 
@@ -20,12 +20,12 @@ _MAX_TEMPLATES = 16
 
 
 @dataclass(frozen=True, eq=False)
-class SwapTests:
-    """All that it takes to turn pairs of branches into trials."""
+class SplitSwapTests:
+    """All that it takes to turn pairs of branches into batches."""
 
     device: Templates
     target: SplitTarget
-    branches: Branches
+    branches: HostBranches
     angles: Floats
 
     @cached_property
@@ -34,7 +34,7 @@ class SwapTests:
         labels = np.vstack([self.branches.listed.labels, self.branches.rest.labels])
         return tuple(((labels != labels[0]) | (labels < 0)).any(axis=0).tolist())
 
-    def trials(
+    def scored_batches(
         self,
         bras: Labels,
         kets: Labels,
@@ -44,8 +44,8 @@ class SwapTests:
         shots: Ints,
         *,
         lean: bool,
-    ) -> Iterator[Trial]:
-        """Yield trials for these pairs, with an ancilla unless `thetas` is None.
+    ) -> Iterator[ScoredBatch]:
+        """Yield batches for these pairs, with an ancilla unless `thetas` is None.
 
         `shares(rows)` gives the share of each column in the score of those pairs.
         """
@@ -69,7 +69,7 @@ class SwapTests:
                 ]
         for links, rows in groups:
             score = partial(self._score, partial(shares, rows), links is not None)
-            yield Trial(
+            yield ScoredBatch(
                 self.device.batch(links, values[rows], shots[rows]), experiments[rows], score
             )
 

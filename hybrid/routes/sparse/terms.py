@@ -16,7 +16,7 @@ from hybrid.routes.sparse.budget import SplitBudget
 from hybrid.routes.sparse.bystanders import Bystander
 from hybrid.routes.sparse.couplings import SplitPattern, SplitPaulis, SplitTarget
 from hybrid.routes.sparse.host_bits import SplitBits
-from hybrid.routes.sparse.reuse import live_order
+from hybrid.routes.sparse.search.reuse import live_order
 from hybrid.routes.sparse.subcircuits import Split, Subcircuit
 from hybrid.support.arrays import Floats, Ints
 

@@ -8,7 +8,7 @@ import numpy as np
 from hybrid.experiments import Family
 from hybrid.routes.cutting.reusing import ReusingTemplates
 from hybrid.routes.sparse.pairs import DrawnPairs, ListedPairs, principal_parts, spans
-from hybrid.routes.sparse.swap_tests import SwapTests
+from hybrid.routes.sparse.swap_tests import SplitSwapTests
 from hybrid.support.arrays import Complexes
 
 # A weight this small, beside the target's scale, is rounding error: it goes to the interval.
@@ -42,7 +42,7 @@ class Contribution:
 
     constant: float
     families: tuple[Family, ...]
-    slack: float
+    host_error: float
     width: int
     resets: int
     branches: int
@@ -60,7 +60,7 @@ class Contribution:
         return float(sum(f.weights.sum() * (1 if f.signed else 0.5) for f in self.families))
 
 
-def weigh(tests: SwapTests, vectors: Complexes, listing: BranchListing) -> Contribution:
+def weigh(tests: SplitSwapTests, vectors: Complexes, listing: BranchListing) -> Contribution:
     """Return the experiments on `tests`, whose listed branches have these `vectors`."""
     target, branches = tests.target, tests.branches
     couplings, floor = target.couplings(vectors), _NEGLIGIBLE_WEIGHT * target.scale
@@ -95,7 +95,7 @@ def weigh(tests: SwapTests, vectors: Complexes, listing: BranchListing) -> Contr
     return Contribution(
         constant=constant,
         families=tuple(families),
-        slack=float(dropped + floor + target.scale * branches.lost * (2 + branches.lost)),
+        host_error=float(dropped + floor + target.scale * branches.lost * (2 + branches.lost)),
         width=max(map(device.width, used), default=0),
         resets=max(map(device.resets, used), default=0)
         if isinstance(device, ReusingTemplates)

@@ -113,9 +113,9 @@ def exact_scores(family, *, lean=False):
     """Yield the scores of every experiment of a family, with the experiment of each."""
     every = np.arange(len(family.weights))
     assert family.variants == 1
-    for trial in family.trials(every, np.ones_like(every), None, lean=lean):
-        scores = trial.score(exact_counts(trial.batch), None)
-        yield trial.experiment[scores.row], scores
+    for scored_batch in family.scored_batches(every, np.ones_like(every), None, lean=lean):
+        scores = scored_batch.score(exact_counts(scored_batch.batch), None)
+        yield scored_batch.experiment[scores.row], scores
 
 
 def exact_means(family, *, lean=False):

@@ -132,9 +132,13 @@ def test_with_reuse_the_fragments_take_turns_under_one_ancilla(kinds):
 
     (family,), value = plan._expansion.families, Counter()
     shots, truth = np.array([10**15]), true_value(circuit, target)
-    for trial in family.trials(np.zeros(1, int), shots, np.random.default_rng(0), lean=False):
-        scores = trial.score(exact_counts(trial.batch), None)
-        terms = plan.gamma * trial.batch.shots[scores.row] / shots * scores.count * scores.value
+    for scored_batch in family.scored_batches(
+        np.zeros(1, int), shots, np.random.default_rng(0), lean=False
+    ):
+        scores = scored_batch.score(exact_counts(scored_batch.batch), None)
+        terms = (
+            plan.gamma * scored_batch.batch.shots[scores.row] / shots * scores.count * scores.value
+        )
         outcomes, place = distinct_rows(scores.outcome)
         value.update(dict(zip(bit_strings(outcomes), np.bincount(place, terms), strict=True)))
     assert dict(value) == pytest.approx(truth, abs=1e-5)

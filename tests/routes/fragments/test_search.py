@@ -12,10 +12,10 @@ from qiskit.circuit import Instruction
 from benchmarks.fragments import linked_staircases
 from benchmarks.workloads import chained_blocks, linked_blocks
 from hybrid.programs.circuits import flatten
-from hybrid.routes.fragments.intervals import Boundaries
 from hybrid.routes.fragments.links import find_links
-from hybrid.routes.fragments.orders import Pins
 from hybrid.routes.fragments.regions import Region
+from hybrid.routes.fragments.search.intervals import Boundaries
+from hybrid.routes.fragments.search.orders import Pins
 from hybrid.support.errors import DoesNotFitError
 from tests.oracles import true_value
 from tests.routes.fragments.problems import KINDS, blocks, exact_value, expansion_of

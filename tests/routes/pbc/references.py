@@ -107,18 +107,20 @@ def exact_dynamic_value(plan):
     for family in plan._expansion.families:
         assert family.variants == 1
         every = np.arange(len(family.weights))
-        for trial in family.trials(every, np.ones_like(every), None, lean=False):
-            template = trial.batch.template
+        for scored_batch in family.scored_batches(every, np.ones_like(every), None, lean=False):
+            template = scored_batch.batch.template
             assert template.num_qubits <= plan.device_qubits
             readings = exact_readings(template)
             entries = [
                 (row, [bool(value >> bit & 1) for bit in range(template.num_clbits)], probability)
-                for row in range(len(trial.experiment))
+                for row in range(len(scored_batch.experiment))
                 for value, probability in readings.items()
             ]
             counts = Counts(*map(np.array, zip(*entries, strict=True)))
-            scores = trial.score(counts, MeanDraws())
-            total += family.weights[trial.experiment[scores.row]] @ (scores.count * scores.value)
+            scores = scored_batch.score(counts, MeanDraws())
+            total += family.weights[scored_batch.experiment[scores.row]] @ (
+                scores.count * scores.value
+            )
     return total
 
 

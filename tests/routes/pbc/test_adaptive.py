@@ -5,7 +5,8 @@ import pytest
 from scipy.stats import binom, chi2
 
 import hybrid
-from hybrid.routes.pbc import adaptive, families
+from hybrid.routes.pbc import families
+from hybrid.routes.pbc.adaptive import lowering
 from tests.oracles import RecordingSampler
 from tests.routes.pbc.references import (
     brute_force,
@@ -17,7 +18,7 @@ from tests.routes.pbc.references import (
 
 @pytest.fixture
 def live(monkeypatch):
-    monkeypatch.setattr(adaptive, "MAX_FORKS", -1)
+    monkeypatch.setattr(lowering, "MAX_FORKS", -1)
 
 
 @pytest.mark.parametrize("seed", range(4))

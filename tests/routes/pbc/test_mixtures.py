@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import chisquare
 
-from hybrid.routes.pbc.mixtures import Mixture
+from hybrid.routes.pbc.seeds.mixtures import Mixture
 
 MIXTURE = Mixture([np.array([0.9, 0.3, -0.2]), np.array([0.5, 0.5]), np.array([1.5, -0.5])])
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from qiskit.quantum_info import Pauli
 
-from hybrid.routes.pbc.robustness import derive
-from hybrid.routes.pbc.seeds import seed_blocks, seeds
+from hybrid.routes.pbc.seeds.robustness import derive
+from hybrid.routes.pbc.seeds.stabilizer_states import seed_blocks, seeds
 from tests.routes.pbc.references import MAGIC
 
 ROBUSTNESS = {1: 1.41421, 2: 1.74755, 3: 2.21895, 4: 2.86274, 5: 3.68705}

@@ -12,8 +12,8 @@ from hybrid.programs.circuits import flatten
 from hybrid.programs.targets import resolve
 from hybrid.routes.protocol import Constraints
 from hybrid.routes.reuse.route import expand
-from hybrid.scheduler.fingerprints import digest
-from hybrid.shrinking import ordering
+from hybrid.scheduler.checkpoint.digests import digest
+from hybrid.shrinking.reuse import ordering
 from hybrid.shrinking.shrink import shrink
 from hybrid.support.bits import bits_of
 from hybrid.support.errors import TooWideError

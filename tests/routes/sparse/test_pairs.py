@@ -18,10 +18,12 @@ def limit_of_many_draws(plan, draws):
     total = plan._expansion.constant
     for family in plan._expansion.families:
         every, rng = np.arange(len(family.weights)), np.random.default_rng(0)
-        for trial in family.trials(every, np.full_like(every, draws), rng, lean=False):
-            scores = trial.score(exact_counts(trial.batch), MeanDraws())
+        for scored_batch in family.scored_batches(
+            every, np.full_like(every, draws), rng, lean=False
+        ):
+            scores = scored_batch.score(exact_counts(scored_batch.batch), MeanDraws())
             assert np.abs(scores.value).max() <= 1 + 1e-12
-            weights = family.weights[trial.experiment] * trial.batch.shots / draws
+            weights = family.weights[scored_batch.experiment] * scored_batch.batch.shots / draws
             total += weights[scores.row] @ (scores.count * scores.value)
     return total
 

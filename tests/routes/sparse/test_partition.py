@@ -3,7 +3,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from hybrid.routes.sparse.partition import candidates
+from hybrid.routes.sparse.search.partition import candidates
 
 
 @pytest.mark.parametrize("seed", range(20))

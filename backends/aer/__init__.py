@@ -1,0 +1,1 @@
+"""The default simulator, and how long it takes."""

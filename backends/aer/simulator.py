@@ -1,0 +1,116 @@
+"""The default backend: noiseless Aer, by the fastest way that is exact."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+from qiskit import QuantumCircuit
+from qiskit_aer.primitives import SamplerV2
+
+from hybrid.backends.aer.methods import DENSE_QUBITS
+from hybrid.backends.aer.probability_tables import probabilities
+from hybrid.backends.aer.run_settings import plain_form
+from hybrid.backends.aer.strategies import forms_of, has_forms, seconds_for
+from hybrid.backends.batch import AdaptiveProgram, Batch, Counts
+from hybrid.backends.compiling import rebind
+from hybrid.backends.device import Device
+from hybrid.backends.packing import INDEPENDENT_SHOTS, JobShare, Order, Piece, by_count, by_ladder
+from hybrid.backends.pubs import sample
+from hybrid.backends.templates import remembered
+
+# Aer copies the circuit for each row, and returns a table for each. These bound both in a job.
+_MAX_GATES, _MAX_AMPLITUDES = 2**15, 2**22
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Aer(Device):
+    """Aer computes the probabilities of a static circuit once, and shots are drawn from those.
+
+    Dynamic circuits, and those too wide for a table, go through Aer's own sampling. A circuit with
+    resets takes whichever of its forms is fastest for the shots at hand.
+    """
+
+    live: ClassVar[bool] = True
+    name = "Aer"
+    noisy = False
+    movable = True
+    resets = True
+
+    def compile(self, template: QuantumCircuit) -> QuantumCircuit:
+        """Return `template` in the form that is simulated, or refuse one that is too large."""
+        if not has_forms(template):
+            return remembered(template, Aer, lambda: plain_form(template))
+        if template.num_qubits > DENSE_QUBITS:
+            _fastest(template, np.ones(1, dtype=np.int64))
+        return template
+
+    def simulation_seconds(self, template: QuantumCircuit, rows: float, shots: float) -> float:
+        """Return about how long `shots` in all take, spread over `rows` of this template."""
+        return seconds_for(template, rows, shots)
+
+    def pack(self, batches: Sequence[Batch | AdaptiveProgram]) -> Iterable[Order]:
+        """Return jobs of modest memory."""
+        return [{index: order[0]} for index, batch in enumerate(batches) for order in _pack(batch)]
+
+    def run(self, batches: Sequence[Batch | AdaptiveProgram], seed: int) -> list[Counts]:
+        """Run one job, which holds one batch."""
+        (batch,) = batches
+        if isinstance(batch, AdaptiveProgram):
+            return [batch.converse(seed)]
+        if has_forms(batch.template):
+            batch = rebind(batch, _fastest(batch.template, batch.shots, packed=True))
+        way = batch.template.metadata
+        if "columns" in way:
+            row, index, count = _draw(probabilities(batch, way["method"]), batch.shots, seed)
+            return [Counts(row, (index[:, None] >> np.array(way["columns"], int) & 1) > 0, count)]
+        return sample(SamplerV2(seed=seed, options={"backend_options": way["options"]}), [batch])
+
+
+def _fastest(
+    template: QuantumCircuit, shots: NDArray[np.int64], *, packed: bool = False
+) -> QuantumCircuit:
+    """Return the fastest form for rows with these shots. Once `packed`, they may need a table."""
+    alike = not np.ptp(shots) and (len(shots) == 1 or shots[0] <= INDEPENDENT_SHOTS)
+    forms = [form for form in forms_of(template) if form.tabled or alike or not packed]
+    form = min(forms, key=lambda it: it.timing.seconds(len(shots), int(shots.sum())))
+    return remembered(template, form, partial(form.make, template))
+
+
+def _pack(batch: Batch | AdaptiveProgram) -> Iterator[Order]:
+    rows = np.arange(len(batch.shots))
+    if isinstance(batch, AdaptiveProgram):
+        yield {0: Piece(rows, batch.shots)}
+        return
+    circuit = batch.template
+    if resets := has_forms(circuit):
+        circuit = _fastest(circuit, batch.shots)
+    if "columns" in circuit.metadata:
+        step = max(min(_MAX_GATES // len(circuit), _MAX_AMPLITUDES >> circuit.num_qubits), 1)
+        for part in np.array_split(rows, -(-len(rows) // step)):
+            yield {0: Piece(part, batch.shots[part])}
+    elif resets or circuit.metadata["dynamic"]:
+        load = JobShare(row=min(len(circuit) / _MAX_GATES, 1), shot=2**-16)
+        yield from by_ladder([batch.shots], [load], most=INDEPENDENT_SHOTS, overhead=2)
+    else:
+        yield from by_count(0, batch.shots)
+
+
+def _draw(
+    table: NDArray[np.float64], shots: NDArray[np.int64], seed: int
+) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.int64]]:
+    """Draw `shots[i]` outcomes from line i. Return each distinct row and outcome, and its count."""
+    rng = np.random.default_rng(seed)
+    if shots.sum() > table.size // 4:
+        counts = rng.multinomial(shots, table / table.sum(axis=1, keepdims=True))
+        row, outcome = np.nonzero(counts)
+        return row, outcome, counts[row, outcome]
+    cells = []
+    for row_index, (line, count) in enumerate(zip(table, shots, strict=True)):
+        ends = line.cumsum()
+        drawn = ends.searchsorted(ends[-1] * rng.random(count), side="right")
+        cells.append(row_index * len(line) + drawn)
+    distinct, counts = np.unique(np.concatenate(cells), return_counts=True)
+    return *np.divmod(distinct, table.shape[1]), counts

@@ -1,0 +1,1 @@
+"""IBM's devices: the account, the sampler, job limits and execution modes."""

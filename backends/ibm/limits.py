@@ -1,0 +1,147 @@
+"""What a compiled circuit costs on IBM's devices, and what one job may hold."""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+from typing import Any
+
+from qiskit import QuantumCircuit
+from qiskit.circuit import ClassicalRegister, Clbit
+from qiskit.circuit.classical import expr
+
+from hybrid.backends.errors import BackendError
+from hybrid.backends.packing import JobShare
+from hybrid.backends.templates import steps
+
+MAX_EXECUTIONS = 10**7
+SECONDS_PER_JOB = 2.0
+_MAX_SECONDS = 3 * 3600
+# The share of a job's time that is planned for, as durations are only estimates.
+_MARGIN = 2 / 3
+_MAX_INSTRUCTIONS = 26_800_000
+_MAX_BROADCASTS = 2400
+_MAX_OPERAND = 32
+# A bound of our own on the parameter values in one upload.
+_MAX_VALUES = 2**21
+
+_INSTRUCTIONS = {"rz": 1, "delay": 1, "sx": 2, "x": 2, "measure": 10, "reset": 17}
+_OTHER_GATE, _INITIALISATION = 5, 50
+# The most that twirling and dynamical decoupling add to a qubit, for each layer of a circuit.
+_DRESSING = 30
+_USUAL_DELAY, SECONDS_PER_SHOT = 250e-6, 350e-6
+
+
+@dataclass(frozen=True)
+class CircuitCost:
+    """What one compiled circuit takes.
+
+    Attributes:
+        seconds: The device's time for one shot.
+        instructions: The control instructions of the busiest qubit.
+    """
+
+    two_qubit_depth: int
+    seconds: float
+    instructions: int
+
+
+def footprint(circuit: QuantumCircuit, backend: Any, rep_delay: float | None = None) -> CircuitCost:
+    """Return what `circuit` takes on `backend`, counting every conditional gate.
+
+    `rep_delay` is the seconds between shots, if not the backend's default.
+    """
+    target = backend.target
+    depth: dict[int, int] = defaultdict(int)
+    clock: dict[int, float] = defaultdict(float)
+    instructions: Counter[int] = Counter()
+    for name, qubits in steps(circuit):
+        duration = getattr(target.get(name, {}).get(qubits), "duration", None) or 0.0
+        layer = max(depth[qubit] for qubit in qubits) + (len(qubits) == 2)
+        end = max(clock[qubit] for qubit in qubits) + duration
+        for qubit in qubits:
+            depth[qubit], clock[qubit] = layer, end
+            instructions[qubit] += _INSTRUCTIONS.get(name, _OTHER_GATE)
+    return CircuitCost(
+        two_qubit_depth=max(depth.values()),
+        seconds=shot_seconds(max(clock.values()), backend, rep_delay),
+        instructions=_INITIALISATION + max(instructions.values()),
+    )
+
+
+def shot_seconds(circuit_seconds: float, backend: Any, rep_delay: float | None) -> float:
+    """Return the device's time for one shot of a circuit that lasts this long."""
+    delay = rep_delay or configured(backend, "default_rep_delay") or _USUAL_DELAY
+    return max(delay + circuit_seconds, SECONDS_PER_SHOT)
+
+
+def load_of(
+    circuit: QuantumCircuit,
+    backend: Any,
+    *,
+    dressed: bool,
+    rep_delay: float | None = None,
+    cap: float | None = None,
+) -> JobShare:
+    """Return how much of a job a row of `circuit` fills, or refuse one that fits in none.
+
+    Args:
+        dressed: Whether twirling or dynamical decoupling will add gates.
+        cap: The user's `max_execution_time`.
+    """
+    taken, broadcasts = footprint(circuit, backend, rep_delay), _broadcasts(circuit)
+    seconds = _MARGIN * (min(cap - SECONDS_PER_JOB, _MAX_SECONDS) if cap else _MAX_SECONDS)
+    if seconds < taken.seconds:
+        raise BackendError(
+            f"No shot fits in a max_execution_time of {cap} s, as a job takes about "
+            f"{SECONDS_PER_JOB:g} s to start. Allow more."
+        )
+    instructions = taken.instructions + (_DRESSING * circuit.depth() if dressed else 0)
+    for count, limit, what in (
+        (instructions, _MAX_INSTRUCTIONS, "control instructions on one qubit"),
+        (broadcasts, _MAX_BROADCASTS, "broadcasts of a measured bit"),
+    ):
+        if count > limit:
+            raise BackendError(
+                f"One circuit needs {count:,} {what}, and a job on {backend.name} holds {limit:,}. "
+                "Give fewer qubits or a shorter program."
+            )
+    values = circuit.num_parameters + 8
+    return JobShare(
+        row=max(
+            instructions / _MAX_INSTRUCTIONS, broadcasts / _MAX_BROADCASTS, values / _MAX_VALUES
+        ),
+        shot=max(1 / MAX_EXECUTIONS, taken.seconds / seconds),
+    )
+
+
+def configured(backend: Any, name: str) -> Any:
+    """Return an entry of an IBM backend's configuration, or `None`."""
+    return (
+        getattr(backend.configuration(), name, None) if hasattr(backend, "configuration") else None
+    )
+
+
+def _broadcasts(circuit: QuantumCircuit) -> int:
+    """Count the measured bits that conditions read, and refuse control flow that IBM lacks."""
+    total = 0
+    for instruction in filter(lambda step: step.is_control_flow(), circuit.data):
+        operation = instruction.operation
+        inside = {name for block in operation.blocks for name in block.count_ops()}
+        if operation.name != "if_else" or inside & {"if_else", "measure", "reset"}:
+            raise BackendError(
+                "IBM's devices run only flat `if` blocks with no measurement or reset inside. "
+                "Use the default simulator."
+            )
+        condition = operation.condition
+        operands: list[Clbit | ClassicalRegister] = (
+            [condition[0]]
+            if isinstance(condition, tuple)
+            else [variable.var for variable in expr.iter_vars(condition)]
+        )
+        widths = [1 if isinstance(operand, Clbit) else len(operand) for operand in operands]
+        if max(widths) > _MAX_OPERAND:
+            raise BackendError(
+                f"A condition reads {max(widths)} bits at once, and IBM's devices allow "
+                f"{_MAX_OPERAND}. Give fewer qubits, or use the default simulator."
+            )
+        total += sum(widths)
+    return total

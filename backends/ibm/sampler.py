@@ -1,0 +1,209 @@
+"""IBM's sampler, and the noise models of IBM's devices that it runs locally."""
+
+import copy
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from qiskit import QuantumCircuit
+from qiskit.circuit import Parameter
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel
+from qiskit_ibm_runtime import SamplerOptions, SamplerV2
+
+from hybrid.backends.batch import AdaptiveProgram, Batch, Counts
+from hybrid.backends.device import Device
+from hybrid.backends.errors import BackendError
+from hybrid.backends.ibm.limits import configured, load_of
+from hybrid.backends.layout.copies import run_apart
+from hybrid.backends.layout.patches import restrict
+from hybrid.backends.packing import INDEPENDENT_SHOTS, JobShare, Order, by_ladder
+from hybrid.backends.pubs import sample
+from hybrid.backends.templates import remembered
+
+# How many more rows are worth running to save a job, with its two seconds and its queue.
+_JOB_IN_ROWS = 2000
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Runtime(Device):
+    """Packs within the limits of IBM's service. Each job gets its own copy of `sampler`."""
+
+    sampler: Any
+
+    noisy = True
+
+    @property
+    def dynamic(self) -> bool:
+        """Whether the chip has `if`, and no option rules it out."""
+        return super().dynamic and not self.dressed
+
+    @property
+    def resets(self) -> bool:
+        """Whether the chip has reset, and no twirling, which fails on mid-circuit measurements."""
+        return super().resets and not self._twirled
+
+    @property
+    def dressed(self) -> bool:
+        """Whether twirling or dynamical decoupling is on."""
+        return self._twirled or bool(self.sampler.options.dynamical_decoupling.enable)
+
+    @property
+    def rep_delay(self) -> float | None:
+        """The seconds between shots, where the user has set them."""
+        delay: float | None = self.sampler.options.execution.rep_delay
+        return delay
+
+    @property
+    def settings(self) -> object:
+        """The options that change the circuits."""
+        options = self.sampler.options.model_dump(exclude_defaults=True)
+        return [options.get("dynamical_decoupling"), options.get("twirling")]
+
+    def configured(self, options: Mapping[str, Any]) -> Self:
+        """Return the device with these options, in place of those of the same names."""
+        try:
+            merged = SamplerOptions(**(dict(self.sampler.options) | dict(options)))
+        except (TypeError, ValueError) as error:
+            raise BackendError(
+                f"IBM's sampler does not take these options: {_complaints(error)}. "
+                "See qiskit_ibm_runtime.SamplerOptions."
+            ) from error
+        sampler = copy.copy(self.sampler)
+        sampler.options = merged
+        return replace(self, sampler=sampler)
+
+    def compile(self, template: QuantumCircuit) -> QuantumCircuit:
+        """Return `template` in the chip's instruction set, with at least one parameter."""
+        circuit = super().compile(template)
+        if circuit.num_parameters:
+            return circuit
+        return remembered(circuit, "repeatable", lambda: self._repeatable(circuit))
+
+    def pack(self, batches: Sequence[Batch | AdaptiveProgram]) -> Iterable[Order]:
+        """Return few jobs, each with one shot count and within every limit."""
+        if self.sampler.options.execution.meas_type != "classified":
+            raise BackendError("The sampler must return bits. Set meas_type to 'classified'.")
+        shots, loads = [batch.shots for batch in batches], self._loads(batches)
+        # Rows of at most an eighth of a job leave little of it empty.
+        most = min(self._most_shots, *(math.ceil(1 / (8 * load.shot)) for load in loads))
+        if self._twirled:
+            most = min(most, int(self._largest(np.concatenate(shots)).max()))
+        return by_ladder(shots, loads, most=most, overhead=_JOB_IN_ROWS, largest=self._largest)
+
+    def holds(self, batches: Sequence[Batch | AdaptiveProgram]) -> bool:
+        """Tell whether one job of these compiled batches is within every limit."""
+        shares = (
+            np.maximum(load.row, load.shot * batch.shots).sum()
+            for batch, load in zip(batches, self._loads(batches), strict=True)
+        )
+        return bool(sum(shares) <= 1 + 1e-9)
+
+    def _loads(self, batches: Sequence[Batch | AdaptiveProgram]) -> list[JobShare]:
+        options = self.sampler.options
+        cap = options.max_execution_time or options.environment.max_execution_time
+        return [
+            load_of(
+                it.template, self.backend, dressed=self.dressed, rep_delay=self.rep_delay, cap=cap
+            )
+            for it in batches
+            if isinstance(it, Batch)
+        ]
+
+    def _largest(self, shots: NDArray[np.int64]) -> NDArray[np.int64]:
+        """Return the shots of one randomisation by IBM's rule, for circuits with these shots."""
+        twirling = self.sampler.options.twirling
+        if not self._twirled:
+            return shots
+        if twirling.shots_per_randomization != "auto":
+            return np.full_like(shots, twirling.shots_per_randomization)
+        if twirling.num_randomizations != "auto":
+            return -(-shots // int(twirling.num_randomizations))
+        return np.maximum(-(-shots // 32), 64)
+
+    @property
+    def _most_shots(self) -> int:
+        return configured(self.backend, "max_shots") or 100_000
+
+    @property
+    def _twirled(self) -> bool:
+        twirling = self.sampler.options.twirling
+        return bool(twirling.enable_gates or twirling.enable_measure)
+
+    def _sampler_on(self, mode: Any) -> Any:
+        """Return a copy of the sampler for one job in `mode`, with options that it may change."""
+        options = copy.deepcopy(self.sampler.options)
+        # IBM's twirling rounds shots up. Here each row is one randomisation instead.
+        options.twirling.num_randomizations = 1
+        options.twirling.shots_per_randomization = "auto"
+        if "skip_reset_qubits" not in options.dynamical_decoupling.model_fields_set:
+            # Otherwise every idle qubit of the chip gets pulses.
+            options.dynamical_decoupling.skip_reset_qubits = True
+        sampler = copy.copy(self.sampler)
+        SamplerV2.__init__(sampler, mode=mode, options=options)
+        return sampler
+
+    def _repeatable(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        """Add a free rotation of |0> about Z, as a PUB needs a parameter to have several rows."""
+        assert self.patch is not None
+        result = circuit.copy_empty_like()
+        result.rz(Parameter("repeat"), self.patch.qubits[0])
+        return result.compose(circuit)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Rehearsal(Runtime):
+    """A fake backend: the jobs that the real device would get, run on its noise model."""
+
+    def run(self, batches: Sequence[Batch], seed: int) -> list[Counts]:
+        """Run one job through IBM's sampler in local mode."""
+        if self.spares:
+            return run_apart(batches, seed, self)
+        sampler = self._sampler_on(self._simulator)
+        sampler.options.simulator.seed_simulator = seed
+        return sample(sampler, batches)
+
+    @property
+    def movable(self) -> bool:
+        """Whether the sampler is IBM's own, which keeps nothing that its user would miss."""
+        return type(self.sampler) is SamplerV2
+
+    @property
+    def runs_apart(self) -> bool:
+        """Always, as each patch has a noise model of its own."""
+        return True
+
+    @property
+    def _most_shots(self) -> int:
+        return INDEPENDENT_SHOTS
+
+    @cached_property
+    def _simulator(self) -> AerSimulator:
+        """The patch alone, as the noise model of a whole chip costs seconds for each PUB."""
+        assert self.patch is not None
+        target = restrict(self.backend.target, self.patch, compact=False)
+        noise = NoiseModel.from_backend(AerSimulator(target=target))
+        return _Reseeding(target=target, noise_model=noise)
+
+
+class _Reseeding(AerSimulator):
+    """Aer, but never with the same seed twice. Local mode gives every PUB of a job the same one."""
+
+    _calls = 0
+
+    def run(self, circuits: Any, parameter_binds: Any = None, **options: Any) -> Any:
+        self._calls += 1
+        stream = np.random.default_rng([options["seed_simulator"], self._calls])
+        options["seed_simulator"] = int(stream.integers(2**62))
+        return super().run(circuits, parameter_binds, **options)
+
+
+def _complaints(error: Exception) -> str:
+    """Return pydantic's report on one line."""
+    if not hasattr(error, "errors"):
+        return str(error)
+    return "; ".join(f"{'.'.join(map(str, it['loc']))}: {it['msg']}" for it in error.errors())

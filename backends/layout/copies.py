@@ -1,0 +1,163 @@
+"""Run rows side by side, each on its own patch of a chip.
+
+Jobs and checkpoints keep the rows of the batches as they are, so that every shot counts. Only on
+the way to the device are they joined: on k patches, row i of a piece runs on patch i mod k.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hybrid.backends.batch import AdaptiveProgram, Batch, Counts
+from hybrid.backends.compiling import rebind
+from hybrid.backends.device import Device
+from hybrid.backends.layout.side_by_side import registers, side_by_side
+from hybrid.backends.packing import Order, Piece
+from hybrid.backends.templates import steps
+
+Work = Batch | AdaptiveProgram
+
+
+@dataclass(frozen=True, eq=False)
+class PlacedCounts(Counts):
+    """Counts that say on which of the device's patches each entry was read."""
+
+    patch: NDArray[np.int64]
+
+
+def pack(batches: Sequence[Work], device: Device) -> Iterable[Order]:
+    """Return jobs that together run exactly the shots of these batches, on all patches at once."""
+    if not device.spares:
+        return device.pack(compiled(batches, device))
+    seatings = [_seating(batch.shots, len(device.patches)) for batch in batches]
+    joint = []
+    for batch, (_, shots) in zip(_circuits(batches), seatings, strict=True):
+        circuit = side_by_side(batch.template, device.singles)
+        values = np.broadcast_to(0.0, (len(shots), circuit.num_parameters))
+        joint.append(Batch(circuit, values, shots))
+    return [
+        {index: _unseated(piece, seatings[index][0]) for index, piece in order.items()}
+        for order in device.pack(joint)
+    ]
+
+
+def compiled(batches: Sequence[Work], device: Device) -> list[Work]:
+    """Return the batches of a job as the device gets them."""
+    if not device.spares:
+        return [
+            rebind(batch, device.compile(batch.template)) if isinstance(batch, Batch) else batch
+            for batch in batches
+        ]
+    result: list[Work] = []
+    for batch in _circuits(batches):
+        for rows, singles in _groups(len(batch.shots), device):
+            own = [rebind(batch, single.compile(batch.template)).values for single in singles]
+            values = np.hstack([table[column] for table, column in zip(own, rows.T, strict=True)])
+            circuit = side_by_side(batch.template, singles)
+            result.append(Batch(circuit, values, batch.shots[rows[:, 0]]))
+    return result
+
+
+def outlines(batches: Sequence[Work], device: Device) -> list[Work]:
+    """Return batches with the registers, rows and shots of the `compiled` ones, to read results."""
+    if not device.spares:
+        return list(batches)
+    return [
+        Batch(
+            registers(batch.template, len(singles)), np.zeros(rows.shape), batch.shots[rows[:, 0]]
+        )
+        for batch in _circuits(batches)
+        for rows, singles in _groups(len(batch.shots), device)
+    ]
+
+
+def by_piece(counts: Iterable[Counts], order: Order, device: Device) -> tuple[Counts, ...]:
+    """Return the counts of each piece of a job, given those of its `compiled` batches."""
+    if not device.spares:
+        return tuple(counts)
+    remaining = iter(counts)
+
+    def parts(piece: Piece) -> Iterator[Counts]:
+        for rows, singles in _groups(len(piece.rows), device):
+            read = next(remaining)
+            for column, bits in zip(rows.T, np.hsplit(read.bits, len(singles)), strict=True):
+                yield Counts(column[read.row], bits, read.count)
+
+    return tuple(_distinct(_concatenated(list(parts(piece)))) for piece in order.values())
+
+
+def joined(parts: Sequence[tuple[Piece, Counts]], device: Device) -> Counts:
+    """Return the counts of a batch, given those of its pieces."""
+    counts = _concatenated([Counts(piece.rows[it.row], it.bits, it.count) for piece, it in parts])
+    if not device.spares:
+        return counts
+    patch = np.concatenate([it.row for _, it in parts]) % len(device.patches)
+    return PlacedCounts(counts.row, counts.bits, counts.count, patch)
+
+
+def run_apart(batches: Sequence[Batch], seed: int, device: Device) -> list[Counts]:
+    """Run a job whose batches each lie on one patch, patch by patch."""
+    homes = [next(steps(batch.template))[1][0] for batch in batches]
+    counts: dict[int, Counts] = {}
+    rng = np.random.default_rng(seed)
+    for single, patch in zip(device.singles, device.patches, strict=True):
+        if own := [index for index, qubit in enumerate(homes) if qubit in patch.qubits]:
+            read = single.run([batches[index] for index in own], int(rng.integers(2**62)))
+            counts.update(zip(own, read, strict=True))
+    return [counts[index] for index in range(len(batches))]
+
+
+def _seating(shots: NDArray[np.int64], patches: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """Return lines that name a row for each patch, or -1 for none, and the shots of each line.
+
+    A row runs on all patches for as long as it can. What is left shares lines of one shot.
+
+    >>> [part.tolist() for part in _seating(np.array([7, 1, 2]), 3)]
+    [[[0, 0, 0], [0, 1, 2], [2, -1, -1]], [2, 1, 1]]
+    """
+    each, left = np.divmod(shots, patches)
+    (full,), rest = np.nonzero(each), np.repeat(np.arange(len(shots)), left)
+    rest = np.pad(rest, (0, -len(rest) % patches), constant_values=-1)
+    lines = np.concatenate([np.repeat(full, patches), rest]).reshape(-1, patches)
+    return lines, np.pad(each[full], (0, len(lines) - len(full)), constant_values=1)
+
+
+def _unseated(piece: Piece, lines: NDArray[np.int64]) -> Piece:
+    rows, shots = lines[piece.rows].ravel(), np.repeat(piece.shots, lines.shape[1])
+    return Piece(rows[rows >= 0], shots[rows >= 0])
+
+
+def _groups(count: int, device: Device) -> list[tuple[NDArray[np.int64], Sequence[Device]]]:
+    """Return the circuits for `count` rows: a table with a column for each patch, and those."""
+    singles, rows = device.singles, np.arange(count)
+    patches = len(singles)
+    if device.runs_apart:
+        return [(rows[at::patches, None], [singles[at]]) for at in range(min(patches, count))]
+    full, rest = np.split(rows, [count - count % patches])
+    tables = full.reshape(-1, patches), rest[None]
+    return [(table, singles[: table.shape[1]]) for table in tables if table.size]
+
+
+def _circuits(batches: Sequence[Work]) -> list[Batch]:
+    """A chip holds no dialogues."""
+    return [batch for batch in batches if isinstance(batch, Batch)]
+
+
+def _concatenated(parts: Sequence[Counts]) -> Counts:
+    return Counts(
+        row=np.concatenate([part.row for part in parts]),
+        bits=np.concatenate([part.bits for part in parts]),
+        count=np.concatenate([part.count for part in parts]),
+    )
+
+
+def _distinct(counts: Counts) -> Counts:
+    """Nearly every shot of a whole chip is distinct, but those of one patch repeat."""
+    packed = np.packbits(counts.bits, axis=1)
+    reading = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_inverse=True)[1]
+    cells = counts.row * len(reading) + reading
+    _, first, cell = np.unique(cells, return_index=True, return_inverse=True)
+    total = np.bincount(cell, counts.count).astype(np.int64)
+    return Counts(counts.row[first], counts.bits[first], total)

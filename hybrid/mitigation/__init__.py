@@ -1,0 +1,1 @@
+"""Turn each experiment into weighted experiments that undo a chip's noise."""

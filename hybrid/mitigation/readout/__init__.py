@@ -1,0 +1,1 @@
+"""Undo readout errors, at the rates that the backend reports."""

@@ -1,0 +1,1 @@
+"""Search for the cheapest partition of a circuit into fragments."""

@@ -1,0 +1,194 @@
+"""Search for the partition of a region that has the lowest price.
+
+The arrangements do not depend on the device, and each is divided in the best way that fits. That
+takes a model of the price, which errs where links share controls. So every division is priced
+exactly and, where the model promised too much, is tried again for narrower devices.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from hybrid.routes.fragments.partition import CONTROL_COST, Partition
+from hybrid.routes.fragments.regions import Region
+from hybrid.routes.fragments.search.intervals import Boundaries, Interval, live_qubits
+from hybrid.routes.fragments.search.orders import Pins, line_orders
+from hybrid.routes.fragments.search.partition_cost import (
+    Limits,
+    Way,
+    contracted_price,
+    in_turn_price,
+    joined_price,
+)
+from hybrid.routes.fragments.search.reuse import fragment_order, region_order
+from hybrid.shrinking.reuse.ordering import Order
+from hybrid.support.arrays import Floats, Ints
+
+# A division is tried again, this often at most, if its price is over this multiple of the model's.
+_RETRIES, _MODEL_ERROR = 6, 1.1
+
+
+class PricedPartition(NamedTuple):
+    """A partition, its price, and the way to run it at that price."""
+
+    price: float
+    partition: Partition
+    way: Way
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """The search on one region.
+
+    Attributes:
+        hints: Wires that the user would cut, as a step of the circuit and a qubit.
+    """
+
+    region: Region
+    limits: Limits
+    hints: Sequence[tuple[int, int]]
+    reuse: bool
+    quick: bool
+    _priced: dict[bytes, PricedPartition] = field(default_factory=dict)
+
+    def offers(self) -> list[PricedPartition]:
+        """Return the partitions found that fit and are below the ceiling, the cheapest first."""
+        for positions, boundaries in self._arrangements():
+            if self.limits.terms:
+                self._contract(positions, boundaries)
+            cost, intervals = boundaries.divide(
+                boundaries.sample_costs(in_turn=self.reuse),
+                self.limits.qubits,
+                0,
+                below=math.log(self._best),
+            )
+            if cost < math.inf:
+                self._price(positions, intervals)
+        usable = (offer for offer in self._priced.values() if offer.price < self.limits.ceiling)
+        return sorted(usable, key=lambda offer: round(offer.price, 9))
+
+    @cached_property
+    def order(self) -> Order:
+        """The order in which to finish the region's qubits, if they are reused."""
+        return region_order(self.region, quick=self.quick)
+
+    @cached_property
+    def _pins(self) -> Pins:
+        return Pins.of(self.region)
+
+    def _arrangements(self) -> Iterator[tuple[Ints, Boundaries]]:
+        pins, seen = self._pins, set()
+        shared = np.bincount(pins.run, pins.costs[pins.link]).max() > CONTROL_COST + 1e-9
+        for positions, live in self._positions():
+            positions = np.unique(positions, return_inverse=True)[1]
+            if (key := positions.tobytes()) not in seen:
+                seen.add(key)
+                for by_control in (False, True)[: 1 + shared]:
+                    tables = Boundaries.of(pins, positions, by_control=by_control, live=live)
+                    yield positions, tables
+
+    def _positions(self) -> Iterator[tuple[Ints, Floats | None]]:
+        pins = self._pins
+        orders = line_orders(pins.graph(pins.qubit), quick=self.quick)
+        for ranks in orders:
+            yield ranks[pins.qubit], self._live(ranks) if self.reuse else None
+        if self.hints:
+            lines = self._hinted_lines()
+            for ranks in line_orders(pins.graph(lines), quick=self.quick):
+                yield ranks[lines], None
+        for ranks in orders:
+            for direction in (ranks, ranks.max() - ranks):
+                for streak in (1,) if self.quick else (1, 3):
+                    yield pins.following(direction[pins.qubit], streak=streak), None
+
+    def _live(self, ranks: Ints) -> Floats:
+        deaths = np.argsort(self.order.outputs)
+        return live_qubits(ranks, self.order.births[deaths], deaths)
+
+    def _hinted_lines(self) -> Ints:
+        """Return a number for each pin that changes with the qubit, and at each hint."""
+        pins, qubits = self._pins, np.array(self.region.qubits)
+        steps = np.zeros(len(pins.costs), dtype=np.int64)
+        steps[: len(self.region.cuttable)] = [link.step for link in self.region.cuttable.values()]
+        passed = sum((qubits[pins.qubit] == q) & (steps[pins.link] >= s) for s, q in self.hints)
+        return np.append(0, np.cumsum(~pins.follows | (np.diff(passed) != 0)))
+
+    def _contract(self, positions: Ints, boundaries: Boundaries) -> None:
+        """Price the best division for a contraction and, if it disappoints, some lesser ones."""
+        costs, qubits = boundaries.contraction_costs(), self.limits.qubits
+        virtual = self.limits.virtual
+        for _ in range(_RETRIES):
+            # A lone fragment beside the host is spared the factor for unknown phases.
+            below = self._best * (math.sqrt(2) if virtual else 1)
+            cost, intervals = boundaries.divide(costs, qubits, virtual, below=below)
+            if cost == math.inf:
+                return
+            price = self._price(positions, intervals)
+            if self._best <= _MODEL_ERROR * cost:
+                return
+            hosted = sum(boundaries.size[it[:2]] for it in intervals if it.hosted)
+            if price == math.inf and hosted:
+                virtual = int(hosted) // 2
+            else:
+                widths = [boundaries.width[it[:2]] for it in intervals if not it.hosted]
+                qubits = int(max(widths)) - 1
+
+    @property
+    def _best(self) -> float:
+        return min([self.limits.ceiling, *(offer.price for offer in self._priced.values())])
+
+    def _price(self, positions: Ints, intervals: Sequence[Interval]) -> float:
+        fragments = _fragments(positions, intervals)
+        if (key := fragments.tobytes()) not in self._priced:
+            self._priced[key] = self._offer(fragments)
+        return self._priced[key].price
+
+    def _offer(self, fragments: Ints) -> PricedPartition:
+        """Return the exact price of giving each pin to one of these fragments."""
+        pins, numbers = self._pins, list(self.region.cuttable)
+        homes: dict[int, list[tuple[int, int]]] = {}
+        for pin in np.flatnonzero(np.append(True, ~pins.follows | (np.diff(fragments) != 0))):
+            home = homes.setdefault(self.region.qubits[pins.qubit[pin]], [])
+            home.append((numbers[pins.link[pin]] if home else 0, int(fragments[pin])))
+        return min(self._ways(Partition(self.region, homes)), key=lambda offer: offer.price)
+
+    def _ways(self, partition: Partition) -> Iterator[PricedPartition]:
+        yield PricedPartition(math.inf, partition, "contracted")
+        if any(len(touched) > 2 for touched in partition.severed.values()):
+            return
+        ancillas = {number: partition.has_ancilla(number) for number in partition.on_device}
+        if not all(self._fits(partition, *pair) for pair in ancillas.items()):
+            return
+        yield PricedPartition(contracted_price(partition, self.limits), partition, "contracted")
+        if len(ancillas) < len(partition.ends):
+            return
+        if any(cut.kind == "control" for cut in partition.cuts):
+            partition = replace(partition, sampled=True)
+        yield PricedPartition(joined_price(partition, self.limits), partition, "joined")
+        shared = any(ancillas.values())
+        if self.reuse and all(
+            own == shared or self._fits(partition, number, shared)
+            for number, own in ancillas.items()
+        ):
+            yield PricedPartition(in_turn_price(partition, self.limits), partition, "in turn")
+
+    def _fits(self, partition: Partition, number: int, ancilla: bool) -> bool:
+        room = self.limits.qubits - ancilla
+        return partition.sizes[number] <= room or (
+            self.reuse and fragment_order(partition, number, self.order.outputs).width <= room
+        )
+
+
+def _fragments(positions: Ints, intervals: Sequence[Interval]) -> Ints:
+    """Return each pin's fragment. They count up from 0 and down from -1, by their first pins."""
+    interval = np.searchsorted([it.stop for it in intervals], positions)
+    numbers, counts = np.zeros(len(intervals), dtype=np.int64), [0, 0]
+    for index in np.argsort(np.unique(interval, return_index=True)[1]).tolist():
+        hosted = intervals[index].hosted
+        numbers[index] = ~counts[hosted] if hosted else counts[hosted]
+        counts[hosted] += 1
+    return numbers[interval]

@@ -1,0 +1,156 @@
+"""What a partition costs, by contraction or by joined shots, before anything is built."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from hybrid.routes.fragments.partition import FragmentCut, Partition
+from hybrid.support.arrays import Floats
+
+# How fragments give a value: see the modules of these names.
+Way = Literal["contracted", "joined", "in turn"]
+
+# The most experiments of one fragment. A contraction runs them all, and a join only lists them.
+MAX_CONTRACTED, MAX_JOINED = 4**8, 4**10
+# The most numbers that the host holds in one tensor or one stack of vectors.
+MAX_NUMBERS = 2**24
+# A contraction's spread is mostly far below its bound, and that of drawn labels is not.
+_JOINED_HANDICAP, _IN_TURN_HANDICAP = 1.5, 4.0
+# The shots of an entry on the diagonal, where one off it has sqrt(2) for each of its two parts. The
+# guarantee is best at 1 and hardly changes, but the diagonal is where most of a value tends to be.
+DIAGONAL = 1.75
+# The share by which the remainder widens an interval of 0.03, without weak cuts.
+_REMAINDER = 0.03
+
+
+@dataclass(frozen=True)
+class Limits:
+    """What a partition may use.
+
+    Attributes:
+        virtual: The qubits that the host may take, in all.
+        work: The amplitudes that it may update for one fragment.
+        terms: The most terms that are contracted at once, or 0 if the target is no product.
+        ceiling: A gamma that is of no use.
+    """
+
+    qubits: int
+    virtual: int
+    work: float
+    terms: int
+    ceiling: float
+
+
+def contracted_price(partition: Partition, limits: Limits) -> float:
+    """Return the gamma of a contraction, with a share for its remainder; infinity if it fails."""
+    running, terms = partition.on_device, limits.terms
+    largest = max(map(partition.experiments, partition.ends))
+    hosted = [number for number in partition.ends if number < 0]
+    if (
+        not terms
+        or largest * terms**2 > MAX_NUMBERS
+        or any(partition.experiments(number) > MAX_CONTRACTED for number in running)
+        or any(host_vectors(partition, number) > MAX_NUMBERS for number in hosted)
+        or any(host_work(partition, number) > limits.work for number in hosted)
+    ):
+        return math.inf
+    if len(running) < 2:
+        return sum(map(partition.factor, running))
+    # Only a network with loops can need a larger tensor than its largest.
+    loops = len({frozenset(cut.fragments) for cut in partition.cuts}) > len(partition.ends)
+    if loops and contraction_path(partition)[1] * terms > MAX_NUMBERS:
+        return math.inf
+    gamma = sum(_gamma(partition, number) for number in running)
+    return gamma * (1 + _REMAINDER * (math.sqrt(max(map(partition.coupling, running))) - 1))
+
+
+def joined_price(partition: Partition, limits: Limits) -> float:
+    """Return the gamma of joined shots, with any handicap; infinity if they fail."""
+    if max(map(partition.experiments, partition.ends)) > MAX_JOINED:
+        return math.inf
+    gamma = sample_weight(partition.cuts) * math.sqrt(len(partition.ends))
+    return gamma * _JOINED_HANDICAP if limits.terms else gamma
+
+
+def in_turn_price(partition: Partition, limits: Limits) -> float:
+    """Return the gamma of one circuit in which the fragments take turns, with any handicap."""
+    gamma = math.prod(cut.factors[0] if cut.kind == "gate" else 4 for cut in partition.cuts)
+    return gamma * _IN_TURN_HANDICAP if limits.terms else gamma
+
+
+def gate_gamma(factors: Floats) -> Floats:
+    """Return the gamma of fragments whose cuts are gates, given the product of their factors.
+
+    >>> gate_gamma(np.array([1.0, 2.0, 32.0])).round(2).tolist()
+    [1.0, 2.51, 45.0]
+    """
+    off_diagonal = math.sqrt(2) * (factors - 1)
+    return np.sqrt((off_diagonal + DIAGONAL) * (off_diagonal + 1 / DIAGONAL))
+
+
+def sample_weight(cuts: Sequence[FragmentCut]) -> float:
+    """Return the weight of one joined sample."""
+    edges: defaultdict[frozenset[int], list[FragmentCut]] = defaultdict(list)
+    weight = 1.0
+    for cut in cuts:
+        if cut.kind == "wire":
+            weight *= 4
+        else:
+            edges[frozenset(cut.fragments)].append(cut)
+    for edge in edges.values():
+        # The chance that bra and ket agree: on the gates, and on one side of the controls.
+        gates = 1 / math.prod(cut.factors[0] for cut in edge if cut.kind == "gate")
+        side = 0.5 ** sum(cut.kind == "control" for cut in edge)
+        both_differ = 1 - gates * side * (2 - side)
+        weight *= (1 + both_differ) / (gates * side**2)
+    return weight
+
+
+def host_vectors(partition: Partition, number: int) -> int:
+    """Return the amplitudes that the host holds for a fragment."""
+    labels = [
+        cut.labels[side] if cut.kind == "wire" else math.isqrt(cut.labels[side])
+        for _, side, cut in partition.ends[number]
+    ]
+    return math.prod(labels) << partition.sizes[number]
+
+
+def host_work(partition: Partition, number: int) -> float:
+    """Return roughly the arithmetic that the host spends on a fragment."""
+    links = sum(pins[0].fragment == number for pins in partition.pins.values())
+    products = partition.experiments(number) << partition.sizes[number]
+    return 8.0 * host_vectors(partition, number) * (links + 1) + products
+
+
+def contraction_path(partition: Partition) -> tuple[tuple[tuple[int, ...], ...], int]:
+    """Return an order for the device's tensors, the host's and the bonds; and the largest size."""
+    from opt_einsum.paths import greedy
+
+    order = [*partition.on_device, *(number for number in partition.ends if number < 0)]
+    tensors = [frozenset(str(end.axis) for end in partition.ends[n]) for n in order]
+    tensors += [frozenset((f"{2 * n}", f"{2 * n + 1}")) for n in range(len(partition.cuts))]
+    sizes = {
+        f"{2 * n + side}": cut.labels[side]
+        for n, cut in enumerate(partition.cuts)
+        for side in (0, 1)
+    }
+    if len(tensors) == 1:
+        return (), 1
+    path, largest = tuple(map(tuple, greedy(tensors.copy(), frozenset(), sizes))), 1
+    for step in path:
+        one, other = (tensors.pop(place) for place in sorted(step, reverse=True))
+        tensors.append(one ^ other)
+        largest = max(largest, math.prod(sizes[index] for index in tensors[-1]))
+    return path, largest
+
+
+def _gamma(partition: Partition, number: int) -> float:
+    ends, factor = partition.ends[number], partition.factor(number)
+    if any(end.cut.kind == "control" for end in ends):
+        return math.sqrt(2) * factor
+    wires = math.prod(cut.factors[side] for _, side, cut in ends if cut.kind == "wire")
+    return wires * float(gate_gamma(np.array(factor / wires)))

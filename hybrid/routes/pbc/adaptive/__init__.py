@@ -1,0 +1,1 @@
+"""PBCs in which each measurement depends on earlier outcomes."""

@@ -1,0 +1,132 @@
+"""Lower an adaptive PBC with a small tree to dynamic circuits.
+
+At each step a circuit applies the Clifford that the earlier bits call for, then measures one qubit
+and retires it. The host tosses its coins beforehand, so each pattern of them has its own circuit.
+"""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache, partial
+from math import pi
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+import stim
+from qiskit import QuantumCircuit
+
+from hybrid.experiments import Scores
+from hybrid.programs.pbc.model import PBC
+from hybrid.programs.pbc.outcome_tree import OutcomeNode
+from hybrid.programs.pbc.rules import Outcomes, Rule
+from hybrid.routes.pbc.families import (
+    PROBABILITY,
+    PartialExpansion,
+    Variant,
+    VariantCircuit,
+    expand_mixture,
+)
+from hybrid.routes.pbc.seeds.mixtures import Choice, Mixture
+from hybrid.routes.pbc.seeds.stabilizer_states import seed_blocks, start_seeded
+from hybrid.routes.pbc.statistics import count_accepted, hit_scores, known_output
+from hybrid.routes.pbc.synthesis import append_gates, gather
+from hybrid.support.arrays import Bools, Ints
+
+# The qubit that a step measures, and its gates for each value of the classical register.
+_Step: TypeAlias = tuple[int, tuple[tuple[int, str], ...]]
+
+
+class _Branch(NamedTuple):
+    """Where the readings so far lead, the coins still to use, and the gates applied on the way."""
+
+    node: OutcomeNode
+    readings: tuple[bool, ...]
+    coins: Choice
+    gates: stim.Circuit
+
+
+def lower(pbc: PBC, *, width: int, coins: int) -> PartialExpansion:
+    """Return experiments on `width` qubits, for a PBC that tosses at most `coins` coins on them."""
+    blocks = seed_blocks(range(width, pbc.num_qubits))
+    tosses = [np.array([0.5, 0.5])] * coins
+
+    def variant(choice: Choice) -> Variant:
+        first = start_seeded(pbc, blocks, choice[: len(blocks)])
+        root = _toss(_Branch(first, (), choice[len(blocks) :], stim.Circuit()))
+        known = known_output(pbc, [root.node.outcomes]) if root.node.ended else None
+        return Variant(known, PROBABILITY, width, partial(_build, root))
+
+    mixture = Mixture([*(block.weights for block in blocks), *tosses])
+    return expand_mixture(mixture, variant, range_=PROBABILITY, width=width)
+
+
+def _toss(branch: _Branch) -> _Branch:
+    node, _, coins, _ = branch
+    while node.is_coin:
+        node, coins = node.follow(1 - 2 * coins[0]), coins[1:]
+    return branch._replace(node=node, coins=coins)
+
+
+def _build(root: _Branch) -> VariantCircuit:
+    steps: list[_Step] = []
+    leaves: dict[tuple[bool, ...], Outcomes] = {}
+    level = [root]
+    while True:
+        leaves |= {branch.readings: branch.node.outcomes for branch in level if branch.node.ended}
+        level = [branch for branch in level if not branch.node.ended]
+        if not level:
+            template = _template(root.node.width, tuple(steps))
+            return VariantCircuit(template, np.zeros(0), partial(_sample, root.node.pbc, leaves))
+        step, level = _descend(level, retired=[qubit for qubit, _ in steps])
+        steps.append(step)
+
+
+def _descend(level: Sequence[_Branch], retired: Sequence[int]) -> tuple[_Step, list[_Branch]]:
+    """Return the step that serves all these branches, and the branches after it."""
+    paulis = [branch.node.question.after(branch.gates) for branch in level]
+    supports = [[q for q in pauli.pauli_indices() if q not in retired] for pauli in paulis]
+    ((qubit, _),) = Counter(qubit for support in supports for qubit in support).most_common(1)
+    cases, below = [], []
+    for branch, pauli, support in zip(level, paulis, supports, strict=True):
+        gates = gather(pauli, [qubit, *(other for other in support if other != qubit)])
+        cases.append((sum(bit << place for place, bit in enumerate(branch.readings)), str(gates)))
+        flips = sum(bit for bit, old in zip(branch.readings, retired, strict=True) if pauli[old])
+        sign = int(pauli.after(gates).sign.real) * (-1) ** flips
+        for bit in (False, True):
+            node = branch.node.follow(-sign if bit else sign)
+            readings = (*branch.readings, bit)
+            below.append(_toss(_Branch(node, readings, branch.coins, branch.gates + gates)))
+    return (qubit, tuple(cases)), below
+
+
+@lru_cache(maxsize=256)
+def _template(width: int, steps: tuple[_Step, ...]) -> QuantumCircuit:
+    """Bits that are not yet written are 0, so the whole register tells the branch."""
+    circuit = QuantumCircuit(width, max(len(steps), 1), name="pbc")
+    circuit.ry(pi / 4, range(width))
+    # A variant with nothing to measure is still owed its shots when a mixture draws it.
+    for place, (qubit, cases) in enumerate(steps or [(0, ())]):
+        if len({gates for _, gates in cases}) == 1:
+            append_gates(circuit, stim.Circuit(cases[0][1]))
+        else:
+            for value, gates in cases:
+                if gates:
+                    with circuit.if_test((circuit.cregs[0], value)):
+                        append_gates(circuit, stim.Circuit(gates))
+        circuit.measure(qubit, place)
+    return circuit
+
+
+def _sample(
+    pbc: Rule,
+    leaves: Mapping[tuple[bool, ...], Outcomes],
+    bits: Bools,
+    count: Ints,
+    rng: np.random.Generator,
+) -> Scores:
+    def histories() -> Iterator[Outcomes]:
+        for readings in map(tuple, bits.tolist()):
+            while readings not in leaves:
+                readings = readings[:-1]
+            yield leaves[readings]
+
+    return hit_scores(count_accepted(pbc, zip(histories(), count, strict=True), rng), count.sum())

@@ -1,0 +1,1 @@
+"""Stabilizer states, and mixtures of them, that stand in for magic qubits."""

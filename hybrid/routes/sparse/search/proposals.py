@@ -1,0 +1,162 @@
+"""Propose splits of a light cone, by a bound on gamma: the product of the cut gates' costs."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hybrid.backends.aer.memory import machine_memory
+from hybrid.routes.sparse.budget import SplitBudget
+from hybrid.routes.sparse.bystanders import Parts, spare_parts
+from hybrid.routes.sparse.costs import PER_VERTEX
+from hybrid.routes.sparse.search.partition import HostSet, candidates
+from hybrid.routes.sparse.search.reuse import PeakSearch, can_afford_search, live_order
+from hybrid.routes.sparse.subcircuits import Split
+from hybrid.routes.sparse.terms import Terms
+from hybrid.support.arrays import Ints
+from hybrid.support.errors import DoesNotFitError, TooWideError
+
+# One vector of this many qubits takes 1 GiB, and the host holds up to five, of 16 bytes an entry.
+_LARGEST_HOST, _BYTES_PER_AMPLITUDE = 26, 5 * 16
+# So many are proposed: the fewer in any case, the more if their bounds are close to the best.
+_FEWEST, _MOST, _CLOSE = 3, 8, math.log(2.1)
+# Up to this many virtual qubits share one vector, connected or not.
+_ONE_VECTOR = 12
+# With limited work, a split is not weighed if its bound passes the square of the gamma that is
+# of use, at most the first of these, by the factor whose logarithm is the second.
+_HOPELESS_GAMMA, _COLLAPSE = 1e9, math.log(1e3)
+
+
+class ProposedSplit(NamedTuple):
+    """A split, and the logarithm of the bound on its gamma."""
+
+    cut: float
+    split: Split
+
+
+def shortlist(
+    terms: Terms, group: Ints, budget: SplitBudget, max_cut: float = math.inf
+) -> list[ProposedSplit]:
+    """Return the splits of a group's joint cone that are worth weighing, best first.
+
+    Args:
+        max_cut: A split with reuse is of no use if its bound is above this.
+    """
+    blocks = np.flatnonzero(terms.cones.blocks[group].any(axis=0))
+    offers = []
+    if budget.reuse and can_afford_search(len(blocks), budget.meter):
+        offers = _with_reuse(terms, group, blocks, budget, max_cut)
+        if offers and not offers[0].split.host:
+            return offers
+    try:
+        plain = _without_reuse(terms, group, budget)
+    except TooWideError as error:
+        if not budget.reuse:
+            raise
+        if not offers:  # With reuse, its width is not the least that could do.
+            raise DoesNotFitError(str(error)) from None
+        plain = []
+    if budget.meter.allowed < math.inf:
+        offers += (one for one in plain if not _hopeless(terms, group, blocks, budget, one))
+    else:
+        offers += plain
+    if not offers:
+        crossing = np.isin(terms.wiring.ends[blocks], plain[0].split.host).sum(axis=1) == 1
+        raise DoesNotFitError(f"The cheapest split cuts {crossing.sum()} gates: too many.")
+    return sorted(dict.fromkeys(offers), key=lambda offer: round(offer.cut, 9))
+
+
+def _hopeless(
+    terms: Terms, group: Ints, blocks: Ints, budget: SplitBudget, offer: ProposedSplit
+) -> bool:
+    """Tell whether a split could do only by a collapse of its branches that is too much to hope."""
+    ratio = budget.max_gamma / np.abs(terms.coefficients[group]).sum()
+    most = 2 * math.log(min(max(ratio, 1), _HOPELESS_GAMMA)) + _COLLAPSE
+    return offer.cut > most and terms.bundled_cut(blocks, offer.split.host) > most
+
+
+def _with_reuse(
+    terms: Terms, group: Ints, blocks: Ints, budget: SplitBudget, max_cut: float
+) -> list[ProposedSplit]:
+    """Return splits that leave few enough qubits alive, or just no split if that does."""
+    qubits, ends = np.flatnonzero(terms.cones.qubits[group].any(axis=0)), terms.wiring.ends
+
+    def peak(virtual: list[int]) -> Sequence[int]:
+        return live_order(terms.wiring, blocks, virtual, budget.meter).peak
+
+    def offer(found: HostSet) -> ProposedSplit:
+        return ProposedSplit(found.cut, Split(tuple(qubits[list(found.host)].tolist())))
+
+    def hopeless(found: HostSet) -> bool:
+        return found.cut > max_cut or _hopeless(terms, group, blocks, budget, offer(found))
+
+    if len(alive := peak([])) <= budget.qubits:
+        return [ProposedSplit(0.0, Split())]
+    gates = blocks[ends[blocks, 0] != ends[blocks, 1]]
+    graph = qubits, np.searchsorted(qubits, ends[gates]), terms.log_costs[gates]
+    most = most_virtual(terms, min(len(qubits), 2 * len(alive)), budget)
+    budget.meter.spent += PER_VERTEX * len(qubits)
+    search = PeakSearch(*graph, budget.qubits - 1, most, peak, hopeless)
+    return list(map(offer, search.hosts(alive)))
+
+
+def _without_reuse(terms: Terms, group: Ints, budget: SplitBudget) -> list[ProposedSplit]:
+    cones, ends = terms.cones, terms.wiring.ends
+    qubits = np.flatnonzero(cones.qubits[group].any(axis=0))
+    gates = cones.blocks[group].any(axis=0) & (ends[:, 0] != ends[:, 1])
+    allowed = len(qubits) if budget.max_virtual is None else budget.max_virtual
+    _check_room(len(qubits), budget.qubits, allowed, "max_virtual")
+
+    apart = _apart(qubits, np.searchsorted(qubits, ends[gates]), budget.qubits, allowed)
+    aside = [qubit for part in apart for qubit in part]
+    qubits, gates = np.setdiff1d(qubits, aside), gates & ~np.isin(ends[:, 0], aside)
+    forced = len(qubits) - budget.qubits
+    if forced <= 0:
+        return [ProposedSplit(0.0, Split((), apart))]
+    _check_room(len(qubits), budget.qubits, _memory_limit(), "the host's memory limit")
+    most = min(most_virtual(terms, len(qubits), budget), allowed - len(aside))
+
+    graph = len(qubits), np.searchsorted(qubits, ends[gates]), terms.log_costs[gates]
+    budget.meter.spent += PER_VERTEX * len(qubits)
+    found = candidates(*graph, least=forced + 1, most=most) if forced < most else []
+    close = sum(cut <= found[0].cut + _CLOSE for cut, _ in found[:_MOST])
+    found = found[: max(close, _FEWEST)]
+    # A tight split has no qubit for an ancilla, so it works only if its branches do not interfere.
+    found += candidates(*graph, least=forced, most=forced)[:2]
+    offers = [
+        ProposedSplit(cut, Split(tuple(qubits[list(host)].tolist()), apart)) for cut, host in found
+    ]
+    return sorted(offers, key=lambda offer: round(offer.cut, 9))
+
+
+def most_virtual(terms: Terms, cone: int, budget: SplitBudget) -> int:
+    """Return the largest host for a cone: by default half of it, or what the device forces."""
+    most = budget.max_virtual
+    if most is None:
+        half = min((cone + 1) // 2, terms.wiring.num_qubits // 2)
+        most = max(half, cone - budget.qubits + 1)
+    return min(most, _memory_limit(), cone - 1)
+
+
+def _apart(qubits: Ints, edges: Ints, device: int, allowed: int) -> Parts:
+    """Return the disconnected parts to simulate one by one, if one vector for all is large."""
+    if len(qubits) - device <= _ONE_VECTOR:
+        return ()
+    spare = spare_parts(len(qubits), edges, device)
+    parts = tuple(tuple(qubits[part].tolist()) for part in spare if len(part) <= _memory_limit())
+    return parts if sum(map(len, parts)) <= allowed else ()
+
+
+def _memory_limit() -> int:
+    """Return the most qubits whose vectors fit in half of this machine's memory."""
+    return min(_LARGEST_HOST, int(math.log2(machine_memory() / 2 / _BYTES_PER_AMPLITUDE)))
+
+
+def _check_room(cone: int, device: int, allowed: int, limit: str) -> None:
+    if cone - device > allowed:
+        raise TooWideError(
+            f"The target depends on {cone} qubits, so at least {cone - device} must be virtual, "
+            f"but {limit} is {allowed}.",
+            cone - allowed,
+        )

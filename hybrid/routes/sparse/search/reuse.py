@@ -1,0 +1,91 @@
+"""Splits for a device that measures, resets and reuses its qubits.
+
+Only the qubits that are alive at once must fit, with the ancilla alive throughout. So the host
+takes qubits that are alive at the peak, and the device may run many more than it has.
+"""
+
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import filterfalse, islice
+
+import numpy as np
+
+from hybrid.routes.cutting.blocks import Wiring
+from hybrid.routes.sparse.budget import SECOND, WorkMeter
+from hybrid.routes.sparse.search.partition import HostSet, candidates
+from hybrid.shrinking.reuse.ordering import Order, Precedence
+from hybrid.support.arrays import Floats, Ints
+
+# The most sets of virtual qubits whose live width is worked out, and the most that are proposed.
+_TRIED, _PROPOSED = 24, 3
+# The operations that an order takes however small, and those for each block.
+_PER_ORDER, _PER_BLOCK = 3e5, 3e3
+
+
+def live_order(wiring: Wiring, blocks: Ints, virtual: Collection[int], meter: WorkMeter) -> Order:
+    """Return an order for the device's side of `blocks`, which holds at any parameter values."""
+    gone, footprints = set(virtual), []
+    for index, axes in zip(blocks.tolist(), wiring.axes[blocks].tolist(), strict=True):
+        ends = zip(wiring.blocks[index].qubits, axes, strict=False)
+        if footprint := [(qubit, axis or None) for qubit, axis in ends if qubit not in gone]:
+            footprints.append(footprint)
+    meter.spent += _PER_ORDER + _PER_BLOCK * len(blocks)
+    return Precedence(footprints).greedy
+
+
+def can_afford_search(blocks: int, meter: WorkMeter) -> bool:
+    """Tell whether the work allowed is enough for the orders that a search has to find."""
+    return not meter.has_passed(1) and _TRIED * _PER_BLOCK * blocks <= max(meter.allowed, SECOND)
+
+
+@dataclass(frozen=True, eq=False)
+class PeakSearch:
+    """Finds virtual qubits that are cheap to cut off, and leave at most `room` alive.
+
+    Attributes:
+        qubits: The graph's vertices. Its `edges` and the candidates count them from 0.
+        peak: Gives the qubits alive at the peak, once some are virtual.
+        hopeless: Tells whether a candidate is too dear to be worth that work.
+    """
+
+    qubits: Ints
+    edges: Ints
+    weights: Floats
+    room: int
+    most: int
+    peak: Callable[[list[int]], Sequence[int]]
+    hopeless: Callable[[HostSet], bool]
+
+    def hosts(self, peak: Sequence[int]) -> list[HostSet]:
+        """Return a few sets of at most `most` qubits, given the `peak` when none is virtual."""
+        alive, excess = np.isin(self.qubits, peak), len(peak) - self.room
+        pool: set[HostSet] = set()
+        least = excess
+        while least <= self.most:
+            sizes = {"least": least, "most": min(2 * least, self.most)}
+            found = candidates(len(self.qubits), self.edges, self.weights, **sizes)
+            pool.update(one for one in found if alive[list(one.host)].sum() >= excess)
+            least = 2 * least + 1
+        ranked = sorted(pool, key=lambda one: (round(one.cut, 9), len(one.host), one.host))
+        fitting = (
+            one
+            for one in filterfalse(self.hopeless, ranked[:_TRIED])
+            if len(self.peak(self.qubits[list(one.host)].tolist())) <= self.room
+        )
+        return [*islice(fitting, _PROPOSED), *self._peel(peak)]
+
+    def _peel(self, peak: Sequence[int]) -> Iterator[HostSet]:
+        """Move to the host, one by one, the qubit at the peak that adds the least to the cut."""
+        qubits, edges = self.qubits, self.edges
+        host, crossing = np.zeros(len(qubits), dtype=bool), np.zeros(len(edges), dtype=bool)
+        for _ in range(self.most):
+            added = np.where(crossing, -self.weights, self.weights).repeat(2)
+            alive = np.searchsorted(qubits, peak)
+            host[alive[np.bincount(edges.ravel(), added, len(qubits))[alive].argmin()]] = True
+            crossing = host[edges[:, 0]] != host[edges[:, 1]]
+            found = HostSet(float(self.weights @ crossing), tuple(np.flatnonzero(host).tolist()))
+            if self.hopeless(found):
+                return
+            if len(peak := self.peak(qubits[host].tolist())) <= self.room:
+                yield found
+                return

@@ -1,0 +1,1 @@
+"""Jobs that cost money: the queue, the record of what was billed, and consent."""

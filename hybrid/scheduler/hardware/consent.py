@@ -1,0 +1,40 @@
+"""Ask before spending a real device's time."""
+
+import sys
+
+from hybrid.display.numbers import duration_text
+from hybrid.scheduler.placement.chip_fit import ChipCost
+from hybrid.support.errors import HybridError
+
+
+def ask_consent(backend: str, shots: int, cost: ChipCost, quota: float | None) -> None:
+    """Return if the user agrees at a prompt. With nobody to ask, say how to agree beforehand.
+
+    `quota` is the seconds that the instance has left, if it has a limit.
+    """
+    bill = f"This runs {shots:,} shots on {backend}, in {cost}."
+    if quota is not None:
+        short = ", so some jobs will wait for more" if quota < cost.qpu_seconds else ""
+        bill += f" The instance has {duration_text(quota)} of its quota left{short}."
+    question = f"{bill} Submit? [y/N] "
+    try:
+        if _in_notebook():
+            answer = input(question)
+        elif sys.stdin is not None and sys.stdin.isatty():
+            # Standard output may be a pipe that waits for JSON.
+            print(question, end="", file=sys.stderr, flush=True)
+            answer = input()
+        else:
+            answer = ""
+    except (EOFError, NotImplementedError):
+        answer = ""
+    if answer.strip().lower() not in ("y", "yes"):
+        raise HybridError(
+            f"{bill} Nothing was submitted, as that needs your consent: agree at the prompt, or "
+            "give max_shots, or --yes on the command line."
+        )
+
+
+def _in_notebook() -> bool:
+    ipython = sys.modules.get("IPython")
+    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")

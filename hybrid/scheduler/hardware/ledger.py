@@ -1,0 +1,137 @@
+"""Keep a checkpoint's record of paid jobs true to what the service did, and what it billed.
+
+    shots sent = shots of the jobs that are sending, queued or done + forfeited shots
+
+A shot is forfeited if it may have been billed and left no result. `max_shots` bounds that sum.
+"""
+
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+from hybrid.backends.errors import BackendError, UnknownJobError
+from hybrid.backends.ibm.account import ENDED, Account
+from hybrid.scheduler.bundles import Bundle
+from hybrid.scheduler.checkpoint.store import Checkpoint
+from hybrid.scheduler.jobs import Job
+
+
+@dataclass(frozen=True)
+class Ledger:
+    """Records each job's new state together with its bill.
+
+    Attributes:
+        budgeted: Whether the user gave `max_shots`. If not, consent covers no shot twice.
+    """
+
+    checkpoint: Checkpoint
+    account: Account
+    budgeted: bool = False
+
+    def review(self) -> bool:
+        """Catch up with the failures since the last call, and tell whether a job was cancelled."""
+        states = set()
+        for job in self.checkpoint.jobs():
+            if (job := self.traced(job)).state == "queued":
+                states.add(state := self._state(job))
+                if state in ("ERROR", "CANCELLED"):
+                    self.failed(job)
+        return "CANCELLED" in states
+
+    def traced(self, job: Job) -> Job:
+        """Find out whether a submission that got no id has made a job."""
+        if not job.in_doubt:
+            return job
+        if ids := self.account.find(job.tags(self.checkpoint.facts["id"])[1]):
+            return self.queued(job, ids)
+        return self._save(replace(job, state="planned")) if job.state == "sending" else job
+
+    def queued(self, job: Job, ids: Sequence[str]) -> Job:
+        """Keep the first of the service's jobs for this one, and cancel its twins."""
+        for twin in ids[1:]:
+            self.account.cancel(twin)
+        bills = {twin: self._final_charge(twin) for twin in ids[1:]}
+        lost = job.shots * sum(seconds != 0 for seconds in bills.values())
+        return self._save(replace(job, state="queued", remote_id=ids[0], error=None), bills, lost)
+
+    def done(self, job: Job, bundle: Bundle) -> Job:
+        """Store the result of a job that has finished."""
+        assert job.remote_id is not None
+        batches: Any = bundle.batches(job)
+        # The bill comes first: a private result can be read only once, and is stored straight away.
+        bills: dict[str, float | None] = {job.remote_id: None}
+        with suppress(BackendError):
+            bills[job.remote_id] = self.account.impatient().charge(job.remote_id)
+        return self._save(bundle.finished(job, self.account.counts(job.remote_id, batches)), bills)
+
+    def failed(self, job: Job) -> Job:
+        """Record a job that ended with no result. Whoever cancels one withdraws consent."""
+        assert job.remote_id is not None
+        cancelled = self._state(job) == "CANCELLED"
+        error = (
+            f"Job {job.remote_id} was cancelled."
+            if cancelled
+            else self.account.reason(job.remote_id)
+        )
+        seconds = self._final_charge(job.remote_id)
+        return self._save(
+            replace(job, state="failed", error=error),
+            {job.remote_id: seconds},
+            0 if seconds == 0 else job.shots,
+            withdraw=cancelled or (seconds != 0 and not self.budgeted),
+        )
+
+    def cancel(self, job: Job) -> bool:
+        """Cancel an open job, and tell whether that stopped it."""
+        if (job := self.traced(job)).state != "queued":
+            return False
+        assert job.remote_id is not None
+        if running := self._state(job) not in ENDED:
+            self.account.cancel(job.remote_id)
+        if (state := self._state(job)) in ("ERROR", "CANCELLED"):
+            self.failed(job)
+        return running and state == "CANCELLED"
+
+    def is_lost(self, job: Job) -> bool:
+        """Tell whether the account cannot find an open job, or a run could not read its result."""
+        try:
+            job = self.traced(job)
+            return job.state == "queued" and self._state(job) == "DONE" and job.error is not None
+        except UnknownJobError:
+            return True
+
+    def write_off(self, job: Job) -> None:
+        """Give up a job that is lost, and count it as paid for."""
+        error = f"Job {job.remote_id or 'without an id'} was written off."
+        self._save(replace(job, state="failed", error=error), {}, job.shots, withdraw=True)
+
+    def _state(self, job: Job) -> str:
+        assert job.remote_id is not None
+        return self.account.state(job.remote_id)
+
+    def _final_charge(self, remote_id: str) -> float | None:
+        """Wait a little for a bill that is pending, as it decides what may be sent again."""
+        for pause in self.account.pauses:
+            if (seconds := self.account.charge(remote_id)) is not None:
+                return seconds
+            time.sleep(pause)
+        return self.account.charge(remote_id)
+
+    def _save(
+        self,
+        job: Job,
+        bills: dict[str, float | None] | None = None,
+        forfeited: int = 0,
+        *,
+        withdraw: bool = False,
+    ) -> Job:
+        facts = self.checkpoint.facts
+        self.checkpoint.save(
+            job,
+            bills=facts.get("bills", {}) | (bills or {}),
+            forfeited=self.checkpoint.forfeited + forfeited,
+            consent=facts["consent"] and not withdraw,
+        )
+        return job

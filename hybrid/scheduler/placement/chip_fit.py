@@ -1,0 +1,146 @@
+"""Fit a plan to a device before anything runs: place it, refuse it, or price it."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hybrid.backends.aer.methods import DENSE_QUBITS
+from hybrid.backends.batch import Batch
+from hybrid.backends.device import Device
+from hybrid.backends.ibm.limits import MAX_EXECUTIONS, SECONDS_PER_JOB, footprint
+from hybrid.backends.layout.copies import pack
+from hybrid.backends.layout.side_by_side import side_by_side
+from hybrid.backends.layout.tiling import Copies, choose_patches
+from hybrid.combiner.allocation import allocate
+from hybrid.display.numbers import count_text, duration_text
+from hybrid.experiments import Expansion, Family, gamma_of
+from hybrid.scheduler.bundles import MAX_ROWS
+from hybrid.support.arrays import Ints
+from hybrid.support.errors import DoesNotFitError
+
+# How many families, the heaviest, stand for all.
+_SAMPLE = 8
+
+
+class UnsuitedError(DoesNotFitError):
+    """The plan is sound, but this backend lacks what it needs."""
+
+
+@dataclass(frozen=True)
+class ChipCost:
+    """An estimate of what a plan takes on a chip, from a sample of its circuits."""
+
+    jobs: int
+    two_qubit_depth: int
+    qpu_seconds: float
+
+    def __str__(self) -> str:
+        return (
+            f"about {count_text(self.jobs, 'job')} and {duration_text(self.qpu_seconds)} of QPU "
+            f"time, at a two-qubit depth of {self.two_qubit_depth}"
+        )
+
+
+def fit(expansions: Sequence[Expansion], device: Device, copies: Copies = 1) -> Device:
+    """Return `device` with patches for these expansions, or say why they cannot run.
+
+    A device that has its patches keeps them.
+    """
+    needs = {expansion.needs for expansion in expansions}
+    width = max(expansion.device_qubits for expansion in expansions)
+    if "live" in needs and not device.live:
+        why = "".join(f"{note} " for expansion in expansions for note in expansion.notes)
+        raise UnsuitedError(
+            f"{why}The host must choose each measurement as the device waits, which "
+            f"{device.name} cannot do. Leave the backend out to use the built-in live processor, "
+            "or give the circuit that the PBC came from."
+        )
+    if "dynamic" in needs and not device.dynamic:
+        raise UnsuitedError(
+            f"This plan needs dynamic circuits, which {device.name} does not run here. Choose a "
+            "backend with if_else, and leave out dynamical decoupling and twirling."
+        )
+    if ("resets" in needs or any(it.resets for it in expansions)) and not device.may_reset:
+        raise UnsuitedError(
+            f"This plan measures and resets qubits mid-circuit, which {device.name} cannot do. "
+            "Choose a backend with reset, or plan with reuse=False."
+        )
+    if device.width is not None and width > device.width:
+        raise UnsuitedError(
+            f"The circuits need {width} qubits, and {device.name} has {device.width}. "
+            f"Plan for at most {device.width}."
+        )
+    if not device.has_chip and copies not in (1, "auto"):
+        raise UnsuitedError(
+            f"Copies run side by side on a chip, and {device.name} has no coupling map. "
+            "Leave copies out, or give a backend such as 'fake_fez'."
+        )
+    families = [family for expansion in expansions for family in expansion.families]
+    if device.has_chip and device.patch is None:
+        templates = [batch.template for batch in specimens(_heaviest(families), device)]
+        hardest = max(templates, key=lambda it: (it.num_qubits, it.num_nonlocal_gates()))
+        patch, *spares = choose_patches(device.backend, hardest, width, copies)
+        return replace(device, patch=patch, spares=tuple(spares))
+    if width > DENSE_QUBITS:
+        for batch in specimens(_heaviest(families), device):
+            device.compile(batch.template)
+    return device
+
+
+def specimens(families: Iterable[Family], device: Device) -> list[Batch]:
+    """Return fixed batches for the heaviest and the lightest experiment of each family."""
+    batches = []
+    for family in families:
+        sizes = np.abs(family.weights).round(9)
+        extremes = np.unique([sizes.argmax(), sizes.argmin()])
+        rng = np.random.default_rng(0)
+        scored_batches = family.scored_batches(
+            extremes, np.ones_like(extremes), rng, lean=bool(device.noisy)
+        )
+        batches += [
+            scored_batch.batch
+            for scored_batch in scored_batches
+            if isinstance(scored_batch.batch, Batch)
+        ]
+    return batches
+
+
+def cost_of(expansions: Sequence[Expansion], shots: Sequence[int], device: Device) -> ChipCost:
+    """Return what spending these shots on these expansions takes on a chip that `fit` has seen."""
+    families = [family for expansion in expansions for family in expansion.families]
+    templates = [batch.template for batch in specimens(_heaviest(families), device)]
+    circuits = [side_by_side(template, device.singles) for template in templates]
+    prints = [footprint(circuit, device.backend, device.rep_delay) for circuit in circuits]
+    seconds = max(taken.seconds for taken in prints)
+    longest, _ = max(zip(templates, circuits, strict=True), key=lambda pair: len(pair[1]))
+
+    # Pack one bundle's worth, as if every row were the longest circuit.
+    total = sum(shots)
+    rows = sum(
+        allocate(expansion, min(count, 2**49)).num_circuits
+        for expansion, count in zip(expansions, shots, strict=True)
+    )
+    share = min(1, MAX_EXECUTIONS / total, MAX_ROWS / total if rows > MAX_ROWS else 1)
+    counts = np.concatenate(
+        [_rows(it, math.ceil(n * share)) for it, n in zip(expansions, shots, strict=True)]
+    )
+    values = np.broadcast_to(0.0, (len(counts), longest.num_parameters))
+    jobs = math.ceil(len(list(pack([Batch(longest, values, counts)], device))) / share)
+    return ChipCost(
+        jobs=jobs,
+        two_qubit_depth=max(taken.two_qubit_depth for taken in prints),
+        qpu_seconds=SECONDS_PER_JOB * jobs + seconds * total / len(device.singles),
+    )
+
+
+def _heaviest(families: Sequence[Family]) -> list[Family]:
+    return sorted(families, key=lambda family: -gamma_of(family))[:_SAMPLE]
+
+
+def _rows(expansion: Expansion, shots: int) -> Ints:
+    """Return the shots of each circuit, were each mixture spread evenly over its variants."""
+    counts = allocate(expansion, shots).draw(np.random.default_rng(0))
+    rows = np.minimum(counts, expansion.variants).astype(np.int64)
+    return np.repeat(counts // np.maximum(rows, 1), rows)

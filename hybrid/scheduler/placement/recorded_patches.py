@@ -1,0 +1,52 @@
+"""The patches of a run: as its checkpoint records them, and after one of them has gone down."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+from typing import Any
+
+from hybrid.backends.device import Device
+from hybrid.backends.errors import BackendError, JobError
+from hybrid.backends.layout.patches import Patch
+from hybrid.scheduler.placement.chip_fit import fit
+from hybrid.scheduler.placement.place import Placement
+
+
+def patch_facts(device: Device) -> dict[str, Any]:
+    """Return what a checkpoint records of the device's patches."""
+    return {
+        "patch": device.patch and asdict(device.patch),
+        "spares": list(map(asdict, device.spares)),
+    }
+
+
+def on_recorded_patches(device: Device, facts: Mapping[str, Any]) -> Device:
+    """Return the device with the patches of these facts, if they name any."""
+    if not facts["patch"]:
+        return device
+    patch, *spares = (
+        Patch(tuple(it["qubits"]), tuple(map(tuple, it["links"])))
+        for it in (facts["patch"], *facts.get("spares", ()))
+    )
+    return replace(device, patch=patch, spares=tuple(spares))
+
+
+def moved(arrangement: Placement, device: Device, *, fewer: bool) -> Device:
+    """Return the device on as many patches that work, or else raise a `JobError`.
+
+    `fewer` allows fewer copies. A job in the queue rules that out, as its result has their shape.
+    """
+    down = f"A qubit or a link that this run uses on {device.name} is down."
+    if arrangement.calibration or arrangement.zne:
+        raise JobError(
+            f"{down} Its mitigation holds for those qubits alone, so wait for them, or begin "
+            "again with another checkpoint."
+        )
+    unplaced, copies = replace(device, patch=None), len(device.patches)
+    try:
+        return fit(arrangement.expansions, unplaced, copies)
+    except BackendError as error:
+        if copies == 1:
+            raise JobError(f"{down} {error}") from error
+        if not fewer:
+            raise JobError(f"{down} It can move once its queued jobs are collected.") from error
+    return moved(arrangement, replace(device, spares=device.spares[:-1]), fewer=True)

@@ -1,0 +1,119 @@
+"""Which blocks commute, and which of them can affect what is measured.
+
+One-qubit gates only turn the axes. Blocks that follow each other on a qubit, and whose axes there
+agree once so turned, form a run. Two blocks commute if they are in one run on each qubit that they
+share, as long as each takes its `Axis.turn` along.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from qiskit.quantum_info import SparsePauliOp
+
+from hybrid.shrinking.blocks import GateBlock, local_blocks
+from hybrid.shrinking.matrices import BASES, keeps_z
+from hybrid.support.arrays import Complexes, Ints
+from hybrid.support.bits import to_masks
+
+
+@dataclass(frozen=True, eq=False)
+class Runs:
+    """Blocks with their runs, which are numbered from 0 on each qubit.
+
+    Attributes:
+        numbers: For each block, its run on each of its qubits. A local block is in none.
+        last: The last run of each qubit that has any.
+        bases: The axis of that run at the end of the circuit, if it has one.
+    """
+
+    blocks: Sequence[GateBlock]
+    numbers: Sequence[tuple[int, ...]]
+    last: dict[int, int]
+    bases: dict[int, Complexes]
+
+    @classmethod
+    def of(cls, blocks: Sequence[GateBlock]) -> "Runs":
+        """Return the runs of these blocks."""
+        numbers: list[tuple[int, ...]] = []
+        last: dict[int, int] = {}
+        bases: dict[int, Complexes] = {}
+        for block in blocks:
+            if block.local:
+                if (qubit := block.targets[0]) in bases:
+                    bases[qubit] = block.matrix @ bases[qubit]
+                numbers.append(())
+                continue
+            for qubit, axis in zip(block.qubits, block.axes, strict=True):
+                basis = bases.pop(qubit, None)
+                if axis is None or basis is None or not _agree(axis.before, basis):
+                    last[qubit] = last.get(qubit, -1) + 1
+                if axis is not None:
+                    bases[qubit] = axis.after
+            numbers.append(tuple(map(last.__getitem__, block.qubits)))
+        return cls(blocks, numbers, last, bases)
+
+    def last_letter(self, qubit: int) -> int:
+        """Return the Pauli, 1 to 3, that commutes with the last run of `qubit`, or else 0."""
+        if qubit not in self.bases:
+            return 0
+        return next((key for key, basis in BASES.items() if _agree(basis, self.bases[qubit])), 0)
+
+    def cones(self, letters: Ints) -> list[int]:
+        """Return, for each block, the rows of Pauli `letters` whose value it can affect.
+
+        A set of rows is an integer with one bit a row, so that all of them move at once.
+        """
+        reached = to_masks(letters.T > 0)
+        final = np.array([self.last_letter(qubit) for qubit in range(letters.shape[1])])
+        # On each qubit, the terms that commute with the run at hand.
+        commuting = to_masks((letters == final).T)
+        at = dict(self.last)
+        needed = [0] * len(self.blocks)
+        for index in reversed(range(len(self.blocks))):
+            block, terms = self.blocks[index], 0
+            if block.local:
+                needed[index] = reached[block.targets[0]]
+                continue
+            for qubit, number in zip(block.qubits, self.numbers[index], strict=True):
+                if at[qubit] != number:
+                    at[qubit], commuting[qubit] = number, 0
+                terms |= reached[qubit] & ~commuting[qubit]
+            for qubit in block.qubits:
+                commuting[qubit] |= terms & ~reached[qubit]
+                reached[qubit] |= terms
+            needed[index] = terms
+        return needed
+
+
+def prune(blocks: Sequence[GateBlock], letters: Ints) -> list[GateBlock]:
+    """Return the blocks that can affect any row of Pauli `letters`."""
+    needed = Runs.of(blocks).cones(letters)
+    reached = set(np.flatnonzero(letters.any(axis=0)).tolist())
+    kept = []
+    for block, wanted in zip(reversed(blocks), reversed(needed), strict=True):
+        if wanted:
+            kept.append(block)
+            reached.update(block.qubits)
+        elif not block.local:
+            for qubit, axis in zip(block.qubits, block.axes, strict=True):
+                if qubit in reached and axis is not None and axis.before is not axis.after:
+                    kept += local_blocks([axis.turn], [qubit])
+    return kept[::-1]
+
+
+def letters_of(operator: SparsePauliOp) -> Ints:
+    """Return 0 to 3 for I, X, Y, Z, with a row for each term and a column for each qubit."""
+    letters: Ints = np.where(operator.paulis.z, np.int8(3) - operator.paulis.x, operator.paulis.x)
+    return letters
+
+
+def z_on(qubits: Iterable[int], num_qubits: int) -> Ints:
+    """Return the one row of letters that measures these qubits."""
+    letters = np.zeros((1, num_qubits), dtype=np.int64)
+    letters[0, list(qubits)] = 3
+    return letters
+
+
+def _agree(first: Complexes, second: Complexes) -> bool:
+    return first is second or keeps_z(first.conj().T @ second)

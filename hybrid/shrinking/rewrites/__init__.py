@@ -1,0 +1,1 @@
+"""Exact rewrites that take gates and qubits out of a circuit."""

@@ -1,0 +1,148 @@
+"""What is left of a circuit for each kind of target, on the circuit's own qubits."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hybrid.programs.circuits import FlatCircuit
+from hybrid.shrinking.blocks import GateBlock
+from hybrid.shrinking.commutation import prune, z_on
+from hybrid.shrinking.matrices import IDENTITY, NOISE, PAULIS
+from hybrid.shrinking.rewrites.decoding import Decoder, Permutation
+from hybrid.shrinking.rewrites.final_gates import peel_bits, peel_paulis
+from hybrid.shrinking.rewrites.product_states import carry
+from hybrid.shrinking.rewrites.repeat import entangled, rewrite
+from hybrid.support.arrays import Complexes, Floats, Ints
+
+
+class ReducedBits(NamedTuple):
+    """Blocks whose outcomes, once decoded, are those wanted to within `host_error` in any event."""
+
+    blocks: list[GateBlock]
+    decoder: Decoder
+    host_error: float
+
+
+class ReducedPattern(NamedTuple):
+    """Blocks that read `bits` with the wanted probability over `factor`."""
+
+    blocks: list[GateBlock]
+    bits: dict[int, bool]
+    factor: float
+    host_error: float
+
+
+class ReducedPaulis(NamedTuple):
+    """Blocks and terms with the wanted value. A term's `letters` are 0 to 3 for I, X, Y, Z."""
+
+    blocks: list[GateBlock]
+    letters: Ints
+    coefficients: Floats
+    host_error: float
+
+
+def reduce_bits(circuit: FlatCircuit, wires: Sequence[int], *, uncut: bool) -> ReducedBits:
+    """Return what is left to sample the bits of `wires`.
+
+    Args:
+        uncut: Whether the circuit will run whole. Then it may be tangled, more wires may be
+            measured, and the host tosses the random bits that nothing is entangled with. Otherwise
+            it does that only if it can toss them all.
+    """
+    measured = set(wires)
+    arithmetic: list[Permutation] = []
+
+    def from_end(blocks: list[GateBlock]) -> list[GateBlock]:
+        nonlocal measured
+        blocks = prune(blocks, z_on(measured, circuit.num_qubits))
+        blocks, earlier, measured = peel_bits(blocks, measured, widen=uncut)
+        arithmetic[:0] = earlier
+        return prune(blocks, z_on(measured, circuit.num_qubits)) if earlier else blocks
+
+    blocks, rounding = rewrite(circuit, from_end, eager=uncut)
+    lone = _lone_states(blocks, sorted(measured))
+    known = {q: bool(abs(it[1]) > 0.5) for q, it in lone.items() if np.abs(it).min() < NOISE}
+    odds = {q: float(abs(it[1]) ** 2) for q, it in lone.items() if q not in known}
+    if not uncut and len(lone) < len(measured):
+        odds = {}
+    read = tuple(sorted(measured - known.keys() - odds.keys()))
+    decoder = Decoder(read, known, odds, tuple(arithmetic), tuple(wires))
+    return ReducedBits(_without(blocks, known | odds), decoder, 2 * rounding)
+
+
+def reduce_pattern(circuit: FlatCircuit, bits: Mapping[int, bool]) -> ReducedPattern:
+    """Return what is left for the probability that these qubits read these bits."""
+    letters, backward = z_on(bits, circuit.num_qubits), 0.0
+
+    def from_end(blocks: list[GateBlock]) -> list[GateBlock]:
+        nonlocal backward
+        blocks, moved = carry(prune(blocks, letters), bits, backward=True)
+        backward += moved
+        return prune(blocks, letters)
+
+    blocks, rounding = rewrite(circuit, from_end)
+    lone = _lone_states(blocks, bits)
+    amplitudes = np.abs([state[int(bits[qubit])] for qubit, state in lone.items()])
+    factor = min(float(np.prod(amplitudes**2)), 1.0) if (amplitudes > NOISE).all() else 0.0
+    rest = {qubit: bit for qubit, bit in bits.items() if qubit not in lone}
+    return ReducedPattern(_without(blocks, lone), rest, factor, 2 * (rounding + backward))
+
+
+def reduce_paulis(circuit: FlatCircuit, letters: Ints, coefficients: Floats) -> ReducedPaulis:
+    """Return what is left for the value of a sum of Paulis."""
+    size = float(np.abs(coefficients).sum())
+
+    def from_end(blocks: list[GateBlock]) -> list[GateBlock]:
+        nonlocal letters, coefficients
+        blocks, letters, coefficients = _absorb(blocks, letters, coefficients)
+        rest, moved, signs = peel_paulis(blocks, letters)
+        # Terms that shared their shots must not come to need bases of their own.
+        if len(rest) < len(blocks) and (not entangled(rest) or _bases(moved) <= _bases(letters)):
+            blocks, letters, coefficients = _absorb(rest, moved, coefficients * signs)
+        return blocks
+
+    blocks, rounding = rewrite(circuit, from_end)
+    return ReducedPaulis(blocks, letters, coefficients, 2 * rounding * size)
+
+
+def _absorb(
+    blocks: list[GateBlock], letters: Ints, coefficients: Floats
+) -> tuple[list[GateBlock], Ints, Floats]:
+    """Prune, and move each qubit that is then alone into the coefficients, until none is."""
+    while True:
+        letters, coefficients = letters[coefficients != 0], coefficients[coefficients != 0]
+        blocks = prune(blocks, letters)
+        if not (lone := _lone_states(blocks, np.flatnonzero(letters.any(axis=0)).tolist())):
+            return blocks, letters, coefficients
+        for qubit, state in lone.items():
+            values = (PAULIS @ state @ state.conj()).real
+            values = np.where(np.abs(values - values.round()) < NOISE, values.round(), values)
+            coefficients *= values[letters[:, qubit]]
+            letters[:, qubit] = 0
+
+
+def _bases(letters: Ints) -> int:
+    """Count the product bases that cover all terms, when filled greedily."""
+    bases, count = np.zeros_like(letters), 0
+    for word in letters:
+        (support,) = np.nonzero(word)
+        taken = bases[: count + 1, support]
+        chosen = int(((taken == 0) | (taken == word[support])).all(axis=1).argmax())
+        bases[chosen] |= word
+        count = max(count, chosen + 1)
+    return count
+
+
+def _lone_states(blocks: Sequence[GateBlock], qubits: Iterable[int]) -> dict[int, Complexes]:
+    """Return the final state of each of `qubits` that only local blocks act on."""
+    busy = entangled(blocks)
+    states = {qubit: IDENTITY[0] for qubit in qubits if qubit not in busy}
+    for block in blocks:
+        if (qubit := block.targets[0]) in states:
+            states[qubit] = block.matrix @ states[qubit]
+    return states
+
+
+def _without(blocks: Iterable[GateBlock], lone: Mapping[int, object]) -> list[GateBlock]:
+    return [block for block in blocks if block.targets[0] not in lone]

@@ -1,0 +1,45 @@
+"""Apply the exact rewrites in turn, for as long as they take entangling gates away."""
+
+from collections.abc import Callable, Iterable, Sequence
+
+from hybrid.programs.circuits import FlatCircuit
+from hybrid.shrinking.blocks import GateBlock
+from hybrid.shrinking.rewrites.merging import blocks_from, merge
+from hybrid.shrinking.rewrites.product_states import carry
+
+_MAX_ROUNDS = 4
+
+
+def rewrite(
+    circuit: FlatCircuit,
+    from_end: Callable[[list[GateBlock]], list[GateBlock]],
+    *,
+    eager: bool = False,
+) -> tuple[list[GateBlock], float]:
+    """Return the circuit as fewer blocks, and a bound on how far rounding has moved its state.
+
+    Args:
+        from_end: The rewrites that depend on what is measured.
+        eager: As for `merge`.
+    """
+    zeros = dict.fromkeys(range(circuit.num_qubits), False)
+    blocks, rounding = blocks_from(circuit.steps), 0.0
+    for _ in range(_MAX_ROUNDS):
+        blocks = merge(blocks, eager=eager)
+        before = _weight(blocks)
+        blocks, moved = carry(blocks, zeros)
+        blocks, rounding = from_end(blocks), rounding + moved
+        # Another round is worth its time only if this one changed much.
+        if _weight(blocks) >= before - before // 20:
+            break
+    return blocks, rounding
+
+
+def _weight(blocks: Iterable[GateBlock]) -> int:
+    """Return the qubits of all blocks that are not local, counted with repeats."""
+    return sum(len(block.axes) for block in blocks)
+
+
+def entangled(blocks: Sequence[GateBlock]) -> set[int]:
+    """Return the qubits that some block acts on which is not local."""
+    return {qubit for block in blocks if not block.local for qubit in block.qubits}

@@ -1,0 +1,67 @@
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit
+from qiskit_aer import AerSimulator
+
+from benchmarks.workloads import chained_blocks, linked_blocks, random_clifford_t
+from hybrid.backends import compiling
+from hybrid.backends.choose import open_backend
+from hybrid.backends.layout.patches import error_of
+from hybrid.backends.templates import steps
+from hybrid.planner.forecast import forecast
+from hybrid.scheduler.placement.chip_fit import cost_of, fit
+from tests.oracles import RecordingSampler
+from tests.scheduler.problems import sampling
+
+
+def measured(circuit):
+    return circuit.measure_all(inplace=False)
+
+
+def seconds(circuit, shots=1000, backend=None):
+    return forecast(sampling(circuit), shots, open_backend(backend)).simulator_seconds
+
+
+def test_a_state_vector_costs_by_its_width_and_hardly_by_its_shots():
+    narrow, wide = (measured(linked_blocks(half, 3, 1)) for half in (6, 13))
+    assert seconds(narrow) < 0.1 < 10 < seconds(wide) < seconds(wide, 10**6) < 1.1 * seconds(wide)
+
+
+def test_a_wide_circuit_costs_by_the_method_that_holds_it():
+    assert seconds(measured(chained_blocks(3, 20, 1, 1))) < 60
+    assert seconds(measured(random_clifford_t(60, 0, seed=1))) < 1
+    assert seconds(measured(random_clifford_t(60, 8, seed=1))) == 1e30
+
+
+def test_resets_cost_for_each_shot_unless_few_bits_are_read():
+    def layers(read):
+        circuit = QuantumCircuit(6, 60)
+        for layer in range(60):
+            circuit.compose(linked_blocks(3, 1, layer), inplace=True)
+            if layer >= 60 - read:
+                circuit.measure(layer % 6, layer)
+            circuit.reset(layer % 6)
+        return circuit
+
+    assert seconds(layers(1), 10**6) < 2 < 20 < seconds(layers(60), 10**6)
+
+
+def test_a_simulator_of_an_unknown_kind_is_free():
+    circuit = measured(linked_blocks(10, 2, 1))
+    unknown = RecordingSampler(), AerSimulator(method="matrix_product_state")
+    assert [seconds(circuit, backend=it) for it in unknown] == [0, 0]
+    assert seconds(circuit, backend=AerSimulator()) > 0.1
+
+
+@pytest.mark.parametrize("circuit", [linked_blocks(3, 2, 1), chained_blocks(4, 2, 2, 1)])
+def test_a_chip_is_priced_near_its_transpiled_circuit_without_transpiling(monkeypatch, circuit):
+    expansion, chip = sampling(template := measured(circuit)), open_backend("fake_fez")
+    with monkeypatch.context() as patch:
+        patch.setattr(compiling, "transpile", None)
+        guess = forecast(expansion, 10**6, chip)
+    placed = fit([expansion], chip)
+    errors = sum(error_of(chip.backend.target, *step) for step in steps(placed.compile(template)))
+    assert guess.qpu_seconds == pytest.approx(
+        cost_of([expansion], [10**6], placed).qpu_seconds, 0.1
+    )
+    assert errors / 2 < -np.log(guess.fidelity) < 3 * errors
