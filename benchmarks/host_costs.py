@@ -34,7 +34,7 @@ def kicked_chain(width: int, steps: int, angle: float = 0.3) -> QuantumCircuit:
 
 
 def cases() -> Iterator[tuple[str, str, QuantumCircuit, Any, Constraints]]:
-    """Yield a name, a route, a circuit, a target, and constraints that allow an error of epsilon."""
+    """Yield a name, a route, a circuit, a target, and constraints that set the error allowed."""
     everything = hybrid.Distribution()
     bonds = SparsePauliOp.from_sparse_list([("ZZ", [q, q + 1], 1 / 60) for q in range(59)], 60)
     chain = kicked_chain(24, 14, 0.1)
