@@ -2,7 +2,7 @@
 
 A network's error is of first order in the noise of each node, plus a remainder of higher order.
 The first part is a sum of independent bounded terms, and the second has a small known variance.
-So the interval is settled before any shot is taken. docs/fragments.md has the proof.
+So the interval is settled before any shot is taken. docs/explanations/fragments.md has the proof.
 """
 
 import math

@@ -1,4 +1,7 @@
-"""Read the JSON form of a PBC. docs/pbc.md defines it; every release reads each earlier version."""
+"""Read the JSON form of a PBC, in this version and every earlier one.
+
+docs/explanations/pbc.md defines it.
+"""
 
 import json
 import reprlib

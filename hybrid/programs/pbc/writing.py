@@ -1,4 +1,4 @@
-"""Write a PBC in the JSON form that docs/pbc.md defines."""
+"""Write a PBC in the JSON form that docs/explanations/pbc.md defines."""
 
 import json
 import re
