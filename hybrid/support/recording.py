@@ -1,0 +1,99 @@
+"""Compute a value once, record it in the run's checkpoint, and replay it when the run resumes.
+
+Whatever a search, a random draw or floating point decided may come out otherwise on another
+machine. If shots are paid for on the strength of it, it goes through `recorded`.
+
+A recorded value is made of numbers, strings, tuples, lists, dicts, arrays, circuits, and instances
+of classes that are marked as `stored`. Those classes are all that a file can ever instantiate.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from itertools import count
+from typing import Protocol, TypeVar
+
+import numpy as np
+
+Value = TypeVar("Value")
+Kind = TypeVar("Kind", bound=type)
+
+STORED_KINDS: dict[str, type] = {}
+
+
+def stored(tag: str) -> Callable[[Kind], Kind]:
+    """Let a checkpoint hold instances of a frozen dataclass or a `NamedTuple`, under this tag.
+
+    The tag, and the names and meanings of the fields, become part of the file format. The class may
+    be renamed or moved, and may gain fields that have defaults. A field whose name begins with an
+    underscore is a cache, and is left out.
+    """
+
+    def register(kind: Kind) -> Kind:
+        known = STORED_KINDS.get(tag, kind)
+        assert known.__qualname__ == kind.__qualname__, f"Two classes have the tag {tag!r}."
+        STORED_KINDS[tag] = kind
+        return kind
+
+    return register
+
+
+class Recorder(Protocol):
+    """Where a run keeps its recorded values."""
+
+    def value(self, name: str, compute: Callable[[], Value], given: Sequence[object]) -> Value:
+        """Return the value that is recorded under `name`, or else compute and record it."""
+
+
+_RECORDER: ContextVar[Recorder | None] = ContextVar("recorder", default=None)
+
+
+@contextmanager
+def recording_to(recorder: Recorder | None) -> Iterator[None]:
+    """Send all that is `recorded` inside the block to `recorder`."""
+    token = _RECORDER.set(recorder)
+    try:
+        yield
+    finally:
+        _RECORDER.reset(token)
+
+
+def recorded(name: str, compute: Callable[[], Value], *, given: Sequence[object] = ()) -> Value:
+    """Return `compute()`, or what it gave under this name earlier in the same run.
+
+    Outside a run, and in a run without a checkpoint, this only calls `compute`.
+
+    Args:
+        name: Unique within the run, and part of the file format.
+        given: Objects that the value may refer to, and that the caller has again on resuming, such
+            as a device. They are stored as their place in this list.
+
+    >>> recorded("answer", lambda: 42)
+    42
+    """
+    recorder = _RECORDER.get()
+    return compute() if recorder is None else recorder.value(name, compute, given)
+
+
+class RecordedStream(np.random.Generator):
+    """A random generator that names its `recorded_draw`s by their order."""
+
+    def __init__(self, seed: np.random.SeedSequence, name: str) -> None:
+        super().__init__(np.random.PCG64(seed))
+        self.names = (f"{name}, draw {number}" for number in count())
+
+
+def recorded_draw(
+    rng: np.random.Generator, draw: Callable[[], Value], *, given: Sequence[object] = ()
+) -> Value:
+    """Return `draw()`, which may use `rng`, or what the same draw gave earlier in the same run.
+
+    Either way `rng` is left in the same state. A last digit in a probability can change all that
+    `binomial` or `multinomial` gives, so circuits are drawn with those only in here.
+    """
+    if not isinstance(rng, RecordedStream):
+        return draw()
+    value, rng.bit_generator.state = recorded(
+        next(rng.names), lambda: (draw(), rng.bit_generator.state), given=given
+    )
+    return value
