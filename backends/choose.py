@@ -1,7 +1,6 @@
 """Turn what a user passes as `backend` into a device."""
 
 import inspect
-import sys
 from dataclasses import replace
 from functools import cache
 from typing import Any
@@ -69,13 +68,18 @@ def device_width(backend: Any) -> int | None:
 
 def _open_ibm(given: Any) -> Device | None:
     """Return the device for a backend, `Batch`, `Session` or sampler of qiskit-ibm-runtime."""
-    if "qiskit_ibm_runtime" not in sys.modules:
+    if not any(map(_is_from_ibm, (given, _backend_of(given)))):
         return None
-    from qiskit_ibm_runtime import IBMBackend, SamplerV2, Session
-    from qiskit_ibm_runtime.fake_provider.fake_backend import FakeBackendV2
+    from hybrid.backends.ibm.internals import unsupported_client
 
-    from hybrid.backends.ibm.hardware import Hardware
-    from hybrid.backends.ibm.sampler import Rehearsal
+    try:
+        from qiskit_ibm_runtime import IBMBackend, SamplerV2, Session
+        from qiskit_ibm_runtime.fake_provider.fake_backend import FakeBackendV2
+
+        from hybrid.backends.ibm.hardware import Hardware
+        from hybrid.backends.ibm.sampler import Rehearsal
+    except ImportError as error:
+        raise unsupported_client(error) from error
 
     try:
         is_mode = isinstance(given, IBMBackend | FakeBackendV2 | Session)
@@ -94,6 +98,10 @@ def _open_ibm(given: Any) -> Device | None:
     if isinstance(sampler, SamplerV2) and isinstance(backend, FakeBackendV2):
         return Rehearsal(backend=backend, sampler=sampler)
     return None
+
+
+def _is_from_ibm(given: Any) -> bool:
+    return any(kind.__module__.startswith("qiskit_ibm_runtime") for kind in type(given).__mro__)
 
 
 def _backend_of(sampler: Any) -> Any:

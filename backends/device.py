@@ -143,6 +143,11 @@ class Device(ABC):
         return None
 
     @property
+    def billed_while_open(self) -> bool:
+        """Whether the time between its jobs is paid for too."""
+        return False
+
+    @property
     def routing_target(self) -> Target:
         """The instruction set in which circuits are routed on the patch."""
         return self.backend.target

@@ -1,6 +1,8 @@
 """The root of the project's errors. It lives here because `backends` imports nothing above it."""
 
 import importlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from types import ModuleType
 
 
@@ -29,6 +31,17 @@ class LostResultError(JobError):
 
 class UnknownJobError(BackendError):
     """The account in use knows no job of this id."""
+
+
+@contextmanager
+def as_job_error() -> Iterator[None]:
+    """Report whatever a user's backend or sampler raises as the failure of its job."""
+    try:
+        yield
+    except HybridError:
+        raise
+    except Exception as error:
+        raise JobError(f"{type(error).__name__}: {error}") from error
 
 
 def import_extra(module: str, *, extra: str, purpose: str) -> ModuleType:

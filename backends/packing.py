@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 # When Aer simulates shot by shot, shot j of row i has the seed s + 2113 i + j. Neighbouring rows
 # share their randomness beyond that many shots.
+SEEDS_PER_ROW = 2113
 INDEPENDENT_SHOTS = 2000
 
 

@@ -10,18 +10,14 @@ from qiskit.primitives import BitArray, DataBin
 from qiskit.primitives.containers.sampler_pub import SamplerPub
 
 from hybrid.backends.batch import Batch, Counts
-from hybrid.backends.errors import BackendError, HybridError, JobError
+from hybrid.backends.errors import BackendError, JobError, as_job_error
 from hybrid.backends.polling import result_of
 
 
 def sample(sampler: Any, batches: Sequence[Batch]) -> list[Counts]:
     """Run batches, whose rows all have the same shots, in one call of `sampler`."""
-    try:
+    with as_job_error():
         results = result_of(submit(sampler, batches))
-    except HybridError:
-        raise
-    except Exception as error:
-        raise JobError(f"{type(error).__name__}: {error}") from error
     return read(results, batches)
 
 
@@ -56,12 +52,19 @@ def read(results: Iterable[Any] | None, batches: Sequence[Batch]) -> list[Counts
                 "Use one that returns a result for each set of parameter values."
             )
         counts.append(_histogram(np.concatenate(tables)))
+    if surplus := sum(1 for _ in remaining):
+        raise BackendError(
+            f"The sampler returned more results than it was given PUBs, by {surplus}. "
+            "Use one that returns a result for each."
+        )
     return counts
 
 
 def _bits(result: Any, template: QuantumCircuit, shots: int) -> NDArray[np.bool_]:
     """Return a PUB's result, indexed by row, shot and classical bit."""
     registers = [_readings(result, register, shots) for register in template.cregs]
+    if len({len(readings) for readings in registers}) > 1:
+        raise BackendError("The sampler returned registers with different numbers of results.")
     bits = np.zeros((len(registers[0]), shots, template.num_clbits), dtype=bool)
     for register, readings in zip(template.cregs, registers, strict=True):
         # A `BitArray` that was made without `num_bits` leaves out the high bits that are always 0.
@@ -82,7 +85,7 @@ def _readings(result: Any, register: ClassicalRegister, shots: int) -> NDArray[n
     if array.num_shots != shots:
         raise BackendError(
             f"The sampler ran {array.num_shots} shots where {shots} were asked for. "
-            "Use one that honours the shots of a PUB."
+            "Use one that honours the shots of a PUB, or give shots_per_circuit=(least, most)."
         )
     bits: NDArray[np.bool_] = array.to_bool_array(order="little")
     return bits.reshape(array.size, shots, array.num_bits)

@@ -8,28 +8,20 @@ from typing import Any
 
 from qiskit.primitives import BackendSamplerV2, StatevectorSampler
 from qiskit_aer import AerSimulator
-from qiskit_aer.primitives import SamplerV2 as AerSampler
 
 from hybrid.backends.batch import Batch, Counts
 from hybrid.backends.device import Device
-from hybrid.backends.polling import Polled
 from hybrid.backends.pubs import sample
+from hybrid.backends.runner import run_on
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class OwnBackend(Device):
-    """A `BackendV2`, behind a sampler of ours that is seeded afresh for each job."""
+    """A `BackendV2`, which is seeded afresh for each job."""
 
     def run(self, batches: Sequence[Batch], seed: int) -> list[Counts]:
         """Run one job."""
-        if self._is_aer:
-            # Binding at run time crashes the process on some dynamic circuits.
-            safe = {"run_options": {"runtime_parameter_bind_enable": False}}
-            sampler = AerSampler.from_backend(self.backend, seed=seed, options=safe)
-        else:
-            options = {"seed_simulator": seed}
-            sampler = BackendSamplerV2(backend=Polled(self.backend), options=options)
-        return sample(sampler, batches)
+        return run_on(self.backend, batches, seed_simulator=seed)
 
     @property
     def movable(self) -> bool:
@@ -50,10 +42,11 @@ class OwnSampler(Device):
 
     def run(self, batches: Sequence[Batch], seed: int) -> list[Counts]:
         """Run one job. The sampler's randomness is its own."""
-        sampler = self.sampler
-        if type(sampler) is BackendSamplerV2:
-            sampler = BackendSamplerV2(backend=Polled(self.backend), options=vars(sampler.options))
-        return sample(sampler, batches)
+        if type(self.sampler) is BackendSamplerV2:
+            # It would misread some backends, and drop a job whose connection fails.
+            own_seed = {"seed_simulator": self.sampler.options.seed_simulator}
+            return run_on(self.backend, batches, **own_seed | self._run_options)
+        return sample(self.sampler, batches)
 
     @cached_property
     def noisy(self) -> bool | None:

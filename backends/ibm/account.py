@@ -18,6 +18,8 @@ ENDED = ("DONE", "ERROR", "CANCELLED")
 TOO_LONG = "ran longer than maximum execution time"
 WRITE_OFF = "run `hybrid cancel --write-off` on the checkpoint, and then the same call"
 _LONGEST_POLL = 10.0
+# By IBM's pricing type. Every other type is paid for.
+_PRICING = {"free": "is free", "trial": "is on a free trial", "unknown": "may cost money"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,6 +121,14 @@ class Account:
             seconds: float | None = ask(self.service.usage, ()).get("usage_remaining_seconds")
             return seconds
         return None
+
+    def description(self) -> str:
+        """Name the instance and its plan, and say whether it costs money."""
+        known = {it["crn"]: it for it in self._ask(self.service.instances)}.get(self.instance, {})
+        name, pricing = known.get("name") or self.instance, known.get("pricing_type", "unknown")
+        plan = f" ({known['plan']} plan)" if known.get("plan") else ""
+        price = _PRICING.get(pricing, "costs money")
+        return f"the instance {name!r}{plan}, which {price}"
 
     def impatient(self) -> "Account":
         """Return the account for requests that are not worth a second try."""

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
+import qiskit_ibm_runtime as runtime
 from qiskit.providers.exceptions import QiskitBackendNotFoundError
 from qiskit_ibm_runtime.utils.backend_converter import convert_to_target
 
@@ -15,8 +16,9 @@ from hybrid.backends.batch import Batch, Counts
 from hybrid.backends.device import Misreads
 from hybrid.backends.errors import BackendError, JobError
 from hybrid.backends.ibm.account import Account
+from hybrid.backends.ibm.internals import check_client, instance_of, without_repeats
 from hybrid.backends.ibm.modes import default_mode, job_mode
-from hybrid.backends.ibm.retries import ask, check_access, http_status, without_repeats
+from hybrid.backends.ibm.retries import ask, check_access, http_status
 from hybrid.backends.ibm.sampler import Runtime
 from hybrid.backends.layout.patches import works
 from hybrid.backends.pubs import submit
@@ -39,10 +41,19 @@ class Hardware(Runtime):
 
     paid: ClassVar[bool] = True
 
+    def __post_init__(self) -> None:
+        check_client(self.backend)
+
+    @property
+    def billed_while_open(self) -> bool:
+        """Whether its jobs go in a Session. To IBM's client, a Batch is a kind of Session."""
+        mode = self.sampler.mode
+        return isinstance(mode, runtime.Session) and not isinstance(mode, runtime.Batch)
+
     @property
     def instance(self) -> str:
         """The CRN of the instance that is billed."""
-        return str(self.backend._instance)
+        return instance_of(self.backend)
 
     @property
     def account(self) -> Account:

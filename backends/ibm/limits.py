@@ -5,10 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from qiskit import QuantumCircuit
-from qiskit.circuit import ClassicalRegister, Clbit
-from qiskit.circuit.classical import expr
 
 from hybrid.backends.errors import BackendError
+from hybrid.backends.ibm.conditions import check_control_flow, count_broadcasts
 from hybrid.backends.packing import JobShare
 from hybrid.backends.templates import steps
 
@@ -19,7 +18,6 @@ _MAX_SECONDS = 3 * 3600
 _MARGIN = 2 / 3
 _MAX_INSTRUCTIONS = 26_800_000
 _MAX_BROADCASTS = 2400
-_MAX_OPERAND = 32
 # A bound of our own on the parameter values in one upload.
 _MAX_VALUES = 2**21
 
@@ -87,7 +85,8 @@ def load_of(
         dressed: Whether twirling or dynamical decoupling will add gates.
         cap: The user's `max_execution_time`.
     """
-    taken, broadcasts = footprint(circuit, backend, rep_delay), _broadcasts(circuit)
+    check_control_flow(circuit)
+    taken, broadcasts = footprint(circuit, backend, rep_delay), count_broadcasts(circuit)
     seconds = _MARGIN * (min(cap - SECONDS_PER_JOB, _MAX_SECONDS) if cap else _MAX_SECONDS)
     if seconds < taken.seconds:
         raise BackendError(
@@ -118,30 +117,3 @@ def configured(backend: Any, name: str) -> Any:
     return (
         getattr(backend.configuration(), name, None) if hasattr(backend, "configuration") else None
     )
-
-
-def _broadcasts(circuit: QuantumCircuit) -> int:
-    """Count the measured bits that conditions read, and refuse control flow that IBM lacks."""
-    total = 0
-    for instruction in filter(lambda step: step.is_control_flow(), circuit.data):
-        operation = instruction.operation
-        inside = {name for block in operation.blocks for name in block.count_ops()}
-        if operation.name != "if_else" or inside & {"if_else", "measure", "reset"}:
-            raise BackendError(
-                "IBM's devices run only flat `if` blocks with no measurement or reset inside. "
-                "Use the default simulator."
-            )
-        condition = operation.condition
-        operands: list[Clbit | ClassicalRegister] = (
-            [condition[0]]
-            if isinstance(condition, tuple)
-            else [variable.var for variable in expr.iter_vars(condition)]
-        )
-        widths = [1 if isinstance(operand, Clbit) else len(operand) for operand in operands]
-        if max(widths) > _MAX_OPERAND:
-            raise BackendError(
-                f"A condition reads {max(widths)} bits at once, and IBM's devices allow "
-                f"{_MAX_OPERAND}. Give fewer qubits, or use the default simulator."
-            )
-        total += sum(widths)
-    return total

@@ -1,9 +1,8 @@
 """Tell a remote service's lasting refusals from its passing faults, and bear with the latter."""
 
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from typing import Any, TypeVar
+from collections.abc import Callable, Sequence
+from typing import TypeVar
 
 from hybrid.backends.errors import BackendError, UnknownJobError
 
@@ -23,34 +22,16 @@ def ask(request: Callable[[], Value], pauses: Sequence[float] = PAUSES) -> Value
             check_access(error)
             if http_status(error) == 404:
                 raise UnknownJobError(f"IBM's service answers 404: {error}.") from error
+            if not _is_transient(error):
+                raise BackendError(
+                    f"A request to IBM's service failed with {type(error).__name__}: {error}. "
+                    "Waiting would not help. No job is lost."
+                ) from error
             if (pause := next(remaining, None)) is None:
                 raise BackendError(
                     f"IBM's service does not answer: {error}. No job is lost: try again later."
                 ) from error
         time.sleep(pause)
-
-
-@contextmanager
-def without_repeats(service: Any) -> Iterator[None]:
-    """Keep IBM's client from repeating a POST after a server error, which could make two jobs."""
-    from urllib3 import Retry
-
-    clients = (service._active_api_client, *service._api_clients.values())
-    adapters = [adapter for client in clients for adapter in client._session.adapters.values()]
-    policies = {adapter: adapter.max_retries for adapter in adapters}
-    for adapter, policy in policies.items():
-        # The plain class repeats only requests that are safe to repeat.
-        adapter.max_retries = Retry(
-            total=policy.total,
-            connect=policy.connect,
-            backoff_factor=policy.backoff_factor,
-            status_forcelist=policy.status_forcelist,
-        )
-    try:
-        yield
-    finally:
-        for adapter, policy in policies.items():
-            adapter.max_retries = policy
 
 
 def check_access(error: Exception) -> None:
@@ -77,3 +58,14 @@ def http_status(error: BaseException | None) -> int | None:
             return int(error.status_code)
         error = error.__context__
     return None
+
+
+def _is_transient(error: BaseException | None) -> bool:
+    """Tell whether the network or a busy server is behind an error."""
+    from urllib3.exceptions import HTTPError
+
+    if (status := http_status(error)) is not None:
+        return status in (-1, 408, 429) or status >= 500
+    while error is not None and not isinstance(error, OSError | HTTPError):
+        error = error.__context__
+    return error is not None

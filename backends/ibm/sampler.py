@@ -88,6 +88,11 @@ class Runtime(Device):
         """Return few jobs, each with one shot count and within every limit."""
         if self.sampler.options.execution.meas_type != "classified":
             raise BackendError("The sampler must return bits. Set meas_type to 'classified'.")
+        if not self.sampler.options.execution.init_qubits:
+            raise BackendError(
+                "With init_qubits=False a shot starts from what the last one left, so the shots "
+                "are not independent and the interval would not hold. Leave it at True."
+            )
         shots, loads = [batch.shots for batch in batches], self._loads(batches)
         # Rows of at most an eighth of a job leave little of it empty.
         most = min(self._most_shots, *(math.ceil(1 / (8 * load.shot)) for load in loads))

@@ -125,7 +125,7 @@ def _consent(setup: RunSetup, checkpoint: Checkpoint, max_shots: int | None) -> 
         return bool(checkpoint.facts["consent"])
     shares = [math.ceil(shots * left / sum(setup.shots)) for shots in setup.shots]
     cost = cost_of(setup.expansions, shares, device)
-    ask_consent(device.name, left, cost, device.account.quota())
+    ask_consent(device, left, cost)
     return True
 
 

@@ -40,6 +40,7 @@ class OfflineService(QiskitRuntimeService):
         self._account = SimpleNamespace(instance=server.saved_instance, token="secret-token")
         self._all_instances = [
             {"crn": crn, "name": crn[4:], "plan": "open", "tags": [], "pricing_type": "free"}
+            | server.plans.get(crn, {})
             for crn in server.instances
         ]
         self._saved_instances, self._backend_instance_groups = [], []

@@ -31,19 +31,23 @@ def assert_in_instruction_set(circuit, target):
 
 
 def broadcasts(circuit):
-    total = 0
-    for operation in (step.operation for step in circuit.data if step.is_control_flow()):
-        assert operation.name == "if_else"
-        for block in operation.blocks:
+    """Count the bits of each operand once for each state of its measurements."""
+    writes, sent = Counter(), set()
+    for step in circuit.data:
+        if not step.is_control_flow():
+            writes.update(step.clbits)
+            continue
+        assert step.name == "if_else"
+        for block in step.operation.blocks:
             assert not block.has_control_flow_op()
-            assert not {"measure", "reset"} & block.count_ops().keys()
-        condition = operation.condition
+            assert not any(name.startswith(("measure", "reset")) for name in block.count_ops())
+        condition = step.operation.condition
         lifted = expr.lift(condition[0]) if isinstance(condition, tuple) else condition
         for variable in expr.iter_vars(lifted):
-            width = 1 if isinstance(variable.var, Clbit) else len(variable.var)
-            assert width <= 32
-            total += width
-    return total
+            bits = [variable.var] if isinstance(variable.var, Clbit) else variable.var
+            assert len(bits) <= 32
+            sent.add(tuple((bit, writes[bit]) for bit in bits))
+    return sum(map(len, sent))
 
 
 def assert_within_limits(jobs, shots, target):

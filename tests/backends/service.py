@@ -61,6 +61,7 @@ class Service:
             "server error" (after the job is made) or "twin" (it is made twice in any case); or, to
             the result, "empty reply" (once), "no result" or "result gone".
         instances: Those that the account may use. `saved_instance` is its default, if it has one.
+        plans: For the instances that are not on the free plan, their `plan` and `pricing_type`.
         holding: While true, jobs stay queued. Otherwise they end after `queue_seconds`.
         billing: While true, the charge for a job that has ended is still pending.
         outages: How many requests about jobs fail next.
@@ -78,6 +79,7 @@ class Service:
             folder.mkdir(exist_ok=True)
             self._records = [pickle.loads(it.read_bytes()) for it in sorted(folder.glob("*.job"))]
         self.instances, self.saved_instance, self.quotas = [FIRST, SECOND], None, {}
+        self.plans = {}
         self.now, self.queue_seconds, self.submissions, self.throttled = 0.0, 0, [], 0
         self.holding = self.billing = self.misreading = self.expired_token = False
         self.faults, self.outages, self.down, self.slowdown, self.drift = [], 0, set(), 1, 1.0

@@ -98,8 +98,8 @@ def test_each_circuit_gets_its_own_share_of_twirls(service, twirling, sizes):
 
 def conditional(body, *, bits=1, times=1):
     circuit = QuantumCircuit(QuantumRegister(1), register := ClassicalRegister(bits))
-    circuit.measure(0, 0)
     for _ in range(times):
+        circuit.measure(0, 0)
         with circuit.if_test((register, 1)):
             body(circuit)
     return circuit

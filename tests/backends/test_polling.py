@@ -80,3 +80,12 @@ def test_max_shots_bounds_all_that_is_sent_in_every_call(tmp_path):
     lost = vendor.paid_shots - partial.shots
     assert estimate(max_shots=6000 + lost, **options).complete
     assert vendor.paid_shots == 6000 + lost
+
+
+def test_a_bug_in_fetching_a_result_is_reported_at_once(monkeypatch):
+    monkeypatch.setattr(time, "sleep", lambda seconds: pytest.fail("It waited."))
+    monkeypatch.setattr(VendorJob, "result", lambda self: {}["counts"])
+    vendor = Vendor()
+    with pytest.raises(hybrid.HybridError, match=r"KeyError: 'counts'.*not sent again"):
+        estimate(backend=vendor)
+    assert vendor.jobs == 1

@@ -1,19 +1,22 @@
 """Ask before spending a real device's time."""
 
 import sys
+from typing import TYPE_CHECKING
 
 from hybrid.display.numbers import duration_text
 from hybrid.scheduler.placement.chip_fit import ChipCost
 from hybrid.support.errors import HybridError
 
+if TYPE_CHECKING:
+    from hybrid.backends.ibm.hardware import Hardware
 
-def ask_consent(backend: str, shots: int, cost: ChipCost, quota: float | None) -> None:
-    """Return if the user agrees at a prompt. With nobody to ask, say how to agree beforehand.
 
-    `quota` is the seconds that the instance has left, if it has a limit.
-    """
-    bill = f"This runs {shots:,} shots on {backend}, in {cost}."
-    if quota is not None:
+def ask_consent(device: "Hardware", shots: int, cost: ChipCost) -> None:
+    """Return if the user agrees at a prompt. With nobody to ask, say how to agree beforehand."""
+    account = device.account
+    bill = f"This runs {shots:,} shots on {device.name}, in {cost}."
+    bill += f" They go to {account.description()}."
+    if (quota := account.quota()) is not None:
         short = ", so some jobs will wait for more" if quota < cost.qpu_seconds else ""
         bill += f" The instance has {duration_text(quota)} of its quota left{short}."
     question = f"{bill} Submit? [y/N] "

@@ -43,6 +43,13 @@ class ChipCost:
         )
 
 
+class SessionCost(ChipCost):
+    """The same in an IBM Session, whose bill the jobs' time does not bound."""
+
+    def __str__(self) -> str:
+        return f"{super().__str__()}, but a Session is billed for all the time that it is open"
+
+
 def fit(expansions: Sequence[Expansion], device: Device, copies: Copies = 1) -> Device:
     """Return `device` with patches for these expansions, or say why they cannot run.
 
@@ -128,7 +135,7 @@ def cost_of(expansions: Sequence[Expansion], shots: Sequence[int], device: Devic
     )
     values = np.broadcast_to(0.0, (len(counts), longest.num_parameters))
     jobs = math.ceil(len(list(pack([Batch(longest, values, counts)], device))) / share)
-    return ChipCost(
+    return (SessionCost if device.billed_while_open else ChipCost)(
         jobs=jobs,
         two_qubit_depth=max(taken.two_qubit_depth for taken in prints),
         qpu_seconds=SECONDS_PER_JOB * jobs + seconds * total / len(device.singles),

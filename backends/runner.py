@@ -1,0 +1,128 @@
+"""Run batches on a `BackendV2`, and read the counts that it returns.
+
+Qiskit's `BackendSamplerV2` reads the list of single shots instead. It takes a missing list for all
+zeros, and bit strings for hexadecimal numbers.
+"""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit_aer import AerSimulator
+
+from hybrid.backends.batch import Batch, Counts
+from hybrid.backends.errors import BackendError, JobError, as_job_error
+from hybrid.backends.packing import SEEDS_PER_ROW
+from hybrid.backends.polling import result_of
+
+
+def run_on(backend: Any, batches: Sequence[Batch], **options: Any) -> list[Counts]:
+    """Run batches, whose rows all have the same shots, with these options for `backend.run`."""
+    shots = int(batches[0].shots[0])
+    with as_job_error():
+        start = _start_on_aer if isinstance(backend, AerSimulator) else _start_bound
+        results = [result_of(job) for job in start(backend, batches, options | {"shots": shots})]
+    experiments = [it for result in results for it in _experiments(result, backend.name)]
+    rows = sum(len(batch.shots) for batch in batches)
+    if len(experiments) != rows:
+        raise BackendError(
+            f"{backend.name} returned {len(experiments)} results for {rows} circuits. "
+            "Use a backend that returns one for each."
+        )
+    remaining = iter(experiments)
+    return [
+        _counts([next(remaining) for _ in batch.shots], batch, backend.name) for batch in batches
+    ]
+
+
+def _start_on_aer(backend: Any, batches: Sequence[Batch], options: dict[str, Any]) -> Iterator[Any]:
+    """Aer binds the parameters itself, and so converts each template only once."""
+    circuits, binds = [], []
+    for batch in batches:
+        copies = 1 if batch.template.num_parameters else len(batch.shots)
+        circuits += [batch.template] * copies
+        binds += [dict(zip(batch.template.parameters, batch.values.T, strict=True))] * copies
+    # Binding at run time crashes the process on some dynamic circuits.
+    safe = options | {"runtime_parameter_bind_enable": False}
+    yield backend.run(circuits, parameter_binds=binds, **safe)
+
+
+def _start_bound(backend: Any, batches: Sequence[Batch], options: dict[str, Any]) -> Iterator[Any]:
+    """Yield one job or, if the backend takes only so many circuits, one for each part."""
+    circuits = [circuit for batch in batches for circuit in _bound(batch)]
+    most, seed = backend.max_circuits or len(circuits), options.get("seed_simulator")
+    for first in range(0, len(circuits), most):
+        fresh = {} if seed is None else {"seed_simulator": seed + SEEDS_PER_ROW * first}
+        yield backend.run(circuits[first : first + most], **options | fresh)
+
+
+def _bound(batch: Batch) -> list[QuantumCircuit]:
+    return [batch.template.assign_parameters(values) for values in batch.values.tolist()]
+
+
+def _experiments(result: Any, name: str) -> Sequence[Any]:
+    """Return the result of each circuit of a job that has succeeded."""
+    if not hasattr(result, "results"):
+        raise BackendError(f"{name} returned a {type(result).__name__}, not a Qiskit Result.")
+    for part in (*result.results, result):
+        if not getattr(part, "success", True):
+            raise JobError(f"{name} reports a failure: {getattr(part, 'status', None)}")
+    experiments: Sequence[Any] = result.results
+    return experiments
+
+
+def _counts(experiments: Sequence[Any], batch: Batch, name: str) -> Counts:
+    width, shots = batch.template.num_clbits, int(batch.shots[0])
+    size = -(-width // 8)
+    rows, readings, counts = [], [], []
+    for row, experiment in enumerate(experiments):
+        histogram = _histogram(experiment, shots, name)
+        for outcome, count in sorted((_outcome(key, width, name), n) for key, n in histogram):
+            rows.append(row)
+            readings.append(outcome.to_bytes(size, "little"))
+            counts.append(count)
+    packed = np.frombuffer(b"".join(readings), np.uint8).reshape(len(rows), size)
+    bits = np.unpackbits(packed, axis=1, count=width, bitorder="little").astype(bool)
+    return Counts(np.array(rows), bits, np.array(counts, dtype=np.int64))
+
+
+def _histogram(experiment: Any, shots: int, name: str) -> list[tuple[Any, int]]:
+    """Return each reading of one circuit that occurred, and how often."""
+    data = getattr(experiment, "data", None)
+    counts = getattr(data, "counts", None) or Counter(map(str, getattr(data, "memory", None) or ()))
+    if not (counts and isinstance(counts, Mapping)):
+        raise BackendError(f"{name} returned no counts. Use a backend that returns measured bits.")
+    if any(count < 0 or count != int(count) for count in counts.values()):
+        raise BackendError(
+            f"{name} returned counts that are not whole numbers of shots. Switch off any "
+            "mitigation or averaging that it applies."
+        )
+    if (total := sum(counts.values())) != shots:
+        raise BackendError(
+            f"{name} ran {total} shots where {shots} were asked for. If it takes only some "
+            "numbers of shots, give shots_per_circuit=(least, most)."
+        )
+    return [(key, int(count)) for key, count in counts.items() if count]
+
+
+def _outcome(key: Any, width: int, name: str) -> int:
+    """Return the number that a key of Qiskit's counts stands for, in any of its spellings.
+
+    >>> [_outcome(key, 4, "") for key in ("0xa", "0b1010", "10 10", 10)]
+    [10, 10, 10, 10]
+    """
+    text = hex(int(key)) if isinstance(key, Integral) else str(key).replace(" ", "")
+    prefixed = text.startswith(("0x", "0b"))
+    try:
+        outcome = int(text, 0 if prefixed else 2)
+    except ValueError:
+        outcome = -1
+    if outcome >> width or not (prefixed or len(text) == width):
+        raise BackendError(
+            f"{name} returned the reading {key!r} for a circuit of {width} classical bits. "
+            "Use a backend that returns each classical bit."
+        )
+    return outcome
