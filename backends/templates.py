@@ -1,13 +1,16 @@
 """Read a template, and remember what was worked out for it."""
 
 import weakref
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Collection, Hashable, Iterator
 from typing import Any, TypeVar
 
 from qiskit import QuantumCircuit
 from qiskit.circuit import Clbit
 
 Value = TypeVar("Value")
+
+# In a template's metadata: it is already in the chip's instructions, on each patch of the run.
+PLACED = "placed"
 
 _MEMORY: dict[int, dict[Hashable, Any]] = {}
 
@@ -41,6 +44,15 @@ def steps(circuit: QuantumCircuit) -> Iterator[tuple[str, tuple[int, ...]]]:
                     yield name, tuple(qubits[place] for place in inner)
         elif instruction.name != "barrier":
             yield instruction.name, qubits
+
+
+def part_on(circuit: QuantumCircuit, qubits: Collection[int]) -> QuantumCircuit:
+    """Return the instructions that act on these qubits, none of which touch any other."""
+    own, part = {circuit.qubits[qubit] for qubit in qubits}, circuit.copy_empty_like()
+    for instruction in circuit.data:
+        if instruction.qubits[0] in own:
+            part._append(instruction)
+    return part
 
 
 def is_static(circuit: QuantumCircuit) -> bool:

@@ -27,6 +27,11 @@ class PlacedCounts(Counts):
     patch: NDArray[np.int64]
 
 
+def patch_of(counts: Counts) -> NDArray[np.int64]:
+    """Return the patch on which each entry was read."""
+    return counts.patch if isinstance(counts, PlacedCounts) else np.zeros_like(counts.row)
+
+
 def pack(batches: Sequence[Work], device: Device) -> Iterable[Order]:
     """Return jobs that together run exactly the shots of these batches, on all patches at once."""
     if not device.spares:

@@ -3,6 +3,7 @@
 from bisect import bisect_right
 from collections import defaultdict
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -48,6 +49,7 @@ class Tally:
     Attributes:
         moments: What is kept of each family that is a node of a network.
         shots: The scores of each family in a join, whose rows are the family's experiments.
+        asides: The `aside` of all scores that have one.
     """
 
     def __init__(self, allocation: Allocation) -> None:
@@ -61,9 +63,12 @@ class Tally:
         self.replay = Replay(allocation)
         self.moments: dict[int, Moments] = {}
         self.shots: defaultdict[int, list[Scores]] = defaultdict(list)
+        self.asides: list[Any] = []
 
     def add(self, scored_batch: ScoredBatch, scores: Scores) -> None:
         """Take in the scores of all of a batch's shots, or of those that came back."""
+        if scores.aside is not None:
+            self.asides.append(scores.aside)
         experiment = scored_batch.experiment[scores.row]
         values = scores.value * self._signs[experiment]
         sums = scores.count * values

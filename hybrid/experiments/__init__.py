@@ -31,13 +31,15 @@ class Scores:
     """A histogram of scores: `count[i]` shots of row `row[i]` of a batch scored `value[i]`.
 
     For a distribution, the score goes to the bits `outcome[i]` (column 0 rightmost), and every
-    other outcome scores zero.
+    other outcome scores zero. `aside` is whatever else a mitigation read from the same batch. It
+    counts for no value, and is handed back to the mitigation as it is.
     """
 
     row: Ints
     value: Floats
     count: Ints
     outcome: Bools | None = None
+    aside: Any = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -105,7 +105,10 @@ class Derived:
 
     def _score(self, scored_batch: ScoredBatch, counts: Counts, rng: np.random.Generator) -> Scores:
         scores = scored_batch.score(counts, rng)
-        return self.rescore(scored_batch.experiment[scores.row], scores) if self.rescore else scores
+        if self.rescore is None:
+            return scores
+        rescored = self.rescore(scored_batch.experiment[scores.row], scores)
+        return replace(rescored, aside=scores.aside)
 
 
 def _renamed(rename: Callable[[Bools], Bools], experiments: Ints, scores: Scores) -> Scores:

@@ -2,11 +2,15 @@
 
 from hybrid.backends.errors import HybridError, import_extra
 
-__all__ = ["DoesNotFitError", "HybridError", "TooWideError", "import_extra"]
+__all__ = ["DoesNotFitError", "HybridError", "TooWideError", "UnsuitedError", "import_extra"]
 
 
 class DoesNotFitError(HybridError):
     """A route cannot serve this problem on this many qubits; another route or width might."""
+
+
+class UnsuitedError(DoesNotFitError):
+    """The plan is sound, but this backend lacks what it needs."""
 
 
 class TooWideError(DoesNotFitError):

@@ -30,12 +30,14 @@ def test_a_sampler_sees_narrow_circuits_and_every_reported_shot(target):
 
 
 def test_the_same_seed_gives_the_same_result():
-    first, again, other, fresh = (
+    first, again, other, *fresh = (
         hybrid.estimate(CIRCUIT, lambda bits: bits[0] == bits[-1], qubits=5, seed=seed)
-        for seed in (3, 3, 4, None)
+        for seed in (3, 3, 4, *[None] * 5)
     )
     assert first == again
-    assert len({first.value, other.value, fresh.value}) == 3
+    assert first.value != other.value
+    # Values are ratios of counts, so any two may agree by chance.
+    assert len({it.value for it in fresh}) > 1
 
 
 def test_the_circuit_is_not_modified():

@@ -125,7 +125,7 @@ def test_results_are_never_scored_against_other_circuits(path, monkeypatch):
         angles = np.where(shots.max() > 1, self.angles[::-1], self.angles)
         return scored_batches(Rotations(angles), experiments, shots, rng, lean=lean)
 
-    monkeypatch.setattr(Rotations, "batches", changed)
+    monkeypatch.setattr(Rotations, "scored_batches", changed)
     refused(path, "other circuits", lambda: run(expansion, spending(200), options))
 
 

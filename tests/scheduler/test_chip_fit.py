@@ -7,7 +7,8 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.primitives import SamplerV2
 
 from hybrid.backends.choose import open_backend
-from hybrid.scheduler.placement.chip_fit import UnsuitedError, fit
+from hybrid.scheduler.placement.chip_fit import fit
+from hybrid.support.errors import UnsuitedError
 from tests.oracles import RecordingSampler
 from tests.scheduler.problems import rotations
 

@@ -40,7 +40,7 @@ def test_only_a_noisy_device_asks_for_lean_circuits(monkeypatch, backend, lean):
         asked.add(lean)
         return scored_batches(*arguments, lean=lean)
 
-    monkeypatch.setattr(Rotations, "batches", spy)
+    monkeypatch.setattr(Rotations, "scored_batches", spy)
     _, notes = run(rotations(1.0)[0], spending(10), RunOptions(backend=backend))
     assert asked == {lean}
     assert any("not the noise" in note for note in notes) == lean

@@ -21,7 +21,7 @@ from qiskit import QuantumCircuit
 
 from hybrid.backends.batch import Batch, Counts
 from hybrid.backends.device import Device, Misreads
-from hybrid.backends.layout.copies import PlacedCounts
+from hybrid.backends.layout.copies import patch_of
 from hybrid.backends.templates import final_measurements
 from hybrid.experiments import Expansion, Family, ScoredBatch, Scores
 from hybrid.mitigation.combination import Combination
@@ -136,8 +136,7 @@ def _score(
     rng: np.random.Generator,
 ) -> Scores:
     row, bits = np.repeat(counts.row, counts.count), np.repeat(counts.bits, counts.count, axis=0)
-    placed = counts.patch if isinstance(counts, PlacedCounts) else np.zeros_like(counts.row)
-    patch = np.repeat(placed, counts.count)
+    patch = np.repeat(patch_of(counts), counts.count)
     for index, errors in enumerate(misreads):
         bits[patch == index] = _flipped(bits[patch == index], errors, norm, odd, rng)
     return scored_batch.score(Counts(row, bits, np.ones_like(row)), rng)

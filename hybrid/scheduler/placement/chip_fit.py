@@ -18,14 +18,10 @@ from hybrid.display.numbers import count_text, duration_text
 from hybrid.experiments import Expansion, Family, gamma_of
 from hybrid.scheduler.bundles import MAX_ROWS
 from hybrid.support.arrays import Ints
-from hybrid.support.errors import DoesNotFitError
+from hybrid.support.errors import UnsuitedError as UnsuitedError
 
 # How many families, the heaviest, stand for all.
 _SAMPLE = 8
-
-
-class UnsuitedError(DoesNotFitError):
-    """The plan is sound, but this backend lacks what it needs."""
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,9 @@ from hybrid.backends.layout.tiling import Copies
 from hybrid.experiments import Expansion
 from hybrid.mitigation.extrapolation.linear import extrapolated
 from hybrid.mitigation.readout.bit_flips import Calibration, calibrate, mitigated
-from hybrid.scheduler.placement.chip_fit import ChipCost, UnsuitedError, cost_of, fit
+from hybrid.scheduler.placement.chip_fit import ChipCost, cost_of, fit
 from hybrid.support.arguments import check_count
-from hybrid.support.errors import HybridError
+from hybrid.support.errors import HybridError, UnsuitedError
 
 Mitigate = bool | Literal["zne"]
 
