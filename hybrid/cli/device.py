@@ -29,12 +29,13 @@ def estimate(
     Prints the target's value with a guaranteed interval or, with no target, the likely outcomes.
     Qubit and bit 0 are rightmost. The exit status is 1 if the run stops early.
     """
-    from hybrid.planner.entry import plan_or_resume, request_for
+    from hybrid.planner.entry import plan_or_resume
+    from hybrid.planner.options import PlanOptions
     from hybrid.scheduler.notes import QUEUED
     from hybrid.scheduler.options import RunOptions
 
     program, target = read_question(question, bits)
-    request = request_for(program, target, **device.keywords(), **asdict(planning))
+    request = PlanOptions(**device.keywords(), **asdict(planning)).request(program, target)
     options = asdict(running) | hardware.keywords(device.max_shots)
     made = plan_or_resume(request, RunOptions(**options))
     with open_cluster(cluster) as executor, hardware.mode():
@@ -56,14 +57,15 @@ def plan(
 
     A plan over the budget is shown too, followed by what would fit, and the exit status is 2.
     """
-    from hybrid.planner.entry import request_for
-    from hybrid.planner.quotes import quote_or_refuse
+    from hybrid.planner.fitted_plans import find_plan_or_refuse
+    from hybrid.planner.options import PlanOptions
     from hybrid.planner.results import plan_of
 
     program, target = read_question(question, bits)
-    quote = quote_or_refuse(request_for(program, target, **device.keywords(), **asdict(planning)))
-    show(plan_of(quote), as_json=as_json)
-    quote.check_budget(quote.request.budget)
+    request = PlanOptions(**device.keywords(), **asdict(planning)).request(program, target)
+    fitted = find_plan_or_refuse(request)
+    show(plan_of(fitted), as_json=as_json)
+    fitted.check_budget(fitted.request.budget)
 
 
 def tradeoff(

@@ -9,7 +9,7 @@ from hybrid.combiner.accuracy import hoeffding
 from hybrid.display.numbers import count_text
 from hybrid.experiments import Expansion
 from hybrid.planner.candidates import Candidate
-from hybrid.planner.prices import OPERATIONS_PER_SECOND, Cost, Price, cost_of
+from hybrid.planner.costs import OPERATIONS_PER_SECOND, PlanCost, Price, cost_of
 from hybrid.planner.request import Request
 from hybrid.routes.registry import ROUTES
 from hybrid.support.errors import DoesNotFitError, TooWideError
@@ -26,7 +26,7 @@ _NO_TIME = 0.5
 
 
 @dataclass(frozen=True, eq=False)
-class Choice:
+class BestCandidate:
     """A candidate with its experiments and their cost, and the `prices` of all that were tried.
 
     Attributes:
@@ -35,7 +35,7 @@ class Choice:
 
     candidate: Candidate
     expansion: Expansion
-    cost: Cost
+    cost: PlanCost
     prices: dict[str, Price] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     unbeatable: bool = False
@@ -46,10 +46,10 @@ class Comparison:
 
     def __init__(self, request: Request) -> None:
         self.request = request
-        self.best: Choice | None = None
+        self.best: BestCandidate | None = None
         self._leader: Candidate | None = None
         self._fell_back = False
-        self._costs: dict[Candidate, Cost] = {}
+        self._costs: dict[Candidate, PlanCost] = {}
         self._refusals: dict[Candidate, DoesNotFitError] = {}
 
     @property
@@ -91,7 +91,7 @@ class Comparison:
         cost, budget = self._costs.get(candidate), self.request.budget
         return not self.satisfied and cost is not None and cost.shots <= _NEAR**2 * budget.shots
 
-    def result(self) -> Choice:
+    def result(self) -> BestCandidate:
         """Return the best candidate, or raise `DoesNotFitError` with the reason of each route."""
         request, prices = self.request, self._prices()
         if self.best is None:
@@ -126,7 +126,7 @@ class Comparison:
             return
         better = self._leader is None or self._rank(candidate) < self._rank(self._leader)
         if better and (cost.within(request.budget) or not fallback):
-            self._leader, self.best = candidate, Choice(limited, expansion, cost)
+            self._leader, self.best = candidate, BestCandidate(limited, expansion, cost)
             self._fell_back = fallback
         listing = ROUTES[candidate.route]
         if listing.hosts and not (listing.original or cost.static):
@@ -134,11 +134,13 @@ class Comparison:
             static = candidate.limited(reuse=False, feed_forward=False)
             self._price(static, min(max_gamma, self._gamma_to_beat()), fallback=fallback)
 
-    def _cost_of(self, expansion: Expansion, quick: bool) -> Cost:
+    def _cost_of(self, expansion: Expansion, quick: bool) -> PlanCost:
         """Return the cost, with mitigation wherever that may decide the choice."""
         request = self.request
         cost = cost_of(expansion, request, rough=quick)
-        decides = cost.shots and cost.within(request.budget) and (quick or not request.as_published)
+        decides = (
+            cost.shots and cost.within(request.budget) and (quick or not request.names_paper_route)
+        )
         if request.mitigate and request.device and decides:
             (measured,) = request.arranged(expansion, request.device).expansions
             return cost_of(measured, request, rough=quick)

@@ -11,8 +11,8 @@ from dataclasses import replace
 from typing import Any
 
 from hybrid.planner.candidates import Candidate
-from hybrid.planner.comparison import Choice
-from hybrid.planner.prices import cost_of
+from hybrid.planner.comparison import BestCandidate
+from hybrid.planner.costs import cost_of
 from hybrid.planner.request import Request
 from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.targets import resolve
@@ -23,7 +23,7 @@ from hybrid.support.errors import DoesNotFitError, HybridError
 _RESUMED = "This is the plan that the checkpoint began with."
 
 
-def decision_of(request: Request, choice: Choice) -> dict[str, Any]:
+def decision_of(request: Request, choice: BestCandidate) -> dict[str, Any]:
     """Return what a checkpoint records of a choice, in plain JSON types."""
     return {
         "asked": _asked(request),
@@ -33,12 +33,12 @@ def decision_of(request: Request, choice: Choice) -> dict[str, Any]:
 
 
 def earlier_choice(
-    request: Request, choice: Choice | None, options: RunOptions
-) -> tuple[Request, Choice] | None:
+    request: Request, choice: BestCandidate | None, options: RunOptions
+) -> tuple[Request, BestCandidate] | None:
     """Return the plan of the checkpoint that this run continues, if that is not `choice`."""
     if options.checkpoint is None and not FOLDER.is_dir():
         return None
-    options = request.completing(options)
+    options = request.run_options(options)
     for posed in (request, *_with_projectors_expanded(request)):
         problem = posed.problem
         run = replace(options, problem=problem)
@@ -58,7 +58,7 @@ def _asked(request: Request) -> dict[str, Any]:
     return {"qubits": request.qubits} | {name: getattr(request.problem, name) for name in options}
 
 
-def _replayed(request: Request, decision: dict[str, Any] | None) -> Iterator[Choice]:
+def _replayed(request: Request, decision: dict[str, Any] | None) -> Iterator[BestCandidate]:
     """Yield what a decision may stand for, if it was taken for a call with these options."""
     method = request.problem.method
     if decision is None:
@@ -74,7 +74,7 @@ def _replayed(request: Request, decision: dict[str, Any] | None) -> Iterator[Cho
     for candidate, choices in ways:
         with suppress(DoesNotFitError):
             expansion = candidate.expand(request.problem, choices)
-            yield Choice(candidate, expansion, cost_of(expansion, request))
+            yield BestCandidate(candidate, expansion, cost_of(expansion, request))
 
 
 def _with_projectors_expanded(request: Request) -> Iterator[Request]:
@@ -83,4 +83,4 @@ def _with_projectors_expanded(request: Request) -> Iterator[Request]:
     if problem.summands and isinstance(problem.program, FlatCircuit):
         with suppress(HybridError):
             quantity = resolve(problem.observable, problem.program)
-            yield request.asking(quantity=quantity, summands=(), observable=None)
+            yield request.with_problem(quantity=quantity, summands=(), observable=None)

@@ -1,22 +1,18 @@
 """Plan a run, and run it: the two steps that users call."""
 
-import inspect
 from collections.abc import Mapping
 from os import PathLike
 from typing import Any
 
 from qiskit import QuantumCircuit
 
-from hybrid.backends.choose import is_remote, open_backend
-from hybrid.combiner.accuracy import Accuracy
-from hybrid.planner.quotes import quote_or_refuse, resumed_quote
-from hybrid.planner.request import Budget, Request, resolve_width
+from hybrid.planner.fitted_plans import find_plan_or_refuse, resumed_plan
+from hybrid.planner.options import PlanOptions
+from hybrid.planner.request import Request
 from hybrid.planner.results import Estimate, Plan, plan_of
 from hybrid.programs.pbc.model import PBC
-from hybrid.programs.problems import pose
 from hybrid.programs.targets import Target
 from hybrid.scheduler.options import RunOptions
-from hybrid.scheduler.placement.place import check_copies, check_mitigate
 from hybrid.support.errors import HybridError
 
 
@@ -64,7 +60,23 @@ def plan(
         max_seconds: A budget for `Plan.host_seconds`; a plan above it is refused.
         copies: How many circuits run side by side on a larger chip, or "auto" for all that fit.
     """
-    return _plan(request_for(**locals()))
+    options = PlanOptions(
+        qubits=qubits,
+        epsilon=epsilon,
+        shots=shots,
+        confidence=confidence,
+        bound=bound,
+        method=method,
+        max_virtual=max_virtual,
+        keep_sparse=keep_sparse,
+        max_shots=max_shots,
+        backend=backend,
+        mitigate=mitigate,
+        reuse=reuse,
+        max_seconds=max_seconds,
+        copies=copies,
+    )
+    return _plan(options.request(program, target))
 
 
 def estimate(
@@ -80,10 +92,9 @@ def estimate(
     **options: Any,
 ) -> Estimate:
     """Estimate `target` in one call, which takes the options of both `plan` and `Plan.run`."""
-    arguments = inspect.signature(plan).bind(program, target, **options)
-    arguments.apply_defaults()
+    request = PlanOptions(**options).request(program, target)
     run = RunOptions(seed=seed, checkpoint=checkpoint, sampler_options=sampler_options)
-    return plan_or_resume(request_for(**arguments.arguments), run).run(
+    return plan_or_resume(request, run).run(
         seed=seed,
         checkpoint=checkpoint,
         executor=executor,
@@ -93,57 +104,18 @@ def estimate(
     )
 
 
-def request_for(
-    program: QuantumCircuit | PBC,
-    target: Target | None,
-    *,
-    qubits: int | None,
-    epsilon: float | None,
-    shots: int | None,
-    confidence: float,
-    bound: str,
-    method: str,
-    max_virtual: int | None,
-    keep_sparse: bool,
-    max_shots: int | None,
-    backend: Any,
-    mitigate: bool | str,
-    reuse: bool | None,
-    max_seconds: float | None,
-    copies: int | str,
-) -> Request:
-    """Return the arguments of `plan`, checked."""
-    accuracy = Accuracy.of(epsilon=epsilon, shots=shots, confidence=confidence, bound=bound)
-    # A real device is looked up only once it is needed, as that takes an account and a connection.
-    if backend is not None and (qubits is None or not is_remote(backend)):
-        backend = open_backend(backend)
-    width = resolve_width(qubits, backend)
-    budget = Budget().updated(max_shots, max_seconds)
-    problem = pose(
-        program,
-        target,
-        method=method,
-        max_virtual=max_virtual,
-        keep_sparse=keep_sparse,
-        reuse=reuse,
-    )
-    return Request(
-        problem, width, accuracy, budget, backend, check_mitigate(mitigate), check_copies(copies)
-    )
-
-
 def plan_or_resume(request: Request, options: RunOptions) -> Plan:
     """Return the plan for a request or, were that refused, the one that its checkpoint began."""
     try:
         return _plan(request)
     except HybridError:
-        if not (begun := resumed_quote(request, None, options)):
+        if not (begun := resumed_plan(request, None, options)):
             raise
         return plan_of(begun)
 
 
 def _plan(request: Request) -> Plan:
-    quote = quote_or_refuse(request)
-    if request.budget.is_exceeded_by(quote.cost.shots, quote.cost.host_seconds):
-        quote.check_budget(request.budget)
-    return plan_of(quote)
+    fitted = find_plan_or_refuse(request)
+    if request.budget.is_exceeded_by(fitted.cost.shots, fitted.cost.host_seconds):
+        fitted.check_budget(request.budget)
+    return plan_of(fitted)

@@ -22,16 +22,16 @@ from hybrid.backends.ibm.limits import MAX_EXECUTIONS, SECONDS_PER_JOB, shot_sec
 from hybrid.backends.templates import remembered, steps
 from hybrid.experiments import Expansion, Family, gamma_of
 
-# How many families stand for all, and the most that any figure can be.
-_SAMPLE, NEVER = 24, 1e30
+_SAMPLED_FAMILIES = 24
+COST_CEILING = 1e30  # keeps sums of hopeless costs finite
 _NATIVE = ("cx", "cz", "ecr")
 # How many of a chip's own gates any other gate on two qubits takes, if not two.
 _CZS = {"cy": 1, "ch": 1, "swap": 3, "unitary": 3} | dict.fromkeys(_NATIVE, 1)
 
 
 @dataclass(frozen=True)
-class Forecast:
-    """Rough figures, by which plans are compared.
+class DeviceCost:
+    """Roughly what a plan takes on a device, real or simulated.
 
     Attributes:
         simulator_seconds: This machine's time, if the device is a simulator of a known kind.
@@ -55,11 +55,11 @@ class _Rates:
     coherence: float = math.inf
 
 
-def forecast(expansion: Expansion, shots: float, device: Device, *, copies: int = 1) -> Forecast:
+def forecast(expansion: Expansion, shots: float, device: Device, *, copies: int = 1) -> DeviceCost:
     """Return what spending `shots` on `expansion` takes. The device need not have a patch yet."""
     if not expansion.families or not shots:
-        return Forecast()
-    shots = float(min(shots, NEVER))
+        return DeviceCost()
+    shots = float(min(shots, COST_CEILING))
     target = device.backend.target if device.has_chip else None
     rates = _Rates() if target is None else remembered(device, "rates", lambda: _rates(target))
     simulator = qpu = fidelity = 0.0
@@ -70,21 +70,21 @@ def forecast(expansion: Expansion, shots: float, device: Device, *, copies: int 
             seconds, errors = 0.0, 0.0
         else:
             each = max(due, 1)
-            run = min(device.simulation_seconds(template, _rows(family, each), each), NEVER)
+            run = min(device.simulation_seconds(template, _rows(family, each), each), COST_CEILING)
             # A family that is due less than a shot is run only that often.
             simulator += count * copies * min(due, 1) * run
             seconds, errors = _on_chip(template, rates, routed=device.has_chip)
         qpu += shots * share * shot_seconds(seconds, device.backend, device.rep_delay) / copies
         fidelity += share * math.exp(-errors)
     qpu += SECONDS_PER_JOB * (1 + shots / copies / MAX_EXECUTIONS)
-    return Forecast(min(simulator, NEVER), min(qpu, NEVER), min(fidelity, 1.0))
+    return DeviceCost(min(simulator, COST_CEILING), min(qpu, COST_CEILING), min(fidelity, 1.0))
 
 
 def _representatives(families: Sequence[Family]) -> Iterator[tuple[Family, int, float]]:
     """Group families by weight. Yield each group's heaviest, its size and its share of shots."""
     weights = np.array([gamma_of(family) for family in families])
     ranked = np.argsort(-weights, kind="stable")
-    for group in np.array_split(ranked, min(len(families), _SAMPLE)):
+    for group in np.array_split(ranked, min(len(families), _SAMPLED_FAMILIES)):
         yield families[group[0]], len(group), float(weights[group].sum() / weights.sum())
 
 
@@ -104,7 +104,7 @@ def _template(family: Family) -> QuantumCircuit | None:
 
 def _rows(family: Family, shots: float) -> float:
     """Return how many distinct circuits `shots` are expected to fall on."""
-    variants = float(min(family.variants, NEVER))
+    variants = float(min(family.variants, COST_CEILING))
     due = np.abs(family.weights) * (shots / gamma_of(family) / variants)
     return max(float(-np.expm1(-due).sum() * variants), 1.0)
 

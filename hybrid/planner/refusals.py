@@ -8,8 +8,8 @@ from dataclasses import replace
 from hybrid.combiner.adaptive import most_shots
 from hybrid.display.numbers import count_text, duration_text
 from hybrid.experiments import Expansion
-from hybrid.planner.comparison import Choice
-from hybrid.planner.prices import Cost, cost_of
+from hybrid.planner.comparison import BestCandidate
+from hybrid.planner.costs import PlanCost, cost_of
 from hybrid.planner.request import DEFAULT_SECONDS, Request
 from hybrid.planner.search import choose
 from hybrid.programs.pbc.model import PBC
@@ -23,12 +23,14 @@ _MOST_GATES = 20_000
 def does_not_fit(request: Request, error: DoesNotFitError) -> DoesNotFitError:
     """Return the refusal of a request that no candidate serves, for the reasons in `error`."""
     device, why = request.device, ""
-    if device and not (device.may_reset or request.as_published or request.problem.reuse is False):
+    if device and not (
+        device.may_reset or request.names_paper_route or request.problem.reuse is False
+    ):
         why = f" No qubit can be reused, as {device.name} or its options rule out resets."
     return DoesNotFitError(f"{error}{why}{_cures(request, list(_wider_device(request)))}")
 
 
-def over_budget(request: Request, expansion: Expansion, cost: Cost) -> HybridError:
+def over_budget(request: Request, expansion: Expansion, cost: PlanCost) -> HybridError:
     """Return the refusal of an `expansion`, whose `cost` is over the budget."""
     budget = request.budget
     subject = f"{request.problem.name} on {count_text(request.qubits, 'qubit')}"
@@ -103,24 +105,24 @@ def _other_options(request: Request) -> Iterator[str]:
     if isinstance(problem.program, PBC):
         return
 
-    def affordable(**options: object) -> Choice | None:
-        choice = _affordable(asked := request.asking(**options))
-        return choice if choice and cost_of(choice.expansion, asked).within(asked.budget) else None
+    def affordable(**options: object) -> BestCandidate | None:
+        best = _affordable(asked := request.with_problem(**options))
+        return best if best and cost_of(best.expansion, asked).within(asked.budget) else None
 
     may_reset = device is None or device.may_reset
     if not request.constraints.reuse and may_reset and affordable(reuse=True):
         yield "with reuse=True"
     hosts = problem.method == "auto" or ROUTES[problem.method].hosts
-    limited = request.as_published or problem.max_virtual is not None
-    if hosts and limited and (choice := affordable(max_virtual=problem.program.num_qubits)):
-        yield f"with max_virtual={choice.expansion.virtual_qubits}"
+    limited = request.names_paper_route or problem.max_virtual is not None
+    if hosts and limited and (best := affordable(max_virtual=problem.program.num_qubits)):
+        yield f"with max_virtual={best.expansion.virtual_qubits}"
     if problem.method != "auto" and not problem.keep_sparse and affordable(method="auto"):
         yield "with method='auto'"
 
 
-def _affordable(request: Request) -> Choice | None:
+def _affordable(request: Request) -> BestCandidate | None:
     try:
-        choice = choose(request, quick=True)
+        best = choose(request, quick=True)
     except DoesNotFitError:
         return None
-    return choice if choice.cost.within(request.budget) else None
+    return best if best.cost.within(request.budget) else None

@@ -9,8 +9,8 @@ from hybrid.combiner.summaries import Summary
 from hybrid.display.numbers import confidence_text, count_text, duration_text, ranges_text
 from hybrid.display.sheet import Row, Sheet
 from hybrid.display.values import outcomes_sheet, value_sheet
+from hybrid.planner.fitted_plans import FittedPlan
 from hybrid.planner.forms import rewritten
-from hybrid.planner.quotes import Quote
 from hybrid.programs.gates import Gate, Step
 from hybrid.programs.pbc.gates import Turn, steps_of
 from hybrid.programs.pbc.model import PBC
@@ -26,13 +26,13 @@ if TYPE_CHECKING:
 _MOST_STEPS = 40
 
 
-def quote_sheet(quote: Quote) -> Sheet:
+def plan_sheet(fitted: FittedPlan) -> Sheet:
     """Return a plan's route, its cost, and what the other routes would have cost."""
-    request, expansion, cost = quote.request, quote.expansion, quote.cost
+    request, expansion, cost = fitted.request, fitted.expansion, fitted.cost
     at_most = "at most " if request.accuracy.bound == "adaptive" and cost.shots else ""
     which = f" ({excerpt(ranges_text(expansion.virtual), 60)})" if expansion.virtual else ""
     facts: list[Row] = [
-        ("route", _route(quote)),
+        ("route", _route(fitted)),
         ("device qubits", str(expansion.device_qubits)),
         ("virtual qubits", f"{expansion.virtual_qubits}{which}"),
         *([("fragments", str(expansion.fragments))] if expansion.fragments > 1 else []),
@@ -49,16 +49,16 @@ def quote_sheet(quote: Quote) -> Sheet:
         else f"Route '{route}' has gamma {price.gamma:.4g} and needs "
         f"{count_text(price.shots, 'shot')}, and {duration_text(price.host_seconds or 1e-9)} on "
         "this machine."
-        for route, price in quote.prices.items()
-        if route in ROUTES and route != quote.candidate.route
+        for route, price in fitted.prices.items()
+        if route in ROUTES and route != fitted.candidate.route
     ]
     title = f"{request.problem.name} on a device of {count_text(request.qubits, 'qubit')}"
-    return Sheet(title, facts=facts, notes=[*quote.notes, *others])
+    return Sheet(title, facts=facts, notes=[*fitted.notes, *others])
 
 
-def estimate_sheet(summary: Summary, quote: Quote, notes: Sequence[str]) -> Sheet:
+def estimate_sheet(summary: Summary, fitted: FittedPlan, notes: Sequence[str]) -> Sheet:
     """Return an estimate's value or likely outcomes, and what they cost."""
-    confidence = quote.request.accuracy.confidence
+    confidence = fitted.request.accuracy.confidence
     if isinstance(summary.value, dict):
         top = outcomes_sheet(summary.value, summary.half_width, confidence)
     else:
@@ -66,32 +66,34 @@ def estimate_sheet(summary: Summary, quote: Quote, notes: Sequence[str]) -> Shee
         top = value_sheet(summary.value, summary.stderr, summary.half_width, confidence)
     circuits = count_text(summary.num_circuits, "circuit")
     facts: list[Row] = [
-        ("route", f"{quote.candidate.route}, {_qubits(quote)}, gamma {quote.cost.gamma:.4g}"),
+        ("route", f"{fitted.candidate.route}, {_qubits(fitted)}, gamma {fitted.cost.gamma:.4g}"),
         ("shots", f"{count_text(summary.shots)} in {circuits}"),
     ]
     if not summary.complete:
-        facts.append(("planned shots", f"{count_text(quote.cost.shots)}: this run is incomplete"))
+        facts.append(("planned shots", f"{count_text(fitted.cost.shots)}: this run is incomplete"))
     return replace(top, facts=[*top.facts, *facts], notes=[*top.notes, *notes])
 
 
-def draw_quote(quote: Quote, ax: "Axes | None") -> "Axes":
+def draw_plan(fitted: FittedPlan, ax: "Axes | None") -> "Axes":
     """Draw the gates that the route was given and that reach the target, or a PBC's steps."""
     from hybrid.display.figures import set_title
 
-    program = quote.request.problem.program
-    ax = _draw_pbc(program, ax) if isinstance(program, PBC) else _draw_circuit(quote, ax)
-    set_title(ax, program.name, f"{_route(quote)}, {_qubits(quote)}, gamma {quote.cost.gamma:.3g}")
+    program = fitted.request.problem.program
+    ax = _draw_pbc(program, ax) if isinstance(program, PBC) else _draw_circuit(fitted, ax)
+    set_title(
+        ax, program.name, f"{_route(fitted)}, {_qubits(fitted)}, gamma {fitted.cost.gamma:.3g}"
+    )
     return ax
 
 
-def _draw_circuit(quote: Quote, ax: "Axes | None") -> "Axes":
+def _draw_circuit(fitted: FittedPlan, ax: "Axes | None") -> "Axes":
     from hybrid.display.drawing import draw_gates
 
-    candidate, expansion = quote.candidate, quote.expansion
-    part = rewritten(quote.request.problem, candidate.form)[0]
-    if part.changed or quote.request.problem.summands:
+    candidate, expansion = fitted.candidate, fitted.expansion
+    part = rewritten(fitted.request.problem, candidate.form)[0]
+    if part.changed or fitted.request.problem.summands:
         alone = Problem(part.circuit, part.quantity)
-        expansion = replace(candidate, form="given").expand(alone, quote.choices[:1])
+        expansion = replace(candidate, form="given").expand(alone, fitted.choices[:1])
     circuit, segments = part.circuit, expansion.segments
     steps: Sequence[Step] = circuit.steps
     if not segments:
@@ -102,7 +104,7 @@ def _draw_circuit(quote: Quote, ax: "Axes | None") -> "Axes":
     def fragment(qubit: int, index: int) -> int | None:
         return next((number for first, number in segments[qubit][::-1] if first <= index), None)
 
-    if quote.candidate.route == "pbc":
+    if fitted.candidate.route == "pbc":
         costly = [not all(map(_is_clifford, step.gates)) for step in steps]
         labels = "Clifford gate: free", "other gate: needs a device or virtual qubit"
     else:
@@ -130,11 +132,11 @@ def _is_clifford(gate: Gate) -> bool:
     return all(abs(remainder(turn.angle, pi / 2)) <= ROUNDING for turn in turns)
 
 
-def _route(quote: Quote) -> str:
-    route, form = quote.candidate.route, quote.candidate.form
+def _route(fitted: FittedPlan) -> str:
+    route, form = fitted.candidate.route, fitted.candidate.form
     return route if form == "given" else f"{route} ({form} form)"
 
 
-def _qubits(quote: Quote) -> str:
-    expansion = quote.expansion
+def _qubits(fitted: FittedPlan) -> str:
+    expansion = fitted.expansion
     return f"{expansion.device_qubits} device + {expansion.virtual_qubits} virtual qubits"

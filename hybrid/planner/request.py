@@ -85,7 +85,7 @@ class Request:
         return len(program.gates) if isinstance(program, FlatCircuit) else 0
 
     @property
-    def as_published(self) -> bool:
+    def names_paper_route(self) -> bool:
         """Whether the user asked for one of the paper's methods by name."""
         return self.problem.method != "auto" and ROUTES[self.problem.method].original
 
@@ -94,7 +94,7 @@ class Request:
         """What the user and the backend allow a route."""
         problem, accuracy, device = self.problem, self.accuracy, self.device
         # Extrapolation folds a circuit, which has to be unitary for that.
-        static = self.as_published or (self.mitigate == "zne" and problem.method != "reuse")
+        static = self.names_paper_route or (self.mitigate == "zne" and problem.method != "reuse")
         if problem.reuse is False or (problem.reuse is None and static):
             reuse = feed_forward = False
         elif device is None:
@@ -119,7 +119,7 @@ class Request:
         """Return `expansion` placed on `backend`, with the mitigation and copies asked for."""
         return arrange([expansion], backend, mitigate=self.mitigate, copies=self.copies)
 
-    def completing(self, options: RunOptions) -> RunOptions:
+    def run_options(self, options: RunOptions) -> RunOptions:
         """Return the options of a run, with those that belong to the request."""
         return replace(
             options,
@@ -129,7 +129,7 @@ class Request:
             problem=self.problem,
         )
 
-    def asking(self, **options: Any) -> "Request":
+    def with_problem(self, **options: Any) -> "Request":
         """Return the request with other options for its problem."""
         return replace(self, problem=replace(self.problem, **options))
 

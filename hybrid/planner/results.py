@@ -14,9 +14,9 @@ from hybrid.display.numbers import confidence_text
 from hybrid.display.sheet import Displayed, Sheet
 from hybrid.display.values import outcome_intervals
 from hybrid.experiments import Expansion
-from hybrid.planner.prices import Price
-from hybrid.planner.quotes import Quote, for_run
-from hybrid.planner.reports import draw_quote, estimate_sheet, quote_sheet
+from hybrid.planner.costs import Price
+from hybrid.planner.fitted_plans import FittedPlan, for_run
+from hybrid.planner.reports import draw_plan, estimate_sheet, plan_sheet
 from hybrid.planner.request import DEFAULT_SHOTS
 from hybrid.scheduler.options import RunOptions
 from hybrid.scheduler.run import run
@@ -62,7 +62,7 @@ class Plan(Displayed):
     fragments: int
     resets: int
     host_seconds: float
-    _quote: Quote = field(repr=False)
+    _fitted: FittedPlan = field(repr=False)
     backend: str | None = None
     jobs: int | None = None
     two_qubit_depth: int | None = None
@@ -71,7 +71,7 @@ class Plan(Displayed):
     @property
     def prices(self) -> dict[str, Price]:
         """For each candidate, its cost or the `reason` that it fails."""
-        return self._quote.prices
+        return self._fitted.prices
 
     def circuits(self, seed: int | None = 0) -> Iterator[QuantumCircuit]:
         """Yield, lazily, the bound circuits of a noiseless run, with `shots` in their metadata."""
@@ -120,7 +120,7 @@ class Plan(Displayed):
                 call collects the rest later.
             sampler_options: Options for IBM's sampler, such as dynamical decoupling and twirling.
         """
-        asked = self._quote.request
+        asked = self._fitted.request
         budget = asked.budget.updated(max_shots, max_seconds)
         if executor is not None and budget.max_seconds is None:
             budget = replace(budget, max_seconds=_YEAR)
@@ -134,9 +134,9 @@ class Plan(Displayed):
             detach=detach,
             sampler_options=sampler_options,
         )
-        quote, options = for_run(self._quote, budget, options)
-        summary, notes = run(quote.expansion, asked.accuracy, options)
-        return _report(summary, self if quote is self._quote else plan_of(quote), notes)
+        fitted, options = for_run(self._fitted, budget, options)
+        summary, notes = run(fitted.expansion, asked.accuracy, options)
+        return _report(summary, self if fitted is self._fitted else plan_of(fitted), notes)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the attributes as plain JSON types."""
@@ -146,14 +146,14 @@ class Plan(Displayed):
 
     def draw(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the program with its virtual qubits and costly gates, on `ax` or a new figure."""
-        return draw_quote(self._quote, ax)
+        return draw_plan(self._fitted, ax)
 
     def _sheet(self) -> Sheet:
-        return quote_sheet(self._quote)
+        return plan_sheet(self._fitted)
 
     @property
     def _expansion(self) -> Expansion:
-        return self._quote.expansion
+        return self._fitted.expansion
 
 
 @dataclass(frozen=True)
@@ -215,35 +215,35 @@ class Estimate(Displayed):
         else:
             ax = plot_convergence(self._looks or [(self.shots, self.value, self.epsilon)], ax)
         accuracy = confidence_text(self.confidence) if self.epsilon else "exact"
-        set_title(ax, self.plan._quote.request.problem.name, accuracy)
+        set_title(ax, self.plan._fitted.request.problem.name, accuracy)
         return ax
 
     def _sheet(self) -> Sheet:
         summary = Summary(
             self.value, self.epsilon, self.stderr, self.shots, self.num_circuits, self.complete
         )
-        return estimate_sheet(summary, self.plan._quote, self.notes)
+        return estimate_sheet(summary, self.plan._fitted, self.notes)
 
 
-def plan_of(quote: Quote) -> Plan:
-    """Return `quote` in the form that users see."""
-    expansion, cost = quote.expansion, quote.cost
+def plan_of(fitted: FittedPlan) -> Plan:
+    """Return `fitted` in the form that users see."""
+    expansion, cost = fitted.expansion, fitted.cost
     return Plan(
-        method=quote.candidate.route,
+        method=fitted.candidate.route,
         device_qubits=expansion.device_qubits,
         virtual_qubits=expansion.virtual_qubits,
         gamma=cost.gamma,
         shots=cost.shots,
         num_circuits=cost.num_circuits,
         epsilon=cost.epsilon,
-        confidence=quote.request.accuracy.confidence,
-        notes=quote.notes,
+        confidence=fitted.request.accuracy.confidence,
+        notes=fitted.notes,
         fragments=expansion.fragments if cost.shots else 0,
         resets=expansion.resets,
         host_seconds=cost.host_seconds,
-        _quote=quote,
-        backend=quote.device.name if quote.device else None,
-        **(asdict(quote.chip) if quote.chip else {}),
+        _fitted=fitted,
+        backend=fitted.device.name if fitted.device else None,
+        **(asdict(fitted.chip) if fitted.chip else {}),
     )
 
 

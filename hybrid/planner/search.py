@@ -7,7 +7,7 @@ this one too. That is why a wider device is never worse, although the routes are
 from dataclasses import replace
 
 from hybrid.planner.candidates import Candidate, candidates
-from hybrid.planner.comparison import Choice, Comparison
+from hybrid.planner.comparison import BestCandidate, Comparison
 from hybrid.planner.request import Request
 from hybrid.routes.registry import ROUTES
 
@@ -19,7 +19,7 @@ _MANY_GATES = 5000
 _SLOW_SIMULATOR, _EASY_WIDTH = 2.0, 20
 
 
-def choose(request: Request, *, quick: bool = False, thorough: bool = False) -> Choice:
+def choose(request: Request, *, quick: bool = False, thorough: bool = False) -> BestCandidate:
     """Return the cheapest way to serve `request`: within its budget, if there is one.
 
     A `quick` choice may be too dear, for it spares the host nearly all its work and tries no
@@ -37,7 +37,7 @@ def choose(request: Request, *, quick: bool = False, thorough: bool = False) -> 
             return replace(comparison.result(), unbeatable=True)
         if not (quick and comparison.satisfied):
             comparison.consider([candidate])
-    if not request.as_published:
+    if not request.names_paper_route:
         if not quick:
             _spare_the_simulator(comparison, first)
         if not comparison.satisfied:

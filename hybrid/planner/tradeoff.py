@@ -12,7 +12,7 @@ from hybrid.backends.choose import open_backend
 from hybrid.combiner.accuracy import Accuracy
 from hybrid.display.numbers import confidence_text, count_text, duration_text
 from hybrid.display.sheet import Displayed, Sheet
-from hybrid.planner.quotes import quote
+from hybrid.planner.fitted_plans import find_plan
 from hybrid.planner.request import Request
 from hybrid.planner.results import Plan, plan_of
 from hybrid.programs.pbc.model import PBC
@@ -175,17 +175,17 @@ def _check_widths(qubits: Iterable[int]) -> set[int]:
 
 def _device_row(problem: Problem, qubits: int, accuracy: Accuracy, backend: Any) -> Row:
     try:
-        quoted = quote(Request(problem, qubits, accuracy, backend=backend))
+        fitted = find_plan(Request(problem, qubits, accuracy, backend=backend))
     except DoesNotFitError as error:
         return Row(qubits, reason=str(error))
-    plan = plan_of(quoted)
+    plan = plan_of(fitted)
     return Row(
         qubits=qubits,
         method=plan.method,
         virtual_qubits=plan.virtual_qubits,
         gamma=plan.gamma,
         shots=plan.shots,
-        qpu_seconds=plan.qpu_seconds or quoted.cost.qpu_seconds,
+        qpu_seconds=plan.qpu_seconds or fitted.cost.qpu_seconds,
         host_seconds=plan.host_seconds,
         plan=plan,
     )

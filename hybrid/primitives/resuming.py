@@ -55,7 +55,7 @@ class FirstRelease:
             near = dict(
                 zip(binding.values, np.add([*binding.values.values()], nudges), strict=True)
             )
-            nearby = request.asking(program=part.circuit.bind(near))
+            nearby = request.with_problem(program=part.circuit.bind(near))
             candidate = _fewest_shots(nearby).candidate
             self._layouts[part.key] = None
             if candidate.route == "sparse":

@@ -13,8 +13,8 @@ from typing import Any, Literal, NamedTuple
 
 from hybrid.experiments import Expansion
 from hybrid.planner.candidates import Candidate
-from hybrid.planner.comparison import Choice
-from hybrid.planner.prices import Cost
+from hybrid.planner.comparison import BestCandidate
+from hybrid.planner.costs import PlanCost
 from hybrid.planner.request import Request
 from hybrid.planner.search import choose
 from hybrid.programs.problems import Problem
@@ -49,17 +49,17 @@ class Sweep:
     """
 
     varying: frozenset[int]
-    _cost: Cost | None = None
+    _cost: PlanCost | None = None
     _candidate: Candidate | None = None
     _width: int = 0
     _layout: SplitLayout | None = None
 
     def search(self, request: Request) -> Expanded:
         """Return the planner's expansion of a bound problem, and keep its choice if it is cheap."""
-        choice = choose(request)
-        self._cost, self._width, self._layout = choice.cost, choice.expansion.device_qubits, None
-        self._candidate = _worth_keeping(choice, request.problem)
-        made = Expanded(choice.expansion, choice.candidate, seconds=choice.cost.host_seconds)
+        best = choose(request)
+        self._cost, self._width, self._layout = best.cost, best.expansion.device_qubits, None
+        self._candidate = _worth_keeping(best, request.problem)
+        made = Expanded(best.expansion, best.candidate, seconds=best.cost.host_seconds)
         return made if self._candidate is None else self._keep_split(request.problem, made)
 
     def recall(self, request: Request) -> Expanded | None:
@@ -105,8 +105,8 @@ def layout_of(
     return layout, replace(expansion, choices=[expansion.choices])
 
 
-def _worth_keeping(choice: Choice, problem: Problem) -> Candidate | None:
+def _worth_keeping(best: BestCandidate, problem: Problem) -> Candidate | None:
     """Return the candidate, with the gamma up to which it will do, unless it is dear already."""
-    gamma = choice.expansion.gamma
+    gamma = best.expansion.gamma
     most = float(min(_GROWTH * gamma, _OVERHEAD * problem.magnitude)) + sys.float_info.min
-    return choice.candidate.limited(max_gamma=most) if gamma <= most else None
+    return best.candidate.limited(max_gamma=most) if gamma <= most else None

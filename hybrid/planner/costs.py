@@ -9,7 +9,7 @@ from hybrid.combiner.adaptive import most_shots
 from hybrid.combiner.allocation import allocate
 from hybrid.combiner.rounds import widest_interval
 from hybrid.experiments import Expansion
-from hybrid.planner.forecast import NEVER, Forecast, forecast
+from hybrid.planner.forecast import COST_CEILING, DeviceCost, forecast
 from hybrid.planner.request import Budget, Request
 
 OPERATIONS_PER_SECOND = 1e9
@@ -34,7 +34,7 @@ class Price:
 
 
 @dataclass(frozen=True)
-class Cost:
+class PlanCost:
     """All that an expansion takes, and the half-width `epsilon` that it earns.
 
     Attributes:
@@ -86,7 +86,7 @@ class Cost:
 
 def cost_of(
     expansion: Expansion, request: Request, *, shots: int | None = None, rough: bool = False
-) -> Cost:
+) -> PlanCost:
     """Return the cost of `expansion`, or raise `DoesNotFitError` if no shots would do.
 
     A `rough` cost looks at no circuit, and so leaves out noise and any simulator.
@@ -95,7 +95,7 @@ def cost_of(
     shots = most_shots(expansion, accuracy) if shots is None else shots
     planning = expansion.host_cost / OPERATIONS_PER_SECOND
     if not shots:
-        return Cost(
+        return PlanCost(
             expansion.gamma, 0, 0, float(expansion.host_error), 0.0, planning, 0.0, 0.0, 1.0
         )
     circuits = allocate(expansion, min(shots, _COUNTABLE)).num_circuits
@@ -103,11 +103,11 @@ def cost_of(
     # A real device that has not been looked up is priced as a typical one.
     device = request.device
     if rough:
-        taken = Forecast(qpu_seconds=min(shots, NEVER) * SECONDS_PER_SHOT)
+        taken = DeviceCost(qpu_seconds=min(shots, COST_CEILING) * SECONDS_PER_SHOT)
     else:
         copies = 1 if request.copies == "auto" else request.copies
         taken = forecast(expansion, shots, device or open_backend(None), copies=copies)
-    return Cost(
+    return PlanCost(
         gamma=expansion.gamma,
         shots=shots,
         num_circuits=circuits,

@@ -1,4 +1,4 @@
-"""A request with its choice, fitted to the backend: all that stands behind a `Plan`."""
+"""The best candidate for a request, fitted to the backend: all that stands behind a `Plan`."""
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -8,10 +8,10 @@ from hybrid.backends.choose import is_remote
 from hybrid.backends.device import Device
 from hybrid.experiments import Expansion
 from hybrid.planner.candidates import Candidate
-from hybrid.planner.comparison import Choice
+from hybrid.planner.comparison import BestCandidate
+from hybrid.planner.costs import PlanCost, Price, cost_of
 from hybrid.planner.decisions import decision_of, earlier_choice
-from hybrid.planner.forecast import NEVER
-from hybrid.planner.prices import Cost, Price, cost_of
+from hybrid.planner.forecast import COST_CEILING
 from hybrid.planner.refusals import does_not_fit, over_budget
 from hybrid.planner.request import Budget, Request
 from hybrid.planner.search import choose
@@ -23,7 +23,7 @@ from hybrid.support.progress import status_if_slow
 
 
 @dataclass(eq=False)
-class Quote:
+class FittedPlan:
     """What was asked, what was chosen, and what that costs on the backend.
 
     Attributes:
@@ -37,7 +37,7 @@ class Quote:
     candidate: Candidate
     choices: Any
     device: Device | None
-    cost: Cost
+    cost: PlanCost
     chip: chip_fit.ChipCost | None
     remarks: tuple[str, ...]
     _prices: dict[str, Price]
@@ -71,9 +71,9 @@ class Quote:
         return *notes, "The answer needs no device."
 
     @property
-    def choice(self) -> Choice:
+    def best(self) -> BestCandidate:
         """What the search returned."""
-        return Choice(
+        return BestCandidate(
             self.candidate,
             self.expansion,
             self.cost,
@@ -88,7 +88,7 @@ class Quote:
         if backend is not None:
             request = replace(request, backend=backend)
             cost = cost_of(self.expansion, request, shots=cost.shots)
-        if cost.simulating >= NEVER:
+        if cost.simulating >= COST_CEILING:
             # The simulator can say what it lacks.
             chip_fit.fit([self.expansion], device_for([self.expansion], request.backend))
         if not cost.within(budget):
@@ -107,22 +107,22 @@ class Quote:
         return state
 
 
-def quote(request: Request) -> Quote:
-    """Return the quote for a request, whatever it costs, or raise `DoesNotFitError`."""
+def find_plan(request: Request) -> FittedPlan:
+    """Return the plan for a request, whatever it costs, or raise `DoesNotFitError`."""
     with status_if_slow(f"Planning {request.problem.name}"):
-        choice = choose(request)
+        best = choose(request)
         # A real device is looked up only once it is needed: that takes an account and a connection.
-        if choice.expansion.families and is_remote(request.backend):
-            device = device_for([choice.expansion], request.backend)
+        if best.expansion.families and is_remote(request.backend):
+            device = device_for([best.expansion], request.backend)
             request = replace(request, backend=device)
-            choice = choose(request)
-        return _fitted(request, choice)
+            best = choose(request)
+        return _fit_to_backend(request, best)
 
 
-def quote_or_refuse(request: Request) -> Quote:
-    """Return `quote(request)`. If there is none, the refusal lists what would work."""
+def find_plan_or_refuse(request: Request) -> FittedPlan:
+    """Return `find_plan(request)`. If there is none, the refusal lists what would work."""
     try:
-        return quote(request)
+        return find_plan(request)
     except chip_fit.UnsuitedError:
         raise
     except DoesNotFitError as error:
@@ -130,8 +130,10 @@ def quote_or_refuse(request: Request) -> Quote:
             raise does_not_fit(request, error) from None
 
 
-def for_run(planned: Quote, budget: Budget, options: RunOptions) -> tuple[Quote, RunOptions]:
-    """Return the quote that a run carries out, mostly `planned`, and the options for that run.
+def for_run(
+    planned: FittedPlan, budget: Budget, options: RunOptions
+) -> tuple[FittedPlan, RunOptions]:
+    """Return the plan that a run carries out, mostly `planned`, and the options for that run.
 
     A run that continues a checkpoint goes back to that one's plan. Otherwise the plan is adapted
     to the run's backend.
@@ -139,58 +141,60 @@ def for_run(planned: Quote, budget: Budget, options: RunOptions) -> tuple[Quote,
     own = options.backend is None
     backend = planned.request.backend if own else options.backend
     request = replace(planned.request, backend=backend, budget=budget)
-    options, quoted = request.completing(options), planned
-    if earlier := resumed_quote(request, planned.choice, options):
-        quoted = earlier
+    options, fitted = request.run_options(options), planned
+    if earlier := resumed_plan(request, planned.best, options):
+        fitted = earlier
     elif planned.expansion.families:
         bare = device_for([planned.expansion], backend)
         able = replace(options, backend=bare).open_device([planned.expansion])
-        quoted = _adapted(planned, replace(request, backend=able), own=own)
-        as_planned = quoted is planned
-        quoted.check_budget(budget, bare if as_planned and not own else None)
+        fitted = _adapted(planned, replace(request, backend=able), own=own)
+        as_planned = fitted is planned
+        fitted.check_budget(budget, bare if as_planned and not own else None)
         options = replace(options, backend=(as_planned and own and planned.device) or bare)
     else:
         planned.check_budget(budget)
-    decision = decision_of(quoted.request, quoted.choice)
-    return quoted, replace(options, problem=quoted.request.problem, decision=decision)
+    decision = decision_of(fitted.request, fitted.best)
+    return fitted, replace(options, problem=fitted.request.problem, decision=decision)
 
 
-def resumed_quote(request: Request, choice: Choice | None, options: RunOptions) -> Quote | None:
-    """Return the quote of the checkpoint that this run continues, if that is not for `choice`."""
-    if not (earlier := earlier_choice(request, choice, options)):
+def resumed_plan(
+    request: Request, best: BestCandidate | None, options: RunOptions
+) -> FittedPlan | None:
+    """Return the plan of the checkpoint that this run continues, if that is not `best`."""
+    if not (earlier := earlier_choice(request, best, options)):
         return None
-    request, choice = earlier
+    request, best = earlier
     try:
-        return _fitted(request, choice)
+        return _fit_to_backend(request, best)
     except HybridError:
         # The chip may have lost qubits since. What has run on it can still be collected.
         return replace(
-            _fitted(replace(request, backend=None, mitigate=False, copies=1), choice),
+            _fit_to_backend(replace(request, backend=None, mitigate=False, copies=1), best),
             request=request,
         )
 
 
-def _adapted(planned: Quote, request: Request, *, own: bool) -> Quote:
-    """Return the quote for the request's backend, which may not be the plan's `own`.
+def _adapted(planned: FittedPlan, request: Request, *, own: bool) -> FittedPlan:
+    """Return the plan for the request's backend, which may not be the plan's `own`.
 
     It is planned again if it counts on resets or feed-forward that the backend is not known to
     have, or if it chose them with no backend in sight and now meets a noisy chip.
     """
     remade, resets = None, planned.expansion.resets
     if _lacks(request, planned):
-        remade = quote_or_refuse(request)
+        remade = find_plan_or_refuse(request)
     elif not (own or planned.device) and resets and request.backend.has_chip:
         with suppress(DoesNotFitError):
-            rival = quote(request)
+            rival = find_plan(request)
             if rival.cost.within(request.budget) and rival.expansion.resets < resets:
                 remade = rival
     if remade:
         remade.remarks += (f"The plan was made again, to suit {request.backend.name}.",)
         return remade
-    return planned if own or not planned.device else _fitted(request, planned.choice)
+    return planned if own or not planned.device else _fit_to_backend(request, planned.best)
 
 
-def _lacks(request: Request, planned: Quote) -> bool:
+def _lacks(request: Request, planned: FittedPlan) -> bool:
     """Tell whether the plan uses something that it was allowed, and `request` does not allow."""
     then, now, expansion = planned.candidate.constraints, request.constraints, planned.expansion
     if expansion.needs == "dynamic" and then.feed_forward and not now.feed_forward:
@@ -198,8 +202,8 @@ def _lacks(request: Request, planned: Quote) -> bool:
     return then.reuse and not now.reuse and (expansion.needs != "static" or expansion.resets > 0)
 
 
-def _fitted(request: Request, choice: Choice) -> Quote:
-    expansion, device, chip = choice.expansion, None, None
+def _fit_to_backend(request: Request, best: BestCandidate) -> FittedPlan:
+    expansion, device, chip = best.expansion, None, None
     placed = request.backend is not None or request.mitigate or request.copies != 1
     if expansion.families and placed:
         arranged = request.arranged(expansion, request.backend)
@@ -207,16 +211,16 @@ def _fitted(request: Request, choice: Choice) -> Quote:
         cost = cost_of(arranged.expansions[0], replace(request, copies=len(device.singles)))
         chip = arranged.cost([cost.shots])
     else:
-        cost = choice.cost
-    return Quote(
+        cost = best.cost
+    return FittedPlan(
         request=request,
-        candidate=choice.candidate,
+        candidate=best.candidate,
         choices=expansion.choices,
         device=device,
         cost=cost,
         chip=chip,
-        remarks=choice.notes,
-        _prices=choice.prices,
-        _all_priced=not choice.unbeatable,
+        remarks=best.notes,
+        _prices=best.prices,
+        _all_priced=not best.unbeatable,
         _expansion=expansion,
     )

@@ -1,0 +1,60 @@
+"""The options of `plan` and `estimate`, and the checks that turn them into a `Request`."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from qiskit import QuantumCircuit
+
+from hybrid.backends.choose import is_remote, open_backend
+from hybrid.combiner.accuracy import Accuracy
+from hybrid.planner.request import Budget, Request, resolve_width
+from hybrid.programs.pbc.model import PBC
+from hybrid.programs.problems import pose
+from hybrid.programs.targets import Target
+from hybrid.scheduler.placement.place import check_copies, check_mitigate
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlanOptions:
+    """The keyword arguments of `hybrid.plan` as the user gave them. It describes each."""
+
+    qubits: int | None = None
+    epsilon: float | None = None
+    shots: int | None = None
+    confidence: float = 0.95
+    bound: str = "hoeffding"
+    method: str = "auto"
+    max_virtual: int | None = None
+    keep_sparse: bool = False
+    max_shots: int | None = None
+    backend: Any = None
+    mitigate: bool | str = False
+    reuse: bool | None = None
+    max_seconds: float | None = None
+    copies: int | str = 1
+
+    def request(self, program: QuantumCircuit | PBC, target: Target | None) -> Request:
+        """Return the request to estimate `target` with these options, or say which is wrong."""
+        accuracy = Accuracy.of(
+            epsilon=self.epsilon, shots=self.shots, confidence=self.confidence, bound=self.bound
+        )
+        backend = self.backend
+        # A real device is looked up only once it is needed: that takes an account and a connection.
+        if backend is not None and (self.qubits is None or not is_remote(backend)):
+            backend = open_backend(backend)
+        return Request(
+            qubits=resolve_width(self.qubits, backend),
+            budget=Budget().updated(self.max_shots, self.max_seconds),
+            problem=pose(
+                program,
+                target,
+                method=self.method,
+                max_virtual=self.max_virtual,
+                keep_sparse=self.keep_sparse,
+                reuse=self.reuse,
+            ),
+            accuracy=accuracy,
+            backend=backend,
+            mitigate=check_mitigate(self.mitigate),
+            copies=check_copies(self.copies),
+        )
