@@ -1,4 +1,4 @@
-"""Calls of `hybrid.estimate` that worked on the release. Changing one orphans its fixtures."""
+"""Calls of `hybrid.estimate` that worked on the releases. Changing one orphans its fixtures."""
 
 from dataclasses import dataclass, field
 from itertools import product
@@ -14,10 +14,13 @@ FIXTURES = Path(__file__).with_name("fixtures")
 
 @dataclass(frozen=True)
 class Call:
+    """`way` is the route and the form that release c489e8b is made to choose, if any."""
+
     program: object
     target: object
     qubits: int
     options: dict = field(default_factory=dict)
+    way: tuple | None = None
 
     def __call__(self, **options):
         accuracy = {} if "epsilon" in self.options else {"shots": 4000}
@@ -69,6 +72,57 @@ def ring():
     return circuit
 
 
+def tangled():
+    """Two dense triples with a weak gate between them, and one more qubit on the first."""
+    circuit = QuantumCircuit(7, name="tangled")
+    for layer in range(2):
+        circuit.ry(0.5 - 0.9 * layer, range(6))
+        for first in (0, 3):
+            circuit.cz([first, first + 1, first + 2], [first + 1, first + 2, first])
+            circuit.rx(0.3, range(first, first + 3))
+        if not layer:
+            circuit.rxx(0.5, 2, 3)
+            circuit.ryy(0.2, 2, 3)
+    circuit.ry(0.6, 6)
+    circuit.cx(0, 6)
+    return circuit
+
+
+def visited():
+    """A qubit takes part in one dense block and then in another, so its wire is worth cutting."""
+    circuit = QuantumCircuit(5, name="visited")
+    for block in ([0, 1, 2], [2, 3, 4]):
+        for layer in range(3):
+            circuit.ry(0.4 - 0.3 * layer, block)
+            circuit.cx(block, [*block[1:], block[0]])
+    circuit.rx(0.2, range(5))
+    return circuit
+
+
+def spread():
+    """Six rotations on three qubits, which Clifford gates spread over six."""
+    circuit = QuantumCircuit(6, name="spread")
+    circuit.ry(0.5, range(3))
+    circuit.cx([0, 1], [1, 2])
+    circuit.rx(0.4, range(3))
+    circuit.h(5)
+    circuit.cx([0, 1, 2, 3, 5], [3, 4, 3, 0, 1])
+    return circuit
+
+
+def teleported():
+    circuit = QuantumCircuit(3, 3, name="teleported")
+    circuit.ry(0.9, range(2))
+    circuit.cx([1, 0], [2, 1])
+    circuit.measure(0, 0)
+    with circuit.if_test((circuit.clbits[0], 1)):
+        circuit.ry(0.7, 2)
+    circuit.reset(0)
+    circuit.cry(1.1, 2, 0)
+    circuit.measure([0, 2], [1, 2])
+    return circuit
+
+
 def adaptive_pbc():
     def measurements(outcomes):
         return ["XXI", "ZZI" if outcomes[:1] == (1,) else "IXZ", "IIX", None][len(outcomes)]
@@ -106,6 +160,36 @@ CALLS = {
     "pbc-fixed": Call(FIXED_PBC, None, 2, PBC),
     "pbc-adaptive-pbc": Call(adaptive_pbc(), None, 2, PBC),
 }
+
+REUSE, WHOLE = {"method": "reuse"}, hybrid.Distribution()
+CUT = {"method": "fragments", "max_virtual": 0, "reuse": False}
+IN_TURN = CUT | {"reuse": True}
+NOISY = {"backend": "fake_manila", "shots": 600}
+TANGLED_PAULIS = SparsePauliOp(["IZZZZZZ", "ZIIZZII"], [1, -0.5])
+
+# What release c489e8b added: routes, forms of a circuit, extrapolation and copies.
+LATER_CALLS = {
+    "reuse-paulis": Call(ladder(), PAULIS, 3, REUSE),
+    "reuse-distribution": Call(padded(), WHOLE, 3, REUSE),
+    "reuse-function": Call(padded(), few_ones, 3, REUSE),
+    "reuse-dynamic": Call(teleported(), WHOLE, 3, way=("reuse", "dynamic")),
+    "reuse-pauli-based": Call(spread(), few_ones, 3, way=("reuse", "Pauli-based")),
+    "sparse-shrunk": Call(tangled(), WHOLE, 3, way=("sparse", "shrunk")),
+    "fragments-network": Call(tangled(), TANGLED_PAULIS, 5, CUT),
+    "fragments-wire": Call(visited(), "ZZZZZ", 3, CUT),
+    "fragments-joined": Call(tangled(), few_ones, 5, CUT),
+    "fragments-in-turn": Call(tangled(), WHOLE, 4, IN_TURN),
+    "fragments-hosted": Call(tangled(), hybrid.Outcome("x000000"), 4, CUT | {"max_virtual": 3}),
+    "fragments-early-stop": Call(
+        visited(), "ZZZZZ", 3, CUT | {"epsilon": 0.04, "bound": "adaptive"}
+    ),
+    "fragments-shrunk": Call(tangled(), few_ones, 4, way=("fragments", "shrunk")),
+    "fragments-pauli-based": Call(spread(), WHOLE, 2, way=("fragments", "Pauli-based")),
+    "zne": Call(ladder(), "IZZZZ", 3, NOISY | {"mitigate": "zne"}),
+    "copies": Call(ladder(), PAULIS, 2, NOISY | {"copies": 2, "mitigate": True}),
+}
+LATER_CALLS |= {name: CALLS[name] for name in ("pbc-drawn", "auto-adaptive-pbc", "auto-mitigated")}
+CALLS_OF = {"bb5cdad": CALLS, "c489e8b": LATER_CALLS}
 
 # Each of these was left with all its jobs in a device's queue.
 ON_DEVICE = {"backend": "ibm_manila", "max_shots": 10**6}

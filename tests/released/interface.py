@@ -46,6 +46,7 @@ def python_facts():
         "Outcome": hybrid.Outcome("0"),
         "Distribution": hybrid.Distribution(),
         "Estimator": hybrid.Estimator(qubits=3),
+        "Sampler": hybrid.Sampler(qubits=3),
     }
     for owner, example in examples.items():
         yield from _attributes(owner, example)

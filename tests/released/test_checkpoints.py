@@ -1,4 +1,4 @@
-"""The release's checkpoints open whole, and resume with no shot paid for twice."""
+"""The releases' checkpoints open whole, and resume with no shot paid for twice."""
 
 import json
 import shutil
@@ -9,60 +9,97 @@ from pathlib import Path
 import pytest
 
 import hybrid
+from hybrid.scheduler import direct
+from hybrid.scheduler.checkpoint.inspection import status
+from tests.backends.service import Service
 from tests.oracles import true_value
-from tests.released.calls import CALLS, FIXTURES, QUEUED, figures
+from tests.primitives.calls import true_values, values_on_manila
+from tests.programs.branches import branch_probabilities
+from tests.released.calls import CALLS, CALLS_OF, QUEUED, figures
 from tests.routes.pbc.references import brute_force
 
-RESULTS = json.loads((FIXTURES / "results.json").read_text())
+EVERY_CALL = [(release, name) for release, calls in CALLS_OF.items() for name in calls]
 
 
 def assert_true(result, call):
-    is_pbc = isinstance(call.program, hybrid.PBC)
-    truth = brute_force(call.program) if is_pbc else true_value(call.program, call.target)
+    if isinstance(call.program, hybrid.PBC):
+        truth = brute_force(call.program)
+    elif call.program.has_control_flow_op():
+        truth = branch_probabilities(call.program)
+    else:
+        truth = true_value(call.program, call.target)
     if isinstance(truth, dict):
         truth = {outcome: truth[outcome] for outcome in result.value}
     assert result.complete
     assert result.value == pytest.approx(truth, abs=result.epsilon)
 
 
-def counts_in(path):
+def stored_shots(path):
     with closing(sqlite3.connect(path)) as connection:
-        query = "SELECT stage, bundle, job, result FROM jobs WHERE state = 'done'"
-        return set(connection.execute(query))
+        return connection.execute("SELECT total(shots) FROM jobs WHERE state = 'done'").fetchone()[
+            0
+        ]
 
 
-@pytest.mark.parametrize("name", CALLS)
-def test_a_finished_checkpoint_returns_its_value(name, tmp_path):
-    """The stored jobs ran with other seeds, so running any again would change the value."""
-    path = shutil.copy(FIXTURES / "finished" / f"{name}.sqlite", tmp_path)
-    result = CALLS[name](checkpoint=path)
-    assert result.complete
-    assert figures(result) == pytest.approx(RESULTS[name]["stored"], rel=1e-9)
+def results_in(folder):
+    return json.loads((folder / "results.json").read_text())
 
 
-@pytest.mark.parametrize("name", CALLS)
-def test_an_interrupted_checkpoint_resumes_and_keeps_its_counts(name, tmp_path):
-    path = shutil.copy(FIXTURES / "interrupted" / f"{name}.sqlite", tmp_path)
-    before = counts_in(path)
-    result = CALLS[name](checkpoint=path)
-    assert before < counts_in(path)
-    assert_true(result, CALLS[name])
-    if "bound" not in CALLS[name].options:
-        assert result.shots == RESULTS[name]["stored"]["shots"]
+@pytest.fixture
+def jobs_run(monkeypatch):
+    """The jobs that go to a simulator."""
+    attempt, jobs = direct._attempt, []
+
+    def counted(device, work, *rest):
+        jobs.extend([work] if work else [])
+        return attempt(device, work, *rest)
+
+    monkeypatch.setattr(direct, "_attempt", counted)
+    return jobs
+
+
+def service_with_jobs(folder, monkeypatch):
+    shutil.copytree(folder, ".", dirs_exist_ok=True)
+    service = Service(Path("jobs").absolute())
+    service.install(monkeypatch.setattr)
+    return service
+
+
+@pytest.mark.parametrize(("release", "name"), EVERY_CALL)
+def test_an_interrupted_run_ends_as_it_would_have(release, name, written_by, jobs_run, tmp_path):
+    folder, call = written_by(release), CALLS_OF[release][name]
+    path = shutil.copy(folder / f"{name}.interrupted", tmp_path)
+    with closing(sqlite3.connect(path)) as connection:
+        (done,) = connection.execute("SELECT count(*) FROM jobs WHERE state = 'done'").fetchone()
+    result = call(checkpoint=path)
+    assert figures(result) == pytest.approx(results_in(folder)[name], rel=1e-9)
+    assert_true(result, call)
+    assert len(jobs_run) == sum(status(path).states.values()) - done > 0
 
 
 @pytest.mark.parametrize("name", [name for name in CALLS if not name.startswith("auto")])
-def test_a_seed_gives_the_same_result_on_the_papers_routes(name):
-    assert figures(CALLS[name]()) == pytest.approx(RESULTS[name]["seeded"], rel=1e-9)
+def test_a_seed_gives_the_same_result_on_the_papers_routes(name, written_by):
+    released = results_in(written_by("bb5cdad"))[name]
+    assert figures(CALLS[name]()) == pytest.approx(released, rel=1e-9)
 
 
+@pytest.mark.usefixtures("service")
 @pytest.mark.parametrize("name", QUEUED)
-def test_queued_jobs_are_collected_and_not_sent_again(name, service):
-    shutil.copytree(FIXTURES / "queued" / name, ".", dirs_exist_ok=True)
-    jobs = json.loads(Path("jobs.json").read_text())
-    for job in jobs:
-        service.restore(**job)
+@pytest.mark.parametrize("release", CALLS_OF)
+def test_queued_jobs_are_collected_and_not_sent_again(release, name, written_by, monkeypatch):
+    service = service_with_jobs(written_by(release) / name, monkeypatch)
+    queued = len(service.records)
     result = QUEUED[name]()
     assert_true(result, QUEUED[name])
-    assert len(service.records) == len(jobs)
+    assert len(service.records) == queued
     assert result.shots == service.paid_shots == 4000
+
+
+@pytest.mark.usefixtures("service")
+@pytest.mark.parametrize("release", CALLS_OF)
+def test_an_estimator_goes_on_from_the_call_that_was_interrupted(release, written_by, monkeypatch):
+    service = service_with_jobs(written_by(release) / "estimator", monkeypatch)
+    files = sorted(Path().glob("*/*.sqlite"))
+    assert values_on_manila() == pytest.approx(true_values(), abs=0.2)
+    assert sorted(Path().glob("*/*.sqlite")) == files
+    assert service.paid_shots == sum(map(stored_shots, files))

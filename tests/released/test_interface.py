@@ -1,4 +1,4 @@
-"""A program written against the release keeps working, whatever lies beside it."""
+"""A program written against a release keeps working, whatever lies beside it."""
 
 import os
 import subprocess
@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import hybrid
-from tests.released.calls import FIXTURES
+from tests.released.calls import CALLS_OF, FIXTURES
 from tests.released.interface import command_facts, python_facts
 
 SCRIPT = """
@@ -28,8 +28,10 @@ hybrid.estimate(circuit, "ZI", qubits=2, backend="nowhere")
 )
 def test_the_interface_has_only_grown(record, facts, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    released = (FIXTURES / f"{record}.txt").read_text().splitlines()
-    assert sorted(set(released) - set(facts())) == []
+    today = set(facts())
+    for release in CALLS_OF:
+        released = (FIXTURES / release / f"{record}.txt").read_text().splitlines()
+        assert sorted(set(released) - today) == []
 
 
 def test_a_users_own_backends_module_does_no_harm(tmp_path):
