@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from hybrid.classical.decomposition import decompose as decompose
     from hybrid.classical.simulate import exact as exact
     from hybrid.classical.simulate import sample as sample
+    from hybrid.loading.observables import load_observable as load_observable
     from hybrid.loading.programs import load as load
     from hybrid.planner.entry import estimate as estimate
     from hybrid.planner.entry import plan as plan
@@ -39,6 +40,7 @@ _HOMES = {
     "estimate": "planner.entry",
     "exact": "classical.simulate",
     "load": "loading.programs",
+    "load_observable": "loading.observables",
     "narrow": "shrinking.narrow",
     "plan": "planner.entry",
     "sample": "classical.simulate",

@@ -19,7 +19,8 @@ def read_question(
     question: Question, bits: str | None = None
 ) -> tuple["QuantumCircuit | hybrid.PBC", "Target | None"]:
     """Return the program and its target, which for a circuit defaults to its distribution."""
-    from hybrid.loading.observables import parse_observable, read_observable
+    from hybrid.loading.observables import read_observable
+    from hybrid.programs.observables.reading import parse_observable
 
     targets = {
         "--observable": question.observable,

@@ -1,16 +1,19 @@
 """Qiskit's OpenQASM 3 importer, mended where it silently builds another circuit than the file's."""
 
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 from openqasm3 import ast
 from qiskit import QuantumCircuit
-from qiskit.circuit import Gate
+from qiskit.circuit import Clbit, Gate
+from qiskit.circuit.classical import expr
 from qiskit_qasm3_import.converter import ConvertVisitor
 from qiskit_qasm3_import.expression import ValueResolver
 from qiskit_qasm3_import.state import State
 
 from hybrid.programs.definitions import renamed
+
+_ONLY_PARITIES = "an assignment must set one bit to a parity of bits, as in c[0] = c[1] ^ 1"
 
 
 class Importer(ConvertVisitor):
@@ -41,6 +44,27 @@ class Importer(ConvertVisitor):
             return self.visit(outer, context)
         return super().visit_BranchingStatement(node, context)
 
+    def visit_ClassicalAssignment(self, node: ast.ClassicalAssignment, context: State) -> State:
+        """Read `c[0] = c[1] ^ c[2] ^ 1`, as Stim writes detectors. Qiskit reads no assignment."""
+        target = self._resolve_carg(cast(ast.Expression, node.lvalue), context)
+        if not isinstance(target, Clbit) or node.op != ast.AssignmentOperator["="]:
+            raise ValueError(_ONLY_PARITIES)
+        context.circuit.store(target, self._parity(_xor_operands(node.rvalue), context))
+        return context
+
+    def _parity(self, operands: list[ast.Expression], context: State) -> expr.Expr:
+        if len(operands) > 1:
+            # Halving keeps the expression shallow, however many bits a detector has.
+            halves = operands[: len(operands) // 2], operands[len(operands) // 2 :]
+            return expr.bit_xor(*(self._parity(half, context) for half in halves))
+        (operand,) = operands
+        if isinstance(operand, ast.IntegerLiteral) and operand.value in (0, 1):
+            return expr.lift(bool(operand.value))
+        is_name = isinstance(operand, ast.Identifier | ast.IndexExpression)
+        if not (is_name and isinstance(bit := self._resolve_carg(operand, context), Clbit)):
+            raise ValueError(_ONLY_PARITIES)
+        return expr.lift(bit)
+
     def _resolve_generic(self, node: Any, context: State, strict: bool) -> Any:
         """Evaluate an expression. A range on its own is a loop's, and indexes nothing."""
         resolver = ValueResolver if isinstance(node, ast.RangeDefinition) else _Indexer
@@ -54,6 +78,14 @@ class _Indexer(ValueResolver):
         span, kind = super().visit_RangeDefinition(node)
         wraps = span.stop == (0 if (span.step or 1) > 0 else -1)
         return slice(span.start, None if wraps else span.stop, span.step), kind
+
+
+def _xor_operands(node: ast.Expression) -> list[ast.Expression]:
+    operands = []
+    while isinstance(node, ast.BinaryExpression) and node.op == ast.BinaryOperator["^"]:
+        operands.append(node.rhs)
+        node = node.lhs
+    return [node, *operands]
 
 
 def _gate(name: str, body: QuantumCircuit, names: list[str], *angles: Any) -> Gate:

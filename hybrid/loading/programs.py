@@ -15,6 +15,7 @@ from hybrid.loading.isolation import Allowance, read_isolated
 from hybrid.loading.qasm2 import read_qasm2
 from hybrid.loading.qpy import MAGIC, read_qpy
 from hybrid.loading.source import Source, assemble
+from hybrid.loading.subroutines import inline_subroutines
 from hybrid.programs.pbc.model import PBC
 from hybrid.programs.pbc.reading import pbc_from_json
 from hybrid.support.errors import HybridError, import_extra
@@ -49,7 +50,7 @@ def load(path: str | os.PathLike[str]) -> QuantumCircuit | PBC:
         return pbc_from_json(text, name=name)
     else:
         try:
-            circuit = _read_qasm(assemble(text, path))
+            circuit = _read_qasm(inline_subroutines(assemble(text, path)))
         except HybridError:
             refuse_other_format(text, name)
             raise

@@ -16,7 +16,7 @@ from hybrid.combiner.accuracy import Accuracy, hoeffding
 from hybrid.combiner.summaries import Summary
 from hybrid.planner.request import Budget, check_method, resolve_width
 from hybrid.primitives.expander import Expander
-from hybrid.primitives.pubs import Binding, PubError, bindings_of
+from hybrid.primitives.pubs import Binding, PubError, bindings_of, coerce_pub
 from hybrid.programs.problems import check_route_options
 from hybrid.scheduler.options import RunOptions
 from hybrid.scheduler.run import run_many
@@ -81,7 +81,7 @@ class Estimator(BaseEstimatorV2):
         """Start a job that estimates each PUB, and return it at once."""
         precision = self._default_precision if precision is None else precision
         try:
-            coerced = [EstimatorPub.coerce(pub, precision) for pub in pubs]
+            coerced = [coerce_pub(pub, precision) for pub in pubs]
         except (TypeError, ValueError) as error:
             raise PubError(f"That is not a list of valid PUBs: {error}") from error
         if not all(0 < pub.precision < math.inf for pub in coerced):

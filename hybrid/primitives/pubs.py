@@ -1,21 +1,25 @@
 """From a PUB to the values that it asks for, each with a key to what may be kept for it."""
 
+import re
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from qiskit.circuit import Parameter
-from qiskit.primitives.containers import EstimatorPub
-from qiskit.quantum_info import SparseObservable
+from qiskit.circuit import Parameter, QuantumCircuit
+from qiskit.primitives.containers import EstimatorPub, EstimatorPubLike
+from qiskit.quantum_info import Operator, SparseObservable
 
 from hybrid.combiner.accuracy import Accuracy
-from hybrid.programs.circuits import FlatCircuit, flatten
+from hybrid.programs.circuits import FlatCircuit, flatten, layout_of
 from hybrid.programs.gates import Gate
+from hybrid.programs.observables.operators import as_paulis
 from hybrid.programs.projectors import separate
 from hybrid.programs.targets import Observable, Quantity
 from hybrid.support.errors import HybridError
+
+_QISKIT_LABEL = re.compile(r"[IXYZ01+\-rl]+")
 
 
 class PubError(HybridError, ValueError):
@@ -75,6 +79,27 @@ class Binding(NamedTuple):
     parts: list[Part]
     values: Mapping[Parameter, float]
     accuracy: Accuracy
+
+
+def coerce_pub(pub: EstimatorPubLike, precision: float) -> EstimatorPub:
+    """Return `pub` as Qiskit does, but take every observable that `hybrid.estimate` takes."""
+    if isinstance(pub, tuple | list) and len(pub) > 1 and isinstance(pub[0], QuantumCircuit):
+        pub = (pub[0], _for_qiskit(pub[1], pub[0]), *pub[2:])
+    return EstimatorPub.coerce(pub, precision)
+
+
+def _for_qiskit(observables: object, circuit: QuantumCircuit) -> object:
+    """Return a nested list of observables, with each that Qiskit cannot read as Paulis."""
+    if isinstance(observables, list | tuple):
+        return [_for_qiskit(it, circuit) for it in observables]
+    keys = observables if isinstance(observables, Mapping) else [observables]
+    is_text = any(isinstance(key, str) and not _QISKIT_LABEL.fullmatch(key) for key in keys)
+    if not (is_text or isinstance(observables, Operator)):
+        return observables
+    try:
+        return as_paulis(observables, circuit.num_qubits, layout_of(circuit))
+    except HybridError as error:
+        raise PubError(str(error)) from None
 
 
 def bindings_of(pub: EstimatorPub, accuracy: Accuracy) -> Iterator[Binding]:

@@ -111,7 +111,7 @@ def flatten(
         measured=measured,
         clbits=clbits,
         num_clbits=circuit.num_clbits,
-        layout=_layout(circuit),
+        layout=layout_of(circuit),
         wire_cuts=tuple(interpreter.wire_cuts),
     )
     if flat.num_qubits == circuit.num_qubits:
@@ -147,7 +147,8 @@ def _pruned(flat: FlatCircuit, source: QuantumCircuit, final: tuple[int, ...]) -
     )
 
 
-def _layout(circuit: QuantumCircuit) -> tuple[int, ...] | None:
+def layout_of(circuit: QuantumCircuit) -> tuple[int, ...] | None:
+    """Return where each qubit of the original ends, if `circuit` is transpiled."""
     try:
         return tuple(circuit.layout.final_index_layout())
     except AttributeError:  # No layout, or the stub that importing hardware qubits leaves.

@@ -1,18 +1,19 @@
 """What to estimate: the targets that users give, and their form on a circuit's qubits."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Integral
 from typing import TypeAlias, TypeGuard
 
 import numpy as np
-from qiskit.exceptions import QiskitError
-from qiskit.quantum_info import Pauli, PauliList, SparseObservable, SparsePauliOp
+from qiskit.quantum_info import Operator, Pauli, PauliList, SparseObservable, SparsePauliOp
 
 from hybrid.programs.circuits import FlatCircuit
+from hybrid.programs.observables.operators import ObservableLike, as_paulis
+from hybrid.programs.observables.terms import IMAGINARY_TOLERANCE
 from hybrid.support.arrays import Bools
 from hybrid.support.errors import HybridError
-from hybrid.support.limits import MAX_COEFFICIENT, MAX_PAULI_LETTERS
+from hybrid.support.limits import MAX_COEFFICIENT
 
 
 @dataclass(frozen=True)
@@ -89,7 +90,7 @@ class Marginal:
     qubits: tuple[int, ...]
 
 
-Target: TypeAlias = str | Pauli | SparsePauliOp | Outcome | Distribution | Callable[[str], bool]
+Target: TypeAlias = ObservableLike | Outcome | Distribution | Callable[[str], bool]
 Quantity: TypeAlias = Observable | Pattern | Predicate | Marginal
 
 
@@ -109,9 +110,9 @@ def bit_strings(bits: Bools) -> list[str]:
     return [text[row * width : (row + 1) * width] for row in range(len(bits))]
 
 
-def is_observable(target: object) -> TypeGuard[str | Pauli | SparsePauliOp | SparseObservable]:
+def is_observable(target: object) -> TypeGuard[ObservableLike]:
     """Return whether `target` asks about the final state, and not about measured bits."""
-    return isinstance(target, str | Pauli | SparsePauliOp | SparseObservable)
+    return isinstance(target, str | Mapping | Pauli | SparsePauliOp | SparseObservable | Operator)
 
 
 def resolve(target: Target | None, circuit: FlatCircuit) -> Quantity:
@@ -127,6 +128,12 @@ def resolve(target: Target | None, circuit: FlatCircuit) -> Quantity:
             f"A target is one observable, not a {type(target).__name__}. For the sum of its "
             "Paulis, pass SparsePauliOp(paulis). For the value of each, use hybrid.Estimator."
         )
+    # Qiskit's states, channels and Cliffords are callable too.
+    if type(target).__module__.startswith("qiskit.quantum_info"):
+        raise HybridError(
+            f"A {type(target).__name__} is no target. For its expectation value as a Hermitian "
+            "matrix, pass Operator(it)."
+        )
     if callable(target) and not isinstance(target, type):
         return Predicate(circuit.measured, target)
     raise HybridError(
@@ -135,18 +142,8 @@ def resolve(target: Target | None, circuit: FlatCircuit) -> Quantity:
     )
 
 
-def _observable(
-    target: str | Pauli | SparsePauliOp | SparseObservable, circuit: FlatCircuit
-) -> Observable:
-    try:
-        if isinstance(target, SparseObservable):
-            target = _as_paulis(target)
-        operator = SparsePauliOp(target)
-    except QiskitError as error:
-        raise HybridError(
-            f"{target!r} is not a Pauli label, which is a string of I, X, Y and Z. "
-            "For the probability of measured bits, use hybrid.Outcome or --outcome."
-        ) from error
+def _observable(target: ObservableLike, circuit: FlatCircuit) -> Observable:
+    operator = as_paulis(target, circuit.width, circuit.layout)
     places = circuit.places(operator.num_qubits)
     if places != tuple(range(circuit.num_qubits)):
         operator = operator.apply_layout(list(places), circuit.num_qubits)
@@ -160,20 +157,9 @@ def _observable(
             f"Scale it to below {MAX_COEFFICIENT:g}."
         )
     operator = SparsePauliOp(operator.paulis, coefficients).simplify(atol=0, rtol=0)
-    if np.abs(operator.coeffs.imag).max() > 1e-10 * np.abs(coefficients).max():
+    if np.abs(operator.coeffs.imag).max() > IMAGINARY_TOLERANCE * np.abs(coefficients).max():
         raise HybridError("The observable is not Hermitian: its coefficients must be real.")
     return Observable(SparsePauliOp(operator.paulis, operator.coeffs.real))
-
-
-def _as_paulis(observable: SparseObservable) -> SparsePauliOp:
-    """Expand projectors into Paulis, unless that would exhaust the memory."""
-    counts = [sum(a not in "XYZ" for a in letters) for letters, _, _ in observable.to_sparse_list()]
-    if sum(2**count - 1 for count in counts) * observable.num_qubits > MAX_PAULI_LETTERS:
-        raise HybridError(
-            f"The observable has a term with {max(counts)} projectors, too many to write as "
-            "Paulis. Ask for their probability with hybrid.Outcome."
-        )
-    return SparsePauliOp.from_sparse_observable(observable)
 
 
 def _pattern(target: Outcome, circuit: FlatCircuit) -> Pattern | Observable:

@@ -13,5 +13,7 @@ MAX_ANGLE_CHARACTERS = 10_000
 MAX_MATRIX_QUBITS = 8
 MAX_STATE_QUBITS = 14
 MAX_PAULI_LETTERS = 100_000_000
+# The terms that multiplying out the brackets of a Hamiltonian's text may add.
+MAX_EXPANDED_TERMS = 100_000
 # The size of an observable's coefficients. Parts of the planner work in single precision.
 MAX_COEFFICIENT = 1e18

@@ -10,10 +10,10 @@ from qiskit import qpy
 
 import hybrid
 from hybrid.loading.files import decode
-from hybrid.loading.observables import parse_observable
 from hybrid.loading.qasm3 import read_qasm3
 from hybrid.loading.source import assemble
 from hybrid.programs.circuits import flatten
+from hybrid.programs.observables.reading import parse_observable
 from tests.circuit_forms import FORMS
 
 QASM2 = b"""OPENQASM 2.0;
