@@ -6,6 +6,7 @@ zeros, and bit strings for hexadecimal numbers.
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from numbers import Integral
 from typing import Any
 
@@ -17,6 +18,8 @@ from hybrid.backends.batch import Batch, Counts
 from hybrid.backends.errors import BackendError, JobError, as_job_error
 from hybrid.backends.packing import SEEDS_PER_ROW
 from hybrid.backends.polling import result_of
+from hybrid.backends.templates import remembered
+from hybrid.backends.vendor_stages import after_own_stages
 
 
 def run_on(backend: Any, batches: Sequence[Batch], **options: Any) -> list[Counts]:
@@ -52,15 +55,12 @@ def _start_on_aer(backend: Any, batches: Sequence[Batch], options: dict[str, Any
 
 def _start_bound(backend: Any, batches: Sequence[Batch], options: dict[str, Any]) -> Iterator[Any]:
     """Yield one job or, if the backend takes only so many circuits, one for each part."""
-    circuits = [circuit for batch in batches for circuit in _bound(batch)]
+    bound = [it.template.assign_parameters(row) for it in batches for row in it.values.tolist()]
+    circuits = after_own_stages(bound, backend)
     most, seed = backend.max_circuits or len(circuits), options.get("seed_simulator")
     for first in range(0, len(circuits), most):
         fresh = {} if seed is None else {"seed_simulator": seed + SEEDS_PER_ROW * first}
         yield backend.run(circuits[first : first + most], **options | fresh)
-
-
-def _bound(batch: Batch) -> list[QuantumCircuit]:
-    return [batch.template.assign_parameters(values) for values in batch.values.tolist()]
 
 
 def _experiments(result: Any, name: str) -> Sequence[Any]:
@@ -76,11 +76,13 @@ def _experiments(result: Any, name: str) -> Sequence[Any]:
 
 def _counts(experiments: Sequence[Any], batch: Batch, name: str) -> Counts:
     width, shots = batch.template.num_clbits, int(batch.shots[0])
+    written = remembered(batch.template, "written", lambda: _written_bits(batch.template))
     size = -(-width // 8)
     rows, readings, counts = [], [], []
     for row, experiment in enumerate(experiments):
         histogram = _histogram(experiment, shots, name)
-        for outcome, count in sorted((_outcome(key, width, name), n) for key, n in histogram):
+        outcomes = [(_outcome(key, width, written, name), count) for key, count in histogram]
+        for outcome, count in sorted(outcomes):
             rows.append(row)
             readings.append(outcome.to_bytes(size, "little"))
             counts.append(count)
@@ -108,21 +110,27 @@ def _histogram(experiment: Any, shots: int, name: str) -> list[tuple[Any, int]]:
     return [(key, int(count)) for key, count in counts.items() if count]
 
 
-def _outcome(key: Any, width: int, name: str) -> int:
-    """Return the number that a key of Qiskit's counts stands for, in any of its spellings.
+def _written_bits(circuit: QuantumCircuit) -> list[int]:
+    return sorted({circuit.find_bit(bit).index for step in circuit.data for bit in step.clbits})
 
-    >>> [_outcome(key, 4, "") for key in ("0xa", "0b1010", "10 10", 10)]
-    [10, 10, 10, 10]
+
+def _outcome(key: Any, width: int, written: Sequence[int], name: str) -> int:
+    """Return the number that a key of the counts stands for, in any of its spellings.
+
+    Braket's strings leave out the bits that are not `written`.
+
+    >>> [_outcome(key, 4, [1, 2, 3], "") for key in ("0xa", "0b1010", "10 10", 10, "101")]
+    [10, 10, 10, 10, 10]
     """
     text = hex(int(key)) if isinstance(key, Integral) else str(key).replace(" ", "")
-    prefixed = text.startswith(("0x", "0b"))
-    try:
-        outcome = int(text, 0 if prefixed else 2)
-    except ValueError:
-        outcome = -1
-    if outcome >> width or not (prefixed or len(text) == width):
-        raise BackendError(
-            f"{name} returned the reading {key!r} for a circuit of {width} classical bits. "
-            "Use a backend that returns each classical bit."
-        )
-    return outcome
+    with suppress(ValueError):
+        if text.startswith(("0x", "0b")):
+            if not (outcome := int(text, 0)) >> width:
+                return outcome
+        else:
+            bits = range(width) if len(text) == width else written
+            return sum(int(digit, 2) << bit for bit, digit in zip(bits, text[::-1], strict=True))
+    raise BackendError(
+        f"{name} returned the reading {key!r} for a circuit of {width} classical bits. "
+        "Use a backend that returns each classical bit."
+    )

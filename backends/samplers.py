@@ -1,7 +1,7 @@
 """A user's own `BackendV2` or `BaseSamplerV2`."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Integral
 from typing import Any
@@ -9,6 +9,7 @@ from typing import Any
 from qiskit.primitives import BackendSamplerV2, StatevectorSampler
 from qiskit_aer import AerSimulator
 
+from hybrid.backends.aer.device_models import check_width, scheduled
 from hybrid.backends.batch import Batch, Counts
 from hybrid.backends.device import Device
 from hybrid.backends.pubs import sample
@@ -16,12 +17,31 @@ from hybrid.backends.runner import run_on
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class OwnBackend(Device):
+class _UserDevice(Device):
+    def _as_sent(self, batches: Sequence[Batch]) -> Sequence[Batch]:
+        """Return the batches as they are or, for Aer's noise model of a chip, scheduled."""
+        if not self._models_relaxation:
+            return batches
+        if self._is_fake or self.backend.options.method in ("automatic", "statevector"):
+            for batch in batches:
+                check_width(batch.template, self.name)
+        return [replace(it, template=scheduled(it.template, self.backend.target)) for it in batches]
+
+    @cached_property
+    def _models_relaxation(self) -> bool:
+        if not (self.has_chip and self.noisy and (self._is_aer or self._is_fake)):
+            return False
+        qubits = self.backend.target.qubit_properties or ()
+        return any(getattr(qubit, "t1", None) for qubit in qubits)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class OwnBackend(_UserDevice):
     """A `BackendV2`, which is seeded afresh for each job."""
 
     def run(self, batches: Sequence[Batch], seed: int) -> list[Counts]:
         """Run one job."""
-        return run_on(self.backend, batches, seed_simulator=seed)
+        return run_on(self.backend, self._as_sent(batches), seed_simulator=seed)
 
     @property
     def movable(self) -> bool:
@@ -35,13 +55,14 @@ class OwnBackend(Device):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class OwnSampler(Device):
+class OwnSampler(_UserDevice):
     """A `BaseSamplerV2`, used as it is."""
 
     sampler: Any
 
     def run(self, batches: Sequence[Batch], seed: int) -> list[Counts]:
         """Run one job. The sampler's randomness is its own."""
+        batches = self._as_sent(batches)
         if type(self.sampler) is BackendSamplerV2:
             # It would misread some backends, and drop a job whose connection fails.
             own_seed = {"seed_simulator": self.sampler.options.seed_simulator}

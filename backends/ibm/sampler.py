@@ -15,6 +15,7 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel
 from qiskit_ibm_runtime import SamplerOptions, SamplerV2
 
+from hybrid.backends.aer.device_models import check_width, scheduled
 from hybrid.backends.batch import AdaptiveProgram, Batch, Counts
 from hybrid.backends.device import Device
 from hybrid.backends.errors import BackendError
@@ -44,8 +45,8 @@ class Runtime(Device):
 
     @property
     def resets(self) -> bool:
-        """Whether the chip has reset, and no twirling, which fails on mid-circuit measurements."""
-        return super().resets and not self._twirled
+        """Whether the chip has reset, and measurements are not twirled, which fails mid-circuit."""
+        return super().resets and not self.sampler.options.twirling.enable_measure
 
     @property
     def dressed(self) -> bool:
@@ -168,6 +169,8 @@ class Rehearsal(Runtime):
         """Run one job through IBM's sampler in local mode."""
         if self.spares:
             return run_apart(batches, seed, self)
+        for batch in batches:
+            check_width(batch.template, self.name)
         sampler = self._sampler_on(self._simulator)
         sampler.options.simulator.seed_simulator = seed
         return sample(sampler, batches)
@@ -192,11 +195,14 @@ class Rehearsal(Runtime):
         assert self.patch is not None
         target = restrict(self.backend.target, self.patch, compact=False)
         noise = NoiseModel.from_backend(AerSimulator(target=target))
-        return _Reseeding(target=target, noise_model=noise)
+        return _ChipModel(target=target, noise_model=noise)
 
 
-class _Reseeding(AerSimulator):
-    """Aer, but never with the same seed twice. Local mode gives every PUB of a job the same one."""
+class _ChipModel(AerSimulator):
+    """Aer as IBM's sampler calls it: once for each PUB, after any twirling and decoupling.
+
+    It schedules the circuit, and never uses a seed twice. Local mode gives all PUBs the same one.
+    """
 
     _calls = 0
 
@@ -204,6 +210,7 @@ class _Reseeding(AerSimulator):
         self._calls += 1
         stream = np.random.default_rng([options["seed_simulator"], self._calls])
         options["seed_simulator"] = int(stream.integers(2**62))
+        circuits = [scheduled(circuit, self.target) for circuit in circuits]
         return super().run(circuits, parameter_binds, **options)
 
 

@@ -101,6 +101,15 @@ def test_every_spelling_of_a_backends_counts_is_read(spelling, wrap):
 
 
 @pytest.mark.filterwarnings("ignore:.*has no QubitProperties")
+def test_strings_that_leave_out_unwritten_bits_are_read():
+    template = QuantumCircuit(2, 4)
+    template.x(0)
+    template.measure([0, 1], [3, 1])
+    backend = Respelling(counts_in(lambda key, _: f"{key >> 3}{key >> 1 & 1}"))
+    assert table_of(open_backend(backend), batch_of(template, [5]))[0, 0b1000] == 5
+
+
+@pytest.mark.filterwarnings("ignore:.*has no QubitProperties")
 def test_a_backend_without_memory_gives_the_true_value():
     result = estimate(backend=Respelling(HEXADECIMAL))
     assert result.value == pytest.approx(TRUTH, abs=result.epsilon)

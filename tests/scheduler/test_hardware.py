@@ -199,7 +199,7 @@ def test_dynamic_circuits_go_only_to_devices_that_have_them(service):
     assert any(c.has_control_flow_op() for record in service.records for c in record.circuits)
 
 
-def test_resets_go_only_to_devices_that_have_them_and_are_never_twirled(service):
+def test_resets_go_only_to_devices_that_have_them_and_measurements_are_not_twirled(service):
     options = {"method": "reuse", "qubits": 2, "shots": 500}
     service.idlest = ["ibm_berlin", "ibm_manila"]
     twirled = {"twirling": {"enable_measure": True}}
@@ -248,3 +248,11 @@ def test_detaching_does_not_hide_that_a_run_was_stopped(tmp_path, monkeypatch, c
     with pytest.raises(SystemExit, match="1"), warnings.catch_warnings(action="default"):
         main([*line.split(), "--detach", "--json"])
     assert not json.loads(capsys.readouterr().out)["complete"]
+
+
+def test_gates_are_twirled_in_a_circuit_with_resets(service):
+    twirled = {"twirling": {"enable_gates": True}}
+    result = submit(method="reuse", qubits=2, shots=1000, sampler_options=twirled)
+    assert_right(result, service, 1000)
+    assert all("reset" in it.count_ops() for record in service.records for it in record.circuits)
+    assert max(record.execution.repeats for record in service.records) <= 64

@@ -1,0 +1,115 @@
+"""Rehearsals on the noise model of a chip: waiting qubits, mid-circuit instructions, and width."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit
+from qiskit.circuit import Parameter
+from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit.transpiler import PassManager
+from qiskit.transpiler.passes import ALAPScheduleAnalysis, PadDelay
+from qiskit_aer import AerSimulator
+from qiskit_aer.primitives import SamplerV2
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2
+
+import hybrid
+from hybrid.backends.aer import device_models
+from hybrid.backends.batch import Batch
+from hybrid.backends.choose import open_backend
+from hybrid.backends.layout.patches import Patch
+
+MANILA = FakeManilaV2()
+MODELS = {
+    "name": lambda: "fake_manila",
+    "aer": lambda: AerSimulator.from_backend(MANILA),
+    "sampler": lambda: SamplerV2.from_backend(MANILA),
+}
+
+
+def waiting(way):
+    """Qubit 0 is in 1 for as long as ten measurements of qubit 1 take."""
+    circuit = QuantumCircuit(5, 2)
+    circuit.rz(Parameter("a"), 0)
+    circuit.x(0)
+    circuit.barrier(0, 1)
+    for _ in range(10):
+        if way == "delay":
+            circuit.delay(MANILA.target["measure"][1,].duration, 0, unit="s")
+        else:
+            circuit.measure(1, 1)
+    if way == "if":
+        with circuit.if_test((1, 1)):
+            circuit.rz(1.0, 0)
+    elif way == "barrier":
+        circuit.barrier(0, 1)
+    circuit.measure(0, 0)
+    return circuit
+
+
+def on_two_qubits(backend):
+    return replace(open_backend(backend), patch=Patch((0, 1), (("cx", 0, 1),)))
+
+
+@pytest.mark.parametrize(
+    ("model", "way"),
+    [("name", "barrier"), ("name", "if"), ("name", "delay"), ("aer", "if"), ("sampler", "barrier")],
+)
+def test_a_waiting_qubit_relaxes(model, way):
+    batch = Batch(waiting(way), np.zeros((2, 1)), np.full(2, 2000))
+    (counts,) = on_two_qubits(MODELS[model]()).run([batch], seed=1)
+    seconds, target = 10 * MANILA.target["measure"][1,].duration, MANILA.target
+    excited = np.exp(-seconds / target.qubit_properties[0].t1)
+    misread = target["measure"][0,].error
+    assert excited < 0.7
+    expected = excited * (1 - misread) + (1 - excited) * misread
+    assert counts.count @ counts.bits[:, 0] / 4000 == pytest.approx(expected, abs=0.04)
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_a_template_is_scheduled_once_for_all_its_rows_and_jobs(model, monkeypatch):
+    calls, schedule = [], device_models._with_delays
+    monkeypatch.setattr(device_models, "_with_delays", lambda *it: calls.append(1) or schedule(*it))
+    device = on_two_qubits(MODELS[model]())
+    batch = Batch(waiting("barrier"), np.zeros((20, 1)), np.full(20, 1))
+    for seed in range(2):
+        device.run([batch], seed)
+    assert len(calls) == 1
+
+
+def waits(circuit, dt):
+    """Return the seconds of delay before each instruction but the first, qubit by qubit."""
+    found = {}
+    for qubit in circuit.qubits:
+        found[qubit] = [0.0]
+        for step in (it for it in circuit.data if qubit in it.qubits and it.name != "barrier"):
+            if step.name == "delay":
+                found[qubit][-1] += step.params[0] * (dt if step.operation.unit == "dt" else 1)
+            else:
+                found[qubit].append(0.0)
+    return [wait for each in found.values() for wait in each[1:-1]]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_waits_are_those_of_qiskits_own_schedule(seed):
+    rng, circuit, target = np.random.default_rng(seed), QuantumCircuit(5, 40), MANILA.target
+    for clbit, qubit in enumerate(rng.integers(4, size=40).tolist()):
+        name = rng.choice(["cx", "cx", "barrier", "sx", "reset", "measure"])
+        others = {"cx": [qubit + 1], "barrier": [qubit + 1], "measure": [clbit]}.get(name, [])
+        getattr(circuit, name)(qubit, *others)
+    passes = [ALAPScheduleAnalysis(target=target), PadDelay(target=target)]
+    expected = waits(PassManager(passes).run(circuit), target.dt)
+    assert max(expected) > 1e-6
+    found = waits(device_models.scheduled(circuit, target), target.dt)
+    assert found == pytest.approx(expected, abs=1e-9)
+
+
+@pytest.mark.parametrize("backend", [lambda: "fake_fez", lambda: GenericBackendV2(30, seed=1)])
+def test_a_rehearsal_too_wide_to_simulate_is_refused_before_aer_starts(backend, monkeypatch):
+    monkeypatch.setattr(AerSimulator, "run", lambda *_, **__: pytest.fail("It began."))
+    circuit = QuantumCircuit(30)
+    circuit.ry(0.3, range(30))
+    for qubit in range(29):
+        circuit.cry(0.4, qubit, qubit + 1)
+    with pytest.raises(hybrid.HybridError, match=r"cannot hold 30 noisy qubits.*qubits=26"):
+        hybrid.estimate(circuit, "Z" * 30, method="sparse", backend=backend())
