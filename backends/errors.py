@@ -7,7 +7,16 @@ from types import ModuleType
 
 
 class HybridError(Exception):
-    """Base of every error that a user can cause or meet."""
+    """The base of every error that a user can cause or meet. Its message names the cause.
+
+    Example:
+        >>> import hybrid
+        >>> try:
+        ...     hybrid.load("missing.qasm")
+        ... except hybrid.HybridError as error:
+        ...     print(error)
+        Cannot read missing.qasm: No such file or directory.
+    """
 
     # Tracebacks show the name that users import.
     __module__ = "hybrid"

@@ -23,6 +23,7 @@ from hybrid.programs.circuits import flatten
 from hybrid.programs.pbc.rules import pauli_label
 from hybrid.support.arguments import check_count, entropy_from
 from hybrid.support.arrays import Complexes
+from hybrid.support.descriptions import with_shared_arguments
 from hybrid.support.errors import HybridError
 from hybrid.support.progress import progress_bar
 
@@ -37,6 +38,7 @@ class Decomposition:
     """The sum of `coefficients` times `states` that came nearest to a target.
 
     Attributes:
+        coefficients: The complex weight of each state.
         states: Normalised stabilizer states, one a row, with qubit 0 as the lowest bit of an index.
         residual: The distance of the sum from the normalised target.
         lower_bound: No sum of fewer stabilizer states is the target.
@@ -66,7 +68,11 @@ class Decomposition:
         return [[*map(pauli_label, t.to_stabilizers(canonicalize=True))] for t in tableaus]
 
     def to_dict(self) -> dict[str, Any]:
-        """Return all but `states` as JSON values, each coefficient as [real, imaginary]."""
+        """Give all but `states` in a form to keep.
+
+        Returns:
+            A dict of plain JSON types, with each coefficient as [real, imaginary].
+        """
         names = "found", "rank", "residual", "lower_bound", "runs", "stabilizers"
         coefficients = [[c.real, c.imag] for c in self.coefficients.tolist()]
         return {name: getattr(self, name) for name in names} | {"coefficients": coefficients}
@@ -82,6 +88,7 @@ class Decomposition:
         return "\n".join([f"Rank {self.rank}, with residual {self.residual:.1e}:", *lines])
 
 
+@with_shared_arguments
 def decompose(
     target: int | ArrayLike | Statevector | QuantumCircuit,
     rank: int | None = None,
@@ -91,18 +98,24 @@ def decompose(
     seed: int | None = None,
     progress: bool = False,
 ) -> Decomposition:
-    """Search for `target` as a sum of `rank` stabilizer states. Check `found` on the result.
+    """Search for `target` as a sum of `rank` stabilizer states.
 
     Args:
-        target: Amplitudes, a circuit, or a number of copies of cos(pi/8)|0> + sin(pi/8)|1>.
-        rank: By default, each from the lower bound up to 8 is tried in turn.
+        target: Amplitudes, a circuit, or a number of copies of `cos(pi/8)|0> + sin(pi/8)|1>`.
+        rank: The number of terms. By default each from the lower bound up to 8 is tried in turn.
         method: "anneal", or "paper" for the published decomposition of the copies, with no search.
         runs: The most annealing runs for one rank, each from a new random start.
+        seed: Fixes every random draw.
 
-    >>> decompose(3, rank=3, seed=1).found
-    True
-    >>> [decompose(copies, method="paper").rank for copies in range(2, 7)]
-    [2, 3, 4, 6, 7]
+    Returns:
+        The sum that came nearest. Its `found` tells whether it is the target.
+
+    Example:
+        >>> import hybrid
+        >>> hybrid.decompose(3, rank=3, seed=1).found
+        True
+        >>> [hybrid.decompose(copies, method="paper").rank for copies in range(2, 7)]
+        [2, 3, 4, 6, 7]
     """
     state = _amplitudes(target)
     bound = rank_lower_bound(state.tolist(), tolerance=2 * _TOLERANCE)

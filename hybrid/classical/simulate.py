@@ -11,11 +11,13 @@ from hybrid.classical.computations import Computation, together
 from hybrid.classical.cost import counts_computation, value_computation
 from hybrid.classical.pool import open_pool
 from hybrid.classical.rewritten import best_counts, best_value
+from hybrid.display.numbers import LONGEST_SECONDS, duration_text
 from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.pbc.model import PBC
 from hybrid.programs.problems import Problem, pose
 from hybrid.programs.targets import Distribution, Target
 from hybrid.support.arguments import check_count, entropy_from
+from hybrid.support.descriptions import with_shared_arguments
 from hybrid.support.errors import DoesNotFitError
 from hybrid.support.progress import progress_bar
 from hybrid.support.workers import check_executor
@@ -23,9 +25,10 @@ from hybrid.support.workers import check_executor
 T = TypeVar("T")
 
 _DAY = 86_400
-_YEAR = 365 * _DAY
+_YEAR = 365.25 * _DAY
 
 
+@with_shared_arguments
 def exact(
     program: QuantumCircuit | PBC,
     target: Target | None = None,
@@ -34,24 +37,24 @@ def exact(
     executor: Any = None,
     progress: bool = False,
 ) -> Any:
-    """Return the exact value of `target` as a float, or a dict for a `Distribution`.
+    """Compute the value of `target` exactly, with no device.
 
     The cost depends on the non-Clifford gates, or else on the qubits that are alive at once.
 
-    Args:
-        program: A circuit, or a `PBC`, whose value is the probability that it outputs 1.
-        engine: "dense", "stabilizer-rank", or "reference" for the paper's own algorithm, on the
-            circuit as given. "auto" takes the cheapest way, and may shrink and narrow it first.
-        executor: A Dask `Client` or a `concurrent.futures.Executor` for stabilizer-rank sums. It
-            does not change the value.
+    Returns:
+        A float, or a dict of probabilities for a `Distribution`. The value of a `PBC` is the
+        probability that it outputs 1.
 
     Raises:
         HybridError: At once, with the estimated cost, if the computation would not end or not fit.
 
-    >>> circuit = QuantumCircuit(100)
-    >>> _ = circuit.h(0), circuit.t(0), circuit.cx(0, range(1, 100))
-    >>> round(exact(circuit, "X" * 100), 6)
-    0.707107
+    Example:
+        >>> import hybrid
+        >>> from qiskit import QuantumCircuit
+        >>> circuit = QuantumCircuit(100)
+        >>> _ = circuit.h(0), circuit.t(0), circuit.cx(0, range(1, 100))
+        >>> round(hybrid.exact(circuit, "X" * 100), 6)
+        0.707107
     """
     choice = _choice(engine, executor)
     problem = pose(program, target)
@@ -59,6 +62,7 @@ def exact(
     return _run(computation, f"The exact value of {problem.name}", choice, executor, progress)
 
 
+@with_shared_arguments
 def sample(
     program: QuantumCircuit | PBC,
     shots: int,
@@ -68,18 +72,24 @@ def sample(
     executor: Any = None,
     progress: bool = False,
 ) -> dict[str, int]:
-    """Return the counts of `shots` exact samples of the measured bits.
+    """Draw exact samples of the measured bits, with no device.
 
     The bits of a `PBC` are its outcomes, the first one rightmost, with 1 for the eigenvalue -1.
 
     Args:
-        engine: As for `exact`.
+        shots: How many samples to draw.
         seed: Fixes the samples of an engine, whatever the threads or the executor.
 
-    >>> circuit = QuantumCircuit(3)
-    >>> _ = circuit.x(0), circuit.x(1), circuit.ccx(0, 1, 2)
-    >>> sample(circuit, 5)
-    {'111': 5}
+    Returns:
+        The count of each bit string that was drawn.
+
+    Example:
+        >>> import hybrid
+        >>> from qiskit import QuantumCircuit
+        >>> circuit = QuantumCircuit(3)
+        >>> _ = circuit.x(0), circuit.x(1), circuit.ccx(0, 1, 2)
+        >>> hybrid.sample(circuit, 5)
+        {'111': 5}
     """
     choice = _choice(engine, executor)
     shots, rng = check_count("shots", shots), np.random.default_rng(entropy_from(seed))
@@ -120,9 +130,10 @@ def _run(
     computation: Computation[T], subject: str, choice: EngineChoice, executor: Any, progress: bool
 ) -> T:
     if computation.seconds > choice.budget:
+        least = duration_text(min(computation.seconds, LONGEST_SECONDS))
         need = computation.obstacle or (
-            f"an estimated {_duration(computation.seconds)} or more of one core, "
-            f"over the limit of {_duration(choice.budget)}"
+            f"an estimated {least} or more of one core, "
+            f"over the limit of {duration_text(choice.budget)}"
         )
         raise DoesNotFitError(f"{subject} needs {need}. {_cure(computation, choice)}")
     with (
@@ -137,9 +148,3 @@ def _cure(computation: Computation[Any], choice: EngineChoice) -> str:
         return "An executor raises the limit to a year."
     other = "" if len(choice.engines) > 1 else "Try engine 'auto'. "
     return other + "Ask for fewer bits or shots, or add a device with hybrid.estimate."
-
-
-def _duration(seconds: float) -> str:
-    amount, unit = (seconds / _YEAR, "year") if seconds >= _YEAR else (seconds / _DAY, "day")
-    digits = f"{amount:.3g}"
-    return f"{digits} {unit}{'s' * (digits != '1')}"

@@ -11,12 +11,11 @@ from hybrid.cli.hardware import Cluster
 from hybrid.cli.inputs import read_question
 from hybrid.cli.options import Bits, File, Json, Question, Seed
 from hybrid.cli.output import answer, show
+from hybrid.support.descriptions import flag_help
 from hybrid.support.errors import HybridError
 from hybrid.support.workers import open_cluster
 
-Engine = Annotated[
-    str, Option(metavar="NAME", help="dense, stabilizer-rank, or auto for the faster of the two.")
-]
+Engine = Annotated[str, Option(metavar="NAME", help=flag_help("engine"))]
 
 
 def exact(

@@ -8,6 +8,7 @@ from typer import Argument, Option
 
 from hybrid.cli.options import Json
 from hybrid.cli.output import answer, show
+from hybrid.support.descriptions import flag_help
 
 Cluster = Annotated[
     str | None,
@@ -23,9 +24,7 @@ class HardwareOptions:
     yes: Annotated[bool, Option("--yes", "-y", help="Submit to a real device without asking.")] = (
         False
     )
-    detach: Annotated[
-        bool, Option("--detach", help="Submit and exit. The same command collects the result.")
-    ] = False
+    detach: Annotated[bool, Option("--detach", help=flag_help("detach"))] = False
     batch: Annotated[
         bool, Option("--batch", help="Send a real device's jobs in one Batch, not one by one.")
     ] = False

@@ -7,6 +7,9 @@ from itertools import groupby
 
 _MOST_DECIMALS = 12
 _WIDE = Context(prec=400)
+_YEAR = 31_557_600
+# Past a million years, the number tells a reader nothing.
+LONGEST_SECONDS = 1e6 * _YEAR
 
 
 def decimals(epsilon: float) -> int:
@@ -56,19 +59,19 @@ def count_text(count: int, noun: str = "") -> str:
 def duration_text(seconds: float | None) -> str:
     """Return a rough duration in the unit that suits it.
 
-    >>> duration_text(0.02), duration_text(5400)
-    ('20 ms', '1.5 h')
+    >>> duration_text(0.02), duration_text(5400), duration_text(1e50)
+    ('20 ms', '1.5 h', 'over 1,000,000 years')
     """
     if not seconds:
         return "-"
     if seconds < 1e-3:
         return "< 1 ms"
-    if seconds > 1e20:
-        return "forever"
-    units = ("years", 31_557_600), ("days", 86_400), ("h", 3600), ("min", 60), ("s", 1)
+    if seconds > LONGEST_SECONDS:
+        return f"over {duration_text(LONGEST_SECONDS)}"
+    units = ("years", _YEAR), ("days", 86_400), ("h", 3600), ("min", 60), ("s", 1)
     unit, size = next((unit for unit in units if seconds >= unit[1]), ("ms", 1e-3))
     amount = float(f"{seconds / size:.2g}")
-    return f"{amount:g} {unit[:-1] if amount == 1 and unit in ('years', 'days') else unit}"
+    return f"{amount:,.7g} {unit[:-1] if amount == 1 and unit in ('years', 'days') else unit}"
 
 
 def confidence_text(confidence: float) -> str:

@@ -27,11 +27,21 @@ _ONLY_IN_QASM3 = re.compile(r"stdgates\.inc|\bqubit\s*\[\w+\]\s*\w|\bqubit\s+\w+
 def load(path: str | os.PathLike[str]) -> QuantumCircuit | PBC:
     """Read a circuit in OpenQASM 2, OpenQASM 3 or QPY, or a `PBC` in JSON.
 
-    The format is told from the content, and so are the encoding and the line ends. A circuit is
-    named after its file. Whatever is wrong with a file is a `HybridError` that says where.
+    The content tells the format, the encoding and the line ends.
 
     Args:
         path: The file, or "-" for standard input.
+
+    Returns:
+        The program, named after its file.
+
+    Raises:
+        HybridError: Whatever is wrong with the file. The message says where.
+
+    Example:
+        >>> import hybrid
+        >>> hybrid.load("examples/ising.qasm").num_qubits
+        16
     """
     if not isinstance(path, str | os.PathLike):
         raise HybridError(f"hybrid.load takes a file's path, not a {type(path).__name__}.")

@@ -15,23 +15,29 @@ from hybrid.support.errors import DoesNotFitError, HybridError
 def narrow(
     circuit: QuantumCircuit, qubits: int | None = None, *, feed_forward: bool = True
 ) -> QuantumCircuit:
-    """Return a circuit with the same registers, parameters and outcomes, on fewer qubits.
+    """Rewrite a circuit on fewer qubits, by measuring, resetting and using them again.
 
-    It measures qubits as soon as they are done, resets them and uses them again, no more often than
-    `qubits` forces. A circuit that measures nothing is taken to end in `measure_all`.
+    It resets no more often than `qubits` forces.
 
     Args:
-        qubits: The most qubits to use. Defaults to the fewest that the search finds.
+        circuit: The circuit. One that measures nothing is taken to end in `measure_all`.
+        qubits: The most qubits to use. By default the fewest that the search finds.
         feed_forward: Whether a gate may become an `if` on a measured bit, where that is needed.
 
-    Raises:
-        DoesNotFitError: If no order fits on `qubits`. It names the width that does.
+    Returns:
+        A circuit with the same classical registers, parameters and distribution of outcomes.
 
-    >>> chain = QuantumCircuit(50)
-    >>> for qubit in range(49):
-    ...     _ = chain.ry(1.0, qubit), chain.cx(qubit, qubit + 1), chain.h(qubit)
-    >>> narrow(chain).num_qubits
-    2
+    Raises:
+        HybridError: If no order fits on `qubits`. It names the width that does.
+
+    Example:
+        >>> import hybrid
+        >>> from qiskit import QuantumCircuit
+        >>> chain = QuantumCircuit(30)
+        >>> for qubit in range(29):
+        ...     _ = chain.ry(1.0, qubit), chain.cx(qubit, qubit + 1), chain.h(qubit)
+        >>> hybrid.narrow(chain).num_qubits
+        2
     """
     if not isinstance(circuit, QuantumCircuit):
         raise HybridError(

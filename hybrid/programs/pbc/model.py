@@ -21,16 +21,20 @@ MAX_QUBITS = 10_000
 class PBC:
     """A Pauli-based computation: Pauli measurements on magic qubits, then one output bit.
 
-    Each qubit starts in cos(pi/8)|0> + sin(pi/8)|1>. The Paulis need not commute or be independent.
+    The Paulis need not commute or be independent.
 
-    Attributes:
+    Args:
+        num_qubits: How many qubits there are. Each starts in `cos(pi/8)|0> + sin(pi/8)|1>`.
         measurements: Signed Pauli labels with qubit 0 rightmost, or a function from the tuple of
             earlier outcomes (each +1 or -1) to the next label, or to `None` at the end.
         output: A function from all outcomes to the output bit, or to the probability that it is 1.
         name: What messages call the computation.
 
-    >>> PBC(2, ["XX", "-ZZ"], lambda outcomes: outcomes == (1, 1)).measurements
-    ('XX', '-ZZ')
+    Example:
+        >>> import hybrid
+        >>> pbc = hybrid.PBC(2, ["XX", "ZZ"], lambda outcomes: outcomes == (1, 1))
+        >>> round(hybrid.exact(pbc), 6)
+        0.5
     """
 
     num_qubits: int
@@ -66,5 +70,9 @@ class PBC:
         object.__setattr__(self, "measurements", labels)
 
     def to_json(self) -> str:
-        """Return the text of a .json file that `hybrid.load` and the command line read."""
+        """Write the computation in the form that `hybrid.load` and the command line read.
+
+        Returns:
+            The text of a .json file.
+        """
         return pbc_to_json(self)

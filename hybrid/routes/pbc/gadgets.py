@@ -24,7 +24,7 @@ from hybrid.programs.pbc.rotations import (
     to_rotations,
 )
 from hybrid.programs.pbc.rules import Outcomes, Postselected, as_output, pauli_label
-from hybrid.programs.targets import Observable, Outcome, resolve
+from hybrid.programs.targets import Observable, Outcome, is_observable, resolve
 from hybrid.routes.pbc.measurements import BitDecoder, simplify
 from hybrid.routes.pbc.statistics import SCALAR, AllZero, Statistic, draw_total, pose_bits
 from hybrid.support.errors import HybridError
@@ -34,20 +34,29 @@ _FEW_COINS, _MAX_COINS = 8, 20
 
 
 def to_pbc(circuit: QuantumCircuit, target: Outcome | Callable[[str], bool]) -> PBC:
-    """Return a PBC whose output is 1 with the probability of `target` on a Clifford+T circuit.
+    """Turn a Clifford+T circuit into a Pauli-based computation.
 
-    It has at most one qubit for each T gate, and its measurements commute and are independent.
-    Where the circuit's bits are left to fair coins, its output is a probability.
+    Args:
+        circuit: A circuit of Clifford and T gates.
+        target: An `Outcome`, or a function from the string of measured bits to a bool.
 
-    >>> circuit = QuantumCircuit(50)
-    >>> _ = circuit.h(7), circuit.t(7), circuit.h(7), circuit.cx(7, 0)
-    >>> pbc = to_pbc(circuit, Outcome("x" * 49 + "1"))
-    >>> pbc.num_qubits, len(pbc.measurements)
-    (1, 1)
+    Returns:
+        A `PBC` whose output is 1 with the probability of `target`. It has at most one qubit for
+        each T gate, and its measurements commute and are independent. Where the circuit's bits are
+        left to fair coins, its output is a probability.
+
+    Example:
+        >>> import hybrid
+        >>> from qiskit import QuantumCircuit
+        >>> circuit = QuantumCircuit(50)
+        >>> _ = circuit.h(7), circuit.t(7), circuit.h(7), circuit.cx(7, 0)
+        >>> pbc = hybrid.to_pbc(circuit, hybrid.Outcome("x" * 49 + "1"))
+        >>> pbc.num_qubits, len(pbc.measurements)
+        (1, 1)
     """
     if not isinstance(circuit, QuantumCircuit):
         raise HybridError(f"to_pbc takes a QuantumCircuit, not a {type(circuit).__name__}.")
-    if not (isinstance(target, Outcome) or callable(target)):
+    if is_observable(target) or not (isinstance(target, Outcome) or callable(target)):
         raise HybridError(
             "A PBC outputs one bit, so to_pbc takes an Outcome or a function of the measured bits. "
             "For other targets, give the circuit itself to hybrid.estimate with method='pbc'."
