@@ -18,6 +18,7 @@ from hybrid.backends.errors import BackendError
 from hybrid.backends.folding import fold
 from hybrid.backends.layout.patches import Patch, error_of, route
 from hybrid.backends.packing import INDEPENDENT_SHOTS, JobShare, Order, by_count, by_ladder
+from hybrid.backends.shot_limits import ShotLimits, by_task
 from hybrid.backends.templates import PLACED, is_static, part_on, remembered
 
 # The probabilities that a qubit in 0 reads 1, and that one in 1 reads 0.
@@ -38,17 +39,24 @@ class Device(ABC):
         patch: The qubits in use, on a backend with a chip. It must be set before compiling.
         spares: Further patches, which run other rows at the same time.
         alias: The name that the user gave, if any.
+        given_limits: The user's `shots_per_circuit`, if any.
+        uniform_readout: Whether every bit must be read by the plain `measure`, because its
+            reported errors are mitigated. If not, a chip may use one that is tuned for mid-circuit.
     """
 
     backend: Any = None
     patch: Patch | None = None
     spares: tuple[Patch, ...] = ()
     alias: str | None = None
+    given_limits: ShotLimits | None = None
+    uniform_readout: bool = False
 
     # Whether it holds dialogues with the built-in live processor.
     live: ClassVar[bool] = False
     # Whether it is `Hardware`, whose jobs are submitted and collected rather than run.
     paid: ClassVar[bool] = False
+    # Whether the rows of a job are sure not to share random numbers, however many their shots.
+    independent_rows: ClassVar[bool] = False
 
     @abstractmethod
     def run(self, batches: Sequence[Batch], seed: int) -> list[Counts]:
@@ -152,6 +160,15 @@ class Device(ABC):
         """The instruction set in which circuits are routed on the patch."""
         return self.backend.target
 
+    @property
+    def shot_limits(self) -> ShotLimits | None:
+        """The shots that it accepts for one circuit, if they are known to be limited."""
+        return self.given_limits
+
+    def limited(self, limits: ShotLimits | None) -> "Device":
+        """Return the device with the user's `shots_per_circuit`, if there is one."""
+        return self if limits in (None, self.given_limits) else replace(self, given_limits=limits)
+
     def configured(self, options: Mapping[str, Any]) -> "Device":
         """Return the device with these options for IBM's sampler."""
         raise BackendError(
@@ -200,14 +217,16 @@ class Device(ABC):
         return remembered(template, key, lambda: transpile_for(portable(template), target))
 
     def pack(self, batches: Sequence[Batch | AdaptiveProgram]) -> Iterable[Order]:
-        """Return jobs that together run exactly the shots of these compiled batches."""
+        """Return jobs that together run the shots of these compiled batches, and any padding."""
         shots = [batch.shots for batch in batches]
-        if not self.shares_jobs:
-            return [order for batch in enumerate(shots) for order in by_count(*batch)]
         # A backend that splits a job for being too long would seed each part alike.
         rows = min(getattr(self.backend, "max_circuits", None) or _MAX_ROWS, _MAX_ROWS)
-        load = JobShare(row=1 / rows, shot=1 / _MAX_SHOTS)
-        return by_ladder(shots, [load] * len(shots), most=INDEPENDENT_SHOTS, overhead=_JOB_IN_ROWS)
+        shares = [JobShare(row=1 / rows, shot=1 / _MAX_SHOTS)] * len(shots)
+        if limits := self.shot_limits:
+            return by_task(shots, shares, limits, independent_rows=self.independent_rows)
+        if not self.shares_jobs:
+            return [order for batch in enumerate(shots) for order in by_count(*batch)]
+        return by_ladder(shots, shares, most=INDEPENDENT_SHOTS, overhead=_JOB_IN_ROWS)
 
     def _folded(self, circuit: QuantumCircuit, scale: int) -> QuantumCircuit:
         folded = fold(circuit, scale, self._gates)

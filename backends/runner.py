@@ -16,7 +16,7 @@ from qiskit_aer import AerSimulator
 
 from hybrid.backends.batch import Batch, Counts
 from hybrid.backends.errors import BackendError, JobError, as_job_error
-from hybrid.backends.packing import SEEDS_PER_ROW
+from hybrid.backends.packing import INDEPENDENT_SHOTS, SEEDS_PER_ROW
 from hybrid.backends.polling import result_of
 from hybrid.backends.templates import remembered
 from hybrid.backends.vendor_stages import after_own_stages
@@ -24,10 +24,16 @@ from hybrid.backends.vendor_stages import after_own_stages
 
 def run_on(backend: Any, batches: Sequence[Batch], **options: Any) -> list[Counts]:
     """Run batches, whose rows all have the same shots, with these options for `backend.run`."""
-    shots = int(batches[0].shots[0])
+    shots = options["shots"] = int(batches[0].shots[0])
+    # A simulator's rows would share random numbers beyond so many shots, unless each has a seed.
+    apart = shots > INDEPENDENT_SHOTS and sum(len(batch.shots) for batch in batches) > 1
     with as_job_error():
-        start = _start_on_aer if isinstance(backend, AerSimulator) else _start_bound
-        results = [result_of(job) for job in start(backend, batches, options | {"shots": shots})]
+        if isinstance(backend, AerSimulator) and not apart:
+            jobs = [_start_on_aer(backend, batches, options)]
+        else:
+            most = 1 if apart else backend.max_circuits
+            jobs = list(_start_bound(backend, batches, most, options))
+        results = list(map(result_of, jobs))
     experiments = [it for result in results for it in _experiments(result, backend.name)]
     rows = sum(len(batch.shots) for batch in batches)
     if len(experiments) != rows:
@@ -41,7 +47,7 @@ def run_on(backend: Any, batches: Sequence[Batch], **options: Any) -> list[Count
     ]
 
 
-def _start_on_aer(backend: Any, batches: Sequence[Batch], options: dict[str, Any]) -> Iterator[Any]:
+def _start_on_aer(backend: Any, batches: Sequence[Batch], options: dict[str, Any]) -> Any:
     """Aer binds the parameters itself, and so converts each template only once."""
     circuits, binds = [], []
     for batch in batches:
@@ -50,16 +56,19 @@ def _start_on_aer(backend: Any, batches: Sequence[Batch], options: dict[str, Any
         binds += [dict(zip(batch.template.parameters, batch.values.T, strict=True))] * copies
     # Binding at run time crashes the process on some dynamic circuits.
     safe = options | {"runtime_parameter_bind_enable": False}
-    yield backend.run(circuits, parameter_binds=binds, **safe)
+    return backend.run(circuits, parameter_binds=binds, **safe)
 
 
-def _start_bound(backend: Any, batches: Sequence[Batch], options: dict[str, Any]) -> Iterator[Any]:
-    """Yield one job or, if the backend takes only so many circuits, one for each part."""
+def _start_bound(
+    backend: Any, batches: Sequence[Batch], most: int | None, options: dict[str, Any]
+) -> Iterator[Any]:
+    """Yield the backend's jobs, each of `most` circuits if that is limited."""
     bound = [it.template.assign_parameters(row) for it in batches for row in it.values.tolist()]
-    circuits = after_own_stages(bound, backend)
-    most, seed = backend.max_circuits or len(circuits), options.get("seed_simulator")
+    circuits = bound if isinstance(backend, AerSimulator) else after_own_stages(bound, backend)
+    most, seed = most or len(circuits), options.get("seed_simulator")
+    stride = max(SEEDS_PER_ROW, options["shots"])
     for first in range(0, len(circuits), most):
-        fresh = {} if seed is None else {"seed_simulator": seed + SEEDS_PER_ROW * first}
+        fresh = {} if seed is None else {"seed_simulator": seed + stride * first}
         yield backend.run(circuits[first : first + most], **options | fresh)
 
 

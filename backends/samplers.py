@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Integral
-from typing import Any
+from typing import Any, ClassVar
 
 from qiskit.primitives import BackendSamplerV2, StatevectorSampler
 from qiskit_aer import AerSimulator
@@ -14,10 +14,18 @@ from hybrid.backends.batch import Batch, Counts
 from hybrid.backends.device import Device
 from hybrid.backends.pubs import sample
 from hybrid.backends.runner import run_on
+from hybrid.backends.shot_limits import ShotLimits, reported_limits
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _UserDevice(Device):
+    @cached_property
+    def shot_limits(self) -> ShotLimits | None:
+        """The user's limits, or else those that a vendor's backend tells."""
+        if self.given_limits or self.backend is None or self._is_aer or self._is_fake:
+            return self.given_limits
+        return reported_limits(self.backend)
+
     def _as_sent(self, batches: Sequence[Batch]) -> Sequence[Batch]:
         """Return the batches as they are or, for Aer's noise model of a chip, scheduled."""
         if not self._models_relaxation:
@@ -38,6 +46,8 @@ class _UserDevice(Device):
 @dataclass(frozen=True, eq=False, kw_only=True)
 class OwnBackend(_UserDevice):
     """A `BackendV2`, which is seeded afresh for each job."""
+
+    independent_rows: ClassVar[bool] = True
 
     def run(self, batches: Sequence[Batch], seed: int) -> list[Counts]:
         """Run one job."""

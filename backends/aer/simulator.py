@@ -19,6 +19,7 @@ from hybrid.backends.compiling import rebind
 from hybrid.backends.device import Device
 from hybrid.backends.packing import INDEPENDENT_SHOTS, JobShare, Order, Piece, by_count, by_ladder
 from hybrid.backends.pubs import sample
+from hybrid.backends.shot_limits import ShotLimits, by_task
 from hybrid.backends.templates import remembered
 
 # Aer copies the circuit for each row, and returns a table for each. These bound both in a job.
@@ -53,7 +54,11 @@ class Aer(Device):
 
     def pack(self, batches: Sequence[Batch | AdaptiveProgram]) -> Iterable[Order]:
         """Return jobs of modest memory."""
-        return [{index: order[0]} for index, batch in enumerate(batches) for order in _pack(batch)]
+        return [
+            {index: order[0]}
+            for index, batch in enumerate(batches)
+            for order in _pack(batch, self.shot_limits)
+        ]
 
     def run(self, batches: Sequence[Batch | AdaptiveProgram], seed: int) -> list[Counts]:
         """Run one job, which holds one batch."""
@@ -79,7 +84,7 @@ def _fastest(
     return remembered(template, form, partial(form.make, template))
 
 
-def _pack(batch: Batch | AdaptiveProgram) -> Iterator[Order]:
+def _pack(batch: Batch | AdaptiveProgram, limits: ShotLimits | None) -> Iterator[Order]:
     rows = np.arange(len(batch.shots))
     if isinstance(batch, AdaptiveProgram):
         yield {0: Piece(rows, batch.shots)}
@@ -87,8 +92,10 @@ def _pack(batch: Batch | AdaptiveProgram) -> Iterator[Order]:
     circuit = batch.template
     if resets := has_forms(circuit):
         circuit = _fastest(circuit, batch.shots)
-    if "columns" in circuit.metadata:
-        step = max(min(_MAX_GATES // len(circuit), _MAX_AMPLITUDES >> circuit.num_qubits), 1)
+    step = max(min(_MAX_GATES // len(circuit), _MAX_AMPLITUDES >> circuit.num_qubits), 1)
+    if limits:
+        yield from by_task([batch.shots], [JobShare(1 / step, 0)], limits, independent_rows=False)
+    elif "columns" in circuit.metadata:
         for part in np.array_split(rows, -(-len(rows) // step)):
             yield {0: Piece(part, batch.shots[part])}
     elif resets or circuit.metadata["dynamic"]:

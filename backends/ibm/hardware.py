@@ -40,6 +40,7 @@ class Hardware(Runtime):
     )
 
     paid: ClassVar[bool] = True
+    independent_rows: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         check_client(self.backend)

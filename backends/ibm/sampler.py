@@ -24,6 +24,7 @@ from hybrid.backends.layout.copies import run_apart
 from hybrid.backends.layout.patches import restrict
 from hybrid.backends.packing import INDEPENDENT_SHOTS, JobShare, Order, by_ladder
 from hybrid.backends.pubs import sample
+from hybrid.backends.shot_limits import by_task
 from hybrid.backends.templates import remembered
 
 # How many more rows are worth running to save a job, with its two seconds and its queue.
@@ -95,6 +96,8 @@ class Runtime(Device):
                 "are not independent and the interval would not hold. Leave it at True."
             )
         shots, loads = [batch.shots for batch in batches], self._loads(batches)
+        if limits := self.shot_limits:
+            return by_task(shots, loads, limits, independent_rows=self.independent_rows)
         # Rows of at most an eighth of a job leave little of it empty.
         most = min(self._most_shots, *(math.ceil(1 / (8 * load.shot)) for load in loads))
         if self._twirled:

@@ -36,12 +36,14 @@ def pack(batches: Sequence[Work], device: Device) -> Iterable[Order]:
     """Return jobs that together run exactly the shots of these batches, on all patches at once."""
     if not device.spares:
         return device.pack(compiled(batches, device))
-    seatings = [_seating(batch.shots, len(device.patches)) for batch in batches]
+    # Rows share a line in equal parts, which must be as long as the backend wants.
+    least = device.shot_limits.least if device.shot_limits else 1
+    seatings = [_seating(-(-batch.shots // least), len(device.patches)) for batch in batches]
     joint = []
     for batch, (_, shots) in zip(_circuits(batches), seatings, strict=True):
         circuit = side_by_side(batch.template, device.singles)
         values = np.broadcast_to(0.0, (len(shots), circuit.num_parameters))
-        joint.append(Batch(circuit, values, shots))
+        joint.append(Batch(circuit, values, least * shots))
     return [
         {index: _unseated(piece, seatings[index][0]) for index, piece in order.items()}
         for order in device.pack(joint)

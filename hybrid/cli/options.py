@@ -106,12 +106,19 @@ class DeviceOptions:
     copies: Annotated[
         str, Option(metavar="N", help="Run this many circuits side by side on a chip, or auto.")
     ] = "1"
+    shots_per_circuit: Annotated[
+        str | None,
+        Option(metavar="LEAST,MOST", help="The shots that the backend accepts for one circuit."),
+    ] = None
 
     def keywords(self) -> dict[str, Any]:
         """Return these options as `hybrid.plan` takes them."""
         keywords = asdict(self)
         if keywords.pop("zne"):
             keywords["mitigate"] = "zne"
+        if self.shots_per_circuit is not None:
+            parts = (part.strip() for part in self.shots_per_circuit.split(","))
+            keywords["shots_per_circuit"] = tuple(int(it) if it.isdecimal() else it for it in parts)
         return keywords | {"copies": int(self.copies) if self.copies.isdecimal() else self.copies}
 
 

@@ -11,6 +11,7 @@ from hybrid.combiner.rounds import widest_interval
 from hybrid.experiments import Expansion
 from hybrid.planner.forecast import COST_CEILING, DeviceCost, forecast
 from hybrid.planner.request import Budget, Request
+from hybrid.scheduler.padding import count_tasks
 
 OPERATIONS_PER_SECOND = 1e9
 # More shots than this are too many to share out, and no run has them.
@@ -42,6 +43,7 @@ class PlanCost:
             circuits, and to stand in for the device.
         fidelity: Roughly the probability that a shot has no error.
         static: Whether its circuits measure only at the end.
+        padding: The most of `shots` that only fill up a backend's least for one circuit.
     """
 
     gamma: float
@@ -54,6 +56,12 @@ class PlanCost:
     simulating: float
     fidelity: float
     static: bool = True
+    padding: int = 0
+
+    @property
+    def scored_shots(self) -> int:
+        """The shots that count towards the estimate."""
+        return self.shots - self.padding
 
     @property
     def host_seconds(self) -> float:
@@ -99,6 +107,7 @@ def cost_of(
             expansion.gamma, 0, 0, float(expansion.host_error), 0.0, planning, 0.0, 0.0, 1.0
         )
     circuits = allocate(expansion, min(shots, _COUNTABLE)).num_circuits
+    sent = count_tasks(expansion, shots, accuracy, request.shot_limits, copies=request.copies != 1)
     earned = accuracy.epsilon or widest_interval(expansion, accuracy)
     # A real device that has not been looked up is priced as a typical one.
     device = request.device
@@ -109,13 +118,14 @@ def cost_of(
         taken = forecast(expansion, shots, device or open_backend(None), copies=copies)
     return PlanCost(
         gamma=expansion.gamma,
-        shots=shots,
-        num_circuits=circuits,
+        shots=shots + sent.padding,
+        num_circuits=sent.tasks or circuits,
         epsilon=float(earned),
-        qpu_seconds=taken.qpu_seconds,
+        qpu_seconds=taken.qpu_seconds + sent.padding * SECONDS_PER_SHOT,
         planning=planning,
         building=expansion.circuit_cost * circuits / OPERATIONS_PER_SECOND,
         simulating=taken.simulator_seconds if device else 0.0,
         fidelity=taken.fidelity,
         static=expansion.needs == "static",
+        padding=sent.padding,
     )

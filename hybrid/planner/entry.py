@@ -34,6 +34,7 @@ def plan(
     reuse: bool | None = None,
     max_seconds: float | None = None,
     copies: int | str = 1,
+    shots_per_circuit: tuple[int, int] | None = None,
 ) -> Plan:
     """Work out how to estimate `target` on a device of `qubits` qubits. Nothing is submitted.
 
@@ -59,6 +60,8 @@ def plan(
             where the backend is known to support it, unless `method` is "sparse" or "pbc".
         max_seconds: A budget for `Plan.host_seconds`; a plan above it is refused.
         copies: How many circuits run side by side on a larger chip, or "auto" for all that fit.
+        shots_per_circuit: The least and the most shots that the backend accepts for one circuit.
+            Defaults to what the backend tells. Shots that only fill up the least are paid for too.
     """
     options = PlanOptions(
         qubits=qubits,
@@ -75,6 +78,7 @@ def plan(
         reuse=reuse,
         max_seconds=max_seconds,
         copies=copies,
+        shots_per_circuit=shots_per_circuit,
     )
     return _plan(options.request(program, target))
 

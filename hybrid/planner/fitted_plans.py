@@ -1,11 +1,14 @@
 """The best candidate for a request, fitted to the backend: all that stands behind a `Plan`."""
 
+from bisect import bisect_right
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 from hybrid.backends.choose import is_remote
 from hybrid.backends.device import Device
+from hybrid.display.numbers import count_text
 from hybrid.experiments import Expansion
 from hybrid.planner.candidates import Candidate
 from hybrid.planner.comparison import BestCandidate
@@ -16,6 +19,7 @@ from hybrid.planner.refusals import does_not_fit, over_budget
 from hybrid.planner.request import Budget, Request
 from hybrid.planner.search import choose
 from hybrid.scheduler.options import RunOptions
+from hybrid.scheduler.padding import count_tasks
 from hybrid.scheduler.placement import chip_fit
 from hybrid.scheduler.placement.place import device_for
 from hybrid.support.errors import DoesNotFitError, HybridError
@@ -63,7 +67,7 @@ class FittedPlan:
     @property
     def notes(self) -> tuple[str, ...]:
         """The route's sentences for the user, then the planner's."""
-        notes = (*self.expansion.notes, *self.remarks)
+        notes = (*self.expansion.notes, *self.remarks, *self._task_note())
         if self.device and self.chip:
             return *notes, f"On {self.device.name} the plan takes {self.chip}."
         if self.cost.shots or any("no device" in note for note in notes):
@@ -87,7 +91,7 @@ class FittedPlan:
         request, cost = replace(self.request, budget=budget), self.cost
         if backend is not None:
             request = replace(request, backend=backend)
-            cost = cost_of(self.expansion, request, shots=cost.shots)
+            cost = cost_of(self.expansion, request, shots=cost.scored_shots)
         if cost.simulating >= COST_CEILING:
             # The simulator can say what it lacks.
             chip_fit.fit([self.expansion], device_for([self.expansion], request.backend))
@@ -98,6 +102,15 @@ class FittedPlan:
                     backend = backend or self.device or request.backend
                     (measured,) = request.arranged(measured, backend).expansions
                 raise over_budget(request, measured, cost)
+
+    def _task_note(self) -> Iterator[str]:
+        limits, cost = self.request.shot_limits, self.cost
+        if limits and cost.shots and self.expansion.needs != "live":
+            at_most = "about" if self.request.accuracy.bound == "adaptive" else "at most"
+            tasks = count_text(cost.num_circuits, "task")
+            yield f"The backend gets {at_most} {tasks}: circuits of {limits}."
+            if cost.padding:
+                yield f"Of the shots, {at_most} {cost.padding:,} only fill up the least."
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave out the host's vectors, which can be huge, and the account behind a real device."""
@@ -205,10 +218,12 @@ def _lacks(request: Request, planned: FittedPlan) -> bool:
 def _fit_to_backend(request: Request, best: BestCandidate) -> FittedPlan:
     expansion, device, chip = best.expansion, None, None
     placed = request.backend is not None or request.mitigate or request.copies != 1
-    if expansion.families and placed:
+    if expansion.families and (placed or request.given_limits):
         arranged = request.arranged(expansion, request.backend)
         device = arranged.device
-        cost = cost_of(arranged.expansions[0], replace(request, copies=len(device.singles)))
+        (measured,), copies = arranged.expansions, len(device.singles)
+        request = _with_room_for_padding(request, measured, copies)
+        cost = cost_of(measured, replace(request, copies=copies))
         chip = arranged.cost([cost.shots])
     else:
         cost = best.cost
@@ -224,3 +239,19 @@ def _fit_to_backend(request: Request, best: BestCandidate) -> FittedPlan:
         _all_priced=not best.unbeatable,
         _expansion=expansion,
     )
+
+
+def _with_room_for_padding(request: Request, expansion: Expansion, copies: int) -> Request:
+    """Return the request with so many shots fewer that, padded, they are within its `shots`."""
+    accuracy, limits = request.accuracy, request.shot_limits
+    total = request.shots_with_padding or accuracy.shots
+    if not (total and limits and limits.least > 1):
+        return request
+
+    def paid(shots: int) -> int:
+        return shots + count_tasks(expansion, shots, accuracy, limits, copies=copies > 1).padding
+
+    shots = bisect_right(range(1, total + 1), total, key=paid)
+    if not shots:
+        raise HybridError(f"shots={total} is too few for one circuit of {limits}.")
+    return replace(request, accuracy=replace(accuracy, shots=shots), shots_with_padding=total)

@@ -6,6 +6,7 @@ from typing import Any
 from qiskit import QuantumCircuit
 
 from hybrid.backends.choose import is_remote, open_backend
+from hybrid.backends.shot_limits import ShotLimits
 from hybrid.combiner.accuracy import Accuracy
 from hybrid.planner.request import Budget, Request, resolve_width
 from hybrid.programs.pbc.model import PBC
@@ -32,6 +33,7 @@ class PlanOptions:
     reuse: bool | None = None
     max_seconds: float | None = None
     copies: int | str = 1
+    shots_per_circuit: tuple[int, int] | None = None
 
     def request(self, program: QuantumCircuit | PBC, target: Target | None) -> Request:
         """Return the request to estimate `target` with these options, or say which is wrong."""
@@ -57,4 +59,5 @@ class PlanOptions:
             backend=backend,
             mitigate=check_mitigate(self.mitigate),
             copies=check_copies(self.copies),
+            given_limits=ShotLimits.of(self.shots_per_circuit),
         )

@@ -7,6 +7,7 @@ from typing import Any
 from hybrid.backends.choose import device_width, is_remote, open_backend
 from hybrid.backends.device import Device
 from hybrid.backends.layout.tiling import Copies
+from hybrid.backends.shot_limits import ShotLimits
 from hybrid.combiner.accuracy import Accuracy, hoeffding
 from hybrid.experiments import Expansion
 from hybrid.programs.circuits import FlatCircuit
@@ -14,7 +15,7 @@ from hybrid.programs.problems import Problem
 from hybrid.routes.protocol import Constraints
 from hybrid.routes.registry import ROUTES
 from hybrid.scheduler.options import RunOptions
-from hybrid.scheduler.placement.place import Mitigate, Placement, arrange
+from hybrid.scheduler.placement.place import Mitigate, Placement, arrange, device_for
 from hybrid.support.arguments import check_count, check_positive
 from hybrid.support.errors import HybridError
 
@@ -58,6 +59,8 @@ class Request:
 
     Attributes:
         backend: Anything that `open_backend` takes.
+        given_limits: The user's `shots_per_circuit`.
+        shots_with_padding: The user's `shots`, if `accuracy` has fewer to leave room for padding.
     """
 
     problem: Problem
@@ -67,6 +70,8 @@ class Request:
     backend: Any = None
     mitigate: Mitigate = False
     copies: Copies = 1
+    given_limits: ShotLimits | None = None
+    shots_with_padding: int | None = None
 
     def __post_init__(self) -> None:
         check_method(self.problem.method)
@@ -77,6 +82,11 @@ class Request:
     def device(self) -> Device | None:
         """The backend, unless it is a real device that has not been looked up."""
         return None if is_remote(self.backend) else open_backend(self.backend)
+
+    @property
+    def shot_limits(self) -> ShotLimits | None:
+        """The shots that one circuit may have: as the user gave them, or as the backend tells."""
+        return self.given_limits or (device.shot_limits if (device := self.device) else None)
 
     @property
     def num_gates(self) -> int:
@@ -117,6 +127,7 @@ class Request:
 
     def arranged(self, expansion: Expansion, backend: Any) -> Placement:
         """Return `expansion` placed on `backend`, with the mitigation and copies asked for."""
+        backend = device_for([expansion], backend).limited(self.given_limits)
         return arrange([expansion], backend, mitigate=self.mitigate, copies=self.copies)
 
     def run_options(self, options: RunOptions) -> RunOptions:
@@ -126,6 +137,7 @@ class Request:
             backend=self.backend,
             mitigate=self.mitigate,
             copies=self.copies,
+            shot_limits=self.given_limits,
             problem=self.problem,
         )
 

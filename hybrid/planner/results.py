@@ -40,7 +40,8 @@ class Plan(Displayed):
         virtual_qubits: How many qubits the host stands in for.
         gamma: The factor on one shot's range. Shots grow as its square.
         shots: The shots that a run spends; under the adaptive bound, the most it may.
-        num_circuits: The most distinct circuits that those shots are spread over.
+        num_circuits: The most distinct circuits that those shots are spread over. Where the
+            shots of one circuit are limited, the most tasks that are sent.
         epsilon: The half-width of the interval that a complete run earns, at most.
         fragments: The parts of the circuit that run on the device.
         resets: The resets in the longest circuit.
@@ -77,7 +78,7 @@ class Plan(Displayed):
         """Yield, lazily, the bound circuits of a noiseless run, with `shots` in their metadata."""
         if not self.shots:
             return
-        allocation = allocate(self._expansion, min(self.shots, DEFAULT_SHOTS))
+        allocation = allocate(self._expansion, min(self._fitted.cost.scored_shots, DEFAULT_SHOTS))
         for task in schedule(allocation, entropy=entropy_from(seed), stage=0, lean=False):
             batch = task.scored_batch.batch
             if not isinstance(batch, Batch):
@@ -135,7 +136,7 @@ class Plan(Displayed):
             sampler_options=sampler_options,
         )
         fitted, options = for_run(self._fitted, budget, options)
-        summary, notes = run(fitted.expansion, asked.accuracy, options)
+        summary, notes = run(fitted.expansion, fitted.request.accuracy, options)
         return _report(summary, self if fitted is self._fitted else plan_of(fitted), notes)
 
     def to_dict(self) -> dict[str, Any]:

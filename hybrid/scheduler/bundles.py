@@ -1,5 +1,6 @@
 """Consecutive tasks that share jobs, and the way from their batches to jobs and back."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -101,6 +102,17 @@ class Bundle:
         if self.checkpoint is not None and all(job.state == "done" for job in self.jobs):
             self.checkpoint.confirm(self.tasks[0].key, digest([scores for _, scores in scored]))
         return scored
+
+    def padding(self) -> Counter[int]:
+        """Return, for each round, the shots that have come back beyond those that were due."""
+        read = [np.zeros_like(task.scored_batch.batch.shots) for task in self.tasks]
+        for job in self.jobs:
+            for index, piece in job.order.items() if job.state == "done" else ():
+                np.add.at(read[index], piece.rows, piece.shots)
+        surplus: Counter[int] = Counter()
+        for task, shots in zip(self.tasks, read, strict=True):
+            surplus[task.key[0]] += int((shots - task.scored_batch.batch.shots).clip(min=0).sum())
+        return surplus
 
     def _pack(self) -> list[Job]:
         first = self.tasks[0]

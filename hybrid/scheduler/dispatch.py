@@ -2,7 +2,7 @@
 
 import signal
 import threading
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -32,6 +32,7 @@ class Dispatcher:
         advance: Is told of shots as they come back.
         stop: What ended the run early, if anything has.
         reused: How many shots came from the checkpoint.
+        padding: For each round, the shots that were run only to meet the backend's least.
     """
 
     setup: RunSetup
@@ -40,6 +41,7 @@ class Dispatcher:
     advance: Callable[[float], None]
     stop: KeyboardInterrupt | JobError | None = field(default=None, init=False)
     reused: int = field(default=0, init=False)
+    padding: Counter[int] = field(default_factory=Counter, init=False)
 
     def execute(self, rounds: Mapping[int, Allocation]) -> dict[int, Tally]:
         """Run these numbered rounds in shared jobs."""
@@ -53,6 +55,7 @@ class Dispatcher:
             scored = bundle.score()
             with _uninterrupted():
                 untallied.popleft()
+                self.padding += bundle.padding()
                 for task, scores in scored:
                     tallies[task.key[0]].add(task.scored_batch, scores)
 

@@ -9,6 +9,7 @@ from typing import Any
 from hybrid.backends.choose import is_remote, open_backend
 from hybrid.backends.device import Device
 from hybrid.backends.layout.tiling import Copies
+from hybrid.backends.shot_limits import ShotLimits
 from hybrid.experiments import Expansion
 from hybrid.programs.problems import Problem
 from hybrid.scheduler.checkpoint.digests import describe
@@ -38,6 +39,7 @@ class RunOptions:
     sampler_options: Mapping[str, Any] | None = None
     mitigate: Mitigate = False
     copies: Copies = 1
+    shot_limits: ShotLimits | None = None
     problem: Problem | None = None
     decision: Any = None
 
@@ -60,5 +62,5 @@ class RunOptions:
 
     def open_device(self, expansions: Sequence[Expansion]) -> Device:
         """Return the backend with its sampler's options. The expansions guide "least_busy"."""
-        device = device_for(expansions, self.backend)
+        device = device_for(expansions, self.backend).limited(self.shot_limits)
         return device.configured(self.sampler_options) if self.sampler_options else device

@@ -1,7 +1,9 @@
 """Run expansions on a backend."""
 
 import warnings
+from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -62,6 +64,7 @@ def _run(
         # From the checkpoint's entropy, so that a finished run gives the same value again.
         rng = np.random.default_rng(setup.entropy)
         summaries = [with_draws(*pair, rng) for pair in zip(summaries, expansions, strict=True)]
+        summaries = _with_padding(summaries, dispatcher.padding)
         shots = sum(summary.shots for summary in summaries)
         if shots and setup.checkpoint is not None:
             setup.checkpoint.save(results=list(map(_record, summaries, accuracies)))
@@ -77,6 +80,13 @@ def _run(
         if dispatcher.stop:
             warnings.warn(notes[0], stacklevel=2)
     return summaries, notes
+
+
+def _with_padding(summaries: Sequence[Summary], padding: Counter[int]) -> list[Summary]:
+    """Count all shots that were paid for. One expansion has every round, and several one each."""
+    if len(summaries) == 1:
+        padding = Counter({0: padding.total()})
+    return [replace(it, shots=it.shots + padding[stage]) for stage, it in enumerate(summaries)]
 
 
 def _record(summary: Summary, accuracy: Accuracy) -> dict[str, object]:

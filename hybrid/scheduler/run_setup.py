@@ -5,6 +5,7 @@ import secrets
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any, cast
 
@@ -19,6 +20,7 @@ from hybrid.scheduler.checkpoint.store import Checkpoint, open_checkpoint
 from hybrid.scheduler.hardware.consent import ask_consent
 from hybrid.scheduler.hardware.ledger import Ledger
 from hybrid.scheduler.options import RunOptions
+from hybrid.scheduler.padding import count_tasks
 from hybrid.scheduler.placement.chip_fit import cost_of, fit
 from hybrid.scheduler.placement.place import Placement, arrange
 from hybrid.scheduler.placement.recorded_patches import on_recorded_patches, patch_facts
@@ -85,7 +87,7 @@ def _prepared(
     arranged = arrange(
         expansions, device, mitigate=options.mitigate, copies=options.copies, calibration=recorded
     )
-    shots = list(map(most_shots, arranged.expansions, accuracies))
+    shots = list(map(partial(_paid_shots, arranged.device), arranged.expansions, accuracies))
     if options.max_shots is not None and sum(shots) > options.max_shots:
         raise HybridError(
             f"The run needs {sum(shots):,} shots on {device.name}, over the budget of "
@@ -93,6 +95,13 @@ def _prepared(
         )
     entropy = facts["entropy"] if facts else entropy_from(options.seed)
     return RunSetup(**vars(arranged), entropy=entropy, shots=shots)
+
+
+def _paid_shots(device: Device, expansion: Expansion, accuracy: Accuracy) -> int:
+    shots, copies = most_shots(expansion, accuracy), bool(device.spares)
+    return (
+        shots + count_tasks(expansion, shots, accuracy, device.shot_limits, copies=copies).padding
+    )
 
 
 def _placed(expansions: Sequence[Expansion], device: Device, copies: Copies) -> Device:

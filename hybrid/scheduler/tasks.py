@@ -8,6 +8,7 @@ import numpy as np
 from hybrid.backends.batch import Counts
 from hybrid.combiner.strata import Allocation
 from hybrid.experiments import ScoredBatch, Scores
+from hybrid.scheduler.padding import without_padding
 from hybrid.support.arrays import Ints
 
 # The most shots in one batch, which keeps memory flat however long the run.
@@ -32,7 +33,9 @@ class Task:
         return int(_stream(self.entropy, *self.key, 0).integers(2**62))
 
     def score(self, counts: Counts) -> Scores:
-        """Return the scores of what the backend read."""
+        """Return the scores of what the backend read, less any padding."""
+        due = self.scored_batch.batch.shots
+        counts = without_padding(counts, due, _stream(self.entropy, *self.key, 2))
         return self.scored_batch.score(counts, _stream(self.entropy, *self.key, 1))
 
 

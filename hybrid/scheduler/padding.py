@@ -1,0 +1,70 @@
+"""Shots that are run only because the backend takes no fewer for a circuit.
+
+They are paid for, and left out at random before scoring. So every circuit counts for exactly the
+shots that it was due, and the estimate and its interval are those of a run with no limits.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hybrid.backends.batch import Counts
+from hybrid.backends.layout.copies import PlacedCounts
+from hybrid.backends.shot_limits import ShotLimits
+from hybrid.combiner.accuracy import Accuracy
+from hybrid.combiner.allocation import allocate
+from hybrid.experiments import Expansion
+from hybrid.support.arrays import Ints
+
+# Each round of the adaptive bound runs the circuits again. Few runs take more rounds than this.
+_ADAPTIVE_ROUNDS = 12
+# More shots than this are too many to share out, and no run has them.
+_COUNTABLE = 2**49
+
+
+@dataclass(frozen=True)
+class TaskCount:
+    """The most tasks of a run, and the most padding. Under the adaptive bound, a forecast."""
+
+    tasks: int = 0
+    padding: int = 0
+
+
+def count_tasks(
+    expansion: Expansion,
+    shots: int,
+    accuracy: Accuracy,
+    limits: ShotLimits | None,
+    *,
+    copies: bool = False,
+) -> TaskCount:
+    """Return what it takes for `shots` to count, with or without `copies` side by side."""
+    if limits is None or not shots or expansion.needs == "live":
+        return TaskCount()
+    allocation = allocate(expansion, min(shots, _COUNTABLE))
+    due, rounds = allocation.shots, _ADAPTIVE_ROUNDS if accuracy.bound == "adaptive" else 1
+    circuits = np.minimum(rounds * allocation.strata.total(expansion.variants), due).astype(
+        np.int64
+    )
+    # Where shots are spread over several circuits at random, each may get just one too many.
+    known = (circuits == 1) & (not copies)
+    tasks = np.where(known, limits.num_tasks(due), circuits + (due - circuits) // limits.most)
+    padding = int(limits.padding(due[known]).sum()) + int(circuits[~known].sum()) * (
+        limits.least - 1
+    )
+    return TaskCount(int(tasks.sum()) + copies * int(circuits.sum()), padding)
+
+
+def without_padding(counts: Counts, due: Ints, rng: np.random.Generator) -> Counts:
+    """Return the counts with at most `due[i]` shots of row i, drawn without replacement."""
+    padded = (np.bincount(counts.row, counts.count, len(due)) > due)[counts.row]
+    if not padded.any():
+        return counts
+    entries = np.repeat(np.flatnonzero(padded), counts.count[padded])
+    entries = entries[np.lexsort((rng.random(len(entries)), counts.row[entries]))]
+    rows = counts.row[entries]
+    chosen = entries[np.arange(len(rows)) - np.searchsorted(rows, rows) < due[rows]]
+    count = np.where(padded, np.bincount(chosen, minlength=len(padded)), counts.count)
+    left = count > 0
+    kept = replace(counts, row=counts.row[left], bits=counts.bits[left], count=count[left])
+    return replace(kept, patch=kept.patch[left]) if isinstance(kept, PlacedCounts) else kept
