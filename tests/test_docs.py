@@ -1,7 +1,7 @@
 """The examples in the README and the manual run as they are printed.
 
 A page's blocks run in order, in one namespace and one folder. To leave a block out, put
-`<!-- not run -->` on the line before its fence.
+`<!-- not run -->` on the line before its fence. `make docs` runs the tutorial and checks the links.
 """
 
 import os
@@ -13,6 +13,8 @@ import textwrap
 from pathlib import Path
 
 import pytest
+
+import hybrid
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -50,6 +52,13 @@ def test_the_examples_of_a_page_run(page, tmp_path, monkeypatch):
         else:
             done = subprocess.run(code, shell=True, capture_output=True, text=True, input="")
             assert done.returncode == 0, f"{code}\n{done.stderr}"
+
+
+def test_the_reference_has_every_public_name():
+    page = (ROOT / "docs" / "reference" / "python.md").read_text("utf-8")
+    entries = re.findall(r"^\.\. auto\w+:: (\w+)(?:\(\))?$", page, re.MULTILINE)
+    summary = re.findall(r"^   (\w+)$", page, re.MULTILINE)
+    assert sorted(entries) == sorted(summary) == sorted(hybrid.__all__)
 
 
 def test_examples_are_found_and_skipped_as_documented():

@@ -30,9 +30,12 @@ def load_observable(path: str | os.PathLike[str], num_qubits: int) -> SparsePaul
         HybridError: If the file is wrong or ambiguous. The message names the line and the cause.
 
     Example:
-        >>> import hybrid
-        >>> hybrid.load_observable("examples/ising_energy.txt", 16).size
-        31
+        >>> import hybrid, pathlib, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "h.txt")
+        ...     _ = path.write_text("(0.5+0j) [X0 Z3] + -1.25 []")
+        ...     hybrid.load_observable(path, 4).to_list()
+        [('ZIIX', (0.5+0j)), ('IIII', (-1.25+0j))]
     """
     if not isinstance(path, str | os.PathLike):
         raise HybridError(f"load_observable takes a file's path, not a {type(path).__name__}.")

@@ -39,9 +39,12 @@ def load(path: str | os.PathLike[str]) -> QuantumCircuit | PBC:
         HybridError: Whatever is wrong with the file. The message says where.
 
     Example:
-        >>> import hybrid
-        >>> hybrid.load("examples/ising.qasm").num_qubits
-        16
+        >>> import hybrid, pathlib, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "pair.qasm")
+        ...     _ = path.write_text("OPENQASM 2.0; qreg q[2]; U(1, 0, 0) q[0]; CX q[0], q[1];")
+        ...     hybrid.load(path).num_qubits
+        2
     """
     if not isinstance(path, str | os.PathLike):
         raise HybridError(f"hybrid.load takes a file's path, not a {type(path).__name__}.")
