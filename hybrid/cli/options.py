@@ -5,6 +5,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from hybrid.support.descriptions import flag_help
+
 File = Annotated[
     str,
     Argument(
@@ -12,12 +14,9 @@ File = Annotated[
         help="A circuit in OpenQASM 2, OpenQASM 3 or QPY, a PBC in JSON, or - for standard input.",
     ),
 ]
-Seed = Annotated[int | None, Option(metavar="N", help="Fix every random draw.")]
+Seed = Annotated[int | None, Option(metavar="N", help=flag_help("seed"))]
 Json = Annotated[bool, Option("--json", help="Print the result as JSON, and nothing else.")]
-Backend = Annotated[
-    str | None,
-    Option(metavar="NAME", help="Where the circuits run.  [default: the Aer simulator]"),
-]
+Backend = Annotated[str | None, Option(metavar="NAME", help=flag_help("backend"))]
 
 
 @dataclass(frozen=True)
@@ -48,34 +47,18 @@ Bits = Annotated[
 class Planning:
     """Keywords of both `hybrid.plan` and `hybrid.tradeoff`."""
 
-    epsilon: Annotated[
-        float | None, Option(metavar="E", help="The half-width of the interval.  [default: 0.02]")
-    ] = None
-    shots: Annotated[
-        float | None, Option(metavar="N", help="Instead of --epsilon: spend at most this many.")
-    ] = None
-    confidence: Annotated[
-        float, Option(metavar="C", help="The probability that the interval holds the true value.")
-    ] = 0.95
-    bound: Annotated[
-        str, Option(metavar="NAME", help="hoeffding, or adaptive to stop as early as possible.")
-    ] = "hoeffding"
-    method: Annotated[
-        str,
-        Option(metavar="ROUTE", help="reuse, sparse, fragments, pbc, or auto for the cheapest."),
-    ] = "auto"
-    max_virtual: Annotated[
-        int | None,
-        Option(metavar="N", help="The most qubits that the host may simulate."),
-    ] = None
-    keep_sparse: Annotated[
-        bool, Option("--keep-sparse", help="Walk the ancilla, so that circuits stay sparse.")
-    ] = False
+    epsilon: Annotated[float | None, Option(metavar="E", help=flag_help("epsilon"))] = None
+    shots: Annotated[float | None, Option(metavar="N", help=flag_help("shots"))] = None
+    confidence: Annotated[float, Option(metavar="C", help=flag_help("confidence"))] = 0.95
+    bound: Annotated[str, Option(metavar="NAME", help=flag_help("bound"))] = "hoeffding"
+    method: Annotated[str, Option(metavar="ROUTE", help=flag_help("method"))] = "auto"
+    max_virtual: Annotated[int | None, Option(metavar="N", help=flag_help("max_virtual"))] = None
+    keep_sparse: Annotated[bool, Option("--keep-sparse", help=flag_help("keep_sparse"))] = False
     reuse: Annotated[
         bool | None,
         Option(
             "--reuse/--no-reuse",
-            help="Measure and reset qubits mid-circuit.  [default: where the backend can]",
+            help=flag_help("reuse"),
             show_default=False,
         ),
     ] = None
@@ -85,30 +68,20 @@ class Planning:
 class DeviceOptions:
     """The keywords of `hybrid.plan` that describe one device."""
 
-    qubits: Annotated[
-        int | None,
-        Option(metavar="N", help="The device's width.  [default: that of the backend's chip]"),
-    ] = None
+    qubits: Annotated[int | None, Option(metavar="N", help=flag_help("qubits"))] = None
     backend: Backend = None
-    max_shots: Annotated[
-        float | None, Option(metavar="N", help="Refuse to spend more than this.  [default: 1e8]")
-    ] = None
-    max_seconds: Annotated[
-        float | None,
-        Option(metavar="S", help="Refuse to take longer on this machine.  [default: a day]"),
-    ] = None
+    max_shots: Annotated[float | None, Option(metavar="N", help=flag_help("max_shots"))] = None
+    max_seconds: Annotated[float | None, Option(metavar="S", help=flag_help("max_seconds"))] = None
     mitigate: Annotated[
         bool, Option("--mitigate", help="Undo the backend's readout errors, with more shots.")
     ] = False
     zne: Annotated[
         bool, Option("--zne", help="Mitigate, and also extrapolate the gates' noise to zero.")
     ] = False
-    copies: Annotated[
-        str, Option(metavar="N", help="Run this many circuits side by side on a chip, or auto.")
-    ] = "1"
+    copies: Annotated[str, Option(metavar="N", help=flag_help("copies"))] = "1"
     shots_per_circuit: Annotated[
         str | None,
-        Option(metavar="LEAST,MOST", help="The shots that the backend accepts for one circuit."),
+        Option(metavar="LEAST,MOST", help=flag_help("shots_per_circuit")),
     ] = None
 
     def keywords(self) -> dict[str, Any]:
@@ -127,6 +100,4 @@ class Running:
     """Keywords of `Plan.run`."""
 
     seed: Seed = None
-    checkpoint: Annotated[
-        str | None, Option(metavar="FILE", help="Keep the work done here, and resume from it.")
-    ] = None
+    checkpoint: Annotated[str | None, Option(metavar="FILE", help=flag_help("checkpoint"))] = None

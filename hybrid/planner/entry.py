@@ -13,9 +13,11 @@ from hybrid.planner.results import Estimate, Plan, plan_of
 from hybrid.programs.pbc.model import PBC
 from hybrid.programs.targets import Target
 from hybrid.scheduler.options import RunOptions
+from hybrid.support.descriptions import with_shared_arguments
 from hybrid.support.errors import HybridError
 
 
+@with_shared_arguments
 def plan(
     program: QuantumCircuit | PBC,
     target: Target | None = None,
@@ -38,30 +40,22 @@ def plan(
 ) -> Plan:
     """Work out how to estimate `target` on a device of `qubits` qubits. Nothing is submitted.
 
-    Args:
-        program: A circuit, which is never modified, or a `PBC`, which needs no target.
-        target: A Pauli label, `Pauli` or `SparsePauliOp`, for its expectation value; an `Outcome`
-            or a function of the measured bits, for its probability; or a `Distribution`.
-        qubits: The device's width. Defaults to that of a `backend` with a coupling map.
-        epsilon: The half-width of the interval. Defaults to 0.02.
-        shots: Instead of `epsilon`: spend at most this many, and report the interval they earn.
-        confidence: The probability that the interval holds the true value.
-        bound: "hoeffding", or "adaptive" to stop as soon as the measured variance allows.
-        method: The route: "reuse", "sparse", "fragments", "pbc", or "auto" for the cheapest.
-        max_virtual: The most qubits that the host may simulate. Defaults to half the circuit, or
-            as many more as it takes.
-        keep_sparse: Walk the ancilla through the register, so that a d-sparse circuit gives
-            (d+3)-sparse ones.
-        max_shots: A budget; a plan above it is refused.
-        backend: Where the plan will run, unless `Plan.run` is told otherwise.
-        mitigate: Undo the readout errors that `backend` reports, which raises `gamma`. With
-            "zne", also extrapolate the gates' noise to zero.
-        reuse: Whether circuits may measure and reset qubits as they go. By default they may
-            where the backend is known to support it, unless `method` is "sparse" or "pbc".
-        max_seconds: A budget for `Plan.host_seconds`; a plan above it is refused.
-        copies: How many circuits run side by side on a larger chip, or "auto" for all that fit.
-        shots_per_circuit: The least and the most shots that the backend accepts for one circuit.
-            Defaults to what the backend tells. Shots that only fill up the least are paid for too.
+    A plan over a `max_shots` or `max_seconds` that you give is refused. One over the default
+    budget is returned, and `Plan.run` refuses it.
+
+    Returns:
+        The cheapest plan that was found, with its cost.
+
+    Raises:
+        HybridError: If an argument is wrong, or nothing fits. The message says what would.
+
+    Example:
+        >>> import hybrid
+        >>> from qiskit.circuit.library import real_amplitudes
+        >>> circuit = real_amplitudes(16, reps=1).assign_parameters([0.2] * 32)
+        >>> plan = hybrid.plan(circuit, "Z" * 16, qubits=9, method="sparse")
+        >>> plan.device_qubits, plan.virtual_qubits
+        (9, 8)
     """
     options = PlanOptions(
         qubits=qubits,
@@ -83,20 +77,69 @@ def plan(
     return _plan(options.request(program, target))
 
 
+@with_shared_arguments
 def estimate(
     program: QuantumCircuit | PBC,
     target: Target | None = None,
     *,
+    qubits: int | None = None,
+    epsilon: float | None = None,
+    shots: int | None = None,
+    confidence: float = 0.95,
+    bound: str = "hoeffding",
+    method: str = "auto",
+    max_virtual: int | None = None,
+    keep_sparse: bool = False,
+    max_shots: int | None = None,
+    backend: Any = None,
+    mitigate: bool | str = False,
+    reuse: bool | None = None,
+    max_seconds: float | None = None,
+    copies: int | str = 1,
+    shots_per_circuit: tuple[int, int] | None = None,
     seed: int | None = None,
     checkpoint: str | PathLike[str] | None = None,
     executor: Any = None,
     progress: bool = False,
     detach: bool = False,
     sampler_options: Mapping[str, Any] | None = None,
-    **options: Any,
 ) -> Estimate:
-    """Estimate `target` in one call, which takes the options of both `plan` and `Plan.run`."""
-    request = PlanOptions(**options).request(program, target)
+    """Estimate `target` on a device of `qubits` qubits, however wide the program is.
+
+    This is `plan` and `Plan.run` in one call.
+
+    Returns:
+        The value, and an interval that holds the true one with probability `confidence`.
+
+    Raises:
+        HybridError: If an argument is wrong, or nothing fits. The message says what would.
+
+    Example:
+        >>> import hybrid
+        >>> from qiskit.circuit.library import real_amplitudes
+        >>> circuit = real_amplitudes(16, reps=1).assign_parameters([0.2] * 32)
+        >>> low, high = hybrid.estimate(circuit, "Z" * 16, qubits=9, seed=1).interval
+        >>> low < hybrid.exact(circuit, "Z" * 16) < high
+        True
+    """
+    options = PlanOptions(
+        qubits=qubits,
+        epsilon=epsilon,
+        shots=shots,
+        confidence=confidence,
+        bound=bound,
+        method=method,
+        max_virtual=max_virtual,
+        keep_sparse=keep_sparse,
+        max_shots=max_shots,
+        backend=backend,
+        mitigate=mitigate,
+        reuse=reuse,
+        max_seconds=max_seconds,
+        copies=copies,
+        shots_per_circuit=shots_per_circuit,
+    )
+    request = options.request(program, target)
     run = RunOptions(seed=seed, checkpoint=checkpoint, sampler_options=sampler_options)
     return plan_or_resume(request, run).run(
         seed=seed,

@@ -17,7 +17,7 @@ from hybrid.scheduler.placement.place import check_copies, check_mitigate
 
 @dataclass(frozen=True, kw_only=True)
 class PlanOptions:
-    """The keyword arguments of `hybrid.plan` as the user gave them. It describes each."""
+    """The keyword arguments of `hybrid.plan` as the user gave them."""
 
     qubits: int | None = None
     epsilon: float | None = None

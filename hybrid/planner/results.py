@@ -22,6 +22,7 @@ from hybrid.scheduler.options import RunOptions
 from hybrid.scheduler.run import run
 from hybrid.scheduler.tasks import schedule
 from hybrid.support.arguments import entropy_from
+from hybrid.support.descriptions import with_shared_arguments
 from hybrid.support.errors import HybridError
 
 if TYPE_CHECKING:
@@ -37,18 +38,31 @@ class Plan(Displayed):
     Attributes:
         method: The route: "reuse", "sparse", "fragments" or "pbc".
         device_qubits: The width of the widest circuit, ancilla included.
-        virtual_qubits: How many qubits the host stands in for.
-        gamma: The factor on one shot's range. Shots grow as its square.
+        virtual_qubits: How many qubits the host simulates in the device's place.
+        gamma: The sum of the experiments' weights. Shots grow as its square. It is 1 for a Pauli
+            on an uncut circuit, and can be less where the host computes part of the value.
         shots: The shots that a run spends; under the adaptive bound, the most it may.
         num_circuits: The most distinct circuits that those shots are spread over. Where the
             shots of one circuit are limited, the most tasks that are sent.
-        epsilon: The half-width of the interval that a complete run earns, at most.
+        epsilon: The half-width of the interval that a complete run earns, at most. Under the
+            adaptive bound with `shots` given, it is a forecast at the largest variance.
+        confidence: The probability that the interval holds the true value.
+        notes: What else there is to know about the plan.
         fragments: The parts of the circuit that run on the device.
         resets: The resets in the longest circuit.
         host_seconds: The estimated time on this machine, a simulator's included.
         backend: The name of the backend, if the plan has one and needs a device.
-        jobs, two_qubit_depth, qpu_seconds: For a backend with a chip, estimates from a sample of
-            the transpiled circuits. Under the adaptive bound, each round adds jobs.
+        jobs: For a backend with a chip, the estimated jobs. The adaptive bound's rounds add more.
+        two_qubit_depth: For such a backend, the depth of a sample of the transpiled circuits.
+        qpu_seconds: For such a backend, the device's estimated time.
+
+    Example:
+        >>> import hybrid
+        >>> from qiskit.circuit.library import real_amplitudes
+        >>> circuit = real_amplitudes(16, reps=1).assign_parameters([0.2] * 32)
+        >>> plan = hybrid.plan(circuit, "Z0 Z1", qubits=6, shots=1000)
+        >>> plan.run(seed=1).shots
+        1000
     """
 
     method: str
@@ -75,7 +89,14 @@ class Plan(Displayed):
         return self._fitted.prices
 
     def circuits(self, seed: int | None = 0) -> Iterator[QuantumCircuit]:
-        """Yield, lazily, the bound circuits of a noiseless run, with `shots` in their metadata."""
+        """Show the circuits that a run with no noise would send.
+
+        Args:
+            seed: Fixes the circuits that are drawn at random.
+
+        Yields:
+            Each bound circuit, lazily, with its `shots` in the metadata.
+        """
         if not self.shots:
             return
         allocation = allocate(self._expansion, min(self._fitted.cost.scored_shots, DEFAULT_SHOTS))
@@ -88,6 +109,7 @@ class Plan(Displayed):
                 circuit.metadata = {"shots": shots}
                 yield circuit
 
+    @with_shared_arguments
     def run(
         self,
         backend: Any = None,
@@ -101,25 +123,16 @@ class Plan(Displayed):
         detach: bool = False,
         sampler_options: Mapping[str, Any] | None = None,
     ) -> "Estimate":
-        """Run the plan and return its estimate.
+        """Run the plan.
 
         After Ctrl-C, or if jobs keep failing, the estimate is not `complete`: it has the wider
         interval that the shots so far have earned.
 
-        Args:
-            backend: A name, any `BackendV2` or any `BaseSamplerV2`. Defaults to the plan's, or Aer.
-            seed: Fixes every draw, and the shots of a simulator that is not your own sampler.
-            max_shots: The budget. Defaults to the plan's, or to 100 million. Giving one is consent
-                to use a real device, which otherwise is asked for at a prompt.
-            max_seconds: The budget for this machine's time. Defaults to the plan's, or to a day,
-                or with an `executor` to a year.
-            checkpoint: A file that keeps the work done. The same call resumes from it. A run on a
-                real device always has one, by default in the folder `hybrid-checkpoints`.
-            executor: A Dask `Client` or `concurrent.futures.Executor` for the host's work.
-            progress: Whether to show a progress bar, in a terminal or a notebook.
-            detach: Submit to a real device and return what is there, without waiting. The same
-                call collects the rest later.
-            sampler_options: Options for IBM's sampler, such as dynamical decoupling and twirling.
+        A `backend`, `max_shots` or `max_seconds` replaces the plan's own. A plan with resets is
+        made again for a backend that may lack them.
+
+        Returns:
+            The value, and an interval that holds the true one with probability `confidence`.
         """
         asked = self._fitted.request
         budget = asked.budget.updated(max_shots, max_seconds)
@@ -140,13 +153,22 @@ class Plan(Displayed):
         return _report(summary, self if fitted is self._fitted else plan_of(fitted), notes)
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the attributes as plain JSON types."""
+        """Give the attributes in a form to keep. Later releases may not read a pickle.
+
+        Returns:
+            A dict of plain JSON types.
+        """
         public = {it.name: getattr(self, it.name) for it in fields(self) if it.repr}
         prices = {name: asdict(price) for name, price in self.prices.items()}
         return public | {"prices": prices, "notes": list(self.notes)}
 
+    @with_shared_arguments
     def draw(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the program with its virtual qubits and costly gates, on `ax` or a new figure."""
+        """Draw the program, with its virtual qubits and the gates that cost shots.
+
+        Returns:
+            The axes.
+        """
         return draw_plan(self._fitted, ax)
 
     def _sheet(self) -> Sheet:
@@ -163,14 +185,29 @@ class Estimate(Displayed):
 
     For a `Distribution`, `value`, `interval` and `stderr` are dicts over the likely outcomes, most
     likely first. Those intervals hold all at once, and with them the bound that an outcome not
-    listed has a probability of at most `epsilon` more than the last one listed.
+    listed has a probability of at most `epsilon` more than the last one listed. The values need
+    not sum to 1.
 
     Attributes:
+        value: The estimate. It is not clipped, which would bias it, so a probability near 1 can
+            come out as 1.003.
+        interval: `value` less and plus `epsilon`. Printing leaves out what no true value can reach.
         epsilon: The half-width of the interval.
+        confidence: The probability that the interval holds the true value.
         stderr: The standard error of `value`, measured from the shots.
-        shots: Every shot that the backend ran.
+        shots: Every shot that the backend ran; zero if the answer needs no device.
+        num_circuits: The distinct circuits that the backend ran.
         complete: Whether all planned shots came back. If not, the interval is wider to match.
         notes: What else there is to know, such as what the interval leaves out.
+        plan: The plan that ran.
+
+    Example:
+        >>> import hybrid
+        >>> from qiskit.circuit.library import real_amplitudes
+        >>> circuit = real_amplitudes(16, reps=1).assign_parameters([0.2] * 32)
+        >>> result = hybrid.estimate(circuit, "Z0 Z1", qubits=6, epsilon=0.05, seed=1)
+        >>> round(result.value, 1), round(result.epsilon, 2), result.complete
+        (0.9, 0.05, True)
     """
 
     value: float | dict[str, float]
@@ -186,7 +223,11 @@ class Estimate(Displayed):
     _looks: tuple[tuple[int, float, float], ...] = field(default=(), repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the attributes as plain JSON types."""
+        """Give the attributes in a form to keep. Later releases may not read a pickle.
+
+        Returns:
+            A dict of plain JSON types.
+        """
         interval = self.interval
         return {
             "value": self.value,
@@ -205,8 +246,15 @@ class Estimate(Displayed):
             "plan": self.plan.to_dict(),
         }
 
+    @with_shared_arguments
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Plot the interval against shots, or a distribution's bars, on `ax` or a new figure."""
+        """Plot how the interval closed, or a distribution's bars.
+
+        The shots are replayed in a random order or, under the adaptive bound, round by round.
+
+        Returns:
+            The axes.
+        """
         from hybrid.display.charts import plot_convergence, plot_outcomes
         from hybrid.display.figures import set_title
 

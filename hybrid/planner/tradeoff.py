@@ -20,6 +20,7 @@ from hybrid.programs.problems import Problem, pose
 from hybrid.programs.targets import Target
 from hybrid.routes.registry import ROUTES
 from hybrid.support.arguments import check_count
+from hybrid.support.descriptions import with_shared_arguments
 from hybrid.support.errors import DoesNotFitError, HybridError
 
 if TYPE_CHECKING:
@@ -32,12 +33,17 @@ _WIDEST_RANGE = 10**8
 
 @dataclass(frozen=True)
 class Row:
-    """The cost on a device of `qubits` qubits or, if there is no way, the `reason`.
+    """The cost on a device of one width or, if there is no way, the `reason`.
 
     Attributes:
+        qubits: The device's width.
         method: The plan's route, or "classical" for `hybrid.exact` on no qubits.
+        virtual_qubits: How many qubits the host simulates in the device's place.
+        gamma: The factor whose square the shots grow as.
+        shots: The shots that a run spends.
         qpu_seconds: Roughly the device's time: on the backend's chip, or else at 0.35 ms a shot.
         host_seconds: Roughly this machine's time, a simulator's included.
+        reason: Why nothing fits, or `None`.
         plan: The plan for this width, ready to run.
     """
 
@@ -54,19 +60,32 @@ class Row:
 
 @dataclass(frozen=True)
 class Tradeoff(Displayed):
-    """One row for each width, widest first. `hybrid.tradeoff` makes one."""
+    """The cost at each device width. `hybrid.tradeoff` makes one.
+
+    Attributes:
+        rows: One for each width, widest first.
+    """
 
     rows: tuple[Row, ...]
     _name: str = field(repr=False)
     _accuracy: Accuracy = field(repr=False)
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the rows as plain JSON types."""
+        """Give the attributes in a form to keep. Later releases may not read a pickle.
+
+        Returns:
+            A dict of plain JSON types.
+        """
         plans = [row.plan and row.plan.to_dict() for row in self.rows]
         return {"rows": [vars(r) | {"plan": p} for r, p in zip(self.rows, plans, strict=True)]}
 
+    @with_shared_arguments
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Plot shots against width, on `ax` or a new figure. With `shots` fixed, plot epsilon."""
+        """Plot shots against width. With `shots` fixed, plot epsilon.
+
+        Returns:
+            The axes.
+        """
         from hybrid.display.charts import Point, plot_costs
         from hybrid.display.figures import set_title
 
@@ -121,6 +140,7 @@ class Tradeoff(Displayed):
         return f"{asked} at {confidence_text(accuracy.confidence)}"
 
 
+@with_shared_arguments
 def tradeoff(
     program: QuantumCircuit | PBC,
     target: Target | None = None,
@@ -138,11 +158,20 @@ def tradeoff(
 ) -> Tradeoff:
     """Plan `target` at several device widths. Nothing is submitted, and no cost is refused.
 
-    The other options are those of `hybrid.plan`.
-
     Args:
-        qubits: The widths, where 0 means no device. Defaults to those from the width that needs no
-            virtual qubit down to 0, or to 25 of them, evenly spaced, if there are more.
+        qubits: The widths, where 0 means no device. By default those from the width that needs no
+            virtual qubit down to 0, or 25 of them, evenly spaced, if there are more.
+
+    Returns:
+        A table with a row for each width, which prints and plots.
+
+    Example:
+        >>> import hybrid
+        >>> from qiskit.circuit.library import real_amplitudes
+        >>> circuit = real_amplitudes(16, reps=1).assign_parameters([0.2] * 32)
+        >>> costs = hybrid.tradeoff(circuit, "Z" * 16, qubits=[9, 0], method="sparse")
+        >>> [(row.qubits, row.method) for row in costs.rows]
+        [(9, 'sparse'), (0, 'classical')]
     """
     accuracy = Accuracy.of(epsilon=epsilon, shots=shots, confidence=confidence, bound=bound)
     widths = None if qubits is None else _check_widths(qubits)

@@ -41,6 +41,8 @@ DESCRIPTIONS = {
         it reports, and "zne" also extrapolates the gates' noise to zero.""",
     "copies": """How many circuits run side by side on a larger chip, or "auto" for all that fit
         well.""",
+    "shots_per_circuit": """The least and the most shots that the backend accepts for one circuit.
+        By default what the backend tells. Shots that only fill up the least are paid for too.""",
     "seed": """Fixes every random draw. The same seed gives the same result, with the same versions
         of all packages. A sampler of your own keeps its own seeding.""",
     "checkpoint": """A file that keeps the work done, from which the same call resumes. A run on a
