@@ -19,6 +19,7 @@ import numpy as np
 from hybrid.backends.batch import AdaptiveProgram, Batch, Counts
 from hybrid.experiments.networks import Join, Network, copies
 from hybrid.support.arrays import Bools, Floats, Ints
+from hybrid.support.recording import stored
 
 # What a device must run. Each kind asks more of it than those before.
 Needs = Literal["static", "resets", "dynamic", "live"]
@@ -68,6 +69,8 @@ class Family(Protocol):
 
     An experiment is one circuit, or a mixture of too many to list, from which each shot draws its
     own circuit independently.
+
+    A route's families are `stored` data, from which a resumed run builds the same batches.
     """
 
     @property
@@ -87,8 +90,8 @@ class Family(Protocol):
     ) -> Iterator[ScoredBatch]:
         """Yield, lazily, batches that run `experiments[i]` exactly `shots[i]` times.
 
-        All randomness comes from `rng`, so that a resumed run sees the same batches. `lean` says
-        that the device is noisy, and that fewer gates are worth more templates.
+        All randomness comes from `rng`, through `recorded_draw`, so that a resumed run sees the
+        same batches. `lean` says that the device is noisy, so fewer gates are worth more templates.
         """
 
 
@@ -97,6 +100,7 @@ def gamma_of(family: Family) -> float:
     return float(np.abs(family.weights).sum())
 
 
+@stored("expansion")
 @dataclass(frozen=True, eq=False)
 class Expansion:
     """A problem, as a route has rewritten it.

@@ -12,11 +12,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hybrid.support.arrays import Bools, Complexes, Floats, Ints
+from hybrid.support.recording import stored
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 
+@stored("network node")
 @dataclass(frozen=True, eq=False)
 class Node:
     """A tensor that is linear in the mean `Readings` of one family.
@@ -37,6 +39,7 @@ class Node:
     coupling: float = 1.0
 
 
+@stored("known tensor")
 @dataclass(frozen=True, eq=False)
 class Known:
     """A tensor that the host has exactly. Its first axis is the term's, or has size 1."""
@@ -45,6 +48,7 @@ class Known:
     values: Complexes
 
 
+@stored("network")
 @dataclass(frozen=True, eq=False)
 class Network:
     """The sum over terms k of coefficients[k] times the contraction of term k's tensors.
@@ -77,6 +81,7 @@ class Network:
         return float(np.abs(self.coefficients).sum()) if self.outcomes is None else 1.0
 
 
+@stored("join")
 @dataclass(frozen=True, eq=False)
 class Join:
     """`weight` times the mean score of samples, each made of one shot from every family.

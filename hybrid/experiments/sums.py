@@ -10,6 +10,7 @@ from hybrid.backends.batch import Counts
 from hybrid.experiments import Expansion, Family, HostDraw, ScoredBatch, Scores, most_demanding
 from hybrid.experiments.networks import Join, Network
 from hybrid.support.arrays import Bools, Floats, Ints
+from hybrid.support.recording import stored
 
 
 def weighted_sum(terms: Sequence[tuple[float, Expansion]]) -> Expansion:
@@ -59,16 +60,17 @@ def with_outcomes(expansion: Expansion, rename: Callable[[Bools], Bools]) -> Exp
     return replace(
         expansion,
         families=tuple(
-            Derived(f, f.weights, partial(_renamed, rename)) if index in linear else f
+            Derived(f, f.weights, _RenamedScores(rename)) if index in linear else f
             for index, f in enumerate(expansion.families)
         ),
         networks=tuple(
             replace(it, outcomes=rename(_present(it.outcomes))) for it in expansion.networks
         ),
-        joins=tuple(replace(it, read=partial(_read, it, rename)) for it in expansion.joins),
+        joins=tuple(replace(it, read=_RenamedRead(it.read, rename)) for it in expansion.joins),
     )
 
 
+@stored("reweighted family")
 @dataclass(frozen=True, eq=False)
 class Derived:
     """The circuits of another family, under other weights.
@@ -111,15 +113,24 @@ class Derived:
         return replace(rescored, aside=scores.aside)
 
 
-def _renamed(rename: Callable[[Bools], Bools], experiments: Ints, scores: Scores) -> Scores:
-    return replace(scores, outcome=rename(_present(scores.outcome)))
+@stored("renamed scores")
+@dataclass(frozen=True, eq=False)
+class _RenamedScores:
+    rename: Callable[[Bools], Bools]
+
+    def __call__(self, experiments: Ints, scores: Scores) -> Scores:
+        return replace(scores, outcome=self.rename(_present(scores.outcome)))
 
 
-def _read(
-    join: Join, rename: Callable[[Bools], Bools], bits: Sequence[Bools]
-) -> tuple[Floats, Bools]:
-    values, outcomes = join.read(bits)
-    return values, rename(_present(outcomes))
+@stored("renamed read")
+@dataclass(frozen=True, eq=False)
+class _RenamedRead:
+    read: Callable[[Sequence[Bools]], tuple[Floats, Bools | None]]
+    rename: Callable[[Bools], Bools]
+
+    def __call__(self, bits: Sequence[Bools]) -> tuple[Floats, Bools]:
+        values, outcomes = self.read(bits)
+        return values, self.rename(_present(outcomes))
 
 
 def _present(outcomes: Bools | None) -> Bools:

@@ -15,9 +15,8 @@ from hybrid.programs.gates import Step
 from hybrid.programs.targets import Marginal, Observable, Pattern, Predicate, Quantity, bit_strings
 from hybrid.shrinking.blocks import GateBlock, local_blocks
 from hybrid.shrinking.commutation import letters_of
-from hybrid.shrinking.rewrites.decoding import MAX_SUMMED, Decoder, bit_rows
+from hybrid.shrinking.rewrites.decoding import MAX_SUMMED, Decoder, after_decoding, bit_rows
 from hybrid.shrinking.rewrites.reductions import reduce_bits, reduce_pattern, reduce_paulis
-from hybrid.support.arrays import Bools
 
 # As many outcomes as a result lists.
 _MAX_LISTED = 4096
@@ -54,7 +53,7 @@ class Shrunk:
             )
         if self.decoder is not None:
             constant = self.restore_value(expansion.constant)
-            expansion = replace(with_outcomes(expansion, self.decoder.decode), constant=constant)
+            expansion = replace(with_outcomes(expansion, self.decoder), constant=constant)
         elif self.factor != 1:
             expansion = weighted_sum([(self.factor, expansion)])
         return replace(
@@ -130,7 +129,7 @@ def _shrink_bits(circuit: FlatCircuit, quantity: Marginal | Predicate) -> Shrunk
     shrunk = _compact(circuit, blocks, decoder.read, host_error)
     if isinstance(quantity, Marginal):
         return replace(shrunk, decoder=decoder)
-    return replace(shrunk, quantity=_Decoded(shrunk.circuit.measured, _Test(decoder, quantity)))
+    return replace(shrunk, quantity=after_decoding(quantity, shrunk.circuit.measured, decoder))
 
 
 def preparations(decoder: Decoder) -> tuple[list[GateBlock], Decoder]:
@@ -167,24 +166,3 @@ def _settled(
 
 def _size(steps: Iterable[Step]) -> int:
     return sum(len(step.qubits) - 1 for step in steps)
-
-
-@dataclass(frozen=True, eq=False)
-class _Test:
-    """A user's function, of bits that are yet to be decoded."""
-
-    decoder: Decoder
-    original: Predicate
-
-    def __call__(self, bits: str) -> bool:
-        return bool(self.original.accepts(self.decoder.decode(bit_rows([bits], len(bits))))[0])
-
-
-@dataclass(frozen=True)
-class _Decoded(Predicate):
-    """Decodes all rows at once."""
-
-    function: _Test
-
-    def accepts(self, bits: Bools) -> Bools:
-        return self.function.original.accepts(self.function.decoder.decode(bits))

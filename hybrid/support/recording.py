@@ -10,8 +10,9 @@ of classes that are marked as `stored`. Those classes are all that a file can ev
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import cached_property
 from itertools import count
-from typing import Protocol, TypeVar
+from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
@@ -38,11 +39,26 @@ def stored(tag: str) -> Callable[[Kind], Kind]:
     return register
 
 
+class Lazy(Generic[Value]):
+    """A field that is computed only if it is needed. A checkpoint holds its value."""
+
+    def __init__(self, compute: Callable[[], Value]) -> None:
+        self._compute = compute
+
+    @cached_property
+    def value(self) -> Value:
+        """What `compute` returns."""
+        return self._compute()
+
+
 class Recorder(Protocol):
     """Where a run keeps its recorded values."""
 
     def value(self, name: str, compute: Callable[[], Value], given: Sequence[object]) -> Value:
         """Return the value that is recorded under `name`, or else compute and record it."""
+
+    def check_answer(self, question: str, answer: float) -> None:
+        """Record what the user's function answered, or refuse another answer than before."""
 
 
 _RECORDER: ContextVar[Recorder | None] = ContextVar("recorder", default=None)
@@ -73,6 +89,12 @@ def recorded(name: str, compute: Callable[[], Value], *, given: Sequence[object]
     """
     recorder = _RECORDER.get()
     return compute() if recorder is None else recorder.value(name, compute, given)
+
+
+def check_answer(question: str, answer: float) -> None:
+    """Tell the run's checkpoint, if any, what the user's function answered. It must not change."""
+    if (recorder := _RECORDER.get()) is not None:
+        recorder.check_answer(question, answer)
 
 
 class RecordedStream(np.random.Generator):

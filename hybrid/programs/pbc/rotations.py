@@ -22,11 +22,13 @@ from hybrid.programs.pbc.gates import NOISE, Turn, quarter_turns, steps_of
 from hybrid.programs.pbc.paulis import Clashes, first_qubits, members, tableau_of, x_part
 from hybrid.programs.targets import Observable, Quantity
 from hybrid.support.errors import DoesNotFitError
+from hybrid.support.recording import stored
 
 # A tolerance that takes in angles written with eight digits, as some files have them.
 ROUNDING = 1e-7
 
 
+@stored("pauli rotation")
 class Rotation(NamedTuple):
     """exp(-i angle pauli / 2). The Pauli is signed, and 0 < angle <= pi/4: a T gate has pi/4."""
 

@@ -11,12 +11,14 @@ from qiskit.synthesis import TwoQubitWeylDecomposition
 
 from hybrid.shrinking.matrices import PAULIS
 from hybrid.support.arrays import Complexes, Floats
+from hybrid.support.recording import stored
 
 # A term or a branch of smaller norm is rounding error.
 NEGLIGIBLE = 1e-12
 _HADAMARD = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
 
 
+@stored("cut rotation")
 @dataclass(frozen=True, eq=False)
 class CutRotation:
     """The device's side of a gate with two Schmidt terms: B_j = after rz(angles[j]) before.
@@ -37,6 +39,7 @@ class CutRotation:
         return product
 
 
+@stored("cut gate")
 @dataclass(frozen=True, eq=False)
 class CutGate:
     """A gate as the sum over j of `host[j]` x `device[j]`."""

@@ -4,9 +4,9 @@ Either kind of slot has one two-qubit gate, an rzz with the ancilla, which may b
 a = b. All its parameters sit on rz and rzz, which every backend binds correctly.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from qiskit.circuit import Operation, Parameter
@@ -21,6 +21,14 @@ from hybrid.support.arrays import Complexes, Floats
 _EULER = OneQubitEulerDecomposer("U")
 
 
+class InsertGates(NamedTuple):
+    """An insert's gates in order. The `link` to the ancilla may be left out where a = b."""
+
+    before: list[Gate]
+    link: list[Gate]
+    after: list[Gate]
+
+
 class Insert(Protocol):
     """A place in a template whose gates depend on parameters, and may use the ancilla."""
 
@@ -28,8 +36,8 @@ class Insert(Protocol):
     def size(self) -> int:
         """The number of parameters."""
 
-    def gates(self, parameters: Sequence[Parameter], ancilla: int | None) -> Iterator[Gate]:
-        """Yield the gates in order. There is no `ancilla` where both branches are the same."""
+    def gates(self, parameters: Sequence[Parameter], ancilla: int) -> InsertGates:
+        """Return the gates."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,17 +52,18 @@ class Slot:
         """The number of parameters."""
         return 2 if self.axis else 7
 
-    def gates(self, parameters: Sequence[Parameter], ancilla: int | None) -> Iterator[Gate]:
-        """Yield the slot's gates in order. Without an `ancilla`, the rzz is left out."""
+    def gates(self, parameters: Sequence[Parameter], ancilla: int) -> InsertGates:
+        """Return the slot's gates."""
         if self.axis is None:
             before, after = rotation(parameters[1:4]), rotation(parameters[4:])
         else:
             before = [fixed(self.axis.before), RZGate(parameters[1])]
             after = [fixed(self.axis.after)]
-        yield from (Gate(operation, (self.qubit,)) for operation in before)
-        if ancilla is not None:
-            yield Gate(RZZGate(parameters[0]), (ancilla, self.qubit))
-        yield from (Gate(operation, (self.qubit,)) for operation in after)
+        return InsertGates(
+            [Gate(operation, (self.qubit,)) for operation in before],
+            [Gate(RZZGate(parameters[0]), (ancilla, self.qubit))],
+            [Gate(operation, (self.qubit,)) for operation in after],
+        )
 
     def table(self, cut: CutGate) -> Floats:
         """Return, at [a, b], the slot's parameters and then the phase that the ancilla needs."""

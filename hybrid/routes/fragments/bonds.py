@@ -9,6 +9,7 @@ A gate or a control acts on bra and ket alike, so its bond in the network is the
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from hybrid.routes.fragments.inserts import MatrixInsert, PhaseInsert
 from hybrid.routes.fragments.partition import FragmentCut, Partition, Segment
 from hybrid.shrinking.matrices import PAULIS
 from hybrid.support.arrays import Floats
+from hybrid.support.recording import stored
 
 _H, _S = (PAULIS[1] + PAULIS[3]) / np.sqrt(2), np.diag([1, 1j])
 # The rotations after which Z reads I, X, Y and Z, and those that prepare +X, -X, +Y, -Y, +Z and -Z.
@@ -26,6 +28,20 @@ _WIRE = np.vstack([[0, 0, 0, 0, 1, 1], np.kron(np.eye(3), [1, -1])]) / 2
 _CONTROL = np.array([[1, 1], [1, -1]]) / 2
 
 FragmentInsert = PhaseInsert | MatrixInsert
+
+
+@stored("cut terms")
+class CutTerms(NamedTuple):
+    """What a run needs of a bond: its matrix m, and the fragments at its two ends."""
+
+    matrix: Floats
+    on_wire: bool
+    fragments: tuple[int, ...]
+
+    @property
+    def tensor(self) -> Floats:
+        """The matrix between the two fragments' tensors."""
+        return self.matrix if self.on_wire else np.kron(self.matrix, self.matrix).astype(float)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,10 +58,9 @@ class Bond:
     inserts: tuple[Mapping[int, FragmentInsert], Mapping[int, FragmentInsert]]
 
     @property
-    def tensor(self) -> Floats:
-        """The matrix between the two fragments' tensors."""
-        both = np.kron(self.matrix, self.matrix).astype(float)
-        return self.matrix if self.cut.kind == "wire" else both
+    def terms(self) -> CutTerms:
+        """The bond without its inserts."""
+        return CutTerms(self.matrix, self.cut.kind == "wire", tuple(self.cut.fragments))
 
 
 def make_bond(partition: Partition, number: int, wire: Mapping[Segment, int]) -> Bond:

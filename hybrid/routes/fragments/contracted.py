@@ -6,8 +6,7 @@ vectors. So the weight of an entry is that of the fragment's own cuts, whatever 
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -23,6 +22,7 @@ from hybrid.routes.fragments.readouts import Product, Readout
 from hybrid.routes.fragments.search.partition_cost import DIAGONAL, contraction_path
 from hybrid.routes.fragments.swap_tests import FragmentSwapTests, Tester
 from hybrid.support.arrays import Complexes, Floats, Ints
+from hybrid.support.recording import stored
 
 
 def contracted(
@@ -36,7 +36,7 @@ def contracted(
     hosted = {n: _on_host(it, product) for n, it in fragments.items() if n < 0}
     known = [*hosted.values()]
     known += [
-        Known((2 * n, 2 * n + 1), b.tensor[None].astype(complex)) for n, b in enumerate(bonds)
+        Known((2 * n, 2 * n + 1), b.terms.tensor[None].astype(complex)) for n, b in enumerate(bonds)
     ]
     nothing = Expansion("fragments", 0.0 if product.outcomes is None else {}, (), 0, 0)
     running = [fragments[number] for number in partition.on_device]
@@ -44,7 +44,7 @@ def contracted(
         values = product.coefficients * _contract(known, ()).real
         return replace(nothing, constant=product.total(values))
     if len(running) == 1 and product.outcomes is None:
-        family = _weighted_sum(testers[partition.on_device[0]], product, known)
+        family = _weighted_sum(running[0], testers[partition.on_device[0]], product, known)
         return replace(nothing, families=(family,) if len(family.weights) else ())
 
     scale = np.abs(product.coefficients).sum() if product.outcomes is None else 1.0
@@ -62,7 +62,7 @@ def contracted(
         weights, gain = _weights(fragment, bounds)
         weights = weights.ravel()[entries]
         readout, columns = product.factor(fragment)
-        scorer = partial(_readings, readout)
+        scorer = _ReadoutScorer(readout)
         families.append(FragmentSwapTests(testers[number], entries, scale * weights, scorer))
         nodes.append(
             Node(
@@ -131,9 +131,10 @@ def _basis(fragment: Fragment) -> csr_array:
     return csr_array((np.concatenate(values), (np.tile(own, 2), np.concatenate([own, mirror]))))
 
 
-def _weighted_sum(tester: Tester, product: Product, known: Sequence[Known]) -> FragmentSwapTests:
+def _weighted_sum(
+    fragment: Fragment, tester: Tester, product: Product, known: Sequence[Known]
+) -> FragmentSwapTests:
     """With all else known, each entry has an exact weight, and a phase that one test can match."""
-    fragment = tester.fragment
     readout, columns = product.factor(fragment)
     terms = _contract(known, fragment.indices).reshape(-1, fragment.entries.size)
     slopes = np.zeros((fragment.entries.size, len(readout.rows)), dtype=complex)
@@ -147,7 +148,7 @@ def _weighted_sum(tester: Tester, product: Product, known: Sequence[Known]) -> F
     shares = np.where((bra > ket)[:, None], turned.imag, turned.real) * (1 + (bra != ket))[:, None]
     weights = np.abs(shares).sum(axis=1)
     (entries,) = np.nonzero(weights > NEGLIGIBLE * np.abs(product.coefficients).sum())
-    scorer = partial(_scores, readout, shares[entries] / weights[entries, None])
+    scorer = _ReadoutScorer(readout, shares[entries] / weights[entries, None])
     return FragmentSwapTests(tester, entries, weights[entries], scorer, turns[entries])
 
 
@@ -160,12 +161,17 @@ def _contract(known: Sequence[Known], indices: Sequence[int]) -> Complexes:
     return result
 
 
-def _readings(readout: Readout, experiments: Ints, counts: Counts, signs: Floats) -> Scores:
-    return Readings(counts.row, signs, counts.count, columns=readout.read(counts.bits))
+@stored("score by bit functions")
+@dataclass(frozen=True, eq=False)
+class _ReadoutScorer:
+    """Gives every column of `readout` or, with `shares` for each experiment, their weighted sum."""
 
+    readout: Readout
+    shares: Floats | None = None
 
-def _scores(
-    readout: Readout, shares: Floats, experiments: Ints, counts: Counts, signs: Floats
-) -> Scores:
-    values = np.vecdot(readout.read(counts.bits), shares[experiments])
-    return Scores(counts.row, signs * values, counts.count)
+    def __call__(self, experiments: Ints, counts: Counts, signs: Floats) -> Scores:
+        columns = self.readout.read(counts.bits)
+        if self.shares is None:
+            return Readings(counts.row, signs, counts.count, columns=columns)
+        values = np.vecdot(columns, self.shares[experiments])
+        return Scores(counts.row, signs * values, counts.count)

@@ -18,6 +18,40 @@ from hybrid.routes.cutting.slots import fixed
 from hybrid.routes.fragments.bonds import Bond, FragmentInsert, make_bond
 from hybrid.routes.fragments.partition import End, Partition, Segment
 from hybrid.support.arrays import Bools, Floats, Ints
+from hybrid.support.recording import stored
+
+
+@stored("tensor axes")
+@dataclass(frozen=True, eq=False)
+class TensorAxes:
+    """How the labels at a fragment's ends number the entries of T.
+
+    Attributes:
+        indices, sizes: Each end's index in the network, and its number of labels.
+        gates: How many ends, the first ones, are of gates or controls and not of wires.
+        exits: The indices of the wires that leave.
+    """
+
+    indices: tuple[int, ...]
+    sizes: tuple[int, ...]
+    gates: int
+    exits: tuple[int, ...]
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """The shape of T."""
+        branches = math.prod(self.sizes[: self.gates])
+        return branches, branches, math.prod(self.sizes[self.gates :])
+
+    def labels(self, branch: Ints, setting: Ints) -> dict[int, Ints]:
+        """Return, for each index, its label in each of these branches and settings."""
+        labels = np.unravel_index(branch * self.shape[2] + setting, [1, *self.sizes])[1:]
+        return dict(zip(self.indices, labels, strict=True))
+
+    def exit_signs(self, labels: dict[int, Ints], bits: Sequence[Bools]) -> Floats:
+        """Return the value of the Paulis that `labels` read, given the bit of each exit."""
+        flips = [bit & (labels[index] > 0) for index, bit in zip(self.exits, bits, strict=True)]
+        return np.where(np.sum(flips, axis=0) % 2, -1.0, 1.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,10 +78,15 @@ class Fragment:
         return [len(profile) for end, profile in pairs if end.cut.kind != "wire"]
 
     @cached_property
+    def axes(self) -> TensorAxes:
+        """The axes of T."""
+        sizes = tuple(map(len, self.profiles))
+        return TensorAxes(self.indices, sizes, len(self.ranks), tuple(self.exits))
+
+    @property
     def shape(self) -> tuple[int, int, int]:
         """The shape of T."""
-        branches = math.prod(self.ranks)
-        return branches, branches, math.prod(map(len, self.profiles)) // branches
+        return self.axes.shape
 
     @property
     def inserts(self) -> list[FragmentInsert]:
@@ -73,17 +112,6 @@ class Fragment:
         gates = len(self.ranks)
         sides = [*self.profiles[:gates], *self.profiles]
         return reduce(np.multiply.outer, sides, np.ones(())).reshape(self.shape)
-
-    def labels(self, branch: Ints, setting: Ints) -> dict[int, Ints]:
-        """Return, for each index, its label in each of these branches and settings."""
-        sizes = [1, *map(len, self.profiles)]
-        labels = np.unravel_index(branch * self.shape[2] + setting, sizes)[1:]
-        return dict(zip(self.indices, labels, strict=True))
-
-    def exit_signs(self, labels: dict[int, Ints], bits: Sequence[Bools]) -> Floats:
-        """Return the value of the Paulis that `labels` read, given the bit of each exit."""
-        flips = [bit & (labels[index] > 0) for index, bit in zip(self.exits, bits, strict=True)]
-        return np.where(np.sum(flips, axis=0) % 2, -1.0, 1.0)
 
 
 def split(partition: Partition, *, apart: bool = True) -> tuple[dict[int, Fragment], list[Bond]]:

@@ -8,7 +8,6 @@ import numpy as np
 from hybrid.experiments import Expansion
 from hybrid.programs.gates import Gate
 from hybrid.routes.cutting.blocks import Wiring
-from hybrid.routes.cutting.reusing import ReusingTemplates
 from hybrid.routes.cutting.templates import Templates
 from hybrid.routes.fragments.contracted import contracted
 from hybrid.routes.fragments.fragment import Fragment, split
@@ -40,16 +39,17 @@ def build(terms: Terms, group: Group, qubits: int) -> Expansion:
     members, partition, orders = np.array(group.terms), _partition(terms, group), dict(group.orders)
     bases = bases_of(terms, members)
     fragments, bonds = split(partition, apart=group.way != "in turn")
-    testers = {
-        number: Tester(fragment, _templates(fragment, bases, qubits, orders.get(number)))
+    templates = {
+        number: _templates(fragment, bases, qubits, orders.get(number))
         for number, fragment in fragments.items()
         if number >= 0
     }
-    resets = [_resets(testers[number]) for number in orders]
+    testers = {number: Tester.of(fragments[number], it) for number, it in templates.items()}
+    resets = [_resets(fragments[number], templates[number]) for number in orders]
     if group.way == "contracted":
         expansion = contracted(partition, fragments, bonds, testers, Product.of(terms, members))
     elif group.way == "joined":
-        expansion = joined(testers, bonds, BitFunction.of(terms, members), [*bases])
+        expansion = joined(fragments, testers, bonds, BitFunction.of(terms, members), [*bases])
     else:
         expansion = in_turn(testers[0], bonds, BitFunction.of(terms, members))
     widths = [min(fragments[n].width + bool(fragments[n].ranks), qubits) for n in testers]
@@ -88,9 +88,8 @@ def _partition(terms: Terms, group: Group) -> Partition:
     )
 
 
-def _resets(tester: Tester) -> int:
-    links = (True,) * len(tester.fragment.inserts) if tester.fragment.ranks else None
-    return int(tester.templates.template(links).count_ops().get("reset", 0))
+def _resets(fragment: Fragment, templates: Templates) -> int:
+    return templates.resets((True,) * len(fragment.inserts) if fragment.ranks else None)
 
 
 def _templates(
@@ -100,5 +99,5 @@ def _templates(
     numbers = iter(range(len(gates)))
     steps = [next(numbers) if isinstance(step, Gate) else step for step in fragment.steps]
     wiring = Wiring(fragment.width, gates, (), np.empty((0, 4, 4), dtype=complex))
-    parts = wiring, range(fragment.width), steps, measured(fragment, bases), None, qubits
-    return Templates(*parts) if outputs is None else ReusingTemplates(*parts, outputs=outputs)
+    reads = measured(fragment, bases)
+    return Templates(wiring, range(fragment.width), steps, reads, None, qubits, outputs)

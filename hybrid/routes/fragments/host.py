@@ -25,7 +25,7 @@ def simulate(fragment: Fragment, bases: dict[int, int], readout: Readout) -> Com
     count = len(qubits) - len(fragment.exits)
     columns = readout.read(bits[:, :count]).T
 
-    labels = fragment.labels(*np.divmod(np.arange(branches * settings), settings))
+    labels = fragment.axes.labels(*np.divmod(np.arange(branches * settings), settings))
     vectors = np.zeros((branches * settings, 2**fragment.width), dtype=complex)
     vectors[:, 0] = 1
     for plain, steps in groupby([*fragment.steps, *turns], lambda step: isinstance(step, Gate)):
@@ -39,7 +39,7 @@ def simulate(fragment: Fragment, bases: dict[int, int], readout: Readout) -> Com
     for setting in range(settings):
         kets = vectors[setting::settings]
         chosen = {index: label[setting] for index, label in labels.items()}
-        signs = fragment.exit_signs(chosen, list(bits[:, count:].T))
+        signs = fragment.axes.exit_signs(chosen, list(bits[:, count:].T))
         for place, column in enumerate(columns):
             tensor[place, ..., setting] = overlaps(kets * (column * signs), kets)
     return tensor

@@ -8,33 +8,38 @@ Each shot draws its terms. The weight is 2^m for m CX gates, in any graph.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hybrid.backends.batch import Counts
 from hybrid.experiments import Expansion, ScoredBatch, Scores
-from hybrid.routes.fragments.bonds import Bond
+from hybrid.routes.fragments.bonds import Bond, CutTerms
 from hybrid.routes.fragments.readouts import BitFunction
 from hybrid.routes.fragments.swap_tests import LabelPairs, Tester
-from hybrid.support.arrays import Floats, Ints
+from hybrid.support.arrays import Bools, Floats, Ints
+from hybrid.support.recording import recorded_draw, stored
 
 
 def in_turn(tester: Tester, bonds: Sequence[Bond], target: BitFunction) -> Expansion:
     """Return the expansion of `target`, where the `tester` has all fragments in one circuit."""
-    weight = target.scale * math.prod(np.abs(bond.tensor).sum() for bond in bonds)
-    variants = math.prod(int(np.count_nonzero(bond.tensor)) for bond in bonds)
+    cuts = [bond.terms for bond in bonds]
+    weight = target.scale * math.prod(np.abs(cut.tensor).sum() for cut in cuts)
+    variants = math.prod(int(np.count_nonzero(cut.tensor)) for cut in cuts)
     signed = bool(bonds) or not isinstance(target.constant, dict)
-    family = _Mixture(tester, bonds, target, np.array([weight]), variants, signed)
+    family = _DrawnTerms(tester, cuts, target.read, np.array([weight]), variants, signed)
     return Expansion("fragments", target.constant, (family,), 0, 0)
 
 
+@stored("drawn cut terms")
 @dataclass(frozen=True, eq=False)
-class _Mixture:
+class _DrawnTerms:
     tester: Tester
-    bonds: Sequence[Bond]
-    target: BitFunction
+    bonds: Sequence[CutTerms]
+    read: Callable[[Bools], tuple[Floats, Bools | None]]
     weights: Floats
     variants: int
     signed: bool
@@ -42,7 +47,23 @@ class _Mixture:
     def scored_batches(
         self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, lean: bool
     ) -> Iterator[ScoredBatch]:
-        # The distinct draws so far, with a row for each bond, and how many shots made each.
+        drawn, shots = recorded_draw(rng, partial(self._draw, shots, rng))
+        bras, kets, signs = {}, {}, np.ones(len(shots))
+        for number, (bond, row) in enumerate(zip(self.bonds, drawn, strict=True)):
+            signs *= np.sign(bond.tensor.ravel()[row])
+            for index, label in enumerate(np.unravel_index(row, bond.tensor.shape), 2 * number):
+                pair = (label, label) if bond.on_wire else np.divmod(label, len(bond.matrix))
+                bras[index], kets[index] = pair
+
+        def scorer(rows: Ints, counts: Counts, read: Floats) -> Scores:
+            values, outcomes = self.read(counts.bits)
+            return Scores(counts.row, values * read * signs[rows], counts.count, outcomes)
+
+        branches = LabelPairs(bras, kets, np.zeros(len(shots)))
+        return self.tester.scored_batches(branches, np.zeros_like(shots), shots, scorer, lean=lean)
+
+    def _draw(self, shots: Ints, rng: np.random.Generator) -> tuple[NDArray[np.uint8], Ints]:
+        """Return the distinct draws, with a row for each bond, and how many shots made each."""
         drawn = np.zeros((0, len(shots)), dtype=np.uint8)
         for bond in self.bonds:
             (terms,) = np.nonzero(bond.tensor.ravel())
@@ -51,21 +72,4 @@ class _Mixture:
             parent, term = np.nonzero(table)
             drawn = np.vstack([drawn[:, parent], terms[term].astype(np.uint8)])
             shots = table[parent, term]
-
-        bras, kets, signs = {}, {}, np.ones(len(shots))
-        for number, (bond, row) in enumerate(zip(self.bonds, drawn, strict=True)):
-            signs *= np.sign(bond.tensor.ravel()[row])
-            for index, label in enumerate(np.unravel_index(row, bond.tensor.shape), 2 * number):
-                pair = (
-                    (label, label)
-                    if bond.cut.kind == "wire"
-                    else np.divmod(label, len(bond.matrix))
-                )
-                bras[index], kets[index] = pair
-
-        def scorer(rows: Ints, counts: Counts, read: Floats) -> Scores:
-            values, outcomes = self.target.read(counts.bits)
-            return Scores(counts.row, values * read * signs[rows], counts.count, outcomes)
-
-        branches = LabelPairs(bras, kets, np.zeros(len(shots)))
-        return self.tester.scored_batches(branches, np.zeros_like(shots), shots, scorer, lean=lean)
+        return drawn, shots

@@ -16,7 +16,7 @@ from qiskit.circuit.library import RZGate, RZZGate
 
 from hybrid.programs.gates import Gate
 from hybrid.routes.cutting.cuts import CutGate
-from hybrid.routes.cutting.slots import Slot, rotation, rotation_angles
+from hybrid.routes.cutting.slots import InsertGates, Slot, rotation, rotation_angles
 from hybrid.support.arrays import Complexes, Floats, Ints
 
 
@@ -30,16 +30,14 @@ class PhaseInsert:
     phases: Floats
     size = 2
 
-    def gates(self, parameters: Sequence[Parameter], ancilla: int | None) -> Iterator[Gate]:
-        """Yield the gates in order."""
+    def gates(self, parameters: Sequence[Parameter], ancilla: int) -> InsertGates:
+        """Return the gates."""
+        linked = ancilla, *self.qubits
         if len(self.qubits) == 1:
-            yield Gate(RZGate(parameters[1]), self.qubits)
-            if ancilla is not None:
-                yield Gate(RZZGate(parameters[0]), (ancilla, *self.qubits))
-            return
-        yield from _phase_gates(parameters[1], self.qubits)
-        if ancilla is not None:
-            yield from _phase_gates(parameters[0], (ancilla, *self.qubits))
+            own = [Gate(RZGate(parameters[1]), self.qubits)]
+            return InsertGates(own, [Gate(RZZGate(parameters[0]), linked)], [])
+        own = list(_phase_gates(parameters[1], self.qubits))
+        return InsertGates(own, list(_phase_gates(parameters[0], linked)), [])
 
     @cached_property
     def table(self) -> Floats:
@@ -73,10 +71,10 @@ class MatrixInsert:
         """The number of parameters."""
         return 3 if self.on_wire else Slot(self.qubit, None).size
 
-    def gates(self, parameters: Sequence[Parameter], ancilla: int | None) -> Iterator[Gate]:
-        """Yield the gates in order."""
+    def gates(self, parameters: Sequence[Parameter], ancilla: int) -> InsertGates:
+        """Return the gates."""
         if self.on_wire:
-            return (Gate(operation, (self.qubit,)) for operation in rotation(parameters))
+            return InsertGates([Gate(it, (self.qubit,)) for it in rotation(parameters)], [], [])
         return Slot(self.qubit, None).gates(parameters, ancilla)
 
     @cached_property

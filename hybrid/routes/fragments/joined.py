@@ -12,51 +12,56 @@ gates the weight is 2^(m + 1) - 1, which is the least possible, and for a wire i
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
 from hybrid.backends.batch import Counts
 from hybrid.experiments import Expansion, Scores
 from hybrid.experiments.networks import Join
-from hybrid.routes.fragments.bonds import Bond
-from hybrid.routes.fragments.fragment import Fragment
+from hybrid.routes.fragments.bonds import Bond, CutTerms
+from hybrid.routes.fragments.fragment import Fragment, TensorAxes
 from hybrid.routes.fragments.readouts import BitFunction
 from hybrid.routes.fragments.search.partition_cost import sample_weight
 from hybrid.routes.fragments.swap_tests import FragmentSwapTests, Tester
 from hybrid.support.arrays import Bools, Floats, Ints
+from hybrid.support.recording import stored
 
 
 def joined(
-    testers: dict[int, Tester], bonds: Sequence[Bond], target: BitFunction, read: Sequence[int]
+    fragments: dict[int, Fragment],
+    testers: dict[int, Tester],
+    bonds: Sequence[Bond],
+    target: BitFunction,
+    read: Sequence[int],
 ) -> Expansion:
     """Return the expansion of `target`, which `read`s these qubits."""
-    fragments = {number: tester.fragment for number, tester in testers.items()}
+    fragments = {number: fragments[number] for number in testers}
     weight, families = target.scale * sample_weight([bond.cut for bond in bonds]), []
-    for tester in testers.values():
+    for number, tester in testers.items():
         # The labels are drawn together, so these weights only say which circuits are likely.
-        odds = tester.fragment.bounds().ravel()
+        odds = fragments[number].bounds().ravel()
         odds = odds * (weight / math.sqrt(len(testers)) / odds.sum())
-        families.append(FragmentSwapTests(tester, np.arange(len(odds)), odds, _keep))
+        families.append(FragmentSwapTests(tester, np.arange(len(odds)), odds, _KeepBits()))
     order = np.argsort([q for it in fragments.values() for q in read if q in it.outputs])
     join = Join(
         families=tuple(range(len(families))),
         sizes=tuple(len(family.weights) for family in families),
         weight=weight,
-        draw=_Labels(fragments, bonds).draw,
-        read=partial(_read, target, order),
+        draw=_JointLabels({n: it.axes for n, it in testers.items()}, [it.terms for it in bonds]),
+        read=_JointRead(target.read, order),
     )
     return Expansion("fragments", target.constant, tuple(families), 0, 0, joins=(join,))
 
 
+@stored("joint labels")
 @dataclass(frozen=True, eq=False)
-class _Labels:
-    fragments: dict[int, Fragment]
-    bonds: Sequence[Bond]
+class _JointLabels:
+    fragments: dict[int, TensorAxes]
+    bonds: Sequence[CutTerms]
 
-    def draw(self, count: int, rng: np.random.Generator) -> tuple[Ints, Floats]:
+    def __call__(self, count: int, rng: np.random.Generator) -> tuple[Ints, Floats]:
         """Return the experiment of each fragment in `count` samples, and the samples' signs."""
         # For each bond, the labels at [bra or ket, side, sample].
         labels: dict[int, Ints] = {}
@@ -64,12 +69,12 @@ class _Labels:
         signs = np.ones(count)
         edges: defaultdict[tuple[int, ...], list[int]] = defaultdict(list)
         for number, bond in enumerate(self.bonds):
-            if bond.cut.kind == "wire":
+            if bond.on_wire:
                 drawn = _entries(bond.matrix, count, rng)
                 labels[number] = np.array([drawn, drawn])
                 signs *= np.sign(bond.matrix[drawn[0], drawn[1]])
             else:
-                edges[tuple(sorted(bond.cut.fragments))].append(number)
+                edges[tuple(sorted(bond.fragments))].append(number)
         for pair, numbers in edges.items():
             drawn, minus = self._edge(pair, numbers, count, rng)
             for number, (bra, ket) in zip(numbers, drawn, strict=True):
@@ -81,14 +86,15 @@ class _Labels:
                 signs[exchanged & minus] *= -1
                 odd[side] ^= minus
                 for number in numbers:
-                    own = labels[number][:, self.bonds[number].cut.fragments.index(side)]
+                    own = labels[number][:, self.bonds[number].fragments.index(side)]
                     own[:] = np.where(exchanged, own[::-1], own)
 
         experiments = []
         for number, fragment in self.fragments.items():
             own = np.zeros((2, count), dtype=np.int64)
-            for end, profile in zip(fragment.ends, fragment.profiles, strict=True):
-                own = own * len(profile) + labels[end.bond][:, end.side]
+            for index, size in zip(fragment.indices, fragment.sizes, strict=True):
+                number_of_bond, side = divmod(index, 2)
+                own = own * size + labels[number_of_bond][:, side]
             (bra, ket), (setting, _) = np.divmod(own, fragment.shape[2])
             signs[odd[number] & (bra > ket)] *= -1
             ordered = np.where(odd[number] == (bra > ket), [bra, ket], [ket, bra])
@@ -107,7 +113,7 @@ class _Labels:
             drawn = np.array([[_entries(b.matrix, size, rng) for _ in range(2)] for b in bonds])
             labels[..., waiting], minus[waiting] = drawn, rng.random(size) < 0.5
             differs = drawn[:, 0] != drawn[:, 1]
-            sides = [[bond.cut.fragments.index(fragment) for fragment in pair] for bond in bonds]
+            sides = [[bond.fragments.index(fragment) for fragment in pair] for bond in bonds]
             both = differs[np.arange(len(bonds))[:, None], sides].any(axis=0).all(axis=0)
             # T- vanishes where a side's bra and ket are the same.
             waiting = waiting[minus[waiting] & ~both]
@@ -120,9 +126,20 @@ def _entries(matrix: Floats, count: int, rng: np.random.Generator) -> Ints:
     return np.array(np.divmod(rng.choice(len(sizes), count, p=sizes / sizes.sum()), len(matrix.T)))
 
 
-def _read(target: BitFunction, order: Ints, bits: Sequence[Bools]) -> tuple[Floats, Bools | None]:
-    return target.read(np.hstack(bits)[:, order])
+@stored("joint read")
+@dataclass(frozen=True, eq=False)
+class _JointRead:
+    """Puts the fragments' bits side by side, and reads those at `order`."""
+
+    read: Callable[[Bools], tuple[Floats, Bools | None]]
+    order: Ints
+
+    def __call__(self, bits: Sequence[Bools]) -> tuple[Floats, Bools | None]:
+        return self.read(np.hstack(bits)[:, self.order])
 
 
-def _keep(experiments: Ints, counts: Counts, signs: Floats) -> Scores:
-    return Scores(counts.row, signs, counts.count, counts.bits)
+@stored("keep bits")
+@dataclass(frozen=True)
+class _KeepBits:
+    def __call__(self, experiments: Ints, counts: Counts, signs: Floats) -> Scores:
+        return Scores(counts.row, signs, counts.count, counts.bits)

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hybrid.programs.targets import Marginal, Observable, Pattern, bit_strings
+from hybrid.programs.targets import Marginal, Observable, Pattern, Predicate, bit_strings
 from hybrid.routes.fragments.fragment import Fragment
 from hybrid.routes.fragments.regions import Terms
+from hybrid.shrinking.rewrites.decoding import accepted
 from hybrid.support.arrays import Bools, Floats, Ints
 from hybrid.support.bits import bits_of, distinct_rows
+from hybrid.support.recording import stored
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +59,7 @@ class Product:
         return Readout(rows, self.parity), columns
 
 
+@stored("bit functions")
 @dataclass(frozen=True, eq=False)
 class Readout:
     """Functions of some bits, one for each of `rows`, which are as in a `Product`."""
@@ -92,19 +95,36 @@ class BitFunction:
             product = Product.of(terms, group)
             parities, scale = Readout(product.rows, True), np.abs(product.coefficients).sum()
             shares = product.coefficients / scale
-            return cls(0.0, float(scale), lambda bits: (parities.read(bits) @ shares, None))
+            return cls(0.0, float(scale), _ParitySum(parities, shares))
         order = np.searchsorted([*bases_of(terms, group)], quantity.qubits)
         if isinstance(quantity, Marginal):
-            return cls({}, 1.0, lambda bits: (np.ones(len(bits)), bits[:, order]))
-
-        def read(bits: Bools) -> tuple[Floats, None]:
-            distinct, place = distinct_rows(bits[:, order])
-            if isinstance(quantity, Pattern):
-                return np.where((distinct == quantity.bits).all(axis=1), 1.0, -1.0)[place], None
-            return np.where(quantity.accepts(distinct), 1.0, -1.0)[place], None
-
+            return cls({}, 1.0, _ChosenBits(quantity, order))
         # All outcomes together have probability 1, so a verdict may score from 1/2: half the range.
-        return cls(0.5, 0.5, read)
+        return cls(0.5, 0.5, _ChosenBits(quantity, order))
+
+
+@stored("sum of bit functions")
+@dataclass(frozen=True, eq=False)
+class _ParitySum:
+    parities: Readout
+    shares: Floats
+
+    def __call__(self, bits: Bools) -> tuple[Floats, None]:
+        return self.parities.read(bits) @ self.shares, None
+
+
+@stored("chosen bits")
+@dataclass(frozen=True, eq=False)
+class _ChosenBits:
+    """Takes the bits at `order` as a distribution's outcome, or scores their verdict as +-1."""
+
+    quantity: Pattern | Predicate | Marginal
+    order: Ints
+
+    def __call__(self, bits: Bools) -> tuple[Floats, Bools | None]:
+        if isinstance(self.quantity, Marginal):
+            return np.ones(len(bits)), bits[:, self.order]
+        return np.where(accepted(self.quantity, bits[:, self.order]), 1.0, -1.0), None
 
 
 def bases_of(terms: Terms, group: Ints) -> dict[int, int]:

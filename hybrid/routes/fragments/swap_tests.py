@@ -15,10 +15,12 @@ import numpy as np
 
 from hybrid.backends.batch import Counts
 from hybrid.experiments import ScoredBatch, Scores
-from hybrid.routes.cutting.templates import Links, Templates
-from hybrid.routes.fragments.fragment import Fragment
+from hybrid.routes.cutting.swap_test_circuit import Links, SwapTestCircuit
+from hybrid.routes.cutting.templates import Templates
+from hybrid.routes.fragments.fragment import Fragment, TensorAxes
 from hybrid.support.arrays import Floats, Ints
 from hybrid.support.bits import distinct_rows
+from hybrid.support.recording import Lazy, stored
 
 # Scores shots, given the row of `LabelPairs` behind each, the target's bits, and their signs.
 Scorer = Callable[[Ints, Counts, Floats], Scores]
@@ -32,28 +34,40 @@ class LabelPairs(NamedTuple):
     theta: Floats
 
 
+@stored("fragment swap tests")
 @dataclass(frozen=True, eq=False)
 class Tester:
-    """A fragment with its templates."""
+    """All that it takes to turn a fragment's labels into batches.
 
-    fragment: Fragment
-    templates: Templates
+    Attributes:
+        tables: For each insert in order, its index and, at [a, b], its parameters and its phase.
+    """
+
+    axes: TensorAxes
+    circuit: Lazy[SwapTestCircuit]
+    tables: Lazy[list[tuple[int, Floats]]]
+
+    @classmethod
+    def of(cls, fragment: Fragment, templates: Templates) -> "Tester":
+        """Return the tester of a fragment that runs with these templates."""
+        tables = Lazy(lambda: [(insert.index, insert.table) for insert in fragment.inserts])
+        return cls(fragment.axes, Lazy(lambda: templates.circuit), tables)
 
     def scored_batches(
         self, branches: LabelPairs, experiments: Ints, shots: Ints, scorer: Scorer, *, lean: bool
     ) -> Iterator[ScoredBatch]:
         """Yield one batch or, if `lean`, one for each set of inserts that need the ancilla."""
-        (bras, kets, theta), inserts = branches, self.fragment.inserts
-        rows = [insert.table[bras[insert.index], kets[insert.index]] for insert in inserts]
+        (bras, kets, theta), tables = branches, self.tables.value
+        rows = [table[bras[index], kets[index]] for index, table in tables]
         values = np.column_stack([*(r[:, :-1] for r in rows), sum((r[:, -1] for r in rows), theta)])
-        linked = np.zeros((len(shots), len(inserts)), dtype=bool)
-        for column, insert in enumerate(inserts):
-            linked[:, column] = bras[insert.index] != kets[insert.index] if lean else True
+        linked = np.zeros((len(shots), len(tables)), dtype=bool)
+        for column, (index, _) in enumerate(tables):
+            linked[:, column] = bras[index] != kets[index] if lean else True
         patterns, place = distinct_rows(linked)
         for number, pattern in enumerate(patterns):
-            links = tuple(pattern.tolist()) if self.fragment.ranks and pattern.any() else None
+            links = tuple(pattern.tolist()) if self.axes.gates and pattern.any() else None
             (chosen,) = np.nonzero(place == number)
-            batch = self.templates.batch(links, values[chosen], shots[chosen])
+            batch = self.circuit.value.batch(links, values[chosen], shots[chosen])
             yield ScoredBatch(
                 batch, experiments[chosen], partial(self._score, scorer, chosen, kets, links)
             )
@@ -67,13 +81,14 @@ class Tester:
         counts: Counts,
         rng: np.random.Generator,
     ) -> Scores:
-        rows, exits, read = chosen[counts.row], self.fragment.exits, len(self.templates.bases)
+        rows, exits, read = chosen[counts.row], self.axes.exits, len(self.circuit.value.measured)
         own, others = np.hsplit(counts.bits[:, :read], [read - len(exits)])
         signs = np.ones(len(rows)) if links is None else 1.0 - 2 * counts.bits[:, -1]
-        signs *= self.fragment.exit_signs({it: labels[it][rows] for it in exits}, list(others.T))
+        signs *= self.axes.exit_signs({it: labels[it][rows] for it in exits}, list(others.T))
         return scorer(rows, Counts(counts.row, own, counts.count), signs)
 
 
+@stored("fragment entries")
 @dataclass(frozen=True, eq=False)
 class FragmentSwapTests:
     """A family of experiments on one fragment.
@@ -96,10 +111,10 @@ class FragmentSwapTests:
         self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, lean: bool
     ) -> Iterator[ScoredBatch]:
         """Yield the batches of these experiments."""
-        fragment = self.tester.fragment
-        bra, ket, setting = np.unravel_index(self.entries[experiments], fragment.shape)
+        axes = self.tester.axes
+        bra, ket, setting = np.unravel_index(self.entries[experiments], axes.shape)
         theta = (bra > ket) * np.pi / 2 + (0 if self.turns is None else self.turns[experiments])
-        branches = LabelPairs(fragment.labels(bra, setting), fragment.labels(ket, setting), theta)
+        branches = LabelPairs(axes.labels(bra, setting), axes.labels(ket, setting), theta)
 
         def scorer(rows: Ints, counts: Counts, signs: Floats) -> Scores:
             return self.scorer(experiments[rows], counts, signs)

@@ -12,9 +12,10 @@ from qiskit import QuantumCircuit
 
 from hybrid.backends.batch import Batch, Counts
 from hybrid.experiments import Family, HostDraw, ScoredBatch, Scores
-from hybrid.routes.pbc.seeds.mixtures import Choice, Mixture
+from hybrid.routes.pbc.seeds.mixtures import Choice, Mixture, Undrawn
 from hybrid.routes.pbc.statistics import SCALAR, Value
 from hybrid.support.arrays import Bools, Floats, Ints
+from hybrid.support.recording import Lazy, recorded_draw, stored
 
 # Mixtures up to this size are listed, so that the host takes whatever it knows of each variant.
 MAX_LISTED = 600
@@ -22,6 +23,7 @@ MAX_LISTED = 600
 _WINDOW = 1024
 
 
+@stored("variant circuit")
 class VariantCircuit(NamedTuple):
     """A circuit, with the rule that turns a histogram of its readings into samples."""
 
@@ -30,6 +32,7 @@ class VariantCircuit(NamedTuple):
     sample: Callable[[Bools, Ints, np.random.Generator], Scores]
 
 
+@stored("score range")
 class Range(NamedTuple):
     """A sample is `offset + scale * score`, for a score in [-1, 1] if signed, or else in [0, 1]."""
 
@@ -90,7 +93,8 @@ def expand_mixture(
             variants.append(made)
     if not variants:
         return PartialExpansion(constant)
-    family = _Listed(np.array(weights), range_.signed, variants)
+    circuits, ranges = [Lazy(it.build) for it in variants], [it.range for it in variants]
+    family = _Listed(np.array(weights), range_.signed, circuits, ranges)
     return PartialExpansion(constant, (family,), max(made.width for made in variants))
 
 
@@ -101,20 +105,22 @@ class _Row(NamedTuple):
     range: Range
 
 
+@stored("listed variants")
 @dataclass(frozen=True, eq=False)
 class _Listed:
     """An experiment for each variant."""
 
     weights: Floats
     signed: bool
-    members: Sequence[Variant]
+    circuits: Sequence[Lazy[VariantCircuit]]
+    ranges: Sequence[Range]
     variants = 1
 
     def scored_batches(
         self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, lean: bool
     ) -> Iterator[ScoredBatch]:
         return _batched(
-            _Row(index, count, self.members[index].build(), self.members[index].range)
+            _Row(index, count, self.circuits[index].value, self.ranges[index])
             for index, count in zip(experiments, shots, strict=True)
         )
 
@@ -139,6 +145,7 @@ class Drawn:
         return min(self.mixture.size, 2**53)  # No run could tell a larger number from this.
 
 
+@stored("drawn variants")
 @dataclass(frozen=True, eq=False)
 class _DrawnCircuits(Drawn):
     variant: Callable[[Choice], Variant]
@@ -146,11 +153,24 @@ class _DrawnCircuits(Drawn):
     def scored_batches(
         self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, lean: bool
     ) -> Iterator[ScoredBatch]:
-        return _batched(
-            _Row(index, count, self.variant(choice).build(), self.range)
-            for index, total in zip(experiments, shots, strict=True)
-            for choice, count in self.mixture.draw(index, total, rng)
+        undrawn: dict[int, Undrawn] = {
+            index: [((), index, total)]
+            for index, total in zip(experiments.tolist(), shots.tolist(), strict=True)
+        }
+        while any(undrawn.values()):
+            drawn, undrawn = recorded_draw(rng, partial(self._draw, undrawn, rng))
+            yield from _batched(_Row(*row, self.range) for row in drawn)
+
+    def _draw(
+        self, undrawn: dict[int, Undrawn], rng: np.random.Generator
+    ) -> tuple[list[tuple[int, int, VariantCircuit]], dict[int, Undrawn]]:
+        """Return the next circuits with their experiments and shots, and what is left to draw."""
+        rows = (
+            (index, count, self.variant(choice).build())
+            for index, stack in undrawn.items()
+            for choice, count in self.mixture.draw_rest(stack, rng)
         )
+        return list(islice(rows, _WINDOW)), undrawn
 
 
 def _batched(rows: Iterable[_Row]) -> Iterator[ScoredBatch]:

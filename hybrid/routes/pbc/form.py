@@ -6,7 +6,6 @@ GF(2) rank of the rotations' X parts. If that is still too wide, other routes ca
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 import stim
@@ -29,7 +28,6 @@ from hybrid.programs.targets import (
     Marginal,
     Observable,
     Pattern,
-    Predicate,
     Quantity,
     bit_strings,
     magnitude,
@@ -38,7 +36,7 @@ from hybrid.routes.pbc.measurements import BitDecoder, simplify
 from hybrid.routes.pbc.route import rotation_form
 from hybrid.routes.pbc.statistics import pose_bits
 from hybrid.routes.pbc.synthesis import gather, isolate_all
-from hybrid.shrinking.rewrites.decoding import bit_rows
+from hybrid.shrinking.rewrites.decoding import after_decoding, bit_rows
 from hybrid.support.arrays import Floats
 from hybrid.support.errors import DoesNotFitError
 
@@ -74,7 +72,7 @@ class PauliForm:
             assert isinstance(known, Mapping)
             outcomes = self.decoder.bits(bit_rows(known, len(self.decoder.device)))
             constant = dict(zip(bit_strings(outcomes), known.values(), strict=True))
-            expansion = replace(with_outcomes(expansion, self.decoder.bits), constant=constant)
+            expansion = replace(with_outcomes(expansion, self.decoder), constant=constant)
         elif self.factor != 1:
             expansion = weighted_sum([(self.factor, expansion)])
         # The qubits of this form are none of the user's.
@@ -115,7 +113,7 @@ def pauli_form(circuit: FlatCircuit, quantity: Quantity) -> PauliForm:
     decoder = BitDecoder(decoder.bits(signs), rows, rows[:0])
     if isinstance(quantity, Marginal):
         return PauliForm(flat, Marginal(qubits), host_error, decoder=decoder)
-    return PauliForm(flat, Predicate(qubits, partial(_accepts, quantity, decoder)), host_error)
+    return PauliForm(flat, after_decoding(quantity, qubits, decoder), host_error)
 
 
 def _confine(circuit: FlatCircuit, rotations: Sequence[Rotation]) -> ConfinedRotations:
@@ -166,7 +164,3 @@ def _gates(cliffords: stim.Circuit) -> Iterator[Gate]:
     for gate in cliffords:
         for targets in gate.target_groups():
             yield Gate(_CLIFFORDS[gate.name], tuple(target.value for target in targets))
-
-
-def _accepts(original: Predicate, decoder: BitDecoder, bits: str) -> bool:
-    return bool(original.accepts(decoder.bits(bit_rows([bits], len(bits))))[0])

@@ -11,12 +11,14 @@ from hybrid.programs.pbc.paulis import Span, members, x_part
 from hybrid.programs.pbc.rotations import Influence, Rotation
 from hybrid.support.arrays import Bools, Ints
 from hybrid.support.bits import from_masks
+from hybrid.support.recording import stored
 
 # Up to this many coins, shots with equal readings are shared out in bulk, not one by one.
 _FEW_COINS = 12
 _CHUNK = 2**12
 
 
+@stored("parity decoder")
 @dataclass(frozen=True, eq=False)
 class BitDecoder:
     """Bits as a function of the device's readings and of fair tosses. Over GF(2):
@@ -31,6 +33,8 @@ class BitDecoder:
     def bits(self, readings: Bools) -> Bools:
         """Return the bits for each row of `readings`, if every toss is 0."""
         return self.offset ^ _times(readings, self.device)
+
+    __call__ = bits
 
     def given(self, reading: Bools) -> "BitDecoder":
         """Return what is left to the coins once the device has read `reading`."""

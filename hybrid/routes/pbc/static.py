@@ -2,12 +2,13 @@
 
 import sys
 from collections.abc import Sequence
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
 from math import floor, log, log10, pi
 
+import numpy as np
 import stim
 
+from hybrid.experiments import Scores
 from hybrid.programs.pbc.model import PBC
 from hybrid.programs.pbc.paulis import Clashes, first_qubits, members
 from hybrid.programs.pbc.rotations import Rotation, compress
@@ -21,7 +22,7 @@ from hybrid.routes.pbc.families import (
     VariantCircuit,
     expand_mixture,
 )
-from hybrid.routes.pbc.measurements import Measurement, simplify
+from hybrid.routes.pbc.measurements import BitDecoder, Measurement, simplify
 from hybrid.routes.pbc.seeds.mixtures import Choice, Mixture
 from hybrid.routes.pbc.seeds.virtual import (
     Seeded,
@@ -33,8 +34,10 @@ from hybrid.routes.pbc.seeds.virtual import (
 )
 from hybrid.routes.pbc.statistics import Statistic
 from hybrid.routes.pbc.synthesis import static_circuit
+from hybrid.support.arrays import Bools, Ints
 from hybrid.support.bits import from_masks
 from hybrid.support.errors import DoesNotFitError
+from hybrid.support.recording import stored
 
 # The most coins that the host sums over, to save one variant its shots.
 _MAX_COINS = 8
@@ -85,11 +88,7 @@ def lower(
     check(price)
     steps = substitute(register, virtual)
     mixture = Mixture([step.weights for step in steps if not isinstance(step, Rotation)])
-
-    def variant(choice: Choice) -> Variant:
-        inner = simplify(*_push_cliffords(steps, choice, paulis))
-        return _variant(replace(inner, decoder=measurement.decoder.of(inner.decoder)), statistic)
-
+    variant = _StaticVariants(steps, paulis, measurement.decoder, statistic)
     part = expand_mixture(mixture, variant, range_=range_, width=max(width, 1))
     listed, simplifying = mixture.size <= MAX_LISTED, costs.simplifying(measurement)
     building = costs.building(measurement, width)
@@ -120,6 +119,31 @@ def fixed_measurement(pbc: PBC, labels: Sequence[str]) -> Measurement:
     return simplify(magic, paulis)
 
 
+@stored("static variants")
+@dataclass(frozen=True, eq=False)
+class _StaticVariants:
+    """Rotations, some with stand-ins, and then Paulis whose outcomes are a decoder's readings."""
+
+    steps: Sequence[Rotation | Turned | Seeded]
+    paulis: Sequence[stim.PauliString]
+    decoder: BitDecoder
+    statistic: Statistic
+
+    def __call__(self, choice: Choice) -> Variant:
+        inner = simplify(*_push_cliffords(self.steps, choice, self.paulis))
+        return _variant(replace(inner, decoder=self.decoder.of(inner.decoder)), self.statistic)
+
+
+@stored("decoded samples")
+@dataclass(frozen=True, eq=False)
+class _DecodedSamples:
+    statistic: Statistic
+    decoder: BitDecoder
+
+    def __call__(self, readings: Bools, count: Ints, rng: np.random.Generator) -> Scores:
+        return self.statistic.sample(self.decoder, readings, count, rng)
+
+
 def _push_cliffords(
     steps: Sequence[Rotation | Turned | Seeded], choice: Choice, paulis: Sequence[stim.PauliString]
 ) -> tuple[list[Rotation], list[stim.PauliString]]:
@@ -137,7 +161,7 @@ def _variant(measurement: Measurement, statistic: Statistic) -> Variant:
     def build() -> VariantCircuit:
         template, angles, parities = static_circuit(measurement.rotations, measurement.paulis)
         return VariantCircuit(
-            template, angles, partial(statistic.sample, measurement.decoder.of(parities))
+            template, angles, _DecodedSamples(statistic, measurement.decoder.of(parities))
         )
 
     known = statistic.known(measurement.decoder, _MAX_COINS)

@@ -13,6 +13,7 @@ from hybrid.programs.pbc.rules import Outcomes, RandomOutput, Rule, acceptance
 from hybrid.programs.targets import Marginal, Pattern, Predicate, bit_strings
 from hybrid.routes.pbc.measurements import BitDecoder
 from hybrid.support.arrays import Bools, Floats, Ints
+from hybrid.support.recording import stored
 
 # A value for each outcome of a distribution; any other value is kept under the key `SCALAR`.
 Value: TypeAlias = Mapping[str, float]
@@ -38,6 +39,7 @@ class Statistic(Protocol):
         """Return an unbiased sample for each shot, all in row 0."""
 
 
+@stored("sum of signs")
 @dataclass(frozen=True, eq=False)
 class Sum:
     """The mean of the sum of `coefficients[j] * (-1) ** bits[j]`. A tossed bit averages to 0."""
@@ -70,6 +72,8 @@ class _Probability:
         return 0, 1
 
 
+@stored("all zero")
+@dataclass(frozen=True)
 class AllZero(_Probability):
     """The probability that every bit is 0, which takes a 0 from every reading and every coin."""
 
@@ -87,6 +91,7 @@ class AllZero(_Probability):
         return _scores(np.where(missed, 0, 0.5 ** len(decoder.coins)), count)
 
 
+@stored("accepted")
 @dataclass(frozen=True, eq=False)
 class Accepted(_Probability):
     """The probability that a predicate, or the output of a PBC, accepts the bits."""
@@ -113,6 +118,8 @@ class Accepted(_Probability):
         return hit_scores(hits, count.sum())
 
 
+@stored("histogram")
+@dataclass(frozen=True)
 class Histogram(_Probability):
     """The probability of each value of the bits."""
 

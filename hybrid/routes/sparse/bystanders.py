@@ -6,6 +6,7 @@ part rather than to all together.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -16,16 +17,24 @@ from hybrid.routes.cutting.kernels import apply_paulis, pauli_masks
 from hybrid.routes.sparse.host import Host
 from hybrid.support.arrays import Bools, Complexes, Floats, Ints
 from hybrid.support.bits import bits_of
+from hybrid.support.recording import stored
 
 Parts = tuple[tuple[int, ...], ...]
 
 
+@stored("disconnected part")
 @dataclass(frozen=True, eq=False)
 class Bystander:
-    """The state of one part, in which `qubits[i]` is bit i of the index."""
+    """One part, and the gates that the host runs on it."""
 
     qubits: tuple[int, ...]
-    state: Complexes
+    host: Host
+
+    @cached_property
+    def state(self) -> Complexes:
+        """The part's state, in which `qubits[i]` is bit i of the index."""
+        state: Complexes = self.host.start()[0]
+        return state
 
     def expectations(self, letters: Ints) -> Floats:
         """Return the value, on this part, of each row of Pauli `letters` on all qubits."""
@@ -59,8 +68,8 @@ def spare_parts(size: int, edges: Ints, room: int) -> list[Ints]:
 
 
 def simulate(wiring: Wiring, blocks: Sequence[int], parts: Parts) -> list[Bystander]:
-    """Return the state that `blocks` leave on each of `parts`."""
+    """Return each of `parts`, with its share of `blocks`."""
     chosen = np.array(blocks, dtype=int)
     first = wiring.ends[chosen, 0]
     hosts = (Host.of(wiring, chosen[np.isin(first, part)].tolist(), part) for part in parts)
-    return [Bystander(part, host.start()[0]) for part, host in zip(parts, hosts, strict=True)]
+    return [Bystander(part, host) for part, host in zip(parts, hosts, strict=True)]

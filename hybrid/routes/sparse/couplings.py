@@ -7,6 +7,7 @@ G_ab[c] = <v_a|O_c|v_b>. Each g_c is a function of the device's bits, of size at
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,15 +18,17 @@ from hybrid.routes.cutting.kernels import apply_paulis, overlaps, pauli_masks
 from hybrid.routes.sparse.bystanders import Bystander
 from hybrid.support.arrays import Bools, Complexes, Floats, Ints
 from hybrid.support.bits import distinct_rows
+from hybrid.support.recording import stored
 
 Couplings = Callable[[Ints, Ints], Complexes]
 Coupler = Callable[[Complexes, Complexes], Complexes]
 
 
+@dataclass(frozen=True, eq=False)
 class SplitTarget(ABC):
     """What the host and the device each measure.
 
-    Each kind is built from the device's `measured` qubits, in the order of its bits; the `host`'s,
+    Each kind is made `of` the device's `measured` qubits, in the order of its bits; the `host`'s,
     in the order of its index; and any `bystanders`.
 
     Attributes:
@@ -38,9 +41,9 @@ class SplitTarget(ABC):
 
     known: Bools
     row_size: int
-    scale = 1.0
-    positive = True
-    offset = 0.0
+    scale: float
+    positive: bool
+    offset: float
 
     @property
     @abstractmethod
@@ -101,65 +104,105 @@ class _SplitOperator(SplitTarget):
         return Scores(counts.row, values if signs is None else values * signs, counts.count)
 
 
+@stored("split paulis")
+@dataclass(frozen=True, eq=False)
 class SplitPaulis(_SplitOperator):
-    """Paulis that agree on each device qubit, with one column for each distinct device part."""
+    """Paulis that agree on each device qubit, with one column for each distinct device part.
 
-    def __init__(
-        self,
+    Attributes:
+        supports: For each column, the device's bits whose parity it takes.
+        columns: The column of each term.
+        factors, flips, signs: The host's part of each term, as `apply_paulis` takes it.
+    """
+
+    supports: Bools
+    columns: Ints
+    factors: Complexes
+    flips: Ints
+    signs: Ints
+
+    @classmethod
+    def of(
+        cls,
         letters: Ints,
         coefficients: Floats,
         measured: list[int],
         host: list[int],
         bystanders: Sequence[Bystander],
-    ) -> None:
-        self._supports, self._column = distinct_rows(letters[:, measured] > 0)
-        self.known = self._supports.sum(axis=1) == 0
-        self.row_size = len(self.known)
-        self.scale = float(np.abs(coefficients).sum())
-        self.positive = False
-        phases, self._flips, self._signs = pauli_masks(letters[:, host])
-        self._factors = coefficients * phases
+    ) -> "SplitPaulis":
+        """Return the terms with these letters on all qubits."""
+        supports, columns = distinct_rows(letters[:, measured] > 0)
+        phases, flips, signs = pauli_masks(letters[:, host])
+        factors = coefficients * phases
         for bystander in bystanders:
-            self._factors *= bystander.expectations(letters)
+            factors *= bystander.expectations(letters)
+        return cls(
+            known=supports.sum(axis=1) == 0,
+            row_size=len(supports),
+            scale=float(np.abs(coefficients).sum()),
+            positive=False,
+            offset=0.0,
+            supports=supports,
+            columns=columns,
+            factors=factors,
+            flips=flips,
+            signs=signs,
+        )
 
     def _apply(self, vectors: Complexes, column: int) -> Complexes:
-        terms = self._column == column
+        terms = self.columns == column
         images: Complexes = apply_paulis(
-            vectors, self._factors[terms], self._flips[terms], self._signs[terms]
+            vectors, self.factors[terms], self.flips[terms], self.signs[terms]
         )
         return images
 
     def _read(self, bits: Bools, column: int) -> Floats:
-        return np.where(
-            np.logical_xor.reduce(bits[np.flatnonzero(self._supports[column])]), -1.0, 1.0
-        )
+        odd = np.logical_xor.reduce(bits[np.flatnonzero(self.supports[column])])
+        return np.where(odd, -1.0, 1.0)
 
 
+@stored("split pattern")
+@dataclass(frozen=True, eq=False)
 class SplitPattern(_SplitOperator):
-    """One column: the projector onto the wanted bits, on either side."""
+    """One column: the projector onto the wanted bits, on either side.
 
-    def __init__(
-        self,
+    Attributes:
+        factor: The probability that the bystanders read their bits.
+        host_bits: The wanted bit, if any, of each of the host's qubits, the highest first.
+    """
+
+    factor: float
+    device_bits: Bools
+    host_bits: tuple[bool | None, ...]
+
+    @classmethod
+    def of(
+        cls,
         pattern: Pattern,
         measured: list[int],
         host: list[int],
         bystanders: Sequence[Bystander],
-    ) -> None:
+    ) -> "SplitPattern":
+        """Return the projector of `pattern`."""
         wanted = dict(zip(pattern.qubits, pattern.bits, strict=True))
-        self._factor = math.prod(bystander.probability(wanted) for bystander in bystanders)
-        self.known = np.array([not measured])
-        self.row_size = 1
-        self._device_bits = np.array([wanted[qubit] for qubit in measured], dtype=bool)
-        self._axes = tuple(
-            int(wanted[qubit]) if qubit in wanted else slice(None) for qubit in reversed(host)
+        return cls(
+            known=np.array([not measured]),
+            row_size=1,
+            scale=1.0,
+            positive=True,
+            offset=0.0,
+            factor=math.prod(bystander.probability(wanted) for bystander in bystanders),
+            device_bits=np.array([wanted[qubit] for qubit in measured], dtype=bool),
+            host_bits=tuple(map(wanted.get, reversed(host))),
         )
 
     def _apply(self, vectors: Complexes, column: int) -> Complexes:
-        shape, matching = (len(vectors), *(2 for _ in self._axes)), (slice(None), *self._axes)
+        axes = [slice(None) if bit is None else int(bit) for bit in self.host_bits]
+        shape, matching = (len(vectors), *(2 for _ in axes)), (slice(None), *axes)
         images = np.zeros_like(vectors)
-        images.reshape(shape)[matching] = self._factor * vectors.reshape(shape)[matching]
+        images.reshape(shape)[matching] = self.factor * vectors.reshape(shape)[matching]
         return images
 
     def _read(self, bits: Bools, column: int) -> Floats:
-        matches = bits[: len(self._device_bits)] == self._device_bits[:, None]
+        matches = bits[: len(self.device_bits)] == self.device_bits[:, None]
         return np.asarray(matches.all(axis=0), dtype=float)

@@ -12,6 +12,7 @@ from hybrid.routes.cutting.kernels import child_norms, children, evolve
 from hybrid.routes.sparse.budget import WorkMeter
 from hybrid.support.arrays import Complexes, Floats, Ints
 from hybrid.support.errors import DoesNotFitError
+from hybrid.support.recording import stored
 
 Labels = NDArray[np.int8]
 _FREE = -1
@@ -21,6 +22,7 @@ _HOPELESS_MASS = 1e9
 _PER_STRETCH, _PER_AMPLITUDE = 1e5, 3.0
 
 
+@stored("host circuit")
 @dataclass(frozen=True, eq=False)
 class Host:
     """The host's circuit: stretches of gates, with a cut on `cut_qubits[i]` after stretch i."""
@@ -94,6 +96,7 @@ class Host:
         return vectors[node]
 
 
+@stored("branch sets")
 @dataclass(frozen=True, eq=False)
 class BranchSets:
     """Disjoint sets of branches, each fixed at the first cuts and free at the rest.
@@ -120,6 +123,7 @@ class BranchSets:
         return labels, bounds
 
 
+@stored("host branches")
 @dataclass(frozen=True, eq=False)
 class HostBranches:
     """All branches of a host: the heaviest `listed` one by one, and the `rest` in sets.

@@ -5,6 +5,7 @@ has run, in proportion to that column's share, so the function is called at most
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -16,27 +17,45 @@ from hybrid.routes.sparse.bystanders import Bystander
 from hybrid.routes.sparse.couplings import Coupler, Couplings, SplitTarget
 from hybrid.support.arrays import Complexes, Floats, Ints
 from hybrid.support.bits import bits_of, distinct_rows
+from hybrid.support.recording import stored
 
 
+@stored("split bits")
+@dataclass(frozen=True, eq=False)
 class SplitBits(SplitTarget):
-    """Reads `quantity.qubits`. Those on the host must come last in `host`."""
+    """Reads `quantity.qubits`.
 
-    def __init__(
-        self,
+    Attributes:
+        order: The place of each among the host's bits, then the bystanders', then the device's.
+    """
+
+    quantity: Predicate | Marginal
+    bystanders: Sequence[Bystander]
+    order: list[int]
+
+    @classmethod
+    def of(
+        cls,
         quantity: Predicate | Marginal,
         measured: list[int],
         host: list[int],
         bystanders: Sequence[Bystander],
-    ) -> None:
-        self._quantity, self._bystanders = quantity, bystanders
-        self._virtual = [qubit for qubit in host if qubit in quantity.qubits]
+    ) -> "SplitBits":
+        """Return the split of `quantity`, whose qubits on the host must come last in `host`."""
+        virtual = [qubit for qubit in host if qubit in quantity.qubits]
         apart = [qubit for bystander in bystanders for qubit in bystander.qubits]
-        place = {qubit: index for index, qubit in enumerate([*self._virtual, *apart, *measured])}
-        self._order = [place[qubit] for qubit in quantity.qubits]
-        self.known = np.zeros(2 ** len(self._virtual), dtype=bool)
-        self.row_size = 2 ** len(host)
-        # Interference moves no probability in total, so it may score f - 1/2: half the range.
-        self.offset = 0.5 if isinstance(quantity, Predicate) else 0.0
+        place = {qubit: index for index, qubit in enumerate([*virtual, *apart, *measured])}
+        return cls(
+            known=np.zeros(2 ** len(virtual), dtype=bool),
+            row_size=2 ** len(host),
+            scale=1.0,
+            positive=True,
+            # Interference moves no probability in total, so it may score f - 1/2: half the range.
+            offset=0.5 if isinstance(quantity, Predicate) else 0.0,
+            quantity=quantity,
+            bystanders=bystanders,
+            order=[place[qubit] for qubit in quantity.qubits],
+        )
 
     @property
     def coupler(self) -> Coupler:
@@ -57,7 +76,7 @@ class SplitBits(SplitTarget):
         sizes = np.abs(shares).sum(axis=1)
         odds = np.where(sizes[:, None] > 0, np.abs(shares), 1)
         entry, column, count = _draw_columns(odds / odds.sum(axis=1, keepdims=True), counts, rng)
-        if self._bystanders:
+        if self.bystanders:
             entry, column, count = (
                 entry.repeat(count),
                 column.repeat(count),
@@ -65,13 +84,15 @@ class SplitBits(SplitTarget):
             )
         row = counts.row[entry]
         values = sizes[row] * np.sign(shares[row, column]) * (1 if signs is None else signs[entry])
-        apart = [bystander.draw(len(entry), rng) for bystander in self._bystanders]
-        bits = np.hstack([bits_of(column, len(self._virtual)), *apart, counts.bits[entry]])
-        bits = bits[:, self._order]
-        if isinstance(self._quantity, Marginal):
+        apart = [bystander.draw(len(entry), rng) for bystander in self.bystanders]
+        bits = np.hstack(
+            [bits_of(column, len(self.known).bit_length() - 1), *apart, counts.bits[entry]]
+        )
+        bits = bits[:, self.order]
+        if isinstance(self.quantity, Marginal):
             return Scores(row, values, count, bits)
         distinct, place = distinct_rows(bits)
-        accepted = self._quantity.accepts(distinct)[place]
+        accepted = self.quantity.accepts(distinct)[place]
         return Scores(row, values * (accepted if signs is None else 2.0 * accepted - 1), count)
 
 

@@ -18,23 +18,24 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from hybrid.experiments import ScoredBatch
-from hybrid.routes.sparse.couplings import Coupler, Couplings
+from hybrid.routes.sparse.couplings import Coupler
 from hybrid.routes.sparse.host import Host, Labels
 from hybrid.routes.sparse.swap_tests import SplitSwapTests
 from hybrid.support.arrays import Complexes, Floats, Ints
 from hybrid.support.bits import distinct_rows
+from hybrid.support.recording import recorded_draw, stored
 from hybrid.support.workers import current_executor, ordered_map
 
 # Pairs are handled a few at a time: at most this many, holding at most this many numbers.
 _MAX_ROWS, _MAX_NUMBERS = 4096, 2**22
 
 
+@stored("listed pairs")
 @dataclass(frozen=True, eq=False)
 class ListedPairs:
     """Pairs of listed branches, each weighed by its couplings. With no `thetas`, a = b."""
 
     tests: SplitSwapTests
-    couplings: Couplings
     bras: Ints
     kets: Ints
     thetas: Floats | None
@@ -58,7 +59,7 @@ class ListedPairs:
 
     def _shares(self, experiments: Ints, rows: Ints) -> Floats:
         chosen = experiments[rows]
-        couplings = self.couplings(self.bras[chosen], self.kets[chosen])
+        couplings = self.tests.couplings(self.bras[chosen], self.kets[chosen])
         if self.thetas is None:
             shares = couplings.real * ~self.tests.target.known
         else:
@@ -67,6 +68,7 @@ class ListedPairs:
         return normalised
 
 
+@stored("drawn pairs")
 @dataclass(frozen=True, eq=False)
 class DrawnPairs:
     """One experiment for all pairs with an unlisted branch: each shot draws its own pair."""
@@ -85,18 +87,18 @@ class DrawnPairs:
         self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, lean: bool
     ) -> Iterator[ScoredBatch]:
         """Yield batches that hold `shots[0]` independent draws; equal draws share a row."""
-        pairs, bounds, counts = self.draw(int(shots[0]), rng)
+        pairs, bounds, counts = recorded_draw(rng, lambda: self.draw(int(shots[0]), rng))
         host, target = self.tests.branches.host, self.tests.target
         runs = self.runs(len(pairs))
         simulate = partial(_simulate_pairs, host, target.coupler)
         simulated = ordered_map(simulate, (pairs[span] for span in runs), current_executor())
         for span, couplings in zip(runs, simulated, strict=True):
             both = pairs[span]
-            theta, parts = principal_parts(couplings / (self._bound * bounds[span, None]))
-            # Each shot runs one part, in proportion to its size, and stands in for both.
+            couplings = couplings / (self._bound * bounds[span, None])
+            theta, second = recorded_draw(rng, partial(_draw_parts, couplings, counts[span], rng))
+            parts = _parts(couplings, theta)
             sizes = np.abs(parts).sum(axis=2)
             total = sizes.sum(axis=0)
-            second = rng.binomial(counts[span], sizes[1] / np.where(total > 0, total, 1))
             by_part = np.stack([counts[span] - second, second])
             part, row = np.nonzero(by_part)
             size = sizes[part, row]
@@ -119,7 +121,7 @@ class DrawnPairs:
     @property
     def template(self) -> QuantumCircuit:
         """The template of its batches, which unlike them takes no simulation."""
-        return self.tests.device.template(self.tests.links)
+        return self.tests.circuit.value.template(self.tests.links)
 
     @property
     def _masses(self) -> tuple[float, float]:
@@ -156,8 +158,23 @@ def _simulate_pairs(host: Host, couple: Coupler, pairs: Labels) -> Complexes:
 def principal_parts(couplings: Complexes) -> tuple[Floats, Floats]:
     """Return theta and (x, y) with couplings = exp(i theta) (x + i y), and y least, row by row."""
     theta = np.angle((couplings**2).sum(axis=1)) / 2
+    return theta, _parts(couplings, theta)
+
+
+def _parts(couplings: Complexes, theta: Floats) -> Floats:
     turned = couplings * np.exp(-1j * theta)[:, None]
-    return theta, np.stack([turned.real, turned.imag])
+    return np.stack([turned.real, turned.imag])
+
+
+def _draw_parts(couplings: Complexes, shots: Ints, rng: np.random.Generator) -> tuple[Floats, Ints]:
+    """Return each pair's theta, and how many of its shots measure y and not x.
+
+    Each shot runs one part, in proportion to its size, and stands in for both.
+    """
+    theta, parts = principal_parts(couplings)
+    sizes = np.abs(parts).sum(axis=2)
+    total = sizes.sum(axis=0)
+    return theta, rng.binomial(shots, sizes[1] / np.where(total > 0, total, 1))
 
 
 def spans(count: int, row_size: int) -> Iterator[slice]:

@@ -126,14 +126,15 @@ class _Sides:
         if listing.projectors:
             host = replace(host, cuts=[cut.in_projectors() for cut in host.cuts])
         tests, vectors = self._explore(host, listing.limit, most)
-        yield weigh(tests, vectors, listing._replace(turned=False))
+        yield weigh(tests, self.device, listing._replace(turned=False))
         branches, cuts = tests.branches, tests.branches.host.cuts
         whole = not len(branches.rest.masses)
         if listing.turned and whole and len(vectors) > 1 and can_turn(cuts, len(target.known)):
             self.budget.meter.spent += costs.turning_cost(host, target)
             cuts = turn_cuts(cuts, branches.listed.labels, target.gram(vectors))
             del vectors
-            yield weigh(*self._explore(replace(host, cuts=cuts), listing.limit, None), listing)
+            tests, _ = self._explore(replace(host, cuts=cuts), listing.limit, None)
+            yield weigh(tests, self.device, listing)
 
     def _explore(
         self, host: Host, limit: int, most: int | None
@@ -145,4 +146,4 @@ class _Sides:
             limit, max_mass = min(limit, most), 0
         branches, vectors = explore(host, limit, meter, max_mass=max_mass)
         meter.spent += costs.weighing_cost(host, target, len(vectors))
-        return SplitSwapTests(self.device, target, branches, self.angles), vectors
+        return SplitSwapTests.of(self.device, self.angles, target, branches, vectors), vectors

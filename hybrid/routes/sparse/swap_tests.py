@@ -8,25 +8,55 @@ import numpy as np
 
 from hybrid.backends.batch import Counts
 from hybrid.experiments import ScoredBatch, Scores
-from hybrid.routes.cutting.reusing import ReusingTemplates
-from hybrid.routes.cutting.templates import Links, Templates
-from hybrid.routes.sparse.couplings import SplitTarget
+from hybrid.routes.cutting.slots import Slot
+from hybrid.routes.cutting.swap_test_circuit import Links, SwapTestCircuit
+from hybrid.routes.cutting.templates import Templates
+from hybrid.routes.sparse.couplings import Couplings, SplitTarget
 from hybrid.routes.sparse.host import HostBranches, Labels
-from hybrid.support.arrays import Floats, Ints
+from hybrid.support.arrays import Complexes, Floats, Ints
 from hybrid.support.bits import distinct_rows
+from hybrid.support.recording import Lazy, stored
 
 # Leaving out controlled gates is worth at most this many templates.
 _MAX_TEMPLATES = 16
 
 
+@stored("split swap tests")
 @dataclass(frozen=True, eq=False)
 class SplitSwapTests:
-    """All that it takes to turn pairs of branches into batches."""
+    """All that it takes to turn pairs of branches into batches.
 
-    device: Templates
+    Attributes:
+        angles: The first parameters of `circuit`, which are the same for every pair.
+        tables: For each cut, at [a, b], its parameters and then the phase that the ancilla needs.
+    """
+
+    circuit: Lazy[SwapTestCircuit]
+    angles: Floats
+    tables: Lazy[list[Floats]]
     target: SplitTarget
     branches: HostBranches
-    angles: Floats
+    _couplings: Couplings | None = None
+
+    @classmethod
+    def of(
+        cls,
+        device: Templates,
+        angles: Floats,
+        target: SplitTarget,
+        branches: HostBranches,
+        vectors: Complexes,
+    ) -> "SplitSwapTests":
+        """Return the tests of `branches`, of which the listed ones have these `vectors`."""
+        tables = Lazy(lambda: list(map(Slot.table, device.slots, branches.host.cuts)))
+        circuit = Lazy(lambda: device.circuit)
+        return cls(circuit, angles, tables, target, branches, target.couplings(vectors))
+
+    @cached_property
+    def couplings(self) -> Couplings:
+        """Those of the listed branches. A resumed run simulates them again, as they can be huge."""
+        host, listed = self.branches.host, self.branches.listed
+        return self._couplings or self.target.couplings(host.vectors(listed.labels))
 
     @cached_property
     def links(self) -> tuple[bool, ...]:
@@ -51,7 +81,7 @@ class SplitSwapTests:
         """
         phases = np.zeros(len(bras)) if thetas is None else thetas.copy()
         columns = [np.tile(self.angles, (len(bras), 1))]
-        for table, bra, ket in zip(self._tables, bras.T, kets.T, strict=True):
+        for table, bra, ket in zip(self.tables.value, bras.T, kets.T, strict=True):
             columns.append(table[bra, ket, :-1])
             phases += table[bra, ket, -1]
         values = np.hstack([*columns, phases[:, None]])
@@ -60,8 +90,8 @@ class SplitSwapTests:
             (None if thetas is None else self.links, np.arange(len(bras)))
         ]
         # Only the templates that were weighed are known to fit a walk, or with qubits reused.
-        plain = self.device.max_load is None and not isinstance(self.device, ReusingTemplates)
-        if lean and thetas is not None and plain:
+        circuit = self.circuit.value
+        if lean and thetas is not None and circuit.is_plain:
             masks, place = distinct_rows(bras != kets)
             if 2 ** sum(self.links) <= _MAX_TEMPLATES:
                 groups = [
@@ -70,13 +100,8 @@ class SplitSwapTests:
         for links, rows in groups:
             score = partial(self._score, partial(shares, rows), links is not None)
             yield ScoredBatch(
-                self.device.batch(links, values[rows], shots[rows]), experiments[rows], score
+                circuit.batch(links, values[rows], shots[rows]), experiments[rows], score
             )
-
-    @cached_property
-    def _tables(self) -> list[Floats]:
-        cuts = self.branches.host.cuts
-        return [slot.table(cut) for slot, cut in zip(self.device.slots, cuts, strict=True)]
 
     def _score(
         self, shares: Callable[[], Floats], ancilla: bool, counts: Counts, rng: np.random.Generator

@@ -1,7 +1,7 @@
 """A target as terms with light cones, and the groups of them that can share shots."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -10,7 +10,6 @@ from hybrid.programs.targets import Observable, Pattern, Quantity
 from hybrid.routes.cutting.blocks import Wiring
 from hybrid.routes.cutting.cones import Cones, light_cones, terms_of
 from hybrid.routes.cutting.cuts import cut_costs
-from hybrid.routes.cutting.reusing import ReusingTemplates
 from hybrid.routes.cutting.templates import Templates, device_steps
 from hybrid.routes.sparse.budget import SplitBudget
 from hybrid.routes.sparse.bystanders import Bystander
@@ -90,7 +89,7 @@ class Terms:
                 outputs = live_order(
                     self.wiring, np.array(blocks), split.virtual, budget.meter
                 ).outputs
-            device = ReusingTemplates(**vars(device), outputs=outputs)
+            device = replace(device, outputs=outputs)
         target = partial(self._target, group, list(bases), host)
         return Subcircuit(
             group, blocks, Split(tuple(host), tuple(filter(None, parts))), target, device
@@ -119,7 +118,7 @@ class Terms:
     ) -> SplitTarget:
         sides = measured, host, bystanders
         if isinstance(self.quantity, Observable):
-            return SplitPaulis(self.letters[group], self.coefficients[group], *sides)
+            return SplitPaulis.of(self.letters[group], self.coefficients[group], *sides)
         if isinstance(self.quantity, Pattern):
-            return SplitPattern(self.quantity, *sides)
-        return SplitBits(self.quantity, *sides)
+            return SplitPattern.of(self.quantity, *sides)
+        return SplitBits.of(self.quantity, *sides)

@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hybrid.experiments import Family
-from hybrid.routes.cutting.reusing import ReusingTemplates
+from hybrid.routes.cutting.templates import Templates
 from hybrid.routes.sparse.pairs import DrawnPairs, ListedPairs, principal_parts, spans
 from hybrid.routes.sparse.swap_tests import SplitSwapTests
-from hybrid.support.arrays import Complexes
 
 # A weight this small, beside the target's scale, is rounding error: it goes to the interval.
 _NEGLIGIBLE_WEIGHT = 1e-13
@@ -60,24 +59,23 @@ class Contribution:
         return float(sum(f.weights.sum() * (1 if f.signed else 0.5) for f in self.families))
 
 
-def weigh(tests: SplitSwapTests, vectors: Complexes, listing: BranchListing) -> Contribution:
-    """Return the experiments on `tests`, whose listed branches have these `vectors`."""
+def weigh(tests: SplitSwapTests, device: Templates, listing: BranchListing) -> Contribution:
+    """Return the experiments on `tests`, which run on `device`."""
     target, branches = tests.target, tests.branches
-    couplings, floor = target.couplings(vectors), _NEGLIGIBLE_WEIGHT * target.scale
+    count = len(branches.listed.labels)
+    couplings, floor = tests.couplings, _NEGLIGIBLE_WEIGHT * target.scale
     constant = target.offset * (1 - float(np.sum(branches.listed.norms**2)))
 
-    alone, weights = np.arange(len(vectors)), np.zeros(len(vectors))
+    alone, weights = np.arange(count), np.zeros(count)
     for span in spans(len(alone), target.row_size):
         diagonal = couplings(alone[span], alone[span]).real
         constant += float(diagonal[:, target.known].sum())
         weights[span] = np.abs(diagonal[:, ~target.known]).sum(axis=1)
     kept = weights > floor
     dropped = weights[~kept].sum()
-    direct = ListedPairs(
-        tests, couplings, alone[kept], alone[kept], None, weights[kept], not target.positive
-    )
+    direct = ListedPairs(tests, alone[kept], alone[kept], None, weights[kept], not target.positive)
 
-    bras, kets = np.triu_indices(len(vectors), 1)
+    bras, kets = np.triu_indices(count, 1)
     theta, sizes = np.zeros(len(bras)), np.zeros((len(bras), 2))
     for span in spans(len(bras), target.row_size):
         theta[span], parts = principal_parts(couplings(bras[span], kets[span]))
@@ -85,22 +83,19 @@ def weigh(tests: SplitSwapTests, vectors: Complexes, listing: BranchListing) -> 
     pair, part = np.nonzero(sizes > floor)
     dropped += sizes[sizes <= floor].sum()
     thetas = theta[pair] + part * np.pi / 2
-    crossed = ListedPairs(tests, couplings, bras[pair], kets[pair], thetas, sizes[pair, part], True)
+    crossed = ListedPairs(tests, bras[pair], kets[pair], thetas, sizes[pair, part], True)
 
     families: list[Family] = [family for family in (direct, crossed) if len(family.weights)]
     if len(branches.rest.masses):
         families.append(DrawnPairs(tests))
-    device = tests.device
     used = [None if family is direct else tests.links for family in families]
     return Contribution(
         constant=constant,
         families=tuple(families),
         host_error=float(dropped + floor + target.scale * branches.lost * (2 + branches.lost)),
         width=max(map(device.width, used), default=0),
-        resets=max(map(device.resets, used), default=0)
-        if isinstance(device, ReusingTemplates)
-        else 0,
-        branches=len(vectors),
-        work=branches.host.work * len(vectors),
+        resets=max(map(device.resets, used), default=0),
+        branches=count,
+        work=branches.host.work * count,
         listing=listing,
     )

@@ -1,7 +1,7 @@
 """The host's part of a measurement: bits that it knows or tosses, and arithmetic on all of them."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,11 +10,13 @@ import numpy as np
 from hybrid.programs.targets import Marginal, Pattern, Predicate, bit_strings
 from hybrid.support.arrays import Bools, Floats, Ints
 from hybrid.support.bits import bits_of, distinct_rows
+from hybrid.support.recording import stored
 
 MAX_SUMMED = 16
 """The most random bits that the host sums over in place of a device."""
 
 
+@stored("bit permutation")
 class Permutation(NamedTuple):
     """Where `controls` hold `state`, the number x in the bits of `wires` becomes `table[x]`."""
 
@@ -24,6 +26,7 @@ class Permutation(NamedTuple):
     table: Ints
 
 
+@stored("bit arithmetic")
 @dataclass(frozen=True, eq=False)
 class Decoder:
     """Turns the bits of the wires that are `read` into those of the `outputs`.
@@ -60,6 +63,8 @@ class Decoder:
             table[rows] = bits_of(np.where(met, images[numbers], numbers), len(rows)).T
         return table[[row[wire] for wire in self.outputs]].T
 
+    __call__ = decode
+
     def toss(self, bits: Bools, rng: np.random.Generator) -> Bools:
         """Return the outputs for one shot a row of `read`, with the other bits drawn anew."""
         tosses = rng.random((len(bits), len(self.odds))) < np.array([*self.odds.values()])
@@ -90,6 +95,33 @@ class Decoder:
             return min(math.fsum(chances[accepted(quantity, outcomes)]), 1.0)
         distinct, place = distinct_rows(outcomes)
         return dict(zip(bit_strings(distinct), np.bincount(place, chances).tolist(), strict=True))
+
+
+@stored("decoded function")
+@dataclass(frozen=True, eq=False)
+class _DecodedFunction:
+    decode: Callable[[Bools], Bools]
+    original: Predicate
+
+    def __call__(self, bits: str) -> bool:
+        return bool(self.original.accepts(self.decode(bit_rows([bits], len(bits))))[0])
+
+
+@stored("decoded predicate")
+@dataclass(frozen=True)
+class _DecodedPredicate(Predicate):
+    function: _DecodedFunction
+
+    def accepts(self, bits: Bools) -> Bools:
+        """Decode all rows at once."""
+        return self.function.original.accepts(self.function.decode(bits))
+
+
+def after_decoding(
+    original: Predicate, qubits: tuple[int, ...], decode: Callable[[Bools], Bools]
+) -> Predicate:
+    """Return the predicate that decodes the bits of `qubits`, and then asks `original`."""
+    return _DecodedPredicate(qubits, _DecodedFunction(decode, original))
 
 
 def accepted(quantity: Pattern | Predicate, outcomes: Bools) -> Bools:

@@ -5,7 +5,8 @@ and retires it. The host tosses its coins beforehand, so each pattern of them ha
 """
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import lru_cache, partial
 from math import pi
 from typing import NamedTuple, TypeAlias
@@ -26,10 +27,11 @@ from hybrid.routes.pbc.families import (
     expand_mixture,
 )
 from hybrid.routes.pbc.seeds.mixtures import Choice, Mixture
-from hybrid.routes.pbc.seeds.stabilizer_states import seed_blocks, start_seeded
+from hybrid.routes.pbc.seeds.stabilizer_states import SeedBlock, seed_blocks, start_seeded
 from hybrid.routes.pbc.statistics import count_accepted, hit_scores, known_output
 from hybrid.routes.pbc.synthesis import append_gates, gather
 from hybrid.support.arrays import Bools, Ints
+from hybrid.support.recording import stored
 
 # The qubit that a step measures, and its gates for each value of the classical register.
 _Step: TypeAlias = tuple[int, tuple[tuple[int, str], ...]]
@@ -48,15 +50,26 @@ def lower(pbc: PBC, *, width: int, coins: int) -> PartialExpansion:
     """Return experiments on `width` qubits, for a PBC that tosses at most `coins` coins on them."""
     blocks = seed_blocks(range(width, pbc.num_qubits))
     tosses = [np.array([0.5, 0.5])] * coins
-
-    def variant(choice: Choice) -> Variant:
-        first = start_seeded(pbc, blocks, choice[: len(blocks)])
-        root = _toss(_Branch(first, (), choice[len(blocks) :], stim.Circuit()))
-        known = known_output(pbc, [root.node.outcomes]) if root.node.ended else None
-        return Variant(known, PROBABILITY, width, partial(_build, root))
-
     mixture = Mixture([*(block.weights for block in blocks), *tosses])
+    variant = _DynamicVariants(pbc, blocks, width)
     return expand_mixture(mixture, variant, range_=PROBABILITY, width=width)
+
+
+@stored("dynamic variants")
+@dataclass(frozen=True, eq=False)
+class _DynamicVariants:
+    """A choice has a seed for each of the `blocks`, and then the host's coins."""
+
+    pbc: PBC
+    blocks: Sequence[SeedBlock]
+    width: int
+
+    def __call__(self, choice: Choice) -> Variant:
+        seeds, coins = choice[: len(self.blocks)], choice[len(self.blocks) :]
+        first = start_seeded(self.pbc, self.blocks, seeds)
+        root = _toss(_Branch(first, (), coins, stim.Circuit()))
+        known = known_output(self.pbc, [root.node.outcomes]) if root.node.ended else None
+        return Variant(known, PROBABILITY, self.width, partial(_build, root))
 
 
 def _toss(branch: _Branch) -> _Branch:
@@ -75,7 +88,7 @@ def _build(root: _Branch) -> VariantCircuit:
         level = [branch for branch in level if not branch.node.ended]
         if not level:
             template = _template(root.node.width, tuple(steps))
-            return VariantCircuit(template, np.zeros(0), partial(_sample, root.node.pbc, leaves))
+            return VariantCircuit(template, np.zeros(0), _LeafSamples(root.node.pbc, leaves))
         step, level = _descend(level, retired=[qubit for qubit, _ in steps])
         steps.append(step)
 
@@ -116,17 +129,20 @@ def _template(width: int, steps: tuple[_Step, ...]) -> QuantumCircuit:
     return circuit
 
 
-def _sample(
-    pbc: Rule,
-    leaves: Mapping[tuple[bool, ...], Outcomes],
-    bits: Bools,
-    count: Ints,
-    rng: np.random.Generator,
-) -> Scores:
-    def histories() -> Iterator[Outcomes]:
-        for readings in map(tuple, bits.tolist()):
-            while readings not in leaves:
-                readings = readings[:-1]
-            yield leaves[readings]
+@stored("samples at leaves")
+@dataclass(frozen=True, eq=False)
+class _LeafSamples:
+    """`leaves` has the PBC's outcomes for each way in which a circuit's readings can begin."""
 
-    return hit_scores(count_accepted(pbc, zip(histories(), count, strict=True), rng), count.sum())
+    pbc: Rule
+    leaves: Mapping[tuple[bool, ...], Outcomes]
+
+    def __call__(self, bits: Bools, count: Ints, rng: np.random.Generator) -> Scores:
+        histogram = zip(map(self._outcomes, bits.tolist()), count, strict=True)
+        return hit_scores(count_accepted(self.pbc, histogram, rng), count.sum())
+
+    def _outcomes(self, bits: list[bool]) -> Outcomes:
+        readings = tuple(bits)
+        while readings not in self.leaves:
+            readings = readings[:-1]
+        return self.leaves[readings]

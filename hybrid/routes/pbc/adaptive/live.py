@@ -17,6 +17,7 @@ from hybrid.routes.pbc.seeds.mixtures import Mixture
 from hybrid.routes.pbc.seeds.stabilizer_states import SeedBlock, seed_blocks, start_seeded
 from hybrid.routes.pbc.statistics import count_accepted
 from hybrid.support.arrays import Ints
+from hybrid.support.recording import stored
 
 _SHOTS_PER_TRIAL = 2**13
 
@@ -28,6 +29,7 @@ def lower(pbc: PBC, *, width: int) -> PartialExpansion:
     return PartialExpansion(families=(family,), device_qubits=width)
 
 
+@stored("live measurements")
 @dataclass(frozen=True, eq=False)
 class Dialogues(Drawn):
     """Each shot draws its seeds and holds a dialogue. Its one bit is the PBC's output."""

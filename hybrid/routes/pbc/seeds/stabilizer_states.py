@@ -20,10 +20,12 @@ from hybrid.programs.pbc.outcome_tree import OutcomeNode, start
 from hybrid.programs.pbc.rules import parse_pauli
 from hybrid.routes.pbc.seeds.mixtures import Choice
 from hybrid.support.arrays import Floats
+from hybrid.support.recording import stored
 
 LARGEST_BLOCK = 5
 
 
+@stored("seed")
 class Seed(NamedTuple):
     """A stabilizer state, given by the labels of its generators, and its weight."""
 
@@ -31,21 +33,23 @@ class Seed(NamedTuple):
     stabilizers: tuple[str, ...]
 
 
+@stored("seed block")
 class SeedBlock(NamedTuple):
-    """Magic qubits that are seeded together."""
+    """Magic qubits that are seeded together, and the seeds that stand in for them."""
 
-    qubits: Sequence[int]
+    qubits: tuple[int, ...]
+    seeds: tuple[Seed, ...]
 
     @property
     def weights(self) -> Floats:
         """The weight of each seed."""
-        return np.array([seed.weight for seed in seeds(len(self.qubits))])
+        return np.array([seed.weight for seed in self.seeds])
 
     def clifford(self, term: int) -> stim.Circuit:
         """Return the gates that take |0...0> to this seed."""
         lines = (
             " ".join([gate.name, *(str(self.qubits[t.value]) for t in gate.targets_copy())])
-            for gate in _preparation(seeds(len(self.qubits))[term].stabilizers)
+            for gate in _preparation(self.seeds[term].stabilizers)
         )
         return stim.Circuit("\n".join(lines))
 
@@ -74,7 +78,8 @@ def seed_blocks(qubits: Sequence[int]) -> list[SeedBlock]:
     blocks = []
     while qubits:
         size = len(qubits) - 3 if len(qubits) in (6, 7) else LARGEST_BLOCK
-        blocks.append(SeedBlock(qubits[:size]))
+        block = tuple(qubits[:size])
+        blocks.append(SeedBlock(block, seeds(len(block))))
         qubits = qubits[size:]
     return blocks
 

@@ -11,8 +11,10 @@ from hybrid.programs.pbc.paulis import Span, members, quarter_turn, x_part
 from hybrid.programs.pbc.rotations import ConfinedRotations, Influence, Rotation
 from hybrid.routes.pbc.seeds.stabilizer_states import SeedBlock, seed_blocks
 from hybrid.support.arrays import Floats
+from hybrid.support.recording import stored
 
 
+@stored("quarter turns")
 class Turned(NamedTuple):
     """A rotation's channel, as a mixture of none, one and two quarter turns about its Pauli."""
 
@@ -29,6 +31,7 @@ class Turned(NamedTuple):
         return quarter_turn(self.rotation.pauli) * term if term else stim.Circuit()
 
 
+@stored("seeded rotations")
 class Seeded(NamedTuple):
     """T rotations about X on fresh qubits. They make S^dagger|H>, so seeds can take their place."""
 

@@ -25,7 +25,7 @@ def record(weighed: Weighed) -> list[dict[str, Any]]:
             "host": list(subcircuit.split.host),
             "apart": [list(qubits) for qubits in subcircuit.split.apart],
             **part.listing._asdict(),
-            "outputs": list(getattr(subcircuit.device, "outputs", ())),
+            "outputs": list(subcircuit.device.outputs or ()),
         }
         for subcircuit, part in weighed
     ]

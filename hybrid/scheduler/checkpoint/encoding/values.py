@@ -3,6 +3,7 @@
 The bytes are gzip of: the length of a JSON text in 8 bytes, that text, and the arrays' contents.
 The text is a list of nodes, of which the last is the value. A node is a JSON scalar, or a list that
 begins with a tag. `["@", i]` stands for node i, so that an object that is shared stays shared.
+An array is written byte plane by byte plane, which compresses far better than number by number.
 """
 
 import gzip
@@ -13,10 +14,11 @@ from dataclasses import fields, is_dataclass
 from typing import Any
 
 import numpy as np
+import stim
 from qiskit import QuantumCircuit
 
 from hybrid.scheduler.checkpoint.encoding.circuits import CircuitReader, circuit_to_data
-from hybrid.support.recording import STORED_KINDS
+from hybrid.support.recording import STORED_KINDS, Lazy
 
 _CONTAINERS: dict[str, type] = {"tuple": tuple, "list": list, "frozenset": frozenset}
 # Booleans, and signed, unsigned, real and complex numbers.
@@ -79,7 +81,11 @@ class _ValueWriter:
         if type(value) in _CONTAINERS.values():
             return [type(value).__name__, *map(self.node, value)]
         if isinstance(value, Mapping):
-            return ["dict", *(self.node(part) for item in value.items() for part in item)]
+            return ["dict", *(self.node(part) for item in list(value.items()) for part in item)]
+        if isinstance(value, Lazy):
+            return ["lazy", self.node(value.value)]
+        if isinstance(value, stim.PauliString):
+            return ["pauli", str(value)]
         self.nodes.append(self._shared_node(value))
         self._seen[id(value)] = ["@", len(self.nodes) - 1], value
         return self._seen[id(value)][0]
@@ -90,10 +96,14 @@ class _ValueWriter:
             return ["record", tag, {name: self.node(getattr(value, name)) for name in names}]
         if isinstance(value, np.ndarray) and value.dtype.kind in _ARRAY_KINDS:
             start = len(self.contents)
-            self.contents += value.tobytes()
+            self.contents += value.ravel().view(np.uint8).reshape(-1, value.itemsize).T.tobytes()
             return ["array", value.dtype.str, value.shape, start]
         if isinstance(value, QuantumCircuit):
             return ["circuit", circuit_to_data(value), self.node(value.metadata)]
+        # SciPy is slow to load, and most values do without it.
+        if getattr(value, "format", None) == "csr":
+            parts = value.data, value.indices, value.indptr
+            return ["sparse", self.node(parts), self.node(value.shape)]
         raise TypeError(f"A checkpoint cannot hold {value!r}. Mark its class as `stored`.")
 
 
@@ -119,8 +129,16 @@ class _ValueReader:
                 values = list(map(self.value, parts))
                 return dict(zip(values[::2], values[1::2], strict=True))
             case ["array", dtype, shape, start] if np.dtype(dtype).kind in _ARRAY_KINDS:
-                flat = np.frombuffer(self._contents, dtype, math.prod(shape), start)
-                return flat.reshape(shape).astype(flat.dtype.newbyteorder("="))
+                return self._array(np.dtype(dtype), shape, start)
+            case ["sparse", parts, shape]:
+                from scipy.sparse import csr_array
+
+                return csr_array(self.value(parts), shape=self.value(shape))
+            case ["pauli", text]:
+                return stim.PauliString(text)
+            case ["lazy", inner]:
+                value = self.value(inner)
+                return Lazy(lambda: value)
             case ["circuit", data, metadata]:
                 circuit = self._circuits.circuit(data)
                 circuit.metadata = self.value(metadata)
@@ -130,3 +148,9 @@ class _ValueReader:
                     raise UnknownKindError(tag)
                 return STORED_KINDS[tag](**{name: self.value(it) for name, it in parts.items()})
         return _CONTAINERS[node[0]](map(self.value, node[1:]))
+
+    def _array(self, dtype: np.dtype[Any], shape: list[int], start: int) -> Any:
+        size = math.prod(shape)
+        planes = np.frombuffer(self._contents, np.uint8, size * dtype.itemsize, start)
+        flat = planes.reshape(dtype.itemsize, size).T.ravel().view(dtype)
+        return flat.reshape(shape).astype(dtype.newbyteorder("="))

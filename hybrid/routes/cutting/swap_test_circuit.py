@@ -1,0 +1,97 @@
+"""The circuit of a SWAP test, and the templates that are made of it for a device."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from qiskit import QuantumCircuit
+from qiskit.circuit import CircuitInstruction
+
+from hybrid.backends.batch import Batch
+from hybrid.programs.gates import Gate
+from hybrid.routes.cutting.walk import walk
+from hybrid.shrinking.reuse.templates import fit_template
+from hybrid.support.arrays import Floats, Ints
+from hybrid.support.recording import stored
+
+# For each cut, whether it is tied to the ancilla; None for a circuit with no ancilla.
+Links = tuple[bool, ...] | None
+
+
+@stored("swap test circuit")
+@dataclass(frozen=True, eq=False)
+class SwapTestCircuit:
+    """The SWAP test on branches a and b with a phase theta, all of which its parameters choose:
+
+        E[(-1)^ancilla g(bits)] = Re(exp(i theta) <phi_a|g|phi_b>)
+
+    A template's last bit is the ancilla's. A cut where a = b needs no gate on the ancilla.
+
+    Attributes:
+        body: The gates with every cut tied to the ancilla, which is the last qubit.
+        link_gates: For each cut, the start and the stop of the gates that tie it to the ancilla.
+        measured: The qubit behind each bit but the ancilla's.
+        max_load: If set, the ancilla walks so that no qubit has more two-qubit gates than this.
+        max_width: How far the walk may spread onto idle qubits, and what reuse must fit on.
+        outputs: If qubits are reused, the order in which to finish them.
+        fitted: The templates that a walk or reuse has made, and that are so known to fit.
+    """
+
+    body: QuantumCircuit
+    link_gates: Sequence[tuple[int, int]]
+    measured: Sequence[int]
+    max_load: int | None
+    max_width: int
+    outputs: Sequence[int] | None
+    fitted: dict[Links, QuantumCircuit] = field(default_factory=dict)
+    _plain: dict[Links, QuantumCircuit] = field(default_factory=dict)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether templates need neither a walk nor reuse, and so fit with any links."""
+        return self.max_load is None and self.outputs is None
+
+    def template(self, links: Links) -> QuantumCircuit:
+        """Return a template, or raise `DoesNotFitError`."""
+        built = self._plain if self.is_plain else self.fitted
+        if links not in built:
+            built[links] = self._build(links)
+        return built[links]
+
+    def batch(self, links: Links, values: Floats, shots: Ints) -> Batch:
+        """Return a batch whose rows take their parameters from the rows of `values`."""
+        template = self.template(links)
+        return Batch(template, values[:, [it.index for it in template.parameters]], shots)
+
+    def _build(self, links: Links) -> QuantumCircuit:
+        ancilla = self.body.num_qubits - 1
+        gates, ends = self._gates(links), list(range(ancilla + (links is not None)))
+        if links is not None and self.max_load is not None:
+            gates, ends = walk(gates, len(ends), self.max_load, self.max_width)
+        # A circuit must measure something, even if the target ignores the device's bits.
+        measured = [*self.measured, *([] if links is None else [ancilla])] or [0]
+        circuit = circuit_of(gates, len(ends), len(measured), "swap_test" if links else "branch")
+        circuit.measure([ends[qubit] for qubit in measured], range(len(measured)))
+        if self.outputs is None:
+            return circuit
+        return fit_template(circuit, self.max_width, outputs=self.outputs)
+
+    def _gates(self, links: Links) -> list[Gate]:
+        tied = links or [False] * len(self.link_gates)
+        spans = (span for span, link in zip(self.link_gates, tied, strict=True) if not link)
+        dropped = {index for span in spans for index in range(*span)}
+        place = {qubit: index for index, qubit in enumerate(self.body.qubits)}
+        absent = self.body.qubits[-1] if links is None else None
+        return [
+            Gate(it.operation, tuple(place[qubit] for qubit in it.qubits))
+            for index, it in enumerate(self.body.data)
+            if index not in dropped and absent not in it.qubits
+        ]
+
+
+def circuit_of(gates: Sequence[Gate], qubits: int, clbits: int, name: str) -> QuantumCircuit:
+    """Return a circuit of these sizes that applies `gates`."""
+    circuit = QuantumCircuit(qubits, clbits, name=name)
+    wires = circuit.qubits
+    for operation, places in gates:
+        circuit._append(CircuitInstruction(operation, [wires[place] for place in places]))
+    return circuit
