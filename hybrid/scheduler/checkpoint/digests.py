@@ -13,6 +13,7 @@ from qiskit.circuit.classical import expr
 from qiskit.quantum_info import SparsePauliOp
 
 from hybrid.backends.templates import remembered
+from hybrid.experiments import Readings, Scores
 from hybrid.programs.pbc.model import PBC
 from hybrid.programs.pbc.rules import Outcomes, acceptance, next_pauli
 from hybrid.programs.problems import Problem
@@ -97,6 +98,9 @@ def _parts(item: Any) -> Any:
         return item.paulis.x, item.paulis.z, item.coeffs
     if isinstance(item, Mapping):
         return sorted(item.items())
+    if isinstance(item, Scores):
+        readings = [item.columns] if isinstance(item, Readings) else []
+        return item.row, item.value, item.count, item.outcome, *readings
     if is_dataclass(item):
         return [getattr(item, field.name) for field in fields(item)]
     return item
