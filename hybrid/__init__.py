@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from hybrid.classical.simulate import sample as sample
     from hybrid.loading.observables import load_observable as load_observable
     from hybrid.loading.programs import load as load
+    from hybrid.mitigation.cancellation.learned_noise import LearnedNoise as LearnedNoise
     from hybrid.planner.entry import estimate as estimate
     from hybrid.planner.entry import plan as plan
     from hybrid.planner.results import Estimate as Estimate
@@ -32,6 +33,7 @@ _HOMES = {
     "Estimate": "planner.results",
     "Estimator": "primitives.estimator",
     "HybridError": "support.errors",
+    "LearnedNoise": "mitigation.cancellation.learned_noise",
     "Outcome": "programs.targets",
     "PBC": "programs.pbc.model",
     "Plan": "planner.results",

@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,6 +26,8 @@ class Summary:
     Attributes:
         complete: Whether every planned shot came back.
         looks: The shots, value and half-width at points on the way to a single value.
+        covers_noise: Whether the interval is about the noiseless value.
+        noise: The `LearnedNoise` that was cancelled, if any.
     """
 
     value: float | dict[str, float]
@@ -35,6 +37,8 @@ class Summary:
     num_circuits: int = 0
     complete: bool = True
     looks: tuple[tuple[int, float, float], ...] = ()
+    covers_noise: bool = True
+    noise: Any = None
 
 
 class Mean(NamedTuple):

@@ -55,6 +55,18 @@ def plot_costs(
     return ax
 
 
+def plot_error_rates(bars: Mapping[str, tuple[float, float, float]], ax: "Axes | None") -> "Axes":
+    """Plot, for each label, a learned rate with twice its standard error, beside the reported."""
+    ax = axes(ax, (max(6.4, 0.22 * len(bars)), 3.8))
+    places, (learned, stderr, reported) = np.arange(len(bars)), 100 * np.array([*bars.values()]).T
+    ax.bar(places - 0.2, learned, 0.4, yerr=2 * stderr, color=BLUE, label="learned")
+    ax.bar(places + 0.2, reported, 0.4, color=GREY, label="reported")
+    ax.set_xticks(places, list(bars), rotation=90)
+    ax.set(ylabel="error rate (%)")
+    ax.legend(frameon=False)
+    return ax
+
+
 def plot_outcomes(
     probabilities: Mapping[str, float], intervals: Mapping[str, Interval], ax: "Axes | None"
 ) -> "Axes":

@@ -16,8 +16,10 @@ from hybrid.combiner.tally import Tally
 from hybrid.scheduler.bundles import Bundle, gather
 from hybrid.scheduler.direct import Meter, run_directly
 from hybrid.scheduler.options import RunOptions
-from hybrid.scheduler.run_setup import RunSetup
+from hybrid.scheduler.run_setup import RunSetup, ask_for_the_rest, quoted_shots
 from hybrid.scheduler.tasks import schedule
+from hybrid.support.errors import HybridError
+from hybrid.support.limits import DEFAULT_SHOTS
 
 if TYPE_CHECKING:
     from hybrid.scheduler.hardware.queue import Queue
@@ -31,6 +33,7 @@ class Dispatcher:
         executor: That of the options, if the device's jobs can go to it.
         advance: Is told of shots as they come back.
         stop: What ended the run early, if anything has.
+        expected_shots: The shots of the whole run, as last quoted.
         reused: How many shots came from the checkpoint.
         padding: For each round, the shots that were run only to meet the backend's least.
     """
@@ -40,8 +43,12 @@ class Dispatcher:
     executor: Any
     advance: Callable[[float], None]
     stop: KeyboardInterrupt | JobError | None = field(default=None, init=False)
+    expected_shots: int = field(init=False)
     reused: int = field(default=0, init=False)
     padding: Counter[int] = field(default_factory=Counter, init=False)
+
+    def __post_init__(self) -> None:
+        self.expected_shots = quoted_shots(self.setup, self.setup.checkpoint)
 
     def execute(self, rounds: Mapping[int, Allocation]) -> dict[int, Tally]:
         """Run these numbered rounds in shared jobs."""
@@ -75,6 +82,32 @@ class Dispatcher:
             while untallied:
                 take(untallied[0])
         return tallies
+
+    def objection(self, least: int, likely: int) -> str | None:
+        """Say why the run may not take this many shots in all. On a real device, ask the user."""
+        setup, budget = self.setup, self.options.max_shots or DEFAULT_SHOTS
+        if least > budget:
+            self.expected_shots = likely
+            return (
+                f"It would take about {likely:,} shots in all, over the budget of {budget:,}. "
+                "Raise max_shots, or ask for less accuracy."
+            )
+        if likely > self.expected_shots:
+            # A little more, so that the next round need not ask again.
+            total = min(likely + likely // 8, budget)
+            if setup.device.paid and self.options.max_shots is None:
+                try:
+                    ask_for_the_rest(setup, total)
+                except HybridError as refusal:
+                    return f"It needs more shots than were agreed. {refusal}"
+            self.expected_shots = total
+            if setup.checkpoint is not None:
+                setup.checkpoint.save(shots=total)
+        return None
+
+    def halt(self, reason: str) -> None:
+        """End the run early, and keep what it has."""
+        self.stop = self.stop or JobError(reason)
 
     def _settle(
         self, rounds: Mapping[int, Allocation], bundles: Iterator[Bundle]

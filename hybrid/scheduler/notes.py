@@ -1,6 +1,6 @@
 """What a result says about how it was obtained."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from hybrid.scheduler.dispatch import Dispatcher
 from hybrid.scheduler.options import RunOptions
@@ -18,12 +18,14 @@ def shortfall(dispatcher: Dispatcher, shots: int) -> str:
         else "With a checkpoint, such a run can be resumed."
     )
     return (
-        f"{cause} This result rests on {shots:,} of {sum(dispatcher.setup.shots):,} shots, and its "
+        f"{cause} This result rests on {shots:,} of {dispatcher.expected_shots:,} shots, and its "
         f"interval is wider to match. {cure}"
     )
 
 
-def remarks(dispatcher: Dispatcher, options: RunOptions, *, complete: bool) -> Iterator[str]:
+def remarks(
+    dispatcher: Dispatcher, options: RunOptions, on_noise: Sequence[str], *, complete: bool
+) -> Iterator[str]:
     """Yield where the shots are kept, what the interval leaves out, and what had no effect."""
     setup = dispatcher.setup
     device, checkpoint = setup.device, setup.checkpoint
@@ -31,7 +33,12 @@ def remarks(dispatcher: Dispatcher, options: RunOptions, *, complete: bool) -> I
         yield f"{dispatcher.reused:,} shots come from {checkpoint.path}. Remove it for a fresh run."
     elif checkpoint is not None and device.paid:
         yield f"The jobs and their results are recorded in {checkpoint.path}."
-    yield from setup.caveats()
+    yield from on_noise
+    if device.spares:
+        yield (
+            f"{len(device.patches)} copies ran side by side. The interval takes their shots as "
+            "independent, which crosstalk between patches would spoil."
+        )
     if device.warning:
         yield device.warning
     if options.detach and not device.paid:

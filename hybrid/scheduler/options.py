@@ -25,6 +25,7 @@ class RunOptions:
 
     Attributes:
         backend: Anything that `open_backend` takes. A device that is open already is reused.
+        noise: A `LearnedNoise` for the mitigation to start from.
         problem: What the expansions came from, which sharpens a checkpoint's fingerprint.
         decision: What the planner decided, in plain JSON types. A new checkpoint records it.
     """
@@ -38,6 +39,7 @@ class RunOptions:
     detach: bool = False
     sampler_options: Mapping[str, Any] | None = None
     mitigate: Mitigate = False
+    noise: Any = None
     copies: Copies = 1
     shot_limits: ShotLimits | None = None
     problem: Problem | None = None

@@ -9,7 +9,6 @@ import numpy as np
 
 from hybrid.backends.errors import JobError
 from hybrid.combiner.accuracy import Accuracy
-from hybrid.combiner.rounds import measure_all
 from hybrid.combiner.summaries import Summary, known, with_draws
 from hybrid.experiments import Expansion
 from hybrid.scheduler.dispatch import Dispatcher
@@ -60,7 +59,7 @@ def _run(
             using_executor(options.executor),
         ):
             dispatcher = Dispatcher(setup, options, options.executor if spreads else None, advance)
-            summaries = measure_all(setup.expansions, accuracies, dispatcher.execute)
+            summaries, on_noise = setup.mitigated.measure(accuracies, dispatcher)
         # From the checkpoint's entropy, so that a finished run gives the same value again.
         rng = np.random.default_rng(setup.entropy)
         summaries = [with_draws(*pair, rng) for pair in zip(summaries, expansions, strict=True)]
@@ -74,7 +73,7 @@ def _run(
     if dispatcher.stop and not shots and not queued:
         raise dispatcher.stop
     complete = all(summary.complete for summary in summaries)
-    notes = tuple(remarks(dispatcher, options, complete=complete))
+    notes = tuple(remarks(dispatcher, options, on_noise, complete=complete))
     if not complete:
         notes = (shortfall(dispatcher, shots), *notes)
         if dispatcher.stop:
@@ -83,9 +82,8 @@ def _run(
 
 
 def _with_padding(summaries: Sequence[Summary], padding: Counter[int]) -> list[Summary]:
-    """Count all shots that were paid for. One expansion has every round, and several one each."""
-    if len(summaries) == 1:
-        padding = Counter({0: padding.total()})
+    """Count all shots that were paid for. Each value has one round, and the first the rest."""
+    padding[0] += sum(count for stage, count in padding.items() if stage >= len(summaries))
     return [replace(it, shots=it.shots + padding[stage]) for stage, it in enumerate(summaries)]
 
 

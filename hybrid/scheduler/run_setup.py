@@ -12,8 +12,9 @@ from typing import TYPE_CHECKING, Any, cast
 from hybrid.backends.device import Device
 from hybrid.backends.layout.tiling import Copies
 from hybrid.combiner.accuracy import Accuracy
-from hybrid.combiner.adaptive import most_shots
 from hybrid.experiments import Expansion
+from hybrid.mitigation.protocol import Demand
+from hybrid.mitigation.registry import MITIGATIONS
 from hybrid.scheduler.checkpoint.digests import digest
 from hybrid.scheduler.checkpoint.matching import FOLDER, difference, fingerprint_of, path_of
 from hybrid.scheduler.checkpoint.store import Checkpoint, open_checkpoint
@@ -36,11 +37,13 @@ class RunSetup(Placement):
     """A run that is ready to start.
 
     Attributes:
-        shots: The most that each expansion spends.
+        shots: The most that each expansion spends or, where noise is learned, a forecast.
+        shots_per_row: How many of them share each circuit that is drawn.
     """
 
     entropy: int
     shots: Sequence[int]
+    shots_per_row: int = 1
     checkpoint: Checkpoint | None = None
 
 
@@ -83,25 +86,32 @@ def _prepared(
     facts: Mapping[str, Any],
 ) -> RunSetup:
     """Return the setup, with the entropy and the calibration of these facts if there are any."""
-    recorded = {qubit: tuple(it) for qubit, it in facts["calibration"]} if facts else None
+    known = options.noise
+    if facts and options.mitigate and not MITIGATIONS[options.mitigate].learns:
+        known = {qubit: tuple(it) for qubit, it in facts["calibration"]}
     arranged = arrange(
-        expansions, device, mitigate=options.mitigate, copies=options.copies, calibration=recorded
+        expansions, device, mitigate=options.mitigate, copies=options.copies, known=known
     )
-    shots = list(map(partial(_paid_shots, arranged.device), arranged.expansions, accuracies))
+    demands = arranged.mitigated.demands(accuracies)
+    shots = list(
+        map(partial(_paid_shots, arranged.device), arranged.expansions, accuracies, demands)
+    )
     if options.max_shots is not None and sum(shots) > options.max_shots:
         raise HybridError(
             f"The run needs {sum(shots):,} shots on {device.name}, over the budget of "
             f"{options.max_shots:,}. Raise max_shots, or ask for less accuracy."
         )
     entropy = facts["entropy"] if facts else entropy_from(options.seed)
-    return RunSetup(**vars(arranged), entropy=entropy, shots=shots)
-
-
-def _paid_shots(device: Device, expansion: Expansion, accuracy: Accuracy) -> int:
-    shots, copies = most_shots(expansion, accuracy), bool(device.spares)
-    return (
-        shots + count_tasks(expansion, shots, accuracy, device.shot_limits, copies=copies).padding
+    return RunSetup(
+        **vars(arranged), entropy=entropy, shots=shots, shots_per_row=demands[0].shots_per_row
     )
+
+
+def _paid_shots(device: Device, expansion: Expansion, accuracy: Accuracy, demand: Demand) -> int:
+    # Rows of several shots have been sized to need no padding.
+    limits = device.shot_limits if demand.shots_per_row == 1 else None
+    tasks = count_tasks(expansion, demand.shots, accuracy, limits, copies=bool(device.spares))
+    return demand.shots + tasks.padding
 
 
 def _placed(expansions: Sequence[Expansion], device: Device, copies: Copies) -> Device:
@@ -121,21 +131,36 @@ def _as_recorded(device: Device, facts: Mapping[str, Any]) -> Device:
 
 def _consent(setup: RunSetup, checkpoint: Checkpoint, max_shots: int | None) -> bool:
     """Tell whether this call may submit jobs, asking the user about the shots that are left."""
-    device, left = cast("Hardware", setup.device), sum(setup.shots)
+    device, total = cast("Hardware", setup.device), quoted_shots(setup, checkpoint)
     cancelled = False
     if checkpoint.facts:
         account = replace(device.account, instance=checkpoint.facts.get("instance"))
         cancelled = Ledger(checkpoint, account, budgeted=max_shots is not None).review()
-        left -= checkpoint.shots_in("queued", "done")
     if max_shots is not None:
         # A budget that was given before the cancellation came to light is no answer to it.
         return not cancelled
-    if checkpoint.facts.get("consent") or not left:
+    if checkpoint.facts.get("consent") or _paid_for(checkpoint) >= total:
         return bool(checkpoint.facts["consent"])
-    shares = [math.ceil(shots * left / sum(setup.shots)) for shots in setup.shots]
-    cost = cost_of(setup.expansions, shares, device)
-    ask_consent(device, left, cost)
+    ask_for_the_rest(replace(setup, checkpoint=checkpoint), total)
     return True
+
+
+def quoted_shots(setup: RunSetup, checkpoint: Checkpoint | None) -> int:
+    """Return the shots of the whole run, which an earlier call may have raised."""
+    return max(sum(setup.shots), int(checkpoint.facts.get("shots", 0)) if checkpoint else 0)
+
+
+def ask_for_the_rest(setup: RunSetup, total: int) -> None:
+    """Return if the user agrees to the shots that are left of `total`, or else raise."""
+    assert setup.checkpoint is not None
+    left = total - _paid_for(setup.checkpoint)
+    shares = [math.ceil(shots * left / sum(setup.shots)) for shots in setup.shots]
+    cost = cost_of(setup.expansions, shares, setup.device, setup.shots_per_row)
+    ask_consent(cast("Hardware", setup.device), left, cost)
+
+
+def _paid_for(checkpoint: Checkpoint) -> int:
+    return checkpoint.shots_in("queued", "done") if checkpoint.facts else 0
 
 
 def _make_folder(device: Device) -> None:

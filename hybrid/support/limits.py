@@ -1,5 +1,7 @@
 """The most that a file or a circuit may hold. Each limit is checked before the work it bounds."""
 
+# The budget of a run, unless the user gives `max_shots`.
+DEFAULT_SHOTS = 10**8
 MAX_FILE_BYTES = 64 * 2**20
 MAX_BITS = 100_000
 MAX_GATES = 5_000_000

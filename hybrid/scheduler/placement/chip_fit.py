@@ -110,8 +110,13 @@ def specimens(families: Iterable[Family], device: Device) -> list[Batch]:
     return batches
 
 
-def cost_of(expansions: Sequence[Expansion], shots: Sequence[int], device: Device) -> ChipCost:
-    """Return what spending these shots on these expansions takes on a chip that `fit` has seen."""
+def cost_of(
+    expansions: Sequence[Expansion], shots: Sequence[int], device: Device, shots_per_row: int = 1
+) -> ChipCost:
+    """Return what spending these shots on these expansions takes on a chip that `fit` has seen.
+
+    Each draw of an experiment is run `shots_per_row` times.
+    """
     families = [family for expansion in expansions for family in expansion.families]
     templates = [batch.template for batch in specimens(_heaviest(families), device)]
     circuits = [side_by_side(template, device.singles) for template in templates]
@@ -120,14 +125,14 @@ def cost_of(expansions: Sequence[Expansion], shots: Sequence[int], device: Devic
     longest, _ = max(zip(templates, circuits, strict=True), key=lambda pair: len(pair[1]))
 
     # Pack one bundle's worth, as if every row were the longest circuit.
-    total = sum(shots)
+    total, draws = sum(shots), [-(-count // shots_per_row) for count in shots]
     rows = sum(
         allocate(expansion, min(count, 2**49)).num_circuits
-        for expansion, count in zip(expansions, shots, strict=True)
+        for expansion, count in zip(expansions, draws, strict=True)
     )
-    share = min(1, MAX_EXECUTIONS / total, MAX_ROWS / total if rows > MAX_ROWS else 1)
-    counts = np.concatenate(
-        [_rows(it, math.ceil(n * share)) for it, n in zip(expansions, shots, strict=True)]
+    share = min(1, MAX_EXECUTIONS / total, MAX_ROWS / sum(draws) if rows > MAX_ROWS else 1)
+    counts = shots_per_row * np.concatenate(
+        [_rows(it, math.ceil(n * share)) for it, n in zip(expansions, draws, strict=True)]
     )
     values = np.broadcast_to(0.0, (len(counts), longest.num_parameters))
     jobs = math.ceil(len(list(pack([Batch(longest, values, counts)], device))) / share)

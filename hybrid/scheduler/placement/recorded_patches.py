@@ -36,7 +36,7 @@ def moved(arrangement: Placement, device: Device, *, fewer: bool) -> Device:
     `fewer` allows fewer copies. A job in the queue rules that out, as its result has their shape.
     """
     down = f"A qubit or a link that this run uses on {device.name} is down."
-    if arrangement.calibration or arrangement.zne:
+    if not arrangement.mitigated.may_move:
         raise JobError(
             f"{down} Its mitigation holds for those qubits alone, so wait for them, or begin "
             "again with another checkpoint."

@@ -1,0 +1,171 @@
+"""Share an interval, and the shots that earn it, among learning, sampling and the self-test.
+
+With L shots for learning and S for sampling, the half-width is l / sqrt(L) + s / sqrt(S). For the
+least L + S, learning takes the part l^(2/3) / (l^(2/3) + s^(2/3)) of both the width and the shots.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from statistics import NormalDist
+
+import numpy as np
+
+from hybrid.combiner.accuracy import Accuracy
+from hybrid.combiner.allocation import half_width_for, shots_for
+from hybrid.experiments import Expansion
+from hybrid.mitigation.cancellation.family import Sampling
+from hybrid.mitigation.cancellation.insertions import factors
+from hybrid.mitigation.cancellation.learning.design import LearningDesign
+from hybrid.mitigation.cancellation.noise_model import NoiseModel
+from hybrid.mitigation.cancellation.sensitivity import Sensitivity, cancelled
+from hybrid.support.arrays import Floats
+
+# The parts of the risk, 1 - confidence, that go to learning and to the self-test's false alarms.
+_LEARNING_RISK, _ALARM_RISK = 0.6, 0.2
+# The most of the half-width that learning is planned to take.
+_MOST_LEARNING = 0.7
+# Under the adaptive bound, the shots that are needed over those of Hoeffding's bound.
+_LEAST_NEED, _LIKELY_NEED = 0.25, 1.25
+# How much the mean score varies between circuits with the same number of insertions, at most.
+_SPREAD = 0.15
+_MOST_SHOTS_PER_ROW = 128
+# The self-test resolves a change of the signal that would move the value by this much of epsilon.
+_RESOLUTION = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class ErrorBudget:
+    """One value's accuracy, on patches that have these `rates` and take `least_shots` for a row."""
+
+    expansion: Expansion
+    sensitivity: Sensitivity
+    accuracy: Accuracy
+    models: tuple[NoiseModel, ...]
+    rates: tuple[Floats, ...]
+    least_shots: int
+
+    @property
+    def alarm_risk(self) -> float:
+        """The probability that the self-test fails on a chip that fits the model."""
+        return _ALARM_RISK * (1 - self.accuracy.confidence)
+
+    @property
+    def deviations_to_cover(self) -> float:
+        """How many standard deviations of the learning's error the interval allows for."""
+        return NormalDist().inv_cdf(1 - min(_LEARNING_RISK * self._risk, 0.2) / 2)
+
+    @cached_property
+    def noise_gamma(self) -> float:
+        """The factor by which cancelling raises gamma."""
+        return self._cancelled.gamma / self.expansion.gamma
+
+    def forecast_learning(self, design: LearningDesign) -> float:
+        """Forecast the half-width that learning would leave after one shot on each patch."""
+        peaks = (tables[0].max(axis=0) for tables in self.sensitivity.occurrences)
+        each = [sum(design.deviations(peak).values()) for peak in peaks]
+        return self.deviations_to_cover * float(self.sensitivity.leverage @ each)
+
+    def learning_share(self, one_shot: float) -> float:
+        """Return learning's part of the whole, if one shot of it leaves this half-width."""
+        need = math.sqrt(_LEAST_NEED * _LIKELY_NEED) if self._adaptive else 1
+        sampling = self._one_sample * math.sqrt(need * (1 + self._twin_share) / len(self.models))
+        return min(1 / (1 + (sampling / max(one_shot, 1e-300)) ** (2 / 3)), _MOST_LEARNING)
+
+    def allowed_learning_error(self, one_shot: float) -> float:
+        """Return the part of epsilon that learning should be brought down to."""
+        return self.learning_share(one_shot) * self.room
+
+    @property
+    def room(self) -> float:
+        """What is left of epsilon beside the host's own error."""
+        assert self.accuracy.epsilon is not None
+        return self.accuracy.epsilon - self.expansion.host_error
+
+    def sampling_shots(self, learning_error: float) -> tuple[int, int]:
+        """Return the least and the likely shots, twins included, that then reach epsilon."""
+        expansion = replace(self._cancelled, host_error=self.expansion.host_error + learning_error)
+        shots = shots_for(expansion, self.sampling_accuracy()) * (1 + self._twin_share)
+        least, likely = (_LEAST_NEED, _LIKELY_NEED) if self._adaptive else (1, 1)
+        return math.ceil(least * shots), math.ceil(likely * shots) + self.spare_rows
+
+    def sampling_error(self, shots: float) -> float:
+        """Return the half-width that these shots, twins included, are expected to earn."""
+        need = _LIKELY_NEED if self._adaptive else 1
+        return self._one_sample * math.sqrt(need * (1 + self._twin_share) / max(shots, 1))
+
+    @property
+    def spare_rows(self) -> int:
+        """The rows that rounding up the twins of each family, in each round, may add."""
+        return len(self.expansion.families) * (16 if self._adaptive else 1)
+
+    def sampling_accuracy(self, samples: int | None = None) -> Accuracy:
+        """Return the accuracy for the combiner, with its part of the risk."""
+        confidence = 1 - (1 - _LEARNING_RISK) * self._risk
+        return replace(self.accuracy, shots=samples, confidence=confidence)
+
+    def test_shots(self, half_width: float) -> int:
+        """Return the shots of twins that can tell whether an interval this wide still holds."""
+        return math.ceil(self.noise_gamma * (self._magnitude / (_RESOLUTION * half_width)) ** 2)
+
+    def sampling(self, half_width: float) -> Sampling:
+        """Return how to randomize, where sampling is to earn about this half-width."""
+        shots = 1
+        if self._adaptive:
+            # More shots on a row save circuits. They cost shots as far as rows differ, which is
+            # kept to a factor of two, and as far as the bound needs rows whatever their variance.
+            sizes = np.abs(factors(max(self._totals)))
+            inserting = float(sizes[1:].sum() / sizes.sum())
+            alike = ((1 + (math.sqrt(2) - 1) / inserting) ** 2 - 1) / _SPREAD
+            shots = int(min(alike, self._cancelled.gamma / half_width / 6, _MOST_SHOTS_PER_ROW))
+            shots = max(shots // len(self.models), self.least_shots) * len(self.models)
+        return Sampling(self.models, self.rates, self._totals, shots, self._twin_share)
+
+    @property
+    def _risk(self) -> float:
+        """A false alarm gives the interval a second chance to miss, which is paid for here."""
+        return (1 - self.accuracy.confidence) / (1 + self.alarm_risk)
+
+    @property
+    def _adaptive(self) -> bool:
+        """A join needs single shots, so it gains nothing from the measured variance."""
+        return self.accuracy.bound == "adaptive" and not self.expansion.joins
+
+    @cached_property
+    def _totals(self) -> tuple[float, ...]:
+        return self.sensitivity.totals(self.rates)
+
+    @cached_property
+    def _cancelled(self) -> Expansion:
+        return cancelled(self.expansion, Sampling(self.models, self.rates, self._totals, 1, 0.0))
+
+    @cached_property
+    def _one_sample(self) -> float:
+        return half_width_for(self._cancelled, None, self.sampling_accuracy().confidence)
+
+    @cached_property
+    def _magnitude(self) -> float:
+        """The most that the measured part of the value can be."""
+        expansion = self.expansion
+        linear = sum(
+            np.abs(expansion.families[it].weights).sum() for it in expansion.linear_families
+        )
+        joined = sum(min(expansion.sample_weight(join), 1) for join in expansion.joins)
+        return float(linear + joined + sum(network.scale for network in expansion.networks))
+
+    @cached_property
+    def _twin_share(self) -> float:
+        """Sampling earns a third of the half-width or more, with at least the least shots."""
+        need = _LEAST_NEED if self._adaptive else 1
+        shots = need * (self._one_sample / (1.2 * (1 - _MOST_LEARNING))) ** 2
+        return float(np.clip(self.test_shots(1) / shots, 1 / 32, 1 / 2))
+
+
+def learning_shots(budgets: Sequence[ErrorBudget], errors: Sequence[float]) -> float:
+    """Return the shots on each patch that learning needs, if one shot leaves these half-widths."""
+    pairs = zip(budgets, errors, strict=True)
+    if budgets[0].accuracy.epsilon is None:
+        shots = sum(it.learning_share(error) * (it.accuracy.shots or 0) for it, error in pairs)
+        return shots / len(budgets[0].models)
+    return max((error / it.allowed_learning_error(error)) ** 2 for it, error in pairs if error)

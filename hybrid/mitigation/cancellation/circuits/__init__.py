@@ -1,0 +1,1 @@
+"""Circuits as layers of one two-qubit gate, between which all one-qubit gates are parameters."""

@@ -1,0 +1,117 @@
+"""Clifford circuits as families that the scheduler can run: to learn rates, or to test them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from hybrid.backends.batch import Batch, Counts
+from hybrid.experiments import ScoredBatch, Scores
+from hybrid.mitigation.cancellation.circuits.pulses import write
+from hybrid.mitigation.cancellation.circuits.schedule import Schedule
+from hybrid.mitigation.cancellation.learning.clifford_rows import CliffordRows
+from hybrid.mitigation.cancellation.learning.fitting import Decays
+from hybrid.mitigation.cancellation.learning.sequences import Repetition, repetitions
+from hybrid.mitigation.cancellation.noise_model import NoiseModel
+from hybrid.support.arrays import Floats, Ints
+from hybrid.support.recording import stored
+
+# A family whose every row is drawn anew.
+COUNTLESS = 2**53
+
+
+@dataclass(frozen=True, eq=False)
+class Observed:
+    """What a batch ran, and what its Clifford rows read. It travels beside the batch's scores.
+
+    Attributes:
+        decays: One for each patch, or none if the batch has no Clifford rows.
+        uncancelled: The sum, over its other rows, of the rates that were left in place.
+    """
+
+    shots: int
+    rows: int
+    decays: tuple[Decays, ...]
+    uncancelled: float = 0.0
+
+
+@stored("learning circuits")
+@dataclass(frozen=True, eq=False)
+class LearningCircuits:
+    """An experiment for each sequence. What the scheduler counts as its shots are randomizations.
+
+    Attributes:
+        models: One for each patch. All patches learn at the same time.
+        weights: Each sequence's share of the rows.
+        shots_per_row: On each patch.
+    """
+
+    models: tuple[NoiseModel, ...]
+    depth: int
+    resets: int
+    weights: Floats
+    shots_per_row: int
+    signed = True
+    variants = COUNTLESS
+
+    @cached_property
+    def sequences(self) -> list[tuple[Repetition, ...]]:
+        """Each experiment's sequence on each patch."""
+        return sequences_of(self.models, depth=self.depth, resets=self.resets)
+
+    def scored_batches(
+        self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, lean: bool
+    ) -> Iterator[ScoredBatch]:
+        """Yield a batch of `shots[i]` randomizations for `experiments[i]`."""
+        for experiment, rows in zip(experiments.tolist(), shots.tolist(), strict=True):
+            pairs = list(zip(self.models, self.sequences[experiment], strict=True))
+            drawn = [CliffordRows.to_learn_from(model, it, rows, rng) for model, it in pairs]
+            schedules = [it.schedule(model.gate_set) for model, it in pairs]
+            yield _clifford_batch(schedules, drawn, experiment, self.shots_per_row)
+
+
+@stored("twin circuits")
+@dataclass(frozen=True, eq=False)
+class TwinCircuits:
+    """One experiment: twins of a circuit, which has one of the `schedules` on each patch."""
+
+    models: tuple[NoiseModel, ...]
+    schedules: tuple[Schedule, ...]
+    shots_per_row: int
+    weights = np.ones(1)
+    signed = True
+    variants = COUNTLESS
+
+    def scored_batches(
+        self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, lean: bool
+    ) -> Iterator[ScoredBatch]:
+        """Yield one batch, of as many twins as there are `shots`."""
+        rows, pairs = int(shots.sum()), zip(self.models, self.schedules, strict=True)
+        drawn = [CliffordRows.twins_of(model, schedule, rows, rng) for model, schedule in pairs]
+        yield _clifford_batch(self.schedules, drawn, 0, self.shots_per_row)
+
+
+def sequences_of(
+    models: Sequence[NoiseModel], *, depth: int, resets: int
+) -> list[tuple[Repetition, ...]]:
+    """Return what all patches run together. One with fewer sequences repeats its last ones."""
+    own = [repetitions(model.gate_set, depth=depth, resets=resets) for model in models]
+    most = max(map(len, own))
+    return list(zip(*(it + (it[::-1] * most)[: most - len(it)] for it in own), strict=True))
+
+
+def _clifford_batch(
+    schedules: Sequence[Schedule], drawn: Sequence[CliffordRows], experiment: int, shots: int
+) -> ScoredBatch:
+    values = np.hstack([it.values for it in drawn])
+    batch = Batch(write(schedules), values, np.full(len(values), shots * len(schedules)))
+    return ScoredBatch(batch, np.full(len(values), experiment), partial(_observe, drawn))
+
+
+def _observe(drawn: Sequence[CliffordRows], counts: Counts, _: np.random.Generator) -> Scores:
+    """Score a batch of Clifford rows alone: each row counts once, and adds nothing to a value."""
+    rows = np.unique(counts.row)
+    decays = tuple(it.decays(counts, patch) for patch, it in enumerate(drawn))
+    observed = Observed(int(counts.count.sum()), len(rows), decays)
+    return Scores(rows, np.zeros(len(rows)), np.ones_like(rows), aside=observed)

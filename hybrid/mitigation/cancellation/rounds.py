@@ -1,0 +1,70 @@
+"""Run the rounds of a cancelling run, and count what they really take."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from hybrid.combiner.allocation import allocate
+from hybrid.combiner.strata import Allocation
+from hybrid.combiner.tally import Tally
+from hybrid.experiments import Expansion, Family
+from hybrid.mitigation.cancellation.family import Sampling
+from hybrid.mitigation.cancellation.learning.experiments import Observed
+from hybrid.mitigation.protocol import Runner
+
+
+@dataclass(eq=False)
+class Rounds:
+    """Numbers the rounds, and starts none that the budget or the user's consent does not cover.
+
+    Attributes:
+        observed: What each batch has run and read, in order.
+        complete: Whether all that was asked for has come back.
+    """
+
+    runner: Runner
+    observed: list[Observed] = field(default_factory=list)
+    complete: bool = True
+    _count: int = 0
+
+    @property
+    def shots(self) -> int:
+        """The shots so far."""
+        return sum(it.shots for it in self.observed)
+
+    def may_spend(self, least: int, likely: int, stage: str) -> bool:
+        """Tell whether so many more shots are allowed, and end the run if not."""
+        if self.complete and (
+            why := self.runner.objection(self.shots + least, self.shots + likely)
+        ):
+            self.runner.halt(f"The run stopped {stage}. {why}")
+            self.complete = False
+        return self.complete
+
+    def run_alone(self, family: Family, rows: int, shots_per_row: int) -> list[Observed]:
+        """Run rows of Clifford circuits, and return what they read."""
+        start, shots = len(self.observed), rows * shots_per_row
+        if self.may_spend(shots, shots, "while it was learning the noise"):
+            self._execute({0: allocate(Expansion("learning", 0.0, (family,), 0, 0), rows)})
+        return self.observed[start:]
+
+    def run_sampled(
+        self, samplings: Sequence[Sampling], rounds: Mapping[int, Allocation]
+    ) -> Mapping[int, Tally]:
+        """Run rounds of randomizations: each of the one expansion, or one of each."""
+        shots = 0
+        for allocation, sampling in zip(rounds.values(), samplings, strict=True):
+            rows = math.ceil(allocation.shots.sum() * (1 + sampling.twin_share))
+            shots += (rows + len(sampling.totals)) * sampling.shots_per_row
+        if not self.may_spend(shots, shots, "short of epsilon"):
+            return {number: Tally(allocation) for number, allocation in rounds.items()}
+        return self._execute(rounds)
+
+    def _execute(self, rounds: Mapping[int, Allocation]) -> dict[int, Tally]:
+        numbers = dict(zip(rounds, range(self._count, self._count + len(rounds)), strict=True))
+        self._count += len(rounds)
+        tallies = self.runner.execute({numbers[own]: it for own, it in rounds.items()})
+        for tally in tallies.values():
+            self.observed += tally.asides
+            self.complete &= bool(tally.counts.sum() == tally.allocation.shots.sum())
+        return {own: tallies[number] for own, number in numbers.items()}

@@ -1,0 +1,177 @@
+"""A run under error cancellation: learn the noise, cancel it, test it, and learn again if need be.
+
+All that floating point decides is `recorded`, so that a resumed run takes the same steps.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import count
+from typing import TypeVar
+
+from hybrid.combiner.accuracy import Accuracy
+from hybrid.combiner.rounds import measure_all
+from hybrid.combiner.summaries import Summary
+from hybrid.mitigation.cancellation.budget import ErrorBudget, learning_shots
+from hybrid.mitigation.cancellation.circuits.layering import layered
+from hybrid.mitigation.cancellation.family import Sampling
+from hybrid.mitigation.cancellation.learned_noise import LearnedNoise
+from hybrid.mitigation.cancellation.learning.experiments import (
+    LearningCircuits,
+    Observed,
+    TwinCircuits,
+)
+from hybrid.mitigation.cancellation.learning.fitting import fit_rates
+from hybrid.mitigation.cancellation.learning.self_test import SelfTest, self_test
+from hybrid.mitigation.cancellation.reports import Attempt, report
+from hybrid.mitigation.cancellation.rounds import Rounds
+from hybrid.mitigation.cancellation.sensitivity import Sensitivity, cancelled, templates_of
+from hybrid.mitigation.cancellation.workload import Workload
+from hybrid.mitigation.protocol import Measured, Runner
+from hybrid.support.recording import recorded
+
+Value = TypeVar("Value")
+
+# The experiments of each family that are looked at for the most noise in one circuit.
+_LISTED_EXPERIMENTS = 1024
+# Learning starts with this part of its forecast, and each later round at most triples the shots.
+_FIRST_ROUND, _GROWTH, _MOST_ROUNDS = 0.6, 3, 5
+# Learning ends when its error is within this factor of its aim, as sampling can make up the rest.
+_CLOSE_ENOUGH = 1.08
+
+
+def run_cancelled(work: Workload, accuracies: Sequence[Accuracy], runner: Runner) -> Measured:
+    """Return the noiseless values. The run learns at most twice, and once if `shots` is fixed."""
+    listed = recorded(
+        "sensitivities",
+        lambda: [
+            Sensitivity.of(it, work.models, most=_LISTED_EXPERIMENTS) for it in work.expansions
+        ],
+    )
+    run = _CancellingRun(replace(work, sensitivities=listed), accuracies, Rounds(runner))
+    attempt = run.attempt(run.trusted(work.given) or run.learn())
+    if run.rounds.complete and not attempt.passed and accuracies[0].epsilon is not None:
+        cost = run.rounds.shots
+        if objection := runner.objection(2 * cost, 2 * cost):
+            run.notes.append(f"It could not learn the noise again. {objection}")
+        else:
+            run.notes.append(f"A first attempt was set aside, as {attempt.test}.")
+            attempt = run.attempt(run.learn())
+    return report(attempt, run.rounds.observed, run.notes)
+
+
+@dataclass(eq=False)
+class _CancellingRun:
+    work: Workload
+    accuracies: Sequence[Accuracy]
+    rounds: Rounds
+    notes: list[str] = field(default_factory=list)
+    _steps: "count[int]" = field(default_factory=count)
+
+    def trusted(self, noise: LearnedNoise | None) -> LearnedNoise | None:
+        """Return noise that was learned earlier, if it is precise enough and still holds."""
+        if noise is None:
+            return None
+        planned = self._decide(partial(self._first_test, noise))
+        if planned is None:
+            self.notes.append("The noise that was given is not known well enough for this run.")
+            return None
+        twins, rows = planned
+        observed = self.rounds.run_alone(twins, rows, twins.shots_per_row * len(twins.models))
+        if self.rounds.complete and not (test := self._test(noise, observed)).passed:
+            self.notes.append(f"The noise that was given no longer holds: {test}.")
+            return None
+        return noise
+
+    def learn(self) -> LearnedNoise | None:
+        """Learn in rounds until the rates are known well enough, or the run is stopped."""
+        noise, observed = None, list[Observed]()
+        for _ in range(_MOST_ROUNDS):
+            if not self.rounds.complete or not (
+                planned := self._decide(partial(self._more, noise))
+            ):
+                break
+            circuits, rows = planned
+            observed += self.rounds.run_alone(
+                circuits, rows, circuits.shots_per_row * len(circuits.models)
+            )
+            if self.rounds.complete:
+                noise = self._decide(partial(self._fit, observed))
+        return noise
+
+    def attempt(self, noise: LearnedNoise | None) -> Attempt:
+        """Cancel `noise` among twins that test it. A run that has been stopped measures nothing."""
+        plans = self._decide(partial(self._plan_sampling, noise))
+        samplings, errors, accuracies, least, likely = zip(*plans, strict=True)
+        self.rounds.may_spend(sum(least), sum(likely), "after it had learned the noise")
+        expansions = list(map(cancelled, self.work.expansions, samplings, errors))
+        start, execute = len(self.rounds.observed), partial(self.rounds.run_sampled, samplings)
+        summaries: list[Summary] = measure_all(expansions, accuracies, execute)
+        observed = self.rounds.observed[start:]
+        test = self._test(noise, observed) if noise and observed else None
+        return Attempt(self.work, noise, expansions, summaries, errors, observed, test)
+
+    def _first_test(self, noise: LearnedNoise) -> tuple[TwinCircuits, int] | None:
+        work, budgets = self.work, self.work.budgets(self.accuracies, noise)
+        if (errors := work.errors_if_usable(budgets, noise)) is None:
+            return None
+        rows, shots = work.first_test(budgets, errors)
+        families = (family for expansion in work.expansions for family in expansion.families)
+        longest = max((it for family in families for it in templates_of(family, 2)), key=len)
+        schedules = tuple(layered(longest, it.gate_set).schedule for it in work.models)
+        return TwinCircuits(work.models, schedules, shots // len(work.models)), rows
+
+    def _more(self, noise: LearnedNoise | None) -> tuple[LearningCircuits, int] | None:
+        """Return the next round of learning, or `None` if `noise` will do."""
+        budgets = self.work.budgets(self.accuracies, noise)
+        design, fixed = self.work.design(budgets), self.accuracies[0].epsilon is None
+        if noise is None:
+            shots = learning_shots(budgets, [it.forecast_learning(design) for it in budgets])
+            return design.circuits(shots if fixed else _FIRST_ROUND * shots, design.least_rows)
+        spent = noise.shots / len(noise.patches)
+        one_shot = [error * math.sqrt(spent) for error in self.work.errors(budgets, noise)]
+        if fixed or (needed := learning_shots(budgets, one_shot)) <= _CLOSE_ENOUGH**2 * spent:
+            return None
+        return design.circuits(min(needed, _GROWTH * spent) - spent, design.least_rows // 2)
+
+    def _fit(self, observed: Sequence[Observed]) -> LearnedNoise:
+        work = self.work
+        patches = tuple(
+            fit_rates(model, [it.decays[patch] for it in observed])
+            for patch, model in enumerate(work.models)
+        )
+        return LearnedNoise(work.backend, sum(it.shots for it in observed), patches, work.reported)
+
+    def _plan_sampling(
+        self, noise: LearnedNoise | None
+    ) -> list[tuple[Sampling, float, Accuracy, int, int]]:
+        """Return for each value its sampling, learning error, accuracy, least and likely shots."""
+        budgets = self.work.budgets(self.accuracies, noise)
+        errors = self.work.errors(budgets, noise) if noise else [0.0] * len(budgets)
+        return list(map(self._plan_one, budgets, errors))
+
+    def _plan_one(
+        self, budget: ErrorBudget, error: float
+    ) -> tuple[Sampling, float, Accuracy, int, int]:
+        if (fixed := budget.accuracy.shots) is not None:
+            left = fixed - self.rounds.shots
+            sampling = budget.sampling(budget.sampling_error(left))
+            rows = left // sampling.shots_per_row - budget.spare_rows
+            samples = max(int(rows / (1 + sampling.twin_share)), 1)
+            return sampling, error, budget.sampling_accuracy(samples), left, left
+        assert budget.accuracy.epsilon is not None
+        # Where learning has fallen short, the interval is wider than was asked for, and true.
+        excess = max(error - 0.9 * budget.room, 0)
+        accuracy = replace(budget.sampling_accuracy(), epsilon=budget.accuracy.epsilon + excess)
+        sampling = budget.sampling(budget.room + excess - error)
+        return sampling, error, accuracy, *budget.sampling_shots(error - excess)
+
+    def _test(self, noise: LearnedNoise, observed: Sequence[Observed]) -> SelfTest:
+        risk = self.work.budgets(self.accuracies, None)[0].alarm_risk
+        return self._decide(
+            lambda: self_test(noise.patches, [it.decays for it in observed], risk=risk)
+        )
+
+    def _decide(self, compute: Callable[[], Value]) -> Value:
+        return recorded(f"cancellation step {next(self._steps)}", compute)

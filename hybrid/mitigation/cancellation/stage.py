@@ -1,0 +1,132 @@
+"""The mitigation `mitigate="pec"`: what it is forecast to cost, before anything has run."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+from hybrid.backends.device import Device
+from hybrid.combiner.accuracy import Accuracy
+from hybrid.experiments import Expansion
+from hybrid.mitigation.cancellation.budget import ErrorBudget, learning_shots
+from hybrid.mitigation.cancellation.family import Sampling
+from hybrid.mitigation.cancellation.learned_noise import LearnedNoise
+from hybrid.mitigation.cancellation.noise_model import NoiseModel
+from hybrid.mitigation.cancellation.patches import gate_sets_of, on_learned_patches
+from hybrid.mitigation.cancellation.reported import reported_rates
+from hybrid.mitigation.cancellation.run import run_cancelled
+from hybrid.mitigation.cancellation.sensitivity import Sensitivity, cancelled
+from hybrid.mitigation.cancellation.workload import Workload
+from hybrid.mitigation.protocol import Demand, Measured, Mitigated, Runner
+from hybrid.support.errors import DoesNotFitError, HybridError, UnsuitedError
+from hybrid.support.recording import recorded
+
+# The experiments of each family that a forecast looks at.
+_SAMPLED_EXPERIMENTS = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Cancelled(Mitigated):
+    """Expansions as they would be cancelled at the rates that are given, or else reported."""
+
+    workload: Workload
+
+    may_move: ClassVar[bool] = False
+
+    def demands(self, accuracies: Sequence[Accuracy]) -> list[Demand]:
+        """Forecast each expansion's shots. The first has those of learning and testing too."""
+        budgets, first, errors = self._forecast(accuracies)
+        demands = []
+        for budget, error in zip(budgets, errors, strict=True):
+            if (shots := budget.accuracy.shots) is None:
+                shots, width = budget.sampling_shots(error)[1], budget.room - error
+                shots, first = shots + first, 0
+            else:
+                width = budget.sampling_error(shots - first)
+            demands.append(Demand(shots, budget.sampling(width).shots_per_row))
+        return demands
+
+    def half_width(self, accuracy: Accuracy) -> float:
+        """Forecast the half-width that the first expansion earns."""
+        (budget,), first, (error,) = self._forecast([accuracy])
+        if accuracy.epsilon is not None:
+            return accuracy.epsilon
+        sampling = budget.sampling_error((accuracy.shots or 0) - first)
+        return budget.expansion.host_error + error + sampling
+
+    def measure(self, accuracies: Sequence[Accuracy], runner: Runner) -> Measured:
+        """Learn the noise or test what is given, cancel it, and test it again."""
+        return run_cancelled(self.workload, accuracies, runner)
+
+    def caveats(self) -> Iterator[str]:
+        """Yield nothing: what the interval covers is known only after the self-test."""
+        yield from ()
+
+    def _forecast(
+        self, accuracies: Sequence[Accuracy]
+    ) -> tuple[list[ErrorBudget], int, list[float]]:
+        """Return the budgets, the shots before sampling, and the errors that learning leaves."""
+        work, patches = self.workload, len(self.workload.models)
+        budgets = work.budgets(accuracies, work.given)
+        if any(it.accuracy.epsilon is not None and it.room <= 0 for it in budgets):
+            raise DoesNotFitError("The host's own share of the value is not known to epsilon.")
+        if work.given and (errors := work.errors_if_usable(budgets, work.given)) is not None:
+            return budgets, math.prod(work.first_test(budgets, errors)), errors
+        design = work.design(budgets)
+        one_shot = [budget.forecast_learning(design) for budget in budgets]
+        shots = max(learning_shots(budgets, one_shot), design.least_rows * work.least_shots)
+        total = sum(it.shots or math.inf for it in accuracies)
+        if total < (least := 4 * patches * design.least_rows * work.least_shots):
+            raise DoesNotFitError(
+                f"Learning its noise takes {least:,} shots or more, not {total:,}."
+            )
+        return budgets, math.ceil(shots * patches), [it / math.sqrt(shots) for it in one_shot]
+
+
+def mitigate(
+    expansions: Sequence[Expansion], device: Device, known: LearnedNoise | None
+) -> Cancelled:
+    """Prepare to cancel the noise of `device`, starting from what is `known` of it."""
+    _check(expansions, device)
+    # A resumed run goes on as it began, even if it is now given the noise that it has learned.
+    if given := recorded("given noise", lambda: known):
+        given, device = on_learned_patches(given, expansions, device)
+    resets = any(it.needs == "resets" or it.resets > 0 for it in expansions)
+
+    def models_of() -> tuple[NoiseModel, ...]:
+        if given is None:
+            return tuple(NoiseModel(it, resets) for it in gate_sets_of(expansions, device))
+        earlier = (fitted.model for fitted in given.patches)
+        return tuple(NoiseModel(it.gate_set, resets or it.resets) for it in earlier)
+
+    models = recorded("noise models", models_of)
+    reported = recorded(
+        "reported rates", lambda: tuple(reported_rates(it, device) for it in models)
+    )
+    sampled = recorded(
+        "sampled sensitivities",
+        lambda: [Sensitivity.of(it, models, most=_SAMPLED_EXPERIMENTS) for it in expansions],
+    )
+    least = device.shot_limits.least if device.shot_limits else 1
+    work = Workload(device.name, expansions, sampled, models, reported, given, least)
+    rates = work.rates(given)
+    samplings = (Sampling(models, rates, it.totals(rates), 1, 0.0) for it in sampled)
+    return Cancelled(device, list(map(cancelled, expansions, samplings)), work)
+
+
+def _check(expansions: Sequence[Expansion], device: Device) -> None:
+    if device.noisy is False:
+        raise HybridError(
+            f"There is no noise to cancel: {device.name} has none. Give a backend that has, or "
+            "leave mitigation out."
+        )
+    if device.backend is None:
+        raise HybridError(
+            "Error cancellation must know the chip's own gates, which this sampler does not tell. "
+            "Pass the backend itself."
+        )
+    if any(expansion.needs not in ("static", "resets") for expansion in expansions):
+        raise UnsuitedError(
+            "This plan needs an `if`, which acts on a measured bit before its error can be "
+            "cancelled. Give more qubits, so that measurements can wait, or use mitigate=True."
+        )

@@ -1,0 +1,93 @@
+"""The values of a run with the patches that they run on: what forecast and run both start from."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hybrid.combiner.accuracy import Accuracy
+from hybrid.experiments import Expansion
+from hybrid.mitigation.cancellation.budget import ErrorBudget
+from hybrid.mitigation.cancellation.learned_noise import LearnedNoise
+from hybrid.mitigation.cancellation.learning.design import LearningDesign
+from hybrid.mitigation.cancellation.learning.uncertainty import cheapest_rates
+from hybrid.mitigation.cancellation.noise_model import NoiseModel
+from hybrid.mitigation.cancellation.sensitivity import Sensitivity
+from hybrid.support.arrays import Floats
+
+# Noise that was learned earlier is used if it leaves this much of epsilon to sampling.
+_LEAST_ROOM = 0.2
+# A test before the run has this many twins, and at most this part of a fixed number of shots.
+_FIRST_TWINS, _FIRST_SHARE = 128, 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Workload:
+    """Expansions before cancellation, and for each patch its model and `reported` rates.
+
+    Attributes:
+        least_shots: The fewest that the backend runs of one circuit.
+    """
+
+    backend: str
+    expansions: Sequence[Expansion]
+    sensitivities: Sequence[Sensitivity]
+    models: tuple[NoiseModel, ...]
+    reported: tuple[Floats, ...]
+    given: LearnedNoise | None
+    least_shots: int = 1
+
+    def describes(self, noise: LearnedNoise) -> bool:
+        """Tell whether `noise` has every rate that is needed. It may lack those of resets."""
+        return tuple(it.model for it in noise.patches) == self.models
+
+    def rates(self, noise: LearnedNoise | None) -> tuple[Floats, ...]:
+        """Return each patch's rates in the gauge of least gamma, or else those reported."""
+        if noise is None or not self.describes(noise):
+            return self.reported
+        return tuple(cheapest_rates(it, self._peak(at)) for at, it in enumerate(noise.patches))
+
+    def budgets(
+        self, accuracies: Sequence[Accuracy], noise: LearnedNoise | None
+    ) -> list[ErrorBudget]:
+        """Return the budget of each value under this noise."""
+        rates, parts = (
+            self.rates(noise),
+            zip(self.expansions, self.sensitivities, accuracies, strict=True),
+        )
+        return [ErrorBudget(*part, self.models, rates, self.least_shots) for part in parts]
+
+    def design(self, budgets: Sequence[ErrorBudget]) -> LearningDesign:
+        """Return the learning circuits that suit the first patch. The others follow it."""
+        return LearningDesign(self.models, self._peak(0), budgets[0].rates[0], self.least_shots)
+
+    def errors(self, budgets: Sequence[ErrorBudget], noise: LearnedNoise) -> list[float]:
+        """Return the half-width that the errors of `noise` add to each value."""
+        return [it.deviations_to_cover * it.sensitivity.deviation(noise.patches) for it in budgets]
+
+    def errors_if_usable(
+        self, budgets: Sequence[ErrorBudget], noise: LearnedNoise
+    ) -> list[float] | None:
+        """Return the `errors` of noise that was learned earlier, unless it will not do."""
+        if not self.describes(noise):
+            return None
+        errors = self.errors(budgets, noise)
+        pairs = (
+            (it, error) for it, error in zip(budgets, errors, strict=True) if it.accuracy.epsilon
+        )
+        return errors if all(error <= (1 - _LEAST_ROOM) * it.room for it, error in pairs) else None
+
+    def first_test(
+        self, budgets: Sequence[ErrorBudget], errors: Sequence[float]
+    ) -> tuple[int, int]:
+        """Return the rows, and the shots of each, that test such noise before it is trusted."""
+        shots = 0.0
+        for budget, error in zip(budgets, errors, strict=True):
+            fixed = budget.accuracy.shots
+            width = budget.accuracy.epsilon or error + budget.sampling_error(fixed or 1)
+            shots = max(shots, min(budget.test_shots(width), _FIRST_SHARE * (fixed or np.inf)))
+        patches = len(self.models)
+        return _FIRST_TWINS, max(int(shots / _FIRST_TWINS / patches), self.least_shots) * patches
+
+    def _peak(self, patch: int) -> Floats:
+        return np.asarray(np.max([it.peak(patch) for it in self.sensitivities], axis=0))
