@@ -60,7 +60,7 @@ class Plan(Displayed):
         >>> import hybrid
         >>> from qiskit.circuit.library import real_amplitudes
         >>> circuit = real_amplitudes(16, reps=1).assign_parameters([0.2] * 32)
-        >>> plan = hybrid.plan(circuit, "Z0 Z1", qubits=6, shots=1000)
+        >>> plan = hybrid.plan(circuit, "Z" * 16, qubits=9, shots=1000)
         >>> plan.run(seed=1).shots
         1000
     """
@@ -205,9 +205,9 @@ class Estimate(Displayed):
         >>> import hybrid
         >>> from qiskit.circuit.library import real_amplitudes
         >>> circuit = real_amplitudes(16, reps=1).assign_parameters([0.2] * 32)
-        >>> result = hybrid.estimate(circuit, "Z0 Z1", qubits=6, epsilon=0.05, seed=1)
-        >>> round(result.value, 1), round(result.epsilon, 2), result.complete
-        (0.9, 0.05, True)
+        >>> result = hybrid.estimate(circuit, "Z7 Z8", qubits=6, epsilon=0.05, seed=1)
+        >>> abs(result.value - hybrid.exact(circuit, "Z7 Z8")) <= result.epsilon <= 0.05
+        True
     """
 
     value: float | dict[str, float]
