@@ -1,6 +1,10 @@
 """Sphinx's settings for the manual. `make docs` builds it."""
 
+import logging
 from importlib.metadata import version as installed_version
+
+# The theme would otherwise switch on the logging of every library.
+logging.basicConfig(level=logging.WARNING)
 
 project = "hybrid-qubits"
 release = installed_version(project)
@@ -22,6 +26,7 @@ nb_execution_mode = "force"
 nb_execution_in_temp = True
 nb_execution_raise_on_error = True
 nb_execution_timeout = 600
+nb_merge_streams = True
 
 add_module_names = False
 autodoc_default_options = {"members": True}

@@ -11,8 +11,8 @@ from typing import Annotated
 import typer
 
 from hybrid.cli import classical, device, hardware, narrowing
-from hybrid.cli.groups import spread_groups
-from hybrid.cli.output import tell
+from hybrid.cli.flag_groups import flatten_flag_groups
+from hybrid.cli.output import print_message
 from hybrid.support.errors import HybridError
 
 COMMANDS = (
@@ -35,7 +35,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for command in COMMANDS:
-    app.command()(spread_groups(command))
+    app.command()(flatten_flag_groups(command))
 
 
 def _show_version(wanted: bool) -> None:
@@ -58,9 +58,9 @@ def _root(
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line, and exit: with status 2 and one message after a user's mistake."""
     with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_: tell(f"Warning: {message}")
+        warnings.showwarning = lambda message, *_: print_message(f"Warning: {message}")
         try:
             app(arguments, prog_name="hybrid")
         except HybridError as error:
-            tell(f"Error: {error}")
+            print_message(f"Error: {error}")
             sys.exit(2)

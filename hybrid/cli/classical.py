@@ -7,10 +7,10 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 import hybrid
+from hybrid.cli.flags import Bits, File, Json, ProblemFlags, Seed
 from hybrid.cli.hardware import Cluster
-from hybrid.cli.inputs import read_question
-from hybrid.cli.options import Bits, File, Json, Question, Seed
-from hybrid.cli.output import answer, show
+from hybrid.cli.inputs import read_problem
+from hybrid.cli.output import print_result, print_text_or_json
 from hybrid.support.descriptions import flag_help
 from hybrid.support.errors import HybridError
 from hybrid.support.workers import open_cluster
@@ -20,7 +20,7 @@ Engine = Annotated[str, Option(metavar="NAME", help=flag_help("engine"))]
 
 def exact(
     *,
-    question: Question,
+    problem: ProblemFlags,
     bits: Bits = None,
     engine: Engine = "auto",
     cluster: Cluster = None,
@@ -30,11 +30,11 @@ def exact(
 
     With no target, prints the probability of every outcome.
     """
-    program, target = read_question(question, bits)
+    program, target = read_problem(problem, bits)
     with open_cluster(cluster) as executor:
         value = hybrid.exact(program, target, engine=engine, executor=executor, progress=True)
     text = _ranking(value) if isinstance(value, dict) else f"{value:z.12g}"
-    answer(text, {"value": value}, as_json=as_json)
+    print_text_or_json(text, {"value": value}, as_json=as_json)
 
 
 def sample(
@@ -55,7 +55,7 @@ def sample(
         counts = hybrid.sample(
             program, shots, engine=engine, seed=seed, executor=executor, progress=True
         )
-    answer(_ranking(counts), {"counts": counts, "shots": shots}, as_json=as_json)
+    print_text_or_json(_ranking(counts), {"counts": counts, "shots": shots}, as_json=as_json)
 
 
 def decompose(
@@ -85,7 +85,7 @@ def decompose(
     if isinstance(target, hybrid.PBC):
         raise HybridError("A PBC is no state. Give a circuit, or a number of copies.")
     best = hybrid.decompose(target, rank, method=method, runs=runs, seed=seed, progress=True)
-    show(best, as_json=as_json)
+    print_result(best, as_json=as_json)
     if not best.found:
         raise Exit(1)
 

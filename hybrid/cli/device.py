@@ -6,21 +6,21 @@ from typing import Annotated
 from typer import Exit, Option
 
 import hybrid
-from hybrid.cli.hardware import Cluster, HardwareOptions
-from hybrid.cli.inputs import parse_list, read_question
-from hybrid.cli.options import Backend, Bits, DeviceOptions, Json, Planning, Question, Running
-from hybrid.cli.output import show
+from hybrid.cli.flags import Backend, Bits, DeviceFlags, Json, PlanningFlags, ProblemFlags, RunFlags
+from hybrid.cli.hardware import Cluster, HardwareFlags
+from hybrid.cli.inputs import parse_list, read_problem
+from hybrid.cli.output import print_result
 from hybrid.support.workers import open_cluster
 
 
 def estimate(
     *,
-    question: Question,
+    problem: ProblemFlags,
     bits: Bits = None,
-    device: DeviceOptions,
-    planning: Planning,
-    running: Running,
-    hardware: HardwareOptions,
+    device: DeviceFlags,
+    planning: PlanningFlags,
+    running: RunFlags,
+    hardware: HardwareFlags,
     cluster: Cluster = None,
     as_json: Json = False,
 ) -> None:
@@ -34,23 +34,23 @@ def estimate(
     from hybrid.scheduler.notes import QUEUED
     from hybrid.scheduler.options import RunOptions
 
-    program, target = read_question(question, bits)
+    program, target = read_problem(problem, bits)
     request = PlanOptions(**device.keywords(), **asdict(planning)).request(program, target)
     options = asdict(running) | hardware.keywords(device.max_shots)
     made = plan_or_resume(request, RunOptions(**options))
     with open_cluster(cluster) as executor, hardware.mode():
         result = made.run(executor=executor, progress=True, **options)
-    show(result, as_json=as_json)
+    print_result(result, as_json=as_json)
     if not (result.complete or any(note.startswith(QUEUED) for note in result.notes)):
         raise Exit(1)
 
 
 def plan(
     *,
-    question: Question,
+    problem: ProblemFlags,
     bits: Bits = None,
-    device: DeviceOptions,
-    planning: Planning,
+    device: DeviceFlags,
+    planning: PlanningFlags,
     as_json: Json = False,
 ) -> None:
     """Show what an estimate would cost, and run nothing.
@@ -61,23 +61,23 @@ def plan(
     from hybrid.planner.options import PlanOptions
     from hybrid.planner.results import plan_of
 
-    program, target = read_question(question, bits)
+    program, target = read_problem(problem, bits)
     request = PlanOptions(**device.keywords(), **asdict(planning)).request(program, target)
     fitted = find_plan_or_refuse(request)
-    show(plan_of(fitted), as_json=as_json)
+    print_result(plan_of(fitted), as_json=as_json)
     fitted.check_budget(fitted.request.budget)
 
 
 def tradeoff(
     *,
-    question: Question,
+    problem: ProblemFlags,
     bits: Bits = None,
     qubits: Annotated[
         str | None,
         Option(metavar="LIST", help="Device widths, such as 0,8-12.  [default: all, down to 0]"),
     ] = None,
     backend: Backend = None,
-    planning: Planning,
+    planning: PlanningFlags,
     plot: Annotated[
         str | None, Option(metavar="FILE", help="Also save a plot, as .png, .svg or .pdf.")
     ] = None,
@@ -87,8 +87,8 @@ def tradeoff(
     from hybrid.display.figures import save
 
     widths = None if qubits is None else parse_list(qubits, "--qubits")
-    program, target = read_question(question, bits)
+    program, target = read_problem(problem, bits)
     costs = hybrid.tradeoff(program, target, qubits=widths, backend=backend, **asdict(planning))
-    show(costs, as_json=as_json)
+    print_result(costs, as_json=as_json)
     if plot is not None:
         save(costs.plot(), plot)

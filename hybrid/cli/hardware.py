@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from hybrid.cli.options import Json
-from hybrid.cli.output import answer, show
+from hybrid.cli.flags import Json
+from hybrid.cli.output import print_result, print_text_or_json
 from hybrid.support.descriptions import flag_help
 
 Cluster = Annotated[
@@ -18,7 +18,7 @@ CheckpointFile = Annotated[str, Argument(metavar="FILE", help="The checkpoint of
 
 
 @dataclass(frozen=True)
-class HardwareOptions:
+class HardwareFlags:
     """How to use one of IBM's devices."""
 
     yes: Annotated[bool, Option("--yes", "-y", help="Submit to a real device without asking.")] = (
@@ -58,7 +58,7 @@ def status(*, file: CheckpointFile, as_json: Json = False) -> None:
     """Show where the run of a checkpoint stands."""
     from hybrid.scheduler.checkpoint import inspection
 
-    show(inspection.status(file), as_json=as_json)
+    print_result(inspection.status(file), as_json=as_json)
 
 
 def cancel(
@@ -80,4 +80,4 @@ def cancel(
     lost = inspection.write_off(file) if write_off else 0
     count = inspection.cancel(file)
     text = f"Cancelled {count_text(count, 'job')}" + (f", and wrote off {lost}." if lost else ".")
-    answer(text, {"cancelled": count, "written_off": lost}, as_json=as_json)
+    print_text_or_json(text, {"cancelled": count, "written_off": lost}, as_json=as_json)

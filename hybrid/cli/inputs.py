@@ -4,7 +4,7 @@ import re
 from typing import TYPE_CHECKING
 
 import hybrid
-from hybrid.cli.options import Question
+from hybrid.cli.flags import ProblemFlags
 from hybrid.loading.files import STDIN
 from hybrid.support.errors import HybridError
 from hybrid.support.limits import MAX_BITS
@@ -15,36 +15,36 @@ if TYPE_CHECKING:
     from hybrid.programs.targets import Target
 
 
-def read_question(
-    question: Question, bits: str | None = None
+def read_problem(
+    problem: ProblemFlags, bits: str | None = None
 ) -> tuple["QuantumCircuit | hybrid.PBC", "Target | None"]:
     """Return the program and its target, which for a circuit defaults to its distribution."""
     from hybrid.loading.observables import read_observable
     from hybrid.programs.observables.reading import parse_observable
 
     targets = {
-        "--observable": question.observable,
-        "--observable-file": question.observable_file,
-        "--outcome": question.outcome,
+        "--observable": problem.observable,
+        "--observable-file": problem.observable_file,
+        "--outcome": problem.outcome,
         "--bits": bits,
     }
     given = [flag for flag, value in targets.items() if value is not None]
     if len(given) > 1:
         raise HybridError(f"Give one target, not both {given[0]} and {given[1]}.")
-    if question.file == question.observable_file == STDIN:
+    if problem.file == problem.observable_file == STDIN:
         raise HybridError("Standard input can hold the program or the observable, but not both.")
-    program = hybrid.load(question.file)
+    program = hybrid.load(problem.file)
     if isinstance(program, hybrid.PBC):
         if given:
             raise HybridError(f"A PBC states its own output. Leave out {given[0]}.")
         return program, None
     width = program.num_qubits
-    if question.observable is not None:
-        return program, parse_observable(question.observable, width, name="--observable")
-    if question.observable_file is not None:
-        return program, read_observable(question.observable_file, width)
-    if question.outcome is not None:
-        return program, hybrid.Outcome(question.outcome)
+    if problem.observable is not None:
+        return program, parse_observable(problem.observable, width, name="--observable")
+    if problem.observable_file is not None:
+        return program, read_observable(problem.observable_file, width)
+    if problem.outcome is not None:
+        return program, hybrid.Outcome(problem.outcome)
     return program, hybrid.Distribution(None if bits is None else parse_list(bits, "--bits"))
 
 

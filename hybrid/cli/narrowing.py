@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 import hybrid
-from hybrid.cli.options import File
-from hybrid.cli.output import answer, tell
+from hybrid.cli.flags import File
+from hybrid.cli.output import print_message, print_text_or_json
 from hybrid.support.errors import HybridError
 from hybrid.support.plaintext import excerpt
 
@@ -38,7 +38,7 @@ def narrow(
         raise HybridError("A PBC has no gates to reorder. Give a circuit.")
     narrowed = hybrid.narrow(circuit, qubits)
     if output is None or output == "-":
-        answer(_qasm(narrowed).rstrip("\n"), {}, as_json=False)
+        print_text_or_json(_qasm(narrowed).rstrip("\n"), {}, as_json=False)
     else:
         is_qpy = output.lower().endswith(".qpy")
         content = _qpy(narrowed) if is_qpy else _qasm(narrowed).encode()
@@ -48,7 +48,9 @@ def narrow(
             reason = getattr(error, "strerror", error)
             raise HybridError(f"Cannot write {output!r}: {reason}.") from None
     resets = count_text(narrowed.count_ops().get("reset", 0), "reset")
-    tell(f"From {count_text(circuit.num_qubits, 'qubit')} to {narrowed.num_qubits}, with {resets}.")
+    print_message(
+        f"From {count_text(circuit.num_qubits, 'qubit')} to {narrowed.num_qubits}, with {resets}."
+    )
 
 
 def _qasm(circuit: "QuantumCircuit") -> str:

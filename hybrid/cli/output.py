@@ -7,23 +7,23 @@ from typing import Any, Protocol, TextIO
 from hybrid.support.plaintext import printable
 
 
-class Result(Protocol):
+class Printable(Protocol):
     """Something that prints well, and has a JSON form."""
 
     def to_dict(self) -> dict[str, Any]: ...
 
 
-def show(result: Result, *, as_json: bool) -> None:
-    """Print a result for a person or for a program."""
+def print_result(result: Printable, *, as_json: bool) -> None:
+    """Print a result as text, or as JSON."""
     _write(json.dumps(result.to_dict(), indent=2) if as_json else str(result), sys.stdout)
 
 
-def answer(text: str, data: dict[str, Any], *, as_json: bool) -> None:
-    """Print one of the two forms of an answer."""
+def print_text_or_json(text: str, data: dict[str, Any], *, as_json: bool) -> None:
+    """Print `text`, or `data` as JSON."""
     _write(json.dumps(data, indent=2) if as_json else text, sys.stdout)
 
 
-def tell(message: str) -> None:
+def print_message(message: str) -> None:
     """Print a message that is not the result."""
     _write(message, sys.stderr)
 

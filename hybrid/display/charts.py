@@ -83,13 +83,13 @@ def plot_outcomes(
     return ax
 
 
-def plot_convergence(looks: Sequence[tuple[int, float, float]], ax: "Axes | None") -> "Axes":
+def plot_convergence(history: Sequence[tuple[int, float, float]], ax: "Axes | None") -> "Axes":
     """Plot how an interval closes, from the shots, value and half-width at points on the way."""
     ax = axes(ax)
-    shots, values, half_widths = np.transpose(looks)
+    shots, values, half_widths = np.transpose(history)
     ax.fill_between(shots, values - half_widths, values + half_widths, color=BLUE, alpha=0.15)
     ax.errorbar(shots, values, half_widths, color=BLUE, marker="o", capsize=3)
-    if len(looks) > 1:
+    if len(history) > 1:
         ax.set_xscale("log")
     else:
         ax.set_xlim(0, max(1.05 * shots[0], 1))

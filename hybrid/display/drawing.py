@@ -12,7 +12,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Qubits = tuple[int, ...]
-# For each qubit, the gate from which it is in each fragment, and that one's number: -1 is the host.
+# For each qubit, the stretches of its wire: the gate at which each begins, and the number of the
+# fragment that holds it, which is -1 for the host.
 Segments = Sequence[Sequence[tuple[int, int]]]
 
 

@@ -1,4 +1,4 @@
-"""One layout, written as plain text or as HTML. All content is escaped here, and only here."""
+"""How a result prints, as plain text or as HTML. All content is escaped here, and only here."""
 
 import html
 import textwrap
@@ -15,7 +15,7 @@ _LEFT = 'style="text-align: left"'
 
 @dataclass(frozen=True)
 class Sheet:
-    """A title, a table whose first row is its header, labelled facts, and sentences."""
+    """What a result prints: a title, a table with its header first, labelled facts, and notes."""
 
     title: str
     table: Sequence[Row] = ()

@@ -1,4 +1,4 @@
-"""A value or a distribution, with its interval, as the top of a sheet."""
+"""A value or a distribution, with its interval, as the first lines of a printed estimate."""
 
 from collections.abc import Mapping
 from itertools import islice

@@ -1,4 +1,4 @@
-"""Let commands share options, by taking a dataclass of them as one parameter."""
+"""Let commands share flags, by taking a dataclass of them as one parameter."""
 
 import functools
 import inspect
@@ -7,7 +7,7 @@ from dataclasses import is_dataclass
 from typing import Any
 
 
-def spread_groups(command: Callable[..., None]) -> Callable[..., None]:
+def flatten_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Return `command` as typer needs it, with each dataclass's fields in place of it."""
     parameters = inspect.signature(command).parameters.values()
 
@@ -22,13 +22,13 @@ def spread_groups(command: Callable[..., None]) -> Callable[..., None]:
         return given[parameter.name]
 
     @functools.wraps(command)
-    def spread(**given: Any) -> None:
+    def flattened(**given: Any) -> None:
         command(**{parameter.name: gather(parameter, given) for parameter in parameters})
 
     flat = [m.replace(kind=m.KEYWORD_ONLY) for parameter in parameters for m in members(parameter)]
-    vars(spread)["__signature__"] = inspect.Signature(flat)
-    spread.__annotations__ = {member.name: member.annotation for member in flat}
-    return spread
+    vars(flattened)["__signature__"] = inspect.Signature(flat)
+    flattened.__annotations__ = {member.name: member.annotation for member in flat}
+    return flattened
 
 
 def _is_group(parameter: inspect.Parameter) -> bool:

@@ -1,4 +1,4 @@
-"""The options that several commands share. A field added to a group appears in all of them."""
+"""The flags that several commands share. A field added to a group appears in all of them."""
 
 from dataclasses import asdict, dataclass
 from typing import Annotated, Any
@@ -20,7 +20,7 @@ Backend = Annotated[str | None, Option(metavar="NAME", help=flag_help("backend")
 
 
 @dataclass(frozen=True)
-class Question:
+class ProblemFlags:
     """A program, and at most one target."""
 
     file: File
@@ -44,7 +44,7 @@ Bits = Annotated[
 
 
 @dataclass(frozen=True)
-class Planning:
+class PlanningFlags:
     """Keywords of both `hybrid.plan` and `hybrid.tradeoff`."""
 
     epsilon: Annotated[float | None, Option(metavar="E", help=flag_help("epsilon"))] = None
@@ -65,7 +65,7 @@ class Planning:
 
 
 @dataclass(frozen=True)
-class DeviceOptions:
+class DeviceFlags:
     """The keywords of `hybrid.plan` that describe one device."""
 
     qubits: Annotated[int | None, Option(metavar="N", help=flag_help("qubits"))] = None
@@ -96,7 +96,7 @@ class DeviceOptions:
 
 
 @dataclass(frozen=True)
-class Running:
+class RunFlags:
     """Keywords of `Plan.run`."""
 
     seed: Seed = None
