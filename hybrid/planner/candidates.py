@@ -1,5 +1,6 @@
 """One way to run a problem: a route, the form of the circuit that it gets, and its constraints."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 from typing import Any
@@ -31,9 +32,11 @@ class Candidate:
         route, parts = route_named(self.route), rewritten(problem, self.form)
         made = []
         for index, (part, (factor, _, _)) in enumerate(zip(parts, problem.parts, strict=True)):
+            # A part that counts for nothing, such as an impossible outcome, may have any gamma.
+            weight = abs(factor * getattr(part, "factor", 1))
             constraints = replace(
                 self.constraints,
-                max_gamma=self.constraints.max_gamma / abs(factor * getattr(part, "factor", 1)),
+                max_gamma=self.constraints.max_gamma / weight if weight else math.inf,
                 choices=choices and choices[index],
             )
             made.append(route(part.circuit, part.quantity, constraints))
@@ -63,12 +66,13 @@ class Candidate:
         """Return the candidate as a checkpoint records it, with the constraints that are set."""
         defaults = asdict(Constraints(qubits=0))
         constraints = {k: v for k, v in asdict(self.constraints).items() if v != defaults[k]}
+        constraints["version_1"] = self.constraints.version_1
         return {"route": self.route, "form": self.form, "constraints": constraints}
 
     @classmethod
     def from_dict(cls, record: dict[str, Any]) -> "Candidate":
         """Undo `to_dict`."""
-        limits = dict(record["constraints"])
+        limits = {"version_1": True} | record["constraints"]
         if "max_slack" in limits:
             limits["max_host_error"] = limits.pop("max_slack")
         return cls(record["route"], record["form"], Constraints(**limits))

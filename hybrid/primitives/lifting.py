@@ -89,7 +89,9 @@ def _lifted(
 
     lines = []
     for instruction in template.data:
-        name, params = instruction.name, instruction.params
+        name = instruction.name
+        # Qiskit keeps a matrix out of the instruction's own `params`.
+        params = instruction.operation.params if name == "unitary" else instruction.params
         # The Euler angles of a matrix jump between special values as it changes.
         if euler := name == "unitary" and len(instruction.qubits) == 1:
             name, params = "u", _EULER.angles(params[0])

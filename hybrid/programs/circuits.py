@@ -9,12 +9,11 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
 
 from hybrid.programs.definitions import UnrollError
-from hybrid.programs.dynamic.flow import Interpreter
+from hybrid.programs.dynamic.deferring import UnitaryWriter
+from hybrid.programs.dynamic.interpreter import interpret
 from hybrid.programs.dynamic.pruning import needed_steps
-from hybrid.programs.dynamic.wires import Wires
 from hybrid.programs.gates import Gate, Step
-from hybrid.programs.steps import StepMaker, unbound
-from hybrid.programs.unrolling import unroll
+from hybrid.programs.steps import unbound
 from hybrid.support.errors import HybridError
 from hybrid.support.plaintext import excerpt
 
@@ -96,37 +95,31 @@ def flatten(
         bits_only: Whether a dynamic circuit may lose whatever only an observable would see.
     """
     name = excerpt(str(circuit.name))
+    writer = UnitaryWriter(circuit.num_qubits)
     try:
-        interpreter = _interpret(circuit, allow_parameters)
+        if not circuit.num_qubits:
+            raise UnrollError("has no qubits.")
+        if circuit.parameters and not allow_parameters:
+            raise unbound(circuit.parameters)
+        memory = interpret(circuit, writer)
     except UnrollError as error:
         raise HybridError(f"{name} {error}") from error.__cause__
-    wires, memory = interpreter.wires, interpreter.memory
     clbits = tuple(clbit for clbit in range(circuit.num_clbits) if clbit in memory)
-    final = wires.finish()
-    measured = tuple(wires.holder(memory[clbit]) for clbit in clbits) or final
+    final = writer.finish()
+    measured = tuple(writer.holder(memory[clbit]) for clbit in clbits) or final
     flat = FlatCircuit(
         name=name,
-        num_qubits=wires.count,
-        steps=tuple(wires.steps),
+        num_qubits=writer.count,
+        steps=tuple(writer.steps),
         measured=measured,
         clbits=clbits,
         num_clbits=circuit.num_clbits,
         layout=layout_of(circuit),
-        wire_cuts=tuple(interpreter.wire_cuts),
+        wire_cuts=tuple(writer.wire_cuts),
     )
     if flat.num_qubits == circuit.num_qubits:
         return flat
     return _pruned(flat, circuit, () if bits_only else final)
-
-
-def _interpret(circuit: QuantumCircuit, allow_parameters: bool) -> Interpreter:
-    if not circuit.num_qubits:
-        raise UnrollError("has no qubits.")
-    if circuit.parameters and not allow_parameters:
-        raise unbound(circuit.parameters)
-    interpreter = Interpreter(Wires(circuit.num_qubits), StepMaker(circuit.parameters))
-    interpreter.run(unroll(circuit, keep_controls=True))
-    return interpreter
 
 
 def _pruned(flat: FlatCircuit, source: QuantumCircuit, final: tuple[int, ...]) -> FlatCircuit:

@@ -25,6 +25,7 @@ class Constraints:
             price of the best plan so far, in operations.
         quick: Spare the host nearly all its work, at the price of a higher gamma.
         choices: The `choices` of an earlier expansion of the same problem, to take without search.
+        version_1: Whether to build the circuits behind a version 1 checkpoint, where they differ.
     """
 
     qubits: int
@@ -38,6 +39,7 @@ class Constraints:
     max_overrun: float = float("inf")
     quick: bool = False
     choices: Any = None
+    version_1: bool = False
 
 
 class Route(Protocol):

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter, ParameterVector
-from qiskit.circuit.library import qaoa_ansatz
+from qiskit.circuit.library import qaoa_ansatz, quantum_volume
 from qiskit.primitives import BaseEstimatorV2, StatevectorEstimator
-from qiskit.quantum_info import SparseObservable, SparsePauliOp, Statevector
+from qiskit.quantum_info import SparseObservable, SparsePauliOp, Statevector, random_unitary
 from scipy.optimize import minimize
 
 import hybrid
@@ -181,3 +181,32 @@ def test_a_parameter_outside_the_light_cone_is_harmless():
     circuit.rx(Parameter("b"), 1)
     result = hybrid.Estimator(qubits=1, seed=0).run([(circuit, "IZ", [[1, 2], [3, 4]])]).result()
     assert result[0].data.evs == pytest.approx([np.cos(0.8)] * 2, abs=0.04)
+
+
+@pytest.mark.parametrize("qubits", [4, 6])
+def test_gates_that_are_given_as_matrices(qubits):
+    circuit = quantum_volume(6, 2, seed=1)
+    circuit.unitary(random_unitary(2, seed=1), [0])
+    circuit.ry(Parameter("t"), 0)
+    pub = (circuit, [["ZZZZZZ"], ["IIIIIZ"]], [[0.0], [2.0]])
+    (result,) = hybrid.Estimator(qubits=qubits, seed=1).run([pub], precision=0.02).result()
+    assert np.abs(exact(pub)).max() > 0.2
+    assert result.data.evs == pytest.approx(exact(pub), abs=0.08)
+
+
+def test_a_sweep_through_a_point_at_which_a_projector_is_impossible():
+    circuit = QuantumCircuit(5)
+    circuit.ry(1.5, 4)
+    circuit.ry(Parameter("t"), 0)
+    circuit.cx(0, 1)
+    circuit.h(0)
+    circuit.cx(2, 4)
+    circuit.ry(0.8, 2)
+    angles = [1.0, 0.0, 2.5]
+    pub = (circuit, SparseObservable("00010"), np.reshape(angles, (3, 1)))
+    (result,) = (
+        hybrid.Estimator(qubits=2, max_virtual=0, seed=1).run([pub], precision=0.004).result()
+    )
+    truth = [Statevector(circuit.assign_parameters([it])).probabilities()[0b00010] for it in angles]
+    assert result.data.evs == pytest.approx(truth, abs=0.016)
+    assert result.data.evs[1] == 0

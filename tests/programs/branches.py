@@ -6,7 +6,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
-from qiskit.circuit import CASE_DEFAULT, Clbit, ControlFlowOp, Gate, Parameter, library
+from qiskit.circuit import (
+    CASE_DEFAULT,
+    AnnotatedOperation,
+    Clbit,
+    ControlFlowOp,
+    Gate,
+    Parameter,
+    library,
+)
 from qiskit.circuit.classical import expr, types
 from qiskit.quantum_info import Operator, SparsePauliOp, Statevector, random_unitary
 
@@ -41,7 +49,7 @@ class Branch:
 
 def branch_probabilities(circuit):
     """Return {bits: probability} over the bits that `circuit` may write, or else its qubits."""
-    written = sorted(set(_written(circuit, range(circuit.num_clbits))))
+    written = written_bits(circuit)
     result = Counter()
     for branch in _branches(circuit):
         weights = np.abs(branch.state.data) ** 2
@@ -54,11 +62,20 @@ def branch_probabilities(circuit):
 
 def branch_expectation(circuit, observable):
     """Return the value of `observable` before the measurements that end `circuit`."""
+    return branch_expectations(circuit, [observable])[0]
+
+
+def branch_expectations(circuit, observables):
     circuit = circuit.copy()
     while circuit.data and circuit.data[-1].name in ("measure", "barrier"):
         circuit.data.pop()
-    observable = SparsePauliOp(observable)
-    return sum(branch.state.expectation_value(observable).real for branch in _branches(circuit))
+    states = [branch.state for branch in _branches(circuit)]
+    operators = map(SparsePauliOp, observables)
+    return [sum(state.expectation_value(it).real for state in states) for it in operators]
+
+
+def written_bits(circuit):
+    return sorted(set(_written(circuit, range(circuit.num_clbits))))
 
 
 def _branches(circuit):
@@ -86,7 +103,7 @@ def _run(circuit, qubits, clbits, branches):
     for instruction in circuit.data:
         operation = instruction.operation
         on, into = ([scope[b] for b in bits] for bits in (instruction.qubits, instruction.clbits))
-        if isinstance(operation, Gate):
+        if isinstance(operation, Gate | AnnotatedOperation):
             operation = Operator(operation)
         branches = [
             after

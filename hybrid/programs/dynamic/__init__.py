@@ -1,1 +1,1 @@
-"""Defer measurements, resets and control flow, so that a dynamic circuit becomes unitary."""
+"""Rewrite a dynamic circuit: as a unitary one, or with only the flat `if` blocks of a device."""

@@ -1,4 +1,4 @@
-"""Qiskit's classical expressions, evaluated on bits that are functions of measured qubits."""
+"""Qiskit's classical expressions, evaluated on bits that are functions of measured ones."""
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
@@ -9,8 +9,8 @@ from qiskit.circuit import ClassicalRegister, Clbit
 from qiskit.circuit.classical import expr, types
 
 from hybrid.programs.definitions import UnrollError
-from hybrid.programs.dynamic.logic import FALSE, TRUE, Function, negation, support
-from hybrid.programs.dynamic.wires import Wires
+from hybrid.programs.dynamic.logic import FALSE, TRUE, Function, negation
+from hybrid.programs.dynamic.writer import CircuitWriter
 from hybrid.support.plaintext import excerpt
 
 # An unsigned integer, least significant bit first.
@@ -26,11 +26,15 @@ def constant(value: int, width: int) -> Word:
 
 @dataclass(frozen=True)
 class Evaluator:
-    """Evaluates the expressions of one block, whose classical bits have the indices `scope`."""
+    """Evaluates the expressions of one block, whose classical bits have the indices `scope`.
 
-    wires: Wires
+    A value need only be right where `guard` holds.
+    """
+
+    writer: CircuitWriter
     memory: Memory
     scope: Mapping[Clbit, int]
+    guard: Function
 
     def value(self, node: expr.Expr) -> Word:
         """Return the value of `node`."""
@@ -77,7 +81,7 @@ class Evaluator:
         width = max(len(left), len(right))
         pairs = zip(_resized(left, width), _resized(right, width), strict=True)
         return reduce(
-            self.wires.both, (a if b == TRUE else negation(a ^ b) for a, b in pairs), TRUE
+            self.writer.both, (a if b == TRUE else negation(a ^ b) for a, b in pairs), TRUE
         )
 
     def _read(self, node: expr.Expr) -> Word:
@@ -88,12 +92,10 @@ class Evaluator:
                     f"reads the classical variable {excerpt(address[0].name)!r}, which has no "
                     "value. Give it one with add_var."
                 )
-        word = [self.memory.get(address, FALSE) for address in addresses]
-        self.wires.collapse({wire for bit in word for wire in support(bit)})
-        return word
+        return [self.writer.read(self.memory.get(it, FALSE), self.guard) for it in addresses]
 
     def _binary(self, name: str, left: Word, right: Word) -> Word:
-        both = self.wires.both
+        both = self.writer.both
         match name:
             case "BIT_AND" | "LOGIC_AND":
                 return list(map(both, left, right))
@@ -129,13 +131,13 @@ class Evaluator:
         total = []
         for a, b in zip(left, right, strict=True):
             total.append(a ^ b ^ carry)
-            carry = self.wires.select(a ^ b, carry, a)
+            carry = self.writer.select(a ^ b, carry, a)
         return [*total, carry]
 
     def _shift(self, word: Word, amount: Word, direction: int) -> Word:
         for place, bit in enumerate(amount):
             moved = _moved(word, direction << place)
-            word = [self.wires.select(bit, new, old) for new, old in zip(moved, word, strict=True)]
+            word = [self.writer.select(bit, new, old) for new, old in zip(moved, word, strict=True)]
         return word
 
 

@@ -1,46 +1,46 @@
-"""Boolean functions of measured qubits, as exclusive sums of products.
+"""Boolean functions of measured bits, as exclusive sums of products.
 
-    f = cube_1 xor cube_2 xor ...
+    f = product_1 xor product_2 xor ...
 
-A cube is true where some qubits hold given bits, which is just what a controlled gate tests.
+A product is true where some bits have given values, which is just what a controlled gate tests.
 """
 
 from collections import Counter
 from collections.abc import Iterable
 from typing import TypeAlias
 
-Cube: TypeAlias = frozenset[tuple[int, bool]]
-Function: TypeAlias = frozenset[Cube]
+Product: TypeAlias = frozenset[tuple[int, bool]]
+Function: TypeAlias = frozenset[Product]
 
 FALSE: Function = frozenset()
 TRUE: Function = frozenset([frozenset()])
 
 
-def literal(wire: int, bit: bool = True) -> Function:
-    """Return the function that is true where `wire` holds `bit`."""
-    return frozenset([frozenset([(wire, bit)])])
+def literal(bit: int, value: bool = True) -> Function:
+    """Return the function that is true where `bit` has this `value`."""
+    return frozenset([frozenset([(bit, value)])])
 
 
 def support(function: Function) -> set[int]:
-    """Return the wires that `function` names."""
-    return {wire for cube in function for wire, _ in cube}
+    """Return the bits that `function` names."""
+    return {bit for product in function for bit, _ in product}
 
 
 def negation(function: Function) -> Function:
     """Return the function that is true where `function` is not."""
-    match [list(cube) for cube in function]:
-        case [[(wire, bit)]]:
-            return literal(wire, not bit)
+    match [list(product) for product in function]:
+        case [[(bit, value)]]:
+            return literal(bit, not value)
     return function ^ TRUE
 
 
 def conjunction(first: Function, second: Function) -> Function:
-    """Return the function that is true where both are, with up to a cube for each pair."""
+    """Return the function that is true where both are, with up to a product for each pair."""
     return _sum(a | b for a in first for b in second if not any((w, not v) in a for w, v in b))
 
 
 def disjoint_form(function: Function, limit: int) -> Function | None:
-    """Return `function` as at most `limit` cubes that exclude one another, if such are found.
+    """Return `function` as at most `limit` products that exclude one another, if such are found.
 
     This is Shannon's expansion,  f = (x and f[x=1]) xor (not x and f[x=0]).
 
@@ -48,12 +48,12 @@ def disjoint_form(function: Function, limit: int) -> Function | None:
     >>> sorted(map(sorted, disjoint_form(negation(both), limit=2)))
     [[(0, False)], [(0, True), (1, False)]]
     """
-    found: list[Cube] = []
-    pending: list[tuple[Cube, Function]] = [(frozenset(), function)]
+    found: list[Product] = []
+    pending: list[tuple[Product, Function]] = [(frozenset(), function)]
     for _ in range(8 * limit):
         prefix, rest = pending.pop()
         if len(rest) == 1:
-            found += (prefix | cube for cube in rest)
+            found += (prefix | product for product in rest)
         elif rest:
             pending += _expand(prefix, rest)
         if not pending:
@@ -61,19 +61,19 @@ def disjoint_form(function: Function, limit: int) -> Function | None:
     return None
 
 
-def _expand(prefix: Cube, function: Function) -> list[tuple[Cube, Function]]:
+def _expand(prefix: Product, function: Function) -> list[tuple[Product, Function]]:
     if common := frozenset.intersection(*function):
-        return [(prefix | common, frozenset(cube - common for cube in function))]
-    uses = Counter(wire for cube in function for wire, _ in cube)
-    wire = max(sorted(uses), key=uses.__getitem__)
+        return [(prefix | common, frozenset(product - common for product in function))]
+    uses = Counter(bit for product in function for bit, _ in product)
+    bit = max(sorted(uses), key=uses.__getitem__)
     low, high = (
-        _sum(cube - {(wire, bit)} for cube in function if (wire, not bit) not in cube)
-        for bit in (False, True)
+        _sum(product - {(bit, value)} for product in function if (bit, not value) not in product)
+        for value in (False, True)
     )
     if low == high:
         return [(prefix, low)]
-    return [(prefix | {(wire, False)}, low), (prefix | {(wire, True)}, high)]
+    return [(prefix | {(bit, False)}, low), (prefix | {(bit, True)}, high)]
 
 
-def _sum(cubes: Iterable[Cube]) -> Function:
-    return frozenset(cube for cube, count in Counter(cubes).items() if count % 2)
+def _sum(products: Iterable[Product]) -> Function:
+    return frozenset(product for product, count in Counter(products).items() if count % 2)

@@ -9,8 +9,8 @@ from hybrid.experiments import Expansion, most_demanding
 from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.targets import Marginal, Observable, Pattern, Predicate, Quantity
 from hybrid.routes.protocol import Constraints
-from hybrid.routes.reuse.as_given import as_given
 from hybrid.routes.reuse.circuits import DeviceCircuit, fit_layout
+from hybrid.routes.reuse.dynamic import dynamic_bits, dynamic_paulis
 from hybrid.routes.reuse.families import BitScore, ParityScore, SingleCircuit
 from hybrid.routes.reuse.grouping import group_terms
 from hybrid.shrinking.reuse.layouts import ReuseLayout
@@ -39,7 +39,7 @@ _ANALYSES: WeakKeyDictionary[FlatCircuit, tuple[Quantity, Terms | _Bits]] = Weak
 def expand(circuit: FlatCircuit, quantity: Quantity, constraints: Constraints) -> Expansion:
     """Rewrite the value of `quantity` as circuits that fit the device with no cut.
 
-    A dynamic circuit that fits runs as the user wrote it.
+    A dynamic circuit that fits keeps its own qubits and its mid-circuit measurements.
 
     Raises:
         TooWideError: If no order that the search finds is narrow enough.
@@ -54,9 +54,9 @@ def expand(circuit: FlatCircuit, quantity: Quantity, constraints: Constraints) -
 def _expand_bits(
     circuit: FlatCircuit, quantity: Pattern | Predicate | Marginal, constraints: Constraints
 ) -> Expansion:
-    plain = Decoder.plain(quantity.qubits)
-    if run := as_given(circuit, dict.fromkeys(plain.read, 3), constraints, observed=False):
-        return read_bits(run, quantity, plain, 0.0)
+    if dynamic := dynamic_bits(circuit, quantity.qubits, constraints):
+        run, decoder = dynamic
+        return read_bits(run, quantity, decoder, 0.0)
     analysis = _analyse(circuit, quantity)
     assert isinstance(analysis, _Bits)
     layout, decoder, host_error = analysis
@@ -106,7 +106,7 @@ def _runs(
         group, order = waiting.pop()
         bases = terms.bases(group)
         try:
-            run = as_given(circuit, bases, constraints, observed=True) or fit_layout(
+            run = dynamic_paulis(circuit, bases, constraints) or fit_layout(
                 terms.layout(group), len(bases), constraints, order
             )
         except TooWideError as refusal:

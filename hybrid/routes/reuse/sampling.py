@@ -8,13 +8,13 @@ from hybrid.experiments import Expansion
 from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.targets import Marginal
 from hybrid.routes.protocol import Constraints
-from hybrid.routes.reuse.as_given import as_given
 from hybrid.routes.reuse.circuits import DeviceCircuit, fit_layout
+from hybrid.routes.reuse.dynamic import dynamic_bits
 from hybrid.routes.reuse.route import read_bits
 from hybrid.shrinking.reuse.measurements import bits_layout
 from hybrid.shrinking.rewrites.decoding import Decoder
 from hybrid.shrinking.rewrites.reductions import reduce_bits
-from hybrid.support.errors import TooWideError
+from hybrid.support.errors import DoesNotFitError, TooWideError
 
 
 def sampling_of(
@@ -30,9 +30,12 @@ def sampling_of(
     decoder = Decoder.plain(circuit.measured)
     if circuit.num_qubits <= constraints.qubits:
         return _sampled(_static(circuit, decoder.read), decoder, circuit)
-    given = as_given(circuit, dict.fromkeys(decoder.read, 3), constraints, observed=False)
+    try:
+        given, obstacle = dynamic_bits(circuit, circuit.measured, constraints), ""
+    except DoesNotFitError as error:
+        given, obstacle = None, f"{error} "
     if given and not has_chip:
-        return _sampled(given, decoder, circuit)
+        return _sampled(*given, circuit)
     blocks, reduced, _ = reduce_bits(circuit, circuit.measured, uncut=True)
     if not reduced.read:
         return reduced
@@ -40,10 +43,10 @@ def sampling_of(
         run = fit_layout(bits_layout(blocks, reduced), len(reduced.read), constraints)
     except TooWideError as error:
         if given:
-            return _sampled(given, decoder, circuit)
+            return _sampled(*given, circuit)
         raise TooWideError(
-            f"{circuit.name} cannot be sampled on {constraints.qubits} qubits. {error} A cut gives "
-            "estimates and no samples: use hybrid.estimate with hybrid.Distribution().",
+            f"{circuit.name} cannot be sampled on {constraints.qubits} qubits. {obstacle}{error} "
+            "A cut gives estimates and no samples: use hybrid.estimate with hybrid.Distribution().",
             error.qubits,
         ) from None
     return _sampled(run, reduced, circuit)

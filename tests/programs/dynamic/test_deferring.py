@@ -8,10 +8,14 @@ from qiskit.transpiler import CouplingMap
 
 import hybrid
 from hybrid.programs.circuits import flatten
-from hybrid.programs.runnable import runnable
-from hybrid.programs.targets import resolve
+from hybrid.programs.dynamic.feed_forward import FeedForwardWriter
+from hybrid.programs.dynamic.interpreter import interpret
+from hybrid.programs.targets import Marginal, resolve
+from hybrid.routes.protocol import Constraints
+from hybrid.routes.reuse.route import expand
 from tests.circuit_forms import defined
 from tests.programs.branches import branch_expectation, branch_probabilities, random_dynamic
+from tests.shrinking.problems import limit_of
 
 
 def amplitudes(flat):
@@ -63,12 +67,24 @@ def expectation(flat, observable):
     return total
 
 
+def for_device(circuit):
+    interpret(circuit, writer := FeedForwardWriter(circuit.num_qubits))
+    return writer.to_circuit()
+
+
+def with_feed_forward(flat):
+    """Return the distribution that a device as wide as the user's circuit converges to."""
+    constraints = Constraints(flat.width, reuse=True, feed_forward=True)
+    return limit_of(expand(flat, Marginal(flat.measured), constraints))
+
+
 def check(circuit):
     """Compare bits and an observable with the oracle, and return the circuit for bits."""
     expected, flat = branch_probabilities(circuit), flatten(circuit)
     assert_same(probabilities(flat), expected)
     assert_same(probabilities(for_bits := flatten(circuit, bits_only=True)), expected)
-    assert_same(branch_probabilities(runnable(circuit)), expected)
+    if for_bits.dynamic:
+        assert_same(with_feed_forward(for_bits), expected)
     paulis = random_pauli_list(circuit.num_qubits, 24, seed=1, phase=False)
     observable = SparsePauliOp(paulis, np.linspace(0.5, 2, 24))
     assert expectation(flat, observable) == pytest.approx(branch_expectation(circuit, observable))
@@ -160,7 +176,7 @@ def test_control_flow_inside_a_box_and_a_compound_instruction_is_followed():
     circuit.cx(2, 1)
     circuit.measure(1, 0)
     check(circuit)
-    assert set(runnable(circuit).count_ops()) <= {
+    assert set(for_device(circuit).count_ops()) <= {
         "ry",
         "u",
         "cx",
@@ -254,7 +270,7 @@ def test_the_mid_circuit_instructions_of_ibm_measure_and_reset():
     twin.reset(0)
     twin.measure(1, 1)
     twin.reset(1)
-    assert runnable(circuit) == twin
+    assert for_device(circuit) == for_device(twin)
     assert_same(probabilities(flatten(circuit)), branch_probabilities(twin))
     assert expectation(flatten(circuit), "ZZ") == pytest.approx(1)
 
@@ -290,7 +306,7 @@ def test_a_wire_cut_is_kept_as_a_hint():
     flat = flatten(circuit)
     ((position, qubit),) = flat.wire_cuts
     assert flat.steps[position] == (library.HGate(), (qubit,))
-    assert "cut_wire" not in runnable(circuit).count_ops()
+    assert "cut_wire" not in for_device(circuit).count_ops()
 
 
 def test_an_observable_follows_a_layout_and_then_the_wires():
@@ -320,7 +336,7 @@ def test_parameters_under_a_condition_bind():
     bound = flatten(circuit, allow_parameters=True, bits_only=True).bind({angle: 0.6})
     expected = branch_probabilities(circuit.assign_parameters([0.6]))
     assert_same(probabilities(bound), expected)
-    assert_same(branch_probabilities(runnable(bound.dynamic)), expected)
+    assert_same(with_feed_forward(bound), expected)
     assert not any(gate.varies for gate in bound.gates)
 
 

@@ -1,8 +1,12 @@
-"""Follow every path of a circuit's control flow at once, under a guard that says which runs."""
+"""Follow every path of a circuit's control flow at once.
 
-from collections.abc import Iterable
+Each instruction gets a guard: the function of measured bits that says in which shots it runs.
+"""
+
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 
+from qiskit import QuantumCircuit
 from qiskit.circuit import (
     CASE_DEFAULT,
     BreakLoopOp,
@@ -17,27 +21,24 @@ from qiskit.circuit.classical import expr
 
 from hybrid.programs.definitions import UnrollError
 from hybrid.programs.dynamic.expressions import Evaluator, Memory, Word, constant
-from hybrid.programs.dynamic.logic import FALSE, TRUE, Function, literal, negation, support
-from hybrid.programs.dynamic.wires import Wires
+from hybrid.programs.dynamic.logic import FALSE, TRUE, Function, negation
+from hybrid.programs.dynamic.writer import CircuitWriter
 from hybrid.programs.steps import StepMaker
-from hybrid.programs.unrolling import CUT_WIRE, Classical, Placed
+from hybrid.programs.unrolling import CUT_WIRE, Classical, Placed, unroll
 
-# Each turn that may break adds a control to all later turns. Past this many, one wire holds them.
-_MAX_LOOP_CONTROLS = 8
+
+def interpret(circuit: QuantumCircuit, writer: CircuitWriter) -> Memory:
+    """Give each instruction of `circuit` to `writer`, and return the final classical values."""
+    interpreter = _Interpreter(writer, StepMaker(circuit.parameters))
+    interpreter.run(unroll(circuit, keep_controls=True))
+    return interpreter.memory
 
 
 @dataclass
-class Interpreter:
-    """Writes a circuit's instructions onto `wires`.
-
-    Attributes:
-        wire_cuts: For each `CutWire`, the number of steps before it, and its wire.
-    """
-
-    wires: Wires
+class _Interpreter:
+    writer: CircuitWriter
     make_step: StepMaker
     memory: Memory = field(default_factory=dict)
-    wire_cuts: list[tuple[int, int]] = field(default_factory=list)
     _guard: Function = TRUE
     # For each loop that is open, where its present turn has met a `break`.
     _breaks: list[Function] = field(default_factory=list)
@@ -50,18 +51,18 @@ class Interpreter:
                 continue
             operation, qubits, clbits = instruction
             if clbits:
-                old = self.memory.get(clbits[0], FALSE)
-                self.memory[clbits[0]] = self.wires.measure(qubits[0], self._guard, old)
+                old = self._overwritten(clbits[0])
+                self.memory[clbits[0]] = self.writer.measure(qubits[0], self._guard, old)
             elif len(qubits) == 1 and operation.name == "reset":
-                self.wires.reset(qubits[0], self._guard)
+                self.writer.reset(qubits[0], self._guard)
             elif operation is CUT_WIRE:
-                self.wire_cuts.append((len(self.wires.steps), self.wires.wire_of(qubits[0])))
+                self.writer.note_wire_cut(qubits[0])
             else:
-                self.wires.apply(self.make_step(operation, qubits), self._guard)
+                self.writer.apply(self.make_step(operation, qubits), self._guard)
 
     def _classical(self, instruction: Classical) -> None:
         operation = instruction.operation
-        evaluator = Evaluator(self.wires, self.memory, instruction.scope)
+        evaluator = Evaluator(self.writer, self.memory, instruction.scope, self._guard)
         match operation:
             case IfElseOp():
                 condition = operation.condition
@@ -86,10 +87,10 @@ class Interpreter:
     def _branch(self, instruction: Classical, conditions: list[Function]) -> None:
         entry, left = self._guard, FALSE
         for condition, block in zip(conditions, instruction.operation.blocks, strict=False):
-            guard = self._guard = self.wires.both(entry, condition)
+            guard = self._guard = self.writer.both(entry, condition)
             self.run(instruction.unroll(block))
             left ^= guard ^ self._guard
-        self._guard = self.wires.both(TRUE, entry ^ left)
+        self._guard = self.writer.both(TRUE, entry ^ left)
 
     def _loop(self, instruction: Classical, evaluator: Evaluator) -> None:
         indices, variable, body = instruction.operation.params
@@ -103,15 +104,19 @@ class Interpreter:
                 self.memory.update(zip(evaluator.addresses(variable), word, strict=True))
             self._breaks.append(FALSE)
             self.run(instruction.unroll(turn))
-            looping = self.wires.both(TRUE, looping ^ self._breaks.pop())
-            if looping != entry and len(support(looping)) > _MAX_LOOP_CONTROLS:
-                looping = literal(self.wires.holder(looping))
+            looping = self.writer.both(TRUE, looping ^ self._breaks.pop())
+            if looping != entry:
+                looping = self.writer.loop_guard(looping)
         self._guard = entry
 
     def _store(self, evaluator: Evaluator, target: expr.Expr, word: Word) -> None:
         for address, bit in zip(evaluator.addresses(target), word, strict=True):
-            old = self.memory.get(address, FALSE)
-            self.memory[address] = self.wires.select(self._guard, bit, old)
+            self.memory[address] = self.writer.select(self._guard, bit, self._overwritten(address))
+
+    def _overwritten(self, address: Hashable) -> Function:
+        """Return a bit's old value. A write under a condition reads it, to keep it elsewhere."""
+        old = self.memory.get(address, FALSE)
+        return old if self._guard in (TRUE, FALSE) else self.writer.read(old, TRUE)
 
 
 def _cases(evaluator: Evaluator, switch: SwitchCaseOp) -> list[Function]:

@@ -1,0 +1,120 @@
+"""Run a dynamic circuit on its own qubits, where the device is as wide as that."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit import Measure
+
+from hybrid.backends.templates import remembered
+from hybrid.programs.circuits import FlatCircuit
+from hybrid.programs.dynamic.conditions import NamedFunctions
+from hybrid.programs.dynamic.deferring import UnitaryWriter
+from hybrid.programs.dynamic.feed_forward import FeedForwardWriter, GuardedInstruction
+from hybrid.programs.dynamic.interpreter import interpret
+from hybrid.programs.dynamic.logic import TRUE
+from hybrid.routes.protocol import Constraints
+from hybrid.routes.reuse.circuits import DeviceCircuit
+from hybrid.routes.reuse.version_1 import as_written
+from hybrid.shrinking.matrices import BASES, operation_for
+from hybrid.shrinking.rewrites.decoding import Decoder, Permutation
+
+_Z = 3
+
+
+def dynamic_paulis(
+    circuit: FlatCircuit, bases: Mapping[int, int], constraints: Constraints
+) -> DeviceCircuit | None:
+    """Return the user's circuit, reading each wire of `bases` as a Pauli, if the device can run it.
+
+    Raises:
+        DoesNotFitError: If a condition is too long for a backend.
+    """
+    if constraints.version_1:
+        return as_written(circuit, bases, constraints, observed=True)
+    qubits = {wire: qubit for qubit, wire in enumerate(circuit.places(circuit.width))}
+    return _measured_at_end(circuit, qubits, bases, constraints)
+
+
+def dynamic_bits(
+    circuit: FlatCircuit, wires: tuple[int, ...], constraints: Constraints
+) -> tuple[DeviceCircuit, Decoder] | None:
+    """Return the user's circuit and the way from its bits to `wires`, if the device can run it.
+
+    Raises:
+        DoesNotFitError: If a condition is too long for a backend.
+    """
+    plain, source = Decoder.plain(wires), _fitting_source(circuit, constraints)
+    bases, places = dict.fromkeys(plain.read, _Z), {w: i for i, w in enumerate(circuit.measured)}
+    if constraints.version_1:
+        run = as_written(circuit, bases, constraints, observed=False)
+        return (run, plain) if run else None
+    if not circuit.clbits:
+        run = _measured_at_end(circuit, places, bases, constraints)
+        return (run, plain) if run else None
+    if source is None or not places.keys() >= set(wires):
+        return None
+    memory = interpret(source, writer := FeedForwardWriter(source.num_qubits))
+    values = (memory[circuit.clbits[places[wire]]] for wire in wires)
+    decoder = _decoder(writer.functions, tuple(map(writer.functions.bit_for, values)))
+    run = _device_circuit(writer, (), list(decoder.read), constraints)
+    return (run, decoder) if run else None
+
+
+def _fitting_source(circuit: FlatCircuit, constraints: Constraints) -> QuantumCircuit | None:
+    fits = constraints.reuse and circuit.width <= constraints.qubits
+    return circuit.dynamic if fits else None
+
+
+def _measured_at_end(
+    circuit: FlatCircuit,
+    qubits: Mapping[int, int],
+    bases: Mapping[int, int],
+    constraints: Constraints,
+) -> DeviceCircuit | None:
+    """Read the Paulis `bases` on the wires in which the user's `qubits` end."""
+    source = _fitting_source(circuit, constraints)
+    if source is None or not bases.keys() <= qubits.keys():
+        return None
+    writer = remembered(source, "observed", lambda: _without_final_measurements(source))
+    columns = list(range(writer.num_clbits, writer.num_clbits + len(bases)))
+    ending = []
+    for (wire, letter), column in zip(bases.items(), columns, strict=True):
+        if (to_z := operation_for(BASES[letter].conj().T)) is not None:
+            ending.append(GuardedInstruction(to_z, (qubits[wire],)))
+        ending.append(GuardedInstruction(Measure(), (qubits[wire],), (column,)))
+    return _device_circuit(writer, ending, columns, constraints)
+
+
+def _without_final_measurements(source: QuantumCircuit) -> FeedForwardWriter:
+    """Deferring decides which measurements an observable ignores, so that all routes agree."""
+    interpret(source, deferred := UnitaryWriter(source.num_qubits))
+    interpret(source, writer := FeedForwardWriter(source.num_qubits, deferred.final_measurements()))
+    return writer
+
+
+def _device_circuit(
+    writer: FeedForwardWriter,
+    ending: Sequence[GuardedInstruction],
+    columns: list[int],
+    constraints: Constraints,
+) -> DeviceCircuit | None:
+    branches = any(instruction.guard != TRUE for instruction in writer.instructions)
+    if not columns or (branches and not constraints.feed_forward):
+        return None
+    resets = sum(instruction.operation.name == "reset" for instruction in writer.instructions)
+    template = writer.to_circuit(ending)
+    return DeviceCircuit(template, columns, "dynamic" if branches else "resets", resets)
+
+
+def _decoder(functions: NamedFunctions, outputs: tuple[int, ...]) -> Decoder:
+    """Compute each named bit on the host: it starts at 0, and each of its products flips it."""
+    needed, flip = functions.behind(outputs), np.array([1, 0])
+    named = [bit for bit in functions.definitions if bit in needed]
+    flips = tuple(
+        Permutation(tuple(it for it, _ in term), tuple(value for _, value in term), (bit,), flip)
+        for bit in named
+        for term in sorted(map(sorted, functions.definitions[bit]))
+    )
+    read = tuple(sorted(needed.difference(named)))
+    return Decoder(read, dict.fromkeys(named, False), {}, flips, outputs)
