@@ -38,6 +38,7 @@ default_role = "py:obj"
 maximum_signature_line_length = 90
 napoleon_use_ivar = True
 
+smartquotes = False  # Quoted words are values to type.
 html_theme = "furo"
 html_title = project
 html_show_copyright = False

@@ -11,6 +11,7 @@ from hybrid.programs.observables.sums import Summand, read_summands
 from hybrid.programs.observables.terms import LineError, PauliTerm
 from hybrid.support.plaintext import excerpt
 
+_NARROWEST_TERMINAL = 40
 _NUMBER_FIRST = re.compile(r"\(*+\s*+[+-]?[\d.]")
 _BARE_NUMBER = re.compile(r"[-+\d.eEj()\s]++")
 # Between two summands: any sign but one that begins a line and belongs to what follows it.
@@ -36,7 +37,12 @@ def read_sum(text: str, num_qubits: int) -> list[PauliTerm]:
             f"{number} could be the coefficient of {pauli}, or a constant. "
             f"Write {number}*{pauli}, or {pauli} {number[0]} {number[1:]}.",
         )
-    summands = read_summands(text, lines_end_terms=True)
+    try:
+        summands = read_summands(text, lines_end_terms=True)
+    except LineError:
+        if terms := _read_as_one_line(text):
+            return terms
+        raise
     is_sum = any(_INFIX.search(text[a.end : b.start]) for a, b in pairwise(summands))
     breaks = [(a, b) for a, b in pairwise(summands) if not b.signed]
     for a, b in breaks:
@@ -47,6 +53,21 @@ def read_sum(text: str, num_qubits: int) -> list[PauliTerm]:
             raise _unclear(text, *doubtful[0])
         summands = read_summands(text, lines_end_terms=False)
     return [term for summand in summands for term in summand.terms]
+
+
+def _read_as_one_line(text: str) -> list[PauliTerm] | None:
+    """Return the terms of a printed sum that a terminal broke at its width, even within words."""
+    *full, last = text.rstrip().split("\n")
+    widths = set(map(len, full))
+    if len(widths) != 1 or max(widths) < max(len(last), _NARROWEST_TERMINAL):
+        return None
+    line = "".join(full) + last
+    try:
+        summands = read_summands(line, lines_end_terms=False)
+    except LineError:
+        return None
+    is_printed = all(_has_coefficient(line, summand) for summand in summands)
+    return [term for summand in summands for term in summand.terms] if is_printed else None
 
 
 def _may_split_number(text: str, a: Summand, b: Summand, num_qubits: int) -> bool:

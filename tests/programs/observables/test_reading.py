@@ -100,6 +100,7 @@ def test_a_wrapped_sum_is_never_misread(style):
         ("Z0 Z1\nZ2\n-0.5 X0\nX1", "Z0 Z1 + Z2 - 0.5 X0 + X1"),
         ("Z0 Z1 + Z2 Z3\nX0 X1 + X2 X3", "Z0 Z1 + Z2 Z3 + X0 X1 + X2 X3"),
         ("2 Z0 + 3 Z1\n4 X0 + 5 X1", "2 Z0 + 3 Z1 + 4 X0 + 5 X1"),
+        ("0.500*X(q(0))*Z(q(3))-1.250*I+0.125*Y(q(\n1))", "0.5 X0 Z3 - 1.25 + 0.125 Y1"),
         ("ZZZZ -\nXXXX", "ZZZZ - XXXX"),
         ("2 Z0 - 0.5\nX0 X1", "2 Z0 - 0.5 X0 X1"),
         ("ZZZZ -0.5\nXXXX -2", "-0.5 ZZZZ - 2 XXXX"),
