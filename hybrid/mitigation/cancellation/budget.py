@@ -118,7 +118,7 @@ class ErrorBudget:
             sizes = np.abs(factors(max(self._totals)))
             inserting = float(sizes[1:].sum() / sizes.sum())
             alike = ((1 + (math.sqrt(2) - 1) / inserting) ** 2 - 1) / _SPREAD
-            shots = int(min(alike, self._cancelled.gamma / half_width / 6, _MOST_SHOTS_PER_ROW))
+            shots = int(min(alike, self._cancelled.gamma / half_width / 3, _MOST_SHOTS_PER_ROW))
             shots = max(shots // len(self.models), self.least_shots) * len(self.models)
         return Sampling(self.models, self.rates, self._totals, shots, self._twin_share)
 
