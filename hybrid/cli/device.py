@@ -41,6 +41,8 @@ def estimate(
     with open_cluster(cluster) as executor, hardware.mode():
         result = made.run(executor=executor, progress=True, **options)
     print_result(result, as_json=as_json)
+    if device.noise is not None and result.noise is not None:
+        result.noise.save(device.noise)
     if not (result.complete or any(note.startswith(QUEUED) for note in result.notes)):
         raise Exit(1)
 

@@ -1,10 +1,14 @@
 """The flags that several commands share. A field added to a group appears in all of them."""
 
+import os
 from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
+import hybrid
+from hybrid.support.defaults import DEFAULT_BOUND
 from hybrid.support.descriptions import flag_help
 
 File = Annotated[
@@ -43,6 +47,11 @@ Bits = Annotated[
 ]
 
 
+def _as_given(text: str) -> str:
+    """Typer's own parser would turn a default into a plain string, as if the user had given it."""
+    return text
+
+
 @dataclass(frozen=True)
 class PlanningFlags:
     """Keywords of both `hybrid.plan` and `hybrid.tradeoff`."""
@@ -50,7 +59,9 @@ class PlanningFlags:
     epsilon: Annotated[float | None, Option(metavar="E", help=flag_help("epsilon"))] = None
     shots: Annotated[float | None, Option(metavar="N", help=flag_help("shots"))] = None
     confidence: Annotated[float, Option(metavar="C", help=flag_help("confidence"))] = 0.95
-    bound: Annotated[str, Option(metavar="NAME", help=flag_help("bound"))] = "hoeffding"
+    bound: Annotated[str, Option(metavar="NAME", help=flag_help("bound"), parser=_as_given)] = (
+        DEFAULT_BOUND
+    )
     method: Annotated[str, Option(metavar="ROUTE", help=flag_help("method"))] = "auto"
     max_virtual: Annotated[int | None, Option(metavar="N", help=flag_help("max_virtual"))] = None
     keep_sparse: Annotated[bool, Option("--keep-sparse", help=flag_help("keep_sparse"))] = False
@@ -78,6 +89,15 @@ class DeviceFlags:
     zne: Annotated[
         bool, Option("--zne", help="Mitigate, and also extrapolate the gates' noise to zero.")
     ] = False
+    pec: Annotated[
+        bool, Option("--pec", help="Learn the chip's noise and cancel it, for a true interval.")
+    ] = False
+    noise: Annotated[
+        str | None,
+        Option(
+            metavar="FILE", help="With --pec: start from the noise here, and save what is learned."
+        ),
+    ] = None
     copies: Annotated[str, Option(metavar="N", help=flag_help("copies"))] = "1"
     shots_per_circuit: Annotated[
         str | None,
@@ -87,12 +107,28 @@ class DeviceFlags:
     def keywords(self) -> dict[str, Any]:
         """Return these options as `hybrid.plan` takes them."""
         keywords = asdict(self)
-        if keywords.pop("zne"):
-            keywords["mitigate"] = "zne"
+        chosen = [name for name in ("zne", "pec") if keywords.pop(name)]
+        if len(chosen) > 1:
+            raise hybrid.HybridError("Give --zne or --pec, not both.")
+        keywords["mitigate"] = chosen[0] if chosen else self.mitigate
+        if self.noise is not None:
+            keywords["noise"] = self._saved_noise(Path(self.noise).expanduser())
         if self.shots_per_circuit is not None:
             parts = (part.strip() for part in self.shots_per_circuit.split(","))
             keywords["shots_per_circuit"] = tuple(int(it) if it.isdecimal() else it for it in parts)
         return keywords | {"copies": int(self.copies) if self.copies.isdecimal() else self.copies}
+
+    def _saved_noise(self, path: Path) -> "hybrid.LearnedNoise | None":
+        if not self.pec:
+            raise hybrid.HybridError("--noise holds what --pec learns. Give that too.")
+        if path.exists():
+            return hybrid.LearnedNoise.load(path)
+        # Found out now, and not after the learning has been paid for.
+        if not os.access(path.parent, os.W_OK):
+            raise hybrid.HybridError(
+                f"Cannot save the noise as {path}: its folder is not writable."
+            )
+        return None
 
 
 @dataclass(frozen=True)

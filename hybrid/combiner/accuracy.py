@@ -31,10 +31,10 @@ class Accuracy:
             raise HybridError(f"bound must be 'hoeffding' or 'adaptive', not {bound!r}.")
         if shots is None:
             epsilon = check_positive("epsilon", DEFAULT_EPSILON if epsilon is None else epsilon)
-            return cls(epsilon, None, float(confidence), bound)
+            return cls(epsilon, None, float(confidence), str(bound))
         if epsilon is not None:
             raise HybridError("Give epsilon or shots, not both: each one fixes the other.")
-        return cls(None, check_count("shots", shots), float(confidence), bound)
+        return cls(None, check_count("shots", shots), float(confidence), str(bound))
 
 
 @dataclass(frozen=True)

@@ -40,6 +40,11 @@ MITIGATIONS: dict[Mitigate, MitigationInfo] = {
 }
 
 
+def learns(mitigate: Mitigate) -> bool:
+    """Tell whether `mitigate` names a mitigation that learns the noise."""
+    return bool(mitigate) and MITIGATIONS[mitigate].learns
+
+
 def check_mitigate(mitigate: object) -> Mitigate:
     """Return the argument `mitigate` as `False` or a key of `MITIGATIONS`, or refuse it."""
     if not isinstance(mitigate, str):

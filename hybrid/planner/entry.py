@@ -6,6 +6,7 @@ from typing import Any
 
 from qiskit import QuantumCircuit
 
+from hybrid.mitigation.cancellation.learned_noise import LearnedNoise
 from hybrid.planner.fitted_plans import find_plan_or_refuse, resumed_plan
 from hybrid.planner.options import PlanOptions
 from hybrid.planner.request import Request
@@ -13,6 +14,7 @@ from hybrid.planner.results import Estimate, Plan, plan_of
 from hybrid.programs.pbc.model import PBC
 from hybrid.programs.targets import Target
 from hybrid.scheduler.options import RunOptions
+from hybrid.support.defaults import DEFAULT_BOUND
 from hybrid.support.descriptions import with_shared_arguments
 from hybrid.support.errors import HybridError
 
@@ -26,13 +28,14 @@ def plan(
     epsilon: float | None = None,
     shots: int | None = None,
     confidence: float = 0.95,
-    bound: str = "hoeffding",
+    bound: str = DEFAULT_BOUND,
     method: str = "auto",
     max_virtual: int | None = None,
     keep_sparse: bool = False,
     max_shots: int | None = None,
     backend: Any = None,
     mitigate: bool | str = False,
+    noise: LearnedNoise | None = None,
     reuse: bool | None = None,
     max_seconds: float | None = None,
     copies: int | str = 1,
@@ -69,6 +72,7 @@ def plan(
         max_shots=max_shots,
         backend=backend,
         mitigate=mitigate,
+        noise=noise,
         reuse=reuse,
         max_seconds=max_seconds,
         copies=copies,
@@ -86,13 +90,14 @@ def estimate(
     epsilon: float | None = None,
     shots: int | None = None,
     confidence: float = 0.95,
-    bound: str = "hoeffding",
+    bound: str = DEFAULT_BOUND,
     method: str = "auto",
     max_virtual: int | None = None,
     keep_sparse: bool = False,
     max_shots: int | None = None,
     backend: Any = None,
     mitigate: bool | str = False,
+    noise: LearnedNoise | None = None,
     reuse: bool | None = None,
     max_seconds: float | None = None,
     copies: int | str = 1,
@@ -134,6 +139,7 @@ def estimate(
         max_shots=max_shots,
         backend=backend,
         mitigate=mitigate,
+        noise=noise,
         reuse=reuse,
         max_seconds=max_seconds,
         copies=copies,

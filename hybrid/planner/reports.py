@@ -9,6 +9,7 @@ from hybrid.combiner.summaries import Summary
 from hybrid.display.numbers import confidence_text, count_text, duration_text, ranges_text
 from hybrid.display.sheet import Row, Sheet
 from hybrid.display.values import outcomes_sheet, value_sheet
+from hybrid.mitigation.registry import learns
 from hybrid.planner.fitted_plans import FittedPlan
 from hybrid.planner.forms import rewritten
 from hybrid.programs.gates import Gate, Step
@@ -30,6 +31,7 @@ def plan_sheet(fitted: FittedPlan) -> Sheet:
     """Return a plan's route, its cost, and what the other routes would have cost."""
     request, expansion, cost = fitted.request, fitted.expansion, fitted.cost
     at_most = "at most " if request.accuracy.bound == "adaptive" and cost.shots else ""
+    at_most = "about " if learns(request.mitigate) and cost.shots else at_most
     which = f" ({excerpt(ranges_text(expansion.virtual), 60)})" if expansion.virtual else ""
     facts: list[Row] = [
         ("route", _route(fitted)),
@@ -64,6 +66,8 @@ def estimate_sheet(summary: Summary, fitted: FittedPlan, notes: Sequence[str]) -
     else:
         assert not isinstance(summary.stderr, dict)
         top = value_sheet(summary.value, summary.stderr, summary.half_width, confidence)
+    if not summary.covers_noise:
+        top = replace(top, title=f"{top.title}, plus the device's noise, which is not covered")
     circuits = count_text(summary.num_circuits, "circuit")
     facts: list[Row] = [
         ("route", f"{fitted.candidate.route}, {_qubits(fitted)}, gamma {fitted.cost.gamma:.4g}"),

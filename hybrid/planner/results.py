@@ -14,6 +14,7 @@ from hybrid.display.numbers import confidence_text
 from hybrid.display.sheet import Displayed, Sheet
 from hybrid.display.values import outcome_intervals
 from hybrid.experiments import Expansion
+from hybrid.mitigation.cancellation.learned_noise import LearnedNoise
 from hybrid.planner.costs import Price
 from hybrid.planner.fitted_plans import FittedPlan, for_run
 from hybrid.planner.reports import draw_plan, estimate_sheet, plan_sheet
@@ -41,7 +42,8 @@ class Plan(Displayed):
         virtual_qubits: How many qubits the host simulates in the device's place.
         gamma: The sum of the experiments' weights. Shots grow as its square. It is 1 for a Pauli
             on an uncut circuit, and can be less where the host computes part of the value.
-        shots: The shots that a run spends; under the adaptive bound, the most it may.
+        shots: The shots that a run spends; under the adaptive bound, the most it may. Under
+            `mitigate="pec"` it is a forecast, with learning and the self-test.
         num_circuits: The most distinct circuits that those shots are spread over. Where the
             shots of one circuit are limited, the most tasks that are sent.
         epsilon: The half-width of the interval that a complete run earns, at most. Under the
@@ -200,6 +202,9 @@ class Estimate(Displayed):
         complete: Whether all planned shots came back. If not, the interval is wider to match.
         notes: What else there is to know, such as what the interval leaves out.
         plan: The plan that ran.
+        covers_noise: Whether the interval is about the noiseless value. It is with no device, on a
+            noiseless simulator, and under `mitigate="pec"` if the run's self-test passed.
+        noise: The `LearnedNoise` that the run cancelled, or `None`.
 
     Example:
         >>> import hybrid
@@ -221,6 +226,8 @@ class Estimate(Displayed):
     notes: tuple[str, ...]
     plan: Plan = field(compare=False)
     _looks: tuple[tuple[int, float, float], ...] = field(default=(), repr=False, compare=False)
+    covers_noise: bool = True
+    noise: LearnedNoise | None = field(default=None, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """Give the attributes in a form to keep. Later releases may not read a pickle.
@@ -242,6 +249,7 @@ class Estimate(Displayed):
             "shots": self.shots,
             "num_circuits": self.num_circuits,
             "complete": self.complete,
+            "covers_noise": self.covers_noise,
             "notes": list(self.notes),
             "plan": self.plan.to_dict(),
         }
@@ -271,6 +279,7 @@ class Estimate(Displayed):
         summary = Summary(
             self.value, self.epsilon, self.stderr, self.shots, self.num_circuits, self.complete
         )
+        summary = replace(summary, covers_noise=self.covers_noise)
         return estimate_sheet(summary, self.plan._fitted, self.notes)
 
 
@@ -314,4 +323,6 @@ def _report(summary: Summary, plan: Plan, notes: tuple[str, ...]) -> Estimate:
         notes=plan.notes + notes,
         plan=plan,
         _looks=summary.looks,
+        covers_noise=summary.covers_noise,
+        noise=summary.noise and LearnedNoise(summary.noise),
     )

@@ -23,7 +23,8 @@ DESCRIPTIONS = {
     "shots": "Instead of `epsilon`: spend at most this many, and report the interval they earn.",
     "confidence": "The probability that the interval holds the true value.",
     "bound": """The error bound: "hoeffding", or "adaptive" to stop as soon as the measured variance
-        allows. A `Distribution` cannot take "adaptive".""",
+        allows. A `Distribution` cannot take "adaptive". By default "hoeffding", but "adaptive"
+        where the noise is cancelled.""",
     "method": """The route: "reuse", "fragments", "sparse", "pbc", or "auto" for the cheapest.""",
     "max_virtual": """The most qubits that the host may simulate. By default half of those that
         matter, or more if nothing else fits. With 0, every fragment runs on the device.""",
@@ -37,8 +38,11 @@ DESCRIPTIONS = {
         on a cluster.""",
     "backend": """Where the circuits run: "aer", "fake_<name>", "ibm_<name>" or "least_busy". Any
         `BackendV2` or `BaseSamplerV2` will do too. By default noiseless Aer.""",
-    "mitigate": """Reduce the backend's noise, for more shots. `True` undoes the readout errors that
-        it reports, and "zne" also extrapolates the gates' noise to zero.""",
+    "mitigate": """Reduce the backend's noise, for more shots. "pec" learns the noise from the chip
+        and cancels it, so that the interval is about the noiseless value. `True` only undoes the
+        readout errors that the chip reports, and "zne" also extrapolates the gates' noise.""",
+    "noise": """The `noise` of an earlier result on the same chip, so that "pec" need not learn it
+        again. It is tested before it is trusted.""",
     "copies": """How many circuits run side by side on a larger chip, or "auto" for all that fit
         well.""",
     "shots_per_circuit": """The least and the most shots that the backend accepts for one circuit.

@@ -9,8 +9,8 @@ from hybrid.backends.layout.patches import Patch
 from hybrid.backends.templates import steps
 from hybrid.display.numbers import count_text
 from hybrid.experiments import Expansion
+from hybrid.mitigation.cancellation.chip_noise import ChipNoise
 from hybrid.mitigation.cancellation.circuits.gate_set import GateSet
-from hybrid.mitigation.cancellation.learned_noise import LearnedNoise
 from hybrid.mitigation.cancellation.sensitivity import templates_of
 from hybrid.support.errors import HybridError, UnsuitedError
 
@@ -33,27 +33,27 @@ def gate_sets_of(expansions: Sequence[Expansion], device: Device) -> list[GateSe
 
 
 def on_learned_patches(
-    noise: LearnedNoise, expansions: Sequence[Expansion], device: Device
-) -> tuple[LearnedNoise, Device]:
+    noise: ChipNoise, expansions: Sequence[Expansion], device: Device
+) -> tuple[ChipNoise, Device]:
     """Return as much of `noise` as the run needs, and the device on its patches, or refuse it."""
     gate_sets, target = [it.model.gate_set for it in noise.patches], device.backend.target
     cure = "Leave it out, and the run learns the noise that it needs."
     resized = device.has_chip and gate_sets[0].chip_width != target.num_qubits
     if noise.backend != device.name or resized:
         raise HybridError(
-            f"{noise!r} is of another chip than this {device.name}, which has "
+            f"The {noise}, is of another chip than this {device.name}, which has "
             f"{count_text(target.num_qubits, 'qubit')}. {cure}"
         )
     for name, *pair in (link for it in gate_sets for link in it.patch.links):
         if not target.instruction_supported(name, tuple(pair)):
             raise HybridError(
-                f"{noise!r} has a {name} on the qubits {pair[0]} and {pair[1]}, which "
+                f"The {noise}, has a {name} on the qubits {pair[0]} and {pair[1]}, which "
                 f"{device.name} lacks. {cure}"
             )
     width, copies = max(it.device_qubits for it in expansions), len(device.singles)
     if width > gate_sets[0].width or copies > len(gate_sets):
         raise UnsuitedError(
-            f"{noise!r} is of another patch than this plan needs: it covers {len(gate_sets)} of "
+            f"The {noise}, is of another patch than this plan needs: it covers {len(gate_sets)} of "
             f"{count_text(gate_sets[0].width, 'qubit')}, not {copies} of {width}. {cure}"
         )
     noise = replace(noise, patches=noise.patches[:copies], reported=noise.reported[:copies])

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from hybrid.combiner.summaries import Summary
 from hybrid.display.numbers import count_text
 from hybrid.experiments import Expansion
-from hybrid.mitigation.cancellation.learned_noise import LearnedNoise
+from hybrid.mitigation.cancellation.chip_noise import ChipNoise
 from hybrid.mitigation.cancellation.learning.experiments import Observed
 from hybrid.mitigation.cancellation.learning.self_test import SelfTest
 from hybrid.mitigation.cancellation.workload import Workload
@@ -24,7 +24,7 @@ class Attempt:
     """
 
     work: Workload
-    noise: LearnedNoise | None
+    noise: ChipNoise | None
     expansions: Sequence[Expansion]
     summaries: Sequence[Summary]
     errors: Sequence[float]

@@ -1,7 +1,7 @@
 """Run the rounds of a cancelling run, and count what they really take."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from hybrid.combiner.allocation import allocate
@@ -45,26 +45,23 @@ class Rounds:
         """Run rows of Clifford circuits, and return what they read."""
         start, shots = len(self.observed), rows * shots_per_row
         if self.may_spend(shots, shots, "while it was learning the noise"):
-            self._execute({0: allocate(Expansion("learning", 0.0, (family,), 0, 0), rows)})
+            self._execute(allocate(Expansion("learning", 0.0, (family,), 0, 0), rows))
         return self.observed[start:]
 
-    def run_sampled(
-        self, samplings: Sequence[Sampling], rounds: Mapping[int, Allocation]
-    ) -> Mapping[int, Tally]:
-        """Run rounds of randomizations: each of the one expansion, or one of each."""
-        shots = 0
-        for allocation, sampling in zip(rounds.values(), samplings, strict=True):
-            rows = math.ceil(allocation.shots.sum() * (1 + sampling.twin_share))
-            shots += (rows + len(sampling.totals)) * sampling.shots_per_row
-        if not self.may_spend(shots, shots, "short of epsilon"):
-            return {number: Tally(allocation) for number, allocation in rounds.items()}
-        return self._execute(rounds)
+    def sampler(self, sampling: Sampling) -> Callable[[Allocation, int], Tally]:
+        """Return what runs the combiner's rounds of randomizations."""
 
-    def _execute(self, rounds: Mapping[int, Allocation]) -> dict[int, Tally]:
-        numbers = dict(zip(rounds, range(self._count, self._count + len(rounds)), strict=True))
-        self._count += len(rounds)
-        tallies = self.runner.execute({numbers[own]: it for own, it in rounds.items()})
-        for tally in tallies.values():
-            self.observed += tally.asides
-            self.complete &= bool(tally.counts.sum() == tally.allocation.shots.sum())
-        return {own: tallies[number] for own, number in numbers.items()}
+        def execute(allocation: Allocation, _: int) -> Tally:
+            rows = math.ceil(allocation.shots.sum() * (1 + sampling.twin_share))
+            shots = (rows + len(sampling.totals)) * sampling.shots_per_row
+            allowed = self.may_spend(shots, shots, "short of epsilon")
+            return self._execute(allocation) if allowed else Tally(allocation)
+
+        return execute
+
+    def _execute(self, allocation: Allocation) -> Tally:
+        (tally,) = self.runner.execute({self._count: allocation}).values()
+        self._count += 1
+        self.observed += tally.asides
+        self.complete = bool(tally.counts.sum() == allocation.shots.sum())
+        return tally

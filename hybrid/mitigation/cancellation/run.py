@@ -11,12 +11,11 @@ from itertools import count
 from typing import TypeVar
 
 from hybrid.combiner.accuracy import Accuracy
-from hybrid.combiner.rounds import measure_all
-from hybrid.combiner.summaries import Summary
+from hybrid.combiner.rounds import measure
 from hybrid.mitigation.cancellation.budget import ErrorBudget, learning_shots
+from hybrid.mitigation.cancellation.chip_noise import ChipNoise
 from hybrid.mitigation.cancellation.circuits.layering import layered
 from hybrid.mitigation.cancellation.family import Sampling
-from hybrid.mitigation.cancellation.learned_noise import LearnedNoise
 from hybrid.mitigation.cancellation.learning.experiments import (
     LearningCircuits,
     Observed,
@@ -69,7 +68,7 @@ class _CancellingRun:
     notes: list[str] = field(default_factory=list)
     _steps: "count[int]" = field(default_factory=count)
 
-    def trusted(self, noise: LearnedNoise | None) -> LearnedNoise | None:
+    def trusted(self, noise: ChipNoise | None) -> ChipNoise | None:
         """Return noise that was learned earlier, if it is precise enough and still holds."""
         if noise is None:
             return None
@@ -84,7 +83,7 @@ class _CancellingRun:
             return None
         return noise
 
-    def learn(self) -> LearnedNoise | None:
+    def learn(self) -> ChipNoise | None:
         """Learn in rounds until the rates are known well enough, or the run is stopped."""
         noise, observed = None, list[Observed]()
         for _ in range(_MOST_ROUNDS):
@@ -100,19 +99,19 @@ class _CancellingRun:
                 noise = self._decide(partial(self._fit, observed))
         return noise
 
-    def attempt(self, noise: LearnedNoise | None) -> Attempt:
+    def attempt(self, noise: ChipNoise | None) -> Attempt:
         """Cancel `noise` among twins that test it. A run that has been stopped measures nothing."""
         plans = self._decide(partial(self._plan_sampling, noise))
         samplings, errors, accuracies, least, likely = zip(*plans, strict=True)
         self.rounds.may_spend(sum(least), sum(likely), "after it had learned the noise")
         expansions = list(map(cancelled, self.work.expansions, samplings, errors))
-        start, execute = len(self.rounds.observed), partial(self.rounds.run_sampled, samplings)
-        summaries: list[Summary] = measure_all(expansions, accuracies, execute)
+        start, executes = len(self.rounds.observed), map(self.rounds.sampler, samplings)
+        summaries = list(map(measure, expansions, accuracies, executes))
         observed = self.rounds.observed[start:]
         test = self._test(noise, observed) if noise and observed else None
         return Attempt(self.work, noise, expansions, summaries, errors, observed, test)
 
-    def _first_test(self, noise: LearnedNoise) -> tuple[TwinCircuits, int] | None:
+    def _first_test(self, noise: ChipNoise) -> tuple[TwinCircuits, int] | None:
         work, budgets = self.work, self.work.budgets(self.accuracies, noise)
         if (errors := work.errors_if_usable(budgets, noise)) is None:
             return None
@@ -122,7 +121,7 @@ class _CancellingRun:
         schedules = tuple(layered(longest, it.gate_set).schedule for it in work.models)
         return TwinCircuits(work.models, schedules, shots // len(work.models)), rows
 
-    def _more(self, noise: LearnedNoise | None) -> tuple[LearningCircuits, int] | None:
+    def _more(self, noise: ChipNoise | None) -> tuple[LearningCircuits, int] | None:
         """Return the next round of learning, or `None` if `noise` will do."""
         budgets = self.work.budgets(self.accuracies, noise)
         design, fixed = self.work.design(budgets), self.accuracies[0].epsilon is None
@@ -135,16 +134,16 @@ class _CancellingRun:
             return None
         return design.circuits(min(needed, _GROWTH * spent) - spent, design.least_rows // 2)
 
-    def _fit(self, observed: Sequence[Observed]) -> LearnedNoise:
+    def _fit(self, observed: Sequence[Observed]) -> ChipNoise:
         work = self.work
         patches = tuple(
             fit_rates(model, [it.decays[patch] for it in observed])
             for patch, model in enumerate(work.models)
         )
-        return LearnedNoise(work.backend, sum(it.shots for it in observed), patches, work.reported)
+        return ChipNoise(work.backend, sum(it.shots for it in observed), patches, work.reported)
 
     def _plan_sampling(
-        self, noise: LearnedNoise | None
+        self, noise: ChipNoise | None
     ) -> list[tuple[Sampling, float, Accuracy, int, int]]:
         """Return for each value its sampling, learning error, accuracy, least and likely shots."""
         budgets = self.work.budgets(self.accuracies, noise)
@@ -167,7 +166,7 @@ class _CancellingRun:
         sampling = budget.sampling(budget.room + excess - error)
         return sampling, error, accuracy, *budget.sampling_shots(error - excess)
 
-    def _test(self, noise: LearnedNoise, observed: Sequence[Observed]) -> SelfTest:
+    def _test(self, noise: ChipNoise, observed: Sequence[Observed]) -> SelfTest:
         risk = self.work.budgets(self.accuracies, None)[0].alarm_risk
         return self._decide(
             lambda: self_test(noise.patches, [it.decays for it in observed], risk=risk)

@@ -9,8 +9,8 @@ from hybrid.backends.device import Device
 from hybrid.combiner.accuracy import Accuracy
 from hybrid.experiments import Expansion
 from hybrid.mitigation.cancellation.budget import ErrorBudget, learning_shots
+from hybrid.mitigation.cancellation.chip_noise import ChipNoise
 from hybrid.mitigation.cancellation.family import Sampling
-from hybrid.mitigation.cancellation.learned_noise import LearnedNoise
 from hybrid.mitigation.cancellation.noise_model import NoiseModel
 from hybrid.mitigation.cancellation.patches import gate_sets_of, on_learned_patches
 from hybrid.mitigation.cancellation.reported import reported_rates
@@ -83,9 +83,7 @@ class Cancelled(Mitigated):
         return budgets, math.ceil(shots * patches), [it / math.sqrt(shots) for it in one_shot]
 
 
-def mitigate(
-    expansions: Sequence[Expansion], device: Device, known: LearnedNoise | None
-) -> Cancelled:
+def mitigate(expansions: Sequence[Expansion], device: Device, known: ChipNoise | None) -> Cancelled:
     """Prepare to cancel the noise of `device`, starting from what is `known` of it."""
     _check(expansions, device)
     # A resumed run goes on as it began, even if it is now given the noise that it has learned.

@@ -8,7 +8,7 @@ import numpy as np
 from hybrid.combiner.accuracy import Accuracy
 from hybrid.experiments import Expansion
 from hybrid.mitigation.cancellation.budget import ErrorBudget
-from hybrid.mitigation.cancellation.learned_noise import LearnedNoise
+from hybrid.mitigation.cancellation.chip_noise import ChipNoise
 from hybrid.mitigation.cancellation.learning.design import LearningDesign
 from hybrid.mitigation.cancellation.learning.uncertainty import cheapest_rates
 from hybrid.mitigation.cancellation.noise_model import NoiseModel
@@ -34,22 +34,20 @@ class Workload:
     sensitivities: Sequence[Sensitivity]
     models: tuple[NoiseModel, ...]
     reported: tuple[Floats, ...]
-    given: LearnedNoise | None
+    given: ChipNoise | None
     least_shots: int = 1
 
-    def describes(self, noise: LearnedNoise) -> bool:
+    def describes(self, noise: ChipNoise) -> bool:
         """Tell whether `noise` has every rate that is needed. It may lack those of resets."""
         return tuple(it.model for it in noise.patches) == self.models
 
-    def rates(self, noise: LearnedNoise | None) -> tuple[Floats, ...]:
+    def rates(self, noise: ChipNoise | None) -> tuple[Floats, ...]:
         """Return each patch's rates in the gauge of least gamma, or else those reported."""
         if noise is None or not self.describes(noise):
             return self.reported
         return tuple(cheapest_rates(it, self._peak(at)) for at, it in enumerate(noise.patches))
 
-    def budgets(
-        self, accuracies: Sequence[Accuracy], noise: LearnedNoise | None
-    ) -> list[ErrorBudget]:
+    def budgets(self, accuracies: Sequence[Accuracy], noise: ChipNoise | None) -> list[ErrorBudget]:
         """Return the budget of each value under this noise."""
         rates, parts = (
             self.rates(noise),
@@ -61,12 +59,12 @@ class Workload:
         """Return the learning circuits that suit the first patch. The others follow it."""
         return LearningDesign(self.models, self._peak(0), budgets[0].rates[0], self.least_shots)
 
-    def errors(self, budgets: Sequence[ErrorBudget], noise: LearnedNoise) -> list[float]:
+    def errors(self, budgets: Sequence[ErrorBudget], noise: ChipNoise) -> list[float]:
         """Return the half-width that the errors of `noise` add to each value."""
         return [it.deviations_to_cover * it.sensitivity.deviation(noise.patches) for it in budgets]
 
     def errors_if_usable(
-        self, budgets: Sequence[ErrorBudget], noise: LearnedNoise
+        self, budgets: Sequence[ErrorBudget], noise: ChipNoise
     ) -> list[float] | None:
         """Return the `errors` of noise that was learned earlier, unless it will not do."""
         if not self.describes(noise):
