@@ -1,8 +1,32 @@
 """Keep every test away from real accounts. pytest-socket blocks all addresses but loopback."""
 
 import sys
+from importlib.util import find_spec
 
 import pytest
+
+# IBM's client and Dask are optional, and the former cannot be installed beside Qiskit 2.1.
+EXTRAS = {"qiskit_ibm_runtime": "ibm", "ibm_quantum_schemas": "ibm", "distributed": "cluster"}
+MISSING = {module: extra for module, extra in EXTRAS.items() if find_spec(module) is None}
+
+
+def _skipped_if_an_extra_is_missing(report):
+    for module, extra in MISSING.items() if report.failed else ():
+        signs = f"No module named '{module}'", f"needs the '{extra}' extra"
+        if any(sign in report.longreprtext for sign in signs):
+            report.outcome, report.longrepr = "skipped", (report.fspath, 0, f"needs '{extra}'")
+            break
+    return report
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    return _skipped_if_an_extra_is_missing((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    return _skipped_if_an_extra_is_missing((yield))
 
 
 @pytest.fixture(autouse=True)
