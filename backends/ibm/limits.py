@@ -57,7 +57,7 @@ def footprint(circuit: QuantumCircuit, backend: Any, rep_delay: float | None = N
         end = max(clock[qubit] for qubit in qubits) + duration
         for qubit in qubits:
             depth[qubit], clock[qubit] = layer, end
-            instructions[qubit] += _INSTRUCTIONS.get(name, _OTHER_GATE)
+            instructions[qubit] += _INSTRUCTIONS.get(name.removesuffix("_2"), _OTHER_GATE)
     return CircuitCost(
         two_qubit_depth=max(depth.values()),
         seconds=shot_seconds(max(clock.values()), backend, rep_delay),

@@ -4,7 +4,7 @@ import copy
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -20,12 +20,13 @@ from hybrid.backends.batch import AdaptiveProgram, Batch, Counts
 from hybrid.backends.device import Device
 from hybrid.backends.errors import BackendError
 from hybrid.backends.ibm.limits import configured, load_of
+from hybrid.backends.ibm.mid_circuit import TUNED, with_tuned_instructions
 from hybrid.backends.layout.copies import run_apart
 from hybrid.backends.layout.patches import restrict
 from hybrid.backends.packing import INDEPENDENT_SHOTS, JobShare, Order, by_ladder
 from hybrid.backends.pubs import sample
 from hybrid.backends.shot_limits import by_task
-from hybrid.backends.templates import remembered
+from hybrid.backends.templates import PLACED, remembered
 
 # How many more rows are worth running to save a job, with its two seconds and its queue.
 _JOB_IN_ROWS = 2000
@@ -82,6 +83,12 @@ class Runtime(Device):
     def compile(self, template: QuantumCircuit) -> QuantumCircuit:
         """Return `template` in the chip's instruction set, with at least one parameter."""
         circuit = super().compile(template)
+        # IBM's twirling knows only the plain instructions.
+        if self._tuned and not (
+            self.uniform_readout or self._twirled or PLACED in template.metadata
+        ):
+            tune = partial(with_tuned_instructions, circuit, self.backend.target)
+            circuit = remembered(circuit, ("tuned", self.name), tune)
         if circuit.num_parameters:
             return circuit
         return remembered(circuit, "repeatable", lambda: self._repeatable(circuit))
@@ -137,6 +144,11 @@ class Runtime(Device):
     @property
     def _most_shots(self) -> int:
         return configured(self.backend, "max_shots") or 100_000
+
+    @property
+    def _tuned(self) -> list[str]:
+        """The instructions for mid-circuit use that the chip has."""
+        return [name for name in TUNED.values() if name in self._gates]
 
     @property
     def _twirled(self) -> bool:
@@ -198,6 +210,9 @@ class Rehearsal(Runtime):
         assert self.patch is not None
         target = restrict(self.backend.target, self.patch, compact=False)
         noise = NoiseModel.from_backend(AerSimulator(target=target))
+        for name in self._tuned:
+            properties = dict(self.backend.target[name])
+            target.add_instruction(self.backend.target.operation_from_name(name), properties, name)
         return _ChipModel(target=target, noise_model=noise)
 
 

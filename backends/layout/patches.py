@@ -14,7 +14,7 @@ from hybrid.backends.errors import BackendError
 from hybrid.backends.templates import remembered, steps
 
 # A gate or a readout that fails this often is broken.
-_BROKEN = 0.4
+BROKEN = 0.4
 # How many of the patches that look best are tried on a real circuit.
 _FINALISTS = 4
 
@@ -166,7 +166,7 @@ def _readout(backend: Any) -> dict[int, float]:
         qubit: error
         for qubit in range(backend.num_qubits)
         if target.instruction_supported("measure", (qubit,))
-        and (error := error_of(target, "measure", (qubit,))) < _BROKEN
+        and (error := error_of(target, "measure", (qubit,))) < BROKEN
     }
 
 
@@ -183,7 +183,7 @@ def _links(backend: Any) -> dict[Link, float]:
         for name in usual or names
         for edge in sorted(backend.coupling_map.get_edges())
         if target.instruction_supported(name, edge)
-        and (error := error_of(target, name, edge)) < _BROKEN
+        and (error := error_of(target, name, edge)) < BROKEN
     }
 
 

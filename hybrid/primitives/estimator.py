@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 from qiskit.primitives import BaseEstimatorV2, DataBin, PrimitiveJob, PrimitiveResult, PubResult
-from qiskit.primitives.containers import EstimatorPub, EstimatorPubLike
+from qiskit.primitives.containers.estimator_pub import EstimatorPub, EstimatorPubLike
 
 from hybrid.backends.choose import open_backend
 from hybrid.combiner.accuracy import Accuracy, hoeffding

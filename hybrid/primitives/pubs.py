@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 from qiskit.circuit import Parameter, QuantumCircuit
-from qiskit.primitives.containers import EstimatorPub, EstimatorPubLike
+from qiskit.primitives.containers.estimator_pub import EstimatorPub, EstimatorPubLike
 from qiskit.quantum_info import Operator, SparseObservable
 
 from hybrid.combiner.accuracy import Accuracy

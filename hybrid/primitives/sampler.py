@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.primitives import BaseSamplerV2, BitArray, DataBin, PrimitiveJob, PrimitiveResult
-from qiskit.primitives.containers import SamplerPub, SamplerPubLike, SamplerPubResult
+from qiskit.primitives.containers import SamplerPubResult
+from qiskit.primitives.containers.sampler_pub import SamplerPub, SamplerPubLike
 
 from hybrid.backends.choose import open_backend
 from hybrid.backends.errors import JobError

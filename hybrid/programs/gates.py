@@ -51,7 +51,7 @@ class Gate(NamedTuple):
             return self
         try:
             angles = [
-                float(angle.bind_all(values)) if isinstance(angle, ParameterExpression) else angle
+                _evaluate(angle, values) if isinstance(angle, ParameterExpression) else angle
                 for angle in self.operation.params
             ]
         except (ArithmeticError, TypeError, ValueError):
@@ -170,3 +170,10 @@ def _control(base: Gate, state: tuple[bool, ...]) -> Operation:
     annotated = isinstance(base.operation, UnitaryGate) or base.varies
     bits = sum(bit << place for place, bit in enumerate(state))
     return base.operation.control(len(state), ctrl_state=bits, annotated=annotated)
+
+
+def _evaluate(angle: ParameterExpression, values: Mapping[Parameter, float]) -> float:
+    if hasattr(angle, "bind_all"):
+        return float(angle.bind_all(values))
+    # Qiskit 2.1 has only this slower way.
+    return float(angle.bind({parameter: values[parameter] for parameter in angle.parameters}))

@@ -11,6 +11,7 @@ from qiskit.transpiler import PassManager
 from qiskit.transpiler.passes import ALAPScheduleAnalysis, PadDelay
 from qiskit_aer import AerSimulator
 from qiskit_aer.primitives import SamplerV2
+from qiskit_ibm_runtime import Executor
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import hybrid
@@ -18,6 +19,9 @@ from hybrid.backends.aer import device_models
 from hybrid.backends.batch import Batch
 from hybrid.backends.choose import open_backend
 from hybrid.backends.layout.patches import Patch
+from tests.backends.rules import assert_in_instruction_set
+from tests.scheduler.paid import TRUTH
+from tests.scheduler.problems import estimate
 
 MANILA = FakeManilaV2()
 MODELS = {
@@ -113,3 +117,31 @@ def test_a_rehearsal_too_wide_to_simulate_is_refused_before_aer_starts(backend, 
         circuit.cry(0.4, qubit, qubit + 1)
     with pytest.raises(hybrid.HybridError, match=r"cannot hold 30 noisy qubits.*qubits=26"):
         hybrid.estimate(circuit, "Z" * 30, method="sparse", backend=backend())
+
+
+PLAIN = {"measure", "reset"}
+
+
+@pytest.mark.parametrize(
+    ("backend", "options", "names"),
+    [
+        ("fake_boston", {}, {"measure_2", "reset_2", "measure"}),
+        ("fake_kingston", {}, {"measure_2", "reset", "measure"}),
+        ("fake_boston", {"mitigate": True}, PLAIN),
+        ("fake_boston", {"sampler_options": {"twirling": {"enable_gates": True}}}, PLAIN),
+    ],
+)
+def test_a_chips_instructions_for_mid_circuit_use_are_taken(backend, options, names, monkeypatch):
+    circuits, run = [], Executor.run
+
+    def spy(self, program, **options):
+        circuits.extend(item.circuit for item in program.items)
+        return run(self, program, **options)
+
+    monkeypatch.setattr(Executor, "run", spy)
+    result = estimate(backend=backend, method="reuse", qubits=2, shots=1000, **options)
+    assert result.value == pytest.approx(TRUTH, abs=0.2)
+    assert circuits
+    for circuit in circuits:
+        assert {name for name in circuit.count_ops() if name.startswith(tuple(PLAIN))} == names
+        assert_in_instruction_set(circuit, open_backend(backend).backend.target)
