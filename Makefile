@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-lowest test-vendors lint bench
+.PHONY: demo test test-lowest test-vendors lint docs bench
 
 demo: .venv/runtime
 	$(BIN)/python examples/demo.py
@@ -21,6 +21,10 @@ lint: .venv/dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Any warning fails the build, and a broken link is one. The front page is build/docs/index.html.
+docs: .venv/dev
+	PATH="$(abspath $(BIN)):$$PATH" sphinx-build --quiet --fresh-env --fail-on-warning docs build/docs
 
 bench: .venv/dev
 	$(BIN)/python -m benchmarks
