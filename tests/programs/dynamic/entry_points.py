@@ -1,8 +1,9 @@
 """Put a random dynamic circuit through each public entry point, against the branch oracle.
 
-Each check returns "right" or, below the circuit's width, "refused". Anything else raises.
+A check returns "right", or the reason for a proper refusal. Anything else raises.
 """
 
+import re
 from collections import Counter
 from functools import cached_property
 
@@ -53,17 +54,15 @@ class RandomCase:
         return branch_expectation(self.circuit, self.observable)
 
     def check(self, entry_point, qubits):
-        if self.refusal:
-            with pytest.raises(hybrid.HybridError, match=self.refusal):
-                ENTRY_POINTS[entry_point](self, qubits)
-            return "refused"
         try:
             ENTRY_POINTS[entry_point](self, qubits)
         except hybrid.HybridError as error:
-            if qubits == self.circuit.num_qubits:
-                raise
-            pytest.ExceptionInfo.from_exception(error).match(TOO_NARROW)
-            return "refused"
+            if self.refusal and self.refusal in str(error):
+                return "unsupported"
+            if qubits < self.circuit.num_qubits and re.search(TOO_NARROW, str(error)):
+                return "too narrow"
+            raise
+        assert not self.refusal
         return "right"
 
 

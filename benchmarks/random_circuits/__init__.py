@@ -1,0 +1,1 @@
+"""Random dynamic circuits through every entry point, against an oracle."""
