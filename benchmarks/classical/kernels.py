@@ -12,13 +12,13 @@ import hybrid
 from benchmarks.classical.workloads import hidden_shift
 from benchmarks.harness.peers import save
 from benchmarks.workloads import random_clifford_t
-from hybrid.classical.choice import EngineChoice
-from hybrid.classical.cost import value_computation
-from hybrid.classical.pool import Pool
-from hybrid.classical.rank.rewrites import graph_of
-from hybrid.classical.rank.terms import LEAF_MAGIC, rank_sums
+from hybrid.classical.bit_masks import to_words
+from hybrid.classical.engine_choice import EngineChoice
+from hybrid.classical.pool import KernelPool
+from hybrid.classical.pricing import value_computation
+from hybrid.classical.rank.graphs import graph_of
+from hybrid.classical.rank.term_kernels import LEAF_MAGIC, rank_sums
 from hybrid.classical.rank.walsh import walsh_sums
-from hybrid.classical.words import to_words
 from hybrid.programs.problems import pose
 from hybrid.support.bits import bits_of
 
@@ -53,7 +53,7 @@ def pricing(name: str, circuit, target, engine: str) -> dict:
     computation = value_computation(
         problem.program, problem.quantity, EngineChoice.of(engine, math.inf)
     )
-    measured = cpu_seconds(computation.run, Pool())
+    measured = cpu_seconds(computation.run, KernelPool())
     return {"case": name, "engine": engine, "estimated": computation.seconds, "measured": measured}
 
 

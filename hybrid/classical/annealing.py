@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from hybrid.classical.words import kernel, popcount
+from hybrid.classical.bit_masks import kernel, popcount
 from hybrid.support.arrays import Complexes, Floats, Ints
 
 # The paper's range of inverse temperatures. Below 100 the walk only shuffles: keep that short.
 _BETAS = np.concatenate([np.geomspace(1, 100, 8), np.geomspace(100, 4000, 92)])
 _STEPS = 1000
+# The length of the target's projection from which the states count as spanning it.
 _SPANNED = 1 - 1e-13
 
 

@@ -1,4 +1,7 @@
-"""Work that knows its cost before it starts."""
+"""Computations whose time is estimated before they run, so that the quickest can be chosen.
+
+In this package, to "price" a result is to return such a computation of it.
+"""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -6,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
 from hybrid.backends.aer.memory import machine_memory
-from hybrid.classical.pool import Pool
+from hybrid.classical.pool import KernelPool
 from hybrid.support.errors import DoesNotFitError
 
 T = TypeVar("T")
@@ -23,7 +26,7 @@ class Computation(Generic[T]):
     """
 
     seconds: float
-    run: Callable[[Pool], T]
+    run: Callable[[KernelPool], T]
     obstacle: str = ""
 
     def then(self, function: Callable[[T], U], *, seconds: float = 0) -> "Computation[U]":
@@ -36,7 +39,7 @@ class Computation(Generic[T]):
 def impossible(obstacle: str) -> Computation[Any]:
     """Return a computation that cannot be run, because it needs `obstacle`."""
 
-    def refuse(pool: Pool) -> None:
+    def refuse(pool: KernelPool) -> None:
         raise DoesNotFitError(f"This needs {obstacle}.")
 
     return Computation(math.inf, refuse, obstacle)

@@ -171,7 +171,12 @@ def _amplitudes(target: object) -> Complexes:
         return reduce(np.kron, [np.array([cos(pi / 8), sin(pi / 8)], dtype=complex)] * copies)
     if isinstance(target, QuantumCircuit):
         state = Statevector.from_int(0, 2 ** _check_width(target.num_qubits))
-        for operation, qubits in flatten(target).gates:
+        if (flat := flatten(target)).dynamic is not None:
+            raise HybridError(
+                f"{flat.name} measures or resets a qubit in mid-circuit, so it prepares a mixture. "
+                "Give a circuit that prepares one pure state."
+            )
+        for operation, qubits in flat.gates:
             state = state.evolve(operation, qubits)
         target = state
     try:

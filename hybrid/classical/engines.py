@@ -7,7 +7,7 @@ import numpy as np
 
 from hybrid.classical.computations import Computation
 from hybrid.classical.paulis import PauliCircuit
-from hybrid.classical.trees import Leaves, Survey
+from hybrid.classical.pbc_trees import Leaves, TreeProfile
 from hybrid.support.arrays import Bools, Floats
 
 Table: TypeAlias = Iterator[tuple[Bools, Floats]]
@@ -21,7 +21,10 @@ OUTCOME_SECONDS = 2e-6
 
 
 class Engine(Protocol):
-    """Each method only prices. A computation over `budget` may be incomplete, and is not run."""
+    """A simulation method. Each function returns a `Computation`, and runs nothing yet.
+
+    One that takes over `budget` seconds is never run, so its estimate may stop early.
+    """
 
     def expectations(self, circuit: PauliCircuit, budget: float) -> Computation[Floats]:
         """Return the expectation of each measured Pauli. Here they need not commute."""
@@ -37,11 +40,11 @@ class Engine(Protocol):
     ) -> Computation[Iterator[Bools]]:
         """Return batches of random outcomes."""
 
-    def tree(self, survey: Survey, budget: float) -> Computation[Leaves]:
+    def tree(self, profile: TreeProfile, budget: float) -> Computation[Leaves]:
         """Return every outcome of an adaptive PBC, with its probability."""
 
     def tree_samples(
-        self, survey: Survey, shots: int, rng: np.random.Generator, budget: float
+        self, profile: TreeProfile, shots: int, rng: np.random.Generator, budget: float
     ) -> Computation[Leaves]:
         """Return random outcomes of an adaptive PBC, with their counts."""
 

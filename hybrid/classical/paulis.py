@@ -7,13 +7,13 @@ from math import pi
 import numpy as np
 import stim
 
-from hybrid.classical.binary import times
+from hybrid.classical.gf2 import times
 from hybrid.programs.pbc.rotations import Rotation
 from hybrid.support.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
-class Paulis:
+class PauliTable:
     """Row k is i**phase[k] X(x[k]) Z(z[k]), and column j is qubit j."""
 
     x: Bools
@@ -21,7 +21,7 @@ class Paulis:
     phase: Ints
 
     @classmethod
-    def of(cls, strings: Sequence[stim.PauliString], num_qubits: int) -> "Paulis":
+    def of(cls, strings: Sequence[stim.PauliString], num_qubits: int) -> "PauliTable":
         """Return the table of these Hermitian Paulis."""
         bits = np.array([string.to_numpy() for string in strings], dtype=bool)
         x, z = bits.reshape(len(strings), 2, num_qubits).transpose(1, 0, 2)
@@ -31,12 +31,12 @@ class Paulis:
     def __len__(self) -> int:
         return len(self.phase)
 
-    def __getitem__(self, rows: slice | Bools | Ints) -> "Paulis":
-        return Paulis(self.x[rows], self.z[rows], self.phase[rows])
+    def __getitem__(self, rows: slice | Bools | Ints) -> "PauliTable":
+        return PauliTable(self.x[rows], self.z[rows], self.phase[rows])
 
-    def __add__(self, other: "Paulis") -> "Paulis":
+    def __add__(self, other: "PauliTable") -> "PauliTable":
         x, z = np.vstack([self.x, other.x]), np.vstack([self.z, other.z])
-        return Paulis(x, z, np.concatenate([self.phase, other.phase]))
+        return PauliTable(x, z, np.concatenate([self.phase, other.phase]))
 
     @property
     def num_qubits(self) -> int:
@@ -54,27 +54,27 @@ class Paulis:
         """Whether each row acts on each qubit."""
         return self.x | self.z
 
-    def unsigned(self) -> "Paulis":
+    def unsigned(self) -> "PauliTable":
         """Return the same letters, with a plus sign."""
         return replace(self, phase=(self.x & self.z).sum(axis=1) % 4)
 
-    def on(self, qubits: slice | Bools | Ints) -> "Paulis":
+    def on(self, qubits: slice | Bools | Ints) -> "PauliTable":
         """Return the factors on these qubits. They keep the phases."""
-        return Paulis(self.x[:, qubits], self.z[:, qubits], self.phase)
+        return PauliTable(self.x[:, qubits], self.z[:, qubits], self.phase)
 
-    def beside(self, x: Bools, z: Bools) -> "Paulis":
+    def beside(self, x: Bools, z: Bools) -> "PauliTable":
         """Return each row times X(x) Z(z) on further qubits."""
-        return Paulis(np.hstack([self.x, x]), np.hstack([self.z, z]), self.phase)
+        return PauliTable(np.hstack([self.x, x]), np.hstack([self.z, z]), self.phase)
 
-    def anticommutes(self, other: "Paulis") -> Bools:
+    def anticommutes(self, other: "PauliTable") -> Bools:
         """Return, for each row here and each row of `other`, whether they anticommute."""
         return times(self.x, other.z.T) ^ times(self.z, other.x.T)
 
-    def products(self, selections: Bools) -> "Paulis":
+    def products(self, selections: Bools) -> "PauliTable":
         """Return the product of each selection of rows, the earliest on the left."""
         crossings = times(selections, np.triu(times(self.z, self.x.T), 1)) & selections
         phase = (selections @ self.phase + 2 * crossings.sum(axis=1)) % 4
-        return Paulis(times(selections, self.x), times(selections, self.z), phase)
+        return PauliTable(times(selections, self.x), times(selections, self.z), phase)
 
     def strings(self) -> list[stim.PauliString]:
         """Undo `of`."""
@@ -83,13 +83,13 @@ class Paulis:
             for x, z, negative in zip(self.x, self.z, self.negative, strict=True)
         ]
 
-    def completed(self) -> "Paulis":
+    def completed(self) -> "PauliTable":
         """Return these independent commuting Paulis, and more until they single out one state."""
         padded = [*self.strings(), stim.PauliString(self.num_qubits)]  # Stim needs the width.
         tableau = stim.Tableau.from_stabilizers(
             padded, allow_redundant=True, allow_underconstrained=True
         )
-        return Paulis.of(tableau.to_stabilizers(), self.num_qubits)
+        return PauliTable.of(tableau.to_stabilizers(), self.num_qubits)
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,21 +99,21 @@ class PauliCircuit:
     The eigenvalue -1 is the bit 1.
     """
 
-    axes: Paulis
+    axes: PauliTable
     angles: Floats
-    measured: Paulis
+    measured: PauliTable
 
     @classmethod
     def of(
         cls, rotations: Sequence[Rotation], measured: Sequence[stim.PauliString], num_qubits: int
     ) -> "PauliCircuit":
         """Return the circuit of these Paulis after these rotations."""
-        axes = Paulis.of([rotation.pauli for rotation in rotations], num_qubits)
+        axes = PauliTable.of([rotation.pauli for rotation in rotations], num_qubits)
         angles = np.array([rotation.angle for rotation in rotations])
-        return cls(axes, angles, Paulis.of(measured, num_qubits))
+        return cls(axes, angles, PauliTable.of(measured, num_qubits))
 
     @classmethod
-    def of_steps(cls, steps: Paulis) -> "PauliCircuit":
+    def of_steps(cls, steps: PauliTable) -> "PauliCircuit":
         """Return the circuit of Paulis that are measured in turn on magic qubits.
 
         They need not commute. Each step flips a new qubit if it reads -1, and those qubits are
@@ -122,7 +122,9 @@ class PauliCircuit:
         n, count = steps.num_qubits, len(steps)
         magic = np.eye(n, n + count, dtype=bool)
         records = steps.beside(np.tril(steps.anticommutes(steps)), np.eye(count, dtype=bool))
-        return cls(Paulis(magic, magic, np.ones(n, dtype=np.int64)), np.full(n, pi / 4), records)
+        return cls(
+            PauliTable(magic, magic, np.ones(n, dtype=np.int64)), np.full(n, pi / 4), records
+        )
 
     def until(self, count: int) -> "PauliCircuit":
         """Return the same measurement after only the first `count` rotations."""

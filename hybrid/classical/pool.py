@@ -32,13 +32,13 @@ class KernelCall:
 
 
 @dataclass(frozen=True)
-class Pool:
-    """Runs calls. How they are cut never depends on the pool, so neither does any result.
+class KernelPool:
+    """Runs kernel calls. Work is split into the same calls on any pool, so results are the same.
 
     Attributes:
         threads: Those of this process, or `None` for a single thread.
         executor: The user's workers, which take the place of the threads where memory allows.
-        advance: Is told the estimated seconds of the work that has just been done.
+        advance: Moves the progress bar on, by the estimated seconds of the work just done.
     """
 
     threads: Executor | None = None
@@ -47,29 +47,29 @@ class Pool:
 
     def run(self, calls: Iterable[KernelCall]) -> Iterator[Any]:
         """Yield the result of each call in order, with few of them in memory at a time."""
-        near = self.executor is None
-        bundles = _bundles(calls, THREAD_SECONDS if near else WORKER_SECONDS)
+        local = self.executor is None
+        bundles = _bundles(calls, THREAD_SECONDS if local else WORKER_SECONDS)
         first = list(islice(bundles, 2))
-        executor = None if len(first) < 2 else self.threads if near else self.executor
+        executor = None if len(first) < 2 else self.threads if local else self.executor
         for seconds, results in ordered_map(_run_bundle, chain(first, bundles), executor):
             self.advance(seconds)
             yield from results
 
-    def local(self) -> "Pool":
+    def local(self) -> "KernelPool":
         """Return the pool for calls that share the memory of this process."""
         return replace(self, executor=None)
 
-    def quiet(self) -> "Pool":
+    def quiet(self) -> "KernelPool":
         """Return the pool for a caller that reports progress itself."""
-        return Pool(self.threads, self.executor)
+        return KernelPool(self.threads, self.executor)
 
 
 @contextmanager
-def open_pool(executor: Any, advance: Callable[[float], None]) -> Iterator[Pool]:
+def open_pool(executor: Any, advance: Callable[[float], None]) -> Iterator[KernelPool]:
     """Yield a pool with as many threads as numba is set to use."""
     count = numba.get_num_threads()
     with ThreadPoolExecutor(count) as threads:
-        yield Pool(threads if count > 1 else None, executor, advance)
+        yield KernelPool(threads if count > 1 else None, executor, advance)
 
 
 def _named_call(seconds: float, name: str, arguments: tuple[Any, ...]) -> KernelCall:

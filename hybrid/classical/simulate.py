@@ -6,11 +6,11 @@ from typing import Any, TypeVar
 import numpy as np
 from qiskit import QuantumCircuit
 
-from hybrid.classical.choice import EngineChoice
+from hybrid.classical.best_form import best_counts, best_value
 from hybrid.classical.computations import Computation, together
-from hybrid.classical.cost import counts_computation, value_computation
+from hybrid.classical.engine_choice import EngineChoice
 from hybrid.classical.pool import open_pool
-from hybrid.classical.rewritten import best_counts, best_value
+from hybrid.classical.pricing import counts_computation, value_computation
 from hybrid.display.numbers import LONGEST_SECONDS, duration_text
 from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.pbc.model import PBC

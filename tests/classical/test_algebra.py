@@ -6,10 +6,10 @@ import pytest
 import stim
 from qiskit.quantum_info import Pauli, random_statevector
 
-from hybrid.classical.binary import Solutions, blocks, echelon, times
 from hybrid.classical.dense import vectors
-from hybrid.classical.paulis import Paulis
-from hybrid.classical.pool import Pool
+from hybrid.classical.gf2 import LinearSolutions, blocks, echelon, times
+from hybrid.classical.paulis import PauliTable
+from hybrid.classical.pool import KernelPool
 from hybrid.programs.pbc.paulis import Span
 
 
@@ -34,7 +34,7 @@ def test_solutions_are_all_the_solutions():
     equations = np.array([[1, 1, 0, 1, 0], [0, 1, 1, 1, 0], [1, 1, 0, 0, 1]], dtype=bool)
     values, choices = np.array([True, False, True]), np.array([*np.ndindex(2, 2)], dtype=bool)
     expected = {x for x in np.ndindex((2,) * 5) if (equations @ x % 2 == values).all()}
-    assert set(map(tuple, Solutions.of(equations).pick(values, choices).tolist())) == expected
+    assert set(map(tuple, LinearSolutions.of(equations).pick(values, choices).tolist())) == expected
 
 
 def test_blocks_follow_chains_and_set_zeros_apart():
@@ -47,7 +47,7 @@ def test_products_of_paulis_equal_those_of_stim():
     rng = np.random.default_rng(0)
     strings = [stim.PauliString(rng.integers(4, size=70).tolist()) * (-1) ** k for k in range(9)]
     selections = rng.random((40, 9)) < 0.5
-    products = Paulis.of(strings, 70).products(selections)
+    products = PauliTable.of(strings, 70).products(selections)
     for chosen, x, z, phase in zip(selections, products.x, products.z, products.phase, strict=True):
         expected = reduce(mul, (strings[k] for k in np.flatnonzero(chosen)), stim.PauliString(70))
         xs, zs = stim.PauliString(x.astype(int).tolist()), stim.PauliString((3 * z).tolist())
@@ -66,7 +66,7 @@ def test_vector_kernels_equal_matrices(monkeypatch, x, z, call_size):
         for mask, letter in ((x, "X"), (z, "Z"))
     )
     image = flips.to_matrix() @ signs.to_matrix() @ state
-    assert vectors.overlap(state, x, z, Pool()) == pytest.approx(np.vdot(state, image))
+    assert vectors.overlap(state, x, z, KernelPool()) == pytest.approx(np.vdot(state, image))
     expected = 0.6 * state + (0.3 - 0.7j) * image
-    vectors.mix(state, x, z, 0.6, 0.3 - 0.7j, Pool())
+    vectors.mix(state, x, z, 0.6, 0.3 - 0.7j, KernelPool())
     np.testing.assert_allclose(state, expected)

@@ -8,13 +8,13 @@ from qiskit.quantum_info import Pauli, Statevector, random_clifford
 
 import hybrid
 from benchmarks.classical.workloads import hidden_shift, pauli_exponentials, random_ccz
-from hybrid.classical.paulis import PauliCircuit, Paulis
-from hybrid.classical.pool import Pool
+from hybrid.classical.paulis import PauliCircuit, PauliTable
+from hybrid.classical.pool import KernelPool
 from hybrid.classical.rank import amplitudes, pauli_sums
 from hybrid.classical.rank.amplitudes import AmplitudeSum
-from hybrid.classical.rank.codes import Code
+from hybrid.classical.rank.codes import StabilizerCode
+from hybrid.classical.rank.distributions import OutcomeDistribution
 from hybrid.classical.rank.engine import RankEngine
-from hybrid.classical.rank.laws import Law
 from hybrid.classical.rank.pauli_sums import PauliSum
 from hybrid.classical.reference.engine import PairSum
 from hybrid.programs.pbc.rotations import Rotation
@@ -26,7 +26,9 @@ def check(way, angles, count, seed):
     rng, width = np.random.default_rng(seed), len(angles)
     labels = random_clifford(width, seed=seed).to_labels(mode="S")[:count]
     strings = [stim.PauliString(label[0] + label[:0:-1]) for label in labels]
-    code = Code(Paulis.of(strings, width), rng.random((count, 4)) < 0.5, np.array(angles))
+    code = StabilizerCode(
+        PauliTable.of(strings, width), rng.random((count, 4)) < 0.5, np.array(angles)
+    )
     bits, expected = bits_of(rng.permutation(16)[:5], 4), []
     for syndrome in bits.astype(int) @ code.tags.T % 2:
         state = reduce(np.kron, [[1, np.exp(1j * angle)] for angle in angles[::-1]], 1)
@@ -35,7 +37,7 @@ def check(way, angles, count, seed):
         expected.append(np.vdot(state, state).real / 2**width)
     assert max(expected) > 0.1 / 2**count
     for rows in slice(None), slice(1):
-        found = way(code).probabilities(bits[rows], Pool())
+        found = way(code).probabilities(bits[rows], KernelPool())
         np.testing.assert_allclose(found, expected[rows], rtol=1e-9, atol=1e-16)
 
 
@@ -63,10 +65,10 @@ def test_the_fast_ways_equal_projectors_at_any_angles(monkeypatch, way, t_count,
 def test_a_pauli_sum_spans_several_words():
     angles = np.random.default_rng(0).uniform(-0.2, 0.2, 130)
     strings = [stim.PauliString("X" * 130), stim.PauliString("X" * 62 + "YY" + "X" * 66)]
-    code = Code(Paulis.of(strings, 130), np.eye(2, dtype=bool), angles)
+    code = StabilizerCode(PauliTable.of(strings, 130), np.eye(2, dtype=bool), angles)
     xs = np.cos(angles).prod()
     expected = (1 + xs - xs * np.tan(angles[62:64]).prod()) / 4
-    found = PauliSum(code).probabilities(np.array([[False, True]]), Pool())
+    found = PauliSum(code).probabilities(np.array([[False, True]]), KernelPool())
     assert found[0] == pytest.approx(expected, rel=1e-12)
 
 
@@ -86,16 +88,18 @@ def test_the_rank_engine_finds_a_hidden_shift_with_no_t_gate_cancelled(toffolis)
     assert len(rotations) == 14 * toffolis
     circuit = PauliCircuit.of(rotations, [frame.z_output(qubit) for qubit in range(40)], 40)
     bits = np.array([bit == "1" for bit in reversed(shift)])
-    assert RankEngine().probability(circuit, bits, np.inf).run(Pool()) == pytest.approx(1, rel=1e-9)
-    [drawn] = RankEngine().samples(circuit, 3, np.random.default_rng(0), np.inf).run(Pool())
+    assert RankEngine().probability(circuit, bits, np.inf).run(KernelPool()) == pytest.approx(
+        1, rel=1e-9
+    )
+    [drawn] = RankEngine().samples(circuit, 3, np.random.default_rng(0), np.inf).run(KernelPool())
     assert (drawn == bits).all()
 
 
 def test_a_probability_below_the_range_of_floats_keeps_its_logarithm():
     circuit = PauliCircuit.of([], [stim.PauliString(1100) for _ in range(1100)], 1100)
     circuit.measured.x[:] = np.eye(1100, dtype=bool)
-    law = Law(circuit, RankEngine().ways)
-    assert law.logs(np.zeros((1, 1100), dtype=bool), Pool()).tolist() == [-1100]
+    distribution = OutcomeDistribution(circuit, RankEngine().methods)
+    assert distribution.logs(np.zeros((1, 1100), dtype=bool), KernelPool()).tolist() == [-1100]
 
 
 @pytest.mark.parametrize(

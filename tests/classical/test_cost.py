@@ -6,9 +6,9 @@ from qiskit import QuantumCircuit
 
 import hybrid
 from benchmarks.workloads import random_clifford_t
-from hybrid.classical.choice import EngineChoice
-from hybrid.classical.cost import counts_computation, value_computation
-from hybrid.classical.pool import Pool
+from hybrid.classical.engine_choice import EngineChoice
+from hybrid.classical.pool import KernelPool
+from hybrid.classical.pricing import counts_computation, value_computation
 from hybrid.programs.problems import pose
 from hybrid.support.errors import DoesNotFitError
 from tests.classical.programs import random_circuit, random_pbc
@@ -61,7 +61,7 @@ def test_what_cannot_fit_takes_for_ever():
 )
 def test_progress_adds_up_to_about_the_estimate(program, target, engine):
     priced, steps = computation(program, target, engine), []
-    priced.run(Pool(advance=steps.append))
+    priced.run(KernelPool(advance=steps.append))
     assert len(steps) > 1
     assert sum(steps) == pytest.approx(priced.seconds, rel=0.3)
 

@@ -98,6 +98,14 @@ def test_the_walk_equals_one_with_matrices():
     np.testing.assert_array_equal(vectors[:3], states)
 
 
+def half_a_bell_pair():
+    circuit = QuantumCircuit(2)
+    circuit.h(0)
+    circuit.cx(0, 1)
+    circuit.reset(0)
+    return circuit
+
+
 @pytest.mark.parametrize(
     ("target", "options", "message"),
     [
@@ -113,6 +121,7 @@ def test_the_walk_equals_one_with_matrices():
         (2, {"runs": 0}, "runs must be"),
         (2, {"method": "guess"}, "method must be"),
         ([1, 2], {"method": "paper"}, "number of copies"),
+        (half_a_bell_pair(), {}, "prepares a mixture"),
     ],
 )
 def test_bad_arguments_are_named(target, options, message):

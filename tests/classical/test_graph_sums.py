@@ -6,11 +6,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.linalg import block_diag
 
-from hybrid.classical.pool import Pool
-from hybrid.classical.rank import splitting
-from hybrid.classical.rank.splitting import RankSum
+from hybrid.classical.bit_masks import to_words
+from hybrid.classical.pool import KernelPool
+from hybrid.classical.rank import rank_sum
+from hybrid.classical.rank.rank_sum import RankSum
 from hybrid.classical.rank.walsh import walsh_sums
-from hybrid.classical.words import to_words
 from hybrid.support.bits import bits_of
 
 
@@ -63,8 +63,10 @@ def enumerated_with_gadgets(edges, eighths, gadgets, phases, flips):
     return np.exp(0.25j * np.pi * total).sum() / 2 ** (size / 2)
 
 
-def rank_sum(edges, eighths, gadgets, phases, flips):
-    return RankSum(edges, gadgets, np.concatenate([eighths, phases])).sums(flips[None], Pool())[0]
+def summed_by_rank(edges, eighths, gadgets, phases, flips):
+    return RankSum(edges, gadgets, np.concatenate([eighths, phases])).sums(
+        flips[None], KernelPool()
+    )[0]
 
 
 @settings(max_examples=400, derandomize=True, deadline=None)
@@ -78,8 +80,8 @@ def rank_sum(edges, eighths, gadgets, phases, flips):
 def test_stabilizer_terms_equal_enumeration(size, count, density, magic, seed):
     graph = *random_graph(size, density, magic, seed), *random_gadgets(size, count, density, seed)
     flips = np.random.default_rng(seed).random(size + count) < 0.5
-    with patch.object(splitting, "LEAF_MAGIC", 4):
-        found = rank_sum(*graph, flips)
+    with patch.object(rank_sum, "LEAF_MAGIC", 4):
+        found = summed_by_rank(*graph, flips)
     assert found == pytest.approx(enumerated_with_gadgets(*graph, flips), abs=1e-9)
 
 
@@ -89,7 +91,7 @@ def test_a_gadget_of_any_size_equals_enumeration(legs, negated):
     graph = *random_graph(15, 0.5, 1, seed=legs), np.arange(15)[None] < legs, np.array([3])
     flips = np.arange(16) == (15 if negated else 0)
     expected = enumerated_with_gadgets(*graph, flips)
-    assert rank_sum(*graph, flips) == pytest.approx(expected, rel=1e-11)
+    assert summed_by_rank(*graph, flips) == pytest.approx(expected, rel=1e-11)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -99,7 +101,7 @@ def test_ccz_gates_on_parities_equal_enumeration(seed):
     flips = np.zeros(14 + 140, dtype=bool)
     expected = enumerated_with_gadgets(*graph, flips)
     assert abs(expected) > 0.1
-    assert rank_sum(*graph, flips) == pytest.approx(expected, rel=1e-11)
+    assert summed_by_rank(*graph, flips) == pytest.approx(expected, rel=1e-11)
 
 
 @pytest.mark.parametrize("width", [54, 66])
@@ -117,12 +119,12 @@ def test_a_ccz_gate_at_most_doubles_the_price(width):
 def test_many_terms_equal_the_walsh_split_however_they_are_cut(
     monkeypatch, call_seconds, density, magic
 ):
-    monkeypatch.setattr(splitting, "CALL_SECONDS", call_seconds)
+    monkeypatch.setattr(rank_sum, "CALL_SECONDS", call_seconds)
     edges, eighths = random_graph(31, density, magic, seed=2)
     flips = np.random.default_rng(0).integers(2**31, size=4)
     expected = walsh_sums(to_words(edges), phase_weights(eighths) / 2**0.5, flips)
     assert np.abs(expected).max() > 0.1
-    found = RankSum(edges, edges[:0], eighths).sums(bits_of(flips, 31), Pool())
+    found = RankSum(edges, edges[:0], eighths).sums(bits_of(flips, 31), KernelPool())
     np.testing.assert_allclose(found, expected, atol=1e-11)
 
 
@@ -136,5 +138,5 @@ def test_a_graph_wider_than_a_word_equals_the_product_of_its_parts(cczs):
     chosen = np.argsort(np.abs(values))[-count:]
     edges, eighths = zip(*(parts[index] for index in chosen), strict=True)
     whole = block_diag(*edges), np.concatenate(eighths), block_diag(*[gadgets] * count)
-    found = rank_sum(*whole, np.tile(phases, count), np.tile(still, count))
+    found = summed_by_rank(*whole, np.tile(phases, count), np.tile(still, count))
     assert found == pytest.approx(np.prod(np.take(values, chosen)), rel=1e-11)

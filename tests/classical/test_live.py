@@ -8,8 +8,8 @@ from scipy.stats import chisquare
 
 import hybrid
 from benchmarks.workloads import kicked_grid
-from hybrid.classical.live.offers import live_counts, live_value
-from hybrid.classical.pool import Pool
+from hybrid.classical.live.pricing import live_counts, live_value
+from hybrid.classical.pool import KernelPool
 from hybrid.programs.circuits import flatten
 from hybrid.programs.targets import resolve
 from hybrid.shrinking.shrink import shrink
@@ -31,7 +31,7 @@ def test_the_live_qubits_give_every_exact_value(seed):
     flat, outcomes = flatten(circuit), measured_probabilities(circuit)
     for index, target in enumerate(random_targets(seed, 6, circuit.num_clbits)):
         shrunk = shrink(flat, resolve(target, flat))
-        value = live_value(shrunk.circuit, shrunk.quantity, math.inf).run(Pool())
+        value = live_value(shrunk.circuit, shrunk.quantity, math.inf).run(KernelPool())
         truth = true_value(circuit, target) if index < 3 else value_from(outcomes, target)
         assert distance(shrunk.restore_value(value), truth) < 1e-9
 
@@ -39,7 +39,7 @@ def test_the_live_qubits_give_every_exact_value(seed):
 @pytest.mark.parametrize("seed", range(82, 94))
 def test_trajectories_follow_the_distribution(seed):
     circuit, shots = random_static(seed), 30_000
-    counts = live_counts(flatten(circuit), shots, np.random.default_rng(seed)).run(Pool())
+    counts = live_counts(flatten(circuit), shots, np.random.default_rng(seed)).run(KernelPool())
     truth = {bits: p for bits, p in measured_probabilities(circuit).items() if p > 1e-12}
     assert counts.keys() <= truth.keys()
     observed, expected = [counts[bits] for bits in truth], shots * np.array([*truth.values()])

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from qiskit.quantum_info import Pauli, random_clifford
 
 from hybrid.classical.reference.magic import magic_probability, magic_rank, magic_terms
-from hybrid.classical.reference.polynomials import GaussSum, Polynomial, exponential_sum
-from hybrid.classical.reference.ring import Surd
-from hybrid.classical.reference.states import Generator, StabilizerState, projector_element
+from hybrid.classical.reference.polynomials import GaussSum, PhasePolynomial, exponential_sum
+from hybrid.classical.reference.ring import RootTwoNumber
+from hybrid.classical.reference.states import PauliGenerator, StabilizerState, projector_element
 from tests.classical.programs import MAGIC
 
 seeded = settings(max_examples=300, derandomize=True, deadline=None)
@@ -26,7 +26,7 @@ def polynomials(draw, sizes=range(9)):
             rows[a] |= 1 << b
             rows[b] |= 1 << a
     linear = tuple(draw(st.integers(0, 3)) for _ in range(size))
-    return Polynomial(linear, tuple(rows), draw(st.integers(0, 7)))
+    return PhasePolynomial(linear, tuple(rows), draw(st.integers(0, 7)))
 
 
 @st.composite
@@ -40,7 +40,7 @@ def commuting(width, count, seed):
     generators, projector = [], np.eye(2**width)
     for label in random_clifford(width, seed=seed).to_labels(mode="S")[:count]:
         x, z = (int("".join("01"[c in kind] for c in label[1:]), 2) for kind in ("XY", "ZY"))
-        generators.append(Generator(x, z, label.count("Y") + 2 * label.count("-")))
+        generators.append(PauliGenerator(x, z, label.count("Y") + 2 * label.count("-")))
         projector = (projector + Pauli(label).to_matrix() @ projector) / 2
     return generators, projector
 
@@ -91,8 +91,10 @@ def test_probabilities_are_exact():
     opposite = first._replace(phase=first.phase + 2)
     both = magic_probability(7, [first, *others]) + magic_probability(7, [opposite, *others])
     assert both == magic_probability(7, others)
-    assert magic_probability(7, []) == Surd(1)
-    assert magic_probability(1, [Generator(1, 0, 0)]) == Surd(Fraction(1, 2), Fraction(1, 4))
+    assert magic_probability(7, []) == RootTwoNumber(1)
+    assert magic_probability(1, [PauliGenerator(1, 0, 0)]) == RootTwoNumber(
+        Fraction(1, 2), Fraction(1, 4)
+    )
 
 
 @pytest.mark.parametrize("power", [-3, 0, 4])
@@ -102,5 +104,5 @@ def test_the_real_part_of_a_sum_is_exact(power):
 
 
 def test_a_tiny_surd_keeps_its_digits():
-    tiny = reduce(Surd.__mul__, [Surd(-1, 1)] * 60)
+    tiny = reduce(RootTwoNumber.__mul__, [RootTwoNumber(-1, 1)] * 60)
     assert float(tiny) == pytest.approx((2**0.5 - 1) ** 60, rel=1e-13, abs=0)

@@ -12,7 +12,7 @@ from qiskit.quantum_info import Pauli, SparsePauliOp, Statevector
 import hybrid
 from benchmarks.classical.workloads import hidden_shift
 from benchmarks.workloads import random_clifford_t
-from hybrid.classical import computations, cost, pool
+from hybrid.classical import computations, pool, pricing
 from hybrid.classical.rank.engine import RankEngine
 from tests.classical.programs import (
     fit,
@@ -342,13 +342,13 @@ def test_problems_too_large_to_describe_are_refused(monkeypatch):
         hybrid.sample(hybrid.PBC(6000, lambda outcomes: None, any), 1)
     with pytest.raises(hybrid.HybridError, match="at most 5000 listed steps"):
         hybrid.exact(hybrid.PBC(1, ["Z"] * 6000, any))
-    monkeypatch.setattr(cost, "MAX_ROTATIONS", 10)
+    monkeypatch.setattr(pricing, "MAX_ROTATIONS", 10)
     with pytest.raises(hybrid.HybridError, match="at most 10 non-Clifford rotations"):
         hybrid.exact(random_circuit(4, 0, seed=0, other_angles=20), "ZZZZ", "dense")
 
 
 def test_a_distribution_that_turns_out_too_long_is_refused(monkeypatch):
-    monkeypatch.setattr(cost, "MAX_TABLE_BITS", 3)
+    monkeypatch.setattr(pricing, "MAX_TABLE_BITS", 3)
     with pytest.raises(hybrid.HybridError, match=r"2\*\*5 outcomes, over the limit of 2\*\*3"):
         hybrid.exact(random_circuit(5, 0, seed=0, other_angles=20), hybrid.Distribution())
 

@@ -9,16 +9,16 @@ import numpy as np
 import stim
 
 from hybrid.classical.dense.vectors import mix, overlap
-from hybrid.classical.pool import Pool
-from hybrid.classical.trees import IMPOSSIBLE, Branches
+from hybrid.classical.pbc_trees import IMPOSSIBLE, Branches
+from hybrid.classical.pool import KernelPool
 from hybrid.support.arrays import Complexes
 
-Divide = Callable[[float, float], float]
+SplitWeight = Callable[[float, float], float]
 """Gives the part of a node's weight that goes to an outcome with some probability."""
 
 
 @dataclass(frozen=True, eq=False)
-class Branch:
+class BranchState:
     """A vector on the `active` qubits, a known state on each other, and a Clifford frame on top.
 
     If s stabilizes a state and anticommutes with P, projecting on P = +1 is the Clifford
@@ -31,14 +31,14 @@ class Branch:
 
     vector: Complexes
     weight: float
-    divide: Divide
-    pool: Pool
+    divide: SplitWeight
+    pool: KernelPool
     active: tuple[int, ...]
     retired: tuple[stim.PauliString, ...] = ()
     frame: tuple[stim.PauliString, ...] = ()
 
     @classmethod
-    def start(cls, n: int, weight: float, divide: Divide, pool: Pool) -> "Branch":
+    def start(cls, n: int, weight: float, divide: SplitWeight, pool: KernelPool) -> "BranchState":
         """Return `n` magic qubits."""
         magic = math.cos(math.pi / 8), math.sin(math.pi / 8)
         vector = reduce(np.kron, [np.array(magic)] * n, np.ones(1, dtype=complex))

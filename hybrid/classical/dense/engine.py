@@ -7,21 +7,22 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from hybrid.classical.bit_masks import to_words
 from hybrid.classical.computations import Computation, impossible, memory_limit, power_of_two
-from hybrid.classical.dense.branches import Branch, Divide
+from hybrid.classical.dense.branches import BranchState, SplitWeight
 from hybrid.classical.dense.vectors import distribution, expectations, pass_seconds, prepare
 from hybrid.classical.engines import BATCH, OUTCOME_SECONDS, Table, too_many_outcomes
 from hybrid.classical.paulis import PauliCircuit
-from hybrid.classical.pool import Pool
-from hybrid.classical.registers import Confined, ReachableBasis
-from hybrid.classical.trees import Leaves, Survey, leaves
-from hybrid.classical.words import to_words
+from hybrid.classical.pbc_trees import Leaves, TreeProfile, leaves
+from hybrid.classical.pool import KernelPool
+from hybrid.classical.reachable_states import ConfinedCircuit, ReachableBasis
 from hybrid.support.arrays import Bools, Floats
 from hybrid.support.bits import bits_of
 from hybrid.support.errors import DoesNotFitError
 
 T = TypeVar("T")
 
+# A smaller probability than this is rounding error.
 _NOISE = 1e-26
 _NODE_SECONDS = 8e-5
 
@@ -31,21 +32,21 @@ class DenseEngine:
 
     def expectations(self, circuit: PauliCircuit, budget: float) -> Computation[Floats]:
         """Price one pass over the vector for each measured Pauli."""
-        register = ReachableBasis.of(circuit.axes)
-        stays = np.flatnonzero(~register.escapes(circuit.measured).any(axis=1))
+        reachable = ReachableBasis.of(circuit.axes)
+        stays = np.flatnonzero(~reachable.escapes(circuit.measured).any(axis=1))
 
-        def run(pool: Pool) -> Floats:
-            state = prepare(register.restrict(circuit.axes), circuit.angles, pool)
+        def run(pool: KernelPool) -> Floats:
+            state = prepare(reachable.restrict(circuit.axes), circuit.angles, pool)
             values = np.zeros(len(circuit.measured))
-            values[stays] = expectations(state, register.restrict(circuit.measured[stays]), pool)
+            values[stays] = expectations(state, reachable.restrict(circuit.measured[stays]), pool)
             return values
 
-        return _too_large(len(register), 16) or Computation(_seconds(register, len(stays)), run)
+        return _too_large(len(reachable), 16) or Computation(_seconds(reachable, len(stays)), run)
 
     def probability(self, circuit: PauliCircuit, bits: Bools, budget: float) -> Computation[float]:
         """Price looking one outcome up."""
 
-        def look_up(confined: Confined, table: Computation[Floats]) -> Computation[float]:
+        def look_up(confined: ConfinedCircuit, table: Computation[Floats]) -> Computation[float]:
             inner, share = confined.inward(bits)
             return table.then(lambda probabilities: share * float(probabilities[to_words(inner)]))
 
@@ -54,7 +55,7 @@ class DenseEngine:
     def table(self, circuit: PauliCircuit, most: float, budget: float) -> Computation[Table]:
         """Price listing the outcomes. Only the run can tell how many there are."""
 
-        def listing(confined: Confined, table: Computation[Floats]) -> Computation[Table]:
+        def listing(confined: ConfinedCircuit, table: Computation[Floats]) -> Computation[Table]:
             if confined.coins > most:
                 return impossible(too_many_outcomes(confined.coins, most))
             count = power_of_two(min(confined.coins + len(confined.inner.measured), most))
@@ -67,39 +68,41 @@ class DenseEngine:
     ) -> Computation[Iterator[Bools]]:
         """Price drawing all the shots from one vector."""
 
-        def drawing(confined: Confined, table: Computation[Floats]) -> Computation[Iterator[Bools]]:
+        def drawing(
+            confined: ConfinedCircuit, table: Computation[Floats]
+        ) -> Computation[Iterator[Bools]]:
             return table.then(lambda probabilities: _drawn(confined, probabilities, shots, rng))
 
         return _with_table(circuit, drawing)
 
-    def tree(self, survey: Survey, budget: float) -> Computation[Leaves]:
+    def tree(self, profile: TreeProfile, budget: float) -> Computation[Leaves]:
         """Price following every branch."""
-        return _branching(survey, 1, mul, math.inf)
+        return _branching(profile, 1, mul, math.inf)
 
     def tree_samples(
-        self, survey: Survey, shots: int, rng: np.random.Generator, budget: float
+        self, profile: TreeProfile, shots: int, rng: np.random.Generator, budget: float
     ) -> Computation[Leaves]:
         """Price dividing the shots at each step."""
-        return _branching(survey, shots, lambda count, p: rng.binomial(int(count), p), shots)
+        return _branching(profile, shots, lambda count, p: rng.binomial(int(count), p), shots)
 
 
 def _with_table(
-    circuit: PauliCircuit, use: Callable[[Confined, Computation[Floats]], Computation[T]]
+    circuit: PauliCircuit, use: Callable[[ConfinedCircuit, Computation[Floats]], Computation[T]]
 ) -> Computation[T]:
     """Give `use` the computation of the distribution of the inner bits, if the vector fits."""
-    register = ReachableBasis.of(circuit.axes)
-    if computation := _too_large(len(register), 24):
+    reachable = ReachableBasis.of(circuit.axes)
+    if computation := _too_large(len(reachable), 24):
         return computation
-    confined = Confined.of(circuit, register)
+    confined = ConfinedCircuit.of(circuit, reachable)
     inner = confined.inner
 
-    def run(pool: Pool) -> Floats:
+    def run(pool: KernelPool) -> Floats:
         return distribution(prepare(inner.axes, inner.angles, pool), inner.measured, pool)
 
-    return use(confined, Computation(_seconds(register, len(inner.measured) + 2), run))
+    return use(confined, Computation(_seconds(reachable, len(inner.measured) + 2), run))
 
 
-def _listed(confined: Confined, probabilities: Floats, most: float) -> Table:
+def _listed(confined: ConfinedCircuit, probabilities: Floats, most: float) -> Table:
     labels, coins = np.flatnonzero(probabilities > _NOISE), confined.coins
     count = len(labels) << coins
     if (needed := (count - 1).bit_length()) > most:
@@ -115,7 +118,7 @@ def _listed(confined: Confined, probabilities: Floats, most: float) -> Table:
 
 
 def _drawn(
-    confined: Confined, probabilities: Floats, shots: int, rng: np.random.Generator
+    confined: ConfinedCircuit, probabilities: Floats, shots: int, rng: np.random.Generator
 ) -> Iterator[Bools]:
     sums = np.cumsum(probabilities)
     for done in range(0, shots, BATCH):
@@ -124,23 +127,25 @@ def _drawn(
 
 
 def _branching(
-    survey: Survey, weight: float, divide: Divide, most_nodes: float
+    profile: TreeProfile, weight: float, divide: SplitWeight, most_nodes: float
 ) -> Computation[Leaves]:
-    n = survey.pbc.num_qubits
+    n = profile.pbc.num_qubits
     seconds = sum(
         min(width, most_nodes) * (_NODE_SECONDS + 8 * pass_seconds(power_of_two(n) / width))
-        for width in survey.widths
+        for width in profile.widths
     )
 
-    def run(pool: Pool) -> Leaves:
-        return leaves(survey.pbc, Branch.start(n, weight, divide, pool.quiet()), seconds, pool)
+    def run(pool: KernelPool) -> Leaves:
+        return leaves(
+            profile.pbc, BranchState.start(n, weight, divide, pool.quiet()), seconds, pool
+        )
 
     return _too_large(n, 72) or Computation(seconds, run)
 
 
-def _seconds(register: ReachableBasis, further_passes: int) -> float:
-    growing = sum(pass_seconds(2**width) for width in register.widths.tolist())
-    return float(1e-4 + growing + further_passes * pass_seconds(2 ** len(register)))
+def _seconds(reachable: ReachableBasis, further_passes: int) -> float:
+    growing = sum(pass_seconds(2**width) for width in reachable.widths.tolist())
+    return float(1e-4 + growing + further_passes * pass_seconds(2 ** len(reachable)))
 
 
 def _too_large(width: int, bytes_per_amplitude: int) -> Computation[Any] | None:

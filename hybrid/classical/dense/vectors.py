@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from hybrid.classical.paulis import Paulis
-from hybrid.classical.pool import KernelCall, Pool
-from hybrid.classical.words import kernel, lowest, popcount, to_words
+from hybrid.classical.bit_masks import kernel, lowest, popcount, to_words
+from hybrid.classical.paulis import PauliTable
+from hybrid.classical.pool import KernelCall, KernelPool
 from hybrid.support.arrays import Complexes, Floats, Ints
 from hybrid.support.bits import bits_of
 
@@ -21,7 +21,7 @@ def pass_seconds(size: float) -> float:
     return 1e-5 + _AMPLITUDE_SECONDS * size
 
 
-def prepare(axes: Paulis, angles: Floats, pool: Pool) -> Complexes:
+def prepare(axes: PauliTable, angles: Floats, pool: KernelPool) -> Complexes:
     """Return |0...0> after the rotations, each applied only as far as the vector has spread."""
     state, size = np.zeros(1 << axes.num_qubits, dtype=complex), 1
     state[0] = 1
@@ -31,12 +31,12 @@ def prepare(axes: Paulis, angles: Floats, pool: Pool) -> Complexes:
     return state
 
 
-def expectations(state: Complexes, paulis: Paulis, pool: Pool) -> list[float]:
+def expectations(state: Complexes, paulis: PauliTable, pool: KernelPool) -> list[float]:
     """Return the expectation of each Pauli."""
     return [(factor * overlap(state, x, z, pool)).real for x, z, factor in _words(paulis)]
 
 
-def distribution(state: Complexes, paulis: Paulis, pool: Pool) -> Floats:
+def distribution(state: Complexes, paulis: PauliTable, pool: KernelPool) -> Floats:
     """Return the joint distribution of commuting Paulis in reduced echelon form, spoiling `state`.
 
     With Z on the pivot of P, the Clifford (1 + Z P) / sqrt 2 turns P into Z and keeps the others.
@@ -52,24 +52,24 @@ def distribution(state: Complexes, paulis: Paulis, pool: Pool) -> Floats:
     return table
 
 
-def mix(state: Complexes, x: int, z: int, keep: float, add: complex, pool: Pool) -> None:
+def mix(state: Complexes, x: int, z: int, keep: float, add: complex, pool: KernelPool) -> None:
     """Apply keep + add X(x) Z(z)."""
     _spread(_mix, state, (x, z, float(keep), complex(add)), pool)
 
 
-def overlap(state: Complexes, x: int, z: int, pool: Pool) -> complex:
+def overlap(state: Complexes, x: int, z: int, pool: KernelPool) -> complex:
     """Return <state| X(x) Z(z) |state>."""
     return complex(sum(_spread(_overlap, state, (x, z), pool)))
 
 
-def _words(paulis: Paulis) -> Iterator[tuple[int, int, complex]]:
+def _words(paulis: PauliTable) -> Iterator[tuple[int, int, complex]]:
     """Yield each Pauli as the masks x and z, and the factor in front of X(x) Z(z)."""
     columns = to_words(paulis.x), to_words(paulis.z), np.array([1, 1j, -1, -1j])[paulis.phase % 4]
     return zip(*(column.tolist() for column in columns), strict=True)
 
 
 def _spread(
-    function: Callable[..., Any], state: Complexes, arguments: tuple[Any, ...], pool: Pool
+    function: Callable[..., Any], state: Complexes, arguments: tuple[Any, ...], pool: KernelPool
 ) -> list[Any]:
     step = min(len(state), _CALL_SIZE)
     calls = (

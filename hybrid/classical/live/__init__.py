@@ -1,1 +1,1 @@
-"""Simulate a circuit on its live qubits alone, once shrinking and reuse have narrowed it."""
+"""Simulate only a circuit's live qubits: those that are in use and not yet measured."""

@@ -13,7 +13,7 @@ from itertools import pairwise
 import numpy as np
 
 from hybrid.classical.computations import power_of_two
-from hybrid.classical.live.stages import Gates, Stage, halves, seconds_of, stages_of
+from hybrid.classical.live.stages import GateStage, Stage, halves, seconds_of, stages_of
 from hybrid.routes.cutting.kernels import evolve
 from hybrid.shrinking.reuse.placing import Measure, Program, Reset
 from hybrid.support.arrays import Bools, Complexes, Floats
@@ -63,7 +63,7 @@ class DensityPass:
         states = np.eye(1, int(self.size), dtype=complex)
         bits = np.zeros((1, self.program.num_bits), dtype=bool)
         for stage in self._stages:
-            if isinstance(stage, Gates):
+            if isinstance(stage, GateStage):
                 evolve(states, stage.matrices, stage.qubits)
                 if not self._pure:
                     mirrored = np.where(stage.qubits < 0, -1, stage.qubits + width)

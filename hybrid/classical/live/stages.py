@@ -8,19 +8,20 @@ import numpy as np
 from hybrid.shrinking.reuse.placing import Apply, Condition, Measure, Program, Reset
 from hybrid.support.arrays import Complexes, Ints
 
-# The time to take one amplitude through a gate or a measurement, and to start on a stage.
-GATE_SECONDS, MEASURE_SECONDS, STAGE_SECONDS = 3e-9, 2e-8, 4e-5
+GATE_SECONDS = 3e-9  # for each amplitude
+MEASURE_SECONDS = 2e-8  # for each amplitude
+STAGE_SECONDS = 4e-5  # to start on a stage
 
 
-class Gates(NamedTuple):
-    """The arguments of `evolve`, and the bits under which they apply."""
+class GateStage(NamedTuple):
+    """Consecutive gates as `evolve` takes them, and the measured bits that control them."""
 
     matrices: Complexes
     qubits: Ints
     condition: Condition
 
 
-Stage: TypeAlias = Gates | Measure | Reset
+Stage: TypeAlias = GateStage | Measure | Reset
 
 
 def stages_of(program: Program) -> list[Stage]:
@@ -38,13 +39,13 @@ def stages_of(program: Program) -> list[Stage]:
         for matrix, (operation, qubits) in zip(matrices, gates, strict=True):
             matrix[: 1 << len(qubits), : 1 << len(qubits)] = operation.to_matrix()
         ends = np.array([(*gate.qubits, -1)[:2] for gate in gates], dtype=np.int64)
-        stages.append(Gates(matrices, ends, condition))
+        stages.append(GateStage(matrices, ends, condition))
     return stages
 
 
 def seconds_of(stage: Stage, amplitudes: float) -> float:
     """Return the estimated time of a stage on this many amplitudes."""
-    each = GATE_SECONDS * len(stage.qubits) if isinstance(stage, Gates) else MEASURE_SECONDS
+    each = GATE_SECONDS * len(stage.qubits) if isinstance(stage, GateStage) else MEASURE_SECONDS
     return STAGE_SECONDS + each * amplitudes
 
 

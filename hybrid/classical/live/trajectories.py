@@ -5,15 +5,16 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from hybrid.classical.computations import Computation, impossible, memory_limit, power_of_two
-from hybrid.classical.live.stages import Gates, Stage, halves, seconds_of, stages_of
-from hybrid.classical.pool import KernelCall, Pool
+from hybrid.classical.live.stages import GateStage, Stage, halves, seconds_of, stages_of
+from hybrid.classical.pool import KernelCall, KernelPool
 from hybrid.routes.cutting.kernels import evolve
 from hybrid.shrinking.reuse.placing import Measure, Program
 from hybrid.support.arrays import Bools
 
-# The amplitudes and the bits of the shots that run together.
-_AMPLITUDES, _BITS = 2**20, 2**24
-# Four copies of a complex vector.
+# Shots run together up to this many amplitudes and classical bits.
+_AMPLITUDES = 2**20
+_BITS = 2**24
+# The memory for each amplitude: four copies of a complex number.
 _BYTES = 64
 
 
@@ -28,10 +29,10 @@ def trajectories(
     batch = min(shots, max(int(min(_AMPLITUDES / size, _BITS / program.num_bits)), 1))
     states, seconds = 1, 0.0
     for stage in stages:
-        states = states if isinstance(stage, Gates) else min(2 * states, batch)
+        states = states if isinstance(stage, GateStage) else min(2 * states, batch)
         seconds += seconds_of(stage, states * (size + program.num_bits / 16))
 
-    def run(pool: Pool) -> Iterator[Bools]:
+    def run(pool: KernelPool) -> Iterator[Bools]:
         sizes = program.num_qubits, program.num_bits
         calls = (
             KernelCall(seconds, follow, (stages, *sizes, min(batch, shots - start), *rng.spawn(1)))
@@ -49,7 +50,7 @@ def follow(
     vectors, counts = np.eye(1, 1 << width, dtype=complex), np.array([shots])
     bits = np.zeros((1, num_bits), dtype=bool)
     for stage in stages:
-        if isinstance(stage, Gates):
+        if isinstance(stage, GateStage):
             if not stage.condition:
                 evolve(vectors, stage.matrices, stage.qubits)
                 continue

@@ -11,13 +11,13 @@ from math import pi
 
 import numpy as np
 
-from hybrid.classical.binary import echelon, times
+from hybrid.classical.bit_masks import to_words
 from hybrid.classical.computations import power_of_two
-from hybrid.classical.pool import THREAD_SECONDS, KernelCall, Pool
-from hybrid.classical.rank.codes import Code
-from hybrid.classical.rank.splitting import RankSum
+from hybrid.classical.gf2 import echelon, times
+from hybrid.classical.pool import THREAD_SECONDS, KernelCall, KernelPool
+from hybrid.classical.rank.codes import StabilizerCode
+from hybrid.classical.rank.rank_sum import RankSum
 from hybrid.classical.rank.walsh import MAX_VERTICES, walsh_seconds, walsh_sums
-from hybrid.classical.words import to_words
 from hybrid.support.arrays import Bools, Complexes, Floats, Ints
 from hybrid.support.bits import bits_of
 
@@ -31,20 +31,20 @@ class GraphForm:
 
     Attributes:
         eighths: The phases of the bra, in units of pi/4.
-        turned: The qubits that get a Hadamard gate.
+        hadamards: The qubits that get a Hadamard gate.
         flips: For each generator, the vertices whose sign flips with its own.
     """
 
     edges: Bools
     eighths: Ints
-    turned: Bools
+    hadamards: Bools
     flips: Bools
 
 
 class AmplitudeSum:
     """Leaves to a kernel the vertices that it can take, and enumerates the bits of any others."""
 
-    def __init__(self, code: Code) -> None:
+    def __init__(self, code: StabilizerCode) -> None:
         self._code, self._form = code, graph_form(code)
         self._weights = _weights(self._form, code.angles)
         self._logical = len(code.angles) - len(code.generators)
@@ -55,7 +55,7 @@ class AmplitudeSum:
         """Return the estimated time for `count` distinct outcomes."""
         return 2e-4 + count * power_of_two(self._logical) * self._kernel.amplitude_seconds
 
-    def probabilities(self, bits: Bools, pool: Pool) -> Floats:
+    def probabilities(self, bits: Bools, pool: KernelPool) -> Floats:
         """Return the probability of the syndrome of each row of measured bits."""
         checked, logical = np.split(self._form.flips, [len(self._code.generators)])
 
@@ -66,7 +66,7 @@ class AmplitudeSum:
         flips = times(self._code.syndromes(bits), checked)
         return np.ldexp(_sum_over(len(logical), flips, squares).real, -len(self._code.angles))
 
-    def _amplitudes(self, flips: Bools, pool: Pool) -> Complexes:
+    def _amplitudes(self, flips: Bools, pool: KernelPool) -> Complexes:
         inner, edges = self._kernel.vertices, self._form.edges
         outer = np.flatnonzero(~inner)
 
@@ -80,19 +80,19 @@ class AmplitudeSum:
         return _sum_over(len(outer), flips, terms)
 
 
-def graph_form(code: Code) -> GraphForm:
+def graph_form(code: StabilizerCode) -> GraphForm:
     """Return the state of zero syndrome, with further generators for the logical qubits."""
     stabilizers = code.generators
     if len(stabilizers) < stabilizers.num_qubits:
         stabilizers = stabilizers.completed()
-    turned = np.ones(len(stabilizers), dtype=bool)
-    turned[echelon(stabilizers.x)[1]] = False
+    hadamards = np.ones(len(stabilizers), dtype=bool)
+    hadamards[echelon(stabilizers.x)[1]] = False
     # The Hadamards make the X part invertible. Generator v becomes X or Y on v, and Z elsewhere.
-    change, _ = echelon(np.where(turned, stabilizers.z, stabilizers.x))
+    change, _ = echelon(np.where(hadamards, stabilizers.z, stabilizers.x))
     standard = stabilizers.products(change)
-    around = np.where(turned, standard.x, standard.z)
+    around = np.where(hadamards, standard.x, standard.z)
     eighths = 4 * standard.negative - 2 * around.diagonal()
-    return GraphForm(around & ~np.eye(len(around), dtype=bool), eighths % 8, turned, change.T)
+    return GraphForm(around & ~np.eye(len(around), dtype=bool), eighths % 8, hadamards, change.T)
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +101,7 @@ class _Kernel:
 
     vertices: Bools
     seconds: float
-    sums: Callable[[Bools, Pool], Complexes]
+    sums: Callable[[Bools, KernelPool], Complexes]
 
     @property
     def amplitude_seconds(self) -> float:
@@ -111,7 +111,7 @@ class _Kernel:
 def _weights(form: GraphForm, angles: Floats) -> Complexes:
     """Return each vertex's weights for the bits 0 and 1."""
     weights: Complexes = np.exp(1j * np.outer(angles, [0, 1])) / np.sqrt(2)
-    weights[form.turned] = weights[form.turned] @ [[1, 1], [1, -1]] / np.sqrt(2)
+    weights[form.hadamards] = weights[form.hadamards] @ [[1, 1], [1, -1]] / np.sqrt(2)
     weights[:, 1] *= np.exp(0.25j * pi * form.eighths)
     return weights
 
@@ -120,7 +120,7 @@ def _walsh_kernel(form: GraphForm, weights: Complexes) -> _Kernel:
     inner = np.arange(len(weights)) < MAX_VERTICES
     edges, seconds = to_words(form.edges[inner][:, inner]), walsh_seconds(int(inner.sum()))
 
-    def sums(flips: Bools, pool: Pool) -> Complexes:
+    def sums(flips: Bools, pool: KernelPool) -> Complexes:
         step = 1 + int(THREAD_SECONDS / seconds)
         parts = np.split(to_words(flips), range(step, len(flips), step))
         calls = (
@@ -134,10 +134,16 @@ def _walsh_kernel(form: GraphForm, weights: Complexes) -> _Kernel:
 def _rank_kernel(form: GraphForm, angles: Floats) -> _Kernel:
     """A Hadamard gate makes a vertex a gadget on its neighbours, none of which has one."""
     inner = np.isclose(np.abs(angles), pi / 4, rtol=1e-14, atol=0)
-    edges, eighths, turned = form.edges[inner][:, inner], form.eighths[inner], form.turned[inner]
-    order, negated = np.argsort(turned, kind="stable"), turned & (eighths == 4)
-    phases = np.sign(angles[inner]).astype(int) + eighths * ~turned
-    total = RankSum(edges[~turned][:, ~turned], edges[turned][:, ~turned], phases[order])
+    edges, eighths, hadamards = (
+        form.edges[inner][:, inner],
+        form.eighths[inner],
+        form.hadamards[inner],
+    )
+    order, negated = np.argsort(hadamards, kind="stable"), hadamards & (eighths == 4)
+    phases = np.sign(angles[inner]).astype(int) + eighths * ~hadamards
+    total = RankSum(
+        edges[~hadamards][:, ~hadamards], edges[hadamards][:, ~hadamards], phases[order]
+    )
     return _Kernel(
         inner, total.seconds, lambda flips, pool: total.sums((flips ^ negated)[:, order], pool)
     )

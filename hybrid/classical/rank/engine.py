@@ -8,44 +8,51 @@ from typing import Any
 import numpy as np
 import stim
 
-from hybrid.classical.binary import echelon
 from hybrid.classical.computations import Computation, cheapest, impossible, power_of_two, together
 from hybrid.classical.engines import BATCH, OUTCOME_SECONDS, Table, too_many_outcomes
-from hybrid.classical.paulis import PauliCircuit, Paulis
-from hybrid.classical.pool import Pool
+from hybrid.classical.gf2 import echelon
+from hybrid.classical.paulis import PauliCircuit, PauliTable
+from hybrid.classical.pbc_trees import IMPOSSIBLE, Branches, Leaves, TreeProfile, leaves
+from hybrid.classical.pool import KernelPool
 from hybrid.classical.rank.amplitudes import AmplitudeSum
-from hybrid.classical.rank.codes import Code, factors, independent, magic_group
-from hybrid.classical.rank.laws import Law, Way, Ways, setup_seconds
+from hybrid.classical.rank.codes import StabilizerCode, factors, independent, magic_group
+from hybrid.classical.rank.distributions import (
+    MethodsForCode,
+    OutcomeDistribution,
+    SyndromeMethod,
+    setup_seconds,
+)
 from hybrid.classical.rank.pauli_sums import PauliSum, coset_sum
-from hybrid.classical.rank.sampling import Shots, full_circuit, sample_circuit, step_seconds
-from hybrid.classical.registers import Confined, ReachableBasis
-from hybrid.classical.trees import IMPOSSIBLE, Branches, Leaves, Survey, leaves
+from hybrid.classical.rank.sampling import ShotGroup, full_circuit, sample_circuit, step_seconds
+from hybrid.classical.reachable_states import ConfinedCircuit, ReachableBasis
 from hybrid.support.arrays import Bools, Floats
 from hybrid.support.bits import bits_of
 
 MAX_ROTATIONS = 2000
+# A code with up to this many generators is summed before its graph could even be built.
 _SMALL_GROUP = 12
 _TABLE_BATCH = 2**20
+# A probability below this fraction of the mean is rounding error.
 _NOISE = 1e-12
 
 
-def fast_ways(code: Code) -> list[Way]:
-    """Return the ways worth pricing. A small group is summed before a graph could be built."""
+def fast_methods(code: StabilizerCode) -> list[SyndromeMethod]:
+    """Return the methods that are worth pricing for this code."""
     paulis = PauliSum(code)
     return [paulis] if len(code.generators) <= _SMALL_GROUP else [paulis, AmplitudeSum(code)]
 
 
 @dataclass(frozen=True)
 class RankEngine:
-    """An `Engine` that reduces each question to codes, and answers those by its `ways`."""
+    """An `Engine` that reduces each question to codes, and answers those by its `methods`."""
 
-    ways: Ways = fast_ways
+    methods: MethodsForCode = fast_methods
 
     def expectations(self, circuit: PauliCircuit, budget: float) -> Computation[Floats]:
         """Price each measured Pauli in turn."""
         count, computations = len(circuit.measured), []
         terms = [replace(circuit, measured=circuit.measured[k : k + 1]) for k in range(count)]
-        if computation := _declined(terms[0], budget, repeats=count):
+        if computation := _not_worth_pricing(terms[0], budget, repeats=count):
             return computation
         for term in terms:
             computations.append(self.expectation(term))
@@ -70,67 +77,76 @@ class RankEngine:
 
     def probability(self, circuit: PauliCircuit, bits: Bools, budget: float) -> Computation[float]:
         """Price one outcome's probability."""
-        if computation := _declined(circuit, budget):
+        if computation := _not_worth_pricing(circuit, budget):
             return computation
-        law = Law(circuit, self.ways)
-        return Computation(law.seconds(1), lambda pool: float(2 ** law.logs(bits[None], pool)[0]))
+        distribution = OutcomeDistribution(circuit, self.methods)
+        return Computation(
+            distribution.seconds(1), lambda pool: float(2 ** distribution.logs(bits[None], pool)[0])
+        )
 
     def table(self, circuit: PauliCircuit, most: float, budget: float) -> Computation[Table]:
         """Price trying every outcome that passes the parity checks."""
-        if computation := _declined(circuit, budget):
+        if computation := _not_worth_pricing(circuit, budget):
             return computation
-        law = Law(circuit, self.ways)
-        if law.freedom > most:
-            return impossible(too_many_outcomes(law.freedom, most))
-        count = power_of_two(law.freedom)
+        distribution = OutcomeDistribution(circuit, self.methods)
+        if distribution.freedom > most:
+            return impossible(too_many_outcomes(distribution.freedom, most))
+        count = power_of_two(distribution.freedom)
         batch = int(min(count, _TABLE_BATCH))
 
-        def run(pool: Pool) -> Table:
+        def run(pool: KernelPool) -> Table:
             for start in range(0, int(count), batch):
-                bits = law.outcomes(bits_of(start + np.arange(batch), law.freedom))
-                probabilities = 2 ** law.logs(bits, pool, noise=_NOISE)
+                bits = distribution.outcomes(
+                    bits_of(start + np.arange(batch), distribution.freedom)
+                )
+                probabilities = 2 ** distribution.logs(bits, pool, noise=_NOISE)
                 yield bits[probabilities > 0], probabilities[probabilities > 0]
 
-        return Computation(count / batch * law.seconds(batch) + count * OUTCOME_SECONDS, run)
+        return Computation(
+            count / batch * distribution.seconds(batch) + count * OUTCOME_SECONDS, run
+        )
 
     def samples(
         self, circuit: PauliCircuit, shots: int, rng: np.random.Generator, budget: float
     ) -> Computation[Iterator[Bools]]:
-        """Price following the measured bits, or a full set if that is cheaper."""
-        if computation := _declined(circuit, budget):
+        """Price sampling the measured Paulis, or a complete set of them if that is cheaper."""
+        if computation := _not_worth_pricing(circuit, budget):
             return computation
-        confined = Confined.of(circuit, ReachableBasis.of(circuit.axes))
+        confined = ConfinedCircuit.of(circuit, ReachableBasis.of(circuit.axes))
         inner, width = confined.inner, len(confined.inner.measured)
-        computation = sample_circuit(inner, self.ways, shots, rng, budget)
+        computation = sample_circuit(inner, self.methods, shots, rng, budget)
         if width < inner.axes.num_qubits:
             full = replace(inner, measured=inner.measured.completed())
             budget = min(budget, computation.seconds)
             computation = cheapest(
-                [computation, sample_circuit(full, self.ways, shots, rng, budget)]
+                [computation, sample_circuit(full, self.methods, shots, rng, budget)]
             )
         return computation.then(
             lambda batches: (confined.draw(bits[:, :width], rng) for bits in batches)
         )
 
-    def tree(self, survey: Survey, budget: float) -> Computation[Leaves]:
+    def tree(self, profile: TreeProfile, budget: float) -> Computation[Leaves]:
         """Price a marginal at each node."""
-        return self._by_marginals(survey, 1, None, budget)
+        return self._by_marginals(profile, 1, None, budget)
 
     def tree_samples(
-        self, survey: Survey, shots: int, rng: np.random.Generator, budget: float
+        self, profile: TreeProfile, shots: int, rng: np.random.Generator, budget: float
     ) -> Computation[Leaves]:
-        """Price following marginals, or else amplitudes if that is cheaper."""
-        computation = self._by_marginals(survey, shots, rng, budget)
+        """Price sampling by marginals, or else by amplitudes if that is cheaper."""
+        computation = self._by_marginals(profile, shots, rng, budget)
         return cheapest(
-            [computation, self._by_amplitudes(survey, shots, rng, min(budget, computation.seconds))]
+            [
+                computation,
+                self._by_amplitudes(profile, shots, rng, min(budget, computation.seconds)),
+            ]
         )
 
     def _by_marginals(
-        self, survey: Survey, weight: int, rng: np.random.Generator | None, budget: float
+        self, profile: TreeProfile, weight: int, rng: np.random.Generator | None, budget: float
     ) -> Computation[Leaves]:
         """Take a marginal at each node, or with `rng` at each that any of `weight` shots reach."""
         seconds = 0.0
-        for steps, width in _levels(survey):
+        for steps, width in _levels(profile):
             circuit, nodes = (
                 PauliCircuit.of_steps(steps),
                 width if rng is None else min(width, weight),
@@ -138,32 +154,36 @@ class RankEngine:
             seconds += nodes * setup_seconds(circuit)
             if seconds > budget:
                 break
-            seconds += nodes * Law(circuit, self.ways).seconds(2)
+            seconds += nodes * OutcomeDistribution(circuit, self.methods).seconds(2)
 
-        def run(pool: Pool) -> Leaves:
-            steps = Paulis.of([], survey.pbc.num_qubits)
-            root = _Prefix(steps, weight, rng, self.ways, pool.quiet())
-            return leaves(survey.pbc, root, seconds, pool)
+        def run(pool: KernelPool) -> Leaves:
+            steps = PauliTable.of([], profile.pbc.num_qubits)
+            root = _Prefix(steps, weight, rng, self.methods, pool.quiet())
+            return leaves(profile.pbc, root, seconds, pool)
 
         return Computation(seconds, run)
 
     def _by_amplitudes(
-        self, survey: Survey, shots: int, rng: np.random.Generator, budget: float
+        self, profile: TreeProfile, shots: int, rng: np.random.Generator, budget: float
     ) -> Computation[Leaves]:
         """Take an amplitude or two for each shot and step."""
         seconds = 0.0
-        for steps, width in _levels(survey):
+        for steps, width in _levels(profile):
             circuit, nodes = full_circuit(steps), min(width, shots)
             seconds += nodes * setup_seconds(circuit)
             if seconds > budget:
                 break
-            seconds += nodes * step_seconds(Law(circuit, self.ways), shots / nodes)
+            seconds += nodes * step_seconds(
+                OutcomeDistribution(circuit, self.methods), shots / nodes
+            )
 
-        def run(pool: Pool) -> Leaves:
+        def run(pool: KernelPool) -> Leaves:
             for done in range(0, shots, BATCH):
                 count = min(BATCH, shots - done)
-                root = Shots.start(survey.pbc.num_qubits, self.ways, count, rng, pool.quiet())
-                yield from leaves(survey.pbc, root, seconds * count / shots, pool)
+                root = ShotGroup.start(
+                    profile.pbc.num_qubits, self.methods, count, rng, pool.quiet()
+                )
+                yield from leaves(profile.pbc, root, seconds * count / shots, pool)
 
         return Computation(seconds, run)
 
@@ -176,17 +196,19 @@ class _Prefix:
         weight: The chance of that or, given `rng`, the number of shots that have read so.
     """
 
-    steps: Paulis
+    steps: PauliTable
     weight: float
     rng: np.random.Generator | None
-    ways: Ways
-    pool: Pool
+    methods: MethodsForCode
+    pool: KernelPool
 
     def measure(self, pauli: stim.PauliString) -> Branches:
-        both = [self.steps + Paulis.of([signed], len(pauli)) for signed in (pauli, -pauli)]
+        both = [self.steps + PauliTable.of([signed], len(pauli)) for signed in (pauli, -pauli)]
         bits = np.zeros((2, len(both[0])), dtype=bool)
         bits[1, -1] = True
-        logs = Law(PauliCircuit.of_steps(both[0]), self.ways).logs(bits, self.pool)
+        logs = OutcomeDistribution(PauliCircuit.of_steps(both[0]), self.methods).logs(
+            bits, self.pool
+        )
         if self.rng is None:
             weights = 2**logs
         else:
@@ -199,14 +221,16 @@ class _Prefix:
         ]
 
 
-def _levels(survey: Survey) -> Iterator[tuple[Paulis, float]]:
+def _levels(profile: TreeProfile) -> Iterator[tuple[PauliTable, float]]:
     """Yield the steps down to each level of a tree and its number of nodes, the deepest first."""
-    path = Paulis.of(survey.path, survey.pbc.num_qubits)
+    path = PauliTable.of(profile.path, profile.pbc.num_qubits)
     for depth in range(len(path), 0, -1):
-        yield path[:depth], survey.widths[depth - 1]
+        yield path[:depth], profile.widths[depth - 1]
 
 
-def _declined(circuit: PauliCircuit, budget: float, *, repeats: int = 1) -> Computation[Any] | None:
+def _not_worth_pricing(
+    circuit: PauliCircuit, budget: float, *, repeats: int = 1
+) -> Computation[Any] | None:
     """Return a computation that will not be run, if the circuit is not even worth pricing."""
     if (count := len(circuit.axes)) > MAX_ROTATIONS:
         return impossible(f"{count} rotations, over the engine's limit of {MAX_ROTATIONS}")

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from hybrid.classical.binary import echelon
+from hybrid.classical.bit_masks import WORD_BITS, kernel, lowest, popcount, to_words
 from hybrid.classical.computations import Computation, power_of_two
-from hybrid.classical.paulis import Paulis
-from hybrid.classical.pool import KernelCall, Pool
-from hybrid.classical.rank.codes import Code
-from hybrid.classical.words import WORD_BITS, kernel, lowest, popcount, to_words
+from hybrid.classical.gf2 import echelon
+from hybrid.classical.paulis import PauliTable
+from hybrid.classical.pool import KernelCall, KernelPool
+from hybrid.classical.rank.codes import StabilizerCode
 from hybrid.support.arrays import Bools, Floats, Ints
 
 _CALL_BITS = 22
@@ -18,7 +18,7 @@ _STEP_SECONDS = 5e-9
 class PauliSum:
     """Sums the group by the syndrome bits that can vary, then transforms to every syndrome."""
 
-    def __init__(self, code: Code) -> None:
+    def __init__(self, code: StabilizerCode) -> None:
         change, pivots = echelon(code.tags)
         self._code, self._varying = code.combined(change[::-1]), len(pivots)
 
@@ -29,13 +29,13 @@ class PauliSum:
         table = 0 if count == 1 else 3e-9 * self._varying * 2**self._varying
         return 5e-5 + _STEP_SECONDS * power_of_two(len(self._code.tags)) + table
 
-    def probabilities(self, bits: Bools, pool: Pool) -> Floats:
+    def probabilities(self, bits: Bools, pool: KernelPool) -> Floats:
         """Return the probability of the syndrome of each row of measured bits."""
         generators, angles = self._code.generators, self._code.angles
         size, syndromes = len(generators), self._code.syndromes(bits)
         if len(bits) == 1 or self._varying > _MAX_TABLE_BITS:
             signed = (
-                Paulis(generators.x, generators.z, generators.phase + 2 * s) for s in syndromes
+                PauliTable(generators.x, generators.z, generators.phase + 2 * s) for s in syndromes
             )
             return np.ldexp([_sums(p, angles, size, 0, pool)[0] for p in signed], -size)
         fixed = size - self._varying
@@ -47,7 +47,7 @@ class PauliSum:
         return probabilities
 
 
-def coset_sum(code: Code, leader: Paulis) -> Computation[float]:
+def coset_sum(code: StabilizerCode, leader: PauliTable) -> Computation[float]:
     """Price summing the expectation of `leader` times each element of the group."""
     size = len(code.generators)
     return Computation(
@@ -56,7 +56,9 @@ def coset_sum(code: Code, leader: Paulis) -> Computation[float]:
     )
 
 
-def _sums(generators: Paulis, angles: Floats, fixed: int, start: int, pool: Pool) -> Floats:
+def _sums(
+    generators: PauliTable, angles: Floats, fixed: int, start: int, pool: KernelPool
+) -> Floats:
     """Return, for each product of the later generators, the sum over the first `fixed`.
 
     Only the products from the place `start` of the Gray code on are summed.

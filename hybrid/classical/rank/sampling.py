@@ -15,45 +15,50 @@ import stim
 
 from hybrid.classical.computations import Computation
 from hybrid.classical.engines import BATCH
-from hybrid.classical.paulis import PauliCircuit, Paulis
-from hybrid.classical.pool import Pool
-from hybrid.classical.rank.laws import Law, Ways, setup_seconds
-from hybrid.classical.trees import Branches
+from hybrid.classical.paulis import PauliCircuit, PauliTable
+from hybrid.classical.pbc_trees import Branches
+from hybrid.classical.pool import KernelPool
+from hybrid.classical.rank.distributions import MethodsForCode, OutcomeDistribution, setup_seconds
 from hybrid.support.arrays import Bools, Floats
 
+# A shot that moves needs a second probability.
 _CALLS_PER_STEP = 1.3
 
 
 def sample_circuit(
-    circuit: PauliCircuit, ways: Ways, shots: int, rng: np.random.Generator, budget: float
+    circuit: PauliCircuit,
+    methods: MethodsForCode,
+    shots: int,
+    rng: np.random.Generator,
+    budget: float,
 ) -> Computation[Iterator[Bools]]:
     """Price drawing batches of outcomes, one rotation at a time.
 
-    Pricing starts with the last and dearest step, and stops once it is over `budget`.
+    Pricing starts with the last and slowest step, and stops once it is over `budget`.
     """
     flips = circuit.axes.anticommutes(circuit.measured)
     steps = np.flatnonzero(flips.any(axis=1)).tolist()
-    law_after = cache(lambda count: Law(circuit.until(count), ways))
+    distribution_after = cache(lambda count: OutcomeDistribution(circuit.until(count), methods))
     batches, seconds = math.ceil(shots / BATCH), len(steps) * setup_seconds(circuit)
     for step in reversed(steps):
         if seconds <= budget:
-            seconds += batches * step_seconds(law_after(step + 1), shots / batches)
+            seconds += batches * step_seconds(distribution_after(step + 1), shots / batches)
 
-    def run(pool: Pool) -> Iterator[Bools]:
-        start = law_after(0)
+    def run(pool: KernelPool) -> Iterator[Bools]:
+        start = distribution_after(0)
         for done in range(0, shots, BATCH):
             size = min(BATCH, shots - done), start.freedom
             bits = start.outcomes(rng.integers(2, size=size, dtype=bool))
             logs = start.logs(bits, pool)
             for step in steps:
-                logs = _follow(law_after(step + 1), bits, logs, flips[step], rng, pool)
+                logs = _follow(distribution_after(step + 1), bits, logs, flips[step], rng, pool)
             yield bits
 
     return Computation(seconds, run)
 
 
 @dataclass(frozen=True, eq=False)
-class Shots:
+class ShotGroup:
     """The shots of an adaptive PBC that have met the same steps and outcomes so far.
 
     Attributes:
@@ -61,20 +66,22 @@ class Shots:
         logs: The base-2 logarithm of the probability of each row of `bits`.
     """
 
-    steps: Paulis
+    steps: PauliTable
     bits: Bools
     logs: Floats
-    ways: Ways
+    methods: MethodsForCode
     rng: np.random.Generator
-    pool: Pool
+    pool: KernelPool
 
     @classmethod
-    def start(cls, n: int, ways: Ways, shots: int, rng: np.random.Generator, pool: Pool) -> "Shots":
+    def start(
+        cls, n: int, methods: MethodsForCode, shots: int, rng: np.random.Generator, pool: KernelPool
+    ) -> "ShotGroup":
         """Return the shots before the first step, on `n` magic qubits."""
         one = math.sin(math.pi / 8) ** 2
         bits = rng.random((shots, n)) < one
         logs = np.log2(np.where(bits, one, 1 - one)).sum(axis=1)
-        return cls(Paulis.of([], n), bits, logs, ways, rng, pool)
+        return cls(PauliTable.of([], n), bits, logs, methods, rng, pool)
 
     @property
     def weight(self) -> int:
@@ -84,13 +91,13 @@ class Shots:
     def measure(self, pauli: stim.PauliString) -> Branches:
         """Toss a coin for the outcome, apply `pauli` if it is 1, and follow a Hadamard on it."""
         n = self.steps.num_qubits
-        steps = self.steps + Paulis.of([pauli], n)
+        steps = self.steps + PauliTable.of([pauli], n)
         coins = self.rng.random((self.weight, 1)) < 0.5
         bits = np.hstack([self.bits, coins])
         bits[:, :n] ^= coins & steps.x[-1]
         last = np.arange(bits.shape[1]) == bits.shape[1] - 1
-        law = Law(full_circuit(steps), self.ways)
-        logs = _follow(law, bits, self.logs - 1, last, self.rng, self.pool)
+        distribution = OutcomeDistribution(full_circuit(steps), self.methods)
+        logs = _follow(distribution, bits, self.logs - 1, last, self.rng, self.pool)
         return [
             (outcome, replace(self, steps=steps, bits=bits[rows], logs=logs[rows]))
             for outcome, rows in ((1, ~bits[:, -1]), (-1, bits[:, -1]))
@@ -98,25 +105,32 @@ class Shots:
         ]
 
 
-def full_circuit(steps: Paulis) -> PauliCircuit:
+def full_circuit(steps: PauliTable) -> PauliCircuit:
     """Return the circuit of the qubits in the Z basis after these steps, and of the steps."""
     circuit, n = PauliCircuit.of_steps(steps), steps.num_qubits
-    zs = Paulis(np.zeros((n, n), dtype=bool), np.eye(n, dtype=bool), np.zeros(n, dtype=np.int64))
+    zs = PauliTable(
+        np.zeros((n, n), dtype=bool), np.eye(n, dtype=bool), np.zeros(n, dtype=np.int64)
+    )
     qubits = zs.beside(steps.x.T, np.zeros_like(steps.x.T))
     return replace(circuit, measured=qubits + circuit.measured)
 
 
-def step_seconds(law: Law, shots: float) -> float:
+def step_seconds(distribution: OutcomeDistribution, shots: float) -> float:
     """Return the estimated time for this many shots to follow one step."""
-    return _CALLS_PER_STEP * law.seconds(shots)
+    return _CALLS_PER_STEP * distribution.seconds(shots)
 
 
 def _follow(
-    law: Law, bits: Bools, logs: Floats, flip: Bools, rng: np.random.Generator, pool: Pool
+    distribution: OutcomeDistribution,
+    bits: Bools,
+    logs: Floats,
+    flip: Bools,
+    rng: np.random.Generator,
+    pool: KernelPool,
 ) -> Floats:
-    """Move `bits` in place to follow `law`, and return their new `logs`."""
-    new = law.logs(bits, pool)
+    """Move `bits` in place to follow `distribution`, and return their new `logs`."""
+    new = distribution.logs(bits, pool)
     moved = np.log2(1 - rng.random(len(bits))) > new - logs
     bits[moved] ^= flip
-    new[moved] = law.logs(bits[moved], pool)
+    new[moved] = distribution.logs(bits[moved], pool)
     return new

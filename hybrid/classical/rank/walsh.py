@@ -7,7 +7,7 @@ Walsh-Hadamard transform of the first half's terms does the sum over a for every
 
 import numpy as np
 
-from hybrid.classical.words import kernel
+from hybrid.classical.bit_masks import kernel
 from hybrid.support.arrays import Complexes, Ints
 
 MAX_VERTICES = 44

@@ -6,21 +6,21 @@ from fractions import Fraction
 from itertools import combinations, product
 from typing import NamedTuple
 
-from hybrid.classical.reference.polynomials import Polynomial
-from hybrid.classical.reference.ring import Surd
-from hybrid.classical.reference.states import Generator, StabilizerState, projector_element
+from hybrid.classical.reference.polynomials import PhasePolynomial
+from hybrid.classical.reference.ring import RootTwoNumber
+from hybrid.classical.reference.states import PauliGenerator, StabilizerState, projector_element
 
-_INVERSE_NORM = Surd(Fraction(1, 2), Fraction(1, 4))  # 1 / <H|H>
+_INVERSE_NORM = RootTwoNumber(Fraction(1, 2), Fraction(1, 4))  # 1 / <H|H>
 
 
-class Term(NamedTuple):
+class StabilizerTerm(NamedTuple):
     """One term of a decomposition."""
 
-    coefficient: Surd
+    coefficient: RootTwoNumber
     state: StabilizerState
 
 
-def magic_terms(copies: int) -> list[Term]:
+def magic_terms(copies: int) -> list[StabilizerTerm]:
     """Return a decomposition of that many copies of |H>, as a product of blocks of up to six.
 
     >>> [len(magic_terms(copies)) for copies in range(1, 8)]
@@ -29,7 +29,7 @@ def magic_terms(copies: int) -> list[Term]:
     if copies <= 6:
         return _block(copies)
     return [
-        Term(low.coefficient * high.coefficient, low.state.beside(high.state))
+        StabilizerTerm(low.coefficient * high.coefficient, low.state.beside(high.state))
         for low, high in product(_block(6), magic_terms(copies - 6))
     ]
 
@@ -39,13 +39,13 @@ def magic_rank(copies: int) -> int:
     return math.prod(len(_block(min(6, left))) for left in range(copies, 0, -6))
 
 
-def magic_probability(copies: int, generators: Sequence[Generator]) -> Surd:
+def magic_probability(copies: int, generators: Sequence[PauliGenerator]) -> RootTwoNumber:
     """Return the exact probability that commuting Paulis all read +1 on copies of |H>.
 
-    >>> float(magic_probability(1, [Generator(x=0, z=1, phase=0)]))  # cos(pi / 8) ** 2
+    >>> float(magic_probability(1, [PauliGenerator(x=0, z=1, phase=0)]))  # cos(pi / 8) ** 2
     0.8535533905932737
     """
-    total = Surd(0)
+    total = RootTwoNumber(0)
     for bra, ket in product(magic_terms(copies), repeat=2):
         if element := projector_element(bra.state, generators, ket.state):
             total += bra.coefficient * ket.coefficient * element.real
@@ -54,10 +54,12 @@ def magic_probability(copies: int, generators: Sequence[Generator]) -> Surd:
     return total
 
 
-def _block(n: int) -> list[Term]:
+def _block(n: int) -> list[StabilizerTerm]:
     """Return the decomposition of 1 to 6 copies."""
     complete = list(combinations(range(n), 2))
-    zeros, ones = (StabilizerState(n, Polynomial((), ()), (), shift) for shift in (0, 2**n - 1))
+    zeros, ones = (
+        StabilizerState(n, PhasePolynomial((), ()), (), shift) for shift in (0, 2**n - 1)
+    )
     even, odd = _with_parity(n, 0), _with_parity(n, 1)
     k, zk = (StabilizerState(n, _graph(n, complete, z), _units(n)) for z in (0, 1))
     rows: list[tuple[int, int, StabilizerState]]
@@ -78,20 +80,20 @@ def _block(n: int) -> list[Term]:
             rows += [
                 (10, -7, _with_parity(n, 1, combinations(t, 2))) for t in ((0, 1, 2), (3, 4, 5))
             ]
-    return [Term(Surd(whole, roots), state) for whole, roots, state in rows]
+    return [StabilizerTerm(RootTwoNumber(whole, roots), state) for whole, roots, state in rows]
 
 
 def _units(n: int) -> tuple[int, ...]:
     return tuple(1 << qubit for qubit in range(n))
 
 
-def _graph(n: int, edges: Iterable[tuple[int, int]], z: int = 0) -> Polynomial:
+def _graph(n: int, edges: Iterable[tuple[int, int]], z: int = 0) -> PhasePolynomial:
     """Return the phase of CZ on each edge, and of Z**z on each qubit."""
     rows = [0] * n
     for a, b in edges:
         rows[a] |= 1 << b
         rows[b] |= 1 << a
-    return Polynomial((2 * z,) * n, tuple(rows))
+    return PhasePolynomial((2 * z,) * n, tuple(rows))
 
 
 def _with_parity(n: int, parity: int, edges: Iterable[tuple[int, int]] = ()) -> StabilizerState:
@@ -105,4 +107,4 @@ def _with_parity(n: int, parity: int, edges: Iterable[tuple[int, int]] = ()) -> 
         for a, b in combinations(range(n - 1), 2)
         if graph(shift ^ basis[a] ^ basis[b]) != 2 * (linear[a] + linear[b]) % 8
     ]
-    return StabilizerState(n, Polynomial(linear, _graph(n - 1, pairs).quadratic), basis, shift)
+    return StabilizerState(n, PhasePolynomial(linear, _graph(n - 1, pairs).quadratic), basis, shift)

@@ -4,7 +4,7 @@ import cmath
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from hybrid.classical.reference.ring import Surd, root_two_power
+from hybrid.classical.reference.ring import RootTwoNumber, root_two_power
 from hybrid.programs.pbc.paulis import members
 
 
@@ -18,14 +18,14 @@ class GaussSum(NamedTuple):
         return cmath.rect(2 ** (self.power / 2), cmath.pi * self.eighths / 4)
 
     @property
-    def real(self) -> Surd:
+    def real(self) -> RootTwoNumber:
         """The real part, exactly."""
         sign = (1, 1, 0, -1, -1, -1, 0, 1)[self.eighths]
-        return Surd(sign) * root_two_power(self.power - self.eighths % 2)
+        return RootTwoNumber(sign) * root_two_power(self.power - self.eighths % 2)
 
 
 @dataclass(frozen=True)
-class Polynomial:
+class PhasePolynomial:
     """f(x) = constant + 2 sum_a linear[a] x_a + 4 sum_{a<b} f_ab x_a x_b, modulo 8.
 
     Attributes:
@@ -44,25 +44,27 @@ class Polynomial:
         twice = sum(self.linear[a] + (self.quadratic[a] & x).bit_count() for a in members(x))
         return (self.constant + 2 * twice) % 8
 
-    def __neg__(self) -> "Polynomial":
-        return Polynomial(tuple(-f % 4 for f in self.linear), self.quadratic, -self.constant % 8)
+    def __neg__(self) -> "PhasePolynomial":
+        return PhasePolynomial(
+            tuple(-f % 4 for f in self.linear), self.quadratic, -self.constant % 8
+        )
 
-    def beside(self, other: "Polynomial") -> "Polynomial":
+    def beside(self, other: "PhasePolynomial") -> "PhasePolynomial":
         """Return f(x) + other(y), with the variables y numbered after x."""
-        return Polynomial(
+        return PhasePolynomial(
             self.linear + other.linear,
             self.quadratic + tuple(row << len(self) for row in other.quadratic),
             (self.constant + other.constant) % 8,
         )
 
 
-def exponential_sum(f: Polynomial) -> GaussSum | None:
+def exponential_sum(f: PhasePolynomial) -> GaussSum | None:
     """Return the sum of exp(i pi f(x) / 4) over all x, or None if it is zero, in cubic time.
 
     Summing over a variable with an odd coefficient leaves a phase on the parity of its partners.
     Summing over one with an even coefficient fixes that parity, which eliminates a partner too.
 
-    >>> exponential_sum(Polynomial(linear=(1,), quadratic=(0,)))  # 1 + i
+    >>> exponential_sum(PhasePolynomial(linear=(1,), quadratic=(0,)))  # 1 + i
     GaussSum(power=1, eighths=1)
     """
     linear, quadratic = list(f.linear), list(f.quadratic)

@@ -6,21 +6,21 @@ from fractions import Fraction
 
 
 @dataclass(frozen=True)
-class Surd:
+class RootTwoNumber:
     """The number `whole + roots * sqrt(2)`.
 
-    >>> Surd(-1, 1) * Surd(1, 1)
-    Surd(whole=1, roots=0)
+    >>> RootTwoNumber(-1, 1) * RootTwoNumber(1, 1)
+    RootTwoNumber(whole=1, roots=0)
     """
 
     whole: int | Fraction
     roots: int | Fraction = 0
 
-    def __add__(self, other: "Surd") -> "Surd":
-        return Surd(self.whole + other.whole, self.roots + other.roots)
+    def __add__(self, other: "RootTwoNumber") -> "RootTwoNumber":
+        return RootTwoNumber(self.whole + other.whole, self.roots + other.roots)
 
-    def __mul__(self, other: "Surd") -> "Surd":
-        return Surd(
+    def __mul__(self, other: "RootTwoNumber") -> "RootTwoNumber":
+        return RootTwoNumber(
             self.whole * other.whole + 2 * self.roots * other.roots,
             self.whole * other.roots + self.roots * other.whole,
         )
@@ -32,7 +32,7 @@ class Surd:
         return (self.whole**2 - 2 * self.roots**2) / (self.whole - self.roots * math.sqrt(2))
 
 
-def root_two_power(exponent: int) -> Surd:
+def root_two_power(exponent: int) -> RootTwoNumber:
     """Return sqrt(2) ** exponent."""
     scale = Fraction(2) ** (exponent // 2)
-    return Surd(0, scale) if exponent % 2 else Surd(scale)
+    return RootTwoNumber(0, scale) if exponent % 2 else RootTwoNumber(scale)

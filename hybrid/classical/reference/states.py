@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hybrid.classical.reference.polynomials import GaussSum, Polynomial, exponential_sum
+from hybrid.classical.reference.polynomials import GaussSum, PhasePolynomial, exponential_sum
 from hybrid.programs.pbc.paulis import members
 from hybrid.support.arrays import Complexes
 
 
-class Generator(NamedTuple):
+class PauliGenerator(NamedTuple):
     """The Hermitian Pauli i**phase X(x) Z(z), where x and z are bit masks of qubits."""
 
     x: int
@@ -26,7 +26,7 @@ class StabilizerState:
     """The sum over u of exp(i pi phase(u) / 4) |shift + u basis>, which is not normalised."""
 
     num_qubits: int
-    phase: Polynomial
+    phase: PhasePolynomial
     basis: tuple[int, ...]
     shift: int = 0
 
@@ -49,7 +49,7 @@ class StabilizerState:
 
 
 def projector_element(
-    bra: StabilizerState, generators: Sequence[Generator], ket: StabilizerState
+    bra: StabilizerState, generators: Sequence[PauliGenerator], ket: StabilizerState
 ) -> GaussSum | None:
     """Return <bra| prod_k (1 + P_k) / 2 |ket> for commuting `generators` P, or None if it is zero.
 
@@ -83,5 +83,5 @@ def projector_element(
     for variable, flip in enumerate(flips):
         for qubit in members(flip):
             couple(variable, first_x + qubit)
-    total = exponential_sum(Polynomial(tuple(linear), tuple(quadratic), f.constant))
+    total = exponential_sum(PhasePolynomial(tuple(linear), tuple(quadratic), f.constant))
     return total and GaussSum(total.power - 2 * (n + t), total.eighths)

@@ -1,4 +1,4 @@
-"""Write a graph as two or three graphs with fewer T states.
+"""Split a graph of T phases (see `graphs`) into a sum of two or three with fewer T states.
 
 A cut fixes one parity of the vertices, to 0 and to 1. That removes a T phase on the parity itself,
 and any two whose parities add up to it: all seven of a CCZ gate, in two terms.
@@ -15,7 +15,8 @@ has to be undone. One T state of five then remains, so terms grow as 3**(t / 4) 
 import numpy as np
 from numba.extending import register_jitable
 
-from hybrid.classical.rank.rewrites import (
+from hybrid.classical.bit_masks import kernel, lowest, popcount
+from hybrid.classical.rank.graphs import (
     ALIVE,
     EDGES,
     START,
@@ -29,14 +30,14 @@ from hybrid.classical.rank.rewrites import (
     simplify,
     substitute,
 )
-from hybrid.classical.words import kernel, lowest, popcount
 from hybrid.support.arrays import Ints
 
 CUT, CAT = 2, 3
 """The kinds of split, by their number of terms."""
 
-# The search for a cut sees only so many gadgets, and so many parities in all.
-_GADGETS, _PARITIES = 96, 256
+# The search for a cut looks at no more phase gadgets than this, and parities in all.
+_GADGETS = 96
+_PARITIES = 256
 _WORD = (1 << WORD_VERTICES) - 1
 
 

@@ -7,8 +7,9 @@ for each level. Small graphs go to the Walsh-Hadamard split, which is faster on 
 import numpy as np
 from numba.extending import register_jitable
 
-from hybrid.classical.rank.branching import choose_split, search_space, take_term
-from hybrid.classical.rank.rewrites import (
+from hybrid.classical.bit_masks import compress, kernel, lowest, popcount
+from hybrid.classical.rank.graph_splits import choose_split, search_space, take_term
+from hybrid.classical.rank.graphs import (
     ALIVE,
     EIGHTHS,
     POWER,
@@ -21,7 +22,6 @@ from hybrid.classical.rank.rewrites import (
     phase,
 )
 from hybrid.classical.rank.walsh import walsh_sum, workspace
-from hybrid.classical.words import compress, kernel, lowest, popcount
 from hybrid.support.arrays import Bools, Complexes, Ints
 
 LEAF_MAGIC = 14

@@ -7,9 +7,10 @@ from random import Random
 
 import numpy as np
 
-from hybrid.classical.pool import THREAD_SECONDS, KernelCall, Pool
-from hybrid.classical.rank.branching import choose_split, search_space, take_term
-from hybrid.classical.rank.rewrites import (
+from hybrid.classical.bit_masks import compress
+from hybrid.classical.pool import THREAD_SECONDS, KernelCall, KernelPool
+from hybrid.classical.rank.graph_splits import choose_split, search_space, take_term
+from hybrid.classical.rank.graphs import (
     ALIVE,
     EDGES,
     POWER,
@@ -22,8 +23,7 @@ from hybrid.classical.rank.rewrites import (
     graph_of,
     magic_count,
 )
-from hybrid.classical.rank.terms import LEAF_MAGIC, probed_seconds, rank_seconds, rank_sums
-from hybrid.classical.words import compress
+from hybrid.classical.rank.term_kernels import LEAF_MAGIC, probed_seconds, rank_seconds, rank_sums
 from hybrid.programs.pbc.paulis import members
 from hybrid.support.arrays import Bools, Complexes, Ints
 from hybrid.support.bits import bits_of, to_masks
@@ -31,8 +31,8 @@ from hybrid.support.bits import bits_of, to_masks
 CALL_SECONDS = 0.05
 """The longest sum of one call. Python splits longer ones, and graphs wider than a word."""
 
-# A graph is too quick to be worth probing up to the first, and hopeless from the second.
-_FEW_MAGIC, _MANY_MAGIC = 36, 500
+_FEW_MAGIC = 36  # with up to this many T states, a sum is too quick to be worth timing
+_MANY_MAGIC = 500  # with more, it is hopeless
 _PROBES = 3
 _PROBE_DEPTH = 30
 _NO_FLIPS = np.zeros((1, 0), dtype=bool)
@@ -60,7 +60,7 @@ class RankSum:
             return _probe(graph, rng)
         return sum(_probe(graph.copy(), rng) for _ in range(_PROBES)) / _PROBES
 
-    def sums(self, flips: Bools, pool: Pool) -> Complexes:
+    def sums(self, flips: Bools, pool: KernelPool) -> Complexes:
         """Return the sum for each row of `flips`, as `apply_flips` reads them."""
         total = np.zeros(len(flips), dtype=complex)
         places, calls = tee(self._calls(flips))

@@ -9,7 +9,7 @@ from typing import Protocol, TypeAlias
 import stim
 
 from hybrid.classical.computations import power_of_two
-from hybrid.classical.pool import Pool
+from hybrid.classical.pool import KernelPool
 from hybrid.programs.pbc.model import PBC
 from hybrid.programs.pbc.rules import MAX_STEPS, Outcomes, next_pauli
 from hybrid.support.errors import HybridError
@@ -35,11 +35,11 @@ class TreeNode(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
-    """What a few random paths tell of a tree.
+class TreeProfile:
+    """The shape of a PBC's tree of outcomes, estimated from a few random paths.
 
     Attributes:
-        path: The Paulis of the longest.
+        path: The Paulis along the longest of those.
         widths: The estimated number of nodes at each step of that path.
     """
 
@@ -48,7 +48,7 @@ class Survey:
     widths: list[float]
 
 
-def leaves(pbc: PBC, root: TreeNode, seconds: float, pool: Pool) -> Leaves:
+def leaves(pbc: PBC, root: TreeNode, seconds: float, pool: KernelPool) -> Leaves:
     """Yield the outcomes and the weight of each end of the tree, advancing by `seconds` in all."""
     stack: list[tuple[Outcomes, TreeNode]] = [((), root)]
     while stack:
@@ -61,8 +61,8 @@ def leaves(pbc: PBC, root: TreeNode, seconds: float, pool: Pool) -> Leaves:
             stack += [((*outcomes, outcome), child) for outcome, child in node.measure(pauli)]
 
 
-def survey(pbc: PBC, *, whole: bool) -> Survey:
-    """Follow the rule along random paths, with a coin wherever the Paulis allow both outcomes.
+def profile_tree(pbc: PBC, *, whole: bool) -> TreeProfile:
+    """Follow the PBC along random paths, with a coin wherever the Paulis allow both outcomes.
 
     Args:
         whole: Whether even unlikely branches count. If so, a path avoids an outcome that ends the
@@ -72,7 +72,7 @@ def survey(pbc: PBC, *, whole: bool) -> Survey:
     probes = [list(_probe(pbc, rng, pbc.num_qubits if whole else 0)) for _ in range(_PROBES)]
     widths = zip_longest(*([width for _, width in probe] for probe in probes), fillvalue=0)
     path = [pauli for pauli, _ in max(probes, key=len)]
-    return Survey(pbc, path, [sum(level) / _PROBES for level in widths])
+    return TreeProfile(pbc, path, [sum(level) / _PROBES for level in widths])
 
 
 def _probe(pbc: PBC, rng: Random, detours: int) -> Iterator[tuple[stim.PauliString, float]]:

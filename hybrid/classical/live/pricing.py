@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from hybrid.classical.computations import Computation, impossible, memory_limit, together
-from hybrid.classical.cost import MAX_TABLE_BITS
 from hybrid.classical.engines import BATCH, OUTCOME_SECONDS
 from hybrid.classical.live.densities import DensityPass
 from hybrid.classical.live.trajectories import trajectories
+from hybrid.classical.pricing import MAX_TABLE_BITS
 from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.targets import Marginal, Observable, Pattern, Quantity, bit_strings
 from hybrid.shrinking.reuse.layouts import ReuseLayout
@@ -22,10 +22,10 @@ from hybrid.shrinking.rewrites.merging import blocks_from, merge
 from hybrid.shrinking.rewrites.reductions import reduce_bits
 from hybrid.support.arrays import Bools, Floats
 
-# Five copies of a complex number.
+# The memory for each entry of a state: five copies of a complex number.
 _BYTES = 80
 # How long to look for a table that is far shorter than its bits allow, as a W state's is.
-_TRIAL_SECONDS = 1.0
+_ATTEMPT_SECONDS = 1.0
 # How many widths to try, from the least, for one that needs no reset.
 _SPARE_QUBITS = 5
 
@@ -58,7 +58,7 @@ def live_counts(
     return batches.then(lambda rows: _count(rows, decoder, rng), seconds=seconds)
 
 
-def recycled(circuit: FlatCircuit) -> FlatCircuit:
+def with_shared_ancillas(circuit: FlatCircuit) -> FlatCircuit:
     """Return a shrunk circuit with its uncomputed ancillas on shared qubits, if a few will do."""
     layout = _layout(circuit)
     if len(layout.ancillas) < 2:
@@ -114,7 +114,7 @@ def _table(density: DensityPass, budget: float) -> Computation[tuple[Bools, Floa
     if density.program.num_bits <= math.log2(most):
         seconds = density.seconds(most) + 2**density.program.num_bits * OUTCOME_SECONDS
         return Computation(seconds, lambda _: _whole(density))
-    while most >= 1 and density.seconds(most) > min(_TRIAL_SECONDS, budget / 10):
+    while most >= 1 and density.seconds(most) > min(_ATTEMPT_SECONDS, budget / 10):
         most //= 2
     if most < 1 or (table := density.run(most)) is None:
         return impossible("a table of too many outcomes")

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hybrid.classical.binary import Solutions, echelon, null_space, times
-from hybrid.classical.paulis import PauliCircuit, Paulis
+from hybrid.classical.gf2 import LinearSolutions, echelon, null_space, times
+from hybrid.classical.paulis import PauliCircuit, PauliTable
 from hybrid.support.arrays import Bools, Ints
 
 
@@ -29,55 +29,57 @@ class ReachableBasis:
     widths: Ints
 
     @classmethod
-    def of(cls, axes: Paulis) -> "ReachableBasis":
-        """Return the register of the rotations about these axes."""
+    def of(cls, axes: PauliTable) -> "ReachableBasis":
+        """Return the coordinates for the rotations about these axes."""
         change, pivots = echelon(axes.x.T)
         return cls(axes.x[pivots], change.T, pivots.searchsorted(np.arange(len(axes)), "right"))
 
     def __len__(self) -> int:
         return len(self.basis)
 
-    def escapes(self, paulis: Paulis) -> Bools:
-        """Return the part of each Pauli's flips that leaves the register."""
+    def escapes(self, paulis: PauliTable) -> Bools:
+        """Return the part of each Pauli's flips that leaves the reachable states."""
         return times(paulis.x, self.coordinates[:, len(self) :])
 
-    def restrict(self, paulis: Paulis) -> Paulis:
-        """Return how Paulis that do not leave the register act on it."""
+    def restrict(self, paulis: PauliTable) -> PauliTable:
+        """Return how Paulis that do not leave the reachable states act on them."""
         x = times(paulis.x, self.coordinates[:, : len(self)])
-        return Paulis(x, times(paulis.z, self.basis.T), paulis.phase)
+        return PauliTable(x, times(paulis.z, self.basis.T), paulis.phase)
 
 
 @dataclass(frozen=True, eq=False)
-class Confined:
-    """A circuit as a smaller one. Each of its bits, and each `certain` bit, is a parity of ours.
+class ConfinedCircuit:
+    """A circuit on its `ReachableBasis`, and the way between its outcomes and the original's.
 
-    Given those parities, the outcomes are equally likely.
+    Each bit of `inner`, and each `certain` bit, is a parity of the original's bits. Given those
+    parities, all outcomes of the original are equally likely.
 
     Attributes:
-        inner: On the register, with independent measured Paulis in reduced echelon form.
-        tags: The bits in each parity.
+        inner: The smaller circuit, with independent measured Paulis in reduced echelon form.
+        certain: The values of the parities that are the same in every shot.
+        tags: For each parity, the original's bits that are in it.
     """
 
     inner: PauliCircuit
     certain: Bools
     tags: Bools
-    solutions: Solutions
+    solutions: LinearSolutions
 
     @classmethod
-    def of(cls, circuit: PauliCircuit, register: ReachableBasis) -> "Confined":
-        """Return `circuit` on the register of its rotations."""
-        tags = null_space(register.escapes(circuit.measured))
-        staying = register.restrict(circuit.measured.products(tags))
+    def of(cls, circuit: PauliCircuit, reachable: ReachableBasis) -> "ConfinedCircuit":
+        """Return `circuit` on the states that its rotations reach."""
+        tags = null_space(reachable.escapes(circuit.measured))
+        staying = reachable.restrict(circuit.measured.products(tags))
         change, pivots = echelon(np.hstack([staying.x, staying.z]))
         measured, tags = staying.products(change), times(change, tags)
         inner = PauliCircuit(
-            register.restrict(circuit.axes), circuit.angles, measured[: len(pivots)]
+            reachable.restrict(circuit.axes), circuit.angles, measured[: len(pivots)]
         )
-        return cls(inner, measured.negative[len(pivots) :], tags, Solutions.of(tags))
+        return cls(inner, measured.negative[len(pivots) :], tags, LinearSolutions.of(tags))
 
     @property
     def coins(self) -> int:
-        """The number of fair coins in an outcome."""
+        """The number of uniformly random bits that complete an outcome of the original."""
         return len(self.solutions.free)
 
     def inward(self, bits: Bools) -> tuple[Bools, float]:

@@ -15,7 +15,7 @@ from typing import Any, TypeAlias
 
 from numba.extending import register_jitable
 
-from hybrid.classical.words import WORD_BITS, lowest, popcount
+from hybrid.classical.bit_masks import WORD_BITS, lowest, popcount
 
 Graph: TypeAlias = Any
 

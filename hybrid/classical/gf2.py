@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from hybrid.classical.words import kernel, popcount
+from hybrid.classical.bit_masks import kernel, popcount
 from hybrid.support.arrays import Bools, Ints
 
 
@@ -59,14 +59,14 @@ def blocks(matrix: Bools) -> Iterator[tuple[Ints, Ints]]:
 
 
 @dataclass(frozen=True, eq=False)
-class Solutions:
+class LinearSolutions:
     """The solutions x of `equations` x = values: `times(values, lift)` plus any rows of `free`."""
 
     lift: Bools
     free: Bools
 
     @classmethod
-    def of(cls, equations: Bools) -> "Solutions":
+    def of(cls, equations: Bools) -> "LinearSolutions":
         """Solve these independent equations, for any values."""
         change, pivots = echelon(equations.T)
         return cls(change[: len(pivots)], change[len(pivots) :])

@@ -7,10 +7,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from hybrid.classical.binary import blocks
 from hybrid.classical.computations import Computation, cheapest, together
 from hybrid.classical.dense.engine import DenseEngine
 from hybrid.classical.engines import Engine
+from hybrid.classical.gf2 import blocks
 from hybrid.classical.paulis import PauliCircuit
 from hybrid.classical.rank.engine import RankEngine
 from hybrid.classical.reference.engine import ReferenceEngine
@@ -29,7 +29,7 @@ _ENGINES: Mapping[str, tuple[Engine, ...]] = {
 
 @dataclass(frozen=True)
 class EngineChoice:
-    """Asks engines for their price. None needs to be exact about a time over `budget`."""
+    """Asks engines how long they would take. Beyond `budget` seconds, a rough answer will do."""
 
     engines: tuple[Engine, ...]
     budget: float
@@ -43,13 +43,13 @@ class EngineChoice:
         return cls(_ENGINES[engine], budget)
 
     def best(
-        self, offer: Callable[[Engine], Callable[..., Computation[T]]], *arguments: Any
+        self, method: Callable[[Engine], Callable[..., Computation[T]]], *arguments: Any
     ) -> Computation[T]:
-        """Return the cheapest offer of one method of `Engine`. Each is told the price to beat."""
+        """Call one `method` of each engine, with the time to beat, and return the quickest."""
         computations: list[Computation[T]] = []
         for engine in self.engines:
             budget = min([self.budget, *(computation.seconds for computation in computations)])
-            computations.append(offer(engine)(*arguments, budget))
+            computations.append(method(engine)(*arguments, budget))
         return cheapest(computations)
 
     def expectations(self, circuit: PauliCircuit) -> Computation[Floats]:
@@ -91,7 +91,7 @@ def _parts(circuit: PauliCircuit) -> list[tuple[PauliCircuit, Ints]]:
     """Return circuits on disjoint qubits, each with the places of its bits among all."""
     parts, count = [], len(circuit.axes)
     for rows, qubits in blocks((circuit.axes + circuit.measured).support):
-        turns, places = rows[rows < count], rows[rows >= count] - count
-        axes, measured = circuit.axes[turns].on(qubits), circuit.measured[places].on(qubits)
-        parts.append((PauliCircuit(axes, circuit.angles[turns], measured), places))
+        rotations, places = rows[rows < count], rows[rows >= count] - count
+        axes, measured = circuit.axes[rotations].on(qubits), circuit.measured[places].on(qubits)
+        parts.append((PauliCircuit(axes, circuit.angles[rotations], measured), places))
     return parts or [(circuit, np.arange(0))]

@@ -9,11 +9,16 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from hybrid.classical.choice import EngineChoice
 from hybrid.classical.computations import Computation, cheapest, impossible, memory_limit
-from hybrid.classical.cost import MAX_TABLE_BITS, counts_computation, value_computation
+from hybrid.classical.engine_choice import EngineChoice
 from hybrid.classical.engines import OUTCOME_SECONDS, too_many_outcomes
-from hybrid.classical.live.offers import live_counts, live_value, recycled
+from hybrid.classical.live.pricing import live_counts, live_value, with_shared_ancillas
+from hybrid.classical.pricing import (
+    COUNT_BYTES,
+    MAX_TABLE_BITS,
+    counts_computation,
+    value_computation,
+)
 from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.targets import Marginal, Observable, Quantity
 from hybrid.shrinking.shrink import Shrunk, shrink
@@ -21,12 +26,13 @@ from hybrid.support.errors import DoesNotFitError
 
 T = TypeVar("T")
 
-# About what it takes to shrink a circuit and to order it.
-_VALUE_SECONDS, _SECONDS_PER_STEP = 0.05, 2e-4
-# A seed's samples depend on the form, so they leave the given one only to gain this much.
-_SAMPLING_GAIN, _SAMPLING_SECONDS = 10, 2.0
-# An entry of a `Counter`, apart from its characters.
-_COUNT_BYTES = 200
+# Shrinking and ordering a circuit take about this long, so a quicker value skips them.
+_VALUE_SECONDS = 0.05
+_SECONDS_PER_STEP = 2e-4
+# Rewriting changes the samples that a seed gives. So it is done only where sampling the given
+# circuit takes longer than this, and the rewritten one is this many times faster.
+_SAMPLING_SECONDS = 2.0
+_SAMPLING_GAIN = 10
 
 
 def best_value(circuit: FlatCircuit, quantity: Quantity, choice: EngineChoice) -> Computation[Any]:
@@ -35,18 +41,18 @@ def best_value(circuit: FlatCircuit, quantity: Quantity, choice: EngineChoice) -
     def rewritten() -> Computation[Any]:
         shrunk = shrink(circuit, quantity)
         if shrunk.answer is not None:
-            return _settled(shrunk, quantity)
+            return _known_answer(shrunk, quantity)
         rest = shrunk.circuit, shrunk.quantity
         ways = [live_value(*rest, choice.budget)]
         if not isinstance(shrunk.quantity, Observable):
-            static = recycled(shrunk.circuit)
+            static = with_shared_ancillas(shrunk.circuit)
             rest = static, replace(shrunk.quantity, qubits=static.measured)
         if shrunk.changed or rest[0] is not shrunk.circuit:
             ways.append(_within(ways[0].seconds, partial(value_computation, *rest), choice))
         return cheapest(ways).then(lambda value: _sorted(shrunk.restore_value(value)))
 
     given = partial(value_computation, circuit, quantity)
-    return _either(
+    return _given_or_rewritten(
         given, rewritten, choice, _VALUE_SECONDS + _SECONDS_PER_STEP * len(circuit.steps)
     )
 
@@ -58,11 +64,11 @@ def best_counts(
 
     def rewritten() -> Computation[Counter[str]]:
         width = len(circuit.measured)
-        if min(shots, 2**width) * (width + _COUNT_BYTES) > memory_limit():
+        if min(shots, 2**width) * (width + COUNT_BYTES) > memory_limit():
             return impossible("more memory for its counts")
         ways = [live_counts(circuit, shots, rng)]
         shrunk = shrink(circuit, Marginal(circuit.measured))
-        static = recycled(shrunk.circuit)
+        static = with_shared_ancillas(shrunk.circuit)
         if shrunk.answer is None and (shrunk.changed or static is not shrunk.circuit):
             price = partial(counts_computation, static, shots, rng)
             counts = _within(ways[0].seconds, price, choice)
@@ -71,10 +77,10 @@ def best_counts(
 
     least = _SAMPLING_SECONDS + _SECONDS_PER_STEP * len(circuit.steps)
     given = partial(counts_computation, circuit, shots, rng)
-    return _either(given, rewritten, choice, least, _SAMPLING_GAIN)
+    return _given_or_rewritten(given, rewritten, choice, least, _SAMPLING_GAIN)
 
 
-def _either(
+def _given_or_rewritten(
     given: Callable[[EngineChoice], Computation[T]],
     rewritten: Callable[[], Computation[T]],
     choice: EngineChoice,
@@ -111,7 +117,7 @@ def _within(
         return impossible(str(refusal))
 
 
-def _settled(shrunk: Shrunk, quantity: Quantity) -> Computation[Any]:
+def _known_answer(shrunk: Shrunk, quantity: Quantity) -> Computation[Any]:
     """The host's answer lists only the likeliest outcomes, and an exact one lists them all."""
     if not isinstance(quantity, Marginal):
         return Computation(0.0, lambda _: shrunk.answer)

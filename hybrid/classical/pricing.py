@@ -1,4 +1,4 @@
-"""Turn a question into the cheapest computation that answers it, without running anything."""
+"""Price the exact value or the samples of a program as given, on the cheapest engine."""
 
 import math
 from collections import Counter, defaultdict
@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from hybrid.classical.choice import EngineChoice
 from hybrid.classical.computations import Computation, cheapest, impossible, memory_limit, together
+from hybrid.classical.engine_choice import EngineChoice
 from hybrid.classical.engines import OUTCOME_SECONDS, Table
-from hybrid.classical.paulis import PauliCircuit, Paulis
-from hybrid.classical.trees import Leaves, survey
+from hybrid.classical.paulis import PauliCircuit, PauliTable
+from hybrid.classical.pbc_trees import Leaves, profile_tree
 from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.pbc.model import PBC
 from hybrid.programs.pbc.paulis import members
@@ -34,7 +34,8 @@ MAX_TABLE_BITS = 22
 MAX_QUBITS = 5000
 MAX_ROTATIONS = 100_000
 
-_ENTRY_BYTES = 200
+# The memory of one entry of a `Counter`, apart from its characters.
+COUNT_BYTES = 200
 
 
 def value_computation(
@@ -68,14 +69,14 @@ def counts_computation(
     if isinstance(program, FlatCircuit):
         circuit = _pauli_circuit(program, Marginal(program.measured))
     elif callable(program.measurements):
-        paths = survey(program, whole=False)
-        return choice.best(lambda engine: engine.tree_samples, paths, shots, rng).then(
+        profile = profile_tree(program, whole=False)
+        return choice.best(lambda engine: engine.tree_samples, profile, shots, rng).then(
             _count_leaves
         )
     else:
         circuit = _pbc_circuit(program, program.measurements)
     width = len(circuit.measured)
-    if (size := min(shots, 2**width) * (width + _ENTRY_BYTES)) > memory_limit():
+    if (size := min(shots, 2**width) * (width + COUNT_BYTES)) > memory_limit():
         return impossible(f"up to {size / 1e9:.2g} GB for the counts of {shots} shots")
     return choice.samples(circuit, shots, rng).then(_count_rows, seconds=shots * OUTCOME_SECONDS)
 
@@ -111,13 +112,13 @@ def _pauli_circuit(flat: FlatCircuit, quantity: Quantity) -> PauliCircuit:
 
 def _pbc_circuit(pbc: PBC, labels: Iterable[str]) -> PauliCircuit:
     steps = [parse_pauli(label, pbc.num_qubits, where=pbc.name) for label in labels]
-    return PauliCircuit.of_steps(Paulis.of(steps, pbc.num_qubits))
+    return PauliCircuit.of_steps(PauliTable.of(steps, pbc.num_qubits))
 
 
 def _accepting_leaves(pbc: PBC, choice: EngineChoice) -> Computation[Leaves]:
     """Price every outcome on which the output may be 1, with its probability."""
     if callable(pbc.measurements):
-        return choice.best(lambda engine: engine.tree, survey(pbc, whole=True))
+        return choice.best(lambda engine: engine.tree, profile_tree(pbc, whole=True))
     circuit = _pbc_circuit(pbc, pbc.measurements)
     if isinstance(pbc.output, Postselected) and not pbc.output.free:
         zeros = np.zeros(len(pbc.measurements), dtype=bool)
@@ -134,7 +135,7 @@ def _accepting_leaves(pbc: PBC, choice: EngineChoice) -> Computation[Leaves]:
 def _expectation(
     flat: FlatCircuit, observable: Observable, choice: EngineChoice
 ) -> Computation[float]:
-    """Simulate each set of terms that feels the same rotations on its own, or all together."""
+    """Simulate each set of terms that the same rotations affect on its own, or all together."""
     form = _form(flat, observable)
     paulis = measured_paulis(form, observable)
     whole = PauliCircuit.of(form.rotations, paulis, flat.num_qubits)
