@@ -11,7 +11,7 @@ from hybrid.planner.forms import rewritten
 from hybrid.programs.pbc.model import PBC
 from hybrid.programs.problems import Problem
 from hybrid.routes.protocol import Constraints
-from hybrid.routes.registry import ROUTES, Form, route_named
+from hybrid.routes.registry import ROUTES, Form, RouteInfo, route_named
 from hybrid.support.errors import DoesNotFitError
 
 
@@ -22,6 +22,16 @@ class Candidate:
     route: str
     form: Form
     constraints: Constraints
+
+    @property
+    def info(self) -> RouteInfo:
+        """How the planner uses its route."""
+        return ROUTES[self.route]
+
+    @property
+    def is_as_published(self) -> bool:
+        """Whether it is one of the paper's routes, on the circuit as given."""
+        return self.info.from_paper and self.form == "given"
 
     def expand(self, problem: Problem, choices: Any = None) -> Expansion:
         """Return the experiments, whose `choices` lead to the same ones again with no search."""
@@ -48,15 +58,14 @@ class Candidate:
 
     def applies(self, problem: Problem) -> bool:
         """Tell whether its form is worth a try. A route's first form always is."""
-        listing = ROUTES[self.route]
-        if self.form == listing.forms[0]:
+        if self.form == self.info.forms[0]:
             return True
         try:
             parts = rewritten(problem, self.form)
         except DoesNotFitError:
             return False
-        reuses = listing.original and self.constraints.reuse
-        return reuses or self.form in listing.forms or any(part.changed for part in parts)
+        reuses = self.info.from_paper and self.constraints.reuse
+        return reuses or self.form in self.info.forms or any(part.changed for part in parts)
 
     def limited(self, **limits: Any) -> "Candidate":
         """Return the candidate under other constraints."""
@@ -88,7 +97,7 @@ def candidates(method: str, constraints: Constraints) -> Iterator[Candidate]:
         yield from (Candidate(method, form, constraints) for form in ROUTES[method].forms)
         return
     static = replace(constraints, reuse=False, feed_forward=False)
-    for route, listing in ROUTES.items():
-        for form in listing.forms:
-            yield Candidate(route, form, static if listing.original else constraints)
-        yield from (Candidate(route, form, constraints) for form in listing.extra)
+    for route, info in ROUTES.items():
+        for form in info.forms:
+            yield Candidate(route, form, static if info.from_paper else constraints)
+        yield from (Candidate(route, form, constraints) for form in info.auto_forms)

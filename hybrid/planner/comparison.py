@@ -1,36 +1,29 @@
-"""Price candidates one by one, each with no more effort than it could save, and keep the best."""
+"""The record of a search: what each candidate costs or why it fails, and which is the best."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, replace
 
-from hybrid.backends.ibm.limits import SECONDS_PER_SHOT
-from hybrid.combiner.accuracy import hoeffding
 from hybrid.display.numbers import count_text
 from hybrid.experiments import Expansion
+from hybrid.planner.bounds import WORTH_A_CHANGE, planning_seconds
 from hybrid.planner.candidates import Candidate
 from hybrid.planner.costs import OPERATIONS_PER_SECOND, PlanCost, Price, cost_of
 from hybrid.planner.request import Request
 from hybrid.routes.registry import ROUTES
-from hybrid.support.errors import DoesNotFitError, TooWideError
+from hybrid.support.errors import DoesNotFitError
 
-# Under "auto", a candidate may plan for as long as the best plan so far runs, within these limits.
+# Under "auto", a route may work for as long as the best plan so far runs, within these limits.
 _LEAST_WORK, _MOST_WORK = 2**24, 2**31
-# Among nearly equal prices the plainer candidate wins: the user's own gates before rewritten ones,
-# static circuits before reuse, and reuse alone before reuse with cuts. Each step must save this.
-_HANDICAP = 1.1
-# A plan whose gamma is at most this many times too high is a near miss.
-_NEAR = 2
-# About the seconds that it takes to load the routes that cut.
-_NO_TIME = 0.5
+_SKIPPED = "It was not priced, as that would take longer than it could save."
 
 
 @dataclass(frozen=True, eq=False)
 class BestCandidate:
-    """A candidate with its experiments and their cost, and the `prices` of all that were tried.
+    """A candidate with its experiments and their cost, and the `prices` of its rivals.
 
     Attributes:
-        unbeatable: Whether the search ended early, as no other candidate could save shots.
+        unpriced: The rivals that the search left out or cut short, which a user may still ask for.
     """
 
     candidate: Candidate
@@ -38,109 +31,118 @@ class BestCandidate:
     cost: PlanCost
     prices: dict[str, Price] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
-    unbeatable: bool = False
+    unpriced: tuple[Candidate, ...] = ()
 
 
 class Comparison:
-    """The best candidate so far, and the price of each. Only the best keeps its experiments."""
+    """The best candidate so far, and the outcome of each. Only the best keeps its experiments."""
 
-    def __init__(self, request: Request) -> None:
-        self.request = request
-        self.best: BestCandidate | None = None
-        self._leader: Candidate | None = None
-        self._fell_back = False
-        self._costs: dict[Candidate, PlanCost] = {}
+    def __init__(self, request: Request, best: BestCandidate | None = None) -> None:
+        self.request, self.best = request, best
+        self.costs: dict[Candidate, PlanCost] = {}
         self._refusals: dict[Candidate, DoesNotFitError] = {}
+        self._skipped: list[Candidate] = []
+        self._seconds: dict[Candidate, float] = {}
+        self._leader: Candidate | None = None
+        # The paper's routes, where they gave up at a limit on gamma.
+        self.unfinished: list[Candidate] = []
+
+    def __contains__(self, candidate: Candidate) -> bool:
+        return candidate in self._seconds or candidate in self._skipped
 
     @property
-    def satisfied(self) -> bool:
-        """Whether some candidate is within budget."""
+    def within_budget(self) -> bool:
+        """Whether some candidate is."""
         return self.best is not None and self.best.cost.within(self.request.budget)
 
-    def cannot_win(self, candidate: Candidate) -> bool:
-        """Tell whether a candidate can save neither shots, nor noise, nor the time to price it."""
-        if not (self.best and self.satisfied):
+    @property
+    def seconds_spent(self) -> float:
+        """About how long the search has taken."""
+        return sum(self._seconds.values())
+
+    @property
+    def seconds_on_cut_variants(self) -> float:
+        """The part of `seconds_spent` that went to cuts on other devices and hosts."""
+        spent = self._seconds.items()
+        return sum(seconds for it, seconds in spent if it.info.cuts and self.is_variant(it))
+
+    def expected_seconds(self, candidate: Candidate) -> float:
+        """Return about how long a candidate takes to price, going by the last one like it."""
+        same = candidate.route, candidate.form
+        known = [cost.planning for it, cost in self.costs.items() if (it.route, it.form) == same]
+        return max([planning_seconds(candidate, self.request), *known[-1:]])
+
+    def is_variant(self, candidate: Candidate) -> bool:
+        """Tell whether a candidate has another device or host than the request names."""
+        limits, request = candidate.constraints, self.request
+        return (limits.qubits, limits.max_virtual) != (request.qubits, request.problem.max_virtual)
+
+    def has_larger_host(self, candidate: Candidate) -> bool:
+        """Tell whether a variant may give the host more than its default, half of the circuit."""
+        problem, limits = self.request.problem, candidate.constraints
+        if not (candidate.info.cuts and self.is_variant(candidate) and problem.max_virtual is None):
             return False
-        cost = self.best.cost
-        if not cost.shots:
-            return not self.best.expansion.draws
-        # A cut distribution's weights sum to at least 1, but exact rewrites may need no shots.
-        if not (ROUTES[candidate.route].hosts and self.request.problem.is_distribution):
-            return False
-        ideal = cost.gamma < 1 + 1e-9 and cost.fidelity > 1 - 1e-9
-        return ideal and cost.building + cost.simulating < _NO_TIME
+        size = problem.program.num_qubits
+        return (limits.max_virtual or size - limits.qubits + 1) > size // 2
 
-    def consider(self, some: Iterable[Candidate]) -> None:
-        """Price these candidates."""
-        for candidate in some:
-            # Users compare the paper's two routes, so those are priced however dear they are.
-            shown = ROUTES[candidate.route].original and candidate.form == "given"
-            shown &= candidate.constraints.qubits == self.request.qubits
-            self._price(candidate, math.inf if shown else self._gamma_to_beat())
+    def skip(self, candidate: Candidate) -> None:
+        """Note a candidate that is not worth pricing."""
+        self._skipped.append(candidate)
 
-    def attempt(self, candidate: Candidate) -> None:
-        """Price a candidate that is of use only if it is within budget."""
-        ceiling = self._gamma_to_beat() if self.satisfied else _NEAR * self._affordable_gamma()
-        self._price(candidate, ceiling, fallback=True)
-
-    def may_fit_narrower(self, candidate: Candidate) -> bool:
-        """Tell whether a candidate that is not within budget might be on fewer qubits."""
-        if not ROUTES[candidate.route].monotone:
-            return not isinstance(self._refusals.get(candidate), TooWideError)
-        # A monotone route errs a little, and a simulator is quicker on fewer qubits.
-        cost, budget = self._costs.get(candidate), self.request.budget
-        return not self.satisfied and cost is not None and cost.shots <= _NEAR**2 * budget.shots
+    def price(self, candidate: Candidate, max_gamma: float) -> PlanCost | DoesNotFitError | None:
+        """Return a candidate's cost or why it has none, or `None` if its form is of no use."""
+        if not candidate.applies(self.request.problem):
+            self._seconds[candidate] = 0.0
+            return None
+        self._seconds[candidate] = planning_seconds(candidate, self.request)
+        self.unfinished = [it for it in self.unfinished if it != candidate]
+        self._refusals.pop(candidate, None)
+        limited = self._limited(candidate, max_gamma)
+        try:
+            expansion = limited.expand(self.request.problem)
+            self.costs[candidate] = cost = self._cost_of(expansion, candidate.constraints.quick)
+        except DoesNotFitError as error:
+            self._refusals[candidate] = error.with_traceback(None)
+            if (
+                candidate.is_as_published
+                and max_gamma < math.inf
+                and not self.is_variant(candidate)
+            ):
+                self.unfinished.append(candidate)
+            return error
+        self._seconds[candidate] = max(self._seconds[candidate], cost.planning)
+        if self._leads(candidate):
+            self._leader, self.best = candidate, BestCandidate(limited, expansion, cost)
+        return cost
 
     def result(self) -> BestCandidate:
         """Return the best candidate, or raise `DoesNotFitError` with the reason of each route."""
-        request, prices = self.request, self._prices()
+        request = self.request
         if self.best is None:
-            reasons = (f"Route '{it}': {prices[it].reason}" for it in prices if it in ROUTES)
+            prices = self.prices({})
+            reasons = (f"Route '{it}': {prices[it].reason}" for it in ROUTES if it in prices)
             raise DoesNotFitError(
                 f"{request.problem.name} does not fit on {count_text(request.qubits, 'qubit')}. "
                 + " ".join(reasons)
             )
-        notes, virtual = [], self.best.expansion.virtual_qubits
-        if self._fell_back and virtual and request.problem.max_virtual is None:
-            notes.append(
-                "Nothing was within budget with the default max_virtual, so the host takes "
-                f"{count_text(virtual, 'qubit')}."
-            )
-        return replace(self.best, prices=prices, notes=tuple(notes))
+        unpriced = [*self.unfinished, *(it for it in self._skipped if not self.is_variant(it))]
+        return replace(
+            self.best,
+            prices=self._listed({}, without=unpriced),
+            notes=tuple(self._notes(self.best)),
+            unpriced=tuple(unpriced),
+        )
 
-    def _price(self, candidate: Candidate, max_gamma: float, *, fallback: bool = False) -> None:
-        request = self.request
-        tried = candidate in self._costs or candidate in self._refusals
-        if tried or not (max_gamma and candidate.applies(request.problem)):
-            return
-        limited = self._limited(candidate, max_gamma)
-        try:
-            expansion = limited.expand(request.problem)
-            self._costs[candidate] = cost = self._cost_of(expansion, candidate.constraints.quick)
-        except DoesNotFitError as error:
-            self._refusals[candidate] = error.with_traceback(None)
-            # A width between this one and the device's may still spare the simulator.
-            needed = error.qubits if isinstance(error, TooWideError) and not fallback else 0
-            if candidate.constraints.qubits < needed < request.qubits:
-                self._price(candidate.limited(qubits=needed), max_gamma)
-            return
-        better = self._leader is None or self._rank(candidate) < self._rank(self._leader)
-        if better and (cost.within(request.budget) or not fallback):
-            self._leader, self.best = candidate, BestCandidate(limited, expansion, cost)
-            self._fell_back = fallback
-        listing = ROUTES[candidate.route]
-        if listing.hosts and not (listing.original or cost.static):
-            # Resets save shots, but may cost more than that on a simulator or a noisy chip.
-            static = candidate.limited(reuse=False, feed_forward=False)
-            self._price(static, min(max_gamma, self._gamma_to_beat()), fallback=fallback)
+    def prices(self, known: dict[str, Price]) -> dict[str, Price]:
+        """Return the `known` prices, and after them those of this search."""
+        return self._listed(known, without=())
 
     def _cost_of(self, expansion: Expansion, quick: bool) -> PlanCost:
         """Return the cost, with mitigation wherever that may decide the choice."""
         request = self.request
         cost = cost_of(expansion, request, rough=quick)
-        decides = (
-            cost.shots and cost.within(request.budget) and (quick or not request.names_paper_route)
-        )
+        has_rivals = quick or not request.names_paper_route
+        decides = has_rivals and cost.shots and cost.within(request.budget)
         if request.mitigate and request.device and decides:
             (measured,) = request.arranged(expansion, request.device).expansions
             return cost_of(measured, request, rough=quick)
@@ -150,50 +152,57 @@ class Comparison:
         """Return the candidate with its planning bounded by what it could save."""
         if self.request.problem.method != "auto":
             return candidate.limited(max_gamma=max_gamma)
-        seconds = self.best.cost.seconds if self.best and self.satisfied else math.inf
+        seconds = self.best.cost.seconds if self.best and self.within_budget else math.inf
         worth = max(seconds * OPERATIONS_PER_SECOND, _LEAST_WORK)
         quick = candidate.constraints.quick or not seconds
+        most = min(worth, candidate.constraints.max_overrun)
         return candidate.limited(
-            max_gamma=max_gamma, max_work=min(worth, _MOST_WORK), max_overrun=worth, quick=quick
+            max_gamma=max_gamma, max_work=min(worth, _MOST_WORK), max_overrun=most, quick=quick
         )
 
+    def _leads(self, candidate: Candidate) -> bool:
+        """Tell whether a candidate is the best so far. A larger host must be within budget."""
+        within = self.costs[candidate].within(self.request.budget)
+        if self.has_larger_host(candidate) and not within:
+            return False
+        return self._leader is None or self._rank(candidate) < self._rank(self._leader)
+
     def _rank(self, candidate: Candidate) -> tuple[bool, float, int]:
-        cost = self._costs[candidate]
+        """Among nearly equal prices the plainer candidate wins.
+
+        That is the user's own gates before rewritten ones, static circuits before reuse, reuse
+        alone before reuse with cuts, and the usual host before a larger one.
+        """
+        cost = self.costs[candidate]
         if cost.static:
-            steps = (candidate.route != "sparse") + (candidate.form != "given")
+            steps = (not candidate.info.plainest) + (candidate.form != "given")
         else:
-            steps = 1 + (candidate.route != "reuse")
-        penalty = cost.penalty(self.request.accuracy) * _HANDICAP**steps
+            steps = 1 + (not candidate.info.uncut)
+        steps += self.has_larger_host(candidate)
+        penalty = cost.penalty(self.request.accuracy) * WORTH_A_CHANGE**steps
         return not cost.within(self.request.budget), penalty, steps
 
-    def _gamma_to_beat(self) -> float:
-        """Return the gamma at which the device's time alone passes the best price so far."""
-        if self.best is None:
-            return math.inf
-        cost = self.best.cost
-        if not cost.shots:
-            return 0.0
-        spare = cost.seconds / max(cost.fidelity, 1e-9) ** 2 - cost.qpu_seconds
-        # Scores may have half the range, which is worth a factor of two in gamma.
-        gamma = 2 * cost.gamma * math.sqrt(1 + spare / SECONDS_PER_SHOT / cost.shots)
-        return gamma if self.satisfied else max(cost.gamma, self._affordable_gamma())
+    def _notes(self, best: BestCandidate) -> Iterator[str]:
+        problem, virtual = self.request.problem, best.expansion.virtual_qubits
+        if virtual > problem.program.num_qubits // 2 and self.has_larger_host(best.candidate):
+            yield (
+                f"To save shots, the host takes {count_text(virtual, 'qubit')}, more than it "
+                "usually does. max_virtual limits that."
+            )
 
-    def _affordable_gamma(self) -> float:
-        accuracy, budget = self.request.accuracy, self.request.budget
-        if accuracy.epsilon is None:
-            return math.inf
-        return accuracy.epsilon / hoeffding(1 / budget.shots, confidence=accuracy.confidence)
-
-    def _prices(self) -> dict[str, Price]:
+    def _listed(
+        self, known: dict[str, Price], *, without: Collection[Candidate]
+    ) -> dict[str, Price]:
         """Return each route's best price under its name, and the others under longer ones."""
-        prices: dict[str, Price] = {}
-        ranked = sorted(self._costs, key=lambda it: (it != self._leader, self._rank(it)))
-        listed = [(it, self._costs[it].price) for it in ranked]
-        listed += [
-            (it, Price(reason=str(error)))
-            for it, error in self._refusals.items()
-            if it.constraints.qubits == self.request.qubits
+        ranked = sorted(self.costs, key=lambda it: (it != self._leader, self._rank(it)))
+        reasons = {it: str(error) for it, error in self._refusals.items()}
+        reasons |= dict.fromkeys(self._skipped, _SKIPPED)
+        listed = [(it, self.costs[it].price) for it in ranked] + [
+            (it, Price(reason=reason))
+            for it, reason in reasons.items()
+            if not (self.is_variant(it) or it in without)
         ]
+        prices = dict(known)
         for candidate, price in listed:
             name = self._describe(candidate) if candidate.route in prices else candidate.route
             prices[name] = price

@@ -11,6 +11,9 @@ from hybrid.combiner.rounds import widest_interval
 from hybrid.experiments import Expansion
 from hybrid.planner.forecast import COST_CEILING, DeviceCost, forecast
 from hybrid.planner.request import Budget, Request
+from hybrid.programs.pbc.model import PBC
+from hybrid.programs.problems import Problem
+from hybrid.programs.targets import Observable, magnitude
 from hybrid.scheduler.padding import count_tasks
 
 OPERATIONS_PER_SECOND = 1e9
@@ -43,6 +46,8 @@ class PlanCost:
             circuits, and to stand in for the device.
         fidelity: Roughly the probability that a shot has no error.
         static: Whether its circuits measure only at the end.
+        qubits: The width of its widest circuit.
+        overhead: Its shots over those of the uncut circuit, for the same half-width.
         padding: The most of `shots` that only fill up a backend's least for one circuit.
     """
 
@@ -56,6 +61,8 @@ class PlanCost:
     simulating: float
     fidelity: float
     static: bool = True
+    qubits: int = 0
+    overhead: float = 0.0
     padding: int = 0
 
     @property
@@ -127,5 +134,17 @@ def cost_of(
         simulating=taken.simulator_seconds if device else 0.0,
         fidelity=taken.fidelity,
         static=expansion.needs == "static",
+        qubits=expansion.device_qubits,
+        overhead=_overhead(expansion, request.problem),
         padding=sent.padding,
     )
+
+
+def _overhead(expansion: Expansion, problem: Problem) -> float:
+    """Shots go as the square of a score's range, which is half as wide where it has no sign."""
+    uncut = sum(
+        abs(factor) * magnitude(quantity) * (2 if isinstance(quantity, Observable) else 1)
+        for factor, _, quantity in (() if isinstance(problem.program, PBC) else problem.parts)
+    )
+    width = expansion.gamma * (2 if expansion.signed.any() else 1)
+    return float(min(width / (uncut or 1), COST_CEILING) ** 2)

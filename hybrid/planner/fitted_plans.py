@@ -17,7 +17,7 @@ from hybrid.planner.decisions import decision_of, earlier_choice
 from hybrid.planner.forecast import COST_CEILING
 from hybrid.planner.refusals import does_not_fit, over_budget
 from hybrid.planner.request import Budget, Request
-from hybrid.planner.search import choose
+from hybrid.planner.search import all_prices, choose
 from hybrid.scheduler.options import RunOptions
 from hybrid.scheduler.padding import count_tasks
 from hybrid.scheduler.placement import chip_fit
@@ -45,7 +45,7 @@ class FittedPlan:
     chip: chip_fit.ChipCost | None
     remarks: tuple[str, ...]
     _prices: dict[str, Price]
-    _all_priced: bool
+    _unpriced: tuple[Candidate, ...]
     _expansion: Expansion | None
 
     @property
@@ -58,10 +58,8 @@ class FittedPlan:
     @property
     def prices(self) -> dict[str, Price]:
         """The price of every candidate. Those that could not win are priced only now."""
-        if not self._all_priced:
-            own = {self.candidate.route: self._prices[self.candidate.route]}
-            self._prices = own | choose(self.request, thorough=True).prices | own
-            self._all_priced = True
+        if self._unpriced:
+            self._prices, self._unpriced = all_prices(self.request, self.best), ()
         return self._prices
 
     @property
@@ -83,7 +81,7 @@ class FittedPlan:
             self.cost,
             self._prices,
             self.remarks,
-            not self._all_priced,
+            self._unpriced,
         )
 
     def check_budget(self, budget: Budget, backend: Any = None) -> None:
@@ -236,7 +234,7 @@ def _fit_to_backend(request: Request, best: BestCandidate) -> FittedPlan:
         chip=chip,
         remarks=best.notes,
         _prices=best.prices,
-        _all_priced=not best.unbeatable,
+        _unpriced=best.unpriced,
         _expansion=expansion,
     )
 

@@ -8,16 +8,20 @@ from dataclasses import replace
 from hybrid.combiner.adaptive import most_shots
 from hybrid.display.numbers import count_text, duration_text
 from hybrid.experiments import Expansion
-from hybrid.planner.comparison import BestCandidate
+from hybrid.planner.bounds import planning_seconds
+from hybrid.planner.candidates import candidates
+from hybrid.planner.comparison import BestCandidate, Comparison
 from hybrid.planner.costs import PlanCost, cost_of
 from hybrid.planner.request import DEFAULT_SECONDS, Request
 from hybrid.planner.search import choose
 from hybrid.programs.pbc.model import PBC
 from hybrid.routes.registry import ROUTES
-from hybrid.support.errors import DoesNotFitError, HybridError
+from hybrid.support.errors import DoesNotFitError, HybridError, TooWideError
 
 # Past this many gates, merely pricing `hybrid.exact` takes seconds.
 _MOST_GATES = 20_000
+# What a refusal spends to name the least width: seconds with cuts, and operations without.
+_BISECTION_SECONDS, _UNCUT_WORK = 8.0, 2e9
 
 
 def does_not_fit(request: Request, error: DoesNotFitError) -> DoesNotFitError:
@@ -68,14 +72,40 @@ def _cures(request: Request, known: list[str], *last: str) -> str:
 
 
 def _wider_device(request: Request) -> Iterator[str]:
+    """Name a width that would do: the least, unless finding that takes long."""
+
     def fits(width: int) -> bool:
         return _affordable(replace(request, qubits=width)) is not None
 
-    widths = range(request.qubits + 1, request.problem.program.num_qubits + 1)
-    if widths and fits(widths[-1]):
-        width, device = widths[bisect_left(widths, True, key=fits)], request.device
-        larger = "a larger chip, of " if device and width > (device.width or width) else ""
-        yield f"on {larger}{count_text(width, 'qubit')}"
+    width = _uncut_width(request)
+    if width is None:
+        width = request.problem.program.num_qubits
+        if width <= request.qubits or not fits(width):
+            return
+    narrower = range(request.qubits + 1, width)
+    first = candidates(request.problem.method, request.constraints)
+    each = sum(planning_seconds(it, request) for it in first if it.form in it.info.forms)
+    if each * len(narrower).bit_length() <= _BISECTION_SECONDS:
+        width = narrower.start + bisect_left(narrower, True, key=fits)
+    device = request.device
+    larger = "a larger chip, of " if device and width > (device.width or width) else ""
+    yield f"on {larger}{count_text(width, 'qubit')}"
+
+
+def _uncut_width(request: Request) -> int | None:
+    """Return a wider device on which the uncut circuit is within budget, if a route names one."""
+    limits = replace(request.constraints, quick=True, max_overrun=_UNCUT_WORK)
+    uncut = (it for it in candidates(request.problem.method, limits) if it.info.uncut)
+    if (candidate := next(uncut, None)) is None:
+        return None
+    comparison, enough = Comparison(request), 0
+    while isinstance(outcome := comparison.price(candidate, math.inf), TooWideError):
+        candidate, enough = candidate.limited(qubits=outcome.qubits), outcome.enough
+    if isinstance(outcome, DoesNotFitError) and enough:
+        candidate = candidate.limited(qubits=enough, max_overrun=math.inf)
+        comparison.price(candidate, math.inf)
+    width = candidate.constraints.qubits
+    return width if comparison.within_budget and width > request.qubits else None
 
 
 def _looser_epsilon(request: Request, expansion: Expansion) -> Iterator[str]:
@@ -112,7 +142,7 @@ def _other_options(request: Request) -> Iterator[str]:
     may_reset = device is None or device.may_reset
     if not request.constraints.reuse and may_reset and affordable(reuse=True):
         yield "with reuse=True"
-    hosts = problem.method == "auto" or ROUTES[problem.method].hosts
+    hosts = problem.method == "auto" or ROUTES[problem.method].cuts
     limited = request.names_paper_route or problem.max_virtual is not None
     if hosts and limited and (best := affordable(max_virtual=problem.program.num_qubits)):
         yield f"with max_virtual={best.expansion.virtual_qubits}"

@@ -12,6 +12,7 @@ from hybrid.combiner.accuracy import Accuracy, hoeffding
 from hybrid.experiments import Expansion
 from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.problems import Problem
+from hybrid.programs.targets import Observable
 from hybrid.routes.protocol import Constraints
 from hybrid.routes.registry import ROUTES
 from hybrid.scheduler.options import RunOptions
@@ -95,9 +96,17 @@ class Request:
         return len(program.gates) if isinstance(program, FlatCircuit) else 0
 
     @property
+    def num_terms(self) -> int:
+        """The target's Pauli terms, each with a causal cone of its own. Bits count as one."""
+        if not isinstance(self.problem.program, FlatCircuit):
+            return 1
+        parts = self.problem.parts
+        return sum(len(it.operator) if isinstance(it, Observable) else 1 for _, _, it in parts)
+
+    @property
     def names_paper_route(self) -> bool:
         """Whether the user asked for one of the paper's methods by name."""
-        return self.problem.method != "auto" and ROUTES[self.problem.method].original
+        return self.problem.method != "auto" and ROUTES[self.problem.method].from_paper
 
     @property
     def constraints(self) -> Constraints:

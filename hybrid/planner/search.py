@@ -1,87 +1,171 @@
-"""Price the candidates, and choose the cheapest that is within budget.
+"""Find the cheapest candidate that is within budget.
 
-If none is, the host may take more qubits, and narrower devices are tried, since their plans run on
-this one too. That is why a wider device is never worse, although the routes are heuristic.
+The search is one loop. It takes the next candidate, prices it unless bounds show that this is not
+worth the time, and queues its variants: the same with less freedom, or with a larger host. The
+routes are heuristic, and the variants are why more freedom does not cost more all the same.
 """
 
+import math
+from collections import deque
+from collections.abc import Iterator
 from dataclasses import replace
 
+from hybrid.planner import bounds
 from hybrid.planner.candidates import Candidate, candidates
 from hybrid.planner.comparison import BestCandidate, Comparison
+from hybrid.planner.costs import PlanCost, Price
 from hybrid.planner.request import Request
-from hybrid.routes.registry import ROUTES
+from hybrid.support.errors import DoesNotFitError, TooWideError
 
-# How many narrower devices are tried: more than the qubits that a host can take in their place.
-_NARROWER = 32
-# Past this many gates a search for cuts takes seconds, so the less promising ones are left out.
-_MANY_GATES = 5000
-# A simulator that takes this long, and a quarter of the price, is tried on at most so many qubits.
-_SLOW_SIMULATOR, _EASY_WIDTH = 2.0, 20
+# The seconds for all cuts on narrower devices and larger hosts: to better a plan, and to find one.
+_VARIANT_SECONDS, _RESCUE_SECONDS = 2.0, 10.0
+# The seconds for each candidate that is priced only because the user reads its price.
+_DISPLAY_SECONDS = 1.0
+# A slow simulator is tried on at most this many qubits.
+_EASY_WIDTH = 20
+# One qubit and the ancilla, beside which the host takes all the rest.
+_NARROWEST_CUT = 2
 
 
-def choose(request: Request, *, quick: bool = False, thorough: bool = False) -> BestCandidate:
+def choose(request: Request, *, quick: bool = False) -> BestCandidate:
     """Return the cheapest way to serve `request`: within its budget, if there is one.
 
-    A `quick` choice may be too dear, for it spares the host nearly all its work and tries no
-    narrower device. It takes the device for a real one, and ends at the first that is in budget.
-    A `thorough` one prices every candidate, even those that cannot win.
+    A `quick` search only tells whether there is one. It spares the host nearly all its work, takes
+    the device for a real one, and ends at the first candidate that is within budget.
     """
     comparison = Comparison(request)
-    first = list(candidates(request.problem.method, replace(request.constraints, quick=quick)))
-    if quick:
-        first = [it for it in first if it.form in ROUTES[it.route].forms]
-        if request.num_gates > _MANY_GATES:
-            first = [it for it in first if not ROUTES[it.route].hosts] or first
-    for candidate in first:
-        if not thorough and comparison.cannot_win(candidate):
-            return replace(comparison.result(), unbeatable=True)
-        if not (quick and comparison.satisfied):
-            comparison.consider([candidate])
-    if not request.names_paper_route:
-        if not quick:
-            _spare_the_simulator(comparison, first)
-        if not comparison.satisfied:
-            _fall_back(comparison, first, quick=quick)
+    queue = deque(candidates(request.problem.method, replace(request.constraints, quick=quick)))
+    while queue and not (quick and comparison.within_budget):
+        candidate = queue.popleft()
+        if candidate in comparison or (quick and candidate.form in candidate.info.auto_forms):
+            continue
+        if same := _same_circuits(candidate, comparison):
+            comparison.skip(candidate)
+            outcome: PlanCost | DoesNotFitError | None = same
+        elif _is_worth_pricing(candidate, comparison):
+            outcome = comparison.price(candidate, _max_gamma(candidate, comparison))
+        else:
+            comparison.skip(candidate)
+            continue
+        if outcome is not None and not request.names_paper_route:
+            variants = list(_variants(candidate, outcome, comparison))
+            # An uncut plan is quick to improve, and the better it is the fewer cuts are tried.
+            queue.extend(variants) if candidate.info.cuts else queue.extendleft(variants)
+    if not (quick or comparison.within_budget):
+        for candidate in comparison.unfinished:
+            comparison.price(candidate, math.inf)
     return comparison.result()
 
 
-def _spare_the_simulator(comparison: Comparison, first: list[Candidate]) -> None:
-    """Try fewer qubits while that pays. Each doubles a simulator's time, so the steps are long."""
-    width = comparison.request.qubits
-    while (best := comparison.best) and best.cost.shots <= comparison.request.budget.shots:
-        slow = best.cost.simulating > max(_SLOW_SIMULATOR, best.cost.seconds / 4)
-        width = min(min(width, best.expansion.device_qubits) * 3 // 4, _EASY_WIDTH)
-        if not (slow and width):
-            return
-        # Fewer qubits mean more cuts, so a long search that has lost would lose again.
-        rivals = (it for it in first if it.route == best.candidate.route or not _is_dear(it))
-        comparison.consider(it.limited(qubits=width) for it in rivals)
-        if comparison.best is best and comparison.satisfied:
-            return
+def all_prices(request: Request, best: BestCandidate) -> dict[str, Price]:
+    """Return the prices of `best`, with those that the search had no need of if they are quick."""
+    comparison = Comparison(request, best)
+    for candidate in best.unpriced:
+        if bounds.planning_seconds(candidate, request) <= _DISPLAY_SECONDS:
+            # Users compare the paper's two routes, so those are priced however dear they are.
+            shown = candidate.is_as_published
+            comparison.price(candidate, math.inf if shown else bounds.gamma_to_beat(best.cost))
+        else:
+            comparison.skip(candidate)
+    return comparison.prices(best.prices)
 
 
-def _is_dear(candidate: Candidate) -> bool:
-    listing = ROUTES[candidate.route]
-    return listing.hosts and not (listing.original and candidate.form == "given")
+def _same_circuits(candidate: Candidate, comparison: Comparison) -> PlanCost | None:
+    """Return the cost of an uncut plan that fits, if `candidate` may reuse and so would not cut."""
+    if not (candidate.info.cuts and candidate.constraints.reuse):
+        return None
+    fitting = (
+        cost
+        for other, cost in comparison.costs.items()
+        if other.info.uncut and other.constraints.qubits <= candidate.constraints.qubits
+    )
+    return min(fitting, key=lambda cost: cost.seconds, default=None)
 
 
-def _fall_back(comparison: Comparison, first: list[Candidate], *, quick: bool) -> None:
-    """Try a larger host and narrower devices. On a narrower one, the host takes more by itself."""
-    problem = comparison.request.problem
-    widest = min(comparison.request.qubits, problem.program.num_qubits + 1)
-    for candidate in first:
-        listing = ROUTES[candidate.route]
-        widths = range(0) if quick else range(widest - 1, max(widest - _NARROWER, 0), -1)
-        if candidate.form in listing.extra and comparison.request.num_gates > _MANY_GATES:
-            if listing.monotone:
-                continue
-            # With one qubit and the ancilla on the device, the host takes all the rest.
-            candidate, widths = candidate.limited(reuse=False), widths[-2:-1]
-        if listing.monotone and listing.hosts and problem.max_virtual is None:
-            candidate = candidate.limited(max_virtual=problem.program.num_qubits)
-            comparison.attempt(candidate)
-        for width in widths:
-            if not comparison.may_fit_narrower(candidate):
-                break
-            candidate = candidate.limited(qubits=width)
-            comparison.attempt(candidate)
+def _is_worth_pricing(candidate: Candidate, comparison: Comparison) -> bool:
+    request, best = comparison.request, comparison.best
+    seconds, is_variant = comparison.expected_seconds(candidate), comparison.is_variant(candidate)
+    if is_variant and candidate.info.uncut:
+        return best is not None and seconds <= bounds.simulator_allowance(best.cost)
+    if is_variant:
+        limit = _VARIANT_SECONDS if comparison.within_budget else _RESCUE_SECONDS
+        if comparison.seconds_on_cut_variants + seconds > limit:
+            return False
+    if best is None or not comparison.within_budget:
+        return True
+    if best.expansion.draws and not best.cost.shots:
+        return not is_variant  # Another route may have the exact answer.
+    if comparison.has_larger_host(candidate) and not bounds.is_dear(best.cost):
+        return False
+    below_uncut = not is_variant and _may_beat_uncut(candidate, comparison)
+    allowed = bounds.allowance(best.cost, request, below_uncut=below_uncut)
+    return comparison.seconds_spent + seconds <= allowed
+
+
+def _may_beat_uncut(candidate: Candidate, comparison: Comparison) -> bool:
+    """Tell whether a candidate might need fewer shots than the uncut circuit does.
+
+    Exact rewrites can. Cuts can only through what the host knows of a single value, and one good
+    plan with a host shows how much that is.
+    """
+    if not candidate.info.cuts:
+        return True
+    return not comparison.request.problem.is_distribution and not any(
+        other.info.cuts and cost.overhead <= bounds.NEAR_MISS**2
+        for other, cost in comparison.costs.items()
+    )
+
+
+def _max_gamma(candidate: Candidate, comparison: Comparison) -> float:
+    """Return the gamma above which a candidate is of no use, so that its route may give up."""
+    best, affordable = comparison.best, bounds.affordable_gamma(comparison.request)
+    if best is not None and comparison.within_budget:
+        return bounds.gamma_to_beat(best.cost)
+    if comparison.is_variant(candidate) or not (candidate.info.cuts or candidate.info.uncut):
+        return bounds.NEAR_MISS * affordable
+    return math.inf if best is None else max(best.cost.gamma, affordable)
+
+
+def _variants(
+    candidate: Candidate, outcome: PlanCost | DoesNotFitError, comparison: Comparison
+) -> Iterator[Candidate]:
+    """Yield what may do better than a candidate, given its cost or why it has none."""
+    limits, request = candidate.constraints, comparison.request
+    if isinstance(outcome, TooWideError):
+        # It went too narrow for a simulator's sake, and a width between may still pay.
+        if limits.qubits < outcome.qubits < request.qubits and candidate.info.uncut:
+            yield candidate.limited(qubits=outcome.qubits)
+        return
+    if isinstance(outcome, PlanCost) and not limits.quick:
+        if candidate.info.cuts and not outcome.static:
+            # Resets save shots, but may cost more than that on a simulator or a noisy chip.
+            yield candidate.limited(reuse=False, feed_forward=False)
+        # Each qubit doubles a simulator's time, so the steps are long.
+        width = min(min(limits.qubits, outcome.qubits) * 3 // 4, _EASY_WIDTH)
+        if width and outcome.shots <= request.budget.shots and bounds.simulator_allowance(outcome):
+            yield candidate.limited(qubits=width)
+    best = comparison.best
+    if candidate.info.cuts and not (
+        best and comparison.within_budget and best.cost.overhead <= bounds.WORTH_A_CHANGE
+    ):
+        yield from _other_splits(candidate, outcome, comparison)
+
+
+def _other_splits(
+    candidate: Candidate, outcome: PlanCost | DoesNotFitError, comparison: Comparison
+) -> Iterator[Candidate]:
+    """Yield a cut candidate with a larger host. On a narrower device, that comes by itself."""
+    limits, request = candidate.constraints, comparison.request
+    size = request.problem.program.num_qubits
+    narrower = min(limits.qubits, size + 1) - 1
+    if not candidate.info.monotone:
+        widths = [_NARROWEST_CUT, narrower] if narrower > _NARROWEST_CUT else [narrower]
+    elif limits.max_virtual is None:
+        yield candidate.limited(max_virtual=size)
+        return
+    else:
+        # Its search covers the narrower devices, but errs a little.
+        most = bounds.NEAR_MISS**2 * request.budget.shots
+        near = isinstance(outcome, PlanCost) and outcome.shots <= most
+        widths = [narrower] if near and not comparison.within_budget else []
+    yield from (candidate.limited(qubits=it) for it in widths if it and not limits.quick)

@@ -1,7 +1,7 @@
 """The list of routes. Each is a folder whose `route.expand` is a `Route`."""
 
 import importlib
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Literal
 
 from hybrid.routes.protocol import Route
@@ -17,27 +17,57 @@ class RouteInfo:
 
     Attributes:
         forms: The forms of a circuit that it gets when it is asked for by name.
-        extra: The forms that "auto" offers it too, where they are smaller.
-        original: Whether it is one of the paper's. Asked for by name, those are run as they are:
+        auto_forms: The forms that "auto" offers it too, where they are smaller.
+        seconds_per_gate, seconds_per_term: Roughly its time to plan, for each gate of the circuit
+            and each Pauli term of the target.
+        from_paper: Whether it is one of the paper's. Asked for by name, those are run as they are:
             at the device's full width, and with no reuse or larger host unless the user says so.
-        hosts: Whether it can move qubits to the host, so that `max_virtual` bears on it.
+        uncut: Whether it always runs each causal cone whole.
+        cuts: Whether it cuts the circuit. It may then move up to `max_virtual` qubits to the host.
         monotone: Whether its search on a wider device covers all that it finds on a narrower one,
             for a given `max_virtual`.
+        plainest: Whether it wins where several routes find the same static circuits.
     """
 
     forms: tuple[Form, ...]
-    extra: tuple[Form, ...] = ()
-    original: bool = False
-    hosts: bool = False
+    auto_forms: tuple[Form, ...] = ()
+    _: KW_ONLY
+    seconds_per_gate: float
+    seconds_per_term: float
+    from_paper: bool = False
+    uncut: bool = False
+    cuts: bool = False
     monotone: bool = True
+    plainest: bool = False
 
 
 # Routes are priced in this order, the quickest to price first.
 ROUTES = {
-    "pbc": RouteInfo(("given",), original=True),
-    "reuse": RouteInfo(("shrunk", "dynamic"), ("Pauli-based",)),
-    "sparse": RouteInfo(("given",), ("shrunk",), original=True, hosts=True, monotone=False),
-    "fragments": RouteInfo(("given",), ("shrunk", "Pauli-based"), hosts=True),
+    "pbc": RouteInfo(("given",), seconds_per_gate=2e-5, seconds_per_term=1e-3, from_paper=True),
+    "reuse": RouteInfo(
+        ("shrunk", "dynamic"),
+        ("Pauli-based",),
+        seconds_per_gate=1e-4,
+        seconds_per_term=4e-3,
+        uncut=True,
+    ),
+    "sparse": RouteInfo(
+        ("given",),
+        ("shrunk",),
+        seconds_per_gate=5e-5,
+        seconds_per_term=2.5e-2,
+        from_paper=True,
+        cuts=True,
+        monotone=False,
+        plainest=True,
+    ),
+    "fragments": RouteInfo(
+        ("given",),
+        ("shrunk", "Pauli-based"),
+        seconds_per_gate=1e-4,
+        seconds_per_term=2.5e-2,
+        cuts=True,
+    ),
 }
 
 

@@ -25,7 +25,7 @@ from hybrid.shrinking.matrices import (
     local_factors,
     operation_for,
 )
-from hybrid.support.arrays import Complexes
+from hybrid.support.arrays import Complexes, cached_by_value
 
 _LETTERS = {"cx": "ZX", "cy": "ZY", "cz": "ZZ", "cp": "ZZ", "cu1": "ZZ"}
 _LETTERS |= {"crx": "ZX", "cry": "ZY", "crz": "ZZ", "rxx": "XX", "ryy": "YY", "rzz": "ZZ"}
@@ -115,6 +115,7 @@ def _under_controls(
     return [GateBlock((step,), base.qubits, axes, controls, state, base.varies)]
 
 
+@cached_by_value
 def axes_of(matrices: Complexes) -> tuple[GateAxis | None, ...]:
     """Return the axis, on each qubit, of a matrix or of all in a stack."""
     return tuple(axis_of(matrices, place) for place in range(matrices.shape[-1].bit_length() - 1))

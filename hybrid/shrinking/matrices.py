@@ -14,7 +14,7 @@ import numpy as np
 from qiskit.circuit import Operation
 from qiskit.circuit.library import RZGate, UGate, get_standard_gate_name_mapping
 
-from hybrid.support.arrays import Complexes, Ints
+from hybrid.support.arrays import Complexes, Ints, cached_by_value
 
 NOISE = 1e-12
 """An entry below this is the rounding error of floating point."""
@@ -80,6 +80,7 @@ def split(table: Complexes) -> tuple[Complexes, Complexes, float]:
     return column, row, float(np.linalg.norm(table - column[:, None] * row))
 
 
+@cached_by_value
 def local_factors(matrix: Complexes) -> list[Complexes] | None:
     """Return one-qubit gates whose product is `matrix`, if there are any."""
     if len(matrix) == 2:

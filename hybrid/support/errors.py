@@ -14,8 +14,11 @@ class UnsuitedError(DoesNotFitError):
 
 
 class TooWideError(DoesNotFitError):
-    """A route needs a device of at least `qubits` qubits, so a narrower one is not worth a try."""
+    """A route needs a device of at least `qubits` qubits, so a narrower one is not worth a try.
 
-    def __init__(self, message: str, qubits: int = 0) -> None:
+    Where it knows a width that is surely `enough`, it names that too.
+    """
+
+    def __init__(self, message: str, qubits: int = 0, enough: int = 0) -> None:
         super().__init__(message)
-        self.qubits = qubits
+        self.qubits, self.enough = qubits, enough

@@ -7,13 +7,14 @@ arithmetic is on integers, so every machine finds the same order.
 
 import numpy as np
 
-from hybrid.support.arrays import Bools, Ints
+from hybrid.support.arrays import Bools, Ints, cached_by_value
 
 # The entries of the table of cones that one pass may visit, and the most states that it keeps.
 _EFFORT, _MAX_STATES = 2**23, 256
 _FINISHED = 2**20
 
 
+@cached_by_value
 def beam_search(cones: Bools, bound: int, *, thorough: bool) -> list[int] | None:
     """Return an order of the rows of `cones` whose width is below `bound`, if one is found."""
     least = int(max(cones.sum(axis=0).min(), cones.sum(axis=1).min()))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from hybrid.shrinking.matrices import BASES
 from hybrid.shrinking.reuse.ancillas import final_bits
 from hybrid.shrinking.reuse.frames import Framed, Frames
-from hybrid.shrinking.reuse.ordering import CircuitCost, Order, Precedence
+from hybrid.shrinking.reuse.ordering import Order, Precedence, QubitAxes
 from hybrid.shrinking.reuse.placing import Exit, Program, place
 
 
@@ -107,8 +107,8 @@ class ReuseLayout:
         return place(self._blocks, exits, schedule.order, qubits)
 
     @cached_property
-    def _footprints(self) -> list[CircuitCost]:
-        footprints: list[CircuitCost] = [
+    def _footprints(self) -> list[QubitAxes]:
+        footprints: list[QubitAxes] = [
             tuple(zip(it.block.qubits, it.runs, strict=True)) for it in self._blocks
         ]
         busy = {wire for it in self._blocks for wire in it.block.qubits}

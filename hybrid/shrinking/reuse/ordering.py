@@ -17,7 +17,7 @@ from hybrid.shrinking.reuse.beam_search import beam_search
 from hybrid.support.arrays import Bools, Ints
 from hybrid.support.bits import from_masks
 
-CircuitCost: TypeAlias = Sequence[tuple[int, Hashable | None]]
+QubitAxes: TypeAlias = Sequence[tuple[int, Hashable | None]]
 """The qubits of an operation, each with the axis that it commutes with there, if any."""
 
 # The table of cones is square, so past this many qubits the given order stands.
@@ -68,7 +68,7 @@ class Precedence:
     2
     """
 
-    def __init__(self, operations: Sequence[CircuitCost], *, early: Collection[int] = ()) -> None:
+    def __init__(self, operations: Sequence[QubitAxes], *, early: Collection[int] = ()) -> None:
         self._early = frozenset(early)
         # Each operation's qubits, with whether it starts a run there.
         self._operations: list[list[tuple[int, bool]]] = []

@@ -1,7 +1,7 @@
 """Peel the last gates off a circuit: into arithmetic on the measured bits, or into the Paulis."""
 
 from collections.abc import Collection, Sequence
-from functools import cache, lru_cache
+from functools import cache
 from itertools import product as words
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from hybrid.shrinking.blocks import GateBlock, local_blocks, product
 from hybrid.shrinking.matrices import IDENTITY, NOISE, PAULIS, by_qubit, keeps_z, tensor
 from hybrid.shrinking.rewrites.decoding import Permutation
-from hybrid.support.arrays import Complexes, Floats, Ints
+from hybrid.support.arrays import Complexes, Floats, Ints, cached_by_value
 
 
 def peel_bits(
@@ -103,7 +103,7 @@ def peel_paulis(blocks: Sequence[GateBlock], letters: Ints) -> tuple[list[GateBl
         qubits = list(block.qubits)
         if busy.isdisjoint(qubits) and len(qubits) <= 3 and not block.varies:
             matrix = product(block.steps, qubits) if block.controls else block.matrix
-            images, factors = _conjugation(matrix.tobytes(), len(qubits))
+            images, factors = _conjugation(matrix)
             shifts = 2 * np.arange(len(qubits))
             codes = (1 << shifts) @ columns[qubits]
             if factors[codes].all():
@@ -115,10 +115,10 @@ def peel_paulis(blocks: Sequence[GateBlock], letters: Ints) -> tuple[list[GateBl
     return kept[::-1], columns.T, signs
 
 
-@lru_cache(maxsize=1024)
-def _conjugation(entries: bytes, width: int) -> tuple[Ints, Floats]:
+@cached_by_value
+def _conjugation(matrix: Complexes) -> tuple[Ints, Floats]:
     """Return the image of each Pauli P under U^-1 P U, with its sign, or 0 if it is no Pauli."""
-    matrix, paulis = np.frombuffer(entries, complex).reshape(1 << width, -1), _paulis(width)
+    paulis = _paulis(len(matrix).bit_length() - 1)
     moved = (matrix.conj().T @ paulis @ matrix).reshape(len(paulis), -1)
     overlaps = (moved @ paulis.reshape(len(paulis), -1).conj().T).real / len(matrix)
     single = np.count_nonzero(np.abs(overlaps) > NOISE, axis=1) == 1

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 from hybrid.routes.fragments.partition import Partition
 from hybrid.routes.fragments.regions import Region
-from hybrid.shrinking.reuse.ordering import CircuitCost, Order, Precedence
+from hybrid.shrinking.reuse.ordering import Order, Precedence, QubitAxes
 
 
 def region_order(region: Region, *, quick: bool) -> Order:
     """Return an order in which few qubits of a region are alive at once."""
-    footprints: list[CircuitCost] = [[(qubit, None)] for qubit in region.qubits]
+    footprints: list[QubitAxes] = [[(qubit, None)] for qubit in region.qubits]
     footprints += [
         list(zip(link.qubits, _axes(region, number), strict=True))
         for number, link in region.cuttable.items()
@@ -21,7 +21,7 @@ def region_order(region: Region, *, quick: bool) -> Order:
 def fragment_order(partition: Partition, fragment: int, outputs: Sequence[int]) -> Order:
     """Return an order for a fragment's own qubits, no wider than the region's `outputs` give."""
     wire = {segment: place for place, segment in enumerate(partition.segments_of(fragment))}
-    footprints: list[CircuitCost] = [[(place, None)] for place in wire.values()]
+    footprints: list[QubitAxes] = [[(place, None)] for place in wire.values()]
     for number, pins in partition.pins.items():
         axes = zip(pins, _axes(partition.region, number), strict=True)
         if footprint := [(wire[pin], axis) for pin, axis in axes if pin in wire]:

@@ -1,0 +1,85 @@
+"""What a candidate could save, and what it would take to find out. Both are known by counting.
+
+The yardstick is the uncut circuit on a noiseless device. What the best plan so far costs beyond
+that is what a rival could save, and a share of it is what the search may spend on rivals. All times
+come from models, so a plan never depends on the clock.
+"""
+
+import math
+import sys
+
+from hybrid.backends.ibm.limits import SECONDS_PER_SHOT
+from hybrid.combiner.accuracy import hoeffding
+from hybrid.planner.candidates import Candidate
+from hybrid.planner.costs import PlanCost
+from hybrid.planner.request import Request
+from hybrid.routes.registry import ROUTES
+
+WORTH_A_CHANGE = 1.1
+"""A plan must be cheaper by this factor to displace a plainer one."""
+NEAR_MISS = 2
+"""A plan whose gamma is at most this many times too high may have a variant that will do."""
+
+# Most rivals lose, so each second that one might save buys only this much planning.
+_SHARE = 1 / 8
+# Any saving is worth the first of these. A simulator's time is worth at most the second, since a
+# rival would spare it at the price of shots.
+_LEAST_SECONDS, _MOST_SECONDS_FOR_SIMULATOR = 0.25, 1.0
+# A host could take nearly all of any small circuit, but the device is to do its share.
+_DEAR_OVERHEAD, _DEAR_SECONDS = 25, 60.0
+# A simulator is slow if it takes this many seconds, and this share of a plan's time.
+_SLOW_SECONDS, _SLOW_SHARE = 2.0, 0.25
+
+
+def planning_seconds(candidate: Candidate, request: Request) -> float:
+    """Return about how long it takes to price a candidate, from its gates and terms alone."""
+    route = ROUTES[candidate.route]
+    return route.seconds_per_gate * request.num_gates + route.seconds_per_term * request.num_terms
+
+
+def allowance(best: PlanCost, request: Request, *, below_uncut: bool) -> float:
+    """Return the seconds of planning that it is worth to look for a plan cheaper than `best`.
+
+    Args:
+        below_uncut: Whether the rival might need fewer shots than the uncut circuit does.
+    """
+    if not best.shots:
+        return 0.0
+    noise = 1 / max(best.fidelity, 1e-50) ** 2
+    excess = math.inf if below_uncut else best.overhead
+    if excess * noise * best.seconds / best.qpu_seconds <= WORTH_A_CHANGE:
+        return 0.0
+    # Where the shots are fixed, what is lost is the time that it would take to make up for them.
+    scale = 1 if request.accuracy.epsilon else max(best.overhead, 1)
+    device = scale * best.qpu_seconds * max(noise - 1 / excess, 0)
+    host = _SHARE * best.building + min(_SHARE * best.simulating, _MOST_SECONDS_FOR_SIMULATOR)
+    return max(_SHARE * device, host, _LEAST_SECONDS)
+
+
+def simulator_allowance(cost: PlanCost) -> float:
+    """Return the seconds of planning that it is worth to run the same plan on fewer qubits."""
+    slow = cost.simulating > max(_SLOW_SECONDS, _SLOW_SHARE * cost.seconds)
+    return _SHARE * cost.simulating if slow else 0.0
+
+
+def is_dear(cost: PlanCost) -> bool:
+    """Tell whether a plan is dear enough for the host to take more of the circuit than usual."""
+    on_device = cost.overhead > _DEAR_OVERHEAD and cost.qpu_seconds > _DEAR_SECONDS
+    return on_device or simulator_allowance(cost) > 0
+
+
+def gamma_to_beat(best: PlanCost) -> float:
+    """Return the gamma at which the device's time alone passes the price of `best`."""
+    if not best.shots:
+        return sys.float_info.min
+    spare = best.seconds / max(best.fidelity, 1e-9) ** 2 - best.qpu_seconds
+    # Scores may have half the range, which is worth a factor of two in gamma.
+    return 2 * best.gamma * math.sqrt(1 + spare / SECONDS_PER_SHOT / best.shots)
+
+
+def affordable_gamma(request: Request) -> float:
+    """Return the gamma that takes the whole budget of shots."""
+    accuracy = request.accuracy
+    if accuracy.epsilon is None:
+        return math.inf
+    return accuracy.epsilon / hoeffding(1 / request.budget.shots, confidence=accuracy.confidence)
