@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from hybrid.mitigation.cancellation.noise_model import NoiseModel
 from hybrid.support.arrays import Floats, Ints
@@ -74,8 +74,11 @@ class FittedRates:
 def fit_rates(model: NoiseModel, decays: Sequence[Decays]) -> FittedRates:
     """Return the rates that explain these decays best."""
     rates, prior = np.zeros(len(model.terms)), np.eye(len(model.terms)) / _UNKNOWN**2
+    along_gauge = model.gauge @ np.linalg.pinv(model.gauge)
     for _ in range(_MOST_STEPS):
-        inverse = linalg.inv(sum((it.information(rates) for it in decays), prior))
+        information = sum((it.information(rates) for it in decays), prior)
+        # The data are blind to the gauge. Pinning it as firmly as the rest keeps the inverse exact.
+        inverse = np.linalg.inv(information + information.diagonal().mean() * along_gauge)
         gradients = sparse.vstack([it.gradients(rates) for it in decays])
         gradient = gradients.sum(axis=0) - prior @ rates
         rates = rates + inverse @ gradient
@@ -85,5 +88,5 @@ def fit_rates(model: NoiseModel, decays: Sequence[Decays]) -> FittedRates:
     rows = gradients.shape[0]
     scatter = (gradients.T @ gradients).toarray() * rows / max(rows - len(rates) / 2, 1)
     covariance = inverse @ (scatter + prior) @ inverse
-    visible = np.eye(len(rates)) - model.gauge @ linalg.pinv(model.gauge)
+    visible = np.eye(len(rates)) - along_gauge
     return FittedRates(model, rates, visible @ covariance @ visible)
