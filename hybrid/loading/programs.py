@@ -7,15 +7,15 @@ from functools import partial
 
 from qiskit import QuantumCircuit
 
-from hybrid.loading.census import check_limits
-from hybrid.loading.dialects import refuse_other_format, standardise, vocabulary_of
-from hybrid.loading.downgrade import downgrade
+from hybrid.loading.child_process import ResourceLimits, read_in_child_process
 from hybrid.loading.files import decode, name_of, read_bytes
-from hybrid.loading.isolation import Allowance, read_isolated
-from hybrid.loading.qasm2 import read_qasm2
+from hybrid.loading.qasm.as_qasm2 import rewrite_as_qasm2
+from hybrid.loading.qasm.dialects import refuse_other_format, standardise, undeclared_gates
+from hybrid.loading.qasm.qasm2 import read_qasm2
+from hybrid.loading.qasm.size_limits import check_limits
+from hybrid.loading.qasm.source import QasmSource, resolve_includes
+from hybrid.loading.qasm.subroutines import inline_subroutines
 from hybrid.loading.qpy import MAGIC, read_qpy
-from hybrid.loading.source import Source, assemble
-from hybrid.loading.subroutines import inline_subroutines
 from hybrid.programs.pbc.model import PBC
 from hybrid.programs.pbc.reading import pbc_from_json
 from hybrid.support.errors import HybridError, import_extra
@@ -51,7 +51,9 @@ def load(path: str | os.PathLike[str]) -> QuantumCircuit | PBC:
     path = os.fspath(path)
     name, data = name_of(path), read_bytes(path)
     if data.startswith(MAGIC):
-        circuit = read_isolated(partial(read_qpy, data, name), name, Allowance.of(50 * len(data)))
+        circuit = read_in_child_process(
+            partial(read_qpy, data, name), name, ResourceLimits.of(50 * len(data))
+        )
     elif name.lower().endswith(".qpy"):
         raise HybridError(f"{name} is not a QPY file. Write one with qiskit.qpy.dump.")
     elif not (text := decode(data)).strip():
@@ -63,7 +65,7 @@ def load(path: str | os.PathLike[str]) -> QuantumCircuit | PBC:
         return pbc_from_json(text, name=name)
     else:
         try:
-            circuit = _read_qasm(inline_subroutines(assemble(text, path)))
+            circuit = _read_qasm(inline_subroutines(resolve_includes(text, path)))
         except HybridError:
             refuse_other_format(text, name)
             raise
@@ -73,22 +75,22 @@ def load(path: str | os.PathLike[str]) -> QuantumCircuit | PBC:
     return circuit
 
 
-def _read_qasm(source: Source) -> QuantumCircuit:
+def _read_qasm(source: QasmSource) -> QuantumCircuit:
     own_names, version = check_limits(source), _version(source)
-    source, vocabulary = standardise(source, version, own_names), vocabulary_of(source, version)
+    source, tool_gates = standardise(source, version, own_names), undeclared_gates(source, version)
     if version == 2:
-        return read_qasm2(source, own_names, vocabulary)
-    if plain := downgrade(source):
+        return read_qasm2(source, own_names, tool_gates)
+    if plain := rewrite_as_qasm2(source):
         with suppress(HybridError):
-            return read_qasm2(plain, check_limits(plain), vocabulary)
+            return read_qasm2(plain, check_limits(plain), tool_gates)
     import_extra("qiskit_qasm3_import", extra="qasm3", purpose="Reading OpenQASM 3")
-    from hybrid.loading.qasm3 import read_qasm3
+    from hybrid.loading.qasm.qasm3 import read_qasm3
 
-    allowance = Allowance.of(1000 * len(source.text))
-    return read_isolated(partial(read_qasm3, source), source.name, allowance)
+    resources = ResourceLimits.of(1000 * len(source.text))
+    return read_in_child_process(partial(read_qasm3, source), source.name, resources)
 
 
-def _version(source: Source) -> int:
+def _version(source: QasmSource) -> int:
     """Return the major version that the program states or, failing that, is written in."""
     stated = list(_VERSION.finditer(source.text))
     for header in stated:

@@ -11,9 +11,9 @@ from scipy.linalg import block_diag, expm, sqrtm
 
 import hybrid
 from hybrid import HybridError
-from hybrid.loading.qasm3 import read_qasm3
-from hybrid.loading.source import assemble
-from hybrid.loading.vocabulary import BRAKET
+from hybrid.loading.qasm.qasm3 import read_qasm3
+from hybrid.loading.qasm.source import resolve_includes
+from hybrid.loading.qasm.undeclared_gates import BRAKET
 from hybrid.programs.circuits import flatten
 from tests.programs.branches import branch_probabilities
 
@@ -105,7 +105,7 @@ def test_a_gate_of_braket_has_its_matrix_and_its_phase_under_a_control(load, cal
     width, text = statement(call, matrix)
     assert is_matrix(load(f"OPENQASM 3.0;\nqubit[{width}] q;\n{text};"), matrix)
     width, text = statement(call, under_control(matrix))
-    source = assemble(f"OPENQASM 3.0;\nqubit[{width}] q;\nctrl @ {text};", "main")
+    source = resolve_includes(f"OPENQASM 3.0;\nqubit[{width}] q;\nctrl @ {text};", "main")
     assert is_matrix(read_qasm3(source), under_control(matrix))
 
 

@@ -6,8 +6,8 @@ from qiskit.circuit.classical import expr
 from qiskit.quantum_info import Operator
 
 from hybrid import HybridError, load
-from hybrid.loading.qasm3 import read_qasm3
-from hybrid.loading.source import assemble
+from hybrid.loading.qasm.qasm3 import read_qasm3
+from hybrid.loading.qasm.source import resolve_includes
 from hybrid.programs.circuits import flatten
 from tests.programs.branches import branch_probabilities
 
@@ -17,7 +17,7 @@ OWN_RZZ = "gate rzz(t) a, b { gphase(t); rx(t) a; }"
 
 
 def read(text):
-    return read_qasm3(assemble(HEAD + text, "main.qasm"))
+    return read_qasm3(resolve_includes(HEAD + text, "main.qasm"))
 
 
 @pytest.mark.parametrize(

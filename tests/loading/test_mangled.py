@@ -10,8 +10,8 @@ from qiskit import qpy
 
 import hybrid
 from hybrid.loading.files import decode
-from hybrid.loading.qasm3 import read_qasm3
-from hybrid.loading.source import assemble
+from hybrid.loading.qasm.qasm3 import read_qasm3
+from hybrid.loading.qasm.source import resolve_includes
 from hybrid.programs.circuits import flatten
 from hybrid.programs.observables.reading import parse_observable
 from tests.circuit_forms import FORMS
@@ -95,7 +95,7 @@ def test_openqasm_2_json_and_noise(folder, data):
 @given(mangled(QASM3, [piece for piece in PIECES if len(piece) < 10]))
 def test_the_openqasm_3_reader(data):
     with only_plain_hybrid_errors():
-        assert flatten(read_qasm3(assemble(decode(data), "main"))).num_qubits
+        assert flatten(read_qasm3(resolve_includes(decode(data), "main"))).num_qubits
 
 
 @examples(8)

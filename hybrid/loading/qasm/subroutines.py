@@ -11,7 +11,7 @@ Every line keeps its number, so that later errors name the right one.
 import re
 from dataclasses import dataclass, field, replace
 
-from hybrid.loading.source import Source
+from hybrid.loading.qasm.source import QasmSource
 from hybrid.support.errors import HybridError
 from hybrid.support.limits import MAX_FILE_BYTES
 
@@ -37,7 +37,7 @@ _SUPPORTED = (
 )
 
 
-def inline_subroutines(source: Source) -> Source:
+def inline_subroutines(source: QasmSource) -> QasmSource:
     """Return `source` with no subroutines, and each call replaced by what it does."""
     if not re.search(r"\bdef\s+\w+\s*\(", source.text):
         return source

@@ -9,22 +9,22 @@ from openqasm3.visitor import QASMVisitor
 from qiskit import QuantumCircuit
 from qiskit_qasm3_import.state import State
 
-from hybrid.loading.dialects import vocabulary_of
-from hybrid.loading.importer import Importer
-from hybrid.loading.source import Source
+from hybrid.loading.qasm.dialects import undeclared_gates
+from hybrid.loading.qasm.importer import CorrectedImporter
+from hybrid.loading.qasm.source import QasmSource
 from hybrid.support.errors import HybridError
 
 
-def read_qasm3(source: Source) -> QuantumCircuit:
+def read_qasm3(source: QasmSource) -> QuantumCircuit:
     """Return the circuit of `source`."""
     try:
         program = openqasm3.parse(source.text)
     except QASM3ParsingError as error:
         raise _syntax_error(source, error) from None
-    return _Converter(source).convert(program).circuit
+    return _ImporterWithLines(source).convert(program).circuit
 
 
-class _Calls(QASMVisitor[None]):
+class _GateNames(QASMVisitor[None]):
     """Collects the names of the gates that a program uses, and of those that it defines."""
 
     def __init__(self) -> None:
@@ -39,18 +39,18 @@ class _Calls(QASMVisitor[None]):
         self.generic_visit(node)
 
 
-class _Converter(Importer):
+class _ImporterWithLines(CorrectedImporter):
     """Blames whatever goes wrong on the statement that is being converted."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: QasmSource) -> None:
         super().__init__()
         self._source = source
 
     def visit_Program(self, node: openqasm3.ast.Program, context: State) -> State:
         """Declare the tool's gates that the program uses. The other names stay free for it."""
-        calls = _Calls()
+        calls = _GateNames()
         calls.visit(node)
-        for name, gate in vocabulary_of(self._source, 3).items():
+        for name, gate in undeclared_gates(self._source, 3).items():
             if name in calls.used - calls.defined:
                 self._define_gate(name, gate.build, gate.angles, gate.qubits, node, context)
         return super().visit_Program(node, context)
@@ -65,7 +65,7 @@ class _Converter(Importer):
             raise self._source.error(node.span.start_line if node.span else 1, message) from None
 
 
-def _syntax_error(source: Source, error: QASM3ParsingError) -> HybridError:
+def _syntax_error(source: QasmSource, error: QASM3ParsingError) -> HybridError:
     # The parser's error holds the lexer's line, or else wraps one that holds the token.
     cause = error.__cause__
     token = getattr(cause.args[0], "offendingToken", None) if cause and cause.args else None

@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 
-from hybrid.loading.source import Source
+from hybrid.loading.qasm.source import QasmSource
 
 _REWRITES = {
     r"\bOPENQASM\s+3(?:\.\d)?": "OPENQASM 2.0",
@@ -15,16 +15,16 @@ _REWRITES = {
 }
 _HARDWARE_QUBIT = re.compile(r"\$(\d{1,9})\b")
 # What would change its meaning: ^, a division that may be of integers, and a name like our own.
-_FALSE_FRIEND = re.compile(r"\^|/(?<!\bpi/)|\besc_")
+_MEANS_OTHERWISE = re.compile(r"\^|/(?<!\bpi/)|\besc_")
 
 
-def downgrade(source: Source) -> Source | None:
+def rewrite_as_qasm2(source: QasmSource) -> QasmSource | None:
     """Return text that means the same as `source` if it is valid OpenQASM 2, or else `None`.
 
     Whatever needs OpenQASM 3 is left as it is, for the OpenQASM 2 parser to reject.
     """
     text = source.text
-    if _FALSE_FRIEND.search(text):
+    if _MEANS_OTHERWISE.search(text):
         return None
     for pattern, replacement in _REWRITES.items():
         text = re.sub(pattern, replacement, text)

@@ -10,7 +10,7 @@ from qiskit import QuantumCircuit, qasm2
 from qiskit.circuit import Gate, library
 
 
-class Undeclared(NamedTuple):
+class UndeclaredGate(NamedTuple):
     """A gate's signature, and what makes it from its angles, with its global phase exact."""
 
     angles: int
@@ -18,7 +18,7 @@ class Undeclared(NamedTuple):
     build: Callable[..., Gate]
 
 
-Vocabulary = Mapping[str, Undeclared]
+GateTable = Mapping[str, UndeclaredGate]
 
 MAX_PRAGMA_QUBITS = 3
 
@@ -66,32 +66,32 @@ def _matrix(qubits: int, *parts: float) -> Gate:
     return library.UnitaryGate(tensor.T.reshape(2**qubits, -1).T)
 
 
-QISKIT: Vocabulary = {
+QISKIT: GateTable = {
     **{
-        gate.name: Undeclared(gate.num_params, gate.num_qubits, gate.constructor)
+        gate.name: UndeclaredGate(gate.num_params, gate.num_qubits, gate.constructor)
         for gate in qasm2.LEGACY_CUSTOM_INSTRUCTIONS
         if gate.builtin
     },
-    "u0": Undeclared(1, 1, lambda _: library.IGate()),
-    "delay": Undeclared(1, 1, lambda _: library.IGate()),
-    "ryy": Undeclared(1, 2, library.RYYGate),
-    "rzx": Undeclared(1, 2, library.RZXGate),
-    "ecr": Undeclared(0, 2, library.ECRGate),
-    "iswap": Undeclared(0, 2, library.iSwapGate),
-    "cs": Undeclared(0, 2, library.CSGate),
-    "csdg": Undeclared(0, 2, library.CSdgGate),
-    "ccz": Undeclared(0, 3, library.CCZGate),
-    "c3sx": Undeclared(0, 4, library.C3SXGate),
+    "u0": UndeclaredGate(1, 1, lambda _: library.IGate()),
+    "delay": UndeclaredGate(1, 1, lambda _: library.IGate()),
+    "ryy": UndeclaredGate(1, 2, library.RYYGate),
+    "rzx": UndeclaredGate(1, 2, library.RZXGate),
+    "ecr": UndeclaredGate(0, 2, library.ECRGate),
+    "iswap": UndeclaredGate(0, 2, library.iSwapGate),
+    "cs": UndeclaredGate(0, 2, library.CSGate),
+    "csdg": UndeclaredGate(0, 2, library.CSdgGate),
+    "ccz": UndeclaredGate(0, 3, library.CCZGate),
+    "c3sx": UndeclaredGate(0, 4, library.C3SXGate),
 }
 
 # Where pytket's hqslib1.inc differs from qelib1.inc. Its c3sqrtx is the other root of X.
-QUANTINUUM: Vocabulary = {
-    "hqslib_Rz": Undeclared(1, 1, library.RZGate),
-    "hqslib_U1q": Undeclared(2, 1, library.RGate),
-    "hqslib_ZZ": Undeclared(0, 2, partial(library.RZZGate, pi / 2)),
-    "hqslib_RZZ": Undeclared(1, 2, library.RZZGate),
-    "hqslib_Rxxyyzz": Undeclared(3, 2, _canonical),
-    "c3sqrtx": Undeclared(0, 4, partial(library.SXdgGate().control, 3, annotated=False)),
+QUANTINUUM: GateTable = {
+    "hqslib_Rz": UndeclaredGate(1, 1, library.RZGate),
+    "hqslib_U1q": UndeclaredGate(2, 1, library.RGate),
+    "hqslib_ZZ": UndeclaredGate(0, 2, partial(library.RZZGate, pi / 2)),
+    "hqslib_RZZ": UndeclaredGate(1, 2, library.RZZGate),
+    "hqslib_Rxxyyzz": UndeclaredGate(3, 2, _canonical),
+    "c3sqrtx": UndeclaredGate(0, 4, partial(library.SXdgGate().control, 3, annotated=False)),
 }
 
 _STANDARD = library.get_standard_gate_name_mapping()
@@ -102,21 +102,23 @@ _BRAKET_NAMES = {
     **{"cnot": "cx", "ccnot": "ccx", "cv": "csx", "phaseshift": "p", "cphaseshift": "cp"},
     **{"xx": "rxx", "yy": "ryy", "zz": "rzz"},
 }
-BRAKET: Vocabulary = {
+BRAKET: GateTable = {
     **{
-        name: Undeclared(len((gate := _STANDARD[ours]).params), gate.num_qubits, gate.base_class)
+        name: UndeclaredGate(
+            len((gate := _STANDARD[ours]).params), gate.num_qubits, gate.base_class
+        )
         for name, ours in _BRAKET_NAMES.items()
     },
-    "cphaseshift00": Undeclared(1, 2, partial(_phase_on_zero, 0)),
-    "cphaseshift01": Undeclared(1, 2, partial(library.CPhaseGate, ctrl_state=0)),
-    "cphaseshift10": Undeclared(1, 2, partial(_phase_on_zero, 1)),
-    "pswap": Undeclared(1, 2, _phased_swap),
-    "xy": Undeclared(1, 2, lambda angle: library.XXPlusYYGate(-angle)),
-    "gpi": Undeclared(1, 1, lambda phase: library.UGate(pi, phase, pi - phase)),
-    "gpi2": Undeclared(1, 1, partial(library.RGate, pi / 2)),
-    "ms": Undeclared(3, 2, _molmer_sorensen),
+    "cphaseshift00": UndeclaredGate(1, 2, partial(_phase_on_zero, 0)),
+    "cphaseshift01": UndeclaredGate(1, 2, partial(library.CPhaseGate, ctrl_state=0)),
+    "cphaseshift10": UndeclaredGate(1, 2, partial(_phase_on_zero, 1)),
+    "pswap": UndeclaredGate(1, 2, _phased_swap),
+    "xy": UndeclaredGate(1, 2, lambda angle: library.XXPlusYYGate(-angle)),
+    "gpi": UndeclaredGate(1, 1, lambda phase: library.UGate(pi, phase, pi - phase)),
+    "gpi2": UndeclaredGate(1, 1, partial(library.RGate, pi / 2)),
+    "ms": UndeclaredGate(3, 2, _molmer_sorensen),
     **{
-        f"braket_unitary{qubits}": Undeclared(2 * 4**qubits, qubits, partial(_matrix, qubits))
+        f"braket_unitary{qubits}": UndeclaredGate(2 * 4**qubits, qubits, partial(_matrix, qubits))
         for qubits in range(1, MAX_PRAGMA_QUBITS + 1)
     },
 }

@@ -4,8 +4,8 @@ import re
 from collections.abc import Set
 from dataclasses import replace
 
-from hybrid.loading.source import Source
-from hybrid.loading.vocabulary import BRAKET, MAX_PRAGMA_QUBITS, QUANTINUUM, Vocabulary
+from hybrid.loading.qasm.source import QasmSource
+from hybrid.loading.qasm.undeclared_gates import BRAKET, MAX_PRAGMA_QUBITS, QUANTINUUM, GateTable
 from hybrid.support.errors import HybridError
 
 _QUBIT = r"\w++(?:\s*\[\s*\d+\s*\])?"
@@ -31,7 +31,7 @@ _OTHER_FORMATS = [
 ]
 
 
-def standardise(source: Source, version: int, own_names: Set[str]) -> Source:
+def standardise(source: QasmSource, version: int, own_names: Set[str]) -> QasmSource:
     """Return `source` without the statements that only its own tool knows."""
     text = source.text
     if version == 3:
@@ -44,7 +44,7 @@ def standardise(source: Source, version: int, own_names: Set[str]) -> Source:
     return replace(source, text=text)
 
 
-def vocabulary_of(source: Source, version: int) -> Vocabulary:
+def undeclared_gates(source: QasmSource, version: int) -> GateTable:
     """Return the gates that the tool which wrote `source` takes for granted."""
     if version == 2:
         return QUANTINUUM if "hqslib1.inc" in source.text else {}
@@ -60,7 +60,7 @@ def refuse_other_format(text: str, name: str) -> None:
             ) from None
 
 
-def _statement(source: Source, pragma: re.Match[str]) -> str:
+def _statement(source: QasmSource, pragma: re.Match[str]) -> str:
     """Return what stands for one of Braket's pragmas."""
     kind, rest = pragma.groups()
     if kind in ("verbatim", "result"):

@@ -18,7 +18,7 @@ _BUILT_IN = ("qelib1.inc", "stdgates.inc", "hqslib1.inc")
 
 
 @dataclass(frozen=True)
-class Source:
+class QasmSource:
     """A program's text.
 
     Attributes:
@@ -40,7 +40,7 @@ class Source:
         return self.error(self.text.count("\n", 0, offset) + 1, message)
 
 
-def assemble(text: str, path: str) -> Source:
+def resolve_includes(text: str, path: str) -> QasmSource:
     """Return the file at `path`, whose content is `text`, with the files it includes in place.
 
     The parsers would follow an include themselves, but unchecked, and past every limit.
@@ -52,7 +52,7 @@ def assemble(text: str, path: str) -> Source:
         parts.append(part)
         origins.append((line, name, first))
         line += part.count("\n") + 1
-    return Source(name_of(path), "\n".join(parts), tuple(origins))
+    return QasmSource(name_of(path), "\n".join(parts), tuple(origins))
 
 
 @dataclass

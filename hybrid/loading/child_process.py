@@ -19,7 +19,7 @@ from hybrid.support.limits import MAX_BITS
 from hybrid.support.plaintext import excerpt
 
 # Thread stacks and the arena that Qiskit's allocator reserves count as memory, even if untouched.
-_FRUGAL = {
+_LOW_MEMORY_SETTINGS = {
     "MIMALLOC_ARENA_RESERVE": "32MiB",
     "OPENBLAS_NUM_THREADS": "1",
     "RAYON_NUM_THREADS": "1",
@@ -28,34 +28,34 @@ _FRUGAL = {
 
 
 @dataclass(frozen=True)
-class Allowance:
+class ResourceLimits:
     """What a reader may use, where the system enforces it: bytes, and seconds of processor time."""
 
     memory: int
     seconds: int
 
     @classmethod
-    def of(cls, effort: int) -> "Allowance":
-        """Return a base, plus `effort` bytes and as many microseconds."""
-        return cls(memory=2**29 + effort, seconds=10 + effort // 10**6)
+    def of(cls, extra: int) -> "ResourceLimits":
+        """Return a base, plus `extra` bytes and as many microseconds."""
+        return cls(memory=2**29 + extra, seconds=10 + extra // 10**6)
 
 
-def read_isolated(
-    reader: Callable[[], QuantumCircuit], name: str, allowance: Allowance
+def read_in_child_process(
+    reader: Callable[[], QuantumCircuit], name: str, resources: ResourceLimits
 ) -> QuantumCircuit:
     """Return what `reader`, which must pickle, makes of the file `name`."""
     child = subprocess.run(
         [sys.executable, "-P", "-c", f"import {__name__} as child; child._serve()"],
-        input=pickle.dumps((reader, name, allowance)),
+        input=pickle.dumps((reader, name, resources)),
         capture_output=True,
-        env=os.environ | _FRUGAL | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
+        env=os.environ | _LOW_MEMORY_SETTINGS | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
         check=False,
     )
     if child.returncode:
-        raise _too_costly(name, allowance)
+        raise _too_costly(name, resources)
     try:
         answer = pickle.loads(child.stdout)
-    except Exception as error:  # What a damaged file builds may not survive the journey.
+    except Exception as error:  # What a damaged file builds may fail to unpickle.
         raise _damaged(name, error) from None
     if isinstance(answer, HybridError):
         raise answer
@@ -63,8 +63,8 @@ def read_isolated(
 
 
 def _serve() -> None:
-    reader, name, allowance = pickle.load(sys.stdin.buffer)
-    _confine(allowance)
+    reader, name, resources = pickle.load(sys.stdin.buffer)
+    _set_limits(resources)
     try:
         with contextlib.redirect_stdout(sys.stderr):
             circuit = reader()
@@ -74,7 +74,7 @@ def _serve() -> None:
     except HybridError as error:
         answer = pickle.dumps(error)
     except MemoryError:
-        answer = pickle.dumps(_too_costly(name, allowance))
+        answer = pickle.dumps(_too_costly(name, resources))
     except RecursionError:
         answer = pickle.dumps(HybridError(f"{name} nests too deeply. Flatten some levels."))
     except BaseException as error:  # A panic in Rust is no `Exception`.
@@ -82,15 +82,15 @@ def _serve() -> None:
     sys.stdout.buffer.write(answer)
 
 
-def _confine(allowance: Allowance) -> None:
+def _set_limits(resources: ResourceLimits) -> None:
     if sys.platform == "win32":
         return
     import resource
 
-    limits = {resource.RLIMIT_CPU: allowance.seconds, resource.RLIMIT_CORE: 0}
+    limits = {resource.RLIMIT_CPU: resources.seconds, resource.RLIMIT_CORE: 0}
     with contextlib.suppress(OSError), open("/proc/self/statm") as pages:
         in_use = int(pages.read().split()[5]) * resource.getpagesize()
-        limits[resource.RLIMIT_DATA] = in_use + allowance.memory
+        limits[resource.RLIMIT_DATA] = in_use + resources.memory
     for kind, limit in limits.items():
         with contextlib.suppress(ValueError, OSError):  # A stricter limit is in force.
             resource.setrlimit(kind, (limit, limit))
@@ -100,8 +100,8 @@ def _damaged(name: str, error: BaseException) -> HybridError:
     return HybridError(f"{name} is damaged or cut short ({excerpt(str(error))}).")
 
 
-def _too_costly(name: str, allowance: Allowance) -> HybridError:
+def _too_costly(name: str, resources: ResourceLimits) -> HybridError:
     return HybridError(
         f"{name} is damaged, or expands past the limits: its reader crashed, or needed more than "
-        f"{allowance.memory / 2**30:.1f} GiB or {allowance.seconds} s."
+        f"{resources.memory / 2**30:.1f} GiB or {resources.seconds} s."
     )

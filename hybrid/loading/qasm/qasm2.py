@@ -7,8 +7,8 @@ from qiskit import QuantumCircuit, qasm2
 from qiskit.circuit import ClassicalRegister, IfElseOp
 from qiskit.circuit.classical import expr
 
-from hybrid.loading.source import Source
-from hybrid.loading.vocabulary import QISKIT, Vocabulary
+from hybrid.loading.qasm.source import QasmSource
+from hybrid.loading.qasm.undeclared_gates import QISKIT, GateTable
 from hybrid.support.errors import HybridError
 from hybrid.support.plaintext import excerpt
 
@@ -26,10 +26,10 @@ _RELATIONS = {
 }
 
 
-def read_qasm2(source: Source, own_names: set[str], vocabulary: Vocabulary) -> QuantumCircuit:
+def read_qasm2(source: QasmSource, own_names: set[str], tool_gates: GateTable) -> QuantumCircuit:
     """Return the circuit of `source`, in which `own_names` mean what the file says they do."""
     # Qiskit would let these override the file's own gates, without a word.
-    gates = {name: gate for name, gate in {**QISKIT, **vocabulary}.items() if name not in own_names}
+    gates = {name: gate for name, gate in {**QISKIT, **tool_gates}.items() if name not in own_names}
     conditions = list(_CONDITION.finditer(source.text))
     if all(match["bit"] is None and match["relation"] == "==" for match in conditions):
         return _parse(source, gates)
@@ -51,7 +51,7 @@ def read_qasm2(source: Source, own_names: set[str], vocabulary: Vocabulary) -> Q
     return circuit
 
 
-def _condition(source: Source, register: ClassicalRegister, match: re.Match[str]) -> object:
+def _condition(source: QasmSource, register: ClassicalRegister, match: re.Match[str]) -> object:
     value, relation = int(match["value"]), match["relation"]
     if match["bit"] is None:
         if relation == "==":
@@ -66,7 +66,7 @@ def _condition(source: Source, register: ClassicalRegister, match: re.Match[str]
     return register[bit], bool(value) == (relation == "==")
 
 
-def _parse(source: Source, gates: Vocabulary) -> QuantumCircuit:
+def _parse(source: QasmSource, gates: GateTable) -> QuantumCircuit:
     try:
         return qasm2.loads(
             source.text,

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, field
 
-from hybrid.loading.source import Source
+from hybrid.loading.qasm.source import QasmSource
 from hybrid.support.errors import HybridError
 from hybrid.support.limits import MAX_ANGLE_CHARACTERS, MAX_BITS, MAX_DEFINITIONS, MAX_GATES
 
@@ -20,7 +20,7 @@ _CONDITION_COST = 100
 _TOO_MANY_GATES = f"expands to more than {MAX_GATES:,} gates, which is the limit"
 
 
-def check_limits(source: Source) -> set[str]:
+def check_limits(source: QasmSource) -> set[str]:
     """Refuse a program that is past a limit. Return the names of its own gates and registers.
 
     This is no parser: it passes over what it does not understand, for the parser to report.
@@ -29,17 +29,17 @@ def check_limits(source: Source) -> set[str]:
         raise HybridError(f"{source.name} {_TOO_MANY_GATES}.")
     if huge := _HUGE_INTEGER.search(source.text):
         raise source.error_at(huge.end(), "this integer is too large")
-    census = _Census()
+    counter = _SizeCounter()
     for statement in _STATEMENT.finditer(source.text):
         try:
-            census.add(*statement.groups())
+            counter.add(*statement.groups())
         except HybridError as error:
             raise source.error_at(statement.start(1), str(error)) from None
-    return {*census.gates, *census.registers}
+    return {*counter.gates, *counter.registers}
 
 
 @dataclass
-class _Census:
+class _SizeCounter:
     """The sizes of what has been declared and applied so far."""
 
     gates: dict[str, int] = field(default_factory=dict)

@@ -16,7 +16,7 @@ from hybrid.programs.definitions import renamed
 _ONLY_PARITIES = "an assignment must set one bit to a parity of bits, as in c[0] = c[1] ^ 1"
 
 
-class Importer(ConvertVisitor):
+class CorrectedImporter(ConvertVisitor):
     """Turns a parsed program into a circuit."""
 
     def _define_gate(
