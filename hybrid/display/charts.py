@@ -38,7 +38,7 @@ def plot_costs(
             taken = [point for point in points if point.width in shown]
             heights = [shown[point.width] if point.route == route else np.nan for point in taken]
             widths = [point.width if point.route == route else np.nan for point in taken]
-            ax.plot(widths, heights, color=color, marker=marker, label=f"{route} route")
+            ax.plot(widths, heights, color=color, marker=marker, label=route)
     for label, edge, marker, marked in (
         ("no device", 0, "v", [point.width for point in points if point.cost == 0]),
         ("off the scale", 1, "^", [width for width in costs if width not in shown]),

@@ -12,14 +12,21 @@ _MOST_OUTCOMES = 16
 _FEWEST_OUTCOMES = 4
 
 
-def value_sheet(value: float, stderr: float, epsilon: float, confidence: float) -> Sheet:
-    """Return a single value and its spread."""
+def value_sheet(
+    value: float, stderr: float, epsilon: float, confidence: float, possible: Interval
+) -> Sheet:
+    """Return a single value, and the part of its interval that is `possible` for the true one."""
     text = value_text(value, epsilon)
     if not epsilon:
         return Sheet(f"{text} exactly")
-    interval = interval_text((value - epsilon, value + epsilon), epsilon)
-    facts = [("interval", interval), ("stderr", f"{stderr:.2g}")]
-    return Sheet(f"{text} {_within(epsilon, confidence)}", facts=facts)
+    least, most = possible
+    low, high = max(value - epsilon, least), min(value + epsilon, most)
+    if low > high:
+        low, high = value - epsilon, value + epsilon
+    facts = [("interval", interval_text((low, high), epsilon)), ("stderr", f"{stderr:.2g}")]
+    outside = f"The true value lies in [{least:zg}, {most:zg}]. Clipping an estimate would bias it."
+    notes = [] if least <= value <= most else [outside]
+    return Sheet(f"{text} {_within(epsilon, confidence)}", facts=facts, notes=notes)
 
 
 def outcomes_sheet(probabilities: Mapping[str, float], epsilon: float, confidence: float) -> Sheet:

@@ -26,6 +26,9 @@ class Price:
     """What a candidate would cost or, if it cannot serve, the `reason`.
 
     Attributes:
+        gamma: The factor whose square the shots grow as.
+        shots: The shots that a run would spend.
+        reason: Why it cannot serve or was given up, or `None`.
         qpu_seconds: Roughly a real device's time.
         host_seconds: Roughly this machine's time, with the planning and any simulator's.
     """

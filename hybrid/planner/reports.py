@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from hybrid.combiner.summaries import Summary
 from hybrid.display.numbers import confidence_text, count_text, duration_text, ranges_text
 from hybrid.display.sheet import Row, Sheet
-from hybrid.display.values import outcomes_sheet, value_sheet
+from hybrid.display.values import Interval, outcomes_sheet, value_sheet
 from hybrid.mitigation.registry import learns
 from hybrid.planner.fitted_plans import FittedPlan
 from hybrid.planner.forms import rewritten
@@ -18,13 +18,16 @@ from hybrid.programs.pbc.model import PBC
 from hybrid.programs.pbc.rotations import ROUNDING, light_cone
 from hybrid.programs.pbc.rules import next_pauli
 from hybrid.programs.problems import Problem
+from hybrid.programs.targets import Observable, Quantity
 from hybrid.routes.registry import ROUTES
 from hybrid.support.plaintext import excerpt
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+UNCUT = "uncut"
 _MOST_STEPS = 40
+_NEARLY_ONE = 0.9999
 
 
 def plan_sheet(fitted: FittedPlan) -> Sheet:
@@ -55,7 +58,7 @@ def plan_sheet(fitted: FittedPlan) -> Sheet:
         if route in ROUTES and route != fitted.candidate.route
     ]
     title = f"{request.problem.name} on a device of {count_text(request.qubits, 'qubit')}"
-    return Sheet(title, facts=facts, notes=[*fitted.notes, *others])
+    return Sheet(title, facts=facts, notes=[*fitted.notes, *low_gamma(fitted), *others])
 
 
 def estimate_sheet(summary: Summary, fitted: FittedPlan, notes: Sequence[str]) -> Sheet:
@@ -65,17 +68,53 @@ def estimate_sheet(summary: Summary, fitted: FittedPlan, notes: Sequence[str]) -
         top = outcomes_sheet(summary.value, summary.half_width, confidence)
     else:
         assert not isinstance(summary.stderr, dict)
-        top = value_sheet(summary.value, summary.stderr, summary.half_width, confidence)
+        possible = _possible_values(fitted.request.problem)
+        top = value_sheet(summary.value, summary.stderr, summary.half_width, confidence, possible)
     if not summary.covers_noise:
         top = replace(top, title=f"{top.title}, plus the device's noise, which is not covered")
     circuits = count_text(summary.num_circuits, "circuit")
     facts: list[Row] = [
-        ("route", f"{fitted.candidate.route}, {_qubits(fitted)}, gamma {fitted.cost.gamma:.4g}"),
+        ("route", f"{route_name(fitted)}, {_qubits(fitted)}, gamma {fitted.cost.gamma:.4g}"),
         ("shots", f"{count_text(summary.shots)} in {circuits}"),
     ]
     if not summary.complete:
         facts.append(("planned shots", f"{count_text(fitted.cost.shots)}: this run is incomplete"))
-    return replace(top, facts=[*top.facts, *facts], notes=[*top.notes, *notes])
+    return replace(top, facts=[*top.facts, *facts], notes=[*top.notes, *notes, *low_gamma(fitted)])
+
+
+def route_name(fitted: FittedPlan) -> str:
+    """Return the plan's route, or "uncut" if the route found that the circuit fits as it is."""
+    route, expansion = fitted.candidate.route, fitted.expansion
+    is_split = expansion.virtual_qubits or expansion.fragments > 1 or expansion.resets
+    return route if is_split or route == "pbc" or not fitted.cost.shots else UNCUT
+
+
+def low_gamma(fitted: FittedPlan) -> list[str]:
+    """Return why gamma is below 1, if it is, since a cut is known for raising it."""
+    if not fitted.cost.shots or fitted.cost.gamma > _NEARLY_ONE:
+        return []
+    problem = fitted.request.problem
+    least, most = _possible_values(problem)
+    if isinstance(problem.quantity, Observable) and (most - least) / 2 <= _NEARLY_ONE:
+        return ["Gamma is below 1 because the coefficients of the observable's Paulis are small."]
+    return ["A gamma below 1 means that the host computes part of the value, with no shot noise."]
+
+
+def _possible_values(problem: Problem) -> Interval:
+    """Return a least and a most that the true value can be, whatever the circuit does."""
+    if isinstance(problem.program, PBC):
+        return 0.0, 1.0
+    ends = [[factor * end for end in _range_of(quantity)] for factor, _, quantity in problem.parts]
+    return sum(map(min, ends)), sum(map(max, ends))
+
+
+def _range_of(quantity: Quantity) -> Interval:
+    if not isinstance(quantity, Observable):
+        return 0.0, 1.0
+    paulis, coefficients = quantity.operator.paulis, quantity.operator.coeffs.real
+    varies = (paulis.x | paulis.z).any(axis=1)
+    constant, spread = float(coefficients[~varies].sum()), float(abs(coefficients[varies]).sum())
+    return constant - spread, constant + spread
 
 
 def draw_plan(fitted: FittedPlan, ax: "Axes | None") -> "Axes":
@@ -137,7 +176,7 @@ def _is_clifford(gate: Gate) -> bool:
 
 
 def _route(fitted: FittedPlan) -> str:
-    route, form = fitted.candidate.route, fitted.candidate.form
+    route, form = route_name(fitted), fitted.candidate.form
     return route if form == "given" else f"{route} ({form} form)"
 
 

@@ -1,7 +1,7 @@
 """What a problem costs at each device width, from the whole circuit down to no device."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -10,9 +10,10 @@ from qiskit import QuantumCircuit
 
 from hybrid.backends.choose import open_backend
 from hybrid.combiner.accuracy import Accuracy
-from hybrid.display.numbers import confidence_text, count_text, duration_text
+from hybrid.display.numbers import confidence_text, count_text, duration_text, ranges_text
 from hybrid.display.sheet import Displayed, Sheet
 from hybrid.planner.fitted_plans import find_plan
+from hybrid.planner.reports import UNCUT, low_gamma, route_name
 from hybrid.planner.request import Request
 from hybrid.planner.results import Plan, plan_of
 from hybrid.programs.pbc.model import PBC
@@ -91,10 +92,10 @@ class Tradeoff(Displayed):
 
         measure = self._measure
         points = [
-            Point(row.qubits, row.method, getattr(row.plan, measure) if row.shots else row.shots)
+            Point(row.qubits, _route(row), getattr(row.plan, measure) if row.shots else row.shots)
             for row in self.rows
         ]
-        ax = plot_costs(points, sorted(ROUTES, reverse=True), measure, _WIDEST_RANGE, ax)
+        ax = plot_costs(points, [*sorted(ROUTES, reverse=True), UNCUT], measure, _WIDEST_RANGE, ax)
         set_title(ax, self._name, self._asked)
         return ax
 
@@ -112,14 +113,20 @@ class Tradeoff(Displayed):
                 plan.prices[it].gamma if plan and it in plan.prices else None for it in routes
             ]
             others = ["-" if gamma is None else f"{gamma:.3g}" for gamma in gammas]
-            table.append([str(row.qubits), row.method or "none", *cells, host_time, *others])
+            table.append([str(row.qubits), _route(row), *cells, host_time, *others])
         header += routes
-        notes = [row.reason for row in self.rows if row.reason][:1]
-        if routes:
-            notes.insert(
-                0, "The last columns give each route's gamma, where it was in the running."
+        return Sheet(f"{self._name}, {self._asked}", table, notes=list(self._notes()))
+
+    def _notes(self) -> Iterator[str]:
+        if self._routes:
+            yield "The last columns give each route's gamma, where it was in the running."
+        yield from {note for row in self.rows if row.plan for note in low_gamma(row.plan._fitted)}
+        if self._accuracy.epsilon and (widths := [it.qubits for it in self.rows if it.shots == 1]):
+            yield (
+                f"At width {ranges_text(widths)}, all that the device can add to the value is less "
+                "than epsilon, so one shot will do. A smaller epsilon shows its share."
             )
-        return Sheet(f"{self._name}, {self._asked}", table, notes=notes)
+        yield from [row.reason for row in self.rows if row.reason][:1]
 
     @property
     def _routes(self) -> list[str]:
@@ -193,6 +200,10 @@ def tradeoff(
         for width in sorted(widths, reverse=True)
     )
     return Tradeoff(rows, problem.name, accuracy)
+
+
+def _route(row: Row) -> str:
+    return route_name(row.plan._fitted) if row.plan else row.method or "none"
 
 
 def _check_widths(qubits: Iterable[int]) -> set[int]:

@@ -83,7 +83,7 @@ def test_a_tradeoff_plots_what_is_not_fixed(ax, asked, shown):
     costs = hybrid.tradeoff(tangle(), TARGET, qubits=[6, 4, 0], method="sparse", **asked)
     assert costs.plot(ax).get_ylabel() == shown
     expected = [[row.qubits, getattr(row.plan, shown)] for row in costs.rows[:2]]
-    assert points(ax, "sparse").tolist() == expected
+    assert points(ax, "uncut").tolist() + points(ax, "sparse").tolist() == expected
     assert points(ax, "no device")[:, 0].tolist() == [0]
 
 
