@@ -1,7 +1,7 @@
 """A user's circuit, reduced to what the routes need: small gates, then measurements."""
 
 from bisect import bisect_left
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -82,6 +82,22 @@ class FlatCircuit:
         return circuit
 
 
+def free_parameters(circuit: QuantumCircuit) -> list[Parameter]:
+    """Return the parameters that need a value. Qiskit 2.1 lists the variables of loops too."""
+    if not (circuit.num_parameters and circuit.has_control_flow_op()):
+        return list(circuit.parameters)
+    looped = set(_loop_variables(circuit))
+    return [parameter for parameter in circuit.parameters if parameter not in looped]
+
+
+def _loop_variables(circuit: QuantumCircuit) -> Iterator[object]:
+    for operation in (it.operation for it in circuit.data if it.is_control_flow()):
+        if operation.name == "for_loop":
+            yield operation.params[1]
+        for block in operation.blocks:
+            yield from _loop_variables(block)
+
+
 def flatten(
     circuit: QuantumCircuit, *, allow_parameters: bool = False, bits_only: bool = False
 ) -> FlatCircuit:
@@ -99,8 +115,8 @@ def flatten(
     try:
         if not circuit.num_qubits:
             raise UnrollError("has no qubits.")
-        if circuit.parameters and not allow_parameters:
-            raise unbound(circuit.parameters)
+        if not allow_parameters and (free := free_parameters(circuit)):
+            raise unbound(free)
         memory = interpret(circuit, writer)
     except UnrollError as error:
         raise HybridError(f"{name} {error}") from error.__cause__

@@ -54,7 +54,7 @@ class Gate(NamedTuple):
                 _evaluate(angle, values) if isinstance(angle, ParameterExpression) else angle
                 for angle in self.operation.params
             ]
-        except (ArithmeticError, TypeError, ValueError):
+        except (ArithmeticError, RuntimeError, TypeError, ValueError):
             angles = [math.nan]
         if not all(map(math.isfinite, angles)):
             raise HybridError(

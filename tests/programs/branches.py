@@ -18,6 +18,8 @@ from qiskit.circuit import (
 from qiskit.circuit.classical import expr, types
 from qiskit.quantum_info import Operator, SparsePauliOp, Statevector, random_unitary
 
+from tests.versions import loop_angle
+
 BINARY = {
     "BIT_AND": operator.and_,
     "BIT_OR": operator.or_,
@@ -237,7 +239,7 @@ def _add_block(circuit, rng, length, depth, in_loop):
                         block()
         elif kind == "for":
             with circuit.for_loop(range(1, 3)) as turn:
-                circuit.ry(0.7 * turn, qubits[0])
+                circuit.ry(loop_angle(turn), qubits[0])
                 block(in_loop=True)
         else:
             with circuit.if_test(_random_condition(circuit, rng)) as otherwise:

@@ -18,6 +18,7 @@ from qiskit.quantum_info import (
 import hybrid
 from hybrid.programs.circuits import flatten
 from tests.programs.branches import branch_probabilities
+from tests.versions import OLD_QISKIT
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
 
@@ -108,6 +109,8 @@ def by_transpile(circuit):
 def test_an_operation_of_the_library_runs(name):
     if (arguments := (STANDARD | ARGUMENTS).get(name)) is None:
         pytest.skip(f"{name} is newer than this table")
+    if OLD_QISKIT and name == "MultiplierGate":
+        pytest.skip("Qiskit 2.1 defines it on more qubits than it has")
     circuit = after_a_generic_state(KINDS[name](*arguments))
     if name in ("Initialize", "Measure", "PauliProductMeasurement", "Reset"):
         circuit.h(circuit.qubits)

@@ -8,6 +8,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction, Clbit, IfElseOp, Parameter, Qubit, library
 from qiskit.circuit.classical import expr
 
+from hybrid.programs.circuits import free_parameters
 from hybrid.programs.gates import Step
 from hybrid.shrinking.reuse.placing import Apply, Condition, Measure, Program
 
@@ -35,7 +36,7 @@ def write(program: Program, like: QuantumCircuit | None = None) -> QuantumCircui
                 circuit._append(CircuitInstruction(library.Measure(), *ends))
             else:
                 circuit._append(CircuitInstruction(library.Reset(), (qubits[instruction.qubit],)))
-    return circuit if like is None else _with_parameters(circuit, like.parameters)
+    return circuit if like is None else _with_parameters(circuit, free_parameters(like))
 
 
 def _append_gates(circuit: QuantumCircuit, steps: Iterable[Step], qubits: Sequence[Qubit]) -> None:

@@ -8,6 +8,8 @@ from qiskit.circuit import Clbit, Duration, library
 from qiskit.circuit.classical import expr, types
 from qiskit.quantum_info import random_unitary
 
+from tests.versions import loop_angle
+
 ARITHMETIC = [expr.add, expr.sub, expr.mul, expr.bit_and, expr.bit_or, expr.bit_xor]
 COMPARISONS = [expr.equal, expr.not_equal, expr.less, expr.less_equal]
 COMPARISONS += [expr.greater, expr.greater_equal]
@@ -91,7 +93,7 @@ class _Builder:
                         body()
         elif kind == "for":
             with circuit.for_loop(range(1, 3)) as turn:
-                circuit.ry(0.7 * turn, self.number(3))
+                circuit.ry(loop_angle(turn), self.number(3))
                 body(in_loop=True)
         else:
             with circuit.if_test(self.condition()) as otherwise:

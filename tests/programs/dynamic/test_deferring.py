@@ -16,6 +16,7 @@ from hybrid.routes.reuse.route import expand
 from tests.circuit_forms import defined
 from tests.programs.branches import branch_expectation, branch_probabilities, random_dynamic
 from tests.shrinking.problems import limit_of
+from tests.versions import unless_old_qiskit
 
 
 def amplitudes(flat):
@@ -142,6 +143,7 @@ def test_every_classical_operation_is_a_condition(index):
     check(circuit)
 
 
+@unless_old_qiskit("cannot loop over a classical variable")
 def test_variables_and_stores_are_followed():
     circuit = start(2, 3)
     ones = circuit.add_var("ones", expr.lift(0, types.Uint(2)))
@@ -334,7 +336,7 @@ def test_parameters_under_a_condition_bind():
         circuit.rxx(angle + turn, 2, 3)
     circuit.measure(2, 2)
     bound = flatten(circuit, allow_parameters=True, bits_only=True).bind({angle: 0.6})
-    expected = branch_probabilities(circuit.assign_parameters([0.6]))
+    expected = branch_probabilities(circuit.assign_parameters({angle: 0.6}))
     assert_same(probabilities(bound), expected)
     assert_same(with_feed_forward(bound), expected)
     assert not any(gate.varies for gate in bound.gates)

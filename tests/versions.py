@@ -1,0 +1,15 @@
+"""What the oldest supported Qiskit lacks."""
+
+import pytest
+import qiskit
+
+OLD_QISKIT = qiskit.__version__.startswith("2.1.")
+
+
+def unless_old_qiskit(reason):
+    return pytest.mark.skipif(OLD_QISKIT, reason=f"Qiskit 2.1 {reason}")
+
+
+def loop_angle(turn):
+    """Qiskit 2.1 takes a loop's variable for a parameter, and so makes no PUB of its circuit."""
+    return 1.1 if OLD_QISKIT else 0.7 * turn
