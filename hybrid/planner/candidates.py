@@ -7,7 +7,7 @@ from typing import Any
 
 from hybrid.experiments import Expansion
 from hybrid.experiments.sums import weighted_sum
-from hybrid.planner.forms import rewritten
+from hybrid.planner.forms import Rewritten, rewritten
 from hybrid.programs.pbc.model import PBC
 from hybrid.programs.problems import Problem
 from hybrid.routes.protocol import Constraints
@@ -39,7 +39,7 @@ class Candidate:
             from hybrid.routes.pbc.route import expand
 
             return expand(problem.program, None, replace(self.constraints, choices=choices))
-        route, parts = route_named(self.route), rewritten(problem, self.form)
+        route, parts = route_named(self.route), self.rewritten(problem)
         made = []
         for index, (part, (factor, _, _)) in enumerate(zip(parts, problem.parts, strict=True)):
             # A part that counts for nothing, such as an impossible outcome, may have any gamma.
@@ -56,12 +56,21 @@ class Candidate:
             restored = [weighted_sum(list(zip(factors, restored, strict=True)))]
         return replace(restored[0], choices=[expansion.choices for expansion in made])
 
+    def rewritten(self, problem: Problem) -> list[Rewritten]:
+        """Return the problem's parts in this candidate's form, or raise `DoesNotFitError`."""
+        keep_barriers = self.constraints.keep_barriers
+        if keep_barriers and (self.route == "pbc" or self.form == "Pauli-based"):
+            raise DoesNotFitError(
+                "It rewrites all gates, and so cannot keep the circuit's barriers."
+            )
+        return rewritten(problem, self.form, keep_barriers=keep_barriers)
+
     def applies(self, problem: Problem) -> bool:
         """Tell whether its form is worth a try. A route's first form always is."""
         if self.form == self.info.forms[0]:
             return True
         try:
-            parts = rewritten(problem, self.form)
+            parts = self.rewritten(problem)
         except DoesNotFitError:
             return False
         reuses = self.info.from_paper and self.constraints.reuse

@@ -5,6 +5,7 @@ from typing import Protocol
 from weakref import WeakKeyDictionary
 
 from hybrid.experiments import Expansion
+from hybrid.programs.barriers import keeping_barriers
 from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.problems import Problem
 from hybrid.programs.targets import Quantity
@@ -40,18 +41,23 @@ class _Given:
 
 
 # For each problem and form, its parts rewritten, or the reason that they cannot be.
-_KNOWN: WeakKeyDictionary[Problem, dict[Form, list[Rewritten] | str]] = WeakKeyDictionary()
+_KNOWN: WeakKeyDictionary[Problem, dict[tuple[Form, bool], list[Rewritten] | str]] = (
+    WeakKeyDictionary()
+)
 
 
-def rewritten(problem: Problem, form: Form) -> list[Rewritten]:
+def rewritten(problem: Problem, form: Form, *, keep_barriers: bool = False) -> list[Rewritten]:
     """Return each of the problem's parts in this form, or raise `DoesNotFitError`."""
-    known = _KNOWN.setdefault(problem, {})
-    if form not in known:
+    known, key = _KNOWN.setdefault(problem, {}), (form, keep_barriers)
+    if key not in known:
         try:
-            known[form] = [_rewrite(form, circuit, target) for _, circuit, target in problem.parts]
+            known[key] = [
+                _rewrite(form, keeping_barriers(circuit) if keep_barriers else circuit, target)
+                for _, circuit, target in problem.parts
+            ]
         except DoesNotFitError as error:
-            known[form] = str(error)
-    if isinstance(parts := known[form], str):
+            known[key] = str(error)
+    if isinstance(parts := known[key], str):
         raise DoesNotFitError(parts)
     return parts
 

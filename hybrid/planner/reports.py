@@ -11,7 +11,6 @@ from hybrid.display.sheet import Row, Sheet
 from hybrid.display.values import Interval, outcomes_sheet, value_sheet
 from hybrid.mitigation.registry import learns
 from hybrid.planner.fitted_plans import FittedPlan
-from hybrid.planner.forms import rewritten
 from hybrid.programs.gates import Gate, Step
 from hybrid.programs.pbc.gates import Turn, steps_of
 from hybrid.programs.pbc.model import PBC
@@ -133,7 +132,7 @@ def _draw_circuit(fitted: FittedPlan, ax: "Axes | None") -> "Axes":
     from hybrid.display.drawing import draw_gates
 
     candidate, expansion = fitted.candidate, fitted.expansion
-    part = rewritten(fitted.request.problem, candidate.form)[0]
+    part = candidate.rewritten(fitted.request.problem)[0]
     if part.changed or fitted.request.problem.summands:
         alone = Problem(part.circuit, part.quantity)
         expansion = replace(candidate, form="given").expand(alone, fitted.choices[:1])

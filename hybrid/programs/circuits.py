@@ -30,6 +30,7 @@ class FlatCircuit:
         wires: Where each of the user's qubits ends, if deferring has moved any.
         dynamic: The user's circuit, if deferring it has taken further qubits.
         wire_cuts: For each `CutWire` marker, the number of steps before it, and its qubit.
+        barriers: The same for each barrier and each of its qubits.
     """
 
     name: str
@@ -42,6 +43,7 @@ class FlatCircuit:
     wires: tuple[int, ...] | None = None
     dynamic: QuantumCircuit | None = None
     wire_cuts: tuple[tuple[int, int], ...] = ()
+    barriers: tuple[tuple[int, int], ...] = ()
 
     @cached_property
     def gates(self) -> tuple[Gate, ...]:
@@ -132,6 +134,7 @@ def flatten(
         num_clbits=circuit.num_clbits,
         layout=layout_of(circuit),
         wire_cuts=tuple(writer.wire_cuts),
+        barriers=tuple(writer.barriers),
     )
     if flat.num_qubits == circuit.num_qubits:
         return flat
@@ -144,7 +147,10 @@ def _pruned(flat: FlatCircuit, source: QuantumCircuit, final: tuple[int, ...]) -
     used = {qubit for index in needed for qubit in flat.steps[index].qubits}
     kept = sorted(used.union(range(source.num_qubits), flat.measured, final))
     places = {qubit: place for place, qubit in enumerate(kept)}
-    cuts = ((bisect_left(needed, at), places[q]) for at, q in flat.wire_cuts if q in places)
+
+    def moved(markers: tuple[tuple[int, int], ...]) -> tuple[tuple[int, int], ...]:
+        return tuple((bisect_left(needed, at), places[q]) for at, q in markers if q in places)
+
     return replace(
         flat,
         num_qubits=len(kept),
@@ -152,7 +158,8 @@ def _pruned(flat: FlatCircuit, source: QuantumCircuit, final: tuple[int, ...]) -
         measured=tuple(places[qubit] for qubit in flat.measured),
         wires=tuple(places[qubit] for qubit in final) or None,
         dynamic=source.copy() if len(kept) > source.num_qubits else None,
-        wire_cuts=tuple(cuts),
+        wire_cuts=moved(flat.wire_cuts),
+        barriers=moved(flat.barriers),
     )
 
 

@@ -40,7 +40,7 @@ CUT_WIRE = Instruction("cut_wire", 1, 0, [])
 
 
 class Placed(NamedTuple):
-    """A standard gate, `UnitaryGate`, `Measure`, `Reset` or `CUT_WIRE`, on qubits and bits."""
+    """A standard gate, `UnitaryGate`, `Measure`, `Reset`, `Barrier` or `CUT_WIRE`, in its place."""
 
     operation: Operation
     qubits: tuple[int, ...]
@@ -56,14 +56,17 @@ class Classical(NamedTuple):
     unroll: Callable[[QuantumCircuit], Iterator["Placed | Classical"]]
 
 
-def unroll(circuit: QuantumCircuit, *, keep_controls: bool = False) -> Iterator[Placed | Classical]:
+def unroll(
+    circuit: QuantumCircuit, *, keep_structure: bool = False
+) -> Iterator[Placed | Classical]:
     """Yield the instructions of `circuit`, with every compound one replaced by its parts.
 
-    With `keep_controls`, a small gate under controls on three or more qubits is yielded whole.
+    With `keep_structure`, a small gate under controls on three or more qubits is yielded whole,
+    and barriers are yielded too.
     Operations are known by their class, never by their name, which a user's own gate may share.
     Nested definitions can grow exponentially, so their size is found before any is walked.
     """
-    unroller = _Unroller(keep_controls)
+    unroller = _Unroller(keep_structure)
     unroller.size(circuit, depth=0)
     return unroller.walk(range(circuit.num_qubits), range(circuit.num_clbits), 0, circuit)
 
@@ -71,8 +74,8 @@ def unroll(circuit: QuantumCircuit, *, keep_controls: bool = False) -> Iterator[
 class _Unroller:
     """Knows the circuits behind compound operations and their sizes, each worked out once."""
 
-    def __init__(self, keep_controls: bool) -> None:
-        self._keep_controls = keep_controls
+    def __init__(self, keep_structure: bool) -> None:
+        self._keep_structure = keep_structure
         # Each entry holds its operation, so that no other can take over that id.
         self._bodies: dict[object, tuple[Operation, QuantumCircuit]] = {}
         self._sizes: dict[object, int] = {}
@@ -88,6 +91,8 @@ class _Unroller:
             if is_small(instruction):
                 if on and instruction.name != "id":
                     yield Placed(instruction.operation, on, ())
+            elif self._keep_structure and isinstance(instruction.operation, Barrier):
+                yield Placed(instruction.operation, on, ())
             elif not _does_nothing(instruction):
                 operation, into = instruction.operation, tuple(map(place, instruction.clbits))
                 if _is_elementary(operation):
@@ -101,7 +106,7 @@ class _Unroller:
         self, operation: Operation, qubits: tuple[int, ...], clbits: tuple[int, ...], depth: int
     ) -> Iterator[Placed | Classical]:
         operation, body = self._first_use(operation)
-        if self._keep_controls and len(qubits) > 2 and split_controls(operation):
+        if self._keep_structure and len(qubits) > 2 and split_controls(operation):
             return iter([Placed(operation, qubits, ())])
         if operation.name == CUT_WIRE.name and len(qubits) == 1 and not body.data:
             return iter([Placed(CUT_WIRE, qubits, ())])

@@ -18,6 +18,7 @@ class Constraints:
         keep_sparse: Whether the ancilla must walk, so that circuits stay sparse.
         reuse: Whether circuits may measure and reset qubits mid-circuit.
         feed_forward: Whether they may also hold `if` blocks.
+        keep_barriers: Whether the user's barriers keep gates apart, as they must under noise.
         max_host_error: The half-width to reach where the host draws outcomes itself.
         max_gamma: A gamma above this is of no use, so a route may give up on seeing it coming.
         max_work: Roughly the most arithmetic operations that the host should spend to plan.
@@ -33,6 +34,7 @@ class Constraints:
     keep_sparse: bool = False
     reuse: bool = False
     feed_forward: bool = False
+    keep_barriers: bool = False
     max_host_error: float = 0.01
     max_gamma: float = float("inf")
     max_work: float = float("inf")

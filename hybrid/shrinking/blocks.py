@@ -9,8 +9,9 @@ from functools import cached_property
 
 import numpy as np
 from qiskit.circuit import ParameterExpression
-from qiskit.circuit.library import PhaseGate, UnitaryGate
+from qiskit.circuit.library import PhaseGate, UGate, UnitaryGate
 
+from hybrid.programs.barriers import is_barrier
 from hybrid.programs.controls import split_controls
 from hybrid.programs.gates import Controlled, Gate, Places, Step, controlled
 from hybrid.shrinking.matrices import (
@@ -33,6 +34,8 @@ _AXES = {
     name: tuple({"X": X_AXIS, "Y": Y_AXIS, "Z": Z_AXIS}[letter] for letter in letters)
     for name, letters in _LETTERS.items()
 }
+# What a barrier stands for: two rotations with no axis in common.
+_UNKNOWN_GATES = np.array([UGate(0.7, 1.9, 0.4).to_matrix(), UGate(2.3, 0.6, 1.3).to_matrix()])
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +92,9 @@ def blocks_of(step: Step) -> list[GateBlock]:
     if isinstance(step, Controlled):
         return _under_controls(step, step.controls, step.state, step.base)
     operation, qubits = step
+    if is_barrier(step):
+        # Like a gate of unknown angles, it commutes with nothing and merges with nothing.
+        return [GateBlock((step,), qubits, (None,), varies=True)]
     varies = step.varies
     if len(qubits) == 1 and not varies:
         return [GateBlock((step,), qubits)]
@@ -183,6 +189,8 @@ def product(steps: Iterable[Step], qubits: Sequence[int]) -> Complexes:
 
 def _matrix(gate: Gate) -> Complexes:
     operation = gate.operation
+    if is_barrier(gate):
+        return _UNKNOWN_GATES
     if not gate.varies:
         return np.asarray(operation.to_matrix(), dtype=complex)
     points = ([_generic(angle, point) for angle in operation.params] for point in "ab")

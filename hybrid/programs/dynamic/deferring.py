@@ -35,13 +35,14 @@ class UnitaryWriter(CircuitWriter):
 
     Attributes:
         count: The wires in use. The first are the circuit's own qubits.
-        wire_cuts: For each `CutWire`, the number of steps before it, and its wire.
+        wire_cuts, barriers: For each on one qubit, the number of steps before it, and its wire.
     """
 
     def __init__(self, num_qubits: int) -> None:
         self.count = num_qubits
         self.steps: list[Step] = []
         self.wire_cuts: list[tuple[int, int]] = []
+        self.barriers: list[tuple[int, int]] = []
         # A qubit with no wire has been reset, and not used since.
         self._wires: list[int | None] = list(range(num_qubits))
         self._zero = set(range(num_qubits))
@@ -102,6 +103,10 @@ class UnitaryWriter(CircuitWriter):
     def read(self, value: Function, guard: Function) -> Function:
         self._collapse(support(value))
         return value
+
+    def note_barrier(self, qubits: tuple[int, ...], guard: Function) -> None:
+        wires = (self._wires[qubit] for qubit in qubits)
+        self.barriers += ((len(self.steps), wire) for wire in wires if wire is not None)
 
     def note_wire_cut(self, qubit: int) -> None:
         self.wire_cuts.append((len(self.steps), self.wire_of(qubit)))

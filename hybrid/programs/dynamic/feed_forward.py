@@ -10,7 +10,7 @@ from itertools import groupby
 from typing import NamedTuple
 
 from qiskit import QuantumCircuit
-from qiskit.circuit import CircuitInstruction, IfElseOp, Measure, Operation, Reset
+from qiskit.circuit import Barrier, CircuitInstruction, IfElseOp, Measure, Operation, Reset
 
 from hybrid.programs.dynamic.conditions import NamedFunctions
 from hybrid.programs.dynamic.logic import (
@@ -30,7 +30,7 @@ _MAX_TERMS = 32
 
 
 class GuardedInstruction(NamedTuple):
-    """A small gate, a measurement or a reset, which runs where `guard` holds."""
+    """A small gate, a measurement, a reset or a barrier, which runs where `guard` holds."""
 
     operation: Operation
     qubits: tuple[int, ...]
@@ -43,17 +43,21 @@ class FeedForwardWriter(CircuitWriter):
 
     Args:
         skipped: The measurements to leave out, numbered in the order in which they come.
+        keep_barriers: Whether to write barriers too.
 
     Attributes:
         num_clbits: The bits that measurements write, which are numbered from 0.
         functions: The functions that stand as one bit in others.
     """
 
-    def __init__(self, num_qubits: int, skipped: Container[int] = ()) -> None:
+    def __init__(
+        self, num_qubits: int, skipped: Container[int] = (), *, keep_barriers: bool = False
+    ) -> None:
         self.num_qubits, self.num_clbits = num_qubits, 0
         self.instructions: list[GuardedInstruction] = []
         self.functions = NamedFunctions()
         self._skipped, self._measurements = skipped, 0
+        self._keep_barriers = keep_barriers
         # For a value that was written under a guard: that guard, and what was written.
         self._written: dict[Function, tuple[Function, Function]] = {}
 
@@ -75,6 +79,10 @@ class FeedForwardWriter(CircuitWriter):
     def reset(self, qubit: int, guard: Function) -> None:
         if guard != FALSE:
             self.instructions.append(GuardedInstruction(Reset(), (qubit,), guard=guard))
+
+    def note_barrier(self, qubits: tuple[int, ...], guard: Function) -> None:
+        if self._keep_barriers and guard != FALSE:
+            self.instructions.append(GuardedInstruction(Barrier(len(qubits)), qubits, guard=guard))
 
     def both(self, first: Function, second: Function) -> Function:
         """Return the conjunction as at most one product, so that no expression is repeated."""

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from qiskit import QuantumCircuit
 from qiskit.circuit import (
     CASE_DEFAULT,
+    Barrier,
     BreakLoopOp,
     ContinueLoopOp,
     ForLoopOp,
@@ -30,7 +31,7 @@ from hybrid.programs.unrolling import CUT_WIRE, Classical, Placed, unroll
 def interpret(circuit: QuantumCircuit, writer: CircuitWriter) -> Memory:
     """Give each instruction of `circuit` to `writer`, and return the final classical values."""
     interpreter = _Interpreter(writer, StepMaker(circuit.parameters))
-    interpreter.run(unroll(circuit, keep_controls=True))
+    interpreter.run(unroll(circuit, keep_structure=True))
     return interpreter.memory
 
 
@@ -55,6 +56,8 @@ class _Interpreter:
                 self.memory[clbits[0]] = self.writer.measure(qubits[0], self._guard, old)
             elif len(qubits) == 1 and operation.name == "reset":
                 self.writer.reset(qubits[0], self._guard)
+            elif isinstance(operation, Barrier):
+                self.writer.note_barrier(qubits, self._guard)
             elif operation is CUT_WIRE:
                 self.writer.note_wire_cut(qubits[0])
             else:

@@ -37,6 +37,10 @@ class CircuitWriter(ABC):
     def read(self, value: Function, guard: Function) -> Function:
         """Return a function that equals `value` wherever `guard` holds, for the circuit to use."""
 
+    @abstractmethod
+    def note_barrier(self, qubits: tuple[int, ...], guard: Function) -> None:
+        """Note a barrier across `qubits`."""
+
     def loop_guard(self, guard: Function) -> Function:
         """Return `guard`, perhaps in a shorter form, for the remaining turns of a loop."""
         return guard

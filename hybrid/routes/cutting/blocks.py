@@ -1,16 +1,17 @@
 """Merge runs of gates on one pair of qubits, so that cx-rz-cx is one weak cut, not two strong."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from hybrid.programs.barriers import is_barrier
 from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.gates import Gate
-from hybrid.shrinking.matrices import PAULIS
+from hybrid.shrinking.matrices import PAULIS, local_factors
 from hybrid.support.arrays import Complexes, Ints
 
 # X, Y and Z on each qubit of a pair.
@@ -101,13 +102,28 @@ class Wiring:
 
 
 def merge_runs(gates: Sequence[Gate]) -> list[GateRun]:
-    """Return blocks that hold every gate once, in an order that gives the same circuit."""
+    """Return blocks that hold every gate once, in an order that gives the same circuit.
+
+    A run may hold barriers, so that a folded gate is cut only once. But it ends at them if it would
+    entangle nothing, since such a run is dropped.
+    """
+    blocks, ends = _runs(gates, ()), set[int]()
+    for block in blocks:
+        barriers = [index for index in block.gates if is_barrier(gates[index])]
+        if barriers and len(block.qubits) == 2 and local_factors(multiply(block, gates)):
+            ends.update(barriers)
+    return _runs(gates, ends) if ends else blocks
+
+
+def _runs(gates: Sequence[Gate], ends: Container[int]) -> list[GateRun]:
     blocks: list[GateRun] = []
     latest: dict[int, GateRun] = {}
     waiting: defaultdict[int, list[int]] = defaultdict(list)
     for index, (_, qubits) in enumerate(gates):
         if len(qubits) == 1:
             waiting[qubits[0]].append(index)
+            if index in ends:
+                latest.pop(qubits[0], None)
             continue
         singles = [GateRun((qubit,), waiting.pop(qubit)) for qubit in qubits if qubit in waiting]
         block = latest.get(qubits[0])

@@ -54,7 +54,8 @@ def dynamic_bits(
         return (run, plain) if run else None
     if source is None or not places.keys() >= set(wires):
         return None
-    memory = interpret(source, writer := FeedForwardWriter(source.num_qubits))
+    writer = FeedForwardWriter(source.num_qubits, keep_barriers=constraints.keep_barriers)
+    memory = interpret(source, writer)
     values = (memory[circuit.clbits[places[wire]]] for wire in wires)
     decoder = _decoder(writer.functions, tuple(map(writer.functions.bit_for, values)))
     run = _device_circuit(writer, (), list(decoder.read), constraints)
@@ -76,7 +77,8 @@ def _measured_at_end(
     source = _fitting_source(circuit, constraints)
     if source is None or not bases.keys() <= qubits.keys():
         return None
-    writer = remembered(source, "observed", lambda: _without_final_measurements(source))
+    keep = constraints.keep_barriers
+    writer = remembered(source, ("observed", keep), lambda: _for_observables(source, keep))
     columns = list(range(writer.num_clbits, writer.num_clbits + len(bases)))
     ending = []
     for (wire, letter), column in zip(bases.items(), columns, strict=True):
@@ -86,10 +88,12 @@ def _measured_at_end(
     return _device_circuit(writer, ending, columns, constraints)
 
 
-def _without_final_measurements(source: QuantumCircuit) -> FeedForwardWriter:
-    """Deferring decides which measurements an observable ignores, so that all routes agree."""
+def _for_observables(source: QuantumCircuit, keep_barriers: bool) -> FeedForwardWriter:
+    """Leave out the final measurements. Deferring tells which they are, so all routes agree."""
     interpret(source, deferred := UnitaryWriter(source.num_qubits))
-    interpret(source, writer := FeedForwardWriter(source.num_qubits, deferred.final_measurements()))
+    final = deferred.final_measurements()
+    writer = FeedForwardWriter(source.num_qubits, final, keep_barriers=keep_barriers)
+    interpret(source, writer)
     return writer
 
 

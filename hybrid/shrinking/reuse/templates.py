@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from qiskit import QuantumCircuit
 
 from hybrid.backends.templates import remembered
+from hybrid.programs.barriers import with_barriers
 from hybrid.programs.circuits import flatten
 from hybrid.shrinking.commutation import Runs
 from hybrid.shrinking.reuse.frames import Frames
@@ -56,7 +57,7 @@ def _candidates(
 def _layout(template: QuantumCircuit, *, merged: bool) -> ReuseLayout:
     def build() -> ReuseLayout:
         circuit = flatten(template, allow_parameters=True)
-        blocks = blocks_from(circuit.steps)
+        blocks = blocks_from(with_barriers(circuit, circuit.barriers).steps)
         frames = Frames.of(Runs.of(merge(blocks) if merged else blocks))
         return ReuseLayout(frames, readings_of(circuit.measured, circuit.clbits))
 

@@ -1,0 +1,115 @@
+"""Barriers that keep gates apart on a noisy backend, as in a circuit folded for extrapolation.
+
+A flat circuit only notes where its barriers were. Here those that matter become steps of their own,
+which no rewrite merges or cancels gates across, and which reach the backend's transpiler.
+"""
+
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+from qiskit.circuit import Barrier
+
+from hybrid.backends.templates import remembered
+from hybrid.programs.circuits import FlatCircuit
+from hybrid.programs.gates import Gate, Step
+from hybrid.support.arrays import Complexes
+
+
+class KeptBarrier(Barrier):
+    """A barrier on one qubit. To whatever multiplies gates, it is the identity."""
+
+    def __init__(self) -> None:
+        super().__init__(1)
+
+    def to_matrix(self) -> Complexes:
+        """Return the identity."""
+        return np.eye(2, dtype=complex)
+
+
+def is_barrier(step: Step) -> bool:
+    """Tell whether a step is a `KeptBarrier`."""
+    return isinstance(step, Gate) and isinstance(step.operation, Barrier)
+
+
+def keeping_barriers(circuit: FlatCircuit) -> FlatCircuit:
+    """Return `circuit` with each barrier that parts gates on the same qubits, or else itself.
+
+    Other barriers only tidy a drawing, and would stand in the way of saving qubits. If gates that
+    undo each other are parted, the circuit is folded. Each wire then gets a barrier at both ends
+    too, so that the host takes over none of the gates whose noise the user wants to scale.
+    """
+    if not circuit.barriers:
+        return circuit
+    places = remembered(circuit, keeping_barriers, lambda: _needed_places(circuit))
+    return with_barriers(circuit, places) if places else circuit
+
+
+def with_barriers(circuit: FlatCircuit, places: Iterable[tuple[int, int]]) -> FlatCircuit:
+    """Return `circuit` with a barrier at each place: a number of steps before it, and a qubit."""
+    ordered, steps, start = sorted(set(places)), list[Step](), 0
+    for position, qubit in ordered:
+        steps += (*circuit.steps[start:position], Gate(KeptBarrier(), (qubit,)))
+        start = position
+    positions = [position for position, _ in ordered]
+    cuts = tuple((at + bisect_right(positions, at), qubit) for at, qubit in circuit.wire_cuts)
+    return replace(circuit, steps=(*steps, *circuit.steps[start:]), wire_cuts=cuts, barriers=())
+
+
+def without_inverse_pairs(gates: Iterable[Gate]) -> list[Gate]:
+    """Return the gates that are left once neighbours that undo each other are gone.
+
+    Barriers count as gates here, and undo nothing.
+    """
+    left: dict[int, Gate] = {}
+    on_qubit: defaultdict[int, list[int]] = defaultdict(list)
+    for index, gate in enumerate(gates):
+        last, *others = {on_qubit[q][-1] if on_qubit[q] else None for q in gate.qubits}
+        if last is not None and not others and _undoes(left[last], gate):
+            del left[last]
+            for qubit in gate.qubits:
+                on_qubit[qubit].pop()
+        else:
+            left[index] = gate
+            for qubit in gate.qubits:
+                on_qubit[qubit].append(index)
+    return list(left.values())
+
+
+def _needed_places(circuit: FlatCircuit) -> list[tuple[int, int]]:
+    steps = circuit.steps
+    # For each qubit, the steps on it, and those of them that entangle it.
+    every, entangling = defaultdict[int, list[int]](list), defaultdict[int, list[int]](list)
+    for index, step in enumerate(steps):
+        for qubit in step.qubits:
+            every[qubit].append(index)
+            entangling[qubit] += [index] * (len(step.qubits) > 1)
+    places, folded = [], False
+    for position, qubit in circuit.barriers:
+        for indices in every[qubit], entangling[qubit]:
+            pair = _around(position, indices)
+            if pair and set(steps[pair[0]].qubits) == set(steps[pair[1]].qubits):
+                places.append((position, qubit))
+                adjacent = all(_around(position, every[q]) == pair for q in steps[pair[0]].qubits)
+                folded = folded or (adjacent and _undoes(steps[pair[0]], steps[pair[1]]))
+    if folded:
+        used = [qubit for qubit, indices in every.items() if indices]
+        places += [(position, qubit) for position in (0, len(steps)) for qubit in used]
+    return places
+
+
+def _around(position: int, indices: Sequence[int]) -> tuple[int, int] | None:
+    """Return the last of `indices` before a position, and the first from there on."""
+    after = bisect_right(indices, position - 1)
+    return (indices[after - 1], indices[after]) if 0 < after < len(indices) else None
+
+
+def _undoes(first: Step, second: Step) -> bool:
+    if not (isinstance(first, Gate) and isinstance(second, Gate)):
+        return first.qubits == second.qubits and first.operation.inverse() == second.operation
+    if first.qubits != second.qubits or is_barrier(first) or is_barrier(second):
+        return False
+    product = second.operation.to_matrix() @ first.operation.to_matrix()
+    return bool(abs(np.trace(product)) > len(product) - 1e-12)
