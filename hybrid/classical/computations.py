@@ -59,6 +59,20 @@ def together(computations: Sequence[Computation[T]]) -> Computation[list[T]]:
     )
 
 
+def together_within(budget: float, computations: Iterable[Computation[T]]) -> Computation[list[T]]:
+    """Return `together`, but price no more of them once their sum is over `budget`.
+
+    The result then only tells the time so far, and cannot be run.
+    """
+    priced, seconds = [], 0.0
+    for computation in computations:
+        priced.append(computation)
+        if (seconds := seconds + computation.seconds) > budget:
+            unfinished = impossible("more time than its budget")
+            return Computation(seconds, unfinished.run, computation.obstacle)
+    return together(priced)
+
+
 def power_of_two(exponent: float) -> float:
     """Return 2**exponent for a cost, capped where products of a few would overflow."""
     return float(2 ** min(exponent, 200))

@@ -8,7 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from hybrid.classical.computations import Computation, cheapest, impossible, memory_limit, together
+from hybrid.classical.computations import (
+    Computation,
+    cheapest,
+    impossible,
+    memory_limit,
+    together_within,
+)
 from hybrid.classical.engine_choice import EngineChoice
 from hybrid.classical.engines import OUTCOME_SECONDS, Table
 from hybrid.classical.paulis import PauliCircuit, PauliTable
@@ -150,7 +156,9 @@ def _expectation(
     cones = defaultdict(list)
     for term, pauli in enumerate(paulis):
         cones[influence.on([pauli])].append(term)
-    apart = together([computation(*cone, choice) for cone in cones.items()]).then(math.fsum)
+    largest_first = sorted(cones.items(), key=lambda it: -it[0].bit_count())
+    parts = (computation(*cone, choice) for cone in largest_first)
+    apart = together_within(choice.budget, parts).then(math.fsum)
     if len(cones) == 1:
         return apart
     rival = replace(choice, budget=min(choice.budget, apart.seconds))

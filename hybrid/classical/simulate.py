@@ -102,10 +102,13 @@ def sample(
     return dict(sorted(counts.items()))
 
 
-def exact_seconds(problem: Problem) -> float:
-    """Return the estimated time of `exact` on one core, or infinity if it cannot fit."""
+def exact_seconds(problem: Problem, budget: float = _YEAR) -> float:
+    """Return the estimated time of `exact` on one core, or infinity if it cannot fit.
+
+    Past `budget`, it is only a lower bound.
+    """
     try:
-        return _value(problem, EngineChoice.of("auto", math.inf), rewrite=True).seconds
+        return _value(problem, EngineChoice.of("auto", budget), rewrite=True).seconds
     except DoesNotFitError:
         return math.inf
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hybrid.classical.computations import Computation, impossible, memory_limit, together
+from hybrid.classical.computations import Computation, impossible, memory_limit, together_within
 from hybrid.classical.engines import BATCH, OUTCOME_SECONDS
 from hybrid.classical.live.densities import DensityPass
 from hybrid.classical.live.trajectories import trajectories
@@ -93,13 +93,14 @@ def _narrowest(layout: ReuseLayout, feed_forward: bool = False) -> Program:
 
 
 def _expectation(terms: Terms, budget: float) -> Computation[float]:
-    parts: list[Computation[float]] = []
-    for term in range(len(terms.coefficients)):
+    def priced(term: int) -> Computation[float]:
         signs = dict.fromkeys(range(len(terms.bases([term]))), (1, -1))
-        parts.append(_single(_narrowest(terms.layout((term,))), signs))
-        if (budget := budget - parts[-1].seconds) < 0:
-            return impossible("more time than another engine")
-    return together(parts).then(lambda it: terms.constant + math.fsum(terms.coefficients * it))
+        return _single(_narrowest(terms.layout((term,))), signs)
+
+    # The widest cones come first, as they show soonest that the whole is over the budget.
+    order = np.argsort([-wires.bit_count() for wires in terms.wires], kind="stable")
+    values = together_within(budget, map(priced, order.tolist()))
+    return values.then(lambda it: terms.constant + math.fsum(terms.coefficients[order] * it))
 
 
 def _single(program: Program, weights: Mapping[int, tuple[int, int]]) -> Computation[float]:
