@@ -16,6 +16,7 @@ from hybrid.loading.qasm.source import resolve_includes
 from hybrid.loading.qasm.undeclared_gates import BRAKET
 from hybrid.programs.circuits import flatten
 from tests.programs.branches import branch_probabilities
+from tests.versions import unless_old_qiskit
 
 HEAD = 'OPENQASM 2.0;\ninclude "qelib1.inc";\n'
 HQSLIB = 'OPENQASM 2.0;\ninclude "hqslib1.inc";\n'
@@ -134,7 +135,7 @@ def test_a_program_of_braket_keeps_its_own_names_inputs_and_boxes(load):
         #pragma braket result probability all
     """)
     matrix = rotation(np.kron(equator(A), equator(0.2)), 0.9) @ np.kron(rotation(Y, 0.6), ONE)
-    assert is_matrix(circuit.assign_parameters([A]), matrix)
+    assert is_matrix(circuit.assign_parameters({"t": A}), matrix)
 
 
 @pytest.mark.parametrize("call", HQSLIB_MATRICES)
@@ -192,6 +193,7 @@ def test_a_register_of_64_bits_is_compared_with_any_value(load):
     assert hybrid.exact(circuit, hybrid.Outcome("11")) == pytest.approx(np.sin(A / 2) ** 2)
 
 
+@unless_old_qiskit("writes a loop that is not OpenQASM 3")
 def test_control_flow_in_openqasm_3_is_read_back(load):
     circuit = QuantumCircuit(2, 2)
     with circuit.for_loop(range(1, 4)) as turn:
