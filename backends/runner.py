@@ -15,11 +15,14 @@ from qiskit import QuantumCircuit
 from qiskit_aer import AerSimulator
 
 from hybrid.backends.batch import Batch, Counts
+from hybrid.backends.compiling import PORTABLE
 from hybrid.backends.errors import BackendError, JobError, as_job_error
 from hybrid.backends.packing import INDEPENDENT_SHOTS, SEEDS_PER_ROW
 from hybrid.backends.polling import result_of
 from hybrid.backends.templates import remembered
 from hybrid.backends.vendor_stages import after_own_stages
+
+_NOT_GATES = frozenset({"barrier", "delay", "if_else", "measure", "reset"})
 
 
 def run_on(backend: Any, batches: Sequence[Batch], **options: Any) -> list[Counts]:
@@ -28,7 +31,7 @@ def run_on(backend: Any, batches: Sequence[Batch], **options: Any) -> list[Count
     # A simulator's rows would share random numbers beyond so many shots, unless each has a seed.
     apart = shots > INDEPENDENT_SHOTS and sum(len(batch.shots) for batch in batches) > 1
     with as_job_error():
-        if isinstance(backend, AerSimulator) and not apart:
+        if _lets_aer_bind(backend, batches) and not apart:
             jobs = [_start_on_aer(backend, batches, options)]
         else:
             most = 1 if apart else backend.max_circuits
@@ -45,6 +48,19 @@ def run_on(backend: Any, batches: Sequence[Batch], **options: Any) -> list[Count
     return [
         _counts([next(remaining) for _ in batch.shots], batch, backend.name) for batch in batches
     ]
+
+
+def _lets_aer_bind(backend: Any, batches: Sequence[Batch]) -> bool:
+    """Tell whether the templates should go to the backend unbound, with their values beside them.
+
+    A fake backend hands both on to Aer, which takes long over each circuit's delays.
+    """
+    if isinstance(backend, AerSimulator):
+        return True
+    if "fake_provider" not in type(backend).__module__:
+        return False
+    names = {name for batch in batches for name in batch.template.count_ops()}
+    return "delay" in names and names <= PORTABLE | _NOT_GATES
 
 
 def _start_on_aer(backend: Any, batches: Sequence[Batch], options: dict[str, Any]) -> Any:

@@ -10,6 +10,7 @@ from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.transpiler import PassManager
 from qiskit.transpiler.passes import ALAPScheduleAnalysis, PadDelay
 from qiskit_aer import AerSimulator
+from qiskit_aer.noise import RelaxationNoisePass
 from qiskit_aer.primitives import SamplerV2
 from qiskit_ibm_runtime import Executor
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
@@ -78,6 +79,21 @@ def test_a_template_is_scheduled_once_for_all_its_rows_and_jobs(model, monkeypat
     batch = Batch(waiting("barrier"), np.zeros((20, 1)), np.full(20, 1))
     for seed in range(2):
         device.run([batch], seed)
+    assert len(calls) == 1
+
+
+def test_a_generic_backend_works_out_the_noise_of_its_delays_once_for_all_rows(monkeypatch):
+    calls, run = [], RelaxationNoisePass.run
+    monkeypatch.setattr(RelaxationNoisePass, "run", lambda *it: calls.append(1) or run(*it))
+    template = QuantumCircuit(5, 2)
+    template.sx(0)
+    template.rz(Parameter("a"), 0)
+    template.sx(0)
+    template.compose(waiting("barrier").assign_parameters([0]), inplace=True)
+    batch = Batch(template, np.array([[0], [np.pi]]), np.full(2, 200))
+    (counts,) = on_two_qubits(GenericBackendV2(5, seed=1)).run([batch], seed=1)
+    ones = np.bincount(counts.row, counts.count * counts.bits[:, 0]) / 200
+    assert ones == pytest.approx([0, 0.9], abs=0.1)
     assert len(calls) == 1
 
 
