@@ -23,7 +23,7 @@ from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.pbc.model import PBC
 from hybrid.programs.pbc.paulis import members
 from hybrid.programs.pbc.rotations import (
-    Influence,
+    RotationCones,
     RotationForm,
     light_cone,
     measured_paulis,
@@ -145,7 +145,7 @@ def _expectation(
     form = _form(flat, observable)
     paulis = measured_paulis(form, observable)
     whole = PauliCircuit.of(form.rotations, paulis, flat.num_qubits)
-    influence = Influence(form.rotations, flat.num_qubits)
+    influence = RotationCones(form.rotations, flat.num_qubits)
 
     def computation(cone: int, terms: list[int], choice: EngineChoice) -> Computation[float]:
         kept = np.fromiter(members(cone), dtype=int)

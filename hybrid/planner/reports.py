@@ -12,7 +12,7 @@ from hybrid.display.values import Interval, outcomes_sheet, value_sheet
 from hybrid.mitigation.registry import learns
 from hybrid.planner.fitted_plans import FittedPlan
 from hybrid.programs.gates import Gate, Step
-from hybrid.programs.pbc.gates import Turn, steps_of
+from hybrid.programs.pbc.gates import GateRotation, parts_of
 from hybrid.programs.pbc.model import PBC
 from hybrid.programs.pbc.rotations import ROUNDING, light_cone
 from hybrid.programs.pbc.rules import next_pauli
@@ -170,7 +170,7 @@ def _draw_pbc(pbc: PBC, ax: "Axes | None") -> "Axes":
 
 
 def _is_clifford(gate: Gate) -> bool:
-    turns = (step for step in steps_of(gate.operation) if isinstance(step, Turn))
+    turns = (step for step in parts_of(gate.operation) if isinstance(step, GateRotation))
     return all(abs(remainder(turn.angle, pi / 2)) <= ROUNDING for turn in turns)
 
 

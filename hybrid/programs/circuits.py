@@ -27,8 +27,8 @@ class FlatCircuit:
         measured: The qubit behind each character of a bit string, rightmost first. May repeat.
         clbits: The classical bit behind each of those characters; empty if none is written.
         layout: For a transpiled circuit, where each qubit of the original ended up.
-        wires: Where each of the user's qubits ends, if deferring has moved any.
-        dynamic: The user's circuit, if deferring it has taken further qubits.
+        wires: The qubit in which each of the user's ends, if deferring measurements moved any.
+        dynamic: The user's circuit, if deferring its measurements has taken further qubits.
         wire_cuts: For each `CutWire` marker, the number of steps before it, and its qubit.
         barriers: The same for each barrier and each of its qubits.
     """

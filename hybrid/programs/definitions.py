@@ -44,7 +44,7 @@ def _synthesise(operation: Operation) -> QuantumCircuit:
     if isinstance(operation, Clifford):
         return operation.to_circuit()
     if isinstance(operation, AnnotatedOperation):
-        return _synthesised_by_qiskit(renamed(operation))
+        return _synthesised_by_qiskit(with_unique_names(operation))
     if isinstance(operation, WeightedSumGate):
         return _weighted_sum(operation)
     if isinstance(operation, UnitaryGate):
@@ -73,7 +73,7 @@ def _without_definition(operation: Operation) -> QuantumCircuit:
             return body
     if has_matrix:
         _check_width(operation, MAX_MATRIX_QUBITS, "a matrix")
-        return alone(UnitaryGate(operation.to_matrix()))
+        return circuit_with(UnitaryGate(operation.to_matrix()))
     if operation.name in _PLACEHOLDERS:
         raise UnrollError(
             f"has a placeholder of qiskit-addon-cutting ({operation.name!r}). Pass the circuit "
@@ -88,7 +88,7 @@ def _without_definition(operation: Operation) -> QuantumCircuit:
 def _synthesised_by_qiskit(operation: Operation) -> QuantumCircuit:
     from qiskit.transpiler.passes import HighLevelSynthesis
 
-    return HighLevelSynthesis(qubits_initially_zero=False)(alone(operation))
+    return HighLevelSynthesis(qubits_initially_zero=False)(circuit_with(operation))
 
 
 def _weighted_sum(gate: WeightedSumGate) -> QuantumCircuit:
@@ -120,18 +120,18 @@ def _check_width(operation: Operation, limit: int, form: str) -> None:
         )
 
 
-def renamed(operation: Operation) -> Operation:
+def with_unique_names(operation: Operation) -> Operation:
     """Return `operation` with a name that Qiskit does not know, for each custom gate in it.
 
     When Qiskit adds a control, it takes any gate of a standard name for the standard gate.
     """
     if isinstance(operation, AnnotatedOperation):
-        return AnnotatedOperation(renamed(operation.base_op), operation.modifiers)
+        return AnnotatedOperation(with_unique_names(operation.base_op), operation.modifiers)
     if not is_custom(operation) or operation.definition is None:
         return operation
     body = operation.definition.copy_empty_like()
     for instruction in operation.definition.data:
-        body.append(renamed(instruction.operation), instruction.qubits)
+        body.append(with_unique_names(instruction.operation), instruction.qubits)
     gate = Gate(f"{operation.name}_own", operation.num_qubits, list(body.parameters))
     gate.definition = body
     return gate
@@ -147,7 +147,7 @@ def _in_library(operation: Operation) -> bool:
     return kind.__module__.startswith("qiskit.circuit.library")
 
 
-def alone(operation: Operation) -> QuantumCircuit:
+def circuit_with(operation: Operation) -> QuantumCircuit:
     """Return a circuit of just this operation."""
     circuit = QuantumCircuit(operation.num_qubits, operation.num_clbits)
     circuit.append(operation, circuit.qubits, circuit.clbits, copy=False)

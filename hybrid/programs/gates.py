@@ -13,7 +13,7 @@ from qiskit.circuit import Operation, Parameter, ParameterExpression
 from qiskit.circuit.library import UnitaryGate, XGate
 
 from hybrid.programs.controls import split_controls
-from hybrid.programs.definitions import alone
+from hybrid.programs.definitions import circuit_with
 from hybrid.programs.unrolling import CUT_WIRE, unroll
 from hybrid.support.errors import HybridError
 
@@ -154,7 +154,7 @@ def changed_qubits(step: Step) -> tuple[int, ...]:
 
 def decompose(operation: Operation) -> tuple[Gate, ...]:
     """Return an operation with no classical bits as gates on its qubits 0, 1, ..."""
-    parts = unroll(alone(operation))
+    parts = unroll(circuit_with(operation))
     return tuple(
         Gate(part.operation, part.qubits) for part in parts if part.operation is not CUT_WIRE
     )

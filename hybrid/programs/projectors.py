@@ -19,7 +19,7 @@ from hybrid.programs.targets import Observable, Pattern, Quantity, Target, resol
 
 Summand = tuple[float, FlatCircuit, Quantity]
 
-# The most projectors in a term that is expanded into Paulis.
+# A term with up to this many projectors is expanded into Paulis.
 _FEW = 3
 _PAULIS, _ONES = "XYZ", "1-l"
 _TO_Z = {
@@ -67,9 +67,9 @@ def _as_outcomes(
     term = dict(zip(qubits, letters, strict=True))
     paulis = [qubit for qubit, letter in term.items() if letter in _PAULIS]
     bits = {qubit: letter in _ONES for qubit, letter in term.items() if letter not in _PAULIS}
-    turns = [Gate(gate, (qubit,)) for qubit, letter in term.items() for gate in _TO_Z[letter]]
+    to_z = [Gate(gate, (qubit,)) for qubit, letter in term.items() for gate in _TO_Z[letter]]
     ladder = [Gate(CXGate(), pair) for pair in pairwise(paulis)]
-    circuit = replace(circuit, steps=(*circuit.steps, *turns, *ladder), dynamic=None)
+    circuit = replace(circuit, steps=(*circuit.steps, *to_z, *ladder), dynamic=None)
     if not paulis:
         yield factor, circuit, Pattern(tuple(bits), tuple(bits.values()))
         return

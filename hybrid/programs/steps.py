@@ -17,7 +17,7 @@ class StepMaker:
 
     def __init__(self, parameters: Iterable[Parameter]) -> None:
         self._parameters = set(parameters)
-        # Each entry holds its operation, so that no other can take over that id.
+        # Each entry keeps its operation alive, or another object could get the same `id`.
         self._controlled: dict[int, tuple[Operation, Controlled]] = {}
 
     def __call__(self, operation: Operation, qubits: tuple[int, ...]) -> Step:
@@ -25,10 +25,10 @@ class StepMaker:
             self._check_angles(operation)
             return Gate(operation, qubits)
         if id(operation) not in self._controlled:
-            self._controlled[id(operation)] = operation, self._whole(operation)
+            self._controlled[id(operation)] = operation, self._make_controlled(operation)
         return self._controlled[id(operation)][1].on(qubits)
 
-    def _whole(self, operation: Operation) -> Controlled:
+    def _make_controlled(self, operation: Operation) -> Controlled:
         parts = split_controls(operation)
         assert parts
         (state, base), definition = parts, decompose(operation)
@@ -53,7 +53,7 @@ class StepMaker:
 
 
 def unbound(parameters: Iterable[Parameter]) -> UnrollError:
-    """Return the refusal of these parameters."""
+    """Return the error for a circuit in which these parameters are unbound."""
     names = excerpt(", ".join(sorted(parameter.name for parameter in parameters)), 60)
     return UnrollError(
         f"has unbound parameters ({names}). "

@@ -29,7 +29,7 @@ from qiskit.circuit.library import MCPhaseGate, MCXGate, UnitaryGate, get_standa
 from qiskit.quantum_info.operators.predicates import is_unitary_matrix
 
 from hybrid.programs.controls import split_controls
-from hybrid.programs.definitions import UnrollError, alone, body_of
+from hybrid.programs.definitions import UnrollError, body_of, circuit_with
 from hybrid.support.limits import MAX_GATES, MAX_NESTING
 
 _SMALL = {name for name, gate in get_standard_gate_name_mapping().items() if gate.num_qubits <= 2}
@@ -39,7 +39,7 @@ _CLASSICAL = (IfElseOp, SwitchCaseOp, ForLoopOp, BreakLoopOp, ContinueLoopOp, St
 CUT_WIRE = Instruction("cut_wire", 1, 0, [])
 
 
-class Placed(NamedTuple):
+class PlacedOperation(NamedTuple):
     """A standard gate, `UnitaryGate`, `Measure`, `Reset`, `Barrier` or `CUT_WIRE`, in its place."""
 
     operation: Operation
@@ -47,18 +47,23 @@ class Placed(NamedTuple):
     clbits: tuple[int, ...]
 
 
-class Classical(NamedTuple):
-    """Control flow or a `Store`, with the index of each bit it may name, and a way into a block."""
+class ClassicalOperation(NamedTuple):
+    """Control flow or a `Store`.
+
+    Attributes:
+        scope: The index, in the whole circuit, of each classical bit that it may name.
+        unroll: Yields the instructions of one of its blocks.
+    """
 
     operation: Operation
     qubits: tuple[int, ...]
     scope: Mapping[Clbit, int]
-    unroll: Callable[[QuantumCircuit], Iterator["Placed | Classical"]]
+    unroll: Callable[[QuantumCircuit], Iterator["PlacedOperation | ClassicalOperation"]]
 
 
 def unroll(
     circuit: QuantumCircuit, *, keep_structure: bool = False
-) -> Iterator[Placed | Classical]:
+) -> Iterator[PlacedOperation | ClassicalOperation]:
     """Yield the instructions of `circuit`, with every compound one replaced by its parts.
 
     With `keep_structure`, a small gate under controls on three or more qubits is yielded whole,
@@ -76,46 +81,48 @@ class _Unroller:
 
     def __init__(self, keep_structure: bool) -> None:
         self._keep_structure = keep_structure
-        # Each entry holds its operation, so that no other can take over that id.
+        # Each entry keeps its operation alive, or another object could get the same `id`.
         self._bodies: dict[object, tuple[Operation, QuantumCircuit]] = {}
         self._sizes: dict[object, int] = {}
 
     def walk(
         self, qubits: Sequence[int], clbits: Sequence[int], depth: int, circuit: QuantumCircuit
-    ) -> Iterator[Placed | Classical]:
-        _check_depth(depth)  # A size that was known already has hidden its depth.
+    ) -> Iterator[PlacedOperation | ClassicalOperation]:
+        _check_depth(depth)  # `size` does not descend into a body that it has seen before.
         index = dict(zip([*circuit.qubits, *circuit.clbits], [*qubits, *clbits], strict=True))
         place = index.__getitem__
         for instruction in circuit.data:
             on = tuple(map(place, instruction.qubits))
             if is_small(instruction):
                 if on and instruction.name != "id":
-                    yield Placed(instruction.operation, on, ())
+                    yield PlacedOperation(instruction.operation, on, ())
             elif self._keep_structure and isinstance(instruction.operation, Barrier):
-                yield Placed(instruction.operation, on, ())
+                yield PlacedOperation(instruction.operation, on, ())
             elif not _does_nothing(instruction):
                 operation, into = instruction.operation, tuple(map(place, instruction.clbits))
                 if _is_elementary(operation):
-                    yield Placed(operation, on, into)
+                    yield PlacedOperation(operation, on, into)
                 elif isinstance(operation, _CLASSICAL):
-                    yield Classical(operation, on, index, partial(self.walk, on, into, depth + 1))
+                    yield ClassicalOperation(
+                        operation, on, index, partial(self.walk, on, into, depth + 1)
+                    )
                 else:
                     yield from self._parts(operation, on, into, depth + 1)
 
     def _parts(
         self, operation: Operation, qubits: tuple[int, ...], clbits: tuple[int, ...], depth: int
-    ) -> Iterator[Placed | Classical]:
+    ) -> Iterator[PlacedOperation | ClassicalOperation]:
         operation, body = self._first_use(operation)
         if self._keep_structure and len(qubits) > 2 and split_controls(operation):
-            return iter([Placed(operation, qubits, ())])
+            return iter([PlacedOperation(operation, qubits, ())])
         if operation.name == CUT_WIRE.name and len(qubits) == 1 and not body.data:
-            return iter([Placed(CUT_WIRE, qubits, ())])
+            return iter([PlacedOperation(CUT_WIRE, qubits, ())])
         return self.walk(qubits, clbits, depth, body)
 
     def _first_use(self, operation: Operation) -> tuple[Operation, QuantumCircuit]:
         """Return the first operation that was known to equal this one, and its body."""
-        recipe = _recipe(operation)
-        key = id(operation) if recipe is None else (recipe, *operation.params)
+        shared = _definition_key(operation)
+        key = id(operation) if shared is None else (shared, *operation.params)
         if key not in self._bodies:
             self._bodies[key] = operation, body_of(operation)
         return self._bodies[key]
@@ -140,18 +147,18 @@ class _Unroller:
         if isinstance(operation, _CLASSICAL):
             size = sum(1 + self.size(block, depth) for block in getattr(operation, "blocks", ()))
             return size * len(operation.params[0]) if isinstance(operation, ForLoopOp) else size
-        key = _recipe(operation) or id(operation)
+        key = _definition_key(operation) or id(operation)
         if key not in self._sizes:
             if isinstance(operation, AnnotatedOperation):
                 powers = [m.power for m in operation.modifiers if isinstance(m, PowerModifier)]
-                base = 1 + self.size(alone(operation.base_op), depth)
+                base = 1 + self.size(circuit_with(operation.base_op), depth)
                 _within_limit(base * math.prod(max(abs(power), 1) for power in powers))
             self._sizes[key] = self.size(self._first_use(operation)[1], depth)
         return self._sizes[key]
 
 
-def _recipe(operation: Operation) -> object | None:
-    """Return what makes the body of `operation` from its angles alone, if that is known."""
+def _definition_key(operation: Operation) -> object | None:
+    """Return a key that operations share if their bodies differ only by their angles."""
     # Each use of a gate from an OpenQASM 2 file is a new object, but with its definition's scope.
     if hasattr(operation, "_bytecode") and (scope := getattr(operation, "_gates", None)):
         return id(scope)

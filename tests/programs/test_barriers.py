@@ -61,12 +61,12 @@ def test_a_whole_circuit_cancels_against_its_inverse_unless_a_barrier_parts_them
 def test_kept_barriers_change_no_value(route, form, qubits, seed):
     rng, circuit = np.random.default_rng(seed), QuantumCircuit(4)
     for pair in (0, 1), (2, 3), (1, 2), (0, 1):
-        circuit.ry(rng.uniform(0.3, 0.9), pair)
+        circuit.ry(rng.uniform(0.2, 0.6), pair)
         angle = rng.uniform(0.4, 0.8)
         for sign in 1, -1, 1:
             circuit.rzz(sign * angle, *pair)
             circuit.barrier()
     candidate = Candidate(route, form, Constraints(qubits, keep_barriers=True))
-    truth = true_value(circuit, "XZZZ")
+    truth = true_value(circuit, "ZZZZ")
     assert abs(truth) > 0.1
-    assert_converges(candidate.expand(pose(circuit, "XZZZ")), truth)
+    assert_converges(candidate.expand(pose(circuit, "ZZZZ")), truth)

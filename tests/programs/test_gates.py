@@ -5,7 +5,7 @@ from qiskit.circuit import AnnotatedOperation, ControlModifier, InverseModifier,
 from qiskit.quantum_info import Operator, random_unitary
 
 from hybrid.programs.circuits import flatten
-from hybrid.programs.definitions import alone
+from hybrid.programs.definitions import circuit_with
 from hybrid.programs.gates import Controlled, Gate, controlled
 from tests.circuit_forms import defined
 
@@ -68,7 +68,7 @@ def test_a_multi_controlled_gate_stays_whole(name):
     ],
 )
 def test_a_base_gate_that_is_not_the_whole_story_is_not_trusted(operation):
-    assert Operator(flatten(alone(operation)).to_circuit()).equiv(Operator(operation))
+    assert Operator(flatten(circuit_with(operation)).to_circuit()).equiv(Operator(operation))
 
 
 @pytest.mark.parametrize("state", [(True,), (False,), (False, True)])

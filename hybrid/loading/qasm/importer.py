@@ -11,7 +11,7 @@ from qiskit_qasm3_import.converter import ConvertVisitor
 from qiskit_qasm3_import.expression import ValueResolver
 from qiskit_qasm3_import.state import State
 
-from hybrid.programs.definitions import renamed
+from hybrid.programs.definitions import with_unique_names
 
 _ONLY_PARITIES = "an assignment must set one bit to a parity of bits, as in c[0] = c[1] ^ 1"
 
@@ -31,7 +31,7 @@ class CorrectedImporter(ConvertVisitor):
     def _apply_gate_modifier(self, modifier: Any, gate: Gate, context: State) -> Any:
         """Control a gate by its definition. Qiskit takes any gate of a standard name for that."""
         if modifier.modifier in (ast.GateModifierName.ctrl, ast.GateModifierName.negctrl):
-            gate = renamed(gate)
+            gate = with_unique_names(gate)
         return super()._apply_gate_modifier(modifier, gate, context)
 
     def visit_BranchingStatement(self, node: ast.BranchingStatement, context: State) -> Any:

@@ -21,7 +21,7 @@ from hybrid.programs.dynamic.logic import (
 from hybrid.programs.dynamic.writer import CircuitWriter
 from hybrid.programs.gates import Controlled, Gate, Step, changed_qubits, controlled
 
-_INVOLUTIONS = {"x", "y", "z", "h", "cx", "cy", "cz", "ch", "swap"}
+_SELF_INVERSE = {"x", "y", "z", "h", "cx", "cy", "cz", "ch", "swap"}
 # A condition is computed onto a wire of its own once it would repeat each gate more often than
 # this, or be a sum of more products.
 _MAX_REPEATS = 4
@@ -173,7 +173,7 @@ class UnitaryWriter(CircuitWriter):
             return
         terms = disjoint_form(guard, _MAX_REPEATS)
         base = step.base if isinstance(step, Controlled) else step
-        if base.operation.name in _INVOLUTIONS and (terms is None or len(guard) < len(terms)):
+        if base.operation.name in _SELF_INVERSE and (terms is None or len(guard) < len(terms)):
             terms = guard  # Where two products overlap, the gate undoes itself.
         for term in sorted(map(sorted, literal(self.holder(guard)) if terms is None else terms)):
             self.steps.append(controlled([w for w, _ in term], [bit for _, bit in term], step))

@@ -25,7 +25,7 @@ def constant(value: int, width: int) -> Word:
 
 
 @dataclass(frozen=True)
-class Evaluator:
+class ExpressionEvaluator:
     """Evaluates the expressions of one block, whose classical bits have the indices `scope`.
 
     A value need only be right where `guard` holds.

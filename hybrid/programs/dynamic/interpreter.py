@@ -21,11 +21,11 @@ from qiskit.circuit import (
 from qiskit.circuit.classical import expr
 
 from hybrid.programs.definitions import UnrollError
-from hybrid.programs.dynamic.expressions import Evaluator, Memory, Word, constant
+from hybrid.programs.dynamic.expressions import ExpressionEvaluator, Memory, Word, constant
 from hybrid.programs.dynamic.logic import FALSE, TRUE, Function, negation
 from hybrid.programs.dynamic.writer import CircuitWriter
 from hybrid.programs.steps import StepMaker
-from hybrid.programs.unrolling import CUT_WIRE, Classical, Placed, unroll
+from hybrid.programs.unrolling import CUT_WIRE, ClassicalOperation, PlacedOperation, unroll
 
 
 def interpret(circuit: QuantumCircuit, writer: CircuitWriter) -> Memory:
@@ -44,10 +44,10 @@ class _Interpreter:
     # For each loop that is open, where its present turn has met a `break`.
     _breaks: list[Function] = field(default_factory=list)
 
-    def run(self, instructions: Iterable[Placed | Classical]) -> None:
+    def run(self, instructions: Iterable[PlacedOperation | ClassicalOperation]) -> None:
         """Carry out `instructions`."""
         for instruction in instructions:
-            if isinstance(instruction, Classical):
+            if isinstance(instruction, ClassicalOperation):
                 self._classical(instruction)
                 continue
             operation, qubits, clbits = instruction
@@ -63,9 +63,9 @@ class _Interpreter:
             else:
                 self.writer.apply(self.make_step(operation, qubits), self._guard)
 
-    def _classical(self, instruction: Classical) -> None:
+    def _classical(self, instruction: ClassicalOperation) -> None:
         operation = instruction.operation
-        evaluator = Evaluator(self.writer, self.memory, instruction.scope, self._guard)
+        evaluator = ExpressionEvaluator(self.writer, self.memory, instruction.scope, self._guard)
         match operation:
             case IfElseOp():
                 condition = operation.condition
@@ -87,7 +87,7 @@ class _Interpreter:
             case Store():
                 self._store(evaluator, operation.lvalue, evaluator.value(operation.rvalue))
 
-    def _branch(self, instruction: Classical, conditions: list[Function]) -> None:
+    def _branch(self, instruction: ClassicalOperation, conditions: list[Function]) -> None:
         entry, left = self._guard, FALSE
         for condition, block in zip(conditions, instruction.operation.blocks, strict=False):
             guard = self._guard = self.writer.both(entry, condition)
@@ -95,7 +95,7 @@ class _Interpreter:
             left ^= guard ^ self._guard
         self._guard = self.writer.both(TRUE, entry ^ left)
 
-    def _loop(self, instruction: Classical, evaluator: Evaluator) -> None:
+    def _loop(self, instruction: ClassicalOperation, evaluator: ExpressionEvaluator) -> None:
         indices, variable, body = instruction.operation.params
         entry = looping = self._guard
         for index in indices:
@@ -112,7 +112,7 @@ class _Interpreter:
                 looping = self.writer.loop_guard(looping)
         self._guard = entry
 
-    def _store(self, evaluator: Evaluator, target: expr.Expr, word: Word) -> None:
+    def _store(self, evaluator: ExpressionEvaluator, target: expr.Expr, word: Word) -> None:
         for address, bit in zip(evaluator.addresses(target), word, strict=True):
             self.memory[address] = self.writer.select(self._guard, bit, self._overwritten(address))
 
@@ -122,7 +122,7 @@ class _Interpreter:
         return old if self._guard in (TRUE, FALSE) else self.writer.read(old, TRUE)
 
 
-def _cases(evaluator: Evaluator, switch: SwitchCaseOp) -> list[Function]:
+def _cases(evaluator: ExpressionEvaluator, switch: SwitchCaseOp) -> list[Function]:
     """Return where each block of `switch` runs."""
     conditions = []
     listed: list[int] = []
@@ -135,7 +135,7 @@ def _cases(evaluator: Evaluator, switch: SwitchCaseOp) -> list[Function]:
     return conditions
 
 
-def _equals(evaluator: Evaluator, target: object, values: Iterable[int]) -> Function:
+def _equals(evaluator: ExpressionEvaluator, target: object, values: Iterable[int]) -> Function:
     """Return where a bit, a register or an expression has one of these distinct values."""
     word, holds = evaluator.value(expr.lift(target)), FALSE
     for value in map(int, values):

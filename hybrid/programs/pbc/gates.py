@@ -13,10 +13,11 @@ from qiskit.synthesis import OneQubitEulerDecomposer, TwoQubitWeylDecomposition
 from hybrid.programs.pbc.paulis import quarter_turn, tableau_of
 from hybrid.support.arrays import Complexes
 
+# Numbers that differ by less than this differ only by rounding.
 NOISE = 1e-11
 
 
-class Turn(NamedTuple):
+class GateRotation(NamedTuple):
     """exp(-i angle P / 2), where letter j of `axis` is P's factor on the gate's j-th qubit."""
 
     axis: str
@@ -24,7 +25,7 @@ class Turn(NamedTuple):
 
 
 # A Clifford is given by the tableau of its inverse.
-Step: TypeAlias = Turn | stim.Tableau
+GatePart: TypeAlias = GateRotation | stim.Tableau
 
 _CLIFFORDS = {
     name: stim.Tableau.from_named_gate(name.upper()).inverse()
@@ -35,42 +36,45 @@ _AXES |= {"rxx": "XX", "ryy": "YY", "rzz": "ZZ", "rzx": "ZX"}
 _CONTROLLED_AXES = {"crx": "X", "cry": "Y", "crz": "Z"}
 _CYCLE = np.array([[1, -1j], [1, 1j]]) / np.sqrt(2)  # Conjugates X to Y, Y to Z and Z to X.
 _EULER = OneQubitEulerDecomposer("ZYZ")
-_CONSTANT: dict[str, list[Step]] = {"t": [Turn("Z", pi / 4)], "tdg": [Turn("Z", -pi / 4)]}
+_CONSTANT: dict[str, list[GatePart]] = {
+    "t": [GateRotation("Z", pi / 4)],
+    "tdg": [GateRotation("Z", -pi / 4)],
+}
 _CONSTANT |= {name: [tableau] for name, tableau in _CLIFFORDS.items()}
 
 
-def steps_of(gate: Operation) -> list[Step]:
-    """Return steps that make up a standard gate or `UnitaryGate`, up to a global phase."""
+def parts_of(gate: Operation) -> list[GatePart]:
+    """Return the parts that make up a standard gate or `UnitaryGate`, up to a global phase."""
     if not gate.params:
         if gate.name not in _CONSTANT:
-            _CONSTANT[gate.name] = _matrix_steps(gate.to_matrix())
+            _CONSTANT[gate.name] = _matrix_parts(gate.to_matrix())
         return _CONSTANT[gate.name]
     if gate.name in _AXES:
-        return [Turn(_AXES[gate.name], float(gate.params[0]))]
+        return [GateRotation(_AXES[gate.name], float(gate.params[0]))]
     if gate.name in _CONTROLLED_AXES:
         axis, half = _CONTROLLED_AXES[gate.name], float(gate.params[0]) / 2
-        return [Turn("I" + axis, half), Turn("Z" + axis, -half)]
-    return _matrix_steps(gate.to_matrix())
+        return [GateRotation("I" + axis, half), GateRotation("Z" + axis, -half)]
+    return _matrix_parts(gate.to_matrix())
 
 
 @cache
 def quarter_turns(axis: str, count: int) -> stim.Tableau:
-    """Return the step for `Turn(axis, count * pi / 2)`."""
+    """Return the Clifford for `GateRotation(axis, count * pi / 2)`."""
     return tableau_of(quarter_turn(stim.PauliString(axis)), len(axis)) ** -count
 
 
-def _matrix_steps(matrix: Complexes) -> list[Step]:
+def _matrix_parts(matrix: Complexes) -> list[GatePart]:
     if len(matrix) == 4 and np.count_nonzero(matrix) == np.count_nonzero(matrix.diagonal()):
         none, first, second, both = np.angle(matrix.diagonal())
         joint = (both - first - second + none) / 2
         return [
-            Turn("ZI", first - none + joint),
-            Turn("IZ", second - none + joint),
-            Turn("ZZ", -joint),
+            GateRotation("ZI", first - none + joint),
+            GateRotation("IZ", second - none + joint),
+            GateRotation("ZZ", -joint),
         ]
     if (clifford := _as_clifford(matrix)) is not None:
         return [clifford]
-    return [*(_euler_turns(matrix) if len(matrix) == 2 else _weyl_turns(matrix))]
+    return [*(_euler_rotations(matrix) if len(matrix) == 2 else _weyl_rotations(matrix))]
 
 
 def _as_clifford(matrix: Complexes) -> stim.Tableau | None:
@@ -96,31 +100,31 @@ def _pauli_basis(width: int) -> tuple[list[str], Complexes, list[int]]:
     return labels, np.array(matrices, dtype=complex), [labels.index(name) for name in generators]
 
 
-def _euler_turns(matrix: Complexes, place: str = "{}") -> list[Turn]:
-    """Of the Euler forms about each axis, return the one with the fewest unusual angles."""
+def _euler_rotations(matrix: Complexes, place: str = "{}") -> list[GateRotation]:
+    """Of the Euler forms about each axis, return the one with the fewest non-Clifford+T angles."""
     forms = []
     for outer, inner in ("ZY", "YX", "XZ"):
         middle, last, first = _EULER.angles(matrix)
         axes = (place.format(axis) for axis in (outer, inner, outer))
-        forms.append(list(map(Turn, axes, (first, middle, last))))
+        forms.append(list(map(GateRotation, axes, (first, middle, last))))
         matrix = _CYCLE @ matrix @ _CYCLE.conj().T
-    return min(forms, key=lambda turns: (_off_grid(turns, pi / 4), _off_grid(turns, pi / 2)))
+    return min(forms, key=lambda form: (_off_grid(form, pi / 4), _off_grid(form, pi / 2)))
 
 
-def _off_grid(turns: list[Turn], spacing: float) -> int:
-    return sum(abs(remainder(turn.angle, spacing)) > NOISE for turn in turns)
+def _off_grid(rotations: list[GateRotation], spacing: float) -> int:
+    return sum(abs(remainder(it.angle, spacing)) > NOISE for it in rotations)
 
 
-def _weyl_turns(matrix: Complexes) -> list[Turn]:
+def _weyl_rotations(matrix: Complexes) -> list[GateRotation]:
     weyl = TwoQubitWeylDecomposition(matrix, fidelity=None)
     # Gates with a symmetry get plainer one-qubit factors, but Qiskit would round others to them.
     special = TwoQubitWeylDecomposition(matrix)
     if max(abs(special.a - weyl.a), abs(special.b - weyl.b), abs(special.c - weyl.c)) < NOISE:
         weyl = special
     return [
-        *_euler_turns(weyl.K2r, "{}I"),
-        *_euler_turns(weyl.K2l, "I{}"),
-        *map(Turn, ("XX", "YY", "ZZ"), (-2 * weyl.a, -2 * weyl.b, -2 * weyl.c)),
-        *_euler_turns(weyl.K1r, "{}I"),
-        *_euler_turns(weyl.K1l, "I{}"),
+        *_euler_rotations(weyl.K2r, "{}I"),
+        *_euler_rotations(weyl.K2l, "I{}"),
+        *map(GateRotation, ("XX", "YY", "ZZ"), (-2 * weyl.a, -2 * weyl.b, -2 * weyl.c)),
+        *_euler_rotations(weyl.K1r, "{}I"),
+        *_euler_rotations(weyl.K1l, "I{}"),
     ]

@@ -1,4 +1,4 @@
-"""Run a PBC whose last qubits start in a stabilizer seed, as a PBC on its other qubits.
+"""Run a PBC whose last qubits start in a stabilizer state, the "seed", as a PBC on the others.
 
 The host knows some stabilizers of the state: the seed's, and what the device has measured. A Pauli
 that anticommutes with one of them is a fair coin and a change of frame. A product of them is
@@ -32,7 +32,7 @@ class OutcomeNode:
             qubits have only been measured.
         known: Independent stabilizers of the state in that basis, which span `span`.
         pauli: The next measurement in that basis, or `None` at the end.
-        clash: A known stabilizer that anticommutes with `pauli`, if there is one.
+        anticommuting: A known stabilizer that anticommutes with `pauli`, if there is one.
     """
 
     pbc: Rule
@@ -42,7 +42,7 @@ class OutcomeNode:
     span: Span
     outcomes: Outcomes
     pauli: stim.PauliString | None
-    clash: stim.PauliString | None
+    anticommuting: stim.PauliString | None
 
     @property
     def ended(self) -> bool:
@@ -52,7 +52,7 @@ class OutcomeNode:
     @property
     def is_coin(self) -> bool:
         """Whether the next outcome is a fair coin, which leaves the device alone."""
-        return self.clash is not None
+        return self.anticommuting is not None
 
     @property
     def question(self) -> stim.PauliString:
@@ -64,11 +64,13 @@ class OutcomeNode:
         """Return the next node, if this fork gives `outcome`."""
         assert self.pauli is not None
         frame, known, span, found = self.frame, self.known, self.span, self.pauli * outcome
-        if self.clash is None:
+        if self.anticommuting is None:
             known, span = (*known, found), Span([*span.basis, as_vector(found)])
         else:
-            # On this state, the projector 1 + found acts as the Clifford 1 + found * clash.
-            frame = frame.then(tableau_of(quarter_turn(found * self.clash * -1j), len(frame)))
+            # On this state, the projector 1 + found acts as the Clifford 1 + found * anticommuting.
+            frame = frame.then(
+                tableau_of(quarter_turn(found * self.anticommuting * -1j), len(frame))
+            )
         return _advance(self.pbc, self.width, frame, known, span, (*self.outcomes, outcome))
 
 
@@ -106,8 +108,8 @@ def _advance(
         pauli = frame(pauli)
         factors = span.solve(as_vector(pauli))
         if factors is None:
-            clash = next((other for other in known if not other.commutes(pauli)), None)
-            return OutcomeNode(pbc, width, frame, known, span, outcomes, pauli, clash)
+            anticommuting = next((other for other in known if not other.commutes(pauli)), None)
+            return OutcomeNode(pbc, width, frame, known, span, outcomes, pauli, anticommuting)
         sign = prod((known[index] for index in members(factors)), start=pauli).sign
         outcomes = (*outcomes, int(sign.real))
     return OutcomeNode(pbc, width, frame, known, span, outcomes, None, None)

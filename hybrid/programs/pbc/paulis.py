@@ -47,7 +47,7 @@ class Span:
         return vector, combination
 
 
-class Clashes:
+class AnticommutationTable:
     """A growing list of Paulis, stored by qubit to tell at once which anticommute with another."""
 
     def __init__(self, num_qubits: int) -> None:

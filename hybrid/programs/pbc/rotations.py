@@ -18,13 +18,19 @@ import numpy as np
 import stim
 
 from hybrid.programs.circuits import FlatCircuit
-from hybrid.programs.pbc.gates import NOISE, Turn, quarter_turns, steps_of
-from hybrid.programs.pbc.paulis import Clashes, first_qubits, members, tableau_of, x_part
+from hybrid.programs.pbc.gates import NOISE, GateRotation, parts_of, quarter_turns
+from hybrid.programs.pbc.paulis import (
+    AnticommutationTable,
+    first_qubits,
+    members,
+    tableau_of,
+    x_part,
+)
 from hybrid.programs.targets import Observable, Quantity
 from hybrid.support.errors import DoesNotFitError
 from hybrid.support.recording import stored
 
-# A tolerance that takes in angles written with eight digits, as some files have them.
+# A tolerance that rounds an angle written with eight digits, as in some files, to its exact value.
 ROUNDING = 1e-7
 
 
@@ -82,11 +88,11 @@ def to_rotations(
     """
     builder = _Builder(circuit.num_qubits, tolerance)
     for operation, qubits in circuit.gates:
-        for step in steps_of(operation):
-            if isinstance(step, Turn):
-                builder.turn(step, qubits)
+        for part in parts_of(operation):
+            if isinstance(part, GateRotation):
+                builder.rotate(part, qubits)
             else:
-                builder.frame.prepend(step, qubits)
+                builder.frame.prepend(part, qubits)
         if limit is not None and len(builder.rotations) > limit:
             raise DoesNotFitError(
                 f"{circuit.name} has over {limit} non-Clifford rotations, too many for the "
@@ -108,24 +114,24 @@ class _Builder:
         self.rotations: dict[tuple[int, int], tuple[int, Rotation]] = {}
         self.rounding = 0.0
         self._tolerance = tolerance
-        self._clashes = Clashes(num_qubits)
+        self._table = AnticommutationTable(num_qubits)
         self._alive = 0
         self._count = 0
 
-    def turn(self, turn: Turn, qubits: Sequence[int]) -> None:
-        angle = self._absorb(turn.axis, turn.angle, qubits)
+    def rotate(self, part: GateRotation, qubits: Sequence[int]) -> None:
+        angle = self._absorb(part.axis, part.angle, qubits)
         if not angle:
             return
-        pauli = self._pull_back(turn.axis, qubits)
-        key = x_part(pauli), self._clashes.of(pauli) & self._alive
+        pauli = self._pull_back(part.axis, qubits)
+        key = x_part(pauli), self._table.of(pauli) & self._alive
         if key in self.rotations:
             index, earlier = self.rotations.pop(key)
             self._alive ^= 1 << index
             angle += earlier.angle * (earlier.pauli * pauli).sign.real
-            angle = self._absorb(turn.axis, angle, qubits)
+            angle = self._absorb(part.axis, angle, qubits)
         if angle and any(key):
             self.rotations[key] = self._count, Rotation(pauli if angle > 0 else -pauli, abs(angle))
-            self._clashes.append(pauli)
+            self._table.append(pauli)
             self._alive |= 1 << self._count
             self._count += 1
 
@@ -180,26 +186,26 @@ def measured_paulis(form: RotationForm, quantity: Quantity) -> list[stim.PauliSt
     ]
 
 
-class Influence:
+class RotationCones:
     """Which rotations can affect which measurements.
 
     Attributes:
-        clashes: The rotations' Paulis.
+        table: The rotations' Paulis.
         earlier: For each rotation, the set of those before it that anticommute with it.
     """
 
     def __init__(self, rotations: Iterable[Rotation], num_qubits: int) -> None:
-        self.clashes = Clashes(num_qubits)
+        self.table = AnticommutationTable(num_qubits)
         self.earlier: list[int] = []
         for rotation in rotations:
-            self.earlier.append(self.clashes.of(rotation.pauli))
-            self.clashes.append(rotation.pauli)
+            self.earlier.append(self.table.of(rotation.pauli))
+            self.table.append(rotation.pauli)
 
     def on(self, paulis: Iterable[stim.PauliString]) -> int:
         """Return the set of rotations that a chain of anticommuting ones links to `paulis`."""
         found = pending = 0
         for pauli in paulis:
-            pending |= self.clashes.of(pauli)
+            pending |= self.table.of(pauli)
         while pending:
             latest = pending.bit_length() - 1
             found |= 1 << latest
@@ -213,7 +219,7 @@ def prune(
     """Return the rotations that can affect the expectation of a product of `paulis`."""
     if not paulis:
         return ()
-    return tuple(rotations[i] for i in members(Influence(rotations, len(paulis[0])).on(paulis)))
+    return tuple(rotations[i] for i in members(RotationCones(rotations, len(paulis[0])).on(paulis)))
 
 
 def compress(rotations: Iterable[Rotation], num_qubits: int) -> ConfinedRotations:

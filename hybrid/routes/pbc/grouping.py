@@ -7,7 +7,7 @@ from itertools import combinations
 import stim
 
 from hybrid.programs.pbc.paulis import Span, members, x_part
-from hybrid.programs.pbc.rotations import Influence, Rotation
+from hybrid.programs.pbc.rotations import Rotation, RotationCones
 from hybrid.support.errors import DoesNotFitError
 
 
@@ -29,7 +29,7 @@ def group_terms(
     rotations, or if all of theirs fit on `qubits` together. Groups that do not fit come first and
     lazily, for a caller who may give up.
     """
-    influence = Influence(rotations, len(paulis[0]))
+    influence = RotationCones(rotations, len(paulis[0]))
     flips = [x_part(rotation.pauli) for rotation in rotations]
     by_cone: dict[int, list[int]] = {}
     for term, pauli in enumerate(paulis):
@@ -63,7 +63,7 @@ def regroup(
     rotations: Sequence[Rotation], paulis: Sequence[stim.PauliString], groups: list[list[int]]
 ) -> Iterator[tuple[list[Rotation], list[int]]]:
     """Yield what `group_terms` did when it found these `groups`."""
-    influence = Influence(rotations, len(paulis[0]))
+    influence = RotationCones(rotations, len(paulis[0]))
     for terms in groups:
         group = [paulis[term] for term in terms if term < len(paulis)]
         if len(group) < len(terms) or not all(a.commutes(b) for a, b in combinations(group, 2)):

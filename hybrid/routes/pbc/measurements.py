@@ -8,7 +8,7 @@ import numpy as np
 import stim
 
 from hybrid.programs.pbc.paulis import Span, members, x_part
-from hybrid.programs.pbc.rotations import Influence, Rotation
+from hybrid.programs.pbc.rotations import Rotation, RotationCones
 from hybrid.support.arrays import Bools, Ints
 from hybrid.support.bits import from_masks
 from hybrid.support.recording import stored
@@ -89,7 +89,7 @@ def simplify(rotations: Sequence[Rotation], paulis: Sequence[stim.PauliString]) 
 
     Fewer rotations leave more of the outcomes to the host, which lets more rotations go.
     """
-    influence = Influence(rotations, len(paulis[0])) if paulis else Influence((), 0)
+    influence = RotationCones(rotations, len(paulis[0])) if paulis else RotationCones((), 0)
     kept, decoder = influence.on(paulis), None
     while True:
         flips = Span(x_part(rotations[index].pauli) for index in members(kept))
@@ -101,7 +101,7 @@ def simplify(rotations: Sequence[Rotation], paulis: Sequence[stim.PauliString]) 
 
 
 def _resolve(
-    paulis: Sequence[stim.PauliString], flips: Span, influence: Influence, kept: int
+    paulis: Sequence[stim.PauliString], flips: Span, influence: RotationCones, kept: int
 ) -> tuple[tuple[stim.PauliString, ...], BitDecoder]:
     """Return independent Paulis for the device, and the outcomes of `paulis` in terms of theirs.
 
@@ -118,7 +118,7 @@ def _resolve(
             tossed.append(pauli)
             continue
         pauli = prod((tossed[coin] for coin in members(coins[index])), start=pauli)
-        clashes = influence.clashes.of(pauli) & kept
+        clashes = influence.table.of(pauli) & kept
         device[index] = independent.add(clashes << len(pauli) | x_part(pauli))
         if len(independent) > len(measured):
             measured.append(pauli)

@@ -10,7 +10,7 @@ import stim
 
 from hybrid.experiments import Scores
 from hybrid.programs.pbc.model import PBC
-from hybrid.programs.pbc.paulis import Clashes, first_qubits, members
+from hybrid.programs.pbc.paulis import AnticommutationTable, first_qubits, members
 from hybrid.programs.pbc.rotations import Rotation, compress
 from hybrid.programs.pbc.rules import parse_pauli
 from hybrid.routes.pbc import costs
@@ -108,7 +108,7 @@ def fixed_measurement(pbc: PBC, labels: Sequence[str]) -> Measurement:
     Each step gets a notional qubit in |0>. A step's Pauli takes Z on its own, and X on that of each
     earlier step with which it anticommutes. Then all commute, and the outcomes are as before.
     """
-    clashes, paulis = Clashes(pbc.num_qubits), []
+    clashes, paulis = AnticommutationTable(pbc.num_qubits), []
     for step, label in enumerate(labels):
         pauli = parse_pauli(label, pbc.num_qubits, where=pbc.name)
         xs, zs = from_masks([clashes.of(pauli), 1 << step], len(labels))

@@ -8,7 +8,7 @@ import numpy as np
 import stim
 
 from hybrid.programs.pbc.paulis import Span, members, quarter_turn, x_part
-from hybrid.programs.pbc.rotations import ConfinedRotations, Influence, Rotation
+from hybrid.programs.pbc.rotations import ConfinedRotations, Rotation, RotationCones
 from hybrid.routes.pbc.seeds.stabilizer_states import SeedBlock, seed_blocks
 from hybrid.support.arrays import Floats
 from hybrid.support.recording import stored
@@ -77,7 +77,7 @@ def select(
     """
     num_qubits = len(rotations[0].pauli)
     flips = [x_part(rotation.pauli) for rotation in rotations]
-    earlier = Influence(rotations, num_qubits).earlier
+    earlier = RotationCones(rotations, num_qubits).earlier
     costs = [_cost(rotation) for rotation in rotations]
 
     def fill(order: Sequence[int], kept: int = 0) -> Selection:
