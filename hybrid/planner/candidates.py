@@ -83,7 +83,9 @@ class Candidate:
     def to_dict(self) -> dict[str, Any]:
         """Return the candidate as a checkpoint records it, with the constraints that are set."""
         defaults = asdict(Constraints(qubits=0))
-        constraints = {k: v for k, v in asdict(self.constraints).items() if v != defaults[k]}
+        # Noise only guides a search, which is not run again.
+        limits = asdict(replace(self.constraints, noise=None))
+        constraints = {name: value for name, value in limits.items() if value != defaults[name]}
         constraints["version_1"] = self.constraints.version_1
         return {"route": self.route, "form": self.form, "constraints": constraints}
 

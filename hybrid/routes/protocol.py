@@ -3,9 +3,44 @@
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+import numpy as np
+
 from hybrid.experiments import Expansion
 from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.targets import Quantity
+from hybrid.support.arrays import Floats
+
+# For each gate of a routed circuit, about half of its qubits wait a layer, but no more than this.
+_MOST_WAITS = 12
+_LARGEST_EXPONENT = 100
+
+
+@dataclass(frozen=True)
+class NoisePrice:
+    """What cancelling a chip's noise adds to the logarithm of a circuit's gamma.
+
+    Attributes:
+        gate, wait, qubit: For a two-qubit gate, for a qubit that waits out one, and for a readout.
+        learning: The cost of learning the noise, beside 1 for running a circuit that has none.
+    """
+
+    gate: float
+    wait: float
+    qubit: float
+    learning: float = 0.0
+
+    def factor(self, gates: Floats | float, qubits: Floats | float) -> Floats:
+        """Return by how much noise multiplies the price of a circuit, whose shots go as its square.
+
+        The costs of learning and of running add with the power 2/3, as they share one interval.
+
+        >>> NoisePrice(gate=0.01, wait=0.0, qubit=0.02).factor(60, 5).round(2).item()
+        2.01
+        """
+        waits = np.minimum(np.divide(qubits, 2), _MOST_WAITS)
+        exponent = gates * (self.gate + waits * self.wait) + qubits * self.qubit
+        running = np.exp(2 / 3 * np.minimum(exponent, _LARGEST_EXPONENT))
+        return np.asarray(((self.learning + running) / (self.learning + 1)) ** 1.5)
 
 
 @dataclass(frozen=True)
@@ -25,6 +60,8 @@ class Constraints:
         max_overrun: What it may spend instead, where that spares the run still more. It is the
             price of the best plan so far, in operations.
         quick: Spare the host nearly all its work, at the price of a higher gamma.
+        noise: What the device's gates cost, where their noise is cancelled. It guides a search,
+            and `max_gamma` then includes it.
         choices: The `choices` of an earlier expansion of the same problem, to take without search.
         version_1: Whether to build the circuits behind a version 1 checkpoint, where they differ.
     """
@@ -40,6 +77,7 @@ class Constraints:
     max_work: float = float("inf")
     max_overrun: float = float("inf")
     quick: bool = False
+    noise: NoisePrice | None = None
     choices: Any = None
     version_1: bool = False
 

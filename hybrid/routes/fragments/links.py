@@ -58,6 +58,15 @@ class Link:
         """The link as gates on one or two qubits."""
         return [gate for step in self.source for gate in step.gates]
 
+    @property
+    def native_gates(self) -> int:
+        """About how many of a chip's two-qubit gates it takes."""
+        if len(self.qubits) != 2:
+            return len(self.qubits) * (len(self.qubits) - 1)
+        if self.phase is None:
+            return 3
+        return 1 if math.isclose(abs(self.phase.angle), math.pi) else 2
+
 
 def find_links(circuit: FlatCircuit) -> list[Link]:
     """Return links that make the same circuit. None spans a place where the user cut a wire."""

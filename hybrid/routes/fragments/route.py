@@ -33,6 +33,8 @@ _SEARCH_WORK, _BUILD_WORK = 2e6, 3e3
 _SHARING, _SHARING_UNCUT = 16, 64
 # A distribution of this many bits is still contracted, outcome by outcome.
 _FEW_BITS = 6
+# Noise that raises a price by no more than this factor is not worth a search for cuts.
+_TOLERABLE_NOISE = 1.25
 # The search holds tables over all pairs of a region's qubits.
 _MAX_QUBITS = 1500
 
@@ -81,6 +83,9 @@ def _cover(
     if len(every) > _SHARING and work > constraints.max_work:
         raise DoesNotFitError(f"Its {len(every)} terms would take too long to plan.")
     fits = terms.cones.qubits.sum(axis=1) <= qubits
+    if constraints.noise is not None:
+        gates = terms.cones.blocks @ np.array([link.native_gates for link in terms.links], float)
+        fits &= constraints.noise.factor(gates, terms.cones.qubits.sum(axis=1)) <= _TOLERABLE_NOISE
     left = constraints.max_gamma - np.abs(terms.coefficients[fits]).sum()
     nests = list(terms.nested(every[~fits]))
     searched = sum(terms.cones.qubits[nest].any(axis=0).sum() for nest in nests)
@@ -121,6 +126,7 @@ def _limits(terms: Terms, nest: Ints, size: int, constraints: Constraints) -> Li
         ceiling=float(
             np.clip(2 * constraints.max_gamma / abs(terms.coefficients[widest]), 0.5, 1e6)
         ),
+        noise=constraints.noise,
     )
 
 

@@ -15,7 +15,12 @@ import numpy as np
 
 from hybrid.routes.fragments.partition import CONTROL_COST, Partition
 from hybrid.routes.fragments.regions import Region
-from hybrid.routes.fragments.search.intervals import Boundaries, Interval, live_qubits
+from hybrid.routes.fragments.search.intervals import (
+    Boundaries,
+    Interval,
+    gates_within,
+    live_qubits,
+)
 from hybrid.routes.fragments.search.orders import Pins, line_orders
 from hybrid.routes.fragments.search.partition_cost import (
     Limits,
@@ -58,10 +63,11 @@ class Search:
     def offers(self) -> list[PricedPartition]:
         """Return the partitions found that fit and are below the ceiling, the cheapest first."""
         for positions, boundaries in self._arrangements():
+            noise = self._noise(positions, boundaries)
             if self.limits.terms:
-                self._contract(positions, boundaries)
+                self._contract(positions, boundaries, noise)
             cost, intervals = boundaries.divide(
-                boundaries.sample_costs(in_turn=self.reuse),
+                boundaries.sample_costs(in_turn=self.reuse) + np.log(noise),
                 self.limits.qubits,
                 0,
                 below=math.log(self._best),
@@ -117,9 +123,16 @@ class Search:
         passed = sum((qubits[pins.qubit] == q) & (steps[pins.link] >= s) for s, q in self.hints)
         return np.append(0, np.cumsum(~pins.follows | (np.diff(passed) != 0)))
 
-    def _contract(self, positions: Ints, boundaries: Boundaries) -> None:
+    def _noise(self, positions: Ints, boundaries: Boundaries) -> Floats | float:
+        """Return the factor by which noise raises the price of each interval on the device."""
+        if self.limits.noise is None:
+            return 1.0
+        qubits = np.where(boundaries.size < np.inf, boundaries.size + (boundaries.gates > 0), 0)
+        return self.limits.noise.factor(gates_within(self._pins, positions), qubits)
+
+    def _contract(self, positions: Ints, boundaries: Boundaries, noise: Floats | float) -> None:
         """Price the best division for a contraction and, if it disappoints, some lesser ones."""
-        costs, qubits = boundaries.contraction_costs(), self.limits.qubits
+        costs, qubits = boundaries.contraction_costs() * noise, self.limits.qubits
         virtual = self.limits.virtual
         for _ in range(_RETRIES):
             # A lone fragment beside the host is spared the factor for unknown phases.

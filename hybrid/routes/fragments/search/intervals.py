@@ -135,6 +135,11 @@ class Boundaries:
         return float(least[-1, 0]), intervals[::-1]
 
 
+def gates_within(pins: Pins, positions: Ints) -> Floats:
+    """Return, at [i, j], how many of a chip's two-qubit gates that interval runs."""
+    return _within(int(positions.max()) + 1, positions, positions, pins.load)
+
+
 def live_qubits(ranks: Ints, births: Ints, deaths: Ints) -> Floats:
     """Return the most qubits of each interval that are alive at once, given each one's stages."""
     most, order = np.zeros((len(ranks), len(ranks)), dtype=np.int16), np.argsort(ranks)

@@ -27,29 +27,34 @@ class Pins:
         qubit, link: Places among the region's `qubits` and its `cuttable` links.
         run: The `Control.run` of each pin, or a number of its own.
         costs: For each link, its cost.
+        load: For each pin, its share of the link's `native_gates`.
     """
 
     qubit: Ints
     link: Ints
     run: Ints
     costs: Floats
+    load: Floats
 
     @classmethod
     def of(cls, region: Region) -> "Pins":
         """Return the pins of a region."""
         place = {qubit: index for index, qubit in enumerate(region.qubits)}
         rows: list[tuple[int, int, int]] = []
-        costs = []
+        costs, gates = [], []
         for index, (number, link) in enumerate(region.cuttable.items()):
             controls = region.controls.get(number)
             costs.append(link.cost)
+            gates.append(link.native_gates / len(link.qubits))
             for slot, qubit in enumerate(link.qubits):
                 rows.append((place[qubit], index, controls[slot].run if controls else ~len(rows)))
         for idle in sorted(set(place.values()).difference(row[0] for row in rows)):
             rows.append((idle, len(costs), ~len(rows)))
             costs.append(0.0)
+            gates.append(0.0)
         qubit, link, run = np.array(sorted(rows), dtype=np.int64).T
-        return cls(qubit, link, np.unique(run, return_inverse=True)[1], np.array(costs))
+        run = np.unique(run, return_inverse=True)[1]
+        return cls(qubit, link, run, np.array(costs), np.array(gates)[link])
 
     @cached_property
     def follows(self) -> Bools:

@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 
 from hybrid.routes.fragments.partition import FragmentCut, Partition
+from hybrid.routes.protocol import NoisePrice
 from hybrid.support.arrays import Floats
 
 # How fragments give a value: see the modules of these names.
@@ -36,6 +37,7 @@ class Limits:
         work: The amplitudes that it may update for one fragment.
         terms: The most terms that are contracted at once, or 0 if the target is no product.
         ceiling: A gamma that is of no use.
+        noise: What the device's gates cost, if anything.
     """
 
     qubits: int
@@ -43,6 +45,7 @@ class Limits:
     work: float
     terms: int
     ceiling: float
+    noise: NoisePrice | None = None
 
 
 def contracted_price(partition: Partition, limits: Limits) -> float:
@@ -59,12 +62,12 @@ def contracted_price(partition: Partition, limits: Limits) -> float:
     ):
         return math.inf
     if len(running) < 2:
-        return sum(map(partition.factor, running))
+        return sum(partition.factor(it) * _noise(partition, it, limits) for it in running)
     # Only a network with loops can need a larger tensor than its largest.
     loops = len({frozenset(cut.fragments) for cut in partition.cuts}) > len(partition.ends)
     if loops and contraction_path(partition)[1] * terms > MAX_NUMBERS:
         return math.inf
-    gamma = sum(_gamma(partition, number) for number in running)
+    gamma = sum(_gamma(partition, it) * _noise(partition, it, limits) for it in running)
     return gamma * (1 + _REMAINDER * (math.sqrt(max(map(partition.coupling, running))) - 1))
 
 
@@ -73,12 +76,14 @@ def joined_price(partition: Partition, limits: Limits) -> float:
     if max(map(partition.experiments, partition.ends)) > MAX_JOINED:
         return math.inf
     gamma = sample_weight(partition.cuts) * math.sqrt(len(partition.ends))
+    gamma *= math.prod(_noise(partition, it, limits) for it in partition.ends)
     return gamma * _JOINED_HANDICAP if limits.terms else gamma
 
 
 def in_turn_price(partition: Partition, limits: Limits) -> float:
     """Return the gamma of one circuit in which the fragments take turns, with any handicap."""
     gamma = math.prod(cut.factors[0] if cut.kind == "gate" else 4 for cut in partition.cuts)
+    gamma *= math.prod(_noise(partition, it, limits) for it in partition.ends)
     return gamma * _IN_TURN_HANDICAP if limits.terms else gamma
 
 
@@ -146,6 +151,21 @@ def contraction_path(partition: Partition) -> tuple[tuple[tuple[int, ...], ...],
         tensors.append(one ^ other)
         largest = max(largest, math.prod(sizes[index] for index in tensors[-1]))
     return path, largest
+
+
+def _noise(partition: Partition, number: int, limits: Limits) -> float:
+    """Return the factor by which noise raises the price of a fragment on the device."""
+    if limits.noise is None:
+        return 1.0
+    links = partition.region.links
+    gates = sum(
+        links[link].native_gates / len(pins)
+        for link, pins in partition.pins.items()
+        for pin in pins
+        if pin.fragment == number
+    )
+    qubits = partition.sizes[number] + partition.has_ancilla(number)
+    return float(limits.noise.factor(gates, qubits))
 
 
 def _gamma(partition: Partition, number: int) -> float:
