@@ -37,7 +37,7 @@ class Batch:
 class AdaptiveProgram:
     """Work that is no circuit: the host picks each measurement after seeing the last outcome.
 
-    `converse(seed)` holds `shots[i]` dialogues for each row i with the built-in live processor.
+    `converse(seed)` runs it `shots[i]` times for each row i, on the built-in live processor.
     """
 
     converse: Callable[[int], Counts]

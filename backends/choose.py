@@ -12,7 +12,7 @@ from hybrid.backends.aer.simulator import Aer
 from hybrid.backends.device import Device
 from hybrid.backends.errors import BackendError, import_extra
 from hybrid.backends.ibm.modes import job_mode
-from hybrid.backends.samplers import OwnBackend, OwnSampler
+from hybrid.backends.third_party.devices import UserBackend, UserSampler
 
 LEAST_BUSY = "least_busy"
 _KINDS = (
@@ -38,9 +38,9 @@ def open_backend(
     if (device := _open_ibm(backend)) is not None:
         return device
     if isinstance(backend, BackendV2):
-        return OwnBackend(backend=backend)
+        return UserBackend(backend=backend)
     if isinstance(backend, BaseSamplerV2):
-        return OwnSampler(sampler=backend, backend=_backend_of(backend))
+        return UserSampler(sampler=backend, backend=_backend_of(backend))
     if isinstance(backend, type):
         raise BackendError(f"{backend.__name__} is a class, not a backend. {_KINDS}")
     raise BackendError(f"A {type(backend).__name__} is not a backend. {_KINDS}")
@@ -77,7 +77,7 @@ def _open_ibm(given: Any) -> Device | None:
         from qiskit_ibm_runtime.fake_provider.fake_backend import FakeBackendV2
 
         from hybrid.backends.ibm.hardware import Hardware
-        from hybrid.backends.ibm.sampler import Rehearsal
+        from hybrid.backends.ibm.sampler import FakeIBMDevice
     except ImportError as error:
         raise unsupported_client(error) from error
 
@@ -96,7 +96,7 @@ def _open_ibm(given: Any) -> Device | None:
             )
         return Hardware(backend=backend, sampler=sampler)
     if isinstance(sampler, SamplerV2) and isinstance(backend, FakeBackendV2):
-        return Rehearsal(backend=backend, sampler=sampler)
+        return FakeIBMDevice(backend=backend, sampler=sampler)
     return None
 
 

@@ -47,40 +47,40 @@ def by_count(batch: int, shots: NDArray[np.int64]) -> Iterator[Order]:
 
 def by_ladder(
     shots: Sequence[NDArray[np.int64]],
-    loads: Sequence[JobShare],
+    shares: Sequence[JobShare],
     *,
     most: int,
     overhead: int,
     largest: Callable[[NDArray[np.int64]], NDArray[np.int64]] = np.copy,
 ) -> Iterator[Order]:
-    """Yield few jobs that run exactly `shots`, by paying each count in a few sizes, like coins.
+    """Yield few jobs that run exactly `shots`, by making up each count from a few sizes.
 
     Args:
-        shots, loads: For each batch, the shots of its rows and the load of one.
+        shots, shares: For each batch, the shots of its rows and the share of a job that one fills.
         most: The largest size.
         overhead: How many more rows are worth running to save a job.
-        largest: Gives the largest size in which each of these counts may be paid.
+        largest: Gives the largest size in which each of these counts may be run.
 
     >>> jobs = by_ladder([np.array([4001, 2])], [JobShare(0, 1e-7)], most=2000, overhead=10)
     >>> [(job[0].rows.tolist(), int(job[0].shots[0])) for job in jobs]
     [([0, 0], 2000), ([0, 1, 1], 1)]
     """
-    most = min(most, *(int(1 / load.shot) for load in loads))
+    most = min(most, *(int(1 / share.shot) for share in shares))
     left, caps = list(shots), list(map(largest, shots))
-    for size in _sizes(shots, np.concatenate(caps), loads, most, overhead):
+    for size in _sizes(shots, np.concatenate(caps), shares, most, overhead):
         order: Order = {}
         room = 1.0
-        for batch, load in enumerate(loads):
-            repeats, left[batch] = _pay(left[batch], size, caps[batch])
+        for batch, share in enumerate(shares):
+            repeats, left[batch] = _take(left[batch], size, caps[batch])
             rows = np.repeat(np.arange(len(repeats)), repeats)
-            share = max(load.row, size * load.shot)
+            filled = max(share.row, size * share.shot)
             while len(rows):
-                if room < share and order:
+                if room < filled and order:
                     yield order
                     order, room = {}, 1.0
-                taken, rows = np.split(rows, [max(int(room / share), 1)])
+                taken, rows = np.split(rows, [max(int(room / filled), 1)])
                 order[batch] = Piece(taken, np.full_like(taken, size))
-                room = 0.0 if len(rows) else room - share * len(taken)
+                room = 0.0 if len(rows) else room - filled * len(taken)
         if order:
             yield order
 
@@ -103,29 +103,29 @@ def halves(order: Order) -> tuple[Order, Order]:
     return first, second
 
 
-def _pay(
-    owed: NDArray[np.int64], size: int, caps: NDArray[np.int64]
+def _take(
+    left: NDArray[np.int64], size: int, caps: NDArray[np.int64]
 ) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """Return how often each row is run with `size` shots, and what it is owed then."""
-    repeats = np.where(caps >= size, owed // size, 0)
-    return repeats, owed - size * repeats
+    """Return how often each row is run with `size` shots, and the shots that are left."""
+    repeats = np.where(caps >= size, left // size, 0)
+    return repeats, left - size * repeats
 
 
 def _sizes(
     shots: Sequence[NDArray[np.int64]],
     caps: NDArray[np.int64],
-    loads: Sequence[JobShare],
+    shares: Sequence[JobShare],
     most: int,
     overhead: int,
 ) -> list[int]:
     """Return falling sizes that end in 1, adding one at a time while that lowers the cost."""
     counts, lengths = np.concatenate(shots), [len(batch) for batch in shots]
-    per_row, per_shot = np.repeat([(load.row, load.shot) for load in loads], lengths, axis=0).T
+    per_row, per_shot = np.repeat([(share.row, share.shot) for share in shares], lengths, axis=0).T
 
     def cost(sizes: list[int]) -> int:
         total, left = 0, counts
         for size in sizes:
-            repeats, left = _pay(left, size, caps)
+            repeats, left = _take(left, size, caps)
             jobs = math.ceil(repeats @ np.maximum(per_row, size * per_shot))
             total += overhead * jobs + int(repeats.sum())
         return total

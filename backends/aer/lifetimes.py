@@ -13,7 +13,7 @@ from qiskit.circuit import CircuitInstruction, Clbit, Reset
 from qiskit.circuit.library import CXGate
 
 
-class Step(NamedTuple):
+class NumberedInstruction(NamedTuple):
     """An instruction on numbered qubits."""
 
     operation: Any
@@ -21,7 +21,7 @@ class Step(NamedTuple):
     clbits: tuple[Clbit, ...] = ()
 
 
-def unreset(circuit: QuantumCircuit) -> list[Step]:
+def without_resets(circuit: QuantumCircuit) -> list[NumberedInstruction]:
     """Return the steps of `circuit`, with a fresh qubit in place of each reset."""
     lifetime = {qubit: number for number, qubit in enumerate(circuit.qubits)}
     fresh, steps = count(circuit.num_qubits), []
@@ -30,11 +30,11 @@ def unreset(circuit: QuantumCircuit) -> list[Step]:
             lifetime[instruction.qubits[0]] = next(fresh)
         elif instruction.name not in ("barrier", "delay"):
             qubits = tuple(lifetime[qubit] for qubit in instruction.qubits)
-            steps.append(Step(instruction.operation, qubits, instruction.clbits))
+            steps.append(NumberedInstruction(instruction.operation, qubits, instruction.clbits))
     return steps
 
 
-def deferred(steps: Sequence[Step]) -> list[Step]:
+def with_deferred_measurements(steps: Sequence[NumberedInstruction]) -> list[NumberedInstruction]:
     """Return steps with no control flow, with every measurement moved to the end.
 
     A qubit that is used after its measurement is copied to a fresh one, which is measured instead.
@@ -49,13 +49,13 @@ def deferred(steps: Sequence[Step]) -> list[Step]:
         (qubit,) = step.qubits
         if last[qubit] > place:
             step = step._replace(qubits=(next(fresh),))
-            gates.append(Step(CXGate(), (qubit, *step.qubits)))
+            gates.append(NumberedInstruction(CXGate(), (qubit, *step.qubits)))
         readings[step.clbits] = step
     touched = _last_uses(gates)
     return [*gates, *(step for step in readings.values() if step.qubits[0] in touched)]
 
 
-def in_cones(steps: Sequence[Step]) -> list[Step]:
+def in_causal_order(steps: Sequence[NumberedInstruction]) -> list[NumberedInstruction]:
     """Return the steps cone by cone, so that each qubit starts late and ends early.
 
     Qubits end in the order of their last gates with another.
@@ -81,25 +81,25 @@ def in_cones(steps: Sequence[Step]) -> list[Step]:
     return [steps[place] for place in order]
 
 
-def packed(steps: Sequence[Step]) -> list[Step]:
+def on_fewest_qubits(steps: Sequence[NumberedInstruction]) -> list[NumberedInstruction]:
     """Return the steps on the fewest qubits, by resetting those that have had their last use."""
     last, fresh = _last_uses(steps), count()
-    seat: dict[int, int] = {}
+    place_of: dict[int, int] = {}
     free: list[int] = []
     result = []
     for place, step in enumerate(steps):
         for qubit in step.qubits:
-            if qubit not in seat and free:
-                seat[qubit] = free.pop()
-                result.append(Step(Reset(), (seat[qubit],)))
-            elif qubit not in seat:
-                seat[qubit] = next(fresh)
-        result.append(step._replace(qubits=tuple(seat[qubit] for qubit in step.qubits)))
-        free += [seat[qubit] for qubit in step.qubits if last[qubit] == place]
+            if qubit not in place_of and free:
+                place_of[qubit] = free.pop()
+                result.append(NumberedInstruction(Reset(), (place_of[qubit],)))
+            elif qubit not in place_of:
+                place_of[qubit] = next(fresh)
+        result.append(step._replace(qubits=tuple(place_of[qubit] for qubit in step.qubits)))
+        free += [place_of[qubit] for qubit in step.qubits if last[qubit] == place]
     return result
 
 
-def spread(steps: Sequence[Step]) -> list[Step]:
+def numbered_by_first_use(steps: Sequence[NumberedInstruction]) -> list[NumberedInstruction]:
     """Return the steps with qubits numbered in the order of their first gates with another."""
     joint = [step for step in steps if len(step.qubits) > 1]
     order = dict.fromkeys(qubit for step in (*joint, *steps) for qubit in step.qubits)
@@ -107,7 +107,7 @@ def spread(steps: Sequence[Step]) -> list[Step]:
     return [step._replace(qubits=tuple(number[qubit] for qubit in step.qubits)) for step in steps]
 
 
-def build(steps: Sequence[Step], like: QuantumCircuit) -> QuantumCircuit:
+def build(steps: Sequence[NumberedInstruction], like: QuantumCircuit) -> QuantumCircuit:
     """Return the circuit of these steps, with the classical registers of `like`."""
     circuit = QuantumCircuit(max(_last_uses(steps)) + 1, name=like.name)
     circuit.add_bits(like.clbits)
@@ -119,5 +119,5 @@ def build(steps: Sequence[Step], like: QuantumCircuit) -> QuantumCircuit:
     return circuit
 
 
-def _last_uses(steps: Sequence[Step]) -> dict[int, int]:
+def _last_uses(steps: Sequence[NumberedInstruction]) -> dict[int, int]:
     return {qubit: place for place, step in enumerate(steps) for qubit in step.qubits}

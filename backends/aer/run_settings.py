@@ -18,15 +18,15 @@ from hybrid.backends.templates import final_measurements, is_static
 _MAX_BRANCHINGS = 16
 
 
-def plain_form(template: QuantumCircuit) -> QuantumCircuit:
+def with_default_settings(template: QuantumCircuit) -> QuantumCircuit:
     """Return `template` for Aer, on its own qubits, or refuse one that is too large."""
     method, circuit = choose_method(template)
     if is_static(circuit) and circuit.num_qubits <= DENSE_QUBITS:
-        return tabled(circuit, method)
+        return with_probability_table(circuit, method)
     return _sampled(circuit, method)
 
 
-def tabled(circuit: QuantumCircuit, method: str) -> QuantumCircuit:
+def with_probability_table(circuit: QuantumCircuit, method: str) -> QuantumCircuit:
     """Return `circuit` with its last measurements replaced by a table of their probabilities.
 
     Bit j of a shot is bit `columns[j]` of its outcome, or 0 where that is beyond the last.

@@ -12,8 +12,8 @@ from qiskit_aer.primitives import SamplerV2
 
 from hybrid.backends.aer.methods import DENSE_QUBITS
 from hybrid.backends.aer.probability_tables import probabilities
-from hybrid.backends.aer.run_settings import plain_form
-from hybrid.backends.aer.strategies import forms_of, has_forms, seconds_for
+from hybrid.backends.aer.run_settings import with_default_settings
+from hybrid.backends.aer.strategies import has_strategies, seconds_for, strategies_for
 from hybrid.backends.batch import AdaptiveProgram, Batch, Counts
 from hybrid.backends.compiling import rebind
 from hybrid.backends.device import Device
@@ -31,7 +31,7 @@ class Aer(Device):
     """Aer computes the probabilities of a static circuit once, and shots are drawn from those.
 
     Dynamic circuits, and those too wide for a table, go through Aer's own sampling. A circuit with
-    resets takes whichever of its forms is fastest for the shots at hand.
+    resets takes whichever strategy is fastest for the shots at hand.
     """
 
     live: ClassVar[bool] = True
@@ -41,9 +41,9 @@ class Aer(Device):
     resets = True
 
     def compile(self, template: QuantumCircuit) -> QuantumCircuit:
-        """Return `template` in the form that is simulated, or refuse one that is too large."""
-        if not has_forms(template):
-            return remembered(template, Aer, lambda: plain_form(template))
+        """Return `template` as it is simulated, or refuse one that is too large."""
+        if not has_strategies(template):
+            return remembered(template, Aer, lambda: with_default_settings(template))
         if template.num_qubits > DENSE_QUBITS:
             _fastest(template, np.ones(1, dtype=np.int64))
         return template
@@ -65,7 +65,7 @@ class Aer(Device):
         (batch,) = batches
         if isinstance(batch, AdaptiveProgram):
             return [batch.converse(seed)]
-        if has_forms(batch.template):
+        if has_strategies(batch.template):
             batch = rebind(batch, _fastest(batch.template, batch.shots, packed=True))
         way = batch.template.metadata
         if "columns" in way:
@@ -77,11 +77,18 @@ class Aer(Device):
 def _fastest(
     template: QuantumCircuit, shots: NDArray[np.int64], *, packed: bool = False
 ) -> QuantumCircuit:
-    """Return the fastest form for rows with these shots. Once `packed`, they may need a table."""
+    """Return the circuit of the fastest strategy for rows with these shots.
+
+    Rows that are `packed` in one job already, with unequal shots, need a table of probabilities.
+    """
     alike = not np.ptp(shots) and (len(shots) == 1 or shots[0] <= INDEPENDENT_SHOTS)
-    forms = [form for form in forms_of(template) if form.tabled or alike or not packed]
-    form = min(forms, key=lambda it: it.timing.seconds(len(shots), int(shots.sum())))
-    return remembered(template, form, partial(form.make, template))
+    strategies = [
+        strategy
+        for strategy in strategies_for(template)
+        if strategy.gives_probabilities or alike or not packed
+    ]
+    strategy = min(strategies, key=lambda it: it.timing.seconds(len(shots), int(shots.sum())))
+    return remembered(template, strategy, partial(strategy.make, template))
 
 
 def _pack(batch: Batch | AdaptiveProgram, limits: ShotLimits | None) -> Iterator[Order]:
@@ -90,7 +97,7 @@ def _pack(batch: Batch | AdaptiveProgram, limits: ShotLimits | None) -> Iterator
         yield {0: Piece(rows, batch.shots)}
         return
     circuit = batch.template
-    if resets := has_forms(circuit):
+    if resets := has_strategies(circuit):
         circuit = _fastest(circuit, batch.shots)
     step = max(min(_MAX_GATES // len(circuit), _MAX_AMPLITUDES >> circuit.num_qubits), 1)
     if limits:
@@ -99,8 +106,8 @@ def _pack(batch: Batch | AdaptiveProgram, limits: ShotLimits | None) -> Iterator
         for part in np.array_split(rows, -(-len(rows) // step)):
             yield {0: Piece(part, batch.shots[part])}
     elif resets or circuit.metadata["dynamic"]:
-        load = JobShare(row=min(len(circuit) / _MAX_GATES, 1), shot=2**-16)
-        yield from by_ladder([batch.shots], [load], most=INDEPENDENT_SHOTS, overhead=2)
+        share = JobShare(row=min(len(circuit) / _MAX_GATES, 1), shot=2**-16)
+        yield from by_ladder([batch.shots], [share], most=INDEPENDENT_SHOTS, overhead=2)
     else:
         yield from by_count(0, batch.shots)
 

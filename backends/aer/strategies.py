@@ -1,4 +1,4 @@
-"""The forms in which the default simulator can run a template, all exact, and the time of each.
+"""The ways in which the default simulator can run a template, all exact, and the time of each.
 
 A circuit with resets has several. Shot by shot it needs only the qubits that are alive together.
 With no `if`, its measurements can also wait until the end, and then one state serves all shots: a
@@ -13,10 +13,18 @@ from functools import partial
 from qiskit import QuantumCircuit
 
 from hybrid.backends.aer import run_settings, timing
-from hybrid.backends.aer.lifetimes import Step, build, deferred, in_cones, packed, spread, unreset
+from hybrid.backends.aer.lifetimes import (
+    NumberedInstruction,
+    build,
+    in_causal_order,
+    numbered_by_first_use,
+    on_fewest_qubits,
+    with_deferred_measurements,
+    without_resets,
+)
 from hybrid.backends.aer.methods import DENSE_QUBITS, EASY_BOND, bond_bound, choose_method
 from hybrid.backends.aer.probability_tables import STACKED_QUBITS, STACKED_ROWS
-from hybrid.backends.aer.timing import Size, Timing
+from hybrid.backends.aer.timing import SimulationTime, Size
 from hybrid.backends.compiling import portable
 from hybrid.backends.errors import BackendError
 from hybrid.backends.packing import INDEPENDENT_SHOTS
@@ -27,35 +35,35 @@ _MAX_SWEPT = 900
 
 
 @dataclass(frozen=True, eq=False)
-class Form:
+class Strategy:
     """A way to simulate a template.
 
     Attributes:
-        tabled: Whether Aer returns probabilities, from which any number of shots can be drawn.
+        gives_probabilities: Whether Aer returns a table, from which any shots can be drawn.
         make: Turns the template into the circuit for Aer, whose metadata say how it is run.
     """
 
-    timing: Timing
-    tabled: bool
+    timing: SimulationTime
+    gives_probabilities: bool
     make: Callable[[QuantumCircuit], QuantumCircuit]
 
 
-def has_forms(template: QuantumCircuit) -> bool:
-    """Tell whether `forms_of` applies. Any other template has only its `plain_form`."""
+def has_strategies(template: QuantumCircuit) -> bool:
+    """Tell whether `strategies_for` applies. Any other template runs `with_default_settings`."""
     names = template.count_ops().keys()
     # A `store` does not list the bits that it uses, so it could not be kept in its place.
     return names >= {"reset", "measure"} and "store" not in names and not template.num_vars
 
 
-def forms_of(template: QuantumCircuit) -> list[Form]:
-    """Return the forms of a template with resets."""
-    return remembered(template, "forms", lambda: list(_forms(template)))
+def strategies_for(template: QuantumCircuit) -> list[Strategy]:
+    """Return the strategies for a template with resets."""
+    return remembered(template, "strategies", lambda: list(_strategies(template)))
 
 
 def seconds_for(template: QuantumCircuit, rows: float, shots: float) -> float:
     """Return the default simulator's time, which is infinite if it cannot hold `template`."""
-    if has_forms(template):
-        return min(form.timing.seconds(rows, shots) for form in forms_of(template))
+    if has_strategies(template):
+        return min(strategy.timing.seconds(rows, shots) for strategy in strategies_for(template))
     stacked = template.num_qubits in STACKED_QUBITS and rows >= STACKED_ROWS
     time = _plain_timing(template, stacked=stacked).seconds(rows, shots)
     if not is_static(template) and run_settings.branches(template):
@@ -63,7 +71,7 @@ def seconds_for(template: QuantumCircuit, rows: float, shots: float) -> float:
     return time
 
 
-def _plain_timing(template: QuantumCircuit, *, stacked: bool = False) -> Timing:
+def _plain_timing(template: QuantumCircuit, *, stacked: bool = False) -> SimulationTime:
     size, static = Size.of(template), is_static(template)
     method, bond = "statevector", 0
     if template.num_qubits > DENSE_QUBITS:
@@ -72,7 +80,7 @@ def _plain_timing(template: QuantumCircuit, *, stacked: bool = False) -> Timing:
             # Telling a Clifford circuit takes a translation, which only a large bond repays.
             method = "matrix_product_state" if bond < EASY_BOND else choose_method(template)[0]
         except BackendError:
-            return Timing(math.inf)
+            return SimulationTime(math.inf)
     if method == "matrix_product_state":
         return timing.matrix_product(size, bond, static=static)
     if method == "stabilizer":
@@ -88,44 +96,46 @@ def _branched(circuit: QuantumCircuit, rows: float, shots: float) -> float:
     return float(runs * 2**circuit.num_clbits + shots / 2**circuit.num_qubits)
 
 
-def _forms(template: QuantumCircuit) -> Iterator[Form]:
-    ordered = in_cones(lives := unreset(template))
-    narrow = min(packed(ordered), packed(lives), key=lambda it: _size(it).width)
+def _strategies(template: QuantumCircuit) -> Iterator[Strategy]:
+    ordered = in_causal_order(in_given_order := without_resets(template))
+    narrow = min(
+        on_fewest_qubits(ordered), on_fewest_qubits(in_given_order), key=lambda it: _size(it).width
+    )
     if (size := _size(narrow)).width <= DENSE_QUBITS:
         time = timing.shot_by_shot(size, merged=True)
     else:
         time = _plain_timing(build(narrow, template))
-    yield Form(time, False, partial(_make, narrow, run_settings.shot_by_shot))
+    yield Strategy(time, False, partial(_make, narrow, run_settings.shot_by_shot))
     if template.has_control_flow_op():
         return
-    late = deferred(ordered)
+    late = with_deferred_measurements(ordered)
     if not _size(late).measurements:
         return
-    mixed, pure = packed(late), spread(late)
+    mixed, pure = on_fewest_qubits(late), numbered_by_first_use(late)
     if 2 * (size := _size(mixed)).width <= DENSE_QUBITS:
-        finish = partial(run_settings.tabled, method="density_matrix")
-        yield Form(timing.table(size, mixed=True), True, partial(_make, mixed, finish))
+        finish = partial(run_settings.with_probability_table, method="density_matrix")
+        yield Strategy(timing.table(size, mixed=True), True, partial(_make, mixed, finish))
     if (size := _size(pure)).width <= DENSE_QUBITS:
-        finish = partial(run_settings.tabled, method="statevector")
-        yield Form(timing.table(size), True, partial(_make, pure, finish))
+        finish = partial(run_settings.with_probability_table, method="statevector")
+        yield Strategy(timing.table(size), True, partial(_make, pure, finish))
     if (bond := bond_bound(_named(pure), size.width)) <= EASY_BOND:
         swept = size.measurements == size.width <= _MAX_SWEPT
         finish = partial(run_settings.matrix_product, swept=swept)
         time = timing.matrix_product(size, bond, static=True, swept=swept)
-        yield Form(time, False, partial(_make, pure, finish))
+        yield Strategy(time, False, partial(_make, pure, finish))
 
 
 def _make(
-    layout: Sequence[Step],
+    layout: Sequence[NumberedInstruction],
     finish: Callable[[QuantumCircuit], QuantumCircuit],
     template: QuantumCircuit,
 ) -> QuantumCircuit:
     return finish(portable(build(layout, template)))
 
 
-def _named(layout: Sequence[Step]) -> Iterator[tuple[str, tuple[int, ...]]]:
+def _named(layout: Sequence[NumberedInstruction]) -> Iterator[tuple[str, tuple[int, ...]]]:
     return ((step.operation.name, step.qubits) for step in layout)
 
 
-def _size(layout: Sequence[Step]) -> Size:
+def _size(layout: Sequence[NumberedInstruction]) -> Size:
     return Size.count(_named(layout), sum(step.operation.name == "if_else" for step in layout))

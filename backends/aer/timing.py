@@ -79,7 +79,7 @@ class Size:
 
 
 @dataclass(frozen=True)
-class Timing:
+class SimulationTime:
     """The seconds for a template, for each of its rows, and for each shot.
 
     Attributes:
@@ -97,29 +97,29 @@ class Timing:
         return self.setup + self.row * rows + self.shot * drawn
 
 
-def table(size: Size, *, mixed: bool = False, stacked: bool = False) -> Timing:
+def table(size: Size, *, mixed: bool = False, stacked: bool = False) -> SimulationTime:
     """Time a table of probabilities, from a state vector or, if `mixed`, a density matrix."""
     passes = size.blocks + size.resets + 3
     entries = 3 * size.amplitudes**2 if mixed else size.amplitudes
     row = 50 * _BIND + passes * (_BIND + entries * _MATRIX)
-    return Timing(_setup(size), row * (_STACKED if stacked else 1), 0.1e-6, size.amplitudes)
+    return SimulationTime(_setup(size), row * (_STACKED if stacked else 1), 0.1e-6, size.amplitudes)
 
 
-def sampled(size: Size) -> Timing:
+def sampled(size: Size) -> SimulationTime:
     """Time a sampler on a static circuit, whose gates are not merged."""
     row = 100 * _BIND + (size.gates + 3) * (_BIND + size.amplitudes * _GATE)
-    return Timing(_setup(size), row, _SHOT)
+    return SimulationTime(_setup(size), row, _SHOT)
 
 
-def shot_by_shot(size: Size, *, merged: bool) -> Timing:
+def shot_by_shot(size: Size, *, merged: bool) -> SimulationTime:
     """Time a state vector for each shot. Its blocks may have been `merged` into matrices."""
     gates, each = (size.blocks, _MATRIX) if merged else (size.gates, _GATE)
     arithmetic = size.amplitudes * (gates * each + size.collapses * _COLLAPSE)
     shot = 3 * _SHOT + _START * (gates + 2 * size.collapses + 3 * size.conditions) + arithmetic
-    return Timing(_setup(size), _BIND * (100 + gates + size.collapses), shot)
+    return SimulationTime(_setup(size), _BIND * (100 + gates + size.collapses), shot)
 
 
-def matrix_product(size: Size, bond: int, *, static: bool, swept: bool = False) -> Timing:
+def matrix_product(size: Size, bond: int, *, static: bool, swept: bool = False) -> SimulationTime:
     """Time a matrix product state whose bond dimension reaches 2^bond, on average half that.
 
     A shot that is `swept` is read in one pass over the state, without a copy to collapse. Where
@@ -130,16 +130,20 @@ def matrix_product(size: Size, bond: int, *, static: bool, swept: bool = False) 
     state = size.gates * _BIND + swaps * (10e-6 + 25e-9 * dimension**3)
     visits = size.collapses * (size.width / 2 if size.collapses < size.width else 1)
     shot = _SHOT + visits * (5e-6 + 0.1e-6 * dimension**2) / (10 if swept else 1)
-    return Timing(_setup(size), state, shot) if static else Timing(_setup(size), 0, state + shot)
+    return (
+        SimulationTime(_setup(size), state, shot)
+        if static
+        else SimulationTime(_setup(size), 0, state + shot)
+    )
 
 
-def stabilizer(size: Size, *, static: bool) -> Timing:
+def stabilizer(size: Size, *, static: bool) -> SimulationTime:
     """Time a stabilizer state."""
     state, shot = size.gates * _BIND, size.collapses * (0.5e-6 + 8e-9 * size.width)
-    return Timing(_setup(size), state, _SHOT + shot + (0 if static else state))
+    return SimulationTime(_setup(size), state, _SHOT + shot + (0 if static else state))
 
 
-def noisy(size: Size, shots_per_row: float, *, static: bool) -> Timing:
+def noisy(size: Size, shots_per_row: float, *, static: bool) -> SimulationTime:
     """Time a chip's noise model, on a circuit that has yet to be routed.
 
     Aer takes a density matrix for a static circuit with more shots than amplitudes.
@@ -147,11 +151,11 @@ def noisy(size: Size, shots_per_row: float, *, static: bool) -> Timing:
     gates = size.gates + 8 * size.blocks + size.collapses
     if static and min(shots_per_row, INDEPENDENT_SHOTS) > size.amplitudes:
         row = 2e-3 + gates * (20e-6 + size.amplitudes**2 * _MATRIX)
-        return Timing(0.3, row, 2 * _SHOT + row / INDEPENDENT_SHOTS)
-    return Timing(0.3, 2e-3, gates * (0.8e-6 + size.amplitudes * _COLLAPSE))
+        return SimulationTime(0.3, row, 2 * _SHOT + row / INDEPENDENT_SHOTS)
+    return SimulationTime(0.3, 2e-3, gates * (0.8e-6 + size.amplitudes * _COLLAPSE))
 
 
-def dialogues(width: int, shots: float) -> float:
+def live_processor_seconds(width: int, shots: float) -> float:
     """Return the live processor's seconds. Runs share a state until their outcomes differ."""
     amplitudes = 2.0 ** min(width, _WIDEST)
     return min(shots, amplitudes) * width * (50e-6 + amplitudes * 4 * _MATRIX)

@@ -19,7 +19,7 @@ from hybrid.backends.ibm.account import Account
 from hybrid.backends.ibm.internals import check_client, instance_of, without_repeats
 from hybrid.backends.ibm.modes import default_mode, job_mode
 from hybrid.backends.ibm.retries import ask, check_access, http_status
-from hybrid.backends.ibm.sampler import Runtime
+from hybrid.backends.ibm.sampler import IBMDevice
 from hybrid.backends.layout.patches import works
 from hybrid.backends.pubs import submit
 
@@ -32,7 +32,7 @@ _LISTING_DELAY = 5
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Hardware(Runtime):
+class Hardware(IBMDevice):
     """Submits jobs under tags, by which an `Account` finds them again."""
 
     _submitted: deque[float] = field(

@@ -24,7 +24,7 @@ _MAX_VALUES = 2**21
 _INSTRUCTIONS = {"rz": 1, "delay": 1, "sx": 2, "x": 2, "measure": 10, "reset": 17}
 _OTHER_GATE, _INITIALISATION = 5, 50
 # The most that twirling and dynamical decoupling add to a qubit, for each layer of a circuit.
-_DRESSING = 30
+_ADDED_PER_LAYER = 30
 _USUAL_DELAY, SECONDS_PER_SHOT = 250e-6, 350e-6
 
 
@@ -42,7 +42,9 @@ class CircuitCost:
     instructions: int
 
 
-def footprint(circuit: QuantumCircuit, backend: Any, rep_delay: float | None = None) -> CircuitCost:
+def circuit_cost(
+    circuit: QuantumCircuit, backend: Any, rep_delay: float | None = None
+) -> CircuitCost:
     """Return what `circuit` takes on `backend`, counting every conditional gate.
 
     `rep_delay` is the seconds between shots, if not the backend's default.
@@ -71,29 +73,29 @@ def shot_seconds(circuit_seconds: float, backend: Any, rep_delay: float | None) 
     return max(delay + circuit_seconds, SECONDS_PER_SHOT)
 
 
-def load_of(
+def job_share(
     circuit: QuantumCircuit,
     backend: Any,
     *,
-    dressed: bool,
+    adds_gates: bool,
     rep_delay: float | None = None,
     cap: float | None = None,
 ) -> JobShare:
     """Return how much of a job a row of `circuit` fills, or refuse one that fits in none.
 
     Args:
-        dressed: Whether twirling or dynamical decoupling will add gates.
+        adds_gates: Whether twirling or dynamical decoupling will add gates.
         cap: The user's `max_execution_time`.
     """
     check_control_flow(circuit)
-    taken, broadcasts = footprint(circuit, backend, rep_delay), count_broadcasts(circuit)
+    taken, broadcasts = circuit_cost(circuit, backend, rep_delay), count_broadcasts(circuit)
     seconds = _MARGIN * (min(cap - SECONDS_PER_JOB, _MAX_SECONDS) if cap else _MAX_SECONDS)
     if seconds < taken.seconds:
         raise BackendError(
             f"No shot fits in a max_execution_time of {cap} s, as a job takes about "
             f"{SECONDS_PER_JOB:g} s to start. Allow more."
         )
-    instructions = taken.instructions + (_DRESSING * circuit.depth() if dressed else 0)
+    instructions = taken.instructions + (_ADDED_PER_LAYER * circuit.depth() if adds_gates else 0)
     for count, limit, what in (
         (instructions, _MAX_INSTRUCTIONS, "control instructions on one qubit"),
         (broadcasts, _MAX_BROADCASTS, "broadcasts of a measured bit"),

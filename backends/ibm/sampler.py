@@ -19,7 +19,7 @@ from hybrid.backends.aer.device_models import check_width, scheduled
 from hybrid.backends.batch import AdaptiveProgram, Batch, Counts
 from hybrid.backends.device import Device
 from hybrid.backends.errors import BackendError
-from hybrid.backends.ibm.limits import configured, load_of
+from hybrid.backends.ibm.limits import configured, job_share
 from hybrid.backends.ibm.mid_circuit import TUNED, with_tuned_instructions
 from hybrid.backends.layout.copies import run_apart
 from hybrid.backends.layout.patches import restrict
@@ -33,8 +33,8 @@ _JOB_IN_ROWS = 2000
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Runtime(Device):
-    """Packs within the limits of IBM's service. Each job gets its own copy of `sampler`."""
+class IBMDevice(Device):
+    """A chip behind IBM's sampler, real or fake. Each job gets its own copy of `sampler`."""
 
     sampler: Any
 
@@ -43,7 +43,7 @@ class Runtime(Device):
     @property
     def dynamic(self) -> bool:
         """Whether the chip has `if`, and no option rules it out."""
-        return super().dynamic and not self.dressed
+        return super().dynamic and not self.adds_gates
 
     @property
     def resets(self) -> bool:
@@ -51,7 +51,7 @@ class Runtime(Device):
         return super().resets and not self.sampler.options.twirling.enable_measure
 
     @property
-    def dressed(self) -> bool:
+    def adds_gates(self) -> bool:
         """Whether twirling or dynamical decoupling is on."""
         return self._twirled or bool(self.sampler.options.dynamical_decoupling.enable)
 
@@ -102,29 +102,33 @@ class Runtime(Device):
                 "With init_qubits=False a shot starts from what the last one left, so the shots "
                 "are not independent and the interval would not hold. Leave it at True."
             )
-        shots, loads = [batch.shots for batch in batches], self._loads(batches)
+        shots, shares = [batch.shots for batch in batches], self._job_shares(batches)
         if limits := self.shot_limits:
-            return by_task(shots, loads, limits, independent_rows=self.independent_rows)
+            return by_task(shots, shares, limits, independent_rows=self.independent_rows)
         # Rows of at most an eighth of a job leave little of it empty.
-        most = min(self._most_shots, *(math.ceil(1 / (8 * load.shot)) for load in loads))
+        most = min(self._most_shots, *(math.ceil(1 / (8 * share.shot)) for share in shares))
         if self._twirled:
             most = min(most, int(self._largest(np.concatenate(shots)).max()))
-        return by_ladder(shots, loads, most=most, overhead=_JOB_IN_ROWS, largest=self._largest)
+        return by_ladder(shots, shares, most=most, overhead=_JOB_IN_ROWS, largest=self._largest)
 
     def holds(self, batches: Sequence[Batch | AdaptiveProgram]) -> bool:
         """Tell whether one job of these compiled batches is within every limit."""
         shares = (
-            np.maximum(load.row, load.shot * batch.shots).sum()
-            for batch, load in zip(batches, self._loads(batches), strict=True)
+            np.maximum(share.row, share.shot * batch.shots).sum()
+            for batch, share in zip(batches, self._job_shares(batches), strict=True)
         )
         return bool(sum(shares) <= 1 + 1e-9)
 
-    def _loads(self, batches: Sequence[Batch | AdaptiveProgram]) -> list[JobShare]:
+    def _job_shares(self, batches: Sequence[Batch | AdaptiveProgram]) -> list[JobShare]:
         options = self.sampler.options
         cap = options.max_execution_time or options.environment.max_execution_time
         return [
-            load_of(
-                it.template, self.backend, dressed=self.dressed, rep_delay=self.rep_delay, cap=cap
+            job_share(
+                it.template,
+                self.backend,
+                adds_gates=self.adds_gates,
+                rep_delay=self.rep_delay,
+                cap=cap,
             )
             for it in batches
             if isinstance(it, Batch)
@@ -177,7 +181,7 @@ class Runtime(Device):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Rehearsal(Runtime):
+class FakeIBMDevice(IBMDevice):
     """A fake backend: the jobs that the real device would get, run on its noise model."""
 
     def run(self, batches: Sequence[Batch], seed: int) -> list[Counts]:

@@ -38,14 +38,16 @@ def pack(batches: Sequence[Work], device: Device) -> Iterable[Order]:
         return device.pack(compiled(batches, device))
     # Rows share a line in equal parts, which must be as long as the backend wants.
     least = device.shot_limits.least if device.shot_limits else 1
-    seatings = [_seating(-(-batch.shots // least), len(device.patches)) for batch in batches]
+    assignments = [
+        _assign_to_patches(-(-batch.shots // least), len(device.patches)) for batch in batches
+    ]
     joint = []
-    for batch, (_, shots) in zip(_circuits(batches), seatings, strict=True):
+    for batch, (_, shots) in zip(_circuits(batches), assignments, strict=True):
         circuit = side_by_side(batch.template, device.singles)
         values = np.broadcast_to(0.0, (len(shots), circuit.num_parameters))
         joint.append(Batch(circuit, values, least * shots))
     return [
-        {index: _unseated(piece, seatings[index][0]) for index, piece in order.items()}
+        {index: _rows_of(piece, assignments[index][0]) for index, piece in order.items()}
         for order in device.pack(joint)
     ]
 
@@ -116,12 +118,15 @@ def run_apart(batches: Sequence[Batch], seed: int, device: Device) -> list[Count
     return [counts[index] for index in range(len(batches))]
 
 
-def _seating(shots: NDArray[np.int64], patches: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """Return lines that name a row for each patch, or -1 for none, and the shots of each line.
+def _assign_to_patches(
+    shots: NDArray[np.int64], patches: int
+) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """Return a table with a line for each joint circuit, and the shots of each line.
 
-    A row runs on all patches for as long as it can. What is left shares lines of one shot.
+    A line names the row that runs on each patch, or -1 for none. A row runs on all patches for
+    as many shots as it can. The rest share lines of one shot.
 
-    >>> [part.tolist() for part in _seating(np.array([7, 1, 2]), 3)]
+    >>> [part.tolist() for part in _assign_to_patches(np.array([7, 1, 2]), 3)]
     [[[0, 0, 0], [0, 1, 2], [2, -1, -1]], [2, 1, 1]]
     """
     each, left = np.divmod(shots, patches)
@@ -131,7 +136,7 @@ def _seating(shots: NDArray[np.int64], patches: int) -> tuple[NDArray[np.int64],
     return lines, np.pad(each[full], (0, len(lines) - len(full)), constant_values=1)
 
 
-def _unseated(piece: Piece, lines: NDArray[np.int64]) -> Piece:
+def _rows_of(piece: Piece, lines: NDArray[np.int64]) -> Piece:
     rows, shots = lines[piece.rows].ravel(), np.repeat(piece.shots, lines.shape[1])
     return Piece(rows[rows >= 0], shots[rows >= 0])
 
@@ -148,7 +153,7 @@ def _groups(count: int, device: Device) -> list[tuple[NDArray[np.int64], Sequenc
 
 
 def _circuits(batches: Sequence[Work]) -> list[Batch]:
-    """A chip holds no dialogues."""
+    """A chip runs no adaptive programs, so this only narrows the type."""
     return [batch for batch in batches if isinstance(batch, Batch)]
 
 

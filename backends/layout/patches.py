@@ -89,13 +89,13 @@ def choose_patch(backend: Any, template: QuantumCircuit, size: int) -> Patch:
         start = min(used, key=lambda qubit: chip.readout.get(qubit, 1))
         _, shaped = _grow(start, size, chip.prices, 0, used)
         patches = [chip.patch_on(it) for it in (*finalists, shaped) if len(it) == size]
-        return min(patches, key=lambda patch: infidelity(template, patch, target))
+        return min(patches, key=lambda patch: expected_errors(template, patch, target))
 
     key = ("patch", size, *chip.links.items(), *chip.readout.items())
     return remembered(template, key, search)
 
 
-def infidelity(template: QuantumCircuit, patch: Patch, target: Target) -> tuple[float, int]:
+def expected_errors(template: QuantumCircuit, patch: Patch, target: Target) -> tuple[float, int]:
     """Return the errors that are expected in a shot on `patch`, and the number of gates there."""
     circuit = route(template, patch, target)
     return sum(error_of(target, *step) for step in steps(circuit)), circuit.size()

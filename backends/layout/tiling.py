@@ -6,7 +6,7 @@ from typing import Any, Literal
 from qiskit import QuantumCircuit
 
 from hybrid.backends.errors import BackendError
-from hybrid.backends.layout.patches import Chip, Patch, choose_patch, infidelity
+from hybrid.backends.layout.patches import Chip, Patch, choose_patch, expected_errors
 
 Copies = int | Literal["auto"]
 Qubits = tuple[int, ...]
@@ -36,7 +36,7 @@ def choose_patches(
         return set().union(*(neighbours[qubit] for qubit in qubits))
 
     def errors(patch: Patch) -> float:
-        return infidelity(template, patch, backend.target)[0]
+        return expected_errors(template, patch, backend.target)[0]
 
     def tiled(first: Sequence[Qubits], price: Callable[[set[int]], int]) -> list[Patch]:
         chosen, taken = list(first), set().union(*map(ruled_out, first))

@@ -15,7 +15,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.transpiler import Target
 
-from hybrid.backends.aer.timing import dialogues
+from hybrid.backends.aer.timing import live_processor_seconds
 from hybrid.backends.batch import Batch
 from hybrid.backends.device import Device
 from hybrid.backends.ibm.limits import MAX_EXECUTIONS, SECONDS_PER_JOB, shot_seconds
@@ -66,7 +66,7 @@ def forecast(expansion: Expansion, shots: float, device: Device, *, copies: int 
     for family, count, share in _representatives(expansion.families):
         template, due = _template(family), shots * share / count / copies
         if template is None:
-            simulator += count * dialogues(expansion.device_qubits, due)
+            simulator += count * live_processor_seconds(expansion.device_qubits, due)
             seconds, errors = 0.0, 0.0
         else:
             each = max(due, 1)

@@ -8,7 +8,7 @@ from qiskit_ibm_runtime.api.exceptions import RequestsApiError
 
 import hybrid
 from hybrid.backends.choose import open_backend
-from hybrid.backends.ibm.limits import load_of
+from hybrid.backends.ibm.limits import job_share
 from tests.backends.client import Client
 from tests.backends.service import FIRST, SECOND
 from tests.scheduler.paid import assert_right, submit
@@ -16,7 +16,7 @@ from tests.scheduler.problems import TARGET, chain
 
 
 def share_of_a_job(circuit):
-    return load_of(circuit, open_backend("fake_manila").backend, dressed=False).row
+    return job_share(circuit, open_backend("fake_manila").backend, adds_gates=False).row
 
 
 def test_a_bit_that_has_not_changed_is_broadcast_once():

@@ -7,7 +7,7 @@ from qiskit.circuit import Parameter
 
 from hybrid.backends.choose import open_backend
 from hybrid.backends.errors import HybridError
-from hybrid.backends.ibm.limits import load_of
+from hybrid.backends.ibm.limits import job_share
 from hybrid.backends.packing import JobShare, Piece, by_ladder, halves
 from tests.backends.batches import batch_of, jobs_of, placed, teleport
 from tests.backends.rules import assert_within_limits
@@ -121,4 +121,4 @@ def nest(circuit):
 )
 def test_control_flow_that_the_service_lacks_is_refused(circuit, message):
     with pytest.raises(HybridError, match=message):
-        load_of(circuit, open_backend("fake_manila").backend, dressed=False)
+        job_share(circuit, open_backend("fake_manila").backend, adds_gates=False)

@@ -9,7 +9,7 @@ import numpy as np
 from hybrid.backends.aer.methods import DENSE_QUBITS
 from hybrid.backends.batch import Batch
 from hybrid.backends.device import Device
-from hybrid.backends.ibm.limits import MAX_EXECUTIONS, SECONDS_PER_JOB, footprint
+from hybrid.backends.ibm.limits import MAX_EXECUTIONS, SECONDS_PER_JOB, circuit_cost
 from hybrid.backends.layout.copies import pack
 from hybrid.backends.layout.side_by_side import side_by_side
 from hybrid.backends.layout.tiling import Copies, choose_patches
@@ -120,7 +120,7 @@ def cost_of(
     families = [family for expansion in expansions for family in expansion.families]
     templates = [batch.template for batch in specimens(_heaviest(families), device)]
     circuits = [side_by_side(template, device.singles) for template in templates]
-    prints = [footprint(circuit, device.backend, device.rep_delay) for circuit in circuits]
+    prints = [circuit_cost(circuit, device.backend, device.rep_delay) for circuit in circuits]
     seconds = max(taken.seconds for taken in prints)
     longest, _ = max(zip(templates, circuits, strict=True), key=lambda pair: len(pair[1]))
 

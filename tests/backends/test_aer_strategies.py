@@ -1,4 +1,4 @@
-"""Each form of a circuit with resets, and each table of stacked rows, against plain simulation."""
+"""Each strategy for resets, and each table of stacked rows, against plain simulation."""
 
 import numpy as np
 import pytest
@@ -11,8 +11,8 @@ from qiskit_aer import AerSimulator
 
 from benchmarks.workloads import linked_blocks
 from hybrid.backends.aer import probability_tables, simulator
-from hybrid.backends.aer.run_settings import plain_form
-from hybrid.backends.aer.strategies import forms_of
+from hybrid.backends.aer.run_settings import with_default_settings
+from hybrid.backends.aer.strategies import strategies_for
 from hybrid.backends.batch import Batch
 from hybrid.backends.choose import open_backend
 from tests.backends.batches import assert_fits, batch_of, repeats, reusing, table_of
@@ -27,11 +27,11 @@ def assert_follows_branches(table, batch):
 
 
 @pytest.mark.parametrize("seed", range(4))
-@pytest.mark.parametrize("form", range(4), ids=["shots", "density", "vector", "product"])
-def test_every_form_has_the_distribution_of_the_circuit(monkeypatch, form, seed):
+@pytest.mark.parametrize("strategy", range(4), ids=["shots", "density", "vector", "product"])
+def test_every_strategy_has_the_distribution_of_the_circuit(monkeypatch, strategy, seed):
     batch = batch_of(reusing(seed), [2000, 1500])
-    only = [forms_of(batch.template)[form]]
-    monkeypatch.setattr(simulator, "forms_of", lambda _: only)
+    only = [strategies_for(batch.template)[strategy]]
+    monkeypatch.setattr(simulator, "strategies_for", lambda _: only)
     assert_follows_branches(table_of(open_backend(None), batch), batch)
 
 
@@ -66,16 +66,16 @@ def test_resets_and_conditions_run_through_the_runtime_sampler():
     assert sum(abs(1 / 16 - p) for p in exact.values()) / 2 > 0.2
 
 
-@pytest.mark.parametrize("form", [0, 1], ids=["shots", "product"])
-def test_long_rows_with_resets_share_no_shots(monkeypatch, form):
+@pytest.mark.parametrize("strategy", [0, 1], ids=["shots", "product"])
+def test_long_rows_with_resets_share_no_shots(monkeypatch, strategy):
     template = QuantumCircuit(1, 40)
     template.rz(Parameter("a"), 0)
     for clbit in range(40):
         template.h(0)
         template.measure(0, clbit)
         template.reset(0)
-    only = [forms_of(template)[form]]
-    monkeypatch.setattr(simulator, "forms_of", lambda _: only)
+    only = [strategies_for(template)[strategy]]
+    monkeypatch.setattr(simulator, "strategies_for", lambda _: only)
     assert repeats(open_backend(None), [batch_of(template, [2500, 2500, 30])]) == 0
 
 
@@ -143,15 +143,15 @@ def test_a_bit_that_is_never_written_reads_zero(resets):
     assert table_of(open_backend(None), batch_of(template, [50]))[0, 0b101] == 50
 
 
-@pytest.mark.parametrize("form", range(4))
-def test_a_qubit_that_is_read_just_after_its_reset_reads_zero(monkeypatch, form):
+@pytest.mark.parametrize("strategy", range(4))
+def test_a_qubit_that_is_read_just_after_its_reset_reads_zero(monkeypatch, strategy):
     template = QuantumCircuit(2, 3)
     template.x([0, 1])
     template.measure([0, 1], [0, 1])
     template.reset(0)
     template.measure(0, 2)
-    only = [forms_of(template)[form]]
-    monkeypatch.setattr(simulator, "forms_of", lambda _: only)
+    only = [strategies_for(template)[strategy]]
+    monkeypatch.setattr(simulator, "strategies_for", lambda _: only)
     assert table_of(open_backend(None), batch_of(template, [50]))[0, 0b011] == 50
 
 
@@ -160,8 +160,8 @@ def test_rounding_in_a_density_matrix_gives_no_negative_probability(monkeypatch)
     template = QuantumCircuit(6, 6).compose(there).compose(there.inverse())
     template.measure(range(6), range(6))
     template.reset(0)
-    only = [forms_of(template)[1]]
-    monkeypatch.setattr(simulator, "forms_of", lambda _: only)
+    only = [strategies_for(template)[1]]
+    monkeypatch.setattr(simulator, "strategies_for", lambda _: only)
     assert table_of(open_backend(None), batch_of(template, [500]))[0, 0] == 500
 
 
@@ -175,7 +175,7 @@ def slotted(width, seed):
         circuit.rzz(angle, 0, width - 1) if place % 2 else circuit.rz(angle, place % width)
     circuit.h(0)
     circuit.measure(rng.permutation(width)[1:].tolist(), range(width - 1))
-    return plain_form(circuit)
+    return with_default_settings(circuit)
 
 
 @pytest.mark.parametrize(("width", "rows"), [(2, 33), (5, 300), (10, 150)])
