@@ -19,7 +19,7 @@ from hybrid.backends.folding import fold
 from hybrid.backends.layout.patches import Patch, error_of, route
 from hybrid.backends.packing import INDEPENDENT_SHOTS, JobShare, Order, by_count, by_ladder
 from hybrid.backends.shot_limits import ShotLimits, by_task
-from hybrid.backends.templates import PLACED, is_static, part_on, remembered
+from hybrid.backends.templates import COMPILED, PLACED, is_static, part_on, remembered
 
 # The probabilities that a qubit in 0 reads 1, and that one in 1 reads 0.
 Misreads = tuple[float, float]
@@ -206,6 +206,8 @@ class Device(ABC):
         if folding := template.metadata.get("folding"):
             plain, scale = self.compile(folding[0]), folding[1]
             return remembered(plain, ("fold", scale), lambda: self._folded(plain, scale))
+        if compiled := template.metadata.get(COMPILED):
+            return compiled[self.patch]
         if template.metadata.get(PLACED):
             qubits = self.patch.qubits if self.patch else range(template.num_qubits)
             return remembered(template, (PLACED, qubits), lambda: part_on(template, qubits))

@@ -11,6 +11,8 @@ Value = TypeVar("Value")
 
 # In a template's metadata: it is already in the chip's instructions, on each patch of the run.
 PLACED = "placed"
+# In a template's metadata: its compiled form for each patch, which is to be used as it is.
+COMPILED = "compiled"
 
 _MEMORY: dict[int, dict[Hashable, Any]] = {}
 

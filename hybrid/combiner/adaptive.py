@@ -13,8 +13,10 @@ a supermartingale. By Ville's inequality, with the stated confidence and after a
 """
 
 import math
+import operator
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -25,6 +27,7 @@ from hybrid.combiner.summaries import Summary, combine
 from hybrid.combiner.tally import Tally
 from hybrid.experiments import Expansion
 from hybrid.support.arrays import Floats
+from hybrid.support.recording import in_scope, recorded, stored
 
 _SMALLEST_ROUND = 64
 _PRIOR_SHOTS = 8
@@ -62,25 +65,15 @@ def measure_adaptively(
     expansion: Expansion, accuracy: Accuracy, execute: Callable[[Allocation, int], Tally]
 ) -> Summary:
     """Run rounds through `execute` until the interval is narrow enough or the shots are spent."""
-    budget, threshold = most_shots(expansion, accuracy), math.log(2 / (1 - accuracy.confidence))
+    budget = recorded(in_scope("most shots"), lambda: most_shots(expansion, accuracy))
+    threshold = _threshold(accuracy)
     history = np.zeros((3, len(expansion.weights)))
     circuits = np.zeros(len(expansion.weights))
     looks: list[tuple[int, float, float]] = []
     spent, stakes, total, variance, penalty = 0, 0.0, 0.0, 0.0, 0.0
     while True:
-        mean, spread = _forecast(expansion, *history)
-        deviation = float(np.abs(expansion.weights) @ np.sqrt(spread))
-        if accuracy.epsilon is None:
-            goal, wanted = deviation * math.sqrt(2 * threshold / budget), float(budget)
-        else:
-            goal = accuracy.epsilon - expansion.host_error
-            wanted = 2.1 * (threshold + penalty - goal * stakes) * (deviation / goal) ** 2
-        # Rounds at most triple the shots so far, so that an early forecast does little harm.
-        size = max(min(math.ceil(wanted), 2 * spent or budget // 256), spent // 16, _SMALLEST_ROUND)
-        # The floor keeps shots on experiments that merely look certain.
-        floor = goal / expansion.gamma
-        allocation = stratify(expansion, min(size, budget - spent), np.sqrt(spread + floor))
-        bet = _Bet.place(allocation, mean, spread, goal)
+        plan = partial(_plan_round, expansion, accuracy, history, budget, spent, stakes, penalty)
+        allocation, bet = recorded(in_scope(f"bet {len(looks)}"), plan, given=[expansion])
 
         tally = execute(allocation, len(looks))
         result = combine(tally, confidence=accuracy.confidence)
@@ -98,7 +91,8 @@ def measure_adaptively(
         variance += (bet.stake * result.stderr) ** 2
         penalty += bet.penalty(tally)
         looks.append((spent, total / stakes, (threshold + penalty) / stakes + expansion.host_error))
-        if spent == budget or looks[-1][2] <= (accuracy.epsilon or 0):
+        is_narrow = partial(operator.le, looks[-1][2], accuracy.epsilon or 0)
+        if spent == budget or recorded(in_scope(f"stop after {len(looks)} rounds"), is_narrow):
             break
     _, value, half_width = looks[-1]
     stderr = math.sqrt(variance) / stakes
@@ -107,6 +101,36 @@ def measure_adaptively(
     )
 
 
+def _threshold(accuracy: Accuracy) -> float:
+    return math.log(2 / (1 - accuracy.confidence))
+
+
+def _plan_round(
+    expansion: Expansion,
+    accuracy: Accuracy,
+    history: Floats,
+    budget: int,
+    spent: int,
+    stakes: float,
+    penalty: float,
+) -> tuple[Allocation, "_Bet"]:
+    """Return the next round's shots and its bet, from the totals of the rounds so far."""
+    (mean, spread), threshold = _forecast(expansion, *history), _threshold(accuracy)
+    deviation = float(np.abs(expansion.weights) @ np.sqrt(spread))
+    if accuracy.epsilon is None:
+        goal, wanted = deviation * math.sqrt(2 * threshold / budget), float(budget)
+    else:
+        goal = accuracy.epsilon - expansion.host_error
+        wanted = 2.1 * (threshold + penalty - goal * stakes) * (deviation / goal) ** 2
+    # Rounds at most triple the shots so far, so that an early forecast does little harm.
+    size = max(min(math.ceil(wanted), 2 * spent or budget // 256), spent // 16, _SMALLEST_ROUND)
+    # The floor keeps shots on experiments that merely look certain.
+    floor = goal / expansion.gamma
+    allocation = stratify(expansion, min(size, budget - spent), np.sqrt(spread + floor))
+    return allocation, _Bet.place(allocation, mean, spread, goal)
+
+
+@stored("bet")
 @dataclass(frozen=True, eq=False)
 class _Bet:
     """A round's stake, each stratum's guess, and its penalty for a unit squared deviation."""

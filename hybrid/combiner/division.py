@@ -13,10 +13,11 @@ from functools import cached_property
 import numpy as np
 
 from hybrid.combiner.accuracy import Deviation
-from hybrid.combiner.strata import Allocation, Strata, stratify
+from hybrid.combiner.strata import Allocation, Strata, share_at_random, stratify
 from hybrid.experiments import Expansion
 from hybrid.experiments.networks import Join, Network, copies
 from hybrid.support.arrays import Bools, Floats, Ints
+from hybrid.support.recording import Lazy, recorded_draw, stored
 
 # With this many shots for each stratum, drawing experiments at random is never the better way.
 _PLENTY = 16
@@ -24,6 +25,7 @@ _PLENTY = 16
 _PORTION = 2**17
 
 
+@stored("division")
 @dataclass(frozen=True, eq=False)
 class Division(Allocation):
     """An allocation in which each join is one stratum, and so is the weighted sum.
@@ -31,23 +33,25 @@ class Division(Allocation):
     Attributes:
         drawn: Whether each node is one stratum too, in which every shot draws its experiment. If
             not, every experiment of a node is a stratum.
+        sum_shares: The strata within the weighted sum and their shots, if it has any shots.
     """
 
     drawn: bool
+    sum_shares: Lazy[tuple[Strata, Ints] | None]
     # The seed of the last `draw`, from which `samples` knows how the shots are to be joined.
     _seeds: list[int] = field(default_factory=list)
 
     def draw(self, rng: np.random.Generator) -> Ints:
         """Return the shots of each experiment."""
         expansion, shots = self.expansion, self.shots[self.strata.of]
-        self._seeds[:] = [int(rng.integers(2**62))]
+        self._seeds[:] = [recorded_draw(rng, lambda: int(rng.integers(2**62)))]
         if self.linear is not None:
             shots[self.in_sum] = self.linear.draw(rng)
         for network in expansion.networks if self.drawn else ():
             for node in network.nodes:
                 span = expansion.spans[node.family]
                 sizes = np.abs(expansion.weights[span])
-                shots[span] = rng.multinomial(shots[span.start], sizes / sizes.sum())
+                shots[span] = share_at_random(int(shots[span.start]), sizes, rng)
         for join in expansion.joins:
             members = [shots[expansion.spans[family]] for family in join.families]
             spare = int(members[0][0]) % len(members)
@@ -91,10 +95,8 @@ class Division(Allocation):
     @cached_property
     def linear(self) -> Allocation | None:
         """The allocation within the weighted sum, if there is one and it has shots."""
-        shots = self.shots[self.strata.of[self.in_sum][:1]].sum()
-        families = tuple(self.expansion.families[f] for f in sorted(self.expansion.linear_families))
-        summed = replace(self.expansion, families=families, networks=(), joins=())
-        return stratify(summed, int(shots)) if shots else None
+        shares = self.sum_shares.value
+        return Allocation(_weighted_sum_of(self.expansion), *shares) if shares else None
 
     @cached_property
     def divisors(self) -> Floats:
@@ -182,7 +184,23 @@ def _divide(expansion: Expansion, shots: int, *, drawn: bool) -> Division:
     weight = np.bincount(of, due).astype(float)
     ones = np.ones_like(weight)
     strata = Strata(of, weight, -ones, ones, np.bincount(of) > 1)
-    return Division(expansion, strata, _round_up(shots, weight), drawn)
+    shares = _round_up(shots, weight)
+    return Division(
+        expansion, strata, shares, drawn, Lazy(lambda: _share_sum(expansion, shares[of]))
+    )
+
+
+def _share_sum(expansion: Expansion, shots: Ints) -> tuple[Strata, Ints] | None:
+    """Stratify the weighted sum, given the shots of each experiment's stratum."""
+    if not (total := int(shots[_in_sum(expansion)][:1].sum())):
+        return None
+    allocation = stratify(_weighted_sum_of(expansion), total)
+    return allocation.strata, allocation.shots
+
+
+def _weighted_sum_of(expansion: Expansion) -> Expansion:
+    families = tuple(expansion.families[family] for family in sorted(expansion.linear_families))
+    return replace(expansion, families=families, networks=(), joins=())
 
 
 def _in_sum(expansion: Expansion) -> Bools:

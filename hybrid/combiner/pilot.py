@@ -10,7 +10,6 @@ what the other fragments were measured to be, not the most that they could be.
 
 import math
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
@@ -26,6 +25,7 @@ from hybrid.experiments import Expansion, Readings, Scores
 from hybrid.experiments.networks import copies
 from hybrid.experiments.sums import Derived
 from hybrid.support.arrays import Floats, Ints
+from hybrid.support.recording import stored
 
 # The share of the risk that goes to the remainder.
 _RISK = 0.25
@@ -34,18 +34,22 @@ _LIKELY = 0.3
 _SHARES = np.geomspace(1 / 512, 1 / 2, 17).tolist()
 
 
+@stored("pilot")
 @dataclass(frozen=True, eq=False)
 class Pilot:
-    """A first round, the `host_error` that it leaves, and the `accuracy` for later rounds."""
+    """A first round, and the `host_error` that it leaves."""
 
     division: Division
     host_error: float
-    accuracy: Accuracy
 
     @property
     def shots(self) -> int:
         """The shots of the first round."""
         return int(self.division.shots.sum())
+
+    def rest_of(self, accuracy: Accuracy) -> Accuracy:
+        """Return what is left of a run's `accuracy` for the later rounds."""
+        return replace(_less_risk(accuracy), shots=accuracy.shots and accuracy.shots - self.shots)
 
 
 def plan_pilot(expansion: Expansion, accuracy: Accuracy) -> Pilot | None:
@@ -53,7 +57,7 @@ def plan_pilot(expansion: Expansion, accuracy: Accuracy) -> Pilot | None:
     if expansion.joins:
         return None
     risk, even = 1 - accuracy.confidence, shots_for(expansion, accuracy)
-    later = replace(accuracy, confidence=1 - (1 - _RISK) * risk)
+    later = _less_risk(accuracy)
     width = half_width_for(expansion, even, accuracy.confidence)
     rate = _LIKELY * half_width_for(expansion, None, later.confidence)
     # The ceiling must leave room for an even round after a pilot that finds nothing to gain.
@@ -73,8 +77,7 @@ def plan_pilot(expansion: Expansion, accuracy: Accuracy) -> Pilot | None:
                 else math.inf
             )
         if cost < least:
-            left = accuracy.shots and accuracy.shots - shots
-            best, least = Pilot(division, host_error, replace(later, shots=left)), cost
+            best, least = Pilot(division, host_error), cost
     return best
 
 
@@ -96,7 +99,7 @@ def linearise(pilot: Pilot, tally: Tally) -> Expansion:
             sizes = np.maximum(np.abs(by_column).sum(axis=1), 1e-9 * bounds)
             weights = np.outer(factors, sizes).ravel()
             families[node.family] = Derived(
-                family, weights, partial(_weigh, by_column / sizes[:, None])
+                family, weights, _WeightedReadings(by_column / sizes[:, None])
             )
     host_error = expansion.host_error + pilot.host_error
     return replace(
@@ -128,6 +131,10 @@ def pool(tally: Tally, first: Summary, rest: Summary, *, widest: float) -> Summa
     )
 
 
+def _less_risk(accuracy: Accuracy) -> Accuracy:
+    return replace(accuracy, confidence=1 - (1 - _RISK) * (1 - accuracy.confidence))
+
+
 def _variance_left(division: Division) -> float:
     """The remainder holds the term in k nodes' noise k - 1 times, and (k - 1)^2 <= 4^k / 16."""
     expansion = division.expansion
@@ -137,8 +144,15 @@ def _variance_left(division: Division) -> float:
     )
 
 
-def _weigh(shares: Floats, experiments: Ints, readings: Scores) -> Scores:
-    """Score each shot by its readings times `shares[experiment, column]`, in any copy."""
-    assert isinstance(readings, Readings)
-    values = readings.value * np.vecdot(readings.columns, shares[experiments % len(shares)])
-    return Scores(readings.row, values, readings.count)
+@stored("weighted readings")
+@dataclass(frozen=True, eq=False)
+class _WeightedReadings:
+    """Scores each shot by its readings times `shares[experiment, column]`, in any copy."""
+
+    shares: Floats
+
+    def __call__(self, experiments: Ints, readings: Scores) -> Scores:
+        assert isinstance(readings, Readings)
+        shares = self.shares[experiments % len(self.shares)]
+        values = readings.value * np.vecdot(readings.columns, shares)
+        return Scores(readings.row, values, readings.count)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 from hybrid.combiner.accuracy import Accuracy
 from hybrid.combiner.adaptive import measure_adaptively, most_shots, widest_adaptive
@@ -12,6 +13,7 @@ from hybrid.combiner.strata import Allocation
 from hybrid.combiner.summaries import Summary, combine, known
 from hybrid.combiner.tally import Tally
 from hybrid.experiments import Expansion
+from hybrid.support.recording import in_scope, recorded
 
 _Execute = Callable[[Allocation, int], Tally]
 
@@ -42,7 +44,9 @@ def measure(expansion: Expansion, accuracy: Accuracy, execute: _Execute) -> Summ
     if accuracy.bound == "adaptive":
         if not expansion.has_products:
             return measure_adaptively(expansion, accuracy, execute)
-        if pilot := plan_pilot(expansion, accuracy):
+        if pilot := recorded(
+            in_scope("pilot"), lambda: plan_pilot(expansion, accuracy), given=[expansion]
+        ):
             return _measure_after(pilot, accuracy, execute)
     tally = execute(allocate(expansion, shots_for(expansion, accuracy)), 0)
     summary = _summary(tally, accuracy)
@@ -68,7 +72,7 @@ def widest_interval(expansion: Expansion, accuracy: Accuracy) -> float:
         if not expansion.has_products:
             return widest_adaptive(expansion, accuracy)
         if pilot := plan_pilot(expansion, accuracy):
-            accuracy = pilot.accuracy
+            accuracy = pilot.rest_of(accuracy)
     shots = shots_for(expansion, accuracy)
     return half_width_for(expansion, shots, accuracy.confidence) + expansion.host_error
 
@@ -80,23 +84,20 @@ def _summary(tally: Tally, accuracy: Accuracy) -> Summary:
 
 def _measure_after(pilot: Pilot, accuracy: Accuracy, execute: _Execute) -> Summary:
     """Run a pilot, then adaptive rounds on what it finds, or else one even round."""
-    expansion, later = pilot.division.expansion, pilot.accuracy
+    expansion, later = pilot.division.expansion, pilot.rest_of(accuracy)
     tally = execute(pilot.division, 0)
     first = _summary(tally, accuracy)
     if not first.complete:
         return first
-    linear, even = linearise(pilot, tally), replace(later, bound="hoeffding")
-    if later.epsilon is None:
-        gains = widest_interval(linear, later) < widest_interval(expansion, even)
-    else:
-        gains = most_shots(linear, later) <= most_shots(expansion, accuracy) - pilot.shots
+    gainful = partial(_linearised_if_gainful, pilot, tally, accuracy)
+    linear = recorded(in_scope("linearised"), gainful, given=expansion.families)
     rest = measure(
-        *((linear, later) if gains else (expansion, even)),
+        *((linear, later) if linear else (expansion, replace(later, bound="hoeffding"))),
         lambda allocation, stage: execute(allocation, stage + 1),
     )
     if not rest.shots:
         return replace(first, complete=False)
-    if gains:
+    if linear:
         rest = pool(tally, first, rest, widest=widest_interval(expansion, accuracy))
     total, earlier = pilot.shots + rest.shots, rest.looks[:-1]
     looks = [(pilot.shots + shots, value, width) for shots, value, width in earlier]
@@ -107,3 +108,14 @@ def _measure_after(pilot: Pilot, accuracy: Accuracy, execute: _Execute) -> Summa
         num_circuits=max(first.num_circuits, rest.num_circuits),
         looks=(*looks, (total, rest.value, rest.half_width)),
     )
+
+
+def _linearised_if_gainful(pilot: Pilot, tally: Tally, accuracy: Accuracy) -> Expansion | None:
+    """Return the weighted sum that a pilot has found, unless one even round would do better."""
+    expansion, later = pilot.division.expansion, pilot.rest_of(accuracy)
+    linear, even = linearise(pilot, tally), replace(later, bound="hoeffding")
+    if later.epsilon is None:
+        gains = widest_interval(linear, later) < widest_interval(expansion, even)
+    else:
+        gains = most_shots(linear, later) <= most_shots(expansion, accuracy) - pilot.shots
+    return linear if gains else None

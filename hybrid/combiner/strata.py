@@ -7,11 +7,13 @@ import numpy as np
 from hybrid.combiner.accuracy import Deviation, hoeffding, simultaneous
 from hybrid.experiments import Expansion
 from hybrid.support.arrays import Bools, Floats, Ints
+from hybrid.support.recording import recorded_draw, stored
 
 # An experiment that is due this many shots loses about 0.1% to rounding them to a whole number.
 _HEAVY = 8
 
 
+@stored("strata")
 @dataclass(frozen=True, eq=False)
 class Strata:
     """Groups of experiments, in each of which the shots are independent and alike.
@@ -52,6 +54,7 @@ class Strata:
         return Deviation(bounded=float(sizes**2 @ (1 / np.where(shots > 0, shots, np.inf))))
 
 
+@stored("allocation")
 @dataclass(frozen=True, eq=False)
 class Allocation:
     """How many shots go to each stratum of an expansion."""
@@ -66,7 +69,7 @@ class Allocation:
         last = self.strata.of == len(self.shots) - 1
         if last.sum() > 1:
             weights = np.abs(self.expansion.weights[last])
-            shots[last] = rng.multinomial(self.shots[-1], weights / weights.sum())
+            shots[last] = share_at_random(int(self.shots[-1]), weights, rng)
         return shots
 
     @property
@@ -74,6 +77,11 @@ class Allocation:
         """The most circuits that these shots can be spread over."""
         variants = self.strata.total(self.expansion.variants)
         return int(np.minimum(variants, self.shots).sum())
+
+
+def share_at_random(shots: int, weights: Floats, rng: np.random.Generator) -> Ints:
+    """Return how many of `shots` go to each experiment, if each draws one by these weights."""
+    return recorded_draw(rng, lambda: rng.multinomial(shots, weights / weights.sum()))
 
 
 def separate(expansion: Expansion) -> Strata:

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -103,12 +103,11 @@ def weighted_mean(allocation: Allocation, counts: Ints, sums: Floats, squares: F
     )
 
 
-def with_draws(summary: Summary, expansion: Expansion, rng: np.random.Generator) -> Summary:
-    """Return `summary` with the parts that the host draws itself."""
-    for draw in expansion.draws:
+def with_draws(summary: Summary, draws: Iterable[tuple[float, float]]) -> Summary:
+    """Return `summary` plus what the host has drawn: means with their standard errors."""
+    for mean, stderr in draws:
         assert not isinstance(summary.value, dict)
         assert not isinstance(summary.stderr, dict)
-        mean, stderr = draw(rng)
         summary = replace(
             summary,
             value=summary.value + mean,

@@ -7,7 +7,7 @@ from typing import Any
 from qiskit import QuantumCircuit
 
 from hybrid.mitigation.cancellation.learned_noise import LearnedNoise
-from hybrid.planner.fitted_plans import find_plan_or_refuse, resumed_plan
+from hybrid.planner.fitted_plans import find_plan_or_refuse, rebuilt_plan, recorded_plan
 from hybrid.planner.options import PlanOptions
 from hybrid.planner.request import Request
 from hybrid.planner.results import Estimate, Plan, plan_of
@@ -158,11 +158,13 @@ def estimate(
 
 
 def plan_or_resume(request: Request, options: RunOptions) -> Plan:
-    """Return the plan for a request or, were that refused, the one that its checkpoint began."""
+    """Return the plan that the call's checkpoint holds, or else a new one for the request."""
+    if begun := recorded_plan(request, options):
+        return plan_of(begun)
     try:
         return _plan(request)
     except HybridError:
-        if not (begun := resumed_plan(request, None, options)):
+        if not (begun := rebuilt_plan(request, None, options)):
             raise
         return plan_of(begun)
 

@@ -13,10 +13,11 @@ from hybrid.experiments import Expansion
 from hybrid.planner.candidates import Candidate
 from hybrid.planner.comparison import BestCandidate
 from hybrid.planner.costs import PlanCost, Price, cost_of
-from hybrid.planner.decisions import decision_of, earlier_choice
 from hybrid.planner.forecast import COST_CEILING
 from hybrid.planner.refusals import does_not_fit, over_budget
 from hybrid.planner.request import Budget, Request
+from hybrid.planner.resuming.decisions import decision_of, recorded_best
+from hybrid.planner.resuming.version_1 import rebuilt_best
 from hybrid.planner.search import all_prices, choose
 from hybrid.scheduler.options import RunOptions
 from hybrid.scheduler.padding import count_tasks
@@ -153,7 +154,7 @@ def for_run(
     backend = planned.request.backend if own else options.backend
     request = replace(planned.request, backend=backend, budget=budget)
     options, fitted = request.run_options(options), planned
-    if earlier := resumed_plan(request, planned.best, options):
+    if earlier := recorded_plan(request, options) or rebuilt_plan(request, planned.best, options):
         fitted = earlier
     elif planned.expansion.families:
         bare = device_for([planned.expansion], backend)
@@ -164,17 +165,25 @@ def for_run(
         options = replace(options, backend=(as_planned and own and planned.device) or bare)
     else:
         planned.check_budget(budget)
-    decision = decision_of(fitted.request, fitted.best)
+    decision = decision_of(fitted.best)
     return fitted, replace(options, problem=fitted.request.problem, decision=decision)
 
 
-def resumed_plan(
+def recorded_plan(request: Request, options: RunOptions) -> FittedPlan | None:
+    """Return the plan that is held by the checkpoint which this call continues, if there is one."""
+    best = recorded_best(request, options)
+    return None if best is None else _resumed(request, best)
+
+
+def rebuilt_plan(
     request: Request, best: BestCandidate | None, options: RunOptions
 ) -> FittedPlan | None:
-    """Return the plan of the checkpoint that this run continues, if that is not `best`."""
-    if not (earlier := earlier_choice(request, best, options)):
-        return None
-    request, best = earlier
+    """Return the plan of a checkpoint of format 1 that this call continues, if it is not `best`."""
+    earlier = rebuilt_best(request, best, options)
+    return earlier and _resumed(*earlier)
+
+
+def _resumed(request: Request, best: BestCandidate) -> FittedPlan:
     try:
         return _fit_to_backend(request, best)
     except HybridError:

@@ -139,10 +139,19 @@ class Request:
         backend = device_for([expansion], backend).limited(self.given_limits)
         return arrange([expansion], backend, mitigate=self.mitigate, copies=self.copies)
 
+    @property
+    def routing(self) -> dict[str, Any]:
+        """The user's options that bear on which route is taken, as a checkpoint knows them."""
+        options = ("method", "max_virtual", "keep_sparse", "reuse")
+        return {"qubits": self.qubits} | {name: getattr(self.problem, name) for name in options}
+
     def run_options(self, options: RunOptions) -> RunOptions:
         """Return the options of a run, with those that belong to the request."""
+        accuracy = self.accuracy
+        wanted = accuracy.epsilon, self.shots_with_padding or accuracy.shots, accuracy.confidence
         return replace(
             options,
+            asked={"routing": self.routing, "accuracy": repr((*wanted, str(accuracy.bound)))},
             backend=self.backend,
             mitigate=self.mitigate,
             copies=self.copies,

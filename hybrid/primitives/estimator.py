@@ -15,12 +15,13 @@ from hybrid.backends.choose import open_backend
 from hybrid.combiner.accuracy import Accuracy, hoeffding
 from hybrid.combiner.summaries import Summary
 from hybrid.planner.request import Budget, check_method, resolve_width
+from hybrid.primitives.calls import CallSequence
 from hybrid.primitives.expander import Expander
 from hybrid.primitives.pubs import Binding, PubError, bindings_of, coerce_pub
 from hybrid.programs.problems import check_route_options
 from hybrid.scheduler.options import RunOptions
 from hybrid.scheduler.run import run_many
-from hybrid.support.arguments import check_positive, entropy_from
+from hybrid.support.arguments import check_positive
 
 
 class Estimator(BaseEstimatorV2):
@@ -66,8 +67,10 @@ class Estimator(BaseEstimatorV2):
         routing = {"method": method, "max_virtual": max_virtual, "reuse": reuse}
         budget = Budget().updated(max_shots, max_seconds)
         self._expander = Expander(qubits, routing, budget, backend)
-        self._options = RunOptions(backend=backend, max_shots=budget.max_shots)
-        self._seeds = np.random.default_rng(entropy_from(seed))
+        options = RunOptions(backend=backend, max_shots=budget.max_shots)
+        self._calls = CallSequence(
+            options, seed, (qubits, routing, repr(self._accuracy.confidence))
+        )
         self._lock = Lock()
 
     @property
@@ -90,16 +93,16 @@ class Estimator(BaseEstimatorV2):
             )
         # The job works on flat copies, so the caller is free to change the circuits.
         work = [(pub, list(bindings_of(pub, self._accuracy_for(pub.precision)))) for pub in coerced]
-        job = PrimitiveJob(self._estimate, work, int(self._seeds.integers(2**63)))
+        job = PrimitiveJob(self._estimate, work, self._calls.options_for(coerced))
         job._submit()
         return job
 
     def _estimate(
-        self, work: list[tuple[EstimatorPub, list[Binding]]], seed: int
+        self, work: list[tuple[EstimatorPub, list[Binding]]], options: RunOptions
     ) -> PrimitiveResult:
         bindings = [binding for _, some in work for binding in some]
         with self._lock:
-            expansions, options = self._expander.expand(bindings, replace(self._options, seed=seed))
+            expansions, options = self._expander.expand(bindings, options)
         summaries, notes = run_many(expansions, [it.accuracy for it in bindings], options)
         rest = iter(summaries)
         packed = [self._pack(pub, list(islice(rest, len(some))), notes) for pub, some in work]

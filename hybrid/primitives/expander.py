@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Hashable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 from hybrid.combiner.adaptive import most_shots
@@ -11,12 +11,14 @@ from hybrid.display.numbers import duration_text
 from hybrid.experiments import Expansion
 from hybrid.experiments.sums import weighted_sum
 from hybrid.planner.request import Budget, Request
+from hybrid.planner.resuming.decisions import import_routes
 from hybrid.primitives.lifting import lift_angles
 from hybrid.primitives.pubs import Binding, Part
-from hybrid.primitives.resuming import FirstRelease, record, replay
 from hybrid.primitives.sweeps import Expanded, Sweep
+from hybrid.primitives.version_1 import FirstRelease, replayed
 from hybrid.programs.problems import Problem
-from hybrid.scheduler.checkpoint.matching import recorded_decisions, resumes
+from hybrid.scheduler.checkpoint.matching import BegunRun, begun_run
+from hybrid.scheduler.checkpoint.version_1.matching import first_that_resumes, recorded_decisions
 from hybrid.scheduler.options import RunOptions
 from hybrid.support.errors import HybridError
 
@@ -43,21 +45,30 @@ class Expander:
         self, bindings: Sequence[Binding], options: RunOptions
     ) -> tuple[list[Expansion], RunOptions]:
         """Return an expansion for each binding, and `options` with the decision behind them."""
+        if begun := begun_run(options, import_routes):
+            return _with_known_values(begun), replace(options, checkpoint=begun.path)
         # No call is refused for what was chosen at other values.
         for recall in (True, False):
             made = [self._make(part, it, recall=recall) for _, part, it in self._requests(bindings)]
             expansions = _totals(bindings, made)
             if not (excess := self._excess(bindings, expansions, made)):
                 break
-        accuracies = [binding.accuracy for binding in bindings]
-        for decision in recorded_decisions(None, None, self.backend, seed=options.seed):
-            with suppress(HybridError):
-                earlier = _totals(bindings, self._replay(bindings, decision))
-                if resumes(earlier, accuracies, options):
-                    return earlier, options
+        if rebuilt := self._rebuilt(bindings, options):
+            return rebuilt, options
         if excess:
             raise HybridError(excess)
-        return expansions, replace(options, decision={"parts": list(map(record, made))})
+        known = [None if it.families else [it.constant, it.host_error] for it in expansions]
+        return expansions, replace(options, decision={"known": known})
+
+    def _rebuilt(self, bindings: Sequence[Binding], options: RunOptions) -> list[Expansion] | None:
+        """Return the expansions of a checkpoint of format 1 that this call continues."""
+        accuracies = [binding.accuracy for binding in bindings]
+        requests = partial(self._requests, bindings)
+        replays = (
+            _totals(bindings, made)
+            for made in replayed(recorded_decisions(options), requests, self._first_release)
+        )
+        return first_that_resumes(replays, accuracies, options)
 
     def _requests(self, bindings: Sequence[Binding]) -> Iterator[tuple[Binding, Part, Request]]:
         for binding in bindings:
@@ -72,14 +83,6 @@ class Expander:
         if len(self._sweeps) > _REMEMBERED:
             del self._sweeps[next(iter(self._sweeps))]
         return (sweep.recall(request) if recall else None) or sweep.search(request)
-
-    def _replay(self, bindings: Sequence[Binding], decision: Any) -> list[Expanded]:
-        requests = list(self._requests(bindings))
-        if decision is None:
-            return [self._first_release.expand(*each) for each in requests]
-        if len(records := decision.get("parts", ())) != len(requests):
-            raise HybridError("The checkpoint is that of another call.")
-        return [replay(one, *each[1:]) for one, each in zip(records, requests, strict=True)]
 
     def _excess(
         self, bindings: Sequence[Binding], expansions: list[Expansion], made: list[Expanded]
@@ -99,6 +102,15 @@ class Expander:
                 "or raise max_seconds."
             )
         return None
+
+
+def _with_known_values(begun: BegunRun) -> list[Expansion]:
+    """A checkpoint's expansions are those that need a device. Its decision has the other values."""
+    rest = iter(begun.expansions)
+    return [
+        next(rest) if known is None else Expansion("known", known[0], (), 0, 0, known[1])
+        for known in begun.decision["known"]
+    ]
 
 
 def _totals(bindings: Sequence[Binding], made: Sequence[Expanded]) -> list[Expansion]:

@@ -20,6 +20,7 @@ from hybrid.backends.batch import Batch
 from hybrid.backends.templates import remembered
 from hybrid.experiments import Expansion, Family, ScoredBatch
 from hybrid.support.arrays import Floats, Ints
+from hybrid.support.recording import recorded_draw, stored
 
 _STANDARD = get_standard_gate_name_mapping()
 _EULER = OneQubitEulerDecomposer("U")
@@ -43,6 +44,7 @@ def lift_angles(expansion: Expansion, fixed: frozenset[float]) -> Expansion:
     return replace(expansion, families=tuple(families))
 
 
+@stored("lifted angles")
 @dataclass(frozen=True, eq=False)
 class _Lifted:
     family: Family
@@ -56,15 +58,17 @@ class _Lifted:
     ) -> Iterator[ScoredBatch]:
         for scored_batch in self.family.scored_batches(experiments, shots, rng, lean=lean):
             assert isinstance(scored_batch.batch, Batch)
-            yield replace(scored_batch, batch=_lift(scored_batch.batch, self.fixed))
+            yield replace(scored_batch, batch=_lift(scored_batch.batch, self.fixed, rng))
 
 
-def _lift(batch: Batch, fixed: frozenset[float]) -> Batch:
+def _lift(batch: Batch, fixed: frozenset[float], rng: np.random.Generator) -> Batch:
     template = batch.template
     lifted = remembered(template, fixed, lambda: _lifted(template, fixed))
     if lifted is None:
         return batch
-    shared, angles = lifted
+    shared, found = lifted
+    # Another machine may find other Euler angles for the same matrix.
+    angles = recorded_draw(rng, lambda: np.array(found))
     values = np.hstack([batch.values, np.tile(angles, (len(batch.shots), 1))])
     return Batch(shared, values, batch.shots)
 

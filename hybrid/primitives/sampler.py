@@ -17,17 +17,22 @@ from hybrid.backends.errors import JobError
 from hybrid.combiner.accuracy import Accuracy
 from hybrid.experiments import Expansion
 from hybrid.planner.request import DEFAULT_SHOTS, resolve_width
+from hybrid.primitives.calls import CallSequence
 from hybrid.primitives.pubs import PubError
 from hybrid.programs.circuits import FlatCircuit, flatten
 from hybrid.routes.protocol import Constraints
 from hybrid.routes.reuse.sampling import sampling_of
+from hybrid.scheduler.checkpoint.version_1.matching import first_that_resumes, recorded_decisions
 from hybrid.scheduler.options import RunOptions
 from hybrid.scheduler.run import run_many
 from hybrid.shrinking.rewrites.decoding import Decoder, bit_rows
 from hybrid.shrinking.shrink import NO_DEVICE
-from hybrid.support.arguments import check_count, entropy_from
+from hybrid.support.arguments import check_count
 from hybrid.support.arrays import Bools
 from hybrid.support.errors import HybridError
+
+# How one circuit is sampled, on a device or by the host alone, and its shots.
+_Row = tuple[Expansion | Decoder, int]
 
 
 class _Work(NamedTuple):
@@ -76,9 +81,9 @@ class Sampler(BaseSamplerV2):
             resolve_width(qubits, device), reuse=device.may_reset, feed_forward=device.dynamic
         )
         self._default_shots = check_count("default_shots", default_shots)
-        max_shots = None if max_shots is None else check_count("max_shots", max_shots)
-        self._options = RunOptions(backend=device, max_shots=max_shots)
-        self._seeds = np.random.default_rng(entropy_from(seed))
+        self._max_shots = None if max_shots is None else check_count("max_shots", max_shots)
+        options = RunOptions(backend=device, max_shots=self._max_shots)
+        self._calls = CallSequence(options, seed, self._constraints.qubits)
 
     @property
     def default_shots(self) -> int:
@@ -98,30 +103,31 @@ class Sampler(BaseSamplerV2):
                 stacklevel=2,
             )
         total = sum(pub.shots * pub.size for pub in coerced)
-        if total > (budget := self._options.max_shots or DEFAULT_SHOTS):
+        if total > (budget := self._max_shots or DEFAULT_SHOTS):
             raise HybridError(
                 f"This call asks for {total:,} shots, over the budget of {budget:,}. Ask for "
                 "fewer, or raise max_shots."
             )
         work = list(map(_work, coerced))
-        job = PrimitiveJob(self._sample, work, int(self._seeds.integers(2**63)))
+        job = PrimitiveJob(self._sample, work, self._calls.options_for(coerced))
         job._submit()
         return job
 
-    def _sample(self, work: list[_Work], seed: int) -> PrimitiveResult:
-        has_chip = self._options.backend.has_chip
-        rows = [
-            (sampling_of(circuit, self._constraints, has_chip=has_chip), item.pub.shots)
-            for item in work
-            for circuit in item.circuits
-        ]
-        runs = [(it, Accuracy(None, n, 0.95)) for it, n in rows if isinstance(it, Expansion)]
-        summaries, notes = run_many(
-            [it for it, _ in runs], [it for _, it in runs], replace(self._options, seed=seed)
-        )
+    def _sample(self, work: list[_Work], options: RunOptions) -> PrimitiveResult:
+        rows = _rows(work, self._constraints, options)
+        expansions, accuracies = _on_device(rows)
+        if list(recorded_decisions(options)):
+            earlier = _rows(work, replace(self._constraints, version_1=True), options)
+            if first_that_resumes([_on_device(earlier)[0]], _on_device(earlier)[1], options):
+                rows, (expansions, accuracies) = earlier, _on_device(earlier)
+        if options.asked is not None:
+            # A checkpoint holds only the rows that need a device.
+            needs_device = [isinstance(it, Expansion) for it, _ in rows]
+            options = replace(options, asked=(options.asked, needs_device))
+        summaries, notes = run_many(expansions, accuracies, options)
         if not all(summary.complete for summary in summaries):
             raise JobError(" ".join(notes))
-        values, rng = (summary.value for summary in summaries), np.random.default_rng(seed)
+        values, rng = (summary.value for summary in summaries), np.random.default_rng(options.seed)
         shots = (
             (it.toss(np.zeros((n, 0), dtype=bool), rng), 0)
             if isinstance(it, Decoder)
@@ -130,6 +136,20 @@ class Sampler(BaseSamplerV2):
         )
         results = [_pack(item, list(islice(shots, len(item.circuits))), notes) for item in work]
         return PrimitiveResult(results, metadata={"version": 2})
+
+
+def _rows(work: list[_Work], constraints: Constraints, options: RunOptions) -> list[_Row]:
+    has_chip = options.backend.has_chip
+    return [
+        (sampling_of(circuit, constraints, has_chip=has_chip), item.pub.shots)
+        for item in work
+        for circuit in item.circuits
+    ]
+
+
+def _on_device(rows: list[_Row]) -> tuple[list[Expansion], list[Accuracy]]:
+    runs = [(it, shots) for it, shots in rows if isinstance(it, Expansion)]
+    return [it for it, _ in runs], [Accuracy(None, shots, 0.95) for _, shots in runs]
 
 
 def _work(pub: SamplerPub) -> _Work:

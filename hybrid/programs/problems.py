@@ -8,7 +8,7 @@ from qiskit.quantum_info import SparseObservable
 from hybrid.programs.circuits import FlatCircuit, flatten
 from hybrid.programs.pbc.model import PBC
 from hybrid.programs.projectors import Summand, separate
-from hybrid.programs.targets import Marginal, Quantity, Target, is_observable, magnitude
+from hybrid.programs.targets import Marginal, Predicate, Quantity, Target, is_observable, magnitude
 from hybrid.support.arguments import check_count
 from hybrid.support.errors import HybridError
 
@@ -20,6 +20,7 @@ class Problem:
     Attributes:
         reuse: Whether circuits may measure and reset mid-circuit; `None` leaves it to the backend.
         summands: In place of `quantity`, the parts of an `observable` with many projectors.
+        source: A copy of the user's circuit, by which a checkpoint knows the problem.
     """
 
     program: FlatCircuit | PBC
@@ -30,6 +31,7 @@ class Problem:
     reuse: bool | None = None
     summands: tuple[Summand, ...] = ()
     observable: SparseObservable | None = None
+    source: QuantumCircuit | None = None
 
     @property
     def parts(self) -> tuple[Summand, ...]:
@@ -51,6 +53,13 @@ class Problem:
     def name(self) -> str:
         """What messages call the program."""
         return self.program.name
+
+    @property
+    def user_code(self) -> PBC | Predicate | None:
+        """What holds the user's own functions, if there are any. No checkpoint can store them."""
+        if isinstance(self.program, PBC):
+            return self.program
+        return self.quantity if isinstance(self.quantity, Predicate) else None
 
     @property
     def is_distribution(self) -> bool:
@@ -89,6 +98,7 @@ def pose(
     circuit = flatten(program, bits_only=not is_observable(target))
     summands = separate(target, circuit)
     problem = Problem(circuit, summands[0][2], method, max_virtual, keep_sparse, reuse)
+    problem = replace(problem, source=program.copy())
     if len(summands) == 1 and summands[0][:2] == (1, circuit):
         return problem
     return replace(problem, quantity=None, summands=tuple(summands), observable=target)

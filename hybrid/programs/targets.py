@@ -14,6 +14,7 @@ from hybrid.programs.observables.terms import IMAGINARY_TOLERANCE
 from hybrid.support.arrays import Bools
 from hybrid.support.errors import HybridError
 from hybrid.support.limits import MAX_COEFFICIENT
+from hybrid.support.recording import check_answer, stored
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,7 @@ class Observable:
     operator: SparsePauliOp
 
 
+@stored("pattern")
 @dataclass(frozen=True)
 class Pattern:
     """The probability that these distinct qubits read these bits."""
@@ -80,9 +82,11 @@ class Predicate:
             raise HybridError(f"The target function raised {error!r} on {string!r}.") from error
         if np.ndim(verdict) or verdict not in (False, True):
             raise HybridError(f"The target function gave {verdict!r} on {string!r}, not a bool.")
+        check_answer(string, float(verdict))
         return verdict
 
 
+@stored("marginal")
 @dataclass(frozen=True)
 class Marginal:
     """The distribution of the bits of `qubits`, the first one rightmost."""

@@ -13,9 +13,9 @@ from hybrid.backends.ibm.limits import MAX_EXECUTIONS
 from hybrid.backends.layout import copies
 from hybrid.backends.packing import Piece, halves
 from hybrid.experiments import Scores
-from hybrid.mitigation.readout.bit_flips import MitigatedBatch
 from hybrid.scheduler.checkpoint.digests import digest
 from hybrid.scheduler.checkpoint.store import Checkpoint
+from hybrid.scheduler.checkpoint.version_1 import checks as version_1
 from hybrid.scheduler.jobs import Job
 from hybrid.scheduler.tasks import Task
 
@@ -39,14 +39,21 @@ class Bundle:
     @cached_property
     def jobs(self) -> list[Job]:
         """The jobs, as the checkpoint has them or else newly packed and recorded."""
-        if self.checkpoint is None:
+        checkpoint, key = self.checkpoint, self.tasks[0].key
+        if checkpoint is None:
             return self._pack()
-        key, circuits = self.tasks[0].key, digest(*map(_identity, self.tasks))
-        jobs = self.checkpoint.recall(key, circuits)
-        if jobs is None:
+        if checkpoint.records is None:
+            batches = version_1.check_circuits(checkpoint, self.tasks)
+        else:
+            batches = digest(*map(_identity, self.tasks))
+        stored, _ = checkpoint.digests(key)
+        if stored is None:
             jobs = self._pack()
-            self.checkpoint.plan(key, circuits, jobs)
-        return jobs
+            checkpoint.plan(key, batches, jobs)
+            return jobs
+        if stored != batches:
+            raise checkpoint.mismatch("other circuits")
+        return checkpoint.jobs_of(key)
 
     def batches(self, job: Job, device: Device | None = None) -> list[Batch | AdaptiveProgram]:
         """Return the work of one job, compiled for `device` if one is given."""
@@ -99,8 +106,10 @@ class Bundle:
             for task, part in zip(self.tasks, parts, strict=True)
             if part
         ]
-        if self.checkpoint is not None and all(job.state == "done" for job in self.jobs):
-            self.checkpoint.confirm(self.tasks[0].key, digest([scores for _, scores in scored]))
+        if self.checkpoint is not None and self.checkpoint.records is not None:
+            self.checkpoint.save_answers()
+        elif self.checkpoint is not None and all(job.state == "done" for job in self.jobs):
+            version_1.check_scores(self.checkpoint, self.tasks[0].key, [it for _, it in scored])
         return scored
 
     def padding(self) -> Counter[int]:
@@ -140,8 +149,7 @@ def gather(tasks: Iterable[Task], *, share: bool) -> Iterator[list[Task]]:
 
 
 def _identity(task: Task) -> object:
-    """Return all that decides which circuits a task runs, and what their shots count for."""
+    """Return a task's rows. Its template may be any equivalent circuit with the same bits."""
     batch = task.scored_batch.batch
-    circuits = (batch.template, batch.values) if isinstance(batch, Batch) else None
-    misreads = task.scored_batch.misreads if isinstance(task.scored_batch, MitigatedBatch) else None
-    return task.key, task.scored_batch.experiment, batch.shots, circuits, misreads
+    rows = (batch.template.num_clbits, batch.values) if isinstance(batch, Batch) else None
+    return task.key, task.scored_batch.experiment, batch.shots, rows

@@ -20,6 +20,7 @@ from hybrid.scheduler.run_setup import RunSetup, ask_for_the_rest, quoted_shots
 from hybrid.scheduler.tasks import schedule
 from hybrid.support.errors import HybridError
 from hybrid.support.limits import DEFAULT_SHOTS
+from hybrid.support.recording import recorded
 
 if TYPE_CHECKING:
     from hybrid.scheduler.hardware.queue import Queue
@@ -52,6 +53,7 @@ class Dispatcher:
 
     def execute(self, rounds: Mapping[int, Allocation]) -> dict[int, Tally]:
         """Run these numbered rounds in shared jobs."""
+        rounds = {stage: _as_recorded(stage, allocation) for stage, allocation in rounds.items()}
         tallies = {stage: Tally(allocation) for stage, allocation in rounds.items()}
         if self.stop:
             return tallies
@@ -139,6 +141,11 @@ class Dispatcher:
         )
         for group in gather(tasks, share=setup.device.shares_jobs):
             yield Bundle(group, setup.device, setup.checkpoint, self.advance)
+
+
+def _as_recorded(stage: int, allocation: Allocation) -> Allocation:
+    """A last digit in a weight can move a shot from one experiment to another."""
+    return recorded(f"round {stage}", lambda: allocation, given=[allocation.expansion])
 
 
 @contextmanager

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from os import PathLike
 from typing import Any
 
@@ -12,7 +11,6 @@ from hybrid.backends.layout.tiling import Copies
 from hybrid.backends.shot_limits import ShotLimits
 from hybrid.experiments import Expansion
 from hybrid.programs.problems import Problem
-from hybrid.scheduler.checkpoint.digests import describe
 from hybrid.scheduler.placement.place import Mitigate, device_for
 from hybrid.support.arguments import check_count
 from hybrid.support.errors import HybridError
@@ -26,7 +24,10 @@ class RunOptions:
     Attributes:
         backend: Anything that `open_backend` takes. A device that is open already is reused.
         noise: A `LearnedNoise` for the mitigation to start from.
-        problem: What the expansions came from, which sharpens a checkpoint's fingerprint.
+        problem: What the expansions came from.
+        asked: All else that the user asked for, if a checkpoint can know the call by that. It is
+            anything that `digest` takes, and free of what the planner decided.
+        seed_is_drawn: Whether the user gave no seed, and `seed` only keeps calls apart.
         decision: What the planner decided, in plain JSON types. A new checkpoint records it.
     """
 
@@ -43,7 +44,9 @@ class RunOptions:
     copies: Copies = 1
     shot_limits: ShotLimits | None = None
     problem: Problem | None = None
+    asked: object = None
     decision: Any = None
+    seed_is_drawn: bool = False
 
     def __post_init__(self) -> None:
         if not is_remote(self.backend):
@@ -57,10 +60,15 @@ class RunOptions:
         if not isinstance(self.sampler_options, Mapping | None):
             raise HybridError(f"sampler_options must be a dict, not {self.sampler_options!r}.")
 
-    @cached_property
-    def description(self) -> object:
-        """What identifies the problem, if there is one."""
-        return self.problem and describe(self.problem)
+    @property
+    def given_seed(self) -> int | None:
+        """The seed, unless it was drawn."""
+        return None if self.seed_is_drawn else self.seed
+
+    @property
+    def user_code(self) -> object:
+        """What holds the user's own functions, if the problem has any."""
+        return self.problem and self.problem.user_code
 
     def open_device(self, expansions: Sequence[Expansion]) -> Device:
         """Return the backend with its sampler's options. The expansions guide "least_busy"."""

@@ -11,13 +11,19 @@ from hybrid.backends.errors import JobError
 from hybrid.combiner.accuracy import Accuracy
 from hybrid.combiner.summaries import Summary, known, with_draws
 from hybrid.experiments import Expansion
+from hybrid.mitigation.protocol import Measured
+from hybrid.scheduler.checkpoint.store import Checkpoint, is_finished
+from hybrid.scheduler.checkpoint.version_1 import checks as version_1
 from hybrid.scheduler.dispatch import Dispatcher
 from hybrid.scheduler.notes import remarks, shortfall
 from hybrid.scheduler.options import RunOptions
 from hybrid.scheduler.run_setup import set_up
 from hybrid.support.arguments import entropy_from
 from hybrid.support.progress import progress_bar
+from hybrid.support.recording import recorded
 from hybrid.support.workers import using_executor
+
+_FIGURES = ("value", "half_width", "stderr", "shots", "num_circuits", "looks")
 
 
 def run(
@@ -40,7 +46,9 @@ def run_many(
     measured, notes = _run(open_ones, options) if open_ones else ([], ())
     rest, rng = iter(measured), np.random.default_rng([entropy_from(options.seed), 1])
     return [
-        next(rest) if it.families else with_draws(known(it.constant, it.host_error), it, rng)
+        next(rest)
+        if it.families
+        else with_draws(known(it.constant, it.host_error), [draw(rng) for draw in it.draws])
         for it in expansions
     ], notes
 
@@ -59,14 +67,10 @@ def _run(
             using_executor(options.executor),
         ):
             dispatcher = Dispatcher(setup, options, options.executor if spreads else None, advance)
-            summaries, on_noise = setup.mitigated.measure(accuracies, dispatcher)
-        # From the checkpoint's entropy, so that a finished run gives the same value again.
-        rng = np.random.default_rng(setup.entropy)
-        summaries = [with_draws(*pair, rng) for pair in zip(summaries, expansions, strict=True)]
-        summaries = _with_padding(summaries, dispatcher.padding)
+            summaries, on_noise = _measure(accuracies, dispatcher)
         shots = sum(summary.shots for summary in summaries)
         if shots and setup.checkpoint is not None:
-            setup.checkpoint.save(results=list(map(_record, summaries, accuracies)))
+            summaries = _saved(summaries, accuracies, setup.checkpoint)
 
     # With no shots there is nothing to return, unless to say that jobs are still in a queue.
     queued = setup.device.paid and not isinstance(dispatcher.stop, JobError)
@@ -79,6 +83,41 @@ def _run(
         if dispatcher.stop:
             warnings.warn(notes[0], stacklevel=2)
     return summaries, notes
+
+
+def _measure(accuracies: Sequence[Accuracy], dispatcher: Dispatcher) -> Measured:
+    setup = dispatcher.setup
+    checkpoint = setup.checkpoint
+    try:
+        if checkpoint is not None and not setup.is_rebuilt:
+            raise version_1.rebuild_error(checkpoint)
+        summaries, notes = setup.mitigated.measure(accuracies, dispatcher)
+    except version_1.RebuildError:
+        if checkpoint is None or not is_finished(checkpoint.facts):
+            raise
+        summaries = version_1.recorded_results(checkpoint, noiseless=setup.device.noisy is False)
+        dispatcher.reused = sum(summary.shots for summary in summaries)
+        return Measured(summaries, tuple(setup.mitigated.caveats()))
+    summaries = list(map(with_draws, summaries, setup.host_draws))
+    summaries = _with_padding(summaries, dispatcher.padding)
+    return Measured(
+        version_1.as_first_scored(checkpoint, summaries) if checkpoint else summaries, notes
+    )
+
+
+def _saved(
+    summaries: list[Summary], accuracies: Sequence[Accuracy], checkpoint: Checkpoint
+) -> list[Summary]:
+    """Record the results. Once complete they stay as they are, to the last digit on any machine."""
+    if not all(summary.complete for summary in summaries):
+        checkpoint.save(results=list(map(_record, summaries, accuracies)))
+        return summaries
+    figures = recorded(
+        "results", lambda: [{n: getattr(it, n) for n in _FIGURES} for it in summaries]
+    )
+    summaries = [replace(summary, **it) for summary, it in zip(summaries, figures, strict=True)]
+    checkpoint.save_with_records(results=list(map(_record, summaries, accuracies)))
+    return summaries
 
 
 def _with_padding(summaries: Sequence[Summary], padding: Counter[int]) -> list[Summary]:

@@ -9,6 +9,8 @@ from functools import partial
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any, cast
 
+import numpy as np
+
 from hybrid.backends.device import Device
 from hybrid.backends.layout.tiling import Copies
 from hybrid.combiner.accuracy import Accuracy
@@ -16,8 +18,14 @@ from hybrid.experiments import Expansion
 from hybrid.mitigation.protocol import Demand
 from hybrid.mitigation.registry import MITIGATIONS
 from hybrid.scheduler.checkpoint.digests import digest
-from hybrid.scheduler.checkpoint.matching import FOLDER, difference, fingerprint_of, path_of
-from hybrid.scheduler.checkpoint.store import Checkpoint, open_checkpoint
+from hybrid.scheduler.checkpoint.matching import (
+    EXPANSIONS,
+    FOLDER,
+    PlannedCall,
+)
+from hybrid.scheduler.checkpoint.store import Checkpoint, is_finished, open_checkpoint
+from hybrid.scheduler.checkpoint.version_1 import matching as version_1
+from hybrid.scheduler.checkpoint.version_1.checks import rebuild_error
 from hybrid.scheduler.hardware.consent import ask_consent
 from hybrid.scheduler.hardware.ledger import Ledger
 from hybrid.scheduler.options import RunOptions
@@ -27,6 +35,7 @@ from hybrid.scheduler.placement.place import Placement, arrange
 from hybrid.scheduler.placement.recorded_patches import on_recorded_patches, patch_facts
 from hybrid.support.arguments import entropy_from
 from hybrid.support.errors import HybridError
+from hybrid.support.recording import recorded, recording_to
 
 if TYPE_CHECKING:
     from hybrid.backends.ibm.hardware import Hardware
@@ -39,12 +48,16 @@ class RunSetup(Placement):
     Attributes:
         shots: The most that each expansion spends or, where noise is learned, a forecast.
         shots_per_row: How many of them share each circuit that is drawn.
+        host_draws: For each expansion, the mean and standard error of what the host has drawn.
+        is_rebuilt: False if the checkpoint is of format 1, finished, and has other experiments.
     """
 
     entropy: int
     shots: Sequence[int]
     shots_per_row: int = 1
+    host_draws: Sequence[Sequence[tuple[float, float]]] = ()
     checkpoint: Checkpoint | None = None
+    is_rebuilt: bool = True
 
 
 @contextmanager
@@ -56,26 +69,34 @@ def set_up(
     if options.checkpoint is None and not device.paid:
         yield _prepared(expansions, accuracies, options, device, {})
         return
-    fingerprint = fingerprint_of(expansions, accuracies, options, device)
+    call = PlannedCall(expansions, accuracies, options, device)
     if options.checkpoint is None:
         _make_folder(device)
-    with open_checkpoint(path_of(options, device, fingerprint)) as checkpoint:
+    path = call.existing_path() or version_1.file_of(call) or call.automatic_path
+    with (
+        open_checkpoint(path, user_code=options.user_code) as checkpoint,
+        recording_to(checkpoint.records),
+    ):
         facts = checkpoint.facts
+        other = call.difference(facts) if facts else None
+        if other and version_1.lookalike_file(call) != path:
+            raise checkpoint.mismatch(other)
+        if other and not is_finished(facts):
+            raise rebuild_error(checkpoint)
         if not facts:
             device = _placed(expansions, device, options.copies)
-        elif other := difference(facts, device, fingerprint, options.seed):
-            raise checkpoint.mismatch(other)
         else:
             if facts["backend"] != device.name:
                 device = replace(options, backend=facts["backend"]).open_device(expansions)
             device = _as_recorded(device, facts)
         setup = _prepared(expansions, accuracies, options, device, facts)
-        new = {} if facts else _facts(setup, fingerprint, options)
+        new = {} if facts else _facts(setup, call)
         if device.paid:
             new["instance"] = cast("Hardware", device).instance
-        consent = not device.paid or _consent(setup, checkpoint, options.max_shots)
-        checkpoint.save(consent=consent, **new)
-        yield replace(setup, checkpoint=checkpoint)
+        if not other:
+            consent = not device.paid or _consent(setup, checkpoint, options.max_shots)
+            checkpoint.save(consent=consent, **new)
+        yield replace(setup, checkpoint=checkpoint, is_rebuilt=not other)
 
 
 def _prepared(
@@ -85,7 +106,12 @@ def _prepared(
     device: Device,
     facts: Mapping[str, Any],
 ) -> RunSetup:
-    """Return the setup, with the entropy and the calibration of these facts if there are any."""
+    """Return the setup, with all that these facts and the checkpoint's records have settled."""
+    entropy = facts["entropy"] if facts else entropy_from(options.seed)
+    rng = np.random.default_rng(entropy)
+    host_draws = recorded("host draws", lambda: [[d(rng) for d in it.draws] for it in expansions])
+    planned = [replace(expansion, draws=()) for expansion in expansions]
+    expansions = recorded(EXPANSIONS, lambda: planned)
     known = options.noise
     if facts and options.mitigate and not MITIGATIONS[options.mitigate].learns:
         known = {qubit: tuple(it) for qubit, it in facts["calibration"]}
@@ -101,9 +127,12 @@ def _prepared(
             f"The run needs {sum(shots):,} shots on {device.name}, over the budget of "
             f"{options.max_shots:,}. Raise max_shots, or ask for less accuracy."
         )
-    entropy = facts["entropy"] if facts else entropy_from(options.seed)
     return RunSetup(
-        **vars(arranged), entropy=entropy, shots=shots, shots_per_row=demands[0].shots_per_row
+        **vars(arranged),
+        entropy=entropy,
+        shots=shots,
+        shots_per_row=demands[0].shots_per_row,
+        host_draws=host_draws,
     )
 
 
@@ -173,13 +202,11 @@ def _make_folder(device: Device) -> None:
         ) from error
 
 
-def _facts(setup: RunSetup, fingerprint: str, options: RunOptions) -> dict[str, object]:
-    device = setup.device
+def _facts(setup: RunSetup, call: PlannedCall) -> dict[str, object]:
+    device, options = setup.device, call.options
     return {
         "id": secrets.token_hex(6),
-        "fingerprint": fingerprint,
-        # Free of the plan, so that a release that plans otherwise can still recognise the problem.
-        "problem": options.description and digest(options.description),
+        **call.identity,
         "decision": options.decision,
         "program": options.problem and options.problem.name,
         "backend": device.name,

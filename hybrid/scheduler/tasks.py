@@ -10,6 +10,7 @@ from hybrid.combiner.strata import Allocation
 from hybrid.experiments import ScoredBatch, Scores
 from hybrid.scheduler.padding import without_padding
 from hybrid.support.arrays import Ints
+from hybrid.support.recording import RecordedStream
 
 # The most shots in one batch, which keeps memory flat however long the run.
 _MAX_SHOTS = 2**19
@@ -41,7 +42,8 @@ class Task:
 
 def schedule(allocation: Allocation, *, entropy: int, stage: int, lean: bool) -> Iterator[Task]:
     """Yield the tasks of round number `stage`. The same arguments give the same tasks."""
-    scored_batches = _scored_batches(allocation, _stream(entropy, stage), lean)
+    rng = RecordedStream(np.random.SeedSequence(entropy, spawn_key=(stage,)), f"round {stage}")
+    scored_batches = _scored_batches(allocation, rng, lean)
     return (
         Task(scored_batch, (stage, index), entropy)
         for index, scored_batch in enumerate(scored_batches)

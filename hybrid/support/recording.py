@@ -7,7 +7,7 @@ A recorded value is made of numbers, strings, tuples, lists, dicts, arrays, circ
 of classes that are marked as `stored`. Those classes are all that a file can ever instantiate.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cached_property
@@ -57,11 +57,12 @@ class Recorder(Protocol):
     def value(self, name: str, compute: Callable[[], Value], given: Sequence[object]) -> Value:
         """Return the value that is recorded under `name`, or else compute and record it."""
 
-    def check_answer(self, question: str, answer: float) -> None:
+    def check_answer(self, question: Hashable, answer: float) -> None:
         """Record what the user's function answered, or refuse another answer than before."""
 
 
 _RECORDER: ContextVar[Recorder | None] = ContextVar("recorder", default=None)
+_SCOPE: ContextVar[str] = ContextVar("scope", default="")
 
 
 @contextmanager
@@ -72,6 +73,26 @@ def recording_to(recorder: Recorder | None) -> Iterator[None]:
         yield
     finally:
         _RECORDER.reset(token)
+
+
+@contextmanager
+def recording_scope(scope: str) -> Iterator[None]:
+    """Keep the names `in_scope` apart, where a run measures more than once."""
+    token = _SCOPE.set(f"{_SCOPE.get()}{scope}: ")
+    try:
+        yield
+    finally:
+        _SCOPE.reset(token)
+
+
+def in_scope(name: str) -> str:
+    """Return the name of a value of which each `recording_scope` has its own."""
+    return _SCOPE.get() + name
+
+
+def is_recording() -> bool:
+    """Tell whether a run with a checkpoint is under way."""
+    return _RECORDER.get() is not None
 
 
 def recorded(name: str, compute: Callable[[], Value], *, given: Sequence[object] = ()) -> Value:
@@ -91,7 +112,7 @@ def recorded(name: str, compute: Callable[[], Value], *, given: Sequence[object]
     return compute() if recorder is None else recorder.value(name, compute, given)
 
 
-def check_answer(question: str, answer: float) -> None:
+def check_answer(question: Hashable, answer: float) -> None:
     """Tell the run's checkpoint, if any, what the user's function answered. It must not change."""
     if (recorder := _RECORDER.get()) is not None:
         recorder.check_answer(question, answer)

@@ -1,4 +1,4 @@
-"""An Estimator on a real device. `checkpoints/` has what release 0.1 wrote for it, with seed 1."""
+"""An Estimator on a real device."""
 
 from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter

@@ -4,19 +4,22 @@ import json
 import shutil
 import sqlite3
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 import hybrid
+from hybrid.planner.resuming.decisions import import_routes
 from hybrid.scheduler import direct
 from hybrid.scheduler.checkpoint.inspection import status
 from tests.backends.service import Service
 from tests.oracles import true_value
 from tests.primitives.calls import true_values, values_on_manila
 from tests.programs.branches import branch_probabilities
-from tests.released.calls import CALLS, CALLS_OF, QUEUED, figures
+from tests.released.calls import CALLS, CALLS_OF, FIXTURES, QUEUED, figures
 from tests.routes.pbc.references import brute_force
+from tests.scheduler.checkpoint.other_machine import use_other_arithmetic
 
 EVERY_CALL = [(release, name) for release, calls in CALLS_OF.items() for name in calls]
 
@@ -107,3 +110,70 @@ def test_an_estimator_goes_on_from_the_call_that_was_interrupted(release, writte
     assert values_on_manila() == pytest.approx(true_values(), abs=0.2)
     assert sorted(Path().glob("*/*.sqlite")) == files
     assert service.paid_shots == sum(map(stored_shots, files))
+
+
+RECORDED = json.loads((FIXTURES / "bb5cdad" / "results.json").read_text())
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_a_finished_file_of_another_machine_returns_its_result(name, jobs_run, tmp_path):
+    """The stored jobs ran with other seeds, so running any again would change the value."""
+    path = shutil.copy(FIXTURES / "bb5cdad" / "finished" / f"{name}.sqlite", tmp_path)
+    result = CALLS[name](checkpoint=path)
+    assert (result.complete, jobs_run) == (True, [])
+    assert figures(result) == pytest.approx(RECORDED[name]["stored"], rel=1e-9)
+
+
+@pytest.mark.parametrize(("release", "name"), EVERY_CALL)
+def test_a_finished_run_returns_its_result_whatever_the_arithmetic(
+    release, name, written_by, jobs_run, tmp_path, monkeypatch
+):
+    path = shutil.copy(written_by(release) / f"{name}.finished", tmp_path)
+    import_routes()
+    use_other_arithmetic(monkeypatch)
+    result = CALLS_OF[release][name](checkpoint=path)
+    assert (result.complete, jobs_run) == (True, [])
+    assert figures(result) == pytest.approx(results_in(written_by(release))[name], rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    "change", [{"shots": 4001}, {"confidence": 0.99}, {"qubits": 4}, {"seed": 2}, None]
+)
+def test_a_finished_file_is_not_taken_for_another_calls(change, written_by, tmp_path, monkeypatch):
+    path = shutil.copy(written_by("c489e8b") / "sparse-shrunk.finished", tmp_path)
+    call = CALLS_OF["c489e8b"]["sparse-shrunk"]
+    use_other_arithmetic(monkeypatch)
+    call = call if change else replace(call, target=hybrid.Distribution([0, 1, 3, 4]))
+    with pytest.raises(hybrid.HybridError, match="belongs to a run with another"):
+        call(checkpoint=path, **change or {})
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_an_unfinished_file_of_another_machine_resumes_or_says_why_not(name, jobs_run, tmp_path):
+    path = Path(shutil.copy(FIXTURES / "bb5cdad" / "interrupted" / f"{name}.sqlite", tmp_path))
+    before, done = path.read_bytes(), status(path).states.get("done", 0)
+    try:
+        result = CALLS[name](checkpoint=path)
+    except hybrid.HybridError as error:
+        refusal = str(error)
+    else:
+        assert_true(result, CALLS[name])
+        assert len(jobs_run) == status(path).states["done"] - done > 0
+        return
+    assert "repeat the call on the machine that began it" in refusal
+    assert (path.read_bytes(), jobs_run) == (before, [])
+
+
+@pytest.mark.usefixtures("service")
+@pytest.mark.parametrize("name", QUEUED)
+def test_queued_jobs_that_cannot_be_rebuilt_are_not_paid_for_again(name, written_by, monkeypatch):
+    service = service_with_jobs(written_by("bb5cdad") / name, monkeypatch)
+    files, queued = {it: it.read_bytes() for it in Path().rglob("*.sqlite")}, len(service.records)
+    with monkeypatch.context() as elsewhere:
+        import_routes()
+        use_other_arithmetic(elsewhere)
+        with pytest.raises(hybrid.HybridError, match=r"linear algebra.*machine that began it"):
+            QUEUED[name]()
+    assert {it: it.read_bytes() for it in Path().rglob("*.sqlite")} == files
+    assert QUEUED[name]().complete
+    assert len(service.records) == queued

@@ -10,6 +10,7 @@ import hybrid
 from hybrid.backends.batch import Batch
 from hybrid.combiner.accuracy import Accuracy
 from hybrid.experiments import Expansion, ScoredBatch, Scores
+from hybrid.support.recording import stored
 from tests.oracles import RecordingSampler
 
 TARGET = "IZZZZ"
@@ -48,6 +49,7 @@ def adaptive_pbc():
     return hybrid.PBC(3, measurements, lambda outcomes: outcomes[1] == outcomes[2])
 
 
+@stored("a test's rotations")
 @dataclass(frozen=True)
 class Rotations:
     """Experiment i reads two qubits after ry(angles[i]), and scores the first: 1 for a 1."""
@@ -79,6 +81,7 @@ def rotations(*angles):
     return expansion, float(np.mean(np.sin(np.array(angles) / 2) ** 2))
 
 
+@stored("a test's parity")
 @dataclass(frozen=True)
 class Parity:
     """One experiment, which scores the parity of all bits of a template with no parameters."""

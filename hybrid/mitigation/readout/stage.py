@@ -8,6 +8,7 @@ from hybrid.backends.device import Device
 from hybrid.experiments import Expansion
 from hybrid.mitigation.protocol import Mitigated
 from hybrid.mitigation.readout.bit_flips import Calibration, calibrate, mitigated
+from hybrid.mitigation.recorded_circuits import with_recorded_circuits
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +51,7 @@ def mitigate(
     device = replace(device, uniform_readout=True)
     if known is None:
         known = calibrate(device, max(it.device_qubits for it in expansions), required=required)
+    expansions = [with_recorded_circuits(expansion, device) for expansion in expansions]
     if known:
         expansions = [mitigated(expansion, device, known) for expansion in expansions]
     return ReadoutMitigated(device, expansions, known)

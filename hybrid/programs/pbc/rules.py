@@ -11,6 +11,7 @@ import numpy as np
 import stim
 
 from hybrid.support.errors import HybridError
+from hybrid.support.recording import check_answer
 
 Outcomes: TypeAlias = tuple[int, ...]
 
@@ -95,6 +96,7 @@ def acceptance(pbc: Rule, outcomes: Outcomes, rng: np.random.Generator | None = 
             f"The output of {pbc.name} gave {reprlib.repr(value)} on the outcomes "
             f"[{signs(outcomes)}]. It must give a bool or a probability."
         )
+    check_answer(outcomes, float(value))
     return float(value)
 
 

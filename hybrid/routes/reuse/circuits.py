@@ -1,7 +1,6 @@
 """The circuit that runs a layout within the constraints, in the plainest order that fits."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Literal
 
 from qiskit import QuantumCircuit
@@ -11,6 +10,7 @@ from hybrid.shrinking.reuse.layouts import ReuseLayout
 from hybrid.shrinking.reuse.placing import Apply, Program, Reset
 from hybrid.shrinking.reuse.writing import write
 from hybrid.support.errors import TooWideError
+from hybrid.support.recording import Lazy
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,10 +28,11 @@ class DeviceCircuit:
     resets: int
     order: Any = None
 
-    @cached_property
-    def template(self) -> QuantumCircuit:
+    @property
+    def lazy_template(self) -> Lazy[QuantumCircuit]:
         """The Qiskit circuit, which is written only once it is needed."""
-        return write(self.source) if isinstance(self.source, Program) else self.source
+        source = self.source
+        return Lazy(lambda: write(source) if isinstance(source, Program) else source)
 
 
 def fit_layout(

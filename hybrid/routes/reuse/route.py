@@ -61,7 +61,7 @@ def _expand_bits(
     assert isinstance(analysis, _Bits)
     layout, decoder, host_error = analysis
     if not decoder.read:
-        return _assemble(decoder.value(quantity), [], host_error)
+        return _assemble(decoder.value(quantity), {}, host_error)
     run = fit_layout(layout, len(decoder.read), constraints, constraints.choices)
     return read_bits(run, quantity, decoder, host_error)
 
@@ -73,9 +73,9 @@ def read_bits(
     host_error: float,
 ) -> Expansion:
     """Return the expansion that runs one circuit, and decodes its bits into those of `quantity`."""
-    family = SingleCircuit(run, 1.0, False, BitScore(quantity, decoder, run.columns))
+    family = SingleCircuit(run.lazy_template, 1.0, False, BitScore(quantity, decoder, run.columns))
     constant: float | Mapping[str, float] = {} if isinstance(quantity, Marginal) else 0.0
-    return replace(_assemble(constant, [family], host_error), choices=run.order)
+    return replace(_assemble(constant, {family: run}, host_error), choices=run.order)
 
 
 def _expand_terms(
@@ -83,12 +83,12 @@ def _expand_terms(
 ) -> Expansion:
     terms = _analyse(circuit, quantity)
     assert isinstance(terms, Terms)
-    constant, families, choices = terms.constant, [], []
+    constant, families, choices = terms.constant, {}, []
     for group, run in _runs(circuit, terms, constraints):
         supports = terms.letters[list(group)][:, list(terms.bases(group))] > 0
-        score = ParityScore(supports, terms.coefficients[list(group)], run.columns)
+        score = ParityScore.of(supports, terms.coefficients[list(group)], run.columns)
         constant += score.middle
-        families.append(SingleCircuit(run, score.radius, True, score))
+        families[SingleCircuit(run.lazy_template, score.radius, True, score)] = run
         choices.append({"terms": list(group), "order": run.order})
     return replace(_assemble(constant, families, 0.0), choices=choices)
 
@@ -146,11 +146,13 @@ def _analyse(circuit: FlatCircuit, quantity: Quantity) -> Terms | _Bits:
 
 
 def _assemble(
-    constant: float | Mapping[str, float], families: Sequence[SingleCircuit], host_error: float
+    constant: float | Mapping[str, float],
+    families: Mapping[SingleCircuit, DeviceCircuit],
+    host_error: float,
 ) -> Expansion:
     if not families:
         return Expansion("reuse", constant, (), 0, 0, host_error, notes=(NO_DEVICE,))
-    circuits = [family.circuit for family in families]
+    circuits = families.values()
     return Expansion(
         method="reuse",
         constant=constant,

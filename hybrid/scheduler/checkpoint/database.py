@@ -9,11 +9,11 @@ from pathlib import Path
 
 from hybrid.support.errors import HybridError
 
-VERSION = 1
+VERSION = 2
 # "HYBQ", in the file's header.
 _APPLICATION = 0x48594251
 
-# Version 1. Released formats never change: a later one adds a version and still reads this one.
+# Released formats never change: a later one adds a version. Version 1 lacks the table `records`.
 _SCHEMA = (
     "CREATE TABLE facts (name TEXT PRIMARY KEY, json TEXT NOT NULL)",
     """CREATE TABLE bundles (
@@ -26,6 +26,7 @@ _SCHEMA = (
         attempt INTEGER NOT NULL, remote_id TEXT, error TEXT,
         request BLOB NOT NULL, result BLOB CHECK ((state = 'done') = (result IS NOT NULL)),
         PRIMARY KEY (stage, bundle, job))""",
+    "CREATE TABLE records (name TEXT PRIMARY KEY, value BLOB NOT NULL)",
     f"PRAGMA application_id = {_APPLICATION}",
     f"PRAGMA user_version = {VERSION}",
 )
@@ -49,13 +50,13 @@ def locate(name: str | os.PathLike[str]) -> Path:
 
 
 @contextmanager
-def connect(path: Path) -> Iterator[sqlite3.Connection]:
+def connect(path: Path, *, check_pages: bool = True) -> Iterator[sqlite3.Connection]:
     """Yield a connection to a sound checkpoint, or to an empty file, which is removed if unused."""
     # SQLite gives some relative names, such as ":memory:", a meaning of its own.
     existed, file = path.exists(), path.absolute()
     try:
         with _explained(path), closing(sqlite3.connect(file, isolation_level=None)) as connection:
-            _check(connection, path)
+            _check(connection, path, check_pages)
             # From here on, a busy file means that `hybrid status` is reading it.
             connection.execute("PRAGMA busy_timeout = 60000")
             # Removing the journal is the commit. EXTRA syncs that too, and macOS needs fullfsync.
@@ -76,6 +77,11 @@ def transaction(connection: sqlite3.Connection) -> Iterator[None]:
             for statement in _SCHEMA:
                 connection.execute(statement)
         yield
+
+
+def format_of(connection: sqlite3.Connection) -> int:
+    """Return the file's format version, or the one that it will have if it is empty."""
+    return int(connection.execute("PRAGMA user_version").fetchone()[0]) or VERSION
 
 
 def is_empty(connection: sqlite3.Connection) -> bool:
@@ -99,6 +105,27 @@ def locked(path: Path) -> Iterator[None]:
         finally:
             with suppress(OSError):
                 lock.unlink()
+
+
+def is_locked(path: Path) -> bool:
+    """Tell whether a run is using `path` now."""
+    try:
+        with locked(path):
+            return False
+    except CheckpointError:
+        return True
+
+
+@contextmanager
+def decoding(path: Path) -> Iterator[None]:
+    """Refuse the file if reading a value of it fails inside the block."""
+    try:
+        yield
+    except (sqlite3.Error, HybridError):
+        raise
+    except Exception as error:
+        # A garbled value can fail in the zip reader, the inflater or NumPy, each its own way.
+        raise damaged(path, error) from error
 
 
 @contextmanager
@@ -128,7 +155,7 @@ def damaged(path: Path, detail: object) -> CheckpointError:
     )
 
 
-def _check(connection: sqlite3.Connection, path: Path) -> None:
+def _check(connection: sqlite3.Connection, path: Path, check_pages: bool) -> None:
     def pragma(name: str) -> object:
         try:
             return connection.execute(f"PRAGMA {name}").fetchone()[0]
@@ -140,12 +167,12 @@ def _check(connection: sqlite3.Connection, path: Path) -> None:
         return
     if pragma("application_id") != _APPLICATION:
         raise damaged(path, "it lacks the mark of one")
-    if (version := pragma("user_version")) != VERSION:
+    if (version := pragma("user_version")) not in range(1, VERSION + 1):
         raise CheckpointError(
-            f"{path} has format version {version}, and this release reads version {VERSION}. "
+            f"{path} has format version {version}, and this release reads up to {VERSION}. "
             "Upgrade hybrid-qubits."
         )
-    if (verdict := pragma("integrity_check")) != "ok":
+    if check_pages and (verdict := pragma("integrity_check")) != "ok":
         raise damaged(path, verdict)
 
 

@@ -13,11 +13,11 @@ from qiskit.circuit.classical import expr
 from qiskit.quantum_info import SparsePauliOp
 
 from hybrid.backends.templates import remembered
-from hybrid.experiments import Readings, Scores
 from hybrid.programs.pbc.model import PBC
 from hybrid.programs.pbc.rules import Outcomes, acceptance, next_pauli
 from hybrid.programs.problems import Problem
 from hybrid.programs.targets import Predicate
+from hybrid.scheduler.checkpoint.as_written import as_written
 from hybrid.support.errors import HybridError
 
 # Linear algebra differs between machines in the last digits, which must not count.
@@ -38,7 +38,30 @@ def digest(*items: Any) -> str:
 
 
 def describe(problem: Problem) -> object:
-    """Return what identifies `problem`. Functions are known by their answers to fixed questions."""
+    """Return the problem's small gates and its quantity. A function is its answers to probes."""
+    return remembered(problem, describe, lambda: _description(problem))
+
+
+def identify(problem: Problem) -> object:
+    """Return what identifies `problem` on any machine: if it can, the circuit as it was written."""
+    source = problem.source
+    circuit = source and remembered(source, as_written, lambda: circuit_digest(source))
+    if not circuit:
+        return describe(problem)
+    if problem.observable is not None:
+        terms = problem.observable.to_sparse_list()
+        return circuit, terms, [part for _, _, part in problem.summands]
+    description: Any = describe(problem)
+    return circuit, description[1:]
+
+
+def circuit_digest(circuit: QuantumCircuit) -> str | None:
+    """Return the digest of a circuit as it was written, if that can be told."""
+    description = as_written(circuit)
+    return None if description is None else digest(description)
+
+
+def _description(problem: Problem) -> object:
     program, quantity = problem.program, problem.quantity
     rng = np.random.default_rng(0)
     if isinstance(program, PBC):
@@ -98,9 +121,6 @@ def _parts(item: Any) -> Any:
         return item.paulis.x, item.paulis.z, item.coeffs
     if isinstance(item, Mapping):
         return sorted(item.items())
-    if isinstance(item, Scores):
-        readings = [item.columns] if isinstance(item, Readings) else []
-        return item.row, item.value, item.count, item.outcome, *readings
     if is_dataclass(item):
         return [getattr(item, field.name) for field in fields(item)]
     return item

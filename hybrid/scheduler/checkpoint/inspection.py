@@ -13,8 +13,7 @@ from hybrid.backends.ibm.account import ENDED, Account
 from hybrid.display.numbers import count_text, value_text
 from hybrid.display.sheet import Sheet
 from hybrid.scheduler.checkpoint.database import locate
-from hybrid.scheduler.checkpoint.matching import is_finished
-from hybrid.scheduler.checkpoint.store import Checkpoint, open_checkpoint
+from hybrid.scheduler.checkpoint.store import Checkpoint, is_finished, open_checkpoint
 from hybrid.scheduler.hardware.ledger import Ledger
 from hybrid.scheduler.jobs import Job
 from hybrid.support.errors import HybridError

@@ -1,122 +1,192 @@
 """Which checkpoint belongs to a call. Nothing here writes, locks or submits.
 
-A checkpoint resumes only under the plan that began it. So a planner asks for the
-`recorded_decisions`, plans under each, and takes the first plan that `resumes`.
+A call is known by what the user asked for, before any planning: see `begun_run`. Failing that, it
+is known by its experiments, as when other options have led to the same plan.
 """
 
-import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from hybrid.backends.choose import LEAST_BUSY, is_remote, open_backend
 from hybrid.backends.device import Device
 from hybrid.combiner.accuracy import Accuracy
 from hybrid.experiments import Expansion
-from hybrid.programs.problems import Problem
-from hybrid.scheduler.checkpoint.database import CheckpointError, locate
-from hybrid.scheduler.checkpoint.digests import describe, digest
-from hybrid.scheduler.checkpoint.store import read_facts
+from hybrid.scheduler.checkpoint.database import CheckpointError, is_locked, locate
+from hybrid.scheduler.checkpoint.digests import describe, digest, identify
+from hybrid.scheduler.checkpoint.store import Facts, is_finished, open_checkpoint, read_facts
 from hybrid.scheduler.options import RunOptions
 from hybrid.scheduler.placement.chip_fit import specimens
-from hybrid.scheduler.placement.place import check_mitigate
 from hybrid.support.arguments import entropy_from
 
 # Where runs on hardware keep their checkpoints unless told otherwise.
 FOLDER = Path("hybrid-checkpoints")
+# The name under which a run records its expansions.
+EXPANSIONS = "expansions"
 
 
-def recorded_decisions(
-    checkpoint: str | os.PathLike[str] | None,
-    problem: Problem | None,
-    backend: Any,
-    *,
-    seed: int | None = None,
-) -> Iterator[Any]:
-    """Yield each distinct decision of the checkpoints that may be this call's, unfinished first.
+class BegunRun(NamedTuple):
+    """A run that a checkpoint holds: what the planner decided, and the expansions that it made."""
 
-    Those are the files of this problem: the given one or, for a real device, those in `FOLDER` with
-    the same seed. A file that records no decision, as those of release 0.1, yields `None`.
+    path: Path
+    decision: Any
+    expansions: list[Expansion]
+
+
+def begun_run(options: RunOptions, import_routes: Callable[[], None]) -> BegunRun | None:
+    """Return the run that this call continues, if there is one, with no need to plan.
+
+    Args:
+        import_routes: Is called first if there is a file to read, so that its classes are known.
     """
-    if checkpoint is not None:
-        found = [_facts_at(locate(checkpoint))]
-    elif FOLDER.is_dir() and (is_remote(backend) or open_backend(backend).paid):
-        every = map(_facts_at, sorted(FOLDER.glob("*.sqlite")))
-        found = [facts for facts in every if _has_seed(facts, seed)]
-    else:
-        return
-    wanted, seen = problem and digest(describe(problem)), []
-    candidates = [facts for facts in found if facts and facts.get("problem") == wanted]
-    for facts in sorted(candidates, key=is_finished):
-        if (decision := facts.get("decision")) not in seen:
-            seen.append(decision)
-            yield decision
+    files = candidate_files(options)
+    call = call_digest(options) if files else None
+    for path, facts in files:
+        if call is not None and facts.get("call") == call and _may_continue(path, facts, options):
+            import_routes()
+            with open_checkpoint(path, lock=False, user_code=options.user_code) as checkpoint:
+                assert checkpoint.records is not None
+                expansions = checkpoint.records.read(EXPANSIONS)
+            if _is_on(options.open_device(expansions), facts, options):
+                return BegunRun(path, facts["decision"], expansions)
+    return None
 
 
-def resumes(
-    expansions: Sequence[Expansion], accuracies: Sequence[Accuracy], options: RunOptions
-) -> bool:
-    """Tell whether `run_many` with these arguments would continue an existing checkpoint."""
-    work = [pair for pair in zip(expansions, accuracies, strict=True) if pair[0].families]
-    if not work:
-        return False
-    expansions, accuracies = zip(*work, strict=True)
-    device = options.open_device(expansions)
-    if options.checkpoint is None and not device.paid:
-        return False
-    fingerprint = fingerprint_of(expansions, accuracies, options, device)
-    facts = _facts_at(path_of(options, device, fingerprint))
-    return bool(facts) and difference(facts, device, fingerprint, options.seed) is None
+@dataclass(frozen=True, eq=False)
+class PlannedCall:
+    """A call with its expansions, which all need the `device`."""
+
+    expansions: Sequence[Expansion]
+    accuracies: Sequence[Accuracy]
+    options: RunOptions
+    device: Device
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """The digest of what the run measures, and how well. Another machine may find another."""
+        options, device = self.options, self.device
+        return digest(
+            [
+                (it.method, it.constant, it.weights, specimens(it.families, device))
+                for it in self.expansions
+            ],
+            [_spelled_out(accuracy) for accuracy in self.accuracies],
+            options.problem and describe(options.problem),
+            options.mitigate,
+            *([] if options.copies == 1 else [options.copies]),
+        )
+
+    @cached_property
+    def identity(self) -> dict[str, object]:
+        """The facts by which later calls know a checkpoint that this one begins."""
+        return {
+            "call": call_digest(self.options),
+            "fingerprint": self.fingerprint,
+            "seed_and_backend": _seed_and_backend(self.options, self.device),
+        }
+
+    @property
+    def automatic_path(self) -> Path:
+        """The file that a run on a real device gets if the user names none."""
+        device = self.device
+        name = digest(
+            self.fingerprint, self.options.seed, device.alias or device.name, device.settings
+        )
+        return FOLDER / f"{name[:16]}.sqlite"
+
+    def existing_path(self) -> Path | None:
+        """Return the file that the user named, or else any of format 2 that this call continues."""
+        options = self.options
+        if options.checkpoint is not None:
+            return locate(options.checkpoint)
+        for path, facts in candidate_files(options):
+            is_alike = "call" in facts and _is_on(self.device, facts, options)
+            if is_alike and self._is_same(facts) and _may_continue(path, facts, options):
+                return path
+        return None
+
+    def difference(self, facts: Facts) -> str | None:
+        """Return what the run with these facts had and this call has not, if anything."""
+        if other := other_device(facts, self.device):
+            return other
+        if not self._is_same(facts):
+            return "another problem, width or accuracy, or other mitigation or copies"
+        return None if has_seed(facts, self.options) else "another seed"
+
+    def _is_same(self, facts: Facts) -> bool:
+        if facts.get("call") and facts["call"] == call_digest(self.options):
+            return True
+        return bool(facts["fingerprint"] == self.fingerprint)
 
 
-def fingerprint_of(
-    expansions: Sequence[Expansion],
-    accuracies: Sequence[Accuracy],
-    options: RunOptions,
-    device: Device,
-) -> str:
-    """Return the digest of what a run measures, and how well."""
-    return digest(
-        [(it.method, it.constant, it.weights, specimens(it.families, device)) for it in expansions],
-        [repr(accuracy) for accuracy in accuracies],
-        options.description,
-        check_mitigate(options.mitigate),
-        *([] if options.copies == 1 else [options.copies]),
-    )
+def call_digest(options: RunOptions) -> str | None:
+    """Return the digest of all that the user asked for, if the options tell it."""
+    if options.asked is None:
+        return None
+    problem = options.problem and identify(options.problem)
+    return digest(problem, options.asked, options.mitigate, options.copies)
 
 
-def path_of(options: RunOptions, device: Device, fingerprint: str) -> Path:
-    """Return the file that the user named, or else one that is named after the call."""
+def candidate_files(options: RunOptions) -> list[tuple[Path, Facts]]:
+    """Return the named checkpoint or, for a real device, all in `FOLDER`, the unfinished first.
+
+    A file that cannot be read is left out. The run that opens it says why.
+    """
+    paths = []
     if options.checkpoint is not None:
-        return locate(options.checkpoint)
-    call = digest(fingerprint, options.seed, device.alias or device.name, device.settings)
-    return FOLDER / f"{call[:16]}.sqlite"
+        paths = [locate(options.checkpoint)]
+    elif FOLDER.is_dir() and (is_remote(options.backend) or open_backend(options.backend).paid):
+        paths = sorted(FOLDER.glob("*.sqlite"))
+    files = [(path, facts) for path in paths if (facts := _facts_at(path))]
+    return sorted(files, key=lambda file: is_finished(file[1]))
 
 
-def difference(
-    facts: Mapping[str, Any], device: Device, fingerprint: str, seed: int | None
-) -> str | None:
-    """Return what the run with these facts had and this call has not, if anything."""
+def other_device(facts: Facts, device: Device) -> str | None:
+    """Return how the backend of the run with these facts differs from `device`, if it does."""
     if facts["backend"] != device.name and not (device.alias == LEAST_BUSY and facts["paid"]):
         return f"the backend {facts['backend']!r}"
     if facts["settings"] != digest(device.settings):
         return "other noise or sampler options"
-    if facts["fingerprint"] != fingerprint:
-        return "another problem, width or accuracy, or other mitigation or copies"
-    return None if _has_seed(facts, seed) else "another seed"
+    return None
 
 
-def is_finished(facts: Mapping[str, Any]) -> bool:
-    """Tell whether the last call on the checkpoint with these facts returned all its values."""
-    return "results" in facts and all(result["complete"] for result in facts["results"])
+def has_seed(facts: Facts, options: RunOptions) -> bool:
+    """Tell whether the run with these facts had the call's seed. No seed agrees with any."""
+    seed = options.given_seed
+    return seed is None or entropy_from(seed) == facts["entropy"]
 
 
-def _has_seed(facts: Mapping[str, Any], seed: int | None) -> bool:
-    return seed is None or entropy_from(seed) == facts.get("entropy")
+def _may_continue(path: Path, facts: Facts, options: RunOptions) -> bool:
+    """Two calls of an unseeded primitive share no shots, so one only takes up what another left."""
+    if options.seed_is_drawn and (is_finished(facts) or is_locked(path)):
+        return False
+    return has_seed(facts, options)
 
 
-def _facts_at(path: Path) -> dict[str, Any]:
-    """A file that cannot be read matches nothing here. The run that opens it says why."""
+def _is_on(device: Device, facts: Facts, options: RunOptions) -> bool:
+    """A file that the user did not name must also have had a seed or none, and the same alias."""
+    if options.checkpoint is None and facts["seed_and_backend"] != _seed_and_backend(
+        options, device
+    ):
+        return False
+    return other_device(facts, device) is None
+
+
+def _seed_and_backend(options: RunOptions, device: Device) -> str:
+    return digest(options.given_seed, device.alias or device.name)
+
+
+def _spelled_out(accuracy: Accuracy) -> str:
+    """Released fingerprints hold this very text."""
+    return (
+        f"Accuracy(epsilon={accuracy.epsilon!r}, shots={accuracy.shots!r}, "
+        f"confidence={accuracy.confidence!r}, bound={accuracy.bound!r})"
+    )
+
+
+def _facts_at(path: Path) -> Facts:
     try:
         return read_facts(path) if path.is_file() else {}
     except CheckpointError:

@@ -1,13 +1,13 @@
 """What a run has planned, submitted and received, kept so that the same call can resume it.
 
-The file holds JSON and NumPy arrays, never pickles or credentials. It holds no circuits either:
-a resumed run builds them again, and digests prove that they are the ones that were run.
+The file holds JSON and arrays, never pickles or credentials. Its `records` have all that it takes
+to build the run's batches again, and a digest of each bundle proves that they are the same.
 """
 
 import io
 import json
 import sqlite3
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
@@ -20,10 +20,13 @@ from hybrid.scheduler.checkpoint.database import (
     CheckpointError,
     connect,
     damaged,
+    decoding,
+    format_of,
     is_empty,
     locked,
     transaction,
 )
+from hybrid.scheduler.checkpoint.records import Records
 from hybrid.scheduler.jobs import Job, State
 
 # What every run records first: which call it is, how it was set up, and what it may spend.
@@ -32,7 +35,10 @@ _FACTS = (
     | {"backend", "paid", "settings", "entropy", "patch", "calibration"}
     | {"shots", "consent"}
 )
+_FACTS_SINCE_2 = {"call", "seed_and_backend", "records"}
 _COLUMNS = "stage, bundle, job, seed, state, attempt, remote_id, error, request, result"
+
+Facts = Mapping[str, Any]
 
 
 class Checkpoint:
@@ -40,11 +46,17 @@ class Checkpoint:
 
     Attributes:
         facts: What holds for the whole run. It is empty until the first `save`.
+        records: The values that the run has recorded, or `None` in a file of format 1.
+        scored_otherwise: Whether a finished file of format 1 had other scores than it has now.
     """
 
-    def __init__(self, path: Path, connection: sqlite3.Connection) -> None:
+    def __init__(self, path: Path, connection: sqlite3.Connection, user_code: object) -> None:
         self.path, self._connection = path, connection
-        self.facts = _facts(path, connection)
+        self.facts, self.user_code = _facts(path, connection), user_code
+        self.scored_otherwise = False
+        self.records = Records(path, connection, user_code) if format_of(connection) > 1 else None
+        if self.facts and self.records:
+            self.records.load(self.facts["records"])
         # Reading each job once tests its checksums, before anything is written.
         for _ in self.jobs() if self.facts else ():
             pass
@@ -65,72 +77,101 @@ class Checkpoint:
 
     def save(self, *jobs: Job, **facts: Any) -> None:
         """Record these jobs and these facts, all or none. A job may be new to its bundle."""
-        rows = [(name, json.dumps(value)) for name, value in facts.items()]
-        rows = [row for row in rows if json.dumps(self.facts.get(row[0], "?")) != row[1]]
-        if not (rows or jobs):
-            return
-        with transaction(self._connection):
-            self._connection.executemany("REPLACE INTO facts VALUES (?, ?)", rows)
-            for job in jobs:
-                self._write(job)
-                self._connection.execute(
-                    "UPDATE bundles SET jobs = max(jobs, ?) WHERE stage = ? AND bundle = ?",
-                    (job.key[2] + 1, *job.key[:2]),
-                )
-        self.facts |= {name: json.loads(text) for name, text in rows}
+        if not self.facts:
+            self.save_with_records(**facts)
+        elif jobs or self._changed(facts):
+            with self._transaction():
+                for job in jobs:
+                    self._write(job)
+                    self._connection.execute(
+                        "UPDATE bundles SET jobs = max(jobs, ?) WHERE stage = ? AND bundle = ?",
+                        (job.key[2] + 1, *job.key[:2]),
+                    )
+                self._write_facts(facts)
+
+    def save_with_records(self, **facts: Any) -> None:
+        """Record these facts together with every value that is not yet written."""
+        if self._changed(facts) or (self.records and self.records.has_new_values):
+            with self._transaction():
+                self._write_facts(facts | self._write_records())
+
+    def save_answers(self) -> None:
+        """Record the new answers of the user's function."""
+        if self.records and self.records.has_new_answers:
+            with self._transaction():
+                self._write_facts({"records": self.records.write(only_answers=True)})
 
     def jobs(self) -> Iterator[Job]:
         """Yield every job, in order."""
         keys = self._connection.execute("SELECT stage, bundle FROM bundles ORDER BY 1, 2")
         for key in keys.fetchall():
-            yield from self._jobs_of(key)
+            yield from self.jobs_of(key)
 
-    def recall(self, key: tuple[int, int], digest: str) -> list[Job] | None:
-        """Return the jobs of a bundle that was planned before, if its circuits are the same."""
-        stored = self._bundle("digest", key)
-        if stored is not None and stored != digest:
-            raise self.mismatch("other circuits")
-        return None if stored is None else self._jobs_of(key)
+    def jobs_of(self, key: tuple[int, int]) -> list[Job]:
+        """Return the jobs of a bundle that is planned."""
+        query = f"SELECT {_COLUMNS} FROM jobs WHERE stage = ? AND bundle = ? ORDER BY job"
+        with decoding(self.path):
+            jobs = [_decode(*row) for row in self._connection.execute(query, key).fetchall()]
+        if len(jobs) != self._bundle("jobs", key):
+            raise damaged(self.path, "jobs are missing")
+        return jobs
+
+    def digests(self, key: tuple[int, int]) -> tuple[str | None, str | None]:
+        """Return the digest of a bundle's batches, if it is planned, and that of its scores."""
+        return self._bundle("digest", key), self._bundle("scores", key)
 
     def plan(self, key: tuple[int, int], digest: str, jobs: Sequence[Job]) -> None:
         """Record a bundle and all its jobs at once, so that they are never packed differently."""
-        with transaction(self._connection):
+        with self._transaction():
             row = (*key, len(jobs), digest)
             self._connection.execute("INSERT INTO bundles VALUES (?, ?, ?, ?, NULL)", row)
             for job in jobs:
                 self._write(job)
+            self._write_facts(self._write_records())
 
-    def confirm(self, key: tuple[int, int], scores: str) -> None:
-        """Record the digest of a finished bundle's scores, or check it against the first time."""
-        stored = self._bundle("scores", key)
-        if stored is None:
-            with transaction(self._connection):
-                self._connection.execute(
-                    "UPDATE bundles SET scores = ? WHERE stage = ? AND bundle = ?", (scores, *key)
-                )
-        elif stored != scores:
-            raise self.mismatch("another target")
+    def save_scores_digest(self, key: tuple[int, int], digest: str) -> None:
+        """Record the digest of a finished bundle's scores, as format 1 does."""
+        with self._transaction():
+            query = "UPDATE bundles SET scores = ? WHERE stage = ? AND bundle = ?"
+            self._connection.execute(query, (digest, *key))
 
     def mismatch(self, what: str) -> CheckpointError:
         """Return the refusal of a call that differs from the one that wrote the file."""
-        versions = ", ".join(map(" ".join, self.facts.get("versions", {}).items()))
         return CheckpointError(
-            f"The checkpoint {self.path} belongs to a run with {what}. Repeat that call, with the "
-            f"libraries that it had ({versions}), or give another file."
+            f"The checkpoint {self.path} belongs to a run with {what}. Repeat that call, or give "
+            "another file."
         )
+
+    @contextmanager
+    def _transaction(self) -> Iterator[None]:
+        """If the writes inside fail or are interrupted, forget them in memory too."""
+        try:
+            with transaction(self._connection):
+                yield
+        except BaseException:
+            self.facts = _facts(self.path, self._connection)
+            if self.records:
+                self.records.reread_names()
+            raise
+
+    def _changed(self, facts: dict[str, Any]) -> dict[str, str]:
+        texts = {name: json.dumps(value) for name, value in facts.items()}
+        return {
+            name: it for name, it in texts.items() if json.dumps(self.facts.get(name, "?")) != it
+        }
+
+    def _write_facts(self, facts: dict[str, Any]) -> None:
+        texts = self._changed(facts)
+        self._connection.executemany("REPLACE INTO facts VALUES (?, ?)", texts.items())
+        self.facts |= {name: json.loads(text) for name, text in texts.items()}
+
+    def _write_records(self) -> dict[str, int]:
+        return {"records": self.records.write()} if self.records else {}
 
     def _bundle(self, column: str, key: tuple[int, int]) -> Any:
         query = f"SELECT {column} FROM bundles WHERE stage = ? AND bundle = ?"
         row = self._connection.execute(query, key).fetchone()
         return None if row is None else row[0]
-
-    def _jobs_of(self, key: tuple[int, int]) -> list[Job]:
-        query = f"SELECT {_COLUMNS} FROM jobs WHERE stage = ? AND bundle = ? ORDER BY job"
-        with _decoding(self.path):
-            jobs = [_decode(*row) for row in self._connection.execute(query, key).fetchall()]
-        if len(jobs) != self._bundle("jobs", key):
-            raise damaged(self.path, "jobs are missing")
-        return jobs
 
     def _write(self, job: Job) -> None:
         standing = (job.state, job.attempt, job.remote_id, job.error)
@@ -141,38 +182,35 @@ class Checkpoint:
 
 
 @contextmanager
-def open_checkpoint(path: Path, *, lock: bool = True) -> Iterator[Checkpoint]:
+def open_checkpoint(
+    path: Path, *, lock: bool = True, user_code: object = None
+) -> Iterator[Checkpoint]:
     """Yield the checkpoint at `path`, which need not exist yet. Without `lock`, only read it."""
     with locked(path) if lock else nullcontext(), connect(path) as connection:
-        yield Checkpoint(path, connection)
+        yield Checkpoint(path, connection, user_code)
 
 
 def read_facts(path: Path) -> dict[str, Any]:
     """Return the facts of an existing checkpoint, without reading its jobs."""
-    with connect(path) as connection:
+    with connect(path, check_pages=False) as connection:
         return _facts(path, connection)
+
+
+def is_finished(facts: Facts) -> bool:
+    """Tell whether the last call on the checkpoint with these facts returned all its values."""
+    return "results" in facts and all(result["complete"] for result in facts["results"])
 
 
 def _facts(path: Path, connection: sqlite3.Connection) -> dict[str, Any]:
     if is_empty(connection):
         return {}
-    with _decoding(path):
+    with decoding(path):
         rows = connection.execute("SELECT name, json FROM facts").fetchall()
         facts = {name: json.loads(text) for name, text in rows}
-    if missing := _FACTS - facts.keys():
+    required = _FACTS | (_FACTS_SINCE_2 if format_of(connection) > 1 else set())
+    if missing := required - facts.keys():
         raise damaged(path, f"it lacks {', '.join(sorted(missing))}")
     return facts
-
-
-@contextmanager
-def _decoding(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except sqlite3.Error:
-        raise
-    except Exception as error:
-        # A garbled archive can fail in the zip reader, the inflater or NumPy, each its own way.
-        raise damaged(path, error) from error
 
 
 def _encode(job: Job) -> tuple[bytes, bytes | None]:

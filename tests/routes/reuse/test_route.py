@@ -50,7 +50,7 @@ def narrowest(circuit, quantity, constraints=FREE):
 
 
 def templates(expansion):
-    return [family.circuit.template for family in expansion.families]
+    return [family.circuit.value for family in expansion.families]
 
 
 def limit(expansion, restore=lambda it: it):

@@ -12,8 +12,9 @@ from qiskit.circuit.classical import expr, types
 from qiskit.circuit.library import CXGate
 from qiskit.quantum_info import Operator, random_unitary
 
-from hybrid.programs.runnable import runnable
-from hybrid.scheduler.checkpoint.encoding.values import UnknownKindError, decode, encode
+import hybrid
+from hybrid.support.encoding.circuits import template_key
+from hybrid.support.encoding.values import UnknownKindError, decode, encode
 from hybrid.support.recording import stored
 from tests.programs.branches import branch_probabilities, random_dynamic
 
@@ -100,21 +101,30 @@ def test_a_compiled_circuit_shares_the_parameters_of_its_template():
     assert Operator(alone.assign_parameters(values)).equiv(template.assign_parameters(values))
 
 
-@pytest.mark.parametrize("seed", range(25))
-def test_a_dynamic_circuit_keeps_its_outcomes(seed):
-    circuit = runnable(random_dynamic(seed))
-    assert branch_probabilities(again(circuit)) == pytest.approx(branch_probabilities(circuit))
+def test_a_template_keeps_its_key():
+    template = transpile(parametrised(), basis_gates=["cz", "sx", "rz"], optimization_level=1)
+    assert template_key(again(again(template))) == template_key(template)
+    assert template_key(template) != template_key(parametrised())
 
 
-def test_variables_and_registers_of_loose_bits_are_kept():
+@pytest.mark.parametrize("seed", range(12))
+def test_the_circuits_of_a_dynamic_program_keep_their_outcomes(seed):
+    plan = hybrid.plan(random_dynamic(seed), hybrid.Distribution(), qubits=3, method="reuse")
+    for circuit in plan.circuits():
+        assert branch_probabilities(again(circuit)) == pytest.approx(branch_probabilities(circuit))
+
+
+def test_conditions_on_a_register_of_loose_bits_are_kept():
     circuit = QuantumCircuit(2)
     circuit.add_bits([Clbit() for _ in range(3)])
     circuit.add_register(pair := ClassicalRegister(name="pair", bits=circuit.clbits[::-2]))
     circuit.ry(1.1, [0, 1])
     circuit.measure([0, 1], [0, 2])
-    held = circuit.add_var("held", expr.cast(pair, types.Uint(2)))
-    with circuit.if_test(expr.logic_and(expr.index(held, 1), expr.less(pair, 3))):
+    narrowed = expr.cast(expr.bit_not(pair), types.Uint(1))
+    with circuit.if_test(expr.logic_or(expr.index(pair, 1), expr.less(narrowed, 1))) as otherwise:
         circuit.x(0)
+    with otherwise, circuit.if_test((pair, 0)):
+        circuit.ry(0.8, 0)
     circuit.measure(0, 1)
     copy = again(circuit)
     assert [copy.find_bit(bit).index for bit in copy.cregs[0]] == [2, 0]

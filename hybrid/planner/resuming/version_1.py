@@ -1,8 +1,7 @@
-"""Record the planner's decision in a checkpoint, and go back to it when the run resumes.
+"""Rebuild the plan of a checkpoint of format 1, which holds no experiments.
 
-A decision is the call's options, the candidate that won, and the `choices` of its route. It
-rebuilds the same experiments, however much better a later release searches. The checkpoints of
-release 0.1 hold none: they ran one of the paper's routes, on the circuit as given.
+Its decision is the call's options, the candidate that won, and the `choices` of its route. The
+checkpoints of release 0.1 hold none: they ran one of the paper's routes, on the circuit as given.
 """
 
 from collections.abc import Iterator
@@ -14,48 +13,47 @@ from hybrid.planner.candidates import Candidate
 from hybrid.planner.comparison import BestCandidate
 from hybrid.planner.costs import cost_of
 from hybrid.planner.request import Request
+from hybrid.planner.resuming.decisions import RESUMED
 from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.targets import resolve
-from hybrid.scheduler.checkpoint.matching import FOLDER, recorded_decisions, resumes
+from hybrid.scheduler.checkpoint.version_1.matching import (
+    lookalike_file,
+    planned_call,
+    rebuilt_file,
+    recorded_decisions,
+)
 from hybrid.scheduler.options import RunOptions
 from hybrid.support.errors import DoesNotFitError, HybridError
 
-_RESUMED = "This is the plan that the checkpoint began with."
 
-
-def decision_of(request: Request, choice: BestCandidate) -> dict[str, Any]:
-    """Return what a checkpoint records of a choice, in plain JSON types."""
-    return {
-        "asked": _asked(request),
-        "candidate": choice.candidate.to_dict(),
-        "choices": choice.expansion.choices,
-    }
-
-
-def earlier_choice(
-    request: Request, choice: BestCandidate | None, options: RunOptions
+def rebuilt_best(
+    request: Request, best: BestCandidate | None, options: RunOptions
 ) -> tuple[Request, BestCandidate] | None:
-    """Return the plan of the checkpoint that this run continues, if that is not `choice`."""
-    if options.checkpoint is None and not FOLDER.is_dir():
-        return None
-    options = request.run_options(options)
+    """Return the plan of the checkpoint that this run continues, if that is not `best`.
+
+    Where no plan has the file's very experiments, it is one that looks alike. The run then returns
+    the recorded result, or says why it cannot go on.
+    """
+    lookalike = None
     for posed in (request, *_with_projectors_expanded(request)):
-        problem = posed.problem
-        run = replace(options, problem=problem)
-        for decision in recorded_decisions(run.checkpoint, problem, run.backend, seed=run.seed):
-            if choice and resumes([choice.expansion], [request.accuracy], options):
+        run = posed.run_options(options)
+        for decision in recorded_decisions(run):
+            call = best and planned_call(
+                [best.expansion], [request.accuracy], request.run_options(options)
+            )
+            if call and rebuilt_file(call):
                 return None
             for earlier in _replayed(posed, decision):
-                if resumes([earlier.expansion], [request.accuracy], run):
-                    others = choice.prices if choice else {}
-                    prices = others | {earlier.candidate.route: earlier.cost.price}
-                    return posed, replace(earlier, prices=prices, notes=(_RESUMED,))
-    return None
-
-
-def _asked(request: Request) -> dict[str, Any]:
-    options = ("method", "max_virtual", "keep_sparse", "reuse")
-    return {"qubits": request.qubits} | {name: getattr(request.problem, name) for name in options}
+                prices = (best.prices if best else {}) | {
+                    earlier.candidate.route: earlier.cost.price
+                }
+                found = posed, replace(earlier, prices=prices, notes=(RESUMED,))
+                call = planned_call([earlier.expansion], [request.accuracy], run)
+                if call and rebuilt_file(call):
+                    return found
+                if call and lookalike is None and lookalike_file(call):
+                    lookalike = found
+    return lookalike
 
 
 def _replayed(request: Request, decision: dict[str, Any] | None) -> Iterator[BestCandidate]:
@@ -67,7 +65,7 @@ def _replayed(request: Request, decision: dict[str, Any] | None) -> Iterator[Bes
         ways = [(Candidate(route, "given", plain), None) for route in routes]
         if method == "auto":
             ways.append((Candidate("sparse", "given", replace(plain, quick=True)), None))
-    elif decision["asked"] == _asked(request):
+    elif decision["asked"] == request.routing:
         ways = [(Candidate.from_dict(decision["candidate"]), decision["choices"])]
     else:
         return

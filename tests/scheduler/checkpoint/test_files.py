@@ -156,8 +156,10 @@ def execute(statement):
         (execute("DROP TABLE jobs"), "damaged"),
         (execute("DELETE FROM facts WHERE name = 'entropy'"), "damaged"),
         (execute("DELETE FROM jobs WHERE bundle = 0"), "damaged"),
+        (execute("DELETE FROM records WHERE name = 'round 0'"), "damaged"),
+        (execute("UPDATE records SET value = substr(value, 1, 40)"), "damaged"),
         (execute("PRAGMA application_id = 7"), "not a checkpoint"),
-        (execute("PRAGMA user_version = 2"), "Upgrade"),
+        (execute("PRAGMA user_version = 3"), "Upgrade"),
     ],
 )
 def test_a_damaged_file_is_refused(path, damage, message):

@@ -1,9 +1,9 @@
-"""Expand an Estimator's call as it was when its checkpoint began, so that no shot is paid twice.
+"""Expand a primitive's call as it was when a checkpoint of format 1 began.
 
-Only a seeded Estimator on a real device meets its own checkpoints again.
+Only a seeded one on a real device meets such a checkpoint again.
 """
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -17,20 +17,26 @@ from hybrid.primitives.pubs import Binding, Part
 from hybrid.primitives.sweeps import Expanded, layout_of
 from hybrid.routes.protocol import Constraints
 from hybrid.routes.sparse.route import SplitLayout
-from hybrid.support.errors import DoesNotFitError
+from hybrid.support.errors import DoesNotFitError, HybridError
 
 
-def record(made: Expanded) -> dict[str, Any]:
-    """Return how one part was expanded, in plain JSON types."""
-    return {
-        "candidate": made.candidate.to_dict(),
-        "choices": made.expansion.choices,
-        "templates": made.templates,
-    }
+def replayed(
+    decisions: Iterable[Any],
+    requests: Callable[[], Iterable[tuple[Binding, Part, Request]]],
+    first_release: "FirstRelease",
+) -> Iterator[list[Expanded]]:
+    """Yield the call's parts as each decision would expand them, unless it is of another call."""
+    for decision in decisions:
+        parts = list(requests())
+        with suppress(HybridError):
+            if decision is None:
+                yield [first_release.expand(*each) for each in parts]
+            elif len(records := decision.get("parts", ())) == len(parts):
+                yield [_replay(one, *each[1:]) for one, each in zip(records, parts, strict=True)]
 
 
-def replay(recorded: dict[str, Any], part: Part, request: Request) -> Expanded:
-    """Undo `record`."""
+def _replay(recorded: dict[str, Any], part: Part, request: Request) -> Expanded:
+    """Return one part as its candidate, `choices` and kind of `templates` expanded it."""
     candidate, choices = Candidate.from_dict(recorded["candidate"]), recorded["choices"]
     if recorded["templates"] != "layout":
         return Expanded(candidate.expand(request.problem, choices), candidate)

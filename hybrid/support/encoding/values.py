@@ -17,7 +17,7 @@ import numpy as np
 import stim
 from qiskit import QuantumCircuit
 
-from hybrid.scheduler.checkpoint.encoding.circuits import CircuitReader, circuit_to_data
+from hybrid.support.encoding.circuits import CircuitReader, circuit_to_data
 from hybrid.support.recording import STORED_KINDS, Lazy
 
 _CONTAINERS: dict[str, type] = {"tuple": tuple, "list": list, "frozenset": frozenset}
@@ -99,7 +99,7 @@ class _ValueWriter:
             self.contents += value.ravel().view(np.uint8).reshape(-1, value.itemsize).T.tobytes()
             return ["array", value.dtype.str, value.shape, start]
         if isinstance(value, QuantumCircuit):
-            return ["circuit", circuit_to_data(value), self.node(value.metadata)]
+            return ["circuit", value.name, circuit_to_data(value), self.node(value.metadata)]
         # SciPy is slow to load, and most values do without it.
         if getattr(value, "format", None) == "csr":
             parts = value.data, value.indices, value.indptr
@@ -139,8 +139,8 @@ class _ValueReader:
             case ["lazy", inner]:
                 value = self.value(inner)
                 return Lazy(lambda: value)
-            case ["circuit", data, metadata]:
-                circuit = self._circuits.circuit(data)
+            case ["circuit", name, data, metadata]:
+                circuit = self._circuits.circuit(data, name)
                 circuit.metadata = self.value(metadata)
                 return circuit
             case ["record", tag, parts]:

@@ -1,0 +1,1 @@
+"""Go back to the plan that a checkpoint began with."""

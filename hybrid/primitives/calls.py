@@ -1,0 +1,55 @@
+"""What sets one call of a primitive apart from the others: its seed, and its PUBs."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hybrid.programs.circuits import layout_of
+from hybrid.scheduler.checkpoint.digests import circuit_digest, digest
+from hybrid.scheduler.options import RunOptions
+from hybrid.support.arguments import entropy_from
+
+
+class CallSequence:
+    """Gives each call its options, by which a later process finds its checkpoint on a real device.
+
+    With a `seed`, the n-th call continues the n-th of an earlier process. With none, a call
+    continues any that had the same PUBs and was left unfinished.
+
+    Args:
+        asked: The primitive's own options that bear on its results, in plain types.
+    """
+
+    def __init__(self, options: RunOptions, seed: int | None, asked: object) -> None:
+        self._options, self._asked = replace(options, seed_is_drawn=seed is None), asked
+        self._seeds = np.random.default_rng(entropy_from(seed))
+
+    def options_for(self, pubs: Sequence[Any]) -> RunOptions:
+        """Return the options of the next call."""
+        options = replace(self._options, seed=int(self._seeds.integers(2**63)))
+        if not options.backend.paid:
+            return options
+        digests = list(map(_pub_digest, pubs))
+        return options if None in digests else replace(options, asked=(self._asked, digests))
+
+
+def _pub_digest(pub: Any) -> str | None:
+    if (circuit := circuit_digest(pub.circuit)) is None:
+        return None
+    values = pub.parameter_values.as_array(list(pub.circuit.parameters))
+    if not hasattr(pub, "observables"):
+        return digest(circuit, values, pub.shots)
+    terms = [
+        repr(sorted((label, float(it)) for label, it in each.items()))
+        for each in np.asarray(pub.observables).flat
+    ]
+    return digest(
+        circuit,
+        values,
+        layout_of(pub.circuit),
+        terms,
+        pub.observables.shape,
+        repr(float(pub.precision)),
+    )

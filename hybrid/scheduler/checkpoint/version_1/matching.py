@@ -1,0 +1,145 @@
+"""Which checkpoint of format 1 belongs to a call, even if its experiments cannot be rebuilt."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from hybrid.combiner.accuracy import Accuracy
+from hybrid.combiner.adaptive import most_shots
+from hybrid.combiner.rounds import widest_interval
+from hybrid.experiments import Expansion
+from hybrid.scheduler.checkpoint.digests import describe, digest
+from hybrid.scheduler.checkpoint.matching import (
+    PlannedCall,
+    candidate_files,
+    has_seed,
+    other_device,
+)
+from hybrid.scheduler.checkpoint.store import Facts, is_finished
+from hybrid.scheduler.options import RunOptions
+from hybrid.scheduler.placement.place import arrange
+from hybrid.scheduler.placement.recorded_patches import on_recorded_patches
+from hybrid.support.errors import HybridError
+
+# Another machine's plan for the same decision is within this factor in shots and in half-width.
+_SAME_COST = 1.25
+# Under Hoeffding's bound, a run ends with at least this share of the half-width that was asked for.
+_SAME_EPSILON = 0.97
+
+
+def recorded_decisions(options: RunOptions) -> Iterator[Any]:
+    """Yield each decision of the files that may be this call's. Release 0.1 recorded `None`."""
+    seen = []
+    for _, facts in _files_of_problem(options):
+        if (decision := facts.get("decision")) not in seen:
+            seen.append(decision)
+            yield decision
+
+
+def first_that_resumes(
+    alternatives: Iterable[list[Expansion]], accuracies: Sequence[Accuracy], options: RunOptions
+) -> list[Expansion] | None:
+    """Return the expansions that a file has paid for, or else any that look like them."""
+    lookalike = None
+    for expansions in alternatives:
+        if call := planned_call(expansions, accuracies, options):
+            if rebuilt_file(call):
+                return expansions
+            lookalike = lookalike or (expansions if lookalike_file(call) else None)
+    return lookalike
+
+
+def planned_call(
+    expansions: Sequence[Expansion], accuracies: Sequence[Accuracy], options: RunOptions
+) -> PlannedCall | None:
+    """Return the call as `run_many` would make it, unless it needs no device."""
+    work = [pair for pair in zip(expansions, accuracies, strict=True) if pair[0].families]
+    if not work:
+        return None
+    expansions, accuracies = zip(*work, strict=True)
+    return PlannedCall(expansions, accuracies, options, options.open_device(expansions))
+
+
+def file_of(call: PlannedCall) -> Path | None:
+    """Return the file that `call` must continue, or else leave alone without paying again."""
+    return rebuilt_file(call) or lookalike_file(call)
+
+
+def rebuilt_file(call: PlannedCall) -> Path | None:
+    """Return the file that has just the experiments of `call`, if there is one."""
+    for path, facts in _files_of_problem(call.options):
+        is_own = call.options.checkpoint is not None or path == call.automatic_path
+        if is_own and call.difference(facts) is None:
+            return path
+    return None
+
+
+def lookalike_file(call: PlannedCall) -> Path | None:
+    """Return a file of this call, for all that can be told, whose experiments are others."""
+    files = _files_of_problem(call.options)
+    return next((path for path, facts in files if _looks_alike(call, path, facts)), None)
+
+
+def routing_options(options: RunOptions) -> object:
+    """Return what a decision recorded of the user's options, as `asked`."""
+    return options.asked["routing"] if isinstance(options.asked, dict) else None
+
+
+def _files_of_problem(options: RunOptions) -> list[tuple[Path, Facts]]:
+    files = [(path, facts) for path, facts in candidate_files(options) if "call" not in facts]
+    if not files or options.seed_is_drawn:
+        return []
+    problem = options.problem and digest(describe(options.problem))
+    return [it for it in files if it[1].get("problem") == problem and has_seed(it[1], options)]
+
+
+def _looks_alike(call: PlannedCall, path: Path, facts: Facts) -> bool:
+    """The accuracy and the mitigation are only in the fingerprint, but show in the costs."""
+    options, device = call.options, call.device
+    if other_device(facts, device) or options.mitigate not in (False, True, "zne"):
+        return False
+    if options.checkpoint is None:
+        name = digest(
+            facts["fingerprint"], options.seed, device.alias or device.name, device.settings
+        )
+        if path.stem != name[:16]:
+            return False
+    if options.problem is None and is_finished(facts):
+        # A primitive's file names no problem, so its results may be those of other circuits.
+        return False
+    asked = (facts.get("decision") or {}).get("asked")
+    copies = 1 + len(facts.get("spares", ()))
+    if asked not in (None, routing_options(options)) or options.copies not in ("auto", copies):
+        return False
+    if options.mitigate != "zne" and options.mitigate != bool(facts["calibration"]):
+        return False
+    try:
+        return _costs_alike(call, facts)
+    except HybridError:
+        return False
+
+
+def _costs_alike(call: PlannedCall, facts: Facts) -> bool:
+    calibration = {qubit: tuple(errors) for qubit, errors in facts["calibration"]}
+    device, mitigate = on_recorded_patches(call.device, facts), call.options.mitigate
+    expansions = arrange(call.expansions, device, mitigate=mitigate, known=calibration).expansions
+    shots, accuracy = sum(map(most_shots, expansions, call.accuracies)), call.accuracies[0]
+    if accuracy.epsilon is None or call.options.problem is None:
+        if shots != facts["shots"]:
+            return False
+    elif not _is_near(shots, facts["shots"]):
+        return False
+    if not is_finished(facts):
+        return True
+    (result,) = facts["results"]
+    if result["confidence"] != accuracy.confidence:
+        return False
+    if accuracy.epsilon is None:
+        widest = widest_interval(expansions[0], accuracy)
+        return accuracy.bound == "adaptive" or _is_near(result["epsilon"], widest)
+    least = 0 if accuracy.bound == "adaptive" else _SAME_EPSILON * accuracy.epsilon
+    return bool(least <= result["epsilon"] <= accuracy.epsilon * (1 + 1e-9))
+
+
+def _is_near(one: float, other: float) -> bool:
+    return one <= _SAME_COST * other and other <= _SAME_COST * one
