@@ -67,6 +67,12 @@ def _rewrite(form: Form, circuit: FlatCircuit, quantity: Quantity) -> Rewritten:
         from hybrid.shrinking.shrink import shrink
 
         return shrink(circuit, quantity)
+    if form == "reordered":
+        from hybrid.shrinking.rewrites.controlled_powers import reorder_powers
+
+        if (reordered := reorder_powers(circuit)) is None:
+            raise DoesNotFitError("It has no controlled powers to reorder.")
+        return _rewrite("shrunk", reordered, quantity)
     if form == "Pauli-based":
         from hybrid.routes.pbc.form import pauli_form
 

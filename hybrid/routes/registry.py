@@ -7,8 +7,9 @@ from typing import Literal
 from hybrid.routes.protocol import Route
 
 # A circuit with its measurements deferred to the end, the same with the user's own mid-circuit
-# measurements in place, one after the exact rewrites, or its Pauli rotations alone.
-Form = Literal["given", "dynamic", "shrunk", "Pauli-based"]
+# measurements in place, one after the exact rewrites, the same with controlled powers reordered
+# first, or its Pauli rotations alone.
+Form = Literal["given", "dynamic", "shrunk", "reordered", "Pauli-based"]
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class RouteInfo:
 ROUTES = {
     "pbc": RouteInfo(("given",), seconds_per_gate=2e-5, seconds_per_term=1e-3, from_paper=True),
     "reuse": RouteInfo(
-        ("shrunk", "dynamic"),
+        ("shrunk", "dynamic", "reordered"),
         ("Pauli-based",),
         seconds_per_gate=1e-4,
         seconds_per_term=4e-3,

@@ -2,11 +2,12 @@
 
 from qiskit import QuantumCircuit
 
-from hybrid.programs.circuits import flatten
+from hybrid.programs.circuits import FlatCircuit, flatten
 from hybrid.shrinking.commutation import Runs, prune, z_on
 from hybrid.shrinking.reuse.frames import Frames
-from hybrid.shrinking.reuse.layouts import ReuseLayout, readings_of
+from hybrid.shrinking.reuse.layouts import ReuseLayout, Schedule, readings_of
 from hybrid.shrinking.reuse.writing import write
+from hybrid.shrinking.rewrites.controlled_powers import reorder_powers
 from hybrid.shrinking.rewrites.repeat import rewrite
 from hybrid.support.arguments import check_count
 from hybrid.support.errors import DoesNotFitError, HybridError
@@ -52,11 +53,10 @@ def narrow(
         clbits = tuple(range(flat.num_clbits, circuit.num_clbits))
     if qubits is not None and circuit.num_qubits <= qubits:
         return circuit.copy()
-    letters = z_on(flat.measured, flat.num_qubits)
-    blocks, _ = rewrite(flat, lambda blocks: prune(blocks, letters), eager=True)
-    readings = readings_of(flat.measured, clbits)
-    layout = ReuseLayout(Frames.of(Runs.of(blocks)), readings, spare_bits=False)
-    schedule = layout.fit(qubits, feed_forward=feed_forward)
+    layout, schedule = _fitted(flat, clbits, qubits, feed_forward)
+    if schedule.order.width > (qubits or 0) and (reordered := reorder_powers(flat)):
+        ways = (layout, schedule), _fitted(reordered, clbits, qubits, feed_forward)
+        layout, schedule = min(ways, key=lambda way: way[1].order.width)
     width = schedule.order.width
     if qubits is None and width >= circuit.num_qubits:
         return circuit.copy()
@@ -66,3 +66,13 @@ def narrow(
             f"given {qubits}. For an estimate on fewer, use hybrid.estimate."
         )
     return write(layout.program(schedule, qubits or width), circuit)
+
+
+def _fitted(
+    circuit: FlatCircuit, clbits: tuple[int, ...], qubits: int | None, feed_forward: bool
+) -> tuple[ReuseLayout, Schedule]:
+    letters = z_on(circuit.measured, circuit.num_qubits)
+    blocks, _ = rewrite(circuit, lambda blocks: prune(blocks, letters), eager=True)
+    readings = readings_of(circuit.measured, clbits)
+    layout = ReuseLayout(Frames.of(Runs.of(blocks)), readings, spare_bits=False)
+    return layout, layout.fit(qubits, feed_forward=feed_forward)

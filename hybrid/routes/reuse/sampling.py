@@ -1,5 +1,6 @@
 """True samples of a circuit's measured bits: one shot of one circuit for each."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 from qiskit import QuantumCircuit
@@ -12,6 +13,7 @@ from hybrid.routes.reuse.circuits import DeviceCircuit, fit_layout
 from hybrid.routes.reuse.dynamic import dynamic_bits
 from hybrid.routes.reuse.route import read_bits
 from hybrid.shrinking.reuse.measurements import bits_layout
+from hybrid.shrinking.rewrites.controlled_powers import reorder_powers
 from hybrid.shrinking.rewrites.decoding import Decoder
 from hybrid.shrinking.rewrites.reductions import reduce_bits
 from hybrid.support.errors import DoesNotFitError, TooWideError
@@ -36,12 +38,12 @@ def sampling_of(
         given, obstacle = None, f"{error} "
     if given and not has_chip:
         return _sampled(*given, circuit)
-    blocks, reduced, _ = reduce_bits(circuit, circuit.measured, uncut=True)
-    if not reduced.read:
-        return reduced
     try:
-        run = fit_layout(bits_layout(blocks, reduced), len(reduced.read), constraints)
+        return _narrowed(circuit, constraints)
     except TooWideError as error:
+        if reordered := reorder_powers(circuit):
+            with suppress(TooWideError):
+                return _narrowed(reordered, constraints)
         if given:
             return _sampled(*given, circuit)
         raise TooWideError(
@@ -49,7 +51,14 @@ def sampling_of(
             "A cut gives estimates and no samples: use hybrid.estimate with hybrid.Distribution().",
             error.qubits,
         ) from None
-    return _sampled(run, reduced, circuit)
+
+
+def _narrowed(circuit: FlatCircuit, constraints: Constraints) -> Expansion | Decoder:
+    blocks, decoder, _ = reduce_bits(circuit, circuit.measured, uncut=True)
+    if not decoder.read:
+        return decoder
+    run = fit_layout(bits_layout(blocks, decoder), len(decoder.read), constraints)
+    return _sampled(run, decoder, circuit)
 
 
 def _static(circuit: FlatCircuit, wires: tuple[int, ...]) -> DeviceCircuit:

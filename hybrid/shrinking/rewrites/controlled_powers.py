@@ -1,0 +1,138 @@
+"""Reorder controlled operations on one register that commute as wholes, though no gates do.
+
+Phase estimation applies U, U^2, U^4, ... under one control each, and its Fourier transform reads
+the last control first. In the reverse order each control is finished before the next is needed.
+Operations under different controls commute if what they do for any values of those does.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from hybrid.programs.circuits import FlatCircuit
+from hybrid.programs.gates import Gate, Step, changed_qubits
+from hybrid.shrinking.blocks import GateBlock
+from hybrid.shrinking.commutation import Runs
+from hybrid.shrinking.matrices import NOISE, by_qubit, embed
+from hybrid.shrinking.rewrites.merging import blocks_from
+from hybrid.support.arrays import Complexes
+
+# Commutation is tested on matrices, which bounds the register.
+_MAX_REGISTER = 6
+
+
+@dataclass(frozen=True, eq=False)
+class _ControlledOperation:
+    """Consecutive steps that all have one qubit as a `control`, or a step that has none."""
+
+    steps: Sequence[Step]
+    control: int | None
+
+    @cached_property
+    def targets(self) -> tuple[int, ...]:
+        return tuple(sorted({q for step in self.steps for q in step.qubits if q != self.control}))
+
+    @cached_property
+    def blocks(self) -> list[GateBlock]:
+        return blocks_from(self.steps)
+
+    @cached_property
+    def branches(self) -> Complexes:
+        """Its matrices on `targets`, where the control is 0 and where it is 1."""
+        assert self.control is not None
+        qubits = (self.control, *self.targets)
+        total = np.eye(1 << len(qubits), dtype=complex)
+        for block in self.blocks:
+            total = _matrix_on(block, qubits) @ total
+        return by_qubit(total, 0)[(0, 1), (0, 1), 0]
+
+
+def reorder_powers(circuit: FlatCircuit) -> FlatCircuit | None:
+    """Return the circuit with such operations in the order that their controls are next needed.
+
+    If they are in that order already, return `None`.
+    """
+    operations = list(_operations(circuit.steps))
+    due = _next_changes(operations)
+    ordered = [
+        operation
+        for commuting in _commuting_runs(operations)
+        for operation in sorted(commuting, key=due.__getitem__)
+    ]
+    if ordered == operations:
+        return None
+    steps = tuple(step for operation in ordered for step in operation.steps)
+    return replace(circuit, steps=steps, wire_cuts=(), barriers=(), dynamic=None)
+
+
+def _operations(steps: Sequence[Step]) -> Iterator[_ControlledOperation]:
+    start = 0
+    while start < len(steps):
+        shared, stop = _controls(steps[start]), start + 1
+        while stop < len(steps) and (kept := [q for q in shared if q in _controls(steps[stop])]):
+            shared, stop = kept, stop + 1
+        yield _ControlledOperation(steps[start:stop], shared[0] if shared else None)
+        start = stop
+
+
+def _controls(step: Step) -> list[int]:
+    changed = step.qubits if step.varies else changed_qubits(step)
+    return [qubit for qubit in step.qubits if qubit not in changed]
+
+
+def _next_changes(operations: Sequence[_ControlledOperation]) -> dict[_ControlledOperation, float]:
+    """Return the place of the operation that next changes each one's control, through swaps."""
+    changes: dict[int | None, float] = {}
+    due = {}
+    for place, operation in reversed(list(enumerate(operations))):
+        due[operation] = changes.get(operation.control, math.inf)
+        for step in operation.steps:
+            if isinstance(step, Gate) and step.operation.name == "swap":
+                one, other = step.qubits
+                changes |= {one: changes.get(other, math.inf), other: changes.get(one, math.inf)}
+            else:
+                changes |= dict.fromkeys(changed_qubits(step), place)
+    return due
+
+
+def _commuting_runs(
+    operations: Sequence[_ControlledOperation],
+) -> Iterator[list[_ControlledOperation]]:
+    run: list[_ControlledOperation] = []
+    for operation in operations:
+        if not all(_commute(earlier, operation) for earlier in reversed(run)):
+            yield run
+            run = []
+        run.append(operation)
+    yield run
+
+
+def _commute(one: _ControlledOperation, other: _ControlledOperation) -> bool:
+    """Tell whether two operations share a register of several qubits, and commute on it."""
+    register = sorted({*one.targets, *other.targets})
+    controls = {one.control, other.control} - {None, *register}
+    if len(controls) < 2 or not 2 <= len(register) <= _MAX_REGISTER:
+        return False
+    if set(one.targets).isdisjoint(other.targets):
+        return False
+    if not any(Runs.of(one.blocks + other.blocks).last.values()):
+        return False  # Their gates commute one by one, and so need no new order.
+    first, second = (
+        embed(it.branches, tuple(map(register.index, it.targets)), len(register))
+        for it in (one, other)
+    )
+    rounding = NOISE + 1e-15 * (len(one.steps) + len(other.steps))
+    return bool(np.abs(first[:, None] @ second - second @ first[:, None]).max() < rounding)
+
+
+def _matrix_on(block: GateBlock, qubits: Sequence[int]) -> Complexes:
+    matrix = embed(block.matrix, tuple(map(qubits.index, block.targets)), len(qubits))
+    rows = np.arange(len(matrix))
+    for control, bit in zip(block.controls, block.state, strict=True):
+        idle = rows[(rows >> qubits.index(control) & 1) != bit]
+        matrix[idle] = 0
+        matrix[idle, idle] = 1
+    return matrix
