@@ -22,23 +22,30 @@ from hybrid.programs.problems import check_route_options
 from hybrid.scheduler.options import RunOptions
 from hybrid.scheduler.run import run_many
 from hybrid.support.arguments import check_positive
+from hybrid.support.descriptions import with_shared_arguments
 
 
+@with_shared_arguments
 class Estimator(BaseEstimatorV2):
     """Estimates expectation values on a device of `qubits` qubits, however wide the circuit.
 
-    A precision is a bound on the standard error. Each result has `evs` and `stds`, and in its
-    metadata `intervals` (low and high along a last axis), `confidence`, `shots` and `notes`.
-    The plan for a circuit and its compiled templates serve later calls, wherever that is exact.
+    It stands in for any Qiskit estimator. The plan for a circuit and its compiled templates serve
+    later calls, wherever that is exact. `max_shots` and `max_seconds` are the budget of one call.
 
     Args:
-        backend: A name, any `BackendV2` or any `BaseSamplerV2`. Defaults to Aer.
-        qubits: The device's width. Defaults to that of a `backend` with a coupling map.
-        default_precision: The precision where neither the PUB nor the call gives one.
-        confidence: The probability that each interval holds its true value.
-        method, max_virtual, reuse: As for `hybrid.plan`.
-        max_shots, max_seconds: The budget of one call. Defaults to 100 million shots and a day.
-        seed: Fixes the whole sequence of calls. No two calls share shots.
+        default_precision: The bound on the standard error, where neither the PUB nor the call gives
+            one. Precision 0 is refused.
+        confidence: The probability that each interval, on its own, holds its true value.
+        seed: Fixes the whole sequence of calls. No two calls share shots. On a real device, the
+            same sequence resumes.
+
+    Example:
+        >>> import hybrid
+        >>> from qiskit.circuit.library import real_amplitudes
+        >>> pub = (real_amplitudes(8, reps=1), "Z" * 8, [[0.1] * 16, [0.2] * 16])
+        >>> (result,) = hybrid.Estimator(qubits=5, seed=1).run([pub]).result()
+        >>> result.data.evs.shape, result.metadata["intervals"].shape
+        ((2,), (2, 2))
     """
 
     def __init__(
@@ -81,7 +88,17 @@ class Estimator(BaseEstimatorV2):
     def run(
         self, pubs: Iterable[EstimatorPubLike], *, precision: float | None = None
     ) -> PrimitiveJob:
-        """Start a job that estimates each PUB, and return it at once."""
+        """Start a job that estimates each PUB, and return at once.
+
+        Args:
+            pubs: Tuples of a circuit, its observables, and optionally parameter values and a
+                precision. They broadcast as in Qiskit.
+            precision: The bound on the standard error, for each PUB that has none of its own.
+
+        Returns:
+            The job. Each of its results has `evs` and `stds`, and in its metadata `intervals` (low
+            and high along a last axis), `confidence`, `shots`, `notes` and `target_precision`.
+        """
         precision = self._default_precision if precision is None else precision
         try:
             coerced = [coerce_pub(pub, precision) for pub in pubs]

@@ -29,6 +29,7 @@ from hybrid.shrinking.rewrites.decoding import Decoder, bit_rows
 from hybrid.shrinking.shrink import NO_DEVICE
 from hybrid.support.arguments import check_count
 from hybrid.support.arrays import Bools
+from hybrid.support.descriptions import with_shared_arguments
 from hybrid.support.errors import HybridError
 
 # How one circuit is sampled, on a device or by the host alone, and its shots.
@@ -43,27 +44,27 @@ class _Work(NamedTuple):
     registers: dict[str, list[int]]
 
 
+@with_shared_arguments
 class Sampler(BaseSamplerV2):
     """Samples circuits on a device of `qubits` qubits, wherever shrinking and reuse make them fit.
 
     The shots are true samples, in random order. A circuit that fits runs as it is. One that would
-    need a cut is refused: `hybrid.estimate` with `hybrid.Distribution()` serves that. Each result's
-    metadata has `shots`, `device_qubits` and `notes`.
+    need a cut is refused: `hybrid.estimate` with `hybrid.Distribution()` serves that. `max_shots`
+    is the budget of one call.
 
     Args:
-        backend: A name, any `BackendV2` or any `BaseSamplerV2`. Defaults to Aer.
-        qubits: The device's width. Defaults to that of a `backend` with a coupling map.
         seed: Fixes the whole sequence of calls. No two calls share shots.
         default_shots: The shots where neither the PUB nor the call gives a number.
-        max_shots: The budget of one call. Defaults to 100 million. Giving one is consent to use a
-            real device, which otherwise is asked for at a prompt.
 
-    >>> chain = QuantumCircuit(30)
-    >>> for qubit in range(29):
-    ...     _ = chain.ry(1.0, qubit), chain.cx(qubit, qubit + 1), chain.h(qubit)
-    >>> chain.measure_all()
-    >>> Sampler(qubits=2).run([chain], shots=10).result()[0].data.meas
-    BitArray(<shape=(), num_shots=10, num_bits=30>)
+    Example:
+        >>> import hybrid
+        >>> from qiskit import QuantumCircuit
+        >>> chain = QuantumCircuit(30)
+        >>> for qubit in range(29):
+        ...     _ = chain.ry(1.0, qubit), chain.cx(qubit, qubit + 1), chain.h(qubit)
+        >>> chain.measure_all()
+        >>> hybrid.Sampler(qubits=2).run([chain], shots=10).result()[0].data.meas
+        BitArray(<shape=(), num_shots=10, num_bits=30>)
     """
 
     def __init__(
@@ -91,7 +92,16 @@ class Sampler(BaseSamplerV2):
         return self._default_shots
 
     def run(self, pubs: Iterable[SamplerPubLike], *, shots: int | None = None) -> PrimitiveJob:
-        """Start a job that samples each PUB, and return it at once."""
+        """Start a job that samples each PUB, and return at once.
+
+        Args:
+            pubs: Circuits, or tuples of a circuit, parameter values and optionally shots.
+            shots: The shots of each PUB that has no number of its own.
+
+        Returns:
+            The job. Each of its results has a `BitArray` for each register, and in its metadata
+            `shots`, `device_qubits` and `notes`.
+        """
         shots = self._default_shots if shots is None else shots
         try:
             coerced = [SamplerPub.coerce(pub, shots) for pub in pubs]

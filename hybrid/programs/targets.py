@@ -19,7 +19,23 @@ from hybrid.support.recording import check_answer, stored
 
 @dataclass(frozen=True)
 class Outcome:
-    """The probability of these measured bits. Bit 0 is rightmost, and `x` matches either value."""
+    """A target: the probability of some measured bits.
+
+    A bit string has one character for each classical bit that a measurement writes, as last
+    written, or for each qubit if the circuit measures nothing.
+
+    Args:
+        bits: A bit string with bit 0 rightmost, in which `x` matches either value. It may also be
+            as Qiskit prints it, with spaces and unwritten registers.
+
+    Example:
+        >>> import hybrid
+        >>> from qiskit import QuantumCircuit
+        >>> bell = QuantumCircuit(2)
+        >>> _ = bell.h(0), bell.cx(0, 1)
+        >>> round(hybrid.exact(bell, hybrid.Outcome("x1")), 6)
+        0.5
+    """
 
     bits: str
 
@@ -30,9 +46,19 @@ class Outcome:
 
 @dataclass(frozen=True, init=False)
 class Distribution:
-    """The distribution of all measured bits, or of those at the positions `bits`.
+    """A target: the probabilities of the likely outcomes.
 
-    Position 0 is a bit string's rightmost character, and `bits[0]` is rightmost in the result.
+    Args:
+        bits: The positions of the bits to keep, where 0 is a bit string's rightmost character. The
+            first one listed is rightmost in the result. By default all measured bits.
+
+    Example:
+        >>> import hybrid
+        >>> from qiskit import QuantumCircuit
+        >>> bell = QuantumCircuit(2)
+        >>> _ = bell.h(0), bell.cx(0, 1)
+        >>> sorted(hybrid.exact(bell, hybrid.Distribution()))
+        ['00', '11']
     """
 
     bits: tuple[int, ...] | None
