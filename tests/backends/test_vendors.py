@@ -93,3 +93,11 @@ def test_an_iqm_model_with_its_noise_switched_off_runs_every_gate(model):
 @pytest.mark.parametrize("model", IQM_MODELS)
 def test_noise_shrinks_the_signal_on_an_iqm_model(model):
     assert 0.6 < estimate(backend=iqm(model), shots=20_000).value / TRUTH < 0.95
+
+
+@pytest.mark.parametrize("model", IQM_MODELS)
+def test_cancelled_noise_holds_the_true_value_on_a_chip_that_reports_no_errors(model):
+    options = {"epsilon": 0.1, "confidence": 0.99}
+    result = estimate(backend=iqm(model), mitigate="pec", **options)
+    assert result.covers_noise
+    assert result.value == pytest.approx(TRUTH, abs=result.epsilon)
