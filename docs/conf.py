@@ -27,6 +27,7 @@ nb_execution_in_temp = True
 nb_execution_raise_on_error = True
 nb_execution_timeout = 600
 nb_merge_streams = True
+nb_output_stderr = "remove"
 
 add_module_names = False
 autodoc_default_options = {"members": True}
@@ -40,6 +41,7 @@ napoleon_use_ivar = True
 
 smartquotes = False  # Quoted words are values to type.
 html_theme = "furo"
+html_theme_options = {"light_css_variables": {"code-font-size": "75%"}}  # Fits 100 columns.
 html_title = project
 html_show_copyright = False
 copybutton_exclude = ".linenos, .gp, .go"
