@@ -27,6 +27,8 @@ _SHARE = 1 / 8
 _LEAST_SECONDS, _MOST_SECONDS_FOR_SIMULATOR = 0.25, 1.0
 # A host could take nearly all of any small circuit, but the device is to do its share.
 _DEAR_OVERHEAD, _DEAR_SECONDS = 25, 60.0
+# From this many non-Clifford gates on, a term takes a route that skips the others its full time.
+_MANY_ROTATIONS = 200
 # A simulator is slow if it takes this many seconds, and this share of a plan's time.
 _SLOW_SECONDS, _SLOW_SHARE = 2.0, 0.25
 
@@ -34,7 +36,10 @@ _SLOW_SECONDS, _SLOW_SHARE = 2.0, 0.25
 def planning_seconds(candidate: Candidate, request: Request) -> float:
     """Return about how long it takes to price a candidate, from its gates and terms alone."""
     route = ROUTES[candidate.route]
-    return route.seconds_per_gate * request.num_gates + route.seconds_per_term * request.num_terms
+    for_terms = route.seconds_per_term * request.num_terms
+    if route.clifford_free and request.num_terms > 1:
+        for_terms *= min(request.num_rotations / _MANY_ROTATIONS, 1)
+    return route.seconds_per_gate * request.num_gates + for_terms
 
 
 def allowance(best: PlanCost, request: Request, *, below_uncut: bool) -> float:

@@ -22,7 +22,7 @@ from hybrid.backends.ibm.limits import MAX_EXECUTIONS, SECONDS_PER_JOB, shot_sec
 from hybrid.backends.templates import remembered, steps
 from hybrid.experiments import Expansion, Family, gamma_of
 
-_SAMPLED_FAMILIES = 24
+_SAMPLED_FAMILIES = 8
 COST_CEILING = 1e30  # keeps sums of hopeless costs finite
 _NATIVE = ("cx", "cz", "ecr")
 # How many of a chip's own gates any other gate on two qubits takes, if not two.

@@ -18,8 +18,9 @@ from hybrid.programs.pbc.model import PBC
 from hybrid.routes.registry import ROUTES
 from hybrid.support.errors import DoesNotFitError, HybridError, TooWideError
 
-# Past this many gates, merely pricing `hybrid.exact` takes seconds.
-_MOST_GATES = 20_000
+# Past this many gates in all causal cones, merely pricing `hybrid.exact` takes seconds. A circuit
+# whose state vector fits in memory has one cone for all terms.
+_MOST_GATES, _STATE_VECTOR_QUBITS = 20_000, 30
 # What a refusal spends to name the least width: seconds with cuts, and operations without.
 _BISECTION_SECONDS, _UNCUT_WORK = 8.0, 2e9
 
@@ -65,8 +66,10 @@ def _cures(request: Request, known: list[str], *last: str) -> str:
 
     cures = [*known, *_other_options(request), *last]
     text = f" It fits {', or '.join(cures)}." if cures else ""
-    seconds = exact_seconds(request.problem) if request.num_gates <= _MOST_GATES else math.inf
-    if seconds <= DEFAULT_SECONDS:
+    cones = request.num_terms if request.problem.program.num_qubits > _STATE_VECTOR_QUBITS else 1
+    if request.num_gates * cones > _MOST_GATES:
+        return text
+    if (seconds := exact_seconds(request.problem, DEFAULT_SECONDS)) <= DEFAULT_SECONDS:
         text += f" With no device, hybrid.exact takes about {duration_text(max(seconds, 0.01))}."
     return text
 

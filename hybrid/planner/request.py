@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 from hybrid.backends.choose import device_width, is_remote, open_backend
@@ -94,6 +95,17 @@ class Request:
         """The circuit's gates, with which the time of every search grows."""
         program = self.problem.program
         return len(program.gates) if isinstance(program, FlatCircuit) else 0
+
+    @cached_property
+    def num_rotations(self) -> int:
+        """Roughly the gates that are not Clifford: T gates, and those with an unusual angle."""
+        program = self.problem.program
+        gates = program.gates if isinstance(program, FlatCircuit) else ()
+        return sum(
+            operation.name in ("t", "tdg", "unitary")
+            or any(abs(math.sin(2 * angle)) > 1e-6 for angle in operation.params)
+            for operation, _ in gates
+        )
 
     @property
     def num_terms(self) -> int:

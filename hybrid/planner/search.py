@@ -19,7 +19,7 @@ from hybrid.support.errors import DoesNotFitError, TooWideError
 
 # The seconds for all cuts on narrower devices and larger hosts: to better a plan, and to find one.
 _VARIANT_SECONDS, _RESCUE_SECONDS = 2.0, 10.0
-# The seconds for each candidate that is priced only because the user reads its price.
+# The seconds for each candidate that is priced only for the user to see.
 _DISPLAY_SECONDS = 1.0
 # A slow simulator is tried on at most this many qubits.
 _EASY_WIDTH = 20
@@ -34,7 +34,8 @@ def choose(request: Request, *, quick: bool = False) -> BestCandidate:
     the device for a real one, and ends at the first candidate that is within budget.
     """
     comparison = Comparison(request)
-    queue = deque(candidates(request.problem.method, replace(request.constraints, quick=quick)))
+    first = candidates(request.problem.method, replace(request.constraints, quick=quick))
+    queue = deque(sorted(first, key=lambda it: _turn(it, request)))
     while queue and not (quick and comparison.within_budget):
         candidate = queue.popleft()
         if candidate in comparison or (quick and candidate.form in candidate.info.auto_forms):
@@ -52,8 +53,10 @@ def choose(request: Request, *, quick: bool = False) -> BestCandidate:
             # An uncut plan is quick to improve, and the better it is the fewer cuts are tried.
             queue.extend(variants) if candidate.info.cuts else queue.extendleft(variants)
     if not (quick or comparison.within_budget):
+        # With nothing in budget, the plan is the cheapest there is, however dear.
         for candidate in comparison.unfinished:
-            comparison.price(candidate, math.inf)
+            if bounds.planning_seconds(candidate, request) <= _DISPLAY_SECONDS:
+                comparison.price(candidate, math.inf)
     return comparison.result()
 
 
@@ -68,6 +71,11 @@ def all_prices(request: Request, best: BestCandidate) -> dict[str, Price]:
         else:
             comparison.skip(candidate)
     return comparison.prices(best.prices)
+
+
+def _turn(candidate: Candidate, request: Request) -> float:
+    """Plans with no cut come first, the quickest to price foremost: they are the likely winners."""
+    return math.inf if candidate.info.cuts else bounds.planning_seconds(candidate, request)
 
 
 def _same_circuits(candidate: Candidate, comparison: Comparison) -> PlanCost | None:
@@ -86,7 +94,8 @@ def _is_worth_pricing(candidate: Candidate, comparison: Comparison) -> bool:
     request, best = comparison.request, comparison.best
     seconds, is_variant = comparison.expected_seconds(candidate), comparison.is_variant(candidate)
     if is_variant and candidate.info.uncut:
-        return best is not None and seconds <= bounds.simulator_allowance(best.cost)
+        allowed = bounds.simulator_allowance(best.cost) if best else 0.0
+        return comparison.seconds_spent + seconds <= allowed
     if is_variant:
         limit = _VARIANT_SECONDS if comparison.within_budget else _RESCUE_SECONDS
         if comparison.seconds_on_cut_variants + seconds > limit:
@@ -118,6 +127,8 @@ def _may_beat_uncut(candidate: Candidate, comparison: Comparison) -> bool:
 
 def _max_gamma(candidate: Candidate, comparison: Comparison) -> float:
     """Return the gamma above which a candidate is of no use, so that its route may give up."""
+    if comparison.request.names_paper_route:
+        return math.inf
     best, affordable = comparison.best, bounds.affordable_gamma(comparison.request)
     if best is not None and comparison.within_budget:
         return bounds.gamma_to_beat(best.cost)

@@ -21,6 +21,7 @@ class RouteInfo:
         auto_forms: The forms that "auto" offers it too, where they are smaller.
         seconds_per_gate, seconds_per_term: Roughly its time to plan, for each gate of the circuit
             and each Pauli term of the target.
+        clifford_free: Whether a term takes it time only for the gates that are not Clifford.
         from_paper: Whether it is one of the paper's. Asked for by name, those are run as they are:
             at the device's full width, and with no reuse or larger host unless the user says so.
         uncut: Whether it always runs each causal cone whole.
@@ -35,6 +36,7 @@ class RouteInfo:
     _: KW_ONLY
     seconds_per_gate: float
     seconds_per_term: float
+    clifford_free: bool = False
     from_paper: bool = False
     uncut: bool = False
     cuts: bool = False
@@ -42,14 +44,20 @@ class RouteInfo:
     plainest: bool = False
 
 
-# Routes are priced in this order, the quickest to price first.
+# Routes that cut are priced in this order, after the others.
 ROUTES = {
-    "pbc": RouteInfo(("given",), seconds_per_gate=2e-5, seconds_per_term=1e-3, from_paper=True),
+    "pbc": RouteInfo(
+        ("given",),
+        seconds_per_gate=2e-5,
+        seconds_per_term=8e-3,
+        clifford_free=True,
+        from_paper=True,
+    ),
     "reuse": RouteInfo(
         ("shrunk", "dynamic", "reordered"),
         ("Pauli-based",),
         seconds_per_gate=1e-4,
-        seconds_per_term=4e-3,
+        seconds_per_term=2e-3,
         uncut=True,
     ),
     "sparse": RouteInfo(

@@ -1,13 +1,13 @@
 """The circuit that runs a layout within the constraints, in the plainest order that fits."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 from qiskit import QuantumCircuit
 
+from hybrid.experiments import Needs
 from hybrid.routes.protocol import Constraints
 from hybrid.shrinking.reuse.layouts import ReuseLayout
-from hybrid.shrinking.reuse.placing import Apply, Program, Reset
 from hybrid.shrinking.reuse.writing import write
 from hybrid.support.errors import TooWideError
 from hybrid.support.recording import Lazy
@@ -18,21 +18,24 @@ class DeviceCircuit:
     """A circuit for the device, and what it asks of it.
 
     Attributes:
+        template: The Qiskit circuit. Of the many that a search prices, few are ever written.
         columns: The classical bits that are scored.
         order: How a layout was run, in plain JSON types.
     """
 
-    source: Program | QuantumCircuit
+    template: Lazy[QuantumCircuit]
+    num_qubits: int
     columns: list[int]
-    needs: Literal["static", "resets", "dynamic"]
+    needs: Needs
     resets: int
     order: Any = None
 
-    @property
-    def lazy_template(self) -> Lazy[QuantumCircuit]:
-        """The Qiskit circuit, which is written only once it is needed."""
-        source = self.source
-        return Lazy(lambda: write(source) if isinstance(source, Program) else source)
+    @classmethod
+    def of(
+        cls, circuit: QuantumCircuit, columns: list[int], needs: Needs, resets: int
+    ) -> "DeviceCircuit":
+        """Return one for a circuit that is written already."""
+        return cls(Lazy(lambda: circuit), circuit.num_qubits, columns, needs, resets)
 
 
 def fit_layout(
@@ -49,12 +52,17 @@ def fit_layout(
         schedule = layout.follow(order["outputs"], early=order["early"])
     if (width := schedule.order.width) > qubits:
         raise TooWideError(f"Even with qubits reused, it needs {width} or more of them.", width)
-    program = layout.program(schedule, qubits)
-    resets = sum(isinstance(it, Reset) for it in program.instructions)
+    resets = layout.count_resets(schedule, qubits)
     if resets and not constraints.reuse:
         raise unreused
-    outputs = [*schedule.order.outputs] if wires > qubits else []
-    order = {"outputs": outputs, "early": schedule.early}
-    if any(isinstance(it, Apply) and it.condition for it in program.instructions):
-        return DeviceCircuit(program, [*range(bits)], "dynamic", resets, order)
-    return DeviceCircuit(program, [*range(bits)], "resets" if resets else "static", resets, order)
+    return DeviceCircuit(
+        template=Lazy(lambda: write(layout.program(schedule, qubits))),
+        num_qubits=min(wires, qubits),
+        columns=[*range(bits)],
+        needs="dynamic" if schedule.early else "resets" if resets else "static",
+        resets=resets,
+        order={
+            "outputs": [*schedule.order.outputs] if wires > qubits else [],
+            "early": schedule.early,
+        },
+    )

@@ -108,7 +108,7 @@ def _device_circuit(
         return None
     resets = sum(instruction.operation.name == "reset" for instruction in writer.instructions)
     template = writer.to_circuit(ending)
-    return DeviceCircuit(template, columns, "dynamic" if branches else "resets", resets)
+    return DeviceCircuit.of(template, columns, "dynamic" if branches else "resets", resets)
 
 
 def _decoder(functions: NamedFunctions, outputs: tuple[int, ...]) -> Decoder:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 from hybrid.experiments import Expansion, most_demanding
@@ -18,10 +18,12 @@ from hybrid.shrinking.reuse.measurements import Terms, bits_layout
 from hybrid.shrinking.rewrites.decoding import MAX_SUMMED, Decoder
 from hybrid.shrinking.rewrites.reductions import reduce_bits
 from hybrid.shrinking.shrink import NO_DEVICE, preparations
-from hybrid.support.errors import TooWideError
+from hybrid.support.errors import DoesNotFitError, TooWideError
 
-# Roughly the operations that the host spends on one step of the circuit.
-_WORK_PER_STEP = 1e5
+# Roughly the operations that the host spends on a step of the circuit, and on a block of a cone.
+_WORK_PER_STEP, _WORK_PER_BLOCK = 1e5, 6e4
+# No search of fewer operations is given up.
+_LEAST_WORK = 1e9
 # How many more terms a refusal looks at.
 _MAX_TRIED = 4
 
@@ -48,7 +50,7 @@ def expand(circuit: FlatCircuit, quantity: Quantity, constraints: Constraints) -
         expansion = _expand_terms(circuit, quantity, constraints)
     else:
         expansion = _expand_bits(circuit, quantity, constraints)
-    return replace(expansion, host_cost=_WORK_PER_STEP * len(circuit.steps))
+    return replace(expansion, host_cost=expansion.host_cost + _WORK_PER_STEP * len(circuit.steps))
 
 
 def _expand_bits(
@@ -73,7 +75,7 @@ def read_bits(
     host_error: float,
 ) -> Expansion:
     """Return the expansion that runs one circuit, and decodes its bits into those of `quantity`."""
-    family = SingleCircuit(run.lazy_template, 1.0, False, BitScore(quantity, decoder, run.columns))
+    family = SingleCircuit(run.template, 1.0, False, BitScore(quantity, decoder, run.columns))
     constant: float | Mapping[str, float] = {} if isinstance(quantity, Marginal) else 0.0
     return replace(_assemble(constant, {family: run}, host_error), choices=run.order)
 
@@ -84,24 +86,30 @@ def _expand_terms(
     terms = _analyse(circuit, quantity)
     assert isinstance(terms, Terms)
     constant, families, choices = terms.constant, {}, []
-    for group, run in _runs(circuit, terms, constraints):
+    if constraints.choices is None:
+        groups = [(group, None) for group in group_terms(terms, constraints.qubits)]
+    else:
+        groups = [(tuple(it["terms"]), it["order"]) for it in constraints.choices]
+    work = _WORK_PER_BLOCK * sum(terms.cone(group).bit_count() for group, _ in groups)
+    if constraints.choices is None and work > max(constraints.max_overrun, _LEAST_WORK):
+        raise DoesNotFitError("To plan it would take longer than to run another route.")
+    for group, run in _runs(circuit, terms, groups, constraints):
         supports = terms.letters[list(group)][:, list(terms.bases(group))] > 0
         score = ParityScore.of(supports, terms.coefficients[list(group)], run.columns)
         constant += score.middle
-        families[SingleCircuit(run.lazy_template, score.radius, True, score)] = run
+        families[SingleCircuit(run.template, score.radius, True, score)] = run
         choices.append({"terms": list(group), "order": run.order})
-    return replace(_assemble(constant, families, 0.0), choices=choices)
+    return replace(_assemble(constant, families, 0.0), choices=choices, host_cost=work)
 
 
 def _runs(
-    circuit: FlatCircuit, terms: Terms, constraints: Constraints
+    circuit: FlatCircuit,
+    terms: Terms,
+    groups: Sequence[tuple[tuple[int, ...], Any]],
+    constraints: Constraints,
 ) -> Iterator[tuple[tuple[int, ...], DeviceCircuit]]:
-    """Yield groups of terms, each with the circuit that measures it."""
-    if constraints.choices is None:
-        waiting = [(group, None) for group in group_terms(terms, constraints.qubits)]
-    else:
-        waiting = [(tuple(it["terms"]), it["order"]) for it in constraints.choices]
-    waiting.reverse()
+    """Yield groups of terms, each with the circuit that measures it, in any recorded order."""
+    waiting = list(reversed(groups))
     while waiting:
         group, order = waiting.pop()
         bases = terms.bases(group)
@@ -127,7 +135,8 @@ def _widest(
             fit_layout(terms.layout(group[:1]), 0, replace(constraints, qubits=refusal.qubits))
         except TooWideError as wider:
             refusal = wider
-    return refusal
+    widest_cone = max(wires.bit_count() for wires in terms.wires)
+    return TooWideError(str(refusal), refusal.qubits, enough=widest_cone)
 
 
 def _analyse(circuit: FlatCircuit, quantity: Quantity) -> Terms | _Bits:
@@ -157,7 +166,7 @@ def _assemble(
         method="reuse",
         constant=constant,
         families=tuple(families),
-        device_qubits=max(circuit.source.num_qubits for circuit in circuits),
+        device_qubits=max(circuit.num_qubits for circuit in circuits),
         virtual_qubits=0,
         host_error=host_error,
         needs=most_demanding(circuit.needs for circuit in circuits),

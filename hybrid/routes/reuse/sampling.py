@@ -66,7 +66,7 @@ def _static(circuit: FlatCircuit, wires: tuple[int, ...]) -> DeviceCircuit:
     for operation, qubits in circuit.gates:
         template.append(operation, qubits, copy=False)
     template.measure(wires, range(len(wires)))
-    return DeviceCircuit(template, list(range(len(wires))), "static", 0)
+    return DeviceCircuit.of(template, list(range(len(wires))), "static", 0)
 
 
 def _sampled(run: DeviceCircuit, decoder: Decoder, circuit: FlatCircuit) -> Expansion:

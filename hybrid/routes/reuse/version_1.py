@@ -68,7 +68,7 @@ def as_written(
     else:
         columns = [circuit.clbits[places[wire]] for wire in bases]
     resets = sum(name == "reset" for name, _ in steps(result))
-    return DeviceCircuit(result, columns, "dynamic" if branches else "resets", resets)
+    return DeviceCircuit.of(result, columns, "dynamic" if branches else "resets", resets)
 
 
 def _with_bits(circuit: QuantumCircuit, count: int) -> QuantumCircuit:

@@ -12,7 +12,7 @@ from hybrid.shrinking.matrices import BASES
 from hybrid.shrinking.reuse.ancillas import final_bits
 from hybrid.shrinking.reuse.frames import Framed, Frames
 from hybrid.shrinking.reuse.ordering import Order, Precedence, QubitAxes
-from hybrid.shrinking.reuse.placing import Exit, Program, place
+from hybrid.shrinking.reuse.placing import Exit, Program, Reset, place
 
 
 class Reading(NamedTuple):
@@ -105,6 +105,12 @@ class ReuseLayout:
         """Return the program of a schedule that fits on `qubits`, with the least reuse."""
         exits = (self._early_exits if schedule.early else self.ancillas) | self._exits
         return place(self._blocks, exits, schedule.order, qubits)
+
+    def count_resets(self, schedule: Schedule, qubits: int) -> int:
+        """Return the resets of that program. It is built only if ancillas might spare some."""
+        if self.num_wires > qubits and self.ancillas:
+            return sum(isinstance(it, Reset) for it in self.program(schedule, qubits).instructions)
+        return max(self.num_wires - qubits, 0)
 
     @cached_property
     def _footprints(self) -> list[QubitAxes]:

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import or_
 
 import numpy as np
 
@@ -68,13 +69,17 @@ class Terms:
         letters = self.letters[list(group)].max(axis=0).tolist()
         return {wire: letter for wire, letter in enumerate(letters) if letter}
 
+    def cone(self, group: Sequence[int]) -> int:
+        """Return the set of the blocks that can affect any of these terms."""
+        return reduce(or_, (self.cones[term] for term in group))
+
     def layout(self, group: tuple[int, ...]) -> ReuseLayout:
         """Return the layout that measures terms whose letters agree."""
         if group not in self._layouts:
             bases = enumerate(self.bases(group).items())
             readings = {wire: Reading(letter, (bit,)) for bit, (wire, letter) in bases}
-            cone = from_masks([self.cones[term] for term in group], len(self.frames.blocks))
-            kept = self._indices[cone.any(axis=0)].tolist()
+            (cone,) = from_masks([self.cone(group)], len(self.frames.blocks))
+            kept = self._indices[cone].tolist()
             self._layouts[group] = ReuseLayout(self.frames, readings, kept)
         return self._layouts[group]
 

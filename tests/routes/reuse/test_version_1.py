@@ -24,10 +24,10 @@ def expansion_of(circuit, constraints=RELEASED):
 def test_the_registers_and_the_control_flow_are_the_users_own(seed):
     circuit = random_dynamic(seed, length=4)
     expansion = expansion_of(circuit)
-    assert expansion.families[0].circuit.template.cregs == circuit.cregs
+    assert expansion.families[0].circuit.value.cregs == circuit.cregs
     assert distance(limit_of(expansion), branch_probabilities(circuit)) < 1e-9
     today = expansion_of(circuit, replace(RELEASED, version_1=False))
-    assert len(today.families[0].circuit.template.cregs) == 1
+    assert len(today.families[0].circuit.value.cregs) == 1
 
 
 def test_shots_that_were_misread_are_not_resumed():
