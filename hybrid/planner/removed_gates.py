@@ -1,23 +1,30 @@
-"""Tell the user of a noisy backend how many of the circuit's gates the plan does not run."""
+"""Tell the user of a noisy backend which of the circuit's gates the plan does not run."""
 
 from hybrid.planner.candidates import Candidate
-from hybrid.programs.barriers import is_barrier, without_inverse_pairs
+from hybrid.planner.request import Request
+from hybrid.programs.barriers import BARRIERS_IGNORED, is_barrier, without_inverse_pairs
 from hybrid.programs.circuits import FlatCircuit
-from hybrid.programs.problems import Problem
 
 
-def removed_gates_note(problem: Problem, candidate: Candidate) -> str | None:
-    """Count what the candidate's rewrites remove, and what any transpiler then cancels."""
-    if not isinstance(problem.program, FlatCircuit) or candidate.route == "pbc":
-        return None
+def gate_notes(request: Request, candidate: Candidate) -> tuple[str, ...]:
+    """Return the sentences on ignored barriers and on removed gates, where they apply."""
+    device = request.device
+    if not isinstance(request.problem.program, FlatCircuit) or (device and device.noisy is False):
+        return ()
+    ignored = request.constraints.keep_barriers and not candidate.constraints.keep_barriers
+    notes = (BARRIERS_IGNORED,) if ignored else ()
+    if candidate.route == "pbc":
+        return notes
     # Each part of a sum is the user's circuit, and the first stands for all.
-    given, rewritten = problem.parts[0][1].gates, candidate.rewritten(problem)[0].circuit
-    left = [gate for gate in without_inverse_pairs(rewritten.gates) if not is_barrier(gate)]
-    pairs = sum(len(it.qubits) == 2 for it in given) - sum(len(it.qubits) == 2 for it in left)
-    if (removed := max(len(given) - len(left), pairs)) <= 0:
-        return None
-    return (
-        f"{removed:,} of the circuit's {len(given):,} gates were removed, {max(pairs, 0):,} of "
-        "them on two qubits, so the backend adds less noise. To keep gates that cancel, as in a "
-        "folded circuit, put barriers between them."
+    given = request.problem.parts[0][1].gates
+    rewritten = candidate.rewritten(request.problem)[0].circuit.gates
+    # The backend's transpiler cancels such pairs, if no rewrite has.
+    left = [gate for gate in without_inverse_pairs(rewritten) if not is_barrier(gate)]
+    entangling = sum(len(it.qubits) == 2 for it in given) - sum(len(it.qubits) == 2 for it in left)
+    if (removed := max(len(given) - len(left), entangling)) <= 0:
+        return notes
+    advice = "" if ignored else " To keep gates that cancel, put barriers between them."
+    return *notes, (
+        f"Exact rewrites removed {removed:,} of the circuit's {len(given):,} gates, "
+        f"{max(entangling, 0):,} of them on two qubits.{advice}"
     )

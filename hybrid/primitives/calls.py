@@ -2,14 +2,28 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 
+from hybrid.backends.choose import open_backend
+from hybrid.backends.device import Device
 from hybrid.programs.circuits import layout_of
 from hybrid.scheduler.checkpoint.digests import circuit_digest, digest
 from hybrid.scheduler.options import RunOptions
 from hybrid.support.arguments import entropy_from
+from hybrid.support.errors import HybridError
+
+
+def open_device(primitive: str, backend: object, qubits: int | None) -> Device:
+    """Open a primitive's backend for good, so that a name stays the same device in every call."""
+    if isinstance(backend, Integral) and not isinstance(backend, bool):
+        raise HybridError(
+            f"The first argument of {primitive} is the backend. For a device of {backend} qubits, "
+            f"write {primitive}(qubits={backend})."
+        )
+    return open_backend(backend, qubits=qubits)
 
 
 class CallSequence:

@@ -11,12 +11,11 @@ import numpy as np
 from qiskit.primitives import BaseEstimatorV2, DataBin, PrimitiveJob, PrimitiveResult, PubResult
 from qiskit.primitives.containers.estimator_pub import EstimatorPub, EstimatorPubLike
 
-from hybrid.backends.choose import open_backend
 from hybrid.combiner.accuracy import Accuracy, hoeffding
 from hybrid.combiner.summaries import Summary
 from hybrid.planner.request import Budget, check_method, resolve_width
-from hybrid.primitives.calls import CallSequence
-from hybrid.primitives.expander import Expander
+from hybrid.primitives.call_planner import CallPlanner
+from hybrid.primitives.calls import CallSequence, open_device
 from hybrid.primitives.pubs import Binding, PubError, bindings_of, coerce_pub
 from hybrid.programs.problems import check_route_options
 from hybrid.scheduler.options import RunOptions
@@ -62,8 +61,7 @@ class Estimator(BaseEstimatorV2):
         reuse: bool | None = None,
         max_seconds: float | None = None,
     ) -> None:
-        # Opened once, so that a name is looked up once and stays the same device.
-        backend = open_backend(backend, qubits=qubits)
+        backend = open_device("Estimator", backend, qubits)
         qubits = resolve_width(qubits, backend)
         self._default_precision = check_positive("default_precision", default_precision)
         self._accuracy = Accuracy.of(
@@ -73,7 +71,7 @@ class Estimator(BaseEstimatorV2):
         max_virtual = check_route_options(method, max_virtual, reuse)
         routing = {"method": method, "max_virtual": max_virtual, "reuse": reuse}
         budget = Budget().updated(max_shots, max_seconds)
-        self._expander = Expander(qubits, routing, budget, backend)
+        self._planner = CallPlanner(qubits, routing, budget, backend)
         options = RunOptions(backend=backend, max_shots=budget.max_shots)
         self._calls = CallSequence(
             options, seed, (qubits, routing, repr(self._accuracy.confidence))
@@ -119,10 +117,14 @@ class Estimator(BaseEstimatorV2):
     ) -> PrimitiveResult:
         bindings = [binding for _, some in work for binding in some]
         with self._lock:
-            expansions, options = self._expander.expand(bindings, options)
+            expansions, options = self._planner.expand(bindings, options)
+            remarks = [self._planner.notes(some) for _, some in work]
         summaries, notes = run_many(expansions, [it.accuracy for it in bindings], options)
         rest = iter(summaries)
-        packed = [self._pack(pub, list(islice(rest, len(some))), notes) for pub, some in work]
+        packed = [
+            self._pack(pub, list(islice(rest, len(some))), (*own, *notes))
+            for (pub, some), own in zip(work, remarks, strict=True)
+        ]
         return PrimitiveResult(packed, metadata={"version": 2})
 
     def _accuracy_for(self, precision: float) -> Accuracy:

@@ -1,4 +1,4 @@
-"""From a PUB to the values that it asks for, each with a key to what may be kept for it."""
+"""From a PUB to the values that it asks for, each with a key under which its plan is cached."""
 
 import re
 from collections.abc import Hashable, Iterator, Mapping
@@ -15,7 +15,7 @@ from hybrid.combiner.accuracy import Accuracy
 from hybrid.programs.circuits import FlatCircuit, flatten, layout_of
 from hybrid.programs.gates import Gate
 from hybrid.programs.observables.operators import as_paulis
-from hybrid.programs.projectors import separate
+from hybrid.programs.projectors import split_observable
 from hybrid.programs.targets import Observable, Quantity
 from hybrid.support.errors import HybridError
 
@@ -27,22 +27,24 @@ class PubError(HybridError, ValueError):
 
 
 @dataclass(frozen=True)
-class Structure:
-    """All of a circuit but the user's expressions, on which nothing that is kept may depend.
+class CircuitStructure:
+    """A circuit without its parameter expressions. Circuits of equal structure share a plan.
 
     Attributes:
         gates: The name and qubits of each, and its angles unless they vary.
         varying: The gates, by index, whose angles depend on parameters.
         angles: Those of the other gates.
+        barriers: As for a `FlatCircuit`.
     """
 
     num_qubits: int
     gates: tuple[Hashable, ...]
     varying: frozenset[int]
     angles: frozenset[float]
+    barriers: tuple[tuple[int, int], ...]
 
     @classmethod
-    def of(cls, circuit: FlatCircuit) -> "Structure":
+    def of(cls, circuit: FlatCircuit) -> "CircuitStructure":
         """Return the structure of a circuit with unbound parameters."""
         gates = circuit.gates
         params = list(map(_fixed_params, gates))
@@ -51,16 +53,17 @@ class Structure:
             tuple((g.operation.name, g.qubits, p) for g, p in zip(gates, params, strict=True)),
             frozenset(index for index, gate in enumerate(gates) if gate.varies),
             frozenset(angle for some in params for angle in some if not isinstance(angle, bytes)),
+            circuit.barriers,
         )
 
 
-class Part(NamedTuple):
+class ObservablePart(NamedTuple):
     """A summand of an observable. Those with equal keys differ only in the angles that vary."""
 
     factor: float
     circuit: FlatCircuit
     quantity: Quantity
-    structure: Structure
+    structure: CircuitStructure
 
     @property
     def key(self) -> Hashable:
@@ -76,7 +79,7 @@ class Part(NamedTuple):
 class Binding(NamedTuple):
     """One value to estimate: the sum of `parts` at these `values`, to this `accuracy`."""
 
-    parts: list[Part]
+    parts: list[ObservablePart]
     values: Mapping[Parameter, float]
     accuracy: Accuracy
 
@@ -112,11 +115,11 @@ def bindings_of(pub: EstimatorPub, accuracy: Accuracy) -> Iterator[Binding]:
     circuit, observables = flatten(pub.circuit, allow_parameters=True), np.asarray(pub.observables)
     if circuit.dynamic is not None:
         circuit = replace(circuit, dynamic=circuit.dynamic.copy())
-    structure = cache(Structure.of)
+    structure = cache(CircuitStructure.of)
     parts = [
         [
-            Part(*summand, structure(summand[1]))
-            for summand in separate(SparseObservable.from_list([*terms.items()]), circuit)
+            ObservablePart(*summand, structure(summand[1]))
+            for summand in split_observable(SparseObservable.from_list([*terms.items()]), circuit)
         ]
         for terms in observables.flat
     ]

@@ -12,12 +12,11 @@ from qiskit.primitives import BaseSamplerV2, BitArray, DataBin, PrimitiveJob, Pr
 from qiskit.primitives.containers import SamplerPubResult
 from qiskit.primitives.containers.sampler_pub import SamplerPub, SamplerPubLike
 
-from hybrid.backends.choose import open_backend
 from hybrid.backends.errors import JobError
 from hybrid.combiner.accuracy import Accuracy
 from hybrid.experiments import Expansion
 from hybrid.planner.request import DEFAULT_SHOTS, resolve_width
-from hybrid.primitives.calls import CallSequence
+from hybrid.primitives.calls import CallSequence, open_device
 from hybrid.primitives.pubs import PubError
 from hybrid.programs.circuits import FlatCircuit, flatten
 from hybrid.routes.protocol import Constraints
@@ -32,11 +31,11 @@ from hybrid.support.arrays import Bools
 from hybrid.support.descriptions import with_shared_arguments
 from hybrid.support.errors import HybridError
 
-# How one circuit is sampled, on a device or by the host alone, and its shots.
+# How one bound circuit is sampled, on a device or by the host alone, and its shots.
 _Row = tuple[Expansion | Decoder, int]
 
 
-class _Work(NamedTuple):
+class _BoundPub(NamedTuple):
     """A PUB, with copies of its bound circuits and of the bits of its registers."""
 
     pub: SamplerPub
@@ -76,10 +75,12 @@ class Sampler(BaseSamplerV2):
         default_shots: int = 1024,
         max_shots: int | None = None,
     ) -> None:
-        # Opened once, so that a name is looked up once and stays the same device.
-        device = open_backend(backend, qubits=qubits)
+        device = open_device("Sampler", backend, qubits)
         self._constraints = Constraints(
-            resolve_width(qubits, device), reuse=device.may_reset, feed_forward=device.dynamic
+            resolve_width(qubits, device),
+            reuse=device.may_reset,
+            feed_forward=device.dynamic,
+            keep_barriers=device.noisy is not False,
         )
         self._default_shots = check_count("default_shots", default_shots)
         self._max_shots = None if max_shots is None else check_count("max_shots", max_shots)
@@ -123,11 +124,13 @@ class Sampler(BaseSamplerV2):
         job._submit()
         return job
 
-    def _sample(self, work: list[_Work], options: RunOptions) -> PrimitiveResult:
+    def _sample(self, work: list[_BoundPub], options: RunOptions) -> PrimitiveResult:
         rows = _rows(work, self._constraints, options)
         expansions, accuracies = _on_device(rows)
         if list(recorded_decisions(options)):
-            earlier = _rows(work, replace(self._constraints, version_1=True), options)
+            earlier = _rows(
+                work, replace(self._constraints, version_1=True, keep_barriers=False), options
+            )
             if first_that_resumes([_on_device(earlier)[0]], _on_device(earlier)[1], options):
                 rows, (expansions, accuracies) = earlier, _on_device(earlier)
         if options.asked is not None:
@@ -135,6 +138,7 @@ class Sampler(BaseSamplerV2):
             needs_device = [isinstance(it, Expansion) for it, _ in rows]
             options = replace(options, asked=(options.asked, needs_device))
         summaries, notes = run_many(expansions, accuracies, options)
+        notes = (*dict.fromkeys(note for it in expansions for note in it.notes), *notes)
         if not all(summary.complete for summary in summaries):
             raise JobError(" ".join(notes))
         values, rng = (summary.value for summary in summaries), np.random.default_rng(options.seed)
@@ -148,7 +152,7 @@ class Sampler(BaseSamplerV2):
         return PrimitiveResult(results, metadata={"version": 2})
 
 
-def _rows(work: list[_Work], constraints: Constraints, options: RunOptions) -> list[_Row]:
+def _rows(work: list[_BoundPub], constraints: Constraints, options: RunOptions) -> list[_Row]:
     has_chip = options.backend.has_chip
     return [
         (sampling_of(circuit, constraints, has_chip=has_chip), item.pub.shots)
@@ -162,7 +166,7 @@ def _on_device(rows: list[_Row]) -> tuple[list[Expansion], list[Accuracy]]:
     return [it for it, _ in runs], [Accuracy(None, shots, 0.95) for _, shots in runs]
 
 
-def _work(pub: SamplerPub) -> _Work:
+def _work(pub: SamplerPub) -> _BoundPub:
     circuit: QuantumCircuit = pub.circuit
     flat, parameters = flatten(circuit, allow_parameters=True, bits_only=True), circuit.parameters
     table = pub.parameter_values.as_array(list(parameters)).reshape(pub.size, len(parameters))
@@ -170,7 +174,7 @@ def _work(pub: SamplerPub) -> _Work:
         raise PubError("A parameter value is not a finite number.")
     circuits = [flat.bind(dict(zip(parameters, row, strict=True))) for row in table.tolist()]
     registers = {it.name: [circuit.find_bit(bit).index for bit in it] for it in circuit.cregs}
-    return _Work(pub, circuits, registers)
+    return _BoundPub(pub, circuits, registers)
 
 
 def _shuffled(frequencies: Any, shots: int, rng: np.random.Generator) -> Bools:
@@ -181,7 +185,9 @@ def _shuffled(frequencies: Any, shots: int, rng: np.random.Generator) -> Bools:
     return rng.permutation(outcomes.repeat(counts, axis=0))
 
 
-def _pack(work: _Work, rows: list[tuple[Bools, int]], notes: tuple[str, ...]) -> SamplerPubResult:
+def _pack(
+    work: _BoundPub, rows: list[tuple[Bools, int]], notes: tuple[str, ...]
+) -> SamplerPubResult:
     pub, width = work.pub, max((width for _, width in rows), default=0)
     # A bit that nothing writes reads 0.
     bits = np.zeros((pub.size, pub.shots, pub.circuit.num_clbits), dtype=bool)

@@ -15,22 +15,24 @@ from hybrid.experiments import Expansion
 from hybrid.planner.candidates import Candidate
 from hybrid.planner.comparison import BestCandidate
 from hybrid.planner.costs import PlanCost
+from hybrid.planner.removed_gates import gate_notes
 from hybrid.planner.request import Request
 from hybrid.planner.search import choose
 from hybrid.programs.problems import Problem
 from hybrid.routes.sparse.route import SplitLayout, lay_out
 from hybrid.support.errors import DoesNotFitError
 
-# A choice is kept while gamma is within these factors of its first gamma, and of an uncut one's.
-_GROWTH, _OVERHEAD = 1.5, 4.0
+_MAX_GROWTH = 1.5  # a choice is kept until its gamma has grown by this factor
+_MAX_OVERHEAD = 4.0  # or is this many times that of the uncut circuit
 
 
-class Expanded(NamedTuple):
+class PartExpansion(NamedTuple):
     """An expansion, and how it was made.
 
     Attributes:
-        templates: Whether its templates are those of a `SplitLayout`, whose varying angles stay
-            unbound; or this binding's own, to be lifted; or to be run as they are.
+        templates: "layout" if they are those of a `SplitLayout`, whose varying angles stay unbound.
+            Otherwise they are this binding's own: "lifted" if `lift_angles` is still to be applied,
+            and "own" if they run as they are.
         seconds: Roughly the most that it takes this machine.
     """
 
@@ -41,28 +43,31 @@ class Expanded(NamedTuple):
 
 
 @dataclass(eq=False)
-class Sweep:
-    """What is kept for one circuit and quantity.
+class CachedPlan:
+    """The plan that is cached for one circuit and quantity.
 
     Attributes:
         varying: The gates, by index, whose angles depend on parameters.
+        notes: What the last search has to say of the gates that it removed.
     """
 
     varying: frozenset[int]
+    notes: tuple[str, ...] = ()
     _cost: PlanCost | None = None
     _candidate: Candidate | None = None
     _width: int = 0
     _layout: SplitLayout | None = None
 
-    def search(self, request: Request) -> Expanded:
+    def search(self, request: Request) -> PartExpansion:
         """Return the planner's expansion of a bound problem, and keep its choice if it is cheap."""
         best = choose(request)
         self._cost, self._width, self._layout = best.cost, best.expansion.device_qubits, None
+        self.notes = gate_notes(request, best.candidate)
         self._candidate = _worth_keeping(best, request.problem)
-        made = Expanded(best.expansion, best.candidate, seconds=best.cost.host_seconds)
+        made = PartExpansion(best.expansion, best.candidate, seconds=best.cost.host_seconds)
         return made if self._candidate is None else self._keep_split(request.problem, made)
 
-    def recall(self, request: Request) -> Expanded | None:
+    def recall(self, request: Request) -> PartExpansion | None:
         """Return the expansion of a bound problem by the last choice, if that is still good."""
         candidate, cost, problem = self._candidate, self._cost, request.problem
         if candidate is None or cost is None:
@@ -78,15 +83,19 @@ class Sweep:
         if found.gamma > candidate.constraints.max_gamma or found.device_qubits > self._width:
             return None
         finer = cost.epsilon / (request.accuracy.epsilon or math.inf)
-        made = Expanded(found, candidate, seconds=cost.host_seconds * max(_GROWTH * finer, 1) ** 2)
+        made = PartExpansion(
+            found, candidate, seconds=cost.host_seconds * max(_MAX_GROWTH * finer, 1) ** 2
+        )
         if self._layout is None:
             return self._keep_split(problem, made)
         return made._replace(templates="layout")
 
-    def _keep_split(self, problem: Problem, made: Expanded) -> Expanded:
+    def _keep_split(self, problem: Problem, made: PartExpansion) -> PartExpansion:
         """Keep the split of `made`, unless it owes its price to gates that vanish here."""
         found, candidate = made.expansion, made.candidate
-        if (candidate.route, candidate.form) == ("sparse", "given"):
+        # Kept barriers are steps of their own, which `varying` does not count.
+        is_plain = candidate.form == "given" and not candidate.constraints.keep_barriers
+        if candidate.route == "sparse" and is_plain:
             with suppress(DoesNotFitError):
                 layout, same = layout_of(problem, candidate, found.choices, self.varying)
                 if same.gamma <= 1.01 * found.gamma and same.resets <= found.resets:
@@ -106,7 +115,7 @@ def layout_of(
 
 
 def _worth_keeping(best: BestCandidate, problem: Problem) -> Candidate | None:
-    """Return the candidate, with the gamma up to which it will do, unless it is dear already."""
+    """Return the candidate, with the gamma up to which it will do, unless it is costly already."""
     gamma = best.expansion.gamma
-    most = float(min(_GROWTH * gamma, _OVERHEAD * problem.magnitude)) + sys.float_info.min
+    most = float(min(_MAX_GROWTH * gamma, _MAX_OVERHEAD * problem.magnitude)) + sys.float_info.min
     return best.candidate.limited(max_gamma=most) if gamma <= most else None

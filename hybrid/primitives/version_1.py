@@ -13,8 +13,8 @@ import numpy as np
 from hybrid.combiner.adaptive import most_shots
 from hybrid.planner.candidates import Candidate
 from hybrid.planner.request import Request
-from hybrid.primitives.pubs import Binding, Part
-from hybrid.primitives.sweeps import Expanded, layout_of
+from hybrid.primitives.pubs import Binding, ObservablePart
+from hybrid.primitives.sweeps import PartExpansion, layout_of
 from hybrid.routes.protocol import Constraints
 from hybrid.routes.sparse.route import SplitLayout
 from hybrid.support.errors import DoesNotFitError, HybridError
@@ -22,9 +22,9 @@ from hybrid.support.errors import DoesNotFitError, HybridError
 
 def replayed(
     decisions: Iterable[Any],
-    requests: Callable[[], Iterable[tuple[Binding, Part, Request]]],
+    requests: Callable[[], Iterable[tuple[Binding, ObservablePart, Request]]],
     first_release: "FirstRelease",
-) -> Iterator[list[Expanded]]:
+) -> Iterator[list[PartExpansion]]:
     """Yield the call's parts as each decision would expand them, unless it is of another call."""
     for decision in decisions:
         parts = list(requests())
@@ -35,13 +35,13 @@ def replayed(
                 yield [_replay(one, *each[1:]) for one, each in zip(records, parts, strict=True)]
 
 
-def _replay(recorded: dict[str, Any], part: Part, request: Request) -> Expanded:
+def _replay(recorded: dict[str, Any], part: ObservablePart, request: Request) -> PartExpansion:
     """Return one part as its candidate, `choices` and kind of `templates` expanded it."""
     candidate, choices = Candidate.from_dict(recorded["candidate"]), recorded["choices"]
     if recorded["templates"] != "layout":
-        return Expanded(candidate.expand(request.problem, choices), candidate)
+        return PartExpansion(candidate.expand(request.problem, choices), candidate)
     _, expansion = layout_of(request.problem, candidate, choices, part.structure.varying)
-    return Expanded(expansion, candidate, "layout")
+    return PartExpansion(expansion, candidate, "layout")
 
 
 @dataclass(eq=False)
@@ -54,7 +54,7 @@ class FirstRelease:
 
     _layouts: dict[Hashable, SplitLayout | None] = field(default_factory=dict)
 
-    def expand(self, binding: Binding, part: Part, request: Request) -> Expanded:
+    def expand(self, binding: Binding, part: ObservablePart, request: Request) -> PartExpansion:
         """Return the expansion of one part of `binding`, which `request` has bound."""
         if part.key not in self._layouts:
             nudges = np.random.default_rng(0).uniform(0.05, 0.2, len(binding.values))
@@ -71,7 +71,7 @@ class FirstRelease:
             with suppress(DoesNotFitError):
                 candidate = Candidate("sparse", "given", _plain(request))
                 found = layout.expand(request.problem.parts[0][1], candidate.constraints)
-                return Expanded(found, candidate, "layout")
+                return PartExpansion(found, candidate, "layout")
         return _fewest_shots(request)
 
 
@@ -79,13 +79,13 @@ def _plain(request: Request) -> Constraints:
     return replace(request.constraints, reuse=False, feed_forward=False)
 
 
-def _fewest_shots(request: Request) -> Expanded:
+def _fewest_shots(request: Request) -> PartExpansion:
     offers = []
     for route in ("sparse", "pbc"):
         if request.problem.method in ("auto", route):
             with suppress(DoesNotFitError):
                 candidate = Candidate(route, "given", _plain(request))
-                made = Expanded(candidate.expand(request.problem), candidate, "own")
+                made = PartExpansion(candidate.expand(request.problem), candidate, "own")
                 offers.append((most_shots(made.expansion, request.accuracy), made))
     if not offers:
         raise DoesNotFitError("Release 0.1 did not run this.")

@@ -17,6 +17,11 @@ from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.gates import Gate, Step
 from hybrid.support.arrays import Complexes
 
+BARRIERS_IGNORED = (
+    "The circuit's barriers were ignored, as no plan that keeps them fits the device, the method "
+    "and the budget. Gates on either side of one may have been merged or cancelled."
+)
+
 
 class KeptBarrier(Barrier):
     """A barrier on one qubit. To whatever multiplies gates, it is the identity."""
@@ -34,6 +39,11 @@ def is_barrier(step: Step) -> bool:
     return isinstance(step, Gate) and isinstance(step.operation, Barrier)
 
 
+def has_barriers_to_keep(circuit: FlatCircuit) -> bool:
+    """Tell whether `keeping_barriers` changes `circuit`."""
+    return bool(_places(circuit))
+
+
 def keeping_barriers(circuit: FlatCircuit) -> FlatCircuit:
     """Return `circuit` with each barrier that parts gates on the same qubits, or else itself.
 
@@ -41,10 +51,7 @@ def keeping_barriers(circuit: FlatCircuit) -> FlatCircuit:
     undo each other are parted, the circuit is folded. Each wire then gets a barrier at both ends
     too, so that the host takes over none of the gates whose noise the user wants to scale.
     """
-    if not circuit.barriers:
-        return circuit
-    places = remembered(circuit, keeping_barriers, lambda: _needed_places(circuit))
-    return with_barriers(circuit, places) if places else circuit
+    return with_barriers(circuit, places) if (places := _places(circuit)) else circuit
 
 
 def with_barriers(circuit: FlatCircuit, places: Iterable[tuple[int, int]]) -> FlatCircuit:
@@ -78,7 +85,11 @@ def without_inverse_pairs(gates: Iterable[Gate]) -> list[Gate]:
     return list(left.values())
 
 
-def _needed_places(circuit: FlatCircuit) -> list[tuple[int, int]]:
+def _places(circuit: FlatCircuit) -> list[tuple[int, int]]:
+    return remembered(circuit, _places, lambda: _find_places(circuit)) if circuit.barriers else []
+
+
+def _find_places(circuit: FlatCircuit) -> list[tuple[int, int]]:
     steps = circuit.steps
     # For each qubit, the steps on it, and those of them that entangle it.
     every, entangling = defaultdict[int, list[int]](list), defaultdict[int, list[int]](list)

@@ -7,7 +7,7 @@ from qiskit.quantum_info import SparseObservable
 
 from hybrid.programs.circuits import FlatCircuit, flatten
 from hybrid.programs.pbc.model import PBC
-from hybrid.programs.projectors import Summand, separate
+from hybrid.programs.projectors import Summand, split_observable
 from hybrid.programs.targets import Marginal, Predicate, Quantity, Target, is_observable, magnitude
 from hybrid.support.arguments import check_count
 from hybrid.support.errors import HybridError
@@ -96,7 +96,7 @@ def pose(
             "To read a file, use hybrid.load."
         )
     circuit = flatten(program, bits_only=not is_observable(target))
-    summands = separate(target, circuit)
+    summands = split_observable(target, circuit)
     problem = Problem(circuit, summands[0][2], method, max_virtual, keep_sparse, reuse)
     problem = replace(problem, source=program.copy())
     if len(summands) == 1 and summands[0][:2] == (1, circuit):

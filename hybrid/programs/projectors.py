@@ -29,7 +29,9 @@ _TO_Z = {
 }
 
 
-def separate(target: Target | SparseObservable | None, circuit: FlatCircuit) -> list[Summand]:
+def split_observable(
+    target: Target | SparseObservable | None, circuit: FlatCircuit
+) -> list[Summand]:
     """Return factors, circuits and quantities whose weighted sum is the value of `target`.
 
     Any target but an observable with many projectors is one summand, with the factor 1.

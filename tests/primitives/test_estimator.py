@@ -210,3 +210,9 @@ def test_a_sweep_through_a_point_at_which_a_projector_is_impossible():
     truth = [Statevector(circuit.assign_parameters([it])).probabilities()[0b00010] for it in angles]
     assert result.data.evs == pytest.approx(truth, abs=0.016)
     assert result.data.evs[1] == 0
+
+
+@pytest.mark.parametrize("primitive", [hybrid.Estimator, hybrid.Sampler])
+def test_a_width_in_the_place_of_the_backend_is_explained(primitive):
+    with pytest.raises(hybrid.HybridError, match=rf"write {primitive.__name__}\(qubits=2\)"):
+        primitive(2)

@@ -9,7 +9,7 @@ from qiskit.transpiler import CouplingMap
 
 import hybrid
 from hybrid.programs.circuits import flatten
-from hybrid.programs.projectors import separate
+from hybrid.programs.projectors import split_observable
 from hybrid.programs.targets import Observable, Pattern, resolve
 
 
@@ -32,7 +32,7 @@ def test_the_summands_add_up_to_the_observable(seed, transpiled):
     if transpiled:
         line = CouplingMap.from_line(8)
         circuit = transpile(circuit, basis_gates=["u", "cx"], coupling_map=line, seed_transpiler=1)
-    summands = separate(observable, flatten(circuit))
+    summands = split_observable(observable, flatten(circuit))
     assert any(factor < 0 for factor, _, _ in summands)
     total = sum(factor * value_of(*problem) for factor, *problem in summands)
     assert total == pytest.approx(truth.real, abs=1e-7)
@@ -40,21 +40,21 @@ def test_the_summands_add_up_to_the_observable(seed, transpiled):
 
 @pytest.mark.parametrize(("label", "count"), [("0" * 40, 1), ("XYZ" * 5 + "+1" * 12 + "I", 2)])
 def test_many_projectors_are_never_expanded(label, count):
-    summands = separate(SparseObservable(label), flatten(QuantumCircuit(40)))
+    summands = split_observable(SparseObservable(label), flatten(QuantumCircuit(40)))
     assert [type(quantity) for _, _, quantity in summands] == [Pattern] * count
 
 
 def test_other_targets_are_left_as_they_are():
     circuit = flatten(QuantumCircuit(5))
     outcome, few = hybrid.Outcome("00x11"), SparseObservable("0+1XZ")
-    assert separate(outcome, circuit) == [(1, circuit, resolve(outcome, circuit))]
-    ((factor, same, quantity),) = separate(few, circuit)
+    assert split_observable(outcome, circuit) == [(1, circuit, resolve(outcome, circuit))]
+    ((factor, same, quantity),) = split_observable(few, circuit)
     assert (factor, same, quantity.operator) == (1, circuit, resolve(few, circuit).operator)
 
 
 def test_terms_that_cancel_leave_zero():
     nothing = SparseObservable.from_list([("00000", 1), ("00000", -1)])
-    ((factor, *problem),) = separate(nothing, flatten(QuantumCircuit(5)))
+    ((factor, *problem),) = split_observable(nothing, flatten(QuantumCircuit(5)))
     assert factor * value_of(*problem) == 0
 
 
@@ -69,7 +69,9 @@ def test_terms_that_cancel_leave_zero():
 )
 def test_a_bad_term_is_named(label, coefficient, cause):
     with pytest.raises(hybrid.HybridError, match=cause):
-        separate(SparseObservable.from_list([(label, coefficient)]), flatten(QuantumCircuit(5)))
+        split_observable(
+            SparseObservable.from_list([(label, coefficient)]), flatten(QuantumCircuit(5))
+        )
 
 
 def test_a_projector_follows_a_qubit_that_is_reset():
@@ -77,7 +79,7 @@ def test_a_projector_follows_a_qubit_that_is_reset():
     circuit.ry(0.9, range(5))
     circuit.reset(0)
     circuit.ry(0.4, 0)
-    ((factor, *problem),) = separate(SparseObservable("00000"), flatten(circuit))
+    ((factor, *problem),) = split_observable(SparseObservable("00000"), flatten(circuit))
     assert factor * value_of(*problem) == pytest.approx(np.cos(0.2) ** 2 * np.cos(0.45) ** 8)
 
 

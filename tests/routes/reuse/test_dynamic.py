@@ -9,12 +9,14 @@ from qiskit.circuit import Clbit
 from qiskit.circuit.classical import expr, types
 
 import hybrid
+from hybrid.backends.ibm.conditions import check_control_flow
 from hybrid.programs.circuits import flatten
 from hybrid.programs.dynamic.feed_forward import FeedForwardWriter
 from hybrid.programs.dynamic.interpreter import interpret
 from hybrid.programs.targets import resolve
 from hybrid.routes.protocol import Constraints
 from hybrid.routes.reuse.route import expand
+from tests.backends.rules import broadcasts
 from tests.oracles import RecordingSampler
 from tests.programs.branches import branch_probabilities
 from tests.programs.dynamic.random_logic import random_logic
@@ -67,7 +69,7 @@ def test_a_condition_that_aer_misjudges_or_lacks(name):
 
 @pytest.mark.parametrize("method", ["auto", "reuse"])
 def test_registers_that_share_bits(method):
-    circuit = conditioned(lambda c, r: (r[0], 1))
+    circuit = conditioned(lambda c, r: (r, 1))
     circuit.add_register(ClassicalRegister(name="alias", bits=circuit.cregs[0][::-1]))
     result = hybrid.estimate(circuit, hybrid.Distribution(), qubits=3, method=method, seed=1)
     assert distance(result.value, branch_probabilities(circuit)) < 0.02
@@ -100,18 +102,17 @@ def test_a_backend_gets_one_register_and_flat_conditions_on_single_bits():
     assert branches > len(circuits)
 
 
-def test_nested_conditions_with_arithmetic_run_on_a_model_of_an_ibm_device():
-    fake = pytest.importorskip("qiskit_ibm_runtime.fake_provider")
-    circuit = QuantumCircuit(1, 3)
-    for clbit in range(2):
-        circuit.x(0)
-        circuit.measure(0, clbit)
-    with circuit.if_test((0, 1)), circuit.if_test(expr.equal(expr.add(circuit.cregs[0], 1), 2)):
-        circuit.x(0)
-    circuit.measure(0, 2)
-    options = {"qubits": 1, "method": "reuse", "shots": 300, "seed": 1}
-    result = hybrid.estimate(circuit, hybrid.Outcome("101"), backend=fake.FakeManilaV2(), **options)
-    assert result.value > 0.8
+def test_nested_conditions_with_arithmetic_reach_an_ibm_device_in_a_form_that_it_runs():
+    circuit = conditioned(lambda c, r: (r[0], 1))
+    register = circuit.cregs[0]
+    with circuit.if_test((0, 1)), circuit.if_test(expr.equal(expr.add(register, 1), 2)):
+        circuit.ry(1.0, 2)
+    circuit.measure(2, 2)
+    flat = flatten(circuit, bits_only=True)
+    expansion = expand(flat, resolve(hybrid.Distribution(), flat), Constraints(3, **DYNAMIC))
+    assert broadcasts(expansion.families[0].circuit.value) == 2
+    check_control_flow(expansion.families[0].circuit.value)
+    assert distance(limit_of(expansion), branch_probabilities(circuit)) < 1e-9
 
 
 def measured_often(*sizes):

@@ -1,4 +1,4 @@
-"""Turn the bindings of one call into expansions within its budget, and keep what serves later."""
+"""Plan all the values of one Estimator call, within that call's budget."""
 
 import math
 from collections.abc import Hashable, Iterator, Sequence
@@ -12,9 +12,9 @@ from hybrid.experiments import Expansion
 from hybrid.experiments.sums import weighted_sum
 from hybrid.planner.request import Budget, Request
 from hybrid.planner.resuming.decisions import import_routes
-from hybrid.primitives.lifting import lift_angles
-from hybrid.primitives.pubs import Binding, Part
-from hybrid.primitives.sweeps import Expanded, Sweep
+from hybrid.primitives.pubs import Binding, ObservablePart
+from hybrid.primitives.shared_templates import lift_angles
+from hybrid.primitives.sweeps import CachedPlan, PartExpansion
 from hybrid.primitives.version_1 import FirstRelease, replayed
 from hybrid.programs.problems import Problem
 from hybrid.scheduler.checkpoint.matching import BegunRun, begun_run
@@ -22,13 +22,13 @@ from hybrid.scheduler.checkpoint.version_1.matching import first_that_resumes, r
 from hybrid.scheduler.options import RunOptions
 from hybrid.support.errors import HybridError
 
-# The circuits and observables whose choices and templates are kept.
-_REMEMBERED = 256
+# The plans of this many pairs of a circuit and an observable are cached.
+_MAX_CACHED = 256
 
 
 @dataclass(eq=False)
-class Expander:
-    """An Estimator's options for the planner, and all that it keeps between calls.
+class CallPlanner:
+    """Plans an Estimator's calls, and caches the plans between them.
 
     Attributes:
         routing: The `method`, `max_virtual` and `reuse` of every problem.
@@ -38,7 +38,7 @@ class Expander:
     routing: dict[str, Any]
     budget: Budget
     backend: Any
-    _sweeps: dict[Hashable, Sweep] = field(default_factory=dict)
+    _sweeps: dict[Hashable, CachedPlan] = field(default_factory=dict)
     _first_release: FirstRelease = field(default_factory=FirstRelease)
 
     def expand(
@@ -47,7 +47,7 @@ class Expander:
         """Return an expansion for each binding, and `options` with the decision behind them."""
         if begun := begun_run(options, import_routes):
             return _with_known_values(begun), replace(options, checkpoint=begun.path)
-        # No call is refused for what was chosen at other values.
+        # If cached plans put the call over its budget, search afresh before refusing it.
         for recall in (True, False):
             made = [self._make(part, it, recall=recall) for _, part, it in self._requests(bindings)]
             expansions = _totals(bindings, made)
@@ -60,6 +60,12 @@ class Expander:
         known = [None if it.families else [it.constant, it.host_error] for it in expansions]
         return expansions, replace(options, decision={"known": known})
 
+    def notes(self, bindings: Sequence[Binding]) -> list[str]:
+        """Return what the searches for these bindings have to say, with nothing said twice."""
+        keys = (part.key for binding in bindings for part in binding.parts)
+        sweeps = filter(None, map(self._sweeps.get, keys))
+        return list(dict.fromkeys(note for sweep in sweeps for note in sweep.notes))
+
     def _rebuilt(self, bindings: Sequence[Binding], options: RunOptions) -> list[Expansion] | None:
         """Return the expansions of a checkpoint of format 1 that this call continues."""
         accuracies = [binding.accuracy for binding in bindings]
@@ -70,22 +76,26 @@ class Expander:
         )
         return first_that_resumes(replays, accuracies, options)
 
-    def _requests(self, bindings: Sequence[Binding]) -> Iterator[tuple[Binding, Part, Request]]:
+    def _requests(
+        self, bindings: Sequence[Binding]
+    ) -> Iterator[tuple[Binding, ObservablePart, Request]]:
         for binding in bindings:
             for part in binding.parts:
                 problem = Problem(part.circuit.bind(binding.values), part.quantity, **self.routing)
                 request = Request(problem, self.qubits, binding.accuracy, self.budget, self.backend)
                 yield binding, part, request
 
-    def _make(self, part: Part, request: Request, *, recall: bool) -> Expanded:
+    def _make(self, part: ObservablePart, request: Request, *, recall: bool) -> PartExpansion:
         key = part.key
-        self._sweeps[key] = sweep = self._sweeps.pop(key, None) or Sweep(part.structure.varying)
-        if len(self._sweeps) > _REMEMBERED:
+        self._sweeps[key] = sweep = self._sweeps.pop(key, None) or CachedPlan(
+            part.structure.varying
+        )
+        if len(self._sweeps) > _MAX_CACHED:
             del self._sweeps[next(iter(self._sweeps))]
         return (sweep.recall(request) if recall else None) or sweep.search(request)
 
     def _excess(
-        self, bindings: Sequence[Binding], expansions: list[Expansion], made: list[Expanded]
+        self, bindings: Sequence[Binding], expansions: list[Expansion], made: list[PartExpansion]
     ) -> str | None:
         """Say how the call is over its budget, if it is."""
         shots = sum(map(most_shots, expansions, (binding.accuracy for binding in bindings)))
@@ -113,7 +123,7 @@ def _with_known_values(begun: BegunRun) -> list[Expansion]:
     ]
 
 
-def _totals(bindings: Sequence[Binding], made: Sequence[Expanded]) -> list[Expansion]:
+def _totals(bindings: Sequence[Binding], made: Sequence[PartExpansion]) -> list[Expansion]:
     """Return the weighted sum of each binding's parts, which `made` lists one after another."""
     rest, totals = iter(made), []
     for binding in bindings:

@@ -1,7 +1,8 @@
-"""Lift the angles out of templates, so that those of different bindings are one, compiled once.
+"""Turn angles back into parameters, so that all bindings of a sweep share one compiled template.
 
-A lifted template, bound to the angles that were taken out, is the original gate for gate. So
-whichever angles are lifted, and whichever templates are remembered, the same circuits run.
+The routes take bound circuits, so each binding gets templates of its own. "Lifting" an angle
+replaces it by a parameter. The lifted template, bound to those angles, is the original gate for
+gate: whichever angles are lifted, the same circuits run.
 """
 
 import math
@@ -12,7 +13,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import CircuitInstruction, Parameter, ParameterExpression, ParameterVector
+from qiskit.circuit import (
+    Barrier,
+    CircuitInstruction,
+    Parameter,
+    ParameterExpression,
+    ParameterVector,
+)
 from qiskit.circuit.library import UnitaryGate, get_standard_gate_name_mapping
 from qiskit.synthesis import OneQubitEulerDecomposer
 
@@ -26,7 +33,7 @@ _STANDARD = get_standard_gate_name_mapping()
 _EULER = OneQubitEulerDecomposer("U")
 
 
-class _Line(NamedTuple):
+class _Instruction(NamedTuple):
     """An instruction, whose `params` are angles, parameters' numbers, or a matrix's bytes."""
 
     name: str
@@ -40,13 +47,15 @@ def lift_angles(expansion: Expansion, fixed: frozenset[float]) -> Expansion:
 
     Those are all but the `fixed` angles and the multiples of pi/4, which a compiler can simplify.
     """
-    families = (_Lifted(it, it.weights, it.signed, it.variants, fixed) for it in expansion.families)
+    families = (
+        _LiftedFamily(it, it.weights, it.signed, it.variants, fixed) for it in expansion.families
+    )
     return replace(expansion, families=tuple(families))
 
 
 @stored("lifted angles")
 @dataclass(frozen=True, eq=False)
-class _Lifted:
+class _LiftedFamily:
     family: Family
     weights: Floats
     signed: bool
@@ -100,20 +109,20 @@ def _lifted(
         if euler := name == "unitary" and len(instruction.qubits) == 1:
             name, params = "u", _EULER.angles(params[0])
         compound = (isinstance(it, ParameterExpression) and it not in numbers for it in params)
-        if (name not in _STANDARD and name != "unitary") or any(compound):
+        if (name not in _STANDARD and name not in ("unitary", "barrier")) or any(compound):
             return None
         qubits, clbits = (
             tuple(places[bit] for bit in bits) for bits in (instruction.qubits, instruction.clbits)
         )
         lines.append(
-            _Line(name, qubits, clbits, tuple(describe(it, always=euler) for it in params))
+            _Instruction(name, qubits, clbits, tuple(describe(it, always=euler) for it in params))
         )
     sizes = template.num_qubits, template.num_clbits, len(numbers) + len(angles)
     return _build(sizes, tuple(lines)), angles
 
 
 @lru_cache(maxsize=256)
-def _build(sizes: tuple[int, int, int], lines: tuple[_Line, ...]) -> QuantumCircuit:
+def _build(sizes: tuple[int, int, int], lines: tuple[_Instruction, ...]) -> QuantumCircuit:
     """Return a template with these numbers of qubits, bits and parameters."""
     circuit, parameters = (
         QuantumCircuit(*sizes[:2], name="lifted"),
@@ -124,6 +133,8 @@ def _build(sizes: tuple[int, int, int], lines: tuple[_Line, ...]) -> QuantumCirc
         if line.name == "unitary":
             matrix = np.frombuffer(params[0], dtype=complex).reshape(2 ** len(line.qubits), -1)
             operation = UnitaryGate(matrix.copy(), check_input=False)
+        elif line.name == "barrier":
+            operation = Barrier(len(line.qubits))
         else:
             operation = _STANDARD[line.name].base_class(*params)
         qubits = [circuit.qubits[qubit] for qubit in line.qubits]
