@@ -10,8 +10,8 @@ test: .venv/dev
 	$(BIN)/pytest -n 2
 
 # IBM's client needs a newer Qiskit than the lowest, so its tests skip.
-test-lowest: .venv-lowest/installed
-	.venv-lowest/bin/pytest -n 2 tests
+test-lowest: .venv-lowest/installed .venv/dev
+	NEWEST_PYTHON=$(abspath $(BIN))/python .venv-lowest/bin/pytest -n 2 tests
 
 test-vendors: .venv-iqm/installed .venv-aqt/installed .venv-braket/installed
 	for folder in $(^D); do $$folder/bin/pytest tests/backends/test_vendors.py || exit; done
