@@ -85,7 +85,7 @@ def by_ladder(
             yield order
 
 
-def halves(order: Order) -> tuple[Order, Order]:
+def split_in_two(order: Order) -> tuple[Order, Order]:
     """Return two jobs that share the rows of `order` or, if it has only one, that row's shots."""
     rows = sum(len(piece.rows) for piece in order.values())
     if rows == 1:

@@ -69,7 +69,7 @@ def compiled(batches: Sequence[Work], device: Device) -> list[Work]:
     return result
 
 
-def outlines(batches: Sequence[Work], device: Device) -> list[Work]:
+def result_shapes(batches: Sequence[Work], device: Device) -> list[Work]:
     """Return batches with the registers, rows and shots of the `compiled` ones, to read results."""
     if not device.spares:
         return list(batches)

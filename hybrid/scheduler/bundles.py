@@ -11,7 +11,7 @@ from hybrid.backends.batch import AdaptiveProgram, Batch, Counts
 from hybrid.backends.device import Device
 from hybrid.backends.ibm.limits import MAX_EXECUTIONS
 from hybrid.backends.layout import copies
-from hybrid.backends.packing import Piece, halves
+from hybrid.backends.packing import Piece, split_in_two
 from hybrid.experiments import Scores
 from hybrid.scheduler.checkpoint.digests import digest
 from hybrid.scheduler.checkpoint.store import Checkpoint
@@ -64,7 +64,7 @@ class Bundle:
             for index, piece in job.order.items()
         ]
         if device is None:
-            return copies.outlines(parts, self.device)
+            return copies.result_shapes(parts, self.device)
         return copies.compiled(parts, device)
 
     def finished(self, job: Job, counts: Iterable[Counts]) -> Job:
@@ -86,7 +86,7 @@ class Bundle:
 
     def split(self, job: Job) -> tuple[Job, Job]:
         """Record two planned jobs, of half its shots each, in place of one that is not queued."""
-        first, second = halves(job.order)
+        first, second = split_in_two(job.order)
         job = replace(job, order=first, state="planned", error=None)
         rest = Job((*job.key[:2], len(self.jobs)), job.seed + 1, second)
         assert self.checkpoint is not None

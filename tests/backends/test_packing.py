@@ -8,7 +8,7 @@ from qiskit.circuit import Parameter
 from hybrid.backends.choose import open_backend
 from hybrid.backends.errors import HybridError
 from hybrid.backends.ibm.limits import job_share
-from hybrid.backends.packing import JobShare, Piece, by_ladder, halves
+from hybrid.backends.packing import JobShare, Piece, by_ladder, split_in_two
 from tests.backends.batches import batch_of, jobs_of, placed, teleport
 from tests.backends.rules import assert_within_limits
 
@@ -38,7 +38,7 @@ def test_jobs_have_one_size_fit_and_add_up(batches, most, overhead):
 def test_the_halves_of_a_job_add_up_to_it(lengths, size):
     order = {2 * i: Piece(np.arange(rows), np.full(rows, size)) for i, rows in enumerate(lengths)}
     owed, totals = {index: piece.shots.copy() for index, piece in order.items()}, []
-    for half in halves(order):
+    for half in split_in_two(order):
         shots = np.concatenate([piece.shots for piece in half.values()])
         assert len(set(shots)) == 1
         totals.append(shots.sum())
