@@ -29,6 +29,8 @@ from hybrid.scheduler.checkpoint import inspection, store
 from tests.backends.service import Service
 from tests.scheduler.problems import TARGET, adaptive_pbc, chain, magic
 
+# Copies and mitigation are planned for a chip.
+_CHIP: dict[str, Any] = {"backend": "fake_manila"}
 _CASES: dict[str, tuple[Any, Any, dict[str, Any]]] = {
     "sparse": (chain, TARGET, {"method": "sparse", "qubits": 3}),
     "sparse, adaptive bound": (
@@ -43,6 +45,17 @@ _CASES: dict[str, tuple[Any, Any, dict[str, Any]]] = {
         chain,
         TARGET,
         {"method": "fragments", "qubits": 3, "max_virtual": 0, "reuse": False},
+    ),
+    "sparse, two copies": (chain, TARGET, {"method": "sparse", "qubits": 2, "copies": 2} | _CHIP),
+    'sparse, `"zne"`': (
+        chain,
+        TARGET,
+        {"method": "sparse", "qubits": 3, "mitigate": "zne"} | _CHIP,
+    ),
+    'sparse, `"zne"` on two copies': (
+        chain,
+        TARGET,
+        {"method": "sparse", "qubits": 2, "mitigate": "zne", "copies": 2} | _CHIP,
     ),
 }
 _FAULTS = (
@@ -64,9 +77,10 @@ def soak(seed: int) -> Counter[str]:
     rng, case = np.random.default_rng(seed), _case_of(seed)
     plan, untroubled = _plan(case), _untroubled(case)
     seen: Counter[str] = Counter(runs=1)
-    with _world() as (service, path):
+    with _world(case) as (service, path):
         service.queue_seconds = 100
         service.faults = [rng.choice(_FAULTS) if rng.random() < 0.3 else None for _ in range(8)]
+        ever_down = False
         budget = int(plan.shots * rng.choice([1, 1.5]))
         for call in range(_MOST_CALLS):
             result, message = _call(plan, service, path, budget, rng, call < _TROUBLED_CALLS, seen)
@@ -76,21 +90,28 @@ def soak(seed: int) -> Counter[str]:
                 break
             if "To pay for it again" in message:
                 seen["write-offs"] += inspection.write_off(path)
+            if "so wait for them" in message:
+                service.down = set()
             if "pass max_shots" in message:
                 budget += plan.shots // 2
                 seen["budget stops"] += 1
             if call < _TROUBLED_CALLS:
                 _meddle(service, path, rng)
+                ever_down |= bool(service.down)
         else:
             raise AssertionError(f"Seed {seed} does not finish: {message}")
 
         service.sleep(service.queue_seconds)
-        finished = {it.id: it.shots for it in service.records if it.fault in (None, "empty reply")}
+        finished = {
+            it.id: it.execution.repeats * it.execution.registers
+            for it in service.records
+            if it.fault in (None, "empty reply")
+        }
         used = {job["id"] for job in inspection.status(path).jobs}
         assert finished.keys() == used, seed
         assert sum(finished[job] for job in used) == result.shots, seed
         assert abs(result.value - _truth(case)) <= result.epsilon, seed
-        if not service.down and all(it.fault != "too long" for it in service.records):
+        if not ever_down and all(it.fault != "too long" for it in service.records):
             assert (result.value, result.shots) == (untroubled.value, untroubled.shots), seed
         seen["faults"] = sum(it.fault is not None for it in service.records)
         seen.update({"calls": call + 1, "jobs": len(service.records)})
@@ -161,10 +182,11 @@ def _run(plan: hybrid.Plan, backend: Any, path: Path, budget: int, **options: An
 
 
 @contextmanager
-def _world() -> Iterator[tuple[Service, Path]]:
+def _world(case: str) -> Iterator[tuple[Service, Path]]:
     """Yield a new service, which keeps the time, and the path for a checkpoint."""
     with ExitStack() as stack:
         folder, service = stack.enter_context(tempfile.TemporaryDirectory()), Service()
+        service.misreading = "mitigate" in _CASES[case][2]
         stack.enter_context(warnings.catch_warnings(action="ignore"))
         service.install(lambda *change: stack.enter_context(patch.object(*change)))
         yield service, Path(folder, "run.sqlite")
@@ -188,7 +210,7 @@ def _truth(case: str) -> Any:
 
 @cache
 def _untroubled(case: str) -> Any:
-    with _world() as (_, path):
+    with _world(case) as (_, path):
         return _run(_plan(case), "ibm_manila", path, _plan(case).shots)
 
 

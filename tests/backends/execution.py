@@ -26,12 +26,14 @@ class Execution:
     Attributes:
         content: A digest of the circuits, their values and the shots.
         rows: The parameter values of each circuit that runs, and `repeats` the shots of each.
+        registers: The classical registers of all rows: one for each copy that runs side by side.
     """
 
     content: str
     circuits: list
     rows: list
     repeats: int
+    registers: int
     seconds_per_shot: float
     result: str
 
@@ -63,6 +65,7 @@ def execute(backend, params, *, misreading):
         circuits=[circuit for circuit, _ in items],
         rows=[tuple(row) for table in values for row in table],
         repeats=program.shots,
+        registers=sum(len(circuit.cregs) * size for circuit, size in items),
         seconds_per_shot=(settings.execution.rep_delay or 250e-6) + 100e-6,
         result=_RESULTS[key],
     )

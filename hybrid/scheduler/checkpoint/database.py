@@ -26,7 +26,7 @@ _SCHEMA = (
         attempt INTEGER NOT NULL, remote_id TEXT, error TEXT,
         request BLOB NOT NULL, result BLOB CHECK ((state = 'done') = (result IS NOT NULL)),
         PRIMARY KEY (stage, bundle, job))""",
-    "CREATE TABLE records (name TEXT PRIMARY KEY, value BLOB NOT NULL)",
+    "CREATE TABLE records (name TEXT, part INTEGER, value BLOB NOT NULL, PRIMARY KEY (name, part))",
     f"PRAGMA application_id = {_APPLICATION}",
     f"PRAGMA user_version = {VERSION}",
 )

@@ -3,7 +3,7 @@
 import gzip
 import math
 import sqlite3
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import Any, TypeVar
@@ -16,6 +16,8 @@ Value = TypeVar("Value")
 # The most answers of the user's function that are kept.
 _MAX_ANSWERS = 2**14
 _ANSWERS = "answers from "
+# SQLite takes no more than 1e9 bytes in one row.
+_PART_BYTES = 2**28
 
 
 class Records:
@@ -36,12 +38,12 @@ class Records:
     def load(self, count: int) -> None:
         """Check that the file has this many values, all with sound checksums."""
         with decoding(self._path):
-            for name, blob in self._connection.execute("SELECT name, value FROM records"):
-                self._names.add(name)
+            self.reread_names()
+            for name in sorted(self._names):
                 if name.startswith(_ANSWERS):
-                    self._earlier_answers |= decode(blob)
+                    self._earlier_answers |= decode(self._written(name))
                 else:
-                    gzip.decompress(blob)
+                    gzip.decompress(self._written(name))
         if len(self._names) != count:
             raise damaged(self._path, "records are missing")
 
@@ -56,11 +58,8 @@ class Records:
 
     def read(self, name: str, given: Sequence[object] = ()) -> Any:
         """Return a value that is known to be recorded."""
-        query = "SELECT value FROM records WHERE name = ?"
         with decoding(self._path):
-            blob = (
-                self._new_values.get(name) or self._connection.execute(query, [name]).fetchone()[0]
-            )
+            blob = self._new_values.get(name) or self._written(name)
             try:
                 return decode(blob, [self.user_code, *given])
             except UnknownKindError as tag:
@@ -102,12 +101,22 @@ class Records:
                 answers
             )
             self._answers_written = len(self._new_answers)
-        self._connection.executemany("INSERT INTO records VALUES (?, ?)", rows.items())
+        self._connection.executemany("INSERT INTO records VALUES (?, ?, ?)", _in_parts(rows))
         self._names.update(rows)
         return len(self._names)
 
     def reread_names(self) -> None:
-        """Find out what the file holds after a transaction that failed."""
-        query = "SELECT name FROM records"
+        """Find out which values the file holds, as after a transaction that failed."""
+        query = "SELECT DISTINCT name FROM records"
         rows = [] if is_empty(self._connection) else self._connection.execute(query)
         self._names = {name for (name,) in rows}
+
+    def _written(self, name: str) -> bytes:
+        query = "SELECT value FROM records WHERE name = ? ORDER BY part"
+        return b"".join(part for (part,) in self._connection.execute(query, [name]))
+
+
+def _in_parts(values: dict[str, bytes]) -> Iterator[tuple[str, int, bytes]]:
+    for name, blob in values.items():
+        for part, start in enumerate(range(0, len(blob), _PART_BYTES)):
+            yield name, part, blob[start : start + _PART_BYTES]

@@ -185,6 +185,13 @@ def test_a_flipped_bit_anywhere_is_refused_or_harmless(path):
     assert refusals > 100
 
 
+def test_a_value_too_large_for_one_row_is_kept_in_parts(path, monkeypatch):
+    monkeypatch.setattr("hybrid.scheduler.checkpoint.records._PART_BYTES", 100)
+    assert estimate(checkpoint=path, seed=None).value == estimate(checkpoint=path, seed=None).value
+    execute("DELETE FROM records WHERE part = 3")(path)
+    refused(path, "damaged", lambda: estimate(checkpoint=path))
+
+
 def test_a_commit_is_synced_as_far_as_a_power_loss_needs(path):
     with connect(path) as connection:
         assert connection.execute("PRAGMA synchronous").fetchone() == (3,), "3 is EXTRA"
