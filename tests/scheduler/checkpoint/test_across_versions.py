@@ -19,7 +19,7 @@ from tests.scheduler.problems import TARGET, chain, estimate, magic
 
 CALLS = {
     "sparse": {},
-    "reuse": {"method": "reuse", "qubits": 2, "shots": 2500},
+    "reuse": {"method": "reuse", "qubits": 2, "shots": 4999},
     "fragments": {"method": "fragments", "max_virtual": 0, "reuse": False, "shots": 20_000},
     "pbc": {"method": "pbc", "circuit": magic(), "target": "XXXXXX", "qubits": 2},
     "adaptive": {"bound": "adaptive", "epsilon": 0.05},
