@@ -32,12 +32,14 @@ class CallPlanner:
 
     Attributes:
         routing: The `method`, `max_virtual` and `reuse` of every problem.
+        measuring: The `mitigate` and `copies` of every request.
     """
 
     qubits: int
     routing: dict[str, Any]
     budget: Budget
     backend: Any
+    measuring: dict[str, Any] = field(default_factory=dict)
     _sweeps: dict[Hashable, CachedPlan] = field(default_factory=dict)
     _first_release: FirstRelease = field(default_factory=FirstRelease)
 
@@ -82,7 +84,14 @@ class CallPlanner:
         for binding in bindings:
             for part in binding.parts:
                 problem = Problem(part.circuit.bind(binding.values), part.quantity, **self.routing)
-                request = Request(problem, self.qubits, binding.accuracy, self.budget, self.backend)
+                request = Request(
+                    problem,
+                    self.qubits,
+                    binding.accuracy,
+                    self.budget,
+                    self.backend,
+                    **self.measuring,
+                )
                 yield binding, part, request
 
     def _make(self, part: ObservablePart, request: Request, *, recall: bool) -> PartExpansion:

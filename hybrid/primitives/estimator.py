@@ -13,12 +13,17 @@ from qiskit.primitives.containers.estimator_pub import EstimatorPub, EstimatorPu
 
 from hybrid.combiner.accuracy import Accuracy, hoeffding
 from hybrid.combiner.summaries import Summary
+from hybrid.experiments import Expansion
+from hybrid.mitigation.cancellation.learned_noise import LearnedNoise
+from hybrid.mitigation.registry import check_mitigate, learns
+from hybrid.planner.options import check_noise
 from hybrid.planner.request import Budget, check_method, resolve_width
 from hybrid.primitives.call_planner import CallPlanner
 from hybrid.primitives.calls import CallSequence, open_device
 from hybrid.primitives.pubs import Binding, PubError, bindings_of, coerce_pub
 from hybrid.programs.problems import check_route_options
 from hybrid.scheduler.options import RunOptions
+from hybrid.scheduler.placement.place import check_copies
 from hybrid.scheduler.run import run_many
 from hybrid.support.arguments import check_positive
 from hybrid.support.descriptions import with_shared_arguments
@@ -30,6 +35,7 @@ class Estimator(BaseEstimatorV2):
 
     It stands in for any Qiskit estimator. The plan for a circuit and its compiled templates serve
     later calls, wherever that is exact. `max_shots` and `max_seconds` are the budget of one call.
+    With `mitigate="pec"`, the noise that one call learns serves the next.
 
     Args:
         default_precision: The bound on the standard error, where neither the PUB nor the call gives
@@ -60,23 +66,28 @@ class Estimator(BaseEstimatorV2):
         seed: int | None = None,
         reuse: bool | None = None,
         max_seconds: float | None = None,
+        mitigate: bool | str = False,
+        noise: LearnedNoise | None = None,
+        copies: int | str = 1,
     ) -> None:
         backend = open_device("Estimator", backend, qubits)
         qubits = resolve_width(qubits, backend)
         self._default_precision = check_positive("default_precision", default_precision)
-        self._accuracy = Accuracy.of(
-            epsilon=None, shots=None, confidence=confidence, bound="hoeffding"
-        )
+        mitigation, count = check_mitigate(mitigate), check_copies(copies)
+        self._given_noise = self._noise = check_noise(noise, mitigation, qubits)
+        bound = "adaptive" if learns(mitigation) else "hoeffding"
+        self._accuracy = Accuracy.of(epsilon=None, shots=None, confidence=confidence, bound=bound)
         check_method(method)
         max_virtual = check_route_options(method, max_virtual, reuse)
         routing = {"method": method, "max_virtual": max_virtual, "reuse": reuse}
         budget = Budget().updated(max_shots, max_seconds)
-        self._planner = CallPlanner(qubits, routing, budget, backend)
-        options = RunOptions(backend=backend, max_shots=budget.max_shots)
+        measuring: dict[str, Any] = {"mitigate": mitigation, "copies": count}
+        self._planner = CallPlanner(qubits, routing, budget, backend, measuring)
+        options = RunOptions(backend=backend, max_shots=budget.max_shots, **measuring)
         self._calls = CallSequence(
             options, seed, (qubits, routing, repr(self._accuracy.confidence))
         )
-        self._lock = Lock()
+        self._lock, self._noise_lock = Lock(), Lock()
 
     @property
     def default_precision(self) -> float:
@@ -95,7 +106,8 @@ class Estimator(BaseEstimatorV2):
 
         Returns:
             The job. Each of its results has `evs` and `stds`, and in its metadata `intervals` (low
-            and high along a last axis), `confidence`, `shots`, `notes` and `target_precision`.
+            and high along a last axis), `confidence`, `shots`, `covers_noise`, `noise`, `notes`
+            and `target_precision`.
         """
         precision = self._default_precision if precision is None else precision
         try:
@@ -119,13 +131,28 @@ class Estimator(BaseEstimatorV2):
         with self._lock:
             expansions, options = self._planner.expand(bindings, options)
             remarks = [self._planner.notes(some) for _, some in work]
-        summaries, notes = run_many(expansions, [it.accuracy for it in bindings], options)
+        summaries, notes = self._measure(expansions, [it.accuracy for it in bindings], options)
         rest = iter(summaries)
         packed = [
             self._pack(pub, list(islice(rest, len(some))), (*own, *notes))
             for (pub, some), own in zip(work, remarks, strict=True)
         ]
         return PrimitiveResult(packed, metadata={"version": 2})
+
+    def _measure(
+        self, expansions: list[Expansion], accuracies: list[Accuracy], options: RunOptions
+    ) -> tuple[list[Summary], tuple[str, ...]]:
+        """Run a call. Those that learn the noise take turns, so that each starts from the last."""
+        if not learns(options.mitigate):
+            return run_many(expansions, accuracies, options)
+        with self._noise_lock:
+            # What an earlier call learned on fewer qubits is dropped. The user's own is refused.
+            width = max((it.device_qubits for it in expansions), default=0)
+            serves = self._given_noise or (self._noise and width <= self._noise.width)
+            options = replace(options, noise=self._noise if serves else None)
+            summaries, notes = run_many(expansions, accuracies, options)
+            self._noise = next((it.noise for it in summaries if it.noise), self._noise)
+            return summaries, notes
 
     def _accuracy_for(self, precision: float) -> Accuracy:
         """Return the accuracy whose shots hold the largest possible standard error to `precision`.
@@ -148,6 +175,8 @@ class Estimator(BaseEstimatorV2):
                 "intervals": np.stack([evs - margins, evs + margins], axis=-1),
                 "confidence": self._accuracy.confidence,
                 "shots": sum(summary.shots for summary in summaries),
+                "covers_noise": all(summary.covers_noise for summary in summaries),
+                "noise": next((LearnedNoise(it.noise) for it in summaries if it.noise), None),
                 "notes": list(notes),
                 "circuit_metadata": pub.circuit.metadata,
             },

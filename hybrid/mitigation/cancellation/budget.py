@@ -5,10 +5,10 @@ least L + S, learning takes the part l^(2/3) / (l^(2/3) + s^(2/3)) of both the w
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 
@@ -19,15 +19,19 @@ from hybrid.mitigation.cancellation.family import Sampling
 from hybrid.mitigation.cancellation.insertions import factors
 from hybrid.mitigation.cancellation.learning.design import LearningDesign
 from hybrid.mitigation.cancellation.noise_model import NoiseModel
+from hybrid.mitigation.cancellation.risks import Risks
 from hybrid.mitigation.cancellation.sensitivity import Sensitivity, cancelled
 from hybrid.support.arrays import Floats
+from hybrid.support.recording import stored
 
-# The parts of the risk, 1 - confidence, that go to learning and to the self-test's false alarms.
-_LEARNING_RISK, _ALARM_RISK = 0.6, 0.2
 # The most of the half-width that learning is planned to take.
-_MOST_LEARNING = 0.7
+_MOST_LEARNING = 0.72
+# The most that it may turn out to take, before epsilon itself gives way.
+_LAST_RESORT = 0.9
+# Learning's part over sampling's, until both are known.
+_USUAL_RATIO = 1.5
 # Under the adaptive bound, the shots that are needed over those of Hoeffding's bound.
-_LEAST_NEED, _LIKELY_NEED = 0.25, 1.25
+_LEAST_NEED, _USUAL_NEED, _LIKELY_NEED = 0.25, 0.5, 1.4
 # How much the mean score varies between circuits with the same number of insertions, at most.
 _SPREAD = 0.15
 _MOST_SHOTS_PER_ROW = 128
@@ -47,14 +51,9 @@ class ErrorBudget:
     least_shots: int
 
     @property
-    def alarm_risk(self) -> float:
-        """The probability that the self-test fails on a chip that fits the model."""
-        return _ALARM_RISK * (1 - self.accuracy.confidence)
-
-    @property
-    def deviations_to_cover(self) -> float:
-        """How many standard deviations of the learning's error the interval allows for."""
-        return NormalDist().inv_cdf(1 - min(_LEARNING_RISK * self._risk, 0.2) / 2)
+    def risks(self) -> Risks:
+        """How the risk of a miss is shared."""
+        return Risks(self.accuracy.confidence)
 
     @cached_property
     def noise_gamma(self) -> float:
@@ -65,11 +64,11 @@ class ErrorBudget:
         """Forecast the half-width that learning would leave after one shot on each patch."""
         peaks = (tables[0].max(axis=0) for tables in self.sensitivity.occurrences)
         each = [sum(design.deviations(peak).values()) for peak in peaks]
-        return self.deviations_to_cover * float(self.sensitivity.leverage @ each)
+        return self.risks.deviations * float(self.sensitivity.leverage @ each)
 
     def learning_share(self, one_shot: float) -> float:
         """Return learning's part of the whole, if one shot of it leaves this half-width."""
-        need = math.sqrt(_LEAST_NEED * _LIKELY_NEED) if self._adaptive else 1
+        need = _USUAL_NEED if self._adaptive else 1
         sampling = self._one_sample * math.sqrt(need * (1 + self._twin_share) / len(self.models))
         return min(1 / (1 + (sampling / max(one_shot, 1e-300)) ** (2 / 3)), _MOST_LEARNING)
 
@@ -86,7 +85,8 @@ class ErrorBudget:
     def sampling_shots(self, learning_error: float) -> tuple[int, int]:
         """Return the least and the likely shots, twins included, that then reach epsilon."""
         expansion = replace(self._cancelled, host_error=self.expansion.host_error + learning_error)
-        shots = shots_for(expansion, self.sampling_accuracy()) * (1 + self._twin_share)
+        accuracy = self.sampling_accuracy(learning_error / (self.room - learning_error))
+        shots = shots_for(expansion, accuracy) * (1 + self._twin_share)
         least, likely = (_LEAST_NEED, _LIKELY_NEED) if self._adaptive else (1, 1)
         return math.ceil(least * shots), math.ceil(likely * shots) + self.spare_rows
 
@@ -100,10 +100,11 @@ class ErrorBudget:
         """The rows that rounding up the twins of each family, in each round, may add."""
         return len(self.expansion.families) * (16 if self._adaptive else 1)
 
-    def sampling_accuracy(self, samples: int | None = None) -> Accuracy:
-        """Return the accuracy for the combiner, with its part of the risk."""
-        confidence = 1 - (1 - _LEARNING_RISK) * self._risk
-        return replace(self.accuracy, shots=samples, confidence=confidence)
+    def sampling_accuracy(self, ratio: float) -> Accuracy:
+        """Return the accuracy for the combiner, where learning takes `ratio` times its width."""
+        # The bounds on products and on distributions have tails of other shapes.
+        summed = not (self.expansion.has_products or isinstance(self.expansion.constant, Mapping))
+        return replace(self.accuracy, confidence=self.risks.sampling_confidence(ratio * summed))
 
     def test_shots(self, half_width: float) -> int:
         """Return the shots of twins that can tell whether an interval this wide still holds."""
@@ -123,11 +124,6 @@ class ErrorBudget:
         return Sampling(self.models, self.rates, self._totals, shots, self._twin_share)
 
     @property
-    def _risk(self) -> float:
-        """A false alarm gives the interval a second chance to miss, which is paid for here."""
-        return (1 - self.accuracy.confidence) / (1 + self.alarm_risk)
-
-    @property
     def _adaptive(self) -> bool:
         """A join needs single shots, so it gains nothing from the measured variance."""
         return self.accuracy.bound == "adaptive" and not self.expansion.joins
@@ -142,7 +138,9 @@ class ErrorBudget:
 
     @cached_property
     def _one_sample(self) -> float:
-        return half_width_for(self._cancelled, None, self.sampling_accuracy().confidence)
+        return half_width_for(
+            self._cancelled, None, self.sampling_accuracy(_USUAL_RATIO).confidence
+        )
 
     @cached_property
     def _magnitude(self) -> float:
@@ -156,10 +154,47 @@ class ErrorBudget:
 
     @cached_property
     def _twin_share(self) -> float:
-        """Sampling earns a third of the half-width or more, with at least the least shots."""
-        need = _LEAST_NEED if self._adaptive else 1
+        """Sampling earns about a third of the half-width, in the usual number of shots."""
+        need = _USUAL_NEED if self._adaptive else 1
         shots = need * (self._one_sample / (1.2 * (1 - _MOST_LEARNING))) ** 2
         return float(np.clip(self.test_shots(1) / shots, 1 / 32, 1 / 2))
+
+
+@stored("sampling plan")
+@dataclass(frozen=True, eq=False)
+class SamplingPlan:
+    """How a value is measured once the noise is learned.
+
+    Attributes:
+        learning_error, sampling_error: Their parts of the half-width, the second as it is planned.
+        accuracy: What is asked of the combiner, which counts randomizations.
+    """
+
+    sampling: Sampling
+    learning_error: float
+    sampling_error: float
+    accuracy: Accuracy
+    least_shots: int
+    likely_shots: int
+
+
+def plan_sampling(budget: ErrorBudget, learning_error: float, spent: int) -> SamplingPlan:
+    """Return the plan for what learning has left of epsilon or, after those `spent`, of shots."""
+    asked = budget.accuracy
+    if asked.epsilon is None:
+        least = likely = (asked.shots or 0) - spent
+        width = budget.sampling_error(least)
+        sampling = budget.sampling(width)
+        rows = least // sampling.shots_per_row - budget.spare_rows
+        aim: dict[str, Any] = {"shots": max(int(rows / (1 + sampling.twin_share)), 1)}
+    else:
+        # Where learning has fallen short, the interval is wider than was asked for, and true.
+        excess = max(learning_error - _LAST_RESORT * budget.room, 0)
+        width, aim = budget.room + excess - learning_error, {"epsilon": asked.epsilon + excess}
+        sampling = budget.sampling(width)
+        least, likely = budget.sampling_shots(learning_error - excess)
+    accuracy = replace(budget.sampling_accuracy(learning_error / width), **aim)
+    return SamplingPlan(sampling, learning_error, width, accuracy, least, likely)
 
 
 def learning_shots(budgets: Sequence[ErrorBudget], errors: Sequence[float]) -> float:

@@ -119,7 +119,7 @@ class CancelledFamily:
                 term, where = terms[site[here]], (row[here, None], slots[site[here], None])
                 np.bitwise_xor.at(paulis, (*where, model.qubits[term]), model.paulis[term])
             distinct, place = np.unique(rows, return_inverse=True)
-            gates = circuit.angles(base.batch.values[distinct])[place]
+            gates = circuit.angles(original, base.batch.values[distinct])[place]
             own_values = parameter_values(model.gate_set, twirled.angles(circuit.schedule, gates))
             values = np.empty((len(is_twin), own_values.shape[1]))
             values[~is_twin] = own_values
@@ -129,7 +129,7 @@ class CancelledFamily:
             columns.append(values)
             flips.append(twirled.flips)
 
-        template = remembered(original, (write, models), lambda: write(schedules, original))
+        template = remembered(circuits[0], models, lambda: write(schedules, original))
         shots = np.full(len(is_twin), self.sampling.shots_per_row)
         experiments = base.experiment[rows] + kinds * len(self.base.weights)
         # A twin's row is never scored, and is filed under the experiment beside it.

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from hybrid.combiner.summaries import Summary
 from hybrid.display.numbers import count_text
 from hybrid.experiments import Expansion
+from hybrid.mitigation.cancellation.budget import SamplingPlan
 from hybrid.mitigation.cancellation.chip_noise import ChipNoise
 from hybrid.mitigation.cancellation.learning.experiments import Observed
 from hybrid.mitigation.cancellation.learning.self_test import SelfTest
@@ -19,7 +20,6 @@ class Attempt:
     """One try at cancelling `noise`. Its summaries count randomizations in place of shots.
 
     Attributes:
-        errors: The part of each half-width that is due to learning.
         test: The verdict of its twins, if it got as far as running any.
     """
 
@@ -27,7 +27,7 @@ class Attempt:
     noise: ChipNoise | None
     expansions: Sequence[Expansion]
     summaries: Sequence[Summary]
-    errors: Sequence[float]
+    plans: Sequence[SamplingPlan]
     observed: Sequence[Observed]
     test: SelfTest | None
 
@@ -60,6 +60,10 @@ def _with_learning(attempt: Attempt, index: int, shots: int) -> Summary:
     # A rate that is left in place moves a mean score by at most twice as much.
     left = 2 * sum(it.uncancelled for it in attempt.observed) / samples
     width = summary.half_width + left * float(attempt.work.sensitivities[index].leverage.sum())
+    # The risks were shared for a ratio of the two parts, which is kept if sampling's is wider.
+    plan = attempt.plans[index]
+    sampled = summary.half_width - attempt.expansions[index].host_error
+    width += plan.learning_error * max(sampled / plan.sampling_error - 1, 0) * bool(summary.shots)
     # The interval allows for the worst circuit. The standard error takes one like the twins.
     relative = attempt.test.learning_spread if attempt.test else 0.0
     stderr: float | dict[str, float]
@@ -84,9 +88,10 @@ def _verdict(attempt: Attempt) -> Iterator[str]:
         return
     pairs = zip(attempt.expansions, attempt.work.expansions, strict=True)
     factor = max(after.gamma / before.gamma for after, before in pairs)
+    error = max(plan.learning_error for plan in attempt.plans)
     yield (
         f"The noise of {name} was learned from {count_text(noise.shots, 'shot')}. Cancelling it "
-        f"multiplies gamma by {factor:.3g}. The error of learning is {max(attempt.errors):.2g} at "
+        f"multiplies gamma by {factor:.3g}. The error of learning is {error:.2g} at "
         "most, and is part of the interval."
     )
     if attempt.passed:

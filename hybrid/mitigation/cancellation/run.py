@@ -12,10 +12,9 @@ from typing import TypeVar
 
 from hybrid.combiner.accuracy import Accuracy
 from hybrid.combiner.rounds import measure
-from hybrid.mitigation.cancellation.budget import ErrorBudget, learning_shots
+from hybrid.mitigation.cancellation.budget import SamplingPlan, learning_shots, plan_sampling
 from hybrid.mitigation.cancellation.chip_noise import ChipNoise
 from hybrid.mitigation.cancellation.circuits.layering import layered
-from hybrid.mitigation.cancellation.family import Sampling
 from hybrid.mitigation.cancellation.learning.experiments import (
     LearningCircuits,
     Observed,
@@ -24,11 +23,12 @@ from hybrid.mitigation.cancellation.learning.experiments import (
 from hybrid.mitigation.cancellation.learning.fitting import fit_rates
 from hybrid.mitigation.cancellation.learning.self_test import SelfTest, self_test
 from hybrid.mitigation.cancellation.reports import Attempt, report
+from hybrid.mitigation.cancellation.risks import Risks
 from hybrid.mitigation.cancellation.rounds import Rounds
 from hybrid.mitigation.cancellation.sensitivity import Sensitivity, cancelled, templates_of
 from hybrid.mitigation.cancellation.workload import Workload
 from hybrid.mitigation.protocol import Measured, Runner
-from hybrid.support.recording import recorded
+from hybrid.support.recording import recorded, recording_scope
 
 Value = TypeVar("Value")
 
@@ -102,14 +102,18 @@ class _CancellingRun:
     def attempt(self, noise: ChipNoise | None) -> Attempt:
         """Cancel `noise` among twins that test it. A run that has been stopped measures nothing."""
         plans = self._decide(partial(self._plan_sampling, noise))
-        samplings, errors, accuracies, least, likely = zip(*plans, strict=True)
-        self.rounds.may_spend(sum(least), sum(likely), "after it had learned the noise")
-        expansions = list(map(cancelled, self.work.expansions, samplings, errors))
-        start, executes = len(self.rounds.observed), map(self.rounds.sampler, samplings)
-        summaries = list(map(measure, expansions, accuracies, executes))
+        least, likely = sum(it.least_shots for it in plans), sum(it.likely_shots for it in plans)
+        self.rounds.may_spend(least, likely, "after it had learned the noise")
+        start, expansions, summaries = len(self.rounds.observed), [], []
+        for plain, plan in zip(self.work.expansions, plans, strict=True):
+            expansions.append(expansion := cancelled(plain, plan.sampling, plan.learning_error))
+            with recording_scope(self._next_name()):
+                summaries.append(
+                    measure(expansion, plan.accuracy, self.rounds.sampler(plan.sampling))
+                )
         observed = self.rounds.observed[start:]
         test = self._test(noise, observed) if noise and observed else None
-        return Attempt(self.work, noise, expansions, summaries, errors, observed, test)
+        return Attempt(self.work, noise, expansions, summaries, plans, observed, test)
 
     def _first_test(self, noise: ChipNoise) -> tuple[TwinCircuits, int] | None:
         work, budgets = self.work, self.work.budgets(self.accuracies, noise)
@@ -142,35 +146,20 @@ class _CancellingRun:
         )
         return ChipNoise(work.backend, sum(it.shots for it in observed), patches, work.reported)
 
-    def _plan_sampling(
-        self, noise: ChipNoise | None
-    ) -> list[tuple[Sampling, float, Accuracy, int, int]]:
-        """Return for each value its sampling, learning error, accuracy, least and likely shots."""
+    def _plan_sampling(self, noise: ChipNoise | None) -> list[SamplingPlan]:
         budgets = self.work.budgets(self.accuracies, noise)
         errors = self.work.errors(budgets, noise) if noise else [0.0] * len(budgets)
-        return list(map(self._plan_one, budgets, errors))
-
-    def _plan_one(
-        self, budget: ErrorBudget, error: float
-    ) -> tuple[Sampling, float, Accuracy, int, int]:
-        if (fixed := budget.accuracy.shots) is not None:
-            left = fixed - self.rounds.shots
-            sampling = budget.sampling(budget.sampling_error(left))
-            rows = left // sampling.shots_per_row - budget.spare_rows
-            samples = max(int(rows / (1 + sampling.twin_share)), 1)
-            return sampling, error, budget.sampling_accuracy(samples), left, left
-        assert budget.accuracy.epsilon is not None
-        # Where learning has fallen short, the interval is wider than was asked for, and true.
-        excess = max(error - 0.9 * budget.room, 0)
-        accuracy = replace(budget.sampling_accuracy(), epsilon=budget.accuracy.epsilon + excess)
-        sampling = budget.sampling(budget.room + excess - error)
-        return sampling, error, accuracy, *budget.sampling_shots(error - excess)
+        pairs = zip(budgets, errors, strict=True)
+        return [plan_sampling(budget, error, self.rounds.shots) for budget, error in pairs]
 
     def _test(self, noise: ChipNoise, observed: Sequence[Observed]) -> SelfTest:
-        risk = self.work.budgets(self.accuracies, None)[0].alarm_risk
+        risk = Risks(self.accuracies[0].confidence).of_false_alarm
         return self._decide(
             lambda: self_test(noise.patches, [it.decays for it in observed], risk=risk)
         )
 
     def _decide(self, compute: Callable[[], Value]) -> Value:
-        return recorded(f"cancellation step {next(self._steps)}", compute)
+        return recorded(self._next_name(), compute)
+
+    def _next_name(self) -> str:
+        return f"cancellation step {next(self._steps)}"

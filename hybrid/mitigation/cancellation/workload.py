@@ -61,7 +61,7 @@ class Workload:
 
     def errors(self, budgets: Sequence[ErrorBudget], noise: ChipNoise) -> list[float]:
         """Return the half-width that the errors of `noise` add to each value."""
-        return [it.deviations_to_cover * it.sensitivity.deviation(noise.patches) for it in budgets]
+        return [it.risks.deviations * it.sensitivity.deviation(noise.patches) for it in budgets]
 
     def errors_if_usable(
         self, budgets: Sequence[ErrorBudget], noise: ChipNoise

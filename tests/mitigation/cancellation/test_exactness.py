@@ -9,13 +9,15 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
-from qiskit.quantum_info import Statevector
+from qiskit.circuit.library import UGate
+from qiskit.quantum_info import Operator, Statevector
 
 import hybrid
 from hybrid.backends.batch import Batch, Counts
 from hybrid.experiments import Readings
 from hybrid.mitigation.cancellation import family as cancelling
 from hybrid.mitigation.cancellation.circuits.layering import layered
+from hybrid.mitigation.cancellation.circuits.paulis import euler_angles
 from hybrid.mitigation.cancellation.circuits.pulses import parameter_values, write
 from hybrid.mitigation.cancellation.circuits.twirling import twirl
 from hybrid.mitigation.cancellation.insertions import draw_insertions, factors
@@ -149,6 +151,18 @@ def test_insertions_are_drawn_as_their_factors_need():
     assert factors(total) @ table @ (-1.0) ** states.sum(axis=1) == pytest.approx(np.exp(1.5))
 
 
+def test_euler_angles_give_the_gate_and_do_not_follow_rounding_errors():
+    rng, gate_set = np.random.default_rng(4), model_on(line(2), pulses=("r",)).gate_set
+    angles = [*product(np.pi / 2 * np.arange(4), repeat=3), *rng.normal(size=(20, 3))]
+    angles += [(1e-10, 1, 2), (np.pi - 1e-10, 1, 2)]
+    gates = np.array([UGate(*it).to_matrix() * np.exp(1j * it[0]) for it in angles])
+    jittered = gates + 1e-16 * rng.normal(size=(*gates.shape, 2)) @ [1, 1j]
+    for gate, found in zip(gates, euler_angles(jittered), strict=True):
+        assert Operator(UGate(*found)).equiv(gate, atol=1e-9, rtol=0)
+    values = [parameter_values(gate_set, euler_angles(it[:-2])) for it in (gates, jittered)]
+    assert values[0] == pytest.approx(values[1], abs=1e-12)
+
+
 def test_twirled_layers_are_the_template_at_any_angles():
     first, second = Parameter("a"), Parameter("b")
     template = QuantumCircuit(3)
@@ -160,7 +174,7 @@ def test_twirled_layers_are_the_template_at_any_angles():
     model = model_on(line(3), "ecr")
     circuit = layered(template.measure_all(inplace=False), model.gate_set)
     twirled = twirl(circuit.schedule, 2, 3, rng)
-    angles = twirled.angles(circuit.schedule, circuit.angles(values))
+    angles = twirled.angles(circuit.schedule, circuit.angles(template, values))
     batch = Batch(write([circuit.schedule]), parameter_values(model.gate_set, angles), None)
     counts = PauliChip(model, np.zeros(len(model.terms))).counts(batch)
     counts = replace(counts, bits=counts.bits ^ twirled.flips[counts.row])

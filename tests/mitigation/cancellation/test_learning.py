@@ -17,6 +17,7 @@ from hybrid.mitigation.cancellation.learning.uncertainty import (
     largest_on_cube,
     worst_deviation,
 )
+from hybrid.mitigation.cancellation.risks import Risks
 from tests.mitigation.cancellation.pauli_chip import PauliChip, line, model_on
 
 STAR, TRIANGLE = [(0, 1), (2, 1), (1, 3)], [(0, 1), (1, 2), (2, 0)]
@@ -113,6 +114,17 @@ def test_the_bound_on_a_cube_lies_just_above_its_best_corner(seed):
     corners = np.array(list(product((-1, 1), repeat=9)))
     best = ((corners @ factor) ** 2).sum(axis=1).max()
     assert best <= largest_on_cube(factor @ factor.T) * (1 + 1e-9) <= np.pi / 2 * best
+
+
+@pytest.mark.parametrize("confidence", [0.6, 0.9, 0.99])
+@pytest.mark.parametrize("ratio", [0, 0.1, 1, 2.5, 20])
+def test_the_shared_risk_is_kept_by_the_heaviest_tail_allowed(confidence, ratio):
+    risks, rng = Risks(confidence), np.random.default_rng(14)
+    exponent = np.log(2 / (1 - risks.sampling_confidence(ratio)))
+    learning = ratio / risks.deviations * rng.normal(size=400_000)
+    sampling = rng.exponential(size=400_000) / exponent
+    misses = 2 * np.mean(sampling + learning > 1 + ratio)
+    assert 0.05 * (1 - confidence) < misses < 1 - confidence
 
 
 def twins_under(noise, rng):

@@ -1,7 +1,9 @@
 """Route a template on a gate set, and sort its gates into layers."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,38 +17,42 @@ from hybrid.backends.templates import remembered
 from hybrid.mitigation.cancellation.circuits.gate_set import GateSet
 from hybrid.mitigation.cancellation.circuits.paulis import euler_angles
 from hybrid.mitigation.cancellation.circuits.schedule import Layer, Lifetime, Schedule
-from hybrid.support.arrays import Floats
+from hybrid.support.arrays import Floats, Ints
+from hybrid.support.encoding.circuits import template_key
 from hybrid.support.errors import UnsuitedError
+from hybrid.support.recording import is_recording, recorded, stored
 
 # In a qubit's list of gates, the place of a reset.
 _RESET = -1
 
 
+@stored("layered circuit")
 @dataclass(frozen=True, eq=False)
 class LayeredCircuit:
     """A schedule, and the one-qubit gates that go into its slots.
 
     Attributes:
-        parameters: Those of the template that it came from.
-        gates: For a slot and a qubit, its gates in order. Only rz can have parameters.
+        turns: Those gates in order, of which only rz can have parameters.
+        slots: The slot of each.
     """
 
     schedule: Schedule
-    parameters: tuple[Any, ...]
-    gates: dict[tuple[int, int], list[Any]]
+    turns: QuantumCircuit
+    slots: Ints
 
-    def angles(self, values: Floats) -> Floats:
+    def angles(self, template: QuantumCircuit, values: Floats) -> Floats:
         """Return the Euler angles at [row, slot, qubit], for rows of the template's `values`."""
-        columns = dict(zip(self.parameters, values.T, strict=True))
+        columns = dict(zip(template.parameters, values.T, strict=True))
+        products: dict[tuple[int, int], Any] = defaultdict(lambda: np.eye(2, dtype=complex))
+        for gate, slot in zip(self.turns.data, self.slots.tolist(), strict=True):
+            place = slot, self.turns.find_bit(gate.qubits[0]).index
+            if gate.name == "rz":
+                phases = np.multiply.outer(_evaluate(gate.params[0], columns), [[-0.5], [0.5]])
+                products[place] = np.exp(1j * phases) * products[place]
+            else:
+                products[place] = gate.matrix @ products[place]
         angles = np.zeros((len(values), *self.schedule.shape, 3))
-        for (slot, qubit), gates in self.gates.items():
-            product = np.eye(2, dtype=complex)
-            for gate in gates:
-                if gate.name == "rz":
-                    turns = np.multiply.outer(_evaluate(gate.params[0], columns), [[-0.5], [0.5]])
-                    product = np.exp(1j * turns) * product
-                else:
-                    product = gate.to_matrix() @ product
+        for (slot, qubit), product in products.items():
             angles[:, slot, qubit] = euler_angles(product)
         return angles
 
@@ -63,7 +69,17 @@ class _Stretch:
 
 def layered(template: QuantumCircuit, gate_set: GateSet) -> LayeredCircuit:
     """Return `template` in layers, or refuse one whose noise cannot be cancelled."""
-    return remembered(template, gate_set, lambda: _layered(template, gate_set))
+    route: Callable[[], LayeredCircuit] = partial(
+        remembered, template, gate_set, partial(_layered, template, gate_set)
+    )
+    if not is_recording():
+        return route()
+    # On resuming, another transpiler would route otherwise than the run has been priced for.
+    return recorded(
+        f"layers of {template_key(template)} on {gate_set.qubits}",
+        route,
+        given=[template, gate_set],
+    )
 
 
 def _layered(template: QuantumCircuit, gate_set: GateSet) -> LayeredCircuit:
@@ -76,7 +92,7 @@ def _layered(template: QuantumCircuit, gate_set: GateSet) -> LayeredCircuit:
     layers, layer_of, latest_ends = _as_late_as_possible(stretches, links, gate_set)
     ends = [index for index, layer in enumerate(layers) if not layer.links] + [len(layers)]
     lifetimes: list[Lifetime] = []
-    gates: dict[tuple[int, int], list[Any]] = {}
+    turns, turn_slots = QuantumCircuit(gate_set.width), []
     for qubit, own in enumerate(stretches):
         for stretch, last in zip(own, latest_ends[qubit], strict=False):
             busy = [layer_of[gate] for gate in stretch.gates]
@@ -84,12 +100,15 @@ def _layered(template: QuantumCircuit, gate_set: GateSet) -> LayeredCircuit:
                 # A qubit that is done is measured at the first chance, as waiting adds noise.
                 last = next(end for end in ends if end > busy[-1])
             slots = [busy[0] if busy else last, *(layer + 1 for layer in busy)]
-            gates |= {(at, qubit): it for at, it in zip(slots, stretch.turns, strict=True) if it}
+            for slot, gates in zip(slots, stretch.turns, strict=True):
+                for gate in gates:
+                    turns.append(gate, [qubit], copy=False)
+                    turn_slots.append(slot)
             lifetimes.append(Lifetime(qubit, slots[0], last, stretch.clbit))
     for end in ends[:-1]:
         layers[end] = Layer(resets=tuple(it.qubit for it in lifetimes if it.last == end))
     schedule = Schedule(gate_set, tuple(layers), tuple(lifetimes))
-    return LayeredCircuit(schedule, tuple(template.parameters), gates)
+    return LayeredCircuit(schedule, turns, np.array(turn_slots, dtype=np.int64))
 
 
 def _target(gate_set: GateSet) -> Target:

@@ -21,6 +21,7 @@ Paulis: TypeAlias = NDArray[np.uint8]
 
 X, Z, Y = 1, 2, 3
 LETTERS = "IXZY"
+_NEGLIGIBLE = 1e-11
 
 # One Clifford gate for each permutation of X, Y and Z. The first is the identity.
 CLIFFORD_ANGLES = np.array(
@@ -77,12 +78,18 @@ def anticommute(first: Paulis, second: Paulis) -> Paulis:
 
 
 def euler_angles(matrices: Complexes) -> Floats:
-    """Return the Euler angles of one-qubit gates, along a last axis."""
-    special = matrices / np.sqrt(np.linalg.det(matrices))[..., None, None]
-    cosine, sine = special[..., 1, 1], special[..., 1, 0]
-    half_sum, half_difference = np.angle(cosine), np.angle(sine)
-    theta = 2 * np.arctan2(np.abs(sine), np.abs(cosine))
-    return np.stack([theta, half_sum + half_difference, half_sum - half_difference], axis=-1)
+    """Return the Euler angles of one-qubit gates, along a last axis.
+
+    Where a gate leaves one angle free, that is 0. Rounding errors must not choose it, as a resumed
+    run is checked against the angles that it first had.
+    """
+    (a, b), (c, d) = np.moveaxis(matrices, (-2, -1), (0, 1))
+    phi = np.where(np.minimum(np.abs(a), np.abs(c)) < _NEGLIGIBLE, 0, np.angle(c * a.conj()))
+    # From the larger entries, so that an error in phi leaves the gate as it is.
+    lam = np.where(
+        np.abs(c) < np.abs(a), np.angle(d * a.conj()) - phi, np.angle(-b * c.conj()) + phi
+    )
+    return np.stack([2 * np.arctan2(np.abs(c), np.abs(a)), phi, lam], axis=-1)
 
 
 def between_paulis(angles: Floats, earlier: Paulis, later: Paulis) -> Floats:

@@ -17,6 +17,8 @@ from hybrid.mitigation.cancellation.circuits.gate_set import GateSet
 from hybrid.mitigation.cancellation.circuits.schedule import Layer, Schedule
 from hybrid.support.arrays import Floats
 
+# Angles wrap round at a value that no gate has, so that a last digit never changes one by 2 pi.
+_LOWEST_ANGLE = -3.1234567
 _GATES = get_standard_gate_name_mapping()
 
 # An operation, its qubits in the gate set's numbers, and its classical bits.
@@ -48,14 +50,18 @@ def write(schedules: Sequence[Schedule], like: QuantumCircuit | None = None) -> 
 
 def parameter_values(gate_set: GateSet, angles: Floats) -> Floats:
     """Return rows of values for `write`'s template, given Euler angles at [row, live slot]."""
-    theta, phi, lam = np.moveaxis(angles, -1, 0)
+    theta, phi, lam = np.moveaxis(_wrapped(angles), -1, 0)
     if gate_set.pulse == "r":
         columns = [-lam - pi, (theta + phi - lam) / 2, phi + pi]
     elif gate_set.pulse in ("u", "u3"):
         columns = [theta, phi, lam]
     else:
         columns = [lam, theta + pi, phi + pi]
-    return np.asarray(np.stack(columns, axis=-1) % (2 * pi)).reshape(len(angles), -1)
+    return _wrapped(np.stack(columns, axis=-1)).reshape(len(angles), -1)
+
+
+def _wrapped(angles: Floats) -> Floats:
+    return np.asarray((angles - _LOWEST_ANGLE) % (2 * pi) + _LOWEST_ANGLE)
 
 
 def _slot(pulse: str, first: Any, second: Any, third: Any) -> list[Any]:

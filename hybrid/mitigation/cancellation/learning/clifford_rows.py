@@ -22,7 +22,7 @@ from hybrid.mitigation.cancellation.noise_model import NoiseModel
 from hybrid.support.arrays import Bools, Floats, Ints
 
 # Following Paulis takes time, so beyond this many circuits of one sequence, rows share them.
-_MOST_CIRCUITS = 128
+_MOST_CIRCUITS = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +78,11 @@ class CliffordRows:
             sums[:, index] = np.bincount(row, signs * count, len(sums))
         shots = np.bincount(row, count, len(sums)).astype(float)
         ran = shots > 0
-        return Decays(self.exposure, self.circuit[ran], sums[ran] / shots[ran, None], shots[ran])
+        means, shared = (
+            sums[ran] / shots[ran, None],
+            self.parities[0] if self.odd.shape[1] > 1 else None,
+        )
+        return Decays(self.exposure, self.circuit[ran], means, shots[ran], shared)
 
     @classmethod
     def _randomized(

@@ -17,7 +17,7 @@ from hybrid.support.arrays import Floats
 # A sequence tells most when it has had about this many errors on each link.
 _ERRORS_PER_SEQUENCE = 0.45
 _DEPTHS, _RESET_DEPTHS = (4, 128), (2, 8)
-_FACTORS: dict[Purpose, float] = {"ends": 6.0, "gates": 20.0, "resets": 12.0}
+_FACTORS: dict[Purpose, float] = {"ends": 4.5, "gates": 21.0, "resets": 12.0}
 _LEAST_SHARE = 0.08
 # The covariance is estimated from the rows' scatter, which takes several rows for each rate.
 _ROWS_PER_RATE = 4

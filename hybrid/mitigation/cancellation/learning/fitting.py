@@ -12,14 +12,16 @@ import numpy as np
 from scipy import sparse
 
 from hybrid.mitigation.cancellation.noise_model import NoiseModel
-from hybrid.support.arrays import Floats, Ints
+from hybrid.support.arrays import Bools, Floats, Ints
 from hybrid.support.recording import stored
 
 # A combination of rates that the data say nothing about is taken to be this uncertain.
 _UNKNOWN = 0.1
 # Twirling leaves some variance even to a parity that hardly decays.
-_LEAST_VARIANCE = 0.02
-_MOST_STEPS, _CONVERGED = 50, 1e-6
+_LEAST_VARIANCE = 0.03
+# More parities than this are weighed one by one, which costs a third more shots but far less time.
+_MOST_CORRELATED = 64
+_MOST_STEPS, _CONVERGED = 50, 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,34 +33,50 @@ class Decays:
         circuit: The circuit of each randomization.
         means: At [randomization, parity], the share of right parities less that of wrong ones.
         shots: The shots of each randomization.
+        parities: The bits of each parity, where all circuits have the same.
     """
 
     exposure: sparse.csr_array
     circuit: Ints
     means: Floats
     shots: Floats
+    parities: Bools | None = None
 
-    def terms(self, rates: Floats) -> tuple[Floats, Floats]:
-        """Return the information of each row of `exposure`, and each mean's pull on the rates."""
+    def expected(self, rates: Floats) -> Floats:
+        """Return the mean of each parity at [circuit, parity], under these rates."""
         exponents = (self.exposure @ rates).reshape(-1, self.means.shape[1])
-        expected = np.exp(-2 * np.maximum(exponents, -0.5))
-        slope = 2 * expected / np.maximum(1 - expected**2, _LEAST_VARIANCE)
-        shots = np.bincount(self.circuit, self.shots, len(expected))[:, None]
-        pull = self.shots[:, None] * slope[self.circuit] * (expected[self.circuit] - self.means)
-        return (shots * slope * 2 * expected).ravel(), pull
+        return np.asarray(np.exp(-2 * np.maximum(exponents, -0.5)))
 
-    def information(self, rates: Floats) -> Floats:
-        """Return the Fisher information on the rates, were the parities independent."""
-        weighted = self.exposure.multiply(self.terms(rates)[0][:, None])
-        return np.asarray((self.exposure.T @ weighted).toarray())
+    def precision(self, rates: Floats) -> sparse.csr_array:
+        """Return about the inverse covariance of the parities in one shot, circuit by circuit.
 
-    def gradients(self, rates: Floats) -> sparse.csr_array:
-        """Return each randomization's pull on each rate."""
-        pull = self.terms(rates)[1]
-        rows, parities = np.indices(pull.shape)
-        places = rows.ravel(), (self.circuit[:, None] * pull.shape[1] + parities).ravel()
-        shape = len(pull), self.exposure.shape[0]
-        return sparse.csr_array((pull.ravel(), places), shape) @ self.exposure
+        It only weighs the data, so it need not be exact. The mean of the product of two parities
+        is taken as if no error flipped more bits than some parity has.
+        """
+        means = np.minimum(self.expected(rates), 1)
+        if self.parities is None or len(self.parities) > _MOST_CORRELATED:
+            return sparse.diags_array(1 / (1 - means.ravel() ** 2 + _LEAST_VARIANCE)).tocsr()
+        products = self.parities[:, None] ^ self.parities
+        within = (self.parities <= products[:, :, None]).all(axis=3).astype(float)
+        own = (self.parities <= self.parities[:, None]).all(axis=2).astype(float)
+        logarithms = np.tensordot(np.linalg.solve(own, np.log(means).T), within, (0, 2))
+        covariance = np.exp(np.minimum(logarithms, 0)) - means[:, :, None] * means[:, None]
+        variances, axes = np.linalg.eigh(covariance)
+        blocks = axes / (np.abs(variances[:, None]) + _LEAST_VARIANCE) @ axes.swapaxes(1, 2)
+        places = np.arange(len(blocks) + 1)
+        return sparse.bsr_array((blocks, places[:-1], places)).tocsr()
+
+    def normal_equations(self, rates: Floats) -> tuple[Floats, sparse.csr_array]:
+        """Return the information on the rates, and each randomization's pull on each."""
+        expected = self.expected(rates)
+        slopes = self.exposure.multiply(2 * expected.reshape(-1, 1)).tocsr()
+        weighted = self.precision(rates) @ slopes
+        shots = np.bincount(self.circuit, self.shots, len(expected)).repeat(expected.shape[1])
+        residuals = self.shots[:, None] * (expected[self.circuit] - self.means)
+        rows, parities = np.indices(residuals.shape)
+        places = rows.ravel(), (self.circuit[:, None] * expected.shape[1] + parities).ravel()
+        pulls = sparse.csr_array((residuals.ravel(), places), (len(residuals), expected.size))
+        return (slopes.T @ weighted.multiply(shots[:, None])).toarray(), pulls @ weighted
 
 
 @stored("fitted rates")
@@ -76,10 +94,10 @@ def fit_rates(model: NoiseModel, decays: Sequence[Decays]) -> FittedRates:
     rates, prior = np.zeros(len(model.terms)), np.eye(len(model.terms)) / _UNKNOWN**2
     along_gauge = model.gauge @ np.linalg.pinv(model.gauge)
     for _ in range(_MOST_STEPS):
-        information = sum((it.information(rates) for it in decays), prior)
+        parts, pulls = zip(*(it.normal_equations(rates) for it in decays), strict=True)
+        information, gradients = sum(parts, prior), sparse.vstack(pulls)
         # The data are blind to the gauge. Pinning it as firmly as the rest keeps the inverse exact.
         inverse = np.linalg.inv(information + information.diagonal().mean() * along_gauge)
-        gradients = sparse.vstack([it.gradients(rates) for it in decays])
         gradient = gradients.sum(axis=0) - prior @ rates
         rates = rates + inverse @ gradient
         if gradient @ inverse @ gradient < _CONVERGED * len(rates):

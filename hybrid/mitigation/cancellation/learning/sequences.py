@@ -54,12 +54,12 @@ def repetitions(gate_set: GateSet, *, depth: int, resets: int) -> list[Repetitio
     halves = [Layer(it.links[start::2]) for it in whole if it.links[1:] for start in (0, 1)]
     # The shares are near those that minimise the total variance on a line of qubits.
     sequences = [
-        Repetition((), 1, "ends", 0.3),
+        Repetition((), 1, "ends", 0.2),
         *(Repetition((layer,), 1, "ends", 1) for layer in whole),
-        *(Repetition((layer, layer), depth // 2, "gates", 0.25) for layer in halves),
+        *(Repetition((layer, layer), depth // 2, "gates", 0.12) for layer in halves),
         *(Repetition((layer, layer), depth // 2, "gates", 1) for layer in whole),
         *(
-            Repetition(pair, depth // 2, "gates", 3.5 / len(whole))
+            Repetition(pair, depth // 2, "gates", 1.8 / len(whole))
             for pair in combinations(whole, 2)
         ),
     ]

@@ -1,0 +1,1 @@
+"""Whether the interval is true on a noisy chip, and what that costs."""
