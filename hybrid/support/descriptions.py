@@ -47,8 +47,9 @@ DESCRIPTIONS = {
         well.""",
     "shots_per_circuit": """The least and the most shots that the backend accepts for one circuit.
         By default what the backend tells. Shots that only fill up the least are paid for too.""",
-    "seed": """Fixes every random draw. The same seed gives the same result, with the same versions
-        of all packages. A sampler of your own keeps its own seeding.""",
+    "seed": """Fixes every random draw. The same seed gives the same result with the same packages
+        on the same kind of processor, and elsewhere another that is as valid. A sampler of your
+        own keeps its own seeding.""",
     "checkpoint": """A file that keeps the work done, from which the same call resumes. A run on a
         real device always has one, by default in the folder `hybrid-checkpoints`.""",
     "executor": """A Dask `Client` or a `concurrent.futures.Executor`, to share out this machine's
