@@ -37,8 +37,8 @@ class Batch:
 class AdaptiveProgram:
     """Work that is no circuit: the host picks each measurement after seeing the last outcome.
 
-    `converse(seed)` runs it `shots[i]` times for each row i, on the built-in live processor.
+    `run_live(seed)` runs it `shots[i]` times for each row i, on the built-in live processor.
     """
 
-    converse: Callable[[int], Counts]
+    run_live: Callable[[int], Counts]
     shots: NDArray[np.int64]

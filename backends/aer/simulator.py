@@ -64,7 +64,7 @@ class Aer(Device):
         """Run one job, which holds one batch."""
         (batch,) = batches
         if isinstance(batch, AdaptiveProgram):
-            return [batch.converse(seed)]
+            return [batch.run_live(seed)]
         if has_strategies(batch.template):
             batch = rebind(batch, _fastest(batch.template, batch.shots, packed=True))
         way = batch.template.metadata

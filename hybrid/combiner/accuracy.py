@@ -8,6 +8,7 @@ from hybrid.support.arguments import check_count, check_positive
 from hybrid.support.errors import HybridError
 
 DEFAULT_EPSILON = 0.02
+# The shares of the risk that are tried for Chebyshev's inequality. Hoeffding's gets the rest.
 _SHARES = [0.9 * 0.8**step for step in range(32)]
 
 
@@ -38,22 +39,24 @@ class Accuracy:
 
 
 @dataclass(frozen=True)
-class Deviation:
-    """What is known of an error beforehand. Those of independent estimates add.
+class ErrorBound:
+    """What is known of an estimate's error before any shot. Bounds of independent estimates add.
 
     Attributes:
         bounded: The sum of c**2 over its independent terms, each of which has a range of 2c.
         variance: A bound on the mean square of the rest, which Chebyshev's inequality covers.
-        doubt: A bound on what was not measured.
+        unmeasured: A bound on the part of the value for which there are no shots.
     """
 
     bounded: float = 0.0
     variance: float = 0.0
-    doubt: float = 0.0
+    unmeasured: float = 0.0
 
-    def __add__(self, other: "Deviation") -> "Deviation":
-        return Deviation(
-            self.bounded + other.bounded, self.variance + other.variance, self.doubt + other.doubt
+    def __add__(self, other: "ErrorBound") -> "ErrorBound":
+        return ErrorBound(
+            self.bounded + other.bounded,
+            self.variance + other.variance,
+            self.unmeasured + other.unmeasured,
         )
 
     def half_width(self, *, confidence: float, distribution: bool = False) -> float:
@@ -62,12 +65,12 @@ class Deviation:
 
         def bounded(level: float) -> float:
             if distribution:
-                return simultaneous(4 * self.bounded, self.bounded, confidence=level)
+                return mcdiarmid(4 * self.bounded, self.bounded, confidence=level)
             return hoeffding(4 * self.bounded, confidence=level)
 
         if not (self.bounded and self.variance):
-            return bounded(confidence) + math.sqrt(self.variance / risk) + self.doubt
-        return self.doubt + min(
+            return bounded(confidence) + math.sqrt(self.variance / risk) + self.unmeasured
+        return self.unmeasured + min(
             bounded(confidence + share * risk) + math.sqrt(self.variance / (share * risk))
             for share in _SHARES
         )
@@ -84,7 +87,7 @@ def hoeffding(squared_ranges: float, *, confidence: float) -> float:
     return math.sqrt(math.log(2 / (1 - confidence)) * squared_ranges / 2)
 
 
-def simultaneous(squared_ranges: float, squared_sizes: float, *, confidence: float) -> float:
+def mcdiarmid(squared_ranges: float, squared_sizes: float, *, confidence: float) -> float:
     """Return how far a histogram of independent terms can lie from its mean, in all bins at once.
 
     Each term adds at most c, in size, to one bin. The largest error is at most the Euclidean one,
@@ -93,7 +96,7 @@ def simultaneous(squared_ranges: float, squared_sizes: float, *, confidence: flo
 
         half-width = sqrt(sum(c**2)) + sqrt(ln(1 / (1 - confidence)) * sum(r**2) / 2)
 
-    >>> round(simultaneous(1e-4, 1e-4, confidence=0.95), 4)
+    >>> round(mcdiarmid(1e-4, 1e-4, confidence=0.95), 4)
     0.0222
     """
     return math.sqrt(squared_sizes) + math.sqrt(-math.log(1 - confidence) * squared_ranges / 2)

@@ -1,4 +1,4 @@
-"""A variance-adaptive interval that is valid at every look, so that a run can stop early.
+"""A confidence sequence: an interval that holds after every round, so that a run can stop early.
 
 Shots are spent in rounds. Round r gives an unbiased estimate e_r, and its allocation, its stake
 l_r and a guess m for each stratum's score depend on earlier rounds alone. A score s enters e_r with
@@ -22,7 +22,7 @@ import numpy as np
 
 from hybrid.combiner.accuracy import Accuracy
 from hybrid.combiner.allocation import half_width_for, shots_for
-from hybrid.combiner.strata import Allocation, separate, stratify
+from hybrid.combiner.strata import Allocation, one_stratum_each, stratify
 from hybrid.combiner.summaries import Summary, combine
 from hybrid.combiner.tally import Tally
 from hybrid.experiments import Expansion
@@ -30,6 +30,7 @@ from hybrid.support.arrays import Floats
 from hybrid.support.recording import in_scope, recorded, stored
 
 _SMALLEST_ROUND = 64
+# An experiment's own variance is averaged with that of all, which counts as this many shots.
 _PRIOR_SHOTS = 8
 
 
@@ -133,7 +134,13 @@ def _plan_round(
 @stored("bet")
 @dataclass(frozen=True, eq=False)
 class _Bet:
-    """A round's stake, each stratum's guess, and its penalty for a unit squared deviation."""
+    """The terms of one round in the formula above.
+
+    Attributes:
+        stake: Its l_r.
+        guess: For each stratum, m.
+        rate: For each stratum, the penalty for a squared deviation of 1.
+    """
 
     stake: float
     guess: Floats
@@ -169,7 +176,7 @@ def _forecast(
     expansion: Expansion, counts: Floats, sums: Floats, squares: Floats
 ) -> tuple[Floats, Floats]:
     """Return each experiment's likely mean and variance, shrunk towards those of all together."""
-    alone = separate(expansion)
+    alone = one_stratum_each(expansion)
     mean = sums / (counts + _PRIOR_SHOTS)
     deviations = squares - 2 * mean * sums + counts * mean**2
     largest = (alone.high - alone.low) ** 2 / 4

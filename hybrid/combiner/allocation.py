@@ -3,9 +3,9 @@
 import math
 from collections.abc import Callable, Mapping
 
-from hybrid.combiner.accuracy import Accuracy, Deviation
-from hybrid.combiner.division import divide
-from hybrid.combiner.strata import Allocation, separate, stratify
+from hybrid.combiner.accuracy import Accuracy, ErrorBound
+from hybrid.combiner.product_allocation import allocate_products
+from hybrid.combiner.strata import Allocation, one_stratum_each, stratify
 from hybrid.experiments import Expansion
 from hybrid.support.arrays import Floats, Ints
 from hybrid.support.errors import DoesNotFitError
@@ -17,7 +17,11 @@ _LARGEST_GAMMA = 1e100
 
 def allocate(expansion: Expansion, shots: int) -> Allocation:
     """Share exactly `shots` among the experiments, so that the guaranteed error is least."""
-    return divide(expansion, shots) if expansion.has_products else stratify(expansion, shots)
+    return (
+        allocate_products(expansion, shots)
+        if expansion.has_products
+        else stratify(expansion, shots)
+    )
 
 
 def shots_for(expansion: Expansion, accuracy: Accuracy) -> int:
@@ -39,7 +43,9 @@ def shots_for(expansion: Expansion, accuracy: Accuracy) -> int:
         raise DoesNotFitError("Its gamma is beyond any number of shots.")
     shots = max(math.ceil(ratio**2), 1)
     if expansion.has_products:
-        return _least(lambda n: half_width_for(expansion, n, accuracy.confidence) <= epsilon, shots)
+        return _least_enough(
+            lambda n: half_width_for(expansion, n, accuracy.confidence) <= epsilon, shots
+        )
     while shots < _COUNTABLE:
         excess = half_width_for(expansion, shots, accuracy.confidence) / epsilon
         if excess <= 1:
@@ -53,15 +59,15 @@ def half_width_for(expansion: Expansion, shots: int | None, confidence: float) -
     distribution = isinstance(expansion.constant, Mapping)
     ideal = shots is None or shots >= _COUNTABLE
     if expansion.has_products:
-        deviation = (
-            Deviation(bounded=expansion.gamma**2 / (shots or 1))
+        error_bound = (
+            ErrorBound(bounded=expansion.gamma**2 / (shots or 1))
             if ideal
-            else divide(expansion, shots or 0).deviation
+            else allocate_products(expansion, shots or 0).error_bound
         )
-        return deviation.half_width(confidence=confidence, distribution=distribution)
+        return error_bound.half_width(confidence=confidence, distribution=distribution)
     counts: Floats | Ints
     if ideal:
-        strata = separate(expansion)
+        strata = one_stratum_each(expansion)
         due = strata.weight * (strata.high - strata.low)
         counts = float(shots or 1) * due / due.sum()
     else:
@@ -70,7 +76,7 @@ def half_width_for(expansion: Expansion, shots: int | None, confidence: float) -
     return strata.half_width(counts, confidence=confidence, distribution=distribution)
 
 
-def _least(enough: Callable[[int], bool], guess: int) -> int:
+def _least_enough(enough: Callable[[int], bool], guess: int) -> int:
     """Return a count that is `enough`, within 0.2% of the least such from `guess` upwards."""
     low, high = guess, guess + guess // 8
     while not enough(high):

@@ -1,4 +1,4 @@
-"""How an estimate closes in on its value, replayed from its own shots.
+"""How an estimate converges, worked out afterwards from its own shots.
 
 A run takes its experiments one after another, so its running sum says little until the end. The
 same shots in a random order give an unbiased estimate at every point.
@@ -10,14 +10,15 @@ from hybrid.combiner.accuracy import hoeffding
 from hybrid.combiner.strata import Allocation
 from hybrid.support.arrays import Floats, Ints
 
-_BINS, _LOOKS = 512, 16
+_BINS = 512
+_POINTS = 16  # on the curve
 # The curve starts at this share of the shots.
 _START = 1 / 64
 # NumPy's limit on draws without replacement.
 _MAX_SHOTS = 10**9
 
 
-class Replay:
+class ConvergenceCurve:
     """A fine histogram of what each shot adds to the estimate."""
 
     def __init__(self, allocation: Allocation) -> None:
@@ -38,7 +39,7 @@ class Replay:
         """Return the shots, value and sampling error at points before the end of the run."""
         counts = self._counts[self._counts > 0].astype(np.int64)
         means, total = self._sums[self._counts > 0] / counts, int(counts.sum())
-        points = np.unique(np.geomspace(total * _START, total, _LOOKS).round().astype(int))
+        points = np.unique(np.geomspace(total * _START, total, _POINTS).round().astype(int))
         left, rng, looks = counts.copy(), np.random.default_rng(0), []
         for shots in points[(points > 0) & (points < total) & (total < _MAX_SHOTS)].tolist():
             left -= rng.multivariate_hypergeometric(left, shots - total + int(left.sum()))

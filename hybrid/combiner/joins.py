@@ -1,11 +1,11 @@
-"""Estimate a join: give each sample one unused shot of each of its experiments."""
+"""Estimate a `Join`, a product of fragments' shots: each sample takes one unused shot of each."""
 
 from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 
-from hybrid.combiner.division import Division
+from hybrid.combiner.product_allocation import ProductAllocation
 from hybrid.combiner.tally import Tally
 from hybrid.experiments import Scores
 from hybrid.experiments.networks import Join
@@ -19,19 +19,19 @@ def sum_samples(tally: Tally, join: Join) -> tuple[dict[str, float], dict[str, f
 
     The sums are by outcome. A single value has the one outcome "".
     """
-    division = tally.allocation
-    assert isinstance(division, Division)
+    allocation = tally.allocation
+    assert isinstance(allocation, ProductAllocation)
     sums: Counter[str] = Counter()
     squares: Counter[str] = Counter()
     complete = 0
     if not all(tally.shots[family] for family in join.families):
         return {}, {}, 0
-    rng = np.random.default_rng([division.seed, *join.families, 0, 1])
+    rng = np.random.default_rng([allocation.seed, *join.families, 0, 1])
     pools = [
-        _Pool(tally.shots[family], len(division.expansion.families[family].weights), rng)
+        _UnusedShots(tally.shots[family], len(allocation.expansion.families[family].weights), rng)
         for family in join.families
     ]
-    for experiments, signs in division.samples(join):
+    for experiments, signs in allocation.samples(join):
         entries = np.array([pool.take(row) for pool, row in zip(pools, experiments, strict=True)])
         present = (entries >= 0).all(axis=0)
         if not present.any():
@@ -49,7 +49,7 @@ def sum_samples(tally: Tally, join: Join) -> tuple[dict[str, float], dict[str, f
     return dict(sums), dict(squares), complete
 
 
-class _Pool:
+class _UnusedShots:
     """A family's shots. A histogram has lost their order, so they are taken in a random one."""
 
     def __init__(self, parts: Sequence[Scores], size: int, rng: np.random.Generator) -> None:

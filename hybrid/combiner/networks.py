@@ -1,4 +1,4 @@
-"""Estimate a network: average each experiment first, then contract the averages."""
+"""Estimate a tensor network of experiments: average each one, then contract the averages."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -6,52 +6,53 @@ from typing import NamedTuple
 import numpy as np
 
 from hybrid.combiner.contraction import contract, differentiate
-from hybrid.combiner.division import Division
+from hybrid.combiner.product_allocation import ProductAllocation
 from hybrid.combiner.tally import Tally
 from hybrid.experiments.networks import Network, Node, copies
 from hybrid.support.arrays import Floats
 from hybrid.support.bits import distinct_rows
 
-# The draws of noise that estimate the variance beyond first order, and the share of the variance
-# below which that part is not worth them.
-_DRAWS, _NEGLIGIBLE = 24, 0.02
+# The variance beyond first order is estimated from this many random draws of noise,
+_DRAWS = 24
+# or from fewer, once it is seen to be below this share of the first-order variance.
+_NEGLIGIBLE = 0.02
 
 
 @dataclass(frozen=True, eq=False)
-class Averages:
+class NodeAverages:
     """A node's mean readings at [experiment, column], and the covariance of each row."""
 
     means: Floats
     covariances: Floats
 
 
-class Contracted(NamedTuple):
-    """One number each, or one for each outcome. `joint` is the variance beyond first order."""
+class NetworkEstimate(NamedTuple):
+    """A network's value, or one for each outcome. `joint` is the variance beyond first order."""
 
     values: Floats
     variances: Floats
     joint: Floats
 
 
-def average(tally: Tally, node: Node, divisors: Floats) -> Averages:
+def average(tally: Tally, node: Node, divisors: Floats) -> NodeAverages:
     """Return the averages of a node, whose sums of readings are divided by `divisors`."""
-    division, moments = tally.allocation, tally.moments[node.family]
-    assert isinstance(division, Division)
-    span, size = division.expansion.spans[node.family], node.basis.shape[1]
+    allocation, moments = tally.allocation, tally.moments[node.family]
+    assert isinstance(allocation, ProductAllocation)
+    span, size = allocation.expansion.spans[node.family], node.basis.shape[1]
     count = divisors[span, None, None]
     means = moments.sums / count[:, 0]
     # One shot alone, or one that drew its experiment, counts with its square, which errs high.
-    known = (count > 1) & (not division.drawn)
+    known = (count > 1) & (not allocation.drawn)
     deviations = moments.products - known * count * means[:, :, None] * means[:, None]
     covariances = deviations / (count * (count - known))
-    factors, _ = copies(division.expansion.weights[span], size)
-    return Averages(
+    factors, _ = copies(allocation.expansion.weights[span], size)
+    return NodeAverages(
         np.tensordot(factors, means.reshape(-1, size, *means.shape[1:]), 1),
         np.tensordot(factors**2, covariances.reshape(-1, size, *covariances.shape[1:]), 1),
     )
 
 
-def estimate_network(network: Network, averages: list[Averages]) -> Contracted:
+def estimate_network(network: Network, averages: list[NodeAverages]) -> NetworkEstimate:
     """Return the contraction of the averages, and its variance as they show it."""
     means = [each.means for each in averages]
     values, slopes = differentiate(network, means)
@@ -83,7 +84,7 @@ def estimate_network(network: Network, averages: list[Averages]) -> Contracted:
             break
     variance = np.clip(first - surplus / draw, first / len(network.nodes), first)
     totals = np.bincount(group, values).astype(float)
-    return Contracted(totals, np.maximum(variance, 0), first - variance)
+    return NetworkEstimate(totals, np.maximum(variance, 0), first - variance)
 
 
 def _root(covariances: Floats) -> Floats:

@@ -17,8 +17,13 @@ from hybrid.combiner.accuracy import Accuracy
 from hybrid.combiner.adaptive import most_shots
 from hybrid.combiner.allocation import half_width_for, shots_for
 from hybrid.combiner.contraction import differentiate
-from hybrid.combiner.division import Division, divide, node_variances, remainder
 from hybrid.combiner.networks import average, estimate_network
+from hybrid.combiner.product_allocation import (
+    ProductAllocation,
+    allocate_products,
+    node_variances,
+    remainder,
+)
 from hybrid.combiner.summaries import Summary
 from hybrid.combiner.tally import Tally
 from hybrid.experiments import Expansion, Readings, Scores
@@ -31,6 +36,7 @@ from hybrid.support.recording import stored
 _RISK = 0.25
 # The pilot's size is chosen for measured weights that are this share of the most they can be.
 _LIKELY = 0.3
+# The sizes that are tried for a pilot, as shares of the shots that Hoeffding's bound would take.
 _SHARES = np.geomspace(1 / 512, 1 / 2, 17).tolist()
 
 
@@ -39,13 +45,13 @@ _SHARES = np.geomspace(1 / 512, 1 / 2, 17).tolist()
 class Pilot:
     """A first round, and the `host_error` that it leaves."""
 
-    division: Division
+    allocation: ProductAllocation
     host_error: float
 
     @property
     def shots(self) -> int:
         """The shots of the first round."""
-        return int(self.division.shots.sum())
+        return int(self.allocation.shots.sum())
 
     def rest_of(self, accuracy: Accuracy) -> Accuracy:
         """Return what is left of a run's `accuracy` for the later rounds."""
@@ -53,21 +59,21 @@ class Pilot:
 
 
 def plan_pilot(expansion: Expansion, accuracy: Accuracy) -> Pilot | None:
-    """Return the pilot that is likely to gain most, or `None` if one even round is better."""
+    """Return the pilot that is likely to gain most, or `None` if a single round is better."""
     if expansion.joins:
         return None
     risk, even = 1 - accuracy.confidence, shots_for(expansion, accuracy)
     later = _less_risk(accuracy)
     width = half_width_for(expansion, even, accuracy.confidence)
     rate = _LIKELY * half_width_for(expansion, None, later.confidence)
-    # The ceiling must leave room for an even round after a pilot that finds nothing to gain.
+    # The ceiling must leave room for a full single round after a pilot that finds nothing to gain.
     room = most_shots(expansion, accuracy) - (shots_for(expansion, later) if later.epsilon else 1)
     best, least = None, 1.0
     for shots in [math.ceil(share * even) for share in _SHARES if share * even <= room - 1]:
-        division = divide(expansion, shots)
-        if division.drawn or not division.shots.all():
+        allocation = allocate_products(expansion, shots)
+        if allocation.drawn or not allocation.shots.all():
             continue
-        host_error = math.sqrt(_variance_left(division) / (_RISK * risk))
+        host_error = math.sqrt(_variance_left(allocation) / (_RISK * risk))
         if accuracy.epsilon is None:
             cost = (host_error + rate / math.sqrt(even - shots)) / width
         else:
@@ -77,13 +83,13 @@ def plan_pilot(expansion: Expansion, accuracy: Accuracy) -> Pilot | None:
                 else math.inf
             )
         if cost < least:
-            best, least = Pilot(division, host_error), cost
+            best, least = Pilot(allocation, host_error), cost
     return best
 
 
 def linearise(pilot: Pilot, tally: Tally) -> Expansion:
     """Return the weighted sum that a complete pilot makes of its expansion."""
-    expansion = pilot.division.expansion
+    expansion = pilot.allocation.expansion
     constant, families = expansion.constant, list(expansion.families)
     assert isinstance(constant, float | int)
     for network in expansion.networks:
@@ -107,7 +113,7 @@ def linearise(pilot: Pilot, tally: Tally) -> Expansion:
     )
 
 
-def pool(tally: Tally, first: Summary, rest: Summary, *, widest: float) -> Summary:
+def merge_with_pilot(tally: Tally, first: Summary, rest: Summary, *, widest: float) -> Summary:
     """Return `rest`, moved towards the pilot's own estimate `first` as far as lowers its variance.
 
     The interval widens by the length of the move, so it stays true, but not beyond `widest`.
@@ -135,11 +141,11 @@ def _less_risk(accuracy: Accuracy) -> Accuracy:
     return replace(accuracy, confidence=1 - (1 - _RISK) * (1 - accuracy.confidence))
 
 
-def _variance_left(division: Division) -> float:
+def _variance_left(allocation: ProductAllocation) -> float:
     """The remainder holds the term in k nodes' noise k - 1 times, and (k - 1)^2 <= 4^k / 16."""
-    expansion = division.expansion
+    expansion = allocation.expansion
     return sum(
-        remainder(network, node_variances(expansion, network, division.divisors / 4)) / 16
+        remainder(network, node_variances(expansion, network, allocation.divisors / 4)) / 16
         for network in expansion.networks
     )
 

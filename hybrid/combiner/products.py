@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hybrid.combiner.accuracy import Deviation
-from hybrid.combiner.division import Division
+from hybrid.combiner.accuracy import ErrorBound
 from hybrid.combiner.joins import sum_samples
 from hybrid.combiner.networks import average, estimate_network
+from hybrid.combiner.product_allocation import ProductAllocation
 from hybrid.combiner.summaries import Summary, likeliest, variance_of_mean, weighted_mean
 from hybrid.combiner.tally import Tally
 from hybrid.experiments.networks import Join, Network
@@ -22,23 +22,23 @@ from hybrid.programs.targets import bit_strings
 from hybrid.support.bits import distinct_rows
 
 
-class _Part(NamedTuple):
+class _PartEstimate(NamedTuple):
     """An estimate by outcome. A single value has the one outcome ""."""
 
     values: Mapping[str, float]
     variances: Mapping[str, float]
-    deviation: Deviation
+    error_bound: ErrorBound
 
 
 def combine_products(tally: Tally, *, confidence: float) -> Summary:
     """Return the sum of the constant, the weighted sum, the networks and the joins."""
-    division = tally.allocation
-    assert isinstance(division, Division)
-    expansion, constant = division.expansion, division.expansion.constant
+    allocation = tally.allocation
+    assert isinstance(allocation, ProductAllocation)
+    expansion, constant = allocation.expansion, allocation.expansion.constant
     parts = [
-        _weighted_sum(tally, division),
-        *(_network(tally, division, network) for network in expansion.networks),
-        *(_join(tally, division, join) for join in expansion.joins),
+        _weighted_sum(tally, allocation),
+        *(_network(tally, allocation, network) for network in expansion.networks),
+        *(_join(tally, allocation, join) for join in expansion.joins),
     ]
     distribution = isinstance(constant, Mapping)
     values: Counter[str] = Counter(constant if isinstance(constant, Mapping) else {"": constant})
@@ -46,60 +46,62 @@ def combine_products(tally: Tally, *, confidence: float) -> Summary:
     for part in parts:
         values.update(part.values)
         variances.update(part.variances)
-    deviation = sum((part.deviation for part in parts), Deviation())
+    error_bound = sum((part.error_bound for part in parts), ErrorBound())
     listed = likeliest(values)
     return Summary(
         value=listed if distribution else float(values[""]),
-        half_width=deviation.half_width(confidence=confidence, distribution=distribution)
+        half_width=error_bound.half_width(confidence=confidence, distribution=distribution)
         + expansion.host_error,
         stderr={outcome: math.sqrt(variances[outcome]) for outcome in listed}
         if distribution
         else math.sqrt(variances[""]),
         shots=int(tally.counts.sum()),
         num_circuits=int(tally.circuits.sum()),
-        complete=bool((division.strata.total(tally.counts) == division.shots).all()),
+        complete=bool((allocation.strata.total(tally.counts) == allocation.shots).all()),
     )
 
 
-def _weighted_sum(tally: Tally, division: Division) -> _Part:
-    linear, mine = division.linear, division.in_sum
+def _weighted_sum(tally: Tally, allocation: ProductAllocation) -> _PartEstimate:
+    linear, mine = allocation.linear, allocation.in_sum
     if linear is None:
-        return _Part({}, {}, Deviation(doubt=float(abs(division.expansion.weights[mine]).sum())))
+        return _PartEstimate(
+            {}, {}, ErrorBound(unmeasured=float(abs(allocation.expansion.weights[mine]).sum()))
+        )
     mean = weighted_mean(linear, tally.counts[mine], tally.sums[mine], tally.squares[mine])
-    deviation = linear.strata.deviation(mean.shots) + Deviation(doubt=mean.doubt)
-    return _Part({"": mean.value}, {"": mean.variance}, deviation)
+    error_bound = linear.strata.error_bound(mean.shots) + ErrorBound(unmeasured=mean.unmeasured)
+    return _PartEstimate({"": mean.value}, {"": mean.variance}, error_bound)
 
 
-def _network(tally: Tally, division: Division, network: Network) -> _Part:
+def _network(tally: Tally, allocation: ProductAllocation, network: Network) -> _PartEstimate:
     divisors = tally.counts.astype(float)
-    if division.drawn:
+    if allocation.drawn:
         # The missing shots may be those of some experiments, so the rest cannot stand in for them.
-        whole = division.strata.total(tally.counts) == division.shots
-        divisors = division.divisors * whole[division.strata.of]
-    deviation = division.network_deviation(network, divisors)
-    if deviation.doubt:
-        return _Part({}, {}, deviation)
+        whole = allocation.strata.total(tally.counts) == allocation.shots
+        divisors = allocation.divisors * whole[allocation.strata.of]
+    error_bound = allocation.network_error(network, divisors)
+    if error_bound.unmeasured:
+        return _PartEstimate({}, {}, error_bound)
     values, variances, _ = estimate_network(
         network, [average(tally, node, divisors) for node in network.nodes]
     )
     names = [""] if network.outcomes is None else bit_strings(distinct_rows(network.outcomes)[0])
-    return _Part(
+    return _PartEstimate(
         dict(zip(names, values.tolist(), strict=True)),
         dict(zip(names, variances.tolist(), strict=True)),
-        deviation,
+        error_bound,
     )
 
 
-def _join(tally: Tally, division: Division, join: Join) -> _Part:
-    weight, count = division.expansion.sample_weight(join), division.sample_count(join)
+def _join(tally: Tally, allocation: ProductAllocation, join: Join) -> _PartEstimate:
+    weight, count = allocation.expansion.sample_weight(join), allocation.sample_count(join)
     sums, squares, complete = sum_samples(tally, join)
     if not complete:
-        return _Part({}, {}, Deviation(doubt=weight))
+        return _PartEstimate({}, {}, ErrorBound(unmeasured=weight))
     totals = np.array([*sums.values()])
     values = math.copysign(weight, join.weight) * totals / count
     spreads = variance_of_mean(totals, np.array([*squares.values()]), np.array(float(count)))
-    return _Part(
+    return _PartEstimate(
         dict(zip(sums, values.tolist(), strict=True)),
         dict(zip(sums, (weight**2 * spreads).tolist(), strict=True)),
-        division.join_deviation(join) + Deviation(doubt=weight * (1 - complete / count)),
+        allocation.join_error(join) + ErrorBound(unmeasured=weight * (1 - complete / count)),
     )

@@ -7,10 +7,10 @@ from functools import partial
 from hybrid.combiner.accuracy import Accuracy
 from hybrid.combiner.adaptive import measure_adaptively, most_shots, widest_adaptive
 from hybrid.combiner.allocation import allocate, half_width_for, shots_for
-from hybrid.combiner.pilot import Pilot, linearise, plan_pilot, pool
+from hybrid.combiner.pilot import Pilot, linearise, merge_with_pilot, plan_pilot
 from hybrid.combiner.products import combine_products
 from hybrid.combiner.strata import Allocation
-from hybrid.combiner.summaries import Summary, combine, known
+from hybrid.combiner.summaries import Summary, combine, exact_summary
 from hybrid.combiner.tally import Tally
 from hybrid.experiments import Expansion
 from hybrid.support.recording import in_scope, recorded
@@ -40,7 +40,7 @@ def measure_all(
 def measure(expansion: Expansion, accuracy: Accuracy, execute: _Execute) -> Summary:
     """Return the value of `expansion`, calling `execute(allocation, stage)` for each round."""
     if not expansion.families:
-        return known(expansion.constant, expansion.host_error)
+        return exact_summary(expansion.constant, expansion.host_error)
     if accuracy.bound == "adaptive":
         if not expansion.has_products:
             return measure_adaptively(expansion, accuracy, execute)
@@ -56,7 +56,7 @@ def measure(expansion: Expansion, accuracy: Accuracy, execute: _Execute) -> Summ
     earlier = (
         []
         if expansion.has_products
-        else tally.replay.looks(expansion.constant, accuracy.confidence)
+        else tally.convergence.looks(expansion.constant, accuracy.confidence)
     )
     looks = [(shots, value, error + expansion.host_error) for shots, value, error in earlier]
     return replace(summary, looks=(*looks, (summary.shots, summary.value, summary.half_width)))
@@ -83,9 +83,9 @@ def _summary(tally: Tally, accuracy: Accuracy) -> Summary:
 
 
 def _measure_after(pilot: Pilot, accuracy: Accuracy, execute: _Execute) -> Summary:
-    """Run a pilot, then adaptive rounds on what it finds, or else one even round."""
-    expansion, later = pilot.division.expansion, pilot.rest_of(accuracy)
-    tally = execute(pilot.division, 0)
+    """Run a pilot, then adaptive rounds on what it finds, or else a single round."""
+    expansion, later = pilot.allocation.expansion, pilot.rest_of(accuracy)
+    tally = execute(pilot.allocation, 0)
     first = _summary(tally, accuracy)
     if not first.complete:
         return first
@@ -98,7 +98,7 @@ def _measure_after(pilot: Pilot, accuracy: Accuracy, execute: _Execute) -> Summa
     if not rest.shots:
         return replace(first, complete=False)
     if linear:
-        rest = pool(tally, first, rest, widest=widest_interval(expansion, accuracy))
+        rest = merge_with_pilot(tally, first, rest, widest=widest_interval(expansion, accuracy))
     total, earlier = pilot.shots + rest.shots, rest.looks[:-1]
     looks = [(pilot.shots + shots, value, width) for shots, value, width in earlier]
     assert isinstance(rest.value, float)
@@ -111,8 +111,8 @@ def _measure_after(pilot: Pilot, accuracy: Accuracy, execute: _Execute) -> Summa
 
 
 def _linearised_if_gainful(pilot: Pilot, tally: Tally, accuracy: Accuracy) -> Expansion | None:
-    """Return the weighted sum that a pilot has found, unless one even round would do better."""
-    expansion, later = pilot.division.expansion, pilot.rest_of(accuracy)
+    """Return the weighted sum that a pilot has found, unless a single round would do better."""
+    expansion, later = pilot.allocation.expansion, pilot.rest_of(accuracy)
     linear, even = linearise(pilot, tally), replace(later, bound="hoeffding")
     if later.epsilon is None:
         gains = widest_interval(linear, later) < widest_interval(expansion, even)

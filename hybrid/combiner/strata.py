@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hybrid.combiner.accuracy import Deviation, hoeffding, simultaneous
+from hybrid.combiner.accuracy import ErrorBound, hoeffding, mcdiarmid
 from hybrid.experiments import Expansion
 from hybrid.support.arrays import Bools, Floats, Ints
 from hybrid.support.recording import recorded_draw, stored
 
-# An experiment that is due this many shots loses about 0.1% to rounding them to a whole number.
+# An experiment is heavy from this many shots on, where rounding them costs only about 0.1%.
 _HEAVY = 8
 
 
@@ -45,13 +45,13 @@ class Strata:
         squares = (self.weight / unit) ** 2 / np.where(shots > 0, shots, np.inf)
         ranges = float(squares @ (self.high - self.low) ** 2)
         if distribution:
-            return unit * simultaneous(ranges, float(squares.sum()), confidence=confidence)
+            return unit * mcdiarmid(ranges, float(squares.sum()), confidence=confidence)
         return unit * hoeffding(ranges, confidence=confidence)
 
-    def deviation(self, shots: Floats | Ints) -> Deviation:
+    def error_bound(self, shots: Floats | Ints) -> ErrorBound:
         """Return the same error for a single value, in a form that adds to others."""
         sizes = self.weight * (self.high - self.low) / 2
-        return Deviation(bounded=float(sizes**2 @ (1 / np.where(shots > 0, shots, np.inf))))
+        return ErrorBound(bounded=float(sizes**2 @ (1 / np.where(shots > 0, shots, np.inf))))
 
 
 @stored("allocation")
@@ -84,7 +84,7 @@ def share_at_random(shots: int, weights: Floats, rng: np.random.Generator) -> In
     return recorded_draw(rng, lambda: rng.multinomial(shots, weights / weights.sum()))
 
 
-def separate(expansion: Expansion) -> Strata:
+def one_stratum_each(expansion: Expansion) -> Strata:
     """Return the strata in which each experiment stands alone."""
     weights, signed = expansion.weights, expansion.signed
     return Strata(
@@ -101,16 +101,16 @@ def stratify(expansion: Expansion, shots: int, spread: Floats | None = None) -> 
 
     The default spread is the score's range, which minimises Hoeffding's bound.
     """
-    strata = separate(expansion)
+    strata = one_stratum_each(expansion)
     due = strata.weight * (strata.high - strata.low if spread is None else spread)
     light = due * shots < _HEAVY * due.sum()
     if light.any():
-        strata = _pool(strata, light)
+        strata = _merge_light(strata, light)
         due = strata.total(due)
     return Allocation(expansion, strata, _apportion(shots, due))
 
 
-def _pool(strata: Strata, light: Bools) -> Strata:
+def _merge_light(strata: Strata, light: Bools) -> Strata:
     heavy = ~light
     return Strata(
         of=np.where(light, heavy.sum(), np.cumsum(heavy) - 1),

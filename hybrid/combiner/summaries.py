@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hybrid.combiner.strata import Allocation, Strata
-from hybrid.combiner.tally import Bins, Tally
+from hybrid.combiner.tally import OutcomeSums, Tally
 from hybrid.experiments import Expansion
 from hybrid.programs.targets import bit_strings
 from hybrid.support.arrays import Floats, Ints
@@ -25,7 +25,7 @@ class Summary:
 
     Attributes:
         complete: Whether every planned shot came back.
-        looks: The shots, value and half-width at points on the way to a single value.
+        looks: The convergence of a single value: shots so far, the value and its half-width.
         covers_noise: Whether the interval is about the noiseless value.
         noise: The `LearnedNoise` that was cancelled, if any.
     """
@@ -41,13 +41,13 @@ class Summary:
     noise: Any = None
 
 
-class Mean(NamedTuple):
-    """A weighted mean, the `shots` that count in each stratum, and a bound on what is unknown."""
+class WeightedMean(NamedTuple):
+    """A weighted mean, the `shots` that count in each stratum, and a bound on the `unmeasured`."""
 
     value: float
     variance: float
     shots: Floats
-    doubt: float
+    unmeasured: float
 
 
 def combine(tally: Tally, *, confidence: float) -> Summary:
@@ -64,16 +64,16 @@ def combine(tally: Tally, *, confidence: float) -> Summary:
     if isinstance(expansion.constant, Mapping):
         divisor, unknown = _divisors(tally.allocation, counts)
         value, stderr = _distribution(expansion, tally.bins(), strata, divisor)
-        shots, doubt = np.where(counts > 0, divisor, 0), float(unknown.sum())
+        shots, unmeasured = np.where(counts > 0, divisor, 0), float(unknown.sum())
     else:
-        mean, variance, shots, doubt = weighted_mean(
+        mean, variance, shots, unmeasured = weighted_mean(
             tally.allocation, tally.counts, tally.sums, tally.squares
         )
         value, stderr = expansion.constant + mean, math.sqrt(variance)
     sampling = strata.half_width(shots, confidence=confidence, distribution=isinstance(value, dict))
     return Summary(
         value=value,
-        half_width=sampling + doubt + expansion.host_error,
+        half_width=sampling + unmeasured + expansion.host_error,
         stderr=stderr,
         shots=int(counts.sum()),
         num_circuits=int(tally.circuits.sum()),
@@ -81,7 +81,7 @@ def combine(tally: Tally, *, confidence: float) -> Summary:
     )
 
 
-def known(constant: float | Mapping[str, float], host_error: float) -> Summary:
+def exact_summary(constant: float | Mapping[str, float], host_error: float) -> Summary:
     """Return the summary of a problem that needs no device."""
     if isinstance(constant, Mapping):
         value = likeliest(constant)
@@ -89,17 +89,19 @@ def known(constant: float | Mapping[str, float], host_error: float) -> Summary:
     return Summary(float(constant), host_error, 0.0)
 
 
-def weighted_mean(allocation: Allocation, counts: Ints, sums: Floats, squares: Floats) -> Mean:
+def weighted_mean(
+    allocation: Allocation, counts: Ints, sums: Floats, squares: Floats
+) -> WeightedMean:
     """Return sum(weight * mean score), from each experiment's count, sum and sum of squares."""
     strata = allocation.strata
     shots, sums, squares = strata.total(counts), strata.total(sums), strata.total(squares)
     divisor, unknown = _divisors(allocation, shots)
     middle = (strata.low + strata.high) / 2
-    return Mean(
+    return WeightedMean(
         value=float(strata.weight @ (sums / divisor) + unknown @ middle),
         variance=float(strata.weight**2 @ variance_of_mean(sums, squares, divisor)),
         shots=np.where(shots > 0, divisor, 0),
-        doubt=float(unknown @ (strata.high - middle)),
+        unmeasured=float(unknown @ (strata.high - middle)),
     )
 
 
@@ -130,7 +132,7 @@ def _divisors(allocation: Allocation, counts: Floats) -> tuple[Floats, Floats]:
 
 
 def _distribution(
-    expansion: Expansion, bins: Bins | None, strata: Strata, counts: Floats
+    expansion: Expansion, bins: OutcomeSums | None, strata: Strata, counts: Floats
 ) -> tuple[dict[str, float], dict[str, float]]:
     assert isinstance(expansion.constant, Mapping)
     values: Counter[str] = Counter(expansion.constant)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hybrid.combiner.convergence import Replay
+from hybrid.combiner.convergence import ConvergenceCurve
 from hybrid.combiner.strata import Allocation
 from hybrid.experiments import Readings, ScoredBatch, Scores
 from hybrid.support.arrays import Bools, Floats, Ints
@@ -15,8 +15,8 @@ from hybrid.support.bits import distinct_rows
 
 
 @dataclass(frozen=True, eq=False)
-class Bins:
-    """Entries with the sum of the scores that a stratum gave an outcome, and of their squares."""
+class OutcomeSums:
+    """For pairs of a stratum and an outcome, the sum of the scores and that of their squares."""
 
     stratum: Ints
     outcome: Bools
@@ -25,7 +25,7 @@ class Bins:
 
 
 @dataclass(frozen=True, eq=False)
-class Moments:
+class ReadingMoments:
     """For each experiment of a family, the sum of its readings and of their outer products."""
 
     sums: Floats
@@ -59,9 +59,9 @@ class Tally:
         self.sums: Floats = np.zeros(len(self._signs))
         self.squares: Floats = np.zeros(len(self._signs))
         self._rows = np.zeros(len(self._signs))
-        self._bins: list[Bins] = []
-        self.replay = Replay(allocation)
-        self.moments: dict[int, Moments] = {}
+        self._bins: list[OutcomeSums] = []
+        self.convergence = ConvergenceCurve(allocation)
+        self.moments: dict[int, ReadingMoments] = {}
         self.shots: defaultdict[int, list[Scores]] = defaultdict(list)
         self.asides: list[Any] = []
 
@@ -84,10 +84,10 @@ class Tally:
         if family not in expansion.linear_families:
             self._keep(family, experiment - expansion.spans[family].start, scores)
         elif scores.outcome is None:
-            self.replay.add(experiment, values, scores.count)
+            self.convergence.add(experiment, values, scores.count)
         else:
             stratum = self.allocation.strata.of[experiment]
-            self._bins.append(Bins(stratum, scores.outcome, sums, squares))
+            self._bins.append(OutcomeSums(stratum, scores.outcome, sums, squares))
             sizes = [len(bins.sums) for bins in self._bins]
             if sum(sizes) > 2 * sizes[0]:
                 self.bins()
@@ -98,7 +98,7 @@ class Tally:
             return
         if family not in self.moments:
             shape = len(self.allocation.expansion.families[family].weights), scores.columns.shape[1]
-            self.moments[family] = Moments(np.zeros(shape), np.zeros((*shape, shape[1])))
+            self.moments[family] = ReadingMoments(np.zeros(shape), np.zeros((*shape, shape[1])))
         self.moments[family].add(experiment, scores)
 
     @property
@@ -106,7 +106,7 @@ class Tally:
         """How many circuits each experiment ran."""
         return np.minimum(self._rows, self.allocation.expansion.variants)
 
-    def bins(self) -> Bins | None:
+    def bins(self) -> OutcomeSums | None:
         """Return the scores of a distribution, with one entry for each stratum and outcome."""
         if not self._bins:
             return None
@@ -116,6 +116,8 @@ class Tally:
         _, first, entry = np.unique(keys, return_index=True, return_inverse=True)
         sums = np.bincount(entry, np.concatenate([bins.sums for bins in self._bins]))
         squares = np.bincount(entry, np.concatenate([bins.squares for bins in self._bins]))
-        merged = Bins(stratum[first], outcome[first], sums.astype(float), squares.astype(float))
+        merged = OutcomeSums(
+            stratum[first], outcome[first], sums.astype(float), squares.astype(float)
+        )
         self._bins = [merged]
         return merged

@@ -111,7 +111,7 @@ class Expansion:
         host_error: A bound on all that was dropped, which widens the interval.
         device_qubits: The width of the widest circuit.
         needs: What the device must run: static circuits, ones that measure and reset as they go,
-            ones that also have `if` blocks, or a live dialogue.
+            ones that also have `if` blocks, or an `AdaptiveProgram`.
         host_cost, circuit_cost: Roughly how many arithmetic operations the host spends to plan,
             and then for each circuit that a run builds.
         virtual: The circuit's qubits that the host simulates, where the route has such qubits.

@@ -9,7 +9,7 @@ import numpy as np
 
 from hybrid.backends.errors import JobError
 from hybrid.combiner.accuracy import Accuracy
-from hybrid.combiner.summaries import Summary, known, with_draws
+from hybrid.combiner.summaries import Summary, exact_summary, with_draws
 from hybrid.experiments import Expansion
 from hybrid.mitigation.protocol import Measured
 from hybrid.scheduler.checkpoint.store import Checkpoint, is_finished
@@ -48,7 +48,7 @@ def run_many(
     return [
         next(rest)
         if it.families
-        else with_draws(known(it.constant, it.host_error), [draw(rng) for draw in it.draws])
+        else with_draws(exact_summary(it.constant, it.host_error), [draw(rng) for draw in it.draws])
         for it in expansions
     ], notes
 
@@ -60,7 +60,7 @@ def _run(
     with set_up(expansions, accuracies, options) as setup:
         if setup.device.warning:
             warnings.warn(setup.device.warning, stacklevel=2)
-        # A dialogue holds the user's functions, so it stays in this process.
+        # An adaptive program holds the user's functions, so it stays in this process.
         spreads = setup.device.movable and all(it.needs != "live" for it in expansions)
         with (
             progress_bar(sum(setup.shots), "Running shots", enabled=options.progress) as advance,

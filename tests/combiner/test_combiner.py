@@ -58,7 +58,7 @@ def executor(entropy, *, keep=lambda task: True):
         for task in filter(
             keep, scheduler.schedule(allocation, entropy=entropy, stage=stage, lean=False)
         ):
-            tally.add(task.scored_batch, task.score(task.scored_batch.batch.converse(task.seed)))
+            tally.add(task.scored_batch, task.score(task.scored_batch.batch.run_live(task.seed)))
         return tally
 
     return execute

@@ -51,7 +51,7 @@ def test_a_sampler_without_dynamic_circuits_is_refused():
         hybrid.estimate(adaptive_pbc(), qubits=3, backend=StatevectorSampler())
 
 
-def test_a_dialogue_is_never_passed_off_as_a_samplers_work():
+def test_an_adaptive_program_is_never_passed_off_as_a_samplers_work():
     expansion = Expansion("toy", 0.0, rotations(1.0)[0].families, 2, 0, needs="live")
     with pytest.raises(hybrid.HybridError, match="live processor"):
         run(expansion, spending(10), RunOptions(backend=RecordingSampler()))

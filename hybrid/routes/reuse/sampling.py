@@ -6,6 +6,7 @@ from dataclasses import replace
 from qiskit import QuantumCircuit
 
 from hybrid.experiments import Expansion
+from hybrid.programs.barriers import BARRIERS_IGNORED, keeping_barriers
 from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.targets import Marginal
 from hybrid.routes.protocol import Constraints
@@ -27,6 +28,18 @@ def sampling_of(
     A circuit that fits runs as it is. On a chip, whose control flow is limited, a dynamic one does
     so only as a last resort.
     """
+    kept = keeping_barriers(circuit) if constraints.keep_barriers else circuit
+    if kept is circuit:
+        return _sampling(circuit, constraints, has_chip)
+    with suppress(TooWideError):
+        return _sampling(kept, constraints, has_chip)
+    found = _sampling(circuit, constraints, has_chip)
+    return replace(found, notes=(BARRIERS_IGNORED,)) if isinstance(found, Expansion) else found
+
+
+def _sampling(
+    circuit: FlatCircuit, constraints: Constraints, has_chip: bool
+) -> Expansion | Decoder:
     if not circuit.clbits:
         return Decoder.plain(())
     decoder = Decoder.plain(circuit.measured)

@@ -8,7 +8,7 @@ from qiskit.quantum_info import SparsePauliOp
 
 import hybrid
 from hybrid.combiner.contraction import contract, differentiate
-from hybrid.combiner.division import divide, node_variances, remainder
+from hybrid.combiner.product_allocation import allocate_products, node_variances, remainder
 from tests.oracles import true_value
 from tests.routes.fragments.problems import (
     KINDS,
@@ -99,7 +99,7 @@ def test_a_network_keeps_both_promises(shape, max_virtual, kind, tilt):
     for family, slope in zip(expansion.families, slopes, strict=True):
         assert (slope[:, 0] ** 2 / family.weights).sum() <= family.weights.sum() * (1 + 1e-9)
 
-    shots, rng, rests = divide(expansion, 20_000).divisors, np.random.default_rng(0), []
+    shots, rng, rests = allocate_products(expansion, 20_000).divisors, np.random.default_rng(0), []
     for _ in range(30):
         noises = [rng.normal(0, shots[span, None] ** -0.5) for span in expansion.spans]
         noisy = contract(network, [mean + noise for mean, noise in zip(means, noises, strict=True)])

@@ -35,7 +35,7 @@ def test_dynamic_circuits_equal_brute_force(k, seed, monkeypatch):
 @pytest.mark.usefixtures("live")
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("k", range(4))
-def test_dialogues_equal_brute_force(k, seed):
+def test_live_runs_equal_brute_force(k, seed):
     pbc = random_pbc(3 + k, 5, seed)
     plan = hybrid.plan(pbc, qubits=3)
     assert (plan._expansion.needs, plan.virtual_qubits, plan.device_qubits) == ("live", k, 3)

@@ -1,4 +1,4 @@
-"""Lower an adaptive PBC with a large tree to dialogues with a live processor."""
+"""Run an adaptive PBC with a large tree on a live processor, one measurement at a time."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -25,14 +25,14 @@ _SHOTS_PER_TRIAL = 2**13
 def lower(pbc: PBC, *, width: int) -> PartialExpansion:
     """Return experiments for a live processor of `width` qubits."""
     blocks = seed_blocks(range(width, pbc.num_qubits))
-    family = Dialogues(Mixture([block.weights for block in blocks]), PROBABILITY, pbc, blocks)
+    family = LiveRuns(Mixture([block.weights for block in blocks]), PROBABILITY, pbc, blocks)
     return PartialExpansion(families=(family,), device_qubits=width)
 
 
 @stored("live measurements")
 @dataclass(frozen=True, eq=False)
-class Dialogues(Drawn):
-    """Each shot draws its seeds and holds a dialogue. Its one bit is the PBC's output."""
+class LiveRuns(Drawn):
+    """Each shot draws its seeds and runs the PBC. Its one bit is the PBC's output."""
 
     pbc: PBC
     blocks: Sequence[SeedBlock]
@@ -43,13 +43,13 @@ class Dialogues(Drawn):
         for experiment, total in zip(experiments.tolist(), shots.tolist(), strict=True):
             for first in range(0, total, _SHOTS_PER_TRIAL):
                 count = min(_SHOTS_PER_TRIAL, total - first)
-                dialogue = AdaptiveProgram(
-                    partial(self._converse, experiment, count), np.array([count])
+                program = AdaptiveProgram(
+                    partial(self._run_live, experiment, count), np.array([count])
                 )
-                yield ScoredBatch(dialogue, np.array([experiment]), _score)
+                yield ScoredBatch(program, np.array([experiment]), _score)
 
     def count_hits(self, experiment: int, shots: int, rng: np.random.Generator) -> int:
-        """Hold `shots` dialogues, each with a seed of its own, and count the outputs that are 1."""
+        """Run the PBC `shots` times, each with its own seed, and count the outputs that are 1."""
         histogram = (
             entry
             for choice, count in self.mixture.draw(experiment, shots, rng)
@@ -57,7 +57,7 @@ class Dialogues(Drawn):
         )
         return count_accepted(self.pbc, histogram, rng)
 
-    def _converse(self, experiment: int, shots: int, seed: int) -> Counts:
+    def _run_live(self, experiment: int, shots: int, seed: int) -> Counts:
         hits = self.count_hits(experiment, shots, np.random.default_rng(seed))
         bits, count = np.array([[True], [False]]), np.array([hits, shots - hits])
         return Counts(np.zeros(2, dtype=np.int64), bits, count)
@@ -66,7 +66,7 @@ class Dialogues(Drawn):
 def _hold(
     root: OutcomeNode, shots: int, rng: np.random.Generator
 ) -> Iterator[tuple[Outcomes, int]]:
-    """Yield a histogram of outcomes. Dialogues go together for as long as they agree."""
+    """Yield a histogram of outcomes. Shots go together for as long as they agree."""
     stack = [(root, LiveRegister.magic(root.width, shots))]
     while stack:
         node, register = stack.pop()

@@ -1,4 +1,6 @@
-"""Divide shots among the networks, the joins and the weighted sum of an expansion.
+"""Share shots among the parts of an expansion: its weighted sum, and its products of experiments.
+
+A product is a `Network` or a `Join`, which `hybrid.experiments.networks` describes.
 
 A network's error is of first order in the noise of each node, plus a remainder of higher order.
 The first part is a sum of independent bounded terms, and the second has a small known variance.
@@ -12,22 +14,22 @@ from functools import cached_property
 
 import numpy as np
 
-from hybrid.combiner.accuracy import Deviation
+from hybrid.combiner.accuracy import ErrorBound
 from hybrid.combiner.strata import Allocation, Strata, share_at_random, stratify
 from hybrid.experiments import Expansion
 from hybrid.experiments.networks import Join, Network, copies
 from hybrid.support.arrays import Bools, Floats, Ints
 from hybrid.support.recording import Lazy, recorded_draw, stored
 
-# With this many shots for each stratum, drawing experiments at random is never the better way.
-_PLENTY = 16
+# With this many shots for each stratum, fixed shares always beat drawing experiments at random.
+_ENOUGH_FOR_FIXED_SHARES = 16
 # Samples of a join are drawn in portions, which keeps memory flat.
 _PORTION = 2**17
 
 
 @stored("division")
 @dataclass(frozen=True, eq=False)
-class Division(Allocation):
+class ProductAllocation(Allocation):
     """An allocation in which each join is one stratum, and so is the weighted sum.
 
     Attributes:
@@ -57,7 +59,7 @@ class Division(Allocation):
             spare = int(members[0][0]) % len(members)
             for place, counts in enumerate(members):
                 counts[:] = 0
-                # What is too little for a sample is run all the same, and left out of the value.
+                # Shots that are too few for one more sample still run, and count for nothing.
                 counts[0] = place < spare
             for experiments, _ in self.samples(join):
                 for counts, row in zip(members, experiments, strict=True):
@@ -105,42 +107,42 @@ class Division(Allocation):
         return self.shots[of] * (np.abs(self.expansion.weights) / self.strata.weight[of])
 
     @cached_property
-    def deviation(self) -> Deviation:
+    def error_bound(self) -> ErrorBound:
         """The error of a complete run."""
         expansion, linear = self.expansion, self.linear
         total = (
-            Deviation(doubt=float(np.abs(expansion.weights[self.in_sum]).sum()))
+            ErrorBound(unmeasured=float(np.abs(expansion.weights[self.in_sum]).sum()))
             if linear is None
-            else linear.strata.deviation(linear.shots)
+            else linear.strata.error_bound(linear.shots)
         )
         for network in expansion.networks:
-            total += self.network_deviation(network, self.divisors)
-        return sum(map(self.join_deviation, expansion.joins), total)
+            total += self.network_error(network, self.divisors)
+        return sum(map(self.join_error, expansion.joins), total)
 
-    def network_deviation(self, network: Network, divisors: Floats) -> Deviation:
+    def network_error(self, network: Network, divisors: Floats) -> ErrorBound:
         """Return the error of a network whose experiments have these shots."""
         variances = node_variances(self.expansion, network, divisors)
         if math.inf in variances:
-            return Deviation(doubt=network.scale)
+            return ErrorBound(unmeasured=network.scale)
         first, rest = sum(variances), remainder(network, variances)
         # A shot that draws its experiment has a known variance, but no useful range.
-        return Deviation(variance=first + rest) if self.drawn else Deviation(first, rest)
+        return ErrorBound(variance=first + rest) if self.drawn else ErrorBound(first, rest)
 
-    def join_deviation(self, join: Join) -> Deviation:
+    def join_error(self, join: Join) -> ErrorBound:
         """Return the error of a join of which all shots came back."""
         weight, count = self.expansion.sample_weight(join), self.sample_count(join)
-        return Deviation(bounded=weight**2 / count) if count else Deviation(doubt=weight)
+        return ErrorBound(bounded=weight**2 / count) if count else ErrorBound(unmeasured=weight)
 
 
-def divide(expansion: Expansion, shots: int) -> Division:
+def allocate_products(expansion: Expansion, shots: int) -> ProductAllocation:
     """Share exactly `shots` in proportion to weight, in the way that guarantees most."""
-    fixed = _divide(expansion, shots, drawn=False)
-    if shots >= _PLENTY * len(fixed.shots) or not expansion.networks:
+    fixed = _allocate(expansion, shots, drawn=False)
+    if shots >= _ENOUGH_FOR_FIXED_SHARES * len(fixed.shots) or not expansion.networks:
         return fixed
-    drawn = _divide(expansion, shots, drawn=True)
+    drawn = _allocate(expansion, shots, drawn=True)
     if not fixed.shots.all():
         return drawn
-    return min(fixed, drawn, key=lambda one: one.deviation.half_width(confidence=0.95))
+    return min(fixed, drawn, key=lambda one: one.error_bound.half_width(confidence=0.95))
 
 
 def node_variances(expansion: Expansion, network: Network, shots: Floats) -> list[float]:
@@ -167,8 +169,8 @@ def remainder(network: Network, variances: Sequence[float]) -> float:
     return larger * network.scale**2
 
 
-def _divide(expansion: Expansion, shots: int, *, drawn: bool) -> Division:
-    # Each stratum is known at first by the number of its first experiment.
+def _allocate(expansion: Expansion, shots: int, *, drawn: bool) -> ProductAllocation:
+    # Label each experiment with the number of the first experiment in its stratum.
     leader, spans = np.arange(len(expansion.weights)), expansion.spans
     due, in_sum = np.abs(expansion.weights), _in_sum(expansion)
     leader[in_sum] = in_sum.argmax()
@@ -185,7 +187,7 @@ def _divide(expansion: Expansion, shots: int, *, drawn: bool) -> Division:
     ones = np.ones_like(weight)
     strata = Strata(of, weight, -ones, ones, np.bincount(of) > 1)
     shares = _round_up(shots, weight)
-    return Division(
+    return ProductAllocation(
         expansion, strata, shares, drawn, Lazy(lambda: _share_sum(expansion, shares[of]))
     )
 
