@@ -10,6 +10,7 @@ from qiskit import QuantumCircuit
 from qiskit.transpiler import Target
 from qiskit_aer import AerSimulator
 
+from hybrid.backends.aer.device_models import width_refusal
 from hybrid.backends.aer.methods import DENSE_QUBITS
 from hybrid.backends.aer.timing import Size, noisy, sampled, shot_by_shot
 from hybrid.backends.batch import AdaptiveProgram, Batch, Counts
@@ -28,6 +29,7 @@ Misreads = tuple[float, float]
 _MAX_ROWS, _MAX_SHOTS, _JOB_IN_ROWS = 4096, 2**20, 200
 # The most qubits that a noiseless simulator is given side by side.
 _MAX_TOGETHER = 20
+_DENSE_METHODS = ("automatic", "statevector")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -192,7 +194,7 @@ class Device(ABC):
 
         It is zero for a real device, and for a simulator whose method there is no telling.
         """
-        dense = self._is_aer and self.backend.options.method in ("automatic", "statevector")
+        dense = self._is_aer and self.backend.options.method in _DENSE_METHODS
         # On a wider circuit, Aer's automatic choice is another method.
         if not (self._is_fake or dense) or template.num_qubits > DENSE_QUBITS:
             return 0.0
@@ -200,6 +202,13 @@ class Device(ABC):
         if self.noisy:
             return noisy(size, shots / rows, static=static).seconds(rows, shots)
         return (sampled(size) if static else shot_by_shot(size, merged=False)).seconds(rows, shots)
+
+    def too_wide_to_simulate(self, template: QuantumCircuit) -> str | None:
+        """Say why it cannot run `template`, if it is a model of a chip with too many qubits."""
+        dense = self._is_fake or (self._is_aer and self.backend.options.method in _DENSE_METHODS)
+        if template.num_qubits > DENSE_QUBITS and dense and self._models_relaxation:
+            return width_refusal(template, self.name)
+        return None
 
     def compile(self, template: QuantumCircuit) -> QuantumCircuit:
         """Return `template` in the form that is submitted. The work is done once."""
@@ -241,6 +250,13 @@ class Device(ABC):
     @property
     def _is_fake(self) -> bool:
         return "fake_provider" in type(self.backend).__module__ and not self.paid
+
+    @cached_property
+    def _models_relaxation(self) -> bool:
+        if not (self.has_chip and self.noisy and (self._is_aer or self._is_fake)):
+            return False
+        qubits = self.backend.target.qubit_properties or ()
+        return any(getattr(qubit, "t1", None) for qubit in qubits)
 
     @cached_property
     def _gates(self) -> frozenset[str]:

@@ -27,11 +27,18 @@ _NO_WAIT = 1e-12
 
 def check_width(circuit: QuantumCircuit, name: str) -> None:
     """Refuse a circuit that is too wide for a state vector, which relaxation calls for."""
-    if (width := remembered(circuit, "width", lambda: _simulated_width(circuit))) > DENSE_QUBITS:
-        raise BackendError(
-            f"{name} is simulated on this machine, which cannot hold {width} noisy qubits. "
-            f"Rehearse with qubits={DENSE_QUBITS} or fewer, or run on a real device."
-        )
+    if refusal := width_refusal(circuit, name):
+        raise BackendError(refusal)
+
+
+def width_refusal(circuit: QuantumCircuit, name: str) -> str | None:
+    """Return what `check_width` would say, if anything."""
+    if (width := remembered(circuit, "width", lambda: _simulated_width(circuit))) <= DENSE_QUBITS:
+        return None
+    return (
+        f"{name} is simulated on this machine, which cannot hold {width} noisy qubits. "
+        f"Rehearse with qubits={DENSE_QUBITS} or fewer, or run on a real device."
+    )
 
 
 def scheduled(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:

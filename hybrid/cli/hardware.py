@@ -43,7 +43,7 @@ class HardwareFlags:
 
     def keywords(self, max_shots: float | None) -> dict[str, Any]:
         """Return these options as keywords of `Plan.run`, where a budget counts as consent."""
-        from hybrid.planner.request import DEFAULT_SHOTS
+        from hybrid.support.limits import DEFAULT_SHOTS
 
         options: dict[str, Any] = {}
         if sequence := self.dynamical_decoupling:

@@ -79,6 +79,15 @@ def confidence_text(confidence: float) -> str:
     return f"{100 * confidence:.10g}% confidence"
 
 
+def share_text(share: float) -> str:
+    """Return a rough share as a percentage.
+
+    >>> share_text(0.8242), share_text(0.00314), share_text(0.9987), share_text(1e-30)
+    ('82%', '0.31%', '99.9%', '1e-28%')
+    """
+    return f"{100 * share:.3g}%" if share > 0.99 else f"{100 * share:.2g}%"
+
+
 def ranges_text(numbers: Iterable[int]) -> str:
     """Return distinct numbers, with each run as its two ends.
 

@@ -83,3 +83,13 @@ class Mitigation(Protocol):
 
         `known` is what the caller has of the device's noise from earlier, or `None`.
         """
+
+
+class Learning(Protocol):
+    """What planning needs of a mitigation whose cost depends on all the noise that it meets."""
+
+    def on_best_patch(self, expansions: Sequence[Expansion], device: Device) -> Device:
+        """Return the device on the patch of least gamma, which may be the one that it has."""
+
+    def counted(self, expansion: Expansion, device: Device, known: Any) -> Mitigated:
+        """Return a forecast that transpiles nothing, for a device that need not have a patch."""

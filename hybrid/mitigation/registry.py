@@ -1,11 +1,12 @@
 """The list of mitigations. Each is a folder whose `stage.mitigate` is a `Mitigation`."""
 
 import importlib
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from hybrid.experiments import Needs
-from hybrid.mitigation.protocol import Mitigation
+from hybrid.mitigation.protocol import Learning, Mitigation
 from hybrid.support.errors import HybridError
 
 Mitigate = bool | Literal["zne", "pec"]
@@ -18,25 +19,35 @@ class MitigationInfo:
     Attributes:
         folder: Where it lives, in this package.
         takes: The most that its circuits may ask of a device.
+        restores: The share of the signal that it gives back, from the share that gates leave.
         learns: Whether it learns the noise and removes all of it. It then takes `noise=`, and
-            stops as early as it can unless the user chooses a bound.
+            stops as early as it can unless the user chooses a bound. Its stage also has
+            `on_best_patch` and `counted`, which `Learning` describes.
     """
 
     folder: str
     takes: Needs
+    restores: Callable[[float], float]
     learns: bool = False
 
     def load(self) -> Mitigation:
         """Return the mitigation, which is imported only now, as some take long to load."""
-        module = importlib.import_module(f"hybrid.mitigation.{self.folder}.stage")
-        mitigation: Mitigation = module.mitigate
+        mitigation: Mitigation = self._stage().mitigate
         return mitigation
+
+    def load_learning(self) -> Learning:
+        """Return what else a mitigation offers if it `learns`."""
+        learning: Learning = self._stage()
+        return learning
+
+    def _stage(self) -> Any:
+        return importlib.import_module(f"hybrid.mitigation.{self.folder}.stage")
 
 
 MITIGATIONS: dict[Mitigate, MitigationInfo] = {
-    True: MitigationInfo("readout", takes="dynamic"),
-    "zne": MitigationInfo("extrapolation", takes="static"),
-    "pec": MitigationInfo("cancellation", takes="resets", learns=True),
+    True: MitigationInfo("readout", "dynamic", lambda left: left),
+    "zne": MitigationInfo("extrapolation", "static", lambda left: (3 * left - left**3) / 2),
+    "pec": MitigationInfo("cancellation", "resets", lambda _: 1.0, learns=True),
 }
 
 

@@ -50,7 +50,7 @@ def allowance(best: PlanCost, request: Request, *, below_uncut: bool) -> float:
     """
     if not best.shots:
         return 0.0
-    noise = 1 / max(best.fidelity, 1e-50) ** 2
+    noise = 1 / max(best.signal_left, 1e-50) ** 2
     excess = math.inf if below_uncut else best.overhead
     if excess * noise * best.seconds / best.qpu_seconds <= WORTH_A_CHANGE:
         return 0.0
@@ -73,13 +73,15 @@ def is_dear(cost: PlanCost) -> bool:
     return on_device or simulator_allowance(cost) > 0
 
 
-def gamma_to_beat(best: PlanCost) -> float:
+def gamma_to_beat(best: PlanCost, request: Request) -> float:
     """Return the gamma at which the device's time alone passes the price of `best`."""
     if not best.shots:
         return sys.float_info.min
-    spare = best.seconds / max(best.fidelity, 1e-9) ** 2 - best.qpu_seconds
-    # Scores may have half the range, which is worth a factor of two in gamma.
-    return 2 * best.gamma * math.sqrt(1 + spare / SECONDS_PER_SHOT / best.shots)
+    spare = best.seconds * best.noise_penalty - best.qpu_seconds
+    # Scores may have half the range, which is worth a factor of two in gamma. So is having less
+    # noise to learn.
+    margin = 4 if request.cancels_noise else 2
+    return margin * best.gamma * math.sqrt(1 + spare / SECONDS_PER_SHOT / best.shots)
 
 
 def affordable_gamma(request: Request) -> float:

@@ -9,12 +9,16 @@ from hybrid.experiments import Expansion
 from hybrid.planner.bounds import WORTH_A_CHANGE, planning_seconds
 from hybrid.planner.candidates import Candidate
 from hybrid.planner.costs import OPERATIONS_PER_SECOND, PlanCost, Price, cost_of
+from hybrid.planner.noise.verdict import why_it_won
 from hybrid.planner.request import Request
 from hybrid.routes.registry import ROUTES
+from hybrid.scheduler.placement.place import Placement
 from hybrid.support.errors import DoesNotFitError
 
 # Under "auto", a route may work for as long as the best plan so far runs, within these limits.
 _LEAST_WORK, _MOST_WORK = 2**24, 2**31
+# A count of gates errs, so this many candidates are transpiled, if within this factor of the best.
+_FINALISTS, _COUNTING_ERROR = 4, 2.5
 _SKIPPED = "It was not priced, as that would take longer than it could save."
 
 
@@ -24,6 +28,7 @@ class BestCandidate:
 
     Attributes:
         unpriced: The rivals that the search left out or cut short, which a user may still ask for.
+        placement: The experiments on the request's device, if the search has placed them.
     """
 
     candidate: Candidate
@@ -32,10 +37,11 @@ class BestCandidate:
     prices: dict[str, Price] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     unpriced: tuple[Candidate, ...] = ()
+    placement: Placement | None = None
 
 
 class Comparison:
-    """The best candidate so far, and the outcome of each. Only the best keeps its experiments."""
+    """The best candidate so far, and the outcome of each. Only the best keep their experiments."""
 
     def __init__(self, request: Request, best: BestCandidate | None = None) -> None:
         self.request, self.best = request, best
@@ -44,6 +50,7 @@ class Comparison:
         self._skipped: list[Candidate] = []
         self._seconds: dict[Candidate, float] = {}
         self._leader: Candidate | None = None
+        self._finalists: dict[Candidate, BestCandidate] = {}
         # The paper's routes, where they gave up at a limit on gamma.
         self.unfinished: list[Candidate] = []
 
@@ -111,9 +118,37 @@ class Comparison:
                 self.unfinished.append(candidate)
             return error
         self._seconds[candidate] = max(self._seconds[candidate], cost.planning)
+        priced = BestCandidate(limited, expansion, cost)
         if self._leads(candidate):
-            self._leader, self.best = candidate, BestCandidate(limited, expansion, cost)
+            self._leader, self.best = candidate, priced
+        if self.request.cancels_noise:
+            self._keep_if_finalist(candidate, priced)
         return cost
+
+    def settle_finalists(self) -> None:
+        """Price the best few again, on their patches and from their transpiled circuits."""
+        request, device = self.request, self.request.device
+        if self.best is None or device is None or not self.best.cost.shots:
+            return
+        limit = _COUNTING_ERROR * self.best.cost.penalty(request.accuracy)
+        self._leader = self.best = None
+        for candidate, counted in self._finalists.items():
+            if self.best and counted.cost.penalty(request.accuracy) > limit:
+                continue
+            try:
+                placement = request.arranged(counted.expansion, device)
+                cost = cost_of(counted.expansion, request, placement.mitigated)
+            except DoesNotFitError as error:
+                self._refusals[candidate] = error.with_traceback(None)
+                del self.costs[candidate]
+                continue
+            for other, own in self.costs.items():
+                if _shape(own) == _shape(counted.cost):
+                    building = own.building * cost.num_circuits / own.num_circuits
+                    self.costs[other] = replace(cost, planning=own.planning, building=building)
+            if self._leader is None or self._leads(candidate):
+                self._leader = candidate
+                self.best = replace(counted, cost=cost, placement=placement)
 
     def result(self) -> BestCandidate:
         """Return the best candidate, or raise `DoesNotFitError` with the reason of each route."""
@@ -139,14 +174,24 @@ class Comparison:
 
     def _cost_of(self, expansion: Expansion, quick: bool) -> PlanCost:
         """Return the cost, with mitigation wherever that may decide the choice."""
-        request = self.request
+        request, device = self.request, self.request.device
+        if request.cancels_noise and device and expansion.families:
+            return cost_of(expansion, request, request.counted(expansion, device), rough=quick)
         cost = cost_of(expansion, request, rough=quick)
         has_rivals = quick or not request.names_paper_route
         decides = has_rivals and cost.shots and cost.within(request.budget)
-        if request.mitigate and request.device and decides:
-            (measured,) = request.arranged(expansion, request.device).expansions
-            return cost_of(measured, request, rough=quick)
+        if request.mitigate and device and decides:
+            mitigated = request.arranged(expansion, device).mitigated
+            return cost_of(expansion, request, mitigated, rough=quick)
         return cost
+
+    def _keep_if_finalist(self, candidate: Candidate, priced: BestCandidate) -> None:
+        """Keep the experiments of the few best, and of only one among those that cost the same."""
+        finalists = self._finalists | {candidate: priced}
+        distinct: dict[object, Candidate] = {}
+        for it in sorted(filter(self._may_lead, finalists), key=self._rank):
+            distinct.setdefault(_shape(self.costs[it]), it)
+        self._finalists = {it: finalists[it] for it in [*distinct.values()][:_FINALISTS]}
 
     def _limited(self, candidate: Candidate, max_gamma: float) -> Candidate:
         """Return the candidate with its planning bounded by what it could save."""
@@ -161,13 +206,17 @@ class Comparison:
         )
 
     def _leads(self, candidate: Candidate) -> bool:
-        """Tell whether a candidate is the best so far. A larger host must be within budget."""
-        within = self.costs[candidate].within(self.request.budget)
-        if self.has_larger_host(candidate) and not within:
-            return False
-        return self._leader is None or self._rank(candidate) < self._rank(self._leader)
+        """Tell whether a candidate is the best so far."""
+        return self._may_lead(candidate) and (
+            self._leader is None or self._rank(candidate) < self._rank(self._leader)
+        )
 
-    def _rank(self, candidate: Candidate) -> tuple[bool, float, int]:
+    def _may_lead(self, candidate: Candidate) -> bool:
+        """A larger host must be within budget."""
+        within = self.costs[candidate].within(self.request.budget)
+        return within or not self.has_larger_host(candidate)
+
+    def _rank(self, candidate: Candidate) -> tuple[bool, bool, float, int]:
         """Among nearly equal prices the plainer candidate wins.
 
         That is the user's own gates before rewritten ones, static circuits before reuse, reuse
@@ -180,7 +229,9 @@ class Comparison:
             steps = 1 + (not candidate.info.uncut)
         steps += self.has_larger_host(candidate)
         penalty = cost.penalty(self.request.accuracy) * WORTH_A_CHANGE**steps
-        return not cost.within(self.request.budget), penalty, steps
+        # A simulator's time counts for nothing where it fails, which is no reason to cut less.
+        fails = self.request.narrows_for_noise and cost.too_wide is not None
+        return not cost.within(self.request.budget), fails, penalty, steps
 
     def _notes(self, best: BestCandidate) -> Iterator[str]:
         problem, virtual = self.request.problem, best.expansion.virtual_qubits
@@ -189,6 +240,15 @@ class Comparison:
                 f"To save shots, the host takes {count_text(virtual, 'qubit')}, more than it "
                 "usually does. max_virtual limits that."
             )
+        is_noisy = best.cost.fidelity < 1 or best.placement is not None
+        if is_noisy and not self.request.names_paper_route:
+            # A rival that only a count puts ahead was no finalist, and so no real one.
+            assert self._leader is not None
+            lead = self._rank(self._leader)
+            behind = (it for it in self.costs if self._rank(it) >= lead)
+            rivals = (it for it in behind if _shape(self.costs[it]) != _shape(best.cost))
+            named = {self._describe(it): self.costs[it] for it in rivals if self._may_lead(it)}
+            yield why_it_won(best.cost, named)
 
     def _listed(
         self, known: dict[str, Price], *, without: Collection[Candidate]
@@ -217,3 +277,8 @@ class Comparison:
         if constraints.max_virtual != self.request.problem.max_virtual:
             words.append("larger host")
         return ", ".join(words)
+
+
+def _shape(cost: PlanCost) -> tuple[object, ...]:
+    """Return what is the same for candidates that come to the same circuits."""
+    return cost.qubits, cost.static, f"{cost.gamma:.3g} {cost.fidelity:.2g}"

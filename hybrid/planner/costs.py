@@ -1,14 +1,15 @@
 """One price for every candidate: the device's time plus this machine's."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from hybrid.backends.choose import open_backend
+from hybrid.backends.device import Device
 from hybrid.backends.ibm.limits import SECONDS_PER_SHOT
 from hybrid.combiner.accuracy import Accuracy
-from hybrid.combiner.adaptive import most_shots
-from hybrid.combiner.allocation import allocate
-from hybrid.combiner.rounds import widest_interval
+from hybrid.combiner.allocation import allocate, shots_for
 from hybrid.experiments import Expansion
+from hybrid.mitigation.bias.signal import signal_of
+from hybrid.mitigation.protocol import Mitigated
 from hybrid.planner.forecast import COST_CEILING, DeviceCost, forecast
 from hybrid.planner.request import Budget, Request
 from hybrid.programs.pbc.model import PBC
@@ -19,6 +20,8 @@ from hybrid.scheduler.padding import count_tasks
 OPERATIONS_PER_SECOND = 1e9
 # More shots than this are too many to share out, and no run has them.
 _COUNTABLE = 2**49
+# Any less of the signal than this is as good as none, and not worth shots to improve on.
+_LOST_SIGNAL = 0.01
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,12 @@ class PlanCost:
     Attributes:
         planning, building, simulating: This machine's seconds: before the run, to build its
             circuits, and to stand in for the device.
-        fidelity: Roughly the probability that a shot has no error.
+        fidelity: The share of the signal that the chip's noise leaves, before mitigation.
+        signal_left: The same, after it.
+        bias: The error that this is likely to leave in the value.
+        noise_gamma: The factor of `gamma` that mitigation adds.
+        shots_per_row: How many shots share each circuit that a mitigation draws.
+        too_wide: Why the backend, a model of a chip, cannot simulate it, if it cannot.
         static: Whether its circuits measure only at the end.
         qubits: The width of its widest circuit.
         overhead: Its shots over those of the uncut circuit, for the same half-width.
@@ -62,7 +70,12 @@ class PlanCost:
     planning: float
     building: float
     simulating: float
-    fidelity: float
+    fidelity: float = 1.0
+    signal_left: float = 1.0
+    bias: float = 0.0
+    noise_gamma: float = 1.0
+    shots_per_row: int = 1
+    too_wide: str | None = None
     static: bool = True
     qubits: int = 0
     overhead: float = 0.0
@@ -92,55 +105,98 @@ class PlanCost:
         """Tell whether a run would be allowed."""
         return self.shots <= budget.shots and self.host_seconds <= budget.seconds
 
-    def penalty(self, accuracy: Accuracy) -> float:
-        """Return what the planner minimises: the time that buys a given signal.
+    @property
+    def noise_penalty(self) -> float:
+        """By how much the noise that is left lowers the worth of a run.
 
-        Noise scales the signal by the fidelity, which takes 1 / fidelity^2 times the shots to make
-        up. Where the shots are fixed, the time that a given half-width takes goes as epsilon^2.
+        It shrinks the signal, which takes 1 / signal^2 times the shots to make up. And it adds its
+        bias to the error, whose square is what shots buy.
         """
-        seconds = self.seconds / max(self.fidelity, 1e-50) ** 2
+        widening = 1 + self.bias / self.epsilon if self.bias else 1.0
+        return (widening / max(self.signal_left, _LOST_SIGNAL)) ** 2
+
+    def penalty(self, accuracy: Accuracy) -> float:
+        """Return what the planner minimises: the time that buys a given accuracy.
+
+        Where the shots are fixed, the time that a given half-width takes goes as epsilon^2.
+        """
+        seconds = self.seconds * self.noise_penalty
         return seconds if accuracy.epsilon else (seconds or 1) * self.epsilon**2
 
 
 def cost_of(
-    expansion: Expansion, request: Request, *, shots: int | None = None, rough: bool = False
+    expansion: Expansion,
+    request: Request,
+    mitigated: Mitigated | None = None,
+    *,
+    rough: bool = False,
 ) -> PlanCost:
     """Return the cost of `expansion`, or raise `DoesNotFitError` if no shots would do.
 
-    A `rough` cost looks at no circuit, and so leaves out noise and any simulator.
+    Args:
+        mitigated: The expansion as it is measured. Without it, mitigation is taken to be free.
+        rough: Whether to look at no circuit, and so to leave out bias and any simulator.
     """
-    accuracy = request.accuracy
-    shots = most_shots(expansion, accuracy) if shots is None else shots
+    accuracy, copies = request.accuracy, 1 if request.copies == "auto" else request.copies
+    # A real device that has not been looked up is priced as a typical one.
+    device = request.device or open_backend(None)
+    mitigated = mitigated or Mitigated(device, [expansion])
+    (measured,), ((shots, shots_per_row),) = mitigated.expansions, mitigated.demands([accuracy])
     planning = expansion.host_cost / OPERATIONS_PER_SECOND
     if not shots:
-        return PlanCost(
-            expansion.gamma, 0, 0, float(expansion.host_error), 0.0, planning, 0.0, 0.0, 1.0
-        )
-    circuits = allocate(expansion, min(shots, _COUNTABLE)).num_circuits
-    sent = count_tasks(expansion, shots, accuracy, request.shot_limits, copies=request.copies != 1)
-    earned = accuracy.epsilon or widest_interval(expansion, accuracy)
-    # A real device that has not been looked up is priced as a typical one.
-    device = request.device
+        return PlanCost(expansion.gamma, 0, 0, float(expansion.host_error), 0.0, planning, 0.0, 0.0)
+    circuits = allocate(measured, min(-(-shots // shots_per_row), _COUNTABLE)).num_circuits
+    # Rows of several shots have been sized to need no padding.
+    limits = request.shot_limits if shots_per_row == 1 else None
+    sent = count_tasks(measured, shots, accuracy, limits, copies=request.copies != 1)
     if rough:
         taken = DeviceCost(qpu_seconds=min(shots, COST_CEILING) * SECONDS_PER_SHOT)
+    elif request.cancels_noise:
+        taken = forecast(expansion, shots, device, copies=copies, shots_per_row=shots_per_row)
     else:
-        copies = 1 if request.copies == "auto" else request.copies
-        taken = forecast(expansion, shots, device or open_backend(None), copies=copies)
-    return PlanCost(
-        gamma=expansion.gamma,
+        taken = forecast(measured, shots, device, copies=copies)
+    cost = PlanCost(
+        gamma=measured.gamma,
         shots=shots + sent.padding,
         num_circuits=sent.tasks or circuits,
-        epsilon=float(earned),
+        epsilon=float(accuracy.epsilon or mitigated.half_width(accuracy)),
         qpu_seconds=taken.qpu_seconds + sent.padding * SECONDS_PER_SHOT,
         planning=planning,
         building=expansion.circuit_cost * circuits / OPERATIONS_PER_SECOND,
-        simulating=taken.simulator_seconds if device else 0.0,
-        fidelity=taken.fidelity,
+        simulating=taken.simulator_seconds if request.device else 0.0,
+        noise_gamma=measured.gamma / (expansion.gamma or 1),
+        shots_per_row=shots_per_row,
+        too_wide=taken.too_wide,
         static=expansion.needs == "static",
         qubits=expansion.device_qubits,
-        overhead=_overhead(expansion, request.problem),
+        overhead=_overhead(measured, request.problem),
         padding=sent.padding,
     )
+    if request.cancels_noise and accuracy.epsilon:
+        # Learning takes shots too.
+        sampling = shots_for(measured, accuracy)
+        cost = replace(cost, overhead=cost.overhead * max(shots / max(sampling, 1), 1))
+    # Bias has no part in the choice where it is cancelled.
+    return cost if rough or request.cancels_noise else with_bias(cost, expansion, request, device)
+
+
+def with_bias(cost: PlanCost, expansion: Expansion, request: Request, device: Device) -> PlanCost:
+    """Return the cost with what noise does to the value: on the device's patch, if it has one."""
+    signal = signal_of(expansion, device, request.noise)
+    left = signal.left_after(request.mitigate)
+    # The part of the value that is measured is taken to be half as large as it can be.
+    bias = (1 - left) * min(request.problem.magnitude, expansion.gamma) / 2
+    return replace(cost, fidelity=signal.fidelity, signal_left=left, bias=bias)
+
+
+def moved_to(cost: PlanCost, expansion: Expansion, request: Request) -> PlanCost:
+    """Return the cost with the time that the same shots take on the request's backend."""
+    rows = cost.shots_per_row if request.cancels_noise else None
+    copies = 1 if request.copies == "auto" else request.copies
+    device = request.device or open_backend(None)
+    taken = forecast(expansion, cost.scored_shots, device, copies=copies, shots_per_row=rows)
+    simulating = taken.simulator_seconds if request.device else 0.0
+    return replace(cost, simulating=simulating, too_wide=taken.too_wide)
 
 
 def _overhead(expansion: Expansion, problem: Problem) -> float:

@@ -10,9 +10,10 @@ from hybrid.backends.choose import is_remote
 from hybrid.backends.device import Device
 from hybrid.display.numbers import count_text
 from hybrid.experiments import Expansion
+from hybrid.mitigation.bias.signal import swamping_note
 from hybrid.planner.candidates import Candidate
 from hybrid.planner.comparison import BestCandidate
-from hybrid.planner.costs import PlanCost, Price, cost_of
+from hybrid.planner.costs import PlanCost, Price, cost_of, moved_to, with_bias
 from hybrid.planner.forecast import COST_CEILING
 from hybrid.planner.refusals import does_not_fit, over_budget
 from hybrid.planner.request import Budget, Request
@@ -23,7 +24,7 @@ from hybrid.scheduler.options import RunOptions
 from hybrid.scheduler.padding import count_tasks
 from hybrid.scheduler.placement import chip_fit
 from hybrid.scheduler.placement.place import device_for
-from hybrid.support.errors import DoesNotFitError, HybridError
+from hybrid.support.errors import DoesNotFitError, HybridError, UnsuitedError
 from hybrid.support.progress import status_if_slow
 
 
@@ -65,8 +66,8 @@ class FittedPlan:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """The route's sentences for the user, then the planner's."""
-        notes = (*self.expansion.notes, *self.remarks, *self._task_note())
+        """Any warnings, the route's sentences for the user, and then the planner's."""
+        notes = (*self._warnings(), *self.expansion.notes, *self.remarks, *self._task_note())
         if self.device and self.chip:
             return *notes, f"On {self.device.name} the plan takes {self.chip}."
         if self.cost.shots or any("no device" in note for note in notes):
@@ -90,17 +91,25 @@ class FittedPlan:
         request, cost = replace(self.request, budget=budget), self.cost
         if backend is not None:
             request = replace(request, backend=backend)
-            cost = cost_of(self.expansion, request, shots=cost.scored_shots)
+            cost = moved_to(cost, self.expansion, request)
+        if cost.too_wide:
+            raise HybridError(cost.too_wide)
         if cost.simulating >= COST_CEILING:
             # The simulator can say what it lacks.
             chip_fit.fit([self.expansion], device_for([self.expansion], request.backend))
         if not cost.within(budget):
             with status_if_slow("Looking for what would fit"):
-                measured = self.expansion
-                if request.mitigate and measured.families:
+                mitigated = None
+                if request.mitigate and self.expansion.families:
                     backend = backend or self.device or request.backend
-                    (measured,) = request.arranged(measured, backend).expansions
-                raise over_budget(request, measured, cost)
+                    mitigated = request.arranged(self.expansion, backend).mitigated
+                raise over_budget(request, self.expansion, mitigated, cost)
+
+    def _warnings(self) -> Iterator[str]:
+        if self.device and (note := swamping_note(self.cost.signal_left, self.device.name)):
+            yield note
+        if self.cost.too_wide:
+            yield self.cost.too_wide
 
     def _task_note(self) -> Iterator[str]:
         limits, cost = self.request.shot_limits, self.cost
@@ -135,7 +144,7 @@ def find_plan_or_refuse(request: Request) -> FittedPlan:
     """Return `find_plan(request)`. If there is none, the refusal lists what would work."""
     try:
         return find_plan(request)
-    except chip_fit.UnsuitedError:
+    except UnsuitedError:
         raise
     except DoesNotFitError as error:
         with status_if_slow("Looking for what would fit"):
@@ -188,10 +197,8 @@ def _resumed(request: Request, best: BestCandidate) -> FittedPlan:
         return _fit_to_backend(request, best)
     except HybridError:
         # The chip may have lost qubits since. What has run on it can still be collected.
-        return replace(
-            _fit_to_backend(replace(request, backend=None, mitigate=False, copies=1), best),
-            request=request,
-        )
+        plain = replace(request, backend=None, mitigate=False, noise=None, copies=1)
+        return replace(_fit_to_backend(plain, best), request=request)
 
 
 def _adapted(planned: FittedPlan, request: Request, *, own: bool) -> FittedPlan:
@@ -226,12 +233,14 @@ def _fit_to_backend(request: Request, best: BestCandidate) -> FittedPlan:
     expansion, device, chip = best.expansion, None, None
     placed = request.backend is not None or request.mitigate or request.copies != 1
     if expansion.families and (placed or request.given_limits):
-        arranged = request.arranged(expansion, request.backend)
+        arranged = best.placement or request.arranged(expansion, request.backend)
         device = arranged.device
         (measured,), copies = arranged.expansions, len(device.singles)
-        request = _with_room_for_padding(request, measured, copies)
-        cost = cost_of(measured, replace(request, copies=copies))
-        chip = arranged.cost([cost.shots])
+        if arranged.mitigated.demands([request.accuracy])[0].shots_per_row == 1:
+            request = _with_room_for_padding(request, measured, copies)
+        cost = cost_of(expansion, replace(request, copies=copies), arranged.mitigated)
+        cost = with_bias(cost, expansion, request, device.singles[0])
+        chip = arranged.cost([cost.shots], cost.shots_per_row)
     else:
         cost = best.cost
     return FittedPlan(

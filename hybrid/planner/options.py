@@ -62,7 +62,6 @@ class PlanOptions:
         mitigate = check_mitigate(self.mitigate)
         if learns(mitigate) and isinstance(self.bound, DefaultText) and not problem.is_distribution:
             accuracy = replace(accuracy, bound="adaptive")
-        check_noise(self.noise, mitigate, qubits)
         return Request(
             problem=problem,
             qubits=qubits,
@@ -72,6 +71,7 @@ class PlanOptions:
             mitigate=mitigate,
             copies=check_copies(self.copies),
             given_limits=ShotLimits.of(self.shots_per_circuit),
+            noise=check_noise(self.noise, mitigate, qubits),
         )
 
 

@@ -5,9 +5,9 @@ from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import replace
 
-from hybrid.combiner.adaptive import most_shots
 from hybrid.display.numbers import count_text, duration_text
 from hybrid.experiments import Expansion
+from hybrid.mitigation.protocol import Mitigated
 from hybrid.planner.bounds import planning_seconds
 from hybrid.planner.candidates import candidates
 from hybrid.planner.comparison import BestCandidate, Comparison
@@ -32,10 +32,14 @@ def does_not_fit(request: Request, error: DoesNotFitError) -> DoesNotFitError:
         device.may_reset or request.names_paper_route or request.problem.reuse is False
     ):
         why = f" No qubit can be reused, as {device.name} or its options rule out resets."
+    if request.cancels_noise and getattr(request.problem.program, "dynamic", None):
+        why += " Measurements are deferred, as error cancellation cannot follow an `if`."
     return DoesNotFitError(f"{error}{why}{_cures(request, list(_wider_device(request)))}")
 
 
-def over_budget(request: Request, expansion: Expansion, cost: PlanCost) -> HybridError:
+def over_budget(
+    request: Request, expansion: Expansion, mitigated: Mitigated | None, cost: PlanCost
+) -> HybridError:
     """Return the refusal of an `expansion`, whose `cost` is over the budget."""
     budget = request.budget
     subject = f"{request.problem.name} on {count_text(request.qubits, 'qubit')}"
@@ -56,7 +60,7 @@ def over_budget(request: Request, expansion: Expansion, cost: PlanCost) -> Hybri
     # More qubits do not help a simulator.
     only_simulator = replace(cost, simulating=0).within(budget)
     cures = ["on a real device"] if only_simulator else list(_wider_device(request))
-    cures += _looser_epsilon(request, expansion)
+    cures += _looser_epsilon(request, expansion, mitigated)
     last = f"with a higher {' and '.join(limits)}"
     return HybridError(f"{subject} needs {', and '.join(needs)}.{_cures(request, cures, last)}")
 
@@ -111,13 +115,15 @@ def _uncut_width(request: Request) -> int | None:
     return width if comparison.within_budget and width > request.qubits else None
 
 
-def _looser_epsilon(request: Request, expansion: Expansion) -> Iterator[str]:
+def _looser_epsilon(
+    request: Request, expansion: Expansion, mitigated: Mitigated | None
+) -> Iterator[str]:
     """Name the smallest epsilon of two digits that is within budget."""
     accuracy, budget = request.accuracy, request.budget
     if accuracy.epsilon is None:
         return
-    cost = cost_of(expansion, request)
-    excess = max(most_shots(expansion, accuracy) / budget.shots, cost.host_seconds / budget.seconds)
+    cost = cost_of(expansion, request, mitigated)
+    excess = max(cost.scored_shots / budget.shots, cost.host_seconds / budget.seconds)
     epsilon = accuracy.epsilon * math.sqrt(excess)
     step = 10.0 ** (math.floor(math.log10(epsilon)) - 1)
     rounded = [float(f"{steps * step:.2g}") for steps in range(math.ceil(epsilon / step), 200)]
@@ -126,7 +132,9 @@ def _looser_epsilon(request: Request, expansion: Expansion) -> Iterator[str]:
 
     def fits(epsilon: float) -> bool:
         looser = replace(request, accuracy=replace(accuracy, epsilon=epsilon))
-        return epsilon > expansion.host_error and cost_of(expansion, looser).within(budget)
+        if epsilon <= expansion.host_error:
+            return False
+        return cost_of(expansion, looser, mitigated).within(budget)
 
     yield from (
         f"with epsilon {it:g}" for it in rounded[bisect_left(rounded, True, key=fits) :][:1]

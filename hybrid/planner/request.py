@@ -11,17 +11,22 @@ from hybrid.backends.layout.tiling import Copies
 from hybrid.backends.shot_limits import ShotLimits
 from hybrid.combiner.accuracy import Accuracy, hoeffding
 from hybrid.experiments import Expansion
+from hybrid.mitigation.protocol import Mitigated
+from hybrid.mitigation.registry import MITIGATIONS, Mitigate, learns
+from hybrid.planner.noise.prices import noise_price
 from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.problems import Problem
 from hybrid.programs.targets import Observable
 from hybrid.routes.protocol import Constraints
 from hybrid.routes.registry import ROUTES
 from hybrid.scheduler.options import RunOptions
-from hybrid.scheduler.placement.place import Mitigate, Placement, arrange, device_for
+from hybrid.scheduler.placement.chip_fit import check_suits
+from hybrid.scheduler.placement.place import Placement, arrange, device_for
 from hybrid.support.arguments import check_count, check_positive
 from hybrid.support.errors import HybridError
+from hybrid.support.limits import DEFAULT_SHOTS
 
-DEFAULT_SHOTS, DEFAULT_SECONDS = 10**8, 86_400.0
+DEFAULT_SECONDS = 86_400.0
 # Where the host draws outcomes itself, this half-width takes it some millions of them.
 _FINEST_HOST_DRAWS = 0.002
 
@@ -63,6 +68,8 @@ class Request:
         backend: Anything that `open_backend` takes.
         given_limits: The user's `shots_per_circuit`.
         shots_with_padding: The user's `shots`, if `accuracy` has fewer to leave room for padding.
+        noise: The rates inside the user's `noise`.
+        may_narrow: Whether a plan may use fewer than `qubits` qubits to meet less noise.
     """
 
     problem: Problem
@@ -74,6 +81,8 @@ class Request:
     copies: Copies = 1
     given_limits: ShotLimits | None = None
     shots_with_padding: int | None = None
+    noise: Any = None
+    may_narrow: bool = True
 
     def __post_init__(self) -> None:
         check_method(self.problem.method)
@@ -121,11 +130,21 @@ class Request:
         return self.problem.method != "auto" and ROUTES[self.problem.method].from_paper
 
     @property
+    def cancels_noise(self) -> bool:
+        """Whether all noise is cancelled, so that it costs shots and leaves no bias."""
+        return learns(self.mitigate)
+
+    @property
+    def narrows_for_noise(self) -> bool:
+        """Whether the search looks for the width at which cuts and noise together cost least."""
+        return self.cancels_noise and self.may_narrow and self.device is not None
+
+    @property
     def constraints(self) -> Constraints:
         """What the user and the backend allow a route."""
         problem, accuracy, device = self.problem, self.accuracy, self.device
-        # Extrapolation folds a circuit, which has to be unitary for that.
-        static = self.names_paper_route or (self.mitigate == "zne" and problem.method != "reuse")
+        takes = MITIGATIONS[self.mitigate].takes if self.mitigate else "dynamic"
+        static = self.names_paper_route or (takes == "static" and problem.method != "reuse")
         if problem.reuse is False or (problem.reuse is None and static):
             reuse = feed_forward = False
         elif device is None:
@@ -142,14 +161,22 @@ class Request:
             max_virtual=problem.max_virtual,
             keep_sparse=problem.keep_sparse,
             reuse=reuse,
-            feed_forward=reuse and feed_forward,
+            feed_forward=reuse and feed_forward and takes != "resets",
             max_host_error=max(0.99 * wanted, _FINEST_HOST_DRAWS),
+            noise=noise_price(device, self.noise) if device and self.narrows_for_noise else None,
         )
 
     def arranged(self, expansion: Expansion, backend: Any) -> Placement:
         """Return `expansion` placed on `backend`, with the mitigation and copies asked for."""
         backend = device_for([expansion], backend).limited(self.given_limits)
-        return arrange([expansion], backend, mitigate=self.mitigate, copies=self.copies)
+        return arrange(
+            [expansion], backend, mitigate=self.mitigate, copies=self.copies, known=self.noise
+        )
+
+    def counted(self, expansion: Expansion, device: Device) -> Mitigated:
+        """Return about how `expansion` is measured with its noise cancelled, by counting gates."""
+        check_suits([expansion], device := device.limited(self.given_limits))
+        return MITIGATIONS[self.mitigate].load_learning().counted(expansion, device, self.noise)
 
     @property
     def routing(self) -> dict[str, Any]:
@@ -166,6 +193,7 @@ class Request:
             asked={"routing": self.routing, "accuracy": repr((*wanted, str(accuracy.bound)))},
             backend=self.backend,
             mitigate=self.mitigate,
+            noise=self.noise,
             copies=self.copies,
             shot_limits=self.given_limits,
             problem=self.problem,

@@ -18,13 +18,13 @@ from hybrid.mitigation.cancellation.learned_noise import LearnedNoise
 from hybrid.planner.costs import Price
 from hybrid.planner.fitted_plans import FittedPlan, for_run
 from hybrid.planner.reports import draw_plan, estimate_sheet, plan_sheet
-from hybrid.planner.request import DEFAULT_SHOTS
 from hybrid.scheduler.options import RunOptions
 from hybrid.scheduler.run import run
 from hybrid.scheduler.tasks import schedule
 from hybrid.support.arguments import entropy_from
 from hybrid.support.descriptions import with_shared_arguments
 from hybrid.support.errors import HybridError
+from hybrid.support.limits import DEFAULT_SHOTS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -57,6 +57,10 @@ class Plan(Displayed):
         jobs: For a backend with a chip, the estimated jobs. The adaptive bound's rounds add more.
         two_qubit_depth: For such a backend, the depth of a sample of the transpiled circuits.
         qpu_seconds: For such a backend, the device's estimated time.
+        fidelity: The share of the signal that the chip's noise is forecast to leave, before any
+            mitigation. It is 1 if the backend reports no errors.
+        noise_gamma: The factor of `gamma` that mitigation adds. Under `mitigate="pec"` with no
+            `noise`, both are forecasts from the reported error rates.
 
     Example:
         >>> import hybrid
@@ -84,6 +88,8 @@ class Plan(Displayed):
     jobs: int | None = None
     two_qubit_depth: int | None = None
     qpu_seconds: float | None = None
+    fidelity: float = 1.0
+    noise_gamma: float = 1.0
 
     @property
     def prices(self) -> dict[str, Price]:
@@ -299,6 +305,8 @@ def plan_of(fitted: FittedPlan) -> Plan:
         fragments=expansion.fragments if cost.shots else 0,
         resets=expansion.resets,
         host_seconds=cost.host_seconds,
+        fidelity=cost.fidelity,
+        noise_gamma=cost.noise_gamma,
         _fitted=fitted,
         backend=fitted.device.name if fitted.device else None,
         **(asdict(fitted.chip) if fitted.chip else {}),

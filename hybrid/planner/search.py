@@ -3,6 +3,7 @@
 The search is one loop. It takes the next candidate, prices it unless bounds show that this is not
 worth the time, and queues its variants: the same with less freedom, or with a larger host. The
 routes are heuristic, and the variants are why more freedom does not cost more all the same.
+Where noise is cancelled, a narrower device is a variant too, as it has less noise to pay for.
 """
 
 import math
@@ -23,15 +24,20 @@ _VARIANT_SECONDS, _RESCUE_SECONDS = 2.0, 10.0
 _DISPLAY_SECONDS = 1.0
 # A slow simulator is tried on at most this many qubits.
 _EASY_WIDTH = 20
+# For the sake of noise every width is tried up to twice this, and ever fewer above.
+_FINE_WIDTHS = 6
+# They are not tried for a candidate whose gamma is over this many times the best.
+_NOISE_TO_SPARE = 6
 # One qubit and the ancilla, beside which the host takes all the rest.
 _NARROWEST_CUT = 2
 
 
-def choose(request: Request, *, quick: bool = False) -> BestCandidate:
+def choose(request: Request, *, quick: bool = False, counted: bool = False) -> BestCandidate:
     """Return the cheapest way to serve `request`: within its budget, if there is one.
 
     A `quick` search only tells whether there is one. It spares the host nearly all its work, takes
     the device for a real one, and ends at the first candidate that is within budget.
+    A `counted` one transpiles nothing, so the cost of cancelling noise is only roughly known.
     """
     comparison = Comparison(request)
     first = candidates(request.problem.method, replace(request.constraints, quick=quick))
@@ -51,12 +57,15 @@ def choose(request: Request, *, quick: bool = False) -> BestCandidate:
         if outcome is not None and not request.names_paper_route:
             variants = list(_variants(candidate, outcome, comparison))
             # An uncut plan is quick to improve, and the better it is the fewer cuts are tried.
-            queue.extend(variants) if candidate.info.cuts else queue.extendleft(variants)
+            can_wait = candidate.info.cuts or request.cancels_noise
+            queue.extend(variants) if can_wait else queue.extendleft(variants)
     if not (quick or comparison.within_budget):
         # With nothing in budget, the plan is the cheapest there is, however dear.
         for candidate in comparison.unfinished:
             if bounds.planning_seconds(candidate, request) <= _DISPLAY_SECONDS:
                 comparison.price(candidate, math.inf)
+    if request.cancels_noise and not (quick or counted):
+        comparison.settle_finalists()
     return comparison.result()
 
 
@@ -67,21 +76,27 @@ def all_prices(request: Request, best: BestCandidate) -> dict[str, Price]:
         if bounds.planning_seconds(candidate, request) <= _DISPLAY_SECONDS:
             # Users compare the paper's two routes, so those are priced however dear they are.
             shown = candidate.is_as_published
-            comparison.price(candidate, math.inf if shown else bounds.gamma_to_beat(best.cost))
+            max_gamma = math.inf if shown else bounds.gamma_to_beat(best.cost, request)
+            comparison.price(candidate, max_gamma)
         else:
             comparison.skip(candidate)
     return comparison.prices(best.prices)
 
 
-def _turn(candidate: Candidate, request: Request) -> float:
+def _turn(candidate: Candidate, request: Request) -> tuple[int, float]:
     """Plans with no cut come first, the quickest to price foremost: they are the likely winners."""
-    return math.inf if candidate.info.cuts else bounds.planning_seconds(candidate, request)
+    if not candidate.info.cuts:
+        return 0, bounds.planning_seconds(candidate, request)
+    # Where noise is cancelled, a search that weighs it sets the price that the others must beat.
+    return (1 if request.narrows_for_noise and candidate.info.weighs_noise else 2), 0.0
 
 
 def _same_circuits(candidate: Candidate, comparison: Comparison) -> PlanCost | None:
     """Return the cost of an uncut plan that fits, if `candidate` may reuse and so would not cut."""
     if not (candidate.info.cuts and candidate.constraints.reuse):
         return None
+    if comparison.request.cancels_noise:
+        return None  # Cuts may cost less than the noise of the whole.
     fitting = (
         cost
         for other, cost in comparison.costs.items()
@@ -93,11 +108,12 @@ def _same_circuits(candidate: Candidate, comparison: Comparison) -> PlanCost | N
 def _is_worth_pricing(candidate: Candidate, comparison: Comparison) -> bool:
     request, best = comparison.request, comparison.best
     seconds, is_variant = comparison.expected_seconds(candidate), comparison.is_variant(candidate)
-    if is_variant and candidate.info.uncut:
+    if is_variant and candidate.info.uncut and not request.cancels_noise:
         allowed = bounds.simulator_allowance(best.cost) if best else 0.0
         return comparison.seconds_spent + seconds <= allowed
     if is_variant:
-        limit = _VARIANT_SECONDS if comparison.within_budget else _RESCUE_SECONDS
+        is_minor = comparison.within_budget and not request.cancels_noise
+        limit = _VARIANT_SECONDS if is_minor else _RESCUE_SECONDS
         if comparison.seconds_on_cut_variants + seconds > limit:
             return False
     if best is None or not comparison.within_budget:
@@ -130,8 +146,8 @@ def _max_gamma(candidate: Candidate, comparison: Comparison) -> float:
     if comparison.request.names_paper_route:
         return math.inf
     best, affordable = comparison.best, bounds.affordable_gamma(comparison.request)
-    if best is not None and comparison.within_budget:
-        return bounds.gamma_to_beat(best.cost)
+    if best is not None and (comparison.within_budget or comparison.request.cancels_noise):
+        return bounds.gamma_to_beat(best.cost, comparison.request)
     if comparison.is_variant(candidate) or not (candidate.info.cuts or candidate.info.uncut):
         return bounds.NEAR_MISS * affordable
     return math.inf if best is None else max(best.cost.gamma, affordable)
@@ -147,19 +163,42 @@ def _variants(
         if limits.qubits < outcome.qubits < request.qubits and candidate.info.uncut:
             yield candidate.limited(qubits=outcome.qubits)
         return
+    if request.narrows_for_noise:
+        yield from _with_less_noise(candidate, outcome, comparison)
     if isinstance(outcome, PlanCost) and not limits.quick:
         if candidate.info.cuts and not outcome.static:
             # Resets save shots, but may cost more than that on a simulator or a noisy chip.
             yield candidate.limited(reuse=False, feed_forward=False)
         # Each qubit doubles a simulator's time, so the steps are long.
         width = min(min(limits.qubits, outcome.qubits) * 3 // 4, _EASY_WIDTH)
-        if width and outcome.shots <= request.budget.shots and bounds.simulator_allowance(outcome):
+        is_slow = outcome.shots <= request.budget.shots and bounds.simulator_allowance(outcome)
+        if width and is_slow and request.may_narrow:
             yield candidate.limited(qubits=width)
     best = comparison.best
     if candidate.info.cuts and not (
         best and comparison.within_budget and best.cost.overhead <= bounds.WORTH_A_CHANGE
     ):
         yield from _other_splits(candidate, outcome, comparison)
+
+
+def _with_less_noise(
+    candidate: Candidate, outcome: PlanCost | DoesNotFitError, comparison: Comparison
+) -> Iterator[Candidate]:
+    """Yield the candidate on a narrower device, for as long as that might come to pay."""
+    limits, request = candidate.constraints, comparison.request
+    if request.noise is not None and limits.qubits > request.noise.width:
+        yield candidate.limited(qubits=request.noise.width)
+    if isinstance(outcome, PlanCost) and outcome.qubits > 1 and _is_close(outcome, comparison):
+        steps = max(outcome.qubits // _FINE_WIDTHS, 1)
+        yield candidate.limited(qubits=min(limits.qubits, outcome.qubits) - steps)
+
+
+def _is_close(outcome: PlanCost | DoesNotFitError, comparison: Comparison) -> bool:
+    """Tell whether a few qubits fewer might spare a candidate enough noise to win."""
+    best = comparison.best
+    if best is None or not isinstance(outcome, PlanCost):
+        return best is None
+    return outcome.gamma <= _NOISE_TO_SPARE * best.cost.gamma
 
 
 def _other_splits(
@@ -171,6 +210,11 @@ def _other_splits(
     narrower = min(limits.qubits, size + 1) - 1
     if not candidate.info.monotone:
         widths = [_NARROWEST_CUT, narrower] if narrower > _NARROWEST_CUT else [narrower]
+        if request.cancels_noise and not _is_close(outcome, comparison):
+            # Only the largest host that it may have could still make a difference.
+            most = size if limits.max_virtual is None else limits.max_virtual
+            widths = [max(size - most + 1, _NARROWEST_CUT)] if most > 1 else []
+            widths = [width for width in widths if width < limits.qubits]
     elif limits.max_virtual is None:
         yield candidate.limited(max_virtual=size)
         return
@@ -179,4 +223,5 @@ def _other_splits(
         most = bounds.NEAR_MISS**2 * request.budget.shots
         near = isinstance(outcome, PlanCost) and outcome.shots <= most
         widths = [narrower] if near and not comparison.within_budget else []
-    yield from (candidate.limited(qubits=it) for it in widths if it and not limits.quick)
+    if request.may_narrow and not limits.quick:
+        yield from (candidate.limited(qubits=width) for width in widths if width)

@@ -15,7 +15,7 @@ from qiskit.primitives.containers.sampler_pub import SamplerPub, SamplerPubLike
 from hybrid.backends.errors import JobError
 from hybrid.combiner.accuracy import Accuracy
 from hybrid.experiments import Expansion
-from hybrid.planner.request import DEFAULT_SHOTS, resolve_width
+from hybrid.planner.request import resolve_width
 from hybrid.primitives.calls import CallSequence, open_device
 from hybrid.primitives.pubs import PubError
 from hybrid.programs.circuits import FlatCircuit, flatten
@@ -30,6 +30,7 @@ from hybrid.support.arguments import check_count
 from hybrid.support.arrays import Bools
 from hybrid.support.descriptions import with_shared_arguments
 from hybrid.support.errors import HybridError
+from hybrid.support.limits import DEFAULT_SHOTS
 
 # How one bound circuit is sampled, on a device or by the host alone, and its shots.
 _Row = tuple[Expansion | Decoder, int]

@@ -10,9 +10,13 @@ from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.targets import Quantity
 from hybrid.support.arrays import Floats
 
-# For each gate of a routed circuit, about half of its qubits wait a layer, but no more than this.
 _MOST_WAITS = 12
 _LARGEST_EXPONENT = 100
+
+
+def waits_per_gate(qubits: Floats | float) -> Floats:
+    """Return about how many qubits of a routed circuit wait out a layer, for each of its gates."""
+    return np.asarray(np.minimum(np.divide(qubits, 2), _MOST_WAITS))
 
 
 @dataclass(frozen=True)
@@ -37,8 +41,7 @@ class NoisePrice:
         >>> NoisePrice(gate=0.01, wait=0.0, qubit=0.02).factor(60, 5).round(2).item()
         2.01
         """
-        waits = np.minimum(np.divide(qubits, 2), _MOST_WAITS)
-        exponent = gates * (self.gate + waits * self.wait) + qubits * self.qubit
+        exponent = gates * (self.gate + waits_per_gate(qubits) * self.wait) + qubits * self.qubit
         running = np.exp(2 / 3 * np.minimum(exponent, _LARGEST_EXPONENT))
         return np.asarray(((self.learning + running) / (self.learning + 1)) ** 1.5)
 

@@ -28,6 +28,7 @@ class RouteInfo:
         cuts: Whether it cuts the circuit. It may then move up to `max_virtual` qubits to the host.
         monotone: Whether its search on a wider device covers all that it finds on a narrower one,
             for a given `max_virtual`.
+        weighs_noise: Whether its search reads `Constraints.noise`.
         plainest: Whether it wins where several routes find the same static circuits.
     """
 
@@ -41,6 +42,7 @@ class RouteInfo:
     uncut: bool = False
     cuts: bool = False
     monotone: bool = True
+    weighs_noise: bool = False
     plainest: bool = False
 
 
@@ -76,6 +78,7 @@ ROUTES = {
         seconds_per_gate=1e-4,
         seconds_per_term=2.5e-2,
         cuts=True,
+        weighs_noise=True,
     ),
 }
 

@@ -10,8 +10,9 @@ from hybrid.backends.device import Device
 from hybrid.backends.layout.tiling import Copies
 from hybrid.backends.shot_limits import ShotLimits
 from hybrid.experiments import Expansion
+from hybrid.mitigation.registry import Mitigate
 from hybrid.programs.problems import Problem
-from hybrid.scheduler.placement.place import Mitigate, device_for
+from hybrid.scheduler.placement.place import device_for
 from hybrid.support.arguments import check_count
 from hybrid.support.errors import HybridError
 from hybrid.support.workers import check_executor

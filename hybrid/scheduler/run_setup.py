@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 
 from hybrid.backends.device import Device
-from hybrid.backends.layout.tiling import Copies
 from hybrid.combiner.accuracy import Accuracy
 from hybrid.experiments import Expansion
 from hybrid.mitigation.protocol import Demand
@@ -30,8 +29,8 @@ from hybrid.scheduler.hardware.consent import ask_consent
 from hybrid.scheduler.hardware.ledger import Ledger
 from hybrid.scheduler.options import RunOptions
 from hybrid.scheduler.padding import count_tasks
-from hybrid.scheduler.placement.chip_fit import cost_of, fit
-from hybrid.scheduler.placement.place import Placement, arrange
+from hybrid.scheduler.placement.chip_fit import cost_of
+from hybrid.scheduler.placement.place import Placement, arrange, with_patches
 from hybrid.scheduler.placement.recorded_patches import on_recorded_patches, patch_facts
 from hybrid.support.arguments import entropy_from
 from hybrid.support.errors import HybridError
@@ -84,7 +83,7 @@ def set_up(
         if other and not is_finished(facts):
             raise rebuild_error(checkpoint)
         if not facts:
-            device = _placed(expansions, device, options.copies)
+            device = _placed(expansions, device, options)
         else:
             if facts["backend"] != device.name:
                 device = replace(options, backend=facts["backend"]).open_device(expansions)
@@ -143,9 +142,9 @@ def _paid_shots(device: Device, expansion: Expansion, accuracy: Accuracy, demand
     return demand.shots + tasks.padding
 
 
-def _placed(expansions: Sequence[Expansion], device: Device, copies: Copies) -> Device:
+def _placed(expansions: Sequence[Expansion], device: Device, options: RunOptions) -> Device:
     """Return the device of a new run. A real one may have lost a qubit since it was planned for."""
-    device = fit(expansions, device, copies)
+    device = with_patches(expansions, device, options.copies, options.mitigate)
     if device.paid and not cast("Hardware", device).patch_works():
         return replace(device, patch=None)
     return device
@@ -185,7 +184,7 @@ def ask_for_the_rest(setup: RunSetup, total: int) -> None:
     left = total - _paid_for(setup.checkpoint)
     shares = [math.ceil(shots * left / sum(setup.shots)) for shots in setup.shots]
     cost = cost_of(setup.expansions, shares, setup.device, setup.shots_per_row)
-    ask_consent(cast("Hardware", setup.device), left, cost)
+    ask_consent(cast("Hardware", setup.device), left, cost, setup.signal_left())
 
 
 def _paid_for(checkpoint: Checkpoint) -> int:

@@ -8,6 +8,7 @@ from hybrid.backends import compiling
 from hybrid.backends.choose import open_backend
 from hybrid.backends.layout.patches import error_of
 from hybrid.backends.templates import steps
+from hybrid.mitigation.bias.signal import signal_of
 from hybrid.planner.forecast import forecast
 from hybrid.scheduler.placement.chip_fit import cost_of, fit
 from tests.oracles import RecordingSampler
@@ -58,10 +59,10 @@ def test_a_chip_is_priced_near_its_transpiled_circuit_without_transpiling(monkey
     expansion, chip = sampling(template := measured(circuit)), open_backend("fake_fez")
     with monkeypatch.context() as patch:
         patch.setattr(compiling, "transpile", None)
-        guess = forecast(expansion, 10**6, chip)
+        guess, signal = forecast(expansion, 10**6, chip), signal_of(expansion, chip)
     placed = fit([expansion], chip)
     errors = sum(error_of(chip.backend.target, *step) for step in steps(placed.compile(template)))
     assert guess.qpu_seconds == pytest.approx(
         cost_of([expansion], [10**6], placed).qpu_seconds, 0.1
     )
-    assert errors / 2 < -np.log(guess.fidelity) < 3 * errors
+    assert errors / 2 < -np.log(signal.fidelity) < 3 * errors

@@ -1,20 +1,77 @@
-"""The patches on which noise is cancelled: the device's own, or those of noise learned earlier."""
+"""The patches on which noise is cancelled: the least noisy, or those of noise learned earlier."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
+from qiskit import QuantumCircuit
+
 from hybrid.backends.device import Device
-from hybrid.backends.layout.patches import Patch
-from hybrid.backends.templates import steps
+from hybrid.backends.layout.patches import Chip, Patch
+from hybrid.backends.templates import remembered, steps
 from hybrid.display.numbers import count_text
-from hybrid.experiments import Expansion
+from hybrid.experiments import Expansion, gamma_of
+from hybrid.mitigation.bias.exposure import native_counts
+from hybrid.mitigation.bias.signal import template_of
 from hybrid.mitigation.cancellation.chip_noise import ChipNoise
 from hybrid.mitigation.cancellation.circuits.gate_set import GateSet
+from hybrid.mitigation.cancellation.circuits.layering import layered
+from hybrid.mitigation.cancellation.noise_model import NoiseModel
+from hybrid.mitigation.cancellation.reported import reported_rates
 from hybrid.mitigation.cancellation.sensitivity import templates_of
+from hybrid.routes.protocol import waits_per_gate
 from hybrid.support.errors import HybridError, UnsuitedError
 
 _SAMPLED_EXPERIMENTS = 8
+# How many of the patches that look best are tried on a real circuit.
+_FINALISTS = 3
+
+
+def on_best_patch(expansions: Sequence[Expansion], device: Device) -> Device:
+    """Return the device on its own patch, or on another if that leads to a lower gamma."""
+    assert device.patch is not None
+    template, target = _hardest_template(expansions), device.backend.target
+    resets = any(expansion.resets for expansion in expansions)
+
+    def total_rate(patch: Patch) -> float:
+        model = NoiseModel(GateSet.of(patch, target, target.num_qubits), resets)
+        occurrences = model.occurrences(layered(template, model.gate_set).schedule)
+        return float(occurrences @ reported_rates(model, device))
+
+    finalists = dict.fromkeys([device.patch, *quiet_patches(expansions, device)])
+    return replace(device, patch=min(finalists, key=total_rate))
+
+
+def quiet_patches(expansions: Sequence[Expansion], device: Device) -> list[Patch]:
+    """Return patches by the errors of their gates, readouts and waiting qubits, the least first."""
+    template, size = _hardest_template(expansions), max(it.device_qubits for it in expansions)
+    uses = max(sum(it[3] for it in native_counts(template, routed=True)) / size, 1)
+    chip, waits = remembered(device, "waits", lambda: _chip_with_waits(device, template))
+    # In each layer a qubit gets its pulses, whether it waits or has a gate.
+    layers = uses * (float(waits_per_gate(size)) + 2)
+    own = {qubit: error + layers * waits[qubit] for qubit, error in chip.readout.items()}
+    prices: dict[int, dict[int, float]] = {qubit: {} for qubit in chip.prices}
+    for (_, a, b), error in chip.links.items():
+        if a in own and b in own:
+            prices[a][b], prices[b][a] = uses * error + own[b], uses * error + own[a]
+    if not (ranked := Chip(chip.links, own, prices).ranked(size)):
+        raise UnsuitedError(f"{device.name} has no {size} connected qubits that work.")
+    return [chip.patch_on(qubits) for qubits in ranked[:_FINALISTS]]
+
+
+def _chip_with_waits(device: Device, template: QuantumCircuit) -> tuple[Chip, list[float]]:
+    """Return what works on the chip, and each qubit's errors in a layer in which it waits."""
+    chip, target = Chip.of(device.backend, template, 1), device.backend.target
+    whole = GateSet.of(chip.patch_on(tuple(chip.prices)), target, target.num_qubits)
+    model = NoiseModel(whole, resets=False)
+    rates = reported_rates(model, device)[model.of_kind("wait")]
+    return chip, rates.reshape(whole.width, -1).sum(axis=1).tolist()
+
+
+def _hardest_template(expansions: Sequence[Expansion]) -> QuantumCircuit:
+    families = sorted((it for own in expansions for it in own.families), key=gamma_of)
+    templates = filter(None, map(template_of, families[-_SAMPLED_EXPERIMENTS:]))
+    return max(templates, key=lambda it: (it.num_qubits, it.num_nonlocal_gates()))
 
 
 def gate_sets_of(expansions: Sequence[Expansion], device: Device) -> list[GateSet]:

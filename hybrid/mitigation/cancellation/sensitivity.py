@@ -52,6 +52,11 @@ class Sensitivity:
             )
             margin = 1 if seen_all or len(templates) == 1 else _MARGIN
             occurrences.append(tuple(np.unique(table, axis=0) * margin for table in tables))
+        return cls.at(expansion, occurrences)
+
+    @classmethod
+    def at(cls, expansion: Expansion, occurrences: Sequence[tuple[Floats, ...]]) -> "Sensitivity":
+        """Return the sensitivity of an expansion whose `occurrences` are known."""
         distribution = isinstance(expansion.constant, Mapping)
         leverage = np.array(
             [gamma_of(it) * (1 if it.signed or distribution else 0.5) for it in expansion.families]

@@ -1,8 +1,9 @@
 """The mitigation `mitigate="pec"`: what it is forecast to cost, before anything has run."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import ClassVar
 
 from hybrid.backends.device import Device
@@ -10,9 +11,11 @@ from hybrid.combiner.accuracy import Accuracy
 from hybrid.experiments import Expansion
 from hybrid.mitigation.cancellation.budget import ErrorBudget, learning_shots
 from hybrid.mitigation.cancellation.chip_noise import ChipNoise
+from hybrid.mitigation.cancellation.counted import counted_sensitivity
 from hybrid.mitigation.cancellation.family import Sampling
 from hybrid.mitigation.cancellation.noise_model import NoiseModel
-from hybrid.mitigation.cancellation.patches import gate_sets_of, on_learned_patches
+from hybrid.mitigation.cancellation.patches import gate_sets_of, on_learned_patches, quiet_patches
+from hybrid.mitigation.cancellation.patches import on_best_patch as on_best_patch
 from hybrid.mitigation.cancellation.reported import reported_rates
 from hybrid.mitigation.cancellation.run import run_cancelled
 from hybrid.mitigation.cancellation.sensitivity import Sensitivity, cancelled
@@ -85,6 +88,25 @@ class Cancelled(Mitigated):
 
 def mitigate(expansions: Sequence[Expansion], device: Device, known: ChipNoise | None) -> Cancelled:
     """Prepare to cancel the noise of `device`, starting from what is `known` of it."""
+    return _prepared(expansions, device, known, partial(Sensitivity.of, most=_SAMPLED_EXPERIMENTS))
+
+
+def counted(expansion: Expansion, device: Device, known: ChipNoise | None) -> Cancelled:
+    """Return about what `mitigate` would, with no transpiling, on a patch that looks good."""
+    if device.has_chip and device.patch is None:
+        _check([expansion], device)
+        device = replace(device, patch=quiet_patches([expansion], device)[0])
+    return _prepared(
+        [expansion], device, known, partial(counted_sensitivity, routed=device.has_chip)
+    )
+
+
+def _prepared(
+    expansions: Sequence[Expansion],
+    device: Device,
+    known: ChipNoise | None,
+    sensitivity: Callable[[Expansion, Sequence[NoiseModel]], Sensitivity],
+) -> Cancelled:
     _check(expansions, device)
     # A resumed run goes on as it began, even if it is now given the noise that it has learned.
     if given := recorded("given noise", lambda: known):
@@ -102,8 +124,7 @@ def mitigate(expansions: Sequence[Expansion], device: Device, known: ChipNoise |
         "reported rates", lambda: tuple(reported_rates(it, device) for it in models)
     )
     sampled = recorded(
-        "sampled sensitivities",
-        lambda: [Sensitivity.of(it, models, most=_SAMPLED_EXPERIMENTS) for it in expansions],
+        "sampled sensitivities", lambda: [sensitivity(it, models) for it in expansions]
     )
     least = device.shot_limits.least if device.shot_limits else 1
     work = Workload(device.name, expansions, sampled, models, reported, given, least)

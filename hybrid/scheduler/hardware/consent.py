@@ -3,22 +3,34 @@
 import sys
 from typing import TYPE_CHECKING
 
-from hybrid.display.numbers import duration_text
+from hybrid.display.numbers import duration_text, share_text
+from hybrid.mitigation.bias.signal import swamping_note
 from hybrid.scheduler.placement.chip_fit import ChipCost
 from hybrid.support.errors import HybridError
 
 if TYPE_CHECKING:
     from hybrid.backends.ibm.hardware import Hardware
 
+# The prompt tells the share of the signal that is left if it is less than this.
+_NOTABLE = 0.99
 
-def ask_consent(device: "Hardware", shots: int, cost: ChipCost) -> None:
-    """Return if the user agrees at a prompt. With nobody to ask, say how to agree beforehand."""
+
+def ask_consent(device: "Hardware", shots: int, cost: ChipCost, signal_left: float) -> None:
+    """Return if the user agrees at a prompt. With nobody to ask, say how to agree beforehand.
+
+    Args:
+        signal_left: The share of the value that the chip's noise is forecast to leave.
+    """
     account = device.account
     bill = f"This runs {shots:,} shots on {device.name}, in {cost}."
     bill += f" They go to {account.description()}."
     if (quota := account.quota()) is not None:
         short = ", so some jobs will wait for more" if quota < cost.qpu_seconds else ""
         bill += f" The instance has {duration_text(quota)} of its quota left{short}."
+    if warning := swamping_note(signal_left, device.name):
+        bill = f"{warning} {bill}"
+    elif signal_left < _NOTABLE:
+        bill += f" Noise will leave about {share_text(signal_left)} of the signal."
     question = f"{bill} Submit? [y/N] "
     try:
         if _in_notebook():

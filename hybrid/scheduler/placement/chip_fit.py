@@ -18,7 +18,7 @@ from hybrid.display.numbers import count_text, duration_text
 from hybrid.experiments import Expansion, Family, gamma_of
 from hybrid.scheduler.bundles import MAX_ROWS
 from hybrid.support.arrays import Ints
-from hybrid.support.errors import UnsuitedError as UnsuitedError
+from hybrid.support.errors import UnsuitedError
 
 # How many families, the heaviest, stand for all.
 _SAMPLE = 8
@@ -51,6 +51,27 @@ def fit(expansions: Sequence[Expansion], device: Device, copies: Copies = 1) -> 
 
     A device that has its patches keeps them.
     """
+    check_suits(expansions, device)
+    width = max(expansion.device_qubits for expansion in expansions)
+    if not device.has_chip and copies not in (1, "auto"):
+        raise UnsuitedError(
+            f"Copies run side by side on a chip, and {device.name} has no coupling map. "
+            "Leave copies out, or give a backend such as 'fake_fez'."
+        )
+    families = [family for expansion in expansions for family in expansion.families]
+    if device.has_chip and device.patch is None:
+        templates = [batch.template for batch in specimens(_heaviest(families), device)]
+        hardest = max(templates, key=lambda it: (it.num_qubits, it.num_nonlocal_gates()))
+        patch, *spares = choose_patches(device.backend, hardest, width, copies)
+        return replace(device, patch=patch, spares=tuple(spares))
+    if width > DENSE_QUBITS:
+        for batch in specimens(_heaviest(families), device):
+            device.compile(batch.template)
+    return device
+
+
+def check_suits(expansions: Sequence[Expansion], device: Device) -> None:
+    """Refuse expansions that need more qubits or other instructions than `device` has."""
     needs = {expansion.needs for expansion in expansions}
     width = max(expansion.device_qubits for expansion in expansions)
     if "live" in needs and not device.live:
@@ -75,21 +96,6 @@ def fit(expansions: Sequence[Expansion], device: Device, copies: Copies = 1) -> 
             f"The circuits need {width} qubits, and {device.name} has {device.width}. "
             f"Plan for at most {device.width}."
         )
-    if not device.has_chip and copies not in (1, "auto"):
-        raise UnsuitedError(
-            f"Copies run side by side on a chip, and {device.name} has no coupling map. "
-            "Leave copies out, or give a backend such as 'fake_fez'."
-        )
-    families = [family for expansion in expansions for family in expansion.families]
-    if device.has_chip and device.patch is None:
-        templates = [batch.template for batch in specimens(_heaviest(families), device)]
-        hardest = max(templates, key=lambda it: (it.num_qubits, it.num_nonlocal_gates()))
-        patch, *spares = choose_patches(device.backend, hardest, width, copies)
-        return replace(device, patch=patch, spares=tuple(spares))
-    if width > DENSE_QUBITS:
-        for batch in specimens(_heaviest(families), device):
-            device.compile(batch.template)
-    return device
 
 
 def specimens(families: Iterable[Family], device: Device) -> list[Batch]:

@@ -8,10 +8,9 @@ from hybrid.backends.choose import open_backend
 from hybrid.backends.device import Device
 from hybrid.backends.layout.tiling import Copies
 from hybrid.experiments import Expansion
+from hybrid.mitigation.bias.signal import signal_of
 from hybrid.mitigation.protocol import Mitigated
-from hybrid.mitigation.registry import MITIGATIONS
-from hybrid.mitigation.registry import Mitigate as Mitigate
-from hybrid.mitigation.registry import check_mitigate as check_mitigate
+from hybrid.mitigation.registry import MITIGATIONS, Mitigate, learns
 from hybrid.scheduler.placement.chip_fit import ChipCost, cost_of, fit
 from hybrid.support.arguments import check_count
 from hybrid.support.errors import HybridError
@@ -22,6 +21,8 @@ class Placement:
     """Expansions on their patches of a device, as their mitigation has rewritten them."""
 
     mitigated: Mitigated
+    unmitigated: Sequence[Expansion]
+    mitigate: Mitigate
 
     @property
     def device(self) -> Device:
@@ -37,6 +38,13 @@ class Placement:
     def calibration(self) -> Mapping[int, Any]:
         """The reported readout errors that are mitigated, if any."""
         return getattr(self.mitigated, "calibration", {})
+
+    def signal_left(self) -> float:
+        """Forecast the share of the widest expansion's value that is left after mitigation."""
+        if learns(self.mitigate):
+            return 1.0
+        widest = max(self.unmitigated, key=lambda expansion: expansion.device_qubits)
+        return signal_of(widest, self.device.singles[0]).left_after(self.mitigate)
 
     def cost(self, shots: Sequence[int], shots_per_row: int = 1) -> ChipCost | None:
         """Return what these shots for each expansion take, if the device has a chip."""
@@ -59,10 +67,20 @@ def arrange(
         backend: Anything that `open_backend` takes. A device that has its patches keeps them.
         known: What the mitigation is given of the device's noise.
     """
-    device = fit(expansions, device_for(expansions, backend), copies)
+    device = with_patches(expansions, device_for(expansions, backend), copies, mitigate)
     if not mitigate:
-        return Placement(Mitigated(device, expansions))
-    return Placement(MITIGATIONS[mitigate].load()(expansions, device, known))
+        return Placement(Mitigated(device, expansions), expansions, mitigate)
+    return Placement(MITIGATIONS[mitigate].load()(expansions, device, known), expansions, mitigate)
+
+
+def with_patches(
+    expansions: Sequence[Expansion], device: Device, copies: Copies, mitigate: Mitigate
+) -> Device:
+    """Return `device` with patches that suit the mitigation. One that has them keeps them."""
+    fitted = fit(expansions, device, copies)
+    if learns(mitigate) and device.patch is None and len(fitted.patches) == 1 and fitted.noisy:
+        return MITIGATIONS[mitigate].load_learning().on_best_patch(expansions, fitted)
+    return fitted
 
 
 def device_for(expansions: Sequence[Expansion], backend: Any) -> Device:

@@ -1,0 +1,1 @@
+"""How much of the signal a chip's noise leaves, forecast from its error rates."""

@@ -1,0 +1,151 @@
+"""Count the errors that a circuit expects, by the measured bits that they can reach."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from hybrid.backends.templates import remembered, steps
+from hybrid.mitigation.bias.rates import NATIVE_GATES, ChipRates
+
+# How many of a chip's own gates any other gate on two qubits takes, if not two.
+_CZS = {"cy": 1, "ch": 1, "swap": 3, "unitary": 3} | dict.fromkeys(NATIVE_GATES, 1)
+# A run of gates on one pair of qubits is merged into at most this many.
+_MOST_CZS = 3
+
+
+class _TimedStep(NamedTuple):
+    """An instruction. `bits` are those that it writes or, inside an `if`, reads."""
+
+    name: str
+    qubits: tuple[int, ...]
+    bits: tuple[int, ...]
+    seconds: float
+    error: float
+
+
+@dataclass(frozen=True)
+class Exposure:
+    """What a circuit meets on a chip, with each instruction as late as possible.
+
+    Attributes:
+        errors: For each set of bits, as a mask, the expected errors that can reach just those.
+        misreads: For each bit, the chance that it is misread.
+        waiting: The seconds that qubits wait between their instructions, in all.
+    """
+
+    errors: dict[int, float]
+    misreads: dict[int, float]
+    seconds: float
+    waiting: float
+
+
+def compiled_exposure(circuit: QuantumCircuit, rates: ChipRates) -> Exposure:
+    """Return the exposure of a circuit that is in the chip's own instructions."""
+    timed = [
+        _TimedStep(name, qubits, bits, rates.seconds(name, qubits), rates.error(name, qubits))
+        for name, qubits, bits in _with_bits(circuit)
+    ]
+    return _walk(timed, rates)
+
+
+def counted_exposure(template: QuantumCircuit, rates: ChipRates, *, routed: bool) -> Exposure:
+    """Return about the exposure of a template at typical rates, without transpiling it."""
+    # Each qubit gets about one pulse between two gates.
+    error = rates.gate + 2 * rates.pulse
+
+    def walk() -> Exposure:
+        timed = [
+            _TimedStep(name, qubits, bits, gates * rates.gate_seconds, gates * error)
+            if gates
+            else _TimedStep(name, qubits, bits, rates.readout_seconds, rates.readout)
+            for name, qubits, bits, gates in native_counts(template, routed=routed)
+        ]
+        return _walk(timed, rates)
+
+    return remembered(template, (rates, routed), walk)
+
+
+def native_counts(
+    template: QuantumCircuit, *, routed: bool
+) -> list[tuple[str, tuple[int, ...], tuple[int, ...], float]]:
+    """Return all but the one-qubit gates, each with about how many of a chip's gates it takes."""
+
+    def count() -> Iterator[tuple[str, tuple[int, ...], tuple[int, ...], float]]:
+        kept = [it for it in _with_bits(template) if it[1][1:] or it[0] in ("measure", "reset")]
+        swaps = _routing_gates([it[1] for it in kept if it[1][1:]]) if routed else 0.0
+        # For each qubit, the qubits of its latest run of gates and the gates that it has had.
+        runs: dict[int, tuple[frozenset[int], int]] = {}
+        for name, qubits, bits in kept:
+            gates, own = _CZS.get(name, 2) * (len(qubits) - 1) ** 2, frozenset(qubits)
+            continued = all(runs.get(qubit, (None,))[0] == own for qubit in qubits)
+            had = runs[qubits[0]][1] if continued and len(qubits) == 2 else 0
+            runs.update(dict.fromkeys(qubits, (own, had + gates)))
+            if not had:
+                yield name, qubits, bits, gates + swaps * bool(gates)
+            elif had < _MOST_CZS:
+                yield name, qubits, bits, min(gates, _MOST_CZS - had)
+
+    return remembered(template, ("native counts", routed), lambda: list(count()))
+
+
+def _walk(timed: Sequence[_TimedStep], rates: ChipRates) -> Exposure:
+    """Go through a circuit backwards, carrying each wire's causal cone and its time to the end."""
+    errors: dict[int, float] = defaultdict(float)
+    misreads: dict[int, float] = defaultdict(float)
+    # Wires are qubits, and bits under their complements.
+    cones: dict[int, int] = defaultdict(int)
+    free: dict[int, float] = defaultdict(float)
+    waiting = 0.0
+    for name, qubits, bits, seconds, error in reversed(timed):
+        wires = (*qubits, *(~bit for bit in bits))
+        end = max(free[wire] for wire in wires)
+        for qubit in qubits:
+            if cones[qubit]:
+                errors[cones[qubit]] += (end - free[qubit]) * rates.decay_of(qubit)
+                waiting += end - free[qubit]
+        free.update(dict.fromkeys(wires, end + seconds))
+        cone = 0
+        for qubit in qubits:
+            cone |= cones[qubit]
+        if name == "measure":
+            acted_on = cones.pop(~bits[0], 0)
+            errors[acted_on] += error
+            misreads[bits[0]] += error
+            cones[qubits[0]] = cone | acted_on | 1 << bits[0]
+            continue
+        errors[cone] += error
+        for wire in wires:
+            cones[wire] = 0 if name == "reset" else cones[wire] | cone
+    errors.pop(0, None)
+    return Exposure(errors, misreads, max(free.values(), default=0.0), waiting)
+
+
+def _routing_gates(gates: Sequence[tuple[int, ...]]) -> float:
+    """Return about how many gates bring the qubits of a gate together: on a line, or a lattice."""
+    from scipy.sparse import csgraph, csr_array
+
+    pairs = np.array([sorted(it[:2]) for it in gates]).reshape(-1, 2)
+    distinct, width = len(np.unique(pairs, axis=0)), len(np.unique(pairs))
+    if not distinct:
+        return 0.0
+    graph = csr_array((np.ones(len(pairs)), pairs.T), shape=(pairs.max() + 1,) * 2)
+    places = np.argsort(csgraph.reverse_cuthill_mckee(graph))
+    on_line = 1.5 * float(np.abs(np.diff(places[pairs])).mean() - 1)
+    # A chip has about one link for each qubit, and any further pair takes swaps.
+    return min(on_line, max(1 - (width - 1) / distinct, 0) * math.sqrt(width))
+
+
+def _with_bits(circuit: QuantumCircuit) -> Iterator[tuple[str, tuple[int, ...], tuple[int, ...]]]:
+    place = {it: index for own in (circuit.qubits, circuit.clbits) for index, it in enumerate(own)}
+    for step in circuit.data:
+        qubits, bits = (tuple(place[it] for it in own) for own in (step.qubits, step.clbits))
+        if step.is_control_flow():
+            inner = (it for block in step.operation.blocks for it in steps(block))
+            yield from ((name, tuple(qubits[it] for it in on), bits) for name, on in inner)
+        elif qubits and step.name != "barrier":
+            yield step.name, qubits, bits

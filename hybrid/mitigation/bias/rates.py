@@ -1,0 +1,98 @@
+"""The errors and durations of a chip's instructions: typical ones, or those of given qubits."""
+
+import math
+from dataclasses import dataclass, replace
+from statistics import median
+from typing import TYPE_CHECKING
+
+import numpy as np
+from qiskit.transpiler import Target
+
+from hybrid.backends.device import Device
+from hybrid.backends.layout.patches import error_of
+from hybrid.backends.templates import remembered
+
+if TYPE_CHECKING:
+    from hybrid.mitigation.cancellation.chip_noise import ChipNoise
+
+NATIVE_GATES = ("cx", "cz", "ecr")
+# A reported error is an average infidelity. These times that is the chance of a Pauli error.
+_ONE_QUBIT, _TWO_QUBITS = 3 / 2, 5 / 4
+
+
+@dataclass(frozen=True)
+class ChipRates:
+    """The chance of a Pauli error in each instruction, and its seconds.
+
+    Attributes:
+        gate, pulse: The typical error of a two-qubit gate, and of one of a one-qubit gate's pulses.
+        decay: The typical errors of a waiting qubit in a second.
+        target: If given, each instruction is looked up there.
+    """
+
+    gate: float = 0.0
+    pulse: float = 0.0
+    readout: float = 0.0
+    decay: float = 0.0
+    gate_seconds: float = 1e-7
+    readout_seconds: float = 1.5e-6
+    target: Target | None = None
+
+    def error(self, name: str, qubits: tuple[int, ...]) -> float:
+        """Return the error of one of the chip's own instructions."""
+        if name in ("measure", "reset"):
+            # Chips seldom report a reset's error. It is a measurement and a flip.
+            return error_of(self.target, "measure", qubits) if self.target else self.readout
+        if self.target is None:
+            return self.gate if len(qubits) > 1 else self.pulse * (name != "rz")
+        return error_of(self.target, name, qubits) * (_TWO_QUBITS if qubits[1:] else _ONE_QUBIT)
+
+    def seconds(self, name: str, qubits: tuple[int, ...]) -> float:
+        """Return how long one of the chip's own instructions lasts."""
+        if self.target is not None:
+            return getattr(self.target.get(name, {}).get(qubits), "duration", None) or 0.0
+        if name in ("measure", "reset"):
+            return self.readout_seconds
+        return self.gate_seconds if len(qubits) > 1 else 0.0
+
+    def decay_of(self, qubit: int) -> float:
+        """Return the errors of a waiting qubit in a second."""
+        return _decay(self.target, qubit) if self.target else self.decay
+
+
+def typical_rates(device: Device, learned: "ChipNoise | None" = None) -> ChipRates:
+    """Return the medians of what a device reports, with the means of any `learned` errors."""
+    rates = ChipRates()
+    if device.has_chip:
+        rates = remembered(device, "rates", lambda: _medians(device.backend.target))
+    if learned is None:
+        return rates
+    fitted = learned.patches[0]
+    model, links = fitted.model, max(len(fitted.model.gate_set.links), 1)
+    # A learned gate includes the pulses before it.
+    gate, ends = (
+        max(float(fitted.rates[model.of_kind(*kinds)].sum()), 0.0)
+        for kinds in (("gate",), ("preparation", "readout"))
+    )
+    return replace(rates, gate=gate / links, pulse=0.0, readout=ends / model.gate_set.width)
+
+
+def _medians(target: Target) -> ChipRates:
+    def typical(names: tuple[str, ...], field: str, default: float = 0.0) -> float:
+        known = [getattr(it, field, None) for name in names for it in target.get(name, {}).values()]
+        return float(median([*filter(None, known)] or [default]))
+
+    return ChipRates(
+        gate=_TWO_QUBITS * typical(NATIVE_GATES, "error"),
+        pulse=_ONE_QUBIT * typical(("sx",), "error"),
+        readout=typical(("measure",), "error"),
+        decay=float(np.median([_decay(target, qubit) for qubit in range(target.num_qubits)])),
+        gate_seconds=typical(NATIVE_GATES, "duration", ChipRates.gate_seconds),
+        readout_seconds=typical(("measure",), "duration", ChipRates.readout_seconds),
+    )
+
+
+def _decay(target: Target, qubit: int) -> float:
+    known = target.qubit_properties[qubit] if target.qubit_properties else None
+    t1, t2 = (getattr(known, name, None) or math.inf for name in ("t1", "t2"))
+    return 1 / (4 * t1) + 1 / (2 * t2)

@@ -1,0 +1,26 @@
+"""Tell the routes what the device's gates cost, where their noise is cancelled."""
+
+from typing import Any
+
+from hybrid.backends.device import Device
+from hybrid.mitigation.bias.rates import typical_rates
+from hybrid.routes.protocol import NoisePrice
+
+# What learning the noise costs beside running a circuit that has none: see `NoisePrice`.
+_LEARNING = 2.0
+# Routing adds about this share to the gates of a fragment.
+_ROUTING = 1.4
+
+
+def noise_price(device: Device, learned: Any) -> NoisePrice | None:
+    """Return the prices on a device whose errors are reported or `learned`, or else `None`."""
+    rates = typical_rates(device, learned)
+    if not (rates.gate or rates.readout):
+        return None
+    # An error of rate r adds 2 r to the logarithm of gamma. Each layer has two pulses a qubit.
+    return NoisePrice(
+        gate=2 * _ROUTING * (rates.gate + 4 * rates.pulse),
+        wait=2 * (2 * rates.pulse + rates.decay * rates.gate_seconds),
+        qubit=2 * rates.readout,
+        learning=_LEARNING if learned is None else 0.0,
+    )
