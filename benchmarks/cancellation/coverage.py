@@ -7,6 +7,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit.library import RZZGate
 
 import hybrid
+from benchmarks.cancellation.bulk_sampler import BulkSampler
 from benchmarks.cancellation.problems import UNCUT
 from benchmarks.devices import StaleChip
 from benchmarks.harness.markdown import table
@@ -21,7 +22,8 @@ OPTIONS = UNCUT | {"epsilon": 0.1, "confidence": 0.9, "mitigate": "pec"}
 def cancel(
     chip: StaleChip, seed: int, circuit=CIRCUIT, target=TARGET, **options
 ) -> hybrid.Estimate:
-    result = hybrid.estimate(circuit, target, backend=chip, seed=seed, **OPTIONS | options)
+    backend = BulkSampler(chip, seed) if type(chip) is StaleChip else chip
+    result = hybrid.estimate(circuit, target, backend=backend, seed=seed, **OPTIONS | options)
     print(seed, result.value, result.stderr, result.shots, *result.notes[-2:], file=sys.stderr)
     return result
 

@@ -6,12 +6,14 @@ from numbers import Real
 
 from hybrid.support.arguments import check_count, check_positive
 from hybrid.support.errors import HybridError
+from hybrid.support.recording import stored
 
 DEFAULT_EPSILON = 0.02
 # The shares of the risk that are tried for Chebyshev's inequality. Hoeffding's gets the rest.
 _SHARES = [0.9 * 0.8**step for step in range(32)]
 
 
+@stored("accuracy")
 @dataclass(frozen=True)
 class Accuracy:
     """A half-width to reach or a number of shots to spend: exactly one of the two is set."""
