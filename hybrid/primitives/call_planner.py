@@ -116,7 +116,7 @@ class CallPlanner:
             )
         if (seconds := sum(one.seconds for one in made)) > self.budget.seconds:
             return (
-                f"This call needs about {duration_text(seconds)} on this machine, over the budget "
+                f"This call needs {duration_text(seconds)} on this machine, over the budget "
                 f"of {duration_text(self.budget.seconds)}. Ask for fewer values or less precision, "
                 "or raise max_seconds."
             )
