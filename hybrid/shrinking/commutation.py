@@ -5,11 +5,10 @@ agree once so turned, form a run. Two blocks commute if they are in one run on e
 share, as long as each takes its `Axis.turn` along.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from qiskit.quantum_info import SparsePauliOp
 
 from hybrid.shrinking.blocks import GateBlock, local_blocks
 from hybrid.shrinking.matrices import BASES, keeps_z
@@ -100,19 +99,6 @@ def prune(blocks: Sequence[GateBlock], letters: Ints) -> list[GateBlock]:
                 if qubit in reached and axis is not None and axis.before is not axis.after:
                     kept += local_blocks([axis.turn], [qubit])
     return kept[::-1]
-
-
-def letters_of(operator: SparsePauliOp) -> Ints:
-    """Return 0 to 3 for I, X, Y, Z, with a row for each term and a column for each qubit."""
-    letters: Ints = np.where(operator.paulis.z, np.int8(3) - operator.paulis.x, operator.paulis.x)
-    return letters
-
-
-def z_on(qubits: Iterable[int], num_qubits: int) -> Ints:
-    """Return the one row of letters that measures these qubits."""
-    letters = np.zeros((1, num_qubits), dtype=np.int64)
-    letters[0, list(qubits)] = 3
-    return letters
 
 
 def _agree(first: Complexes, second: Complexes) -> bool:

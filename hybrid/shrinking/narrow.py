@@ -3,7 +3,8 @@
 from qiskit import QuantumCircuit
 
 from hybrid.programs.circuits import FlatCircuit, flatten
-from hybrid.shrinking.commutation import Runs, prune, z_on
+from hybrid.shrinking.commutation import Runs, prune
+from hybrid.shrinking.pauli_terms import z_on
 from hybrid.shrinking.reuse.frames import Frames
 from hybrid.shrinking.reuse.layouts import ReuseLayout, Schedule, readings_of
 from hybrid.shrinking.reuse.writing import write

@@ -14,7 +14,7 @@ from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.gates import Step
 from hybrid.programs.targets import Marginal, Observable, Pattern, Predicate, Quantity, bit_strings
 from hybrid.shrinking.blocks import GateBlock, local_blocks
-from hybrid.shrinking.commutation import letters_of
+from hybrid.shrinking.pauli_terms import letters_of
 from hybrid.shrinking.rewrites.decoding import MAX_SUMMED, Decoder, after_decoding, bit_rows
 from hybrid.shrinking.rewrites.reductions import reduce_bits, reduce_pattern, reduce_paulis
 

@@ -6,6 +6,8 @@ import numpy as np
 
 from hybrid.support.arrays import Bools, Ints
 
+_STRIPE = 512
+
 
 def distinct_rows(bits: Bools) -> tuple[Bools, Ints]:
     """Return the distinct rows of `bits`, and the place of each row among them.
@@ -47,3 +49,15 @@ def from_masks(masks: Sequence[int], width: int) -> Bools:
     packed = np.frombuffer(b"".join(mask.to_bytes(size, "little") for mask in masks), np.uint8)
     rows = np.unpackbits(packed.reshape(len(masks), size), axis=1, count=width, bitorder="little")
     return rows.view(bool)
+
+
+def transposed(masks: Sequence[int], width: int) -> list[int]:
+    """Return the columns of a table whose rows are `masks`, each as an integer.
+
+    >>> transposed([0b01, 0b11, 0b00], 2) == [0b011, 0b010]
+    True
+    """
+    # Unpacked, the whole table would take eight times the memory.
+    stripes = (masks[start : start + _STRIPE] for start in range(0, max(len(masks), 1), _STRIPE))
+    packed = [np.packbits(from_masks(it, width), axis=0, bitorder="little") for it in stripes]
+    return [int.from_bytes(column.tobytes(), "little") for column in np.vstack(packed).T]

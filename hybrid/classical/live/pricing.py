@@ -15,7 +15,7 @@ from hybrid.classical.pricing import MAX_TABLE_BITS
 from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.targets import Marginal, Observable, Pattern, Quantity, bit_strings
 from hybrid.shrinking.reuse.layouts import ReuseLayout
-from hybrid.shrinking.reuse.measurements import Terms, bits_layout
+from hybrid.shrinking.reuse.measurements import TermLayouts, bits_layout
 from hybrid.shrinking.reuse.placing import Apply, Measure, Program, Reset
 from hybrid.shrinking.rewrites.decoding import Decoder, accepted
 from hybrid.shrinking.rewrites.merging import blocks_from, merge
@@ -33,7 +33,7 @@ _SPARE_QUBITS = 5
 def live_value(circuit: FlatCircuit, quantity: Quantity, budget: float) -> Computation[Any]:
     """Price the exact value of a shrunk problem. One over `budget` may be left unfinished."""
     if isinstance(quantity, Observable):
-        return _expectation(Terms.of(circuit, quantity), budget)
+        return _expectation(TermLayouts.of(circuit, quantity), budget)
     program = _narrowest(_layout(circuit))
     if isinstance(quantity, Pattern):
         weights = {bit: (1 - one, int(one)) for bit, one in enumerate(quantity.bits)}
@@ -92,13 +92,13 @@ def _narrowest(layout: ReuseLayout, feed_forward: bool = False) -> Program:
     return layout.program(schedule, schedule.order.width)
 
 
-def _expectation(terms: Terms, budget: float) -> Computation[float]:
+def _expectation(terms: TermLayouts, budget: float) -> Computation[float]:
     def priced(term: int) -> Computation[float]:
         signs = dict.fromkeys(range(len(terms.bases([term]))), (1, -1))
         return _single(_narrowest(terms.layout((term,))), signs)
 
     # The widest cones come first, as they show soonest that the whole is over the budget.
-    order = np.argsort([-wires.bit_count() for wires in terms.wires], kind="stable")
+    order = np.argsort(-terms.wires.sum(axis=1), kind="stable")
     values = together_within(budget, map(priced, order.tolist()))
     return values.then(lambda it: terms.constant + math.fsum(terms.coefficients[order] * it))
 

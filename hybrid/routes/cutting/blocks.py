@@ -1,4 +1,8 @@
-"""Merge runs of gates on one pair of qubits, so that cx-rz-cx is one weak cut, not two strong."""
+"""Merge runs of gates on one pair of qubits, so that cx-rz-cx is one weak cut, not two strong.
+
+Any run is cheaper to cut as a whole. `merge` in `shrinking` instead keeps gates apart if their
+product would commute with less than they do, since there the order is what counts.
+"""
 
 from collections import defaultdict
 from collections.abc import Container, Sequence

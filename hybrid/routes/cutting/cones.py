@@ -4,6 +4,10 @@ Going back through the circuit, a term becomes an operator on more and more qubi
 still commute with X, Y or Z. A block that shares such an axis with it on every qubit that both
 touch commutes with it, and is left out. So a layer of RZZ gates widens a cone by one qubit a side,
 in whatever order they are written.
+
+`Runs.cones` in `shrinking` follows any axis, but a block that it leaves out may leave a one-qubit
+gate behind. Here only X, Y and Z count, so that what is left out is gone, and templates keep the
+user's gates with their parameters.
 """
 
 from collections.abc import Sequence
@@ -14,10 +18,8 @@ from operator import or_
 
 import numpy as np
 
-from hybrid.programs.targets import Observable, Quantity
 from hybrid.routes.cutting.blocks import GateRun, pauli_images
-from hybrid.shrinking.commutation import letters_of, z_on
-from hybrid.support.arrays import Bools, Complexes, Floats, Ints
+from hybrid.support.arrays import Bools, Complexes, Ints
 from hybrid.support.bits import from_masks, to_masks
 
 
@@ -59,17 +61,3 @@ def light_cones(blocks: Sequence[GateRun], matrices: Complexes, letters: Ints) -
                 for terms, keeps in zip(axes[qubit], kept, strict=True)
             ]
     return Cones(*(from_masks(sets, len(letters)).T.copy() for sets in (needed, reached)))
-
-
-def terms_of(quantity: Quantity, num_qubits: int) -> tuple[float, Floats, Ints]:
-    """Return the identity's coefficient, then the other terms' coefficients and letters.
-
-    Measured bits are one term of Zs. Terms that are zero are left out.
-    """
-    if isinstance(quantity, Observable):
-        letters, coefficients = letters_of(quantity.operator), quantity.operator.coeffs.real
-    else:
-        letters, coefficients = z_on(quantity.qubits, num_qubits), np.ones(1)
-    trivial = ~letters.any(axis=1)
-    kept = ~trivial & (coefficients != 0)
-    return float(coefficients[trivial].sum()), coefficients[kept], letters[kept]

@@ -15,7 +15,7 @@ from hybrid.routes.fragments.in_turn import in_turn
 from hybrid.routes.fragments.joined import joined
 from hybrid.routes.fragments.partition import Partition
 from hybrid.routes.fragments.readouts import BitFunction, Product, bases_of, measured
-from hybrid.routes.fragments.regions import Terms
+from hybrid.routes.fragments.regions import RegionTerms
 from hybrid.routes.fragments.search.partition_cost import Way, host_work
 from hybrid.routes.fragments.swap_tests import Tester
 
@@ -34,7 +34,7 @@ class Group(NamedTuple):
     orders: list[list[Any]]
 
 
-def build(terms: Terms, group: Group, qubits: int) -> Expansion:
+def build(terms: RegionTerms, group: Group, qubits: int) -> Expansion:
     """Return the expansion of a group on a device of `qubits` qubits."""
     members, partition, orders = np.array(group.terms), _partition(terms, group), dict(group.orders)
     bases = bases_of(terms, members)
@@ -69,7 +69,7 @@ def build(terms: Terms, group: Group, qubits: int) -> Expansion:
 
 
 def segments(
-    terms: Terms, group: Group, num_qubits: int
+    terms: RegionTerms, group: Group, num_qubits: int
 ) -> tuple[tuple[tuple[int, int], ...], ...]:
     """Return a group's partition as `Expansion.segments`."""
     wires = _partition(terms, group).wires
@@ -82,7 +82,7 @@ def segments(
     )
 
 
-def _partition(terms: Terms, group: Group) -> Partition:
+def _partition(terms: RegionTerms, group: Group) -> Partition:
     return Partition(
         terms.region(np.array(group.terms)), dict(group.homes), group.way != "contracted"
     )

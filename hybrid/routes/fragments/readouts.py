@@ -7,7 +7,7 @@ import numpy as np
 
 from hybrid.programs.targets import Marginal, Observable, Pattern, Predicate, bit_strings
 from hybrid.routes.fragments.fragment import Fragment
-from hybrid.routes.fragments.regions import Terms
+from hybrid.routes.fragments.regions import RegionTerms
 from hybrid.shrinking.rewrites.decoding import accepted
 from hybrid.support.arrays import Bools, Floats, Ints
 from hybrid.support.bits import bits_of, distinct_rows
@@ -31,7 +31,7 @@ class Product:
     outcomes: Bools | None = None
 
     @classmethod
-    def of(cls, terms: Terms, group: Ints) -> "Product":
+    def of(cls, terms: RegionTerms, group: Ints) -> "Product":
         """Return a `group` of the terms of an observable, an outcome or a distribution."""
         bases, quantity = bases_of(terms, group), terms.quantity
         if isinstance(quantity, Observable):
@@ -88,7 +88,7 @@ class BitFunction:
     read: Callable[[Bools], tuple[Floats, Bools | None]]
 
     @classmethod
-    def of(cls, terms: Terms, group: Ints) -> "BitFunction":
+    def of(cls, terms: RegionTerms, group: Ints) -> "BitFunction":
         """Return a `group` of the terms of any target."""
         quantity = terms.quantity
         if isinstance(quantity, Observable):
@@ -127,7 +127,7 @@ class _ChosenBits:
         return np.where(accepted(self.quantity, bits[:, self.order]), 1.0, -1.0), None
 
 
-def bases_of(terms: Terms, group: Ints) -> dict[int, int]:
+def bases_of(terms: RegionTerms, group: Ints) -> dict[int, int]:
     """Return the qubits that a group of terms reads, in order, with the basis of each."""
     letters = terms.letters[group].max(axis=0)
     return {qubit: int(letters[qubit]) for qubit in np.flatnonzero(letters).tolist()}

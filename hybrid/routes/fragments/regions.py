@@ -10,9 +10,10 @@ import numpy as np
 
 from hybrid.programs.targets import Quantity
 from hybrid.routes.cutting.blocks import GateRun
-from hybrid.routes.cutting.cones import Cones, light_cones, terms_of
+from hybrid.routes.cutting.cones import Cones, light_cones
 from hybrid.routes.fragments.links import TOLERANCE, Link
 from hybrid.shrinking.matrices import PAULIS
+from hybrid.shrinking.pauli_terms import qubit_wise_groups, terms_of
 from hybrid.support.arrays import Complexes, Floats, Ints
 
 _CZ = np.diag([1, 1, 1, -1])
@@ -68,7 +69,7 @@ class Region:
 
 
 @dataclass(frozen=True, eq=False)
-class Terms:
+class RegionTerms:
     """The Paulis of an observable, less its identity `constant`; any other target is one term.
 
     Attributes:
@@ -84,7 +85,7 @@ class Terms:
     cones: Cones
 
     @classmethod
-    def of(cls, links: Sequence[Link], quantity: Quantity, num_qubits: int) -> "Terms":
+    def of(cls, links: Sequence[Link], quantity: Quantity, num_qubits: int) -> "RegionTerms":
         """Return the terms of `quantity`."""
         constant, coefficients, letters = terms_of(quantity, num_qubits)
         return cls(links, quantity, constant, coefficients, letters, _cones(links, letters))
@@ -106,20 +107,7 @@ class Terms:
     def sharing(self, terms: Ints, *, width: int, most: int) -> list[Ints]:
         """Return groups of at `most` so many terms that agree on each qubit, within `width`."""
         letters, cones = self.letters[terms], self.cones.qubits[terms]
-        groups = []
-        while len(terms):
-            word, span = letters[0].copy(), cones[0].copy()
-            taken = np.arange(len(terms)) == 0
-            for _ in range(most - 1):
-                agrees = ((letters == 0) | (word == 0) | (letters == word)).all(axis=1)
-                fitting = ~taken & agrees & ((cones | span).sum(axis=1) <= width)
-                if not fitting.any():
-                    break
-                term = fitting.argmax()
-                taken[term], word, span = True, word | letters[term], span | cones[term]
-            groups.append(terms[taken])
-            terms, letters, cones = terms[~taken], letters[~taken], cones[~taken]
-        return groups
+        return [terms[rows] for rows in qubit_wise_groups(letters, cones, width=width, most=most)]
 
 
 def _cones(links: Sequence[Link], letters: Ints) -> Cones:

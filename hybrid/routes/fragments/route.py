@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -12,10 +11,11 @@ from hybrid.experiments import Expansion
 from hybrid.experiments.sums import weighted_sum
 from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.targets import Marginal, Predicate, Quantity
+from hybrid.routes.caching import cached_per_circuit
 from hybrid.routes.fragments.groups import Group, build, segments
 from hybrid.routes.fragments.links import find_links
 from hybrid.routes.fragments.partition import Partition
-from hybrid.routes.fragments.regions import Terms
+from hybrid.routes.fragments.regions import RegionTerms
 from hybrid.routes.fragments.search.best_partition import PricedPartition, Search
 from hybrid.routes.fragments.search.partition_cost import Limits, Way
 from hybrid.routes.fragments.search.reuse import fragment_order
@@ -38,16 +38,10 @@ _TOLERABLE_NOISE = 1.25
 # The search holds tables over all pairs of a region's qubits.
 _MAX_QUBITS = 1500
 
-# A planner asks about one circuit at many widths.
-_TERMS: WeakKeyDictionary[FlatCircuit, Terms] = WeakKeyDictionary()
-
 
 def expand(circuit: FlatCircuit, quantity: Quantity, constraints: Constraints) -> Expansion:
     """Rewrite the value of `quantity` as experiments on fragments that fit the device."""
-    terms = _TERMS.get(circuit)
-    if terms is None or terms.quantity is not quantity:
-        links = find_links(circuit) if terms is None else terms.links
-        terms = _TERMS[circuit] = Terms.of(links, quantity, circuit.num_qubits)
+    terms = _terms(circuit, quantity)
     if constraints.choices is None:
         built = list(_cover(terms, circuit, constraints))
     else:
@@ -71,8 +65,13 @@ def expand(circuit: FlatCircuit, quantity: Quantity, constraints: Constraints) -
     )
 
 
+@cached_per_circuit
+def _terms(circuit: FlatCircuit, quantity: Quantity) -> RegionTerms:
+    return RegionTerms.of(find_links(circuit), quantity, circuit.num_qubits)
+
+
 def _cover(
-    terms: Terms, circuit: FlatCircuit, constraints: Constraints
+    terms: RegionTerms, circuit: FlatCircuit, constraints: Constraints
 ) -> Iterator[tuple[Group, Expansion]]:
     """Yield groups that hold every term once, with their expansions."""
     qubits, every = constraints.qubits, np.arange(len(terms.coefficients))
@@ -108,7 +107,7 @@ def _cover(
         yield group, build(terms, group, qubits)
 
 
-def _limits(terms: Terms, nest: Ints, size: int, constraints: Constraints) -> Limits:
+def _limits(terms: RegionTerms, nest: Ints, size: int, constraints: Constraints) -> Limits:
     virtual = constraints.max_virtual
     if virtual is None:
         virtual = min(max(size // 2, size - constraints.qubits + 1), _USUAL_VIRTUAL)
@@ -131,7 +130,7 @@ def _limits(terms: Terms, nest: Ints, size: int, constraints: Constraints) -> Li
 
 
 def _first_that_builds(
-    terms: Terms, nest: Ints, search: Search, max_gamma: float
+    terms: RegionTerms, nest: Ints, search: Search, max_gamma: float
 ) -> list[tuple[Group, Expansion]]:
     """A template can have more qubits alive than its links suggest, so an offer may fail."""
     qubits = search.limits.qubits
@@ -146,7 +145,9 @@ def _first_that_builds(
     )
 
 
-def _groups(terms: Terms, nest: Ints, offer: PricedPartition, search: Search) -> Iterator[Group]:
+def _groups(
+    terms: RegionTerms, nest: Ints, offer: PricedPartition, search: Search
+) -> Iterator[Group]:
     """Yield groups of terms whose cones meet the same cuts, and that can be read together."""
     whole = offer.partition
     starts = [it.start for it in whole.segments if it.start]

@@ -1,4 +1,8 @@
-"""Group the terms of an observable, so that they share shots wherever that costs nothing."""
+"""Group the terms of an observable, so that they share shots wherever that costs nothing.
+
+This differs from `qubit_wise_groups`, as this route can measure any Paulis that commute together,
+and a group's width is a rank and not a count of qubits.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -12,7 +16,7 @@ from hybrid.support.errors import DoesNotFitError
 
 
 @dataclass
-class _Group:
+class _CommutingGroup:
     """Commuting terms, the set of rotations that they need, and a basis of those X parts."""
 
     cone: int
@@ -35,7 +39,7 @@ def group_terms(
     for term, pauli in enumerate(paulis):
         by_cone.setdefault(influence.on([pauli]), []).append(term)
 
-    def place(term: int, cone: int, basis: list[int], groups: list[_Group]) -> None:
+    def place(term: int, cone: int, basis: list[int], groups: list[_CommutingGroup]) -> None:
         for group in groups:
             if all(paulis[term].commutes(paulis[other]) for other in group.terms):
                 joint = Span([*group.flips, *basis]).basis if cone & ~group.cone else group.flips
@@ -43,15 +47,15 @@ def group_terms(
                     group.cone, group.flips = group.cone | cone, joint
                     group.terms.append(term)
                     return
-        groups.append(_Group(cone, basis, [term]))
+        groups.append(_CommutingGroup(cone, basis, [term]))
 
-    def finish(groups: Iterable[_Group]) -> Iterator[tuple[list[Rotation], list[int]]]:
+    def finish(groups: Iterable[_CommutingGroup]) -> Iterator[tuple[list[Rotation], list[int]]]:
         return (([rotations[i] for i in members(group.cone)], group.terms) for group in groups)
 
-    fitting: list[_Group] = []
+    fitting: list[_CommutingGroup] = []
     for cone, terms in by_cone.items():
         span = Span(flips[index] for index in members(cone))
-        apart: list[_Group] = []
+        apart: list[_CommutingGroup] = []
         for term in terms:
             if x_part(paulis[term]) in span:
                 place(term, cone, span.basis, fitting if len(span) <= qubits else apart)

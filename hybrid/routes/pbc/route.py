@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
-from weakref import WeakKeyDictionary
 
 from hybrid.experiments import Expansion, gamma_of
 from hybrid.programs.circuits import FlatCircuit
@@ -16,6 +15,7 @@ from hybrid.programs.pbc.rotations import (
     to_rotations,
 )
 from hybrid.programs.targets import Marginal, Observable, Quantity, magnitude
+from hybrid.routes.caching import cached_per_circuit
 from hybrid.routes.pbc import costs, static
 from hybrid.routes.pbc.adaptive import lowering
 from hybrid.routes.pbc.coins import on_host
@@ -35,9 +35,6 @@ from hybrid.support.errors import DoesNotFitError
 MAX_ROTATIONS = 5000
 # No budget buys the 1e18 shots and more that such a gamma needs.
 _HOPELESS = 1e9
-# For each circuit, the quantity last asked of it, and its form or why it has none. The planner
-# tries many widths.
-_LATEST: WeakKeyDictionary[FlatCircuit, tuple[Quantity, RotationForm | str]] = WeakKeyDictionary()
 
 
 def expand(
@@ -79,21 +76,12 @@ def expand(
     )
 
 
+@cached_per_circuit
 def rotation_form(circuit: FlatCircuit, quantity: Quantity) -> RotationForm:
     """Return the light cone of `quantity` as Pauli rotations, or refuse one that is too large."""
     if circuit.num_qubits > MAX_QUBITS:
         raise DoesNotFitError(f"The Pauli-based route takes at most {MAX_QUBITS} qubits.")
-    asked, form = _LATEST.get(circuit, (None, ""))
-    if asked is not quantity:
-        cone = light_cone(circuit, quantity)
-        try:
-            form = to_rotations(cone, tolerance=ROUNDING, limit=MAX_ROTATIONS)
-        except DoesNotFitError as error:
-            form = str(error)
-        _LATEST[circuit] = quantity, form
-    if isinstance(form, str):
-        raise DoesNotFitError(form)
-    return form
+    return to_rotations(light_cone(circuit, quantity), tolerance=ROUNDING, limit=MAX_ROTATIONS)
 
 
 def _parts(

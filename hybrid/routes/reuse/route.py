@@ -2,19 +2,18 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
-from weakref import WeakKeyDictionary
+from typing import Any
 
 from hybrid.experiments import Expansion, most_demanding
 from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.targets import Marginal, Observable, Pattern, Predicate, Quantity
+from hybrid.routes.caching import cached_per_circuit
 from hybrid.routes.protocol import Constraints
 from hybrid.routes.reuse.circuits import DeviceCircuit, fit_layout
 from hybrid.routes.reuse.dynamic import dynamic_bits, dynamic_paulis
 from hybrid.routes.reuse.families import BitScore, ParityScore, SingleCircuit
-from hybrid.routes.reuse.grouping import group_terms
 from hybrid.shrinking.reuse.layouts import ReuseLayout
-from hybrid.shrinking.reuse.measurements import Terms, bits_layout
+from hybrid.shrinking.reuse.measurements import TermLayouts, bits_layout
 from hybrid.shrinking.rewrites.decoding import MAX_SUMMED, Decoder
 from hybrid.shrinking.rewrites.reductions import reduce_bits
 from hybrid.shrinking.shrink import NO_DEVICE, preparations
@@ -26,16 +25,6 @@ _WORK_PER_STEP, _WORK_PER_BLOCK = 1e5, 6e4
 _LEAST_WORK = 1e9
 # How many more terms a refusal looks at.
 _MAX_TRIED = 4
-
-
-class _Bits(NamedTuple):
-    layout: ReuseLayout
-    decoder: Decoder
-    host_error: float
-
-
-# All that does not depend on the device, for the quantity that each circuit was last asked.
-_ANALYSES: WeakKeyDictionary[FlatCircuit, tuple[Quantity, Terms | _Bits]] = WeakKeyDictionary()
 
 
 def expand(circuit: FlatCircuit, quantity: Quantity, constraints: Constraints) -> Expansion:
@@ -59,9 +48,7 @@ def _expand_bits(
     if dynamic := dynamic_bits(circuit, quantity.qubits, constraints):
         run, decoder = dynamic
         return read_bits(run, quantity, decoder, 0.0)
-    analysis = _analyse(circuit, quantity)
-    assert isinstance(analysis, _Bits)
-    layout, decoder, host_error = analysis
+    layout, decoder, host_error = _bits_layout(circuit, quantity)
     if not decoder.read:
         return _assemble(decoder.value(quantity), {}, host_error)
     run = fit_layout(layout, len(decoder.read), constraints, constraints.choices)
@@ -83,11 +70,10 @@ def read_bits(
 def _expand_terms(
     circuit: FlatCircuit, quantity: Observable, constraints: Constraints
 ) -> Expansion:
-    terms = _analyse(circuit, quantity)
-    assert isinstance(terms, Terms)
+    terms = _term_layouts(circuit, quantity)
     constant, families, choices = terms.constant, {}, []
     if constraints.choices is None:
-        groups = [(group, None) for group in group_terms(terms, constraints.qubits)]
+        groups = [(group, None) for group in terms.groups(constraints.qubits)]
     else:
         groups = [(tuple(it["terms"]), it["order"]) for it in constraints.choices]
     work = _WORK_PER_BLOCK * sum(terms.cone(group).bit_count() for group, _ in groups)
@@ -104,7 +90,7 @@ def _expand_terms(
 
 def _runs(
     circuit: FlatCircuit,
-    terms: Terms,
+    terms: TermLayouts,
     groups: Sequence[tuple[tuple[int, ...], Any]],
     constraints: Constraints,
 ) -> Iterator[tuple[tuple[int, ...], DeviceCircuit]]:
@@ -127,7 +113,10 @@ def _runs(
 
 
 def _widest(
-    refusal: TooWideError, terms: Terms, rest: Sequence[tuple[int, ...]], constraints: Constraints
+    refusal: TooWideError,
+    terms: TermLayouts,
+    rest: Sequence[tuple[int, ...]],
+    constraints: Constraints,
 ) -> TooWideError:
     """Return the refusal that names the most qubits, having tried a few of the other terms."""
     for group in rest[:: len(rest) // _MAX_TRIED + 1]:
@@ -135,23 +124,21 @@ def _widest(
             fit_layout(terms.layout(group[:1]), 0, replace(constraints, qubits=refusal.qubits))
         except TooWideError as wider:
             refusal = wider
-    widest_cone = max(wires.bit_count() for wires in terms.wires)
+    widest_cone = int(terms.wires.sum(axis=1).max())
     return TooWideError(str(refusal), refusal.qubits, enough=widest_cone)
 
 
-def _analyse(circuit: FlatCircuit, quantity: Quantity) -> Terms | _Bits:
-    if circuit in _ANALYSES and _ANALYSES[circuit][0] is quantity:
-        return _ANALYSES[circuit][1]
-    analysis: Terms | _Bits
-    if isinstance(quantity, Observable):
-        analysis = Terms.of(circuit, quantity)
-    else:
-        blocks, decoder, host_error = reduce_bits(circuit, quantity.qubits, uncut=True)
-        if not decoder.read and len(decoder.odds) > MAX_SUMMED:
-            blocks, decoder = preparations(decoder)
-        analysis = _Bits(bits_layout(blocks, decoder), decoder, host_error)
-    _ANALYSES[circuit] = quantity, analysis
-    return analysis
+_term_layouts = cached_per_circuit(TermLayouts.of)
+
+
+@cached_per_circuit
+def _bits_layout(
+    circuit: FlatCircuit, quantity: Pattern | Predicate | Marginal
+) -> tuple[ReuseLayout, Decoder, float]:
+    blocks, decoder, host_error = reduce_bits(circuit, quantity.qubits, uncut=True)
+    if not decoder.read and len(decoder.odds) > MAX_SUMMED:
+        blocks, decoder = preparations(decoder)
+    return bits_layout(blocks, decoder), decoder, host_error
 
 
 def _assemble(

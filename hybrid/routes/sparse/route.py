@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from weakref import WeakKeyDictionary
 
 from hybrid.experiments import Expansion
 from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.targets import Marginal, Quantity
+from hybrid.routes.caching import cached_per_circuit
 from hybrid.routes.cutting.blocks import Wiring
 from hybrid.routes.cutting.walk import WALK_COST, sparsity
 from hybrid.routes.protocol import Constraints
@@ -15,20 +15,18 @@ from hybrid.routes.sparse.budget import SECOND, SplitBudget, WorkMeter
 from hybrid.routes.sparse.search.best_split import Weighed, cover
 from hybrid.routes.sparse.search.recording import record, replay
 from hybrid.routes.sparse.subcircuits import Subcircuit
-from hybrid.routes.sparse.terms import Terms
+from hybrid.routes.sparse.terms import SplitTerms
 from hybrid.support.errors import DoesNotFitError
 
 # Limits on the amplitudes that the host updates for one subcircuit: about a minute, or a blink.
 _FULL_EFFORT, _QUICK_EFFORT = 2**35, 2**24
-# For each circuit, the terms of the quantity that was last asked of it.
-_LATEST: WeakKeyDictionary[FlatCircuit, Terms] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
 class SplitLayout:
     """Subcircuits with their splits and templates, which are exact at all parameter values."""
 
-    terms: Terms
+    terms: SplitTerms
     subcircuits: Sequence[Subcircuit]
 
     def expand(self, circuit: FlatCircuit, constraints: Constraints) -> Expansion:
@@ -65,12 +63,9 @@ def lay_out(
     return layout, _assemble(terms, weighed, budget, constraints)
 
 
-def _terms(circuit: FlatCircuit, quantity: Quantity, varying: frozenset[int]) -> Terms:
-    """Return the terms, which serve every width that the planner tries."""
-    terms = _LATEST.get(circuit)
-    if terms is None or terms.quantity is not quantity or terms.wiring.varying != varying:
-        terms = _LATEST[circuit] = Terms.of(Wiring.of(circuit, varying), quantity)
-    return terms
+@cached_per_circuit
+def _terms(circuit: FlatCircuit, quantity: Quantity, varying: frozenset[int]) -> SplitTerms:
+    return SplitTerms.of(Wiring.of(circuit, varying), quantity)
 
 
 def _budget(circuit: FlatCircuit, constraints: Constraints) -> SplitBudget:
@@ -90,7 +85,7 @@ def _budget(circuit: FlatCircuit, constraints: Constraints) -> SplitBudget:
 
 
 def _assemble(
-    terms: Terms, weighed: Weighed, budget: SplitBudget, constraints: Constraints
+    terms: SplitTerms, weighed: Weighed, budget: SplitBudget, constraints: Constraints
 ) -> Expansion:
     """Return the sum of the subcircuits' contributions."""
     parts = [part for _, part in weighed]

@@ -8,7 +8,7 @@ import numpy as np
 
 from hybrid.programs.targets import Observable, Pattern, Quantity
 from hybrid.routes.cutting.blocks import Wiring
-from hybrid.routes.cutting.cones import Cones, light_cones, terms_of
+from hybrid.routes.cutting.cones import Cones, light_cones
 from hybrid.routes.cutting.cuts import cut_costs
 from hybrid.routes.cutting.templates import Templates, device_steps
 from hybrid.routes.sparse.budget import SplitBudget
@@ -17,11 +17,12 @@ from hybrid.routes.sparse.couplings import SplitPattern, SplitPaulis, SplitTarge
 from hybrid.routes.sparse.host_bits import SplitBits
 from hybrid.routes.sparse.search.reuse import live_order
 from hybrid.routes.sparse.subcircuits import Split, Subcircuit
+from hybrid.shrinking.pauli_terms import qubit_wise_groups, terms_of
 from hybrid.support.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
-class Terms:
+class SplitTerms:
     """The Paulis of an observable, less its identity `constant`; any other target is one term.
 
     Attributes:
@@ -36,7 +37,7 @@ class Terms:
     cones: Cones
 
     @classmethod
-    def of(cls, wiring: Wiring, quantity: Quantity) -> "Terms":
+    def of(cls, wiring: Wiring, quantity: Quantity) -> "SplitTerms":
         """Return the terms of `quantity`, in the order of their first qubits."""
         constant, coefficients, letters = terms_of(quantity, wiring.num_qubits)
         order = np.argsort((letters > 0).argmax(axis=1), kind="stable")
@@ -99,19 +100,7 @@ class Terms:
         """Yield groups of terms that agree on each device qubit, and fit the device together."""
         real = ~np.isin(np.arange(self.wiring.num_qubits), virtual)
         letters, cones = self.letters[terms] * real, self.cones.qubits[terms] & real
-        bases, spans = np.zeros_like(letters), np.zeros_like(cones)
-        sizes, group = np.zeros(len(terms), dtype=int), np.zeros(len(terms), dtype=int)
-        count = 0
-        for index, (word, cone) in enumerate(zip(letters, cones, strict=True)):
-            # The row after the last group is empty, and takes any term.
-            taken = bases[: count + 1, word > 0]
-            agrees = ((taken == 0) | (taken == word[word > 0])).all(axis=1)
-            grown = sizes[: count + 1] + (~spans[: count + 1, cone]).sum(axis=1)
-            group[index] = chosen = int(np.append((agrees & (grown <= width))[:-1], True).argmax())
-            bases[chosen] |= word
-            spans[chosen] |= cone
-            sizes[chosen], count = grown[chosen], max(count, chosen + 1)
-        return (terms[group == index] for index in range(count))
+        return (terms[rows] for rows in qubit_wise_groups(letters, cones, width=width))
 
     def _target(
         self, group: Ints, measured: list[int], host: list[int], bystanders: Sequence[Bystander]

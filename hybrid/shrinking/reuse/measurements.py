@@ -10,13 +10,14 @@ import numpy as np
 from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.targets import Observable
 from hybrid.shrinking.blocks import GateBlock
-from hybrid.shrinking.commutation import Runs, letters_of
+from hybrid.shrinking.commutation import Runs
+from hybrid.shrinking.pauli_terms import qubit_wise_groups, terms_of
 from hybrid.shrinking.reuse.frames import Frames
 from hybrid.shrinking.reuse.layouts import Reading, ReuseLayout, readings_of
 from hybrid.shrinking.rewrites.decoding import Decoder
 from hybrid.shrinking.rewrites.merging import blocks_from, merge
-from hybrid.support.arrays import Floats, Ints
-from hybrid.support.bits import from_masks, to_masks
+from hybrid.support.arrays import Bools, Floats, Ints
+from hybrid.support.bits import from_masks, to_masks, transposed
 
 
 def bits_layout(blocks: Sequence[GateBlock], decoder: Decoder) -> ReuseLayout:
@@ -26,12 +27,13 @@ def bits_layout(blocks: Sequence[GateBlock], decoder: Decoder) -> ReuseLayout:
 
 
 @dataclass(frozen=True, eq=False)
-class Terms:
+class TermLayouts:
     """The Paulis of an observable, less its identity `constant`, each with its causal cone.
 
     Attributes:
         letters: For each term and qubit, 0 to 3 for I, X, Y, Z.
         cones: For each term, the set of the blocks that can affect it, with one bit a block.
+        wires: For each term and wire, whether the wire is in its cone.
     """
 
     frames: Frames
@@ -39,35 +41,36 @@ class Terms:
     letters: Ints
     coefficients: Floats
     cones: Sequence[int]
+    wires: Bools
     _layouts: dict[tuple[int, ...], ReuseLayout] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, circuit: FlatCircuit, observable: Observable) -> "Terms":
+    def of(cls, circuit: FlatCircuit, observable: Observable) -> "TermLayouts":
         """Return the terms of `observable` after a bound circuit."""
-        letters, coefficients = letters_of(observable.operator), observable.operator.coeffs.real
-        trivial = ~letters.any(axis=1)
-        kept = ~trivial & (coefficients != 0)
+        constant, coefficients, letters = terms_of(observable, circuit.num_qubits)
         frames = Frames.of(Runs.of(merge(blocks_from(circuit.steps), eager=True)))
-        needed = frames.runs.cones(letters[kept])
-        cones = to_masks(from_masks([needed[i] for i in frames.blocks], int(kept.sum())).T)
-        return cls(
-            frames, float(coefficients[trivial].sum()), letters[kept], coefficients[kept], cones
-        )
+        needed = frames.runs.cones(letters)
+        cones = transposed([needed[index] for index in frames.blocks], len(letters))
+        reached = to_masks(letters.T > 0)
+        for index, framed in frames.blocks.items():
+            for wire in framed.block.qubits:
+                reached[wire] |= needed[index]
+        wires = from_masks(reached, len(letters)).T
+        return cls(frames, constant, letters, coefficients, cones, wires)
 
-    @cached_property
-    def wires(self) -> list[int]:
-        """For each term, the set of the wires in its cone."""
-        reached = self.letters > 0
-        ends = [(i, q) for i, it in enumerate(self.frames.blocks.values()) for q in it.block.qubits]
-        blocks, qubits = np.array(ends, dtype=int).reshape(-1, 2).T
-        for row, cone in zip(reached, self.cones, strict=True):
-            row[qubits[from_masks([cone], len(self.frames.blocks))[0, blocks]]] = True
-        return to_masks(reached)
+    def groups(self, qubits: int) -> list[tuple[int, ...]]:
+        """Return terms that share shots wherever that costs no reset, the widest cones first."""
+        order = np.argsort(-self.wires.sum(axis=1), kind="stable")
+        gates = [self.cones[term] for term in order]
+        groups = qubit_wise_groups(
+            self.letters[order], self.wires[order], width=qubits, gates=gates
+        )
+        return [tuple(order[rows].tolist()) for rows in groups]
 
     def bases(self, group: Sequence[int]) -> dict[int, int]:
         """Return the letter on each wire that these terms read, in the order of their bits."""
-        letters = self.letters[list(group)].max(axis=0).tolist()
-        return {wire: letter for wire, letter in enumerate(letters) if letter}
+        letters = self.letters[list(group)].max(axis=0)
+        return {wire: int(letters[wire]) for wire in np.flatnonzero(letters).tolist()}
 
     def cone(self, group: Sequence[int]) -> int:
         """Return the set of the blocks that can affect any of these terms."""

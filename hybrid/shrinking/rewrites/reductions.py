@@ -7,8 +7,9 @@ import numpy as np
 
 from hybrid.programs.circuits import FlatCircuit
 from hybrid.shrinking.blocks import GateBlock
-from hybrid.shrinking.commutation import prune, z_on
+from hybrid.shrinking.commutation import prune
 from hybrid.shrinking.matrices import IDENTITY, NOISE, PAULIS
+from hybrid.shrinking.pauli_terms import qubit_wise_groups, z_on
 from hybrid.shrinking.rewrites.decoding import Decoder, Permutation
 from hybrid.shrinking.rewrites.final_gates import peel_bits, peel_paulis
 from hybrid.shrinking.rewrites.product_states import carry
@@ -123,15 +124,7 @@ def _absorb(
 
 
 def _bases(letters: Ints) -> int:
-    """Count the product bases that cover all terms, when filled greedily."""
-    bases, count = np.zeros_like(letters), 0
-    for word in letters:
-        (support,) = np.nonzero(word)
-        taken = bases[: count + 1, support]
-        chosen = int(((taken == 0) | (taken == word[support])).all(axis=1).argmax())
-        bases[chosen] |= word
-        count = max(count, chosen + 1)
-    return count
+    return len(qubit_wise_groups(letters))
 
 
 def _lone_states(blocks: Sequence[GateBlock], qubits: Iterable[int]) -> dict[int, Complexes]:

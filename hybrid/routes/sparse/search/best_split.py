@@ -12,7 +12,7 @@ import numpy as np
 from hybrid.routes.sparse.budget import SplitBudget
 from hybrid.routes.sparse.search.proposals import ProposedSplit, most_virtual, shortlist
 from hybrid.routes.sparse.subcircuits import Split, Subcircuit
-from hybrid.routes.sparse.terms import Terms
+from hybrid.routes.sparse.terms import SplitTerms
 from hybrid.routes.sparse.weighing import Contribution
 from hybrid.support.arrays import Ints
 from hybrid.support.bits import distinct_rows
@@ -35,7 +35,7 @@ _PROPOSING, _WEIGHING = 1, 2
 Weighed = list[tuple[Subcircuit, Contribution]]
 
 
-def cover(terms: Terms, budget: SplitBudget) -> Weighed:
+def cover(terms: SplitTerms, budget: SplitBudget) -> Weighed:
     """Return weighed subcircuits that cover all terms.
 
     A split for each term cuts least. But in one split of the whole circuit all terms share their
@@ -74,7 +74,7 @@ def _feasible(ways: Iterable[Callable[[], Weighed]]) -> list[Weighed]:
     return found
 
 
-def _separately(terms: Terms, group: Ints, budget: SplitBudget) -> Weighed:
+def _separately(terms: SplitTerms, group: Ints, budget: SplitBudget) -> Weighed:
     """Run uncut the terms whose cones fit the device, and split the others."""
     fits = terms.cones.qubits[group].sum(axis=1) <= budget.qubits
     uncut = terms.subcircuits(group[fits], Split(), replace(budget, reuse=False))
@@ -89,7 +89,7 @@ def _separately(terms: Terms, group: Ints, budget: SplitBudget) -> Weighed:
 
 
 def _split(
-    terms: Terms, wide: Ints, budget: SplitBudget
+    terms: SplitTerms, wide: Ints, budget: SplitBudget
 ) -> Iterator[tuple[Subcircuit, Contribution]]:
     """Split wide terms; together, only where that cuts no more than each one's own split."""
     cone = distinct_rows(terms.cones.blocks[wide])[1]
@@ -120,7 +120,7 @@ def _check_work(budget: SplitBudget, share: float) -> None:
         raise DoesNotFitError("Its splits take too long to plan.")
 
 
-def _together(terms: Terms, group: Ints, cost: float, budget: SplitBudget) -> Weighed:
+def _together(terms: SplitTerms, group: Ints, cost: float, budget: SplitBudget) -> Weighed:
     """Return subcircuits with one split for the whole group, if any cuts no more than `cost`."""
     with suppress(DoesNotFitError):
         offers = shortlist(terms, group, budget, cost + 1e-5)
@@ -129,7 +129,9 @@ def _together(terms: Terms, group: Ints, cost: float, budget: SplitBudget) -> We
     return []
 
 
-def _best(terms: Terms, group: Ints, offers: list[ProposedSplit], budget: SplitBudget) -> Weighed:
+def _best(
+    terms: SplitTerms, group: Ints, offers: list[ProposedSplit], budget: SplitBudget
+) -> Weighed:
     """Return the subcircuits of the offer that needs the fewest shots."""
     if offers[0].cut > _STEEP_CUT:
         offers = offers[:_STEEP_OFFERS]

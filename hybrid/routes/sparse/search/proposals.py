@@ -13,7 +13,7 @@ from hybrid.routes.sparse.costs import PER_VERTEX
 from hybrid.routes.sparse.search.partition import HostSet, candidates
 from hybrid.routes.sparse.search.reuse import PeakSearch, can_afford_search, live_order
 from hybrid.routes.sparse.subcircuits import Split
-from hybrid.routes.sparse.terms import Terms
+from hybrid.routes.sparse.terms import SplitTerms
 from hybrid.support.arrays import Ints
 from hybrid.support.errors import DoesNotFitError, TooWideError
 
@@ -36,7 +36,7 @@ class ProposedSplit(NamedTuple):
 
 
 def shortlist(
-    terms: Terms, group: Ints, budget: SplitBudget, max_cut: float = math.inf
+    terms: SplitTerms, group: Ints, budget: SplitBudget, max_cut: float = math.inf
 ) -> list[ProposedSplit]:
     """Return the splits of a group's joint cone that are worth weighing, best first.
 
@@ -68,7 +68,7 @@ def shortlist(
 
 
 def _hopeless(
-    terms: Terms, group: Ints, blocks: Ints, budget: SplitBudget, offer: ProposedSplit
+    terms: SplitTerms, group: Ints, blocks: Ints, budget: SplitBudget, offer: ProposedSplit
 ) -> bool:
     """Tell whether a split could do only by a collapse of its branches that is too much to hope."""
     ratio = budget.max_gamma / np.abs(terms.coefficients[group]).sum()
@@ -77,7 +77,7 @@ def _hopeless(
 
 
 def _with_reuse(
-    terms: Terms, group: Ints, blocks: Ints, budget: SplitBudget, max_cut: float
+    terms: SplitTerms, group: Ints, blocks: Ints, budget: SplitBudget, max_cut: float
 ) -> list[ProposedSplit]:
     """Return splits that leave few enough qubits alive, or just no split if that does."""
     qubits, ends = np.flatnonzero(terms.cones.qubits[group].any(axis=0)), terms.wiring.ends
@@ -101,7 +101,7 @@ def _with_reuse(
     return list(map(offer, search.hosts(alive)))
 
 
-def _without_reuse(terms: Terms, group: Ints, budget: SplitBudget) -> list[ProposedSplit]:
+def _without_reuse(terms: SplitTerms, group: Ints, budget: SplitBudget) -> list[ProposedSplit]:
     cones, ends = terms.cones, terms.wiring.ends
     qubits = np.flatnonzero(cones.qubits[group].any(axis=0))
     gates = cones.blocks[group].any(axis=0) & (ends[:, 0] != ends[:, 1])
@@ -130,7 +130,7 @@ def _without_reuse(terms: Terms, group: Ints, budget: SplitBudget) -> list[Propo
     return sorted(offers, key=lambda offer: round(offer.cut, 9))
 
 
-def most_virtual(terms: Terms, cone: int, budget: SplitBudget) -> int:
+def most_virtual(terms: SplitTerms, cone: int, budget: SplitBudget) -> int:
     """Return the largest host for a cone: by default half of it, or what the device forces."""
     most = budget.max_virtual
     if most is None:

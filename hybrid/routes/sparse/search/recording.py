@@ -1,6 +1,6 @@
 """Record what the search found in plain JSON types, and build the same subcircuits from that.
 
-There is an entry for each subcircuit: its `terms`, as `Terms` numbers them; the qubits of the
+There is an entry for each subcircuit: its `terms`, as `SplitTerms` numbers them; the qubits of the
 `host` and the parts kept `apart`; the fields of its `BranchListing`; and, if it reuses qubits, the
 `outputs`, which are those qubits in the order in which they finish.
 """
@@ -12,7 +12,7 @@ import numpy as np
 from hybrid.routes.sparse.budget import SplitBudget
 from hybrid.routes.sparse.search.best_split import Weighed
 from hybrid.routes.sparse.subcircuits import Split
-from hybrid.routes.sparse.terms import Terms
+from hybrid.routes.sparse.terms import SplitTerms
 from hybrid.routes.sparse.weighing import BranchListing
 from hybrid.support.errors import DoesNotFitError
 
@@ -31,7 +31,7 @@ def record(weighed: Weighed) -> list[dict[str, Any]]:
     ]
 
 
-def replay(choices: list[dict[str, Any]], terms: Terms, budget: SplitBudget) -> Weighed:
+def replay(choices: list[dict[str, Any]], terms: SplitTerms, budget: SplitBudget) -> Weighed:
     """Return the weighed subcircuits that `choices` describe, with no search."""
     covered = sorted(term for entry in choices for term in entry["terms"])
     if covered != list(range(len(terms.letters))):
