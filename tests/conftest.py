@@ -5,8 +5,14 @@ from importlib.util import find_spec
 
 import pytest
 
-# IBM's client and Dask are optional, and the former cannot be installed beside Qiskit 2.1.
-EXTRAS = {"qiskit_ibm_runtime": "ibm", "ibm_quantum_schemas": "ibm", "distributed": "cluster"}
+# These are optional, and IBM's client cannot be installed beside Qiskit 2.1.
+EXTRAS = {
+    "qiskit_ibm_runtime": "ibm",
+    "ibm_quantum_schemas": "ibm",
+    "dask": "cluster",
+    "distributed": "cluster",
+    "grimp": "dev",
+}
 MISSING = {module: extra for module, extra in EXTRAS.items() if find_spec(module) is None}
 
 
@@ -20,8 +26,12 @@ def _skipped_if_an_extra_is_missing(report):
 
 
 @pytest.hookimpl(wrapper=True)
-def pytest_make_collect_report():
-    return _skipped_if_an_extra_is_missing((yield))
+def pytest_make_collect_report(collector):
+    if (report := (yield)).failed:
+        # pytest keeps a module that failed to import, which would hide the cause from the next.
+        path = collector.path.relative_to(collector.config.rootpath).with_suffix("")
+        sys.modules.pop(".".join(path.parts), None)
+    return _skipped_if_an_extra_is_missing(report)
 
 
 @pytest.hookimpl(wrapper=True)
