@@ -6,7 +6,16 @@ from typing import Annotated
 from typer import Exit, Option
 
 import hybrid
-from hybrid.cli.flags import Backend, Bits, DeviceFlags, Json, PlanningFlags, ProblemFlags, RunFlags
+from hybrid.cli.flags import (
+    Backend,
+    Bits,
+    DeviceFlags,
+    Json,
+    MitigationFlags,
+    PlanningFlags,
+    ProblemFlags,
+    RunFlags,
+)
 from hybrid.cli.hardware import Cluster, HardwareFlags
 from hybrid.cli.inputs import parse_list, read_problem
 from hybrid.cli.output import print_result
@@ -18,6 +27,7 @@ def estimate(
     problem: ProblemFlags,
     bits: Bits = None,
     device: DeviceFlags,
+    mitigation: MitigationFlags,
     planning: PlanningFlags,
     running: RunFlags,
     hardware: HardwareFlags,
@@ -35,14 +45,15 @@ def estimate(
     from hybrid.scheduler.options import RunOptions
 
     program, target = read_problem(problem, bits)
-    request = PlanOptions(**device.keywords(), **asdict(planning)).request(program, target)
+    keywords = device.keywords() | mitigation.keywords() | asdict(planning)
+    request = PlanOptions(**keywords).request(program, target)
     options = asdict(running) | hardware.keywords(device.max_shots)
     made = plan_or_resume(request, RunOptions(**options))
     with open_cluster(cluster) as executor, hardware.mode():
         result = made.run(executor=executor, progress=True, **options)
     print_result(result, as_json=as_json)
-    if device.noise is not None and result.noise is not None:
-        result.noise.save(device.noise)
+    if mitigation.noise is not None and result.noise is not None:
+        result.noise.save(mitigation.noise)
     if not (result.complete or any(note.startswith(QUEUED) for note in result.notes)):
         raise Exit(1)
 
@@ -52,6 +63,7 @@ def plan(
     problem: ProblemFlags,
     bits: Bits = None,
     device: DeviceFlags,
+    mitigation: MitigationFlags,
     planning: PlanningFlags,
     as_json: Json = False,
 ) -> None:
@@ -64,7 +76,8 @@ def plan(
     from hybrid.planner.results import plan_of
 
     program, target = read_problem(problem, bits)
-    request = PlanOptions(**device.keywords(), **asdict(planning)).request(program, target)
+    keywords = device.keywords() | mitigation.keywords() | asdict(planning)
+    request = PlanOptions(**keywords).request(program, target)
     fitted = find_plan_or_refuse(request)
     print_result(plan_of(fitted), as_json=as_json)
     fitted.check_budget(fitted.request.budget)
@@ -79,6 +92,7 @@ def tradeoff(
         Option(metavar="LIST", help="Device widths, such as 0,8-12.  [default: all, down to 0]"),
     ] = None,
     backend: Backend = None,
+    mitigation: MitigationFlags,
     planning: PlanningFlags,
     plot: Annotated[
         str | None, Option(metavar="FILE", help="Also save a plot, as .png, .svg or .pdf.")
@@ -90,7 +104,8 @@ def tradeoff(
 
     widths = None if qubits is None else parse_list(qubits, "--qubits")
     program, target = read_problem(problem, bits)
-    costs = hybrid.tradeoff(program, target, qubits=widths, backend=backend, **asdict(planning))
+    keywords = mitigation.keywords() | asdict(planning)
+    costs = hybrid.tradeoff(program, target, qubits=widths, backend=backend, **keywords)
     print_result(costs, as_json=as_json)
     if plot is not None:
         save(costs.plot(), plot)

@@ -83,6 +83,25 @@ class DeviceFlags:
     backend: Backend = None
     max_shots: Annotated[float | None, Option(metavar="N", help=flag_help("max_shots"))] = None
     max_seconds: Annotated[float | None, Option(metavar="S", help=flag_help("max_seconds"))] = None
+    copies: Annotated[str, Option(metavar="N", help=flag_help("copies"))] = "1"
+    shots_per_circuit: Annotated[
+        str | None,
+        Option(metavar="LEAST,MOST", help=flag_help("shots_per_circuit")),
+    ] = None
+
+    def keywords(self) -> dict[str, Any]:
+        """Return these options as `hybrid.plan` takes them."""
+        keywords = asdict(self)
+        if self.shots_per_circuit is not None:
+            parts = (part.strip() for part in self.shots_per_circuit.split(","))
+            keywords["shots_per_circuit"] = tuple(int(it) if it.isdecimal() else it for it in parts)
+        return keywords | {"copies": int(self.copies) if self.copies.isdecimal() else self.copies}
+
+
+@dataclass(frozen=True)
+class MitigationFlags:
+    """What to do about the backend's noise."""
+
     mitigate: Annotated[
         bool, Option("--mitigate", help="Undo the backend's readout errors, with more shots.")
     ] = False
@@ -98,25 +117,14 @@ class DeviceFlags:
             metavar="FILE", help="With --pec: start from the noise here, and save what is learned."
         ),
     ] = None
-    copies: Annotated[str, Option(metavar="N", help=flag_help("copies"))] = "1"
-    shots_per_circuit: Annotated[
-        str | None,
-        Option(metavar="LEAST,MOST", help=flag_help("shots_per_circuit")),
-    ] = None
 
     def keywords(self) -> dict[str, Any]:
         """Return these options as `hybrid.plan` takes them."""
-        keywords = asdict(self)
-        chosen = [name for name in ("zne", "pec") if keywords.pop(name)]
-        if len(chosen) > 1:
+        if self.zne and self.pec:
             raise hybrid.HybridError("Give --zne or --pec, not both.")
-        keywords["mitigate"] = chosen[0] if chosen else self.mitigate
-        if self.noise is not None:
-            keywords["noise"] = self._saved_noise(Path(self.noise).expanduser())
-        if self.shots_per_circuit is not None:
-            parts = (part.strip() for part in self.shots_per_circuit.split(","))
-            keywords["shots_per_circuit"] = tuple(int(it) if it.isdecimal() else it for it in parts)
-        return keywords | {"copies": int(self.copies) if self.copies.isdecimal() else self.copies}
+        noise = None if self.noise is None else self._saved_noise(Path(self.noise).expanduser())
+        chosen = "zne" if self.zne else "pec" if self.pec else self.mitigate
+        return {"mitigate": chosen, "noise": noise}
 
     def _saved_noise(self, path: Path) -> "hybrid.LearnedNoise | None":
         if not self.pec:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from hybrid.display.figures import BLUE, GREY, PALETTE, axes
+from hybrid.display.figures import BLUE, GREY, ORANGE, PALETTE, RED, axes
 from hybrid.display.values import Interval, outcomes_to_show
 from hybrid.support.plaintext import excerpt
 
@@ -50,6 +50,28 @@ def plot_costs(
     if shown:
         ax.set_yscale("log")
     ax.set(xlabel="device qubits", ylabel=measure)
+    ax.locator_params(axis="x", integer=True)
+    ax.legend(frameon=False)
+    return ax
+
+
+def plot_overheads(
+    overheads: Mapping[int, tuple[float, float]], best: int, span: float, ax: "Axes | None"
+) -> "Axes":
+    """Plot each width's overhead of cutting, that of noise, and their product, with the `best`."""
+    ax = axes(ax)
+    widths, (cutting, noise) = list(overheads), np.array([*overheads.values()]).T
+    total = cutting * noise
+    for label, heights, color, marker in (
+        ("cutting", cutting, BLUE, "s"),
+        ("noise", noise, ORANGE, "D"),
+        ("total", total, "black", "o"),
+    ):
+        ax.plot(widths, heights, color=color, marker=marker, markersize=4, label=label)
+    least = total[widths.index(best)]
+    ax.plot(best, least, "*", color=RED, markersize=16, label=f"best: {best} qubits")
+    ax.set(xlabel="device qubits", ylabel="factor on the shots", yscale="log")
+    ax.set_ylim(top=3 * min(total.max(), span * least), bottom=min(cutting.min(), 1) / 3)
     ax.locator_params(axis="x", integer=True)
     ax.legend(frameon=False)
     return ax

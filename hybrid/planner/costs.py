@@ -97,6 +97,11 @@ class PlanCost:
         return self.qpu_seconds + self.building + self.simulating
 
     @property
+    def effort(self) -> float:
+        """What goes as the shots of a given accuracy, whether shots or epsilon are fixed."""
+        return self.shots * self.epsilon**2
+
+    @property
     def price(self) -> Price:
         """The figures that users see."""
         return Price(self.gamma, self.shots, None, self.qpu_seconds, self.host_seconds)

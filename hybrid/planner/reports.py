@@ -9,8 +9,10 @@ from hybrid.combiner.summaries import Summary
 from hybrid.display.numbers import confidence_text, count_text, duration_text, ranges_text
 from hybrid.display.sheet import Row, Sheet
 from hybrid.display.values import Interval, outcomes_sheet, value_sheet
+from hybrid.mitigation.bias.signal import swamping_note
 from hybrid.mitigation.registry import learns
 from hybrid.planner.fitted_plans import FittedPlan
+from hybrid.planner.noise.outlook import bias_text, cancellation_note
 from hybrid.programs.gates import Gate, Step
 from hybrid.programs.pbc.gates import GateRotation, parts_of
 from hybrid.programs.pbc.model import PBC
@@ -35,16 +37,19 @@ def plan_sheet(fitted: FittedPlan) -> Sheet:
     at_most = "at most " if request.accuracy.bound == "adaptive" and cost.shots else ""
     at_most = "about " if learns(request.mitigate) and cost.shots else at_most
     which = f" ({excerpt(ranges_text(expansion.virtual), 60)})" if expansion.virtual else ""
+    for_noise = f", with a factor of {cost.noise_gamma:.3g} for noise" * (cost.noise_gamma != 1)
+    confidence = confidence_text(request.accuracy.confidence)
     facts: list[Row] = [
         ("route", _route(fitted)),
         ("device qubits", str(expansion.device_qubits)),
         ("virtual qubits", f"{expansion.virtual_qubits}{which}"),
         *([("fragments", str(expansion.fragments))] if expansion.fragments > 1 else []),
         *([("resets", count_text(expansion.resets))] if expansion.resets else []),
-        ("gamma", f"{cost.gamma:.4g}"),
+        *([("fidelity", f"{cost.fidelity:.3g}")] if cost.fidelity < 1 else []),
+        ("gamma", f"{cost.gamma:.4g}{for_noise}"),
         ("shots", at_most + count_text(cost.shots)),
         ("circuits", count_text(cost.num_circuits)),
-        ("epsilon", f"{cost.epsilon:.3g} at {confidence_text(request.accuracy.confidence)}"),
+        ("epsilon", f"{cost.epsilon:.3g} at {confidence}{bias_text(fitted)}"),
         ("host time", duration_text(cost.host_seconds)),
     ]
     others = [
@@ -57,7 +62,10 @@ def plan_sheet(fitted: FittedPlan) -> Sheet:
         if route in ROUTES and route != fitted.candidate.route
     ]
     title = f"{request.problem.name} on a device of {count_text(request.qubits, 'qubit')}"
-    return Sheet(title, facts=facts, notes=[*fitted.notes, *low_gamma(fitted), *others])
+    if fitted.device and swamping_note(cost.signal_left, fitted.device.name):
+        title = f"Noise will swamp the answer: {title}"
+    notes = [*fitted.notes, *cancellation_note(fitted), *low_gamma(fitted), *others]
+    return Sheet(title, facts=facts, notes=notes)
 
 
 def estimate_sheet(summary: Summary, fitted: FittedPlan, notes: Sequence[str]) -> Sheet:

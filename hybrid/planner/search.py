@@ -32,12 +32,11 @@ _NOISE_TO_SPARE = 6
 _NARROWEST_CUT = 2
 
 
-def choose(request: Request, *, quick: bool = False, counted: bool = False) -> BestCandidate:
+def choose(request: Request, *, quick: bool = False) -> BestCandidate:
     """Return the cheapest way to serve `request`: within its budget, if there is one.
 
     A `quick` search only tells whether there is one. It spares the host nearly all its work, takes
     the device for a real one, and ends at the first candidate that is within budget.
-    A `counted` one transpiles nothing, so the cost of cancelling noise is only roughly known.
     """
     comparison = Comparison(request)
     first = candidates(request.problem.method, replace(request.constraints, quick=quick))
@@ -64,7 +63,7 @@ def choose(request: Request, *, quick: bool = False, counted: bool = False) -> B
         for candidate in comparison.unfinished:
             if bounds.planning_seconds(candidate, request) <= _DISPLAY_SECONDS:
                 comparison.price(candidate, math.inf)
-    if request.cancels_noise and not (quick or counted):
+    if request.cancels_noise and not quick:
         comparison.settle_finalists()
     return comparison.result()
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,17 +12,22 @@ from hybrid.backends.choose import open_backend
 from hybrid.combiner.accuracy import Accuracy
 from hybrid.display.numbers import confidence_text, count_text, duration_text, ranges_text
 from hybrid.display.sheet import Displayed, Sheet
+from hybrid.mitigation.cancellation.learned_noise import LearnedNoise
+from hybrid.planner.costs import cost_of
 from hybrid.planner.fitted_plans import find_plan
+from hybrid.planner.options import PlanOptions
 from hybrid.planner.reports import UNCUT, low_gamma, route_name
 from hybrid.planner.request import Request
 from hybrid.planner.results import Plan, plan_of
 from hybrid.programs.pbc.model import PBC
-from hybrid.programs.problems import Problem, pose
+from hybrid.programs.problems import Problem
 from hybrid.programs.targets import Target
 from hybrid.routes.registry import ROUTES
 from hybrid.support.arguments import check_count
+from hybrid.support.defaults import DEFAULT_BOUND
 from hybrid.support.descriptions import with_shared_arguments
 from hybrid.support.errors import DoesNotFitError, HybridError
+from hybrid.support.limits import MAX_BITS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -46,6 +51,8 @@ class Row:
         host_seconds: Roughly this machine's time, a simulator's included.
         reason: Why nothing fits, or `None`.
         plan: The plan for this width, ready to run.
+        cutting_overhead: The factor by which cuts multiply the shots of the uncut circuit.
+        noise_overhead: The further factor that mitigation costs, any learning included.
     """
 
     qubits: int
@@ -57,6 +64,8 @@ class Row:
     host_seconds: float | None = None
     reason: str | None = None
     plan: Plan | None = field(default=None, repr=False, compare=False)
+    cutting_overhead: float | None = None
+    noise_overhead: float | None = None
 
 
 @dataclass(frozen=True)
@@ -71,6 +80,15 @@ class Tradeoff(Displayed):
     _name: str = field(repr=False)
     _accuracy: Accuracy = field(repr=False)
 
+    @property
+    def best(self) -> Row | None:
+        """Of the rows that use the device, the one whose shots buy the most accuracy.
+
+        On a noisy chip that counts any bias which mitigation leaves.
+        """
+        costs = {row: row.plan._fitted.cost for row in self.rows if row.plan and row.shots}
+        return min(costs, key=lambda it: costs[it].effort * costs[it].noise_penalty, default=None)
+
     def to_dict(self) -> dict[str, Any]:
         """Give the attributes in a form to keep. Later releases may not read a pickle.
 
@@ -78,18 +96,30 @@ class Tradeoff(Displayed):
             A dict of plain JSON types.
         """
         plans = [row.plan and row.plan.to_dict() for row in self.rows]
-        return {"rows": [vars(r) | {"plan": p} for r, p in zip(self.rows, plans, strict=True)]}
+        rows = [vars(row) | {"plan": plan} for row, plan in zip(self.rows, plans, strict=True)]
+        return {"rows": rows, "best": self.best and self.best.qubits}
 
     @with_shared_arguments
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Plot shots against width. With `shots` fixed, plot epsilon.
 
+        With mitigation, plot the overheads of cutting and of noise, and their product.
+
         Returns:
             The axes.
         """
-        from hybrid.display.charts import Point, plot_costs
+        from hybrid.display.charts import Point, plot_costs, plot_overheads
         from hybrid.display.figures import set_title
 
+        if self._mitigates and (best := self.best):
+            overheads = {
+                row.qubits: (row.cutting_overhead, row.noise_overhead)
+                for row in self.rows
+                if row.cutting_overhead and row.noise_overhead
+            }
+            ax = plot_overheads(overheads, best.qubits, _WIDEST_RANGE, ax)
+            set_title(ax, self._name, self._asked)
+            return ax
         measure = self._measure
         points = [
             Point(row.qubits, _route(row), getattr(row.plan, measure) if row.shots else row.shots)
@@ -115,11 +145,20 @@ class Tradeoff(Displayed):
             others = ["-" if gamma is None else f"{gamma:.3g}" for gamma in gammas]
             table.append([str(row.qubits), _route(row), *cells, host_time, *others])
         header += routes
+        if self._is_noisy:
+            header += ["fidelity", *["cutting", "noise"] * self._mitigates, ""]
+            for cells, row in zip(table[1:], self.rows, strict=True):
+                overheads = [row.cutting_overhead, row.noise_overhead] * self._mitigates
+                figures = [row.plan and row.plan.fidelity, *overheads]
+                cells += ["-" if it is None else f"{it:.3g}" for it in figures]
+                cells.append("best" * (row is self.best))
         return Sheet(f"{self._name}, {self._asked}", table, notes=list(self._notes()))
 
     def _notes(self) -> Iterator[str]:
         if self._routes:
             yield "The last columns give each route's gamma, where it was in the running."
+        if self._mitigates:
+            yield "Cutting and noise each multiply the shots by the factor in their column."
         yield from {note for row in self.rows if row.plan for note in low_gamma(row.plan._fitted)}
         if self._accuracy.epsilon and (widths := [it.qubits for it in self.rows if it.shots == 1]):
             yield (
@@ -130,11 +169,21 @@ class Tradeoff(Displayed):
 
     @property
     def _routes(self) -> list[str]:
-        """The routes that were compared, if there were several."""
+        """The routes that were compared, if there were several. Mitigation needs their columns."""
+        if self._mitigates:
+            return []
         tried = [
             it for it in ROUTES if any(row.plan and it in row.plan.prices for row in self.rows)
         ]
         return tried if len(tried) > 1 else []
+
+    @property
+    def _mitigates(self) -> bool:
+        return any(row.plan.noise_gamma != 1 for row in self.rows if row.plan)
+
+    @property
+    def _is_noisy(self) -> bool:
+        return self._mitigates or any(row.plan.fidelity < 1 for row in self.rows if row.plan)
 
     @property
     def _measure(self) -> str:
@@ -156,18 +205,24 @@ def tradeoff(
     epsilon: float | None = None,
     shots: int | None = None,
     confidence: float = 0.95,
-    bound: str = "hoeffding",
+    bound: str = DEFAULT_BOUND,
     method: str = "auto",
     max_virtual: int | None = None,
     keep_sparse: bool = False,
     backend: Any = None,
     reuse: bool | None = None,
+    mitigate: bool | str = False,
+    noise: LearnedNoise | None = None,
 ) -> Tradeoff:
     """Plan `target` at several device widths. Nothing is submitted, and no cost is refused.
 
+    Under `mitigate="pec"` each row makes use of its width, whereas `plan` takes a narrower one if
+    that costs less. So the table shows where the costs of cutting and of noise balance.
+
     Args:
         qubits: The widths, where 0 means no device. By default those from the width that needs no
-            virtual qubit down to 0, or 25 of them, evenly spaced, if there are more.
+            virtual qubit down to 0, or 25 of them if there are more: evenly spaced or, under
+            "pec", closer at the narrow end.
 
     Returns:
         A table with a row for each width, which prints and plots.
@@ -180,26 +235,39 @@ def tradeoff(
         >>> [(row.qubits, row.method) for row in costs.rows]
         [(9, 'sparse'), (0, 'classical')]
     """
-    accuracy = Accuracy.of(epsilon=epsilon, shots=shots, confidence=confidence, bound=bound)
     widths = None if qubits is None else _check_widths(qubits)
-    problem = pose(
-        program,
-        target,
+    options = PlanOptions(
+        qubits=MAX_BITS,  # Each row puts its own width in its place.
+        epsilon=epsilon,
+        shots=shots,
+        confidence=confidence,
+        bound=bound,
         method=method,
         max_virtual=max_virtual,
         keep_sparse=keep_sparse,
+        backend=None if backend is None else open_backend(backend),
         reuse=reuse,
+        mitigate=mitigate,
+        noise=noise,
     )
-    backend = None if backend is None else open_backend(backend)
-    if widths is None:
-        whole = _device_row(problem, max(program.num_qubits, 1), accuracy, backend).plan
-        widest = max(whole.device_qubits, 1) if whole else program.num_qubits
-        widths = set(np.linspace(0, widest, _MOST_WIDTHS).round().astype(int).tolist())
+    request = options.request(program, target)
+    request = replace(request, may_narrow=not request.cancels_noise)
     rows = tuple(
-        _device_row(problem, width, accuracy, backend) if width else _classical_row(problem)
-        for width in sorted(widths, reverse=True)
+        _device_row(replace(request, qubits=width)) if width else _classical_row(request.problem)
+        for width in sorted(widths or _default_widths(request), reverse=True)
     )
-    return Tradeoff(rows, problem.name, accuracy)
+    return Tradeoff(rows, request.problem.name, request.accuracy)
+
+
+def _default_widths(request: Request) -> set[int]:
+    size = request.problem.program.num_qubits
+    plain = replace(request, qubits=max(size, 1), mitigate=False, noise=None)
+    whole = _device_row(plain).plan
+    widest = max(whole.device_qubits, 1) if whole else size
+    spaced = np.linspace(0, widest, _MOST_WIDTHS)
+    if request.cancels_noise and widest >= _MOST_WIDTHS:
+        spaced = np.geomspace(1, widest + 1, _MOST_WIDTHS) - 1
+    return set(spaced.round().astype(int).tolist())
 
 
 def _route(row: Row) -> str:
@@ -213,14 +281,17 @@ def _check_widths(qubits: Iterable[int]) -> set[int]:
     raise HybridError(f"qubits is a list of device widths, such as [12, 8, 0], not {qubits!r}.")
 
 
-def _device_row(problem: Problem, qubits: int, accuracy: Accuracy, backend: Any) -> Row:
+def _device_row(request: Request) -> Row:
+    if request.noise is not None and request.noise.width > request.qubits:
+        return Row(request.qubits, reason=f"The {request.noise}, is of a wider patch.")
     try:
-        fitted = find_plan(Request(problem, qubits, accuracy, backend=backend))
+        fitted = find_plan(request)
     except DoesNotFitError as error:
-        return Row(qubits, reason=str(error))
+        return Row(request.qubits, reason=str(error))
     plan = plan_of(fitted)
+    plain = cost_of(fitted.expansion, replace(request, mitigate=False), rough=True)
     return Row(
-        qubits=qubits,
+        qubits=request.qubits,
         method=plan.method,
         virtual_qubits=plan.virtual_qubits,
         gamma=plan.gamma,
@@ -228,6 +299,8 @@ def _device_row(problem: Problem, qubits: int, accuracy: Accuracy, backend: Any)
         qpu_seconds=plan.qpu_seconds or fitted.cost.qpu_seconds,
         host_seconds=plan.host_seconds,
         plan=plan,
+        cutting_overhead=plain.overhead if plan.shots else None,
+        noise_overhead=fitted.cost.effort / plain.effort if plan.shots else None,
     )
 
 

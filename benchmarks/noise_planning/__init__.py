@@ -1,0 +1,1 @@
+"""How well the planner foresees a chip's noise, and what planning for it saves."""
