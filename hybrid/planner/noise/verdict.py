@@ -9,24 +9,22 @@ from hybrid.planner.costs import PlanCost
 
 def why_it_won(best: PlanCost, rivals: Mapping[str, PlanCost]) -> str:
     """Compare the best plan with the rival, by name, that would win if there were no noise."""
-    fewest = min(
-        rivals, key=lambda it: (_without_noise(rivals[it]), rivals[it].effort), default=None
-    )
-    if fewest is None or _without_noise(rivals[fewest]) * WORTH_A_CHANGE > _without_noise(best):
-        fewest = min(rivals, key=lambda it: rivals[it].effort, default=None)
-    if fewest is None:
+    ranked = sorted(rivals, key=lambda it: rivals[it].effort * rivals[it].noise_penalty)
+    simpler = (it for it in ranked if _is_cheaper_without_noise(rivals[it], best))
+    if not ranked:
         return "It won unopposed: no other plan fits, or could save enough to be worth pricing."
-    rival, name = rivals[fewest], f"'{fewest}'"
-    if _without_noise(rival) * WORTH_A_CHANGE < _without_noise(best):
+    chosen = min(simpler, key=lambda it: round(_without_noise(rivals[it]), 2), default=ranked[0])
+    rival, name = rivals[chosen], f"'{chosen}'"
+    if _is_cheaper_without_noise(rival, best):
         if rival.noise_gamma > WORTH_A_CHANGE * best.noise_gamma and rival.effort > best.effort:
             return (
                 f"It won on noise, whose cancellation multiplies gamma by {best.noise_gamma:.3g}: "
                 f"for {name} that is {rival.noise_gamma:.3g}, and gives {_price(rival, best)}."
             )
-        if rival.noise_penalty > WORTH_A_CHANGE * best.noise_penalty:
+        if rival.signal_left < best.signal_left:
             return (
-                f"It won on noise: it keeps {share_text(best.signal_left)} of the signal, and "
-                f"{name}, with {_price(rival, best)}, would keep {share_text(rival.signal_left)}."
+                f"It won on noise: {name}, with {_price(rival, best)}, would keep "
+                f"{share_text(rival.signal_left / best.signal_left)} as much of the signal."
             )
     if rival.effort > WORTH_A_CHANGE * best.effort:
         return f"It won on cost: the next best, {name}, has {_price(rival, best)}."
@@ -35,7 +33,13 @@ def why_it_won(best: PlanCost, rivals: Mapping[str, PlanCost]) -> str:
             f"It won on this machine's time: {name}, with {_price(rival, best)}, would take "
             f"{duration_text(rival.host_seconds)} of it."
         )
-    return f"It won as the plainer plan: {name}, with {_price(rival, best)}, is hardly cheaper."
+    if rival.noise_penalty > WORTH_A_CHANGE * best.noise_penalty:
+        return f"It won on noise: {name}, with {_price(rival, best)}, would have more bias."
+    return f"It won a near tie with {name}, which has {_price(rival, best)}."
+
+
+def _is_cheaper_without_noise(rival: PlanCost, best: PlanCost) -> bool:
+    return _without_noise(rival) * WORTH_A_CHANGE < _without_noise(best)
 
 
 def _without_noise(cost: PlanCost) -> float:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from qiskit import QuantumCircuit
 
 from hybrid.backends.aer.methods import DENSE_QUBITS
 from hybrid.backends.batch import Batch
@@ -140,13 +141,19 @@ def cost_of(
     counts = shots_per_row * np.concatenate(
         [_rows(it, math.ceil(n * share)) for it, n in zip(expansions, draws, strict=True)]
     )
-    values = np.broadcast_to(0.0, (len(counts), longest.num_parameters))
-    jobs = math.ceil(len(list(pack([Batch(longest, values, counts)], device))) / share)
+    jobs = math.ceil(_num_jobs(longest, counts, device) / share)
     return (SessionCost if device.billed_while_open else ChipCost)(
         jobs=jobs,
         two_qubit_depth=max(taken.two_qubit_depth for taken in prints),
         qpu_seconds=SECONDS_PER_JOB * jobs + seconds * total / len(device.singles),
     )
+
+
+def _num_jobs(template: QuantumCircuit, shots: Ints, device: Device) -> int:
+    """Count the jobs for rows with these shots, without making gigabytes of their values."""
+    circuit = template if device.spares else device.compile(template)
+    batches = [Batch(circuit, np.broadcast_to(0.0, (len(shots), circuit.num_parameters)), shots)]
+    return len(list(pack(batches, device) if device.spares else device.pack(batches)))
 
 
 def _heaviest(families: Sequence[Family]) -> list[Family]:
