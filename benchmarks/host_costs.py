@@ -97,7 +97,7 @@ def measure(route: str, circuit: QuantumCircuit, target: Any, limits: Constraint
     allocation = allocate(
         expansion, shots_for(expansion, Accuracy(limits.max_host_error, None, 0.95))
     )
-    for _ in schedule(allocation, entropy=0, stage=0, lean=False):
+    for _ in schedule(allocation, entropy=0, round_number=0, lean=False):
         pass
     building = expansion.circuit_cost * allocation.num_circuits / 1e9
     return [expansion.host_cost / 1e9, planned - start, building, time.process_time() - planned]

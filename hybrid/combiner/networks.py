@@ -8,7 +8,7 @@ import numpy as np
 from hybrid.combiner.contraction import contract, differentiate
 from hybrid.combiner.product_allocation import ProductAllocation
 from hybrid.combiner.tally import Tally
-from hybrid.experiments.networks import Network, Node, copies
+from hybrid.experiments.networks import Network, NetworkNode, mitigation_factors
 from hybrid.support.arrays import Floats
 from hybrid.support.bits import distinct_rows
 
@@ -34,7 +34,7 @@ class NetworkEstimate(NamedTuple):
     joint: Floats
 
 
-def average(tally: Tally, node: Node, divisors: Floats) -> NodeAverages:
+def average(tally: Tally, node: NetworkNode, divisors: Floats) -> NodeAverages:
     """Return the averages of a node, whose sums of readings are divided by `divisors`."""
     allocation, moments = tally.allocation, tally.moments[node.family]
     assert isinstance(allocation, ProductAllocation)
@@ -45,7 +45,7 @@ def average(tally: Tally, node: Node, divisors: Floats) -> NodeAverages:
     known = (count > 1) & (not allocation.drawn)
     deviations = moments.products - known * count * means[:, :, None] * means[:, None]
     covariances = deviations / (count * (count - known))
-    factors, _ = copies(allocation.expansion.weights[span], size)
+    factors, _ = mitigation_factors(allocation.expansion.weights[span], size)
     return NodeAverages(
         np.tensordot(factors, means.reshape(-1, size, *means.shape[1:]), 1),
         np.tensordot(factors**2, covariances.reshape(-1, size, *covariances.shape[1:]), 1),

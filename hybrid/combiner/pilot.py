@@ -26,9 +26,9 @@ from hybrid.combiner.product_allocation import (
 )
 from hybrid.combiner.summaries import Summary
 from hybrid.combiner.tally import Tally
-from hybrid.experiments import Expansion, Readings, Scores
-from hybrid.experiments.networks import copies
-from hybrid.experiments.sums import Derived
+from hybrid.experiments import Expansion, Scores, VectorScores
+from hybrid.experiments.networks import mitigation_factors
+from hybrid.experiments.sums import ReweightedFamily
 from hybrid.support.arrays import Floats, Ints
 from hybrid.support.recording import stored
 
@@ -100,11 +100,11 @@ def linearise(pilot: Pilot, tally: Tally) -> Expansion:
             by_column = slope @ (node.columns[:, None] == np.arange(mean.shape[1]))
             constant -= float((by_column * mean).sum())
             family = families[node.family]
-            factors, bounds = copies(family.weights, len(mean))
+            factors, bounds = mitigation_factors(family.weights, len(mean))
             # No weight may be zero.
             sizes = np.maximum(np.abs(by_column).sum(axis=1), 1e-9 * bounds)
             weights = np.outer(factors, sizes).ravel()
-            families[node.family] = Derived(
+            families[node.family] = ReweightedFamily(
                 family, weights, _WeightedReadings(by_column / sizes[:, None])
             )
     host_error = expansion.host_error + pilot.host_error
@@ -158,7 +158,7 @@ class _WeightedReadings:
     shares: Floats
 
     def __call__(self, experiments: Ints, readings: Scores) -> Scores:
-        assert isinstance(readings, Readings)
+        assert isinstance(readings, VectorScores)
         shares = self.shares[experiments % len(self.shares)]
         values = readings.value * np.vecdot(readings.columns, shares)
         return Scores(readings.row, values, readings.count)

@@ -17,7 +17,7 @@ import numpy as np
 from hybrid.combiner.accuracy import ErrorBound
 from hybrid.combiner.strata import Allocation, Strata, share_at_random, stratify
 from hybrid.experiments import Expansion
-from hybrid.experiments.networks import Join, Network, copies
+from hybrid.experiments.networks import Join, Network, mitigation_factors
 from hybrid.support.arrays import Bools, Floats, Ints
 from hybrid.support.recording import Lazy, recorded_draw, stored
 
@@ -77,7 +77,7 @@ class ProductAllocation(Allocation):
         for start in range(0, total, _PORTION):
             experiments, signs = join.draw(min(_PORTION, total - start), rng)
             for row, family, size in zip(experiments, join.families, join.sizes, strict=True):
-                factors, _ = copies(self.expansion.families[family].weights, size)
+                factors, _ = mitigation_factors(self.expansion.families[family].weights, size)
                 if len(factors) > 1:
                     copy = rng.choice(len(factors), len(row), p=abs(factors) / abs(factors).sum())
                     row += copy * size
@@ -150,7 +150,7 @@ def node_variances(expansion: Expansion, network: Network, shots: Floats) -> lis
     variances = []
     for node in network.nodes:
         span, size = expansion.spans[node.family], node.basis.shape[1]
-        factors, weights = copies(expansion.weights[span], size)
+        factors, weights = mitigation_factors(expansion.weights[span], size)
         if shots[span].all():
             noise = factors**2 @ (1 / shots[span].reshape(-1, size))
             variances.append(float((weights * noise).max() * weights.sum()))

@@ -9,7 +9,7 @@ import numpy as np
 
 from hybrid.combiner.convergence import ConvergenceCurve
 from hybrid.combiner.strata import Allocation
-from hybrid.experiments import Readings, ScoredBatch, Scores
+from hybrid.experiments import ScoredBatch, Scores, VectorScores
 from hybrid.support.arrays import Bools, Floats, Ints
 from hybrid.support.bits import distinct_rows
 
@@ -31,7 +31,7 @@ class ReadingMoments:
     sums: Floats
     products: Floats
 
-    def add(self, experiment: Ints, readings: Readings) -> None:
+    def add(self, experiment: Ints, readings: VectorScores) -> None:
         """Take in `readings`, whose entry i belongs to `experiment[i]`."""
         columns, size = readings.value[:, None] * readings.columns, len(self.sums)
         for one, column in enumerate(columns.T * readings.count):
@@ -93,7 +93,7 @@ class Tally:
                 self.bins()
 
     def _keep(self, family: int, experiment: Ints, scores: Scores) -> None:
-        if not isinstance(scores, Readings):
+        if not isinstance(scores, VectorScores):
             self.shots[family].append(replace(scores, row=experiment))
             return
         if family not in self.moments:

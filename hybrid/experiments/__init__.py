@@ -1,4 +1,4 @@
-"""The seam between the routes and everything after them.
+"""What a route returns, and all later stages take.
 
 A route rewrites the wanted value as
 
@@ -17,7 +17,7 @@ from typing import Any, Literal, Protocol, get_args
 import numpy as np
 
 from hybrid.backends.batch import AdaptiveProgram, Batch, Counts
-from hybrid.experiments.networks import Join, Network, copies
+from hybrid.experiments.networks import Join, Network, mitigation_factors
 from hybrid.support.arrays import Bools, Floats, Ints
 from hybrid.support.recording import stored
 
@@ -25,6 +25,18 @@ from hybrid.support.recording import stored
 Needs = Literal["static", "resets", "dynamic", "live"]
 # Draws outcomes on the host, and returns their mean and its standard error.
 HostDraw = Callable[[np.random.Generator], tuple[float, float]]
+
+
+@stored("taken draw")
+@dataclass(frozen=True)
+class TakenDraw:
+    """A `HostDraw` that has been made, and now always gives the same."""
+
+    mean: float
+    stderr: float
+
+    def __call__(self, rng: np.random.Generator) -> tuple[float, float]:
+        return self.mean, self.stderr
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +56,8 @@ class Scores:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Readings(Scores):
-    """Scores for a node of a network: entry i reads `value[i] * columns[i]`, each in [-1, 1]."""
+class VectorScores(Scores):
+    """Scores of several values at once: entry i has `value[i] * columns[i]`, each in [-1, 1]."""
 
     columns: Floats
 
@@ -96,7 +108,7 @@ class Family(Protocol):
 
 
 def gamma_of(family: Family) -> float:
-    """Return the sum of the sizes of a family's weights."""
+    """Return the sum of the absolute values of a family's weights."""
     return float(np.abs(family.weights).sum())
 
 
@@ -119,10 +131,11 @@ class Expansion:
         fragments: The parts of the circuit that run on the device, if any experiment does.
         resets: The resets in the longest circuit.
         choices: What the route's searches found, in plain JSON types. Given these back, the route
-            must build the same expansion, in this release and in every later one.
+            builds the same expansion with no search.
         draws: Parts of a single value that the host samples when the run starts, and adds to
             `constant`. They cost no shots, and `host_error` already bounds their error.
-        networks, joins: Products that add to the value. Their families count only through them.
+        networks, joins: Products of experiments that add to the value. A family that is in one
+            adds nothing by itself.
         segments: For each qubit, the fragments that it passes through: the step of the circuit
             from which it is in each, and the fragment's number, or -1 for the host. It is empty
             for a qubit that does not matter, and altogether on routes without fragments.
@@ -195,9 +208,11 @@ class Expansion:
         )
 
     def sample_weight(self, join: Join) -> float:
-        """Return the size of a join's weight, with the copies of its families."""
+        """Return the size of a join's weight, with what mitigation adds to its families."""
         members = zip(join.families, join.sizes, strict=True)
-        factors = (copies(self.families[family].weights, size)[0] for family, size in members)
+        factors = (
+            mitigation_factors(self.families[family].weights, size)[0] for family, size in members
+        )
         return abs(join.weight) * math.prod(float(np.abs(each).sum()) for each in factors)
 
     @property

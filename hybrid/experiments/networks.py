@@ -1,8 +1,8 @@
 """Values that are not linear in the experiments: products of their means, or of their shots.
 
-Both kinds name their families by index. Mitigation may replace a family by k copies of it, with
-copy j of experiment i at j * size + i and the weight factor_j * weight_i. The factors sum to 1, and
-the experiment's mean is then the sum over its copies of factor times mean.
+Both kinds name their families by index. Mitigation may replace each experiment by k versions of it,
+with version j of experiment i at j * size + i and the weight factor_j * weight_i. The factors sum
+to 1, and the experiment's mean is then the sum over its versions of factor times mean.
 """
 
 from collections.abc import Callable, Sequence
@@ -20,14 +20,14 @@ if TYPE_CHECKING:
 
 @stored("network node")
 @dataclass(frozen=True, eq=False)
-class Node:
-    """A tensor that is linear in the mean `Readings` of one family.
+class NetworkNode:
+    """A tensor that is linear in the mean `VectorScores` of one family.
 
     Attributes:
         indices, shape: The label and the size of each axis. A label occurs twice in a network.
         basis: Takes the experiments' means to the flattened tensor.
         columns: For each term of the network, the column of the readings that it uses.
-        gain, coupling: The constants of the second promise of a `Network`.
+        gain, coupling: The constants in the last bound that `Network` states.
     """
 
     family: int
@@ -41,7 +41,7 @@ class Node:
 
 @stored("known tensor")
 @dataclass(frozen=True, eq=False)
-class Known:
+class KnownTensor:
     """A tensor that the host has exactly. Its first axis is the term's, or has size 1."""
 
     indices: tuple[int, ...]
@@ -51,7 +51,7 @@ class Known:
 @stored("network")
 @dataclass(frozen=True, eq=False)
 class Network:
-    """The sum over terms k of coefficients[k] times the contraction of term k's tensors.
+    """A tensor network: the sum over terms k of coefficients[k] times their contraction.
 
     The value is linear in each node's means. Let G[e] be the most that it changes, at the true
     means of the other nodes, if the readings of experiment e change by those of one shot. With w
@@ -69,8 +69,8 @@ class Network:
         outcomes: For a distribution, the bits to which each term goes (column 0 rightmost).
     """
 
-    nodes: tuple[Node, ...]
-    known: tuple[Known, ...]
+    nodes: tuple[NetworkNode, ...]
+    known: tuple[KnownTensor, ...]
     coefficients: Floats
     path: tuple[tuple[int, ...], ...]
     outcomes: Bools | None = None
@@ -84,9 +84,10 @@ class Network:
 @stored("join")
 @dataclass(frozen=True, eq=False)
 class Join:
-    """`weight` times the mean score of samples, each made of one shot from every family.
+    """Shots of several fragments, joined one from each into samples of the whole circuit.
 
-    A sample scores the product of its sign, of its shots' scores, and of what `read` gives.
+    The value is `weight` times the samples' mean score. A sample scores the product of its sign,
+    of its shots' scores, and of what `read` gives.
 
     Attributes:
         sizes: The number of experiments in each family.
@@ -102,10 +103,10 @@ class Join:
     read: Callable[[Sequence[Bools]], tuple[Floats, Bools | None]]
 
 
-def copies(weights: Floats, size: int) -> tuple[Floats, Floats]:
-    """Return the factor of each copy in a family of `size` experiments, and their own weights.
+def mitigation_factors(weights: Floats, size: int) -> tuple[Floats, Floats]:
+    """Return each version's factor, and the weights that `size` experiments had unmitigated.
 
-    >>> [part.tolist() for part in copies(np.array([3.0, 6.0, -1.0, -2.0]), 2)]
+    >>> [part.tolist() for part in mitigation_factors(np.array([3.0, 6.0, -1.0, -2.0]), 2)]
     [[1.5, -0.5], [2.0, 4.0]]
     """
     table = weights.reshape(-1, size)

@@ -1,4 +1,4 @@
-"""Expansions made from others, each again with a single interval."""
+"""Weighted sums of expansions, and distributions with their outcomes renamed."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -26,7 +26,7 @@ def weighted_sum(terms: Sequence[tuple[float, Expansion]]) -> Expansion:
             continue
         constant += factor * term.constant
         first = len(families)
-        families += [Derived(family, factor * family.weights) for family in term.families]
+        families += [ReweightedFamily(family, factor * family.weights) for family in term.families]
         draws += [partial(_scaled_draw, factor, draw) for draw in term.draws]
         for network in term.networks:
             nodes = tuple(replace(node, family=first + node.family) for node in network.nodes)
@@ -60,7 +60,7 @@ def with_outcomes(expansion: Expansion, rename: Callable[[Bools], Bools]) -> Exp
     return replace(
         expansion,
         families=tuple(
-            Derived(f, f.weights, _RenamedScores(rename)) if index in linear else f
+            ReweightedFamily(f, f.weights, _RenamedScores(rename)) if index in linear else f
             for index, f in enumerate(expansion.families)
         ),
         networks=tuple(
@@ -72,7 +72,7 @@ def with_outcomes(expansion: Expansion, rename: Callable[[Bools], Bools]) -> Exp
 
 @stored("reweighted family")
 @dataclass(frozen=True, eq=False)
-class Derived:
+class ReweightedFamily:
     """The circuits of another family, under other weights.
 
     Attributes:
@@ -95,7 +95,7 @@ class Derived:
 
     @property
     def template(self) -> object:
-        """The family's own, which spares a forecast its batches."""
+        """A typical template, if the other family offers one without building a batch."""
         return getattr(self.family, "template", None)
 
     def scored_batches(

@@ -20,6 +20,7 @@ from hybrid.planner.request import Budget, Request
 from hybrid.planner.resuming.decisions import decision_of, recorded_best
 from hybrid.planner.resuming.version_1 import rebuilt_best
 from hybrid.planner.search import all_prices, choose
+from hybrid.scheduler.checkpoint.digests import source_digest
 from hybrid.scheduler.options import RunOptions
 from hybrid.scheduler.padding import count_tasks
 from hybrid.scheduler.placement import chip_fit
@@ -121,10 +122,12 @@ class FittedPlan:
                 yield f"Of the shots, {at_most} {cost.padding:,} only fill up the least."
 
     def __getstate__(self) -> dict[str, Any]:
-        """Leave out the host's vectors, which can be huge, and the account behind a real device."""
-        state, backend = vars(self) | {"_expansion": None}, self.request.backend
+        """Leave out the host's vectors, the user's gate classes and a real device's account."""
+        problem, backend = self.request.problem, self.request.backend
+        request = self.request.with_problem(source=source_digest(problem))
+        state = vars(self) | {"request": request, "_expansion": None}
         if isinstance(backend, Device) and backend.paid:
-            state |= {"request": replace(self.request, backend=backend.name), "device": None}
+            state |= {"request": replace(request, backend=backend.name), "device": None}
         return state
 
 

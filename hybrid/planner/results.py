@@ -108,7 +108,7 @@ class Plan(Displayed):
         if not self.shots:
             return
         allocation = allocate(self._expansion, min(self._fitted.cost.scored_shots, DEFAULT_SHOTS))
-        for task in schedule(allocation, entropy=entropy_from(seed), stage=0, lean=False):
+        for task in schedule(allocation, entropy=entropy_from(seed), round_number=0, lean=False):
             batch = task.scored_batch.batch
             if not isinstance(batch, Batch):
                 raise HybridError("This plan has no circuits: it talks to a live processor.")

@@ -42,7 +42,7 @@ class Estimator(BaseEstimatorV2):
             one. Precision 0 is refused.
         confidence: The probability that each interval, on its own, holds its true value.
         seed: Fixes the whole sequence of calls. No two calls share shots. On a real device, the
-            same sequence resumes.
+            same sequence resumes. With no seed, only a call that was left unfinished does.
 
     Example:
         >>> import hybrid

@@ -20,7 +20,7 @@ class Problem:
     Attributes:
         reuse: Whether circuits may measure and reset mid-circuit; `None` leaves it to the backend.
         summands: In place of `quantity`, the parts of an `observable` with many projectors.
-        source: A copy of the user's circuit, by which a checkpoint knows the problem.
+        source: A copy of the user's circuit, or its digest, by which a checkpoint knows it.
     """
 
     program: FlatCircuit | PBC
@@ -31,7 +31,7 @@ class Problem:
     reuse: bool | None = None
     summands: tuple[Summand, ...] = ()
     observable: SparseObservable | None = None
-    source: QuantumCircuit | None = None
+    source: QuantumCircuit | str | None = None
 
     @property
     def parts(self) -> tuple[Summand, ...]:

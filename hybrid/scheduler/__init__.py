@@ -1,1 +1,4 @@
-"""From experiments to counts: tasks, jobs, checkpoints, queues, consent and mitigation."""
+"""From experiments to counts.
+
+Each round's shots become tasks, consecutive tasks form a bundle, and a bundle is packed into jobs.
+"""

@@ -1,4 +1,4 @@
-"""Consecutive tasks that share jobs, and the way from their batches to jobs and back."""
+"""Pack consecutive tasks into shared jobs, and score the counts that come back."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -28,7 +28,7 @@ class Bundle:
     """Tasks, with the jobs that run them. Changes to jobs go through its methods.
 
     Attributes:
-        advance: Is told the shots of each job that is done.
+        advance: Moves the progress bar on by the shots of each job that is done.
     """
 
     tasks: Sequence[Task]
@@ -133,7 +133,7 @@ class Bundle:
         ]
 
 
-def gather(tasks: Iterable[Task], *, share: bool) -> Iterator[list[Task]]:
+def into_bundles(tasks: Iterable[Task], *, share: bool) -> Iterator[list[Task]]:
     """Yield the tasks of each bundle: one apiece, unless they should `share` jobs."""
     group: list[Task] = []
     rows = shots = 0

@@ -41,10 +41,10 @@ def run_directly(bundles: Iterable[Bundle], device: Device, executor: Any) -> It
 
 
 @dataclass(eq=False)
-class Meter:
+class SerialRunner:
     """Runs jobs one at a time on a user's backend or sampler, which may charge for each.
 
-    Every try counts against `max_shots`, and as forfeited until its result is stored.
+    Every try counts against `max_shots`, and as paid for in vain until its result is stored.
     """
 
     device: Device

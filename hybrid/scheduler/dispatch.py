@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, Any
 from hybrid.backends.errors import JobError
 from hybrid.combiner.strata import Allocation
 from hybrid.combiner.tally import Tally
-from hybrid.scheduler.bundles import Bundle, gather
-from hybrid.scheduler.direct import Meter, run_directly
+from hybrid.scheduler.bundles import Bundle, into_bundles
+from hybrid.scheduler.direct import SerialRunner, run_directly
 from hybrid.scheduler.options import RunOptions
 from hybrid.scheduler.run_setup import RunSetup, ask_for_the_rest, quoted_shots
 from hybrid.scheduler.tasks import schedule
@@ -23,7 +23,7 @@ from hybrid.support.limits import DEFAULT_SHOTS
 from hybrid.support.recording import recorded
 
 if TYPE_CHECKING:
-    from hybrid.scheduler.hardware.queue import Queue
+    from hybrid.scheduler.hardware.queue import HardwareQueue
 
 
 @dataclass(eq=False)
@@ -31,12 +31,12 @@ class Dispatcher:
     """A run in progress.
 
     Attributes:
-        executor: That of the options, if the device's jobs can go to it.
-        advance: Is told of shots as they come back.
+        executor: The user's workers, if the device's jobs can go to them.
+        advance: Moves the progress bar on by the shots that have come back.
         stop: What ended the run early, if anything has.
         expected_shots: The shots of the whole run, as last quoted.
         reused: How many shots came from the checkpoint.
-        padding: For each round, the shots that were run only to meet the backend's least.
+        padding: For each round, the shots that were run only because the backend takes no fewer.
     """
 
     setup: RunSetup
@@ -53,8 +53,11 @@ class Dispatcher:
 
     def execute(self, rounds: Mapping[int, Allocation]) -> dict[int, Tally]:
         """Run these numbered rounds in shared jobs."""
-        rounds = {stage: _as_recorded(stage, allocation) for stage, allocation in rounds.items()}
-        tallies = {stage: Tally(allocation) for stage, allocation in rounds.items()}
+        rounds = {
+            round_number: _as_recorded(round_number, allocation)
+            for round_number, allocation in rounds.items()
+        }
+        tallies = {round_number: Tally(allocation) for round_number, allocation in rounds.items()}
         if self.stop:
             return tallies
         # The bundles whose jobs are known and whose shots are not yet in a tally.
@@ -77,7 +80,7 @@ class Dispatcher:
                 yield bundle
 
         try:
-            for bundle in self._settle(rounds, tracked()):
+            for bundle in self._run_jobs(rounds, tracked()):
                 take(bundle)
         except (KeyboardInterrupt, JobError) as stop:
             self.stop = stop
@@ -111,41 +114,46 @@ class Dispatcher:
         """End the run early, and keep what it has."""
         self.stop = self.stop or JobError(reason)
 
-    def _settle(
+    def _run_jobs(
         self, rounds: Mapping[int, Allocation], bundles: Iterator[Bundle]
     ) -> Iterator[Bundle]:
         device = self.setup.device
         if device.movable:
             return run_directly(bundles, device, self.executor)
         if not device.paid:
-            return self._meter.run(bundles)
+            return self._serial_runner.run(bundles)
         # The bundles are built twice, so that all jobs queue at once and memory stays flat.
         self._queue.submit(self._bundles(rounds))
         return self._queue.collect(bundles)
 
     @cached_property
-    def _meter(self) -> Meter:
-        return Meter(self.setup.device, self.setup.checkpoint, self.options.max_shots)
+    def _serial_runner(self) -> SerialRunner:
+        return SerialRunner(self.setup.device, self.setup.checkpoint, self.options.max_shots)
 
     @cached_property
-    def _queue(self) -> "Queue":
-        from hybrid.scheduler.hardware.queue import Queue
+    def _queue(self) -> "HardwareQueue":
+        from hybrid.scheduler.hardware.queue import HardwareQueue
 
-        return Queue(self.setup, self.options.max_shots, wait=not self.options.detach)
+        return HardwareQueue(self.setup, self.options.max_shots, wait=not self.options.detach)
 
     def _bundles(self, rounds: Mapping[int, Allocation]) -> Iterator[Bundle]:
         setup = self.setup
         tasks = chain.from_iterable(
-            schedule(allocation, entropy=setup.entropy, stage=stage, lean=bool(setup.device.noisy))
-            for stage, allocation in rounds.items()
+            schedule(
+                allocation,
+                entropy=setup.entropy,
+                round_number=round_number,
+                lean=bool(setup.device.noisy),
+            )
+            for round_number, allocation in rounds.items()
         )
-        for group in gather(tasks, share=setup.device.shares_jobs):
+        for group in into_bundles(tasks, share=setup.device.shares_jobs):
             yield Bundle(group, setup.device, setup.checkpoint, self.advance)
 
 
-def _as_recorded(stage: int, allocation: Allocation) -> Allocation:
+def _as_recorded(round_number: int, allocation: Allocation) -> Allocation:
     """A last digit in a weight can move a shot from one experiment to another."""
-    return recorded(f"round {stage}", lambda: allocation, given=[allocation.expansion])
+    return recorded(f"round {round_number}", lambda: allocation, given=[allocation.expansion])
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from hybrid.scheduler.options import RunOptions
 QUEUED = "Jobs are queued."
 
 
-def shortfall(dispatcher: Dispatcher, shots: int) -> str:
+def why_incomplete(dispatcher: Dispatcher, shots: int) -> str:
     """Say why only `shots` came back, and how to get the rest."""
     cause = QUEUED if dispatcher.stop is None else str(dispatcher.stop) or "Interrupted."
     cure = (
@@ -23,7 +23,7 @@ def shortfall(dispatcher: Dispatcher, shots: int) -> str:
     )
 
 
-def remarks(
+def run_notes(
     dispatcher: Dispatcher, options: RunOptions, on_noise: Sequence[str], *, complete: bool
 ) -> Iterator[str]:
     """Yield where the shots are kept, what the interval leaves out, and what had no effect."""

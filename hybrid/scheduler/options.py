@@ -1,4 +1,4 @@
-"""How to run, as opposed to what."""
+"""The options of a run: its backend, seed, checkpoint, budget and mitigation."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

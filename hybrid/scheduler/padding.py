@@ -24,7 +24,10 @@ _COUNTABLE = 2**49
 
 @dataclass(frozen=True)
 class TaskCount:
-    """The most tasks of a run, and the most padding. Under the adaptive bound, a forecast."""
+    """The most circuits that a run submits, which vendors bill as tasks, and the most padding.
+
+    Under the adaptive bound, both are forecasts.
+    """
 
     tasks: int = 0
     padding: int = 0

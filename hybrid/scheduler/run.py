@@ -15,7 +15,7 @@ from hybrid.mitigation.protocol import Measured
 from hybrid.scheduler.checkpoint.store import Checkpoint, is_finished
 from hybrid.scheduler.checkpoint.version_1 import checks as version_1
 from hybrid.scheduler.dispatch import Dispatcher
-from hybrid.scheduler.notes import remarks, shortfall
+from hybrid.scheduler.notes import run_notes, why_incomplete
 from hybrid.scheduler.options import RunOptions
 from hybrid.scheduler.run_setup import set_up
 from hybrid.support.arguments import entropy_from
@@ -23,6 +23,7 @@ from hybrid.support.progress import progress_bar
 from hybrid.support.recording import recorded
 from hybrid.support.workers import using_executor
 
+# What a finished run records of each `Summary`, to return it again.
 _FIGURES = ("value", "half_width", "stderr", "shots", "num_circuits", "looks")
 
 
@@ -42,8 +43,8 @@ def run_many(
     Several expansions must all use Hoeffding's bound. `max_shots` limits their total. A run that
     stops early returns summaries that are not `complete`, unless it has nothing at all to show.
     """
-    open_ones = [pair for pair in zip(expansions, accuracies, strict=True) if pair[0].families]
-    measured, notes = _run(open_ones, options) if open_ones else ([], ())
+    on_device = [pair for pair in zip(expansions, accuracies, strict=True) if pair[0].families]
+    measured, notes = _run(on_device, options) if on_device else ([], ())
     rest, rng = iter(measured), np.random.default_rng([entropy_from(options.seed), 1])
     return [
         next(rest)
@@ -61,12 +62,14 @@ def _run(
         if setup.device.warning:
             warnings.warn(setup.device.warning, stacklevel=2)
         # An adaptive program holds the user's functions, so it stays in this process.
-        spreads = setup.device.movable and all(it.needs != "live" for it in expansions)
+        uses_workers = setup.device.movable and all(it.needs != "live" for it in expansions)
         with (
             progress_bar(sum(setup.shots), "Running shots", enabled=options.progress) as advance,
             using_executor(options.executor),
         ):
-            dispatcher = Dispatcher(setup, options, options.executor if spreads else None, advance)
+            dispatcher = Dispatcher(
+                setup, options, options.executor if uses_workers else None, advance
+            )
             summaries, on_noise = _measure(accuracies, dispatcher)
         shots = sum(summary.shots for summary in summaries)
         if shots and setup.checkpoint is not None:
@@ -77,9 +80,9 @@ def _run(
     if dispatcher.stop and not shots and not queued:
         raise dispatcher.stop
     complete = all(summary.complete for summary in summaries)
-    notes = tuple(remarks(dispatcher, options, on_noise, complete=complete))
+    notes = tuple(run_notes(dispatcher, options, on_noise, complete=complete))
     if not complete:
-        notes = (shortfall(dispatcher, shots), *notes)
+        notes = (why_incomplete(dispatcher, shots), *notes)
         if dispatcher.stop:
             warnings.warn(notes[0], stacklevel=2)
     return summaries, notes
@@ -110,23 +113,28 @@ def _saved(
 ) -> list[Summary]:
     """Record the results. Once complete they stay as they are, to the last digit on any machine."""
     if not all(summary.complete for summary in summaries):
-        checkpoint.save(results=list(map(_record, summaries, accuracies)))
+        checkpoint.save(results=list(map(_as_json, summaries, accuracies)))
         return summaries
     figures = recorded(
         "results", lambda: [{n: getattr(it, n) for n in _FIGURES} for it in summaries]
     )
     summaries = [replace(summary, **it) for summary, it in zip(summaries, figures, strict=True)]
-    checkpoint.save_with_records(results=list(map(_record, summaries, accuracies)))
+    checkpoint.save_with_records(results=list(map(_as_json, summaries, accuracies)))
     return summaries
 
 
 def _with_padding(summaries: Sequence[Summary], padding: Counter[int]) -> list[Summary]:
     """Count all shots that were paid for. Each value has one round, and the first the rest."""
-    padding[0] += sum(count for stage, count in padding.items() if stage >= len(summaries))
-    return [replace(it, shots=it.shots + padding[stage]) for stage, it in enumerate(summaries)]
+    padding[0] += sum(
+        count for round_number, count in padding.items() if round_number >= len(summaries)
+    )
+    return [
+        replace(it, shots=it.shots + padding[round_number])
+        for round_number, it in enumerate(summaries)
+    ]
 
 
-def _record(summary: Summary, accuracy: Accuracy) -> dict[str, object]:
+def _as_json(summary: Summary, accuracy: Accuracy) -> dict[str, object]:
     return {
         "value": summary.value,
         "epsilon": summary.half_width,

@@ -1,4 +1,4 @@
-"""Settle all that a run must not change once it has begun, or take it from the checkpoint."""
+"""Fix a run's experiments, patches, seed and consent, or take them from its checkpoint."""
 
 import math
 import secrets
@@ -13,7 +13,7 @@ import numpy as np
 
 from hybrid.backends.device import Device
 from hybrid.combiner.accuracy import Accuracy
-from hybrid.experiments import Expansion
+from hybrid.experiments import Expansion, TakenDraw
 from hybrid.mitigation.protocol import Demand
 from hybrid.mitigation.registry import MITIGATIONS
 from hybrid.scheduler.checkpoint.digests import digest
@@ -26,7 +26,7 @@ from hybrid.scheduler.checkpoint.store import Checkpoint, is_finished, open_chec
 from hybrid.scheduler.checkpoint.version_1 import matching as version_1
 from hybrid.scheduler.checkpoint.version_1.checks import rebuild_error
 from hybrid.scheduler.hardware.consent import ask_consent
-from hybrid.scheduler.hardware.ledger import Ledger
+from hybrid.scheduler.hardware.ledger import JobLedger
 from hybrid.scheduler.options import RunOptions
 from hybrid.scheduler.padding import count_tasks
 from hybrid.scheduler.placement.chip_fit import cost_of
@@ -45,6 +45,7 @@ class RunSetup(Placement):
     """A run that is ready to start.
 
     Attributes:
+        entropy: The root of all its random streams.
         shots: The most that each expansion spends or, where noise is learned, a forecast.
         shots_per_row: How many of them share each circuit that is drawn.
         host_draws: For each expansion, the mean and standard error of what the host has drawn.
@@ -71,16 +72,16 @@ def set_up(
     call = PlannedCall(expansions, accuracies, options, device)
     if options.checkpoint is None:
         _make_folder(device)
-    path = call.existing_path() or version_1.file_of(call) or call.automatic_path
+    path = call.existing_path() or version_1.file_of(call) or call.new_path()
     with (
         open_checkpoint(path, user_code=options.user_code) as checkpoint,
         recording_to(checkpoint.records),
     ):
         facts = checkpoint.facts
-        other = call.difference(facts) if facts else None
-        if other and version_1.lookalike_file(call) != path:
-            raise checkpoint.mismatch(other)
-        if other and not is_finished(facts):
+        difference = call.difference(facts) if facts else None
+        if difference and version_1.lookalike_file(call) != path:
+            raise checkpoint.mismatch(difference)
+        if difference and not is_finished(facts):
             raise rebuild_error(checkpoint)
         if not facts:
             device = _placed(expansions, device, options)
@@ -92,10 +93,10 @@ def set_up(
         new = {} if facts else _facts(setup, call)
         if device.paid:
             new["instance"] = cast("Hardware", device).instance
-        if not other:
+        if not difference:
             consent = not device.paid or _consent(setup, checkpoint, options.max_shots)
             checkpoint.save(consent=consent, **new)
-        yield replace(setup, checkpoint=checkpoint, is_rebuilt=not other)
+        yield replace(setup, checkpoint=checkpoint, is_rebuilt=not difference)
 
 
 def _prepared(
@@ -108,9 +109,9 @@ def _prepared(
     """Return the setup, with all that these facts and the checkpoint's records have settled."""
     entropy = facts["entropy"] if facts else entropy_from(options.seed)
     rng = np.random.default_rng(entropy)
-    host_draws = recorded("host draws", lambda: [[d(rng) for d in it.draws] for it in expansions])
-    planned = [replace(expansion, draws=()) for expansion in expansions]
+    planned = [_with_draws_taken(expansion, rng) for expansion in expansions]
     expansions = recorded(EXPANSIONS, lambda: planned)
+    host_draws = [[draw(rng) for draw in expansion.draws] for expansion in expansions]
     known = options.noise
     if facts and options.mitigate and not MITIGATIONS[options.mitigate].learns:
         known = {qubit: tuple(it) for qubit, it in facts["calibration"]}
@@ -133,6 +134,10 @@ def _prepared(
         shots_per_row=demands[0].shots_per_row,
         host_draws=host_draws,
     )
+
+
+def _with_draws_taken(expansion: Expansion, rng: np.random.Generator) -> Expansion:
+    return replace(expansion, draws=tuple(TakenDraw(*draw(rng)) for draw in expansion.draws))
 
 
 def _paid_shots(device: Device, expansion: Expansion, accuracy: Accuracy, demand: Demand) -> int:
@@ -163,7 +168,7 @@ def _consent(setup: RunSetup, checkpoint: Checkpoint, max_shots: int | None) -> 
     cancelled = False
     if checkpoint.facts:
         account = replace(device.account, instance=checkpoint.facts.get("instance"))
-        cancelled = Ledger(checkpoint, account, budgeted=max_shots is not None).review()
+        cancelled = JobLedger(checkpoint, account, budgeted=max_shots is not None).review()
     if max_shots is not None:
         # A budget that was given before the cancellation came to light is no answer to it.
         return not cancelled

@@ -1,4 +1,4 @@
-"""Turn an allocation into a lazy, reproducible stream of batches."""
+"""Turn a round's shots into batches of circuits, one at a time and the same on every call."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -22,6 +22,7 @@ class Task:
 
     Attributes:
         key: The task's round, and its place in that round.
+        entropy: The root of the whole run's random streams.
     """
 
     scored_batch: ScoredBatch
@@ -40,12 +41,16 @@ class Task:
         return self.scored_batch.score(counts, _stream(self.entropy, *self.key, 1))
 
 
-def schedule(allocation: Allocation, *, entropy: int, stage: int, lean: bool) -> Iterator[Task]:
-    """Yield the tasks of round number `stage`. The same arguments give the same tasks."""
-    rng = RecordedStream(np.random.SeedSequence(entropy, spawn_key=(stage,)), f"round {stage}")
+def schedule(
+    allocation: Allocation, *, entropy: int, round_number: int, lean: bool
+) -> Iterator[Task]:
+    """Yield the tasks of one round. The same arguments give the same tasks."""
+    rng = RecordedStream(
+        np.random.SeedSequence(entropy, spawn_key=(round_number,)), f"round {round_number}"
+    )
     scored_batches = _scored_batches(allocation, rng, lean)
     return (
-        Task(scored_batch, (stage, index), entropy)
+        Task(scored_batch, (round_number, index), entropy)
         for index, scored_batch in enumerate(scored_batches)
     )
 

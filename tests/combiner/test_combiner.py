@@ -56,7 +56,7 @@ def executor(entropy, *, keep=lambda task: True):
     def execute(allocation, stage):
         tally = Tally(allocation)
         for task in filter(
-            keep, scheduler.schedule(allocation, entropy=entropy, stage=stage, lean=False)
+            keep, scheduler.schedule(allocation, entropy=entropy, round_number=stage, lean=False)
         ):
             tally.add(task.scored_batch, task.score(task.scored_batch.batch.run_live(task.seed)))
         return tally

@@ -57,7 +57,7 @@ def executor(seed, budget=np.inf):
     def execute(allocation, stage):
         nonlocal left
         tally = Tally(allocation)
-        for task in schedule(allocation, entropy=seed, stage=stage, lean=False):
+        for task in schedule(allocation, entropy=seed, round_number=stage, lean=False):
             scores = task.scored_batch.score(None, np.random.default_rng([seed, *task.key]))
             kept = np.minimum(scores.count, np.maximum(left, 0)) if left <= 0 else scores.count
             if 0 < left < kept.sum():

@@ -18,7 +18,7 @@ from qiskit import QuantumCircuit
 from hybrid.backends.batch import Batch, Counts
 from hybrid.backends.device import Device
 from hybrid.display.numbers import share_text
-from hybrid.experiments import Expansion, Family, Readings, ScoredBatch, gamma_of
+from hybrid.experiments import Expansion, Family, ScoredBatch, VectorScores, gamma_of
 from hybrid.mitigation.bias.exposure import compiled_exposure, counted_exposure
 from hybrid.mitigation.bias.rates import ChipRates, typical_rates
 from hybrid.mitigation.registry import MITIGATIONS, Mitigate
@@ -138,7 +138,7 @@ def _influences(scored: ScoredBatch, num_bits: int) -> Floats:
     scores = scored.score(Counts(0 * ones, bits, ones), rng)
     if len(scores.value) != len(bits):
         return np.ones(num_bits)
-    columns = scores.columns if isinstance(scores, Readings) else 1.0
+    columns = scores.columns if isinstance(scores, VectorScores) else 1.0
     values = (scores.value[:, None] * columns).reshape(num_bits + 1, _PROBES, -1)
     if not (variance := values.var(axis=(0, 1)).sum()):
         return np.full(num_bits, 0.5)

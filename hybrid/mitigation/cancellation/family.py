@@ -14,7 +14,7 @@ import numpy as np
 from hybrid.backends.batch import Batch, Counts
 from hybrid.backends.layout.copies import PlacedCounts, patch_of
 from hybrid.backends.templates import remembered
-from hybrid.experiments import Family, Readings, ScoredBatch, Scores
+from hybrid.experiments import Family, ScoredBatch, Scores, VectorScores
 from hybrid.mitigation.cancellation.circuits.layering import LayeredCircuit, layered
 from hybrid.mitigation.cancellation.circuits.pulses import parameter_values, write
 from hybrid.mitigation.cancellation.circuits.twirling import twirl
@@ -195,12 +195,12 @@ class _RowReader:
             return replace(scores, row=randomization[first][place])
         shares = scores.value * scores.count / np.bincount(place, scores.count)[place]
         ones = np.ones_like(rows)
-        if not isinstance(scores, Readings):
+        if not isinstance(scores, VectorScores):
             return Scores(randomization[first], np.bincount(place, shares).astype(float), ones)
         columns: Floats = np.column_stack(
             [np.bincount(place, shares * it).astype(float) for it in scores.columns.T]
         )
-        return Readings(randomization[first], ones.astype(float), ones, columns=columns)
+        return VectorScores(randomization[first], ones.astype(float), ones, columns=columns)
 
 
 def _rows_of(counts: Counts, chosen: Bools) -> PlacedCounts:

@@ -12,8 +12,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from hybrid.backends.batch import Counts
-from hybrid.experiments import Expansion, Readings, Scores
-from hybrid.experiments.networks import Known, Network, Node
+from hybrid.experiments import Expansion, Scores, VectorScores
+from hybrid.experiments.networks import KnownTensor, Network, NetworkNode
 from hybrid.routes.cutting.cuts import NEGLIGIBLE
 from hybrid.routes.fragments.bonds import Bond
 from hybrid.routes.fragments.fragment import Fragment
@@ -36,7 +36,8 @@ def contracted(
     hosted = {n: _on_host(it, product) for n, it in fragments.items() if n < 0}
     known = [*hosted.values()]
     known += [
-        Known((2 * n, 2 * n + 1), b.terms.tensor[None].astype(complex)) for n, b in enumerate(bonds)
+        KnownTensor((2 * n, 2 * n + 1), b.terms.tensor[None].astype(complex))
+        for n, b in enumerate(bonds)
     ]
     nothing = Expansion("fragments", 0.0 if product.outcomes is None else {}, (), 0, 0)
     running = [fragments[number] for number in partition.on_device]
@@ -49,7 +50,7 @@ def contracted(
 
     scale = np.abs(product.coefficients).sum() if product.outcomes is None else 1.0
     families: list[FragmentSwapTests] = []
-    nodes: list[Node] = []
+    nodes: list[NetworkNode] = []
     for number, fragment in zip(partition.on_device, running, strict=True):
         bounds = fragment.bounds()
         for leaf in _leaves(partition, number):
@@ -65,7 +66,7 @@ def contracted(
         scorer = _ReadoutScorer(readout)
         families.append(FragmentSwapTests(testers[number], entries, scale * weights, scorer))
         nodes.append(
-            Node(
+            NetworkNode(
                 family=len(nodes),
                 indices=fragment.indices,
                 shape=fragment.entries.shape,
@@ -94,12 +95,12 @@ def _weights(fragment: Fragment, bounds: Floats) -> tuple[Floats, float]:
     return weights, float(math.sqrt(2) * bounds.sum() / most.sum())
 
 
-def _on_host(fragment: Fragment, product: Product) -> Known:
+def _on_host(fragment: Fragment, product: Product) -> KnownTensor:
     from hybrid.routes.fragments.host import simulate
 
     readout, columns = product.factor(fragment)
     tensor = simulate(fragment, product.bases, readout).reshape(len(readout.rows), -1)
-    return Known(fragment.indices, tensor[columns][:, fragment.entries])
+    return KnownTensor(fragment.indices, tensor[columns][:, fragment.entries])
 
 
 def _leaves(partition: Partition, number: int) -> Iterator[int]:
@@ -111,7 +112,7 @@ def _leaves(partition: Partition, number: int) -> Iterator[int]:
             yield leaf
 
 
-def _sizes(leaf: Known, fragment: Fragment, product: Product, columns: Ints) -> Floats:
+def _sizes(leaf: KnownTensor, fragment: Fragment, product: Product, columns: Ints) -> Floats:
     """Return the most that a leaf's entries can be over the terms, in the shape of T."""
     sizes = np.abs(leaf.values)
     distinct = sizes[np.unique(columns, return_index=True)[1]]
@@ -132,7 +133,7 @@ def _basis(fragment: Fragment) -> csr_array:
 
 
 def _weighted_sum(
-    fragment: Fragment, tester: Tester, product: Product, known: Sequence[Known]
+    fragment: Fragment, tester: Tester, product: Product, known: Sequence[KnownTensor]
 ) -> FragmentSwapTests:
     """With all else known, each entry has an exact weight, and a phase that one test can match."""
     readout, columns = product.factor(fragment)
@@ -152,7 +153,7 @@ def _weighted_sum(
     return FragmentSwapTests(tester, entries, weights[entries], scorer, turns[entries])
 
 
-def _contract(known: Sequence[Known], indices: Sequence[int]) -> Complexes:
+def _contract(known: Sequence[KnownTensor], indices: Sequence[int]) -> Complexes:
     """Contract all but these `indices`, term by term."""
     from opt_einsum import contract
 
@@ -172,6 +173,6 @@ class _ReadoutScorer:
     def __call__(self, experiments: Ints, counts: Counts, signs: Floats) -> Scores:
         columns = self.readout.read(counts.bits)
         if self.shares is None:
-            return Readings(counts.row, signs, counts.count, columns=columns)
+            return VectorScores(counts.row, signs, counts.count, columns=columns)
         values = np.vecdot(columns, self.shares[experiments])
         return Scores(counts.row, signs * values, counts.count)

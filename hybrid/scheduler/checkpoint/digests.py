@@ -20,8 +20,9 @@ from hybrid.programs.targets import Predicate
 from hybrid.scheduler.checkpoint.as_written import as_written
 from hybrid.support.errors import HybridError
 
-# Linear algebra differs between machines in the last digits, which must not count.
+# Machines differ in the last digits of a number, which must not count.
 _DECIMALS = 6
+# How many fixed inputs a user's function is asked about.
 _PROBES = 256
 
 
@@ -44,15 +45,21 @@ def describe(problem: Problem) -> object:
 
 def identify(problem: Problem) -> object:
     """Return what identifies `problem` on any machine: if it can, the circuit as it was written."""
-    source = problem.source
-    circuit = source and remembered(source, as_written, lambda: circuit_digest(source))
-    if not circuit:
+    if (circuit := source_digest(problem)) is None:
         return describe(problem)
     if problem.observable is not None:
         terms = problem.observable.to_sparse_list()
         return circuit, terms, [part for _, _, part in problem.summands]
     description: Any = describe(problem)
     return circuit, description[1:]
+
+
+def source_digest(problem: Problem) -> str | None:
+    """Return the digest of the user's circuit, if the problem has one."""
+    source = problem.source
+    if isinstance(source, QuantumCircuit):
+        return remembered(source, circuit_digest, lambda: circuit_digest(source))
+    return source
 
 
 def circuit_digest(circuit: QuantumCircuit) -> str | None:

@@ -14,7 +14,7 @@ from hybrid.display.numbers import count_text, value_text
 from hybrid.display.sheet import Sheet
 from hybrid.scheduler.checkpoint.database import locate
 from hybrid.scheduler.checkpoint.store import Checkpoint, is_finished, open_checkpoint
-from hybrid.scheduler.hardware.ledger import Ledger
+from hybrid.scheduler.hardware.ledger import JobLedger
 from hybrid.scheduler.jobs import Job
 from hybrid.support.errors import HybridError
 
@@ -145,12 +145,12 @@ def _account(facts: dict[str, Any]) -> Account:
     return Account(open_service(f"A run on {facts['backend']}"), facts.get("instance"))
 
 
-def _open_jobs(checkpoint: Checkpoint) -> list[tuple[Ledger, Job]]:
+def _open_jobs(checkpoint: Checkpoint) -> list[tuple[JobLedger, Job]]:
     """The service is contacted only if there is such a job."""
     jobs = [job for job in checkpoint.jobs() if job.is_open]
     if not jobs:
         return []
-    ledger = Ledger(checkpoint, _account(checkpoint.facts))
+    ledger = JobLedger(checkpoint, _account(checkpoint.facts))
     return [(ledger, job) for job in jobs]
 
 

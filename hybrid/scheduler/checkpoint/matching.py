@@ -87,14 +87,14 @@ class PlannedCall:
             "seed_and_backend": _seed_and_backend(self.options, self.device),
         }
 
-    @property
-    def automatic_path(self) -> Path:
-        """The file that a run on a real device gets if the user names none."""
-        device = self.device
-        name = digest(
-            self.fingerprint, self.options.seed, device.alias or device.name, device.settings
-        )
-        return FOLDER / f"{name[:16]}.sqlite"
+    def new_path(self) -> Path:
+        """Return the file of a new run on a real device. Any machine gives it the same name."""
+        by_experiments = automatic_path(self.fingerprint, self.options, self.device)
+        call = call_digest(self.options)
+        # A file that is there and matched nothing is damaged, and must be refused.
+        if call is None or by_experiments.exists():
+            return by_experiments
+        return automatic_path(call, self.options, self.device)
 
     def existing_path(self) -> Path | None:
         """Return the file that the user named, or else any of format 2 that this call continues."""
@@ -119,6 +119,12 @@ class PlannedCall:
         if facts.get("call") and facts["call"] == call_digest(self.options):
             return True
         return bool(facts["fingerprint"] == self.fingerprint)
+
+
+def automatic_path(identity: str, options: RunOptions, device: Device) -> Path:
+    """Return the file in `FOLDER` for a call that has this digest."""
+    name = digest(identity, options.seed, device.alias or device.name, device.settings)
+    return FOLDER / f"{name[:16]}.sqlite"
 
 
 def call_digest(options: RunOptions) -> str | None:

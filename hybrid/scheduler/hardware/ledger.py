@@ -19,7 +19,7 @@ from hybrid.scheduler.jobs import Job
 
 
 @dataclass(frozen=True)
-class Ledger:
+class JobLedger:
     """Records each job's new state together with its bill.
 
     Attributes:
@@ -34,13 +34,13 @@ class Ledger:
         """Catch up with the failures since the last call, and tell whether a job was cancelled."""
         states = set()
         for job in self.checkpoint.jobs():
-            if (job := self.traced(job)).state == "queued":
+            if (job := self.looked_up(job)).state == "queued":
                 states.add(state := self._state(job))
                 if state in ("ERROR", "CANCELLED"):
                     self.failed(job)
         return "CANCELLED" in states
 
-    def traced(self, job: Job) -> Job:
+    def looked_up(self, job: Job) -> Job:
         """Find out whether a submission that got no id has made a job."""
         if not job.in_doubt:
             return job
@@ -85,7 +85,7 @@ class Ledger:
 
     def cancel(self, job: Job) -> bool:
         """Cancel an open job, and tell whether that stopped it."""
-        if (job := self.traced(job)).state != "queued":
+        if (job := self.looked_up(job)).state != "queued":
             return False
         assert job.remote_id is not None
         if running := self._state(job) not in ENDED:
@@ -97,7 +97,7 @@ class Ledger:
     def is_lost(self, job: Job) -> bool:
         """Tell whether the account cannot find an open job, or a run could not read its result."""
         try:
-            job = self.traced(job)
+            job = self.looked_up(job)
             return job.state == "queued" and self._state(job) == "DONE" and job.error is not None
         except UnknownJobError:
             return True

@@ -9,13 +9,13 @@ from hybrid.backends.errors import JobError, LostResultError
 from hybrid.backends.ibm.account import ENDED, TOO_LONG
 from hybrid.backends.ibm.hardware import Hardware
 from hybrid.scheduler.bundles import Bundle
-from hybrid.scheduler.hardware.ledger import Ledger
+from hybrid.scheduler.hardware.ledger import JobLedger
 from hybrid.scheduler.jobs import ATTEMPTS, Job, check_budget
 from hybrid.scheduler.placement.recorded_patches import moved, patch_facts
 from hybrid.scheduler.run_setup import RunSetup
 
 
-class Queue:
+class HardwareQueue:
     """A device's queue, as one call uses it. Without `wait`, only ended jobs are collected."""
 
     def __init__(self, setup: RunSetup, max_shots: int | None, *, wait: bool) -> None:
@@ -24,7 +24,7 @@ class Queue:
         self._setup, self._device, self._checkpoint = setup, setup.device, setup.checkpoint
         self._max_shots, self._wait = max_shots, wait
         self._account = setup.device.account
-        self._ledger = Ledger(setup.checkpoint, self._account, budgeted=max_shots is not None)
+        self._ledger = JobLedger(setup.checkpoint, self._account, budgeted=max_shots is not None)
         self._tries: Counter[tuple[int, int, int]] = Counter()
         # The jobs whose results this call has failed to fetch.
         self._unreadable: set[tuple[int, int, int]] = set()
@@ -55,14 +55,14 @@ class Queue:
         # Splitting a job adds to the list.
         for job in bundle.jobs:
             if _is_unsent(job) and self._tries[job.key] < ATTEMPTS:
-                bundle.take(job := self._ledger.traced(job))
+                bundle.take(job := self._ledger.looked_up(job))
                 if job.state == "queued":
                     self._tries[job.key] += 1
-                elif cleared := self._cleared(bundle, job):
-                    self._send(bundle, cleared)
+                elif ready := self._ready_to_send(bundle, job):
+                    self._send(bundle, ready)
         return self._tries.total() > before
 
-    def _cleared(self, bundle: Bundle, job: Job) -> Job | None:
+    def _ready_to_send(self, bundle: Bundle, job: Job) -> Job | None:
         """Return the job, cut down to what the device takes, or `None` if it must not go."""
         try:
             if not self._checkpoint.facts["consent"]:

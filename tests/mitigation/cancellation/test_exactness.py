@@ -14,7 +14,7 @@ from qiskit.quantum_info import Operator, Statevector
 
 import hybrid
 from hybrid.backends.batch import Batch, Counts
-from hybrid.experiments import Readings
+from hybrid.experiments import VectorScores
 from hybrid.mitigation.cancellation import family as cancelling
 from hybrid.mitigation.cancellation.circuits.layering import layered
 from hybrid.mitigation.cancellation.circuits.paulis import euler_angles
@@ -67,7 +67,7 @@ def chances(rates, total):
 def mean_scores(scores, weights):
     """Return the weighted sum of the scores: by outcome, by column, or as one number."""
     terms = weights[scores.row] * scores.count * scores.value
-    if isinstance(scores, Readings):
+    if isinstance(scores, VectorScores):
         return Counter(dict(enumerate(terms @ scores.columns)))
     total = Counter()
     for index, term in enumerate(terms):

@@ -7,7 +7,7 @@ from typing import Any, cast
 
 from hybrid.backends.batch import Batch
 from hybrid.combiner.summaries import Summary
-from hybrid.experiments import Readings, Scores
+from hybrid.experiments import Scores, VectorScores
 from hybrid.mitigation.readout.bit_flips import MitigatedBatch
 from hybrid.scheduler.checkpoint.database import CheckpointError
 from hybrid.scheduler.checkpoint.digests import digest
@@ -91,5 +91,5 @@ def _identity(task: Task) -> object:
 
 
 def _columns(scores: Scores) -> object:
-    readings = [scores.columns] if isinstance(scores, Readings) else []
+    readings = [scores.columns] if isinstance(scores, VectorScores) else []
     return scores.row, scores.value, scores.count, scores.outcome, *readings

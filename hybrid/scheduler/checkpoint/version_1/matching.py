@@ -11,6 +11,7 @@ from hybrid.experiments import Expansion
 from hybrid.scheduler.checkpoint.digests import describe, digest
 from hybrid.scheduler.checkpoint.matching import (
     PlannedCall,
+    automatic_path,
     candidate_files,
     has_seed,
     other_device,
@@ -68,8 +69,7 @@ def file_of(call: PlannedCall) -> Path | None:
 def rebuilt_file(call: PlannedCall) -> Path | None:
     """Return the file that has just the experiments of `call`, if there is one."""
     for path, facts in _files_of_problem(call.options):
-        is_own = call.options.checkpoint is not None or path == call.automatic_path
-        if is_own and call.difference(facts) is None:
+        if _is_named_for(call, path, facts) and call.difference(facts) is None:
             return path
     return None
 
@@ -93,17 +93,19 @@ def _files_of_problem(options: RunOptions) -> list[tuple[Path, Facts]]:
     return [it for it in files if it[1].get("problem") == problem and has_seed(it[1], options)]
 
 
+def _is_named_for(call: PlannedCall, path: Path, facts: Facts) -> bool:
+    """An automatic name shows with which seed, or none, and under which alias the run began."""
+    own = automatic_path(facts["fingerprint"], call.options, call.device)
+    return call.options.checkpoint is not None or path == own
+
+
 def _looks_alike(call: PlannedCall, path: Path, facts: Facts) -> bool:
     """The accuracy and the mitigation are only in the fingerprint, but show in the costs."""
     options, device = call.options, call.device
     if other_device(facts, device) or options.mitigate not in (False, True, "zne"):
         return False
-    if options.checkpoint is None:
-        name = digest(
-            facts["fingerprint"], options.seed, device.alias or device.name, device.settings
-        )
-        if path.stem != name[:16]:
-            return False
+    if not _is_named_for(call, path, facts):
+        return False
     if options.problem is None and is_finished(facts):
         # A primitive's file names no problem, so its results may be those of other circuits.
         return False
