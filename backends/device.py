@@ -53,7 +53,7 @@ class Device(ABC):
     given_limits: ShotLimits | None = None
     uniform_readout: bool = False
 
-    # Whether it holds dialogues with the built-in live processor.
+    # Whether it runs an `AdaptiveProgram`, on the built-in live processor.
     live: ClassVar[bool] = False
     # Whether it is `Hardware`, whose jobs are submitted and collected rather than run.
     paid: ClassVar[bool] = False

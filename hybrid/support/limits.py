@@ -7,9 +7,9 @@ MAX_BITS = 100_000
 MAX_GATES = 5_000_000
 MAX_NESTING = 100
 MAX_INCLUDES = 1000
-# Qiskit's OpenQASM 2 reader needs memory that is quadratic in the first of these, and stack that
-# is linear in the second.
+# The memory of Qiskit's OpenQASM 2 reader grows as the square of a file's gate definitions.
 MAX_DEFINITIONS = 10_000
+# That reader's stack grows with the length of an angle's expression.
 MAX_ANGLE_CHARACTERS = 10_000
 # A gate that is given by its 4^n matrix entries or 2^n amplitudes has to be synthesised.
 MAX_MATRIX_QUBITS = 8

@@ -8,7 +8,7 @@ from importlib.util import find_spec
 
 from hybrid.support.plaintext import excerpt
 
-_PATIENCE_SECONDS = 2.0
+_SPINNER_DELAY_SECONDS = 2.0
 
 
 @contextmanager
@@ -52,7 +52,7 @@ def status_if_slow(description: str) -> Iterator[None]:
             shown.enter_context(progress).add_task(excerpt(description, 60), total=None)
 
     with ExitStack() as shown:
-        timer = threading.Timer(_PATIENCE_SECONDS, show)
+        timer = threading.Timer(_SPINNER_DELAY_SECONDS, show)
         timer.start()
         try:
             yield

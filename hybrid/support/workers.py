@@ -17,12 +17,12 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 # Calls in flight for each worker thread: one that runs, and one that hides the latency.
-_DEPTH = 2
+_CALLS_PER_THREAD = 2
 # A terminal sends Ctrl-C to local workers too, and each would print a traceback.
 _IGNORE_CTRL_C = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
-# The seconds that a Dask cluster may have no worker before the user is told, and before it is given
-# up. A worker that has died is restarted within a few.
-_WARN_AFTER, _GIVE_UP_AFTER = 5.0, 60.0
+# The seconds that a Dask cluster may have no worker. One that has died is restarted within a few.
+_WARN_AFTER = 5.0
+_GIVE_UP_AFTER = 60.0
 _EXECUTOR: ContextVar[Any] = ContextVar("executor", default=None)
 
 
@@ -103,12 +103,12 @@ def _spread(
         for item in items:
             with _while_open():
                 pending.append(submit(function, item))
-                most = _DEPTH * _threads(executor)
+                most = _CALLS_PER_THREAD * _threads(executor)
             while len(pending) >= most:
                 yield result(pending.popleft())
         while pending:
             yield result(pending.popleft())
-    except _losses(executor) as error:
+    except _worker_death_error(executor) as error:
         raise HybridError(
             f"The workers keep dying, often for lack of memory: {error}. Give each more memory, "
             "or run with no executor."
@@ -129,18 +129,18 @@ class _DaskWaiter:
         self._client, self._had_workers = client, self._has_workers(client)
 
     def result(self, future: Any) -> Any:
-        deserted = 0.0
+        waited = 0.0
         while not _finishes(future, _WARN_AFTER):
-            deserted = 0.0 if self._has_workers(self._client) else deserted + _WARN_AFTER
-            self._had_workers |= not deserted
+            waited = 0.0 if self._has_workers(self._client) else waited + _WARN_AFTER
+            self._had_workers |= not waited
             # A cluster that is starting, or that scales itself, has workers on their way.
             adaptive = getattr(self._client.cluster, "_adaptive", None) is not None
-            if deserted >= _GIVE_UP_AFTER and self._had_workers and not adaptive:
+            if waited >= _GIVE_UP_AFTER and self._had_workers and not adaptive:
                 raise HybridError(
-                    f"The cluster's last worker has died, and none came in {deserted:g} s. Start "
+                    f"The cluster's last worker has died, and none came in {waited:g} s. Start "
                     "new ones, or run with no executor. A checkpoint keeps what is done."
                 )
-            if deserted == _WARN_AFTER:
+            if waited == _WARN_AFTER:
                 warnings.warn("The cluster has no workers. Waiting for one.", stacklevel=2)
         self._had_workers = True
         try:
@@ -195,7 +195,7 @@ def _threads(executor: Any) -> int:
     return getattr(executor, "_max_workers", None) or os.cpu_count() or 1
 
 
-def _losses(executor: Any) -> type[Exception]:
+def _worker_death_error(executor: Any) -> type[Exception]:
     """Return the error with which `executor` gives up on its workers."""
     if _is_dask(executor):
         from distributed import KilledWorker

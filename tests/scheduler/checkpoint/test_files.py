@@ -83,7 +83,7 @@ def test_another_call_is_refused(path, change, message):
     refused(path, message, lambda: estimate(checkpoint=path, **change))
 
 
-def test_dialogues_resume(path, monkeypatch):
+def test_adaptive_programs_resume(path, monkeypatch):
     monkeypatch.setattr("hybrid.routes.pbc.adaptive.lowering.MAX_FORKS", -1)
     plan = hybrid.plan(adaptive_pbc(), qubits=2, shots=2000, confidence=0.9999)
     assert plan._expansion.needs == "live"
