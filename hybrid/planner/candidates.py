@@ -59,10 +59,8 @@ class Candidate:
     def rewritten(self, problem: Problem) -> list[Rewritten]:
         """Return the problem's parts in this candidate's form, or raise `DoesNotFitError`."""
         keep_barriers = self.constraints.keep_barriers
-        if keep_barriers and (self.route == "pbc" or self.form == "Pauli-based"):
-            raise DoesNotFitError(
-                "It rewrites all gates, and so cannot keep the circuit's barriers."
-            )
+        if keep_barriers and (self.route == "pbc" or self.form in ("Pauli-based", "reordered")):
+            raise DoesNotFitError("It moves gates across the circuit's barriers.")
         return rewritten(problem, self.form, keep_barriers=keep_barriers)
 
     def applies(self, problem: Problem) -> bool:

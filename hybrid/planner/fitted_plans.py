@@ -16,6 +16,7 @@ from hybrid.planner.comparison import BestCandidate
 from hybrid.planner.costs import PlanCost, Price, cost_of, moved_to, with_bias
 from hybrid.planner.forecast import COST_CEILING
 from hybrid.planner.refusals import does_not_fit, over_budget
+from hybrid.planner.removed_gates import gate_notes
 from hybrid.planner.request import Budget, Request
 from hybrid.planner.resuming.decisions import decision_of, recorded_best
 from hybrid.planner.resuming.version_1 import rebuilt_best
@@ -68,7 +69,8 @@ class FittedPlan:
     @property
     def notes(self) -> tuple[str, ...]:
         """Any warnings, the route's sentences for the user, and then the planner's."""
-        notes = (*self._warnings(), *self.expansion.notes, *self.remarks, *self._task_note())
+        remarks = *self.remarks, *gate_notes(self.request, self.candidate)
+        notes = (*self._warnings(), *self.expansion.notes, *remarks, *self._task_note())
         if self.device and self.chip:
             return *notes, f"On {self.device.name} the plan takes {self.chip}."
         if self.cost.shots or any("no device" in note for note in notes):
@@ -208,10 +210,12 @@ def _adapted(planned: FittedPlan, request: Request, *, own: bool) -> FittedPlan:
     """Return the plan for the request's backend, which may not be the plan's `own`.
 
     It is planned again if it counts on resets or feed-forward that the backend is not known to
-    have, or if it chose them with no backend in sight and now meets a noisy chip.
+    have, or if it chose them with no backend in sight and now meets a noisy chip. The same goes
+    for a plan that had no reason to keep the circuit's barriers.
     """
     remade, resets = None, planned.expansion.resets
-    if _lacks(request, planned):
+    meets_noise = request.constraints.keep_barriers and not planned.request.leaves_noise
+    if _lacks(request, planned) or meets_noise:
         remade = find_plan_or_refuse(request)
     elif not (own or planned.device) and resets and request.backend.has_chip:
         with suppress(DoesNotFitError):

@@ -3,20 +3,18 @@
 from hybrid.planner.candidates import Candidate
 from hybrid.planner.request import Request
 from hybrid.programs.barriers import BARRIERS_IGNORED, is_barrier, without_inverse_pairs
-from hybrid.programs.circuits import FlatCircuit
 
 
 def gate_notes(request: Request, candidate: Candidate) -> tuple[str, ...]:
     """Return the sentences on ignored barriers and on removed gates, where they apply."""
-    device = request.device
-    if not isinstance(request.problem.program, FlatCircuit) or (device and device.noisy is False):
+    if not (request.problem.circuits and request.leaves_noise):
         return ()
     ignored = request.constraints.keep_barriers and not candidate.constraints.keep_barriers
     notes = (BARRIERS_IGNORED,) if ignored else ()
     if candidate.route == "pbc":
         return notes
     # Each part of a sum is the user's circuit, and the first stands for all.
-    given = request.problem.parts[0][1].gates
+    given = request.problem.circuits[0].gates
     rewritten = candidate.rewritten(request.problem)[0].circuit.gates
     # The backend's transpiler cancels such pairs, if no rewrite has.
     left = [gate for gate in without_inverse_pairs(rewritten) if not is_barrier(gate)]

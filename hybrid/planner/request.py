@@ -14,6 +14,7 @@ from hybrid.experiments import Expansion
 from hybrid.mitigation.protocol import Mitigated
 from hybrid.mitigation.registry import MITIGATIONS, Mitigate, learns
 from hybrid.planner.noise.prices import noise_price
+from hybrid.programs.barriers import has_barriers_to_keep
 from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.problems import Problem
 from hybrid.programs.targets import Observable
@@ -95,6 +96,12 @@ class Request:
         return None if is_remote(self.backend) else open_backend(self.backend)
 
     @property
+    def leaves_noise(self) -> bool:
+        """Whether the backend may be noisy, and the run will not cancel that noise."""
+        device = self.device
+        return not self.cancels_noise and (device is None or device.noisy is not False)
+
+    @property
     def shot_limits(self) -> ShotLimits | None:
         """The shots that one circuit may have: as the user gave them, or as the backend tells."""
         return self.given_limits or (device.shot_limits if (device := self.device) else None)
@@ -162,6 +169,7 @@ class Request:
             keep_sparse=problem.keep_sparse,
             reuse=reuse,
             feed_forward=reuse and feed_forward and takes != "resets",
+            keep_barriers=self.leaves_noise and any(map(has_barriers_to_keep, problem.circuits)),
             max_host_error=max(0.99 * wanted, _FINEST_HOST_DRAWS),
             noise=noise_price(device, self.noise) if device and self.narrows_for_noise else None,
         )

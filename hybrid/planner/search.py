@@ -9,6 +9,7 @@ Where noise is cancelled, a narrower device is a variant too, as it has less noi
 import math
 from collections import deque
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 from hybrid.planner import bounds
@@ -37,7 +38,18 @@ def choose(request: Request, *, quick: bool = False) -> BestCandidate:
 
     A `quick` search only tells whether there is one. It spares the host nearly all its work, takes
     the device for a real one, and ends at the first candidate that is within budget.
+
+    The circuit's barriers are given up only if no candidate that keeps them is within budget.
     """
+    if request.constraints.keep_barriers:
+        with suppress(DoesNotFitError):
+            if (best := _search(request, quick)).cost.within(request.budget):
+                return best
+        request = replace(request, problem=request.problem.without_barriers())
+    return _search(request, quick)
+
+
+def _search(request: Request, quick: bool) -> BestCandidate:
     comparison = Comparison(request)
     first = candidates(request.problem.method, replace(request.constraints, quick=quick))
     queue = deque(sorted(first, key=lambda it: _turn(it, request)))

@@ -43,6 +43,17 @@ class Problem:
         return ((1.0, self.program, self.quantity),)
 
     @property
+    def circuits(self) -> list[FlatCircuit]:
+        """The circuit of each part. A PBC has none."""
+        return [] if isinstance(self.program, PBC) else [circuit for _, circuit, _ in self.parts]
+
+    def without_barriers(self) -> "Problem":
+        """Return the problem as if its circuit had no barriers."""
+        assert isinstance(self.program, FlatCircuit)
+        summands = tuple((f, replace(it, barriers=()), q) for f, it, q in self.summands)
+        return replace(self, program=replace(self.program, barriers=()), summands=summands)
+
+    @property
     def magnitude(self) -> float:
         """A bound on the size of the value."""
         if isinstance(self.program, PBC):
