@@ -1,12 +1,14 @@
 """Every route and kind of target, on a chip with hidden noise and on IBM's device models."""
 
 import sys
+from functools import partial
 from typing import Any
 
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 
 import hybrid
+from benchmarks.cancellation.bulk_sampler import BulkSampler
 from benchmarks.cancellation.true_model import true_gamma
 from benchmarks.devices import StaleChip
 from benchmarks.harness.markdown import number, table
@@ -47,7 +49,7 @@ PROBLEMS = {
     ),
     "a distribution, its worst outcome": (SHORT, hybrid.Distribution(), UNCUT | {"qubits": 3}),
     "a function of the bits": (SHORT, few_ones, UNCUT | {"qubits": 3}),
-    "a static PBC": (magic(), "IIZII", {"qubits": 2, "method": "pbc"}),
+    "a static PBC": (magic(), "ZIIII", {"qubits": 3, "method": "pbc"}),
 }
 
 
@@ -56,7 +58,7 @@ def measured(name: str, circuit: Any, target: Any, options: dict, backend: Any) 
     print(name, file=sys.stderr)
     options = {"epsilon": 0.1, "seed": 1} | options
     result = hybrid.estimate(circuit, target, backend=backend(), mitigate="pec", **options)
-    plain = hybrid.estimate(circuit, target, backend=backend(), **options | {"epsilon": 0.03})
+    plain = hybrid.estimate(circuit, target, backend=backend(), **options | {"epsilon": 0.02})
     values = [hybrid.exact(circuit, target), plain.value, result.value]
     if isinstance(result.value, dict):
         worst = max(values[0], key=lambda it: abs(values[0][it] - result.value.get(it, 0)))
@@ -73,11 +75,17 @@ def measured(name: str, circuit: Any, target: Any, options: dict, backend: Any) 
     return row, result
 
 
+def _stale_chip(resets: bool) -> Any:
+    chip = StaleChip(8, seed=0)
+    return chip if resets else BulkSampler(chip)
+
+
 def on_a_stale_chip(names: Any = PROBLEMS) -> str:
     rows = []
     for name in names:
-        row, result = measured(name, *PROBLEMS[name], lambda: StaleChip(8, seed=0))
-        learned, true = true_gamma(result, width=8, seed=0) if not result.plan.resets else (0, 0)
+        resets = PROBLEMS[name][2].get("reuse", False)
+        row, result = measured(name, *PROBLEMS[name], partial(_stale_chip, resets))
+        learned, true = true_gamma(result, width=8, seed=0) if not resets else (0, 0)
         rows.append([*row, f"{number(learned)} ({number(true)})" if true else "-"])
         print(rows[-1], file=sys.stderr)
     title = "On StaleChip(8, seed=0)"

@@ -6,6 +6,9 @@ With the pilot's averages P and the slopes G of the contraction F at P, the true
 
 That is a weighted sum of the same experiments, whose `host_error` bounds the rest. Its weights are
 what the other fragments were measured to be, not the most that they could be.
+
+The bound on the remainder holds at the largest variance of a single shot. Where a score is the mean
+of several, that is far too wide, and the pilot's measured variances stand in for it.
 """
 
 import math
@@ -36,6 +39,8 @@ from hybrid.support.recording import stored
 _RISK = 0.25
 # The pilot's size is chosen for measured weights that are this share of the most they can be.
 _LIKELY = 0.3
+# The part of the largest variance that averaging the shots of one circuit is expected to leave.
+_BETWEEN_CIRCUITS = 0.08
 # The sizes that are tried for a pilot, as shares of the shots that Hoeffding's bound would take.
 _SHARES = np.geomspace(1 / 512, 1 / 2, 17).tolist()
 
@@ -43,10 +48,11 @@ _SHARES = np.geomspace(1 / 512, 1 / 2, 17).tolist()
 @stored("pilot")
 @dataclass(frozen=True, eq=False)
 class Pilot:
-    """A first round, and the `host_error` that it leaves."""
+    """A first round, and the `host_error` that it leaves but for a probability of `risk`."""
 
     allocation: ProductAllocation
     host_error: float
+    risk: float = 0.0
 
     @property
     def shots(self) -> int:
@@ -65,7 +71,8 @@ def plan_pilot(expansion: Expansion, accuracy: Accuracy) -> Pilot | None:
     risk, even = 1 - accuracy.confidence, shots_for(expansion, accuracy)
     later = _less_risk(accuracy)
     width = half_width_for(expansion, even, accuracy.confidence)
-    rate = _LIKELY * half_width_for(expansion, None, later.confidence)
+    variance = min(1 / expansion.averaged_shots + _BETWEEN_CIRCUITS, 1)
+    rate = _LIKELY * half_width_for(expansion, None, later.confidence) * math.sqrt(variance)
     # The ceiling must leave room for a full single round after a pilot that finds nothing to gain.
     room = most_shots(expansion, accuracy) - (shots_for(expansion, later) if later.epsilon else 1)
     best, least = None, 1.0
@@ -73,7 +80,7 @@ def plan_pilot(expansion: Expansion, accuracy: Accuracy) -> Pilot | None:
         allocation = allocate_products(expansion, shots)
         if allocation.drawn or not allocation.shots.all():
             continue
-        host_error = math.sqrt(_variance_left(allocation) / (_RISK * risk))
+        host_error = math.sqrt(_variance_left(allocation, variance) / (_RISK * risk))
         if accuracy.epsilon is None:
             cost = (host_error + rate / math.sqrt(even - shots)) / width
         else:
@@ -83,7 +90,7 @@ def plan_pilot(expansion: Expansion, accuracy: Accuracy) -> Pilot | None:
                 else math.inf
             )
         if cost < least:
-            best, least = Pilot(allocation, host_error), cost
+            best, least = Pilot(allocation, host_error, _RISK * risk), cost
     return best
 
 
@@ -107,7 +114,10 @@ def linearise(pilot: Pilot, tally: Tally) -> Expansion:
             families[node.family] = ReweightedFamily(
                 family, weights, _WeightedReadings(by_column / sizes[:, None])
             )
-    host_error = expansion.host_error + pilot.host_error
+    host_error = pilot.host_error
+    if expansion.averaged_shots > 1:
+        host_error = math.sqrt(_variance_left(pilot.allocation, _variances(tally)) / pilot.risk)
+    host_error += expansion.host_error
     return replace(
         expansion, constant=constant, families=tuple(families), networks=(), host_error=host_error
     )
@@ -141,11 +151,22 @@ def _less_risk(accuracy: Accuracy) -> Accuracy:
     return replace(accuracy, confidence=1 - (1 - _RISK) * (1 - accuracy.confidence))
 
 
-def _variance_left(allocation: ProductAllocation) -> float:
+def _variances(tally: Tally) -> Floats:
+    """Return each experiment's variance, in its widest column and with an extreme score added."""
+    variances = np.ones(len(tally.counts))
+    for family, moments in tally.moments.items():
+        span = tally.allocation.expansion.spans[family]
+        counts = tally.counts[span, None]
+        deviations = np.diagonal(moments.products, axis1=1, axis2=2) - moments.sums**2 / counts
+        variances[span] = np.minimum((deviations + 4) / counts, 1).max(axis=1)
+    return variances
+
+
+def _variance_left(allocation: ProductAllocation, variances: float | Floats) -> float:
     """The remainder holds the term in k nodes' noise k - 1 times, and (k - 1)^2 <= 4^k / 16."""
-    expansion = allocation.expansion
+    expansion, shots = allocation.expansion, allocation.divisors / variances
     return sum(
-        remainder(network, node_variances(expansion, network, allocation.divisors / 4)) / 16
+        remainder(network, node_variances(expansion, network, shots / 4)) / 16
         for network in expansion.networks
     )
 

@@ -140,6 +140,8 @@ class Expansion:
             from which it is in each, and the fragment's number, or -1 for the host. It is empty
             for a qubit that does not matter, and altogether on routes without fragments.
         lists_all: Whether a distribution's value has every outcome seen, not only the likeliest.
+        averaged_shots: The shots of which each score is the mean. What counts as a shot elsewhere
+            is then one such score.
     """
 
     method: str
@@ -161,6 +163,7 @@ class Expansion:
     joins: tuple[Join, ...] = ()
     segments: tuple[tuple[tuple[int, int], ...], ...] = ()
     lists_all: bool = False
+    averaged_shots: int = 1
 
     @cached_property
     def weights(self) -> Floats:

@@ -32,7 +32,7 @@ class CallPlanner:
 
     Attributes:
         routing: The `method`, `max_virtual` and `reuse` of every problem.
-        measuring: The `mitigate` and `copies` of every request.
+        measuring: The `mitigate`, `noise` and `copies` of every request.
     """
 
     qubits: int

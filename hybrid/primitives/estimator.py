@@ -82,7 +82,9 @@ class Estimator(BaseEstimatorV2):
         routing = {"method": method, "max_virtual": max_virtual, "reuse": reuse}
         budget = Budget().updated(max_shots, max_seconds)
         measuring: dict[str, Any] = {"mitigate": mitigation, "copies": count}
-        self._planner = CallPlanner(qubits, routing, budget, backend, measuring)
+        self._planner = CallPlanner(
+            qubits, routing, budget, backend, measuring | {"noise": self._noise}
+        )
         options = RunOptions(backend=backend, max_shots=budget.max_shots, **measuring)
         self._calls = CallSequence(
             options, seed, (qubits, routing, repr(self._accuracy.confidence))

@@ -113,4 +113,5 @@ def cancelled(expansion: Expansion, sampling: Sampling, learning_error: float = 
         expansion,
         families=tuple(CancelledFamily(family, sampling, total) for family, total in families),
         host_error=expansion.host_error + learning_error,
+        averaged_shots=sampling.shots_per_row,
     )
