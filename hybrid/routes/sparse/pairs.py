@@ -12,7 +12,7 @@ at theta for x, and one at theta + pi/2 for y, which vanishes if there is a sing
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -21,27 +21,77 @@ from hybrid.experiments import ScoredBatch
 from hybrid.routes.sparse.couplings import Coupler
 from hybrid.routes.sparse.host import Host, Labels
 from hybrid.routes.sparse.swap_tests import SplitSwapTests
-from hybrid.support.arrays import Complexes, Floats, Ints
+from hybrid.support.arrays import Bools, Complexes, Floats, Ints
 from hybrid.support.bits import distinct_rows
-from hybrid.support.recording import recorded_draw, stored
+from hybrid.support.recording import Lazy, recorded_draw, stored
 from hybrid.support.workers import current_executor, ordered_map
 
 # Pairs are handled a few at a time: at most this many, holding at most this many numbers.
 _MAX_ROWS, _MAX_NUMBERS = 4096, 2**22
+# A checkpoint holds the phases and weights of a family of up to this many pairs, and of no more.
+_MAX_STORED = 4096
+# Where |sum(G**2)| is below this share of sum(|G|**2), rounding errors may choose theta.
+_ILL_DEFINED = 1e-6
 
 
 @stored("listed pairs")
 @dataclass(frozen=True, eq=False)
 class ListedPairs:
-    """Pairs of listed branches, each weighed by its couplings. With no `thetas`, a = b."""
+    """Pairs of listed branches, each weighed by its couplings.
+
+    There can be a million, so a resumed run works their phases and weights out again.
+
+    Attributes:
+        measures_y: For each pair, whether it runs at theta + pi/2. It is `None` where a = b.
+        stored_pairs: The places, phases and weights of the pairs that are not worked out again.
+    """
 
     tests: SplitSwapTests
     bras: Ints
     kets: Ints
-    thetas: Floats | None
-    weights: Floats
+    measures_y: Bools | None
     signed: bool
+    stored_pairs: Lazy[tuple[Ints, Floats, Floats]]
     variants: int = 1
+    _weighed: tuple[Floats, Floats] | None = None
+
+    @classmethod
+    def of(
+        cls,
+        tests: SplitSwapTests,
+        bras: Ints,
+        kets: Ints,
+        measures_y: Bools | None,
+        thetas: Floats,
+        weights: Floats,
+    ) -> "ListedPairs":
+        """Return the pairs with these phases and weights."""
+
+        def to_store() -> tuple[Ints, Floats, Floats]:
+            few = measures_y is None or len(bras) <= _MAX_STORED
+            places = np.arange(len(bras)) if few else _with_ill_defined_phase(tests, bras, kets)
+            return places, thetas[places], weights[places]
+
+        signed = measures_y is not None or not tests.target.positive
+        return cls(tests, bras, kets, measures_y, signed, Lazy(to_store), 1, (thetas, weights))
+
+    @property
+    def weights(self) -> Floats:
+        """The weight of each pair."""
+        return self._thetas_and_weights[1]
+
+    @cached_property
+    def _thetas_and_weights(self) -> tuple[Floats, Floats]:
+        if self._weighed is not None:
+            return self._weighed
+        thetas, weights = np.zeros((2, len(self.bras)))
+        places, stored_thetas, stored_weights = self.stored_pairs.value
+        if self.measures_y is not None and len(places) < len(self.bras):
+            theta, sizes = weigh_pairs(self.tests, self.bras, self.kets)
+            thetas = theta + self.measures_y * np.pi / 2
+            weights = np.where(self.measures_y, sizes[:, 1], sizes[:, 0])
+        thetas[places], weights[places] = stored_thetas, stored_weights
+        return thetas, weights
 
     def scored_batches(
         self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, lean: bool
@@ -50,20 +100,23 @@ class ListedPairs:
         labels = self.tests.branches.listed.labels
         for span in spans(len(experiments), self.tests.target.row_size):
             chosen = experiments[span]
-            thetas = None if self.thetas is None else self.thetas[chosen]
+            thetas = None
+            if self.measures_y is not None:
+                # A phase that is worked out again may differ by pi, which is the same experiment.
+                thetas = recorded_draw(rng, self._thetas_and_weights[0][chosen].copy)
             bras, kets = labels[self.bras[chosen]], labels[self.kets[chosen]]
-            shares = partial(self._shares, chosen)
+            shares = partial(self._shares, chosen, thetas)
             yield from self.tests.scored_batches(
                 bras, kets, thetas, shares, chosen, shots[span], lean=lean
             )
 
-    def _shares(self, experiments: Ints, rows: Ints) -> Floats:
+    def _shares(self, experiments: Ints, thetas: Floats | None, rows: Ints) -> Floats:
         chosen = experiments[rows]
         couplings = self.tests.couplings(self.bras[chosen], self.kets[chosen])
-        if self.thetas is None:
+        if thetas is None:
             shares = couplings.real * ~self.tests.target.known
         else:
-            shares = (couplings * np.exp(-1j * self.thetas[chosen, None])).real
+            shares = (couplings * np.exp(-1j * thetas[rows, None])).real
         normalised: Floats = shares / np.abs(shares).sum(axis=1, keepdims=True)
         return normalised
 
@@ -153,6 +206,23 @@ def _simulate_pairs(host: Host, couple: Coupler, pairs: Labels) -> Complexes:
     """Return the couplings of `pairs`. It draws nothing, so any worker gives the same."""
     vectors = host.vectors(pairs.reshape(2 * len(pairs), -1))
     return couple(vectors[0::2], vectors[1::2])
+
+
+def weigh_pairs(tests: SplitSwapTests, bras: Ints, kets: Ints) -> tuple[Floats, Floats]:
+    """Return, for each pair of distinct listed branches, theta and the weights of x and of y."""
+    theta, sizes = np.zeros(len(bras)), np.zeros((len(bras), 2))
+    for span in spans(len(bras), tests.target.row_size):
+        theta[span], parts = principal_parts(tests.couplings(bras[span], kets[span]))
+        sizes[span] = 2 * (1 - tests.target.offset) * np.abs(parts).sum(axis=2).T
+    return theta, sizes
+
+
+def _with_ill_defined_phase(tests: SplitSwapTests, bras: Ints, kets: Ints) -> Ints:
+    ill_defined = np.zeros(len(bras), dtype=bool)
+    for span in spans(len(bras), tests.target.row_size):
+        squares = tests.couplings(bras[span], kets[span]) ** 2
+        ill_defined[span] = np.abs(squares.sum(axis=1)) < _ILL_DEFINED * np.abs(squares).sum(axis=1)
+    return np.flatnonzero(ill_defined)
 
 
 def principal_parts(couplings: Complexes) -> tuple[Floats, Floats]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from hybrid.experiments import Family
 from hybrid.routes.cutting.templates import Templates
-from hybrid.routes.sparse.pairs import DrawnPairs, ListedPairs, principal_parts, spans
+from hybrid.routes.sparse.pairs import DrawnPairs, ListedPairs, spans, weigh_pairs
 from hybrid.routes.sparse.swap_tests import SplitSwapTests
 
 # A weight this small, beside the target's scale, is rounding error: it goes to the interval.
@@ -73,17 +73,15 @@ def weigh(tests: SplitSwapTests, device: Templates, listing: BranchListing) -> C
         weights[span] = np.abs(diagonal[:, ~target.known]).sum(axis=1)
     kept = weights > floor
     dropped = weights[~kept].sum()
-    direct = ListedPairs(tests, alone[kept], alone[kept], None, weights[kept], not target.positive)
+    alone, weights = alone[kept], weights[kept]
+    direct = ListedPairs.of(tests, alone, alone, None, np.zeros(len(alone)), weights)
 
     bras, kets = np.triu_indices(count, 1)
-    theta, sizes = np.zeros(len(bras)), np.zeros((len(bras), 2))
-    for span in spans(len(bras), target.row_size):
-        theta[span], parts = principal_parts(couplings(bras[span], kets[span]))
-        sizes[span] = 2 * (1 - target.offset) * np.abs(parts).sum(axis=2).T
+    theta, sizes = weigh_pairs(tests, bras, kets)
     pair, part = np.nonzero(sizes > floor)
     dropped += sizes[sizes <= floor].sum()
     thetas = theta[pair] + part * np.pi / 2
-    crossed = ListedPairs(tests, bras[pair], kets[pair], thetas, sizes[pair, part], True)
+    crossed = ListedPairs.of(tests, bras[pair], kets[pair], part == 1, thetas, sizes[pair, part])
 
     families: list[Family] = [family for family in (direct, crossed) if len(family.weights)]
     if len(branches.rest.masses):

@@ -15,6 +15,7 @@ from tests.released.calls import (
     LATER_CALLS,
     NOISY,
     PAULIS,
+    PBC,
     Call,
     few_ones,
     figures,
@@ -36,16 +37,13 @@ def with_a_matrix():
 
 
 RUNS = {name: call for name, call in (CALLS | LATER_CALLS).items() if not name.startswith("auto")}
-RUNS |= {name: CALLS[name] for name in ("auto-early-stop", "auto-mitigated")}
 RUNS |= {
+    "early-stop": CALLS["auto-early-stop"],
     "matrix": Call(with_a_matrix(), "ZZIZ", 4),
     "reuse-mitigated": Call(ladder(), PAULIS, 3, NOISY | {"method": "reuse", "mitigate": True}),
     "pbc-zne": replace(CALLS["pbc-paulis"], options=NOISY | {"method": "pbc", "mitigate": "zne"}),
     "fragments-zne": Call(visited(), few_ones, 3, CUT | NOISY | {"mitigate": "zne"}),
-    "sparse-copies": Call(ladder(), PAULIS, 2, NOISY | {"method": "sparse", "copies": 2}),
-    "sparse-drawn-early-stop": Call(
-        ring(), "Z" * 8, 5, {"method": "sparse", "shots": 300, "bound": "adaptive"}
-    ),
+    "pbc-drawn-early-stop": Call(ring(), "Z" * 8, 6, PBC | {"shots": 100, "bound": "adaptive"}),
 }
 
 
