@@ -1,11 +1,15 @@
 import hashlib
+import pickle
 import shutil
 import sqlite3
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
+from qiskit import QuantumCircuit
+from qiskit.circuit import Gate
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, depolarizing_error
 
@@ -18,7 +22,16 @@ from hybrid.scheduler.checkpoint.store import open_checkpoint
 from hybrid.scheduler.options import RunOptions
 from hybrid.scheduler.run import run
 from tests.oracles import RecordingSampler
-from tests.scheduler.problems import Rotations, adaptive_pbc, chain, estimate, rotations, spending
+from tests.scheduler.checkpoint.other_machine import use_other_arithmetic
+from tests.scheduler.problems import (
+    TARGET,
+    Rotations,
+    adaptive_pbc,
+    chain,
+    estimate,
+    rotations,
+    spending,
+)
 
 FIXTURE = Path(__file__).with_name("version_1.sqlite")
 
@@ -190,6 +203,39 @@ def test_a_value_too_large_for_one_row_is_kept_in_parts(path, monkeypatch):
     assert estimate(checkpoint=path, seed=None).value == estimate(checkpoint=path, seed=None).value
     execute("DELETE FROM records WHERE part = 3")(path)
     refused(path, "damaged", lambda: estimate(checkpoint=path))
+
+
+def test_what_the_host_draws_is_drawn_once(path):
+    expansion, truth = rotations(1.0, 2.0)
+    drawing = replace(expansion, draws=(lambda rng: (5 + rng.random() / 100, 0.0),))
+    first = run(drawing, spending(2000), RunOptions(checkpoint=path))[0]
+    assert first.value == pytest.approx(truth + 5, abs=first.half_width + 0.01)
+    with open_checkpoint(path) as checkpoint:
+        (stored,) = checkpoint.records.read("expansions")
+    again = run(stored, spending(2000), RunOptions(seed=1))[0]
+    assert again.value == pytest.approx(truth + 5, abs=again.half_width + 0.01)
+
+
+def test_a_pickled_plan_with_a_gate_class_of_the_users_knows_its_checkpoint(path):
+    class Own(Gate):
+        def _define(self):
+            self.definition = chain()
+
+    circuit = QuantumCircuit(5)
+    circuit.append(Own("own", 5, []), range(5))
+    plan = hybrid.plan(circuit, TARGET, qubits=3, shots=100)
+    first, again = (it.run(checkpoint=path) for it in (plan, pickle.loads(pickle.dumps(plan))))
+    assert again.value == first.value
+    assert "the checkpoint began with" in " ".join(again.notes)
+
+
+def test_a_damaged_automatic_file_is_refused_on_another_machine_too(service, monkeypatch):
+    estimate(backend="ibm_manila", max_shots=6000, detach=True)
+    (path,) = Path().glob("*/*.sqlite")
+    path.write_bytes(path.read_bytes()[:5000])
+    use_other_arithmetic(monkeypatch)
+    refused(path, "damaged", lambda: estimate(backend="ibm_manila", max_shots=6000))
+    assert service.paid_shots == 6000
 
 
 def test_a_commit_is_synced_as_far_as_a_power_loss_needs(path):
