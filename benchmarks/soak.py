@@ -57,6 +57,11 @@ _CASES: dict[str, tuple[Any, Any, dict[str, Any]]] = {
         TARGET,
         {"method": "sparse", "qubits": 2, "mitigate": "zne", "copies": 2} | _CHIP,
     ),
+    'sparse, `"pec"`': (
+        chain,
+        TARGET,
+        {"method": "sparse", "qubits": 3, "mitigate": "pec", "shots": None, "epsilon": 0.3} | _CHIP,
+    ),
 }
 _FAULTS = (
     *("error", "user error", "expired", "too long", "cancelled", "refused", "lost answer"),
@@ -92,7 +97,7 @@ def soak(seed: int) -> Counter[str]:
                 seen["write-offs"] += inspection.write_off(path)
             if "so wait for them" in message:
                 service.down = set()
-            if "pass max_shots" in message:
+            if "pass max_shots" in message or "over the budget" in message:
                 budget += plan.shots // 2
                 seen["budget stops"] += 1
             if call < _TROUBLED_CALLS:
@@ -211,7 +216,7 @@ def _truth(case: str) -> Any:
 @cache
 def _untroubled(case: str) -> Any:
     with _world(case) as (_, path):
-        return _run(_plan(case), "ibm_manila", path, _plan(case).shots)
+        return _run(_plan(case), "ibm_manila", path, 10 * _plan(case).shots)
 
 
 def main(runs: int = 1000) -> None:

@@ -51,9 +51,13 @@ def estimate(
     made = plan_or_resume(request, RunOptions(**options))
     with open_cluster(cluster) as executor, hardware.mode():
         result = made.run(executor=executor, progress=True, **options)
-    print_result(result, as_json=as_json)
-    if mitigation.noise is not None and result.noise is not None:
-        result.noise.save(mitigation.noise)
+    try:
+        print_result(result, as_json=as_json)
+    finally:
+        # A run with fewer copies returns only part of what it was given, which must not replace it.
+        given, learned = keywords["noise"], result.noise
+        if mitigation.noise and learned and not (given and given.shots == learned.shots):
+            learned.save(mitigation.noise)
     if not (result.complete or any(note.startswith(QUEUED) for note in result.notes)):
         raise Exit(1)
 

@@ -29,7 +29,7 @@ from hybrid.experiments import Expansion
 from hybrid.support.arrays import Floats
 from hybrid.support.recording import in_scope, recorded, stored
 
-_SMALLEST_ROUND = 64
+SMALLEST_ROUND = 64
 # An experiment's own variance is averaged with that of all, which counts as this many shots.
 _PRIOR_SHOTS = 8
 
@@ -42,7 +42,7 @@ def most_shots(expansion: Expansion, accuracy: Accuracy) -> int:
     """
     shots = shots_for(expansion, accuracy)
     if shots and accuracy.bound == "adaptive" and accuracy.epsilon is not None:
-        return shots + shots // 2 + _SMALLEST_ROUND
+        return shots + shots // 2 + SMALLEST_ROUND
     return shots
 
 
@@ -54,10 +54,10 @@ def widest_adaptive(expansion: Expansion, accuracy: Accuracy) -> float:
     No bound holds for every sequence of scores, as one can keep misleading the forecast.
     """
     shots = shots_for(expansion, accuracy)
-    typical = max(shots // 8, min(shots, _SMALLEST_ROUND))
+    typical = max(shots // 8, min(shots, SMALLEST_ROUND))
     width = half_width_for(expansion, typical, accuracy.confidence) * math.sqrt(typical / shots)
     unsigned = float(np.abs(expansion.weights[~expansion.signed]).sum()) / expansion.gamma
-    first = unsigned * min(_SMALLEST_ROUND / shots, 1)
+    first = unsigned * min(SMALLEST_ROUND / shots, 1)
     factor = 1.1 + (1 + 2 * unsigned) * width / expansion.gamma + 1.5 * first
     return width * factor + expansion.host_error
 
@@ -124,7 +124,7 @@ def _plan_round(
         goal = accuracy.epsilon - expansion.host_error
         wanted = 2.1 * (threshold + penalty - goal * stakes) * (deviation / goal) ** 2
     # Rounds at most triple the shots so far, so that an early forecast does little harm.
-    size = max(min(math.ceil(wanted), 2 * spent or budget // 256), spent // 16, _SMALLEST_ROUND)
+    size = max(min(math.ceil(wanted), 2 * spent or budget // 256), spent // 16, SMALLEST_ROUND)
     # The floor keeps shots on experiments that merely look certain.
     floor = goal / expansion.gamma
     allocation = stratify(expansion, min(size, budget - spent), np.sqrt(spread + floor))

@@ -12,6 +12,7 @@ from hybrid.backends.device import Device
 from hybrid.backends.ibm.limits import MAX_EXECUTIONS
 from hybrid.backends.layout import copies
 from hybrid.backends.packing import Piece, split_in_two
+from hybrid.backends.templates import PLACED
 from hybrid.experiments import Scores
 from hybrid.scheduler.checkpoint.digests import digest
 from hybrid.scheduler.checkpoint.store import Checkpoint
@@ -21,6 +22,8 @@ from hybrid.scheduler.tasks import Task
 
 # A bundle is held in memory whole, so it ends at these sizes, or at the shots of a full job.
 MAX_ROWS, _MAX_TASKS = 2**18, 1024
+# Circuits that a mitigation has placed have an angle for every gate, which takes far more room.
+_MAX_ANGLES = 2**24
 
 
 @dataclass(eq=False)
@@ -136,14 +139,17 @@ class Bundle:
 def into_bundles(tasks: Iterable[Task], *, share: bool) -> Iterator[list[Task]]:
     """Yield the tasks of each bundle: one apiece, unless they should `share` jobs."""
     group: list[Task] = []
-    rows = shots = 0
+    rows = shots = angles = 0
     for task in tasks:
         group.append(task)
-        rows += len(task.scored_batch.batch.shots)
-        shots += int(task.scored_batch.batch.shots.sum())
-        if not share or len(group) >= _MAX_TASKS or rows >= MAX_ROWS or shots >= MAX_EXECUTIONS:
+        batch = task.scored_batch.batch
+        rows, shots = rows + len(batch.shots), shots + int(batch.shots.sum())
+        if isinstance(batch, Batch) and PLACED in batch.template.metadata:
+            angles += batch.values.size
+        full = rows >= MAX_ROWS or shots >= MAX_EXECUTIONS or angles >= _MAX_ANGLES
+        if full or not share or len(group) >= _MAX_TASKS:
             yield group
-            group, rows, shots = [], 0, 0
+            group, rows, shots, angles = [], 0, 0, 0
     if group:
         yield group
 

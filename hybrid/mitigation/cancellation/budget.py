@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from hybrid.combiner.accuracy import Accuracy
+from hybrid.combiner.adaptive import SMALLEST_ROUND
 from hybrid.combiner.allocation import half_width_for, shots_for
 from hybrid.experiments import Expansion
 from hybrid.mitigation.cancellation.family import Sampling
@@ -87,8 +88,12 @@ class ErrorBudget:
         expansion = replace(self._cancelled, host_error=self.expansion.host_error + learning_error)
         accuracy = self.sampling_accuracy(learning_error / (self.room - learning_error))
         shots = shots_for(expansion, accuracy) * (1 + self._twin_share)
-        least, likely = (_LEAST_NEED, _LIKELY_NEED) if self._adaptive else (1, 1)
-        return math.ceil(least * shots), math.ceil(likely * shots) + self.spare_rows
+        if not self._adaptive:
+            return math.ceil(shots), math.ceil(shots) + self.spare_rows
+        # However loose epsilon is, the bound needs a first round to learn the variance from.
+        rows = SMALLEST_ROUND * (1 + self._twin_share) + self.spare_rows
+        first = rows * self.sampling(self.room - learning_error).shots_per_row
+        return math.ceil(_LEAST_NEED * shots), math.ceil(_LIKELY_NEED * shots + first)
 
     def sampling_error(self, shots: float) -> float:
         """Return the half-width that these shots, twins included, are expected to earn."""
