@@ -17,6 +17,7 @@ from hybrid.planner.candidates import Candidate, candidates
 from hybrid.planner.comparison import BestCandidate, Comparison
 from hybrid.planner.costs import PlanCost, Price
 from hybrid.planner.request import Request
+from hybrid.programs.barriers import is_folded
 from hybrid.support.errors import DoesNotFitError, TooWideError
 
 # The seconds for all cuts on narrower devices and larger hosts: to better a plan, and to find one.
@@ -31,6 +32,8 @@ _FINE_WIDTHS = 6
 _NOISE_TO_SPARE = 6
 # One qubit and the ancilla, beside which the host takes all the rest.
 _NARROWEST_CUT = 2
+# Up to this ratio, two gammas count as the same.
+_SAME_GAMMA = 1.01
 
 
 def choose(request: Request, *, quick: bool = False) -> BestCandidate:
@@ -39,14 +42,18 @@ def choose(request: Request, *, quick: bool = False) -> BestCandidate:
     A `quick` search only tells whether there is one. It spares the host nearly all its work, takes
     the device for a real one, and ends at the first candidate that is within budget.
 
-    The circuit's barriers are given up only if no candidate that keeps them is within budget.
+    A folded circuit keeps its barriers if that is within budget. Another, if that costs no shots.
     """
-    if request.constraints.keep_barriers:
-        with suppress(DoesNotFitError):
-            if (best := _search(request, quick)).cost.within(request.budget):
-                return best
-        request = replace(request, problem=request.problem.without_barriers())
-    return _search(request, quick)
+    if not request.constraints.keep_barriers:
+        return _search(request, quick)
+    kept = None
+    with suppress(DoesNotFitError):
+        if (found := _search(request, quick)).cost.within(request.budget):
+            kept = found
+    if kept and is_folded(request.problem.circuits[0]):
+        return kept
+    plain = _search(replace(request, problem=request.problem.without_barriers()), quick)
+    return kept if kept and kept.cost.gamma <= _SAME_GAMMA * plain.cost.gamma else plain
 
 
 def _search(request: Request, quick: bool) -> BestCandidate:

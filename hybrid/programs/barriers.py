@@ -5,7 +5,7 @@ which no rewrite merges or cancels gates across, and which reach the backend's t
 """
 
 from bisect import bisect_right
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
@@ -18,8 +18,8 @@ from hybrid.programs.gates import Gate, Step
 from hybrid.support.arrays import Complexes
 
 BARRIERS_IGNORED = (
-    "The circuit's barriers were ignored, as no plan that keeps them fits the device, the method "
-    "and the budget. Gates on either side of one may have been merged or cancelled."
+    "The circuit's barriers were ignored, as they do not suit the device or the method, or would "
+    "cost too many shots. Gates on either side of one may have been merged or cancelled."
 )
 
 
@@ -44,12 +44,20 @@ def has_barriers_to_keep(circuit: FlatCircuit) -> bool:
     return bool(_places(circuit))
 
 
+def is_folded(circuit: FlatCircuit) -> bool:
+    """Tell whether barriers keep an entangling gate from cancelling, or a third of all gates."""
+    with_them = without_inverse_pairs(with_barriers(circuit, circuit.barriers).steps)
+    saved = Counter(len(step.qubits) > 1 for step in with_them if not is_barrier(step))
+    saved -= Counter(len(step.qubits) > 1 for step in without_inverse_pairs(circuit.steps))
+    return bool(saved[True]) or 3 * saved[False] >= len(circuit.steps) > 0
+
+
 def keeping_barriers(circuit: FlatCircuit) -> FlatCircuit:
     """Return `circuit` with each barrier that parts gates on the same qubits, or else itself.
 
-    Other barriers only tidy a drawing, and would stand in the way of saving qubits. If gates that
-    undo each other are parted, the circuit is folded. Each wire then gets a barrier at both ends
-    too, so that the host takes over none of the gates whose noise the user wants to scale.
+    Other barriers only tidy a drawing, and would stand in the way of saving qubits. A folded
+    circuit also gets a barrier at both ends of each wire, so that the host takes over none of the
+    gates whose noise the user wants to scale.
     """
     return with_barriers(circuit, places) if (places := _places(circuit)) else circuit
 
@@ -65,12 +73,12 @@ def with_barriers(circuit: FlatCircuit, places: Iterable[tuple[int, int]]) -> Fl
     return replace(circuit, steps=(*steps, *circuit.steps[start:]), wire_cuts=cuts, barriers=())
 
 
-def without_inverse_pairs(gates: Iterable[Gate]) -> list[Gate]:
+def without_inverse_pairs(gates: Iterable[Step]) -> list[Step]:
     """Return the gates that are left once neighbours that undo each other are gone.
 
     Barriers count as gates here, and undo nothing.
     """
-    left: dict[int, Gate] = {}
+    left: dict[int, Step] = {}
     on_qubit: defaultdict[int, list[int]] = defaultdict(list)
     for index, gate in enumerate(gates):
         last, *others = {on_qubit[q][-1] if on_qubit[q] else None for q in gate.qubits}
@@ -97,15 +105,13 @@ def _find_places(circuit: FlatCircuit) -> list[tuple[int, int]]:
         for qubit in step.qubits:
             every[qubit].append(index)
             entangling[qubit] += [index] * (len(step.qubits) > 1)
-    places, folded = [], False
+    places = []
     for position, qubit in circuit.barriers:
         for indices in every[qubit], entangling[qubit]:
             pair = _around(position, indices)
             if pair and set(steps[pair[0]].qubits) == set(steps[pair[1]].qubits):
                 places.append((position, qubit))
-                adjacent = all(_around(position, every[q]) == pair for q in steps[pair[0]].qubits)
-                folded = folded or (adjacent and _undoes(steps[pair[0]], steps[pair[1]]))
-    if folded:
+    if places and is_folded(circuit):
         used = [qubit for qubit, indices in every.items() if indices]
         places += [(position, qubit) for position in (0, len(steps)) for qubit in used]
     return places

@@ -89,6 +89,21 @@ def test_without_barriers_the_plan_says_how_many_gates_went():
     assert sentence in " ".join(result.metadata["notes"])
 
 
+def test_barriers_that_fold_nothing_are_kept_only_where_they_cost_no_shots():
+    circuit = QuantumCircuit(2)
+    for angle in 0.3, 0.4:
+        circuit.ry(angle, 0)
+        circuit.barrier()
+    plan = hybrid.plan(circuit, "IZ", qubits=2, backend=noisy())
+    assert plan.shots == 0
+    assert any("barriers were ignored" in note for note in plan.notes)
+    circuit.cry(0.5, 0, 1)
+    circuit.rxx(0.6, 0, 1)
+    circuit.rzx(0.7, 0, 1)
+    options = {"qubits": 2, "backend": noisy(), "method": "sparse", "max_virtual": 0}
+    assert not any("ignored" in note for note in hybrid.plan(circuit, "ZZ", **options).notes)
+
+
 def test_with_no_noise_barriers_cost_nothing():
     assert hybrid.plan(pair(3), "ZZ", qubits=1).shots == 0
 

@@ -4,7 +4,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit.library import efficient_su2
 
 from hybrid.planner.candidates import Candidate
-from hybrid.programs.barriers import is_barrier, keeping_barriers, without_inverse_pairs
+from hybrid.programs.barriers import is_barrier, is_folded, keeping_barriers, without_inverse_pairs
 from hybrid.programs.circuits import flatten
 from hybrid.programs.problems import pose
 from hybrid.routes.protocol import Constraints
@@ -33,6 +33,19 @@ def test_a_barrier_is_kept_on_the_qubits_whose_gates_could_merge():
     circuit.rzz(0.4, 1, 0)
     circuit.cx(2, 3)
     assert kept(circuit) == [0, 1]
+
+
+def test_a_stray_pair_of_one_qubit_gates_makes_no_folded_circuit():
+    circuit = QuantumCircuit(2)
+    circuit.h(0)
+    circuit.barrier()
+    circuit.h(0)
+    assert is_folded(flatten(circuit))
+    for _ in range(3):
+        circuit.cx(0, 1)
+        circuit.t(1)
+    assert not is_folded(flatten(circuit))
+    assert kept(circuit) == [0]
 
 
 def test_a_folded_circuit_is_closed_at_both_ends():
