@@ -23,14 +23,14 @@ class OutOfTime(BaseException):
 
 
 @contextmanager
-def time_limit() -> Iterator[None]:
-    """Leave the block quietly after `SEARCH_SECONDS` of CPU time."""
+def time_limit(seconds: float = SEARCH_SECONDS) -> Iterator[None]:
+    """Leave the block quietly after this much CPU time."""
 
     def stop(*_: object) -> None:
         raise OutOfTime
 
     signal.signal(signal.SIGPROF, stop)
-    signal.setitimer(signal.ITIMER_PROF, SEARCH_SECONDS)
+    signal.setitimer(signal.ITIMER_PROF, seconds)
     with suppress(OutOfTime):
         yield
     signal.setitimer(signal.ITIMER_PROF, 0)

@@ -23,8 +23,6 @@ from hybrid.support.errors import DoesNotFitError, TooWideError
 _WORK_PER_STEP, _WORK_PER_BLOCK = 1e5, 6e4
 # No search of fewer operations is given up.
 _LEAST_WORK = 1e9
-# How many more terms a refusal looks at.
-_MAX_TRIED = 4
 
 
 def expand(circuit: FlatCircuit, quantity: Quantity, constraints: Constraints) -> Expansion:
@@ -105,27 +103,12 @@ def _runs(
             )
         except TooWideError as refusal:
             if len(group) == 1:
-                raise _widest(refusal, terms, [it for it, _ in waiting], constraints) from None
+                widest_cone = int(terms.wires.sum(axis=1).max())
+                raise TooWideError(str(refusal), refusal.qubits, enough=widest_cone) from None
             # Alone, a term may leave a wire unread, which can then be measured early.
             waiting += reversed([((term,), None) for term in group])
         else:
             yield group, run
-
-
-def _widest(
-    refusal: TooWideError,
-    terms: TermLayouts,
-    rest: Sequence[tuple[int, ...]],
-    constraints: Constraints,
-) -> TooWideError:
-    """Return the refusal that names the most qubits, having tried a few of the other terms."""
-    for group in rest[:: len(rest) // _MAX_TRIED + 1]:
-        try:
-            fit_layout(terms.layout(group[:1]), 0, replace(constraints, qubits=refusal.qubits))
-        except TooWideError as wider:
-            refusal = wider
-    widest_cone = int(terms.wires.sum(axis=1).max())
-    return TooWideError(str(refusal), refusal.qubits, enough=widest_cone)
 
 
 _term_layouts = cached_per_circuit(TermLayouts.of)

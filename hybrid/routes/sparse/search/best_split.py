@@ -93,10 +93,11 @@ def _split(
 ) -> Iterator[tuple[Subcircuit, Contribution]]:
     """Split wide terms; together, only where that cuts no more than each one's own split."""
     cone = distinct_rows(terms.cones.blocks[wide])[1]
-    own = []
-    for index in range(cone.max() + 1):
+    own = {}
+    # The largest cones come first, as one that has no split ends the search.
+    for index in dict.fromkeys(cone[np.argsort(-terms.cones.blocks[wide].sum(axis=1))].tolist()):
         _check_work(budget, _PROPOSING)
-        own.append(shortlist(terms, wide[cone == index], budget))
+        own[index] = shortlist(terms, wide[cone == index], budget)
     by_cost: defaultdict[float, list[int]] = defaultdict(list)
     for member, index in enumerate(cone):
         by_cost[round(own[index][0].cut, 6)].append(member)

@@ -24,8 +24,10 @@ _FEWEST, _MOST, _CLOSE = 3, 8, math.log(2.1)
 # Up to this many virtual qubits share one vector, connected or not.
 _ONE_VECTOR = 12
 # With limited work, a split is not weighed if its bound passes the square of the gamma that is
-# of use, at most the first of these, by the factor whose logarithm is the second.
-_HOPELESS_GAMMA, _COLLAPSE = 1e9, math.log(1e3)
+# of use by this factor, since its branches would have to collapse too far.
+_COLLAPSE = math.log(1e3)
+# No gamma above the first is of use. With many terms the second holds, as all must collapse.
+_HOPELESS_GAMMA, _HOPELESS_FOR_MANY, _MANY_TERMS = 1e9, 1e3, 16
 
 
 class ProposedSplit(NamedTuple):
@@ -72,7 +74,8 @@ def _hopeless(
 ) -> bool:
     """Tell whether a split could do only by a collapse of its branches that is too much to hope."""
     ratio = budget.max_gamma / np.abs(terms.coefficients[group]).sum()
-    most = 2 * math.log(min(max(ratio, 1), _HOPELESS_GAMMA)) + _COLLAPSE
+    limit = _HOPELESS_FOR_MANY if len(terms.coefficients) > _MANY_TERMS else _HOPELESS_GAMMA
+    most = 2 * math.log(min(max(ratio, 1), limit)) + _COLLAPSE
     return offer.cut > most and terms.bundled_cut(blocks, offer.split.host) > most
 
 

@@ -1,0 +1,1 @@
+"""Planning the problems of published experiments, beside earlier releases."""

@@ -1,0 +1,120 @@
+"""Plan the problems of published experiments: python -m benchmarks.planning"""
+
+import pickle
+import sys
+import tarfile
+from statistics import geometric_mean
+from typing import Any
+
+from benchmarks.cutting.cases import EPSILON
+from benchmarks.harness.markdown import lead, megabytes, number, table
+from benchmarks.harness.peers import CACHE, HERE, run, save
+from benchmarks.harness.tools import CUTTERS, TITLES
+from benchmarks.planning.applications import CASES
+from benchmarks.planning.calls import PATIENCE_SECONDS, QUBITS
+from benchmarks.planning.problems import GUISES, application
+
+CHAINS = ("heisenberg_quench", "hubbard", "schwinger")
+DEFAULT_EPSILON = 0.02
+
+
+def call(function: str, **arguments: Any) -> Any:
+    print(function, *arguments.values(), file=sys.stderr)
+    done = run(HERE / "planning" / "calls.py", function, timeout=1800, **arguments)
+    if done.error:
+        sys.exit(done.error)
+    return done.result
+
+
+def release(name: str) -> str:
+    """Return the folder that holds a release's source."""
+    folder = CACHE / "releases" / name
+    if not folder.exists():
+        with tarfile.open(HERE.parent / "tests/released/sources" / f"{name}.tar.xz") as archive:
+            archive.extractall(folder, filter="data")
+    return str(folder)
+
+
+def addon_shots(name: str) -> str:
+    """Return the shots for one Pauli on the whole circuit, at the default epsilon."""
+    path = CACHE / "circuits" / f"{name}.pickle"
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(pickle.dumps(application(name)[0]))
+    script, problem = HERE / "reach" / "finders.py", {"path": str(path), "qubits": QUBITS}
+    done = run(script, "addon", peer=CUTTERS["addon"], timeout=120, **problem)
+    if done.error or "shots" not in done.result:
+        return done.error or done.result["reason"]
+    return number(done.result["shots"] * (EPSILON / DEFAULT_EPSILON) ** 2, 2)
+
+
+def shots(found: dict) -> str:
+    return f"{found['shots']:,}" if "shots" in found else found["reason"].replace("over", "-")
+
+
+def applications() -> str:
+    rows, ratios, figures = [], [], {}
+    for name in CASES:
+        old, new = (
+            call("plan", name=name, tree=release("c489e8b")),
+            call("plan", name=name, run=True),
+        )
+        over = "over " * (old.get("reason") == "over")
+        ratios.append(old["seconds"] / new["seconds"])
+        answer = number(new["answer"], 2) if "answer" in new else "-"
+        if "answer" not in new and "host" in new:
+            answer = f"forecast {number(new['host'], 2)}"
+        times = [number(new["seconds"], 2), over + number(old["seconds"], 2)]
+        costs = [str(new.get("qubits", "-")), shots(new), shots(old), addon_shots(name)]
+        rows.append([f"`{name}`", *times, over + number(ratios[-1], 2), *costs, answer])
+        figures[name] = {"c489e8b": old, "now": new}
+    save("planning", figures)
+    rows.append(["geometric mean", "", "", f"over {number(geometric_mean(ratios), 2)}", *[""] * 5])
+    header = ["problem", "seconds to plan", "on c489e8b", "ratio", "qubits", "shots", "on c489e8b"]
+    header += [TITLES["addon"], "seconds to the answer"]
+    return table(f"On {QUBITS} qubits, with c489e8b stopped at {PATIENCE_SECONDS} s", header, rows)
+
+
+def guises() -> str:
+    rows = []
+    for name in CASES:
+        found = [call("plan", name=name, guise=guise) for guise in GUISES]
+        rows.append([f"`{name}`", *(f"{number(it['seconds'], 2)} s, {shots(it)}" for it in found)])
+    return table("Time and shots in other guises", ["problem", *GUISES], rows)
+
+
+def chains() -> str:
+    rows = []
+    for name in CHAINS:
+        short, long = (call("plan", name=name, scale=it)["seconds"] for it in (1, 10))
+        small, large = (call("peak_bytes", name=name, scale=it) for it in (1, 10))
+        figures = (
+            number(long, 2),
+            number(long / short, 2),
+            megabytes(large),
+            number(large / small, 2),
+        )
+        rows.append([f"`{name}`", *figures])
+    header = ["problem", "seconds", "times as many", "MB", "times as many"]
+    return table("A chain of ten times the qubits and terms", header, rows)
+
+
+def small_calls() -> str:
+    old, new = call("small_calls", tree=release("bb5cdad")), call("small_calls")
+    rows = []
+    for name in new:
+        pairs = zip(new[name], old[name], strict=True)
+        cells = [it for now, then in pairs for it in (number(1e3 * now, 2), lead(then / now))]
+        rows.append([name, *cells])
+    header = [
+        "problem",
+        "ms to plan",
+        "bb5cdad's over that",
+        "ms to estimate",
+        "bb5cdad's over that",
+    ]
+    return table("Small calls", header, rows)
+
+
+if __name__ == "__main__":
+    for part in (applications, guises, chains, small_calls):
+        print(part(), flush=True)

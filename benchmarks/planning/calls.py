@@ -1,0 +1,71 @@
+"""The calls that are timed. Each runs in a process of its own, on this tree or on a release's."""
+
+import gc
+import sys
+import time
+import tracemalloc
+from collections.abc import Callable
+from functools import partial
+from types import ModuleType
+from typing import Any
+
+from benchmarks.planning import problems
+from benchmarks.reach.finders import time_limit
+
+QUBITS, PATIENCE_SECONDS, LONGEST_RUN = 20, 30, 100
+
+
+def plan(name: str, tree: str | None = None, *, run: bool = False, **guise: Any) -> dict:
+    """Plan an application, and `run` it too if the plan expects that to be short."""
+    hybrid = _warm(tree)
+    problem = problems.application(name, **guise)
+    found, start = {"reason": "over"}, time.process_time()
+    with time_limit(PATIENCE_SECONDS):
+        try:
+            made = hybrid.plan(*problem, qubits=QUBITS)
+            found = {"shots": made.shots, "qubits": made.device_qubits, "host": made.host_seconds}
+        except hybrid.HybridError:
+            found = {"reason": "refused"}
+    found["seconds"] = time.process_time() - start
+    if run and found.get("host", LONGEST_RUN) < LONGEST_RUN:
+        found["answer"] = found["seconds"] + _seconds(partial(made.run, seed=1))
+    return found
+
+
+def peak_bytes(name: str, scale: int) -> int:
+    """Return the most memory that planning holds at once."""
+    hybrid, problem = _warm(None), problems.application(name, scale=scale)
+    tracemalloc.start()
+    hybrid.plan(*problem, qubits=QUBITS)
+    return tracemalloc.get_traced_memory()[1]
+
+
+def small_calls(tree: str | None = None) -> dict[str, list[float]]:
+    """Return the least seconds of several plans, and of several estimates, for each problem."""
+    hybrid = _warm(tree)
+    return {
+        name: [
+            min(_seconds(partial(call, circuit, target, qubits=qubits)) for _ in range(9))
+            for call in (hybrid.plan, hybrid.estimate)
+        ]
+        for name, (circuit, target, qubits) in problems.small_calls().items()
+    }
+
+
+def _warm(tree: str | None) -> ModuleType:
+    """Return the package, with its routes imported and their kernels compiled."""
+    if tree is not None:
+        sys.path.insert(0, tree)
+    import hybrid
+
+    assert tree is None or hybrid.__file__.startswith(tree)
+    hybrid.plan(*problems.warm_up(), qubits=6)
+    hybrid.plan(*problems.warm_up(), qubits=6, method="sparse")
+    return hybrid
+
+
+def _seconds(call: Callable[[], object]) -> float:
+    gc.collect()
+    start = time.process_time()
+    call()
+    return time.process_time() - start
