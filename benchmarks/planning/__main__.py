@@ -32,6 +32,8 @@ def release(name: str) -> str:
     if not folder.exists():
         with tarfile.open(HERE.parent / "tests/released/sources" / f"{name}.tar.xz") as archive:
             archive.extractall(folder, filter="data")
+        if name != "bb5cdad":  # Later releases install their backends inside the package.
+            (folder / "backends").rename(folder / "hybrid" / "backends")
     return str(folder)
 
 
