@@ -14,7 +14,7 @@ from benchmarks.planning.applications import CASES
 from benchmarks.planning.calls import PATIENCE_SECONDS, QUBITS
 from benchmarks.planning.problems import GUISES, application
 
-CHAINS = ("heisenberg_quench", "hubbard", "schwinger")
+CHAINS = ["heisenberg_quench", "schwinger"]
 DEFAULT_EPSILON = 0.02
 
 
@@ -49,53 +49,53 @@ def addon_shots(name: str) -> str:
     return number(done.result["shots"] * (EPSILON / DEFAULT_EPSILON) ** 2, 2)
 
 
+def addon() -> str:
+    rows = [[f"`{name}`", addon_shots(name)] for name in CASES]
+    return table(f"{TITLES['addon']} on {QUBITS} qubits", ["problem", "shots for one term"], rows)
+
+
 def shots(found: dict) -> str:
     return f"{found['shots']:,}" if "shots" in found else found["reason"].replace("over", "-")
 
 
 def applications() -> str:
-    rows, ratios, figures = [], [], {}
-    for name in CASES:
-        old, new = (
-            call("plan", name=name, tree=release("c489e8b")),
-            call("plan", name=name, run=True),
-        )
+    rows, ratios, names = [], [], list(CASES)
+    now = call("plans", names=names, run=True)
+    before = call("plans", names=names, tree=release("c489e8b"))
+    save("planning", {"now": now, "c489e8b": before})
+    for name in names:
+        old, new = before[name], now[name]
         over = "over " * (old.get("reason") == "over")
         ratios.append(old["seconds"] / new["seconds"])
         answer = number(new["answer"], 2) if "answer" in new else "-"
         if "answer" not in new and "host" in new:
             answer = f"forecast {number(new['host'], 2)}"
         times = [number(new["seconds"], 2), over + number(old["seconds"], 2)]
-        costs = [str(new.get("qubits", "-")), shots(new), shots(old), addon_shots(name)]
+        costs = [str(new.get("qubits", "-")), shots(new), shots(old)]
         rows.append([f"`{name}`", *times, over + number(ratios[-1], 2), *costs, answer])
-        figures[name] = {"c489e8b": old, "now": new}
-    save("planning", figures)
-    rows.append(["geometric mean", "", "", f"over {number(geometric_mean(ratios), 2)}", *[""] * 5])
+    rows.append(["geometric mean", "", "", f"over {number(geometric_mean(ratios), 2)}", *[""] * 4])
     header = ["problem", "seconds to plan", "on c489e8b", "ratio", "qubits", "shots", "on c489e8b"]
-    header += [TITLES["addon"], "seconds to the answer"]
+    header += ["seconds to the answer"]
     return table(f"On {QUBITS} qubits, with c489e8b stopped at {PATIENCE_SECONDS} s", header, rows)
 
 
 def guises() -> str:
-    rows = []
-    for name in CASES:
-        found = [call("plan", name=name, guise=guise) for guise in GUISES]
-        rows.append([f"`{name}`", *(f"{number(it['seconds'], 2)} s, {shots(it)}" for it in found)])
+    columns = [call("plans", names=list(CASES), guise=guise) for guise in GUISES]
+    rows = [
+        [f"`{name}`", *(f"{number(it[name]['seconds'], 2)} s, {shots(it[name])}" for it in columns)]
+        for name in CASES
+    ]
     return table("Time and shots in other guises", ["problem", *GUISES], rows)
 
 
 def chains() -> str:
+    short, long = (call("plans", names=CHAINS, scale=it) for it in (1, 10))
+    small, large = (call("peak_bytes", names=CHAINS, scale=it) for it in (1, 10))
     rows = []
     for name in CHAINS:
-        short, long = (call("plan", name=name, scale=it)["seconds"] for it in (1, 10))
-        small, large = (call("peak_bytes", name=name, scale=it) for it in (1, 10))
-        figures = (
-            number(long, 2),
-            number(long / short, 2),
-            megabytes(large),
-            number(large / small, 2),
-        )
-        rows.append([f"`{name}`", *figures])
+        seconds, size = long[name]["seconds"], large[name]
+        time = number(seconds, 2), number(seconds / short[name]["seconds"], 2)
+        rows.append([f"`{name}`", *time, megabytes(size), number(size / small[name], 2)])
     header = ["problem", "seconds", "times as many", "MB", "times as many"]
     return table("A chain of ten times the qubits and terms", header, rows)
 
@@ -118,5 +118,5 @@ def small_calls() -> str:
 
 
 if __name__ == "__main__":
-    for part in (applications, guises, chains, small_calls):
+    for part in (small_calls, applications, guises, chains, addon):
         print(part(), flush=True)

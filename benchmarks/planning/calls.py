@@ -12,32 +12,25 @@ from typing import Any
 from benchmarks.planning import problems
 from benchmarks.reach.finders import time_limit
 
-QUBITS, PATIENCE_SECONDS, LONGEST_RUN = 20, 30, 100
+QUBITS, PATIENCE_SECONDS, LONGEST_RUN = 20, 30, 20
 
 
-def plan(name: str, tree: str | None = None, *, run: bool = False, **guise: Any) -> dict:
-    """Plan an application, and `run` it too if the plan expects that to be short."""
+def plans(names: list[str], tree: str | None = None, *, run: bool = False, **guise: Any) -> dict:
+    """Plan each application, and `run` it too if its plan expects that to be short."""
     hybrid = _warm(tree)
-    problem = problems.application(name, **guise)
-    found, start = {"reason": "over"}, time.process_time()
-    with time_limit(PATIENCE_SECONDS):
-        try:
-            made = hybrid.plan(*problem, qubits=QUBITS)
-            found = {"shots": made.shots, "qubits": made.device_qubits, "host": made.host_seconds}
-        except hybrid.HybridError:
-            found = {"reason": "refused"}
-    found["seconds"] = time.process_time() - start
-    if run and found.get("host", LONGEST_RUN) < LONGEST_RUN:
-        found["answer"] = found["seconds"] + _seconds(partial(made.run, seed=1))
-    return found
+    return {name: _plan(hybrid, problems.application(name, **guise), run) for name in names}
 
 
-def peak_bytes(name: str, scale: int) -> int:
-    """Return the most memory that planning holds at once."""
-    hybrid, problem = _warm(None), problems.application(name, scale=scale)
-    tracemalloc.start()
-    hybrid.plan(*problem, qubits=QUBITS)
-    return tracemalloc.get_traced_memory()[1]
+def peak_bytes(names: list[str], scale: int) -> dict[str, int]:
+    """Return the most memory that planning each application holds at once."""
+    hybrid, peaks = _warm(None), {}
+    for name in names:
+        problem = problems.application(name, scale=scale)
+        tracemalloc.start()
+        hybrid.plan(*problem, qubits=QUBITS)
+        peaks[name] = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+    return peaks
 
 
 def small_calls(tree: str | None = None) -> dict[str, list[float]]:
@@ -50,6 +43,21 @@ def small_calls(tree: str | None = None) -> dict[str, list[float]]:
         ]
         for name, (circuit, target, qubits) in problems.small_calls().items()
     }
+
+
+def _plan(hybrid: ModuleType, problem: problems.Problem, run: bool) -> dict:
+    gc.collect()
+    found, start = {"reason": "over"}, time.process_time()
+    with time_limit(PATIENCE_SECONDS):
+        try:
+            made = hybrid.plan(*problem, qubits=QUBITS)
+            found = {"shots": made.shots, "qubits": made.device_qubits, "host": made.host_seconds}
+        except hybrid.HybridError:
+            found = {"reason": "refused"}
+    found["seconds"] = time.process_time() - start
+    if run and found.get("host", LONGEST_RUN) < LONGEST_RUN:
+        found["answer"] = found["seconds"] + _seconds(partial(made.run, seed=1))
+    return found
 
 
 def _warm(tree: str | None) -> ModuleType:
