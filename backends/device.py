@@ -12,18 +12,24 @@ from qiskit_aer import AerSimulator
 
 from hybrid.backends.aer.device_models import width_refusal
 from hybrid.backends.aer.methods import DENSE_QUBITS
-from hybrid.backends.aer.timing import Size, noisy, sampled, shot_by_shot
+from hybrid.backends.aer.timing import CircuitSize, noisy, sampled, shot_by_shot
 from hybrid.backends.batch import AdaptiveProgram, Batch, Counts
 from hybrid.backends.compiling import PORTABLE, portable, translate, transpile_for
 from hybrid.backends.errors import BackendError
 from hybrid.backends.folding import fold
 from hybrid.backends.layout.patches import Patch, error_of, route
-from hybrid.backends.packing import INDEPENDENT_SHOTS, JobShare, Order, by_count, by_ladder
+from hybrid.backends.packing import (
+    INDEPENDENT_SHOTS,
+    JobOrder,
+    JobShare,
+    in_few_sizes,
+    one_job_per_count,
+)
 from hybrid.backends.shot_limits import ShotLimits, by_task
 from hybrid.backends.templates import COMPILED, PLACED, is_static, part_on, remembered
 
 # The probabilities that a qubit in 0 reads 1, and that one in 1 reads 0.
-Misreads = tuple[float, float]
+ReadoutErrors = tuple[float, float]
 
 # For a backend of unknown limits: the size of a job, and how many rows one is worth.
 _MAX_ROWS, _MAX_SHOTS, _JOB_IN_ROWS = 4096, 2**20, 200
@@ -80,7 +86,7 @@ class Device(ABC):
         return () if self.patch is None else (self.patch, *self.spares)
 
     @cached_property
-    def singles(self) -> list["Device"]:
+    def per_patch(self) -> list["Device"]:
         """For each patch, the device with that patch alone. With no chip, there is one."""
         return [replace(self, patch=patch, spares=()) for patch in (self.patch, *self.spares)]
 
@@ -128,7 +134,7 @@ class Device(ABC):
         return self.resets or (self.backend is None and self.dynamic)
 
     @property
-    def movable(self) -> bool:
+    def runs_in_workers(self) -> bool:
         """Whether it is a simulator that a copy in another process can stand in for."""
         return False
 
@@ -178,7 +184,7 @@ class Device(ABC):
             f"not for {self.name}. Leave them out, or choose a backend such as 'fake_fez'."
         )
 
-    def misreads(self, qubit: int) -> Misreads:
+    def misreads(self, qubit: int) -> ReadoutErrors:
         """Return the readout errors that it reports for a qubit."""
         errors = [error for error in self._aer_errors if error["type"] == "roerror"]
         own = [error for error in errors if (qubit,) in error.get("gate_qubits", ())]
@@ -198,7 +204,7 @@ class Device(ABC):
         # On a wider circuit, Aer's automatic choice is another method.
         if not (self._is_fake or dense) or template.num_qubits > DENSE_QUBITS:
             return 0.0
-        size, static = Size.of(template), is_static(template)
+        size, static = CircuitSize.of(template), is_static(template)
         if self.noisy:
             return noisy(size, shots / rows, static=static).seconds(rows, shots)
         return (sampled(size) if static else shot_by_shot(size, merged=False)).seconds(rows, shots)
@@ -227,7 +233,7 @@ class Device(ABC):
         key, target = (self.name, self._gates), self.backend.target
         return remembered(template, key, lambda: transpile_for(portable(template), target))
 
-    def pack(self, batches: Sequence[Batch | AdaptiveProgram]) -> Iterable[Order]:
+    def pack(self, batches: Sequence[Batch | AdaptiveProgram]) -> Iterable[JobOrder]:
         """Return jobs that together run the shots of these compiled batches, and any padding."""
         shots = [batch.shots for batch in batches]
         # A backend that splits a job for being too long would seed each part alike.
@@ -236,8 +242,8 @@ class Device(ABC):
         if limits := self.shot_limits:
             return by_task(shots, shares, limits, independent_rows=self.independent_rows)
         if not self.shares_jobs:
-            return [order for batch in enumerate(shots) for order in by_count(*batch)]
-        return by_ladder(shots, shares, most=INDEPENDENT_SHOTS, overhead=_JOB_IN_ROWS)
+            return [order for batch in enumerate(shots) for order in one_job_per_count(*batch)]
+        return in_few_sizes(shots, shares, most=INDEPENDENT_SHOTS, overhead=_JOB_IN_ROWS)
 
     def _folded(self, circuit: QuantumCircuit, scale: int) -> QuantumCircuit:
         folded = fold(circuit, scale, self._gates)

@@ -15,7 +15,7 @@ INDEPENDENT_SHOTS = 2000
 
 
 @dataclass(frozen=True, eq=False)
-class Piece:
+class BatchPiece:
     """Part of a batch: its row `rows[i]`, run `shots[i]` times. A row may come more than once."""
 
     rows: NDArray[np.int64]
@@ -23,7 +23,7 @@ class Piece:
 
 
 # The work of one job: for some batches, by index, a piece of each.
-Order: TypeAlias = dict[int, Piece]
+JobOrder: TypeAlias = dict[int, BatchPiece]
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class JobShare:
     shot: float
 
 
-def by_count(batch: int, shots: NDArray[np.int64]) -> Iterator[Order]:
+def one_job_per_count(batch: int, shots: NDArray[np.int64]) -> Iterator[JobOrder]:
     """Yield a job for each distinct count, and repeat no row, which a seeded sampler would copy.
 
     A row with many shots runs alone, where it has no neighbour to share randomness with.
@@ -42,17 +42,17 @@ def by_count(batch: int, shots: NDArray[np.int64]) -> Iterator[Order]:
     for count in np.unique(shots):
         rows = np.flatnonzero(shots == count)
         for group in np.split(rows, len(rows)) if count > INDEPENDENT_SHOTS else [rows]:
-            yield {batch: Piece(group, shots[group])}
+            yield {batch: BatchPiece(group, shots[group])}
 
 
-def by_ladder(
+def in_few_sizes(
     shots: Sequence[NDArray[np.int64]],
     shares: Sequence[JobShare],
     *,
     most: int,
     overhead: int,
     largest: Callable[[NDArray[np.int64]], NDArray[np.int64]] = np.copy,
-) -> Iterator[Order]:
+) -> Iterator[JobOrder]:
     """Yield few jobs that run exactly `shots`, by making up each count from a few sizes.
 
     Args:
@@ -61,14 +61,14 @@ def by_ladder(
         overhead: How many more rows are worth running to save a job.
         largest: Gives the largest size in which each of these counts may be run.
 
-    >>> jobs = by_ladder([np.array([4001, 2])], [JobShare(0, 1e-7)], most=2000, overhead=10)
+    >>> jobs = in_few_sizes([np.array([4001, 2])], [JobShare(0, 1e-7)], most=2000, overhead=10)
     >>> [(job[0].rows.tolist(), int(job[0].shots[0])) for job in jobs]
     [([0, 0], 2000), ([0, 1, 1], 1)]
     """
     most = min(most, *(int(1 / share.shot) for share in shares))
     left, caps = list(shots), list(map(largest, shots))
     for size in _sizes(shots, np.concatenate(caps), shares, most, overhead):
-        order: Order = {}
+        order: JobOrder = {}
         room = 1.0
         for batch, share in enumerate(shares):
             repeats, left[batch] = _take(left[batch], size, caps[batch])
@@ -79,26 +79,28 @@ def by_ladder(
                     yield order
                     order, room = {}, 1.0
                 taken, rows = np.split(rows, [max(int(room / filled), 1)])
-                order[batch] = Piece(taken, np.full_like(taken, size))
+                order[batch] = BatchPiece(taken, np.full_like(taken, size))
                 room = 0.0 if len(rows) else room - filled * len(taken)
         if order:
             yield order
 
 
-def split_in_two(order: Order) -> tuple[Order, Order]:
+def split_in_two(order: JobOrder) -> tuple[JobOrder, JobOrder]:
     """Return two jobs that share the rows of `order` or, if it has only one, that row's shots."""
     rows = sum(len(piece.rows) for piece in order.values())
     if rows == 1:
         ((batch, piece),) = order.items()
         half = piece.shots // 2
-        return {batch: Piece(piece.rows, piece.shots - half)}, {batch: Piece(piece.rows, half)}
-    first: Order = {}
-    second: Order = {}
+        return {batch: BatchPiece(piece.rows, piece.shots - half)}, {
+            batch: BatchPiece(piece.rows, half)
+        }
+    first: JobOrder = {}
+    second: JobOrder = {}
     room = rows // 2
     for batch, piece in order.items():
         for part, span in ((first, slice(room)), (second, slice(room, None))):
             if len(piece.rows[span]):
-                part[batch] = Piece(piece.rows[span], piece.shots[span])
+                part[batch] = BatchPiece(piece.rows[span], piece.shots[span])
         room = max(room - len(piece.rows), 0)
     return first, second
 

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hybrid.backends.errors import HybridError
-from hybrid.backends.packing import INDEPENDENT_SHOTS, JobShare, Order, Piece
+from hybrid.backends.packing import INDEPENDENT_SHOTS, BatchPiece, JobOrder, JobShare
 
 # No task is that long, and sums of such counts still fit in 64 bits.
 _UNLIMITED = 2**40
@@ -86,7 +86,7 @@ def by_task(
     limits: ShotLimits,
     *,
     independent_rows: bool,
-) -> Iterator[Order]:
+) -> Iterator[JobOrder]:
     """Yield jobs that run at least `shots` in the fewest tasks. Those of one size share jobs.
 
     Args:
@@ -114,5 +114,7 @@ def by_task(
         yield _order(rows, size)
 
 
-def _order(rows: dict[int, list[int]], size: int) -> Order:
-    return {batch: Piece(np.array(own), np.full(len(own), size)) for batch, own in rows.items()}
+def _order(rows: dict[int, list[int]], size: int) -> JobOrder:
+    return {
+        batch: BatchPiece(np.array(own), np.full(len(own), size)) for batch, own in rows.items()
+    }

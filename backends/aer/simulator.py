@@ -17,7 +17,14 @@ from hybrid.backends.aer.strategies import has_strategies, seconds_for, strategi
 from hybrid.backends.batch import AdaptiveProgram, Batch, Counts
 from hybrid.backends.compiling import rebind
 from hybrid.backends.device import Device
-from hybrid.backends.packing import INDEPENDENT_SHOTS, JobShare, Order, Piece, by_count, by_ladder
+from hybrid.backends.packing import (
+    INDEPENDENT_SHOTS,
+    BatchPiece,
+    JobOrder,
+    JobShare,
+    in_few_sizes,
+    one_job_per_count,
+)
 from hybrid.backends.pubs import sample
 from hybrid.backends.shot_limits import ShotLimits, by_task
 from hybrid.backends.templates import remembered
@@ -37,7 +44,7 @@ class Aer(Device):
     live: ClassVar[bool] = True
     name = "Aer"
     noisy = False
-    movable = True
+    runs_in_workers = True
     resets = True
 
     def compile(self, template: QuantumCircuit) -> QuantumCircuit:
@@ -52,7 +59,7 @@ class Aer(Device):
         """Return about how long `shots` in all take, spread over `rows` of this template."""
         return seconds_for(template, rows, shots)
 
-    def pack(self, batches: Sequence[Batch | AdaptiveProgram]) -> Iterable[Order]:
+    def pack(self, batches: Sequence[Batch | AdaptiveProgram]) -> Iterable[JobOrder]:
         """Return jobs of modest memory."""
         return [
             {index: order[0]}
@@ -91,10 +98,10 @@ def _fastest(
     return remembered(template, strategy, partial(strategy.make, template))
 
 
-def _pack(batch: Batch | AdaptiveProgram, limits: ShotLimits | None) -> Iterator[Order]:
+def _pack(batch: Batch | AdaptiveProgram, limits: ShotLimits | None) -> Iterator[JobOrder]:
     rows = np.arange(len(batch.shots))
     if isinstance(batch, AdaptiveProgram):
-        yield {0: Piece(rows, batch.shots)}
+        yield {0: BatchPiece(rows, batch.shots)}
         return
     circuit = batch.template
     if resets := has_strategies(circuit):
@@ -104,12 +111,12 @@ def _pack(batch: Batch | AdaptiveProgram, limits: ShotLimits | None) -> Iterator
         yield from by_task([batch.shots], [JobShare(1 / step, 0)], limits, independent_rows=False)
     elif "columns" in circuit.metadata:
         for part in np.array_split(rows, -(-len(rows) // step)):
-            yield {0: Piece(part, batch.shots[part])}
+            yield {0: BatchPiece(part, batch.shots[part])}
     elif resets or circuit.metadata["dynamic"]:
         share = JobShare(row=min(len(circuit) / _MAX_GATES, 1), shot=2**-16)
-        yield from by_ladder([batch.shots], [share], most=INDEPENDENT_SHOTS, overhead=2)
+        yield from in_few_sizes([batch.shots], [share], most=INDEPENDENT_SHOTS, overhead=2)
     else:
-        yield from by_count(0, batch.shots)
+        yield from one_job_per_count(0, batch.shots)
 
 
 def _draw(

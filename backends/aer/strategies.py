@@ -24,7 +24,7 @@ from hybrid.backends.aer.lifetimes import (
 )
 from hybrid.backends.aer.methods import DENSE_QUBITS, EASY_BOND, bond_bound, choose_method
 from hybrid.backends.aer.probability_tables import STACKED_QUBITS, STACKED_ROWS
-from hybrid.backends.aer.timing import SimulationTime, Size
+from hybrid.backends.aer.timing import CircuitSize, SimulationTime
 from hybrid.backends.compiling import portable
 from hybrid.backends.errors import BackendError
 from hybrid.backends.packing import INDEPENDENT_SHOTS
@@ -72,7 +72,7 @@ def seconds_for(template: QuantumCircuit, rows: float, shots: float) -> float:
 
 
 def _plain_timing(template: QuantumCircuit, *, stacked: bool = False) -> SimulationTime:
-    size, static = Size.of(template), is_static(template)
+    size, static = CircuitSize.of(template), is_static(template)
     method, bond = "statevector", 0
     if template.num_qubits > DENSE_QUBITS:
         bond = bond_bound(steps(template), template.num_qubits)
@@ -137,5 +137,7 @@ def _named(layout: Sequence[NumberedInstruction]) -> Iterator[tuple[str, tuple[i
     return ((step.operation.name, step.qubits) for step in layout)
 
 
-def _size(layout: Sequence[NumberedInstruction]) -> Size:
-    return Size.count(_named(layout), sum(step.operation.name == "if_else" for step in layout))
+def _size(layout: Sequence[NumberedInstruction]) -> CircuitSize:
+    return CircuitSize.count(
+        _named(layout), sum(step.operation.name == "if_else" for step in layout)
+    )

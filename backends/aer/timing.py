@@ -29,7 +29,7 @@ _WIDEST = 200
 
 
 @dataclass(frozen=True)
-class Size:
+class CircuitSize:
     """What a simulator's time depends on.
 
     Attributes:
@@ -47,12 +47,14 @@ class Size:
     conditions: int
 
     @classmethod
-    def of(cls, circuit: QuantumCircuit) -> "Size":
+    def of(cls, circuit: QuantumCircuit) -> "CircuitSize":
         """Count what `circuit` holds."""
         return cls.count(steps(circuit), circuit.count_ops().get("if_else", 0))
 
     @classmethod
-    def count(cls, named: Iterable[tuple[str, tuple[int, ...]]], conditions: int = 0) -> "Size":
+    def count(
+        cls, named: Iterable[tuple[str, tuple[int, ...]]], conditions: int = 0
+    ) -> "CircuitSize":
         """Count instructions that are given by name and qubits."""
         tally = dict.fromkeys(("gates", "blocks", "span", "measurements", "resets"), 0)
         block: dict[int, frozenset[int] | None] = {}
@@ -97,7 +99,7 @@ class SimulationTime:
         return self.setup + self.row * rows + self.shot * drawn
 
 
-def table(size: Size, *, mixed: bool = False, stacked: bool = False) -> SimulationTime:
+def table(size: CircuitSize, *, mixed: bool = False, stacked: bool = False) -> SimulationTime:
     """Time a table of probabilities, from a state vector or, if `mixed`, a density matrix."""
     passes = size.blocks + size.resets + 3
     entries = 3 * size.amplitudes**2 if mixed else size.amplitudes
@@ -105,13 +107,13 @@ def table(size: Size, *, mixed: bool = False, stacked: bool = False) -> Simulati
     return SimulationTime(_setup(size), row * (_STACKED if stacked else 1), 0.1e-6, size.amplitudes)
 
 
-def sampled(size: Size) -> SimulationTime:
+def sampled(size: CircuitSize) -> SimulationTime:
     """Time a sampler on a static circuit, whose gates are not merged."""
     row = 100 * _BIND + (size.gates + 3) * (_BIND + size.amplitudes * _GATE)
     return SimulationTime(_setup(size), row, _SHOT)
 
 
-def shot_by_shot(size: Size, *, merged: bool) -> SimulationTime:
+def shot_by_shot(size: CircuitSize, *, merged: bool) -> SimulationTime:
     """Time a state vector for each shot. Its blocks may have been `merged` into matrices."""
     gates, each = (size.blocks, _MATRIX) if merged else (size.gates, _GATE)
     arithmetic = size.amplitudes * (gates * each + size.collapses * _COLLAPSE)
@@ -119,7 +121,9 @@ def shot_by_shot(size: Size, *, merged: bool) -> SimulationTime:
     return SimulationTime(_setup(size), _BIND * (100 + gates + size.collapses), shot)
 
 
-def matrix_product(size: Size, bond: int, *, static: bool, swept: bool = False) -> SimulationTime:
+def matrix_product(
+    size: CircuitSize, bond: int, *, static: bool, swept: bool = False
+) -> SimulationTime:
     """Time a matrix product state whose bond dimension reaches 2^bond, on average half that.
 
     A shot that is `swept` is read in one pass over the state, without a copy to collapse. Where
@@ -137,13 +141,13 @@ def matrix_product(size: Size, bond: int, *, static: bool, swept: bool = False) 
     )
 
 
-def stabilizer(size: Size, *, static: bool) -> SimulationTime:
+def stabilizer(size: CircuitSize, *, static: bool) -> SimulationTime:
     """Time a stabilizer state."""
     state, shot = size.gates * _BIND, size.collapses * (0.5e-6 + 8e-9 * size.width)
     return SimulationTime(_setup(size), state, _SHOT + shot + (0 if static else state))
 
 
-def noisy(size: Size, shots_per_row: float, *, static: bool) -> SimulationTime:
+def noisy(size: CircuitSize, shots_per_row: float, *, static: bool) -> SimulationTime:
     """Time a chip's noise model, on a circuit that has yet to be routed.
 
     Aer takes a density matrix for a static circuit with more shots than amplitudes.
@@ -161,5 +165,5 @@ def live_processor_seconds(width: int, shots: float) -> float:
     return min(shots, amplitudes) * width * (50e-6 + amplitudes * 4 * _MATRIX)
 
 
-def _setup(size: Size) -> float:
+def _setup(size: CircuitSize) -> float:
     return _JOB + _COMPILE * (size.gates + size.collapses + 20 * size.conditions)

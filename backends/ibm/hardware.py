@@ -13,7 +13,7 @@ from qiskit.providers.exceptions import QiskitBackendNotFoundError
 from qiskit_ibm_runtime.utils.backend_converter import convert_to_target
 
 from hybrid.backends.batch import Batch, Counts
-from hybrid.backends.device import Misreads
+from hybrid.backends.device import ReadoutErrors
 from hybrid.backends.errors import BackendError, JobError
 from hybrid.backends.ibm.account import Account
 from hybrid.backends.ibm.internals import check_client, instance_of, without_repeats
@@ -117,7 +117,7 @@ class Hardware(IBMDevice):
             "job is lost: run the same call again once your other submissions are through."
         )
 
-    def misreads(self, qubit: int) -> Misreads:
+    def misreads(self, qubit: int) -> ReadoutErrors:
         """Return the readout errors of the last calibration. Twirling averages the two."""
         known = ask(self.backend.properties).qubit_property(qubit)
         if self.sampler.options.twirling.enable_measure or "prob_meas1_prep0" not in known:

@@ -23,7 +23,7 @@ from hybrid.backends.ibm.limits import configured, job_share
 from hybrid.backends.ibm.mid_circuit import TUNED, with_tuned_instructions
 from hybrid.backends.layout.copies import run_apart
 from hybrid.backends.layout.patches import restrict
-from hybrid.backends.packing import INDEPENDENT_SHOTS, JobShare, Order, by_ladder
+from hybrid.backends.packing import INDEPENDENT_SHOTS, JobOrder, JobShare, in_few_sizes
 from hybrid.backends.pubs import sample
 from hybrid.backends.shot_limits import by_task
 from hybrid.backends.templates import PLACED, remembered
@@ -93,7 +93,7 @@ class IBMDevice(Device):
             return circuit
         return remembered(circuit, "repeatable", lambda: self._repeatable(circuit))
 
-    def pack(self, batches: Sequence[Batch | AdaptiveProgram]) -> Iterable[Order]:
+    def pack(self, batches: Sequence[Batch | AdaptiveProgram]) -> Iterable[JobOrder]:
         """Return few jobs, each with one shot count and within every limit."""
         if self.sampler.options.execution.meas_type != "classified":
             raise BackendError("The sampler must return bits. Set meas_type to 'classified'.")
@@ -109,7 +109,7 @@ class IBMDevice(Device):
         most = min(self._most_shots, *(math.ceil(1 / (8 * share.shot)) for share in shares))
         if self._twirled:
             most = min(most, int(self._largest(np.concatenate(shots)).max()))
-        return by_ladder(shots, shares, most=most, overhead=_JOB_IN_ROWS, largest=self._largest)
+        return in_few_sizes(shots, shares, most=most, overhead=_JOB_IN_ROWS, largest=self._largest)
 
     def holds(self, batches: Sequence[Batch | AdaptiveProgram]) -> bool:
         """Tell whether one job of these compiled batches is within every limit."""
@@ -195,7 +195,7 @@ class FakeIBMDevice(IBMDevice):
         return sample(sampler, batches)
 
     @property
-    def movable(self) -> bool:
+    def runs_in_workers(self) -> bool:
         """Whether the sampler is IBM's own, which keeps nothing that its user would miss."""
         return type(self.sampler) is SamplerV2
 

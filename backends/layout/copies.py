@@ -14,7 +14,7 @@ from hybrid.backends.batch import AdaptiveProgram, Batch, Counts
 from hybrid.backends.compiling import rebind
 from hybrid.backends.device import Device
 from hybrid.backends.layout.side_by_side import registers, side_by_side
-from hybrid.backends.packing import Order, Piece
+from hybrid.backends.packing import BatchPiece, JobOrder
 from hybrid.backends.templates import steps
 
 Work = Batch | AdaptiveProgram
@@ -32,7 +32,7 @@ def patch_of(counts: Counts) -> NDArray[np.int64]:
     return counts.patch if isinstance(counts, PlacedCounts) else np.zeros_like(counts.row)
 
 
-def pack(batches: Sequence[Work], device: Device) -> Iterable[Order]:
+def pack(batches: Sequence[Work], device: Device) -> Iterable[JobOrder]:
     """Return jobs that together run exactly the shots of these batches, on all patches at once."""
     if not device.spares:
         return device.pack(compiled(batches, device))
@@ -43,7 +43,7 @@ def pack(batches: Sequence[Work], device: Device) -> Iterable[Order]:
     ]
     joint = []
     for batch, (_, shots) in zip(_circuits(batches), assignments, strict=True):
-        circuit = side_by_side(batch.template, device.singles)
+        circuit = side_by_side(batch.template, device.per_patch)
         values = np.broadcast_to(0.0, (len(shots), circuit.num_parameters))
         joint.append(Batch(circuit, values, least * shots))
     return [
@@ -61,10 +61,10 @@ def compiled(batches: Sequence[Work], device: Device) -> list[Work]:
         ]
     result: list[Work] = []
     for batch in _circuits(batches):
-        for rows, singles in _groups(len(batch.shots), device):
-            own = [rebind(batch, single.compile(batch.template)).values for single in singles]
+        for rows, per_patch in _groups(len(batch.shots), device):
+            own = [rebind(batch, single.compile(batch.template)).values for single in per_patch]
             values = np.hstack([table[column] for table, column in zip(own, rows.T, strict=True)])
-            circuit = side_by_side(batch.template, singles)
+            circuit = side_by_side(batch.template, per_patch)
             result.append(Batch(circuit, values, batch.shots[rows[:, 0]]))
     return result
 
@@ -75,29 +75,29 @@ def result_shapes(batches: Sequence[Work], device: Device) -> list[Work]:
         return list(batches)
     return [
         Batch(
-            registers(batch.template, len(singles)), np.zeros(rows.shape), batch.shots[rows[:, 0]]
+            registers(batch.template, len(per_patch)), np.zeros(rows.shape), batch.shots[rows[:, 0]]
         )
         for batch in _circuits(batches)
-        for rows, singles in _groups(len(batch.shots), device)
+        for rows, per_patch in _groups(len(batch.shots), device)
     ]
 
 
-def by_piece(counts: Iterable[Counts], order: Order, device: Device) -> tuple[Counts, ...]:
+def by_piece(counts: Iterable[Counts], order: JobOrder, device: Device) -> tuple[Counts, ...]:
     """Return the counts of each piece of a job, given those of its `compiled` batches."""
     if not device.spares:
         return tuple(counts)
     remaining = iter(counts)
 
-    def parts(piece: Piece) -> Iterator[Counts]:
-        for rows, singles in _groups(len(piece.rows), device):
+    def parts(piece: BatchPiece) -> Iterator[Counts]:
+        for rows, per_patch in _groups(len(piece.rows), device):
             read = next(remaining)
-            for column, bits in zip(rows.T, np.hsplit(read.bits, len(singles)), strict=True):
+            for column, bits in zip(rows.T, np.hsplit(read.bits, len(per_patch)), strict=True):
                 yield Counts(column[read.row], bits, read.count)
 
     return tuple(_distinct(_concatenated(list(parts(piece)))) for piece in order.values())
 
 
-def joined(parts: Sequence[tuple[Piece, Counts]], device: Device) -> Counts:
+def joined(parts: Sequence[tuple[BatchPiece, Counts]], device: Device) -> Counts:
     """Return the counts of a batch, given those of its pieces."""
     counts = _concatenated([Counts(piece.rows[it.row], it.bits, it.count) for piece, it in parts])
     if not device.spares:
@@ -111,7 +111,7 @@ def run_apart(batches: Sequence[Batch], seed: int, device: Device) -> list[Count
     homes = [next(steps(batch.template))[1][0] for batch in batches]
     counts: dict[int, Counts] = {}
     rng = np.random.default_rng(seed)
-    for single, patch in zip(device.singles, device.patches, strict=True):
+    for single, patch in zip(device.per_patch, device.patches, strict=True):
         if own := [index for index, qubit in enumerate(homes) if qubit in patch.qubits]:
             read = single.run([batches[index] for index in own], int(rng.integers(2**62)))
             counts.update(zip(own, read, strict=True))
@@ -136,20 +136,20 @@ def _assign_to_patches(
     return lines, np.pad(each[full], (0, len(lines) - len(full)), constant_values=1)
 
 
-def _rows_of(piece: Piece, lines: NDArray[np.int64]) -> Piece:
+def _rows_of(piece: BatchPiece, lines: NDArray[np.int64]) -> BatchPiece:
     rows, shots = lines[piece.rows].ravel(), np.repeat(piece.shots, lines.shape[1])
-    return Piece(rows[rows >= 0], shots[rows >= 0])
+    return BatchPiece(rows[rows >= 0], shots[rows >= 0])
 
 
 def _groups(count: int, device: Device) -> list[tuple[NDArray[np.int64], Sequence[Device]]]:
     """Return the circuits for `count` rows: a table with a column for each patch, and those."""
-    singles, rows = device.singles, np.arange(count)
-    patches = len(singles)
+    per_patch, rows = device.per_patch, np.arange(count)
+    patches = len(per_patch)
     if device.runs_apart:
-        return [(rows[at::patches, None], [singles[at]]) for at in range(min(patches, count))]
+        return [(rows[at::patches, None], [per_patch[at]]) for at in range(min(patches, count))]
     full, rest = np.split(rows, [count - count % patches])
     tables = full.reshape(-1, patches), rest[None]
-    return [(table, singles[: table.shape[1]]) for table in tables if table.size]
+    return [(table, per_patch[: table.shape[1]]) for table in tables if table.size]
 
 
 def _circuits(batches: Sequence[Work]) -> list[Batch]:

@@ -10,15 +10,15 @@ from hybrid.backends.device import Device
 from hybrid.backends.templates import remembered
 
 
-def side_by_side(template: QuantumCircuit, singles: Sequence[Device]) -> QuantumCircuit:
+def side_by_side(template: QuantumCircuit, per_patch: Sequence[Device]) -> QuantumCircuit:
     """Return `template` compiled for each of these devices, which are patches of one chip.
 
     The circuit has the classical bits and the parameters of the first copy, then of the next.
     """
-    copies = [single.compile(template) for single in singles]
+    copies = [single.compile(template) for single in per_patch]
     if len(copies) == 1:
         return copies[0]
-    key = tuple(single.patch for single in singles)
+    key = tuple(single.patch for single in per_patch)
     return remembered(copies[0], key, partial(_join, copies))
 
 

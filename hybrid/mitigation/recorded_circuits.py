@@ -44,7 +44,7 @@ class _CompilationRecorder:
         return replace(scored_batch, batch=replace(batch, template=template))
 
     def _with_compiled_forms(self, template: QuantumCircuit) -> QuantumCircuit:
-        key, singles = template_key(template), self.device.singles
+        key, singles = template_key(template), self.device.per_patch
         if key not in self.templates:
             if len(self.templates) == _MAX_TEMPLATES:
                 self.templates.clear()

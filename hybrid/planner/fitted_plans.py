@@ -242,11 +242,11 @@ def _fit_to_backend(request: Request, best: BestCandidate) -> FittedPlan:
     if expansion.families and (placed or request.given_limits):
         arranged = best.placement or request.arranged(expansion, request.backend)
         device = arranged.device
-        (measured,), copies = arranged.expansions, len(device.singles)
+        (measured,), copies = arranged.expansions, len(device.per_patch)
         if arranged.mitigated.demands([request.accuracy])[0].shots_per_row == 1:
             request = _with_room_for_padding(request, measured, copies)
         cost = cost_of(expansion, replace(request, copies=copies), arranged.mitigated)
-        cost = with_bias(cost, expansion, request, device.singles[0])
+        cost = with_bias(cost, expansion, request, device.per_patch[0])
         chip = arranged.cost([cost.shots], cost.shots_per_row)
     else:
         cost = best.cost

@@ -11,7 +11,7 @@ from hybrid.backends.batch import AdaptiveProgram, Batch, Counts
 from hybrid.backends.device import Device
 from hybrid.backends.ibm.limits import MAX_EXECUTIONS
 from hybrid.backends.layout import copies
-from hybrid.backends.packing import Piece, split_in_two
+from hybrid.backends.packing import BatchPiece, split_in_two
 from hybrid.backends.templates import PLACED
 from hybrid.experiments import Scores
 from hybrid.scheduler.checkpoint.digests import digest
@@ -100,7 +100,7 @@ class Bundle:
 
     def score(self) -> list[tuple[Task, Scores]]:
         """Return the scores of every task for which shots have come back."""
-        parts: list[list[tuple[Piece, Counts]]] = [[] for _ in self.tasks]
+        parts: list[list[tuple[BatchPiece, Counts]]] = [[] for _ in self.tasks]
         for job in self.jobs:
             for (index, piece), counts in zip(job.order.items(), job.counts, strict=False):
                 parts[index].append((piece, counts))

@@ -118,7 +118,7 @@ class Dispatcher:
         self, rounds: Mapping[int, Allocation], bundles: Iterator[Bundle]
     ) -> Iterator[Bundle]:
         device = self.setup.device
-        if device.movable:
+        if device.runs_in_workers:
             return run_directly(bundles, device, self.executor)
         if not device.paid:
             return self._serial_runner.run(bundles)

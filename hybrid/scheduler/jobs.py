@@ -5,7 +5,7 @@ from typing import Literal
 
 from hybrid.backends.batch import Counts
 from hybrid.backends.errors import JobError
-from hybrid.backends.packing import Order
+from hybrid.backends.packing import JobOrder
 
 # How often one call tries a job before it reports the failure.
 ATTEMPTS = 3
@@ -28,7 +28,7 @@ class Job:
 
     key: tuple[int, int, int]
     seed: int
-    order: Order
+    order: JobOrder
     state: State = "planned"
     attempt: int = 0
     remote_id: str | None = None

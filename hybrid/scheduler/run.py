@@ -62,7 +62,7 @@ def _run(
         if setup.device.warning:
             warnings.warn(setup.device.warning, stacklevel=2)
         # An adaptive program holds the user's functions, so it stays in this process.
-        uses_workers = setup.device.movable and all(it.needs != "live" for it in expansions)
+        uses_workers = setup.device.runs_in_workers and all(it.needs != "live" for it in expansions)
         with (
             progress_bar(sum(setup.shots), "Running shots", enabled=options.progress) as advance,
             using_executor(options.executor),

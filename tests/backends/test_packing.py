@@ -8,7 +8,7 @@ from qiskit.circuit import Parameter
 from hybrid.backends.choose import open_backend
 from hybrid.backends.errors import HybridError
 from hybrid.backends.ibm.limits import job_share
-from hybrid.backends.packing import JobShare, Piece, by_ladder, split_in_two
+from hybrid.backends.packing import BatchPiece, JobShare, in_few_sizes, split_in_two
 from tests.backends.batches import batch_of, jobs_of, placed, teleport
 from tests.backends.rules import assert_within_limits
 
@@ -23,7 +23,7 @@ BATCH = st.tuples(
 def test_jobs_have_one_size_fit_and_add_up(batches, most, overhead):
     shots, loads = [np.array(rows) for rows, _ in batches], [load for _, load in batches]
     owed = [rows.copy() for rows in shots]
-    for order in by_ladder(shots, loads, most=most, overhead=overhead):
+    for order in in_few_sizes(shots, loads, most=most, overhead=overhead):
         (size,) = set(np.concatenate([piece.shots for piece in order.values()]))
         assert size <= most
         shares = [len(p.rows) * max(loads[i].row, size * loads[i].shot) for i, p in order.items()]
@@ -36,7 +36,9 @@ def test_jobs_have_one_size_fit_and_add_up(batches, most, overhead):
 @settings(deadline=None, derandomize=True, max_examples=30)
 @given(st.lists(st.integers(1, 4), min_size=1, max_size=4), st.integers(2, 9))
 def test_the_halves_of_a_job_add_up_to_it(lengths, size):
-    order = {2 * i: Piece(np.arange(rows), np.full(rows, size)) for i, rows in enumerate(lengths)}
+    order = {
+        2 * i: BatchPiece(np.arange(rows), np.full(rows, size)) for i, rows in enumerate(lengths)
+    }
     owed, totals = {index: piece.shots.copy() for index, piece in order.items()}, []
     for half in split_in_two(order):
         shots = np.concatenate([piece.shots for piece in half.values()])

@@ -107,7 +107,7 @@ def on_learned_patches(
                 f"The {noise}, has a {name} on the qubits {pair[0]} and {pair[1]}, which "
                 f"{device.name} lacks. {cure}"
             )
-    width, copies = max(it.device_qubits for it in expansions), len(device.singles)
+    width, copies = max(it.device_qubits for it in expansions), len(device.per_patch)
     if width > gate_sets[0].width or copies > len(gate_sets):
         raise UnsuitedError(
             f"The {noise}, is of another patch than this plan needs: it covers {len(gate_sets)} of "

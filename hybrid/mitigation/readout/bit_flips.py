@@ -20,7 +20,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from hybrid.backends.batch import Batch, Counts
-from hybrid.backends.device import Device, Misreads
+from hybrid.backends.device import Device, ReadoutErrors
 from hybrid.backends.layout.copies import patch_of
 from hybrid.backends.templates import final_measurements
 from hybrid.experiments import Expansion, Family, ScoredBatch, Scores
@@ -28,7 +28,7 @@ from hybrid.mitigation.combination import Combination
 from hybrid.support.arrays import Bools, Floats
 from hybrid.support.errors import HybridError
 
-Calibration = Mapping[int, Misreads]
+Calibration = Mapping[int, ReadoutErrors]
 
 # The most experiments of a family whose circuits are all looked at.
 _MAX_LISTED = 64
@@ -109,7 +109,7 @@ def _norm_of_bits(family: Family, device: Device, calibration: Calibration) -> f
         return max(_norm(it) for each in templates for it in _misreads(each, device, calibration))
     # Circuits that were not seen may be routed otherwise, and read any qubit for any bit.
     worst = max(_norm(np.array([errors])) for errors in calibration.values())
-    width = len(calibration) // len(device.singles)
+    width = len(calibration) // len(device.per_patch)
     return float(worst ** max(width, *(template.num_clbits for template in templates)))
 
 
@@ -120,7 +120,7 @@ def _template(scored_batch: ScoredBatch) -> QuantumCircuit:
 
 def _misreads(template: QuantumCircuit, device: Device, calibration: Calibration) -> list[Floats]:
     """Return, for each patch, the errors to undo in each bit."""
-    readers = [final_measurements(single.compile(template)) for single in device.singles]
+    readers = [final_measurements(single.compile(template)) for single in device.per_patch]
     return [
         np.array([(0.0, 0.0) if qubit is None else calibration[qubit] for qubit in qubits])
         for qubits in readers

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from hybrid.backends.batch import Counts
-from hybrid.backends.packing import Piece
+from hybrid.backends.packing import BatchPiece
 from hybrid.scheduler.checkpoint.database import (
     CheckpointError,
     connect,
@@ -221,7 +221,7 @@ def _encode(job: Job) -> tuple[bytes, bytes | None]:
 
 def _decode(*row: Any) -> Job:
     stage, bundle, place, seed, state, attempt, remote_id, error, request, result = row
-    order = {batch: Piece(**arrays) for batch, arrays in _unarchive(request).items()}
+    order = {batch: BatchPiece(**arrays) for batch, arrays in _unarchive(request).items()}
     counts = [] if result is None else [Counts(**arrays) for arrays in _unarchive(result).values()]
     return Job((stage, bundle, place), seed, order, state, attempt, remote_id, error, tuple(counts))
 

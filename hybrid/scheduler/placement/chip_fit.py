@@ -126,7 +126,7 @@ def cost_of(
     """
     families = [family for expansion in expansions for family in expansion.families]
     templates = [batch.template for batch in specimens(_heaviest(families), device)]
-    circuits = [side_by_side(template, device.singles) for template in templates]
+    circuits = [side_by_side(template, device.per_patch) for template in templates]
     prints = [circuit_cost(circuit, device.backend, device.rep_delay) for circuit in circuits]
     seconds = max(taken.seconds for taken in prints)
     longest, _ = max(zip(templates, circuits, strict=True), key=lambda pair: len(pair[1]))
@@ -145,7 +145,7 @@ def cost_of(
     return (SessionCost if device.billed_while_open else ChipCost)(
         jobs=jobs,
         two_qubit_depth=max(taken.two_qubit_depth for taken in prints),
-        qpu_seconds=SECONDS_PER_JOB * jobs + seconds * total / len(device.singles),
+        qpu_seconds=SECONDS_PER_JOB * jobs + seconds * total / len(device.per_patch),
     )
 
 

@@ -44,7 +44,7 @@ class Placement:
         if learns(self.mitigate):
             return 1.0
         widest = max(self.unmitigated, key=lambda expansion: expansion.device_qubits)
-        return signal_of(widest, self.device.singles[0]).left_after(self.mitigate)
+        return signal_of(widest, self.device.per_patch[0]).left_after(self.mitigate)
 
     def cost(self, shots: Sequence[int], shots_per_row: int = 1) -> ChipCost | None:
         """Return what these shots for each expansion take, if the device has a chip."""
