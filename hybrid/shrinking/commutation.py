@@ -17,7 +17,7 @@ from hybrid.support.bits import to_masks
 
 
 @dataclass(frozen=True, eq=False)
-class Runs:
+class CommutingRuns:
     """Blocks with their runs, which are numbered from 0 on each qubit.
 
     Attributes:
@@ -32,7 +32,7 @@ class Runs:
     bases: dict[int, Complexes]
 
     @classmethod
-    def of(cls, blocks: Sequence[GateBlock]) -> "Runs":
+    def of(cls, blocks: Sequence[GateBlock]) -> "CommutingRuns":
         """Return the runs of these blocks."""
         numbers: list[tuple[int, ...]] = []
         last: dict[int, int] = {}
@@ -87,7 +87,7 @@ class Runs:
 
 def prune(blocks: Sequence[GateBlock], letters: Ints) -> list[GateBlock]:
     """Return the blocks that can affect any row of Pauli `letters`."""
-    needed = Runs.of(blocks).cones(letters)
+    needed = CommutingRuns.of(blocks).cones(letters)
     reached = set(np.flatnonzero(letters.any(axis=0)).tolist())
     kept = []
     for block, wanted in zip(reversed(blocks), reversed(needed), strict=True):

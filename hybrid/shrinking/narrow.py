@@ -3,13 +3,13 @@
 from qiskit import QuantumCircuit
 
 from hybrid.programs.circuits import FlatCircuit, flatten
-from hybrid.shrinking.commutation import Runs, prune
+from hybrid.shrinking.commutation import CommutingRuns, prune
 from hybrid.shrinking.pauli_terms import z_on
 from hybrid.shrinking.reuse.frames import Frames
-from hybrid.shrinking.reuse.layouts import ReuseLayout, Schedule, readings_of
+from hybrid.shrinking.reuse.layouts import ReuseLayout, ReuseSchedule, readings_of
 from hybrid.shrinking.reuse.writing import write
 from hybrid.shrinking.rewrites.controlled_powers import reorder_powers
-from hybrid.shrinking.rewrites.repeat import rewrite
+from hybrid.shrinking.rewrites.rounds import rewrite
 from hybrid.support.arguments import check_count
 from hybrid.support.errors import DoesNotFitError, HybridError
 
@@ -71,9 +71,9 @@ def narrow(
 
 def _fitted(
     circuit: FlatCircuit, clbits: tuple[int, ...], qubits: int | None, feed_forward: bool
-) -> tuple[ReuseLayout, Schedule]:
+) -> tuple[ReuseLayout, ReuseSchedule]:
     letters = z_on(circuit.measured, circuit.num_qubits)
     blocks, _ = rewrite(circuit, lambda blocks: prune(blocks, letters), eager=True)
     readings = readings_of(circuit.measured, clbits)
-    layout = ReuseLayout(Frames.of(Runs.of(blocks)), readings, spare_bits=False)
+    layout = ReuseLayout(Frames.of(CommutingRuns.of(blocks)), readings, spare_bits=False)
     return layout, layout.fit(qubits, feed_forward=feed_forward)

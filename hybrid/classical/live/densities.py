@@ -15,7 +15,7 @@ import numpy as np
 from hybrid.classical.computations import power_of_two
 from hybrid.classical.live.stages import GateStage, Stage, halves, seconds_of, stages_of
 from hybrid.routes.cutting.kernels import evolve
-from hybrid.shrinking.reuse.placing import Measure, Program, Reset
+from hybrid.shrinking.reuse.placing import DeviceProgram, Measure, Reset
 from hybrid.support.arrays import Bools, Complexes, Floats
 
 # An outcome this much less likely than its sibling is rounding error.
@@ -26,7 +26,7 @@ _NEVER = 1e-14
 class DensityPass:
     """A program without conditions, and the weights of the two outcomes of some of its bits."""
 
-    program: Program
+    program: DeviceProgram
     weights: Mapping[int, tuple[int, int]]
 
     @cached_property

@@ -16,7 +16,7 @@ from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.targets import Marginal, Observable, Pattern, Quantity, bit_strings
 from hybrid.shrinking.reuse.layouts import ReuseLayout
 from hybrid.shrinking.reuse.measurements import TermLayouts, bits_layout
-from hybrid.shrinking.reuse.placing import Apply, Measure, Program, Reset
+from hybrid.shrinking.reuse.placing import Apply, DeviceProgram, Measure, Reset
 from hybrid.shrinking.rewrites.decoding import Decoder, accepted
 from hybrid.shrinking.rewrites.merging import blocks_from, merge
 from hybrid.shrinking.rewrites.reductions import reduce_bits
@@ -87,7 +87,7 @@ def _count(batches: Iterable[Bools], decoder: Decoder, rng: np.random.Generator)
     return counts
 
 
-def _narrowest(layout: ReuseLayout, feed_forward: bool = False) -> Program:
+def _narrowest(layout: ReuseLayout, feed_forward: bool = False) -> DeviceProgram:
     schedule = layout.fit(None, feed_forward=feed_forward)
     return layout.program(schedule, schedule.order.width)
 
@@ -103,7 +103,7 @@ def _expectation(terms: TermLayouts, budget: float) -> Computation[float]:
     return values.then(lambda it: terms.constant + math.fsum(terms.coefficients[order] * it))
 
 
-def _single(program: Program, weights: Mapping[int, tuple[int, int]]) -> Computation[float]:
+def _single(program: DeviceProgram, weights: Mapping[int, tuple[int, int]]) -> Computation[float]:
     density = DensityPass(program, weights)
     if _BYTES * density.size > memory_limit():
         return impossible(f"a state of {program.num_qubits} live qubits")

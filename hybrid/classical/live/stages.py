@@ -5,7 +5,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from hybrid.shrinking.reuse.placing import Apply, Condition, Measure, Program, Reset
+from hybrid.shrinking.reuse.placing import Apply, Condition, DeviceProgram, Measure, Reset
 from hybrid.support.arrays import Complexes, Ints
 
 GATE_SECONDS = 3e-9  # for each amplitude
@@ -24,7 +24,7 @@ class GateStage(NamedTuple):
 Stage: TypeAlias = GateStage | Measure | Reset
 
 
-def stages_of(program: Program) -> list[Stage]:
+def stages_of(program: DeviceProgram) -> list[Stage]:
     """Return the program with each stretch of gates as one stage."""
     stages: list[Stage] = []
     for condition, group in groupby(

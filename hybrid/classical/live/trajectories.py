@@ -8,7 +8,7 @@ from hybrid.classical.computations import Computation, impossible, memory_limit,
 from hybrid.classical.live.stages import GateStage, Stage, halves, seconds_of, stages_of
 from hybrid.classical.pool import KernelCall, KernelPool
 from hybrid.routes.cutting.kernels import evolve
-from hybrid.shrinking.reuse.placing import Measure, Program
+from hybrid.shrinking.reuse.placing import DeviceProgram, Measure
 from hybrid.support.arrays import Bools
 
 # Shots run together up to this many amplitudes and classical bits.
@@ -19,7 +19,7 @@ _BYTES = 64
 
 
 def trajectories(
-    program: Program, shots: int, rng: np.random.Generator
+    program: DeviceProgram, shots: int, rng: np.random.Generator
 ) -> Computation[Iterator[Bools]]:
     """Price batches of shots, each a row of the program's classical bits."""
     size = power_of_two(program.num_qubits)

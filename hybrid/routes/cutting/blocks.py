@@ -32,7 +32,7 @@ class GateRun(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Wiring:
+class MergedCircuit:
     """A circuit with every parameter bound, as gates and as blocks with their `matrices`.
 
     Attributes:
@@ -46,13 +46,13 @@ class Wiring:
     varying: frozenset[int] = frozenset()
 
     @classmethod
-    def of(cls, circuit: FlatCircuit, varying: frozenset[int] = frozenset()) -> "Wiring":
+    def of(cls, circuit: FlatCircuit, varying: frozenset[int] = frozenset()) -> "MergedCircuit":
         """Return the wiring of a bound circuit."""
         blocks = merge_runs(circuit.gates)
         matrices = np.array([multiply(block, circuit.gates) for block in blocks], dtype=complex)
         return cls(circuit.num_qubits, circuit.gates, blocks, matrices.reshape(-1, 4, 4), varying)
 
-    def rebound(self, circuit: FlatCircuit) -> "Wiring":
+    def rebound(self, circuit: FlatCircuit) -> "MergedCircuit":
         """Return the wiring of the same circuit at other parameter values."""
         return replace(self, gates=circuit.gates, matrices=self._matrices_with(circuit.gates))
 

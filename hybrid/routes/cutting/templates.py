@@ -10,7 +10,7 @@ from qiskit.circuit import ParameterVector
 from qiskit.circuit.library import HGate, RZGate, SdgGate
 
 from hybrid.programs.gates import Gate
-from hybrid.routes.cutting.blocks import Wiring
+from hybrid.routes.cutting.blocks import MergedCircuit
 from hybrid.routes.cutting.cuts import cut_gate
 from hybrid.routes.cutting.slots import Insert, Slot
 from hybrid.routes.cutting.swap_test_circuit import Links, SwapTestCircuit, circuit_of
@@ -20,7 +20,7 @@ TO_Z = {1: (HGate(),), 2: (SdgGate(), HGate()), 3: ()}
 _ANCILLA = -1
 
 
-def device_steps(wiring: Wiring, blocks: Sequence[int], real: set[int]) -> list[int | Slot]:
+def device_steps(wiring: MergedCircuit, blocks: Sequence[int], real: set[int]) -> list[int | Slot]:
     """Return the gates of `blocks` that lie on the `real` qubits, with a slot for each cut."""
     steps: list[int | Slot] = []
     for index in blocks:
@@ -48,7 +48,7 @@ class Templates:
         max_load, max_width, outputs: As for a `SwapTestCircuit`, on the wiring's qubits.
     """
 
-    wiring: Wiring
+    wiring: MergedCircuit
     qubits: Sequence[int]
     steps: Sequence[int | Insert]
     bases: dict[int, int]
@@ -61,7 +61,7 @@ class Templates:
         """The slots, in the order of the cuts."""
         return [step for step in self.steps if isinstance(step, Slot)]
 
-    def angles(self, wiring: Wiring) -> Floats:
+    def angles(self, wiring: MergedCircuit) -> Floats:
         """Return the angles of the varying gates, in a rebinding of the device's wiring."""
         varying = [step for step in self.steps if isinstance(step, int) and step in wiring.varying]
         return np.array([a for gate in varying for a in wiring.gates[gate].operation.params], float)

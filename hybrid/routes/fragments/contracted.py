@@ -18,9 +18,9 @@ from hybrid.routes.cutting.cuts import NEGLIGIBLE
 from hybrid.routes.fragments.bonds import Bond
 from hybrid.routes.fragments.fragment import Fragment
 from hybrid.routes.fragments.partition import Partition
-from hybrid.routes.fragments.readouts import Product, Readout
+from hybrid.routes.fragments.readouts import ProductTarget, Readout
 from hybrid.routes.fragments.search.partition_cost import DIAGONAL, contraction_path
-from hybrid.routes.fragments.swap_tests import FragmentSwapTests, Tester
+from hybrid.routes.fragments.swap_tests import FragmentCircuits, FragmentSwapTests
 from hybrid.support.arrays import Complexes, Floats, Ints
 from hybrid.support.recording import stored
 
@@ -29,8 +29,8 @@ def contracted(
     partition: Partition,
     fragments: dict[int, Fragment],
     bonds: Sequence[Bond],
-    testers: dict[int, Tester],
-    product: Product,
+    testers: dict[int, FragmentCircuits],
+    product: ProductTarget,
 ) -> Expansion:
     """Return the expansion of `product`: a network, or a weighted sum if one fragment runs."""
     hosted = {n: _on_host(it, product) for n, it in fragments.items() if n < 0}
@@ -95,7 +95,7 @@ def _weights(fragment: Fragment, bounds: Floats) -> tuple[Floats, float]:
     return weights, float(math.sqrt(2) * bounds.sum() / most.sum())
 
 
-def _on_host(fragment: Fragment, product: Product) -> KnownTensor:
+def _on_host(fragment: Fragment, product: ProductTarget) -> KnownTensor:
     from hybrid.routes.fragments.host import simulate
 
     readout, columns = product.factor(fragment)
@@ -112,7 +112,7 @@ def _leaves(partition: Partition, number: int) -> Iterator[int]:
             yield leaf
 
 
-def _sizes(leaf: KnownTensor, fragment: Fragment, product: Product, columns: Ints) -> Floats:
+def _sizes(leaf: KnownTensor, fragment: Fragment, product: ProductTarget, columns: Ints) -> Floats:
     """Return the most that a leaf's entries can be over the terms, in the shape of T."""
     sizes = np.abs(leaf.values)
     distinct = sizes[np.unique(columns, return_index=True)[1]]
@@ -133,7 +133,10 @@ def _basis(fragment: Fragment) -> csr_array:
 
 
 def _weighted_sum(
-    fragment: Fragment, tester: Tester, product: Product, known: Sequence[KnownTensor]
+    fragment: Fragment,
+    tester: FragmentCircuits,
+    product: ProductTarget,
+    known: Sequence[KnownTensor],
 ) -> FragmentSwapTests:
     """With all else known, each entry has an exact weight, and a phase that one test can match."""
     readout, columns = product.factor(fragment)

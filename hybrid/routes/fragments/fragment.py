@@ -16,7 +16,7 @@ import numpy as np
 from hybrid.programs.gates import Gate
 from hybrid.routes.cutting.slots import fixed
 from hybrid.routes.fragments.bonds import Bond, FragmentInsert, make_bond
-from hybrid.routes.fragments.partition import End, Partition, Segment
+from hybrid.routes.fragments.partition import CutEnd, Partition, Segment
 from hybrid.support.arrays import Bools, Floats, Ints
 from hybrid.support.recording import stored
 
@@ -66,7 +66,7 @@ class Fragment:
 
     width: int
     steps: Sequence[Gate | FragmentInsert]
-    ends: Sequence[End]
+    ends: Sequence[CutEnd]
     profiles: Sequence[Floats]
     outputs: dict[int, int]
     exits: dict[int, int]

@@ -7,20 +7,20 @@ import numpy as np
 
 from hybrid.experiments import Expansion
 from hybrid.programs.gates import Gate
-from hybrid.routes.cutting.blocks import Wiring
+from hybrid.routes.cutting.blocks import MergedCircuit
 from hybrid.routes.cutting.templates import Templates
 from hybrid.routes.fragments.contracted import contracted
 from hybrid.routes.fragments.fragment import Fragment, split
 from hybrid.routes.fragments.in_turn import in_turn
 from hybrid.routes.fragments.joined import joined
 from hybrid.routes.fragments.partition import Partition
-from hybrid.routes.fragments.readouts import BitFunction, Product, bases_of, measured
+from hybrid.routes.fragments.readouts import BitFunction, ProductTarget, bases_of, measured
 from hybrid.routes.fragments.regions import RegionTerms
-from hybrid.routes.fragments.search.partition_cost import Way, host_work
-from hybrid.routes.fragments.swap_tests import Tester
+from hybrid.routes.fragments.search.partition_cost import Recombination, host_work
+from hybrid.routes.fragments.swap_tests import FragmentCircuits
 
 
-class Group(NamedTuple):
+class TermGroup(NamedTuple):
     """All that the search decides about some terms, in JSON types.
 
     Attributes:
@@ -30,11 +30,11 @@ class Group(NamedTuple):
 
     terms: list[int]
     homes: list[list[Any]]
-    way: Way
+    way: Recombination
     orders: list[list[Any]]
 
 
-def build(terms: RegionTerms, group: Group, qubits: int) -> Expansion:
+def build(terms: RegionTerms, group: TermGroup, qubits: int) -> Expansion:
     """Return the expansion of a group on a device of `qubits` qubits."""
     members, partition, orders = np.array(group.terms), _partition(terms, group), dict(group.orders)
     bases = bases_of(terms, members)
@@ -44,10 +44,14 @@ def build(terms: RegionTerms, group: Group, qubits: int) -> Expansion:
         for number, fragment in fragments.items()
         if number >= 0
     }
-    testers = {number: Tester.of(fragments[number], it) for number, it in templates.items()}
+    testers = {
+        number: FragmentCircuits.of(fragments[number], it) for number, it in templates.items()
+    }
     resets = [_resets(fragments[number], templates[number]) for number in orders]
     if group.way == "contracted":
-        expansion = contracted(partition, fragments, bonds, testers, Product.of(terms, members))
+        expansion = contracted(
+            partition, fragments, bonds, testers, ProductTarget.of(terms, members)
+        )
     elif group.way == "joined":
         expansion = joined(fragments, testers, bonds, BitFunction.of(terms, members), [*bases])
     else:
@@ -69,7 +73,7 @@ def build(terms: RegionTerms, group: Group, qubits: int) -> Expansion:
 
 
 def segments(
-    terms: RegionTerms, group: Group, num_qubits: int
+    terms: RegionTerms, group: TermGroup, num_qubits: int
 ) -> tuple[tuple[tuple[int, int], ...], ...]:
     """Return a group's partition as `Expansion.segments`."""
     wires = _partition(terms, group).wires
@@ -82,7 +86,7 @@ def segments(
     )
 
 
-def _partition(terms: RegionTerms, group: Group) -> Partition:
+def _partition(terms: RegionTerms, group: TermGroup) -> Partition:
     return Partition(
         terms.region(np.array(group.terms)), dict(group.homes), group.way != "contracted"
     )
@@ -98,6 +102,6 @@ def _templates(
     gates = [step for step in fragment.steps if isinstance(step, Gate)]
     numbers = iter(range(len(gates)))
     steps = [next(numbers) if isinstance(step, Gate) else step for step in fragment.steps]
-    wiring = Wiring(fragment.width, gates, (), np.empty((0, 4, 4), dtype=complex))
+    wiring = MergedCircuit(fragment.width, gates, (), np.empty((0, 4, 4), dtype=complex))
     reads = measured(fragment, bases)
     return Templates(wiring, range(fragment.width), steps, reads, None, qubits, outputs)

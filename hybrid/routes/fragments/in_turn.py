@@ -19,12 +19,12 @@ from hybrid.backends.batch import Counts
 from hybrid.experiments import Expansion, ScoredBatch, Scores
 from hybrid.routes.fragments.bonds import Bond, CutTerms
 from hybrid.routes.fragments.readouts import BitFunction
-from hybrid.routes.fragments.swap_tests import LabelPairs, Tester
+from hybrid.routes.fragments.swap_tests import FragmentCircuits, LabelPairs
 from hybrid.support.arrays import Bools, Floats, Ints
 from hybrid.support.recording import recorded_draw, stored
 
 
-def in_turn(tester: Tester, bonds: Sequence[Bond], target: BitFunction) -> Expansion:
+def in_turn(tester: FragmentCircuits, bonds: Sequence[Bond], target: BitFunction) -> Expansion:
     """Return the expansion of `target`, where the `tester` has all fragments in one circuit."""
     cuts = [bond.terms for bond in bonds]
     weight = target.scale * math.prod(np.abs(cut.tensor).sum() for cut in cuts)
@@ -37,7 +37,7 @@ def in_turn(tester: Tester, bonds: Sequence[Bond], target: BitFunction) -> Expan
 @stored("drawn cut terms")
 @dataclass(frozen=True, eq=False)
 class _DrawnTerms:
-    tester: Tester
+    tester: FragmentCircuits
     bonds: Sequence[CutTerms]
     read: Callable[[Bools], tuple[Floats, Bools | None]]
     weights: Floats

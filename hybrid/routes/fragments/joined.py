@@ -24,14 +24,14 @@ from hybrid.routes.fragments.bonds import Bond, CutTerms
 from hybrid.routes.fragments.fragment import Fragment, TensorAxes
 from hybrid.routes.fragments.readouts import BitFunction
 from hybrid.routes.fragments.search.partition_cost import sample_weight
-from hybrid.routes.fragments.swap_tests import FragmentSwapTests, Tester
+from hybrid.routes.fragments.swap_tests import FragmentCircuits, FragmentSwapTests
 from hybrid.support.arrays import Bools, Floats, Ints
 from hybrid.support.recording import stored
 
 
 def joined(
     fragments: dict[int, Fragment],
-    testers: dict[int, Tester],
+    testers: dict[int, FragmentCircuits],
     bonds: Sequence[Bond],
     target: BitFunction,
     read: Sequence[int],

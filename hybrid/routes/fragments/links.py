@@ -28,7 +28,7 @@ from hybrid.support.arrays import Complexes
 TOLERANCE = 1e-11
 
 
-class Phase(NamedTuple):
+class PhaseForm(NamedTuple):
     """The form above, with a matrix `before` and `after` for each of the link's qubits."""
 
     before: Complexes
@@ -50,7 +50,7 @@ class Link:
     source: Sequence[Gate | Controlled]
     step: int
     matrix: Complexes | None = None
-    phase: Phase | None = None
+    phase: PhaseForm | None = None
     cost: float = 0.0
 
     @property
@@ -134,7 +134,7 @@ def _phases(gate: Controlled, step: int) -> Iterator[Link]:
             ones,
             *(Gate(fixed(unitary), (qubit,)) for qubit, unitary in outer),
         ]
-        phase = Phase(after.conj().swapaxes(1, 2), angle, after)
+        phase = PhaseForm(after.conj().swapaxes(1, 2), angle, after)
         return Link(qubits, source, step, None, phase, math.log1p(abs(math.sin(angle / 2))))
 
     if abs(angles[0]) < TOLERANCE:
@@ -167,7 +167,7 @@ def _phase_forms(pairs: Sequence[Link]) -> Iterator[list[Link]]:
                 single(q, after[n, i] @ before[n, i], link.step) for i, q in enumerate(link.qubits)
             ]
         else:
-            phase = Phase(before[n], float(angles[n]), after[n]) if diagonal[n] else None
+            phase = PhaseForm(before[n], float(angles[n]), after[n]) if diagonal[n] else None
             yield [replace(link, phase=phase, cost=costs[n])]
 
 

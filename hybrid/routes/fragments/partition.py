@@ -53,7 +53,7 @@ class FragmentCut(NamedTuple):
     segments: tuple[Segment, ...] = ()
 
 
-class End(NamedTuple):
+class CutEnd(NamedTuple):
     """One `side`, 0 or 1, of the cut with the number `bond`."""
 
     bond: int
@@ -130,12 +130,12 @@ class Partition:
         return cuts
 
     @cached_property
-    def ends(self) -> dict[int, list[End]]:
+    def ends(self) -> dict[int, list[CutEnd]]:
         """For each fragment, in order, the ends of its cuts: those of wires last."""
-        ends: dict[int, list[End]] = {fragment: [] for fragment in sorted(self.sizes)}
+        ends: dict[int, list[CutEnd]] = {fragment: [] for fragment in sorted(self.sizes)}
         for bond, cut in enumerate(self.cuts):
             for side, fragment in enumerate(cut.fragments):
-                ends[fragment].append(End(bond, side, cut))
+                ends[fragment].append(CutEnd(bond, side, cut))
         return ends
 
     @cached_property

@@ -15,7 +15,7 @@ from hybrid.support.recording import stored
 
 
 @dataclass(frozen=True, eq=False)
-class Product:
+class ProductTarget:
     """Terms that are read in the same `bases`, which give 1, 2, 3 for X, Y, Z on each qubit.
 
     Attributes:
@@ -31,7 +31,7 @@ class Product:
     outcomes: Bools | None = None
 
     @classmethod
-    def of(cls, terms: RegionTerms, group: Ints) -> "Product":
+    def of(cls, terms: RegionTerms, group: Ints) -> "ProductTarget":
         """Return a `group` of the terms of an observable, an outcome or a distribution."""
         bases, quantity = bases_of(terms, group), terms.quantity
         if isinstance(quantity, Observable):
@@ -62,7 +62,7 @@ class Product:
 @stored("bit functions")
 @dataclass(frozen=True, eq=False)
 class Readout:
-    """Functions of some bits, one for each of `rows`, which are as in a `Product`."""
+    """Functions of some bits, one for each of `rows`, which are as in a `ProductTarget`."""
 
     rows: Bools
     parity: bool
@@ -92,7 +92,7 @@ class BitFunction:
         """Return a `group` of the terms of any target."""
         quantity = terms.quantity
         if isinstance(quantity, Observable):
-            product = Product.of(terms, group)
+            product = ProductTarget.of(terms, group)
             parities, scale = Readout(product.rows, True), np.abs(product.coefficients).sum()
             shares = product.coefficients / scale
             return cls(0.0, float(scale), _ParitySum(parities, shares))

@@ -19,7 +19,7 @@ from hybrid.support.arrays import Complexes, Floats, Ints
 _CZ = np.diag([1, 1, 1, -1])
 
 
-class Control(NamedTuple):
+class ControlRun(NamedTuple):
     """A run of links on one qubit, through which it keeps its value.
 
     Attributes:
@@ -43,11 +43,11 @@ class Region:
         return {number: link for number, link in self.links.items() if len(link.qubits) > 1}
 
     @cached_property
-    def controls(self) -> dict[int, list[Control]]:
+    def controls(self) -> dict[int, list[ControlRun]]:
         """For each link that is a phase, the run that it belongs to on each of its qubits."""
-        controls: dict[int, list[Control]] = {}
+        controls: dict[int, list[ControlRun]] = {}
         # For each qubit in a run: its control, and its gates since that phase.
-        latest: dict[int, tuple[Control, Complexes]] = {}
+        latest: dict[int, tuple[ControlRun, Complexes]] = {}
         runs = 0
         for number, link in self.links.items():
             if link.phase is None:
@@ -58,11 +58,11 @@ class Region:
                 continue
             controls[number] = []
             for place, qubit in enumerate(link.qubits):
-                control, runs = Control(runs, False), runs + 1
+                control, runs = ControlRun(runs, False), runs + 1
                 if last := latest.get(qubit):
                     stays, flips = np.abs(link.phase.before[place, 0] @ last[1]).tolist()
                     if min(stays, flips) < TOLERANCE:
-                        control = Control(last[0].run, last[0].flipped != (flips > stays))
+                        control = ControlRun(last[0].run, last[0].flipped != (flips > stays))
                 controls[number].append(control)
                 latest[qubit] = control, link.phase.after[place]
         return controls

@@ -12,12 +12,12 @@ from hybrid.experiments.sums import weighted_sum
 from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.targets import Marginal, Predicate, Quantity
 from hybrid.routes.caching import cached_per_circuit
-from hybrid.routes.fragments.groups import Group, build, segments
+from hybrid.routes.fragments.groups import TermGroup, build, segments
 from hybrid.routes.fragments.links import find_links
 from hybrid.routes.fragments.partition import Partition
 from hybrid.routes.fragments.regions import RegionTerms
-from hybrid.routes.fragments.search.best_partition import PricedPartition, Search
-from hybrid.routes.fragments.search.partition_cost import Limits, Way
+from hybrid.routes.fragments.search.best_partition import PartitionSearch, PricedPartition
+from hybrid.routes.fragments.search.partition_cost import PartitionLimits, Recombination
 from hybrid.routes.fragments.search.reuse import fragment_order
 from hybrid.routes.protocol import Constraints
 from hybrid.support.arrays import Ints
@@ -45,7 +45,7 @@ def expand(circuit: FlatCircuit, quantity: Quantity, constraints: Constraints) -
     if constraints.choices is None:
         built = list(_cover(terms, circuit, constraints))
     else:
-        groups = [Group(**choice) for choice in constraints.choices]
+        groups = [TermGroup(**choice) for choice in constraints.choices]
         built = [(group, build(terms, group, constraints.qubits)) for group in groups]
     # Only the distribution over no bits at all has a constant.
     constant = {"": terms.constant} if isinstance(quantity, Marginal) else terms.constant
@@ -72,7 +72,7 @@ def _terms(circuit: FlatCircuit, quantity: Quantity) -> RegionTerms:
 
 def _cover(
     terms: RegionTerms, circuit: FlatCircuit, constraints: Constraints
-) -> Iterator[tuple[Group, Expansion]]:
+) -> Iterator[tuple[TermGroup, Expansion]]:
     """Yield groups that hold every term once, with their expansions."""
     qubits, every = constraints.qubits, np.arange(len(terms.coefficients))
     if constraints.keep_sparse:
@@ -97,17 +97,17 @@ def _cover(
                 f"takes at most {_MAX_QUBITS}."
             )
         limits = _limits(terms, nest, len(region.qubits), replace(constraints, max_gamma=left))
-        search = Search(region, limits, circuit.wire_cuts, constraints.reuse, quick)
+        search = PartitionSearch(region, limits, circuit.wire_cuts, constraints.reuse, quick)
         built = _first_that_builds(terms, nest, search, constraints.max_gamma)
         left -= sum(part.gamma for _, part in built)
         yield from built
     for members in terms.sharing(every[fits], width=qubits, most=_SHARING_UNCUT):
         homes = [[qubit, [[0, 0]]] for qubit in terms.region(members).qubits]
-        group = Group(members.tolist(), homes, "in turn", [])
+        group = TermGroup(members.tolist(), homes, "in turn", [])
         yield group, build(terms, group, qubits)
 
 
-def _limits(terms: RegionTerms, nest: Ints, size: int, constraints: Constraints) -> Limits:
+def _limits(terms: RegionTerms, nest: Ints, size: int, constraints: Constraints) -> PartitionLimits:
     virtual = constraints.max_virtual
     if virtual is None:
         virtual = min(max(size // 2, size - constraints.qubits + 1), _USUAL_VIRTUAL)
@@ -116,7 +116,7 @@ def _limits(terms: RegionTerms, nest: Ints, size: int, constraints: Constraints)
         bits = len(set(terms.quantity.qubits))
         count = 2**bits if isinstance(terms.quantity, Marginal) and bits <= _FEW_BITS else 0
     widest = nest[terms.cones.qubits[nest].sum(axis=1).argmax()]
-    return Limits(
+    return PartitionLimits(
         qubits=constraints.qubits,
         virtual=min(virtual, size - 1, _MAX_VIRTUAL),
         work=min(constraints.max_work, _QUICK_WORK if constraints.quick else _FULL_WORK),
@@ -130,8 +130,8 @@ def _limits(terms: RegionTerms, nest: Ints, size: int, constraints: Constraints)
 
 
 def _first_that_builds(
-    terms: RegionTerms, nest: Ints, search: Search, max_gamma: float
-) -> list[tuple[Group, Expansion]]:
+    terms: RegionTerms, nest: Ints, search: PartitionSearch, max_gamma: float
+) -> list[tuple[TermGroup, Expansion]]:
     """A template can have more qubits alive than its links suggest, so an offer may fail."""
     qubits = search.limits.qubits
     for offer in search.offers():
@@ -146,8 +146,8 @@ def _first_that_builds(
 
 
 def _groups(
-    terms: RegionTerms, nest: Ints, offer: PricedPartition, search: Search
-) -> Iterator[Group]:
+    terms: RegionTerms, nest: Ints, offer: PricedPartition, search: PartitionSearch
+) -> Iterator[TermGroup]:
     """Yield groups of terms whose cones meet the same cuts, and that can be read together."""
     whole = offer.partition
     starts = [it.start for it in whole.segments if it.start]
@@ -161,10 +161,10 @@ def _groups(
         for members in terms.sharing(np.array(same), width=len(whole.wires), most=_SHARING):
             part = Partition(terms.region(members), whole.homes)
             homes = [[q, [list(home) for home in whole.homes[q]]] for q in part.region.qubits]
-            yield Group(members.tolist(), homes, offer.way, _orders(part, offer.way, search))
+            yield TermGroup(members.tolist(), homes, offer.way, _orders(part, offer.way, search))
 
 
-def _orders(partition: Partition, way: Way, search: Search) -> list[list[Any]]:
+def _orders(partition: Partition, way: Recombination, search: PartitionSearch) -> list[list[Any]]:
     """Return the order in which each circuit that is wider than the device finishes its qubits."""
 
     def outputs(number: int) -> Sequence[int]:

@@ -36,7 +36,7 @@ class LabelPairs(NamedTuple):
 
 @stored("fragment swap tests")
 @dataclass(frozen=True, eq=False)
-class Tester:
+class FragmentCircuits:
     """All that it takes to turn a fragment's labels into batches.
 
     Attributes:
@@ -48,7 +48,7 @@ class Tester:
     tables: Lazy[list[tuple[int, Floats]]]
 
     @classmethod
-    def of(cls, fragment: Fragment, templates: Templates) -> "Tester":
+    def of(cls, fragment: Fragment, templates: Templates) -> "FragmentCircuits":
         """Return the tester of a fragment that runs with these templates."""
         tables = Lazy(lambda: [(insert.index, insert.table) for insert in fragment.inserts])
         return cls(fragment.axes, Lazy(lambda: templates.circuit), tables)
@@ -99,7 +99,7 @@ class FragmentSwapTests:
         turns: If given, an angle that is added to each experiment's theta.
     """
 
-    tester: Tester
+    tester: FragmentCircuits
     entries: Ints
     weights: Floats
     scorer: Scorer

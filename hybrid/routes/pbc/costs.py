@@ -6,9 +6,9 @@
 from collections.abc import Sequence
 
 from hybrid.experiments import gamma_of
-from hybrid.routes.pbc.families import Drawn, PartialExpansion
+from hybrid.routes.pbc.families import DrawnVariants, PartialExpansion
 from hybrid.routes.pbc.measurements import Measurement
-from hybrid.routes.repeats import new_share, typical_shots
+from hybrid.routes.repeated_draws import new_share, typical_shots
 
 # For a gate of the circuit, for a rotation that it leaves, and for a Pauli of the target.
 PER_GATE, PER_ROTATION, PER_TERM = 5e3, 3e4, 3e4
@@ -36,7 +36,7 @@ def circuit_cost(parts: Sequence[PartialExpansion], *, epsilon: float) -> float:
     for family, cost in priced:
         shots = max(typical_shots(gamma, epsilon) * gamma_of(family) / gamma, 1)
         built = count = min(shots, len(family.weights) * family.variants)
-        if isinstance(family, Drawn):
+        if isinstance(family, DrawnVariants):
             built = min(shots * new_share(family.mixture.chances(256), shots), count)
         work, circuits = work + built * cost, circuits + count
     return work / max(circuits, 1)

@@ -12,7 +12,7 @@ from qiskit import QuantumCircuit
 
 from hybrid.backends.batch import Batch, Counts
 from hybrid.experiments import Family, HostDraw, ScoredBatch, Scores
-from hybrid.routes.pbc.seeds.mixtures import Choice, Mixture, Undrawn
+from hybrid.routes.pbc.seeds.mixtures import Mixture, TermIndices, Undrawn
 from hybrid.routes.pbc.statistics import SCALAR, Value
 from hybrid.support.arrays import Bools, Floats, Ints
 from hybrid.support.recording import Lazy, recorded_draw, stored
@@ -33,7 +33,7 @@ class VariantCircuit(NamedTuple):
 
 
 @stored("score range")
-class Range(NamedTuple):
+class ScoreRange(NamedTuple):
     """A sample is `offset + scale * score`, for a score in [-1, 1] if signed, or else in [0, 1]."""
 
     offset: float
@@ -41,14 +41,14 @@ class Range(NamedTuple):
     signed: bool
 
 
-PROBABILITY = Range(0, 1, signed=False)
+PROBABILITY = ScoreRange(0, 1, signed=False)
 
 
 class Variant(NamedTuple):
     """One term of a mixture. Its value is `known`, or else the mean sample of its circuit."""
 
     known: Value | None
-    range: Range
+    range: ScoreRange
     width: int
     build: Callable[[], VariantCircuit]
 
@@ -75,7 +75,7 @@ class PartialExpansion:
 
 
 def expand_mixture(
-    mixture: Mixture, variant: Callable[[Choice], Variant], *, range_: Range, width: int
+    mixture: Mixture, variant: Callable[[TermIndices], Variant], *, range_: ScoreRange, width: int
 ) -> PartialExpansion:
     """Return experiments for a mixture with total weight 1, given bounds on all its variants."""
     if mixture.size > MAX_LISTED:
@@ -102,7 +102,7 @@ class _Row(NamedTuple):
     experiment: int
     shots: int
     circuit: VariantCircuit
-    range: Range
+    range: ScoreRange
 
 
 @stored("listed variants")
@@ -113,7 +113,7 @@ class _Listed:
     weights: Floats
     signed: bool
     circuits: Sequence[Lazy[VariantCircuit]]
-    ranges: Sequence[Range]
+    ranges: Sequence[ScoreRange]
     variants = 1
 
     def scored_batches(
@@ -126,11 +126,11 @@ class _Listed:
 
 
 @dataclass(frozen=True, eq=False)
-class Drawn:
+class DrawnVariants:
     """An experiment for each sign of weight, which keeps unsigned scores in their narrow range."""
 
     mixture: Mixture
-    range: Range
+    range: ScoreRange
 
     @property
     def weights(self) -> Floats:
@@ -147,8 +147,8 @@ class Drawn:
 
 @stored("drawn variants")
 @dataclass(frozen=True, eq=False)
-class _DrawnCircuits(Drawn):
-    variant: Callable[[Choice], Variant]
+class _DrawnCircuits(DrawnVariants):
+    variant: Callable[[TermIndices], Variant]
 
     def scored_batches(
         self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, lean: bool

@@ -26,7 +26,7 @@ from hybrid.routes.pbc.statistics import (
     SCALAR,
     Accepted,
     Statistic,
-    Sum,
+    SumOfTerms,
     pose_bits,
 )
 from hybrid.routes.protocol import Constraints
@@ -114,7 +114,9 @@ def _parts(
         groups = regroup(form.rotations, paulis, [entry.get("terms", []) for entry in recorded])
     for index, (rotations, terms) in enumerate(groups):
         measurement = simplify(rotations, [paulis[term] for term in terms])
-        part = _lower(measurement, Sum(quantity.operator.coeffs.real[terms]), constraints, index)
+        part = _lower(
+            measurement, SumOfTerms(quantity.operator.coeffs.real[terms]), constraints, index
+        )
         yield replace(part, choices={"terms": terms, **part.choices})
 
 

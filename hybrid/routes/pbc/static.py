@@ -17,17 +17,17 @@ from hybrid.routes.pbc import costs
 from hybrid.routes.pbc.families import (
     MAX_LISTED,
     PartialExpansion,
-    Range,
+    ScoreRange,
     Variant,
     VariantCircuit,
     expand_mixture,
 )
 from hybrid.routes.pbc.measurements import BitDecoder, Measurement, simplify
-from hybrid.routes.pbc.seeds.mixtures import Choice, Mixture
+from hybrid.routes.pbc.seeds.mixtures import Mixture, TermIndices
 from hybrid.routes.pbc.seeds.virtual import (
-    Seeded,
-    Turned,
     VirtualCost,
+    VirtualMagicQubits,
+    VirtualRotation,
     least_price,
     select,
     substitute,
@@ -63,7 +63,7 @@ def lower(
     Raises:
         DoesNotFitError: If it is plain early on that gamma would be above `max_gamma`.
     """
-    range_ = Range(*statistic.range(measurement.decoder), statistic.signed)
+    range_ = ScoreRange(*statistic.range(measurement.decoder), statistic.signed)
     if measurement.width <= qubits:
         only = _variant(measurement, statistic)
         part = expand_mixture(Mixture([]), lambda _: only, range_=range_, width=measurement.width)
@@ -124,12 +124,12 @@ def fixed_measurement(pbc: PBC, labels: Sequence[str]) -> Measurement:
 class _StaticVariants:
     """Rotations, some with stand-ins, and then Paulis whose outcomes are a decoder's readings."""
 
-    steps: Sequence[Rotation | Turned | Seeded]
+    steps: Sequence[Rotation | VirtualRotation | VirtualMagicQubits]
     paulis: Sequence[stim.PauliString]
     decoder: BitDecoder
     statistic: Statistic
 
-    def __call__(self, choice: Choice) -> Variant:
+    def __call__(self, choice: TermIndices) -> Variant:
         inner = simplify(*_push_cliffords(self.steps, choice, self.paulis))
         return _variant(replace(inner, decoder=self.decoder.of(inner.decoder)), self.statistic)
 
@@ -145,7 +145,9 @@ class _DecodedSamples:
 
 
 def _push_cliffords(
-    steps: Sequence[Rotation | Turned | Seeded], choice: Choice, paulis: Sequence[stim.PauliString]
+    steps: Sequence[Rotation | VirtualRotation | VirtualMagicQubits],
+    choice: TermIndices,
+    paulis: Sequence[stim.PauliString],
 ) -> tuple[list[Rotation], list[stim.PauliString]]:
     """Return the rotations and the measured Paulis, once the chosen stand-ins are at the end."""
     terms, cliffords, rotations = iter(choice), stim.Circuit(), []
@@ -165,5 +167,5 @@ def _variant(measurement: Measurement, statistic: Statistic) -> Variant:
         )
 
     known = statistic.known(measurement.decoder, _MAX_COINS)
-    range_ = Range(*statistic.range(measurement.decoder), statistic.signed)
+    range_ = ScoreRange(*statistic.range(measurement.decoder), statistic.signed)
     return Variant(known, range_, max(measurement.width, 1), build)

@@ -41,7 +41,7 @@ class Statistic(Protocol):
 
 @stored("sum of signs")
 @dataclass(frozen=True, eq=False)
-class Sum:
+class SumOfTerms:
     """The mean of the sum of `coefficients[j] * (-1) ** bits[j]`. A tossed bit averages to 0."""
 
     coefficients: Floats

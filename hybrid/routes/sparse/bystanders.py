@@ -12,7 +12,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from hybrid.routes.cutting.blocks import Wiring
+from hybrid.routes.cutting.blocks import MergedCircuit
 from hybrid.routes.cutting.kernels import apply_paulis, pauli_masks
 from hybrid.routes.sparse.host import Host
 from hybrid.support.arrays import Bools, Complexes, Floats, Ints
@@ -24,7 +24,7 @@ Parts = tuple[tuple[int, ...], ...]
 
 @stored("disconnected part")
 @dataclass(frozen=True, eq=False)
-class Bystander:
+class DisconnectedPart:
     """One part, and the gates that the host runs on it."""
 
     qubits: tuple[int, ...]
@@ -67,9 +67,9 @@ def spare_parts(size: int, edges: Ints, room: int) -> list[Ints]:
     return spare
 
 
-def simulate(wiring: Wiring, blocks: Sequence[int], parts: Parts) -> list[Bystander]:
+def simulate(wiring: MergedCircuit, blocks: Sequence[int], parts: Parts) -> list[DisconnectedPart]:
     """Return each of `parts`, with its share of `blocks`."""
     chosen = np.array(blocks, dtype=int)
     first = wiring.ends[chosen, 0]
     hosts = (Host.of(wiring, chosen[np.isin(first, part)].tolist(), part) for part in parts)
-    return [Bystander(part, host) for part, host in zip(parts, hosts, strict=True)]
+    return [DisconnectedPart(part, host) for part, host in zip(parts, hosts, strict=True)]

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hybrid.experiments import Family
-from hybrid.routes.repeats import new_share, typical_shots
+from hybrid.routes.repeated_draws import new_share, typical_shots
 from hybrid.routes.sparse.bystanders import Parts
 from hybrid.routes.sparse.couplings import SplitTarget
 from hybrid.routes.sparse.host import Host, HostBranches

@@ -15,7 +15,7 @@ from hybrid.backends.batch import Counts
 from hybrid.experiments import Scores
 from hybrid.programs.targets import Pattern
 from hybrid.routes.cutting.kernels import apply_paulis, overlaps, pauli_masks
-from hybrid.routes.sparse.bystanders import Bystander
+from hybrid.routes.sparse.bystanders import DisconnectedPart
 from hybrid.support.arrays import Bools, Complexes, Floats, Ints
 from hybrid.support.bits import distinct_rows
 from hybrid.support.recording import stored
@@ -128,7 +128,7 @@ class SplitPaulis(_SplitOperator):
         coefficients: Floats,
         measured: list[int],
         host: list[int],
-        bystanders: Sequence[Bystander],
+        bystanders: Sequence[DisconnectedPart],
     ) -> "SplitPaulis":
         """Return the terms with these letters on all qubits."""
         supports, columns = distinct_rows(letters[:, measured] > 0)
@@ -181,7 +181,7 @@ class SplitPattern(_SplitOperator):
         pattern: Pattern,
         measured: list[int],
         host: list[int],
-        bystanders: Sequence[Bystander],
+        bystanders: Sequence[DisconnectedPart],
     ) -> "SplitPattern":
         """Return the projector of `pattern`."""
         wanted = dict(zip(pattern.qubits, pattern.bits, strict=True))

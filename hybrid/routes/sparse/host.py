@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from hybrid.routes.cutting.blocks import Wiring
+from hybrid.routes.cutting.blocks import MergedCircuit
 from hybrid.routes.cutting.cuts import NEGLIGIBLE, CutGate, cut_gate
 from hybrid.routes.cutting.kernels import child_norms, children, evolve
 from hybrid.routes.sparse.budget import WorkMeter
@@ -33,7 +33,7 @@ class Host:
     cuts: Sequence[CutGate]
 
     @classmethod
-    def of(cls, wiring: Wiring, blocks: Sequence[int], virtual: Sequence[int]) -> "Host":
+    def of(cls, wiring: MergedCircuit, blocks: Sequence[int], virtual: Sequence[int]) -> "Host":
         """Return the side of `blocks` that lies on the `virtual` qubits."""
         place = {qubit: index for index, qubit in enumerate(virtual)}
         stretches: list[list[int]] = [[]]

@@ -13,7 +13,7 @@ import numpy as np
 from hybrid.backends.batch import Counts
 from hybrid.experiments import Scores
 from hybrid.programs.targets import Marginal, Predicate
-from hybrid.routes.sparse.bystanders import Bystander
+from hybrid.routes.sparse.bystanders import DisconnectedPart
 from hybrid.routes.sparse.couplings import Coupler, Couplings, SplitTarget
 from hybrid.support.arrays import Complexes, Floats, Ints
 from hybrid.support.bits import bits_of, distinct_rows
@@ -30,7 +30,7 @@ class SplitBits(SplitTarget):
     """
 
     quantity: Predicate | Marginal
-    bystanders: Sequence[Bystander]
+    bystanders: Sequence[DisconnectedPart]
     order: list[int]
 
     @classmethod
@@ -39,7 +39,7 @@ class SplitBits(SplitTarget):
         quantity: Predicate | Marginal,
         measured: list[int],
         host: list[int],
-        bystanders: Sequence[Bystander],
+        bystanders: Sequence[DisconnectedPart],
     ) -> "SplitBits":
         """Return the split of `quantity`, whose qubits on the host must come last in `host`."""
         virtual = [qubit for qubit in host if qubit in quantity.qubits]

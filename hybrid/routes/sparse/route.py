@@ -7,12 +7,12 @@ from hybrid.experiments import Expansion
 from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.targets import Marginal, Quantity
 from hybrid.routes.caching import cached_per_circuit
-from hybrid.routes.cutting.blocks import Wiring
+from hybrid.routes.cutting.blocks import MergedCircuit
 from hybrid.routes.cutting.walk import WALK_COST, sparsity
 from hybrid.routes.protocol import Constraints
 from hybrid.routes.sparse import costs
 from hybrid.routes.sparse.budget import SECOND, SplitBudget, WorkMeter
-from hybrid.routes.sparse.search.best_split import Weighed, cover
+from hybrid.routes.sparse.search.best_split import WeighedSubcircuits, best_splits
 from hybrid.routes.sparse.search.recording import record, replay
 from hybrid.routes.sparse.subcircuits import Subcircuit
 from hybrid.routes.sparse.terms import SplitTerms
@@ -56,7 +56,7 @@ def lay_out(
     budget = _budget(circuit, constraints)
     terms = _terms(circuit, quantity, varying)
     if constraints.choices is None:
-        weighed = cover(terms, budget)
+        weighed = best_splits(terms, budget)
     else:
         weighed = replay(constraints.choices, terms, budget)
     layout = SplitLayout(terms, [subcircuit for subcircuit, _ in weighed])
@@ -65,7 +65,7 @@ def lay_out(
 
 @cached_per_circuit
 def _terms(circuit: FlatCircuit, quantity: Quantity, varying: frozenset[int]) -> SplitTerms:
-    return SplitTerms.of(Wiring.of(circuit, varying), quantity)
+    return SplitTerms.of(MergedCircuit.of(circuit, varying), quantity)
 
 
 def _budget(circuit: FlatCircuit, constraints: Constraints) -> SplitBudget:
@@ -85,7 +85,7 @@ def _budget(circuit: FlatCircuit, constraints: Constraints) -> SplitBudget:
 
 
 def _assemble(
-    terms: SplitTerms, weighed: Weighed, budget: SplitBudget, constraints: Constraints
+    terms: SplitTerms, weighed: WeighedSubcircuits, budget: SplitBudget, constraints: Constraints
 ) -> Expansion:
     """Return the sum of the subcircuits' contributions."""
     parts = [part for _, part in weighed]

@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
-from hybrid.routes.cutting.blocks import Wiring
+from hybrid.routes.cutting.blocks import MergedCircuit
 from hybrid.routes.cutting.templates import Templates
 from hybrid.routes.sparse import costs
 from hybrid.routes.sparse.basis import can_turn, turn_cuts
 from hybrid.routes.sparse.budget import SplitBudget
-from hybrid.routes.sparse.bystanders import Bystander, Parts, simulate
+from hybrid.routes.sparse.bystanders import DisconnectedPart, Parts, simulate
 from hybrid.routes.sparse.couplings import SplitTarget
 from hybrid.routes.sparse.host import Host, explore
 from hybrid.routes.sparse.swap_tests import SplitSwapTests
@@ -46,11 +46,11 @@ class Subcircuit:
     terms: Ints
     blocks: Sequence[int]
     split: Split
-    target: Callable[[Sequence[Bystander]], SplitTarget]
+    target: Callable[[Sequence[DisconnectedPart]], SplitTarget]
     device: Templates
 
     def contribution(
-        self, wiring: Wiring, budget: SplitBudget, *, max_branches: int | None = None
+        self, wiring: MergedCircuit, budget: SplitBudget, *, max_branches: int | None = None
     ) -> Contribution:
         """Return the cheapest experiments that fit the device, at the angles in `wiring`.
 
@@ -75,14 +75,16 @@ class Subcircuit:
         best = min(fitting, key=lambda part: round(part.reach, 9))
         return replace(best, work=sum(part.work for part in parts))
 
-    def replay(self, wiring: Wiring, budget: SplitBudget, listing: BranchListing) -> Contribution:
+    def replay(
+        self, wiring: MergedCircuit, budget: SplitBudget, listing: BranchListing
+    ) -> Contribution:
         """Return the contribution whose branches were listed in this way."""
         *_, part = self._sides(wiring, budget).attempts(listing, None)
         if part.width > budget.qubits:
             raise DoesNotFitError(_NO_ANCILLA)
         return part
 
-    def _sides(self, wiring: Wiring, budget: SplitBudget) -> "_Sides":
+    def _sides(self, wiring: MergedCircuit, budget: SplitBudget) -> "_Sides":
         host, apart = Host.of(wiring, self.blocks, self.split.host), self.split.apart
         budget.meter.spent += costs.setup_cost(len(self.blocks), host, apart)
         target = self.target(simulate(wiring, self.blocks, apart))

@@ -7,12 +7,12 @@ from functools import cached_property, partial
 import numpy as np
 
 from hybrid.programs.targets import Observable, Pattern, Quantity
-from hybrid.routes.cutting.blocks import Wiring
+from hybrid.routes.cutting.blocks import MergedCircuit
 from hybrid.routes.cutting.cones import Cones, light_cones
 from hybrid.routes.cutting.cuts import cut_costs
 from hybrid.routes.cutting.templates import Templates, device_steps
 from hybrid.routes.sparse.budget import SplitBudget
-from hybrid.routes.sparse.bystanders import Bystander
+from hybrid.routes.sparse.bystanders import DisconnectedPart
 from hybrid.routes.sparse.couplings import SplitPattern, SplitPaulis, SplitTarget
 from hybrid.routes.sparse.host_bits import SplitBits
 from hybrid.routes.sparse.search.reuse import live_order
@@ -29,7 +29,7 @@ class SplitTerms:
         letters: For each term and qubit, 0 to 3 for I, X, Y, Z.
     """
 
-    wiring: Wiring
+    wiring: MergedCircuit
     quantity: Quantity
     constant: float
     coefficients: Floats
@@ -37,7 +37,7 @@ class SplitTerms:
     cones: Cones
 
     @classmethod
-    def of(cls, wiring: Wiring, quantity: Quantity) -> "SplitTerms":
+    def of(cls, wiring: MergedCircuit, quantity: Quantity) -> "SplitTerms":
         """Return the terms of `quantity`, in the order of their first qubits."""
         constant, coefficients, letters = terms_of(quantity, wiring.num_qubits)
         order = np.argsort((letters > 0).argmax(axis=1), kind="stable")
@@ -103,7 +103,11 @@ class SplitTerms:
         return (terms[rows] for rows in qubit_wise_groups(letters, cones, width=width))
 
     def _target(
-        self, group: Ints, measured: list[int], host: list[int], bystanders: Sequence[Bystander]
+        self,
+        group: Ints,
+        measured: list[int],
+        host: list[int],
+        bystanders: Sequence[DisconnectedPart],
     ) -> SplitTarget:
         sides = measured, host, bystanders
         if isinstance(self.quantity, Observable):

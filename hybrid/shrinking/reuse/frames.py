@@ -13,14 +13,14 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from hybrid.shrinking.blocks import GateBlock, local_blocks, without_controls, without_target
-from hybrid.shrinking.commutation import Runs
+from hybrid.shrinking.commutation import CommutingRuns
 from hybrid.shrinking.matrices import IDENTITY, is_diagonal
 from hybrid.support.arrays import Complexes
 
 Bits: TypeAlias = list[tuple[int, bool]]
 
 
-class Framed(NamedTuple):
+class FramedBlock(NamedTuple):
     """A block, with its run and with the frames before and after it on each of its qubits."""
 
     block: GateBlock
@@ -33,12 +33,12 @@ class Framed(NamedTuple):
 class Frames:
     """A circuit as its blocks that are not local, by index, and the last frame of each qubit."""
 
-    runs: Runs
-    blocks: Mapping[int, Framed]
+    runs: CommutingRuns
+    blocks: Mapping[int, FramedBlock]
     final: Mapping[int, Complexes]
 
     @classmethod
-    def of(cls, runs: Runs) -> "Frames":
+    def of(cls, runs: CommutingRuns) -> "Frames":
         """Return the frames of a circuit."""
         frames: defaultdict[int, Complexes] = defaultdict(lambda: IDENTITY)
         blocks = {}
@@ -52,12 +52,12 @@ class Frames:
                 if axis is not None and axis.before is not axis.after:
                     frames[qubit] = axis.turn @ frames[qubit]
                     after = tuple(map(frames.__getitem__, qubits))
-            blocks[index] = Framed(block, runs.numbers[index], before, after)
+            blocks[index] = FramedBlock(block, runs.numbers[index], before, after)
         return cls(runs, blocks, frames)
 
 
 def branches(
-    framed: Framed, measured: Mapping[int, Complexes]
+    framed: FramedBlock, measured: Mapping[int, Complexes]
 ) -> Iterator[tuple[list[GateBlock], Bits]]:
     """Yield what a block does to its other qubits, with the outcomes under which it does so.
 

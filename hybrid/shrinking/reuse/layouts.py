@@ -10,30 +10,30 @@ from typing import NamedTuple
 
 from hybrid.shrinking.matrices import BASES
 from hybrid.shrinking.reuse.ancillas import final_bits
-from hybrid.shrinking.reuse.frames import Framed, Frames
-from hybrid.shrinking.reuse.ordering import Order, Precedence, QubitAxes
-from hybrid.shrinking.reuse.placing import Exit, Program, Reset, place
+from hybrid.shrinking.reuse.frames import FramedBlock, Frames
+from hybrid.shrinking.reuse.ordering import Precedence, QubitAxes, QubitOrder
+from hybrid.shrinking.reuse.placing import DeviceProgram, FinalBasis, Reset, place
 
 
-class Reading(NamedTuple):
+class PauliReading(NamedTuple):
     """A measurement of a wire in the basis of a Pauli, 1 to 3, into these classical bits."""
 
     letter: int
     bits: tuple[int, ...]
 
 
-def readings_of(wires: Iterable[int], bits: Iterable[int]) -> dict[int, Reading]:
+def readings_of(wires: Iterable[int], bits: Iterable[int]) -> dict[int, PauliReading]:
     """Return the measurements of Z on `wires`, which may repeat, each into one of `bits`."""
     written = defaultdict(list)
     for wire, bit in zip(wires, bits, strict=False):
         written[wire].append(bit)
-    return {wire: Reading(3, tuple(into)) for wire, into in written.items()}
+    return {wire: PauliReading(3, tuple(into)) for wire, into in written.items()}
 
 
-class Schedule(NamedTuple):
+class ReuseSchedule(NamedTuple):
     """An order, and whether it measures wires before their last gates, which become `if`s."""
 
-    order: Order
+    order: QubitOrder
     early: bool
 
 
@@ -48,16 +48,16 @@ class ReuseLayout:
     def __init__(
         self,
         frames: Frames,
-        readings: Mapping[int, Reading],
+        readings: Mapping[int, PauliReading],
         kept: Iterable[int] | None = None,
         *,
         spare_bits: bool = True,
     ) -> None:
         indices = frames.blocks if kept is None else kept
-        self._blocks: list[Framed] = [frames.blocks[index] for index in indices]
+        self._blocks: list[FramedBlock] = [frames.blocks[index] for index in indices]
         self._frames, self._readings, self._spare_bits = frames, readings, spare_bits
         self._exits = {
-            wire: Exit(BASES[letter].conj().T @ frames.final[wire], bits)
+            wire: FinalBasis(BASES[letter].conj().T @ frames.final[wire], bits)
             for wire, (letter, bits) in readings.items()
         }
 
@@ -67,26 +67,26 @@ class ReuseLayout:
         return len({wire for footprint in self._footprints for wire, _ in footprint})
 
     @cached_property
-    def ancillas(self) -> dict[int, Exit]:
+    def ancillas(self) -> dict[int, FinalBasis]:
         """The wires that nothing reads and that end in a known state, if every block runs."""
         frames = self._frames
         if len(self._blocks) < len(frames.blocks) or self.num_wires == len(self._readings):
             return {}
         return {
-            wire: Exit(frames.final[wire][:: -1 if bit else 1], clean=True)
+            wire: FinalBasis(frames.final[wire][:: -1 if bit else 1], clean=True)
             for wire, bit in final_bits(frames.runs.blocks).items()
             if wire not in self._readings
         }
 
-    def schedules(self, *, feed_forward: bool) -> Iterator[Schedule]:
+    def schedules(self, *, feed_forward: bool) -> Iterator[ReuseSchedule]:
         """Yield candidates, lazily: those without `if` first, and quick searches before long."""
-        yield Schedule(self._late.greedy, False)
-        yield Schedule(self._late.best, False)
+        yield ReuseSchedule(self._late.greedy, False)
+        yield ReuseSchedule(self._late.best, False)
         if feed_forward and self._early_exits:
-            yield Schedule(self._early.greedy, True)
-            yield Schedule(self._early.best, True)
+            yield ReuseSchedule(self._early.greedy, True)
+            yield ReuseSchedule(self._early.best, True)
 
-    def fit(self, qubits: int | None, *, feed_forward: bool) -> Schedule:
+    def fit(self, qubits: int | None, *, feed_forward: bool) -> ReuseSchedule:
         """Return the first candidate that fits on `qubits`, or else the narrowest."""
         if qubits is not None and self.num_wires <= qubits:
             return self.follow((), early=False)
@@ -97,16 +97,16 @@ class ReuseLayout:
             seen.append(schedule)
         return min(seen, key=lambda schedule: schedule.order.width)
 
-    def follow(self, outputs: Sequence[int], *, early: bool) -> Schedule:
+    def follow(self, outputs: Sequence[int], *, early: bool) -> ReuseSchedule:
         """Return the schedule that finishes the wires in this order."""
-        return Schedule((self._early if early else self._late).follow(outputs), early)
+        return ReuseSchedule((self._early if early else self._late).follow(outputs), early)
 
-    def program(self, schedule: Schedule, qubits: int) -> Program:
+    def program(self, schedule: ReuseSchedule, qubits: int) -> DeviceProgram:
         """Return the program of a schedule that fits on `qubits`, with the least reuse."""
         exits = (self._early_exits if schedule.early else self.ancillas) | self._exits
         return place(self._blocks, exits, schedule.order, qubits)
 
-    def count_resets(self, schedule: Schedule, qubits: int) -> int:
+    def count_resets(self, schedule: ReuseSchedule, qubits: int) -> int:
         """Return the resets of that program. It is built only if ancillas might spare some."""
         if self.num_wires > qubits and self.ancillas:
             return sum(isinstance(it, Reset) for it in self.program(schedule, qubits).instructions)
@@ -129,7 +129,7 @@ class ReuseLayout:
         return Precedence(self._footprints, early=self._early_exits)
 
     @cached_property
-    def _early_exits(self) -> dict[int, Exit]:
+    def _early_exits(self) -> dict[int, FinalBasis]:
         """The wires whose last run needs only their outcome, and how each is then measured."""
         runs, exits = self._frames.runs, {}
         last: dict[int, int] = {}
@@ -140,7 +140,7 @@ class ReuseLayout:
                 if wire not in last and axis is not None:
                     if (reading := self._readings.get(wire)) is None:
                         if self._spare_bits:
-                            exits[wire] = Exit(axis.before.conj().T @ frame)
+                            exits[wire] = FinalBasis(axis.before.conj().T @ frame)
                     elif (number, reading.letter) == (runs.last[wire], runs.last_letter(wire)):
                         exits[wire] = self._exits[wire]
                 in_last_run = last.setdefault(wire, number) == number

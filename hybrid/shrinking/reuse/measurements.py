@@ -10,10 +10,10 @@ import numpy as np
 from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.targets import Observable
 from hybrid.shrinking.blocks import GateBlock
-from hybrid.shrinking.commutation import Runs
+from hybrid.shrinking.commutation import CommutingRuns
 from hybrid.shrinking.pauli_terms import qubit_wise_groups, terms_of
 from hybrid.shrinking.reuse.frames import Frames
-from hybrid.shrinking.reuse.layouts import Reading, ReuseLayout, readings_of
+from hybrid.shrinking.reuse.layouts import PauliReading, ReuseLayout, readings_of
 from hybrid.shrinking.rewrites.decoding import Decoder
 from hybrid.shrinking.rewrites.merging import blocks_from, merge
 from hybrid.support.arrays import Bools, Floats, Ints
@@ -23,7 +23,7 @@ from hybrid.support.bits import from_masks, to_masks, transposed
 def bits_layout(blocks: Sequence[GateBlock], decoder: Decoder) -> ReuseLayout:
     """Return the layout whose classical bit i is the i-th wire that `decoder` reads."""
     readings = readings_of(decoder.read, range(len(decoder.read)))
-    return ReuseLayout(Frames.of(Runs.of(blocks)), readings)
+    return ReuseLayout(Frames.of(CommutingRuns.of(blocks)), readings)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +48,7 @@ class TermLayouts:
     def of(cls, circuit: FlatCircuit, observable: Observable) -> "TermLayouts":
         """Return the terms of `observable` after a bound circuit."""
         constant, coefficients, letters = terms_of(observable, circuit.num_qubits)
-        frames = Frames.of(Runs.of(merge(blocks_from(circuit.steps), eager=True)))
+        frames = Frames.of(CommutingRuns.of(merge(blocks_from(circuit.steps), eager=True)))
         needed = frames.runs.cones(letters)
         cones = transposed([needed[index] for index in frames.blocks], len(letters))
         reached = to_masks(letters.T > 0)
@@ -80,7 +80,7 @@ class TermLayouts:
         """Return the layout that measures terms whose letters agree."""
         if group not in self._layouts:
             bases = enumerate(self.bases(group).items())
-            readings = {wire: Reading(letter, (bit,)) for bit, (wire, letter) in bases}
+            readings = {wire: PauliReading(letter, (bit,)) for bit, (wire, letter) in bases}
             (cone,) = from_masks([self.cone(group)], len(self.frames.blocks))
             kept = self._indices[cone].tolist()
             self._layouts[group] = ReuseLayout(self.frames, readings, kept)

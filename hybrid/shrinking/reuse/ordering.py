@@ -25,7 +25,7 @@ _MAX_SEARCHED = 5000
 
 
 @dataclass(frozen=True, eq=False)
-class Order:
+class QubitOrder:
     """An order in which to finish the qubits.
 
     Attributes:
@@ -88,7 +88,7 @@ class Precedence:
                 latest[qubit] = 2 * index
         self._given = sorted(finish, key=lambda qubit: (finish[qubit], qubit))
 
-    def follow(self, outputs: Sequence[int]) -> Order:
+    def follow(self, outputs: Sequence[int]) -> QubitOrder:
         """Return the order that finishes the qubits as listed, and then any that are not."""
         known = set(self._given)
         listed = (qubit for qubit in outputs if qubit in known)
@@ -105,19 +105,19 @@ class Precedence:
                 births[qubit] = min(births[qubit], stage)
                 if starts:
                     due[qubit] = births[qubit]
-        return Order(outputs, np.array(stages[::-1], int), np.array([*births.values()], int))
+        return QubitOrder(outputs, np.array(stages[::-1], int), np.array([*births.values()], int))
 
     @cached_property
-    def greedy(self) -> Order:
+    def greedy(self) -> QubitOrder:
         """The better of the given order and one greedy pass."""
         return self._improve(self.follow(self._given), thorough=False)
 
     @cached_property
-    def best(self) -> Order:
+    def best(self) -> QubitOrder:
         """The narrowest order that the whole search finds."""
         return self._improve(self.greedy, thorough=True)
 
-    def _improve(self, order: Order, *, thorough: bool) -> Order:
+    def _improve(self, order: QubitOrder, *, thorough: bool) -> QubitOrder:
         if not 0 < len(self._given) <= _MAX_SEARCHED:
             return order
         found = beam_search(self._cones, order.width, thorough=thorough)

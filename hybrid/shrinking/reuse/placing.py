@@ -13,8 +13,8 @@ import numpy as np
 from hybrid.programs.gates import Step
 from hybrid.shrinking.blocks import GateBlock, local_blocks
 from hybrid.shrinking.matrices import IDENTITY, is_diagonal
-from hybrid.shrinking.reuse.frames import Framed, branches
-from hybrid.shrinking.reuse.ordering import Order
+from hybrid.shrinking.reuse.frames import FramedBlock, branches
+from hybrid.shrinking.reuse.ordering import QubitOrder
 from hybrid.support.arrays import Complexes
 
 Condition: TypeAlias = tuple[tuple[int, bool], ...]
@@ -44,7 +44,7 @@ Instruction: TypeAlias = Apply | Measure | Reset
 
 
 @dataclass(frozen=True, eq=False)
-class Program:
+class DeviceProgram:
     """What a device runs. Bits past those that were asked for hold what only conditions read."""
 
     num_qubits: int
@@ -52,7 +52,7 @@ class Program:
     instructions: tuple[Instruction, ...]
 
 
-class Exit(NamedTuple):
+class FinalBasis(NamedTuple):
     """The frame in which a wire is measured, and the classical bits that get the outcome.
 
     A `clean` wire is known to end as |0> in that frame.
@@ -63,18 +63,18 @@ class Exit(NamedTuple):
     clean: bool = False
 
 
-_UNREAD = Exit(IDENTITY)
+_UNREAD = FinalBasis(IDENTITY)
 
 
 def place(
-    blocks: Sequence[Framed], exits: Mapping[int, Exit], order: Order, qubits: int
-) -> Program:
+    blocks: Sequence[FramedBlock], exits: Mapping[int, FinalBasis], order: QubitOrder, qubits: int
+) -> DeviceProgram:
     """Return the program that runs `blocks` in `order`, which must fit on `qubits` qubits."""
     # Stages that fit together run as one, in the given order, which keeps the given depth.
     ends = [0]
     while ends[-1] < len(order.outputs):
         ends.append(int(np.searchsorted(order.born, qubits + ends[-1], side="right")))
-    rounds: list[list[Framed]] = [[] for _ in ends]
+    rounds: list[list[FramedBlock]] = [[] for _ in ends]
     places = np.searchsorted(ends[1:], order.stages[: len(blocks)], side="right").tolist()
     for block, index in zip(blocks, places, strict=True):
         rounds[index].append(block)
@@ -87,7 +87,9 @@ def place(
 class _Device:
     """The program so far, and where each wire of the circuit stands in it."""
 
-    def __init__(self, qubits: int, exits: Mapping[int, Exit], blocks: Sequence[Framed]) -> None:
+    def __init__(
+        self, qubits: int, exits: Mapping[int, FinalBasis], blocks: Sequence[FramedBlock]
+    ) -> None:
         self._qubits, self._exits = qubits, exits
         self._num_bits = 1 + max((bit for it in exits.values() for bit in it.bits), default=-1)
         self._remaining = Counter(wire for it in blocks for wire in it.block.qubits)
@@ -99,7 +101,7 @@ class _Device:
         self._ready: dict[int, None] = {}
         self._depths: list[int] = []
 
-    def run(self, blocks: Sequence[Framed], finished: Sequence[int]) -> None:
+    def run(self, blocks: Sequence[FramedBlock], finished: Sequence[int]) -> None:
         for framed in blocks:
             wires = framed.block.qubits
             for wire in wires:
@@ -122,13 +124,15 @@ class _Device:
             self._admit(wire)
         self._ready.update(dict.fromkeys(finished))
 
-    def finish(self) -> Program:
+    def finish(self) -> DeviceProgram:
         # All turns come first, so that the last measurements end the program.
         start = len(self._instructions)
         for wire in list(self._slots):
             self._retire(wire)
         tail = sorted(self._instructions[start:], key=lambda it: isinstance(it, Measure))
-        return Program(len(self._depths), self._num_bits, (*self._instructions[:start], *tail))
+        return DeviceProgram(
+            len(self._depths), self._num_bits, (*self._instructions[:start], *tail)
+        )
 
     def _admit(self, wire: int) -> None:
         if wire in self._frames:

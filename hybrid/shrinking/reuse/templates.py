@@ -7,9 +7,9 @@ from qiskit import QuantumCircuit
 from hybrid.backends.templates import remembered
 from hybrid.programs.barriers import with_barriers
 from hybrid.programs.circuits import flatten
-from hybrid.shrinking.commutation import Runs
+from hybrid.shrinking.commutation import CommutingRuns
 from hybrid.shrinking.reuse.frames import Frames
-from hybrid.shrinking.reuse.layouts import ReuseLayout, Schedule, readings_of
+from hybrid.shrinking.reuse.layouts import ReuseLayout, ReuseSchedule, readings_of
 from hybrid.shrinking.reuse.writing import write
 from hybrid.shrinking.rewrites.merging import blocks_from, merge
 from hybrid.support.errors import DoesNotFitError
@@ -43,7 +43,7 @@ def template_width(template: QuantumCircuit, *, outputs: Sequence[int] | None = 
 
 def _candidates(
     template: QuantumCircuit, outputs: Sequence[int] | None
-) -> Iterator[tuple[ReuseLayout, Schedule]]:
+) -> Iterator[tuple[ReuseLayout, ReuseSchedule]]:
     merged = _layout(template, merged=True)
     if outputs is not None:
         yield merged, merged.follow(outputs, early=False)
@@ -58,7 +58,7 @@ def _layout(template: QuantumCircuit, *, merged: bool) -> ReuseLayout:
     def build() -> ReuseLayout:
         circuit = flatten(template, allow_parameters=True)
         blocks = blocks_from(with_barriers(circuit, circuit.barriers).steps)
-        frames = Frames.of(Runs.of(merge(blocks) if merged else blocks))
+        frames = Frames.of(CommutingRuns.of(merge(blocks) if merged else blocks))
         return ReuseLayout(frames, readings_of(circuit.measured, circuit.clbits))
 
     return remembered(template, (ReuseLayout, merged), build)

@@ -10,10 +10,10 @@ from qiskit.circuit.classical import expr
 
 from hybrid.programs.circuits import free_parameters
 from hybrid.programs.gates import Step
-from hybrid.shrinking.reuse.placing import Apply, Condition, Measure, Program
+from hybrid.shrinking.reuse.placing import Apply, Condition, DeviceProgram, Measure
 
 
-def write(program: Program, like: QuantumCircuit | None = None) -> QuantumCircuit:
+def write(program: DeviceProgram, like: QuantumCircuit | None = None) -> QuantumCircuit:
     """Return the circuit of `program`, with the bits and parameters of `like` if given."""
     if like is None:
         circuit = QuantumCircuit(program.num_qubits, program.num_bits)

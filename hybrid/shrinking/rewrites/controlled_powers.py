@@ -15,7 +15,7 @@ import numpy as np
 from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.gates import Gate, Step, changed_qubits
 from hybrid.shrinking.blocks import GateBlock
-from hybrid.shrinking.commutation import Runs
+from hybrid.shrinking.commutation import CommutingRuns
 from hybrid.shrinking.matrices import NOISE, by_qubit, embed
 from hybrid.shrinking.rewrites.merging import blocks_from
 from hybrid.support.arrays import Complexes
@@ -118,7 +118,7 @@ def _commute(one: _ControlledOperation, other: _ControlledOperation) -> bool:
         return False
     if set(one.targets).isdisjoint(other.targets):
         return False
-    if not any(Runs.of(one.blocks + other.blocks).last.values()):
+    if not any(CommutingRuns.of(one.blocks + other.blocks).last.values()):
         return False  # Their gates commute one by one, and so need no new order.
     first, second = (
         embed(it.branches, tuple(map(register.index, it.targets)), len(register))

@@ -1,4 +1,4 @@
-"""Peel the last gates off a circuit: into arithmetic on the measured bits, or into the Paulis."""
+"""Absorb a circuit's last gates: into arithmetic on the measured bits, or into the Paulis."""
 
 from collections.abc import Collection, Sequence
 from functools import cache
@@ -12,7 +12,7 @@ from hybrid.shrinking.rewrites.decoding import Permutation
 from hybrid.support.arrays import Complexes, Floats, Ints, cached_by_value
 
 
-def peel_bits(
+def absorb_into_bits(
     blocks: Sequence[GateBlock], wires: Collection[int], *, widen: bool
 ) -> tuple[list[GateBlock], list[Permutation], set[int]]:
     """Return the blocks that stay, the arithmetic that replaces the rest, and the wires to measure.
@@ -42,8 +42,8 @@ def peel_bits(
             if widen and qubit not in measured and qubit not in busy
         }
         frames = {q: new.get(q, ahead.get(q)) for q in qubits}
-        if (peeled := _permutation(block, frames, busy)) is not None:
-            permutation, turns = peeled
+        if (absorbed := _permutation(block, frames, busy)) is not None:
+            permutation, turns = absorbed
             arithmetic.append(permutation)
             measured.update(new)
             ahead.update(new)
@@ -91,7 +91,9 @@ def _permutation(
     return Permutation(block.controls, state, block.targets, sizes.argmax(axis=0)), turns
 
 
-def peel_paulis(blocks: Sequence[GateBlock], letters: Ints) -> tuple[list[GateBlock], Ints, Floats]:
+def absorb_into_paulis(
+    blocks: Sequence[GateBlock], letters: Ints
+) -> tuple[list[GateBlock], Ints, Floats]:
     """Return the blocks that stay, and the letters and sign that each row of `letters` gets.
 
     A block goes if it takes every term to a Pauli, as a Clifford gate does. No cone grows by it.

@@ -19,7 +19,7 @@ from hybrid.shrinking.blocks import (
     local_blocks,
     product,
 )
-from hybrid.shrinking.commutation import Runs
+from hybrid.shrinking.commutation import CommutingRuns
 from hybrid.shrinking.matrices import local_factors
 from hybrid.support.arrays import Complexes
 
@@ -181,7 +181,7 @@ def _settle(window: Sequence[_Link], qubits: tuple[int, ...]) -> bool:
     outer = [block for block in second.leading if block.qubits == (third,)]
     inner = [start.block, *(block for block in _own(second) if block not in outer)]
     inner += (block for link in rest for block in _own(link))
-    if not any(Runs.of(inner).last.values()):
+    if not any(CommutingRuns.of(inner).last.values()):
         return False  # They commute as they are.
     if (whole := _whole(inner, qubits, product(_steps(inner), qubits))) is None:
         return False

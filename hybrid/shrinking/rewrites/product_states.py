@@ -1,4 +1,4 @@
-"""Carry known qubits: while a qubit is in a product state, the host holds it.
+"""Remove known qubits: while a qubit is in a product state, the host holds it.
 
 A gate that leaves such a qubit unentangled is a smaller gate on the others:
 
@@ -25,21 +25,21 @@ from hybrid.support.arrays import Complexes
 _ALLOWANCE = 5e-11
 
 
-def carry(
+def remove_known_qubits(
     blocks: Sequence[GateBlock], bits: Mapping[int, bool], *, backward: bool = False
 ) -> tuple[list[GateBlock], float]:
     """Return simpler blocks for qubits that start with `bits`, and the norm of what was rounded.
 
     With `backward`, the qubits are instead projected on those bits at the end.
     """
-    carrier = _Carrier(bits, backward)
+    known = _KnownQubits(bits, backward)
     for block in reversed(blocks) if backward else blocks:
-        carrier.take(block)
-    carrier.release(list(carrier.states))
-    return carrier.blocks[:: -1 if backward else 1], carrier.rounding
+        known.take(block)
+    known.release(list(known.states))
+    return known.blocks[:: -1 if backward else 1], known.rounding
 
 
-class _Carrier:
+class _KnownQubits:
     """The states that the host holds, and the blocks that it has passed on."""
 
     def __init__(self, bits: Mapping[int, bool], backward: bool) -> None:

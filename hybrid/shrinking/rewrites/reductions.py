@@ -11,9 +11,9 @@ from hybrid.shrinking.commutation import prune
 from hybrid.shrinking.matrices import IDENTITY, NOISE, PAULIS
 from hybrid.shrinking.pauli_terms import qubit_wise_groups, z_on
 from hybrid.shrinking.rewrites.decoding import Decoder, Permutation
-from hybrid.shrinking.rewrites.final_gates import peel_bits, peel_paulis
-from hybrid.shrinking.rewrites.product_states import carry
-from hybrid.shrinking.rewrites.repeat import entangled, rewrite
+from hybrid.shrinking.rewrites.final_gates import absorb_into_bits, absorb_into_paulis
+from hybrid.shrinking.rewrites.product_states import remove_known_qubits
+from hybrid.shrinking.rewrites.rounds import entangled, rewrite
 from hybrid.support.arrays import Complexes, Floats, Ints
 
 
@@ -57,7 +57,7 @@ def reduce_bits(circuit: FlatCircuit, wires: Sequence[int], *, uncut: bool) -> R
     def from_end(blocks: list[GateBlock]) -> list[GateBlock]:
         nonlocal measured
         blocks = prune(blocks, z_on(measured, circuit.num_qubits))
-        blocks, earlier, measured = peel_bits(blocks, measured, widen=uncut)
+        blocks, earlier, measured = absorb_into_bits(blocks, measured, widen=uncut)
         arithmetic[:0] = earlier
         return prune(blocks, z_on(measured, circuit.num_qubits)) if earlier else blocks
 
@@ -78,7 +78,7 @@ def reduce_pattern(circuit: FlatCircuit, bits: Mapping[int, bool]) -> ReducedPat
 
     def from_end(blocks: list[GateBlock]) -> list[GateBlock]:
         nonlocal backward
-        blocks, moved = carry(prune(blocks, letters), bits, backward=True)
+        blocks, moved = remove_known_qubits(prune(blocks, letters), bits, backward=True)
         backward += moved
         return prune(blocks, letters)
 
@@ -97,7 +97,7 @@ def reduce_paulis(circuit: FlatCircuit, letters: Ints, coefficients: Floats) -> 
     def from_end(blocks: list[GateBlock]) -> list[GateBlock]:
         nonlocal letters, coefficients
         blocks, letters, coefficients = _absorb(blocks, letters, coefficients)
-        rest, moved, signs = peel_paulis(blocks, letters)
+        rest, moved, signs = absorb_into_paulis(blocks, letters)
         # Terms that shared their shots must not come to need bases of their own.
         if len(rest) < len(blocks) and (not entangled(rest) or _bases(moved) <= _bases(letters)):
             blocks, letters, coefficients = _absorb(rest, moved, coefficients * signs)

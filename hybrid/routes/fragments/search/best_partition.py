@@ -23,14 +23,14 @@ from hybrid.routes.fragments.search.intervals import (
 )
 from hybrid.routes.fragments.search.orders import Pins, line_orders
 from hybrid.routes.fragments.search.partition_cost import (
-    Limits,
-    Way,
+    PartitionLimits,
+    Recombination,
     contracted_price,
     in_turn_price,
     joined_price,
 )
 from hybrid.routes.fragments.search.reuse import fragment_order, region_order
-from hybrid.shrinking.reuse.ordering import Order
+from hybrid.shrinking.reuse.ordering import QubitOrder
 from hybrid.support.arrays import Floats, Ints
 
 # A division is tried again, this often at most, if its price is over this multiple of the model's.
@@ -42,11 +42,11 @@ class PricedPartition(NamedTuple):
 
     price: float
     partition: Partition
-    way: Way
+    way: Recombination
 
 
 @dataclass(frozen=True, eq=False)
-class Search:
+class PartitionSearch:
     """The search on one region.
 
     Attributes:
@@ -54,7 +54,7 @@ class Search:
     """
 
     region: Region
-    limits: Limits
+    limits: PartitionLimits
     hints: Sequence[tuple[int, int]]
     reuse: bool
     quick: bool
@@ -78,7 +78,7 @@ class Search:
         return sorted(usable, key=lambda offer: round(offer.price, 9))
 
     @cached_property
-    def order(self) -> Order:
+    def order(self) -> QubitOrder:
         """The order in which to finish the region's qubits, if they are reused."""
         return region_order(self.region, quick=self.quick)
 

@@ -13,7 +13,7 @@ from hybrid.routes.protocol import NoisePrice
 from hybrid.support.arrays import Floats
 
 # How fragments give a value: see the modules of these names.
-Way = Literal["contracted", "joined", "in turn"]
+Recombination = Literal["contracted", "joined", "in turn"]
 
 # The most experiments of one fragment. A contraction runs them all, and a join only lists them.
 MAX_CONTRACTED, MAX_JOINED = 4**8, 4**10
@@ -29,7 +29,7 @@ _REMAINDER = 0.03
 
 
 @dataclass(frozen=True)
-class Limits:
+class PartitionLimits:
     """What a partition may use.
 
     Attributes:
@@ -48,7 +48,7 @@ class Limits:
     noise: NoisePrice | None = None
 
 
-def contracted_price(partition: Partition, limits: Limits) -> float:
+def contracted_price(partition: Partition, limits: PartitionLimits) -> float:
     """Return the gamma of a contraction, with a share for its remainder; infinity if it fails."""
     running, terms = partition.on_device, limits.terms
     largest = max(map(partition.experiments, partition.ends))
@@ -71,7 +71,7 @@ def contracted_price(partition: Partition, limits: Limits) -> float:
     return gamma * (1 + _REMAINDER * (math.sqrt(max(map(partition.coupling, running))) - 1))
 
 
-def joined_price(partition: Partition, limits: Limits) -> float:
+def joined_price(partition: Partition, limits: PartitionLimits) -> float:
     """Return the gamma of joined shots, with any handicap; infinity if they fail."""
     if max(map(partition.experiments, partition.ends)) > MAX_JOINED:
         return math.inf
@@ -80,7 +80,7 @@ def joined_price(partition: Partition, limits: Limits) -> float:
     return gamma * _JOINED_HANDICAP if limits.terms else gamma
 
 
-def in_turn_price(partition: Partition, limits: Limits) -> float:
+def in_turn_price(partition: Partition, limits: PartitionLimits) -> float:
     """Return the gamma of one circuit in which the fragments take turns, with any handicap."""
     gamma = math.prod(cut.factors[0] if cut.kind == "gate" else 4 for cut in partition.cuts)
     gamma *= math.prod(_noise(partition, it, limits) for it in partition.ends)
@@ -153,7 +153,7 @@ def contraction_path(partition: Partition) -> tuple[tuple[tuple[int, ...], ...],
     return path, largest
 
 
-def _noise(partition: Partition, number: int, limits: Limits) -> float:
+def _noise(partition: Partition, number: int, limits: PartitionLimits) -> float:
     """Return the factor by which noise raises the price of a fragment on the device."""
     if limits.noise is None:
         return 1.0

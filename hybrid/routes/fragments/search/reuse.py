@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 from hybrid.routes.fragments.partition import Partition
 from hybrid.routes.fragments.regions import Region
-from hybrid.shrinking.reuse.ordering import Order, Precedence, QubitAxes
+from hybrid.shrinking.reuse.ordering import Precedence, QubitAxes, QubitOrder
 
 
-def region_order(region: Region, *, quick: bool) -> Order:
+def region_order(region: Region, *, quick: bool) -> QubitOrder:
     """Return an order in which few qubits of a region are alive at once."""
     footprints: list[QubitAxes] = [[(qubit, None)] for qubit in region.qubits]
     footprints += [
@@ -18,7 +18,7 @@ def region_order(region: Region, *, quick: bool) -> Order:
     return precedence.greedy if quick else precedence.best
 
 
-def fragment_order(partition: Partition, fragment: int, outputs: Sequence[int]) -> Order:
+def fragment_order(partition: Partition, fragment: int, outputs: Sequence[int]) -> QubitOrder:
     """Return an order for a fragment's own qubits, no wider than the region's `outputs` give."""
     wire = {segment: place for place, segment in enumerate(partition.segments_of(fragment))}
     footprints: list[QubitAxes] = [[(place, None)] for place in wire.values()]

@@ -26,7 +26,7 @@ from hybrid.routes.pbc.families import (
     VariantCircuit,
     expand_mixture,
 )
-from hybrid.routes.pbc.seeds.mixtures import Choice, Mixture
+from hybrid.routes.pbc.seeds.mixtures import Mixture, TermIndices
 from hybrid.routes.pbc.seeds.stabilizer_states import SeedBlock, seed_blocks, start_seeded
 from hybrid.routes.pbc.statistics import count_accepted, hit_scores, known_output
 from hybrid.routes.pbc.synthesis import append_gates, gather
@@ -42,7 +42,7 @@ class _Branch(NamedTuple):
 
     node: OutcomeNode
     readings: tuple[bool, ...]
-    coins: Choice
+    coins: TermIndices
     gates: stim.Circuit
 
 
@@ -64,7 +64,7 @@ class _DynamicVariants:
     blocks: Sequence[SeedBlock]
     width: int
 
-    def __call__(self, choice: Choice) -> Variant:
+    def __call__(self, choice: TermIndices) -> Variant:
         seeds, coins = choice[: len(self.blocks)], choice[len(self.blocks) :]
         first = start_seeded(self.pbc, self.blocks, seeds)
         root = _toss(_Branch(first, (), coins, stim.Circuit()))

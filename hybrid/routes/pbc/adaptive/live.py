@@ -12,7 +12,7 @@ from hybrid.experiments import ScoredBatch, Scores
 from hybrid.programs.pbc.model import PBC
 from hybrid.programs.pbc.outcome_tree import OutcomeNode
 from hybrid.programs.pbc.rules import Outcomes
-from hybrid.routes.pbc.families import PROBABILITY, Drawn, PartialExpansion
+from hybrid.routes.pbc.families import PROBABILITY, DrawnVariants, PartialExpansion
 from hybrid.routes.pbc.seeds.mixtures import Mixture
 from hybrid.routes.pbc.seeds.stabilizer_states import SeedBlock, seed_blocks, start_seeded
 from hybrid.routes.pbc.statistics import count_accepted
@@ -31,7 +31,7 @@ def lower(pbc: PBC, *, width: int) -> PartialExpansion:
 
 @stored("live measurements")
 @dataclass(frozen=True, eq=False)
-class LiveRuns(Drawn):
+class LiveRuns(DrawnVariants):
     """Each shot draws its seeds and runs the PBC. Its one bit is the PBC's output."""
 
     pbc: PBC

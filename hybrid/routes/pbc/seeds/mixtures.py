@@ -13,10 +13,10 @@ from hybrid.support.arrays import Floats
 from hybrid.support.recording import stored
 
 # One term from each factor.
-Choice: TypeAlias = tuple[int, ...]
+TermIndices: TypeAlias = tuple[int, ...]
 # Shots that have yet to draw their later terms: the terms so far, whether the product of the later
 # ones is to be negative, and how many shots.
-Undrawn: TypeAlias = list[tuple[Choice, int, int]]
+Undrawn: TypeAlias = list[tuple[TermIndices, int, int]]
 
 
 @stored("mixture")
@@ -46,7 +46,7 @@ class Mixture:
             tails.insert(0, same * tails[0] + opposite * tails[0][::-1])
         return tails
 
-    def terms(self) -> Iterator[tuple[Choice, float]]:
+    def terms(self) -> Iterator[tuple[TermIndices, float]]:
         """Yield every choice with its weight."""
         for terms in product(*map(enumerate, self.factors)):
             yield tuple(term for term, _ in terms), float(prod(weight for _, weight in terms))
@@ -61,14 +61,16 @@ class Mixture:
 
     def draw(
         self, total: int, shots: int, rng: np.random.Generator
-    ) -> Iterator[tuple[Choice, int]]:
+    ) -> Iterator[tuple[TermIndices, int]]:
         """Draw independently, for each shot, one of the choices that add up to `totals[total]`.
 
         Yield each choice that was drawn with its number of shots, so that memory stays flat.
         """
         return self.draw_rest([((), total, shots)], rng)
 
-    def draw_rest(self, stack: Undrawn, rng: np.random.Generator) -> Iterator[tuple[Choice, int]]:
+    def draw_rest(
+        self, stack: Undrawn, rng: np.random.Generator
+    ) -> Iterator[tuple[TermIndices, int]]:
         """Go on drawing. After each choice, `stack` holds just what is left to draw."""
         while stack:
             choice, negative, shots = stack.pop()

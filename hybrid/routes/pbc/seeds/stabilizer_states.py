@@ -18,7 +18,7 @@ import stim
 from hybrid.programs.pbc.model import PBC
 from hybrid.programs.pbc.outcome_tree import OutcomeNode, start
 from hybrid.programs.pbc.rules import parse_pauli
-from hybrid.routes.pbc.seeds.mixtures import Choice
+from hybrid.routes.pbc.seeds.mixtures import TermIndices
 from hybrid.support.arrays import Floats
 from hybrid.support.recording import stored
 
@@ -54,7 +54,7 @@ class SeedBlock(NamedTuple):
         return stim.Circuit("\n".join(lines))
 
 
-def start_seeded(pbc: PBC, blocks: Sequence[SeedBlock], choice: Choice) -> OutcomeNode:
+def start_seeded(pbc: PBC, blocks: Sequence[SeedBlock], choice: TermIndices) -> OutcomeNode:
     """Return the first node of `pbc`, with the chosen seed in each block of its last qubits."""
     seed = sum(map(SeedBlock.clifford, blocks, choice), start=stim.Circuit())
     return start(pbc, sum(len(block.qubits) for block in blocks), seed)

@@ -15,7 +15,7 @@ from hybrid.support.recording import stored
 
 
 @stored("quarter turns")
-class Turned(NamedTuple):
+class VirtualRotation(NamedTuple):
     """A rotation's channel, as a mixture of none, one and two quarter turns about its Pauli."""
 
     rotation: Rotation
@@ -32,7 +32,7 @@ class Turned(NamedTuple):
 
 
 @stored("seeded rotations")
-class Seeded(NamedTuple):
+class VirtualMagicQubits(NamedTuple):
     """T rotations about X on fresh qubits. They make S^dagger|H>, so seeds can take their place."""
 
     block: SeedBlock
@@ -55,7 +55,7 @@ class VirtualCost(NamedTuple):
     log_gamma: float
 
 
-class Selection(NamedTuple):
+class VirtualSelection(NamedTuple):
     """The set of virtual rotations, with a bound on the width of every variant."""
 
     virtual: int
@@ -65,7 +65,7 @@ class Selection(NamedTuple):
 
 def select(
     rotations: Sequence[Rotation], qubits: int, chosen: Sequence[int] | None = None
-) -> Selection:
+) -> VirtualSelection:
     """Return cheap rotations to make virtual, so that the rest fit on `qubits` in every variant.
 
     A stand-in multiplies its Pauli into the later ones that anticommute with it. So a remaining
@@ -80,7 +80,7 @@ def select(
     earlier = RotationCones(rotations, num_qubits).earlier
     costs = [_cost(rotation) for rotation in rotations]
 
-    def fill(order: Sequence[int], kept: int = 0) -> Selection:
+    def fill(order: Sequence[int], kept: int = 0) -> VirtualSelection:
         before = None
         while kept != before:
             before, span = kept, Span()
@@ -91,7 +91,7 @@ def select(
                     kept |= 1 << index
         virtual = (1 << len(rotations)) - 1 - kept
         price = VirtualCost(virtual.bit_count(), sum(costs[index] for index in members(virtual)))
-        return Selection(virtual, len(span), price)
+        return VirtualSelection(virtual, len(span), price)
 
     if chosen is not None:
         return fill((), sum(1 << index for index in set(range(len(costs))).difference(chosen)))
@@ -135,7 +135,9 @@ def _orders(rotations: Sequence[Rotation], costs: Sequence[float]) -> Iterator[l
     yield sorted(range(len(costs)), key=idlest.__getitem__, reverse=True)
 
 
-def substitute(register: ConfinedRotations, virtual: int) -> list[Rotation | Turned | Seeded]:
+def substitute(
+    register: ConfinedRotations, virtual: int
+) -> list[Rotation | VirtualRotation | VirtualMagicQubits]:
     """Return the rotations of `register` in order, with stand-ins for the `virtual` ones."""
     magic = [
         index
@@ -143,8 +145,8 @@ def substitute(register: ConfinedRotations, virtual: int) -> list[Rotation | Tur
         if index < register.width and register.rotations[index].angle == pi / 4
     ]
     others = [
-        Turned(rotation) if virtual >> index & 1 else rotation
+        VirtualRotation(rotation) if virtual >> index & 1 else rotation
         for index, rotation in enumerate(register.rotations)
         if index not in magic
     ]
-    return [*map(Seeded, seed_blocks(magic)), *others]
+    return [*map(VirtualMagicQubits, seed_blocks(magic)), *others]

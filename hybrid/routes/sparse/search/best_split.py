@@ -32,10 +32,10 @@ _SHARING_GAIN = 1.05
 # The multiples of the allowed work by which all splits must be proposed, and all weighed.
 _PROPOSING, _WEIGHING = 1, 2
 
-Weighed = list[tuple[Subcircuit, Contribution]]
+WeighedSubcircuits = list[tuple[Subcircuit, Contribution]]
 
 
-def cover(terms: SplitTerms, budget: SplitBudget) -> Weighed:
+def best_splits(terms: SplitTerms, budget: SplitBudget) -> WeighedSubcircuits:
     """Return weighed subcircuits that cover all terms.
 
     A split for each term cuts least. But in one split of the whole circuit all terms share their
@@ -61,7 +61,7 @@ def cover(terms: SplitTerms, budget: SplitBudget) -> Weighed:
     return free + separate
 
 
-def _feasible(ways: Iterable[Callable[[], Weighed]]) -> list[Weighed]:
+def _feasible(ways: Iterable[Callable[[], WeighedSubcircuits]]) -> list[WeighedSubcircuits]:
     """Return the result of each way that fits, or else refuse for the first one's reason."""
     found, reasons = [], []
     for way in ways:
@@ -74,7 +74,7 @@ def _feasible(ways: Iterable[Callable[[], Weighed]]) -> list[Weighed]:
     return found
 
 
-def _separately(terms: SplitTerms, group: Ints, budget: SplitBudget) -> Weighed:
+def _separately(terms: SplitTerms, group: Ints, budget: SplitBudget) -> WeighedSubcircuits:
     """Run uncut the terms whose cones fit the device, and split the others."""
     fits = terms.cones.qubits[group].sum(axis=1) <= budget.qubits
     uncut = terms.subcircuits(group[fits], Split(), replace(budget, reuse=False))
@@ -121,7 +121,9 @@ def _check_work(budget: SplitBudget, share: float) -> None:
         raise DoesNotFitError("Its splits take too long to plan.")
 
 
-def _together(terms: SplitTerms, group: Ints, cost: float, budget: SplitBudget) -> Weighed:
+def _together(
+    terms: SplitTerms, group: Ints, cost: float, budget: SplitBudget
+) -> WeighedSubcircuits:
     """Return subcircuits with one split for the whole group, if any cuts no more than `cost`."""
     with suppress(DoesNotFitError):
         offers = shortlist(terms, group, budget, cost + 1e-5)
@@ -132,12 +134,12 @@ def _together(terms: SplitTerms, group: Ints, cost: float, budget: SplitBudget) 
 
 def _best(
     terms: SplitTerms, group: Ints, offers: list[ProposedSplit], budget: SplitBudget
-) -> Weighed:
+) -> WeighedSubcircuits:
     """Return the subcircuits of the offer that needs the fewest shots."""
     if offers[0].cut > _STEEP_CUT:
         offers = offers[:_STEEP_OFFERS]
         budget = replace(budget, effort=budget.effort // _STEEP_THRIFT)
-    best: Weighed = []
+    best: WeighedSubcircuits = []
     work, reason = 0, ""
     for offer in offers:
         if best and (work > _RANKING_WORK or not budget.meter.left):
@@ -164,5 +166,5 @@ def _best(
     return best
 
 
-def _reach(weighed: Weighed) -> float:
+def _reach(weighed: WeighedSubcircuits) -> float:
     return sum(part.reach for _, part in weighed)

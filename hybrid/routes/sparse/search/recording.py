@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from hybrid.routes.sparse.budget import SplitBudget
-from hybrid.routes.sparse.search.best_split import Weighed
+from hybrid.routes.sparse.search.best_split import WeighedSubcircuits
 from hybrid.routes.sparse.subcircuits import Split
 from hybrid.routes.sparse.terms import SplitTerms
 from hybrid.routes.sparse.weighing import BranchListing
 from hybrid.support.errors import DoesNotFitError
 
 
-def record(weighed: Weighed) -> list[dict[str, Any]]:
+def record(weighed: WeighedSubcircuits) -> list[dict[str, Any]]:
     """Return the choices behind these subcircuits."""
     return [
         {
@@ -31,7 +31,9 @@ def record(weighed: Weighed) -> list[dict[str, Any]]:
     ]
 
 
-def replay(choices: list[dict[str, Any]], terms: SplitTerms, budget: SplitBudget) -> Weighed:
+def replay(
+    choices: list[dict[str, Any]], terms: SplitTerms, budget: SplitBudget
+) -> WeighedSubcircuits:
     """Return the weighed subcircuits that `choices` describe, with no search."""
     covered = sorted(term for entry in choices for term in entry["terms"])
     if covered != list(range(len(terms.letters))):

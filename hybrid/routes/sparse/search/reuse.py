@@ -10,10 +10,10 @@ from itertools import filterfalse, islice
 
 import numpy as np
 
-from hybrid.routes.cutting.blocks import Wiring
+from hybrid.routes.cutting.blocks import MergedCircuit
 from hybrid.routes.sparse.budget import SECOND, WorkMeter
 from hybrid.routes.sparse.search.partition import HostSet, candidates
-from hybrid.shrinking.reuse.ordering import Order, Precedence
+from hybrid.shrinking.reuse.ordering import Precedence, QubitOrder
 from hybrid.support.arrays import Floats, Ints
 
 # The most sets of virtual qubits whose live width is worked out, and the most that are proposed.
@@ -22,7 +22,9 @@ _TRIED, _PROPOSED = 24, 3
 _PER_ORDER, _PER_BLOCK = 3e5, 3e3
 
 
-def live_order(wiring: Wiring, blocks: Ints, virtual: Collection[int], meter: WorkMeter) -> Order:
+def live_order(
+    wiring: MergedCircuit, blocks: Ints, virtual: Collection[int], meter: WorkMeter
+) -> QubitOrder:
     """Return an order for the device's side of `blocks`, which holds at any parameter values."""
     gone, footprints = set(virtual), []
     for index, axes in zip(blocks.tolist(), wiring.axes[blocks].tolist(), strict=True):

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from hybrid.programs.circuits import FlatCircuit
 from hybrid.shrinking.blocks import GateBlock
 from hybrid.shrinking.rewrites.merging import blocks_from, merge
-from hybrid.shrinking.rewrites.product_states import carry
+from hybrid.shrinking.rewrites.product_states import remove_known_qubits
 
 _MAX_ROUNDS = 4
 
@@ -27,7 +27,7 @@ def rewrite(
     for _ in range(_MAX_ROUNDS):
         blocks = merge(blocks, eager=eager)
         before = _weight(blocks)
-        blocks, moved = carry(blocks, zeros)
+        blocks, moved = remove_known_qubits(blocks, zeros)
         blocks, rounding = from_end(blocks), rounding + moved
         # Another round is worth its time only if this one changed much.
         if _weight(blocks) >= before - before // 20:
