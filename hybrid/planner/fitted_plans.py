@@ -73,7 +73,7 @@ class FittedPlan:
         notes = (*self._warnings(), *self.expansion.notes, *remarks, *self._task_note())
         if self.device and self.chip:
             return *notes, f"On {self.device.name} the plan takes {self.chip}."
-        if self.cost.shots or any("no device" in note for note in notes):
+        if self.cost.shots:
             return notes
         return *notes, "The answer needs no device."
 

@@ -25,7 +25,7 @@ from hybrid.scheduler.checkpoint.version_1.matching import first_that_resumes, r
 from hybrid.scheduler.options import RunOptions
 from hybrid.scheduler.run import run_many
 from hybrid.shrinking.rewrites.decoding import Decoder, bit_rows
-from hybrid.shrinking.shrink import NO_DEVICE
+from hybrid.shrinking.shrink import UNENTANGLED
 from hybrid.support.arguments import check_count
 from hybrid.support.arrays import Bools
 from hybrid.support.descriptions import with_shared_arguments
@@ -202,7 +202,7 @@ def _pack(
     metadata = {
         "shots": pub.shots,
         "device_qubits": width,
-        "notes": list(notes) if width else [NO_DEVICE],
+        "notes": list(notes) if width else [f"{UNENTANGLED} The samples need no device."],
         "circuit_metadata": pub.circuit.metadata,
     }
     return SamplerPubResult(DataBin(**data, shape=pub.shape), metadata=metadata)

@@ -20,7 +20,7 @@ from hybrid.shrinking.rewrites.reductions import reduce_bits, reduce_pattern, re
 
 # As many outcomes as a result lists.
 _MAX_LISTED = 4096
-NO_DEVICE = "Exact rewrites leave no qubit entangled, so the host answers this with no device."
+UNENTANGLED = "Exact rewrites leave no qubit entangled."
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +49,7 @@ class Shrunk:
         """Return the expansion of the original problem, given one of this problem."""
         if self.answer is not None:
             return Expansion(
-                expansion.method, self.answer, (), 0, 0, self.host_error, notes=(NO_DEVICE,)
+                expansion.method, self.answer, (), 0, 0, self.host_error, notes=(UNENTANGLED,)
             )
         if self.decoder is not None:
             constant = self.restore_value(expansion.constant)

@@ -72,7 +72,7 @@ def expand(
         circuit_cost=costs.circuit_cost(parts, epsilon=constraints.max_host_error),
         draws=tuple(draw for part in parts for draw in part.draws),
         choices=[dict(part.choices) for part in parts if part.choices],
-        notes=notes if gamma else ("Stabilizer algebra answers this with no device.", *notes),
+        notes=notes if gamma else ("Stabilizer algebra answers this.", *notes),
     )
 
 

@@ -16,7 +16,7 @@ from hybrid.shrinking.reuse.layouts import ReuseLayout
 from hybrid.shrinking.reuse.measurements import TermLayouts, bits_layout
 from hybrid.shrinking.rewrites.decoding import MAX_SUMMED, Decoder
 from hybrid.shrinking.rewrites.reductions import reduce_bits
-from hybrid.shrinking.shrink import NO_DEVICE, preparations
+from hybrid.shrinking.shrink import UNENTANGLED, preparations
 from hybrid.support.errors import DoesNotFitError, TooWideError
 
 # Roughly the operations that the host spends on a step of the circuit, and on a block of a cone.
@@ -130,7 +130,7 @@ def _assemble(
     host_error: float,
 ) -> Expansion:
     if not families:
-        return Expansion("reuse", constant, (), 0, 0, host_error, notes=(NO_DEVICE,))
+        return Expansion("reuse", constant, (), 0, 0, host_error, notes=(UNENTANGLED,))
     circuits = families.values()
     return Expansion(
         method="reuse",
