@@ -95,7 +95,8 @@ def soak(seed: int) -> Counter[str]:
                 break
             if "To pay for it again" in message:
                 seen["write-offs"] += inspection.write_off(path)
-            if "so wait for them" in message:
+            no_room_to_begin = "Give fewer copies" in message and not path.exists()
+            if no_room_to_begin or "so wait for them" in message:
                 service.down = set()
             if "pass max_shots" in message or "over the budget" in message:
                 budget += plan.shots // 2
