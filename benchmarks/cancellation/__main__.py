@@ -6,6 +6,7 @@ from benchmarks.cancellation import coverage, problems, rivals
 
 TABLES = {
     "problems": problems.on_a_stale_chip,
+    "targets": problems.under_strong_noise,
     "models": problems.on_device_models,
     "chips": coverage.many_chips,
     "drift": coverage.drift,

@@ -22,8 +22,8 @@ def mean_z(width: int) -> SparsePauliOp:
     return SparsePauliOp.from_sparse_list([("Z", [q], 1 / width) for q in range(width)], width)
 
 
-def few_ones(bits: str) -> bool:
-    return bits.count("1") < 2
+def all_alike(bits: str) -> bool:
+    return len(set(bits)) == 1
 
 
 def magic() -> QuantumCircuit:
@@ -47,9 +47,13 @@ PROBLEMS = {
         hybrid.Outcome("0" * 8),
         {"qubits": 4, "method": "reuse", "reuse": True},
     ),
-    "a distribution, its worst outcome": (SHORT, hybrid.Distribution(), UNCUT | {"qubits": 3}),
-    "a function of the bits": (SHORT, few_ones, UNCUT | {"qubits": 3}),
-    "a static PBC": (magic(), "ZIIII", {"qubits": 3, "method": "pbc"}),
+}
+# Small circuits, which lose enough of their signal only under this many times the noise.
+STRENGTH = 5
+UNDER_STRONG_NOISE = {
+    "a distribution": (SHORT, hybrid.Distribution(), UNCUT | {"qubits": 3}),
+    "a function of the bits": (SHORT, all_alike, UNCUT | {"qubits": 3}),
+    "a static PBC": (magic(), hybrid.Outcome("00000"), {"qubits": 3, "method": "pbc"}),
 }
 
 
@@ -61,8 +65,9 @@ def measured(name: str, circuit: Any, target: Any, options: dict, backend: Any) 
     plain = hybrid.estimate(circuit, target, backend=backend(), **options | {"epsilon": 0.02})
     values = [hybrid.exact(circuit, target), plain.value, result.value]
     if isinstance(result.value, dict):
-        worst = max(values[0], key=lambda it: abs(values[0][it] - result.value.get(it, 0)))
-        values = [it.get(worst, 0) for it in values]
+        worst = max(abs(p - result.value.get(outcome, 0)) for outcome, p in values[0].items())
+        name += f": its likeliest outcome. The worst is off by {worst:.3f}"
+        values = [it[max(values[0], key=values[0].get)] for it in values]
     figures = [f"{it:.3f}" for it in (*values, result.epsilon)]
     row = [
         name,
@@ -75,14 +80,14 @@ def measured(name: str, circuit: Any, target: Any, options: dict, backend: Any) 
     return row, result
 
 
-def _stale_chip(resets: bool) -> Any:
-    chip = StaleChip(8, seed=0)
+def _stale_chip(resets: bool, strength: float = 1) -> Any:
+    chip = StaleChip(8, seed=0, strength=strength)
     return chip if resets else BulkSampler(chip)
 
 
-def on_a_stale_chip(names: Any = PROBLEMS) -> str:
+def on_a_stale_chip() -> str:
     rows = []
-    for name in names:
+    for name in PROBLEMS:
         resets = PROBLEMS[name][2].get("reuse", False)
         row, result = measured(name, *PROBLEMS[name], partial(_stale_chip, resets))
         learned, true = true_gamma(result, width=8, seed=0) if not resets else (0, 0)
@@ -92,13 +97,19 @@ def on_a_stale_chip(names: Any = PROBLEMS) -> str:
     return table(title, [*HEADER, "gamma of the noise (of the true model)"], rows)
 
 
+def under_strong_noise() -> str:
+    backend = partial(_stale_chip, False, STRENGTH)
+    rows = [measured(name, *case, backend)[0] for name, case in UNDER_STRONG_NOISE.items()]
+    return table(f"Other targets, at {STRENGTH} times the noise", HEADER, rows)
+
+
 def on_device_models() -> str:
-    circuit = kicked_grid(1, 4, 3)
-    reused = {"qubits": 2, "method": "reuse"}
+    circuit = kicked_grid(1, 4, 5)
+    reused = {"qubits": 2, "method": "reuse", "epsilon": 0.03}
     cases = [
-        ("fake_fez, CZ", circuit, "ZZZZ", UNCUT | {"qubits": 4}),
+        ("fake_fez, CZ", circuit, "ZZZZ", UNCUT | {"qubits": 4, "epsilon": 0.05}),
         ("fake_fez, with resets", kicked_grid(1, 4, 1), hybrid.Outcome("0000"), reused),
-        ("fake_sherbrooke, ECR", circuit, mean_z(4), UNCUT | {"qubits": 4}),
+        ("fake_sherbrooke, ECR", circuit, "ZZZZ", UNCUT | {"qubits": 4}),
     ]
     rows = [measured(*case, lambda name=case[0]: name.split(",")[0])[0] for case in cases]
     return table("On IBM's device models", HEADER, rows)
