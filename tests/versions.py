@@ -1,9 +1,11 @@
-"""What the oldest supported Qiskit lacks."""
+"""What the oldest supported Qiskit and Aer lack."""
 
 import pytest
 import qiskit
+import qiskit_aer
 
 OLD_QISKIT = qiskit.__version__.startswith("2.1.")
+OLD_AER = qiskit_aer.__version__.startswith("0.17.")
 
 
 def unless_old_qiskit(reason):

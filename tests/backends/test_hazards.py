@@ -24,6 +24,7 @@ from tests.backends.batches import (
     teleport,
 )
 from tests.oracles import RecordingSampler
+from tests.versions import OLD_AER
 
 ROTATIONS = sorted(name for name, gate in GATES.items() if gate.params)
 
@@ -121,7 +122,10 @@ def test_a_seeded_sampler_is_never_given_a_row_twice():
     [
         StatevectorSampler(seed=3),
         SamplerV2(seed=3),
-        SamplerV2(options={"run_options": {"seed_simulator": 3}}),
+        pytest.param(
+            SamplerV2(options={"run_options": {"seed_simulator": 3}}),
+            marks=pytest.mark.skipif(OLD_AER, reason="The sampler of Aer 0.17 fails on this seed"),
+        ),
         SamplerV2.from_backend(AerSimulator(seed_simulator=3)),
         BackendSamplerV2(backend=AerSimulator(), options={"seed_simulator": 3}),
     ],

@@ -19,6 +19,7 @@ from hybrid.classical.rank.pauli_sums import PauliSum
 from hybrid.classical.reference.engine import PairSum
 from hybrid.programs.pbc.rotations import Rotation
 from hybrid.support.bits import bits_of
+from tests.versions import unless_old_qiskit
 
 
 def check(way, angles, count, seed):
@@ -72,6 +73,7 @@ def test_a_pauli_sum_spans_several_words():
     assert found[0] == pytest.approx(expected, rel=1e-12)
 
 
+@unless_old_qiskit("transpiles this circuit to more T gates")
 @pytest.mark.parametrize("toffolis", [3, 4])
 def test_the_rank_engine_finds_a_hidden_shift_with_no_t_gate_cancelled(toffolis):
     circuit, shift = hidden_shift(40, toffolis, seed=toffolis)
