@@ -1,6 +1,7 @@
 """The planner's choice under cancelled noise, beside all that a user could ask for instead."""
 
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache
 from itertools import product
 from typing import Any, NamedTuple
@@ -13,6 +14,10 @@ from benchmarks import workloads
 from benchmarks.devices import StaleChip
 from benchmarks.harness.markdown import table
 from hybrid.backends.choose import open_backend
+from hybrid.planner.candidates import Candidate, candidates
+from hybrid.planner.costs import PlanCost, cost_of
+from hybrid.planner.request import Request
+from hybrid.support.errors import DoesNotFitError
 
 METHODS = ("auto", "reuse", "fragments", "sparse", "pbc")
 
@@ -60,37 +65,54 @@ def problems() -> dict[str, NoisyProblem]:
     return {name: NoisyProblem(*it) for name, it in listed.items()}
 
 
-def seconds(plan: hybrid.Plan) -> float:
-    """Return what the planner minimises: the device's time and this machine's, for the run."""
-    return plan._fitted.cost.seconds
+def chosen_and_rivals(problem: NoisyProblem) -> tuple[hybrid.Plan, list[PlanCost]]:
+    """Return the plan, and the cost of every distinct way to run that might be cheaper.
 
-
-def chosen_and_rivals(problem: NoisyProblem) -> tuple[hybrid.Plan, list[hybrid.Plan]]:
+    Each is placed and transpiled, so the planner's count of gates has no part in it.
+    """
     circuit, target, chip, max_virtual = problem
     width = circuit.num_qubits + 1
     backend = open_backend(chip if isinstance(chip, str) else StaleChip(width, strength=chip))
-    options = {"backend": backend, "mitigate": "pec", "epsilon": 0.05, "max_virtual": max_virtual}
-    rivals = []
-    for method, qubits, reuse in product(METHODS, range(1, width + 1), (True, False)):
-        with suppress(hybrid.HybridError):
-            rivals.append(
-                hybrid.plan(circuit, target, method=method, qubits=qubits, reuse=reuse, **options)
+    plan = hybrid.plan(
+        circuit, target, backend=backend, mitigate="pec", epsilon=0.05, max_virtual=max_virtual
+    )
+    request, rivals = plan._fitted.request, {}
+    for candidate in every_candidate(request, width):
+        with suppress(DoesNotFitError):
+            expansion = candidate.limited(max_gamma=8 * plan.gamma).expand(request.problem)
+            key = (
+                expansion.method,
+                expansion.device_qubits,
+                expansion.resets,
+                f"{expansion.gamma:.3g}",
             )
-    return hybrid.plan(circuit, target, **options), rivals
+            # Noise only adds to the shots.
+            if key not in rivals and cost_of(expansion, request, rough=True).shots <= plan.shots:
+                mitigated = request.arranged(expansion, backend).mitigated
+                rivals[key] = cost_of(expansion, request, mitigated)
+    return plan, list(rivals.values())
+
+
+def every_candidate(request: Request, width: int) -> list[Candidate]:
+    found = []
+    for method, qubits, reuse in product(METHODS, range(width, 0, -1), (True, False)):
+        asked = replace(request, qubits=qubits, may_narrow=False)
+        constraints = asked.with_problem(method=method, reuse=reuse).constraints
+        found += candidates(method, constraints)
+    return [it for it in dict.fromkeys(found) if it.applies(request.problem)]
+
+
+def excess(plan: hybrid.Plan, rivals: list[PlanCost]) -> tuple[float, float]:
+    """Return the plan's price and its shots, each over the least of any plan."""
+    costs = [own := plan._fitted.cost, *rivals]
+    return own.seconds / min(it.seconds for it in costs), own.shots / min(it.shots for it in costs)
 
 
 def beside_every_option() -> str:
     rows = []
     for name, problem in problems().items():
         plan, rivals = chosen_and_rivals(problem)
-        rows.append(
-            [
-                name,
-                f"{plan.method}, {plan.device_qubits} + {plan.virtual_qubits}",
-                str(len(rivals)),
-                f"{seconds(plan) / min(map(seconds, rivals)):.2f}",
-                f"{plan.shots / min(it.shots for it in rivals):.2f}",
-            ]
-        )
+        route = f"{plan.method}, {plan.device_qubits} + {plan.virtual_qubits}"
+        rows.append([name, route, str(len(rivals)), *(f"{it:.2f}" for it in excess(plan, rivals))])
     header = ["problem", "plan", "rivals", "price over the least", "shots over the fewest"]
     return table("The chosen plan, beside every method, width and reuse", header, rows)

@@ -36,9 +36,9 @@ def measured_runs() -> str:
     truth = Statevector(circuit).expectation_value(Pauli("Z" * 6)).real
     rows = []
     for name, options in ("the planner's", {}), ("uncut", UNCUT):
-        chip = StaleChip(6, strength=2)
+        chip = StaleChip(6, strength=3)
         result = hybrid.estimate(
-            circuit, "Z" * 6, backend=chip, mitigate="pec", epsilon=0.25, seed=1, **options
+            circuit, "Z" * 6, backend=chip, mitigate="pec", epsilon=0.3, seed=1, **options
         )
         plan = result.plan
         rows.append(

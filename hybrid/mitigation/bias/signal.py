@@ -32,6 +32,8 @@ _SAMPLED_FAMILIES = 8
 _PROBES = 16
 # Scoring is not tried where the host spends more operations than this on each circuit.
 _DEAR_SCORING = 1e7
+# A probability loses half as much by a flip as a parity: its score drops to zero and not below.
+_PROBABILITY = 0.5
 # With less of the signal than this, an answer is mostly noise.
 _SWAMPED = 1 / 3
 
@@ -116,7 +118,8 @@ def _errors(family: Family, device: Device, rates: ChipRates, probe: bool) -> tu
         influences = _influences(scored, template.num_clbits)
     else:
         influences = np.ones(template.num_clbits)
-
+    if not family.signed:
+        influences = np.minimum(influences, _PROBABILITY)
     if device.patch:
         met = compiled_exposure(device.compile(template), rates)
     else:
@@ -127,10 +130,7 @@ def _errors(family: Family, device: Device, rates: ChipRates, probe: bool) -> tu
 
 
 def _influences(scored: ScoredBatch, num_bits: int) -> Floats:
-    """Return the share of the score that depends on each bit: 1 for every bit of a parity.
-
-    A probability loses half as much by a misread, as its score drops to zero and not below.
-    """
+    """Return the share of the score that depends on each bit: 1 for every bit of a parity."""
     rng = np.random.default_rng(0)
     flips = np.eye(num_bits + 1, num_bits, k=-1, dtype=bool)[:, None]
     bits = (rng.integers(2, size=(_PROBES, num_bits), dtype=bool) ^ flips).reshape(-1, num_bits)
@@ -141,9 +141,10 @@ def _influences(scored: ScoredBatch, num_bits: int) -> Floats:
     columns = scores.columns if isinstance(scores, VectorScores) else 1.0
     values = (scores.value[:, None] * columns).reshape(num_bits + 1, _PROBES, -1)
     if not (variance := values.var(axis=(0, 1)).sum()):
-        return np.full(num_bits, 0.5)
+        return np.full(num_bits, _PROBABILITY)
     changes = ((values[1:] - values[0]) ** 2).sum(axis=2).mean(axis=1)
-    return np.asarray(np.clip(changes / (4 * variance), 0 if scores.outcome is None else 0.5, 1))
+    least = 0 if scores.outcome is None else _PROBABILITY
+    return np.asarray(np.clip(changes / (4 * variance), least, 1))
 
 
 def _influence(mask: int, influences: Floats) -> float:
