@@ -60,7 +60,7 @@ def test_a_control_shared_by_many_cut_gates():
 
 def test_a_plan_over_budget_says_what_would_fit():
     circuit = hybrid.load(FOLDER / "swap_test_n25.qasm")
-    with pytest.raises(hybrid.HybridError, match=r"It fits .*with epsilon 0.0012"):
+    with pytest.raises(hybrid.HybridError, match=r"It fits .*with epsilon 0.0011"):
         hybrid.plan(circuit, hybrid.Outcome("0"), qubits=13, epsilon=0.001, max_shots=10**6)
 
 

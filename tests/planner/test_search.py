@@ -207,7 +207,7 @@ def test_slow_planning_shows_on_a_terminal(monkeypatch):
 
     monkeypatch.setattr("sys.stderr", Terminal())
     monkeypatch.setenv("TERM", "xterm")
-    monkeypatch.setattr(progress, "_PATIENCE_SECONDS", 0)
+    monkeypatch.setattr(progress, "_SPINNER_DELAY_SECONDS", 0)
     monkeypatch.setattr(
         "hybrid.planner.fitted_plans.choose", lambda it: shown.wait(30) and choose(it)
     )

@@ -149,7 +149,7 @@ def test_with_reuse_only_what_is_alive_at_the_peak_is_cut():
 def test_choices_replay_without_a_search(constraints, monkeypatch):
     circuit = linked_staircases(3, 6, 1)
     found = parity(circuit, 4, **constraints)
-    monkeypatch.setattr("hybrid.routes.fragments.route.Search", None)
+    monkeypatch.setattr("hybrid.routes.fragments.route.PartitionSearch", None)
     again = parity(circuit, 4, choices=json.loads(json.dumps(found.choices)))
     assert np.array_equal(again.weights, found.weights)
     plain = {"families": (), "networks": ()}
