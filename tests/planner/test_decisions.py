@@ -4,7 +4,8 @@ import pytest
 from qiskit.quantum_info import SparseObservable
 
 import hybrid
-from hybrid.planner import comparison
+from hybrid.planner import search
+from hybrid.planner.candidates import candidates
 from tests.planner.circuits import ladder
 
 CIRCUIT, TARGET = ladder(7), hybrid.Outcome("0" * 7)
@@ -20,7 +21,7 @@ def test_a_planner_that_prefers_another_route_goes_back_to_the_recorded_one(
     route, tmp_path, monkeypatch
 ):
     def prefer(wanted):
-        monkeypatch.setattr(comparison.Comparison, "_rank", lambda _, it: it.route != wanted)
+        monkeypatch.setattr(search, "candidates", lambda _, limits: candidates(wanted, limits))
 
     prefer(route)
     first = estimate(tmp_path / "run", max_virtual=4)
