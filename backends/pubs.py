@@ -9,6 +9,7 @@ from qiskit import ClassicalRegister, QuantumCircuit
 from qiskit.primitives import BitArray, DataBin
 from qiskit.primitives.containers.sampler_pub import SamplerPub
 
+from hybrid.backends.aer.binding import safe_to_bind
 from hybrid.backends.batch import Batch, Counts
 from hybrid.backends.errors import BackendError, JobError, as_job_error
 from hybrid.backends.polling import result_of
@@ -27,7 +28,7 @@ def submit(sampler: Any, batches: Sequence[Batch]) -> Any:
     pubs = []
     for batch in batches:
         if batch.template.num_parameters:
-            pubs.append(SamplerPub.coerce((batch.template, batch.values), shots))
+            pubs.append(SamplerPub.coerce((safe_to_bind(batch.template), batch.values), shots))
         else:
             # Samplers disagree on what an array of empty bindings means.
             pubs += [SamplerPub.coerce(batch.template, shots)] * len(batch.shots)

@@ -164,3 +164,15 @@ def test_binding_at_run_time_stays_off(monkeypatch):
     for backend in (None, AerSimulator(runtime_parameter_bind_enable=True)):
         table_of(open_backend(backend), batch_of(teleport(), [8, 8]))
     assert seen == [False, False]
+
+
+@pytest.mark.parametrize("backend", [AerSimulator, SamplerV2])
+def test_a_parameter_behind_another_qubits_measurement_reaches_its_own_gate(backend):
+    template = QuantumCircuit(2, 2)
+    template.ry(1.0, 0)
+    template.measure(0, 0)
+    template.ry(Parameter("a"), 1)
+    template.rz(0.3, 1)
+    template.measure(1, 1)
+    batch = batch_of(template, [1000, 1000])
+    assert_fits(table_of(open_backend(backend()), batch), batch)
