@@ -85,7 +85,8 @@ def plot_error_rates(bars: Mapping[str, tuple[float, float, float]], ax: "Axes |
     ax.bar(places + 0.2, reported, 0.4, color=GREY, label="reported")
     ax.set_xticks(places, list(bars), rotation=90)
     ax.set(ylabel="error rate (%)")
-    ax.legend(frameon=False)
+    ax.margins(y=0.15)
+    ax.legend(frameon=False, ncols=2, loc="upper right")
     return ax
 
 

@@ -9,6 +9,7 @@ from hybrid.backends.batch import Batch
 from hybrid.mitigation.cancellation.circuits.layering import layered
 from hybrid.mitigation.cancellation.circuits.pulses import write
 from hybrid.mitigation.cancellation.learning.clifford_rows import CliffordRows
+from hybrid.mitigation.cancellation.learning.experiments import sequences_of
 from hybrid.mitigation.cancellation.learning.fitting import Decays, FittedRates, fit_rates
 from hybrid.mitigation.cancellation.learning.self_test import self_test
 from hybrid.mitigation.cancellation.learning.sequences import repetitions
@@ -93,6 +94,14 @@ def test_all_that_a_circuit_can_feel_is_learned(links):
     assert worst_deviation(fitted, model.occurrences(schedule)) < 1e-4
     costs = model.occurrences(schedule)
     assert costs @ np.maximum(cheapest, 0) <= costs @ rates + 1e-4
+
+
+def test_patches_of_different_shapes_learn_alike():
+    models = [model_on(links, resets=True) for links in (line(4), STAR)]
+    together = sequences_of(models, depth=8, resets=2)
+    assert all(one.purpose == other.purpose for one, other in together)
+    for model, own in zip(models, zip(*together, strict=True), strict=True):
+        assert set(own) == set(repetitions(model.gate_set, depth=8, resets=2))
 
 
 def test_the_covariance_is_the_spread_of_the_fit_and_the_bound_covers_it():

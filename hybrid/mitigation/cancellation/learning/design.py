@@ -70,14 +70,12 @@ class LearningDesign:
     def circuits(self, shots: float, least_rows: int) -> tuple[LearningCircuits, int]:
         """Return circuits, and the rows to run of them, for at most `shots` on each patch."""
         rows = max(round(3 * math.sqrt(shots)), math.ceil(shots / _MOST_SHOTS_PER_ROW), least_rows)
-        sequences = [
-            it[0] for it in sequences_of(self.models, depth=self.depth, resets=self.resets)
-        ]
+        sequences = sequences_of(self.models, depth=self.depth, resets=self.resets)
         deviations = self.deviations(self.peak)
         floor = _LEAST_SHARE * sum(deviations.values())
-        weights = np.array([it.share for it in sequences])
+        weights = np.array([max(it.share for it in together) for together in sequences])
         for purpose, deviation in deviations.items():
-            own = np.array([it.purpose == purpose for it in sequences])
+            own = np.array([together[0].purpose == purpose for together in sequences])
             weights[own] *= max(deviation, floor) / (weights[own].sum() or 1)
         each = max(int(shots // rows), self.least_shots)
         family = LearningCircuits(

@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from itertools import cycle, islice
+from typing import get_args
 
 import numpy as np
 
@@ -12,7 +14,7 @@ from hybrid.mitigation.cancellation.circuits.pulses import write
 from hybrid.mitigation.cancellation.circuits.schedule import Schedule
 from hybrid.mitigation.cancellation.learning.clifford_rows import CliffordRows
 from hybrid.mitigation.cancellation.learning.fitting import Decays
-from hybrid.mitigation.cancellation.learning.sequences import Repetition, repetitions
+from hybrid.mitigation.cancellation.learning.sequences import Purpose, Repetition, repetitions
 from hybrid.mitigation.cancellation.noise_model import NoiseModel
 from hybrid.support.arrays import Floats, Ints
 from hybrid.support.recording import stored
@@ -95,10 +97,13 @@ class TwinCircuits:
 def sequences_of(
     models: Sequence[NoiseModel], *, depth: int, resets: int
 ) -> list[tuple[Repetition, ...]]:
-    """Return what all patches run together. One with fewer sequences repeats its last ones."""
+    """Return what all patches run together, always for one purpose. Some may repeat theirs."""
     own = [repetitions(model.gate_set, depth=depth, resets=resets) for model in models]
-    most = max(map(len, own))
-    return list(zip(*(it + (it[::-1] * most)[: most - len(it)] for it in own), strict=True))
+    together: list[tuple[Repetition, ...]] = []
+    for purpose in get_args(Purpose):
+        alike = [[it for it in sequences if it.purpose == purpose] for sequences in own]
+        together += islice(zip(*map(cycle, alike), strict=False), max(map(len, alike)))
+    return together
 
 
 def _clifford_batch(
