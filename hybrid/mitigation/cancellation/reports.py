@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 from hybrid.combiner.summaries import Summary
 from hybrid.display.numbers import count_text
 from hybrid.experiments import Expansion
-from hybrid.mitigation.cancellation.budget import SamplingPlan
+from hybrid.mitigation.cancellation.budget.shares import SamplingPlan
+from hybrid.mitigation.cancellation.budget.workload import Workload
 from hybrid.mitigation.cancellation.chip_noise import ChipNoise
 from hybrid.mitigation.cancellation.learning.experiments import Observed
 from hybrid.mitigation.cancellation.learning.self_test import SelfTest
-from hybrid.mitigation.cancellation.workload import Workload
 from hybrid.mitigation.protocol import Measured
 
 

@@ -12,7 +12,9 @@ from typing import TypeVar
 
 from hybrid.combiner.accuracy import Accuracy
 from hybrid.combiner.rounds import measure
-from hybrid.mitigation.cancellation.budget import SamplingPlan, learning_shots, plan_sampling
+from hybrid.mitigation.cancellation.budget.risks import Risks
+from hybrid.mitigation.cancellation.budget.shares import SamplingPlan, learning_shots, plan_sampling
+from hybrid.mitigation.cancellation.budget.workload import Workload
 from hybrid.mitigation.cancellation.chip_noise import ChipNoise
 from hybrid.mitigation.cancellation.circuits.layering import layered
 from hybrid.mitigation.cancellation.learning.experiments import (
@@ -23,10 +25,8 @@ from hybrid.mitigation.cancellation.learning.experiments import (
 from hybrid.mitigation.cancellation.learning.fitting import fit_rates
 from hybrid.mitigation.cancellation.learning.self_test import SelfTest, self_test
 from hybrid.mitigation.cancellation.reports import Attempt, report
-from hybrid.mitigation.cancellation.risks import Risks
 from hybrid.mitigation.cancellation.rounds import Rounds
 from hybrid.mitigation.cancellation.sensitivity import Sensitivity, cancelled, templates_of
-from hybrid.mitigation.cancellation.workload import Workload
 from hybrid.mitigation.protocol import Measured, Runner
 from hybrid.support.recording import recorded, recording_scope
 

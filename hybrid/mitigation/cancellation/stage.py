@@ -9,7 +9,8 @@ from typing import ClassVar
 from hybrid.backends.device import Device
 from hybrid.combiner.accuracy import Accuracy
 from hybrid.experiments import Expansion
-from hybrid.mitigation.cancellation.budget import ErrorBudget, learning_shots
+from hybrid.mitigation.cancellation.budget.shares import ErrorBudget, learning_shots
+from hybrid.mitigation.cancellation.budget.workload import Workload
 from hybrid.mitigation.cancellation.chip_noise import ChipNoise
 from hybrid.mitigation.cancellation.counted import counted_sensitivity
 from hybrid.mitigation.cancellation.family import Sampling
@@ -19,7 +20,6 @@ from hybrid.mitigation.cancellation.patches import on_best_patch as on_best_patc
 from hybrid.mitigation.cancellation.reported import reported_rates
 from hybrid.mitigation.cancellation.run import run_cancelled
 from hybrid.mitigation.cancellation.sensitivity import Sensitivity, cancelled
-from hybrid.mitigation.cancellation.workload import Workload
 from hybrid.mitigation.protocol import Demand, Measured, Mitigated, Runner
 from hybrid.support.errors import DoesNotFitError, HybridError, UnsuitedError
 from hybrid.support.recording import recorded

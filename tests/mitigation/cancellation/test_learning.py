@@ -6,6 +6,7 @@ from qiskit.circuit.random import random_circuit
 from scipy import sparse
 
 from hybrid.backends.batch import Batch
+from hybrid.mitigation.cancellation.budget.risks import Risks
 from hybrid.mitigation.cancellation.circuits.layering import layered
 from hybrid.mitigation.cancellation.circuits.pulses import write
 from hybrid.mitigation.cancellation.learning.clifford_rows import CliffordRows
@@ -18,7 +19,6 @@ from hybrid.mitigation.cancellation.learning.uncertainty import (
     largest_on_cube,
     worst_deviation,
 )
-from hybrid.mitigation.cancellation.risks import Risks
 from tests.mitigation.cancellation.pauli_chip import PauliChip, line, model_on
 
 STAR, TRIANGLE = [(0, 1), (2, 1), (1, 3)], [(0, 1), (1, 2), (2, 0)]

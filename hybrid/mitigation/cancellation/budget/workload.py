@@ -7,7 +7,7 @@ import numpy as np
 
 from hybrid.combiner.accuracy import Accuracy
 from hybrid.experiments import Expansion
-from hybrid.mitigation.cancellation.budget import ErrorBudget
+from hybrid.mitigation.cancellation.budget.shares import ErrorBudget
 from hybrid.mitigation.cancellation.chip_noise import ChipNoise
 from hybrid.mitigation.cancellation.learning.design import LearningDesign
 from hybrid.mitigation.cancellation.learning.uncertainty import cheapest_rates

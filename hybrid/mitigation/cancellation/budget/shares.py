@@ -16,11 +16,11 @@ from hybrid.combiner.accuracy import Accuracy
 from hybrid.combiner.adaptive import SMALLEST_ROUND
 from hybrid.combiner.allocation import half_width_for, shots_for
 from hybrid.experiments import Expansion
+from hybrid.mitigation.cancellation.budget.risks import Risks
 from hybrid.mitigation.cancellation.family import Sampling
 from hybrid.mitigation.cancellation.insertions import factors
 from hybrid.mitigation.cancellation.learning.design import LearningDesign
 from hybrid.mitigation.cancellation.noise_model import NoiseModel
-from hybrid.mitigation.cancellation.risks import Risks
 from hybrid.mitigation.cancellation.sensitivity import Sensitivity, cancelled
 from hybrid.support.arrays import Floats
 from hybrid.support.recording import stored
