@@ -20,7 +20,7 @@ from hybrid.programs.circuits import flatten
 from hybrid.programs.targets import resolve
 from hybrid.routes.protocol import Constraints
 from hybrid.routes.registry import route_named
-from hybrid.scheduler.tasks import schedule
+from hybrid.scheduler.seeded_batches import schedule
 
 
 def kicked_chain(width: int, steps: int, angle: float = 0.3) -> QuantumCircuit:
@@ -97,7 +97,7 @@ def measure(route: str, circuit: QuantumCircuit, target: Any, limits: Constraint
     allocation = allocate(
         expansion, shots_for(expansion, Accuracy(limits.max_host_error, None, 0.95))
     )
-    for _ in schedule(allocation, entropy=0, round_number=0, lean=False):
+    for _ in schedule(allocation, entropy=0, round_number=0, fewest_gates=False):
         pass
     building = expansion.circuit_cost * allocation.num_circuits / 1e9
     return [expansion.host_cost / 1e9, planned - start, building, time.process_time() - planned]

@@ -76,7 +76,7 @@ class MeanDraws:
         return count * probability
 
 
-def exact_value(plan, *, lean=False):
+def exact_value(plan, *, fewest_gates=False):
     """Return what a plan with no mixtures converges to: its value with exact probabilities."""
     expansion = plan._expansion
     distribution = isinstance(expansion.constant, Mapping)
@@ -84,7 +84,9 @@ def exact_value(plan, *, lean=False):
     for family in expansion.families:
         assert family.variants == 1
         every = np.arange(len(family.weights))
-        for scored_batch in family.scored_batches(every, np.ones_like(every), None, lean=lean):
+        for scored_batch in family.scored_batches(
+            every, np.ones_like(every), None, fewest_gates=fewest_gates
+        ):
             scores = scored_batch.score(exact_counts(scored_batch.batch), MeanDraws())
             assert np.all(np.abs(scores.value) <= 1 + 1e-12)
             assert family.signed or np.all(scores.value >= 0)

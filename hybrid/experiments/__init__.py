@@ -98,12 +98,12 @@ class Family(Protocol):
         """The most circuits that one experiment stands for: 1 unless it is a mixture."""
 
     def scored_batches(
-        self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, lean: bool
+        self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, fewest_gates: bool
     ) -> Iterator[ScoredBatch]:
         """Yield, lazily, batches that run `experiments[i]` exactly `shots[i]` times.
 
         All randomness comes from `rng`, through `recorded_draw`, so that a resumed run sees the
-        same batches. `lean` says that the device is noisy, so fewer gates are worth more templates.
+        same batches. `fewest_gates` is for a noisy device, where that is worth more templates.
         """
 
 

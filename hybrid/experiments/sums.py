@@ -99,10 +99,12 @@ class ReweightedFamily:
         return getattr(self.family, "template", None)
 
     def scored_batches(
-        self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, lean: bool
+        self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, fewest_gates: bool
     ) -> Iterator[ScoredBatch]:
         """Yield the other family's batches."""
-        for scored_batch in self.family.scored_batches(experiments, shots, rng, lean=lean):
+        for scored_batch in self.family.scored_batches(
+            experiments, shots, rng, fewest_gates=fewest_gates
+        ):
             yield replace(scored_batch, score=partial(self._score, scored_batch))
 
     def _score(self, scored_batch: ScoredBatch, counts: Counts, rng: np.random.Generator) -> Scores:

@@ -45,7 +45,7 @@ class Combination:
         return getattr(self.base, "template", None)
 
     def scored_batches(
-        self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, lean: bool
+        self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, fewest_gates: bool
     ) -> Iterator[ScoredBatch]:
         """Yield batches that run `experiments[i]` exactly `shots[i]` times."""
         size = len(self.base.weights)
@@ -53,7 +53,7 @@ class Combination:
         for copy in np.unique(copies).tolist():
             chosen = copies == copy
             for scored_batch in self.base.scored_batches(
-                own[chosen], shots[chosen], rng, lean=lean
+                own[chosen], shots[chosen], rng, fewest_gates=fewest_gates
             ):
                 yield replace(
                     self.alter(scored_batch, copy), experiment=scored_batch.experiment + copy * size

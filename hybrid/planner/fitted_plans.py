@@ -15,8 +15,8 @@ from hybrid.planner.candidates import Candidate
 from hybrid.planner.comparison import BestCandidate
 from hybrid.planner.costs import PlanCost, Price, cost_of, moved_to, with_bias
 from hybrid.planner.forecast import COST_CEILING
+from hybrid.planner.noise.removed_gates import gate_notes
 from hybrid.planner.refusals import does_not_fit, over_budget
-from hybrid.planner.removed_gates import gate_notes
 from hybrid.planner.request import Budget, Request
 from hybrid.planner.resuming.decisions import decision_of, recorded_best
 from hybrid.planner.resuming.version_1 import rebuilt_best

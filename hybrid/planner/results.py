@@ -20,7 +20,7 @@ from hybrid.planner.fitted_plans import FittedPlan, for_run
 from hybrid.planner.reports import draw_plan, estimate_sheet, plan_sheet
 from hybrid.scheduler.options import RunOptions
 from hybrid.scheduler.run import run
-from hybrid.scheduler.tasks import schedule
+from hybrid.scheduler.seeded_batches import schedule
 from hybrid.support.arguments import entropy_from
 from hybrid.support.descriptions import with_shared_arguments
 from hybrid.support.errors import HybridError
@@ -108,8 +108,10 @@ class Plan(Displayed):
         if not self.shots:
             return
         allocation = allocate(self._expansion, min(self._fitted.cost.scored_shots, DEFAULT_SHOTS))
-        for task in schedule(allocation, entropy=entropy_from(seed), round_number=0, lean=False):
-            batch = task.scored_batch.batch
+        for seeded in schedule(
+            allocation, entropy=entropy_from(seed), round_number=0, fewest_gates=False
+        ):
+            batch = seeded.scored_batch.batch
             if not isinstance(batch, Batch):
                 raise HybridError("This plan has no circuits: it talks to a live processor.")
             for values, shots in zip(batch.values, batch.shots.tolist(), strict=True):

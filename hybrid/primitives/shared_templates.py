@@ -63,9 +63,11 @@ class _LiftedFamily:
     fixed: frozenset[float]
 
     def scored_batches(
-        self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, lean: bool
+        self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, fewest_gates: bool
     ) -> Iterator[ScoredBatch]:
-        for scored_batch in self.family.scored_batches(experiments, shots, rng, lean=lean):
+        for scored_batch in self.family.scored_batches(
+            experiments, shots, rng, fewest_gates=fewest_gates
+        ):
             assert isinstance(scored_batch.batch, Batch)
             yield replace(scored_batch, batch=_lift(scored_batch.batch, self.fixed, rng))
 

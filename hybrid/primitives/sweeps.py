@@ -15,7 +15,7 @@ from hybrid.experiments import Expansion
 from hybrid.planner.candidates import Candidate
 from hybrid.planner.comparison import BestCandidate
 from hybrid.planner.costs import PlanCost
-from hybrid.planner.removed_gates import gate_notes
+from hybrid.planner.noise.removed_gates import gate_notes
 from hybrid.planner.request import Request
 from hybrid.planner.search import choose
 from hybrid.programs.problems import Problem

@@ -1,4 +1,4 @@
 """From experiments to counts.
 
-Each round's shots become tasks, consecutive tasks form a bundle, and a bundle is packed into jobs.
+Each round's shots become batches. Consecutive batches form a bundle, which is packed into jobs.
 """

@@ -1,4 +1,4 @@
-"""Pack consecutive tasks into shared jobs, and score the counts that come back."""
+"""Pack consecutive batches into shared jobs, and score the counts that come back."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -18,23 +18,23 @@ from hybrid.scheduler.checkpoint.digests import digest
 from hybrid.scheduler.checkpoint.store import Checkpoint
 from hybrid.scheduler.checkpoint.version_1 import checks as version_1
 from hybrid.scheduler.jobs import Job
-from hybrid.scheduler.tasks import Task
+from hybrid.scheduler.seeded_batches import SeededBatch
 
 # A bundle is held in memory whole, so it ends at these sizes, or at the shots of a full job.
-MAX_ROWS, _MAX_TASKS = 2**18, 1024
+MAX_ROWS, _MAX_BATCHES = 2**18, 1024
 # Circuits that a mitigation has placed have an angle for every gate, which takes far more room.
 _MAX_ANGLES = 2**24
 
 
 @dataclass(eq=False)
 class Bundle:
-    """Tasks, with the jobs that run them. Changes to jobs go through its methods.
+    """Batches, with the jobs that run them. Changes to jobs go through its methods.
 
     Attributes:
         advance: Moves the progress bar on by the shots of each job that is done.
     """
 
-    tasks: Sequence[Task]
+    seeded_batches: Sequence[SeededBatch]
     device: Device
     checkpoint: Checkpoint | None
     advance: Callable[[float], None]
@@ -42,13 +42,13 @@ class Bundle:
     @cached_property
     def jobs(self) -> list[Job]:
         """The jobs, as the checkpoint has them or else newly packed and recorded."""
-        checkpoint, key = self.checkpoint, self.tasks[0].key
+        checkpoint, key = self.checkpoint, self.seeded_batches[0].key
         if checkpoint is None:
             return self._pack()
         if checkpoint.records is None:
-            batches = version_1.check_circuits(checkpoint, self.tasks)
+            batches = version_1.check_circuits(checkpoint, self.seeded_batches)
         else:
-            batches = digest(*map(_identity, self.tasks))
+            batches = digest(*map(_identity, self.seeded_batches))
         stored, _ = checkpoint.digests(key)
         if stored is None:
             jobs = self._pack()
@@ -62,7 +62,7 @@ class Bundle:
         """Return the work of one job, compiled for `device` if one is given."""
         parts = [
             Batch(whole.template, whole.values[piece.rows], piece.shots)
-            if isinstance(whole := self.tasks[index].scored_batch.batch, Batch)
+            if isinstance(whole := self.seeded_batches[index].scored_batch.batch, Batch)
             else whole
             for index, piece in job.order.items()
         ]
@@ -98,64 +98,69 @@ class Bundle:
         self.take(job)
         return job, rest
 
-    def score(self) -> list[tuple[Task, Scores]]:
-        """Return the scores of every task for which shots have come back."""
-        parts: list[list[tuple[BatchPiece, Counts]]] = [[] for _ in self.tasks]
+    def score(self) -> list[tuple[SeededBatch, Scores]]:
+        """Return the scores of every batch for which shots have come back."""
+        parts: list[list[tuple[BatchPiece, Counts]]] = [[] for _ in self.seeded_batches]
         for job in self.jobs:
             for (index, piece), counts in zip(job.order.items(), job.counts, strict=False):
                 parts[index].append((piece, counts))
         scored = [
-            (task, task.score(copies.joined(part, self.device)))
-            for task, part in zip(self.tasks, parts, strict=True)
+            (seeded, seeded.score(copies.joined(part, self.device)))
+            for seeded, part in zip(self.seeded_batches, parts, strict=True)
             if part
         ]
         if self.checkpoint is not None and self.checkpoint.records is not None:
             self.checkpoint.save_answers()
         elif self.checkpoint is not None and all(job.state == "done" for job in self.jobs):
-            version_1.check_scores(self.checkpoint, self.tasks[0].key, [it for _, it in scored])
+            version_1.check_scores(
+                self.checkpoint, self.seeded_batches[0].key, [it for _, it in scored]
+            )
         return scored
 
     def padding(self) -> Counter[int]:
         """Return, for each round, the shots that have come back beyond those that were due."""
-        read = [np.zeros_like(task.scored_batch.batch.shots) for task in self.tasks]
+        read = [np.zeros_like(seeded.scored_batch.batch.shots) for seeded in self.seeded_batches]
         for job in self.jobs:
             for index, piece in job.order.items() if job.state == "done" else ():
                 np.add.at(read[index], piece.rows, piece.shots)
         surplus: Counter[int] = Counter()
-        for task, shots in zip(self.tasks, read, strict=True):
-            surplus[task.key[0]] += int((shots - task.scored_batch.batch.shots).clip(min=0).sum())
+        for seeded, shots in zip(self.seeded_batches, read, strict=True):
+            due = seeded.scored_batch.batch.shots
+            surplus[seeded.key[0]] += int((shots - due).clip(min=0).sum())
         return surplus
 
     def _pack(self) -> list[Job]:
-        first = self.tasks[0]
+        first = self.seeded_batches[0]
         rng = np.random.default_rng(first.seed)
-        batches = [task.scored_batch.batch for task in self.tasks]
+        batches = [seeded.scored_batch.batch for seeded in self.seeded_batches]
         return [
             Job((*first.key, place), int(rng.integers(2**62)), order)
             for place, order in enumerate(copies.pack(batches, self.device))
         ]
 
 
-def into_bundles(tasks: Iterable[Task], *, share: bool) -> Iterator[list[Task]]:
-    """Yield the tasks of each bundle: one apiece, unless they should `share` jobs."""
-    group: list[Task] = []
+def into_bundles(
+    seeded_batches: Iterable[SeededBatch], *, share: bool
+) -> Iterator[list[SeededBatch]]:
+    """Yield the batches of each bundle: one apiece, unless they should `share` jobs."""
+    group: list[SeededBatch] = []
     rows = shots = angles = 0
-    for task in tasks:
-        group.append(task)
-        batch = task.scored_batch.batch
+    for seeded in seeded_batches:
+        group.append(seeded)
+        batch = seeded.scored_batch.batch
         rows, shots = rows + len(batch.shots), shots + int(batch.shots.sum())
         if isinstance(batch, Batch) and PLACED in batch.template.metadata:
             angles += batch.values.size
         full = rows >= MAX_ROWS or shots >= MAX_EXECUTIONS or angles >= _MAX_ANGLES
-        if full or not share or len(group) >= _MAX_TASKS:
+        if full or not share or len(group) >= _MAX_BATCHES:
             yield group
             group, rows, shots, angles = [], 0, 0, 0
     if group:
         yield group
 
 
-def _identity(task: Task) -> object:
-    """Return a task's rows. Its template may be any equivalent circuit with the same bits."""
-    batch = task.scored_batch.batch
+def _identity(seeded: SeededBatch) -> object:
+    """Return a batch's rows. Its template may be any equivalent circuit with the same bits."""
+    batch = seeded.scored_batch.batch
     rows = (batch.template.num_clbits, batch.values) if isinstance(batch, Batch) else None
-    return task.key, task.scored_batch.experiment, batch.shots, rows
+    return seeded.key, seeded.scored_batch.experiment, batch.shots, rows

@@ -17,7 +17,7 @@ from hybrid.scheduler.bundles import Bundle, into_bundles
 from hybrid.scheduler.direct import SerialRunner, run_directly
 from hybrid.scheduler.options import RunOptions
 from hybrid.scheduler.run_setup import RunSetup, ask_for_the_rest, quoted_shots
-from hybrid.scheduler.tasks import schedule
+from hybrid.scheduler.seeded_batches import schedule
 from hybrid.support.errors import HybridError
 from hybrid.support.limits import DEFAULT_SHOTS
 from hybrid.support.recording import recorded
@@ -68,8 +68,8 @@ class Dispatcher:
             with _uninterrupted():
                 untallied.popleft()
                 self.padding += bundle.padding()
-                for task, scores in scored:
-                    tallies[task.key[0]].add(task.scored_batch, scores)
+                for seeded, scores in scored:
+                    tallies[seeded.key[0]].add(seeded.scored_batch, scores)
 
         def tracked() -> Iterator[Bundle]:
             for bundle in self._bundles(rounds):
@@ -138,16 +138,16 @@ class Dispatcher:
 
     def _bundles(self, rounds: Mapping[int, Allocation]) -> Iterator[Bundle]:
         setup = self.setup
-        tasks = chain.from_iterable(
+        seeded_batches = chain.from_iterable(
             schedule(
                 allocation,
                 entropy=setup.entropy,
                 round_number=round_number,
-                lean=bool(setup.device.noisy),
+                fewest_gates=bool(setup.device.noisy),
             )
             for round_number, allocation in rounds.items()
         )
-        for group in into_bundles(tasks, share=setup.device.shares_jobs):
+        for group in into_bundles(seeded_batches, share=setup.device.shares_jobs):
             yield Bundle(group, setup.device, setup.checkpoint, self.advance)
 
 

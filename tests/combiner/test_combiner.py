@@ -12,7 +12,7 @@ from hybrid.combiner.rounds import measure
 from hybrid.combiner.summaries import combine
 from hybrid.combiner.tally import Tally
 from hybrid.experiments import Expansion, ScoredBatch, Scores
-from hybrid.scheduler import tasks as scheduler
+from hybrid.scheduler import seeded_batches as scheduler
 
 
 @dataclass
@@ -28,7 +28,7 @@ class Coins:
     def value(self):
         return self.weights @ (2 * self.heads - 1 if self.signed else self.heads)
 
-    def scored_batches(self, experiments, shots, rng, *, lean):
+    def scored_batches(self, experiments, shots, rng, *, fewest_gates):
         def toss(seed):
             heads = np.random.default_rng(seed).binomial(shots, self.heads[experiments])
             bits = np.repeat([True, False], len(shots))[:, None]
@@ -52,13 +52,16 @@ def random_coins(seed):
     ]
 
 
-def executor(entropy, *, keep=lambda task: True):
+def executor(entropy, *, keep=lambda seeded: True):
     def execute(allocation, stage):
         tally = Tally(allocation)
-        for task in filter(
-            keep, scheduler.schedule(allocation, entropy=entropy, round_number=stage, lean=False)
+        for seeded in filter(
+            keep,
+            scheduler.schedule(allocation, entropy=entropy, round_number=stage, fewest_gates=False),
         ):
-            tally.add(task.scored_batch, task.score(task.scored_batch.batch.run_live(task.seed)))
+            tally.add(
+                seeded.scored_batch, seeded.score(seeded.scored_batch.batch.run_live(seeded.seed))
+            )
         return tally
 
     return execute
@@ -105,7 +108,7 @@ def test_a_family_that_never_ran_counts_as_unknown():
     ran = Coins(np.array([0.5]), np.ones(1), True)
     lost = Coins(np.array([-0.4]), np.ones(1), False)
     allocation = allocate(expansion_of(ran, lost), 10**5)
-    tally = executor(0, keep=lambda task: task.key == (0, 0))(allocation, 0)
+    tally = executor(0, keep=lambda seeded: seeded.key == (0, 0))(allocation, 0)
     summary = combine(tally, confidence=0.95)
     assert not summary.complete
     assert summary.value == pytest.approx(0.25 + 0.5 - 0.2)
@@ -116,7 +119,9 @@ def test_half_of_one_circuits_shots_earn_root_two_times_the_interval(monkeypatch
     monkeypatch.setattr(scheduler, "_MAX_SHOTS", 500)
     allocation = allocate(expansion_of(Coins(np.ones(1), np.full(1, 0.8), True)), 1000)
     whole = combine(executor(0)(allocation, 0), confidence=0.95)
-    half = combine(executor(0, keep=lambda task: task.key[1] == 0)(allocation, 0), confidence=0.95)
+    half = combine(
+        executor(0, keep=lambda seeded: seeded.key[1] == 0)(allocation, 0), confidence=0.95
+    )
     assert half.half_width == pytest.approx(np.sqrt(2) * whole.half_width)
     assert half.value == pytest.approx(0.85, abs=half.half_width)
 

@@ -18,7 +18,7 @@ from hybrid.combiner.rounds import measure, widest_interval
 from hybrid.combiner.tally import Tally
 from hybrid.experiments import Expansion, ScoredBatch, Scores
 from hybrid.experiments.sums import weighted_sum, with_outcomes
-from hybrid.scheduler.tasks import schedule
+from hybrid.scheduler.seeded_batches import schedule
 from tests.oracles import true_value
 from tests.routes.fragments.problems import blocks, exact_counts, exact_value, expansion_of
 
@@ -32,14 +32,14 @@ class Tabled:
 
     def __init__(self, family, copies=(1.0,)):
         every = np.arange(len(family.weights))
-        (self._trial,) = family.scored_batches(every, np.ones_like(every), None, lean=False)
+        (self._trial,) = family.scored_batches(every, np.ones_like(every), None, fewest_gates=False)
         exact = exact_counts(self._trial.batch)
         self._bits, column = np.unique(exact.bits, axis=0, return_inverse=True)
         self._table = np.zeros((len(every), len(self._bits)))
         np.add.at(self._table, (exact.row, column), exact.count * (1 - 1e-12))
         self.weights = np.outer(copies, family.weights).ravel()
 
-    def scored_batches(self, experiments, shots, rng, *, lean):
+    def scored_batches(self, experiments, shots, rng, *, fewest_gates):
         def score(_, rng):
             own = experiments % len(self._table)
             table = rng.multinomial(shots, self._table[own])
@@ -57,13 +57,13 @@ def executor(seed, budget=np.inf):
     def execute(allocation, stage):
         nonlocal left
         tally = Tally(allocation)
-        for task in schedule(allocation, entropy=seed, round_number=stage, lean=False):
-            scores = task.scored_batch.score(None, np.random.default_rng([seed, *task.key]))
+        for seeded in schedule(allocation, entropy=seed, round_number=stage, fewest_gates=False):
+            scores = seeded.scored_batch.score(None, np.random.default_rng([seed, *seeded.key]))
             kept = np.minimum(scores.count, np.maximum(left, 0)) if left <= 0 else scores.count
             if 0 < left < kept.sum():
                 kept = np.random.default_rng(seed).multivariate_hypergeometric(kept, int(left))
             if kept.any():
-                tally.add(task.scored_batch, replace(scores, count=kept))
+                tally.add(seeded.scored_batch, replace(scores, count=kept))
             left -= kept.sum()
         return tally
 
@@ -178,7 +178,7 @@ def test_a_distribution_is_covered_in_all_outcomes_at_once_and_can_be_renamed():
 @pytest.mark.parametrize("shots", [1, 30, 100, 5000])
 @pytest.mark.parametrize(("tilt", "signed"), [(0.0, True), (0.8, True), (0.0, False), (0.9, False)])
 def test_an_adaptive_run_earns_no_more_than_it_is_said_to(tilt, signed, shots):
-    def scored_batches(experiments, counts, rng, *, lean):
+    def scored_batches(experiments, counts, rng, *, fewest_gates):
         def score(_, rng):
             high = rng.binomial(counts, (1 + tilt) / 2)
             rows = np.arange(len(counts)).repeat(2)

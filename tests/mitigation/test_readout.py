@@ -37,7 +37,7 @@ def test_the_flips_invert_the_confusion_matrix():
     template = QuantumCircuit(5, 4)
     template.measure(readers, range(4))
 
-    def scored_batches(experiments, counts, rng, *, lean):
+    def scored_batches(experiments, counts, rng, *, fewest_gates):
         def score(read, rng):
             return Scores(read.row, np.ones(len(read.row)), read.count, read.bits)
 
@@ -52,7 +52,9 @@ def test_the_flips_invert_the_confusion_matrix():
     (family,), rng = expansion.families, np.random.default_rng(1)
     every = (np.arange(16)[:, None] >> np.arange(4) & 1).astype(bool)
     matrix = np.zeros((16, 16))
-    for scored_batch in family.scored_batches(np.arange(2), np.ones(2, int), rng, lean=False):
+    for scored_batch in family.scored_batches(
+        np.arange(2), np.ones(2, int), rng, fewest_gates=False
+    ):
         scores = scored_batch.score(Counts(np.arange(16), every, np.full(16, shots)), rng)
         weight = family.weights[scored_batch.experiment[0]] / shots
         np.add.at(matrix, (scores.outcome @ (1 << np.arange(4)), scores.row), weight * scores.count)

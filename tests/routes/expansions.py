@@ -31,6 +31,7 @@ def identity(expansion):
     for family in expansion.families:
         first, rng = np.arange(min(len(family.weights), 3)), np.random.default_rng(0)
         batches += [
-            t.batch for t in family.scored_batches(first, np.full_like(first, 5), rng, lean=False)
+            t.batch
+            for t in family.scored_batches(first, np.full_like(first, 5), rng, fewest_gates=False)
         ]
     return expansion.constant, expansion.weights.tolist(), expansion.choices, digest(batches)

@@ -62,7 +62,7 @@ class Rotations:
     def weights(self):
         return np.full(len(self.angles), 1 / len(self.angles))
 
-    def scored_batches(self, experiments, shots, rng, *, lean):
+    def scored_batches(self, experiments, shots, rng, *, fewest_gates):
         template = QuantumCircuit(2, 2)
         template.ry(Parameter("angle"), 0)
         template.cx(0, 1)
@@ -76,7 +76,7 @@ class Rotations:
 
 
 def rotations(*angles):
-    """Return an expansion of one task for each angle, and its value."""
+    """Return an expansion of one batch for each angle, and its value."""
     expansion = Expansion("toy", 0.0, (Rotations(np.array(angles)),), 2, 0)
     return expansion, float(np.mean(np.sin(np.array(angles) / 2) ** 2))
 
@@ -91,7 +91,7 @@ class Parity:
     signed = True
     variants = 1
 
-    def scored_batches(self, experiments, shots, rng, *, lean):
+    def scored_batches(self, experiments, shots, rng, *, fewest_gates):
         yield ScoredBatch(Batch(self.template, np.zeros((1, 0)), shots), experiments, self.score)
 
     def score(self, counts, rng):

@@ -31,19 +31,19 @@ def test_no_backend_is_opened_without_families():
 
 
 @pytest.mark.parametrize(
-    ("backend", "lean"), [(None, False), (AerSimulator(), False), ("fake_manila", True)]
+    ("backend", "fewest_gates"), [(None, False), (AerSimulator(), False), ("fake_manila", True)]
 )
-def test_only_a_noisy_device_asks_for_lean_circuits(monkeypatch, backend, lean):
+def test_only_a_noisy_device_asks_for_the_fewest_gates(monkeypatch, backend, fewest_gates):
     asked, scored_batches = set(), Rotations.scored_batches
 
-    def spy(*arguments, lean):
-        asked.add(lean)
-        return scored_batches(*arguments, lean=lean)
+    def spy(*arguments, fewest_gates):
+        asked.add(fewest_gates)
+        return scored_batches(*arguments, fewest_gates=fewest_gates)
 
     monkeypatch.setattr(Rotations, "scored_batches", spy)
     _, notes = run(rotations(1.0)[0], spending(10), RunOptions(backend=backend))
-    assert asked == {lean}
-    assert any("not the noise" in note for note in notes) == lean
+    assert asked == {fewest_gates}
+    assert any("not the noise" in note for note in notes) == fewest_gates
 
 
 def test_a_sampler_without_dynamic_circuits_is_refused():

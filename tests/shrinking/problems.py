@@ -107,7 +107,9 @@ def limit_of(expansion, odds=()):
     distribution = isinstance(expansion.constant, Mapping)
     total = Counter(expansion.constant) if distribution else expansion.constant
     for family in expansion.families:
-        (scored_batch,) = family.scored_batches(np.array([0]), np.array([1]), None, lean=False)
+        (scored_batch,) = family.scored_batches(
+            np.array([0]), np.array([1]), None, fewest_gates=False
+        )
         bits, chances = _readings(scored_batch.batch.template)
         counts = Counts(np.zeros(len(bits), int), bits, np.ones(len(bits), int))
         for tosses in product([False, True], repeat=len(odds)):

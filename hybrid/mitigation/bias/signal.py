@@ -88,13 +88,15 @@ def template_of(family: Family) -> QuantumCircuit | None:
     """
     if (template := getattr(family, "template", None)) is not None:
         return template
-    batch = _heaviest_batch(family, lean=False).batch
+    batch = _heaviest_batch(family, fewest_gates=False).batch
     return batch.template if isinstance(batch, Batch) else None
 
 
-def _heaviest_batch(family: Family, *, lean: bool) -> ScoredBatch:
+def _heaviest_batch(family: Family, *, fewest_gates: bool) -> ScoredBatch:
     heaviest, rng = np.array([np.abs(family.weights).argmax()]), np.random.default_rng(0)
-    return next(family.scored_batches(heaviest, np.ones(1, dtype=np.int64), rng, lean=lean))
+    return next(
+        family.scored_batches(heaviest, np.ones(1, dtype=np.int64), rng, fewest_gates=fewest_gates)
+    )
 
 
 def _products(expansion: Expansion) -> Iterator[tuple[float, list[int]]]:
@@ -111,7 +113,7 @@ def _errors(family: Family, device: Device, rates: ChipRates, probe: bool) -> tu
     """Return the logarithm of what a family loses: to all noise, and to all but misreads."""
     template = None if probe else getattr(family, "template", None)
     if template is None:
-        scored = _heaviest_batch(family, lean=True)
+        scored = _heaviest_batch(family, fewest_gates=True)
         if not isinstance(scored.batch, Batch):
             return 0.0, 0.0
         template = scored.batch.template

@@ -68,7 +68,7 @@ class CancelledFamily:
         return self.base.signed
 
     def scored_batches(
-        self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, lean: bool
+        self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, fewest_gates: bool
     ) -> Iterator[ScoredBatch]:
         """Yield batches with `shots[i]` randomizations of `experiments[i]`."""
         size = len(self.base.weights)
@@ -77,7 +77,7 @@ class CancelledFamily:
         due = due[np.lexsort((rng.random(len(due)), due % size))]
         own, starts, totals = np.unique(due % size, return_index=True, return_counts=True)
         taken, done = dict(zip(own.tolist(), starts.tolist(), strict=True)), 0
-        for base in self.base.scored_batches(own, totals, rng, lean=True):
+        for base in self.base.scored_batches(own, totals, rng, fewest_gates=True):
             kinds = []
             for experiment, count in zip(base.experiment.tolist(), base.batch.shots, strict=True):
                 kinds.append(due[taken[experiment] : taken[experiment] + count] // size)

@@ -101,7 +101,7 @@ def templates_of(family: Family, most: int) -> list[QuantumCircuit]:
     chosen = np.unique(np.linspace(0, len(family.weights) - 1, most).astype(np.int64))
     draws = 1 if family.variants == 1 else max(min(_DRAWS, most) // len(chosen), 1)
     rng = np.random.default_rng(0)
-    batches = family.scored_batches(chosen, np.full_like(chosen, draws), rng, lean=True)
+    batches = family.scored_batches(chosen, np.full_like(chosen, draws), rng, fewest_gates=True)
     templates = [it.batch.template for it in batches if isinstance(it.batch, Batch)]
     return list({id(template): template for template in templates}.values())
 

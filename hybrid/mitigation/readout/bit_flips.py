@@ -99,7 +99,7 @@ def _norm_of_bits(family: Family, device: Device, calibration: Calibration) -> f
     size, rng = len(family.weights), np.random.default_rng(0)
     chosen = np.unique(np.linspace(0, size - 1, _MAX_LISTED).astype(np.int64))
     scored_batches = family.scored_batches(
-        chosen, np.ones_like(chosen), rng, lean=bool(device.noisy)
+        chosen, np.ones_like(chosen), rng, fewest_gates=bool(device.noisy)
     )
     templates = list({id(it): it for it in map(_template, scored_batches)}.values())
     for template in templates:

@@ -45,7 +45,7 @@ class _DrawnTerms:
     signed: bool
 
     def scored_batches(
-        self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, lean: bool
+        self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, fewest_gates: bool
     ) -> Iterator[ScoredBatch]:
         drawn, shots = recorded_draw(rng, partial(self._draw, shots, rng))
         bras, kets, signs = {}, {}, np.ones(len(shots))
@@ -60,7 +60,9 @@ class _DrawnTerms:
             return Scores(counts.row, values * read * signs[rows], counts.count, outcomes)
 
         branches = LabelPairs(bras, kets, np.zeros(len(shots)))
-        return self.tester.scored_batches(branches, np.zeros_like(shots), shots, scorer, lean=lean)
+        return self.tester.scored_batches(
+            branches, np.zeros_like(shots), shots, scorer, fewest_gates=fewest_gates
+        )
 
     def _draw(self, shots: Ints, rng: np.random.Generator) -> tuple[NDArray[np.uint8], Ints]:
         """Return the distinct draws, with a row for each bond, and how many shots made each."""

@@ -54,15 +54,21 @@ class FragmentCircuits:
         return cls(fragment.axes, Lazy(lambda: templates.circuit), tables)
 
     def scored_batches(
-        self, branches: LabelPairs, experiments: Ints, shots: Ints, scorer: Scorer, *, lean: bool
+        self,
+        branches: LabelPairs,
+        experiments: Ints,
+        shots: Ints,
+        scorer: Scorer,
+        *,
+        fewest_gates: bool,
     ) -> Iterator[ScoredBatch]:
-        """Yield one batch or, if `lean`, one for each set of inserts that need the ancilla."""
+        """Yield one batch or, if `fewest_gates`, one per set of inserts that need the ancilla."""
         (bras, kets, theta), tables = branches, self.tables.value
         rows = [table[bras[index], kets[index]] for index, table in tables]
         values = np.column_stack([*(r[:, :-1] for r in rows), sum((r[:, -1] for r in rows), theta)])
         linked = np.zeros((len(shots), len(tables)), dtype=bool)
         for column, (index, _) in enumerate(tables):
-            linked[:, column] = bras[index] != kets[index] if lean else True
+            linked[:, column] = bras[index] != kets[index] if fewest_gates else True
         patterns, place = distinct_rows(linked)
         for number, pattern in enumerate(patterns):
             links = tuple(pattern.tolist()) if self.axes.gates and pattern.any() else None
@@ -108,7 +114,7 @@ class FragmentSwapTests:
     variants: int = 1
 
     def scored_batches(
-        self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, lean: bool
+        self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, fewest_gates: bool
     ) -> Iterator[ScoredBatch]:
         """Yield the batches of these experiments."""
         axes = self.tester.axes
@@ -119,4 +125,6 @@ class FragmentSwapTests:
         def scorer(rows: Ints, counts: Counts, signs: Floats) -> Scores:
             return self.scorer(experiments[rows], counts, signs)
 
-        return self.tester.scored_batches(branches, experiments, shots, scorer, lean=lean)
+        return self.tester.scored_batches(
+            branches, experiments, shots, scorer, fewest_gates=fewest_gates
+        )

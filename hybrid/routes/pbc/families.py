@@ -117,7 +117,7 @@ class _Listed:
     variants = 1
 
     def scored_batches(
-        self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, lean: bool
+        self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, fewest_gates: bool
     ) -> Iterator[ScoredBatch]:
         return _batched(
             _Row(index, count, self.circuits[index].value, self.ranges[index])
@@ -151,7 +151,7 @@ class _DrawnCircuits(DrawnVariants):
     variant: Callable[[TermIndices], Variant]
 
     def scored_batches(
-        self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, lean: bool
+        self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, fewest_gates: bool
     ) -> Iterator[ScoredBatch]:
         undrawn: dict[int, Undrawn] = {
             index: [((), index, total)]

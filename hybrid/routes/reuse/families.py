@@ -34,7 +34,7 @@ class SingleCircuit:
         return np.array([self.weight])
 
     def scored_batches(
-        self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, lean: bool
+        self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, fewest_gates: bool
     ) -> Iterator[ScoredBatch]:
         batch = Batch(self.circuit.value, np.zeros((len(shots), 0)), shots)
         yield ScoredBatch(batch, experiments, self.score)

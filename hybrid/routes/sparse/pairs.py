@@ -94,7 +94,7 @@ class ListedPairs:
         return thetas, weights
 
     def scored_batches(
-        self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, lean: bool
+        self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, fewest_gates: bool
     ) -> Iterator[ScoredBatch]:
         """Yield batches that run `experiments[i]` exactly `shots[i]` times."""
         labels = self.tests.branches.listed.labels
@@ -107,7 +107,7 @@ class ListedPairs:
             bras, kets = labels[self.bras[chosen]], labels[self.kets[chosen]]
             shares = partial(self._shares, chosen, thetas)
             yield from self.tests.scored_batches(
-                bras, kets, thetas, shares, chosen, shots[span], lean=lean
+                bras, kets, thetas, shares, chosen, shots[span], fewest_gates=fewest_gates
             )
 
     def _shares(self, experiments: Ints, thetas: Floats | None, rows: Ints) -> Floats:
@@ -137,7 +137,7 @@ class DrawnPairs:
         return np.array([rest * (2 * listed + rest) * self._bound * (1 - self.tests.target.offset)])
 
     def scored_batches(
-        self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, lean: bool
+        self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, fewest_gates: bool
     ) -> Iterator[ScoredBatch]:
         """Yield batches that hold `shots[0]` independent draws; equal draws share a row."""
         pairs, bounds, counts = recorded_draw(rng, lambda: self.draw(int(shots[0]), rng))
@@ -163,7 +163,7 @@ class DrawnPairs:
                 shares.__getitem__,
                 np.zeros_like(row),
                 by_part[part, row],
-                lean=lean,
+                fewest_gates=fewest_gates,
             )
 
     def runs(self, count: int) -> list[slice]:

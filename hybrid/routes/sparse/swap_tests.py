@@ -73,7 +73,7 @@ class SplitSwapTests:
         experiments: Ints,
         shots: Ints,
         *,
-        lean: bool,
+        fewest_gates: bool,
     ) -> Iterator[ScoredBatch]:
         """Yield batches for these pairs, with an ancilla unless `thetas` is None.
 
@@ -91,7 +91,7 @@ class SplitSwapTests:
         ]
         # Only the templates that were weighed are known to fit a walk, or with qubits reused.
         circuit = self.circuit.value
-        if lean and thetas is not None and circuit.is_plain:
+        if fewest_gates and thetas is not None and circuit.is_plain:
             masks, place = distinct_rows(bras != kets)
             if 2 ** sum(self.links) <= _MAX_TEMPLATES:
                 groups = [

@@ -107,7 +107,7 @@ def specimens(families: Iterable[Family], device: Device) -> list[Batch]:
         extremes = np.unique([sizes.argmax(), sizes.argmin()])
         rng = np.random.default_rng(0)
         scored_batches = family.scored_batches(
-            extremes, np.ones_like(extremes), rng, lean=bool(device.noisy)
+            extremes, np.ones_like(extremes), rng, fewest_gates=bool(device.noisy)
         )
         batches += [
             scored_batch.batch

@@ -103,7 +103,7 @@ def test_cancelling_restores_each_experiment(route, monkeypatch):
     assert (expansion.resets > 0) == (route == "reuse")
     experiments = [(it, index) for it in expansion.families for index in range(len(it.weights))]
     for base, index in (experiments * 6)[: max(len(experiments), 6)]:
-        (plain,) = base.scored_batches(index * one, one, rng, lean=True)
+        (plain,) = base.scored_batches(index * one, one, rng, fewest_gates=True)
         truth = mean_scores(
             plain.score(noiseless_counts(plain.batch), draws), base.weights[[index]]
         )
@@ -118,7 +118,7 @@ def test_cancelling_restores_each_experiment(route, monkeypatch):
         shots_per_row = 1 if route == "reuse" else 2
         sampling = cancelling.Sampling((model,), (rates,), (total,), shots_per_row, 0.0)
         family = cancelling.CancelledFamily(base, sampling, total)
-        (drawn,) = family.scored_batches(index * one, len(states) * one, rng, lean=True)
+        (drawn,) = family.scored_batches(index * one, len(states) * one, rng, fewest_gates=True)
         counts = PauliChip(model, rates).counts(drawn.batch)
         weights = family.weights[index :: len(base.weights)] @ table
         found = Counter()

@@ -109,36 +109,41 @@ def _matrices(operation, values):
     return np.exp(0.5j * angles[:, None, None] * signs) * np.eye(len(signs))
 
 
-def exact_scores(family, *, lean=False):
+def exact_scores(family, *, fewest_gates=False):
     """Yield the scores of every experiment of a family, with the experiment of each."""
     every = np.arange(len(family.weights))
     assert family.variants == 1
-    for scored_batch in family.scored_batches(every, np.ones_like(every), None, lean=lean):
+    for scored_batch in family.scored_batches(
+        every, np.ones_like(every), None, fewest_gates=fewest_gates
+    ):
         scores = scored_batch.score(exact_counts(scored_batch.batch), None)
         yield scored_batch.experiment[scores.row], scores
 
 
-def exact_means(family, *, lean=False):
+def exact_means(family, *, fewest_gates=False):
     """Return the mean readings of a node, at [experiment, column]."""
-    parts = list(exact_scores(family, lean=lean))
+    parts = list(exact_scores(family, fewest_gates=fewest_gates))
     means = np.zeros((len(family.weights), parts[0][1].columns.shape[1]))
     for experiment, scores in parts:
         np.add.at(means, experiment, (scores.count * scores.value)[:, None] * scores.columns)
     return means
 
 
-def exact_value(expansion, *, lean=False):
+def exact_value(expansion, *, fewest_gates=False):
     """Return what an expansion without joins converges to."""
     assert not expansion.joins
     distribution = isinstance(expansion.constant, dict)
     total = Counter(expansion.constant if distribution else {"": expansion.constant})
     for index in expansion.linear_families:
         family = expansion.families[index]
-        for experiment, scores in exact_scores(family, lean=lean):
+        for experiment, scores in exact_scores(family, fewest_gates=fewest_gates):
             assert np.abs(scores.value).max() <= 1 + 1e-12
             total[""] += family.weights[experiment] @ (scores.count * scores.value)
     for network in expansion.networks:
-        means = [exact_means(expansion.families[node.family], lean=lean) for node in network.nodes]
+        means = [
+            exact_means(expansion.families[node.family], fewest_gates=fewest_gates)
+            for node in network.nodes
+        ]
         values = contract(network, means).real
         names = bit_strings(network.outcomes) if distribution else [""] * len(values)
         for name, value in zip(names, values, strict=True):

@@ -36,7 +36,7 @@ def test_any_cut_in_any_graph_is_exact(shape, kind):
     assert abs(truth) > 0.1
     assert expansion.networks
     assert expansion.fragments >= 2
-    assert exact_value(expansion, lean=seed % 2) == pytest.approx(truth, abs=1e-9)
+    assert exact_value(expansion, fewest_gates=seed % 2) == pytest.approx(truth, abs=1e-9)
 
 
 @pytest.mark.parametrize("shape", ["pair", "chain"])

@@ -133,7 +133,7 @@ def test_with_reuse_the_fragments_take_turns_under_one_ancilla(kinds):
     (family,), value = plan._expansion.families, Counter()
     shots, truth = np.array([10**15]), true_value(circuit, target)
     for scored_batch in family.scored_batches(
-        np.zeros(1, int), shots, np.random.default_rng(0), lean=False
+        np.zeros(1, int), shots, np.random.default_rng(0), fewest_gates=False
     ):
         scores = scored_batch.score(exact_counts(scored_batch.batch), None)
         terms = (

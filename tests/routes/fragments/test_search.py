@@ -140,8 +140,8 @@ def test_with_reuse_only_what_is_alive_at_the_peak_is_cut():
     assert (expansion.fragments, expansion.needs, expansion.device_qubits) == (2, "resets", 4)
     assert expansion.resets == 3
     assert expansion.gamma < 4 * math.sqrt(2) < parity(circuit, 4, max_virtual=0).gamma / 4
-    for lean in (False, True):
-        value = exact_value(expansion, lean=lean)
+    for fewest_gates in (False, True):
+        value = exact_value(expansion, fewest_gates=fewest_gates)
         assert value == pytest.approx(true_value(circuit, "Z" * 12), abs=1e-9)
 
 

@@ -107,7 +107,9 @@ def exact_dynamic_value(plan):
     for family in plan._expansion.families:
         assert family.variants == 1
         every = np.arange(len(family.weights))
-        for scored_batch in family.scored_batches(every, np.ones_like(every), None, lean=False):
+        for scored_batch in family.scored_batches(
+            every, np.ones_like(every), None, fewest_gates=False
+        ):
             template = scored_batch.batch.template
             assert template.num_qubits <= plan.device_qubits
             readings = exact_readings(template)

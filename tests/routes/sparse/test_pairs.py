@@ -19,7 +19,7 @@ def limit_of_many_draws(plan, draws):
     for family in plan._expansion.families:
         every, rng = np.arange(len(family.weights)), np.random.default_rng(0)
         for scored_batch in family.scored_batches(
-            every, np.full_like(every, draws), rng, lean=False
+            every, np.full_like(every, draws), rng, fewest_gates=False
         ):
             scores = scored_batch.score(exact_counts(scored_batch.batch), MeanDraws())
             assert np.abs(scores.value).max() <= 1 + 1e-12

@@ -48,7 +48,7 @@ def test_every_kind_of_target(kind, seed):
     target = random_target(rng, circuit, kind)
     plan = sparse_plan(circuit, target, 4, keep_sparse=seed == 3)
     assert plan.virtual_qubits == 3
-    assert_exact(plan, circuit, target, lean=seed == 2)
+    assert_exact(plan, circuit, target, fewest_gates=seed == 2)
 
 
 @pytest.mark.parametrize("seed", range(12))

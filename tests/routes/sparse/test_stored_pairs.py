@@ -27,7 +27,7 @@ def test_pairs_that_are_worked_out_again_give_the_exact_value(target, monkeypatc
     value = stored.constant
     for family in stored.families:
         every = np.arange(len(family.weights))
-        for scored in family.scored_batches(every, np.ones_like(every), None, lean=False):
+        for scored in family.scored_batches(every, np.ones_like(every), None, fewest_gates=False):
             scores = scored.score(exact_counts(scored.batch), None)
             value += family.weights[scored.experiment[scores.row]] @ (scores.count * scores.value)
     assert value == pytest.approx(true_value(tangled(), target), abs=1e-9)

@@ -134,9 +134,9 @@ def test_results_are_never_scored_against_other_circuits(path, monkeypatch):
     run(expansion, spending(200), options)
     scored_batches = Rotations.scored_batches
 
-    def changed(self, experiments, shots, rng, *, lean):
+    def changed(self, experiments, shots, rng, *, fewest_gates):
         angles = np.where(shots.max() > 1, self.angles[::-1], self.angles)
-        return scored_batches(Rotations(angles), experiments, shots, rng, lean=lean)
+        return scored_batches(Rotations(angles), experiments, shots, rng, fewest_gates=fewest_gates)
 
     monkeypatch.setattr(Rotations, "scored_batches", changed)
     refused(path, "other circuits", lambda: run(expansion, spending(200), options))

@@ -63,7 +63,7 @@ class LearningCircuits:
         return sequences_of(self.models, depth=self.depth, resets=self.resets)
 
     def scored_batches(
-        self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, lean: bool
+        self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, fewest_gates: bool
     ) -> Iterator[ScoredBatch]:
         """Yield a batch of `shots[i]` randomizations for `experiments[i]`."""
         for experiment, rows in zip(experiments.tolist(), shots.tolist(), strict=True):
@@ -86,7 +86,7 @@ class TwinCircuits:
     variants = COUNTLESS
 
     def scored_batches(
-        self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, lean: bool
+        self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, fewest_gates: bool
     ) -> Iterator[ScoredBatch]:
         """Yield one batch, of as many twins as there are `shots`."""
         rows, pairs = int(shots.sum()), zip(self.models, self.schedules, strict=True)

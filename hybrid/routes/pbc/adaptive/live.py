@@ -38,7 +38,7 @@ class LiveRuns(DrawnVariants):
     blocks: Sequence[SeedBlock]
 
     def scored_batches(
-        self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, lean: bool
+        self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, fewest_gates: bool
     ) -> Iterator[ScoredBatch]:
         for experiment, total in zip(experiments.tolist(), shots.tolist(), strict=True):
             for first in range(0, total, _SHOTS_PER_TRIAL):

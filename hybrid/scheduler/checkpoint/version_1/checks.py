@@ -12,7 +12,7 @@ from hybrid.mitigation.readout.bit_flips import MitigatedBatch
 from hybrid.scheduler.checkpoint.database import CheckpointError
 from hybrid.scheduler.checkpoint.digests import digest
 from hybrid.scheduler.checkpoint.store import Checkpoint, is_finished
-from hybrid.scheduler.tasks import Task
+from hybrid.scheduler.seeded_batches import SeededBatch
 
 _ARITHMETIC = "this processor's linear algebra gives other, equally valid decompositions"
 # Scoring the same shots with other draws moves a value by less than this many standard errors.
@@ -40,9 +40,12 @@ def rebuild_error(checkpoint: Checkpoint, *, in_scores: bool = False) -> Rebuild
     )
 
 
-def check_circuits(checkpoint: Checkpoint, tasks: Sequence[Task]) -> str:
+def check_circuits(checkpoint: Checkpoint, seeded_batches: Sequence[SeededBatch]) -> str:
     """Return the digest of a bundle's circuits, or refuse them if the file has others."""
-    circuits, (stored, _) = digest(*map(_identity, tasks)), checkpoint.digests(tasks[0].key)
+    circuits, (stored, _) = (
+        digest(*map(_identity, seeded_batches)),
+        checkpoint.digests(seeded_batches[0].key),
+    )
     if stored != circuits and (stored is not None or is_finished(checkpoint.facts)):
         raise rebuild_error(checkpoint)
     return circuits
@@ -83,11 +86,11 @@ def recorded_results(checkpoint: Checkpoint, *, noiseless: bool) -> list[Summary
     ]
 
 
-def _identity(task: Task) -> object:
-    scored, batch = task.scored_batch, task.scored_batch.batch
+def _identity(seeded: SeededBatch) -> object:
+    scored, batch = seeded.scored_batch, seeded.scored_batch.batch
     circuits = (batch.template, batch.values) if isinstance(batch, Batch) else None
     misreads = scored.misreads if isinstance(scored, MitigatedBatch) else None
-    return task.key, scored.experiment, batch.shots, circuits, misreads
+    return seeded.key, scored.experiment, batch.shots, circuits, misreads
 
 
 def _columns(scores: Scores) -> object:

@@ -17,11 +17,11 @@ _MAX_SHOTS = 2**19
 
 
 @dataclass(frozen=True, eq=False)
-class Task:
+class SeededBatch:
     """A batch, with its experiments numbered across all families, and its own random streams.
 
     Attributes:
-        key: The task's round, and its place in that round.
+        key: The batch's round, and its place in that round.
         entropy: The root of the whole run's random streams.
     """
 
@@ -31,7 +31,7 @@ class Task:
 
     @property
     def seed(self) -> int:
-        """A seed for the backend, unrelated to that of any other task."""
+        """A seed for the backend, unrelated to that of any other batch."""
         return int(_stream(self.entropy, *self.key, 0).integers(2**62))
 
     def score(self, counts: Counts) -> Scores:
@@ -42,26 +42,28 @@ class Task:
 
 
 def schedule(
-    allocation: Allocation, *, entropy: int, round_number: int, lean: bool
-) -> Iterator[Task]:
-    """Yield the tasks of one round. The same arguments give the same tasks."""
+    allocation: Allocation, *, entropy: int, round_number: int, fewest_gates: bool
+) -> Iterator[SeededBatch]:
+    """Yield the batches of one round. The same arguments give the same batches."""
     rng = RecordedStream(
         np.random.SeedSequence(entropy, spawn_key=(round_number,)), f"round {round_number}"
     )
-    scored_batches = _scored_batches(allocation, rng, lean)
+    scored_batches = _scored_batches(allocation, rng, fewest_gates)
     return (
-        Task(scored_batch, (round_number, index), entropy)
+        SeededBatch(scored_batch, (round_number, index), entropy)
         for index, scored_batch in enumerate(scored_batches)
     )
 
 
 def _scored_batches(
-    allocation: Allocation, rng: np.random.Generator, lean: bool
+    allocation: Allocation, rng: np.random.Generator, fewest_gates: bool
 ) -> Iterator[ScoredBatch]:
     shots, first = allocation.draw(rng), 0
     for family in allocation.expansion.families:
         for experiments, counts in _portions(shots[first : first + len(family.weights)]):
-            for scored_batch in family.scored_batches(experiments, counts, rng, lean=lean):
+            for scored_batch in family.scored_batches(
+                experiments, counts, rng, fewest_gates=fewest_gates
+            ):
                 yield replace(scored_batch, experiment=scored_batch.experiment + first)
         first += len(family.weights)
 
