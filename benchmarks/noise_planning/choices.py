@@ -52,7 +52,7 @@ def problems() -> dict[str, NoisyProblem]:
         ),
         "Ising chain, its energy": (ising(chain(6), 2, 0.2), energy(6), 4, 0),
         "Ising chain, on Guadalupe": (ising(chain(7), 3, 0.15), "Z" * 7, "fake_guadalupe", 2),
-        "QAOA on a ladder": (qaoa, "Z0 Z5", 3, 0),
+        "QAOA on a ladder": (qaoa, "Z" * 6, 3, 0),
         "brickwork, two bits": (workloads.brickwork(7, 4, 1), hybrid.Distribution([2, 4]), 3, 1),
         "Clifford and 4 T": (
             workloads.linked_clifford_t(3, 2, 4, 1),
@@ -88,8 +88,8 @@ def chosen_and_rivals(problem: NoisyProblem) -> tuple[hybrid.Plan, list[PlanCost
             )
             # Noise only adds to the shots.
             if key not in rivals and cost_of(expansion, request, rough=True).shots <= plan.shots:
-                mitigated = request.arranged(expansion, backend).mitigated
-                rivals[key] = cost_of(expansion, request, mitigated)
+                placement = request.arranged(expansion, backend) if expansion.families else None
+                rivals[key] = cost_of(expansion, request, placement and placement.mitigated)
     return plan, list(rivals.values())
 
 

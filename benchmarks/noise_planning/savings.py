@@ -1,10 +1,12 @@
 """What cuts and the host save where noise is cancelled, on a chip that needs neither."""
 
+import sys
 import time
 
 from qiskit.quantum_info import Pauli, Statevector
 
 import hybrid
+from benchmarks.cancellation.bulk_sampler import BulkSampler
 from benchmarks.devices import StaleChip
 from benchmarks.harness.markdown import number, table
 from benchmarks.workloads import chained_blocks
@@ -36,10 +38,10 @@ def measured_runs() -> str:
     truth = Statevector(circuit).expectation_value(Pauli("Z" * 6)).real
     rows = []
     for name, options in ("the planner's", {}), ("uncut", UNCUT):
-        chip = StaleChip(6, strength=3)
-        result = hybrid.estimate(
-            circuit, "Z" * 6, backend=chip, mitigate="pec", epsilon=0.3, seed=1, **options
-        )
+        chip = StaleChip(6, strength=1.5)
+        options = options | {"mitigate": "pec", "epsilon": 0.2, "reuse": False, "seed": 1}
+        result = hybrid.estimate(circuit, "Z" * 6, backend=BulkSampler(chip), **options)
+        print(f"{name} plan took {chip.shots_run:,} shots", file=sys.stderr)
         plan = result.plan
         rows.append(
             [
