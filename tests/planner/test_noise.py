@@ -12,6 +12,7 @@ from qiskit.quantum_info import SparsePauliOp
 from qiskit.transpiler import QubitProperties
 
 import hybrid
+from benchmarks.cancellation.bulk_sampler import BulkSampler
 from benchmarks.devices import StaleChip
 from benchmarks.noise_planning import choices, fidelities, savings
 from benchmarks.workloads import chained_blocks, linked_blocks
@@ -185,3 +186,17 @@ def test_the_tradeoff_splits_the_cost_and_marks_the_best_width():
     pytest.importorskip("matplotlib")
     labels = costs.plot().get_legend_handles_labels()[1]
     assert labels == ["cutting", "noise", "total", "best: 4 qubits"]
+
+
+def test_learned_noise_replaces_the_reported_rates():
+    circuit, chip = chained_blocks(3, 1, 1, 1), BulkSampler(StaleChip(4, strength=2))
+    options = {"backend": chip, "mitigate": "pec", "epsilon": 0.3, **UNCUT}
+    reported = hybrid.plan(circuit, "ZZZ", **options)
+    noise = reported.run(seed=1).noise
+    learned = hybrid.plan(circuit, "ZZZ", noise=noise, **options)
+    # The chip reports about half of its errors.
+    assert 1.3 < math.log(learned.noise_gamma) / math.log(reported.noise_gamma) < 4
+    assert 1.3 < math.log(learned.fidelity) / math.log(reported.fidelity) < 4
+    wide, narrow = hybrid.tradeoff(circuit, "ZZZ", qubits=[4, 2], noise=noise, **options).rows
+    assert wide.gamma == learned.gamma
+    assert "wider patch" in narrow.reason
