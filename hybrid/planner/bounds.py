@@ -1,8 +1,8 @@
-"""What a candidate could save, and what it would take to find out. Both are known by counting.
+"""Bounds on the time that a candidate could save, and on the time that pricing it would take.
 
-The yardstick is the uncut circuit on a noiseless device. What the best plan so far costs beyond
-that is what a rival could save, and a share of it is what the search may spend on rivals. All times
-come from models, so a plan never depends on the clock.
+The baseline is the uncut circuit on a noiseless device. Another candidate could save at most what
+the best plan so far costs beyond that, and the search may spend a share of this on pricing others.
+All times come from models, so a plan never depends on the clock.
 """
 
 import math
@@ -15,19 +15,21 @@ from hybrid.planner.costs import PlanCost
 from hybrid.planner.request import Request
 from hybrid.routes.registry import ROUTES
 
-WORTH_A_CHANGE = 1.1
-"""A plan must be cheaper by this factor to displace a plainer one."""
+MIN_IMPROVEMENT = 1.1
+"""A plan must be cheaper by this factor to displace a simpler one."""
 NEAR_MISS = 2
 """A plan whose gamma is at most this many times too high may have a variant that will do."""
 
-# Most rivals lose, so each second that one might save buys only this much planning.
-_SHARE = 1 / 8
-# Any saving is worth the first of these. A simulator's time is worth at most the second, since a
-# rival would spare it at the price of shots.
-_LEAST_SECONDS, _MOST_SECONDS_FOR_SIMULATOR = 0.25, 1.0
-# A host could take nearly all of any small circuit, but the device is to do its share.
-_DEAR_OVERHEAD, _DEAR_SECONDS = 25, 60.0
-# From this many non-Clifford gates on, a term takes a route that skips the others its full time.
+# Most candidates lose, so each second that one might save justifies only this much planning.
+_PLANNING_SHARE = 1 / 8
+# Any saving justifies this much planning.
+_LEAST_SECONDS = 0.25
+# Saving a simulator's time justifies at most this much, since such a saving costs shots.
+_MOST_SECONDS_FOR_SIMULATOR = 1.0
+# The host could simulate nearly all of any small circuit, but the device is to do its share. So the
+# host gets more qubits only if a plan's shot overhead and its seconds on the device exceed these.
+_COSTLY_OVERHEAD, _COSTLY_SECONDS = 25, 60.0
+# A route that skips Clifford gates takes its full time per term from this many other gates on.
 _MANY_ROTATIONS = 200
 # A simulator is slow if it takes this many seconds, and this share of a plan's time.
 _SLOW_SECONDS, _SLOW_SHARE = 2.0, 0.25
@@ -46,30 +48,32 @@ def allowance(best: PlanCost, request: Request, *, below_uncut: bool) -> float:
     """Return the seconds of planning that it is worth to look for a plan cheaper than `best`.
 
     Args:
-        below_uncut: Whether the rival might need fewer shots than the uncut circuit does.
+        below_uncut: Whether the candidate might need fewer shots than the uncut circuit does.
     """
     if not best.shots:
         return 0.0
     noise = 1 / max(best.signal_left, 1e-50) ** 2
     excess = math.inf if below_uncut else best.overhead
-    if excess * noise * best.seconds / best.qpu_seconds <= WORTH_A_CHANGE:
+    if excess * noise * best.seconds / best.qpu_seconds <= MIN_IMPROVEMENT:
         return 0.0
     # Where the shots are fixed, what is lost is the time that it would take to make up for them.
     scale = 1 if request.accuracy.epsilon else max(best.overhead, 1)
     device = scale * best.qpu_seconds * max(noise - 1 / excess, 0)
-    host = _SHARE * best.building + min(_SHARE * best.simulating, _MOST_SECONDS_FOR_SIMULATOR)
-    return max(_SHARE * device, host, _LEAST_SECONDS)
+    host = _PLANNING_SHARE * best.building + min(
+        _PLANNING_SHARE * best.simulating, _MOST_SECONDS_FOR_SIMULATOR
+    )
+    return max(_PLANNING_SHARE * device, host, _LEAST_SECONDS)
 
 
 def simulator_allowance(cost: PlanCost) -> float:
     """Return the seconds of planning that it is worth to run the same plan on fewer qubits."""
     slow = cost.simulating > max(_SLOW_SECONDS, _SLOW_SHARE * cost.seconds)
-    return _SHARE * cost.simulating if slow else 0.0
+    return _PLANNING_SHARE * cost.simulating if slow else 0.0
 
 
-def is_dear(cost: PlanCost) -> bool:
-    """Tell whether a plan is dear enough for the host to take more of the circuit than usual."""
-    on_device = cost.overhead > _DEAR_OVERHEAD and cost.qpu_seconds > _DEAR_SECONDS
+def justifies_larger_host(cost: PlanCost) -> bool:
+    """Tell whether a plan costs so much that the host should simulate more qubits than usual."""
+    on_device = cost.overhead > _COSTLY_OVERHEAD and cost.qpu_seconds > _COSTLY_SECONDS
     return on_device or simulator_allowance(cost) > 0
 
 
@@ -78,8 +82,8 @@ def gamma_to_beat(best: PlanCost, request: Request) -> float:
     if not best.shots:
         return sys.float_info.min
     spare = best.seconds * best.noise_penalty - best.qpu_seconds
-    # Scores may have half the range, which is worth a factor of two in gamma. So is having less
-    # noise to learn.
+    # A candidate may win at twice the gamma if its scores have half the range, and at twice that
+    # again if it has less noise to learn.
     margin = 4 if request.cancels_noise else 2
     return margin * best.gamma * math.sqrt(1 + spare / SECONDS_PER_SHOT / best.shots)
 

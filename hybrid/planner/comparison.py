@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from hybrid.display.numbers import count_text
 from hybrid.experiments import Expansion
-from hybrid.planner.bounds import WORTH_A_CHANGE, planning_seconds
+from hybrid.planner.bounds import MIN_IMPROVEMENT, planning_seconds
 from hybrid.planner.candidates import Candidate
 from hybrid.planner.costs import OPERATIONS_PER_SECOND, PlanCost, Price, cost_of
 from hybrid.planner.noise.verdict import why_it_won
@@ -17,7 +17,8 @@ from hybrid.support.errors import DoesNotFitError
 
 # Under "auto", a route may work for as long as the best plan so far runs, within these limits.
 _LEAST_WORK, _MOST_WORK = 2**24, 2**31
-# A count of gates errs, so this many candidates are transpiled, if within this factor of the best.
+# A price from gate counts is inexact, so this many of the best candidates are transpiled and priced
+# again, if they are within this factor of the best.
 _FINALISTS, _COUNTING_ERROR = 4, 2.5
 _SKIPPED = "It was not priced, as that would take longer than it could save."
 
@@ -59,7 +60,7 @@ class Comparison:
 
     @property
     def within_budget(self) -> bool:
-        """Whether some candidate is."""
+        """Whether some candidate is within budget."""
         return self.best is not None and self.best.cost.within(self.request.budget)
 
     @property
@@ -125,7 +126,7 @@ class Comparison:
             self._keep_if_finalist(candidate, priced)
         return cost
 
-    def settle_finalists(self) -> None:
+    def reprice_finalists(self) -> None:
         """Price the best few again, on their patches and from their transpiled circuits."""
         request, device = self.request, self.request.device
         if self.best is None or device is None or not self.best.cost.shots:
@@ -143,7 +144,7 @@ class Comparison:
                 del self.costs[candidate]
                 continue
             for other, own in self.costs.items():
-                if _shape(own) == _shape(counted.cost):
+                if _circuit_signature(own) == _circuit_signature(counted.cost):
                     building = own.building * cost.num_circuits / own.num_circuits
                     self.costs[other] = replace(cost, planning=own.planning, building=building)
             if self._leader is None or self._leads(candidate):
@@ -190,7 +191,7 @@ class Comparison:
         finalists = self._finalists | {candidate: priced}
         distinct: dict[object, Candidate] = {}
         for it in sorted(filter(self._may_lead, finalists), key=self._rank):
-            distinct.setdefault(_shape(self.costs[it]), it)
+            distinct.setdefault(_circuit_signature(self.costs[it]), it)
         self._finalists = {it: finalists[it] for it in [*distinct.values()][:_FINALISTS]}
 
     def _limited(self, candidate: Candidate, max_gamma: float) -> Candidate:
@@ -212,12 +213,12 @@ class Comparison:
         )
 
     def _may_lead(self, candidate: Candidate) -> bool:
-        """A larger host must be within budget."""
+        """Tell whether a candidate may win. One with a larger host must be within budget."""
         within = self.costs[candidate].within(self.request.budget)
         return within or not self.has_larger_host(candidate)
 
     def _rank(self, candidate: Candidate) -> tuple[bool, bool, float, int]:
-        """Among nearly equal prices the plainer candidate wins.
+        """Among nearly equal prices the simpler candidate wins.
 
         That is the user's own gates before rewritten ones, static circuits before reuse, reuse
         alone before reuse with cuts, and the usual host before a larger one.
@@ -228,8 +229,8 @@ class Comparison:
         else:
             steps = 1 + (not candidate.info.uncut)
         steps += self.has_larger_host(candidate)
-        penalty = cost.penalty(self.request.accuracy) * WORTH_A_CHANGE**steps
-        # A simulator's time counts for nothing where it fails, which is no reason to cut less.
+        penalty = cost.penalty(self.request.accuracy) * MIN_IMPROVEMENT**steps
+        # A plan that is too wide for the simulator has no simulation time, and must not win by it.
         fails = self.request.narrows_for_noise and cost.too_wide is not None
         return not cost.within(self.request.budget), fails, penalty, steps
 
@@ -242,11 +243,15 @@ class Comparison:
             )
         is_noisy = best.cost.fidelity < 1 or best.placement is not None
         if is_noisy and not self.request.names_paper_route:
-            # A rival that only a count puts ahead was no finalist, and so no real one.
+            # Leave out candidates that are ahead only by gate counts, and were never transpiled.
             assert self._leader is not None
             lead = self._rank(self._leader)
             behind = (it for it in self.costs if self._rank(it) >= lead)
-            rivals = (it for it in behind if _shape(self.costs[it]) != _shape(best.cost))
+            rivals = (
+                it
+                for it in behind
+                if _circuit_signature(self.costs[it]) != _circuit_signature(best.cost)
+            )
             named = {self._describe(it): self.costs[it] for it in rivals if self._may_lead(it)}
             yield why_it_won(best.cost, named)
 
@@ -279,6 +284,6 @@ class Comparison:
         return ", ".join(words)
 
 
-def _shape(cost: PlanCost) -> tuple[object, ...]:
+def _circuit_signature(cost: PlanCost) -> tuple[object, ...]:
     """Return what is the same for candidates that come to the same circuits."""
     return cost.qubits, cost.static, f"{cost.gamma:.3g} {cost.fidelity:.2g}"

@@ -18,7 +18,7 @@ from hybrid.programs.targets import Observable, magnitude
 from hybrid.scheduler.padding import count_tasks
 
 OPERATIONS_PER_SECOND = 1e9
-# More shots than this are too many to share out, and no run has them.
+# No run has more shots than this, and more could not be divided among the experiments.
 _COUNTABLE = 2**49
 # Any less of the signal than this is as good as none, and not worth shots to improve on.
 _LOST_SIGNAL = 0.01
@@ -45,7 +45,7 @@ class Price:
 
 @dataclass(frozen=True)
 class PlanCost:
-    """All that an expansion takes, and the half-width `epsilon` that it earns.
+    """All that an expansion takes, and the half-width `epsilon` that it reaches.
 
     Attributes:
         planning, building, simulating: This machine's seconds: before the run, to build its
@@ -59,7 +59,7 @@ class PlanCost:
         static: Whether its circuits measure only at the end.
         qubits: The width of its widest circuit.
         overhead: Its shots over those of the uncut circuit, for the same half-width.
-        padding: The most of `shots` that only fill up a backend's least for one circuit.
+        padding: The most of `shots` that are run only to reach a backend's minimum per circuit.
     """
 
     gamma: float
@@ -98,7 +98,7 @@ class PlanCost:
 
     @property
     def effort(self) -> float:
-        """What goes as the shots of a given accuracy, whether shots or epsilon are fixed."""
+        """Shots times epsilon^2, which compares plans whether shots or epsilon are fixed."""
         return self.shots * self.epsilon**2
 
     @property
@@ -115,7 +115,7 @@ class PlanCost:
         """By how much the noise that is left lowers the worth of a run.
 
         It shrinks the signal, which takes 1 / signal^2 times the shots to make up. And it adds its
-        bias to the error, whose square is what shots buy.
+        bias to the error, where halving an error takes four times the shots.
         """
         widening = 1 + self.bias / self.epsilon if self.bias else 1.0
         return (widening / max(self.signal_left, _LOST_SIGNAL)) ** 2

@@ -21,7 +21,8 @@ from hybrid.support.errors import DoesNotFitError, HybridError, TooWideError
 # Past this many gates in all causal cones, merely pricing `hybrid.exact` takes seconds. A circuit
 # whose state vector fits in memory has one cone for all terms.
 _MOST_GATES, _STATE_VECTOR_QUBITS = 20_000, 30
-# What a refusal spends to name the least width: seconds with cuts, and operations without.
+# What a refusal may spend to find the narrowest device that would do: in seconds for routes that
+# cut, and in operations for the uncut circuit.
 _BISECTION_SECONDS, _UNCUT_WORK = 8.0, 2e9
 
 
@@ -34,7 +35,7 @@ def does_not_fit(request: Request, error: DoesNotFitError) -> DoesNotFitError:
         why = f" No qubit can be reused, as {device.name} or its options rule out resets."
     if request.cancels_noise and getattr(request.problem.program, "dynamic", None):
         why += " Measurements are deferred, as error cancellation cannot follow an `if`."
-    return DoesNotFitError(f"{error}{why}{_cures(request, list(_wider_device(request)))}")
+    return DoesNotFitError(f"{error}{why}{_remedies(request, list(_wider_device(request)))}")
 
 
 def over_budget(
@@ -59,17 +60,19 @@ def over_budget(
         limits.append("max_seconds")
     # More qubits do not help a simulator.
     only_simulator = replace(cost, simulating=0).within(budget)
-    cures = ["on a real device"] if only_simulator else list(_wider_device(request))
-    cures += _looser_epsilon(request, expansion, mitigated)
+    remedies = ["on a real device"] if only_simulator else list(_wider_device(request))
+    remedies += _looser_epsilon(request, expansion, mitigated)
     last = f"with a higher {' and '.join(limits)}"
-    return HybridError(f"{subject} needs {', and '.join(needs)}.{_cures(request, cures, last)}")
+    return HybridError(
+        f"{subject} needs {', and '.join(needs)}.{_remedies(request, remedies, last)}"
+    )
 
 
-def _cures(request: Request, known: list[str], *last: str) -> str:
+def _remedies(request: Request, known: list[str], *last: str) -> str:
     from hybrid.classical.simulate import exact_seconds
 
-    cures = [*known, *_other_options(request), *last]
-    text = f" It fits {', or '.join(cures)}." if cures else ""
+    remedies = [*known, *_other_options(request), *last]
+    text = f" It fits {', or '.join(remedies)}." if remedies else ""
     cones = request.num_terms if request.problem.program.num_qubits > _STATE_VECTOR_QUBITS else 1
     if request.num_gates * cones > _MOST_GATES:
         return text
@@ -127,7 +130,7 @@ def _looser_epsilon(
     epsilon = accuracy.epsilon * math.sqrt(excess)
     step = 10.0 ** (math.floor(math.log10(epsilon)) - 1)
     rounded = [float(f"{steps * step:.2g}") for steps in range(math.ceil(epsilon / step), 200)]
-    # An interval as wide as the target's whole range is no cure.
+    # An interval as wide as the target's whole range is no remedy.
     rounded = [it for it in rounded if it < request.problem.magnitude]
 
     def fits(epsilon: float) -> bool:

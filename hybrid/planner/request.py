@@ -28,7 +28,7 @@ from hybrid.support.errors import HybridError
 from hybrid.support.limits import DEFAULT_SHOTS
 
 DEFAULT_SECONDS = 86_400.0
-# Where the host draws outcomes itself, this half-width takes it some millions of them.
+# The narrowest interval for which the host draws outcomes itself: it takes some millions of them.
 _FINEST_HOST_DRAWS = 0.002
 
 

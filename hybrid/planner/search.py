@@ -1,8 +1,9 @@
 """Find the cheapest candidate that is within budget.
 
 The search is one loop. It takes the next candidate, prices it unless bounds show that this is not
-worth the time, and queues its variants: the same with less freedom, or with a larger host. The
-routes are heuristic, and the variants are why more freedom does not cost more all the same.
+worth the time, and queues its variants: the same route on fewer qubits, with no reuse, or with
+more qubits simulated on the host. The routes are heuristic, so without the variants a wider device
+could get a costlier plan than a narrower one.
 Where noise is cancelled, a narrower device is a variant too, as it has less noise to pay for.
 """
 
@@ -20,17 +21,18 @@ from hybrid.planner.request import Request
 from hybrid.programs.barriers import is_folded
 from hybrid.support.errors import DoesNotFitError, TooWideError
 
-# The seconds for all cuts on narrower devices and larger hosts: to better a plan, and to find one.
-_VARIANT_SECONDS, _RESCUE_SECONDS = 2.0, 10.0
+# The seconds for all variants that cut: usually, and while no plan is within budget or where noise
+# is cancelled.
+_VARIANT_SECONDS, _OVER_BUDGET_SECONDS = 2.0, 10.0
 # The seconds for each candidate that is priced only for the user to see.
 _DISPLAY_SECONDS = 1.0
 # A slow simulator is tried on at most this many qubits.
-_EASY_WIDTH = 20
-# For the sake of noise every width is tried up to twice this, and ever fewer above.
+_FAST_SIMULATOR_QUBITS = 20
+# Where noise is cancelled, every width up to twice this is tried, and ever fewer of those above.
 _FINE_WIDTHS = 6
-# They are not tried for a candidate whose gamma is over this many times the best.
-_NOISE_TO_SPARE = 6
-# One qubit and the ancilla, beside which the host takes all the rest.
+# Narrower widths are not tried for a candidate whose gamma is over this many times the best.
+_MAX_GAMMA_RATIO = 6
+# The narrowest device for a cut has one qubit and the ancilla. The host simulates all the rest.
 _NARROWEST_CUT = 2
 # Up to this ratio, two gammas count as the same.
 _SAME_GAMMA = 1.01
@@ -42,7 +44,8 @@ def choose(request: Request, *, quick: bool = False) -> BestCandidate:
     A `quick` search only tells whether there is one. It spares the host nearly all its work, takes
     the device for a real one, and ends at the first candidate that is within budget.
 
-    A folded circuit keeps its barriers if that is within budget. Another, if that costs no shots.
+    A circuit that is folded for extrapolation keeps its barriers if that is within budget. Any
+    other keeps them only if that costs no shots.
     """
     if not request.constraints.keep_barriers:
         return _search(request, quick)
@@ -59,7 +62,7 @@ def choose(request: Request, *, quick: bool = False) -> BestCandidate:
 def _search(request: Request, quick: bool) -> BestCandidate:
     comparison = Comparison(request)
     first = candidates(request.problem.method, replace(request.constraints, quick=quick))
-    queue = deque(sorted(first, key=lambda it: _turn(it, request)))
+    queue = deque(sorted(first, key=lambda it: _queue_position(it, request)))
     while queue and not (quick and comparison.within_budget):
         candidate = queue.popleft()
         if candidate in comparison or (quick and candidate.form in candidate.info.auto_forms):
@@ -78,21 +81,21 @@ def _search(request: Request, quick: bool) -> BestCandidate:
             can_wait = candidate.info.cuts or request.cancels_noise
             queue.extend(variants) if can_wait else queue.extendleft(variants)
     if not (quick or comparison.within_budget):
-        # With nothing in budget, the plan is the cheapest there is, however dear.
+        # With nothing in budget, the plan is the cheapest there is, whatever it costs.
         for candidate in comparison.unfinished:
             if bounds.planning_seconds(candidate, request) <= _DISPLAY_SECONDS:
                 comparison.price(candidate, math.inf)
     if request.cancels_noise and not quick:
-        comparison.settle_finalists()
+        comparison.reprice_finalists()
     return comparison.result()
 
 
 def all_prices(request: Request, best: BestCandidate) -> dict[str, Price]:
-    """Return the prices of `best`, with those that the search had no need of if they are quick."""
+    """Return the prices of `best`, and those that the search skipped but are quick to find."""
     comparison = Comparison(request, best)
     for candidate in best.unpriced:
         if bounds.planning_seconds(candidate, request) <= _DISPLAY_SECONDS:
-            # Users compare the paper's two routes, so those are priced however dear they are.
+            # Users compare the paper's two routes, so those are priced whatever they cost.
             shown = candidate.is_as_published
             max_gamma = math.inf if shown else bounds.gamma_to_beat(best.cost, request)
             comparison.price(candidate, max_gamma)
@@ -101,8 +104,8 @@ def all_prices(request: Request, best: BestCandidate) -> dict[str, Price]:
     return comparison.prices(best.prices)
 
 
-def _turn(candidate: Candidate, request: Request) -> tuple[int, float]:
-    """Plans with no cut come first, the quickest to price foremost: they are the likely winners."""
+def _queue_position(candidate: Candidate, request: Request) -> tuple[int, float]:
+    """Plans with no cut come first, as the likely winners, in order of their time to price."""
     if not candidate.info.cuts:
         return 0, bounds.planning_seconds(candidate, request)
     # Where noise is cancelled, a search that weighs it sets the price that the others must beat.
@@ -131,14 +134,14 @@ def _is_worth_pricing(candidate: Candidate, comparison: Comparison) -> bool:
         return comparison.seconds_spent + seconds <= allowed
     if is_variant:
         is_minor = comparison.within_budget and not request.cancels_noise
-        limit = _VARIANT_SECONDS if is_minor else _RESCUE_SECONDS
+        limit = _VARIANT_SECONDS if is_minor else _OVER_BUDGET_SECONDS
         if comparison.seconds_on_cut_variants + seconds > limit:
             return False
     if best is None or not comparison.within_budget:
         return True
     if best.expansion.draws and not best.cost.shots:
         return not is_variant  # Another route may have the exact answer.
-    if comparison.has_larger_host(candidate) and not bounds.is_dear(best.cost):
+    if comparison.has_larger_host(candidate) and not bounds.justifies_larger_host(best.cost):
         return False
     below_uncut = not is_variant and _may_beat_uncut(candidate, comparison)
     allowed = bounds.allowance(best.cost, request, below_uncut=below_uncut)
@@ -177,7 +180,7 @@ def _variants(
     """Yield what may do better than a candidate, given its cost or why it has none."""
     limits, request = candidate.constraints, comparison.request
     if isinstance(outcome, TooWideError):
-        # It went too narrow for a simulator's sake, and a width between may still pay.
+        # This variant was narrowed too far to speed up a simulator. A width between may still pay.
         if limits.qubits < outcome.qubits < request.qubits and candidate.info.uncut:
             yield candidate.limited(qubits=outcome.qubits)
         return
@@ -188,13 +191,13 @@ def _variants(
             # Resets save shots, but may cost more than that on a simulator or a noisy chip.
             yield candidate.limited(reuse=False, feed_forward=False)
         # Each qubit doubles a simulator's time, so the steps are long.
-        width = min(min(limits.qubits, outcome.qubits) * 3 // 4, _EASY_WIDTH)
+        width = min(min(limits.qubits, outcome.qubits) * 3 // 4, _FAST_SIMULATOR_QUBITS)
         is_slow = outcome.shots <= request.budget.shots and bounds.simulator_allowance(outcome)
         if width and is_slow and request.may_narrow:
             yield candidate.limited(qubits=width)
     best = comparison.best
     if candidate.info.cuts and not (
-        best and comparison.within_budget and best.cost.overhead <= bounds.WORTH_A_CHANGE
+        best and comparison.within_budget and best.cost.overhead <= bounds.MIN_IMPROVEMENT
     ):
         yield from _other_splits(candidate, outcome, comparison)
 
@@ -216,7 +219,7 @@ def _is_close(outcome: PlanCost | DoesNotFitError, comparison: Comparison) -> bo
     best = comparison.best
     if best is None or not isinstance(outcome, PlanCost):
         return best is None
-    return outcome.gamma <= _NOISE_TO_SPARE * best.cost.gamma
+    return outcome.gamma <= _MAX_GAMMA_RATIO * best.cost.gamma
 
 
 def _other_splits(
@@ -237,7 +240,7 @@ def _other_splits(
         yield candidate.limited(max_virtual=size)
         return
     else:
-        # Its search covers the narrower devices, but errs a little.
+        # The route's own search covers the narrower devices, but can miss a slightly better plan.
         most = bounds.NEAR_MISS**2 * request.budget.shots
         near = isinstance(outcome, PlanCost) and outcome.shots <= most
         widths = [narrower] if near and not comparison.within_budget else []

@@ -15,7 +15,7 @@ _LARGEST_EXPONENT = 100
 
 
 def waits_per_gate(qubits: Floats | float) -> Floats:
-    """Return about how many qubits of a routed circuit wait out a layer, for each of its gates."""
+    """Return about how many qubits of a routed circuit are idle, for each two-qubit gate."""
     return np.asarray(np.minimum(np.divide(qubits, 2), _MOST_WAITS))
 
 
@@ -24,8 +24,8 @@ class NoisePrice:
     """What cancelling a chip's noise adds to the logarithm of a circuit's gamma.
 
     Attributes:
-        gate, wait, qubit: For a two-qubit gate, for a qubit that waits out one, and for a readout.
-        learning: The cost of learning the noise, beside 1 for running a circuit that has none.
+        gate, wait, qubit: For a two-qubit gate, a qubit that idles during one, and a readout.
+        learning: The cost of learning the noise, where running a noiseless circuit costs 1.
     """
 
     gate: float
@@ -53,15 +53,15 @@ class Constraints:
     Attributes:
         qubits: The device's width, which no circuit may exceed.
         max_virtual: The most qubits that the host may simulate, or `None` for the route's default.
-        keep_sparse: Whether the ancilla must walk, so that circuits stay sparse.
+        keep_sparse: Whether swaps must move the ancilla, so that no qubit gets many more gates.
         reuse: Whether circuits may measure and reset qubits mid-circuit.
         feed_forward: Whether they may also hold `if` blocks.
         keep_barriers: Whether the user's barriers keep gates apart, as they must under noise.
         max_host_error: The half-width to reach where the host draws outcomes itself.
         max_gamma: A gamma above this is of no use, so a route may give up on seeing it coming.
         max_work: Roughly the most arithmetic operations that the host should spend to plan.
-        max_overrun: What it may spend instead, where that spares the run still more. It is the
-            price of the best plan so far, in operations.
+        max_overrun: A higher limit than `max_work`, for planning that saves the run more than it
+            takes. It is the price of the best plan so far, in operations.
         quick: Spare the host nearly all its work, at the price of a higher gamma.
         noise: What the device's gates cost, where their noise is cancelled. It guides a search,
             and `max_gamma` then includes it.

@@ -6,9 +6,12 @@ from typing import Literal
 
 from hybrid.routes.protocol import Route
 
-# A circuit with its measurements deferred to the end, the same with the user's own mid-circuit
-# measurements in place, one after the exact rewrites, the same with controlled powers reordered
-# first, or its Pauli rotations alone.
+# The forms of a circuit:
+#   given         with its measurements deferred to the end
+#   dynamic       with the user's own mid-circuit measurements in place
+#   shrunk        after the exact rewrites
+#   reordered     the same, with controlled powers reordered first
+#   Pauli-based   its Pauli rotations alone
 Form = Literal["given", "dynamic", "shrunk", "reordered", "Pauli-based"]
 
 
@@ -21,7 +24,7 @@ class RouteInfo:
         auto_forms: The forms that "auto" offers it too, where they are smaller.
         seconds_per_gate, seconds_per_term: Roughly its time to plan, for each gate of the circuit
             and each Pauli term of the target.
-        clifford_free: Whether a term takes it time only for the gates that are not Clifford.
+        clifford_free: Whether its time for a term grows only with the non-Clifford gates.
         from_paper: Whether it is one of the paper's. Asked for by name, those are run as they are:
             at the device's full width, and with no reuse or larger host unless the user says so.
         uncut: Whether it always runs each causal cone whole.

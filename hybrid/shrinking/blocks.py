@@ -1,4 +1,8 @@
-"""Blocks: steps that act as one gate on a few targets, perhaps under controls, with their axes."""
+"""Blocks: steps that act as one gate on a few targets, perhaps under controls, with their axes.
+
+A block has an axis on a qubit if it is diagonal there in some basis, as CX is in Z on its control
+and in X on its target. `matrices.py` has the definition.
+"""
 
 import cmath
 import math

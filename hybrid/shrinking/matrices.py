@@ -31,7 +31,7 @@ _GENERIC = np.exp(1j * np.arange(1, 65) ** 2) * np.sqrt(np.arange(2, 66))
 
 
 class GateAxis(NamedTuple):
-    """A basis that a gate keeps apart: it takes each column of `before` to that of `after`."""
+    """A basis that a gate does not mix: it takes each column of `before` to that of `after`."""
 
     before: Complexes
     after: Complexes
@@ -146,7 +146,7 @@ def _euler_angles(matrix: Complexes) -> tuple[float, float, float]:
         return 0.0, 0.0, cmath.phase(d / a)
     if abs(a) < NOISE:
         return math.pi, 0.0, cmath.phase(-b / c)
-    # The phase of a small entry is inexact, so each angle leans on it only through the other.
+    # The phase of a small entry is inexact, so each angle depends on it only through the other.
     phi = cmath.phase(c / a)
     lam = cmath.phase(d / c) if abs(a) > abs(c) else cmath.phase(-b / a)
     return 2 * math.atan2(abs(c), abs(a)), phi, lam

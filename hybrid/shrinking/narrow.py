@@ -73,7 +73,7 @@ def _fitted(
     circuit: FlatCircuit, clbits: tuple[int, ...], qubits: int | None, feed_forward: bool
 ) -> tuple[ReuseLayout, ReuseSchedule]:
     letters = z_on(circuit.measured, circuit.num_qubits)
-    blocks, _ = rewrite(circuit, lambda blocks: prune(blocks, letters), eager=True)
+    blocks, _ = rewrite(circuit, lambda blocks: prune(blocks, letters), extract_swaps=True)
     readings = readings_of(circuit.measured, clbits)
     layout = ReuseLayout(Frames.of(CommutingRuns.of(blocks)), readings, spare_bits=False)
     return layout, layout.fit(qubits, feed_forward=feed_forward)

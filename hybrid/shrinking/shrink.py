@@ -74,7 +74,7 @@ class Shrunk:
 
 
 def shrink(circuit: FlatCircuit, quantity: Quantity) -> Shrunk:
-    """Return a bound circuit and its quantity with all taken out that costs no shots.
+    """Return a bound circuit and its quantity after every rewrite that costs no shots.
 
     >>> from qiskit import QuantumCircuit
     >>> from hybrid.programs.circuits import flatten
@@ -96,7 +96,7 @@ def _shrink_observable(circuit: FlatCircuit, quantity: Observable) -> Shrunk:
         circuit, letters_of(operator), operator.coeffs.real
     )
     if not letters.any():
-        return _settled(circuit, quantity, math.fsum(coefficients), host_error)
+        return _answered(circuit, quantity, math.fsum(coefficients), host_error)
     shrunk = _compact(circuit, blocks, (), host_error)
     letters = letters[:, shrunk.wires]
     paulis = PauliList.from_symplectic(letters >= 2, (letters == 1) | (letters == 2))
@@ -108,7 +108,7 @@ def _shrink_pattern(circuit: FlatCircuit, quantity: Pattern) -> Shrunk:
     wanted = dict(zip(quantity.qubits, quantity.bits, strict=True))
     blocks, bits, factor, host_error = reduce_pattern(circuit, wanted)
     if not bits or not factor:
-        return _settled(circuit, quantity, factor, host_error)
+        return _answered(circuit, quantity, factor, host_error)
     shrunk = _compact(circuit, blocks, [*bits], host_error)
     pattern = Pattern(shrunk.circuit.measured, tuple(bits.values()))
     return replace(shrunk, quantity=pattern, factor=factor)
@@ -121,10 +121,10 @@ def _shrink_bits(circuit: FlatCircuit, quantity: Marginal | Predicate) -> Shrunk
             outcomes, chances, unlisted = decoder.likeliest(_MAX_LISTED)
             table = dict(zip(bit_strings(outcomes), chances.tolist(), strict=True))
             return replace(
-                _settled(circuit, quantity, table, host_error + unlisted), decoder=decoder
+                _answered(circuit, quantity, table, host_error + unlisted), decoder=decoder
             )
         if len(decoder.odds) <= MAX_SUMMED:
-            return _settled(circuit, quantity, decoder.value(quantity), host_error)
+            return _answered(circuit, quantity, decoder.value(quantity), host_error)
         blocks, decoder = preparations(decoder)
     shrunk = _compact(circuit, blocks, decoder.read, host_error)
     if isinstance(quantity, Marginal):
@@ -153,7 +153,7 @@ def _compact(
     return Shrunk(circuit, Marginal(measured), wires, changed, host_error=host_error)
 
 
-def _settled(
+def _answered(
     original: FlatCircuit,
     quantity: Quantity,
     answer: float | Mapping[str, float],

@@ -9,11 +9,11 @@ from qiskit.circuit.library import efficient_su2
 from qiskit.quantum_info import SparsePauliOp
 
 import hybrid
-from hybrid.planner.bounds import WORTH_A_CHANGE
+from hybrid.planner.bounds import MIN_IMPROVEMENT
 from tests.planner.circuits import random_circuit
 
 # A plainer plan is kept unless each of up to two steps away from it saves a tenth.
-TOLERANCE = WORTH_A_CHANGE**2
+TOLERANCE = MIN_IMPROVEMENT**2
 
 
 def shots(circuit, target, **options):

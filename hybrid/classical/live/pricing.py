@@ -74,7 +74,7 @@ def with_shared_ancillas(circuit: FlatCircuit) -> FlatCircuit:
 
 
 def _layout(circuit: FlatCircuit) -> ReuseLayout:
-    blocks = merge(blocks_from(circuit.steps), eager=True)
+    blocks = merge(blocks_from(circuit.steps), extract_swaps=True)
     return bits_layout(blocks, Decoder.plain(circuit.measured))
 
 

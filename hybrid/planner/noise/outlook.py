@@ -1,4 +1,4 @@
-"""What a printed plan says of its chip's noise: the bias to expect, and the price of none."""
+"""What a printed plan says of its chip's noise: the bias to expect, and the cost of cancelling."""
 
 from dataclasses import replace
 

@@ -6,9 +6,9 @@ from hybrid.backends.device import Device
 from hybrid.mitigation.bias.rates import typical_rates
 from hybrid.routes.protocol import NoisePrice
 
-# What learning the noise costs beside running a circuit that has none: see `NoisePrice`.
+# The cost of learning the noise, relative to running a noiseless circuit: see `NoisePrice`.
 _LEARNING = 2.0
-# Routing adds about this share to the gates of a fragment.
+# Routing multiplies the gates of a fragment by about this factor.
 _ROUTING = 1.4
 
 

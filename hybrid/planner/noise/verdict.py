@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from hybrid.display.numbers import count_text, duration_text, share_text
-from hybrid.planner.bounds import WORTH_A_CHANGE
+from hybrid.planner.bounds import MIN_IMPROVEMENT
 from hybrid.planner.costs import PlanCost
 
 
@@ -16,7 +16,7 @@ def why_it_won(best: PlanCost, rivals: Mapping[str, PlanCost]) -> str:
     chosen = min(simpler, key=lambda it: round(_without_noise(rivals[it]), 2), default=ranked[0])
     rival, name = rivals[chosen], f"'{chosen}'"
     if _is_cheaper_without_noise(rival, best):
-        if rival.noise_gamma > WORTH_A_CHANGE * best.noise_gamma and rival.effort > best.effort:
+        if rival.noise_gamma > MIN_IMPROVEMENT * best.noise_gamma and rival.effort > best.effort:
             return (
                 f"It won on noise, whose cancellation multiplies gamma by {best.noise_gamma:.3g}: "
                 f"for {name} that is {rival.noise_gamma:.3g}, and gives {_price(rival, best)}."
@@ -26,20 +26,20 @@ def why_it_won(best: PlanCost, rivals: Mapping[str, PlanCost]) -> str:
                 f"It won on noise: {name}, with {_price(rival, best)}, would keep "
                 f"{share_text(rival.signal_left / best.signal_left)} as much of the signal."
             )
-    if rival.effort > WORTH_A_CHANGE * best.effort:
+    if rival.effort > MIN_IMPROVEMENT * best.effort:
         return f"It won on cost: the next best, {name}, has {_price(rival, best)}."
-    if rival.host_seconds - best.host_seconds > (WORTH_A_CHANGE - 1) * best.seconds:
+    if rival.host_seconds - best.host_seconds > (MIN_IMPROVEMENT - 1) * best.seconds:
         return (
             f"It won on this machine's time: {name}, with {_price(rival, best)}, would take "
             f"{duration_text(rival.host_seconds)} of it."
         )
-    if rival.noise_penalty > WORTH_A_CHANGE * best.noise_penalty:
+    if rival.noise_penalty > MIN_IMPROVEMENT * best.noise_penalty:
         return f"It won on noise: {name}, with {_price(rival, best)}, would have more bias."
     return f"It won a near tie with {name}, which has {_price(rival, best)}."
 
 
 def _is_cheaper_without_noise(rival: PlanCost, best: PlanCost) -> bool:
-    return _without_noise(rival) * WORTH_A_CHANGE < _without_noise(best)
+    return _without_noise(rival) * MIN_IMPROVEMENT < _without_noise(best)
 
 
 def _without_noise(cost: PlanCost) -> float:

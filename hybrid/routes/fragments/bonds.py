@@ -74,7 +74,7 @@ def make_bond(partition: Partition, number: int, wire: Mapping[Segment, int]) ->
         return Bond(cut, _WIRE, profiles, ({later.start: measure}, {later.start: prepare}))
 
     def qubits(link: int, side: int) -> tuple[int, ...]:
-        return tuple(wire[p] for p in partition.pins[link] if p.fragment == cut.fragments[side])
+        return tuple(wire[p] for p in partition.legs[link] if p.fragment == cut.fragments[side])
 
     first, zero = cut.links[0], np.zeros(2)
     link = partition.region.links[first]
@@ -100,7 +100,7 @@ def make_bond(partition: Partition, number: int, wire: Mapping[Segment, int]) ->
         weyl = cut_gate(link.matrix)
         sizes = weyl.norms
         sides = [weyl.host / sizes[:, None, None], weyl.device]
-        if partition.pins[first][0].fragment != cut.fragments[0]:
+        if partition.legs[first][0].fragment != cut.fragments[0]:
             sides.reverse()
         ends = [
             MatrixInsert(2 * number + s, qubits(first, s)[0], sides[s], on_wire=False)
@@ -113,8 +113,8 @@ def _angles(partition: Partition, cut: FragmentCut, number: int) -> Floats:
     """Return the phase that a link of a control's cut applies at either value of the control."""
 
     def flipped(link: int) -> bool:
-        pins = zip(partition.pins[link], partition.region.controls[link], strict=True)
-        return sum(it.flipped for pin, it in pins if pin.fragment == cut.fragments[0]) % 2 == 1
+        legs = zip(partition.legs[link], partition.region.controls[link], strict=True)
+        return sum(it.flipped for leg, it in legs if leg.fragment == cut.fragments[0]) % 2 == 1
 
     phase = partition.region.links[number].phase
     assert phase is not None

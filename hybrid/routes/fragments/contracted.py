@@ -29,7 +29,7 @@ def contracted(
     partition: Partition,
     fragments: dict[int, Fragment],
     bonds: Sequence[Bond],
-    testers: dict[int, FragmentCircuits],
+    swap_tests: dict[int, FragmentCircuits],
     product: ProductTarget,
 ) -> Expansion:
     """Return the expansion of `product`: a network, or a weighted sum if one fragment runs."""
@@ -45,7 +45,7 @@ def contracted(
         values = product.coefficients * _contract(known, ()).real
         return replace(nothing, constant=product.total(values))
     if len(running) == 1 and product.outcomes is None:
-        family = _weighted_sum(running[0], testers[partition.on_device[0]], product, known)
+        family = _weighted_sum(running[0], swap_tests[partition.on_device[0]], product, known)
         return replace(nothing, families=(family,) if len(family.weights) else ())
 
     scale = np.abs(product.coefficients).sum() if product.outcomes is None else 1.0
@@ -64,7 +64,7 @@ def contracted(
         weights = weights.ravel()[entries]
         readout, columns = product.factor(fragment)
         scorer = _ReadoutScorer(readout)
-        families.append(FragmentSwapTests(testers[number], entries, scale * weights, scorer))
+        families.append(FragmentSwapTests(swap_tests[number], entries, scale * weights, scorer))
         nodes.append(
             NetworkNode(
                 family=len(nodes),
@@ -82,7 +82,7 @@ def contracted(
 
 
 def _weights(fragment: Fragment, bounds: Floats) -> tuple[Floats, float]:
-    """Return weights that keep the promises of a `Network`, in the shape of T, and the gain."""
+    """Return weights that meet a `Network`'s conditions, in the shape of T, and its `gain`."""
     if not fragment.ranks:
         return bounds, 1.0
     # A control's bound is not entry by entry, so all its entries must count as off the diagonal.
@@ -104,7 +104,7 @@ def _on_host(fragment: Fragment, product: ProductTarget) -> KnownTensor:
 
 
 def _leaves(partition: Partition, number: int) -> Iterator[int]:
-    """Yield the host's fragments that hang on this one alone, by gates."""
+    """Yield the host's fragments whose only cuts are gates shared with this fragment."""
     for leaf, ends in partition.ends.items():
         if leaf < 0 < len(ends) and all(
             cut.kind == "gate" and cut.fragments[1 - side] == number for _, side, cut in ends

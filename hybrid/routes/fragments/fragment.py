@@ -154,17 +154,17 @@ def _steps(
 
     current = {qubit: segments[0] for qubit, segments in partition.wires.items()}
     for number, link in partition.region.links.items():
-        pins = partition.pins.get(number) or [current[link.qubits[0]]]
-        current.update(zip(link.qubits, pins, strict=True))
+        legs = partition.legs.get(number) or [current[link.qubits[0]]]
+        current.update(zip(link.qubits, legs, strict=True))
         placed: list[tuple[int, Gate | FragmentInsert]] = [*before.get(number, ())]
-        if number not in partition.severed:
-            places = {pin.qubit: wire[pin] for pin in pins}
-            placed += [(pins[0].fragment, gate.on(places)) for gate in link.gates]
+        if number not in partition.cut_links:
+            places = {leg.qubit: wire[leg] for leg in legs}
+            placed += [(legs[0].fragment, gate.on(places)) for gate in link.gates]
         elif link.phase is None:
             placed += within[number]
         else:
             entering, leaving = (
-                [(p.fragment, Gate(fixed(u), (wire[p],))) for p, u in zip(pins, us, strict=True)]
+                [(p.fragment, Gate(fixed(u), (wire[p],))) for p, u in zip(legs, us, strict=True)]
                 for us in (link.phase.before, link.phase.after)
             )
             placed += [*entering, *within[number], *leaving]

@@ -44,19 +44,19 @@ def build(terms: RegionTerms, group: TermGroup, qubits: int) -> Expansion:
         for number, fragment in fragments.items()
         if number >= 0
     }
-    testers = {
+    swap_tests = {
         number: FragmentCircuits.of(fragments[number], it) for number, it in templates.items()
     }
     resets = [_resets(fragments[number], templates[number]) for number in orders]
     if group.way == "contracted":
         expansion = contracted(
-            partition, fragments, bonds, testers, ProductTarget.of(terms, members)
+            partition, fragments, bonds, swap_tests, ProductTarget.of(terms, members)
         )
     elif group.way == "joined":
-        expansion = joined(fragments, testers, bonds, BitFunction.of(terms, members), [*bases])
+        expansion = joined(fragments, swap_tests, bonds, BitFunction.of(terms, members), [*bases])
     else:
-        expansion = in_turn(testers[0], bonds, BitFunction.of(terms, members))
-    widths = [min(fragments[n].width + bool(fragments[n].ranks), qubits) for n in testers]
+        expansion = in_turn(swap_tests[0], bonds, BitFunction.of(terms, members))
+    widths = [min(fragments[n].width + bool(fragments[n].ranks), qubits) for n in swap_tests]
     hosted = [segment for segment in partition.segments if segment.fragment < 0]
     return replace(
         expansion,

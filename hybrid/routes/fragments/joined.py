@@ -31,25 +31,25 @@ from hybrid.support.recording import stored
 
 def joined(
     fragments: dict[int, Fragment],
-    testers: dict[int, FragmentCircuits],
+    swap_tests: dict[int, FragmentCircuits],
     bonds: Sequence[Bond],
     target: BitFunction,
     read: Sequence[int],
 ) -> Expansion:
     """Return the expansion of `target`, which `read`s these qubits."""
-    fragments = {number: fragments[number] for number in testers}
+    fragments = {number: fragments[number] for number in swap_tests}
     weight, families = target.scale * sample_weight([bond.cut for bond in bonds]), []
-    for number, tester in testers.items():
+    for number, tester in swap_tests.items():
         # The labels are drawn together, so these weights only say which circuits are likely.
         odds = fragments[number].bounds().ravel()
-        odds = odds * (weight / math.sqrt(len(testers)) / odds.sum())
+        odds = odds * (weight / math.sqrt(len(swap_tests)) / odds.sum())
         families.append(FragmentSwapTests(tester, np.arange(len(odds)), odds, _KeepBits()))
     order = np.argsort([q for it in fragments.values() for q in read if q in it.outputs])
     join = Join(
         families=tuple(range(len(families))),
         sizes=tuple(len(family.weights) for family in families),
         weight=weight,
-        draw=_JointLabels({n: it.axes for n, it in testers.items()}, [it.terms for it in bonds]),
+        draw=_JointLabels({n: it.axes for n, it in swap_tests.items()}, [it.terms for it in bonds]),
         read=_JointRead(target.read, order),
     )
     return Expansion("fragments", target.constant, tuple(families), 0, 0, joins=(join,))

@@ -1,4 +1,4 @@
-"""A circuit as gates on one qubit, and the links between qubits that a cut can sever.
+"""A circuit as gates on one qubit, and links: the gates on several qubits, which can be cut.
 
 Nearly every link is a phase on the state in which all its qubits are 1, between one-qubit gates:
 

@@ -20,8 +20,8 @@ from typing import Literal, NamedTuple
 
 from hybrid.routes.fragments.regions import Region
 
-# For each qubit, the fragments that it passes through: the number of the link from which it is in
-# each, and the fragment. The host has the fragments with negative numbers.
+# For each qubit, the fragments that it passes through, as pairs of the link at which it enters one
+# and that fragment. The host has the fragments with negative numbers.
 Homes = Mapping[int, Sequence[Sequence[int]]]
 
 WIRE_FACTORS, WIRE_LABELS = (math.sqrt(8), math.sqrt(6)), (4, 6)
@@ -68,7 +68,7 @@ class CutEnd(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Partition:
-    """A region whose qubits have been given `homes`.
+    """A region whose qubits have been assigned to fragments, by `homes`.
 
     Attributes:
         sampled: Whether shots draw their labels, so that a control costs as much as two CX.
@@ -79,24 +79,24 @@ class Partition:
     sampled: bool = False
 
     @cached_property
-    def pins(self) -> dict[int, list[Segment]]:
-        """For each link on two qubits or more, the segment that it meets on each."""
+    def legs(self) -> dict[int, list[Segment]]:
+        """For each link on two qubits or more, the segment that its leg on each qubit meets."""
         current: dict[int, Segment] = {}
         starts = {qubit: [start for start, _ in self.homes[qubit]] for qubit in self.region.qubits}
-        pins = {}
+        legs = {}
         for number, link in self.region.cuttable.items():
             for qubit in link.qubits:
                 fragment = self.homes[qubit][bisect_right(starts[qubit], number) - 1][1]
                 if qubit not in current or current[qubit].fragment != fragment:
                     current[qubit] = Segment(qubit, number if qubit in current else 0, fragment)
-            pins[number] = [current[qubit] for qubit in link.qubits]
-        return pins
+            legs[number] = [current[qubit] for qubit in link.qubits]
+        return legs
 
     @cached_property
     def wires(self) -> dict[int, list[Segment]]:
         """For each qubit, its segments in order."""
         wires: dict[int, list[Segment]] = {qubit: [] for qubit in self.region.qubits}
-        for segment in sorted({segment for pins in self.pins.values() for segment in pins}):
+        for segment in sorted({segment for legs in self.legs.values() for segment in legs}):
             wires[segment.qubit].append(segment)
         return {q: parts or [Segment(q, 0, self.homes[q][0][1])] for q, parts in wires.items()}
 
@@ -106,17 +106,17 @@ class Partition:
         return [segment for wire in self.wires.values() for segment in wire]
 
     @cached_property
-    def severed(self) -> dict[int, set[int]]:
+    def cut_links(self) -> dict[int, set[int]]:
         """For each link that is not within one fragment, those that it touches."""
-        touched = ((n, {pin.fragment for pin in pins}) for n, pins in self.pins.items())
+        touched = ((n, {leg.fragment for leg in legs}) for n, legs in self.legs.items())
         return {number: fragments for number, fragments in touched if len(fragments) > 1}
 
     @cached_property
     def cuts(self) -> list[FragmentCut]:
         """The cuts. No link may touch more than two fragments."""
         cuts = list(self._shared_controls())
-        for number in sorted(set(self.severed).difference(*(cut.links for cut in cuts))):
-            link, (one, other) = self.region.links[number], sorted(self.severed[number])
+        for number in sorted(set(self.cut_links).difference(*(cut.links for cut in cuts))):
+            link, (one, other) = self.region.links[number], sorted(self.cut_links[number])
             factor, labels = math.exp(link.cost), 4 if link.phase else 16
             cuts.append(
                 FragmentCut("gate", (one, other), (factor, factor), (labels, labels), (number,))
@@ -175,16 +175,16 @@ class Partition:
     def _shared_controls(self) -> Iterator[FragmentCut]:
         """Yield cuts of several links each, greedily, for as long as that is cheaper."""
         groups: defaultdict[tuple[int, int, frozenset[object]], list[int]] = defaultdict(list)
-        for number, fragments in self.severed.items():
+        for number, fragments in self.cut_links.items():
             if number not in self.region.controls:
                 continue
-            pins = list(zip(self.pins[number], self.region.controls[number], strict=True))
+            legs = list(zip(self.legs[number], self.region.controls[number], strict=True))
             for one, other in (sorted(fragments), sorted(fragments, reverse=True)):
-                side = [(pin, control) for pin, control in pins if pin.fragment == one]
+                side = [(leg, control) for leg, control in legs if leg.fragment == one]
                 # A lone control may change which of its values counts.
                 shared = side if len(side) > 1 else [(side[0][0], side[0][1].run)]
                 groups[one, other, frozenset(shared)].append(number)
-        left = {number: self.region.links[number].cost for number in self.severed}
+        left = {number: self.region.links[number].cost for number in self.cut_links}
         keys = [key for key, numbers in groups.items() if len(numbers) > 1]
         while keys:
             key = max(keys, key=lambda it: round(sum(left.get(n, 0) for n in groups[it]), 9))

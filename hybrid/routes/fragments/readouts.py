@@ -99,7 +99,7 @@ class BitFunction:
         order = np.searchsorted([*bases_of(terms, group)], quantity.qubits)
         if isinstance(quantity, Marginal):
             return cls({}, 1.0, _ChosenBits(quantity, order))
-        # All outcomes together have probability 1, so a verdict may score from 1/2: half the range.
+        # All outcomes together have probability 1, so scores may be centred on 1/2: half the range.
         return cls(0.5, 0.5, _ChosenBits(quantity, order))
 
 
@@ -116,7 +116,7 @@ class _ParitySum:
 @stored("chosen bits")
 @dataclass(frozen=True, eq=False)
 class _ChosenBits:
-    """Takes the bits at `order` as a distribution's outcome, or scores their verdict as +-1."""
+    """Takes the bits at `order` as an outcome, or scores them +1 if accepted and else -1."""
 
     quantity: Pattern | Predicate | Marginal
     order: Ints

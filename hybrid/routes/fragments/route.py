@@ -23,14 +23,14 @@ from hybrid.routes.protocol import Constraints
 from hybrid.support.arrays import Ints
 from hybrid.support.errors import DoesNotFitError
 
-# The qubits that the host takes unasked, and the most that it takes at all.
+# The most qubits that the host simulates by default, and the most whatever `max_virtual` says.
 _USUAL_VIRTUAL, _MAX_VIRTUAL = 16, 22
 # The arithmetic that the host spends on one fragment: about half a minute, or a blink.
 _FULL_WORK, _QUICK_WORK = 2.0**35, 2.0**24
-# What a full search takes for each qubit, and building for each link of a term that shares shots.
+# The operations of a full search for each qubit, and of building for each link in a term's cone.
 _SEARCH_WORK, _BUILD_WORK = 2e6, 3e3
 # The most terms that share the shots of fragments, and of a circuit that is not cut.
-_SHARING, _SHARING_UNCUT = 16, 64
+_GROUP_SIZE, _UNCUT_GROUP_SIZE = 16, 64
 # A distribution of this many bits is still contracted, outcome by outcome.
 _FEW_BITS = 6
 # Noise that raises a price by no more than this factor is not worth a search for cuts.
@@ -79,49 +79,51 @@ def _cover(
         raise DoesNotFitError("Its ancilla does not walk, as keep_sparse asks.")
     # Grouping compares all pairs of terms, and at worst each term's cone is built by itself.
     work = terms.letters.size * len(every) + _BUILD_WORK * terms.cones.blocks.sum()
-    if len(every) > _SHARING and work > constraints.max_work:
+    if len(every) > _GROUP_SIZE and work > constraints.max_work:
         raise DoesNotFitError(f"Its {len(every)} terms would take too long to plan.")
     fits = terms.cones.qubits.sum(axis=1) <= qubits
     if constraints.noise is not None:
         gates = terms.cones.blocks @ np.array([link.native_gates for link in terms.links], float)
         fits &= constraints.noise.factor(gates, terms.cones.qubits.sum(axis=1)) <= _TOLERABLE_NOISE
     left = constraints.max_gamma - np.abs(terms.coefficients[fits]).sum()
-    nests = list(terms.nested(every[~fits]))
-    searched = sum(terms.cones.qubits[nest].any(axis=0).sum() for nest in nests)
+    nested_groups = list(terms.nested(every[~fits]))
+    searched = sum(terms.cones.qubits[nested].any(axis=0).sum() for nested in nested_groups)
     quick = constraints.quick or _SEARCH_WORK * searched > constraints.max_work
-    for nest in nests:
-        region = terms.region(nest)
+    for nested in nested_groups:
+        region = terms.region(nested)
         if len(region.qubits) > _MAX_QUBITS:
             raise DoesNotFitError(
                 f"The target depends on {len(region.qubits)} qubits, and the search for fragments "
                 f"takes at most {_MAX_QUBITS}."
             )
-        limits = _limits(terms, nest, len(region.qubits), replace(constraints, max_gamma=left))
+        limits = _limits(terms, nested, len(region.qubits), replace(constraints, max_gamma=left))
         search = PartitionSearch(region, limits, circuit.wire_cuts, constraints.reuse, quick)
-        built = _first_that_builds(terms, nest, search, constraints.max_gamma)
+        built = _first_that_builds(terms, nested, search, constraints.max_gamma)
         left -= sum(part.gamma for _, part in built)
         yield from built
-    for members in terms.sharing(every[fits], width=qubits, most=_SHARING_UNCUT):
+    for members in terms.sharing(every[fits], width=qubits, most=_UNCUT_GROUP_SIZE):
         homes = [[qubit, [[0, 0]]] for qubit in terms.region(members).qubits]
         group = TermGroup(members.tolist(), homes, "in turn", [])
         yield group, build(terms, group, qubits)
 
 
-def _limits(terms: RegionTerms, nest: Ints, size: int, constraints: Constraints) -> PartitionLimits:
+def _limits(
+    terms: RegionTerms, nested: Ints, size: int, constraints: Constraints
+) -> PartitionLimits:
     virtual = constraints.max_virtual
     if virtual is None:
         virtual = min(max(size // 2, size - constraints.qubits + 1), _USUAL_VIRTUAL)
-    count = min(len(nest), _SHARING)
+    count = min(len(nested), _GROUP_SIZE)
     if isinstance(terms.quantity, Marginal | Predicate):
         bits = len(set(terms.quantity.qubits))
         count = 2**bits if isinstance(terms.quantity, Marginal) and bits <= _FEW_BITS else 0
-    widest = nest[terms.cones.qubits[nest].sum(axis=1).argmax()]
+    widest = nested[terms.cones.qubits[nested].sum(axis=1).argmax()]
     return PartitionLimits(
         qubits=constraints.qubits,
         virtual=min(virtual, size - 1, _MAX_VIRTUAL),
         work=min(constraints.max_work, _QUICK_WORK if constraints.quick else _FULL_WORK),
         terms=count,
-        # The host's weights can bring a gamma below its price, and a join's has a handicap.
+        # Twice the limit: the host's weights can lower a gamma, and a join's price has a penalty.
         ceiling=float(
             np.clip(2 * constraints.max_gamma / abs(terms.coefficients[widest]), 0.5, 1e6)
         ),
@@ -130,13 +132,13 @@ def _limits(terms: RegionTerms, nest: Ints, size: int, constraints: Constraints)
 
 
 def _first_that_builds(
-    terms: RegionTerms, nest: Ints, search: PartitionSearch, max_gamma: float
+    terms: RegionTerms, nested: Ints, search: PartitionSearch, max_gamma: float
 ) -> list[tuple[TermGroup, Expansion]]:
-    """A template can have more qubits alive than its links suggest, so an offer may fail."""
+    """A template can have more qubits alive than its links suggest, so a partition may fail."""
     qubits = search.limits.qubits
-    for offer in search.offers():
+    for priced in search.cheapest_first():
         try:
-            return [(it, build(terms, it, qubits)) for it in _groups(terms, nest, offer, search)]
+            return [(it, build(terms, it, qubits)) for it in _groups(terms, nested, priced, search)]
         except DoesNotFitError:
             continue
     raise DoesNotFitError(
@@ -146,22 +148,22 @@ def _first_that_builds(
 
 
 def _groups(
-    terms: RegionTerms, nest: Ints, offer: PricedPartition, search: PartitionSearch
+    terms: RegionTerms, nested: Ints, priced: PricedPartition, search: PartitionSearch
 ) -> Iterator[TermGroup]:
     """Yield groups of terms whose cones meet the same cuts, and that can be read together."""
-    whole = offer.partition
+    whole = priced.partition
     starts = [it.start for it in whole.segments if it.start]
-    cut = terms.cones.blocks[nest][:, [*whole.severed, *starts]]
+    cut = terms.cones.blocks[nested][:, [*whole.cut_links, *starts]]
     alike: defaultdict[object, list[int]] = defaultdict(list)
-    for term, row in zip(nest.tolist(), cut, strict=True):
+    for term, row in zip(nested.tolist(), cut, strict=True):
         cone = np.flatnonzero(terms.cones.qubits[term]).tolist()
         touched = frozenset(it.fragment for qubit in cone for it in whole.wires[qubit])
         alike[row.tobytes(), touched].append(term)
     for same in alike.values():
-        for members in terms.sharing(np.array(same), width=len(whole.wires), most=_SHARING):
+        for members in terms.sharing(np.array(same), width=len(whole.wires), most=_GROUP_SIZE):
             part = Partition(terms.region(members), whole.homes)
             homes = [[q, [list(home) for home in whole.homes[q]]] for q in part.region.qubits]
-            yield TermGroup(members.tolist(), homes, offer.way, _orders(part, offer.way, search))
+            yield TermGroup(members.tolist(), homes, priced.way, _orders(part, priced.way, search))
 
 
 def _orders(partition: Partition, way: Recombination, search: PartitionSearch) -> list[list[Any]]:

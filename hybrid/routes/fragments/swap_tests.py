@@ -49,7 +49,7 @@ class FragmentCircuits:
 
     @classmethod
     def of(cls, fragment: Fragment, templates: Templates) -> "FragmentCircuits":
-        """Return the tester of a fragment that runs with these templates."""
+        """Return the circuits of a fragment that runs with these templates."""
         tables = Lazy(lambda: [(insert.index, insert.table) for insert in fragment.inserts])
         return cls(fragment.axes, Lazy(lambda: templates.circuit), tables)
 

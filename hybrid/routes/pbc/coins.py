@@ -1,4 +1,4 @@
-"""Answer on the host where every bit is known or a fair coin, so that no device is needed."""
+"""Answer on the host where every bit is known or a coin, that is, uniformly random."""
 
 from functools import partial
 from math import ceil, log, sqrt
@@ -10,7 +10,7 @@ from hybrid.routes.pbc.families import PartialExpansion
 from hybrid.routes.pbc.measurements import BitDecoder
 from hybrid.routes.pbc.statistics import Accepted, Histogram, Statistic, draw_total
 
-# The host sums over this many coins for a function, or lists their outcomes.
+# The most coins that the host sums a function over, and the most whose outcomes it lists.
 _MAX_SUMMED, _MAX_LISTED = 16, 12
 # The probability that the host's own draws miss by more than the host_error.
 _NEGLIGIBLE = 1e-9

@@ -34,7 +34,7 @@ from hybrid.programs.targets import (
 )
 from hybrid.routes.pbc.measurements import BitDecoder, simplify
 from hybrid.routes.pbc.route import rotation_form
-from hybrid.routes.pbc.statistics import pose_bits
+from hybrid.routes.pbc.statistics import paulis_and_statistic
 from hybrid.routes.pbc.synthesis import gather, isolate_all
 from hybrid.shrinking.rewrites.decoding import after_decoding, bit_rows
 from hybrid.support.arrays import Floats
@@ -94,7 +94,7 @@ def pauli_form(circuit: FlatCircuit, quantity: Quantity) -> PauliForm:
         operator = _operator(register, paulis, quantity.operator.coeffs.real)
         return PauliForm(_flat(circuit, register, (), 0), Observable(operator), host_error)
 
-    paulis, statistic = pose_bits(quantity, paulis)
+    paulis, statistic = paulis_and_statistic(quantity, paulis)
     measurement = simplify(form.rotations, paulis)
     register, decoder = _confine(circuit, measurement.rotations), measurement.decoder
     measured = [first_qubits(register.basis(pauli), register.width) for pauli in measurement.paulis]

@@ -26,7 +26,13 @@ from hybrid.programs.pbc.rotations import (
 from hybrid.programs.pbc.rules import Outcomes, Postselected, as_output, pauli_label
 from hybrid.programs.targets import Observable, Outcome, is_observable, resolve
 from hybrid.routes.pbc.measurements import BitDecoder, simplify
-from hybrid.routes.pbc.statistics import SCALAR, AllZero, Statistic, draw_total, pose_bits
+from hybrid.routes.pbc.statistics import (
+    SCALAR,
+    AllZero,
+    Statistic,
+    draw_total,
+    paulis_and_statistic,
+)
 from hybrid.support.errors import HybridError
 
 # The output sums over this many final coins at each call, and over the larger number if it must.
@@ -66,7 +72,7 @@ def to_pbc(circuit: QuantumCircuit, target: Outcome | Callable[[str], bool]) -> 
     if isinstance(quantity, Observable):  # An outcome that contradicts itself.
         return PBC(0, [], Postselected(0, chance=False), name=name)
     form = to_rotations(light_cone(flat, quantity), tolerance=ROUNDING)
-    paulis, statistic = pose_bits(quantity, measured_paulis(form, quantity))
+    paulis, statistic = paulis_and_statistic(quantity, measured_paulis(form, quantity))
     measurement = simplify(form.rotations, paulis)
     for _, angle in measurement.rotations:
         if angle != pi / 4:

@@ -1,4 +1,4 @@
-"""What the device must measure, once the host has taken every bit that it can tell or toss."""
+"""What the device must measure, once the host has taken the bits that are known or random."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -89,19 +89,19 @@ def simplify(rotations: Sequence[Rotation], paulis: Sequence[stim.PauliString]) 
 
     Fewer rotations leave more of the outcomes to the host, which lets more rotations go.
     """
-    influence = RotationCones(rotations, len(paulis[0])) if paulis else RotationCones((), 0)
-    kept, decoder = influence.on(paulis), None
+    rotation_cones = RotationCones(rotations, len(paulis[0])) if paulis else RotationCones((), 0)
+    kept, decoder = rotation_cones.on(paulis), None
     while True:
         flips = Span(x_part(rotations[index].pauli) for index in members(kept))
         width = len(flips)
-        paulis, inner = _resolve(paulis, flips, influence, kept)
+        paulis, inner = _resolve(paulis, flips, rotation_cones, kept)
         decoder = inner if decoder is None else decoder.of(inner)
-        if kept == (kept := influence.on(paulis)):
+        if kept == (kept := rotation_cones.on(paulis)):
             return Measurement(tuple(rotations[i] for i in members(kept)), paulis, decoder, width)
 
 
 def _resolve(
-    paulis: Sequence[stim.PauliString], flips: Span, influence: RotationCones, kept: int
+    paulis: Sequence[stim.PauliString], flips: Span, rotation_cones: RotationCones, kept: int
 ) -> tuple[tuple[stim.PauliString, ...], BitDecoder]:
     """Return independent Paulis for the device, and the outcomes of `paulis` in terms of theirs.
 
@@ -118,7 +118,7 @@ def _resolve(
             tossed.append(pauli)
             continue
         pauli = prod((tossed[coin] for coin in members(coins[index])), start=pauli)
-        clashes = influence.table.of(pauli) & kept
+        clashes = rotation_cones.table.of(pauli) & kept
         device[index] = independent.add(clashes << len(pauli) | x_part(pauli))
         if len(independent) > len(measured):
             measured.append(pauli)

@@ -27,7 +27,7 @@ from hybrid.routes.pbc.statistics import (
     Accepted,
     Statistic,
     SumOfTerms,
-    pose_bits,
+    paulis_and_statistic,
 )
 from hybrid.routes.protocol import Constraints
 from hybrid.support.errors import DoesNotFitError
@@ -105,7 +105,7 @@ def _parts(
         + costs.PER_TERM * len(paulis),
     )
     if not isinstance(quantity, Observable):
-        paulis, statistic = pose_bits(quantity, paulis)
+        paulis, statistic = paulis_and_statistic(quantity, paulis)
         yield _lower(simplify(form.rotations, paulis), statistic, constraints)
         return
     if recorded is None:

@@ -41,8 +41,8 @@ from hybrid.support.recording import stored
 
 # The most coins that the host sums over, to save one variant its shots.
 _MAX_COINS = 8
-# Entangled seeds keep at least this fraction of log(gamma).
-_DISCOUNT = 0.75
+# Seeding qubits in blocks lowers log(gamma), but to no less than this share of it.
+_LEAST_LOG_GAMMA_SHARE = 0.75
 # The variants of so few virtual rotations may be listed, and the host may know many of them.
 _FEW_VIRTUAL = 6
 
@@ -70,9 +70,9 @@ def lower(
         return replace(part, circuit_cost=costs.building(measurement, measurement.width))
 
     def check(price: VirtualCost) -> None:
-        digits = (_DISCOUNT * price.log_gamma + log(range_.scale)) / log(10)
-        too_dear = price.rotations > _FEW_VIRTUAL and digits > log10(max_gamma)
-        if too_dear or price.log_gamma > log(sys.float_info.max):
+        digits = (_LEAST_LOG_GAMMA_SHARE * price.log_gamma + log(range_.scale)) / log(10)
+        too_costly = price.rotations > _FEW_VIRTUAL and digits > log10(max_gamma)
+        if too_costly or price.log_gamma > log(sys.float_info.max):
             least = f"1e{floor(digits)}" if digits > 3 else f"{10**digits:.2g}"
             raise DoesNotFitError(
                 f"At least {price.rotations} of {len(measurement.rotations)} non-Clifford "

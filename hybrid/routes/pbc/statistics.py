@@ -139,7 +139,7 @@ class Histogram(_Probability):
         return _scores(np.ones(len(count)), count, bits)
 
 
-def pose_bits(
+def paulis_and_statistic(
     quantity: Pattern | Predicate | Marginal, paulis: list[stim.PauliString]
 ) -> tuple[list[stim.PauliString], Statistic]:
     """Return what to measure for `quantity`, whose qubits `paulis` read, and what to ask of it."""

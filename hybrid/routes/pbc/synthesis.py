@@ -93,7 +93,7 @@ def _template(
     append_gates(body, gates)
     paulis = [pauli.after(gates) for pauli in paulis]
     parities = _letters(paulis, width).T != 0
-    # A variant with nothing to measure is still owed its shots when a mixture draws it.
+    # A mixture may draw a variant with nothing to measure, whose circuit must still run.
     read = np.flatnonzero(parities.any(axis=1)).tolist() or [0]
     template = QuantumCircuit(width, len(read), name="pbc").compose(body)
     template.measure(read, range(len(read)))

@@ -1,7 +1,8 @@
 """Blocks that can leave their given order, and that can act on the outcome of a measured qubit.
 
-A frame is the product of all one-qubit gates and turns so far on a qubit. If a block starts in the
-frame F, and the one that ran there last ended in the frame G, the gate between them is F G^-1.
+A frame is the product of all one-qubit gates so far on a qubit, each `GateAxis.turn` included. If
+a block starts in the frame F, and the one that ran there last ended in the frame G, the gate
+between them is F G^-1.
 """
 
 from collections import defaultdict

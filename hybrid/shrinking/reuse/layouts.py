@@ -64,7 +64,7 @@ class ReuseLayout:
     @cached_property
     def num_wires(self) -> int:
         """The width with no reuse."""
-        return len({wire for footprint in self._footprints for wire, _ in footprint})
+        return len({wire for operation in self._operations for wire, _ in operation})
 
     @cached_property
     def ancillas(self) -> dict[int, FinalBasis]:
@@ -113,20 +113,20 @@ class ReuseLayout:
         return max(self.num_wires - qubits, 0)
 
     @cached_property
-    def _footprints(self) -> list[QubitAxes]:
-        footprints: list[QubitAxes] = [
+    def _operations(self) -> list[QubitAxes]:
+        operations: list[QubitAxes] = [
             tuple(zip(it.block.qubits, it.runs, strict=True)) for it in self._blocks
         ]
         busy = {wire for it in self._blocks for wire in it.block.qubits}
-        return footprints + [((wire, None),) for wire in self._readings if wire not in busy]
+        return operations + [((wire, None),) for wire in self._readings if wire not in busy]
 
     @cached_property
     def _late(self) -> Precedence:
-        return Precedence(self._footprints)
+        return Precedence(self._operations)
 
     @cached_property
     def _early(self) -> Precedence:
-        return Precedence(self._footprints, early=self._early_exits)
+        return Precedence(self._operations, early=self._early_exits)
 
     @cached_property
     def _early_exits(self) -> dict[int, FinalBasis]:

@@ -48,7 +48,7 @@ class TermLayouts:
     def of(cls, circuit: FlatCircuit, observable: Observable) -> "TermLayouts":
         """Return the terms of `observable` after a bound circuit."""
         constant, coefficients, letters = terms_of(observable, circuit.num_qubits)
-        frames = Frames.of(CommutingRuns.of(merge(blocks_from(circuit.steps), eager=True)))
+        frames = Frames.of(CommutingRuns.of(merge(blocks_from(circuit.steps), extract_swaps=True)))
         needed = frames.runs.cones(letters)
         cones = transposed([needed[index] for index in frames.blocks], len(letters))
         reached = to_masks(letters.T > 0)

@@ -105,11 +105,11 @@ class _Device:
         for framed in blocks:
             wires = framed.block.qubits
             for wire in wires:
-                self._admit(wire)
+                self._assign_qubit(wire)
             for wire, before, after in zip(wires, framed.before, framed.after, strict=True):
                 self._remaining[wire] -= 1
                 if wire in self._slots:
-                    self._turn(wire, before)
+                    self._change_frame(wire, before)
                     self._frames[wire] = after
             slots = [self._slots[wire] for wire in wires if wire in self._slots]
             depth = 1 + max((self._depths[slot] for slot in slots), default=0)
@@ -121,43 +121,43 @@ class _Device:
             for parts, bits in branches(framed, self._measured(wires)):
                 self._apply(parts, tuple((self._outcomes[wire], bit) for wire, bit in bits))
         for wire in finished:
-            self._admit(wire)
+            self._assign_qubit(wire)
         self._ready.update(dict.fromkeys(finished))
 
     def finish(self) -> DeviceProgram:
-        # All turns come first, so that the last measurements end the program.
+        # All changes of basis come first, so that the last measurements end the program.
         start = len(self._instructions)
         for wire in list(self._slots):
-            self._retire(wire)
+            self._measure_and_free(wire)
         tail = sorted(self._instructions[start:], key=lambda it: isinstance(it, Measure))
         return DeviceProgram(
             len(self._depths), self._num_bits, (*self._instructions[:start], *tail)
         )
 
-    def _admit(self, wire: int) -> None:
+    def _assign_qubit(self, wire: int) -> None:
         if wire in self._frames:
             return
         if len(self._depths) < self._qubits:
             slot = len(self._depths)
             self._depths.append(0)
         else:
-            old = min(self._ready, key=self._loss)
+            old = min(self._ready, key=self._cost_to_free)
             del self._ready[old]
             if (end := self._exits.get(old, _UNREAD)).clean:
-                self._turn(old, end.frame)
+                self._change_frame(old, end.frame)
                 slot = self._slots.pop(old)
             else:
-                slot = self._retire(old)
+                slot = self._measure_and_free(old)
                 self._instructions.append(Reset(slot))
                 self._depths[slot] += 1
         self._slots[wire], self._frames[wire] = slot, IDENTITY
 
-    def _loss(self, wire: int) -> tuple[int, bool, int]:
+    def _cost_to_free(self, wire: int) -> tuple[int, bool, int]:
         """Return the `if`s, the reset and the depth that it takes to give up a wire's qubit."""
         clean = self._exits.get(wire, _UNREAD).clean
         return self._remaining[wire], not clean, self._depths[self._slots[wire]]
 
-    def _retire(self, wire: int) -> int:
+    def _measure_and_free(self, wire: int) -> int:
         """Measure a wire if anything reads it, and return its qubit."""
         frame, bits, _ = self._exits.get(wire, _UNREAD)
         if self._remaining[wire] and not bits:
@@ -165,12 +165,12 @@ class _Device:
             self._num_bits += 1
         if bits:
             if not is_diagonal(frame @ self._frames[wire].conj().T):
-                self._turn(wire, frame)
+                self._change_frame(wire, frame)
             self._instructions += (Measure(self._slots[wire], bit) for bit in bits)
             self._outcomes[wire] = bits[0]
         return self._slots.pop(wire)
 
-    def _turn(self, wire: int, frame: Complexes) -> None:
+    def _change_frame(self, wire: int, frame: Complexes) -> None:
         if frame is not self._frames[wire]:
             self._apply(local_blocks([frame @ self._frames[wire].conj().T], [wire]), ())
 

@@ -1,4 +1,4 @@
-"""The host's part of a measurement: bits that it knows or tosses, and arithmetic on all of them."""
+"""The host's part of a measurement: bits that it knows or draws, and arithmetic on all of them."""
 
 import math
 from collections.abc import Callable, Collection, Mapping

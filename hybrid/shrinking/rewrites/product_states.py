@@ -22,7 +22,7 @@ from hybrid.shrinking.matrices import IDENTITY, NOISE, basis_from, by_qubit, spl
 from hybrid.support.arrays import Complexes
 
 # The most that one pass may move the state, in norm, by rounding qubits to product states.
-_ALLOWANCE = 5e-11
+_MAX_ROUNDING = 5e-11
 
 
 def remove_known_qubits(
@@ -133,7 +133,7 @@ class _KnownQubits:
         """Return whether this much may be rounded away, and if so count it."""
         if error < NOISE / 10:
             return True
-        if self.rounding + 2 * error > _ALLOWANCE:
+        if self.rounding + 2 * error > _MAX_ROUNDING:
             return False
         self.rounding += 2 * float(error)
         return True

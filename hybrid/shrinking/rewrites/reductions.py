@@ -47,9 +47,9 @@ def reduce_bits(circuit: FlatCircuit, wires: Sequence[int], *, uncut: bool) -> R
     """Return what is left to sample the bits of `wires`.
 
     Args:
-        uncut: Whether the circuit will run whole. Then it may be tangled, more wires may be
-            measured, and the host tosses the random bits that nothing is entangled with. Otherwise
-            it does that only if it can toss them all.
+        uncut: Whether the circuit will run whole. Then swaps are extracted, more wires may be
+            measured, and the host draws the random bits that nothing is entangled with. Otherwise
+            it does that only if it can draw them all.
     """
     measured = set(wires)
     arithmetic: list[Permutation] = []
@@ -61,8 +61,8 @@ def reduce_bits(circuit: FlatCircuit, wires: Sequence[int], *, uncut: bool) -> R
         arithmetic[:0] = earlier
         return prune(blocks, z_on(measured, circuit.num_qubits)) if earlier else blocks
 
-    blocks, rounding = rewrite(circuit, from_end, eager=uncut)
-    lone = _lone_states(blocks, sorted(measured))
+    blocks, rounding = rewrite(circuit, from_end, extract_swaps=uncut)
+    lone = _unentangled_states(blocks, sorted(measured))
     known = {q: bool(abs(it[1]) > 0.5) for q, it in lone.items() if np.abs(it).min() < NOISE}
     odds = {q: float(abs(it[1]) ** 2) for q, it in lone.items() if q not in known}
     if not uncut and len(lone) < len(measured):
@@ -83,7 +83,7 @@ def reduce_pattern(circuit: FlatCircuit, bits: Mapping[int, bool]) -> ReducedPat
         return prune(blocks, letters)
 
     blocks, rounding = rewrite(circuit, from_end)
-    lone = _lone_states(blocks, bits)
+    lone = _unentangled_states(blocks, bits)
     amplitudes = np.abs([state[int(bits[qubit])] for qubit, state in lone.items()])
     factor = min(float(np.prod(amplitudes**2)), 1.0) if (amplitudes > NOISE).all() else 0.0
     rest = {qubit: bit for qubit, bit in bits.items() if qubit not in lone}
@@ -114,7 +114,7 @@ def _absorb(
     while True:
         letters, coefficients = letters[coefficients != 0], coefficients[coefficients != 0]
         blocks = prune(blocks, letters)
-        if not (lone := _lone_states(blocks, np.flatnonzero(letters.any(axis=0)).tolist())):
+        if not (lone := _unentangled_states(blocks, np.flatnonzero(letters.any(axis=0)).tolist())):
             return blocks, letters, coefficients
         for qubit, state in lone.items():
             values = (PAULIS @ state @ state.conj()).real
@@ -127,7 +127,7 @@ def _bases(letters: Ints) -> int:
     return len(qubit_wise_groups(letters))
 
 
-def _lone_states(blocks: Sequence[GateBlock], qubits: Iterable[int]) -> dict[int, Complexes]:
+def _unentangled_states(blocks: Sequence[GateBlock], qubits: Iterable[int]) -> dict[int, Complexes]:
     """Return the final state of each of `qubits` that only local blocks act on."""
     busy = entangled(blocks)
     states = {qubit: IDENTITY[0] for qubit in qubits if qubit not in busy}

@@ -14,18 +14,18 @@ def rewrite(
     circuit: FlatCircuit,
     from_end: Callable[[list[GateBlock]], list[GateBlock]],
     *,
-    eager: bool = False,
+    extract_swaps: bool = False,
 ) -> tuple[list[GateBlock], float]:
     """Return the circuit as fewer blocks, and a bound on how far rounding has moved its state.
 
     Args:
         from_end: The rewrites that depend on what is measured.
-        eager: As for `merge`.
+        extract_swaps: As for `merge`.
     """
     zeros = dict.fromkeys(range(circuit.num_qubits), False)
     blocks, rounding = blocks_from(circuit.steps), 0.0
     for _ in range(_MAX_ROUNDS):
-        blocks = merge(blocks, eager=eager)
+        blocks = merge(blocks, extract_swaps=extract_swaps)
         before = _weight(blocks)
         blocks, moved = remove_known_qubits(blocks, zeros)
         blocks, rounding = from_end(blocks), rounding + moved

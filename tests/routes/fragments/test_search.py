@@ -15,7 +15,7 @@ from hybrid.programs.circuits import flatten
 from hybrid.routes.fragments.links import find_links
 from hybrid.routes.fragments.regions import Region
 from hybrid.routes.fragments.search.intervals import Boundaries
-from hybrid.routes.fragments.search.orders import Pins
+from hybrid.routes.fragments.search.orders import GateLegs
 from hybrid.support.errors import DoesNotFitError
 from tests.oracles import true_value
 from tests.routes.fragments.problems import KINDS, blocks, exact_value, expansion_of
@@ -121,15 +121,15 @@ def test_a_wider_device_is_never_worse(seed):
 
 def test_the_tables_of_an_arrangement_count_its_intervals():
     links = find_links(flatten(blocks("ring", ["toffoli", "weak", "visit"], 0)))
-    pins = Pins.of(Region(range(6), dict(enumerate(links))))
-    positions = np.random.default_rng(0).integers(5, size=len(pins.link))
-    tables = Boundaries.of(pins, positions, by_control=False)
+    legs = GateLegs.of(Region(range(6), dict(enumerate(links))))
+    positions = np.random.default_rng(0).integers(5, size=len(legs.link))
+    tables = Boundaries.of(legs, positions, by_control=False)
     for start, stop in zip(*np.triu_indices(5), strict=True):
         inside = (start <= positions) & (positions <= stop)
-        severed = np.intersect1d(pins.link[inside], pins.link[~inside])
-        wires = pins.follows & (inside[1:] != inside[:-1])
-        whole = pins.follows & inside[1:] & inside[:-1]
-        assert tables.gates[start, stop] == pytest.approx(pins.costs[severed].sum(), abs=1e-9)
+        cut_links = np.intersect1d(legs.link[inside], legs.link[~inside])
+        wires = legs.follows & (inside[1:] != inside[:-1])
+        whole = legs.follows & inside[1:] & inside[:-1]
+        assert tables.gates[start, stop] == pytest.approx(legs.costs[cut_links].sum(), abs=1e-9)
         assert tables.wires[start, stop] == wires.sum()
         assert tables.size[start, stop] == inside.sum() - whole.sum()
 

@@ -2,7 +2,7 @@
 
 The arrangements do not depend on the device, and each is divided in the best way that fits. That
 takes a model of the price, which errs where links share controls. So every division is priced
-exactly and, where the model promised too much, is tried again for narrower devices.
+exactly and, where the model's price was too low, is tried again for narrower devices.
 """
 
 import math
@@ -21,7 +21,7 @@ from hybrid.routes.fragments.search.intervals import (
     gates_within,
     live_qubits,
 )
-from hybrid.routes.fragments.search.orders import Pins, line_orders
+from hybrid.routes.fragments.search.orders import GateLegs, line_orders
 from hybrid.routes.fragments.search.partition_cost import (
     PartitionLimits,
     Recombination,
@@ -60,7 +60,7 @@ class PartitionSearch:
     quick: bool
     _priced: dict[bytes, PricedPartition] = field(default_factory=dict)
 
-    def offers(self) -> list[PricedPartition]:
+    def cheapest_first(self) -> list[PricedPartition]:
         """Return the partitions found that fit and are below the ceiling, the cheapest first."""
         for positions, boundaries in self._arrangements():
             noise = self._noise(positions, boundaries)
@@ -74,8 +74,8 @@ class PartitionSearch:
             )
             if cost < math.inf:
                 self._price(positions, intervals)
-        usable = (offer for offer in self._priced.values() if offer.price < self.limits.ceiling)
-        return sorted(usable, key=lambda offer: round(offer.price, 9))
+        usable = (priced for priced in self._priced.values() if priced.price < self.limits.ceiling)
+        return sorted(usable, key=lambda priced: round(priced.price, 9))
 
     @cached_property
     def order(self) -> QubitOrder:
@@ -83,55 +83,55 @@ class PartitionSearch:
         return region_order(self.region, quick=self.quick)
 
     @cached_property
-    def _pins(self) -> Pins:
-        return Pins.of(self.region)
+    def _legs(self) -> GateLegs:
+        return GateLegs.of(self.region)
 
     def _arrangements(self) -> Iterator[tuple[Ints, Boundaries]]:
-        pins, seen = self._pins, set()
-        shared = np.bincount(pins.run, pins.costs[pins.link]).max() > CONTROL_COST + 1e-9
+        legs, seen = self._legs, set()
+        shared = np.bincount(legs.run, legs.costs[legs.link]).max() > CONTROL_COST + 1e-9
         for positions, live in self._positions():
             positions = np.unique(positions, return_inverse=True)[1]
             if (key := positions.tobytes()) not in seen:
                 seen.add(key)
                 for by_control in (False, True)[: 1 + shared]:
-                    tables = Boundaries.of(pins, positions, by_control=by_control, live=live)
+                    tables = Boundaries.of(legs, positions, by_control=by_control, live=live)
                     yield positions, tables
 
     def _positions(self) -> Iterator[tuple[Ints, Floats | None]]:
-        pins = self._pins
-        orders = line_orders(pins.graph(pins.qubit), quick=self.quick)
+        legs = self._legs
+        orders = line_orders(legs.graph(legs.qubit), quick=self.quick)
         for ranks in orders:
-            yield ranks[pins.qubit], self._live(ranks) if self.reuse else None
+            yield ranks[legs.qubit], self._live(ranks) if self.reuse else None
         if self.hints:
             lines = self._hinted_lines()
-            for ranks in line_orders(pins.graph(lines), quick=self.quick):
+            for ranks in line_orders(legs.graph(lines), quick=self.quick):
                 yield ranks[lines], None
         for ranks in orders:
             for direction in (ranks, ranks.max() - ranks):
                 for streak in (1,) if self.quick else (1, 3):
-                    yield pins.following(direction[pins.qubit], streak=streak), None
+                    yield legs.following(direction[legs.qubit], streak=streak), None
 
     def _live(self, ranks: Ints) -> Floats:
         deaths = np.argsort(self.order.outputs)
         return live_qubits(ranks, self.order.births[deaths], deaths)
 
     def _hinted_lines(self) -> Ints:
-        """Return a number for each pin that changes with the qubit, and at each hint."""
-        pins, qubits = self._pins, np.array(self.region.qubits)
-        steps = np.zeros(len(pins.costs), dtype=np.int64)
+        """Return a number for each leg that changes with the qubit, and at each hint."""
+        legs, qubits = self._legs, np.array(self.region.qubits)
+        steps = np.zeros(len(legs.costs), dtype=np.int64)
         steps[: len(self.region.cuttable)] = [link.step for link in self.region.cuttable.values()]
-        passed = sum((qubits[pins.qubit] == q) & (steps[pins.link] >= s) for s, q in self.hints)
-        return np.append(0, np.cumsum(~pins.follows | (np.diff(passed) != 0)))
+        passed = sum((qubits[legs.qubit] == q) & (steps[legs.link] >= s) for s, q in self.hints)
+        return np.append(0, np.cumsum(~legs.follows | (np.diff(passed) != 0)))
 
     def _noise(self, positions: Ints, boundaries: Boundaries) -> Floats | float:
         """Return the factor by which noise raises the price of each interval on the device."""
         if self.limits.noise is None:
             return 1.0
         qubits = np.where(boundaries.size < np.inf, boundaries.size + (boundaries.gates > 0), 0)
-        return self.limits.noise.factor(gates_within(self._pins, positions), qubits)
+        return self.limits.noise.factor(gates_within(self._legs, positions), qubits)
 
     def _contract(self, positions: Ints, boundaries: Boundaries, noise: Floats | float) -> None:
-        """Price the best division for a contraction and, if it disappoints, some lesser ones."""
+        """Price the best division for a contraction and, if the model erred, narrower ones."""
         costs, qubits = boundaries.contraction_costs() * noise, self.limits.qubits
         virtual = self.limits.virtual
         for _ in range(_RETRIES):
@@ -152,26 +152,26 @@ class PartitionSearch:
 
     @property
     def _best(self) -> float:
-        return min([self.limits.ceiling, *(offer.price for offer in self._priced.values())])
+        return min([self.limits.ceiling, *(priced.price for priced in self._priced.values())])
 
     def _price(self, positions: Ints, intervals: Sequence[Interval]) -> float:
         fragments = _fragments(positions, intervals)
         if (key := fragments.tobytes()) not in self._priced:
-            self._priced[key] = self._offer(fragments)
+            self._priced[key] = self._price_exactly(fragments)
         return self._priced[key].price
 
-    def _offer(self, fragments: Ints) -> PricedPartition:
-        """Return the exact price of giving each pin to one of these fragments."""
-        pins, numbers = self._pins, list(self.region.cuttable)
+    def _price_exactly(self, fragments: Ints) -> PricedPartition:
+        """Return the exact price of giving each leg to one of these fragments."""
+        legs, numbers = self._legs, list(self.region.cuttable)
         homes: dict[int, list[tuple[int, int]]] = {}
-        for pin in np.flatnonzero(np.append(True, ~pins.follows | (np.diff(fragments) != 0))):
-            home = homes.setdefault(self.region.qubits[pins.qubit[pin]], [])
-            home.append((numbers[pins.link[pin]] if home else 0, int(fragments[pin])))
-        return min(self._ways(Partition(self.region, homes)), key=lambda offer: offer.price)
+        for leg in np.flatnonzero(np.append(True, ~legs.follows | (np.diff(fragments) != 0))):
+            home = homes.setdefault(self.region.qubits[legs.qubit[leg]], [])
+            home.append((numbers[legs.link[leg]] if home else 0, int(fragments[leg])))
+        return min(self._ways(Partition(self.region, homes)), key=lambda priced: priced.price)
 
     def _ways(self, partition: Partition) -> Iterator[PricedPartition]:
         yield PricedPartition(math.inf, partition, "contracted")
-        if any(len(touched) > 2 for touched in partition.severed.values()):
+        if any(len(touched) > 2 for touched in partition.cut_links.values()):
             return
         ancillas = {number: partition.has_ancilla(number) for number in partition.on_device}
         if not all(self._fits(partition, *pair) for pair in ancillas.items()):
@@ -197,7 +197,7 @@ class PartitionSearch:
 
 
 def _fragments(positions: Ints, intervals: Sequence[Interval]) -> Ints:
-    """Return each pin's fragment. They count up from 0 and down from -1, by their first pins."""
+    """Return each leg's fragment. They count up from 0 and down from -1, by their first legs."""
     interval = np.searchsorted([it.stop for it in intervals], positions)
     numbers, counts = np.zeros(len(intervals), dtype=np.int64), [0, 0]
     for index in np.argsort(np.unique(interval, return_index=True)[1]).tolist():

@@ -1,4 +1,4 @@
-"""The cheapest way to divide an arrangement of pins into intervals.
+"""The cheapest way to divide an arrangement of gate legs, from `orders.py`, into intervals.
 
 A fragment's price depends on its own boundary alone, and the prices add. So dynamic programming
 finds the best division exactly, and a wider device can only lower its price.
@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hybrid.routes.fragments.partition import CONTROL_COST, WIRE_FACTORS, WIRE_LABELS
-from hybrid.routes.fragments.search.orders import Pins
+from hybrid.routes.fragments.search.orders import GateLegs
 from hybrid.routes.fragments.search.partition_cost import (
     MAX_CONTRACTED,
     MAX_JOINED,
@@ -54,7 +54,7 @@ class Boundaries:
 
     @classmethod
     def of(
-        cls, pins: Pins, positions: Ints, *, by_control: bool, live: Floats | None = None
+        cls, legs: GateLegs, positions: Ints, *, by_control: bool, live: Floats | None = None
     ) -> "Boundaries":
         """Return the tables of an arrangement.
 
@@ -62,16 +62,16 @@ class Boundaries:
             by_control: Whether the links that share a control count as one.
             live: If qubits are reused, the most that each interval has alive at once.
         """
-        net, costs = _nets(pins) if by_control else (pins.link, pins.costs)
-        count, (earlier,) = int(positions.max()) + 1, np.nonzero(pins.follows)
+        net, costs = _nets(legs) if by_control else (legs.link, legs.costs)
+        count, (earlier,) = int(positions.max()) + 1, np.nonzero(legs.follows)
         ends = np.sort([positions[earlier], positions[earlier + 1]], axis=0)
         whole = _within(count, ends[0], ends[1], 1.0)
         wires = _within(count, ends.ravel(), ends.ravel(), 1.0) - 2 * whole
         size = _within(count, positions, positions, 1.0) - whole
         size[np.tri(count, k=-1, dtype=bool)] = np.inf
-        cuts = _severed(count, net, positions, np.ones(len(costs)))
+        cuts = _cut_cost(count, net, positions, np.ones(len(costs)))
         return cls(
-            gates=np.maximum(_severed(count, net, positions, costs), 0),
+            gates=np.maximum(_cut_cost(count, net, positions, costs), 0),
             wires=wires,
             bits=2 * cuts + _WIRE_BITS * wires,
             size=size,
@@ -135,9 +135,9 @@ class Boundaries:
         return float(least[-1, 0]), intervals[::-1]
 
 
-def gates_within(pins: Pins, positions: Ints) -> Floats:
+def gates_within(legs: GateLegs, positions: Ints) -> Floats:
     """Return, at [i, j], how many of a chip's two-qubit gates that interval runs."""
-    return _within(int(positions.max()) + 1, positions, positions, pins.load)
+    return _within(int(positions.max()) + 1, positions, positions, legs.load)
 
 
 def live_qubits(ranks: Ints, births: Ints, deaths: Ints) -> Floats:
@@ -151,22 +151,22 @@ def live_qubits(ranks: Ints, births: Ints, deaths: Ints) -> Floats:
     return most.astype(float)
 
 
-def _nets(pins: Pins) -> tuple[Ints, Floats]:
-    """Give each link to its costliest run. Return each pin's set of links, and each set's cost."""
-    totals = np.bincount(pins.run, pins.costs[pins.link])
-    order = np.lexsort((-pins.run, totals[pins.run].round(9), pins.link))
-    owner = pins.run[order][np.flatnonzero(np.diff(pins.link[order], append=-1))]
-    shared = np.bincount(owner, pins.costs)[owner] > CONTROL_COST + 1e-9
+def _nets(legs: GateLegs) -> tuple[Ints, Floats]:
+    """Give each link to its costliest run. Return each leg's set of links, and each set's cost."""
+    totals = np.bincount(legs.run, legs.costs[legs.link])
+    order = np.lexsort((-legs.run, totals[legs.run].round(9), legs.link))
+    owner = legs.run[order][np.flatnonzero(np.diff(legs.link[order], append=-1))]
+    shared = np.bincount(owner, legs.costs)[owner] > CONTROL_COST + 1e-9
     net = np.unique(np.where(shared, ~owner, np.arange(len(owner))), return_inverse=True)[1]
     costs = np.zeros(net.max() + 1)
-    costs[net] = np.where(shared, CONTROL_COST, pins.costs)
-    return net[pins.link], costs
+    costs[net] = np.where(shared, CONTROL_COST, legs.costs)
+    return net[legs.link], costs
 
 
-def _severed(count: int, net: Ints, positions: Ints, costs: Floats) -> Floats:
-    """Return the cost of the sets of pins that have some inside an interval, but not all.
+def _cut_cost(count: int, net: Ints, positions: Ints, costs: Floats) -> Floats:
+    """Return the cost of the sets of legs that have some inside an interval, but not all.
 
-    A set has a pin inside if it has one more pin there than pairs of successive pins.
+    A set has a leg inside if it has one more leg there than pairs of successive legs.
     """
     order = np.lexsort((positions, net))
     places, weights = positions[order], costs[net[order]]

@@ -1,7 +1,8 @@
 """Lay a region out on a line, so that good fragments are intervals of it.
 
-A pin is the place where a link meets a qubit, and an arrangement gives each pin a position. An
-interval's boundary cuts the links, and the wires, that have pins on both sides of it.
+As in a tensor network, a multi-qubit gate (a `Link`) has one leg on each of its qubits. An
+arrangement gives each leg a position on the line. An interval's boundary cuts the gates, and the
+wires, that have legs on both sides of it.
 """
 
 from collections.abc import Iterator, Sequence
@@ -20,14 +21,14 @@ _FEW = 16
 
 
 @dataclass(frozen=True, eq=False)
-class Pins:
-    """A region's pins, qubit by qubit and in order of time. An idle qubit has one of its own.
+class GateLegs:
+    """A region's legs, qubit by qubit and in order of time. An idle qubit has one of its own.
 
     Attributes:
         qubit, link: Places among the region's `qubits` and its `cuttable` links.
-        run: The `Control.run` of each pin, or a number of its own.
+        run: The `ControlRun.run` of each leg, or a number of its own.
         costs: For each link, its cost.
-        load: For each pin, its share of the link's `native_gates`.
+        load: For each leg, its share of the link's `native_gates`.
     """
 
     qubit: Ints
@@ -37,8 +38,8 @@ class Pins:
     load: Floats
 
     @classmethod
-    def of(cls, region: Region) -> "Pins":
-        """Return the pins of a region."""
+    def of(cls, region: Region) -> "GateLegs":
+        """Return the legs of a region."""
         place = {qubit: index for index, qubit in enumerate(region.qubits)}
         rows: list[tuple[int, int, int]] = []
         costs, gates = [], []
@@ -58,12 +59,12 @@ class Pins:
 
     @cached_property
     def follows(self) -> Bools:
-        """For each pin but the first, whether it is on the same qubit as the one before."""
+        """For each leg but the first, whether it is on the same qubit as the one before."""
         same: Bools = self.qubit[1:] == self.qubit[:-1]
         return same
 
     def graph(self, lines: Ints) -> Floats:
-        """Return the cost of the links between any two lines, given the line of each pin."""
+        """Return the cost of the links between any two lines, given the line of each leg."""
         from scipy.sparse import csr_array
 
         incidence = csr_array((np.sqrt(self.costs)[self.link], (lines, self.link)))
@@ -72,7 +73,7 @@ class Pins:
         return weights.round(9)
 
     def following(self, positions: Ints, *, streak: int) -> Ints:
-        """Move each pin up to the highest pin of its link, where a `streak` of 1 or 3 pins can.
+        """Move each leg up to the highest leg of its link, where a `streak` of 1 or 3 legs can.
 
         That cuts wires in place of gates. A streak may be shorter at the end of a qubit.
         """
@@ -98,7 +99,7 @@ def line_orders(weights: Floats, *, quick: bool) -> list[Ints]:
 
 def _orders(weights: Floats, *, quick: bool) -> Iterator[list[int]]:
     count = len(weights)
-    # A faint link between all pairs keeps parts that are not connected at a finite distance.
+    # A tiny weight between all pairs keeps parts that are not connected at a finite distance.
     connected = weights + 1e-3 / count**2
     values, vectors = np.linalg.eigh(np.diag(connected.sum(axis=1)) - connected)
     fiedler = np.argsort(vectors[:, 1].round(9), kind="stable")

@@ -19,12 +19,14 @@ Recombination = Literal["contracted", "joined", "in turn"]
 MAX_CONTRACTED, MAX_JOINED = 4**8, 4**10
 # The most numbers that the host holds in one tensor or one stack of vectors.
 MAX_NUMBERS = 2**24
-# A contraction's spread is mostly far below its bound, and that of drawn labels is not.
-_JOINED_HANDICAP, _IN_TURN_HANDICAP = 1.5, 4.0
-# The shots of an entry on the diagonal, where one off it has sqrt(2) for each of its two parts. The
-# guarantee is best at 1 and hardly changes, but the diagonal is where most of a value tends to be.
+# These factors favour contraction, whose actual error is mostly far below its bound. That of the
+# other two ways, which draw the cuts' terms at random, is not.
+_JOINED_PENALTY, _IN_TURN_PENALTY = 1.5, 4.0
+# The relative shots of a tensor's diagonal entry. Any other has sqrt(2) for its real part, and as
+# much for its imaginary part. The error bound is best at 1 but hardly changes, and the diagonal
+# tends to hold most of a value.
 DIAGONAL = 1.75
-# The share by which the remainder widens an interval of 0.03, without weak cuts.
+# The share by which products of the fragments' errors widen an interval of 0.03, without weak cuts.
 _REMAINDER = 0.03
 
 
@@ -72,19 +74,19 @@ def contracted_price(partition: Partition, limits: PartitionLimits) -> float:
 
 
 def joined_price(partition: Partition, limits: PartitionLimits) -> float:
-    """Return the gamma of joined shots, with any handicap; infinity if they fail."""
+    """Return the gamma of joined shots, with any penalty; infinity if they fail."""
     if max(map(partition.experiments, partition.ends)) > MAX_JOINED:
         return math.inf
     gamma = sample_weight(partition.cuts) * math.sqrt(len(partition.ends))
     gamma *= math.prod(_noise(partition, it, limits) for it in partition.ends)
-    return gamma * _JOINED_HANDICAP if limits.terms else gamma
+    return gamma * _JOINED_PENALTY if limits.terms else gamma
 
 
 def in_turn_price(partition: Partition, limits: PartitionLimits) -> float:
-    """Return the gamma of one circuit in which the fragments take turns, with any handicap."""
+    """Return the gamma of one circuit in which the fragments take turns, with any penalty."""
     gamma = math.prod(cut.factors[0] if cut.kind == "gate" else 4 for cut in partition.cuts)
     gamma *= math.prod(_noise(partition, it, limits) for it in partition.ends)
-    return gamma * _IN_TURN_HANDICAP if limits.terms else gamma
+    return gamma * _IN_TURN_PENALTY if limits.terms else gamma
 
 
 def gate_gamma(factors: Floats) -> Floats:
@@ -126,7 +128,7 @@ def host_vectors(partition: Partition, number: int) -> int:
 
 def host_work(partition: Partition, number: int) -> float:
     """Return roughly the arithmetic that the host spends on a fragment."""
-    links = sum(pins[0].fragment == number for pins in partition.pins.values())
+    links = sum(legs[0].fragment == number for legs in partition.legs.values())
     products = partition.experiments(number) << partition.sizes[number]
     return 8.0 * host_vectors(partition, number) * (links + 1) + products
 
@@ -159,10 +161,10 @@ def _noise(partition: Partition, number: int, limits: PartitionLimits) -> float:
         return 1.0
     links = partition.region.links
     gates = sum(
-        links[link].native_gates / len(pins)
-        for link, pins in partition.pins.items()
-        for pin in pins
-        if pin.fragment == number
+        links[link].native_gates / len(legs)
+        for link, legs in partition.legs.items()
+        for leg in legs
+        if leg.fragment == number
     )
     qubits = partition.sizes[number] + partition.has_ancilla(number)
     return float(limits.noise.factor(gates, qubits))

@@ -9,24 +9,24 @@ from hybrid.shrinking.reuse.ordering import Precedence, QubitAxes, QubitOrder
 
 def region_order(region: Region, *, quick: bool) -> QubitOrder:
     """Return an order in which few qubits of a region are alive at once."""
-    footprints: list[QubitAxes] = [[(qubit, None)] for qubit in region.qubits]
-    footprints += [
+    operations: list[QubitAxes] = [[(qubit, None)] for qubit in region.qubits]
+    operations += [
         list(zip(link.qubits, _axes(region, number), strict=True))
         for number, link in region.cuttable.items()
     ]
-    precedence = Precedence(footprints)
+    precedence = Precedence(operations)
     return precedence.greedy if quick else precedence.best
 
 
 def fragment_order(partition: Partition, fragment: int, outputs: Sequence[int]) -> QubitOrder:
     """Return an order for a fragment's own qubits, no wider than the region's `outputs` give."""
     wire = {segment: place for place, segment in enumerate(partition.segments_of(fragment))}
-    footprints: list[QubitAxes] = [[(place, None)] for place in wire.values()]
-    for number, pins in partition.pins.items():
-        axes = zip(pins, _axes(partition.region, number), strict=True)
-        if footprint := [(wire[pin], axis) for pin, axis in axes if pin in wire]:
-            footprints.append(footprint)
-    precedence = Precedence(footprints)
+    operations: list[QubitAxes] = [[(place, None)] for place in wire.values()]
+    for number, legs in partition.legs.items():
+        axes = zip(legs, _axes(partition.region, number), strict=True)
+        if operation := [(wire[leg], axis) for leg, axis in axes if leg in wire]:
+            operations.append(operation)
+    precedence = Precedence(operations)
     induced = [wire[it] for qubit in outputs for it in partition.wires.get(qubit, ()) if it in wire]
     return min(precedence.follow(induced), precedence.greedy, key=lambda order: order.width)
 

@@ -116,7 +116,7 @@ def _template(width: int, steps: tuple[_Step, ...]) -> QuantumCircuit:
     """Bits that are not yet written are 0, so the whole register tells the branch."""
     circuit = QuantumCircuit(width, max(len(steps), 1), name="pbc")
     circuit.ry(pi / 4, range(width))
-    # A variant with nothing to measure is still owed its shots when a mixture draws it.
+    # A mixture may draw a variant with nothing to measure, whose circuit must still run.
     for place, (qubit, cases) in enumerate(steps or [(0, ())]):
         if len({gates for _, gates in cases}) == 1:
             append_gates(circuit, stim.Circuit(cases[0][1]))

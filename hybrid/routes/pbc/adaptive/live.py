@@ -19,7 +19,7 @@ from hybrid.routes.pbc.statistics import count_accepted
 from hybrid.support.arrays import Ints
 from hybrid.support.recording import stored
 
-_SHOTS_PER_TRIAL = 2**13
+_SHOTS_PER_BATCH = 2**13
 
 
 def lower(pbc: PBC, *, width: int) -> PartialExpansion:
@@ -41,8 +41,8 @@ class LiveRuns(DrawnVariants):
         self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, fewest_gates: bool
     ) -> Iterator[ScoredBatch]:
         for experiment, total in zip(experiments.tolist(), shots.tolist(), strict=True):
-            for first in range(0, total, _SHOTS_PER_TRIAL):
-                count = min(_SHOTS_PER_TRIAL, total - first)
+            for first in range(0, total, _SHOTS_PER_BATCH):
+                count = min(_SHOTS_PER_BATCH, total - first)
                 program = AdaptiveProgram(
                     partial(self._run_live, experiment, count), np.array([count])
                 )
@@ -53,7 +53,7 @@ class LiveRuns(DrawnVariants):
         histogram = (
             entry
             for choice, count in self.mixture.draw(experiment, shots, rng)
-            for entry in _hold(start_seeded(self.pbc, self.blocks, choice), count, rng)
+            for entry in _run_shots(start_seeded(self.pbc, self.blocks, choice), count, rng)
         )
         return count_accepted(self.pbc, histogram, rng)
 
@@ -63,7 +63,7 @@ class LiveRuns(DrawnVariants):
         return Counts(np.zeros(2, dtype=np.int64), bits, count)
 
 
-def _hold(
+def _run_shots(
     root: OutcomeNode, shots: int, rng: np.random.Generator
 ) -> Iterator[tuple[Outcomes, int]]:
     """Yield a histogram of outcomes. Shots go together for as long as they agree."""

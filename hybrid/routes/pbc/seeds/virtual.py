@@ -124,7 +124,7 @@ def _cost(rotation: Rotation) -> float:
 
 
 def _orders(rotations: Sequence[Rotation], costs: Sequence[float]) -> Iterator[list[int]]:
-    """Yield orders in which to keep rotations: the dearest first, or the busiest qubits first."""
+    """Yield orders in which to keep rotations: the costliest first, or the busiest qubits first."""
     yield sorted(range(len(costs)), key=costs.__getitem__, reverse=True)
     supports = [rotation.pauli.pauli_indices() for rotation in rotations]
     load = [0.0] * len(rotations[0].pauli)
