@@ -11,8 +11,12 @@ class Span:
     def __init__(self, vectors: Iterable[int] = ()) -> None:
         self.basis: list[int] = []
         self._rows: dict[int, tuple[int, int]] = {}
+        support = 0
         for vector in vectors:
-            self.add(vector)
+            support |= vector
+            # A span with as many dimensions as its vectors have bits holds this one already.
+            if len(self._rows) < support.bit_count():
+                self.add(vector)
 
     def __len__(self) -> int:
         return len(self._rows)

@@ -10,7 +10,7 @@ import numpy as np
 from qiskit.synthesis import TwoQubitWeylDecomposition
 
 from hybrid.shrinking.matrices import PAULIS
-from hybrid.support.arrays import Complexes, Floats
+from hybrid.support.arrays import Complexes, Floats, cached_by_value
 from hybrid.support.recording import stored
 
 # A term or a branch of smaller norm is rounding error.
@@ -65,13 +65,15 @@ class CutGate:
         change = change_of_basis(np.array(self.axis.angles), np.array(angles))
         return CutGate(np.einsum("ij,jkl->ikl", change, self.host), axis.unitaries, axis)
 
+    @cached_property
     def in_projectors(self) -> "CutGate":
-        """Return the same gate with projectors on the host's side, where it has such a form."""
+        """The same gate with projectors on the host's side, where it has such a form."""
         if self.axis is None or abs(self.axis.twist) < 1e-6:
             return self
         return self.turned((self.axis.twist, -self.axis.twist))
 
 
+@cached_by_value
 def cut_gate(matrix: Complexes) -> CutGate:
     """Return the Weyl form of a gate whose low qubit is the host's, without its zero terms."""
     weyl = TwoQubitWeylDecomposition(matrix, fidelity=None)

@@ -162,7 +162,7 @@ def explore(
     vectors, left = host.start(), [(labels[:0], norms[:0], norms[:0])]
     meter.spent += host.stretch_cost(0, 1)
     for index, qubit in enumerate(host.cut_qubits):
-        cut = cuts[index].in_projectors()
+        cut = cuts[index].in_projectors
         norms = child_norms(vectors, cut.host, qubit).ravel()
         if np.count_nonzero(norms > NEGLIGIBLE) > len(vectors):
             cut = cuts[index]

@@ -126,7 +126,7 @@ class _Sides:
         """Yield the contribution in the listing's basis, and then, if it says so, once turned."""
         host, target = self.host, self.target
         if listing.projectors:
-            host = replace(host, cuts=[cut.in_projectors() for cut in host.cuts])
+            host = replace(host, cuts=[cut.in_projectors for cut in host.cuts])
         tests, vectors = self._explore(host, listing.limit, most)
         yield weigh(tests, self.device, listing._replace(turned=False))
         branches, cuts = tests.branches, tests.branches.host.cuts

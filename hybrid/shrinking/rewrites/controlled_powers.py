@@ -56,12 +56,11 @@ def reorder_powers(circuit: FlatCircuit) -> FlatCircuit | None:
     If they are in that order already, return `None`.
     """
     operations = list(_operations(circuit.steps))
+    runs = list(_commuting_runs(operations))
+    if all(len(run) < 2 for run in runs):
+        return None
     due = _next_changes(operations)
-    ordered = [
-        operation
-        for commuting in _commuting_runs(operations)
-        for operation in sorted(commuting, key=due.__getitem__)
-    ]
+    ordered = [operation for run in runs for operation in sorted(run, key=due.__getitem__)]
     if ordered == operations:
         return None
     steps = tuple(step for operation in ordered for step in operation.steps)
@@ -112,11 +111,11 @@ def _commuting_runs(
 
 def _commute(one: _ControlledOperation, other: _ControlledOperation) -> bool:
     """Tell whether two operations share a register of several qubits, and commute on it."""
-    register = sorted({*one.targets, *other.targets})
-    controls = {one.control, other.control} - {None, *register}
-    if len(controls) < 2 or not 2 <= len(register) <= _MAX_REGISTER:
+    if one.control is None or other.control is None or set(one.targets).isdisjoint(other.targets):
         return False
-    if set(one.targets).isdisjoint(other.targets):
+    register = sorted({*one.targets, *other.targets})
+    controls = {one.control, other.control} - set(register)
+    if len(controls) < 2 or not 2 <= len(register) <= _MAX_REGISTER:
         return False
     if not any(CommutingRuns.of(one.blocks + other.blocks).last.values()):
         return False  # Their gates commute one by one, and so need no new order.
