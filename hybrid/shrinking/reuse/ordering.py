@@ -6,7 +6,7 @@ qubit's causal cone is all that must happen before it is finished. Running the c
     width = max over k of (qubits in the first k + 1 cones) - k.
 """
 
-from collections.abc import Collection, Hashable, Sequence
+from collections.abc import Collection, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeAlias
@@ -68,17 +68,17 @@ class Precedence:
     2
     """
 
-    def __init__(self, operations: Sequence[QubitAxes], *, early: Collection[int] = ()) -> None:
+    def __init__(self, operations: Iterable[QubitAxes], *, early: Collection[int] = ()) -> None:
         self._early = frozenset(early)
         # Each operation's qubits, with whether it starts a run there.
-        self._operations: list[list[tuple[int, bool]]] = []
+        self._operations: list[tuple[tuple[int, bool], ...]] = []
         axes: dict[int, Hashable | None] = {}
         # Where each qubit is finished if the operations run as given.
         finish: dict[int, int] = {}
         latest: dict[int, int] = {}
         for index, footprint in enumerate(operations):
             marks = [(q, axis is None or axes.get(q) != axis) for q, axis in footprint]
-            self._operations.append(marks)
+            self._operations.append(tuple(marks))
             axes.update(footprint)
             for qubit, starts in marks:
                 if qubit not in self._early:
@@ -98,11 +98,16 @@ class Precedence:
         # The first stage that needs the run at hand on each qubit, by way of what follows it.
         due = births | dict.fromkeys(self._early, never)
         stages = []
+        # This loop runs for every gate of every order tried, and a call to `min` would slow it.
         for marks in reversed(self._operations):
-            stage = min([due[qubit] for qubit, _ in marks], default=never)
+            stage = never
+            for qubit, _ in marks:
+                if due[qubit] < stage:
+                    stage = due[qubit]
             stages.append(stage)
             for qubit, starts in marks:
-                births[qubit] = min(births[qubit], stage)
+                if stage < births[qubit]:
+                    births[qubit] = stage
                 if starts:
                     due[qubit] = births[qubit]
         return QubitOrder(outputs, np.array(stages[::-1], int), np.array([*births.values()], int))

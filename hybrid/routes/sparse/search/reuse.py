@@ -13,7 +13,7 @@ import numpy as np
 from hybrid.routes.cutting.blocks import MergedCircuit
 from hybrid.routes.sparse.budget import SECOND, WorkMeter
 from hybrid.routes.sparse.search.partition import HostSet, candidates
-from hybrid.shrinking.reuse.ordering import Precedence, QubitOrder
+from hybrid.shrinking.reuse.ordering import Precedence, QubitAxes, QubitOrder
 from hybrid.support.arrays import Floats, Ints
 
 # The most sets of virtual qubits whose live width is worked out, and the most that are proposed.
@@ -26,13 +26,16 @@ def live_order(
     wiring: MergedCircuit, blocks: Ints, virtual: Collection[int], meter: WorkMeter
 ) -> QubitOrder:
     """Return an order for the device's side of `blocks`, which holds at any parameter values."""
-    gone, footprints = set(virtual), []
-    for index, axes in zip(blocks.tolist(), wiring.axes[blocks].tolist(), strict=True):
-        ends = zip(wiring.blocks[index].qubits, axes, strict=False)
-        if footprint := [(qubit, axis or None) for qubit, axis in ends if qubit not in gone]:
-            footprints.append(footprint)
     meter.spent += _PER_ORDER + _PER_BLOCK * len(blocks)
-    return Precedence(footprints).greedy
+    return Precedence(_footprints(wiring, blocks, set(virtual))).greedy
+
+
+def _footprints(wiring: MergedCircuit, blocks: Ints, virtual: set[int]) -> Iterator[QubitAxes]:
+    """Yield the device's qubits in each block that has any, with their axes."""
+    for index, *axes in zip(blocks.tolist(), *wiring.axes[blocks].T.tolist(), strict=True):
+        ends = zip(wiring.blocks[index].qubits, axes, strict=False)
+        if footprint := [(qubit, axis or None) for qubit, axis in ends if qubit not in virtual]:
+            yield footprint
 
 
 def can_afford_search(blocks: int, meter: WorkMeter) -> bool:
