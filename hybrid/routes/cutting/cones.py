@@ -43,17 +43,18 @@ def light_cones(blocks: Sequence[GateRun], matrices: Complexes, letters: Ints) -
     images = pauli_images(matrices)
     # For each block and each of its qubits: the axes that it commutes with, and the one that each
     # axis becomes, whatever the sign, or -1.
-    fixed = (np.einsum("bqaa->bqa", images) > 0).tolist()
-    turned = np.where(images[:, 0].any(axis=2), np.abs(images[:, 0]).argmax(axis=2), -1).tolist()
+    fixed = np.einsum("bqaa->bqa", images) > 0
+    turned = np.where(images[:, 0].any(axis=2), np.abs(images[:, 0]).argmax(axis=2), -1)
     for index in reversed(range(len(blocks))):
         qubits = blocks[index].qubits
         if len(qubits) == 1:
             needed[index], after = reached[qubits[0]], axes[qubits[0]]
-            axes[qubits[0]] = [after[axis] if axis >= 0 else 0 for axis in turned[index]]
+            axes[qubits[0]] = [after[axis] if axis >= 0 else 0 for axis in turned[index].tolist()]
             continue
-        for qubit, kept in zip(qubits, fixed[index], strict=True):
+        ends = list(zip(qubits, fixed[index].tolist(), strict=True))
+        for qubit, kept in ends:
             needed[index] |= reached[qubit] & ~reduce(or_, compress(axes[qubit], kept), 0)
-        for qubit, kept in zip(qubits, fixed[index], strict=True):
+        for qubit, kept in ends:
             fresh = needed[index] & ~reached[qubit]
             reached[qubit] |= fresh
             axes[qubit] = [
