@@ -7,6 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from qiskit import QuantumCircuit
 
+MAX_BATCH_SHOTS = 2**19
+"""The most shots in one batch, which keeps memory flat however long the run."""
+
 
 @dataclass(frozen=True, eq=False)
 class Counts:

@@ -2,6 +2,9 @@
 
 Between two resets a qubit has one lifetime. A simulator may give each lifetime a qubit of its own,
 which leaves nothing to reset, or pack them onto as few qubits as the order of the gates allows.
+
+Unlike the qubit reuse in `shrinking`, this sees any submitted circuit, `if` blocks included, and so
+its causal cones follow the wires alone.
 """
 
 from collections.abc import Sequence

@@ -73,5 +73,8 @@ def _sampled(circuit: QuantumCircuit, method: str, **options: object) -> Quantum
 
 
 def _merged(circuit: QuantumCircuit) -> QuantumCircuit:
-    """Aer's time grows with the number of gates, so constant runs become one each."""
+    """Aer's time grows with the number of gates, so constant runs become one each.
+
+    Qiskit's own pass will do here, as nothing is cut or reordered afterwards.
+    """
     return PassManager([ConsolidateBlocks(force_consolidate=True)]).run(circuit)

@@ -2,7 +2,8 @@
 
     seconds = setup + rows * (seconds for a row) + shots * (seconds for a shot)
 
-Nothing is timed at run time, so the same plan gets the same figure on every machine.
+Nothing is timed at run time, so the same plan gets the same figure on every machine. Unlike a real
+device's time, in `ibm/limits.py`, a simulator's grows exponentially with the width.
 """
 
 import math
@@ -11,6 +12,7 @@ from dataclasses import dataclass
 
 from qiskit import QuantumCircuit
 
+from hybrid.backends.batch import MAX_BATCH_SHOTS
 from hybrid.backends.packing import INDEPENDENT_SHOTS
 from hybrid.backends.templates import steps
 
@@ -22,8 +24,6 @@ _COMPILE, _BIND, _START = 40e-6, 2e-6, 0.4e-6
 _JOB, _SHOT = 3e-3, 4e-6
 # What is left of a row's time when rows are stacked.
 _STACKED = 0.3
-# The most shots that are drawn at a time.
-_PORTION = 2**19
 # Larger exponents would overflow, and the answer is "never" all the same.
 _WIDEST = 200
 
@@ -95,7 +95,7 @@ class SimulationTime:
 
     def seconds(self, rows: float, shots: float) -> float:
         """Return the time for `shots` in all, spread over `rows`."""
-        drawn = min(shots, self.outcomes * (rows + shots / _PORTION))
+        drawn = min(shots, self.outcomes * (rows + shots / MAX_BATCH_SHOTS))
         return self.setup + self.row * rows + self.shot * drawn
 
 

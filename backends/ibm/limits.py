@@ -1,4 +1,8 @@
-"""What a compiled circuit costs on IBM's devices, and what one job may hold."""
+"""What a compiled circuit costs on IBM's devices, and what one job may hold.
+
+The times follow from a chip's gate durations and IBM's job limits. A simulator has neither, and has
+its own model in `aer/timing.py`.
+"""
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass

@@ -1,4 +1,8 @@
-"""What an engine must be able to price and compute."""
+"""What an engine must be able to price and compute.
+
+Each engine prices its own algorithm, and in seconds: exact simulation takes no shots, so it has no
+use for the planner's model, which weighs the host's time against a device's.
+"""
 
 from collections.abc import Iterator
 from typing import Protocol, TypeAlias

@@ -8,9 +8,10 @@ from hybrid.display.numbers import count_text
 from hybrid.experiments import Expansion
 from hybrid.planner.bounds import MIN_IMPROVEMENT, planning_seconds
 from hybrid.planner.candidates import Candidate
-from hybrid.planner.costs import OPERATIONS_PER_SECOND, PlanCost, Price, cost_of
+from hybrid.planner.costs import PlanCost, Price, cost_of
 from hybrid.planner.noise.verdict import why_it_won
 from hybrid.planner.request import Request
+from hybrid.routes.host_costs import OPERATIONS_PER_SECOND
 from hybrid.routes.registry import ROUTES
 from hybrid.scheduler.placement.place import Placement
 from hybrid.support.errors import DoesNotFitError

@@ -1,4 +1,8 @@
-"""One price for every candidate: the device's time plus this machine's."""
+"""One price for every candidate: the device's time plus this machine's.
+
+This is the one model that compares routes. It adds up the host's work, which each route counts for
+itself, and the device's time from `forecast.py`.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -15,9 +19,9 @@ from hybrid.planner.request import Budget, Request
 from hybrid.programs.pbc.model import PBC
 from hybrid.programs.problems import Problem
 from hybrid.programs.targets import Observable, magnitude
+from hybrid.routes.host_costs import OPERATIONS_PER_SECOND
 from hybrid.scheduler.padding import count_tasks
 
-OPERATIONS_PER_SECOND = 1e9
 # No run has more shots than this, and more could not be divided among the experiments.
 _COUNTABLE = 2**49
 # Any less of the signal than this is as good as none, and not worth shots to improve on.

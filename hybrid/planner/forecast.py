@@ -1,6 +1,8 @@
 """Estimate, in milliseconds and with no transpiling, the time that an expansion takes on a device.
 
 A few circuits stand for all. `hybrid.mitigation.bias` forecasts their noise from the same counts.
+The times of one circuit come from the backends' own models. Only the chosen plan is transpiled, and
+`scheduler/placement/chip_fit.py` then gives its time on the chip more closely.
 """
 
 from dataclasses import dataclass

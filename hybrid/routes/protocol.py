@@ -10,6 +10,9 @@ from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.targets import Quantity
 from hybrid.support.arrays import Floats
 
+HOPELESS_GAMMA = 1e9
+"""No budget buys the 1e18 shots and more that such a gamma needs."""
+
 _MOST_WAITS = 12
 _LARGEST_EXPONENT = 100
 

@@ -5,15 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hybrid.backends.batch import Counts
+from hybrid.backends.batch import MAX_BATCH_SHOTS, Counts
 from hybrid.combiner.strata import Allocation
 from hybrid.experiments import ScoredBatch, Scores
 from hybrid.scheduler.padding import without_padding
 from hybrid.support.arrays import Ints
 from hybrid.support.recording import RecordedStream
-
-# The most shots in one batch, which keeps memory flat however long the run.
-_MAX_SHOTS = 2**19
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,10 +66,10 @@ def _scored_batches(
 
 
 def _portions(shots: Ints) -> Iterator[tuple[Ints, Ints]]:
-    """Cut `shots` into runs of at most `_MAX_SHOTS`; yield each run's indices and counts."""
+    """Cut `shots` into runs of at most `MAX_BATCH_SHOTS`; yield each run's indices and counts."""
     ends = np.cumsum(shots)
-    for start in range(0, int(shots.sum()), _MAX_SHOTS):
-        stop = start + _MAX_SHOTS
+    for start in range(0, int(shots.sum()), MAX_BATCH_SHOTS):
+        stop = start + MAX_BATCH_SHOTS
         first, last = np.searchsorted(ends, [start, stop], side="right")
         span = slice(first, last + 1)
         counts = np.minimum(ends[span], stop) - np.maximum(ends[span] - shots[span], start)

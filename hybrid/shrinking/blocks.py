@@ -19,7 +19,7 @@ from hybrid.programs.barriers import is_barrier
 from hybrid.programs.controls import split_controls
 from hybrid.programs.gates import Controlled, Gate, Places, Step, controlled
 from hybrid.shrinking.matrices import (
-    NOISE,
+    FLOAT_ERROR,
     X_AXIS,
     Y_AXIS,
     Z_AXIS,
@@ -105,7 +105,7 @@ def blocks_of(step: Step) -> list[GateBlock]:
     if varies and (parts := split_controls(operation)):
         return _under_controls(step, qubits[:1], parts[0], Gate(parts[1], qubits[1:]))
     if operation.name in _AXES and (
-        varies or all(abs(math.sin(angle)) > 4 * NOISE for angle in operation.params)
+        varies or all(abs(math.sin(angle)) > 4 * FLOAT_ERROR for angle in operation.params)
     ):
         return [GateBlock((step,), qubits, _AXES[operation.name], varies=varies)]
     matrix = _matrix(step)
@@ -119,7 +119,7 @@ def _under_controls(
 ) -> list[GateBlock]:
     identity = np.eye(1 << len(base.qubits), dtype=complex)
     branches = np.concatenate([identity[None], _matrix(base).reshape(-1, *identity.shape)])
-    if np.abs(branches - identity).max() < NOISE:
+    if np.abs(branches - identity).max() < FLOAT_ERROR:
         return []
     axes = (*[Z_AXIS] * len(controls), *axes_of(branches))
     return [GateBlock((step,), base.qubits, axes, controls, state, base.varies)]

@@ -2,7 +2,10 @@
 
 One-qubit gates only turn the axes. Blocks that follow each other on a qubit, and whose axes there
 agree once so turned, form a run. Two blocks commute if they are in one run on each qubit that they
-share, as long as each takes its `Axis.turn` along.
+share, as long as each takes its `GateAxis.turn` along.
+
+These causal cones are the tightest, as any axis counts. The routes that cut use `light_cones`
+instead, which must leave the remaining gates as they are.
 """
 
 from collections.abc import Sequence

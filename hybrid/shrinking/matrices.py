@@ -16,7 +16,7 @@ from qiskit.circuit.library import RZGate, UGate, get_standard_gate_name_mapping
 
 from hybrid.support.arrays import Complexes, Ints, cached_by_value
 
-NOISE = 1e-12
+FLOAT_ERROR = 1e-12
 """An entry below this is the rounding error of floating point."""
 
 IDENTITY = np.eye(2, dtype=complex)
@@ -48,12 +48,12 @@ X_AXIS, Y_AXIS, Z_AXIS = (GateAxis(basis, basis) for basis in BASES.values())
 def axis_of(matrices: Complexes, place: int) -> GateAxis | None:
     """Return an axis that all of a stack of `matrices` have on one qubit."""
     parts = by_qubit(matrices, place).reshape(2, 2, -1).transpose(2, 0, 1)
-    if np.abs(parts[:, (0, 1), (1, 0)]).max() < NOISE:
+    if np.abs(parts[:, (0, 1), (1, 0)]).max() < FLOAT_ERROR:
         return Z_AXIS
 
     def holds(axis: GateAxis) -> bool:
         turned = axis.after.conj().T @ parts @ axis.before
-        return bool(np.abs(turned[:, (0, 1), (1, 0)]).max() < NOISE)
+        return bool(np.abs(turned[:, (0, 1), (1, 0)]).max() < FLOAT_ERROR)
 
     if holds(X_AXIS):
         return X_AXIS
@@ -86,7 +86,7 @@ def local_factors(matrix: Complexes) -> list[Complexes] | None:
     if len(matrix) == 2:
         return [matrix]
     first, rest, error = split(by_qubit(matrix, 0).reshape(4, -1))
-    if error > NOISE:
+    if error > FLOAT_ERROR:
         return None
     others = local_factors(rest.reshape(len(matrix) // 2, -1) / math.sqrt(2))
     return others and [first.reshape(2, 2) * math.sqrt(2), *others]
@@ -118,18 +118,18 @@ def _embedding(places: tuple[int, ...], width: int) -> tuple[Ints, Ints, Ints]:
 def basis_from(state: Complexes) -> Complexes:
     """Return the gate that prepares `state` up to a phase: a Clifford, for a stabilizer state."""
     zero, one = state.tolist()
-    one = one * abs(zero) / zero if abs(zero) > NOISE else 1
+    one = one * abs(zero) / zero if abs(zero) > FLOAT_ERROR else 1
     return np.array([[abs(zero), -one.conjugate()], [one, abs(zero)]], dtype=complex)
 
 
 def is_diagonal(matrix: Complexes) -> bool:
     """Return whether a one-qubit gate changes only phases."""
-    return bool(abs(matrix.item(1)) < NOISE)
+    return bool(abs(matrix.item(1)) < FLOAT_ERROR)
 
 
 def keeps_z(matrix: Complexes) -> bool:
     """Return whether a one-qubit gate takes basis states to basis states."""
-    return bool(abs(matrix.item(1)) < NOISE or abs(matrix.item(0)) < NOISE)
+    return bool(abs(matrix.item(1)) < FLOAT_ERROR or abs(matrix.item(0)) < FLOAT_ERROR)
 
 
 def operation_for(matrix: Complexes) -> Operation | None:
@@ -142,9 +142,9 @@ def operation_for(matrix: Complexes) -> Operation | None:
 
 def _euler_angles(matrix: Complexes) -> tuple[float, float, float]:
     (a, b), (c, d) = matrix.tolist()
-    if abs(c) < NOISE:
+    if abs(c) < FLOAT_ERROR:
         return 0.0, 0.0, cmath.phase(d / a)
-    if abs(a) < NOISE:
+    if abs(a) < FLOAT_ERROR:
         return math.pi, 0.0, cmath.phase(-b / c)
     # The phase of a small entry is inexact, so each angle depends on it only through the other.
     phi = cmath.phase(c / a)
@@ -153,7 +153,7 @@ def _euler_angles(matrix: Complexes) -> tuple[float, float, float]:
 
 
 def _in_eighths(angles: Sequence[float]) -> tuple[int, ...] | None:
-    if any(abs(math.remainder(angle, math.pi / 4)) > NOISE for angle in angles):
+    if any(abs(math.remainder(angle, math.pi / 4)) > FLOAT_ERROR for angle in angles):
         return None
     return tuple(round(angle / (math.pi / 4)) % 8 for angle in angles)
 

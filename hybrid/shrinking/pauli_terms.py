@@ -1,6 +1,9 @@
 """A target as a table of Pauli terms, and the groups of terms that can share shots.
 
 The table's `letters` have a row for each term and a column for each qubit: 0 to 3 for I, X, Y, Z.
+
+Every route groups with `qubit_wise_groups` but the Pauli-based one, which can measure any Paulis
+that commute together.
 """
 
 import math
@@ -24,6 +27,12 @@ def z_on(qubits: Iterable[int], num_qubits: int) -> Ints:
     letters = np.zeros((1, num_qubits), dtype=np.int64)
     letters[0, list(qubits)] = 3
     return letters
+
+
+def shared_bases(letters: Ints) -> dict[int, int]:
+    """Return the qubits that qubit-wise commuting rows read, in order, with the letter of each."""
+    joint = letters.max(axis=0)
+    return {qubit: int(joint[qubit]) for qubit in np.flatnonzero(joint).tolist()}
 
 
 def terms_of(quantity: Quantity, num_qubits: int) -> tuple[float, Floats, Ints]:

@@ -116,7 +116,7 @@ def test_a_family_that_never_ran_counts_as_unknown():
 
 
 def test_half_of_one_circuits_shots_earn_root_two_times_the_interval(monkeypatch):
-    monkeypatch.setattr(scheduler, "_MAX_SHOTS", 500)
+    monkeypatch.setattr(scheduler, "MAX_BATCH_SHOTS", 500)
     allocation = allocate(expansion_of(Coins(np.ones(1), np.full(1, 0.8), True)), 1000)
     whole = combine(executor(0)(allocation, 0), confidence=0.95)
     half = combine(

@@ -94,7 +94,10 @@ def native_counts(
 
 
 def _walk(timed: Sequence[_TimedStep], rates: ChipRates) -> Exposure:
-    """Go through a circuit backwards, carrying each wire's causal cone and its time to the end."""
+    """Go through a circuit backwards, carrying each wire's causal cone and its time to the end.
+
+    Unlike the routes' cones, these ignore commutation: an error need not commute as its gate does.
+    """
     errors: dict[int, float] = defaultdict(float)
     misreads: dict[int, float] = defaultdict(float)
     # Wires are qubits, and bits under their complements.

@@ -14,7 +14,7 @@ from hybrid.programs.pbc.paulis import quarter_turn, tableau_of
 from hybrid.support.arrays import Complexes
 
 # Numbers that differ by less than this differ only by rounding.
-NOISE = 1e-11
+FLOAT_ERROR = 1e-11
 
 
 class GateRotation(NamedTuple):
@@ -82,7 +82,7 @@ def _as_clifford(matrix: Complexes) -> stim.Tableau | None:
     labels, paulis, generators = _pauli_basis(len(matrix) // 2)
     images = matrix.conj().T @ paulis[generators] @ matrix
     overlaps = np.einsum("gij,pji->gp", images, paulis).real / len(matrix)
-    if np.abs(overlaps - overlaps.round()).max() > NOISE:
+    if np.abs(overlaps - overlaps.round()).max() > FLOAT_ERROR:
         return None
     outputs = [
         stim.PauliString(labels[index]) * round(row[index])
@@ -112,14 +112,14 @@ def _euler_rotations(matrix: Complexes, place: str = "{}") -> list[GateRotation]
 
 
 def _off_grid(rotations: list[GateRotation], spacing: float) -> int:
-    return sum(abs(remainder(it.angle, spacing)) > NOISE for it in rotations)
+    return sum(abs(remainder(it.angle, spacing)) > FLOAT_ERROR for it in rotations)
 
 
 def _weyl_rotations(matrix: Complexes) -> list[GateRotation]:
     weyl = TwoQubitWeylDecomposition(matrix, fidelity=None)
     # Gates with a symmetry get plainer one-qubit factors, but Qiskit would round others to them.
     special = TwoQubitWeylDecomposition(matrix)
-    if max(abs(special.a - weyl.a), abs(special.b - weyl.b), abs(special.c - weyl.c)) < NOISE:
+    if max(abs(special.a - weyl.a), abs(special.b - weyl.b), abs(special.c - weyl.c)) < FLOAT_ERROR:
         weyl = special
     return [
         *_euler_rotations(weyl.K2r, "{}I"),

@@ -18,7 +18,7 @@ import numpy as np
 import stim
 
 from hybrid.programs.circuits import FlatCircuit
-from hybrid.programs.pbc.gates import NOISE, GateRotation, parts_of, quarter_turns
+from hybrid.programs.pbc.gates import FLOAT_ERROR, GateRotation, parts_of, quarter_turns
 from hybrid.programs.pbc.paulis import (
     AnticommutationTable,
     first_qubits,
@@ -75,7 +75,7 @@ class ConfinedRotations:
 
 
 def to_rotations(
-    circuit: FlatCircuit, *, tolerance: float = NOISE, limit: int | None = None
+    circuit: FlatCircuit, *, tolerance: float = FLOAT_ERROR, limit: int | None = None
 ) -> RotationForm:
     """Push the Cliffords of `circuit` to its end, and merge the rotations that allow it.
 
@@ -143,7 +143,7 @@ class _Builder:
         error = abs(eighths - round(eighths)) * pi / 4
         if error <= self._tolerance:
             eighths = round(eighths)
-            self.rounding += error + NOISE if error > NOISE else 0
+            self.rounding += error + FLOAT_ERROR if error > FLOAT_ERROR else 0
         quarters = round(eighths / 2)
         if quarters % 4:
             self.frame.prepend(quarter_turns(axis, quarters % 4), qubits)
@@ -157,7 +157,10 @@ class _Builder:
 
 
 def light_cone(circuit: FlatCircuit, quantity: Quantity) -> FlatCircuit:
-    """Return `circuit` without the gates that no wire connects to `quantity`."""
+    """Return `circuit` without the gates that no wire connects to `quantity`.
+
+    This cone ignores commutation, which `RotationCones` then uses exactly, on the rotations.
+    """
     if isinstance(quantity, Observable):
         paulis = quantity.operator.paulis
         reached = set(np.flatnonzero((paulis.x | paulis.z).any(axis=0)).tolist())
@@ -188,6 +191,8 @@ def measured_paulis(form: RotationForm, quantity: Quantity) -> list[stim.PauliSt
 
 class RotationCones:
     """Which rotations can affect which measurements.
+
+    These causal cones follow anticommutation and not wires, as a rotation may act on every qubit.
 
     Attributes:
         table: The rotations' Paulis.

@@ -47,13 +47,13 @@ class MergedCircuit:
 
     @classmethod
     def of(cls, circuit: FlatCircuit, varying: frozenset[int] = frozenset()) -> "MergedCircuit":
-        """Return the wiring of a bound circuit."""
+        """Return a bound circuit with its gates merged."""
         blocks = merge_runs(circuit.gates)
         matrices = np.array([multiply(block, circuit.gates) for block in blocks], dtype=complex)
         return cls(circuit.num_qubits, circuit.gates, blocks, matrices.reshape(-1, 4, 4), varying)
 
     def rebound(self, circuit: FlatCircuit) -> "MergedCircuit":
-        """Return the wiring of the same circuit at other parameter values."""
+        """Return the merged form of the same circuit at other parameter values."""
         return replace(self, gates=circuit.gates, matrices=self._matrices_with(circuit.gates))
 
     @cached_property

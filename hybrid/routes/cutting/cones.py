@@ -5,9 +5,9 @@ still commute with X, Y or Z. A block that shares such an axis with it on every 
 touch commutes with it, and is left out. So a layer of RZZ gates widens a cone by one qubit a side,
 in whatever order they are written.
 
-`Runs.cones` in `shrinking` follows any axis, but a block that it leaves out may leave a one-qubit
-gate behind. Here only X, Y and Z count, so that what is left out is gone, and templates keep the
-user's gates with their parameters.
+`CommutingRuns.cones` in `shrinking` follows any axis, but a block that it leaves out may leave a
+one-qubit gate behind. Here only X, Y and Z count, so that what is left out is gone, and templates
+keep the user's gates with their parameters.
 """
 
 from collections.abc import Sequence

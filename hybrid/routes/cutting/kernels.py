@@ -22,11 +22,11 @@ def evolve(vectors: Complexes, matrices: Complexes, qubits: Ints) -> None:
         for gate in range(len(matrices)):
             m, first, second = matrices[gate], qubits[gate, 0], qubits[gate, 1]
             if second < 0:
-                _turn(v, v, m, first)
+                _apply_one_qubit(v, v, m, first)
                 continue
             x, y = 1 << first, 1 << second
             for rest in range(len(v) // 4):
-                i = _gap(_gap(rest, min(first, second)), max(first, second))
+                i = _insert_zero(_insert_zero(rest, min(first, second)), max(first, second))
                 a, b, c, d = v[i], v[i + x], v[i + y], v[i + x + y]
                 v[i] = m[0, 0] * a + m[0, 1] * b + m[0, 2] * c + m[0, 3] * d
                 v[i + x] = m[1, 0] * a + m[1, 1] * b + m[1, 2] * c + m[1, 3] * d
@@ -41,7 +41,7 @@ def children(
     """Return the rows `operators[terms[i]]`, on `qubit`, times `vectors[parents[i]]`."""
     result = np.empty((len(parents), vectors.shape[1]), dtype=np.complex128)
     for row in range(len(parents)):
-        _turn(vectors[parents[row]], result[row], operators[terms[row]], qubit)
+        _apply_one_qubit(vectors[parents[row]], result[row], operators[terms[row]], qubit)
     return result
 
 
@@ -53,7 +53,7 @@ def child_norms(vectors: Complexes, operators: Complexes, qubit: int) -> Floats:
         for term in range(len(operators)):
             v, m, total = vectors[row], operators[term], 0.0
             for rest in range(len(v) // 2):
-                i = _gap(rest, qubit)
+                i = _insert_zero(rest, qubit)
                 a = m[0, 0] * v[i] + m[0, 1] * v[i + (1 << qubit)]
                 b = m[1, 0] * v[i] + m[1, 1] * v[i + (1 << qubit)]
                 total += a.real**2 + a.imag**2 + b.real**2 + b.imag**2
@@ -95,15 +95,15 @@ def apply_paulis(vectors: Complexes, factors: Complexes, flips: Ints, signs: Int
 
 
 @njit(cache=True, nogil=True)
-def _turn(source: Complexes, target: Complexes, m: Complexes, qubit: int) -> None:
+def _apply_one_qubit(source: Complexes, target: Complexes, m: Complexes, qubit: int) -> None:
     for rest in range(len(source) // 2):
-        i = _gap(rest, qubit)
+        i = _insert_zero(rest, qubit)
         a, b = source[i], source[i + (1 << qubit)]
         target[i] = m[0, 0] * a + m[0, 1] * b
         target[i + (1 << qubit)] = m[1, 0] * a + m[1, 1] * b
 
 
 @njit(cache=True, nogil=True)
-def _gap(index: int, bit: int) -> int:
+def _insert_zero(index: int, bit: int) -> int:
     """Return `index` with a zero inserted at `bit`."""
     return index + (index >> bit << bit)

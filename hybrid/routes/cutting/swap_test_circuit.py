@@ -1,4 +1,7 @@
-"""The circuit of a SWAP test, and the templates that are made of it for a device."""
+"""The circuit of a SWAP test, and the templates that are made of it for a device.
+
+A branch is a choice of one term at each cut gate. The test measures the overlap of two branches.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field

@@ -20,18 +20,18 @@ TO_Z = {1: (HGate(),), 2: (SdgGate(), HGate()), 3: ()}
 _ANCILLA = -1
 
 
-def device_steps(wiring: MergedCircuit, blocks: Sequence[int], real: set[int]) -> list[int | Slot]:
+def device_steps(merged: MergedCircuit, blocks: Sequence[int], real: set[int]) -> list[int | Slot]:
     """Return the gates of `blocks` that lie on the `real` qubits, with a slot for each cut."""
     steps: list[int | Slot] = []
     for index in blocks:
-        block = wiring.blocks[index]
+        block = merged.blocks[index]
         if real.issuperset(block.qubits):
             steps += block.gates
         elif not real.isdisjoint(block.qubits):
             virtual, qubit = sorted(block.qubits, key=real.__contains__)
-            fixed = not wiring.varies(block)
+            fixed = not merged.varies(block)
             steps.append(
-                Slot(qubit, cut_gate(wiring.facing(index, virtual)).axis if fixed else None)
+                Slot(qubit, cut_gate(merged.facing(index, virtual)).axis if fixed else None)
             )
     return steps
 
@@ -43,12 +43,12 @@ class Templates:
     The parameters are the angles of the varying gates, then those of the slots, then theta.
 
     Attributes:
-        steps: The wiring's gates, by index, and the slots between them.
+        steps: The gates of `merged`, by index, and the slots between them.
         bases: The qubits to measure, in order, with 1, 2, 3 for X, Y, Z.
-        max_load, max_width, outputs: As for a `SwapTestCircuit`, on the wiring's qubits.
+        max_load, max_width, outputs: As for a `SwapTestCircuit`, on the qubits of `merged`.
     """
 
-    wiring: MergedCircuit
+    merged: MergedCircuit
     qubits: Sequence[int]
     steps: Sequence[int | Insert]
     bases: dict[int, int]
@@ -61,10 +61,10 @@ class Templates:
         """The slots, in the order of the cuts."""
         return [step for step in self.steps if isinstance(step, Slot)]
 
-    def angles(self, wiring: MergedCircuit) -> Floats:
-        """Return the angles of the varying gates, in a rebinding of the device's wiring."""
-        varying = [step for step in self.steps if isinstance(step, int) and step in wiring.varying]
-        return np.array([a for gate in varying for a in wiring.gates[gate].operation.params], float)
+    def angles(self, merged: MergedCircuit) -> Floats:
+        """Return the angles of the varying gates, in `merged`: the same circuit, bound anew."""
+        varying = [step for step in self.steps if isinstance(step, int) and step in merged.varying]
+        return np.array([a for gate in varying for a in merged.gates[gate].operation.params], float)
 
     def width(self, links: Links) -> int:
         """Return the number of qubits of a template, or raise `DoesNotFitError`."""
@@ -90,7 +90,7 @@ class Templates:
 
     def _build(self) -> tuple[list[Gate], list[tuple[int, int]]]:
         """Return all gates, and for each slot the span of those that tie it to the ancilla."""
-        varying = len(self.angles(self.wiring))
+        varying = len(self.angles(self.merged))
         sizes = (step.size for step in self.steps if not isinstance(step, int))
         parameters = list(ParameterVector("angle", varying + sum(sizes) + 1))
         for_gates, for_slots = iter(parameters), iter(parameters[varying:])
@@ -102,12 +102,12 @@ class Templates:
                 start = len(gates) + len(before)
                 link_gates.append((start, start + len(link)))
                 gates += [*before, *link, *after]
-            elif step in self.wiring.varying:
-                operation, qubits = self.wiring.gates[step]
+            elif step in self.merged.varying:
+                operation, qubits = self.merged.gates[step]
                 angles = islice(for_gates, len(operation.params))
                 gates.append(Gate(operation.base_class(*angles), qubits))
             else:
-                gates.append(self.wiring.gates[step])
+                gates.append(self.merged.gates[step])
         gates += [Gate(RZGate(parameters[-1]), (_ANCILLA,)), Gate(HGate(), (_ANCILLA,))]
         gates += [Gate(it, (qubit,)) for qubit, basis in self.bases.items() for it in TO_Z[basis]]
         return gates, link_gates

@@ -1,4 +1,7 @@
-"""Walk the ancilla through the register, so that a d-sparse circuit stays (d+3)-sparse."""
+"""Swap the ancilla through the register, so that a d-sparse circuit stays (d+3)-sparse.
+
+A circuit is d-sparse if no qubit has more than d two-qubit gates. That number is a qubit's load.
+"""
 
 from collections import Counter
 from collections.abc import Sequence

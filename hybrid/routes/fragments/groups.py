@@ -102,6 +102,6 @@ def _templates(
     gates = [step for step in fragment.steps if isinstance(step, Gate)]
     numbers = iter(range(len(gates)))
     steps = [next(numbers) if isinstance(step, Gate) else step for step in fragment.steps]
-    wiring = MergedCircuit(fragment.width, gates, (), np.empty((0, 4, 4), dtype=complex))
+    merged = MergedCircuit(fragment.width, gates, (), np.empty((0, 4, 4), dtype=complex))
     reads = measured(fragment, bases)
-    return Templates(wiring, range(fragment.width), steps, reads, None, qubits, outputs)
+    return Templates(merged, range(fragment.width), steps, reads, None, qubits, outputs)

@@ -8,6 +8,7 @@ import numpy as np
 from hybrid.programs.targets import Marginal, Observable, Pattern, Predicate, bit_strings
 from hybrid.routes.fragments.fragment import Fragment
 from hybrid.routes.fragments.regions import RegionTerms
+from hybrid.shrinking.pauli_terms import shared_bases
 from hybrid.shrinking.rewrites.decoding import accepted
 from hybrid.support.arrays import Bools, Floats, Ints
 from hybrid.support.bits import bits_of, distinct_rows
@@ -129,8 +130,7 @@ class _ChosenBits:
 
 def bases_of(terms: RegionTerms, group: Ints) -> dict[int, int]:
     """Return the qubits that a group of terms reads, in order, with the basis of each."""
-    letters = terms.letters[group].max(axis=0)
-    return {qubit: int(letters[qubit]) for qubit in np.flatnonzero(letters).tolist()}
+    return shared_bases(terms.letters[group])
 
 
 def measured(fragment: Fragment, bases: dict[int, int]) -> dict[int, int]:

@@ -19,14 +19,13 @@ from hybrid.routes.fragments.regions import RegionTerms
 from hybrid.routes.fragments.search.best_partition import PartitionSearch, PricedPartition
 from hybrid.routes.fragments.search.partition_cost import PartitionLimits, Recombination
 from hybrid.routes.fragments.search.reuse import fragment_order
+from hybrid.routes.host_costs import FULL_WORK, QUICK_WORK
 from hybrid.routes.protocol import Constraints
 from hybrid.support.arrays import Ints
 from hybrid.support.errors import DoesNotFitError
 
 # The most qubits that the host simulates by default, and the most whatever `max_virtual` says.
 _USUAL_VIRTUAL, _MAX_VIRTUAL = 16, 22
-# The arithmetic that the host spends on one fragment: about half a minute, or a blink.
-_FULL_WORK, _QUICK_WORK = 2.0**35, 2.0**24
 # The operations of a full search for each qubit, and of building for each link in a term's cone.
 _SEARCH_WORK, _BUILD_WORK = 2e6, 3e3
 # The most terms that share the shots of fragments, and of a circuit that is not cut.
@@ -121,7 +120,7 @@ def _limits(
     return PartitionLimits(
         qubits=constraints.qubits,
         virtual=min(virtual, size - 1, _MAX_VIRTUAL),
-        work=min(constraints.max_work, _QUICK_WORK if constraints.quick else _FULL_WORK),
+        work=min(constraints.max_work, QUICK_WORK if constraints.quick else FULL_WORK),
         terms=count,
         # Twice the limit: the host's weights can lower a gamma, and a join's price has a penalty.
         ceiling=float(

@@ -1,14 +1,15 @@
-"""The host's work, in operations of which one core does 1e9 a second.
+"""The host's work on the Pauli-based route, in the operations of `routes/host_costs.py`.
 
+It grows with the Paulis in the stabilizer algebra, as this route holds no state vector.
 `python -m benchmarks.host_costs` compares these estimates with the time taken.
 """
 
 from collections.abc import Sequence
 
 from hybrid.experiments import gamma_of
+from hybrid.routes.host_costs import new_share, typical_shots
 from hybrid.routes.pbc.families import DrawnVariants, PartialExpansion
 from hybrid.routes.pbc.measurements import Measurement
-from hybrid.routes.repeated_draws import new_share, typical_shots
 
 # For a gate of the circuit, for a rotation that it leaves, and for a Pauli of the target.
 PER_GATE, PER_ROTATION, PER_TERM = 5e3, 3e4, 3e4

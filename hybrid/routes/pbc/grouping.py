@@ -33,11 +33,11 @@ def group_terms(
     rotations, or if all of theirs fit on `qubits` together. Groups that do not fit come first and
     lazily, for a caller who may give up.
     """
-    influence = RotationCones(rotations, len(paulis[0]))
+    rotation_cones = RotationCones(rotations, len(paulis[0]))
     flips = [x_part(rotation.pauli) for rotation in rotations]
     by_cone: dict[int, list[int]] = {}
     for term, pauli in enumerate(paulis):
-        by_cone.setdefault(influence.on([pauli]), []).append(term)
+        by_cone.setdefault(rotation_cones.on([pauli]), []).append(term)
 
     def place(term: int, cone: int, basis: list[int], groups: list[_CommutingGroup]) -> None:
         for group in groups:
@@ -67,9 +67,9 @@ def regroup(
     rotations: Sequence[Rotation], paulis: Sequence[stim.PauliString], groups: list[list[int]]
 ) -> Iterator[tuple[list[Rotation], list[int]]]:
     """Yield what `group_terms` did when it found these `groups`."""
-    influence = RotationCones(rotations, len(paulis[0]))
+    rotation_cones = RotationCones(rotations, len(paulis[0]))
     for terms in groups:
         group = [paulis[term] for term in terms if term < len(paulis)]
         if len(group) < len(terms) or not all(a.commutes(b) for a, b in combinations(group, 2)):
             raise DoesNotFitError("The recorded groups are those of another target.")
-        yield [rotations[index] for index in members(influence.on(group))], terms
+        yield [rotations[index] for index in members(rotation_cones.on(group))], terms

@@ -29,12 +29,10 @@ from hybrid.routes.pbc.statistics import (
     SumOfTerms,
     paulis_and_statistic,
 )
-from hybrid.routes.protocol import Constraints
+from hybrid.routes.protocol import HOPELESS_GAMMA, Constraints
 from hybrid.support.errors import DoesNotFitError
 
 MAX_ROTATIONS = 5000
-# No budget buys the 1e18 shots and more that such a gamma needs.
-_HOPELESS = 1e9
 
 
 def expand(
@@ -47,7 +45,7 @@ def expand(
     Raises:
         DoesNotFitError: If the route cannot serve, or only at a hopeless price.
     """
-    max_gamma = min(_HOPELESS * max(magnitude(quantity), 1), constraints.max_gamma)
+    max_gamma = min(HOPELESS_GAMMA * max(magnitude(quantity), 1), constraints.max_gamma)
     parts, gamma = [], 0.0
     for part in _parts(program, quantity, replace(constraints, max_gamma=max_gamma)):
         parts.append(part)
@@ -90,7 +88,7 @@ def _parts(
     qubits, recorded = constraints.qubits, constraints.choices
     if isinstance(program, PBC):
         if callable(program.measurements):
-            yield lowering.lower(program, qubits=qubits, max_gamma=_HOPELESS)
+            yield lowering.lower(program, qubits=qubits, max_gamma=HOPELESS_GAMMA)
         else:
             measurement = static.fixed_measurement(program, program.measurements)
             yield _lower(measurement, Accepted(program), constraints)

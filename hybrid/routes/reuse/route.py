@@ -8,6 +8,7 @@ from hybrid.experiments import Expansion, most_demanding
 from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.targets import Marginal, Observable, Pattern, Predicate, Quantity
 from hybrid.routes.caching import cached_per_circuit
+from hybrid.routes.host_costs import OPERATIONS_PER_SECOND
 from hybrid.routes.protocol import Constraints
 from hybrid.routes.reuse.circuits import DeviceCircuit, fit_layout
 from hybrid.routes.reuse.dynamic import dynamic_bits, dynamic_paulis
@@ -21,8 +22,6 @@ from hybrid.support.errors import DoesNotFitError, TooWideError
 
 # Roughly the operations that the host spends on a step of the circuit, and on a block of a cone.
 _WORK_PER_STEP, _WORK_PER_BLOCK = 1e5, 6e4
-# No search of fewer operations is given up.
-_LEAST_WORK = 1e9
 
 
 def expand(circuit: FlatCircuit, quantity: Quantity, constraints: Constraints) -> Expansion:
@@ -75,7 +74,7 @@ def _expand_terms(
     else:
         groups = [(tuple(it["terms"]), it["order"]) for it in constraints.choices]
     work = _WORK_PER_BLOCK * sum(terms.cone(group).bit_count() for group, _ in groups)
-    if constraints.choices is None and work > max(constraints.max_overrun, _LEAST_WORK):
+    if constraints.choices is None and work > max(constraints.max_overrun, OPERATIONS_PER_SECOND):
         raise DoesNotFitError("To plan it would take longer than to run another route.")
     for group, run in _runs(circuit, terms, groups, constraints):
         supports = terms.letters[list(group)][:, list(terms.bases(group))] > 0

@@ -20,13 +20,13 @@ _NEIGHBOURS = np.array([(i, j) for i in (0, -1, 1) for j in (0, -1, 1)])
 _STEPS = (0.2, 0.2, 0.1, 0.05, 0.02)
 
 
-def can_turn(cuts: Sequence[CutGate], columns: int) -> bool:
-    """Return whether `turn_cuts` has something to search, and can afford to."""
+def can_optimise_angles(cuts: Sequence[CutGate], columns: int) -> bool:
+    """Return whether `optimise_angles` has something to search, and can afford to."""
     entries = columns * math.prod(len(cut.host) for cut in cuts) ** 2
     return entries <= _MAX_ENTRIES and any(cut.axis for cut in cuts)
 
 
-def turn_cuts(cuts: Sequence[CutGate], labels: Labels, gram: Complexes) -> list[CutGate]:
+def optimise_angles(cuts: Sequence[CutGate], labels: Labels, gram: Complexes) -> list[CutGate]:
     """Return the same gates, expanded so that sum |G_ab| is at a minimum along each cut's angles.
 
     `gram` holds the couplings of the branches `labels`; all other branches must be zero. A change

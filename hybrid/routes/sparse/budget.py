@@ -3,8 +3,7 @@
 import math
 from dataclasses import dataclass
 
-# The operations in a second, for less than which no search is given up.
-SECOND = 1e9
+from hybrid.routes.host_costs import OPERATIONS_PER_SECOND
 
 
 @dataclass(eq=False)
@@ -12,7 +11,7 @@ class WorkMeter:
     """The operations that the host is `allowed` for planning, and those that it has `spent`.
 
     Attributes:
-        overrun: What one listing may take instead, if it leaves no branch to be drawn.
+        overrun: A higher limit for listing a subcircuit's branches, if that lists them all.
     """
 
     allowed: float = math.inf
@@ -26,7 +25,7 @@ class WorkMeter:
 
     def has_passed(self, share: float) -> bool:
         """Tell whether over this `share` of what is allowed has been spent, and over a second."""
-        return self.spent > max(share * self.allowed, SECOND)
+        return self.spent > max(share * self.allowed, OPERATIONS_PER_SECOND)
 
 
 @dataclass(frozen=True)

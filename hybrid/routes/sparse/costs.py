@@ -1,6 +1,7 @@
-"""The host's work, in operations of which one core does 1e9 a second.
+"""The host's work on the sparse route, in the operations of `routes/host_costs.py`.
 
-`python -m benchmarks.host_costs` compares these estimates with the time taken.
+It grows with the amplitudes of state vectors and the pairs of their branches, which only this route
+lists. `python -m benchmarks.host_costs` compares these estimates with the time taken.
 """
 
 import math
@@ -9,9 +10,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from hybrid.experiments import Family
-from hybrid.routes.repeated_draws import new_share, typical_shots
-from hybrid.routes.sparse.bystanders import Parts
+from hybrid.routes.host_costs import new_share, typical_shots
 from hybrid.routes.sparse.couplings import SplitTarget
+from hybrid.routes.sparse.disconnected_parts import Parts
 from hybrid.routes.sparse.host import Host, HostBranches
 from hybrid.routes.sparse.host_bits import SplitBits
 from hybrid.routes.sparse.pairs import DrawnPairs
@@ -20,8 +21,8 @@ from hybrid.routes.sparse.pairs import DrawnPairs
 PER_GATE, PER_VERTEX = 1.2e4, 4e4
 # For a subcircuit however small, for each of its blocks, and for each cut.
 _PER_SUBCIRCUIT, _PER_BLOCK, _PER_CUT = 4e5, 6e3, 3e5
-# For an amplitude in the overlap of two vectors, for a coupling, and for one whose cut is turned.
-_PER_PRODUCT, _PER_COUPLING, _PER_TURN = 0.3, 12.0, 500.0
+# For an amplitude in the overlap of two vectors, for a coupling, and for it in the angle search.
+_PER_PRODUCT, _PER_COUPLING, _PER_ANGLE_SEARCH = 0.3, 12.0, 500.0
 # For a circuit of a run, and for the template that those of a family share.
 _PER_CIRCUIT, _PER_TEMPLATE = 1.5e3, 5e5
 _SAMPLED_PAIRS, _SAMPLED_RUNS = 1024, 4
@@ -50,10 +51,10 @@ def weighing_cost(host: Host, target: SplitTarget, branches: int) -> float:
     return _PER_SUBCIRCUIT + pair * branches**2 + 10 * stacks * size * branches
 
 
-def turning_cost(host: Host, target: SplitTarget) -> float:
+def angle_search_cost(host: Host, target: SplitTarget) -> float:
     """Return the cost of the search for the cuts' angles."""
     entries = len(target.known) * math.prod(len(cut.host) for cut in host.cuts) ** 2
-    return len(host.cuts) * (_PER_TURN * entries + 2 * _PER_CUT)
+    return len(host.cuts) * (_PER_ANGLE_SEARCH * entries + 2 * _PER_CUT)
 
 
 def circuit_cost(families: Sequence[Family], *, epsilon: float) -> float:

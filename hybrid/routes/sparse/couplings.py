@@ -15,7 +15,7 @@ from hybrid.backends.batch import Counts
 from hybrid.experiments import Scores
 from hybrid.programs.targets import Pattern
 from hybrid.routes.cutting.kernels import apply_paulis, overlaps, pauli_masks
-from hybrid.routes.sparse.bystanders import DisconnectedPart
+from hybrid.routes.sparse.disconnected_parts import DisconnectedPart
 from hybrid.support.arrays import Bools, Complexes, Floats, Ints
 from hybrid.support.bits import distinct_rows
 from hybrid.support.recording import stored

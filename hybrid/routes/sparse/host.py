@@ -16,9 +16,9 @@ from hybrid.support.recording import stored
 
 Labels = NDArray[np.int8]
 _FREE = -1
-# Gamma is about the square of the mass, so no budget pays for this much.
+# A mass is a sum of branches' norms. Gamma is about its square, so no budget pays for this much.
 _HOPELESS_MASS = 1e9
-# The operations that a stretch takes however small, and those for an amplitude under a gate.
+# The fixed operations for a stretch of gates between cuts, and those for an amplitude under a gate.
 _PER_STRETCH, _PER_AMPLITUDE = 1e5, 3.0
 
 
@@ -33,24 +33,24 @@ class Host:
     cuts: Sequence[CutGate]
 
     @classmethod
-    def of(cls, wiring: MergedCircuit, blocks: Sequence[int], virtual: Sequence[int]) -> "Host":
+    def of(cls, merged: MergedCircuit, blocks: Sequence[int], virtual: Sequence[int]) -> "Host":
         """Return the side of `blocks` that lies on the `virtual` qubits."""
         place = {qubit: index for index, qubit in enumerate(virtual)}
         stretches: list[list[int]] = [[]]
         cut_qubits, cuts = [], []
         for index in blocks:
-            qubits = wiring.blocks[index].qubits
+            qubits = merged.blocks[index].qubits
             inside = [qubit for qubit in qubits if qubit in place]
             if len(inside) == len(qubits):
                 stretches[-1].append(index)
             elif inside:
                 cut_qubits.append(place[inside[0]])
-                cuts.append(cut_gate(wiring.facing(index, inside[0])))
+                cuts.append(cut_gate(merged.facing(index, inside[0])))
                 stretches.append([])
 
         def arrays(stretch: list[int]) -> tuple[Complexes, Ints]:
-            qubits = [[*(place[q] for q in wiring.blocks[i].qubits), -1][:2] for i in stretch]
-            return wiring.matrices[stretch], np.array(qubits, dtype=np.int64).reshape(-1, 2)
+            qubits = [[*(place[q] for q in merged.blocks[i].qubits), -1][:2] for i in stretch]
+            return merged.matrices[stretch], np.array(qubits, dtype=np.int64).reshape(-1, 2)
 
         return cls(len(place), [arrays(stretch) for stretch in stretches], cut_qubits, cuts)
 

@@ -13,10 +13,11 @@ import numpy as np
 from hybrid.backends.batch import Counts
 from hybrid.experiments import Scores
 from hybrid.programs.targets import Marginal, Predicate
-from hybrid.routes.sparse.bystanders import DisconnectedPart
 from hybrid.routes.sparse.couplings import Coupler, Couplings, SplitTarget
+from hybrid.routes.sparse.disconnected_parts import DisconnectedPart
+from hybrid.shrinking.rewrites.decoding import accepted
 from hybrid.support.arrays import Complexes, Floats, Ints
-from hybrid.support.bits import bits_of, distinct_rows
+from hybrid.support.bits import bits_of
 from hybrid.support.recording import stored
 
 
@@ -91,9 +92,8 @@ class SplitBits(SplitTarget):
         bits = bits[:, self.order]
         if isinstance(self.quantity, Marginal):
             return Scores(row, values, count, bits)
-        distinct, place = distinct_rows(bits)
-        accepted = self.quantity.accepts(distinct)[place]
-        return Scores(row, values * (accepted if signs is None else 2.0 * accepted - 1), count)
+        hits = accepted(self.quantity, bits)
+        return Scores(row, values * (hits if signs is None else 2.0 * hits - 1), count)
 
 
 def _couple(columns: int, bras: Complexes, kets: Complexes) -> Complexes:

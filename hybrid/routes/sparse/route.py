@@ -9,17 +9,15 @@ from hybrid.programs.targets import Marginal, Quantity
 from hybrid.routes.caching import cached_per_circuit
 from hybrid.routes.cutting.blocks import MergedCircuit
 from hybrid.routes.cutting.walk import WALK_COST, sparsity
+from hybrid.routes.host_costs import FULL_WORK, OPERATIONS_PER_SECOND, QUICK_WORK
 from hybrid.routes.protocol import Constraints
 from hybrid.routes.sparse import costs
-from hybrid.routes.sparse.budget import SECOND, SplitBudget, WorkMeter
+from hybrid.routes.sparse.budget import SplitBudget, WorkMeter
 from hybrid.routes.sparse.search.best_split import WeighedSubcircuits, best_splits
 from hybrid.routes.sparse.search.recording import record, replay
 from hybrid.routes.sparse.subcircuits import Subcircuit
 from hybrid.routes.sparse.terms import SplitTerms
 from hybrid.support.errors import DoesNotFitError
-
-# Limits on the amplitudes that the host updates for one subcircuit: about a minute, or a blink.
-_FULL_EFFORT, _QUICK_EFFORT = 2**35, 2**24
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +29,8 @@ class SplitLayout:
 
     def expand(self, circuit: FlatCircuit, constraints: Constraints) -> Expansion:
         """Return the expansion of the same circuit, bound to other values."""
-        wiring, budget = self.terms.wiring.rebound(circuit), _budget(circuit, constraints)
-        weighed = [(one, one.contribution(wiring, budget)) for one in self.subcircuits]
+        merged, budget = self.terms.merged.rebound(circuit), _budget(circuit, constraints)
+        weighed = [(one, one.contribution(merged, budget)) for one in self.subcircuits]
         return _assemble(self.terms, weighed, budget, constraints)
 
 
@@ -70,7 +68,7 @@ def _terms(circuit: FlatCircuit, quantity: Quantity, varying: frozenset[int]) ->
 
 def _budget(circuit: FlatCircuit, constraints: Constraints) -> SplitBudget:
     reading = costs.PER_GATE * len(circuit.gates)
-    if reading > max(constraints.max_overrun, SECOND):
+    if reading > max(constraints.max_overrun, OPERATIONS_PER_SECOND):
         raise DoesNotFitError("To plan it would take longer than to run another route.")
     return SplitBudget(
         qubits=constraints.qubits,
@@ -79,7 +77,7 @@ def _budget(circuit: FlatCircuit, constraints: Constraints) -> SplitBudget:
         # A qubit that is used again takes the gates of two.
         reuse=constraints.reuse and not constraints.keep_sparse,
         max_gamma=constraints.max_gamma,
-        effort=_QUICK_EFFORT if constraints.quick else _FULL_EFFORT,
+        effort=QUICK_WORK if constraints.quick else FULL_WORK,
         meter=WorkMeter(constraints.max_work, constraints.max_overrun, reading),
     )
 

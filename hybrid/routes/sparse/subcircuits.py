@@ -9,10 +9,10 @@ from functools import partial
 from hybrid.routes.cutting.blocks import MergedCircuit
 from hybrid.routes.cutting.templates import Templates
 from hybrid.routes.sparse import costs
-from hybrid.routes.sparse.basis import can_turn, turn_cuts
+from hybrid.routes.sparse.basis import can_optimise_angles, optimise_angles
 from hybrid.routes.sparse.budget import SplitBudget
-from hybrid.routes.sparse.bystanders import DisconnectedPart, Parts, simulate
 from hybrid.routes.sparse.couplings import SplitTarget
+from hybrid.routes.sparse.disconnected_parts import DisconnectedPart, Parts, simulate
 from hybrid.routes.sparse.host import Host, explore
 from hybrid.routes.sparse.swap_tests import SplitSwapTests
 from hybrid.routes.sparse.weighing import BranchListing, Contribution, weigh
@@ -50,13 +50,13 @@ class Subcircuit:
     device: Templates
 
     def contribution(
-        self, wiring: MergedCircuit, budget: SplitBudget, *, max_branches: int | None = None
+        self, merged: MergedCircuit, budget: SplitBudget, *, max_branches: int | None = None
     ) -> Contribution:
-        """Return the cheapest experiments that fit the device, at the angles in `wiring`.
+        """Return the cheapest experiments that fit the device, at the angles in `merged`.
 
         With `max_branches`, give up early unless that few can list the whole state.
         """
-        sides = self._sides(wiring, budget)
+        sides = self._sides(merged, budget)
         limit = sides.limit()
         parts: list[Contribution] = []
         # Only the message is kept: the error would tie this frame, with its vectors, in a cycle.
@@ -72,23 +72,23 @@ class Subcircuit:
         fitting = [part for part in parts if part.width <= budget.qubits]
         if not fitting:
             raise DoesNotFitError(reason)
-        best = min(fitting, key=lambda part: round(part.reach, 9))
+        best = min(fitting, key=lambda part: round(part.half_range, 9))
         return replace(best, work=sum(part.work for part in parts))
 
     def replay(
-        self, wiring: MergedCircuit, budget: SplitBudget, listing: BranchListing
+        self, merged: MergedCircuit, budget: SplitBudget, listing: BranchListing
     ) -> Contribution:
         """Return the contribution whose branches were listed in this way."""
-        *_, part = self._sides(wiring, budget).attempts(listing, None)
+        *_, part = self._sides(merged, budget).attempts(listing, None)
         if part.width > budget.qubits:
             raise DoesNotFitError(_NO_ANCILLA)
         return part
 
-    def _sides(self, wiring: MergedCircuit, budget: SplitBudget) -> "_Sides":
-        host, apart = Host.of(wiring, self.blocks, self.split.host), self.split.apart
+    def _sides(self, merged: MergedCircuit, budget: SplitBudget) -> "_Sides":
+        host, apart = Host.of(merged, self.blocks, self.split.host), self.split.apart
         budget.meter.spent += costs.setup_cost(len(self.blocks), host, apart)
-        target = self.target(simulate(wiring, self.blocks, apart))
-        return _Sides(host, self.device, self.device.angles(wiring), target, budget)
+        target = self.target(simulate(merged, self.blocks, apart))
+        return _Sides(host, self.device, self.device.angles(merged), target, budget)
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,7 +123,7 @@ class _Sides:
         return bisect_right(range(1, limit + 1), budget.meter.left / 2, key=cost)
 
     def attempts(self, listing: BranchListing, most: int | None) -> Iterator[Contribution]:
-        """Yield the contribution in the listing's basis, and then, if it says so, once turned."""
+        """Yield the contribution in the listing's basis, and then any at optimised angles."""
         host, target = self.host, self.target
         if listing.projectors:
             host = replace(host, cuts=[cut.in_projectors for cut in host.cuts])
@@ -131,9 +131,14 @@ class _Sides:
         yield weigh(tests, self.device, listing._replace(turned=False))
         branches, cuts = tests.branches, tests.branches.host.cuts
         whole = not len(branches.rest.masses)
-        if listing.turned and whole and len(vectors) > 1 and can_turn(cuts, len(target.known)):
-            self.budget.meter.spent += costs.turning_cost(host, target)
-            cuts = turn_cuts(cuts, branches.listed.labels, target.gram(vectors))
+        if (
+            listing.turned
+            and whole
+            and len(vectors) > 1
+            and can_optimise_angles(cuts, len(target.known))
+        ):
+            self.budget.meter.spent += costs.angle_search_cost(host, target)
+            cuts = optimise_angles(cuts, branches.listed.labels, target.gram(vectors))
             del vectors
             tests, _ = self._explore(replace(host, cuts=cuts), listing.limit, None)
             yield weigh(tests, self.device, listing)

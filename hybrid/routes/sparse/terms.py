@@ -12,8 +12,8 @@ from hybrid.routes.cutting.cones import Cones, light_cones
 from hybrid.routes.cutting.cuts import cut_costs
 from hybrid.routes.cutting.templates import Templates, device_steps
 from hybrid.routes.sparse.budget import SplitBudget
-from hybrid.routes.sparse.bystanders import DisconnectedPart
 from hybrid.routes.sparse.couplings import SplitPattern, SplitPaulis, SplitTarget
+from hybrid.routes.sparse.disconnected_parts import DisconnectedPart
 from hybrid.routes.sparse.host_bits import SplitBits
 from hybrid.routes.sparse.search.reuse import live_order
 from hybrid.routes.sparse.subcircuits import Split, Subcircuit
@@ -29,7 +29,7 @@ class SplitTerms:
         letters: For each term and qubit, 0 to 3 for I, X, Y, Z.
     """
 
-    wiring: MergedCircuit
+    merged: MergedCircuit
     quantity: Quantity
     constant: float
     coefficients: Floats
@@ -37,21 +37,21 @@ class SplitTerms:
     cones: Cones
 
     @classmethod
-    def of(cls, wiring: MergedCircuit, quantity: Quantity) -> "SplitTerms":
+    def of(cls, merged: MergedCircuit, quantity: Quantity) -> "SplitTerms":
         """Return the terms of `quantity`, in the order of their first qubits."""
-        constant, coefficients, letters = terms_of(quantity, wiring.num_qubits)
+        constant, coefficients, letters = terms_of(quantity, merged.num_qubits)
         order = np.argsort((letters > 0).argmax(axis=1), kind="stable")
-        cones = light_cones(wiring.blocks, wiring.generic, letters[order])
-        return cls(wiring, quantity, constant, coefficients[order], letters[order], cones)
+        cones = light_cones(merged.blocks, merged.generic, letters[order])
+        return cls(merged, quantity, constant, coefficients[order], letters[order], cones)
 
     @cached_property
     def log_costs(self) -> Floats:
         """For each block, the logarithm of the most that cutting it multiplies gamma by."""
-        return np.log(cut_costs(self.wiring.matrices))
+        return np.log(cut_costs(self.merged.matrices))
 
     def bundled_cut(self, blocks: Ints, host: Sequence[int]) -> float:
         """Return the logarithm of a bound on gamma in which cuts that share a control are one."""
-        ends, axes, total = self.wiring.ends[blocks], self.wiring.axes[blocks], 0.0
+        ends, axes, total = self.merged.ends[blocks], self.merged.axes[blocks], 0.0
         inside = np.isin(ends, host)
         costs = self.log_costs[blocks] * (inside[:, 0] != inside[:, 1])
         for qubit in host:
@@ -69,7 +69,7 @@ class SplitTerms:
         Args:
             outputs: With reuse, an order in which to finish the qubits, to take without search.
         """
-        width = self.wiring.num_qubits if budget.reuse else budget.qubits
+        width = self.merged.num_qubits if budget.reuse else budget.qubits
         groups = self._sharing(terms, split.virtual, width)
         return [self._subcircuit(group, split, budget, outputs) for group in groups]
 
@@ -83,12 +83,12 @@ class SplitTerms:
         parts = (tuple(qubit for qubit in part if qubit in cone) for part in split.apart)
         real = cone.difference(split.virtual)
         bases = {qubit: int(letters[qubit]) for qubit in sorted(real) if letters[qubit]}
-        steps = device_steps(self.wiring, blocks, real)
-        device = Templates(self.wiring, sorted(real), steps, bases, budget.max_load, budget.qubits)
+        steps = device_steps(self.merged, blocks, real)
+        device = Templates(self.merged, sorted(real), steps, bases, budget.max_load, budget.qubits)
         if budget.reuse and len(real) + bool(host) > budget.qubits:
             if outputs is None:
                 outputs = live_order(
-                    self.wiring, np.array(blocks), split.virtual, budget.meter
+                    self.merged, np.array(blocks), split.virtual, budget.meter
                 ).outputs
             device = replace(device, outputs=outputs)
         target = partial(self._target, group, list(bases), host)
@@ -98,7 +98,7 @@ class SplitTerms:
 
     def _sharing(self, terms: Ints, virtual: list[int], width: int) -> Iterator[Ints]:
         """Yield groups of terms that agree on each device qubit, and fit the device together."""
-        real = ~np.isin(np.arange(self.wiring.num_qubits), virtual)
+        real = ~np.isin(np.arange(self.merged.num_qubits), virtual)
         letters, cones = self.letters[terms] * real, self.cones.qubits[terms] & real
         return (terms[rows] for rows in qubit_wise_groups(letters, cones, width=width))
 

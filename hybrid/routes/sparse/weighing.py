@@ -1,4 +1,4 @@
-"""Weigh the pairs of branches of one subcircuit by what the host knows."""
+"""Give each pair of a subcircuit's branches its weight, from the host's exact overlaps."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -10,7 +10,7 @@ from hybrid.routes.cutting.templates import Templates
 from hybrid.routes.sparse.pairs import DrawnPairs, ListedPairs, spans, weigh_pairs
 from hybrid.routes.sparse.swap_tests import SplitSwapTests
 
-# A weight this small, beside the target's scale, is rounding error: it goes to the interval.
+# A weight below this share of the target's scale is dropped, and added to the interval.
 _NEGLIGIBLE_WEIGHT = 1e-13
 
 
@@ -54,7 +54,7 @@ class Contribution:
         return float(sum(family.weights.sum() for family in self.families))
 
     @property
-    def reach(self) -> float:
+    def half_range(self) -> float:
         """The sum of weight times half the score's range, whose square the shots follow."""
         return float(sum(f.weights.sum() * (1 if f.signed else 0.5) for f in self.families))
 

@@ -11,7 +11,7 @@ from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.targets import Observable
 from hybrid.shrinking.blocks import GateBlock
 from hybrid.shrinking.commutation import CommutingRuns
-from hybrid.shrinking.pauli_terms import qubit_wise_groups, terms_of
+from hybrid.shrinking.pauli_terms import qubit_wise_groups, shared_bases, terms_of
 from hybrid.shrinking.reuse.frames import Frames
 from hybrid.shrinking.reuse.layouts import PauliReading, ReuseLayout, readings_of
 from hybrid.shrinking.rewrites.decoding import Decoder
@@ -69,8 +69,7 @@ class TermLayouts:
 
     def bases(self, group: Sequence[int]) -> dict[int, int]:
         """Return the letter on each wire that these terms read, in the order of their bits."""
-        letters = self.letters[list(group)].max(axis=0)
-        return {wire: int(letters[wire]) for wire in np.flatnonzero(letters).tolist()}
+        return shared_bases(self.letters[list(group)])
 
     def cone(self, group: Sequence[int]) -> int:
         """Return the set of the blocks that can affect any of these terms."""

@@ -4,6 +4,8 @@ On each qubit, neighbouring operations with the same axis form a run, within whi
 qubit's causal cone is all that must happen before it is finished. Running the cones in turn takes
 
     width = max over k of (qubits in the first k + 1 cones) - k.
+
+Unlike a term's cone, this one removes no gate. It only says which qubits must have started.
 """
 
 from collections.abc import Collection, Hashable, Iterable, Sequence
@@ -76,10 +78,10 @@ class Precedence:
         # Where each qubit is finished if the operations run as given.
         finish: dict[int, int] = {}
         latest: dict[int, int] = {}
-        for index, footprint in enumerate(operations):
-            marks = [(q, axis is None or axes.get(q) != axis) for q, axis in footprint]
+        for index, operation in enumerate(operations):
+            marks = [(q, axis is None or axes.get(q) != axis) for q, axis in operation]
             self._operations.append(tuple(marks))
-            axes.update(footprint)
+            axes.update(operation)
             for qubit, starts in marks:
                 if qubit not in self._early:
                     finish[qubit] = 2 * index

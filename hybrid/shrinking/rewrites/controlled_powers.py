@@ -16,7 +16,7 @@ from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.gates import Gate, Step, changed_qubits
 from hybrid.shrinking.blocks import GateBlock
 from hybrid.shrinking.commutation import CommutingRuns
-from hybrid.shrinking.matrices import NOISE, by_qubit, embed
+from hybrid.shrinking.matrices import FLOAT_ERROR, by_qubit, embed
 from hybrid.shrinking.rewrites.merging import blocks_from
 from hybrid.support.arrays import Complexes
 
@@ -123,7 +123,7 @@ def _commute(one: _ControlledOperation, other: _ControlledOperation) -> bool:
         embed(it.branches, tuple(map(register.index, it.targets)), len(register))
         for it in (one, other)
     )
-    rounding = NOISE + 1e-15 * (len(one.steps) + len(other.steps))
+    rounding = FLOAT_ERROR + 1e-15 * (len(one.steps) + len(other.steps))
     return bool(np.abs(first[:, None] @ second - second @ first[:, None]).max() < rounding)
 
 

@@ -7,7 +7,7 @@ from itertools import product as words
 import numpy as np
 
 from hybrid.shrinking.blocks import GateBlock, local_blocks, product
-from hybrid.shrinking.matrices import IDENTITY, NOISE, PAULIS, by_qubit, keeps_z, tensor
+from hybrid.shrinking.matrices import FLOAT_ERROR, IDENTITY, PAULIS, by_qubit, keeps_z, tensor
 from hybrid.shrinking.rewrites.decoding import Permutation
 from hybrid.support.arrays import Complexes, Floats, Ints, cached_by_value
 
@@ -84,7 +84,7 @@ def _permutation(
     after = tensor([frames[qubit] for qubit in block.targets])
     before = tensor([frames[qubit] @ turns[qubit] for qubit in block.targets])
     sizes = np.abs(after @ block.matrix @ before.conj().T)
-    if np.count_nonzero(sizes > NOISE) > len(sizes):
+    if np.count_nonzero(sizes > FLOAT_ERROR) > len(sizes):
         return None
     flipped = (abs(frames[qubit].item(0)) < 0.5 for qubit in block.controls)
     state = tuple(bit != flip for bit, flip in zip(block.state, flipped, strict=True))
@@ -123,7 +123,7 @@ def _conjugation(matrix: Complexes) -> tuple[Ints, Floats]:
     paulis = _paulis(len(matrix).bit_length() - 1)
     moved = (matrix.conj().T @ paulis @ matrix).reshape(len(paulis), -1)
     overlaps = (moved @ paulis.reshape(len(paulis), -1).conj().T).real / len(matrix)
-    single = np.count_nonzero(np.abs(overlaps) > NOISE, axis=1) == 1
+    single = np.count_nonzero(np.abs(overlaps) > FLOAT_ERROR, axis=1) == 1
     return np.abs(overlaps).argmax(axis=1), single * np.sign(overlaps.sum(axis=1))
 
 

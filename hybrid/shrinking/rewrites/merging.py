@@ -3,6 +3,9 @@
 The gates of cx-rz-cx do not commute with their neighbours, but their product does. So does the
 product of the gates that a Toffoli gate is compiled to. A block runs from its first entangling
 gate to its last, and gates whose product would lack an axis stay apart.
+
+That keeps the freedom to reorder. `merge_runs` in `routes/cutting` instead merges every run on a
+pair of qubits, since a run is cheaper to cut as a whole.
 """
 
 from collections import defaultdict

@@ -18,7 +18,7 @@ from hybrid.shrinking.blocks import (
     without_controls,
     without_target,
 )
-from hybrid.shrinking.matrices import IDENTITY, NOISE, basis_from, by_qubit, split, tensor
+from hybrid.shrinking.matrices import FLOAT_ERROR, IDENTITY, basis_from, by_qubit, split, tensor
 from hybrid.support.arrays import Complexes
 
 # The most that one pass may move the state, in norm, by rounding qubits to product states.
@@ -125,13 +125,13 @@ class _KnownQubits:
         return []
 
     def _move(self, qubit: int, state: Complexes) -> None:
-        if abs(np.linalg.det([self.states[qubit], state])) > NOISE / 100:
+        if abs(np.linalg.det([self.states[qubit], state])) > FLOAT_ERROR / 100:
             self._history.pop(qubit, None)
             self.states[qubit] = state
 
     def _rounds(self, error: float | np.floating) -> bool:
         """Return whether this much may be rounded away, and if so count it."""
-        if error < NOISE / 10:
+        if error < FLOAT_ERROR / 10:
             return True
         if self.rounding + 2 * error > _MAX_ROUNDING:
             return False

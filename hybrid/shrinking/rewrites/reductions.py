@@ -8,7 +8,7 @@ import numpy as np
 from hybrid.programs.circuits import FlatCircuit
 from hybrid.shrinking.blocks import GateBlock
 from hybrid.shrinking.commutation import prune
-from hybrid.shrinking.matrices import IDENTITY, NOISE, PAULIS
+from hybrid.shrinking.matrices import FLOAT_ERROR, IDENTITY, PAULIS
 from hybrid.shrinking.pauli_terms import qubit_wise_groups, z_on
 from hybrid.shrinking.rewrites.decoding import Decoder, Permutation
 from hybrid.shrinking.rewrites.final_gates import absorb_into_bits, absorb_into_paulis
@@ -63,7 +63,7 @@ def reduce_bits(circuit: FlatCircuit, wires: Sequence[int], *, uncut: bool) -> R
 
     blocks, rounding = rewrite(circuit, from_end, extract_swaps=uncut)
     lone = _unentangled_states(blocks, sorted(measured))
-    known = {q: bool(abs(it[1]) > 0.5) for q, it in lone.items() if np.abs(it).min() < NOISE}
+    known = {q: bool(abs(it[1]) > 0.5) for q, it in lone.items() if np.abs(it).min() < FLOAT_ERROR}
     odds = {q: float(abs(it[1]) ** 2) for q, it in lone.items() if q not in known}
     if not uncut and len(lone) < len(measured):
         odds = {}
@@ -85,7 +85,7 @@ def reduce_pattern(circuit: FlatCircuit, bits: Mapping[int, bool]) -> ReducedPat
     blocks, rounding = rewrite(circuit, from_end)
     lone = _unentangled_states(blocks, bits)
     amplitudes = np.abs([state[int(bits[qubit])] for qubit, state in lone.items()])
-    factor = min(float(np.prod(amplitudes**2)), 1.0) if (amplitudes > NOISE).all() else 0.0
+    factor = min(float(np.prod(amplitudes**2)), 1.0) if (amplitudes > FLOAT_ERROR).all() else 0.0
     rest = {qubit: bit for qubit, bit in bits.items() if qubit not in lone}
     return ReducedPattern(_without(blocks, lone), rest, factor, 2 * (rounding + backward))
 
@@ -118,7 +118,7 @@ def _absorb(
             return blocks, letters, coefficients
         for qubit, state in lone.items():
             values = (PAULIS @ state @ state.conj()).real
-            values = np.where(np.abs(values - values.round()) < NOISE, values.round(), values)
+            values = np.where(np.abs(values - values.round()) < FLOAT_ERROR, values.round(), values)
             coefficients *= values[letters[:, qubit]]
             letters[:, qubit] = 0
 

@@ -252,8 +252,8 @@ def test_a_hopeless_price_is_refused(monkeypatch):
     flat = flatten(product_circuit([0.7] * 4))
     quantity = resolve(lambda bits: True, flat)
     gamma = route.expand(flat, quantity, Constraints(2)).gamma
-    monkeypatch.setattr(route, "_HOPELESS", gamma * 1.01)
+    monkeypatch.setattr(route, "HOPELESS_GAMMA", gamma * 1.01)
     assert route.expand(flat, quantity, Constraints(2)).gamma == gamma
-    monkeypatch.setattr(route, "_HOPELESS", gamma * 0.99)
+    monkeypatch.setattr(route, "HOPELESS_GAMMA", gamma * 0.99)
     with pytest.raises(DoesNotFitError, match="gamma"):
         route.expand(flat, quantity, Constraints(2))

@@ -50,7 +50,7 @@ def test_many_weak_cuts_are_drawn_within_their_bound():
 
 
 def test_a_host_too_large_to_list_simulates_nothing_while_planning(monkeypatch):
-    monkeypatch.setattr(route, "_FULL_EFFORT", 1)
+    monkeypatch.setattr(route, "FULL_WORK", 1)
     circuit = two_blocks(np.random.default_rng(0), [RZZGate(0.3)] * 2)
     plan = hybrid.plan(circuit, "Z" * 6, qubits=4, method="sparse")
     assert plan.gamma == pytest.approx((1 + np.sin(0.3)) ** 2)

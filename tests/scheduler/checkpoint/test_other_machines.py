@@ -81,7 +81,7 @@ def test_a_run_finishes_on_another_machine_with_no_planning(name, tmp_path, monk
         held_to(call.way, monkeypatch)
     if "bound" not in call.options:
         # Small batches and bundles, so that some are done, one is planned and the rest are neither.
-        monkeypatch.setattr(seeded_batches, "_MAX_SHOTS", call.options.get("shots", 4000) // 3)
+        monkeypatch.setattr(seeded_batches, "MAX_BATCH_SHOTS", call.options.get("shots", 4000) // 3)
     monkeypatch.setattr(bundles, "_MAX_BATCHES", 3)
     unbroken, all_shots = call(), device.shots
     assert device.jobs > 1

@@ -1,4 +1,8 @@
-"""What a partition costs, by contraction or by joined shots, before anything is built."""
+"""What a partition costs, by contraction or by joined shots, before anything is built.
+
+A price here is a gamma and not a time. It ranks the many partitions that one search tries, so it
+uses the cuts alone. Only the winner is built, and `planner/costs.py` then prices that in seconds.
+"""
 
 import math
 from collections import defaultdict

@@ -30,21 +30,25 @@ def candidates(size: int, edges: Ints, weights: Floats, *, least: int, most: int
     spread = np.linspace(0, size - 1, min(size, _MAX_SEEDS)).astype(np.int64)
     seeds = np.union1d(spread, np.argsort(degree, kind="stable")[:_MAX_SEEDS])
     counts = np.arange(size + 1)
-    toll = np.full(size + 1, np.inf)
-    toll[least : most + 1] = 1e-6 * counts[least : most + 1]
-    toll[least : most + 1] += np.log1p(2.0 ** (counts[least : most + 1] - 22))
+    size_penalty = np.full(size + 1, np.inf)
+    size_penalty[least : most + 1] = 1e-6 * counts[least : most + 1]
+    size_penalty[least : most + 1] += np.log1p(2.0 ** (counts[least : most + 1] - 22))
 
     rows = (graph.indptr.astype(np.int64), graph.indices.astype(np.int64), graph.data)
-    found = _search(rows, degree, seeds, toll, least, most)
+    found = _search(rows, degree, seeds, size_penalty, least, most)
     found = np.concatenate([found, ~found])
     hosts = {
-        tuple(np.flatnonzero(host).tolist()): host for host in found if toll[host.sum()] < np.inf
+        tuple(np.flatnonzero(host).tolist()): host
+        for host in found
+        if size_penalty[host.sum()] < np.inf
     }
     ranked = [
         HostSet(float(weights @ (host[edges[:, 0]] != host[edges[:, 1]])), vertices)
         for vertices, host in hosts.items()
     ]
-    return sorted(ranked, key=lambda one: (round(one.cut + toll[len(one.host)], 9), one.host))
+    return sorted(
+        ranked, key=lambda one: (round(one.cut + size_penalty[len(one.host)], 9), one.host)
+    )
 
 
 @njit(cache=True, nogil=True)
@@ -52,7 +56,7 @@ def _search(
     rows: tuple[Ints, Ints, Floats],
     degree: Floats,
     seeds: Ints,
-    toll: Floats,
+    size_penalty: Floats,
     least: int,
     most: int,
 ) -> Bools:
@@ -70,8 +74,8 @@ def _search(
         for step in range(most):
             cut += _move(rows, host, change, vertex)
             moves[step] = vertex
-            if cut + toll[step + 1] < best:
-                best, keep = cut + toll[step + 1], step + 1
+            if cut + size_penalty[step + 1] < best:
+                best, keep = cut + size_penalty[step + 1], step + 1
             lowest = np.inf
             for other in range(size):
                 if not host[other] and change[other] - pull * degree[other] < lowest:
@@ -95,8 +99,8 @@ def _search(
                 cut += _move(rows, host, change, vertex)
                 locked[vertex], moves[made] = True, vertex
                 made += 1
-                if cut + toll[count] < best - 1e-9:
-                    best, keep = cut + toll[count], made
+                if cut + size_penalty[count] < best - 1e-9:
+                    best, keep = cut + size_penalty[count], made
             for step in range(keep, made):
                 count += -1 if host[moves[step]] else 1
                 cut += _move(rows, host, change, moves[step])

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hybrid.backends.aer.memory import machine_memory
+from hybrid.routes.protocol import HOPELESS_GAMMA
 from hybrid.routes.sparse.budget import SplitBudget
-from hybrid.routes.sparse.bystanders import Parts, spare_parts
 from hybrid.routes.sparse.costs import PER_VERTEX
+from hybrid.routes.sparse.disconnected_parts import Parts, spare_parts
 from hybrid.routes.sparse.search.partition import HostSet, candidates
 from hybrid.routes.sparse.search.reuse import PeakSearch, can_afford_search, live_order
 from hybrid.routes.sparse.subcircuits import Split
@@ -19,15 +20,15 @@ from hybrid.support.errors import DoesNotFitError, TooWideError
 
 # One vector of this many qubits takes 1 GiB, and the host holds up to five, of 16 bytes an entry.
 _LARGEST_HOST, _BYTES_PER_AMPLITUDE = 26, 5 * 16
-# So many are proposed: the fewer in any case, the more if their bounds are close to the best.
+# At least the first number of splits is proposed, and up to the second if close to the best.
 _FEWEST, _MOST, _CLOSE = 3, 8, math.log(2.1)
 # Up to this many virtual qubits share one vector, connected or not.
 _ONE_VECTOR = 12
-# With limited work, a split is not weighed if its bound passes the square of the gamma that is
-# of use by this factor, since its branches would have to collapse too far.
-_COLLAPSE = math.log(1e3)
-# No gamma above the first is of use. With many terms the second holds, as all must collapse.
-_HOPELESS_GAMMA, _HOPELESS_FOR_MANY, _MANY_TERMS = 1e9, 1e3, 16
+# With limited work, a split is dropped if its bound passes the square of the highest useful gamma
+# by this factor, since too many of its branches would have to vanish.
+_MAX_OVERESTIMATE = math.log(1e3)
+# With many terms a lower gamma is hopeless, since the branches of every term would have to vanish.
+_HOPELESS_FOR_MANY, _MANY_TERMS = 1e3, 16
 
 
 class ProposedSplit(NamedTuple):
@@ -37,7 +38,7 @@ class ProposedSplit(NamedTuple):
     split: Split
 
 
-def shortlist(
+def propose_splits(
     terms: SplitTerms, group: Ints, budget: SplitBudget, max_cut: float = math.inf
 ) -> list[ProposedSplit]:
     """Return the splits of a group's joint cone that are worth weighing, best first.
@@ -46,53 +47,53 @@ def shortlist(
         max_cut: A split with reuse is of no use if its bound is above this.
     """
     blocks = np.flatnonzero(terms.cones.blocks[group].any(axis=0))
-    offers = []
+    proposals = []
     if budget.reuse and can_afford_search(len(blocks), budget.meter):
-        offers = _with_reuse(terms, group, blocks, budget, max_cut)
-        if offers and not offers[0].split.host:
-            return offers
+        proposals = _with_reuse(terms, group, blocks, budget, max_cut)
+        if proposals and not proposals[0].split.host:
+            return proposals
     try:
         plain = _without_reuse(terms, group, budget)
     except TooWideError as error:
         if not budget.reuse:
             raise
-        if not offers:  # With reuse, its width is not the least that could do.
+        if not proposals:  # With reuse, its width is not the least that could do.
             raise DoesNotFitError(str(error)) from None
         plain = []
     if budget.meter.allowed < math.inf:
-        offers += (one for one in plain if not _hopeless(terms, group, blocks, budget, one))
+        proposals += (one for one in plain if not _hopeless(terms, group, blocks, budget, one))
     else:
-        offers += plain
-    if not offers:
-        crossing = np.isin(terms.wiring.ends[blocks], plain[0].split.host).sum(axis=1) == 1
+        proposals += plain
+    if not proposals:
+        crossing = np.isin(terms.merged.ends[blocks], plain[0].split.host).sum(axis=1) == 1
         raise DoesNotFitError(f"The cheapest split cuts {crossing.sum()} gates: too many.")
-    return sorted(dict.fromkeys(offers), key=lambda offer: round(offer.cut, 9))
+    return sorted(dict.fromkeys(proposals), key=lambda proposal: round(proposal.cut, 9))
 
 
 def _hopeless(
-    terms: SplitTerms, group: Ints, blocks: Ints, budget: SplitBudget, offer: ProposedSplit
+    terms: SplitTerms, group: Ints, blocks: Ints, budget: SplitBudget, proposal: ProposedSplit
 ) -> bool:
-    """Tell whether a split could do only by a collapse of its branches that is too much to hope."""
+    """Tell whether a split is affordable only if implausibly many of its branches vanish."""
     ratio = budget.max_gamma / np.abs(terms.coefficients[group]).sum()
-    limit = _HOPELESS_FOR_MANY if len(terms.coefficients) > _MANY_TERMS else _HOPELESS_GAMMA
-    most = 2 * math.log(min(max(ratio, 1), limit)) + _COLLAPSE
-    return offer.cut > most and terms.bundled_cut(blocks, offer.split.host) > most
+    limit = _HOPELESS_FOR_MANY if len(terms.coefficients) > _MANY_TERMS else HOPELESS_GAMMA
+    most = 2 * math.log(min(max(ratio, 1), limit)) + _MAX_OVERESTIMATE
+    return proposal.cut > most and terms.bundled_cut(blocks, proposal.split.host) > most
 
 
 def _with_reuse(
     terms: SplitTerms, group: Ints, blocks: Ints, budget: SplitBudget, max_cut: float
 ) -> list[ProposedSplit]:
     """Return splits that leave few enough qubits alive, or just no split if that does."""
-    qubits, ends = np.flatnonzero(terms.cones.qubits[group].any(axis=0)), terms.wiring.ends
+    qubits, ends = np.flatnonzero(terms.cones.qubits[group].any(axis=0)), terms.merged.ends
 
     def peak(virtual: list[int]) -> Sequence[int]:
-        return live_order(terms.wiring, blocks, virtual, budget.meter).peak
+        return live_order(terms.merged, blocks, virtual, budget.meter).peak
 
-    def offer(found: HostSet) -> ProposedSplit:
+    def proposal(found: HostSet) -> ProposedSplit:
         return ProposedSplit(found.cut, Split(tuple(qubits[list(found.host)].tolist())))
 
     def hopeless(found: HostSet) -> bool:
-        return found.cut > max_cut or _hopeless(terms, group, blocks, budget, offer(found))
+        return found.cut > max_cut or _hopeless(terms, group, blocks, budget, proposal(found))
 
     if len(alive := peak([])) <= budget.qubits:
         return [ProposedSplit(0.0, Split())]
@@ -101,11 +102,11 @@ def _with_reuse(
     most = most_virtual(terms, min(len(qubits), 2 * len(alive)), budget)
     budget.meter.spent += PER_VERTEX * len(qubits)
     search = PeakSearch(*graph, budget.qubits - 1, most, peak, hopeless)
-    return list(map(offer, search.hosts(alive)))
+    return list(map(proposal, search.hosts(alive)))
 
 
 def _without_reuse(terms: SplitTerms, group: Ints, budget: SplitBudget) -> list[ProposedSplit]:
-    cones, ends = terms.cones, terms.wiring.ends
+    cones, ends = terms.cones, terms.merged.ends
     qubits = np.flatnonzero(cones.qubits[group].any(axis=0))
     gates = cones.blocks[group].any(axis=0) & (ends[:, 0] != ends[:, 1])
     allowed = len(qubits) if budget.max_virtual is None else budget.max_virtual
@@ -125,19 +126,19 @@ def _without_reuse(terms: SplitTerms, group: Ints, budget: SplitBudget) -> list[
     found = candidates(*graph, least=forced + 1, most=most) if forced < most else []
     close = sum(cut <= found[0].cut + _CLOSE for cut, _ in found[:_MOST])
     found = found[: max(close, _FEWEST)]
-    # A tight split has no qubit for an ancilla, so it works only if its branches do not interfere.
+    # The smallest host leaves no qubit for an ancilla, so its branches must not interfere.
     found += candidates(*graph, least=forced, most=forced)[:2]
-    offers = [
+    proposals = [
         ProposedSplit(cut, Split(tuple(qubits[list(host)].tolist()), apart)) for cut, host in found
     ]
-    return sorted(offers, key=lambda offer: round(offer.cut, 9))
+    return sorted(proposals, key=lambda proposal: round(proposal.cut, 9))
 
 
 def most_virtual(terms: SplitTerms, cone: int, budget: SplitBudget) -> int:
     """Return the largest host for a cone: by default half of it, or what the device forces."""
     most = budget.max_virtual
     if most is None:
-        half = min((cone + 1) // 2, terms.wiring.num_qubits // 2)
+        half = min((cone + 1) // 2, terms.merged.num_qubits // 2)
         most = max(half, cone - budget.qubits + 1)
     return min(most, _memory_limit(), cone - 1)
 

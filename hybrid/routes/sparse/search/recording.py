@@ -43,9 +43,9 @@ def replay(
         split = Split(tuple(entry["host"]), tuple(map(tuple, entry["apart"])))
         listing = BranchListing(*(entry[field] for field in BranchListing._fields))
         group = np.array(entry["terms"])
-        ends = terms.wiring.ends[terms.cones.blocks[group].any(axis=0)]
+        ends = terms.merged.ends[terms.cones.blocks[group].any(axis=0)]
         if any((np.isin(ends, part).sum(axis=1) == 1).any() for part in split.apart):
             raise DoesNotFitError("A part that was recorded as disconnected is not.")
         for subcircuit in terms.subcircuits(group, split, budget, entry["outputs"]):
-            weighed.append((subcircuit, subcircuit.replay(terms.wiring, budget, listing)))
+            weighed.append((subcircuit, subcircuit.replay(terms.merged, budget, listing)))
     return weighed

@@ -11,36 +11,39 @@ from itertools import filterfalse, islice
 import numpy as np
 
 from hybrid.routes.cutting.blocks import MergedCircuit
-from hybrid.routes.sparse.budget import SECOND, WorkMeter
+from hybrid.routes.host_costs import OPERATIONS_PER_SECOND
+from hybrid.routes.sparse.budget import WorkMeter
 from hybrid.routes.sparse.search.partition import HostSet, candidates
 from hybrid.shrinking.reuse.ordering import Precedence, QubitAxes, QubitOrder
 from hybrid.support.arrays import Floats, Ints
 
 # The most sets of virtual qubits whose live width is worked out, and the most that are proposed.
 _TRIED, _PROPOSED = 24, 3
-# The operations that an order takes however small, and those for each block.
+# The fixed operations to find one order of the qubits, and those for each block.
 _PER_ORDER, _PER_BLOCK = 3e5, 3e3
 
 
 def live_order(
-    wiring: MergedCircuit, blocks: Ints, virtual: Collection[int], meter: WorkMeter
+    merged: MergedCircuit, blocks: Ints, virtual: Collection[int], meter: WorkMeter
 ) -> QubitOrder:
     """Return an order for the device's side of `blocks`, which holds at any parameter values."""
     meter.spent += _PER_ORDER + _PER_BLOCK * len(blocks)
-    return Precedence(_footprints(wiring, blocks, set(virtual))).greedy
+    return Precedence(_operations(merged, blocks, set(virtual))).greedy
 
 
-def _footprints(wiring: MergedCircuit, blocks: Ints, virtual: set[int]) -> Iterator[QubitAxes]:
+def _operations(merged: MergedCircuit, blocks: Ints, virtual: set[int]) -> Iterator[QubitAxes]:
     """Yield the device's qubits in each block that has any, with their axes."""
-    for index, *axes in zip(blocks.tolist(), *wiring.axes[blocks].T.tolist(), strict=True):
-        ends = zip(wiring.blocks[index].qubits, axes, strict=False)
-        if footprint := [(qubit, axis or None) for qubit, axis in ends if qubit not in virtual]:
-            yield footprint
+    for index, *axes in zip(blocks.tolist(), *merged.axes[blocks].T.tolist(), strict=True):
+        ends = zip(merged.blocks[index].qubits, axes, strict=False)
+        if operation := [(qubit, axis or None) for qubit, axis in ends if qubit not in virtual]:
+            yield operation
 
 
 def can_afford_search(blocks: int, meter: WorkMeter) -> bool:
     """Tell whether the work allowed is enough for the orders that a search has to find."""
-    return not meter.has_passed(1) and _TRIED * _PER_BLOCK * blocks <= max(meter.allowed, SECOND)
+    return not meter.has_passed(1) and _TRIED * _PER_BLOCK * blocks <= max(
+        meter.allowed, OPERATIONS_PER_SECOND
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +53,7 @@ class PeakSearch:
     Attributes:
         qubits: The graph's vertices. Its `edges` and the candidates count them from 0.
         peak: Gives the qubits alive at the peak, once some are virtual.
-        hopeless: Tells whether a candidate is too dear to be worth that work.
+        hopeless: Tells whether a candidate cuts too much to be worth that work.
     """
 
     qubits: Ints
@@ -77,9 +80,9 @@ class PeakSearch:
             for one in filterfalse(self.hopeless, ranked[:_TRIED])
             if len(self.peak(self.qubits[list(one.host)].tolist())) <= self.room
         )
-        return [*islice(fitting, _PROPOSED), *self._peel(peak)]
+        return [*islice(fitting, _PROPOSED), *self._greedy_host(peak)]
 
-    def _peel(self, peak: Sequence[int]) -> Iterator[HostSet]:
+    def _greedy_host(self, peak: Sequence[int]) -> Iterator[HostSet]:
         """Move to the host, one by one, the qubit at the peak that adds the least to the cut."""
         qubits, edges = self.qubits, self.edges
         host, crossing = np.zeros(len(qubits), dtype=bool), np.zeros(len(edges), dtype=bool)

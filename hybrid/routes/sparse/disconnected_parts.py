@@ -2,6 +2,8 @@
 
 Such a part shares no gate with the rest, so it costs no cut, and the memory limit applies to each
 part rather than to all together.
+
+Other modules call these parts `bystanders`.
 """
 
 from collections.abc import Sequence
@@ -67,9 +69,9 @@ def spare_parts(size: int, edges: Ints, room: int) -> list[Ints]:
     return spare
 
 
-def simulate(wiring: MergedCircuit, blocks: Sequence[int], parts: Parts) -> list[DisconnectedPart]:
+def simulate(merged: MergedCircuit, blocks: Sequence[int], parts: Parts) -> list[DisconnectedPart]:
     """Return each of `parts`, with its share of `blocks`."""
     chosen = np.array(blocks, dtype=int)
-    first = wiring.ends[chosen, 0]
-    hosts = (Host.of(wiring, chosen[np.isin(first, part)].tolist(), part) for part in parts)
+    first = merged.ends[chosen, 0]
+    hosts = (Host.of(merged, chosen[np.isin(first, part)].tolist(), part) for part in parts)
     return [DisconnectedPart(part, host) for part, host in zip(parts, hosts, strict=True)]
