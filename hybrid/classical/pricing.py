@@ -145,7 +145,7 @@ def _expectation(
     form = _form(flat, observable)
     paulis = measured_paulis(form, observable)
     whole = PauliCircuit.of(form.rotations, paulis, flat.num_qubits)
-    influence = RotationCones(form.rotations, flat.num_qubits)
+    rotation_cones = RotationCones(form.rotations, flat.num_qubits)
 
     def computation(cone: int, terms: list[int], choice: EngineChoice) -> Computation[float]:
         kept = np.fromiter(members(cone), dtype=int)
@@ -155,14 +155,16 @@ def _expectation(
 
     cones = defaultdict(list)
     for term, pauli in enumerate(paulis):
-        cones[influence.on([pauli])].append(term)
+        cones[rotation_cones.on([pauli])].append(term)
     largest_first = sorted(cones.items(), key=lambda it: -it[0].bit_count())
     parts = (computation(*cone, choice) for cone in largest_first)
     apart = together_within(choice.budget, parts).then(math.fsum)
     if len(cones) == 1:
         return apart
     rival = replace(choice, budget=min(choice.budget, apart.seconds))
-    return cheapest([apart, computation(influence.on(paulis), list(range(len(paulis))), rival)])
+    return cheapest(
+        [apart, computation(rotation_cones.on(paulis), list(range(len(paulis))), rival)]
+    )
 
 
 def _probability(terms: Iterable[float]) -> float:

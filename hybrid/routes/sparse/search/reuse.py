@@ -41,9 +41,8 @@ def _operations(merged: MergedCircuit, blocks: Ints, virtual: set[int]) -> Itera
 
 def can_afford_search(blocks: int, meter: WorkMeter) -> bool:
     """Tell whether the work allowed is enough for the orders that a search has to find."""
-    return not meter.has_passed(1) and _TRIED * _PER_BLOCK * blocks <= max(
-        meter.allowed, OPERATIONS_PER_SECOND
-    )
+    allowed = max(meter.allowed, OPERATIONS_PER_SECOND)
+    return not meter.has_passed(1) and _TRIED * _PER_BLOCK * blocks <= allowed
 
 
 @dataclass(frozen=True, eq=False)

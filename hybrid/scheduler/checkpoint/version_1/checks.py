@@ -42,10 +42,8 @@ def rebuild_error(checkpoint: Checkpoint, *, in_scores: bool = False) -> Rebuild
 
 def check_circuits(checkpoint: Checkpoint, seeded_batches: Sequence[SeededBatch]) -> str:
     """Return the digest of a bundle's circuits, or refuse them if the file has others."""
-    circuits, (stored, _) = (
-        digest(*map(_identity, seeded_batches)),
-        checkpoint.digests(seeded_batches[0].key),
-    )
+    circuits = digest(*map(_identity, seeded_batches))
+    stored, _ = checkpoint.digests(seeded_batches[0].key)
     if stored != circuits and (stored is not None or is_finished(checkpoint.facts)):
         raise rebuild_error(checkpoint)
     return circuits
