@@ -6,6 +6,8 @@ import tarfile
 from statistics import geometric_mean
 from typing import Any
 
+import numpy as np
+
 from benchmarks.cutting.cases import EPSILON
 from benchmarks.harness.markdown import lead, megabytes, number, table
 from benchmarks.harness.peers import CACHE, HERE, run, save
@@ -16,6 +18,7 @@ from benchmarks.planning.problems import GUISES, application
 
 CHAINS = ["heisenberg_quench", "schwinger"]
 DEFAULT_EPSILON = 0.02
+TURNS = 4
 
 
 def call(function: str, **arguments: Any) -> Any:
@@ -101,10 +104,11 @@ def chains() -> str:
 
 
 def small_calls() -> str:
-    old, new = call("small_calls", tree=release("bb5cdad")), call("small_calls")
+    # A shared machine's speed drifts, so the two trees take turns, and each keeps its least times.
+    runs = [call("small_calls", tree=tree) for tree in (None, release("bb5cdad")) * TURNS]
     rows = []
-    for name in new:
-        pairs = zip(new[name], old[name], strict=True)
+    for name in runs[0]:
+        pairs = zip(*(np.min([it[name] for it in runs[i::2]], 0) for i in (0, 1)), strict=True)
         cells = [it for now, then in pairs for it in (number(1e3 * now, 2), lead(then / now))]
         rows.append([name, *cells])
     header = [
