@@ -18,7 +18,7 @@ from hybrid.planner.forecast import COST_CEILING
 from hybrid.planner.noise.removed_gates import gate_notes
 from hybrid.planner.refusals import does_not_fit, over_budget
 from hybrid.planner.request import Budget, Request
-from hybrid.planner.resuming.decisions import decision_of, recorded_best
+from hybrid.planner.resuming.decisions import RESUMED, decision_of, recorded_best
 from hybrid.planner.resuming.version_1 import rebuilt_best
 from hybrid.planner.search import all_prices, choose
 from hybrid.scheduler.checkpoint.digests import source_digest
@@ -69,13 +69,19 @@ class FittedPlan:
     @property
     def notes(self) -> tuple[str, ...]:
         """Any warnings, the route's sentences for the user, and then the planner's."""
-        remarks = *self.remarks, *gate_notes(self.request, self.candidate)
-        notes = (*self._warnings(), *self.expansion.notes, *remarks, *self._task_note())
+        notes = (*self._warnings(), *self.expansion.notes, *self.all_remarks, *self._task_note())
         if self.device and self.chip:
             return *notes, f"On {self.device.name} the plan takes {self.chip}."
         if self.cost.shots:
             return notes
         return *notes, "The answer needs no device."
+
+    @property
+    def all_remarks(self) -> tuple[str, ...]:
+        """The `remarks`, and those on removed gates, which a resumed plan has among them."""
+        if RESUMED in self.remarks:
+            return self.remarks
+        return *self.remarks, *gate_notes(self.request, self.candidate)
 
     @property
     def best(self) -> BestCandidate:
@@ -121,7 +127,7 @@ class FittedPlan:
             tasks = count_text(cost.num_circuits, "task")
             yield f"The backend gets {at_most} {tasks}: circuits of {limits}."
             if cost.padding:
-                yield f"Of the shots, {at_most} {cost.padding:,} only fill up the least."
+                yield f"Of the shots, {at_most} {cost.padding:,} only pad circuits to the backend's minimum."
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave out the host's vectors, the user's gate classes and a real device's account."""
@@ -179,7 +185,7 @@ def for_run(
         options = replace(options, backend=(as_planned and own and planned.device) or bare)
     else:
         planned.check_budget(budget)
-    decision = decision_of(fitted.best)
+    decision = decision_of(replace(fitted.best, notes=fitted.all_remarks))
     return fitted, replace(options, problem=fitted.request.problem, decision=decision)
 
 

@@ -46,7 +46,7 @@ DESCRIPTIONS = {
     "copies": """How many circuits run side by side on a larger chip, or "auto" for all that fit
         well.""",
     "shots_per_circuit": """The least and the most shots that the backend accepts for one circuit.
-        By default what the backend tells. Shots that only fill up the least are paid for too.""",
+        By default what the backend tells. Shots that only pad a circuit are paid for too.""",
     "seed": """Fixes every random draw. The same seed gives the same result with the same packages
         on the same kind of processor, and elsewhere another that is as valid. A sampler of your
         own keeps its own seeding.""",

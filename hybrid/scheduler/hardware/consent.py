@@ -23,14 +23,14 @@ def ask_consent(device: "Hardware", shots: int, cost: ChipCost, signal_left: flo
     """
     account = device.account
     bill = f"This runs {shots:,} shots on {device.name}, in {cost}."
-    bill += f" They go to {account.description()}."
-    if (quota := account.quota()) is not None:
-        short = ", so some jobs will wait for more" if quota < cost.qpu_seconds else ""
-        bill += f" The instance has {duration_text(quota)} of its quota left{short}."
     if warning := swamping_note(signal_left, device.name):
         bill = f"{warning} {bill}"
     elif signal_left < _NOTABLE:
         bill += f" Noise will leave about {share_text(signal_left)} of the signal."
+    bill += f" The jobs go to {account.description()}."
+    if (quota := account.quota()) is not None:
+        short = ", so some jobs will wait for more" if quota < cost.qpu_seconds else ""
+        bill += f" The instance has {duration_text(quota)} of its quota left{short}."
     question = f"{bill} Submit? [y/N] "
     try:
         if _in_notebook():
