@@ -127,7 +127,7 @@ class FittedPlan:
             tasks = count_text(cost.num_circuits, "task")
             yield f"The backend gets {at_most} {tasks}: circuits of {limits}."
             if cost.padding:
-                yield f"Of the shots, {at_most} {cost.padding:,} only pad circuits to the backend's minimum."
+                yield f"Of the shots, {at_most} {cost.padding:,} only pad small circuits."
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave out the host's vectors, the user's gate classes and a real device's account."""
