@@ -10,8 +10,8 @@ from hybrid.support.errors import HybridError
 
 _QUBIT = r"\w++(?:\s*\[\s*\d+\s*\])?"
 _GLOBAL_PHASE = re.compile(
-    rf"(?:\bif\s*\([^();]*\)\s*)?\bgphase\s*\((?:[^();]|\([^();]*\))*+\)"
-    rf"\s*(?:{_QUBIT}(?:\s*,\s*{_QUBIT})*+\s*)?;"
+    rf"(?:\bif\s*\([^();]*\)\s*)?\bgphase\s*\((?>(?:[^();]|\([^();]*\))*)\)"
+    rf"\s*(?:{_QUBIT}(?>(?:\s*,\s*{_QUBIT})*)\s*)?;"
 )
 # OpenQASM 2 allows no name that starts with a capital.
 _CAPITALISED = re.compile(r"\b(Rz|U1q|ZZ|RZZ|Rxxyyzz)\b")
@@ -24,7 +24,7 @@ _OTHER_FORMATS = [
     (".qc", r"^[ \t]*\.v\s", _BY_PYZX),
     (
         "Stim",
-        r"^[ \t]*(TICK[ \t]*$|[A-Z][A-Z_\d]*+(\([^)\n]*\))?([ \t]+!?\d+)++[ \t]*(#|$))",
+        r"^[ \t]*(TICK[ \t]*$|[A-Z][A-Z_\d]*+(\([^)\n]*\))?(?>([ \t]+!?\d+)+)[ \t]*(#|$))",
         "stim.Circuit.from_file(path).without_noise()"
         ".to_qasm(open_qasm_version=2, skip_dets_and_obs=True)",
     ),

@@ -16,13 +16,14 @@ from hybrid.programs.observables.terms import EXAMPLE, LineError, PauliTerm
 from hybrid.support.limits import MAX_EXPANDED_TERMS, MAX_NESTING
 from hybrid.support.plaintext import excerpt
 
+# A repeated group is atomic, not possessive: early releases of Python 3.11 match that wrongly.
 _TOKEN = re.compile(
     r"""
     \s*+(?:
         (?P<number>(?:\d++\.?\d*+|\.\d++)(?:[eE][+-]?\d++)?j?)
         | (?P<identity>I(?:dentity)?\((?:wires=)?(?:\[[\d,\s]*+\])?\) | I(?![\w(]))
         | (?P<factor>
-            [IXYZ]_?\d{1,9}+(?:[ \t*]*+[IXYZ]_?\d{1,9}+)*+
+            [IXYZ]_?\d{1,9}+(?>(?:[ \t*]*+[IXYZ]_?\d{1,9}+)*)
             | (?:Identity|(?:Pauli)?[IXYZ])
               \((?:\d{1,9}+ | q\(\d{1,9}+\) | wires=\[\d{1,9}+\])\)
         )
