@@ -34,7 +34,8 @@ def release(name: str) -> str:
     folder = CACHE / "releases" / name
     if not folder.exists():
         with tarfile.open(HERE.parent / "tests/released/sources" / f"{name}.tar.xz") as archive:
-            archive.extractall(folder, filter="data")
+            archive.extraction_filter = getattr(tarfile, "data_filter", None)
+            archive.extractall(folder)
         if name != "bb5cdad":  # Later releases install their backends inside the package.
             (folder / "backends").rename(folder / "hybrid" / "backends")
     return str(folder)

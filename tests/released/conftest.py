@@ -31,7 +31,9 @@ def written_by(tmp_path_factory):
 
 def _write(release, folder):
     with tarfile.open(HERE / "sources" / f"{release}.tar.xz") as sources:
-        sources.extractall(folder, filter="data")
+        # Python has had this filter only since 3.11.4.
+        sources.extraction_filter = getattr(tarfile, "data_filter", None)
+        sources.extractall(folder)
     if release != "bb5cdad":
         (folder / "backends").rename(folder / "hybrid" / "backends")
     command = [sys.executable, "-m", "tests.released.write_files", release]

@@ -68,6 +68,8 @@ def use_other_arithmetic(monkeypatch):
         def __getattr__(self, name):
             return getattr(self._own, name)
 
+    # Another machine would neither see this process's cached decompositions nor add to them.
+    monkeypatch.setattr("hybrid.support.arrays._MAX_CACHED_BYTES", -1)
     monkeypatch.setattr(np.linalg, "svd", svd)
     monkeypatch.setattr(np.linalg, "eigh", eigh)
     for owner, name in [(np, "vecdot"), *((np.linalg, it) for it in ("norm", "inv", "svdvals"))]:
