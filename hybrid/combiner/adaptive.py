@@ -27,7 +27,7 @@ from hybrid.combiner.summaries import Summary, combine
 from hybrid.combiner.tally import Tally
 from hybrid.experiments import Expansion
 from hybrid.support.arrays import Floats
-from hybrid.support.recording import in_scope, recorded, stored
+from hybrid.support.recording import recorded, scoped_name, stored
 
 SMALLEST_ROUND = 64
 # An experiment's own variance is averaged with that of all, which counts as this many shots.
@@ -66,7 +66,7 @@ def measure_adaptively(
     expansion: Expansion, accuracy: Accuracy, execute: Callable[[Allocation, int], Tally]
 ) -> Summary:
     """Run rounds through `execute` until the interval is narrow enough or the shots are spent."""
-    budget = recorded(in_scope("most shots"), lambda: most_shots(expansion, accuracy))
+    budget = recorded(scoped_name("most shots"), lambda: most_shots(expansion, accuracy))
     threshold = _threshold(accuracy)
     history = np.zeros((3, len(expansion.weights)))
     circuits = np.zeros(len(expansion.weights))
@@ -74,7 +74,7 @@ def measure_adaptively(
     spent, stakes, total, variance, penalty = 0, 0.0, 0.0, 0.0, 0.0
     while True:
         plan = partial(_plan_round, expansion, accuracy, history, budget, spent, stakes, penalty)
-        allocation, bet = recorded(in_scope(f"bet {len(looks)}"), plan, given=[expansion])
+        allocation, bet = recorded(scoped_name(f"bet {len(looks)}"), plan, given=[expansion])
 
         tally = execute(allocation, len(looks))
         result = combine(tally, confidence=accuracy.confidence)
@@ -93,7 +93,7 @@ def measure_adaptively(
         penalty += bet.penalty(tally)
         looks.append((spent, total / stakes, (threshold + penalty) / stakes + expansion.host_error))
         is_narrow = partial(operator.le, looks[-1][2], accuracy.epsilon or 0)
-        if spent == budget or recorded(in_scope(f"stop after {len(looks)} rounds"), is_narrow):
+        if spent == budget or recorded(scoped_name(f"stop after {len(looks)} rounds"), is_narrow):
             break
     _, value, half_width = looks[-1]
     stderr = math.sqrt(variance) / stakes

@@ -13,7 +13,7 @@ from hybrid.combiner.strata import Allocation
 from hybrid.combiner.summaries import Summary, combine, exact_summary
 from hybrid.combiner.tally import Tally
 from hybrid.experiments import Expansion
-from hybrid.support.recording import in_scope, recorded
+from hybrid.support.recording import recorded, scoped_name
 
 _Execute = Callable[[Allocation, int], Tally]
 
@@ -45,7 +45,7 @@ def measure(expansion: Expansion, accuracy: Accuracy, execute: _Execute) -> Summ
         if not expansion.has_products:
             return measure_adaptively(expansion, accuracy, execute)
         if pilot := recorded(
-            in_scope("pilot"), lambda: plan_pilot(expansion, accuracy), given=[expansion]
+            scoped_name("pilot"), lambda: plan_pilot(expansion, accuracy), given=[expansion]
         ):
             return _measure_after(pilot, accuracy, execute)
     tally = execute(allocate(expansion, shots_for(expansion, accuracy)), 0)
@@ -90,7 +90,7 @@ def _measure_after(pilot: Pilot, accuracy: Accuracy, execute: _Execute) -> Summa
     if not first.complete:
         return first
     gainful = partial(_linearised_if_gainful, pilot, tally, accuracy)
-    linear = recorded(in_scope("linearised"), gainful, given=expansion.families)
+    linear = recorded(scoped_name("linearised"), gainful, given=expansion.families)
     rest = measure(
         *((linear, later) if linear else (expansion, replace(later, bound="hoeffding"))),
         lambda allocation, stage: execute(allocation, stage + 1),

@@ -1,1 +1,1 @@
-"""Tables and figures, of plain data."""
+"""Format results as text, tables and figures. Everything here takes plain data."""

@@ -16,8 +16,8 @@ _MARKERS = "osDP*X"
 _LONGEST_OUTCOME = 48
 
 
-class Point(NamedTuple):
-    """The cost on a device of some width: zero if it needs no device, `None` if it does not fit."""
+class CostPoint(NamedTuple):
+    """One point of a trade-off plot. `cost` is 0 if no device is needed, `None` if nothing fits."""
 
     width: int
     route: str | None
@@ -25,9 +25,12 @@ class Point(NamedTuple):
 
 
 def plot_costs(
-    points: Sequence[Point], routes: Sequence[str], measure: str, span: float, ax: "Axes | None"
+    points: Sequence[CostPoint], routes: Sequence[str], measure: str, span: float, ax: "Axes | None"
 ) -> "Axes":
-    """Plot costs against width, in a style for each of `routes`, up to `span` times the least."""
+    """Plot cost against device width, with a colour and a marker for each of `routes`.
+
+    `measure` labels the cost axis. A cost over `span` times the lowest is marked as off the scale.
+    """
     ax = axes(ax)
     costs = {point.width: point.cost for point in points if point.cost}
     ceiling = span * min(costs.values(), default=0)
@@ -58,7 +61,10 @@ def plot_costs(
 def plot_overheads(
     overheads: Mapping[int, tuple[float, float]], best: int, span: float, ax: "Axes | None"
 ) -> "Axes":
-    """Plot each width's overhead of cutting, that of noise, and their product, with the `best`."""
+    """Plot the overheads of cutting and of noise, and their product, against device width.
+
+    A star marks the `best` width. The axis ends a little above `span` times its total overhead.
+    """
     ax = axes(ax)
     widths, (cutting, noise) = list(overheads), np.array([*overheads.values()]).T
     total = cutting * noise
@@ -78,7 +84,10 @@ def plot_overheads(
 
 
 def plot_error_rates(bars: Mapping[str, tuple[float, float, float]], ax: "Axes | None") -> "Axes":
-    """Plot, for each label, a learned rate with twice its standard error, beside the reported."""
+    """Plot learned error rates beside the reported ones, with bars of two standard errors.
+
+    `bars` maps each label to the learned rate, its standard error, and the reported rate.
+    """
     ax = axes(ax, (max(6.4, 0.22 * len(bars)), 3.8))
     places, (learned, stderr, reported) = np.arange(len(bars)), 100 * np.array([*bars.values()]).T
     ax.bar(places - 0.2, learned, 0.4, yerr=2 * stderr, color=BLUE, label="learned")
@@ -107,7 +116,7 @@ def plot_outcomes(
 
 
 def plot_convergence(history: Sequence[tuple[int, float, float]], ax: "Axes | None") -> "Axes":
-    """Plot how an interval closes, from the shots, value and half-width at points on the way."""
+    """Plot an estimate against the shots so far, from rows of (shots, value, half-width)."""
     ax = axes(ax)
     shots, values, half_widths = np.transpose(history)
     ax.fill_between(shots, values - half_widths, values + half_widths, color=BLUE, alpha=0.15)

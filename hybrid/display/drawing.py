@@ -1,4 +1,4 @@
-"""Draw a program on its wires, with the gates that cost shots and where each qubit lives."""
+"""Draw a circuit or a PBC, showing which gates cost shots and which fragment holds each qubit."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -25,13 +25,13 @@ def draw_gates(
     segments: Segments,
     ax: "Axes | None",
 ) -> "Axes":
-    """Draw a gate on each of these sets of qubits. `labels` name the free and the costly ones."""
+    """Draw each gate, given as its qubits. `labels` are the legend of free and of costly gates."""
     columns = _columns(gates, width)
     length = max(columns, default=0) + 1
     ax = _wires(width, length, ax)
     size = float(np.clip(min(300 / length, 400 / max(width, 1)), 0.5, 5))
     for kind, color, label in zip((False, True), (BLUE, RED), labels, strict=True):
-        # One line for all gates of a kind, lifted between them, keeps a large drawing quick.
+        # All gates of one colour are a single line, broken by NaNs, which is much faster to draw.
         points = [
             point
             for qubits, column, is_costly in zip(gates, columns, costly, strict=True)

@@ -1,4 +1,4 @@
-"""What all figures share: their colours, their axes, and their safe text."""
+"""Colours, axes, titles and saving, which all figures share."""
 
 from typing import TYPE_CHECKING
 
@@ -14,7 +14,7 @@ PALETTE = (BLUE, ORANGE, "#009e73", "#cc79a7", "#56b4e9", "#f0e442")
 
 
 def axes(ax: "Axes | None", size: tuple[float, float] = (6.4, 3.8)) -> "Axes":
-    """Return `ax`, or those of a new figure of this size in inches."""
+    """Return `ax` or, if it is `None`, the axes of a new figure of this size in inches."""
     if ax is not None:
         return ax
     pyplot = import_extra("matplotlib.pyplot", extra="plot", purpose="Plotting")
@@ -24,7 +24,7 @@ def axes(ax: "Axes | None", size: tuple[float, float] = (6.4, 3.8)) -> "Axes":
 
 
 def set_title(ax: "Axes", name: str, text: str) -> None:
-    """Title the axes with a program's name, which is never read as mathematics."""
+    """Title the axes with a program's name, in which a dollar sign does not start LaTeX."""
     ax.set_title(f"{excerpt(name, 40)}: {text}", parse_math=False, fontsize="medium")
 
 

@@ -6,10 +6,10 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from itertools import groupby
 
 _MOST_DECIMALS = 12
-_WIDE = Context(prec=400)
-_YEAR = 31_557_600
+_HIGH_PRECISION = Context(prec=400)  # enough digits to round any float to `_MOST_DECIMALS` places
+_SECONDS_PER_YEAR = 31_557_600
 # Past a million years, the number tells a reader nothing.
-LONGEST_SECONDS = 1e6 * _YEAR
+LONGEST_SECONDS = 1e6 * _SECONDS_PER_YEAR
 
 
 def decimals(epsilon: float) -> int:
@@ -20,7 +20,7 @@ def decimals(epsilon: float) -> int:
 
 
 def value_text(value: float, epsilon: float) -> str:
-    """Return `value` to the digits that mean something.
+    """Return `value`, rounded to as many places as show its error `epsilon` to three digits.
 
     >>> value_text(0.123456, 0.02), value_text(0.5, 0)
     ('0.1235', '0.5')
@@ -30,14 +30,16 @@ def value_text(value: float, epsilon: float) -> str:
 
 
 def bound_text(bound: float, epsilon: float, *, upper: bool) -> str:
-    """Return one end of an interval of half-width `epsilon`."""
+    """Return one end of an interval of half-width `epsilon`, rounded outwards."""
     step = Decimal(1).scaleb(-decimals(epsilon))
-    rounded = Decimal(str(bound)).quantize(step, ROUND_CEILING if upper else ROUND_FLOOR, _WIDE)
+    rounded = Decimal(str(bound)).quantize(
+        step, ROUND_CEILING if upper else ROUND_FLOOR, _HIGH_PRECISION
+    )
     return f"{rounded:zf}"
 
 
 def interval_text(interval: tuple[float, float], epsilon: float) -> str:
-    """Return an interval that holds `interval`.
+    """Return `interval`, rounded outwards.
 
     >>> interval_text((0.10009, 0.14001), 0.02)
     '[0.1000, 0.1401]'
@@ -68,7 +70,7 @@ def duration_text(seconds: float | None) -> str:
         return "< 1 ms"
     if seconds > LONGEST_SECONDS:
         return f"over {duration_text(LONGEST_SECONDS)}"
-    units = ("years", _YEAR), ("days", 86_400), ("h", 3600), ("min", 60), ("s", 1)
+    units = ("years", _SECONDS_PER_YEAR), ("days", 86_400), ("h", 3600), ("min", 60), ("s", 1)
     unit, size = next((unit for unit in units if seconds >= unit[1]), ("ms", 1e-3))
     amount = float(f"{seconds / size:.2g}")
     return f"{amount:,.7g} {unit[:-1] if amount == 1 and unit in ('years', 'days') else unit}"
@@ -89,7 +91,7 @@ def share_text(share: float) -> str:
 
 
 def ranges_text(numbers: Iterable[int]) -> str:
-    """Return distinct numbers, with each run as its two ends.
+    """Return a sorted list of distinct numbers, with consecutive ones written as a range.
 
     >>> ranges_text([0, 1, 2, 5])
     '0-2, 5'

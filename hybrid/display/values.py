@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from itertools import islice
 
 from hybrid.display.numbers import bound_text, confidence_text, interval_text, value_text
-from hybrid.display.sheet import Row, Sheet
+from hybrid.display.printout import Printout, Row
 
 Interval = tuple[float, float]
 
@@ -12,13 +12,13 @@ _MOST_OUTCOMES = 16
 _FEWEST_OUTCOMES = 4
 
 
-def value_sheet(
+def value_printout(
     value: float, stderr: float, epsilon: float, confidence: float, possible: Interval
-) -> Sheet:
-    """Return a single value, and the part of its interval that is `possible` for the true one."""
+) -> Printout:
+    """Describe a single value. Its interval is clipped to the range that is `possible`."""
     text = value_text(value, epsilon)
     if not epsilon:
-        return Sheet(f"{text} exactly")
+        return Printout(f"{text} exactly")
     least, most = possible
     low, high = max(value - epsilon, least), min(value + epsilon, most)
     if low > high:
@@ -26,11 +26,13 @@ def value_sheet(
     facts = [("interval", interval_text((low, high), epsilon)), ("stderr", f"{stderr:.2g}")]
     outside = f"The true value lies in [{least:zg}, {most:zg}]. Clipping an estimate would bias it."
     notes = [] if least <= value <= most else [outside]
-    return Sheet(f"{text} {_within(epsilon, confidence)}", facts=facts, notes=notes)
+    return Printout(f"{text} {_error_bar_text(epsilon, confidence)}", facts=facts, notes=notes)
 
 
-def outcomes_sheet(probabilities: Mapping[str, float], epsilon: float, confidence: float) -> Sheet:
-    """Return the likely outcomes, which come most likely first, and a bound on all others."""
+def outcomes_printout(
+    probabilities: Mapping[str, float], epsilon: float, confidence: float
+) -> Printout:
+    """Describe the likely outcomes, and bound the rest. `probabilities` is in descending order."""
     intervals = outcome_intervals(probabilities, epsilon)
     shown = outcomes_to_show(intervals)
     table: list[Row] = [("outcome", "probability", "interval")]
@@ -42,8 +44,8 @@ def outcomes_sheet(probabilities: Mapping[str, float], epsilon: float, confidenc
     bound = bound_text(rest, epsilon, upper=True) if epsilon else value_text(rest, 0)
     notes = [f"No other outcome {f'has a probability above {bound}' if rest else 'occurs'}."]
     if not epsilon:
-        return Sheet("Likely outcomes, exactly", [row[:2] for row in table], notes=notes)
-    return Sheet(f"Likely outcomes, {_within(epsilon, confidence)}", table, notes=notes)
+        return Printout("Likely outcomes, exactly", [row[:2] for row in table], notes=notes)
+    return Printout(f"Likely outcomes, {_error_bar_text(epsilon, confidence)}", table, notes=notes)
 
 
 def outcome_intervals(probabilities: Mapping[str, float], epsilon: float) -> dict[str, Interval]:
@@ -52,10 +54,10 @@ def outcome_intervals(probabilities: Mapping[str, float], epsilon: float) -> dic
 
 
 def outcomes_to_show(intervals: Mapping[str, Interval]) -> list[str]:
-    """Return the likeliest outcomes that are surely possible or, if none is, the first few."""
+    """Return the likeliest outcomes whose intervals exclude 0 or, if none does, the first few."""
     first = list(islice(intervals, _MOST_OUTCOMES))
     return [outcome for outcome in first if intervals[outcome][0] > 0] or first[:_FEWEST_OUTCOMES]
 
 
-def _within(epsilon: float, confidence: float) -> str:
+def _error_bar_text(epsilon: float, confidence: float) -> str:
     return f"+/- {epsilon:.3g} at {confidence_text(confidence)}"

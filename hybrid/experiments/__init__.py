@@ -1,4 +1,4 @@
-"""What a route returns, and all later stages take.
+"""Expansions and their experiments: what a route returns, and every later stage works on.
 
 A route rewrites the wanted value as
 
@@ -21,16 +21,16 @@ from hybrid.experiments.networks import Join, Network, mitigation_factors
 from hybrid.support.arrays import Bools, Floats, Ints
 from hybrid.support.recording import stored
 
-# What a device must run. Each kind asks more of it than those before.
+# The features that a device must support, from the least demanding to the most.
 Needs = Literal["static", "resets", "dynamic", "live"]
-# Draws outcomes on the host, and returns their mean and its standard error.
+# Samples part of a value on the host, and returns the sample mean and its standard error.
 HostDraw = Callable[[np.random.Generator], tuple[float, float]]
 
 
 @stored("taken draw")
 @dataclass(frozen=True)
-class TakenDraw:
-    """A `HostDraw` that has been made, and now always gives the same."""
+class FinishedDraw:
+    """The result of a `HostDraw`, which stands in for it so that the host samples only once."""
 
     mean: float
     stderr: float
@@ -43,9 +43,11 @@ class TakenDraw:
 class Scores:
     """A histogram of scores: `count[i]` shots of row `row[i]` of a batch scored `value[i]`.
 
-    For a distribution, the score goes to the bits `outcome[i]` (column 0 rightmost), and every
-    other outcome scores zero. `aside` is whatever else a mitigation read from the same batch. It
-    counts for no value, and is handed back to the mitigation as it is.
+    Attributes:
+        outcome: For a distribution, the bits (column 0 rightmost) whose probability entry i adds
+            to. The same shots score zero for every other outcome.
+        aside: Other data that a mitigation read from the batch, such as measurements of the noise.
+            It does not enter the value, and is handed back to the mitigation unchanged.
     """
 
     row: Ints
@@ -68,7 +70,8 @@ class ScoredBatch:
 
     Attributes:
         experiment: For each row of the batch, its experiment's index in the family.
-        score: Scores any counts of the batch's shape. What it draws, it draws anew for each shot.
+        score: Turns the batch's counts into scores. If it uses random numbers, they are
+            independent from shot to shot.
     """
 
     batch: Batch | AdaptiveProgram
@@ -79,8 +82,8 @@ class ScoredBatch:
 class Family(Protocol):
     """Experiments that are built the same way.
 
-    An experiment is one circuit, or a mixture of too many to list, from which each shot draws its
-    own circuit independently.
+    An experiment is one circuit, or a random mixture of more circuits than can be listed. Each shot
+    of a mixture draws its own circuit independently.
 
     A route's families are `stored` data, from which a resumed run builds the same batches.
     """
@@ -95,7 +98,7 @@ class Family(Protocol):
 
     @property
     def variants(self) -> int:
-        """The most circuits that one experiment stands for: 1 unless it is a mixture."""
+        """The most distinct circuits in one experiment: 1 unless it is a mixture."""
 
     def scored_batches(
         self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, fewest_gates: bool
@@ -103,7 +106,8 @@ class Family(Protocol):
         """Yield, lazily, batches that run `experiments[i]` exactly `shots[i]` times.
 
         All randomness comes from `rng`, through `recorded_draw`, so that a resumed run sees the
-        same batches. `fewest_gates` is for a noisy device, where that is worth more templates.
+        same batches. `fewest_gates` asks for shorter circuits even if that takes more templates,
+        which pays on a noisy device.
         """
 
 
@@ -118,30 +122,30 @@ class Expansion:
     """A problem, as a route has rewritten it.
 
     Attributes:
-        constant: The part that the host knows. For a distribution it is a mapping from outcomes,
-            even if empty.
-        host_error: A bound on all that was dropped, which widens the interval.
+        constant: The part of the value that the host computed. For a distribution it is a mapping
+            from outcomes to their parts, even if empty.
+        host_error: A bound on the error of the host's approximations. It widens the interval.
         device_qubits: The width of the widest circuit.
-        needs: What the device must run: static circuits, ones that measure and reset as they go,
-            ones that also have `if` blocks, or an `AdaptiveProgram`.
+        needs: What the device must support: "static" circuits, mid-circuit measurements and
+            "resets", also "dynamic" `if` blocks, or a "live" `AdaptiveProgram`.
         host_cost, circuit_cost: Roughly how many arithmetic operations the host spends to plan,
             and then for each circuit that a run builds.
         virtual: The circuit's qubits that the host simulates, where the route has such qubits.
         notes: Sentences for the user.
-        fragments: The parts of the circuit that run on the device, if any experiment does.
-        resets: The resets in the longest circuit.
-        choices: What the route's searches found, in plain JSON types. Given these back, the route
-            builds the same expansion with no search.
+        fragments: How many parts the circuit is cut into for the device, if any experiment runs.
+        resets: The number of resets in the longest circuit.
+        choices: The results of the route's searches, in plain JSON types. When they are passed back
+            as `Constraints.choices`, the route builds the same expansion without searching.
         draws: Parts of a single value that the host samples when the run starts, and adds to
             `constant`. They cost no shots, and `host_error` already bounds their error.
-        networks, joins: Products of experiments that add to the value. A family that is in one
-            adds nothing by itself.
-        segments: For each qubit, the fragments that it passes through: the step of the circuit
-            from which it is in each, and the fragment's number, or -1 for the host. It is empty
-            for a qubit that does not matter, and altogether on routes without fragments.
-        lists_all: Whether a distribution's value has every outcome seen, not only the likeliest.
-        averaged_shots: The shots of which each score is the mean. What counts as a shot elsewhere
-            is then one such score.
+        networks, joins: Products of experiments that add to the value. A family that belongs to one
+            contributes only through that product.
+        segments: For each qubit, the fragments that its wire passes through, as pairs of the step
+            at which it enters and the fragment's number (-1 for the host). A qubit that cannot
+            affect the value has no pairs. Routes without fragments leave the whole field empty.
+        lists_all: Whether a distribution lists every outcome seen, and not only the likeliest.
+        averaged_shots: How many device shots are averaged into one score. Later stages count each
+            such average as a single shot.
     """
 
     method: str
@@ -177,13 +181,13 @@ class Expansion:
 
     @cached_property
     def variants(self) -> Floats:
-        """For every experiment, the most circuits that it stands for."""
+        """For every experiment, the most distinct circuits that it may run."""
         most = [float(min(family.variants, 2**62)) for family in self.families]
         return np.repeat(most, self._sizes)
 
     @cached_property
     def spans(self) -> list[slice]:
-        """For each family, the place of its experiments among all."""
+        """For each family, its slice of the per-experiment arrays, such as `weights`."""
         ends = np.cumsum(self._sizes, dtype=int).tolist()
         return [slice(end - size, end) for end, size in zip(ends, self._sizes, strict=True)]
 
@@ -201,7 +205,10 @@ class Expansion:
 
     @property
     def gamma(self) -> float:
-        """The sum of the experiments' weights, with a join as one. Shots grow as its square."""
+        """The sum of the absolute weights. The shots needed grow as its square.
+
+        A join of k families counts as sqrt(k) times its `sample_weight`: one sample takes k shots.
+        """
         sizes = np.abs(self.weights)
         for join in self.joins:
             for family in join.families:
@@ -211,7 +218,7 @@ class Expansion:
         )
 
     def sample_weight(self, join: Join) -> float:
-        """Return the size of a join's weight, with what mitigation adds to its families."""
+        """Return a join's absolute weight, times the gamma that mitigation adds to each family."""
         members = zip(join.families, join.sizes, strict=True)
         factors = (
             mitigation_factors(self.families[family].weights, size)[0] for family, size in members
@@ -224,5 +231,5 @@ class Expansion:
 
 
 def most_demanding(needs: Iterable[Needs]) -> Needs:
-    """Return what a device must run to serve all of these."""
+    """Return the one of `needs` that includes all the others."""
     return max(needs, key=get_args(Needs).index)

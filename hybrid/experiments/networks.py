@@ -1,8 +1,12 @@
 """Values that are not linear in the experiments: products of their means, or of their shots.
 
-Both kinds name their families by index. Mitigation may replace each experiment by k versions of it,
-with version j of experiment i at j * size + i and the weight factor_j * weight_i. The factors sum
-to 1, and the experiment's mean is then the sum over its versions of factor times mean.
+A `Network` multiplies means, and a `Join` multiplies shots. Both refer to families by their index
+in `Expansion.families`.
+
+Mitigation may replace each of a family's `size` experiments by k versions. Version j of experiment
+i then has the index j * size + i and the weight factor_j * weight_i. The factors sum to 1, and
+
+    mean of experiment i = sum over j of factor_j * (mean of version j).
 """
 
 from collections.abc import Callable, Sequence
@@ -25,9 +29,9 @@ class NetworkNode:
 
     Attributes:
         indices, shape: The label and the size of each axis. A label occurs twice in a network.
-        basis: Takes the experiments' means to the flattened tensor.
-        columns: For each term of the network, the column of the readings that it uses.
-        gain, coupling: The constants in the last bound that `Network` states.
+        basis: The matrix that maps the experiments' means to the flattened tensor.
+        columns: For each term of the network, the column of the `VectorScores` that it uses.
+        gain, coupling: This node's constants in the second variance bound of `Network`.
     """
 
     family: int
@@ -42,7 +46,10 @@ class NetworkNode:
 @stored("known tensor")
 @dataclass(frozen=True, eq=False)
 class KnownTensor:
-    """A tensor that the host has exactly. Its first axis is the term's, or has size 1."""
+    """A tensor that the host computed exactly.
+
+    The first axis of `values` runs over the network's terms, or has size 1 if all terms share it.
+    """
 
     indices: tuple[int, ...]
     values: Complexes
@@ -53,20 +60,20 @@ class KnownTensor:
 class Network:
     """A tensor network: the sum over terms k of coefficients[k] times their contraction.
 
-    The value is linear in each node's means. Let G[e] be the most that it changes, at the true
-    means of the other nodes, if the readings of experiment e change by those of one shot. With w
-    the sizes of the family's weights, the route promises
+    The value is linear in each node's means. Let G[e] bound how much it changes when the means of
+    experiment e change by one shot's scores, with all other nodes at their true means. With w the
+    absolute weights of the node's family, the route guarantees
 
         sum_e G[e]**2 / w[e] <= sum_e w[e],
 
-    so that n[e] shots leave a variance of at most V = max(w / n) sum(w). It also promises that the
-    part of the error which is of first order in each node of a set has a variance of at most
+    so that n[e] shots leave a variance of at most V = max(w / n) sum(w). For any set of nodes, it
+    also guarantees that the product of their errors adds to the value a variance of at most
 
         scale**2 * product(gain * V / scale**2) * product(coupling of all but the set's first).
 
     Attributes:
         path: The pairs to contract, as in `opt_einsum`, among the nodes and then the `known`.
-        outcomes: For a distribution, the bits to which each term goes (column 0 rightmost).
+        outcomes: For a distribution, the outcome that each term adds to (column 0 rightmost).
     """
 
     nodes: tuple[NetworkNode, ...]
@@ -77,21 +84,22 @@ class Network:
 
     @property
     def scale(self) -> float:
-        """The most that the value, or the probability of an outcome, can be in size."""
+        """A bound on the absolute value, or on the probability of an outcome."""
         return float(np.abs(self.coefficients).sum()) if self.outcomes is None else 1.0
 
 
 @stored("join")
 @dataclass(frozen=True, eq=False)
 class Join:
-    """Shots of several fragments, joined one from each into samples of the whole circuit.
+    """Samples of the whole circuit, each made by joining one shot from every fragment.
 
     The value is `weight` times the samples' mean score. A sample scores the product of its sign,
-    of its shots' scores, and of what `read` gives.
+    of its shots' scores, and of the number that `read` returns for it.
 
     Attributes:
         sizes: The number of experiments in each family.
-        draw: Returns, for that many samples, a row of experiments for each family, and the signs.
+        draw: Given a number of samples, returns the experiment that each family runs for each
+            sample (one row per family), and each sample's sign.
         read: Given each family's `outcome` bits, returns numbers in [-1, 1] and, for a
             distribution, the samples' outcomes.
     """
@@ -104,7 +112,9 @@ class Join:
 
 
 def mitigation_factors(weights: Floats, size: int) -> tuple[Floats, Floats]:
-    """Return each version's factor, and the weights that `size` experiments had unmitigated.
+    """Split a mitigated family's `weights` into the factors and the absolute unmitigated weights.
+
+    `size` is the family's number of experiments before mitigation.
 
     >>> [part.tolist() for part in mitigation_factors(np.array([3.0, 6.0, -1.0, -2.0]), 2)]
     [[1.5, -0.5], [2.0, 4.0]]

@@ -14,7 +14,7 @@ from hybrid.support.recording import stored
 
 
 def weighted_sum(terms: Sequence[tuple[float, Expansion]]) -> Expansion:
-    """Return the expansion of sum(factor * value), described by its widest term."""
+    """Return the expansion of sum(factor * value). The widest term gives its `method`."""
     constant = 0.0
     families: list[Family] = []
     networks: list[Network] = []
@@ -51,7 +51,7 @@ def weighted_sum(terms: Sequence[tuple[float, Expansion]]) -> Expansion:
     )
 
 
-def with_outcomes(expansion: Expansion, rename: Callable[[Bools], Bools]) -> Expansion:
+def with_renamed_outcomes(expansion: Expansion, rename: Callable[[Bools], Bools]) -> Expansion:
     """Return a distribution's expansion with `rename` applied to every row of outcomes.
 
     Several outcomes may become one. The `constant` is left to the caller.
@@ -64,7 +64,7 @@ def with_outcomes(expansion: Expansion, rename: Callable[[Bools], Bools]) -> Exp
             for index, f in enumerate(expansion.families)
         ),
         networks=tuple(
-            replace(it, outcomes=rename(_present(it.outcomes))) for it in expansion.networks
+            replace(it, outcomes=rename(_not_none(it.outcomes))) for it in expansion.networks
         ),
         joins=tuple(replace(it, read=_RenamedRead(it.read, rename)) for it in expansion.joins),
     )
@@ -76,7 +76,8 @@ class ReweightedFamily:
     """The circuits of another family, under other weights.
 
     Attributes:
-        rescore: If given, takes each entry's experiment and the scores, and returns others.
+        rescore: If given, maps the other family's scores to new ones. Its first argument is the
+            experiment of each entry of the scores.
     """
 
     family: Family
@@ -90,7 +91,7 @@ class ReweightedFamily:
 
     @property
     def variants(self) -> int:
-        """The most circuits that one experiment stands for."""
+        """The most distinct circuits in one experiment."""
         return self.family.variants
 
     @property
@@ -121,7 +122,7 @@ class _RenamedScores:
     rename: Callable[[Bools], Bools]
 
     def __call__(self, experiments: Ints, scores: Scores) -> Scores:
-        return replace(scores, outcome=self.rename(_present(scores.outcome)))
+        return replace(scores, outcome=self.rename(_not_none(scores.outcome)))
 
 
 @stored("renamed read")
@@ -132,10 +133,10 @@ class _RenamedRead:
 
     def __call__(self, bits: Sequence[Bools]) -> tuple[Floats, Bools]:
         values, outcomes = self.read(bits)
-        return values, self.rename(_present(outcomes))
+        return values, self.rename(_not_none(outcomes))
 
 
-def _present(outcomes: Bools | None) -> Bools:
+def _not_none(outcomes: Bools | None) -> Bools:
     assert outcomes is not None
     return outcomes
 

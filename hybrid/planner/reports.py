@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 from hybrid.combiner.summaries import Summary
 from hybrid.display.numbers import confidence_text, count_text, duration_text, ranges_text
-from hybrid.display.sheet import Row, Sheet
-from hybrid.display.values import Interval, outcomes_sheet, value_sheet
+from hybrid.display.printout import Printout, Row
+from hybrid.display.values import Interval, outcomes_printout, value_printout
 from hybrid.mitigation.bias.signal import swamping_note
 from hybrid.mitigation.registry import learns
 from hybrid.planner.fitted_plans import FittedPlan
@@ -31,7 +31,7 @@ _MOST_STEPS = 40
 _NEARLY_ONE = 0.9999
 
 
-def plan_sheet(fitted: FittedPlan) -> Sheet:
+def plan_printout(fitted: FittedPlan) -> Printout:
     """Return a plan's route, its cost, and what the other routes would have cost."""
     request, expansion, cost = fitted.request, fitted.expansion, fitted.cost
     at_most = "at most " if request.accuracy.bound == "adaptive" and cost.shots else ""
@@ -65,18 +65,20 @@ def plan_sheet(fitted: FittedPlan) -> Sheet:
     if fitted.device and swamping_note(cost.signal_left, fitted.device.name):
         title = f"Noise will swamp the answer: {title}"
     notes = [*fitted.notes, *cancellation_note(fitted), *low_gamma(fitted), *others]
-    return Sheet(title, facts=facts, notes=notes)
+    return Printout(title, facts=facts, notes=notes)
 
 
-def estimate_sheet(summary: Summary, fitted: FittedPlan, notes: Sequence[str]) -> Sheet:
+def estimate_printout(summary: Summary, fitted: FittedPlan, notes: Sequence[str]) -> Printout:
     """Return an estimate's value or likely outcomes, and what they cost."""
     confidence = fitted.request.accuracy.confidence
     if isinstance(summary.value, dict):
-        top = outcomes_sheet(summary.value, summary.half_width, confidence)
+        top = outcomes_printout(summary.value, summary.half_width, confidence)
     else:
         assert not isinstance(summary.stderr, dict)
         possible = _possible_values(fitted.request.problem)
-        top = value_sheet(summary.value, summary.stderr, summary.half_width, confidence, possible)
+        top = value_printout(
+            summary.value, summary.stderr, summary.half_width, confidence, possible
+        )
     if not summary.covers_noise:
         top = replace(top, title=f"{top.title}, plus the device's noise, which is not covered")
     circuits = count_text(summary.num_circuits, "circuit")

@@ -11,13 +11,13 @@ from hybrid.backends.batch import Batch
 from hybrid.combiner.allocation import allocate
 from hybrid.combiner.summaries import Summary
 from hybrid.display.numbers import confidence_text
-from hybrid.display.sheet import Displayed, Sheet
+from hybrid.display.printout import Displayed, Printout
 from hybrid.display.values import outcome_intervals
 from hybrid.experiments import Expansion
 from hybrid.mitigation.cancellation.learned_noise import LearnedNoise
 from hybrid.planner.costs import Price
 from hybrid.planner.fitted_plans import FittedPlan, for_run
-from hybrid.planner.reports import draw_plan, estimate_sheet, plan_sheet
+from hybrid.planner.reports import draw_plan, estimate_printout, plan_printout
 from hybrid.scheduler.options import RunOptions
 from hybrid.scheduler.run import run
 from hybrid.scheduler.seeded_batches import schedule
@@ -181,8 +181,8 @@ class Plan(Displayed):
         """
         return draw_plan(self._fitted, ax)
 
-    def _sheet(self) -> Sheet:
-        return plan_sheet(self._fitted)
+    def _printout(self) -> Printout:
+        return plan_printout(self._fitted)
 
     @property
     def _expansion(self) -> Expansion:
@@ -283,12 +283,12 @@ class Estimate(Displayed):
         set_title(ax, self.plan._fitted.request.problem.name, accuracy)
         return ax
 
-    def _sheet(self) -> Sheet:
+    def _printout(self) -> Printout:
         summary = Summary(
             self.value, self.epsilon, self.stderr, self.shots, self.num_circuits, self.complete
         )
         summary = replace(summary, covers_noise=self.covers_noise)
-        return estimate_sheet(summary, self.plan._fitted, self.notes)
+        return estimate_printout(summary, self.plan._fitted, self.notes)
 
 
 def plan_of(fitted: FittedPlan) -> Plan:

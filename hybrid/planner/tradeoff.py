@@ -11,7 +11,7 @@ from qiskit import QuantumCircuit
 from hybrid.backends.choose import open_backend
 from hybrid.combiner.accuracy import Accuracy
 from hybrid.display.numbers import confidence_text, count_text, duration_text, ranges_text
-from hybrid.display.sheet import Displayed, Sheet
+from hybrid.display.printout import Displayed, Printout
 from hybrid.mitigation.cancellation.learned_noise import LearnedNoise
 from hybrid.planner.costs import cost_of
 from hybrid.planner.fitted_plans import find_plan
@@ -108,7 +108,7 @@ class Tradeoff(Displayed):
         Returns:
             The axes.
         """
-        from hybrid.display.charts import Point, plot_costs, plot_overheads
+        from hybrid.display.charts import CostPoint, plot_costs, plot_overheads
         from hybrid.display.figures import set_title
 
         if self._mitigates and (best := self.best):
@@ -122,14 +122,16 @@ class Tradeoff(Displayed):
             return ax
         measure = self._measure
         points = [
-            Point(row.qubits, _route(row), getattr(row.plan, measure) if row.shots else row.shots)
+            CostPoint(
+                row.qubits, _route(row), getattr(row.plan, measure) if row.shots else row.shots
+            )
             for row in self.rows
         ]
         ax = plot_costs(points, [*sorted(ROUTES, reverse=True), UNCUT], measure, _WIDEST_RANGE, ax)
         set_title(ax, self._name, self._asked)
         return ax
 
-    def _sheet(self) -> Sheet:
+    def _printout(self) -> Printout:
         header = ["qubits", "route", "virtual", "gamma", self._measure, "QPU time", "host time"]
         table, routes = [header], self._routes
         for row in self.rows:
@@ -152,7 +154,7 @@ class Tradeoff(Displayed):
                 figures = [row.plan and row.plan.fidelity, *overheads]
                 cells += ["-" if it is None else f"{it:.3g}" for it in figures]
                 cells.append("best" * (row is self.best))
-        return Sheet(f"{self._name}, {self._asked}", table, notes=list(self._notes()))
+        return Printout(f"{self._name}, {self._asked}", table, notes=list(self._notes()))
 
     def _notes(self) -> Iterator[str]:
         if self._routes:

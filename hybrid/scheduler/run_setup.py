@@ -13,7 +13,7 @@ import numpy as np
 
 from hybrid.backends.device import Device
 from hybrid.combiner.accuracy import Accuracy
-from hybrid.experiments import Expansion, TakenDraw
+from hybrid.experiments import Expansion, FinishedDraw
 from hybrid.mitigation.protocol import Demand
 from hybrid.mitigation.registry import MITIGATIONS
 from hybrid.scheduler.checkpoint.digests import digest
@@ -137,7 +137,7 @@ def _prepared(
 
 
 def _with_draws_taken(expansion: Expansion, rng: np.random.Generator) -> Expansion:
-    return replace(expansion, draws=tuple(TakenDraw(*draw(rng)) for draw in expansion.draws))
+    return replace(expansion, draws=tuple(FinishedDraw(*draw(rng)) for draw in expansion.draws))
 
 
 def _paid_shots(device: Device, expansion: Expansion, accuracy: Accuracy, demand: Demand) -> int:

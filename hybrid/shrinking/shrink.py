@@ -9,7 +9,7 @@ import numpy as np
 from qiskit.quantum_info import PauliList, SparsePauliOp
 
 from hybrid.experiments import Expansion
-from hybrid.experiments.sums import weighted_sum, with_outcomes
+from hybrid.experiments.sums import weighted_sum, with_renamed_outcomes
 from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.gates import Step
 from hybrid.programs.targets import Marginal, Observable, Pattern, Predicate, Quantity, bit_strings
@@ -53,7 +53,7 @@ class Shrunk:
             )
         if self.decoder is not None:
             constant = self.restore_value(expansion.constant)
-            expansion = replace(with_outcomes(expansion, self.decoder), constant=constant)
+            expansion = replace(with_renamed_outcomes(expansion, self.decoder), constant=constant)
         elif self.factor != 1:
             expansion = weighted_sum([(self.factor, expansion)])
         return replace(

@@ -1,1 +1,1 @@
-"""Arrays, bits, errors, progress and workers: what every other folder may use."""
+"""Arrays, bits, errors, progress bars, parallel calls and recording, for every other folder."""

@@ -15,7 +15,8 @@ Complexes = NDArray[np.complex128]
 P = ParamSpec("P")
 T = TypeVar("T")
 
-_CACHED_ARRAYS, _MAX_CACHED_BYTES = 1024, 2**14
+_CACHED_ARRAYS = 1024
+_MAX_CACHED_BYTES = 2**14
 
 
 def cached_by_value(

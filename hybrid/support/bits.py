@@ -6,11 +6,11 @@ import numpy as np
 
 from hybrid.support.arrays import Bools, Ints
 
-_STRIPE = 512
+_ROWS_PER_CHUNK = 512
 
 
 def distinct_rows(bits: Bools) -> tuple[Bools, Ints]:
-    """Return the distinct rows of `bits`, and the place of each row among them.
+    """Return the distinct rows of `bits`, and for each row of `bits` its index among them.
 
     >>> distinct_rows(np.array([[True, False], [False, False], [True, False]]))[1].tolist()
     [1, 0, 1]
@@ -57,7 +57,10 @@ def transposed(masks: Sequence[int], width: int) -> list[int]:
     >>> transposed([0b01, 0b11, 0b00], 2) == [0b011, 0b010]
     True
     """
-    # Unpacked, the whole table would take eight times the memory.
-    stripes = (masks[start : start + _STRIPE] for start in range(0, max(len(masks), 1), _STRIPE))
-    packed = [np.packbits(from_masks(it, width), axis=0, bitorder="little") for it in stripes]
+    # Work in chunks of rows: unpacking the whole table would take eight times its memory.
+    chunks = (
+        masks[start : start + _ROWS_PER_CHUNK]
+        for start in range(0, max(len(masks), 1), _ROWS_PER_CHUNK)
+    )
+    packed = [np.packbits(from_masks(it, width), axis=0, bitorder="little") for it in chunks]
     return [int.from_bytes(column.tobytes(), "little") for column in np.vstack(packed).T]

@@ -1,8 +1,8 @@
-"""Defaults that can be told from the same value given by the user."""
+"""Default arguments that can be distinguished from the same value passed by the user."""
 
 
 class DefaultText(str):
-    """A string argument that was left out."""
+    """A string whose type marks it as a default, which the user did not pass."""
 
 
 DEFAULT_BOUND: str = DefaultText("hoeffding")

@@ -64,7 +64,7 @@ DESCRIPTIONS = {
 }
 
 _Public = TypeVar("_Public", bound=Callable[..., Any])
-# An "Args:" section if there is one, or else the place for it.
+# Matches a docstring's "Args:" section or, if it has none, the point at which to insert one.
 _ARGS = re.compile(r"^Args:\n((?: .*\n)+)\n|^(?=(?:Returns|Raises|Attributes|Example):)", re.M)
 _ENTRY = re.compile(r"^    (\w+): (.*(?:\n     .*)*)", re.M)
 

@@ -10,13 +10,15 @@ class DoesNotFitError(HybridError):
 
 
 class UnsuitedError(DoesNotFitError):
-    """The plan is sound, but this backend lacks what it needs."""
+    """The plan is valid, but this backend lacks a feature that it needs."""
 
 
 class TooWideError(DoesNotFitError):
-    """A route needs a device of at least `qubits` qubits, so a narrower one is not worth a try.
+    """A route needs a wider device.
 
-    Where it knows a width that is surely `enough`, it names that too.
+    Attributes:
+        qubits: A lower bound on the width needed, so that the planner can skip narrower devices.
+        enough: A width that is known to suffice, or 0 if none is known.
     """
 
     def __init__(self, message: str, qubits: int = 0, enough: int = 0) -> None:

@@ -2,7 +2,7 @@
 
 
 def printable(text: str) -> str:
-    r"""Return `text` with every character that a terminal might obey written as its escape.
+    r"""Return `text` with its control characters escaped, so that a terminal cannot act on them.
 
     >>> print(printable("θ\x1b[2J.qasm"))
     θ\x1b[2J.qasm

@@ -1,7 +1,7 @@
 """Compute a value once, record it in the run's checkpoint, and replay it when the run resumes.
 
-Whatever a search, a random draw or floating point decided may come out otherwise on another
-machine. If shots are paid for on the strength of it, it goes through `recorded`.
+A search, a random draw or a floating-point result may come out differently on another machine. Any
+such value that determines which shots are paid for must therefore go through `recorded`.
 
 A recorded value is made of numbers, strings, tuples, lists, dicts, arrays, circuits, and instances
 of classes that are marked as `stored`. Those classes are all that a file can ever instantiate.
@@ -58,7 +58,7 @@ class Recorder(Protocol):
         """Return the value that is recorded under `name`, or else compute and record it."""
 
     def check_answer(self, question: Hashable, answer: float) -> None:
-        """Record what the user's function answered, or refuse another answer than before."""
+        """Record the result of the user's function, or raise if another result is on record."""
 
 
 _RECORDER: ContextVar[Recorder | None] = ContextVar("recorder", default=None)
@@ -67,7 +67,7 @@ _SCOPE: ContextVar[str] = ContextVar("scope", default="")
 
 @contextmanager
 def recording_to(recorder: Recorder | None) -> Iterator[None]:
-    """Send all that is `recorded` inside the block to `recorder`."""
+    """Store the values that are `recorded` inside the block in `recorder`."""
     token = _RECORDER.set(recorder)
     try:
         yield
@@ -77,7 +77,7 @@ def recording_to(recorder: Recorder | None) -> Iterator[None]:
 
 @contextmanager
 def recording_scope(scope: str) -> Iterator[None]:
-    """Keep the names `in_scope` apart, where a run measures more than once."""
+    """Prefix `scope` to each `scoped_name` in the block, so that a repeated step gets new names."""
     token = _SCOPE.set(f"{_SCOPE.get()}{scope}: ")
     try:
         yield
@@ -85,8 +85,8 @@ def recording_scope(scope: str) -> Iterator[None]:
         _SCOPE.reset(token)
 
 
-def in_scope(name: str) -> str:
-    """Return the name of a value of which each `recording_scope` has its own."""
+def scoped_name(name: str) -> str:
+    """Return `name`, prefixed by the enclosing `recording_scope`s."""
     return _SCOPE.get() + name
 
 
@@ -102,8 +102,8 @@ def recorded(name: str, compute: Callable[[], Value], *, given: Sequence[object]
 
     Args:
         name: Unique within the run, and part of the file format.
-        given: Objects that the value may refer to, and that the caller has again on resuming, such
-            as a device. They are stored as their place in this list.
+        given: Objects that the value may refer to, and that the caller can supply again on
+            resuming, such as a device. Only their index in this list is stored.
 
     >>> recorded("answer", lambda: 42)
     42
@@ -113,13 +113,16 @@ def recorded(name: str, compute: Callable[[], Value], *, given: Sequence[object]
 
 
 def check_answer(question: Hashable, answer: float) -> None:
-    """Tell the run's checkpoint, if any, what the user's function answered. It must not change."""
+    """Check that the user's function gives the same `answer` to `question` as before resuming.
+
+    A new answer is recorded. Without a checkpoint, this does nothing.
+    """
     if (recorder := _RECORDER.get()) is not None:
         recorder.check_answer(question, answer)
 
 
 class RecordedStream(np.random.Generator):
-    """A random generator that names its `recorded_draw`s by their order."""
+    """A random generator that numbers its `recorded_draw`s, to give each a unique name."""
 
     def __init__(self, seed: np.random.SeedSequence, name: str) -> None:
         super().__init__(np.random.PCG64(seed))
@@ -131,8 +134,9 @@ def recorded_draw(
 ) -> Value:
     """Return `draw()`, which may use `rng`, or what the same draw gave earlier in the same run.
 
-    Either way `rng` is left in the same state. A last digit in a probability can change all that
-    `binomial` or `multinomial` gives, so circuits are drawn with those only in here.
+    Either way `rng` is left in the same state. A change in the last digit of a probability can
+    change the whole output of `binomial` or `multinomial`, so use those to draw circuits only
+    inside `draw`.
     """
     if not isinstance(rng, RecordedStream):
         return draw()

@@ -20,9 +20,9 @@ Result = TypeVar("Result")
 _CALLS_PER_THREAD = 2
 # A terminal sends Ctrl-C to local workers too, and each would print a traceback.
 _IGNORE_CTRL_C = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
-# The seconds that a Dask cluster may have no worker. One that has died is restarted within a few.
-_WARN_AFTER = 5.0
-_GIVE_UP_AFTER = 60.0
+# How long a Dask cluster may be without workers. Dask restarts a dead one within a few seconds.
+_WARN_AFTER_SECONDS = 5.0
+_GIVE_UP_AFTER_SECONDS = 60.0
 _EXECUTOR: ContextVar[Any] = ContextVar("executor", default=None)
 
 
@@ -40,7 +40,7 @@ def ordered_map(
     [1, 2, 3]
     """
     check_executor(executor)
-    return map(function, items) if executor is None else _spread(function, items, executor)
+    return map(function, items) if executor is None else _map_on_executor(function, items, executor)
 
 
 def check_executor(executor: Any) -> None:
@@ -93,7 +93,7 @@ def open_cluster(address: str | None) -> Iterator[Any]:
         yield client
 
 
-def _spread(
+def _map_on_executor(
     function: Callable[[Item], Result], items: Iterable[Item], executor: Any
 ) -> Iterator[Result]:
     submit = partial(executor.submit, pure=False) if _is_dask(executor) else executor.submit
@@ -101,7 +101,7 @@ def _spread(
     pending: deque[Any] = deque()
     try:
         for item in items:
-            with _while_open():
+            with _reporting_closed_executor():
                 pending.append(submit(function, item))
                 most = _CALLS_PER_THREAD * _threads(executor)
             while len(pending) >= most:
@@ -114,7 +114,7 @@ def _spread(
             "or run with no executor."
         ) from error
     except CancelledError as error:
-        raise _closed(error) from error
+        raise _closed_error(error) from error
     finally:
         for future in pending:
             # A client that has closed cannot cancel, and has no need to.
@@ -123,24 +123,27 @@ def _spread(
 
 
 class _DaskWaiter:
-    """Waits for the futures of a Dask client, which would itself wait for ever, in silence."""
+    """Waits for Dask futures, and warns or raises if the cluster has no workers.
+
+    Dask itself would wait for ever, with no message.
+    """
 
     def __init__(self, client: Any) -> None:
         self._client, self._had_workers = client, self._has_workers(client)
 
     def result(self, future: Any) -> Any:
         waited = 0.0
-        while not _finishes(future, _WARN_AFTER):
-            waited = 0.0 if self._has_workers(self._client) else waited + _WARN_AFTER
+        while not _finishes(future, _WARN_AFTER_SECONDS):
+            waited = 0.0 if self._has_workers(self._client) else waited + _WARN_AFTER_SECONDS
             self._had_workers |= not waited
             # A cluster that is starting, or that scales itself, has workers on their way.
             adaptive = getattr(self._client.cluster, "_adaptive", None) is not None
-            if waited >= _GIVE_UP_AFTER and self._had_workers and not adaptive:
+            if waited >= _GIVE_UP_AFTER_SECONDS and self._had_workers and not adaptive:
                 raise HybridError(
                     f"The cluster's last worker has died, and none came in {waited:g} s. Start "
                     "new ones, or run with no executor. A checkpoint keeps what is done."
                 )
-            if waited == _WARN_AFTER:
+            if waited == _WARN_AFTER_SECONDS:
                 warnings.warn("The cluster has no workers. Waiting for one.", stacklevel=2)
         self._had_workers = True
         try:
@@ -155,7 +158,7 @@ class _DaskWaiter:
 
     @staticmethod
     def _has_workers(client: Any) -> bool:
-        with _while_open():
+        with _reporting_closed_executor():
             return bool(client.nthreads())
 
 
@@ -167,17 +170,17 @@ def _finishes(future: Any, seconds: float) -> bool:
 
 
 @contextmanager
-def _while_open() -> Iterator[None]:
-    """Report an executor that has been closed, for which each kind has its own error."""
+def _reporting_closed_executor() -> Iterator[None]:
+    """Turn the error of a closed executor, which varies with its type, into a `HybridError`."""
     try:
         yield
     except BrokenExecutor:
         raise
     except Exception as error:
-        raise _closed(error) from error
+        raise _closed_error(error) from error
 
 
-def _closed(error: Exception) -> HybridError:
+def _closed_error(error: Exception) -> HybridError:
     return HybridError(
         f"The executor takes no more work ({str(error) or type(error).__name__}). Give one that "
         "is running, or run with no executor."

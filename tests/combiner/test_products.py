@@ -17,7 +17,7 @@ from hybrid.combiner.allocation import allocate
 from hybrid.combiner.rounds import measure, widest_interval
 from hybrid.combiner.tally import Tally
 from hybrid.experiments import Expansion, ScoredBatch, Scores
-from hybrid.experiments.sums import weighted_sum, with_outcomes
+from hybrid.experiments.sums import weighted_sum, with_renamed_outcomes
 from hybrid.scheduler.seeded_batches import schedule
 from tests.oracles import true_value
 from tests.routes.fragments.problems import blocks, exact_counts, exact_value, expansion_of
@@ -169,8 +169,10 @@ def test_a_distribution_is_covered_in_all_outcomes_at_once_and_can_be_renamed():
 
     whole = expansion_of(circuit, hybrid.Distribution([0, 5, 2]), 4, max_virtual=0)
     marginal = true_value(circuit, hybrid.Distribution([5]))
-    assert exact_value(with_outcomes(whole, lambda bits: bits[:, 1:2])) == pytest.approx(marginal)
-    renamed = with_outcomes(expansion, lambda bits: bits[:, 1:2])
+    assert exact_value(with_renamed_outcomes(whole, lambda bits: bits[:, 1:2])) == pytest.approx(
+        marginal
+    )
+    renamed = with_renamed_outcomes(expansion, lambda bits: bits[:, 1:2])
     result = measure(renamed, Accuracy(None, 10**6, 0.9), executor(0))
     assert all(abs(result.value[bit] - marginal[bit]) < 4 * result.stderr[bit] for bit in "01")
 

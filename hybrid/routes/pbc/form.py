@@ -13,7 +13,7 @@ from qiskit.circuit.library import CXGate, HGate, RXGate, RYGate, RZGate, RZZGat
 from qiskit.quantum_info import PauliList, SparsePauliOp
 
 from hybrid.experiments import Expansion
-from hybrid.experiments.sums import weighted_sum, with_outcomes
+from hybrid.experiments.sums import weighted_sum, with_renamed_outcomes
 from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.gates import Gate
 from hybrid.programs.pbc.paulis import Span, first_qubits, x_part
@@ -72,7 +72,7 @@ class PauliForm:
             assert isinstance(known, Mapping)
             outcomes = self.decoder.bits(bit_rows(known, len(self.decoder.device)))
             constant = dict(zip(bit_strings(outcomes), known.values(), strict=True))
-            expansion = replace(with_outcomes(expansion, self.decoder), constant=constant)
+            expansion = replace(with_renamed_outcomes(expansion, self.decoder), constant=constant)
         elif self.factor != 1:
             expansion = weighted_sum([(self.factor, expansion)])
         # The qubits of this form are none of the user's.

@@ -11,7 +11,7 @@ from hybrid.backends.choose import open_service
 from hybrid.backends.errors import UnknownJobError
 from hybrid.backends.ibm.account import ENDED, Account
 from hybrid.display.numbers import count_text, value_text
-from hybrid.display.sheet import Sheet
+from hybrid.display.printout import Printout
 from hybrid.scheduler.checkpoint.database import locate
 from hybrid.scheduler.checkpoint.store import Checkpoint, is_finished, open_checkpoint
 from hybrid.scheduler.hardware.ledger import JobLedger
@@ -60,7 +60,7 @@ class Status:
         errors = dict.fromkeys(job["error"] for job in self.jobs if job["error"])
         table = [("job", "shots", "state"), *rows] if rows else []
         title = f"{self.program or 'A run'} on {self.backend}"
-        return Sheet(title, table, facts, [*errors, *self.notes]).text()
+        return Printout(title, table, facts, [*errors, *self.notes]).text()
 
 
 def status(path: str | Path) -> Status:

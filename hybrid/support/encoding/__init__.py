@@ -1,1 +1,1 @@
-"""Recorded values as bytes that any machine, and any version of Qiskit, reads alike."""
+"""Encode recorded values as bytes that every machine and version of Qiskit reads the same way."""

@@ -1,7 +1,7 @@
 """A circuit as plain JSON: the names of its instructions, the numbers of their bits, and angles.
 
-QPY would tie a checkpoint to the Qiskit that wrote it, or to later ones. Of control flow,
-templates have only `if` blocks.
+QPY is not used, as older versions of Qiskit cannot read what newer ones write. The only control
+flow supported is `if`, since templates have no other.
 """
 
 import hashlib
@@ -28,11 +28,11 @@ from qiskit.circuit.library import UnitaryGate, get_standard_gate_name_mapping
 from hybrid.backends.templates import remembered
 from hybrid.support.encoding.conditions import condition_from_data, condition_to_data
 
-_STANDARD = {name: gate.base_class for name, gate in get_standard_gate_name_mapping().items()}
+_STANDARD_GATES = {name: gate.base_class for name, gate in get_standard_gate_name_mapping().items()}
 
 
 def circuit_to_data(circuit: QuantumCircuit) -> dict[str, Any]:
-    """Return `circuit`, less its name, global phase and metadata, in plain JSON types."""
+    """Return `circuit` in plain JSON types, without its name, global phase and metadata."""
     place = {bit: i for bits in (circuit.qubits, circuit.clbits) for i, bit in enumerate(bits)}
     return {
         "qubits": circuit.num_qubits,
@@ -50,7 +50,7 @@ def circuit_to_data(circuit: QuantumCircuit) -> dict[str, Any]:
 
 
 def template_key(template: QuantumCircuit) -> str:
-    """Return a digest of a template that a resumed run finds again, to name what it records."""
+    """Return a digest of a template's content, to name the values that are `recorded` for it."""
 
     def compute() -> str:
         return hashlib.sha256(json.dumps(circuit_to_data(template)).encode()).hexdigest()[:32]
@@ -71,7 +71,7 @@ def _operation_to_data(instruction: CircuitInstruction, circuit: QuantumCircuit)
         case UnitaryGate(params=[matrix]):
             return ["unitary", matrix.real.tolist(), matrix.imag.tolist()]
     angles = list(map(_angle_to_data, operation.params))
-    if name == "barrier" or isinstance(operation, _STANDARD.get(name, ())):
+    if name == "barrier" or isinstance(operation, _STANDARD_GATES.get(name, ())):
         return [name, *angles]
     if not isinstance(operation, Gate):
         raise TypeError(f"A checkpoint cannot hold the instruction {name!r}.")
@@ -80,7 +80,7 @@ def _operation_to_data(instruction: CircuitInstruction, circuit: QuantumCircuit)
 
 
 def _angle_to_data(angle: Any) -> Any:
-    """Return a number, a parameter, or an affine function of parameters, as transpilers make."""
+    """Encode a number, a parameter, or an affine function of parameters, which transpilers emit."""
     if isinstance(angle, ParameterVectorElement):
         return ["element", angle.name.rpartition("[")[0], angle.index]
     if isinstance(angle, Parameter):
@@ -88,15 +88,16 @@ def _angle_to_data(angle: Any) -> Any:
     if not (isinstance(angle, ParameterExpression) and angle.parameters):
         return float(angle)
     parameters = sorted(angle.parameters, key=lambda it: it.name)
-    # `float` refuses a slope that still has parameters.
+    # If the expression is not affine, a gradient still has parameters and `float` raises.
     terms = [[float(angle.gradient(it)), _angle_to_data(it)] for it in parameters]
     return ["sum", float(angle.bind(dict.fromkeys(parameters, 0.0))) + 0.0, *terms]
 
 
 class CircuitReader:
-    """Undoes `circuit_to_data`. Parameters of one name are one, and those of the `known` circuits.
+    """Rebuilds circuits from the output of `circuit_to_data`.
 
-    So a template and its compiled form still share their parameters.
+    Parameters of the same name become the same object, taken from the `known` circuits if they have
+    it. A template and its transpiled circuit therefore still share their parameters.
     """
 
     def __init__(self, known: Iterable[QuantumCircuit] = ()) -> None:
@@ -146,7 +147,7 @@ class CircuitReader:
                 gate = Gate(name, len(qubits), list(map(self._angle, angles)))
                 gate.definition = None if definition is None else self.circuit(definition, name)
                 return gate
-        return _STANDARD[data[0]](*map(self._angle, data[1:]))
+        return _STANDARD_GATES[data[0]](*map(self._angle, data[1:]))
 
     def _angle(self, data: Any) -> Any:
         match data:

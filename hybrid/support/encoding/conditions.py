@@ -8,7 +8,7 @@ from qiskit.circuit.classical import expr, types
 
 
 def condition_to_data(condition: Any, circuit: QuantumCircuit) -> list[Any]:
-    """Return a bit, a register, a test of either for a value, or an expression of `circuit`."""
+    """Encode a bit or a register of `circuit`, a pair of either and a value, or an expression."""
 
     def inner(*parts: Any) -> list[Any]:
         return [condition_to_data(part, circuit) for part in parts]
@@ -40,7 +40,7 @@ def condition_to_data(condition: Any, circuit: QuantumCircuit) -> list[Any]:
 
 
 def condition_from_data(data: list[Any], circuit: QuantumCircuit) -> Any:
-    """Undo `condition_to_data`, for a template, which has no variables."""
+    """Undo `condition_to_data`. Standalone variables are not supported: no template has any."""
 
     def inner(part: list[Any]) -> Any:
         return condition_from_data(part, circuit)

@@ -3,7 +3,8 @@
 The bytes are gzip of: the length of a JSON text in 8 bytes, that text, and the arrays' contents.
 The text is a list of nodes, of which the last is the value. A node is a JSON scalar, or a list that
 begins with a tag. `["@", i]` stands for node i, so that an object that is shared stays shared.
-An array is written byte plane by byte plane, which compresses far better than number by number.
+An array is written as the first byte of every entry, then the second byte of every entry, and so
+on, which compresses far better than entry by entry.
 """
 
 import gzip
@@ -21,9 +22,9 @@ from hybrid.support.encoding.circuits import CircuitReader, circuit_to_data
 from hybrid.support.recording import STORED_KINDS, Lazy
 
 _CONTAINERS: dict[str, type] = {"tuple": tuple, "list": list, "frozenset": frozenset}
-# Booleans, and signed, unsigned, real and complex numbers.
+# The allowed values of `dtype.kind`: boolean, signed, unsigned, real and complex.
 _ARRAY_KINDS = "biufc"
-_COMPRESSION = 4
+_GZIP_LEVEL = 4
 
 
 class UnknownKindError(ValueError):
@@ -31,7 +32,7 @@ class UnknownKindError(ValueError):
 
 
 def encode(value: object, given: Sequence[object] = ()) -> bytes:
-    """Return `value` as bytes, with each object of `given` written as its place in that list.
+    """Return `value` as bytes. An object that is in `given` is written only as its index there.
 
     >>> decode(encode({"angles": np.array([0.1, 0.2]), "qubits": (3, 4)}))
     {'angles': array([0.1, 0.2]), 'qubits': (3, 4)}
@@ -40,7 +41,7 @@ def encode(value: object, given: Sequence[object] = ()) -> bytes:
     root = writer.node(value)
     text = json.dumps([*writer.nodes, root], separators=(",", ":")).encode()
     whole = b"".join([len(text).to_bytes(8, "little"), text, writer.contents])
-    return gzip.compress(whole, _COMPRESSION, mtime=0)
+    return gzip.compress(whole, _GZIP_LEVEL, mtime=0)
 
 
 def decode(blob: bytes, given: Sequence[object] = ()) -> Any:
@@ -64,7 +65,7 @@ class _ValueWriter:
         self.nodes: list[Any] = []
         self.contents = bytearray()
         self._kinds = {kind: (tag, stored_fields(kind)) for tag, kind in STORED_KINDS.items()}
-        # Each object is kept beside its node, so that its id is not used again.
+        # Hold on to each object beside its node, so that Python cannot reuse its id.
         self._seen = {id(it): (["given", place], it) for place, it in enumerate(given)}
 
     def node(self, value: Any) -> Any:
@@ -100,7 +101,7 @@ class _ValueWriter:
             return ["array", value.dtype.str, value.shape, start]
         if isinstance(value, QuantumCircuit):
             return ["circuit", value.name, circuit_to_data(value), self.node(value.metadata)]
-        # SciPy is slow to load, and most values do without it.
+        # Recognise a sparse matrix without importing SciPy, which is slow to load.
         if getattr(value, "format", None) == "csr":
             parts = value.data, value.indices, value.indptr
             return ["sparse", self.node(parts), self.node(value.shape)]

@@ -14,8 +14,14 @@ _LEFT = 'style="text-align: left"'
 
 
 @dataclass(frozen=True)
-class Sheet:
-    """What a result prints: a title, a table with its header first, labelled facts, and notes."""
+class Printout:
+    """The printed form of a result.
+
+    Attributes:
+        table: Rows of cells, of which the first is the header.
+        facts: Pairs of a label and a value.
+        notes: Paragraphs that follow them.
+    """
 
     title: str
     table: Sequence[Row] = ()
@@ -23,9 +29,9 @@ class Sheet:
     notes: Sequence[str] = ()
 
     def text(self) -> str:
-        """Return the sheet for a terminal.
+        """Return plain text, for a terminal.
 
-        >>> print(Sheet("Plan", facts=[("route", "pbc"), ("gamma", "1.4")]).text())
+        >>> print(Printout("Plan", facts=[("route", "pbc"), ("gamma", "1.4")]).text())
         Plan
         <BLANKLINE>
           route  pbc
@@ -36,7 +42,7 @@ class Sheet:
         return "\n\n".join(filter(None, parts))
 
     def html(self) -> str:
-        """Return the sheet for a notebook."""
+        """Return HTML, for a notebook."""
         table = [_row(row, "td" if i else "th") for i, row in enumerate(self.table)]
         facts = [_row(row, "td") for row in self.facts]
         parts = [
@@ -63,13 +69,13 @@ def _escape(text: str) -> str:
 
 
 class Displayed(ABC):
-    """A result that shows as its sheet: when printed, in IPython and in a notebook."""
+    """A base for results that show their `Printout` under `print`, in IPython and in a notebook."""
 
     @abstractmethod
-    def _sheet(self) -> Sheet: ...
+    def _printout(self) -> Printout: ...
 
     def __str__(self) -> str:
-        return self._sheet().text()
+        return self._printout().text()
 
     def __init_subclass__(cls) -> None:
         # IPython prefers a class's own `__repr__` to a `_repr_pretty_` that it inherits.
@@ -79,4 +85,4 @@ class Displayed(ABC):
         printer.text(str(self))
 
     def _repr_html_(self) -> str:
-        return self._sheet().html()
+        return self._printout().html()
