@@ -33,7 +33,7 @@ def exact(
     program, target = read_problem(problem, bits)
     with open_cluster(cluster) as executor:
         value = hybrid.exact(program, target, engine=engine, executor=executor, progress=True)
-    text = _ranking(value) if isinstance(value, dict) else f"{value:z.12g}"
+    text = _ranked_lines(value) if isinstance(value, dict) else f"{value:z.12g}"
     print_text_or_json(text, {"value": value}, as_json=as_json)
 
 
@@ -55,7 +55,7 @@ def sample(
         counts = hybrid.sample(
             program, shots, engine=engine, seed=seed, executor=executor, progress=True
         )
-    print_text_or_json(_ranking(counts), {"counts": counts, "shots": shots}, as_json=as_json)
+    print_text_or_json(_ranked_lines(counts), {"counts": counts, "shots": shots}, as_json=as_json)
 
 
 def decompose(
@@ -90,6 +90,6 @@ def decompose(
         raise Exit(1)
 
 
-def _ranking(values: Mapping[str, float]) -> str:
+def _ranked_lines(values: Mapping[str, float]) -> str:
     ranked = sorted(values.items(), key=lambda item: -item[1])
     return "\n".join(f"{outcome}  {value:.12g}" for outcome, value in ranked)

@@ -48,13 +48,14 @@ def estimate(
     keywords = device.keywords() | mitigation.keywords() | asdict(planning)
     request = PlanOptions(**keywords).request(program, target)
     options = asdict(running) | hardware.keywords(device.max_shots)
-    made = plan_or_resume(request, RunOptions(**options))
+    ready_plan = plan_or_resume(request, RunOptions(**options))
     with open_cluster(cluster) as executor, hardware.mode():
-        result = made.run(executor=executor, progress=True, **options)
+        result = ready_plan.run(executor=executor, progress=True, **options)
     try:
         print_result(result, as_json=as_json)
     finally:
-        # A run with fewer copies returns only part of what it was given, which must not replace it.
+        # Keep the file unless the run learned the noise anew. A run that reused it with fewer
+        # copies returns only the patches that it used, and saving those would lose the others.
         given, learned = keywords["noise"], result.noise
         if mitigation.noise and learned and not (given and given.shots == learned.shots):
             learned.save(mitigation.noise)

@@ -8,7 +8,7 @@ from typing import Any
 
 
 def flatten_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """Return `command` as typer needs it, with each dataclass's fields in place of it."""
+    """Return `command` with each dataclass parameter replaced by its fields, for Typer to read."""
     parameters = inspect.signature(command).parameters.values()
 
     def members(parameter: inspect.Parameter) -> list[inspect.Parameter]:

@@ -1,4 +1,4 @@
-"""The flags that several commands share. A field added to a group appears in all of them."""
+"""Flags that several commands share. Every command that takes a group gets all of its fields."""
 
 import os
 from dataclasses import asdict, dataclass
@@ -48,7 +48,7 @@ Bits = Annotated[
 
 
 def _as_given(text: str) -> str:
-    """Typer's own parser would turn a default into a plain string, as if the user had given it."""
+    """Keep `DEFAULT_BOUND` recognisable as a default. Typer would make it a plain `str`."""
     return text
 
 
@@ -131,7 +131,7 @@ class MitigationFlags:
             raise hybrid.HybridError("--noise holds what --pec learns. Give that too.")
         if path.exists():
             return hybrid.LearnedNoise.load(path)
-        # Found out now, and not after the learning has been paid for.
+        # Check the folder now, so that saving cannot fail after the shots have been paid for.
         if not os.access(path.parent, os.W_OK):
             raise hybrid.HybridError(
                 f"Cannot save the noise as {path}: its folder is not writable."

@@ -42,7 +42,11 @@ class HardwareFlags:
         return batch_mode() if self.batch else nullcontext()
 
     def keywords(self, max_shots: float | None) -> dict[str, Any]:
-        """Return these options as keywords of `Plan.run`, where a budget counts as consent."""
+        """Return these options as keywords of `Plan.run`.
+
+        That takes `max_shots` as consent to use a real device, so `--yes` passes the default
+        budget.
+        """
         from hybrid.support.limits import DEFAULT_SHOTS
 
         options: dict[str, Any] = {}

@@ -1,4 +1,4 @@
-"""Turn the words of a command line into a program and a target."""
+"""Turn command-line arguments into a program and a target."""
 
 import re
 from typing import TYPE_CHECKING

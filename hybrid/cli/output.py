@@ -8,7 +8,7 @@ from hybrid.support.plaintext import printable
 
 
 class Printable(Protocol):
-    """Something that prints well, and has a JSON form."""
+    """A result with a readable `str` and a JSON form."""
 
     def to_dict(self) -> dict[str, Any]: ...
 

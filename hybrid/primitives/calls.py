@@ -1,4 +1,4 @@
-"""What sets one call of a primitive apart from the others: its seed, and its PUBs."""
+"""Give each call of a primitive its own seed, and a digest by which to find its checkpoint."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -17,7 +17,7 @@ from hybrid.support.errors import HybridError
 
 
 def open_device(primitive: str, backend: object, qubits: int | None) -> Device:
-    """Open a primitive's backend for good, so that a name stays the same device in every call."""
+    """Open a primitive's backend once, so that "least_busy" is the same device in every call."""
     if isinstance(backend, Integral) and not isinstance(backend, bool):
         raise HybridError(
             f"The first argument of {primitive} is the backend. For a device of {backend} qubits, "
@@ -27,17 +27,17 @@ def open_device(primitive: str, backend: object, qubits: int | None) -> Device:
 
 
 class CallSequence:
-    """Gives each call its options, by which a later process finds its checkpoint on a real device.
+    """Makes the `RunOptions` of each call, so that a later process can resume it on a real device.
 
-    With a `seed`, the n-th call continues the n-th of an earlier process. With none, a call
-    continues any that had the same PUBs and was left unfinished.
+    With a `seed`, the n-th call resumes the n-th call of an earlier process. Without one, a call
+    resumes any unfinished call that had the same PUBs.
 
     Args:
-        asked: The primitive's own options that bear on its results, in plain types.
+        settings: The primitive's own options that affect its results, in plain types.
     """
 
-    def __init__(self, options: RunOptions, seed: int | None, asked: object) -> None:
-        self._options, self._asked = replace(options, seed_is_drawn=seed is None), asked
+    def __init__(self, options: RunOptions, seed: int | None, settings: object) -> None:
+        self._options, self._settings = replace(options, seed_is_drawn=seed is None), settings
         self._seeds = np.random.default_rng(entropy_from(seed))
 
     def options_for(self, pubs: Sequence[Any]) -> RunOptions:
@@ -46,7 +46,7 @@ class CallSequence:
         if not options.backend.paid:
             return options
         digests = list(map(_pub_digest, pubs))
-        return options if None in digests else replace(options, asked=(self._asked, digests))
+        return options if None in digests else replace(options, asked=(self._settings, digests))
 
 
 def _pub_digest(pub: Any) -> str | None:

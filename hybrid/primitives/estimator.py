@@ -33,16 +33,16 @@ from hybrid.support.descriptions import with_shared_arguments
 class Estimator(BaseEstimatorV2):
     """Estimates expectation values on a device of `qubits` qubits, however wide the circuit.
 
-    It stands in for any Qiskit estimator. The plan for a circuit and its compiled templates serve
-    later calls, wherever that is exact. `max_shots` and `max_seconds` are the budget of one call.
-    With `mitigate="pec"`, the noise that one call learns serves the next.
+    It can replace any Qiskit estimator. Later calls reuse a circuit's plan and its transpiled
+    templates, wherever that changes no value. `max_shots` and `max_seconds` are the budget of one
+    call. With `mitigate="pec"`, the next call reuses the noise that one call has learned.
 
     Args:
         default_precision: The bound on the standard error, where neither the PUB nor the call gives
             one. Precision 0 is refused.
         confidence: The probability that each interval, on its own, holds its true value.
-        seed: Fixes the whole sequence of calls. No two calls share shots. On a real device, the
-            same sequence resumes. With no seed, only a call that was left unfinished does.
+        seed: Fixes the whole sequence of calls. No two calls share shots. On a real device,
+            repeating the same sequence resumes it. With no seed, only an unfinished call resumes.
 
     Example:
         >>> import hybrid
@@ -79,15 +79,15 @@ class Estimator(BaseEstimatorV2):
         self._accuracy = Accuracy.of(epsilon=None, shots=None, confidence=confidence, bound=bound)
         check_method(method)
         max_virtual = check_route_options(method, max_virtual, reuse)
-        routing = {"method": method, "max_virtual": max_virtual, "reuse": reuse}
+        route_options = {"method": method, "max_virtual": max_virtual, "reuse": reuse}
         budget = Budget().updated(max_shots, max_seconds)
-        measuring: dict[str, Any] = {"mitigate": mitigation, "copies": count}
+        mitigation_options: dict[str, Any] = {"mitigate": mitigation, "copies": count}
         self._planner = CallPlanner(
-            qubits, routing, budget, backend, measuring | {"noise": self._noise}
+            qubits, route_options, budget, backend, mitigation_options | {"noise": self._noise}
         )
-        options = RunOptions(backend=backend, max_shots=budget.max_shots, **measuring)
+        options = RunOptions(backend=backend, max_shots=budget.max_shots, **mitigation_options)
         self._calls = CallSequence(
-            options, seed, (qubits, routing, repr(self._accuracy.confidence))
+            options, seed, (qubits, route_options, repr(self._accuracy.confidence))
         )
         self._lock, self._noise_lock = Lock(), Lock()
 
@@ -120,7 +120,7 @@ class Estimator(BaseEstimatorV2):
             raise PubError(
                 "A device cannot reach precision 0. Give a positive one, or use hybrid.exact."
             )
-        # The job works on flat copies, so the caller is free to change the circuits.
+        # The job works on flattened copies, so the caller is free to change the circuits.
         work = [(pub, list(bindings_of(pub, self._accuracy_for(pub.precision)))) for pub in coerced]
         job = PrimitiveJob(self._estimate, work, self._calls.options_for(coerced))
         job._submit()
@@ -129,29 +129,30 @@ class Estimator(BaseEstimatorV2):
     def _estimate(
         self, work: list[tuple[EstimatorPub, list[Binding]]], options: RunOptions
     ) -> PrimitiveResult:
-        bindings = [binding for _, some in work for binding in some]
+        bindings = [binding for _, pub_bindings in work for binding in pub_bindings]
         with self._lock:
             expansions, options = self._planner.expand(bindings, options)
-            remarks = [self._planner.notes(some) for _, some in work]
+            planner_notes = [self._planner.notes(pub_bindings) for _, pub_bindings in work]
         summaries, notes = self._measure(expansions, [it.accuracy for it in bindings], options)
         rest = iter(summaries)
         packed = [
-            self._pack(pub, list(islice(rest, len(some))), (*own, *notes))
-            for (pub, some), own in zip(work, remarks, strict=True)
+            self._pub_result(pub, list(islice(rest, len(pub_bindings))), (*own, *notes))
+            for (pub, pub_bindings), own in zip(work, planner_notes, strict=True)
         ]
         return PrimitiveResult(packed, metadata={"version": 2})
 
     def _measure(
         self, expansions: list[Expansion], accuracies: list[Accuracy], options: RunOptions
     ) -> tuple[list[Summary], tuple[str, ...]]:
-        """Run a call. Those that learn the noise take turns, so that each starts from the last."""
+        """Run a call. Calls that learn noise run one at a time, each starting from the last."""
         if not learns(options.mitigate):
             return run_many(expansions, accuracies, options)
         with self._noise_lock:
-            # What an earlier call learned on fewer qubits is dropped. The user's own is refused.
+            # Noise that an earlier call learned on too few qubits is learned again. Noise that the
+            # user gave is always passed on, so that the run raises an error if it is too narrow.
             width = max((it.device_qubits for it in expansions), default=0)
-            serves = self._given_noise or (self._noise and width <= self._noise.width)
-            options = replace(options, noise=self._noise if serves else None)
+            reuse_noise = self._given_noise or (self._noise and width <= self._noise.width)
+            options = replace(options, noise=self._noise if reuse_noise else None)
             summaries, notes = run_many(expansions, accuracies, options)
             self._noise = next((it.noise for it in summaries if it.noise), self._noise)
             return summaries, notes
@@ -165,7 +166,7 @@ class Estimator(BaseEstimatorV2):
         confidence = self._accuracy.confidence
         return replace(self._accuracy, epsilon=hoeffding(4 * precision**2, confidence=confidence))
 
-    def _pack(
+    def _pub_result(
         self, pub: EstimatorPub, summaries: list[Summary], notes: tuple[str, ...]
     ) -> PubResult:
         figures = np.array([(s.value, s.stderr, s.half_width) for s in summaries], dtype=float)

@@ -1,4 +1,4 @@
-"""From a PUB to the values that it asks for, each with a key under which its plan is cached."""
+"""Split an Estimator's PUB into the values to estimate, each with a key for caching its plan."""
 
 import re
 from collections.abc import Hashable, Iterator, Mapping
@@ -31,9 +31,9 @@ class CircuitStructure:
     """A circuit without its parameter expressions. Circuits of equal structure share a plan.
 
     Attributes:
-        gates: The name and qubits of each, and its angles unless they vary.
+        gates: Each gate's name and qubits, and its angles unless they depend on parameters.
         varying: The gates, by index, whose angles depend on parameters.
-        angles: Those of the other gates.
+        angles: The angles of all the other gates.
         barriers: As for a `FlatCircuit`.
     """
 
@@ -58,7 +58,7 @@ class CircuitStructure:
 
 
 class ObservablePart(NamedTuple):
-    """A summand of an observable. Those with equal keys differ only in the angles that vary."""
+    """One summand of an observable: `factor` times the value of `quantity` on `circuit`."""
 
     factor: float
     circuit: FlatCircuit
@@ -67,7 +67,7 @@ class ObservablePart(NamedTuple):
 
     @property
     def key(self) -> Hashable:
-        """The structure of its circuit, and its quantity."""
+        """The key of its cached plan. Parts with equal keys differ only in parameterised angles."""
         if not isinstance(self.quantity, Observable):
             return self.structure, self.quantity
         terms = self.quantity.operator
@@ -77,7 +77,7 @@ class ObservablePart(NamedTuple):
 
 
 class Binding(NamedTuple):
-    """One value to estimate: the sum of `parts` at these `values`, to this `accuracy`."""
+    """One value to estimate, to this `accuracy`: the sum of `parts` at these parameter `values`."""
 
     parts: list[ObservablePart]
     values: Mapping[Parameter, float]
@@ -85,16 +85,16 @@ class Binding(NamedTuple):
 
 
 def coerce_pub(pub: EstimatorPubLike, precision: float) -> EstimatorPub:
-    """Return `pub` as Qiskit does, but take every observable that `hybrid.estimate` takes."""
+    """Do as `EstimatorPub.coerce`, but accept every observable that `hybrid.estimate` accepts."""
     if isinstance(pub, tuple | list) and len(pub) > 1 and isinstance(pub[0], QuantumCircuit):
-        pub = (pub[0], _for_qiskit(pub[1], pub[0]), *pub[2:])
+        pub = (pub[0], _readable_by_qiskit(pub[1], pub[0]), *pub[2:])
     return EstimatorPub.coerce(pub, precision)
 
 
-def _for_qiskit(observables: object, circuit: QuantumCircuit) -> object:
-    """Return a nested list of observables, with each that Qiskit cannot read as Paulis."""
+def _readable_by_qiskit(observables: object, circuit: QuantumCircuit) -> object:
+    """Convert to Paulis those observables, in any nested list, that Qiskit cannot read itself."""
     if isinstance(observables, list | tuple):
-        return [_for_qiskit(it, circuit) for it in observables]
+        return [_readable_by_qiskit(it, circuit) for it in observables]
     keys = observables if isinstance(observables, Mapping) else [observables]
     is_text = any(isinstance(key, str) and not _QISKIT_LABEL.fullmatch(key) for key in keys)
     if not (is_text or isinstance(observables, Operator)):

@@ -32,12 +32,13 @@ from hybrid.support.descriptions import with_shared_arguments
 from hybrid.support.errors import HybridError
 from hybrid.support.limits import DEFAULT_SHOTS
 
-# How one bound circuit is sampled, on a device or by the host alone, and its shots.
-_Row = tuple[Expansion | Decoder, int]
+# How to sample one bound circuit (an `Expansion` for a device, or a `Decoder` if the host can draw
+# the bits alone), and its number of shots.
+_Sampling = tuple[Expansion | Decoder, int]
 
 
 class _BoundPub(NamedTuple):
-    """A PUB, with copies of its bound circuits and of the bits of its registers."""
+    """A PUB, with a copy of its circuit for each set of values, and each register's bit indices."""
 
     pub: SamplerPub
     circuits: list[FlatCircuit]
@@ -46,11 +47,11 @@ class _BoundPub(NamedTuple):
 
 @with_shared_arguments
 class Sampler(BaseSamplerV2):
-    """Samples circuits on a device of `qubits` qubits, wherever shrinking and reuse make them fit.
+    """Samples circuits on a device of `qubits` qubits, if exact rewrites and reuse make them fit.
 
     The shots are true samples, in random order. A circuit that fits runs as it is. One that would
-    need a cut is refused: `hybrid.estimate` with `hybrid.Distribution()` serves that. `max_shots`
-    is the budget of one call.
+    need a cut is refused: use `hybrid.estimate` with `hybrid.Distribution()` for it. `max_shots` is
+    the budget of one call.
 
     Args:
         seed: Fixes the whole sequence of calls. No two calls share shots.
@@ -120,23 +121,24 @@ class Sampler(BaseSamplerV2):
                 f"This call asks for {total:,} shots, over the budget of {budget:,}. Ask for "
                 "fewer, or raise max_shots."
             )
-        work = list(map(_work, coerced))
+        work = list(map(_bind_pub, coerced))
         job = PrimitiveJob(self._sample, work, self._calls.options_for(coerced))
         job._submit()
         return job
 
     def _sample(self, work: list[_BoundPub], options: RunOptions) -> PrimitiveResult:
-        rows = _rows(work, self._constraints, options)
-        expansions, accuracies = _on_device(rows)
+        samplings = _samplings(work, self._constraints, options)
+        expansions, accuracies = _device_runs(samplings)
         if list(recorded_decisions(options)):
-            earlier = _rows(
-                work, replace(self._constraints, version_1=True, keep_barriers=False), options
-            )
-            if first_that_resumes([_on_device(earlier)[0]], _on_device(earlier)[1], options):
-                rows, (expansions, accuracies) = earlier, _on_device(earlier)
+            version_1 = replace(self._constraints, version_1=True, keep_barriers=False)
+            old_samplings = _samplings(work, version_1, options)
+            old_expansions, old_accuracies = _device_runs(old_samplings)
+            if first_that_resumes([old_expansions], old_accuracies, options):
+                samplings, expansions, accuracies = old_samplings, old_expansions, old_accuracies
         if options.asked is not None:
-            # A checkpoint holds only the rows that need a device.
-            needs_device = [isinstance(it, Expansion) for it, _ in rows]
+            # A checkpoint holds only the circuits that need a device, so it matches this call only
+            # if they are the same ones.
+            needs_device = [isinstance(it, Expansion) for it, _ in samplings]
             options = replace(options, asked=(options.asked, needs_device))
         summaries, notes = run_many(expansions, accuracies, options)
         notes = (*dict.fromkeys(note for it in expansions for note in it.notes), *notes)
@@ -147,13 +149,17 @@ class Sampler(BaseSamplerV2):
             (it.toss(np.zeros((n, 0), dtype=bool), rng), 0)
             if isinstance(it, Decoder)
             else (_shuffled(next(values), n, rng), it.device_qubits)
-            for it, n in rows
+            for it, n in samplings
         )
-        results = [_pack(item, list(islice(shots, len(item.circuits))), notes) for item in work]
+        results = [
+            _pub_result(item, list(islice(shots, len(item.circuits))), notes) for item in work
+        ]
         return PrimitiveResult(results, metadata={"version": 2})
 
 
-def _rows(work: list[_BoundPub], constraints: Constraints, options: RunOptions) -> list[_Row]:
+def _samplings(
+    work: list[_BoundPub], constraints: Constraints, options: RunOptions
+) -> list[_Sampling]:
     has_chip = options.backend.has_chip
     return [
         (sampling_of(circuit, constraints, has_chip=has_chip), item.pub.shots)
@@ -162,12 +168,12 @@ def _rows(work: list[_BoundPub], constraints: Constraints, options: RunOptions) 
     ]
 
 
-def _on_device(rows: list[_Row]) -> tuple[list[Expansion], list[Accuracy]]:
-    runs = [(it, shots) for it, shots in rows if isinstance(it, Expansion)]
+def _device_runs(samplings: list[_Sampling]) -> tuple[list[Expansion], list[Accuracy]]:
+    runs = [(it, shots) for it, shots in samplings if isinstance(it, Expansion)]
     return [it for it, _ in runs], [Accuracy(None, shots, 0.95) for _, shots in runs]
 
 
-def _work(pub: SamplerPub) -> _BoundPub:
+def _bind_pub(pub: SamplerPub) -> _BoundPub:
     circuit: QuantumCircuit = pub.circuit
     flat, parameters = flatten(circuit, allow_parameters=True, bits_only=True), circuit.parameters
     table = pub.parameter_values.as_array(list(parameters)).reshape(pub.size, len(parameters))
@@ -179,20 +185,20 @@ def _work(pub: SamplerPub) -> _BoundPub:
 
 
 def _shuffled(frequencies: Any, shots: int, rng: np.random.Generator) -> Bools:
-    """Return the shots behind a histogram, which are independent once their order is random."""
+    """Expand a histogram into single shots, in random order so that they are independent."""
     assert isinstance(frequencies, Mapping)
     counts = np.rint(shots * np.array([*frequencies.values()])).astype(int)
     outcomes = bit_rows(frequencies, len(next(iter(frequencies))))
     return rng.permutation(outcomes.repeat(counts, axis=0))
 
 
-def _pack(
-    work: _BoundPub, rows: list[tuple[Bools, int]], notes: tuple[str, ...]
+def _pub_result(
+    work: _BoundPub, samples: list[tuple[Bools, int]], notes: tuple[str, ...]
 ) -> SamplerPubResult:
-    pub, width = work.pub, max((width for _, width in rows), default=0)
+    pub, width = work.pub, max((width for _, width in samples), default=0)
     # A bit that nothing writes reads 0.
     bits = np.zeros((pub.size, pub.shots, pub.circuit.num_clbits), dtype=bool)
-    for table, circuit, (outcomes, _) in zip(bits, work.circuits, rows, strict=True):
+    for table, circuit, (outcomes, _) in zip(bits, work.circuits, samples, strict=True):
         table[:, circuit.clbits] = outcomes
     bits = bits.reshape(*pub.shape, *bits.shape[1:])
     data = {

@@ -1,8 +1,8 @@
 """Turn angles back into parameters, so that all bindings of a sweep share one compiled template.
 
 The routes take bound circuits, so each binding gets templates of its own. "Lifting" an angle
-replaces it by a parameter. The lifted template, bound to those angles, is the original gate for
-gate: whichever angles are lifted, the same circuits run.
+replaces it by a parameter. Bound to the original angles, the lifted template is the original
+circuit gate for gate, so the choice of angles to lift never changes what runs.
 """
 
 import math
@@ -29,12 +29,15 @@ from hybrid.experiments import Expansion, Family, ScoredBatch
 from hybrid.support.arrays import Floats, Ints
 from hybrid.support.recording import recorded_draw, stored
 
-_STANDARD = get_standard_gate_name_mapping()
+_STANDARD_GATES = get_standard_gate_name_mapping()
 _EULER = OneQubitEulerDecomposer("U")
 
 
 class _Instruction(NamedTuple):
-    """An instruction, whose `params` are angles, parameters' numbers, or a matrix's bytes."""
+    """A hashable instruction.
+
+    Each of `params` is `(float, angle)`, `(Parameter, its index)` or `(bytes, a matrix's entries)`.
+    """
 
     name: str
     qubits: tuple[int, ...]
@@ -43,9 +46,9 @@ class _Instruction(NamedTuple):
 
 
 def lift_angles(expansion: Expansion, fixed: frozenset[float]) -> Expansion:
-    """Return the same experiments, with a parameter for each angle that may be this binding's own.
+    """Return the same experiments, with a parameter for each angle that may vary in a sweep.
 
-    Those are all but the `fixed` angles and the multiples of pi/4, which a compiler can simplify.
+    The `fixed` angles stay, and so do multiples of pi/4, which the transpiler can simplify.
     """
     families = (
         _LiftedFamily(it, it.weights, it.signed, it.variants, fixed) for it in expansion.families
@@ -69,25 +72,28 @@ class _LiftedFamily:
             experiments, shots, rng, fewest_gates=fewest_gates
         ):
             assert isinstance(scored_batch.batch, Batch)
-            yield replace(scored_batch, batch=_lift(scored_batch.batch, self.fixed, rng))
+            yield replace(scored_batch, batch=_lifted_batch(scored_batch.batch, self.fixed, rng))
 
 
-def _lift(batch: Batch, fixed: frozenset[float], rng: np.random.Generator) -> Batch:
+def _lifted_batch(batch: Batch, fixed: frozenset[float], rng: np.random.Generator) -> Batch:
     template = batch.template
-    lifted = remembered(template, fixed, lambda: _lifted(template, fixed))
+    lifted = remembered(template, fixed, lambda: _lifted_template(template, fixed))
     if lifted is None:
         return batch
     shared, found = lifted
-    # Another machine may find other Euler angles for the same matrix.
+    # Record the angles, as another machine may find other Euler angles for the same matrix.
     angles = recorded_draw(rng, lambda: np.array(found))
     values = np.hstack([batch.values, np.tile(angles, (len(batch.shots), 1))])
     return Batch(shared, values, batch.shots)
 
 
-def _lifted(
+def _lifted_template(
     template: QuantumCircuit, fixed: Container[float]
 ) -> tuple[QuantumCircuit, list[float]] | None:
-    """Return the lifted template and its new parameters' values, if it has only plain gates."""
+    """Return the lifted template and the values of its new parameters.
+
+    Return `None` if it has a custom gate, control flow or a compound parameter expression.
+    """
     numbers = {parameter: index for index, parameter in enumerate(template.parameters)}
     places = {bit: i for bits in (template.qubits, template.clbits) for i, bit in enumerate(bits)}
     angles: list[float] = []
@@ -102,45 +108,50 @@ def _lifted(
         angles.append(angle)
         return Parameter, len(numbers) + len(angles) - 1
 
-    lines = []
+    instructions = []
     for instruction in template.data:
         name = instruction.name
         # Qiskit keeps a matrix out of the instruction's own `params`.
         params = instruction.operation.params if name == "unitary" else instruction.params
-        # The Euler angles of a matrix jump between special values as it changes.
+        # Always lift Euler angles: one that is a multiple of pi/4 here may not be at other values.
         if euler := name == "unitary" and len(instruction.qubits) == 1:
             name, params = "u", _EULER.angles(params[0])
         compound = (isinstance(it, ParameterExpression) and it not in numbers for it in params)
-        if (name not in _STANDARD and name not in ("unitary", "barrier")) or any(compound):
+        if (name not in _STANDARD_GATES and name not in ("unitary", "barrier")) or any(compound):
             return None
         qubits, clbits = (
             tuple(places[bit] for bit in bits) for bits in (instruction.qubits, instruction.clbits)
         )
-        lines.append(
+        instructions.append(
             _Instruction(name, qubits, clbits, tuple(describe(it, always=euler) for it in params))
         )
     sizes = template.num_qubits, template.num_clbits, len(numbers) + len(angles)
-    return _build(sizes, tuple(lines)), angles
+    return _cached_template(sizes, tuple(instructions)), angles
 
 
 @lru_cache(maxsize=256)
-def _build(sizes: tuple[int, int, int], lines: tuple[_Instruction, ...]) -> QuantumCircuit:
-    """Return a template with these numbers of qubits, bits and parameters."""
+def _cached_template(
+    sizes: tuple[int, int, int], instructions: tuple[_Instruction, ...]
+) -> QuantumCircuit:
+    """Build a template with `sizes` qubits, bits and parameters.
+
+    The cache makes equal templates the same object, which is then transpiled only once.
+    """
     circuit, parameters = (
         QuantumCircuit(*sizes[:2], name="lifted"),
         ParameterVector("angle", sizes[2]),
     )
-    for line in lines:
-        params = [parameters[value] if kind is Parameter else value for kind, value in line.params]
-        if line.name == "unitary":
-            matrix = np.frombuffer(params[0], dtype=complex).reshape(2 ** len(line.qubits), -1)
+    for step in instructions:
+        params = [parameters[value] if kind is Parameter else value for kind, value in step.params]
+        if step.name == "unitary":
+            matrix = np.frombuffer(params[0], dtype=complex).reshape(2 ** len(step.qubits), -1)
             operation = UnitaryGate(matrix.copy(), check_input=False)
-        elif line.name == "barrier":
-            operation = Barrier(len(line.qubits))
+        elif step.name == "barrier":
+            operation = Barrier(len(step.qubits))
         else:
-            operation = _STANDARD[line.name].base_class(*params)
-        qubits = [circuit.qubits[qubit] for qubit in line.qubits]
+            operation = _STANDARD_GATES[step.name].base_class(*params)
+        qubits = [circuit.qubits[qubit] for qubit in step.qubits]
         circuit._append(
-            CircuitInstruction(operation, qubits, [circuit.clbits[c] for c in line.clbits])
+            CircuitInstruction(operation, qubits, [circuit.clbits[c] for c in step.clbits])
         )
     return circuit

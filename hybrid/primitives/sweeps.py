@@ -1,8 +1,9 @@
-"""Expand one circuit at many parameter values, with as few searches as is safe.
+"""Expand one circuit at many parameter values, repeating the planner's search only when needed.
 
-Two things are kept from one binding to the next. A sparse `SplitLayout` is exact at any angles. The
-planner's choice is only a guess at what is cheap, and is dropped once it costs much more than it
-did. So an earlier binding can change neither the value that is estimated, nor its shots by much.
+Two things are cached from one binding to the next. The sparse route's `SplitLayout` is exact at any
+angles. The planner's chosen candidate may be costly at other angles, so it is dropped once its
+gamma has grown too much. An earlier binding therefore never changes the value that is estimated,
+and changes its shots only a little.
 """
 
 import math
@@ -22,18 +23,20 @@ from hybrid.programs.problems import Problem
 from hybrid.routes.sparse.route import SplitLayout, lay_out
 from hybrid.support.errors import DoesNotFitError
 
-_MAX_GROWTH = 1.5  # a choice is kept until its gamma has grown by this factor
-_MAX_OVERHEAD = 4.0  # or is this many times that of the uncut circuit
+# A cached candidate is dropped when its gamma exceeds this multiple of its gamma at the search,
+_MAX_GAMMA_GROWTH = 1.5
+# or this multiple of the uncut circuit's gamma.
+_MAX_GAMMA_OVERHEAD = 4.0
 
 
 class PartExpansion(NamedTuple):
-    """An expansion, and how it was made.
+    """The expansion of one `ObservablePart` at one binding, and how it was made.
 
     Attributes:
-        templates: "layout" if they are those of a `SplitLayout`, whose varying angles stay unbound.
-            Otherwise they are this binding's own: "lifted" if `lift_angles` is still to be applied,
-            and "own" if they run as they are.
-        seconds: Roughly the most that it takes this machine.
+        templates: "layout" if they come from a `SplitLayout`, which leaves varying angles unbound.
+            Otherwise they are bound to this binding's angles: "lifted" if the caller is to apply
+            `lift_angles`, and "own" if they run as they are.
+        seconds: A rough upper bound on the host's time for it.
     """
 
     expansion: Expansion
@@ -48,7 +51,7 @@ class CachedPlan:
 
     Attributes:
         varying: The gates, by index, whose angles depend on parameters.
-        notes: What the last search has to say of the gates that it removed.
+        notes: The last search's notes on the gates that it removed.
     """
 
     varying: frozenset[int]
@@ -59,16 +62,16 @@ class CachedPlan:
     _layout: SplitLayout | None = None
 
     def search(self, request: Request) -> PartExpansion:
-        """Return the planner's expansion of a bound problem, and keep its choice if it is cheap."""
+        """Search for the best expansion of a bound problem, and cache its candidate if cheap."""
         best = choose(request)
         self._cost, self._width, self._layout = best.cost, best.expansion.device_qubits, None
         self.notes = gate_notes(request, best.candidate)
-        self._candidate = _worth_keeping(best, request.problem)
+        self._candidate = _candidate_to_cache(best, request.problem)
         made = PartExpansion(best.expansion, best.candidate, seconds=best.cost.host_seconds)
-        return made if self._candidate is None else self._keep_split(request.problem, made)
+        return made if self._candidate is None else self._cache_layout(request.problem, made)
 
     def recall(self, request: Request) -> PartExpansion | None:
-        """Return the expansion of a bound problem by the last choice, if that is still good."""
+        """Expand a bound problem with the cached candidate, or return `None` if that fails."""
         candidate, cost, problem = self._candidate, self._cost, request.problem
         if candidate is None or cost is None:
             return None
@@ -82,18 +85,23 @@ class CachedPlan:
             return None
         if found.gamma > candidate.constraints.max_gamma or found.device_qubits > self._width:
             return None
-        finer = cost.epsilon / (request.accuracy.epsilon or math.inf)
+        precision_ratio = cost.epsilon / (request.accuracy.epsilon or math.inf)
         made = PartExpansion(
-            found, candidate, seconds=cost.host_seconds * max(_MAX_GROWTH * finer, 1) ** 2
+            found,
+            candidate,
+            seconds=cost.host_seconds * max(_MAX_GAMMA_GROWTH * precision_ratio, 1) ** 2,
         )
         if self._layout is None:
-            return self._keep_split(problem, made)
+            return self._cache_layout(problem, made)
         return made._replace(templates="layout")
 
-    def _keep_split(self, problem: Problem, made: PartExpansion) -> PartExpansion:
-        """Keep the split of `made`, unless it owes its price to gates that vanish here."""
+    def _cache_layout(self, problem: Problem, made: PartExpansion) -> PartExpansion:
+        """Cache the `SplitLayout` of `made`, unless it is cheap only because some gates vanish.
+
+        A layout serves all angles, so it must also cut the gates that are trivial at these.
+        """
         found, candidate = made.expansion, made.candidate
-        # Kept barriers are steps of their own, which `varying` does not count.
+        # A kept barrier counts as a step, which would shift the gate indices in `varying`.
         is_plain = candidate.form == "given" and not candidate.constraints.keep_barriers
         if candidate.route == "sparse" and is_plain:
             with suppress(DoesNotFitError):
@@ -114,8 +122,9 @@ def layout_of(
     return layout, replace(expansion, choices=[expansion.choices])
 
 
-def _worth_keeping(best: BestCandidate, problem: Problem) -> Candidate | None:
-    """Return the candidate, with the gamma up to which it will do, unless it is costly already."""
+def _candidate_to_cache(best: BestCandidate, problem: Problem) -> Candidate | None:
+    """Return the best candidate with a limit on its gamma, or `None` if it is already over that."""
     gamma = best.expansion.gamma
-    most = float(min(_MAX_GROWTH * gamma, _MAX_OVERHEAD * problem.magnitude)) + sys.float_info.min
+    most = float(min(_MAX_GAMMA_GROWTH * gamma, _MAX_GAMMA_OVERHEAD * problem.magnitude))
+    most += sys.float_info.min
     return best.candidate.limited(max_gamma=most) if gamma <= most else None
