@@ -21,9 +21,8 @@ from hybrid.programs.problems import Problem
 from hybrid.programs.targets import Observable, magnitude
 from hybrid.routes.host_costs import OPERATIONS_PER_SECOND
 from hybrid.scheduler.padding import count_tasks
+from hybrid.support.limits import MAX_ALLOCATED_SHOTS
 
-# No run has more shots than this, and more could not be divided among the experiments.
-_COUNTABLE = 2**49
 # Any less of the signal than this is as good as none, and not worth shots to improve on.
 _LOST_SIGNAL = 0.01
 
@@ -154,7 +153,7 @@ def cost_of(
     planning = expansion.host_cost / OPERATIONS_PER_SECOND
     if not shots:
         return PlanCost(expansion.gamma, 0, 0, float(expansion.host_error), 0.0, planning, 0.0, 0.0)
-    circuits = allocate(measured, min(-(-shots // shots_per_row), _COUNTABLE)).num_circuits
+    circuits = allocate(measured, min(-(-shots // shots_per_row), MAX_ALLOCATED_SHOTS)).num_circuits
     # Rows of several shots have been sized to need no padding.
     limits = request.shot_limits if shots_per_row == 1 else None
     sent = count_tasks(measured, shots, accuracy, limits, copies=request.copies != 1)

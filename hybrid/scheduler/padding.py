@@ -15,11 +15,10 @@ from hybrid.combiner.accuracy import Accuracy
 from hybrid.combiner.allocation import allocate
 from hybrid.experiments import Expansion
 from hybrid.support.arrays import Ints
+from hybrid.support.limits import MAX_ALLOCATED_SHOTS
 
 # Each round of the adaptive bound runs the circuits again. Few runs take more rounds than this.
 _ADAPTIVE_ROUNDS = 12
-# More shots than this are too many to share out, and no run has them.
-_COUNTABLE = 2**49
 
 
 @dataclass(frozen=True)
@@ -44,7 +43,7 @@ def count_tasks(
     """Return what it takes for `shots` to count, with or without `copies` side by side."""
     if limits is None or not shots or expansion.needs == "live":
         return TaskCount()
-    allocation = allocate(expansion, min(shots, _COUNTABLE))
+    allocation = allocate(expansion, min(shots, MAX_ALLOCATED_SHOTS))
     due, rounds = allocation.shots, _ADAPTIVE_ROUNDS if accuracy.bound == "adaptive" else 1
     circuits = np.minimum(rounds * allocation.strata.total(expansion.variants), due).astype(
         np.int64

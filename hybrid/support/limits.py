@@ -2,6 +2,9 @@
 
 # The budget of a run, unless the user gives `max_shots`.
 DEFAULT_SHOTS = 10**8
+# Forecasts count the circuits of at most this many shots. No run is that long, and sharing more
+# among the experiments would not be exact in floating point.
+MAX_ALLOCATED_SHOTS = 2**49
 MAX_FILE_BYTES = 64 * 2**20
 MAX_BITS = 100_000
 MAX_GATES = 5_000_000

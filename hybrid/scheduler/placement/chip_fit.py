@@ -20,6 +20,7 @@ from hybrid.experiments import Expansion, Family, gamma_of
 from hybrid.scheduler.bundles import MAX_ROWS
 from hybrid.support.arrays import Ints
 from hybrid.support.errors import UnsuitedError
+from hybrid.support.limits import MAX_ALLOCATED_SHOTS
 
 # How many families, the heaviest, stand for all.
 _SAMPLE = 8
@@ -134,7 +135,7 @@ def cost_of(
     # Pack one bundle's worth, as if every row were the longest circuit.
     total, draws = sum(shots), [-(-count // shots_per_row) for count in shots]
     rows = sum(
-        allocate(expansion, min(count, 2**49)).num_circuits
+        allocate(expansion, min(count, MAX_ALLOCATED_SHOTS)).num_circuits
         for expansion, count in zip(expansions, draws, strict=True)
     )
     share = min(1, MAX_EXECUTIONS / total, MAX_ROWS / sum(draws) if rows > MAX_ROWS else 1)
