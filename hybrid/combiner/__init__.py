@@ -1,1 +1,1 @@
-"""From counts to a value and its interval, and from an interval to the shots that earn it."""
+"""Turn shots into a value with its interval, and a wanted interval into the shots it needs."""

@@ -9,8 +9,9 @@ from hybrid.support.errors import HybridError
 from hybrid.support.recording import stored
 
 DEFAULT_EPSILON = 0.02
-# The shares of the risk that are tried for Chebyshev's inequality. Hoeffding's gets the rest.
-_SHARES = [0.9 * 0.8**step for step in range(32)]
+# The failure probability, 1 - confidence, is split between two inequalities. These fractions of it
+# are tried for Chebyshev's, and Hoeffding's gets the rest.
+_CHEBYSHEV_FRACTIONS = [0.9 * 0.8**step for step in range(32)]
 
 
 @stored("accuracy")
@@ -27,7 +28,7 @@ class Accuracy:
     def of(
         cls, *, epsilon: float | None, shots: int | None, confidence: float, bound: str
     ) -> "Accuracy":
-        """Return the accuracy that a user's arguments ask for, or say which one is wrong."""
+        """Return the accuracy that a user's arguments ask for, or raise if one is invalid."""
         if not isinstance(confidence, Real) or not 0 < confidence < 1:
             raise HybridError(f"confidence must lie strictly between 0 and 1, not {confidence!r}.")
         if bound not in ("hoeffding", "adaptive"):
@@ -42,11 +43,13 @@ class Accuracy:
 
 @dataclass(frozen=True)
 class ErrorBound:
-    """What is known of an estimate's error before any shot. Bounds of independent estimates add.
+    """Bounds on an estimate's error that hold before any shot. They add for independent estimates.
 
     Attributes:
-        bounded: The sum of c**2 over its independent terms, each of which has a range of 2c.
-        variance: A bound on the mean square of the rest, which Chebyshev's inequality covers.
+        bounded: The sum of c**2 over the error's independent bounded terms, where a term's range is
+            2c. Hoeffding's inequality covers these.
+        variance: A bound on the mean square of the other terms, which Chebyshev's inequality
+            covers.
         unmeasured: A bound on the part of the value for which there are no shots.
     """
 
@@ -62,7 +65,7 @@ class ErrorBound:
         )
 
     def half_width(self, *, confidence: float, distribution: bool = False) -> float:
-        """Return the least half-width over ways to share the risk between the two inequalities."""
+        """Return the half-width, with 1 - confidence split best between the two inequalities."""
         risk = 1 - confidence
 
         def bounded(level: float) -> float:
@@ -74,7 +77,7 @@ class ErrorBound:
             return bounded(confidence) + math.sqrt(self.variance / risk) + self.unmeasured
         return self.unmeasured + min(
             bounded(confidence + share * risk) + math.sqrt(self.variance / (share * risk))
-            for share in _SHARES
+            for share in _CHEBYSHEV_FRACTIONS
         )
 
 

@@ -1,9 +1,10 @@
 """A confidence sequence: an interval that holds after every round, so that a run can stop early.
 
-Shots are spent in rounds. Round r gives an unbiased estimate e_r, and its allocation, its stake
-l_r and a guess m for each stratum's score depend on earlier rounds alone. A score s enters e_r with
-the factor w / n, and lies within c of m. Fan's inequality, exp(a x - psi(a) x^2) <= 1 + a x for
-x >= -1 and psi(a) = -ln(1 - a) - a, makes each of
+Shots are spent in rounds, and round r gives an unbiased estimate e_r. Three things are chosen from
+the earlier rounds alone: its allocation, its weight l_r in the final mean (the "stake" of a betting
+confidence sequence), and a guess m of each stratum's mean score. In a stratum of weight w with n
+shots, a score s enters e_r with the factor w / n, and lies within c of m. Fan's inequality,
+exp(a x - psi(a) x^2) <= 1 + a x for x >= -1 and psi(a) = -ln(1 - a) - a, makes each of
 
     exp(sum_r (+-l_r (e_r - truth) - penalty_r)),  penalty_r = sum psi(l_r c w / n) ((s - m) / c)^2
 
@@ -30,15 +31,16 @@ from hybrid.support.arrays import Floats
 from hybrid.support.recording import recorded, scoped_name, stored
 
 SMALLEST_ROUND = 64
-# An experiment's own variance is averaged with that of all, which counts as this many shots.
+# An experiment's sample variance is shrunk towards the pooled variance of all experiments, which
+# counts as this many shots.
 _PRIOR_SHOTS = 8
 
 
-def most_shots(expansion: Expansion, accuracy: Accuracy) -> int:
-    """Return the shots that a run may spend under either bound.
+def max_shots_for(expansion: Expansion, accuracy: Accuracy) -> int:
+    """Return the most shots that a run may spend, under Hoeffding's bound or the adaptive one.
 
-    Where the variance is as large as it can be, the adaptive bound needs a little more than
-    Hoeffding's, so its ceiling is half as high again.
+    At the largest possible variance the adaptive bound needs a little more than Hoeffding's, so it
+    is allowed 1.5 times as many shots.
     """
     shots = shots_for(expansion, accuracy)
     if shots and accuracy.bound == "adaptive" and accuracy.epsilon is not None:
@@ -46,12 +48,13 @@ def most_shots(expansion: Expansion, accuracy: Accuracy) -> int:
     return shots
 
 
-def widest_adaptive(expansion: Expansion, accuracy: Accuracy) -> float:
-    """Return the half-width that a fixed number of shots earns where the variance is largest.
+def worst_adaptive_half_width(expansion: Expansion, accuracy: Accuracy) -> float:
+    """Return the adaptive half-width for a fixed number of shots, at the largest possible variance.
 
-    That is Hoeffding's for strata as coarse as the rounds', with room for stakes that rest on a
-    forecast, for the cubic term of psi, and for a first guess of 0 at the edge of a score's range.
-    No bound holds for every sequence of scores, as one can keep misleading the forecast.
+    This is Hoeffding's half-width for the coarser strata of a typical round, widened for three
+    losses: the stakes rest on a forecast, psi has a cubic term, and the first guess, 0, is at the
+    edge of the range of an unsigned score. It is no strict bound, as a sequence of scores can keep
+    misleading the forecast.
     """
     shots = shots_for(expansion, accuracy)
     typical = max(shots // 8, min(shots, SMALLEST_ROUND))
@@ -66,8 +69,8 @@ def measure_adaptively(
     expansion: Expansion, accuracy: Accuracy, execute: Callable[[Allocation, int], Tally]
 ) -> Summary:
     """Run rounds through `execute` until the interval is narrow enough or the shots are spent."""
-    budget = recorded(scoped_name("most shots"), lambda: most_shots(expansion, accuracy))
-    threshold = _threshold(accuracy)
+    budget = recorded(scoped_name("most shots"), lambda: max_shots_for(expansion, accuracy))
+    threshold = _ville_threshold(accuracy)
     history = np.zeros((3, len(expansion.weights)))
     circuits = np.zeros(len(expansion.weights))
     looks: list[tuple[int, float, float]] = []
@@ -102,7 +105,7 @@ def measure_adaptively(
     )
 
 
-def _threshold(accuracy: Accuracy) -> float:
+def _ville_threshold(accuracy: Accuracy) -> float:
     return math.log(2 / (1 - accuracy.confidence))
 
 
@@ -115,17 +118,17 @@ def _plan_round(
     stakes: float,
     penalty: float,
 ) -> tuple[Allocation, "_Bet"]:
-    """Return the next round's shots and its bet, from the totals of the rounds so far."""
-    (mean, spread), threshold = _forecast(expansion, *history), _threshold(accuracy)
+    """Return the next round's allocation and bet, from the totals of the rounds so far."""
+    (mean, spread), threshold = _forecast_scores(expansion, *history), _ville_threshold(accuracy)
     deviation = float(np.abs(expansion.weights) @ np.sqrt(spread))
     if accuracy.epsilon is None:
         goal, wanted = deviation * math.sqrt(2 * threshold / budget), float(budget)
     else:
         goal = accuracy.epsilon - expansion.host_error
         wanted = 2.1 * (threshold + penalty - goal * stakes) * (deviation / goal) ** 2
-    # Rounds at most triple the shots so far, so that an early forecast does little harm.
+    # A round at most triples the shots so far, so that a poor early forecast wastes few.
     size = max(min(math.ceil(wanted), 2 * spent or budget // 256), spent // 16, SMALLEST_ROUND)
-    # The floor keeps shots on experiments that merely look certain.
+    # A floor on the variance keeps some shots on experiments whose scores have not varied yet.
     floor = goal / expansion.gamma
     allocation = stratify(expansion, min(size, budget - spent), np.sqrt(spread + floor))
     return allocation, _Bet.place(allocation, mean, spread, goal)
@@ -134,12 +137,12 @@ def _plan_round(
 @stored("bet")
 @dataclass(frozen=True, eq=False)
 class _Bet:
-    """The terms of one round in the formula above.
+    """One round's parameters in the inequality at the top of this module.
 
     Attributes:
-        stake: Its l_r.
-        guess: For each stratum, m.
-        rate: For each stratum, the penalty for a squared deviation of 1.
+        stake: The round's weight in the final mean, l_r.
+        guess: For each stratum, the guess m of its mean score.
+        rate: For each stratum, the penalty for a squared deviation (s - m)**2 of 1.
     """
 
     stake: float
@@ -148,7 +151,7 @@ class _Bet:
 
     @classmethod
     def place(cls, allocation: Allocation, mean: Floats, spread: Floats, goal: float) -> "_Bet":
-        """Choose the stake that is forecast to gain most: stake * goal - penalty."""
+        """Return the bet whose stake maximises the forecast of stake * goal - penalty."""
         strata, weights = allocation.strata, np.abs(allocation.expansion.weights)
         guess = np.clip(strata.total(weights * mean) / strata.weight, strata.low, strata.high)
         expected = strata.total(weights * (spread + mean**2)) / strata.weight - guess**2
@@ -172,10 +175,10 @@ class _Bet:
         return float(self.rate @ (squares - 2 * self.guess * sums + counts * self.guess**2))
 
 
-def _forecast(
+def _forecast_scores(
     expansion: Expansion, counts: Floats, sums: Floats, squares: Floats
 ) -> tuple[Floats, Floats]:
-    """Return each experiment's likely mean and variance, shrunk towards those of all together."""
+    """Forecast each experiment's mean, shrunk towards 0, and variance, shrunk to the pooled one."""
     alone = one_stratum_each(expansion)
     mean = sums / (counts + _PRIOR_SHOTS)
     deviations = squares - 2 * mean * sums + counts * mean**2

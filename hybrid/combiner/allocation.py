@@ -1,4 +1,4 @@
-"""From an accuracy to the shots that earn it, and their shares, for any expansion."""
+"""Find how many shots an accuracy needs, and share them among an expansion's experiments."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -10,8 +10,9 @@ from hybrid.experiments import Expansion
 from hybrid.support.arrays import Floats, Ints
 from hybrid.support.errors import DoesNotFitError
 
-# No run is this long, and counts beyond it are not exact in floating point.
-_COUNTABLE = 2**50
+# From this many shots on, the allocation is taken as ideal: rounding it would not be exact in
+# floating point, and no run is so long.
+_IDEAL_FROM_SHOTS = 2**50
 _LARGEST_GAMMA = 1e100
 
 
@@ -43,10 +44,10 @@ def shots_for(expansion: Expansion, accuracy: Accuracy) -> int:
         raise DoesNotFitError("Its gamma is beyond any number of shots.")
     shots = max(math.ceil(ratio**2), 1)
     if expansion.has_products:
-        return _least_enough(
+        return _smallest_sufficient(
             lambda n: half_width_for(expansion, n, accuracy.confidence) <= epsilon, shots
         )
-    while shots < _COUNTABLE:
+    while shots < _IDEAL_FROM_SHOTS:
         excess = half_width_for(expansion, shots, accuracy.confidence) / epsilon
         if excess <= 1:
             break
@@ -55,9 +56,12 @@ def shots_for(expansion: Expansion, accuracy: Accuracy) -> int:
 
 
 def half_width_for(expansion: Expansion, shots: int | None, confidence: float) -> float:
-    """Return the sampling error that `shots` earn; for `None`, one ideally divided shot."""
+    """Return the half-width that sampling with `shots` leaves, without the `host_error`.
+
+    With `None`, it is that of a single shot divided among the experiments without rounding.
+    """
     distribution = isinstance(expansion.constant, Mapping)
-    ideal = shots is None or shots >= _COUNTABLE
+    ideal = shots is None or shots >= _IDEAL_FROM_SHOTS
     if expansion.has_products:
         error_bound = (
             ErrorBound(bounded=expansion.gamma**2 / (shots or 1))
@@ -76,8 +80,8 @@ def half_width_for(expansion: Expansion, shots: int | None, confidence: float) -
     return strata.half_width(counts, confidence=confidence, distribution=distribution)
 
 
-def _least_enough(enough: Callable[[int], bool], guess: int) -> int:
-    """Return a count that is `enough`, within 0.2% of the least such from `guess` upwards."""
+def _smallest_sufficient(enough: Callable[[int], bool], guess: int) -> int:
+    """Return the smallest count from `guess` upwards for which `enough` is true, to within 0.2%."""
     low, high = guess, guess + guess // 8
     while not enough(high):
         low, high = high, 2 * high

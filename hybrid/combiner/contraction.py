@@ -1,4 +1,4 @@
-"""Contract a network for all its terms at once, and differentiate the result."""
+"""Contract a tensor network for all terms of the observable at once, and differentiate it."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -8,8 +8,8 @@ import numpy as np
 from hybrid.experiments.networks import Network
 from hybrid.support.arrays import Complexes, Floats
 
-# The label of the terms' axis, which every tensor has first.
-_TERM = -1
+# The label of the axis that runs over the terms. It is the first axis of every tensor.
+_TERM_AXIS = -1
 
 
 class _Tensor(NamedTuple):
@@ -18,13 +18,16 @@ class _Tensor(NamedTuple):
 
 
 def contract(network: Network, means: Sequence[Floats | Complexes]) -> Complexes:
-    """Return each term's value, where node f has the readings `means[f][experiment, column]`."""
+    """Return each term's value, given node f's mean scores as `means[f][experiment, column]`."""
     tensors, _ = _forward(network, means)
     return network.coefficients * tensors[-1].values
 
 
 def differentiate(network: Network, means: Sequence[Floats]) -> tuple[Floats, list[Floats]]:
-    """Return each term's value, and for each node its derivatives at [experiment, term]."""
+    """Return each term's value, and its derivatives by each node's means, by backpropagation.
+
+    A node's derivatives have the shape (experiments, terms).
+    """
     tensors, pairs = _forward(network, means)
     slopes = {len(tensors) - 1: _Tensor((), network.coefficients.astype(complex))}
     for product, (one, other) in reversed(list(enumerate(pairs, len(tensors) - len(pairs)))):
@@ -41,7 +44,12 @@ def differentiate(network: Network, means: Sequence[Floats]) -> tuple[Floats, li
 def _forward(
     network: Network, means: Sequence[Floats | Complexes]
 ) -> tuple[list[_Tensor], list[tuple[int, int]]]:
-    """Return the network's tensors followed by every product, and the factors of each product."""
+    """Contract along the network's path, keeping the intermediate tensors.
+
+    Returns:
+        The network's tensors followed by the result of each pairwise contraction, and for each such
+            result the indices of its two factors in that list.
+    """
     tensors = [
         _Tensor(node.indices, (node.basis @ mean).T[node.columns].reshape(-1, *node.shape))
         for node, mean in zip(network.nodes, means, strict=True)
@@ -58,9 +66,10 @@ def _forward(
 
 
 def _multiply(one: _Tensor, other: _Tensor, indices: tuple[int, ...]) -> _Tensor:
-    names = {index: name for name, index in enumerate({_TERM, *one.indices, *other.indices})}
+    names = {index: name for name, index in enumerate({_TERM_AXIS, *one.indices, *other.indices})}
     first, second, result = (
-        [names[index] for index in (_TERM, *axes)] for axes in (one.indices, other.indices, indices)
+        [names[index] for index in (_TERM_AXIS, *axes)]
+        for axes in (one.indices, other.indices, indices)
     )
     large = one.values.size * other.values.size > 2**16
     operands: list[Any] = [one.values, first, other.values, second, result]

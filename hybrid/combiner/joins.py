@@ -1,4 +1,4 @@
-"""Estimate a `Join`, a product of fragments' shots: each sample takes one unused shot of each."""
+"""Estimate a `Join`: each sample of the whole circuit combines one unused shot of each fragment."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -15,9 +15,10 @@ from hybrid.support.bits import distinct_rows
 
 
 def sum_samples(tally: Tally, join: Join) -> tuple[dict[str, float], dict[str, float], int]:
-    """Return the sums of the samples' scores and of their squares, and how many are complete.
+    """Return the sums of the samples' scores and of their squares, and the number of samples.
 
-    The sums are by outcome. A single value has the one outcome "".
+    A sample for which a shot is missing is left out. The sums are keyed by outcome, and a single
+    value has the one outcome "".
     """
     allocation = tally.allocation
     assert isinstance(allocation, ProductAllocation)
@@ -50,7 +51,7 @@ def sum_samples(tally: Tally, join: Join) -> tuple[dict[str, float], dict[str, f
 
 
 class _UnusedShots:
-    """A family's shots. A histogram has lost their order, so they are taken in a random one."""
+    """A family's shots, each handed out once. Histograms lose the order, so they are shuffled."""
 
     def __init__(self, parts: Sequence[Scores], size: int, rng: np.random.Generator) -> None:
         self.values = np.concatenate([part.value for part in parts])
@@ -66,7 +67,7 @@ class _UnusedShots:
             rng.shuffle(self._entries[start:end])
 
     def take(self, experiments: Ints) -> Ints:
-        """Return the entry of an unused shot of each experiment, or -1 where none is left."""
+        """Return an unused shot of each experiment, as an index into `values`, or else -1."""
         order = np.argsort(experiments, kind="stable")
         counts = np.bincount(experiments, minlength=len(self._next))
         places = np.empty_like(order)

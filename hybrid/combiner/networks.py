@@ -12,22 +12,25 @@ from hybrid.experiments.networks import Network, NetworkNode, mitigation_factors
 from hybrid.support.arrays import Floats
 from hybrid.support.bits import distinct_rows
 
-# The variance beyond first order is estimated from this many random draws of noise,
-_DRAWS = 24
-# or from fewer, once it is seen to be below this share of the first-order variance.
-_NEGLIGIBLE = 0.02
+# The variance beyond first order is estimated from at most this many random draws of noise.
+_MAX_NOISE_DRAWS = 24
+# The draws stop early once that variance is below this fraction of the first-order variance.
+_NEGLIGIBLE_FRACTION = 0.02
 
 
 @dataclass(frozen=True, eq=False)
 class NodeAverages:
-    """A node's mean readings at [experiment, column], and the covariance of each row."""
+    """A node's mean scores, shaped (experiments, columns), and each row's covariance matrix."""
 
     means: Floats
     covariances: Floats
 
 
 class NetworkEstimate(NamedTuple):
-    """A network's value, or one for each outcome. `joint` is the variance beyond first order."""
+    """A network's value and its variance: one of each, or one for each outcome.
+
+    `joint` is the part of the variance that comes from the noise of several nodes together.
+    """
 
     values: Floats
     variances: Floats
@@ -35,13 +38,14 @@ class NetworkEstimate(NamedTuple):
 
 
 def average(tally: Tally, node: NetworkNode, divisors: Floats) -> NodeAverages:
-    """Return the averages of a node, whose sums of readings are divided by `divisors`."""
+    """Return a node's mean scores: each experiment's sums over its shots in `divisors`."""
     allocation, moments = tally.allocation, tally.moments[node.family]
     assert isinstance(allocation, ProductAllocation)
     span, size = allocation.expansion.spans[node.family], node.basis.shape[1]
     count = divisors[span, None, None]
     means = moments.sums / count[:, 0]
-    # One shot alone, or one that drew its experiment, counts with its square, which errs high.
+    # With one shot only, or with shots that drew their experiment at random, the mean is not
+    # subtracted. That can only overestimate the covariance.
     known = (count > 1) & (not allocation.drawn)
     deviations = moments.products - known * count * means[:, :, None] * means[:, None]
     covariances = deviations / (count * (count - known))
@@ -53,7 +57,7 @@ def average(tally: Tally, node: NetworkNode, divisors: Floats) -> NodeAverages:
 
 
 def estimate_network(network: Network, averages: list[NodeAverages]) -> NetworkEstimate:
-    """Return the contraction of the averages, and its variance as they show it."""
+    """Return the contraction of the averages, and its variance from their covariances."""
     means = [each.means for each in averages]
     values, slopes = differentiate(network, means)
     group = (
@@ -69,25 +73,26 @@ def estimate_network(network: Network, averages: list[NodeAverages]) -> NetworkE
             spread = each.covariances[:, columns[:, None], columns]
             first[index] += np.einsum("ea,eab,eb->", slope[:, terms], spread, slope[:, terms])
 
-    # The slopes are noisy themselves, so `first` counts a term in k nodes' noise k times. Imaginary
-    # noise has a negative variance, and takes off the surplus on average.
+    # The slopes are noisy themselves, so `first` counts k times any term that depends on the noise
+    # of k nodes. Contracting with imaginary noise, whose variance is negative, estimates that
+    # surplus.
     rng, surplus = np.random.default_rng(0), np.zeros_like(first)
-    roots = [_root(each.covariances) for each in averages]
-    for draw in range(1, _DRAWS + 1):
+    roots = [_covariance_root(each.covariances) for each in averages]
+    for draw in range(1, _MAX_NOISE_DRAWS + 1):
         noises = [1j * np.vecdot(r, rng.normal(size=(len(r), 1, r.shape[2]))) for r in roots]
         rest = contract(network, [m + noise for m, noise in zip(means, noises, strict=True)])
         rest -= values
         for node, slope, noise in zip(network.nodes, slopes, noises, strict=True):
             rest -= (slope * noise[:, node.columns]).sum(axis=0)
         surplus += np.bincount(group, rest.real) ** 2 - np.bincount(group, rest.imag) ** 2
-        if draw >= 4 and (abs(surplus) <= _NEGLIGIBLE * draw * first).all():
+        if draw >= 4 and (abs(surplus) <= _NEGLIGIBLE_FRACTION * draw * first).all():
             break
     variance = np.clip(first - surplus / draw, first / len(network.nodes), first)
     totals = np.bincount(group, values).astype(float)
     return NetworkEstimate(totals, np.maximum(variance, 0), first - variance)
 
 
-def _root(covariances: Floats) -> Floats:
+def _covariance_root(covariances: Floats) -> Floats:
     values, vectors = np.linalg.eigh(covariances)
     root: Floats = vectors * np.sqrt(np.maximum(values, 0))[:, None]
     return root

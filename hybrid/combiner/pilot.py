@@ -1,14 +1,16 @@
-"""The adaptive bound for networks: a pilot round finds the experiments that matter.
+"""The adaptive bound for tensor networks: a pilot round finds which experiments matter.
 
-With the pilot's averages P and the slopes G of the contraction F at P, the true value is
+Let F be the contraction, T the experiments' true means, P their means in the pilot round, and G the
+gradient of F at P. Then
 
     F(T) = F(P) + <G, T - P> + a remainder of second order in the pilot's noise.
 
-That is a weighted sum of the same experiments, whose `host_error` bounds the rest. Its weights are
-what the other fragments were measured to be, not the most that they could be.
+Without the remainder this is a weighted sum of the same experiments, which later rounds measure. A
+bound on the remainder becomes its `host_error`. The weights G are the other fragments' measured
+values, not their largest possible ones, so the sum needs fewer shots.
 
-The bound on the remainder holds at the largest variance of a single shot. Where a score is the mean
-of several, that is far too wide, and the pilot's measured variances stand in for it.
+The bound on the remainder assumes the largest variance of a single shot. Where a score is the mean
+of several shots that is far too wide, and the variances measured in the pilot are used instead.
 """
 
 import math
@@ -17,7 +19,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hybrid.combiner.accuracy import Accuracy
-from hybrid.combiner.adaptive import most_shots
+from hybrid.combiner.adaptive import max_shots_for
 from hybrid.combiner.allocation import half_width_for, shots_for
 from hybrid.combiner.contraction import differentiate
 from hybrid.combiner.networks import average, estimate_network
@@ -35,20 +37,24 @@ from hybrid.experiments.sums import ReweightedFamily
 from hybrid.support.arrays import Floats, Ints
 from hybrid.support.recording import stored
 
-# The share of the risk that goes to the remainder.
-_RISK = 0.25
-# The pilot's size is chosen for measured weights that are this share of the most they can be.
-_LIKELY = 0.3
-# The part of the largest variance that averaging the shots of one circuit is expected to leave.
-_BETWEEN_CIRCUITS = 0.08
-# The sizes that are tried for a pilot, as shares of the shots that Hoeffding's bound would take.
-_SHARES = np.geomspace(1 / 512, 1 / 2, 17).tolist()
+# The fraction of the failure probability, 1 - confidence, that the remainder's bound may use.
+_REMAINDER_RISK = 0.25
+# The pilot is sized on the guess that the measured weights are this fraction of their bounds.
+_EXPECTED_WEIGHT_FRACTION = 0.3
+# The variance between an experiment's circuits, which averaging one circuit's shots does not
+# remove: a guess, as a fraction of the largest variance.
+_VARIANCE_BETWEEN_CIRCUITS = 0.08
+# The pilot sizes that are tried, as fractions of the shots that Hoeffding's bound needs.
+_PILOT_FRACTIONS = np.geomspace(1 / 512, 1 / 2, 17).tolist()
 
 
 @stored("pilot")
 @dataclass(frozen=True, eq=False)
 class Pilot:
-    """A first round, and the `host_error` that it leaves but for a probability of `risk`."""
+    """A pilot round's shots, and the `host_error` that bounds the remainder it leaves.
+
+    That bound fails with a probability of at most `risk`.
+    """
 
     allocation: ProductAllocation
     host_error: float
@@ -60,8 +66,10 @@ class Pilot:
         return int(self.allocation.shots.sum())
 
     def rest_of(self, accuracy: Accuracy) -> Accuracy:
-        """Return what is left of a run's `accuracy` for the later rounds."""
-        return replace(_less_risk(accuracy), shots=accuracy.shots and accuracy.shots - self.shots)
+        """Return the later rounds' accuracy: the run's, less the pilot's shots and its risk."""
+        return replace(
+            _without_remainder_risk(accuracy), shots=accuracy.shots and accuracy.shots - self.shots
+        )
 
 
 def plan_pilot(expansion: Expansion, accuracy: Accuracy) -> Pilot | None:
@@ -69,18 +77,26 @@ def plan_pilot(expansion: Expansion, accuracy: Accuracy) -> Pilot | None:
     if expansion.joins:
         return None
     risk, even = 1 - accuracy.confidence, shots_for(expansion, accuracy)
-    later = _less_risk(accuracy)
+    later = _without_remainder_risk(accuracy)
     width = half_width_for(expansion, even, accuracy.confidence)
-    variance = min(1 / expansion.averaged_shots + _BETWEEN_CIRCUITS, 1)
-    rate = _LIKELY * half_width_for(expansion, None, later.confidence) * math.sqrt(variance)
-    # The ceiling must leave room for a full single round after a pilot that finds nothing to gain.
-    room = most_shots(expansion, accuracy) - (shots_for(expansion, later) if later.epsilon else 1)
+    variance = min(1 / expansion.averaged_shots + _VARIANCE_BETWEEN_CIRCUITS, 1)
+    rate = (
+        _EXPECTED_WEIGHT_FRACTION
+        * half_width_for(expansion, None, later.confidence)
+        * math.sqrt(variance)
+    )
+    # The shot limit must leave room for a full single round, in case the pilot shows no gain.
+    room = max_shots_for(expansion, accuracy) - (
+        shots_for(expansion, later) if later.epsilon else 1
+    )
     best, least = None, 1.0
-    for shots in [math.ceil(share * even) for share in _SHARES if share * even <= room - 1]:
+    for shots in [
+        math.ceil(share * even) for share in _PILOT_FRACTIONS if share * even <= room - 1
+    ]:
         allocation = allocate_products(expansion, shots)
         if allocation.drawn or not allocation.shots.all():
             continue
-        host_error = math.sqrt(_variance_left(allocation, variance) / (_RISK * risk))
+        host_error = math.sqrt(_remainder_variance(allocation, variance) / (_REMAINDER_RISK * risk))
         if accuracy.epsilon is None:
             cost = (host_error + rate / math.sqrt(even - shots)) / width
         else:
@@ -90,12 +106,12 @@ def plan_pilot(expansion: Expansion, accuracy: Accuracy) -> Pilot | None:
                 else math.inf
             )
         if cost < least:
-            best, least = Pilot(allocation, host_error, _RISK * risk), cost
+            best, least = Pilot(allocation, host_error, _REMAINDER_RISK * risk), cost
     return best
 
 
 def linearise(pilot: Pilot, tally: Tally) -> Expansion:
-    """Return the weighted sum that a complete pilot makes of its expansion."""
+    """Return the weighted sum F(P) + <G, T - P>, from the tally of a complete pilot round."""
     expansion = pilot.allocation.expansion
     constant, families = expansion.constant, list(expansion.families)
     assert isinstance(constant, float | int)
@@ -108,15 +124,17 @@ def linearise(pilot: Pilot, tally: Tally) -> Expansion:
             constant -= float((by_column * mean).sum())
             family = families[node.family]
             factors, bounds = mitigation_factors(family.weights, len(mean))
-            # No weight may be zero.
+            # A `Family` must have no weight of zero.
             sizes = np.maximum(np.abs(by_column).sum(axis=1), 1e-9 * bounds)
             weights = np.outer(factors, sizes).ravel()
             families[node.family] = ReweightedFamily(
-                family, weights, _WeightedReadings(by_column / sizes[:, None])
+                family, weights, _WeightedColumns(by_column / sizes[:, None])
             )
     host_error = pilot.host_error
     if expansion.averaged_shots > 1:
-        host_error = math.sqrt(_variance_left(pilot.allocation, _variances(tally)) / pilot.risk)
+        host_error = math.sqrt(
+            _remainder_variance(pilot.allocation, _variances(tally)) / pilot.risk
+        )
     host_error += expansion.host_error
     return replace(
         expansion, constant=constant, families=tuple(families), networks=(), host_error=host_error
@@ -124,9 +142,10 @@ def linearise(pilot: Pilot, tally: Tally) -> Expansion:
 
 
 def merge_with_pilot(tally: Tally, first: Summary, rest: Summary, *, widest: float) -> Summary:
-    """Return `rest`, moved towards the pilot's own estimate `first` as far as lowers its variance.
+    """Return the later rounds' estimate `rest`, averaged with the pilot's estimate `first`.
 
-    The interval widens by the length of the move, so it stays true, but not beyond `widest`.
+    The average has the least variance. The interval widens by the distance that the value moves, so
+    it stays true, and the move is cut short where the half-width would exceed `widest`.
     """
     values, errors = np.array([[first.value, rest.value], [first.stderr, rest.stderr]]).tolist()
     shots, joint = tally.counts.astype(float), 0.0
@@ -147,12 +166,15 @@ def merge_with_pilot(tally: Tally, first: Summary, rest: Summary, *, widest: flo
     )
 
 
-def _less_risk(accuracy: Accuracy) -> Accuracy:
-    return replace(accuracy, confidence=1 - (1 - _RISK) * (1 - accuracy.confidence))
+def _without_remainder_risk(accuracy: Accuracy) -> Accuracy:
+    return replace(accuracy, confidence=1 - (1 - _REMAINDER_RISK) * (1 - accuracy.confidence))
 
 
 def _variances(tally: Tally) -> Floats:
-    """Return each experiment's variance, in its widest column and with an extreme score added."""
+    """Estimate each experiment's variance, in its noisiest column.
+
+    One extreme score is added to the sample, so that a few equal scores do not give zero.
+    """
     variances = np.ones(len(tally.counts))
     for family, moments in tally.moments.items():
         span = tally.allocation.expansion.spans[family]
@@ -162,8 +184,12 @@ def _variances(tally: Tally) -> Floats:
     return variances
 
 
-def _variance_left(allocation: ProductAllocation, variances: float | Floats) -> float:
-    """The remainder holds the term in k nodes' noise k - 1 times, and (k - 1)^2 <= 4^k / 16."""
+def _remainder_variance(allocation: ProductAllocation, variances: float | Floats) -> float:
+    """Bound the variance of the remainder, given the variance of each experiment's score.
+
+    The remainder holds k - 1 times each term that depends on the noise of k nodes. As (k - 1)^2 <=
+    4^k / 16, the network's own bound applies with 4 times each variance, over 16.
+    """
     expansion, shots = allocation.expansion, allocation.divisors / variances
     return sum(
         remainder(network, node_variances(expansion, network, shots / 4)) / 16
@@ -173,8 +199,11 @@ def _variance_left(allocation: ProductAllocation, variances: float | Floats) -> 
 
 @stored("weighted readings")
 @dataclass(frozen=True, eq=False)
-class _WeightedReadings:
-    """Scores each shot by its readings times `shares[experiment, column]`, in any copy."""
+class _WeightedColumns:
+    """Turns a shot's `VectorScores` into one score, with the weights `shares[experiment, column]`.
+
+    All mitigated versions of an experiment use the same row of `shares`.
+    """
 
     shares: Floats
 

@@ -4,7 +4,7 @@ A product is a `Network` or a `Join`, which `hybrid.experiments.networks` descri
 
 A network's error is of first order in the noise of each node, plus a remainder of higher order.
 The first part is a sum of independent bounded terms, and the second has a small known variance.
-So the interval is settled before any shot is taken. docs/explanations/fragments.md has the proof.
+So the interval is known before any shot is taken. docs/explanations/fragments.md has the proof.
 """
 
 import math
@@ -21,26 +21,26 @@ from hybrid.experiments.networks import Join, Network, mitigation_factors
 from hybrid.support.arrays import Bools, Floats, Ints
 from hybrid.support.recording import Lazy, recorded_draw, stored
 
-# With this many shots for each stratum, fixed shares always beat drawing experiments at random.
+# From this many shots for each stratum on, fixed counts always beat drawing experiments at random.
 _ENOUGH_FOR_FIXED_SHARES = 16
-# Samples of a join are drawn in portions, which keeps memory flat.
-_PORTION = 2**17
+# A join's samples are drawn this many at a time, to bound the memory.
+_SAMPLES_AT_ONCE = 2**17
 
 
 @stored("division")
 @dataclass(frozen=True, eq=False)
 class ProductAllocation(Allocation):
-    """An allocation in which each join is one stratum, and so is the weighted sum.
+    """The allocation of an expansion with products. Each join is a stratum, as is the weighted sum.
 
     Attributes:
-        drawn: Whether each node is one stratum too, in which every shot draws its experiment. If
-            not, every experiment of a node is a stratum.
-        sum_shares: The strata within the weighted sum and their shots, if it has any shots.
+        drawn: If true, each node of a network is one stratum, in which every shot draws its
+            experiment at random. If false, every experiment of a node is a stratum.
+        sum_shares: The finer strata within the weighted sum and their shots, if it has any shots.
     """
 
     drawn: bool
     sum_shares: Lazy[tuple[Strata, Ints] | None]
-    # The seed of the last `draw`, from which `samples` knows how the shots are to be joined.
+    # The seed of the last `draw`, from which `samples` draws the same samples again.
     _seeds: list[int] = field(default_factory=list)
 
     def draw(self, rng: np.random.Generator) -> Ints:
@@ -59,7 +59,7 @@ class ProductAllocation(Allocation):
             spare = int(members[0][0]) % len(members)
             for place, counts in enumerate(members):
                 counts[:] = 0
-                # Shots that are too few for one more sample still run, and count for nothing.
+                # Left-over shots, too few for another sample, run all the same and are not used.
                 counts[0] = place < spare
             for experiments, _ in self.samples(join):
                 for counts, row in zip(members, experiments, strict=True):
@@ -72,10 +72,10 @@ class ProductAllocation(Allocation):
         return int(self.shots[self.strata.of[first]]) // len(join.families)
 
     def samples(self, join: Join) -> Iterator[tuple[Ints, Floats]]:
-        """Yield, in portions, the experiments and signs of the samples that `draw` provided for."""
+        """Yield, in chunks, the experiments and signs of the samples that `draw` gave shots to."""
         rng, total = np.random.default_rng([self.seed, *join.families]), self.sample_count(join)
-        for start in range(0, total, _PORTION):
-            experiments, signs = join.draw(min(_PORTION, total - start), rng)
+        for start in range(0, total, _SAMPLES_AT_ONCE):
+            experiments, signs = join.draw(min(_SAMPLES_AT_ONCE, total - start), rng)
             for row, family, size in zip(experiments, join.families, join.sizes, strict=True):
                 factors, _ = mitigation_factors(self.expansion.families[family].weights, size)
                 if len(factors) > 1:
@@ -102,13 +102,13 @@ class ProductAllocation(Allocation):
 
     @cached_property
     def divisors(self) -> Floats:
-        """For each experiment of a node, its shots or, if they are drawn, their mean."""
+        """For each experiment of a node, its shots or, if they are `drawn`, their expectation."""
         of = self.strata.of
         return self.shots[of] * (np.abs(self.expansion.weights) / self.strata.weight[of])
 
     @cached_property
     def error_bound(self) -> ErrorBound:
-        """The error of a complete run."""
+        """The bound on the error if every shot comes back."""
         expansion, linear = self.expansion, self.linear
         total = (
             ErrorBound(unmeasured=float(np.abs(expansion.weights[self.in_sum]).sum()))
@@ -120,22 +120,23 @@ class ProductAllocation(Allocation):
         return sum(map(self.join_error, expansion.joins), total)
 
     def network_error(self, network: Network, divisors: Floats) -> ErrorBound:
-        """Return the error of a network whose experiments have these shots."""
+        """Return the bound on a network's error, where `divisors` are its experiments' shots."""
         variances = node_variances(self.expansion, network, divisors)
         if math.inf in variances:
             return ErrorBound(unmeasured=network.scale)
         first, rest = sum(variances), remainder(network, variances)
-        # A shot that draws its experiment has a known variance, but no useful range.
+        # A shot that draws its experiment has a bounded variance, but too wide a range for
+        # Hoeffding's inequality.
         return ErrorBound(variance=first + rest) if self.drawn else ErrorBound(first, rest)
 
     def join_error(self, join: Join) -> ErrorBound:
-        """Return the error of a join of which all shots came back."""
+        """Return the bound on a join's error if every shot comes back."""
         weight, count = self.expansion.sample_weight(join), self.sample_count(join)
         return ErrorBound(bounded=weight**2 / count) if count else ErrorBound(unmeasured=weight)
 
 
 def allocate_products(expansion: Expansion, shots: int) -> ProductAllocation:
-    """Share exactly `shots` in proportion to weight, in the way that guarantees most."""
+    """Share exactly `shots` by weight, as fixed counts or random draws: whichever bounds best."""
     fixed = _allocate(expansion, shots, drawn=False)
     if shots >= _ENOUGH_FOR_FIXED_SHARES * len(fixed.shots) or not expansion.networks:
         return fixed
@@ -146,7 +147,7 @@ def allocate_products(expansion: Expansion, shots: int) -> ProductAllocation:
 
 
 def node_variances(expansion: Expansion, network: Network, shots: Floats) -> list[float]:
-    """Return, for each node, the most variance that its noise adds at first order."""
+    """Return, for each node, a bound on the variance that its shot noise adds at first order."""
     variances = []
     for node in network.nodes:
         span, size = expansion.spans[node.family], node.basis.shape[1]
@@ -160,8 +161,8 @@ def node_variances(expansion: Expansion, network: Network, shots: Floats) -> lis
 
 
 def remainder(network: Network, variances: Sequence[float]) -> float:
-    """Return the most variance of the error's terms in two nodes or more."""
-    # Over the nodes so far: the sum of the bounds for single nodes, and for larger sets.
+    """Bound the variance of the error's terms that depend on the noise of two or more nodes."""
+    # Running sums, over the nodes so far, of the bounds for single nodes and for larger sets.
     singles = larger = 0.0
     for node, variance in zip(network.nodes, variances, strict=True):
         share = node.gain * variance / network.scale**2
@@ -186,13 +187,13 @@ def _allocate(expansion: Expansion, shots: int, *, drawn: bool) -> ProductAlloca
     weight = np.bincount(of, due).astype(float)
     ones = np.ones_like(weight)
     strata = Strata(of, weight, -ones, ones, np.bincount(of) > 1)
-    shares = _round_up(shots, weight)
+    shares = _apportion_by_adams(shots, weight)
     return ProductAllocation(
-        expansion, strata, shares, drawn, Lazy(lambda: _share_sum(expansion, shares[of]))
+        expansion, strata, shares, drawn, Lazy(lambda: _stratify_sum(expansion, shares[of]))
     )
 
 
-def _share_sum(expansion: Expansion, shots: Ints) -> tuple[Strata, Ints] | None:
+def _stratify_sum(expansion: Expansion, shots: Ints) -> tuple[Strata, Ints] | None:
     """Stratify the weighted sum, given the shots of each experiment's stratum."""
     if not (total := int(shots[_in_sum(expansion)][:1].sum())):
         return None
@@ -212,8 +213,8 @@ def _in_sum(expansion: Expansion) -> Bools:
     return in_sum
 
 
-def _round_up(total: int, due: Floats) -> Ints:
-    """Split `total` so that the largest due / share is least, which is Adams's method."""
+def _apportion_by_adams(total: int, due: Floats) -> Ints:
+    """Split `total` into integers so that the largest due / share is least (Adams's method)."""
     shares = np.zeros(len(due), dtype=np.int64)
     if total >= len(due):
         odds, low, high = due / due.sum(), float(total - len(due)), float(total)

@@ -1,7 +1,8 @@
 """Combine a round of an expansion with networks or joins into a value and its interval.
 
-Shots may be missing. A network that lacks an experiment altogether is unknown: it adds nothing to
-the value, and all that it can be to the interval. So does each sample of a join that lacks a shot.
+Shots may be missing. A network that has no shot of some experiment is unknown: it adds nothing to
+the value, and its largest possible size to the interval. The same goes for each sample of a join
+that lacks a shot.
 """
 
 import math
@@ -23,7 +24,7 @@ from hybrid.support.bits import distinct_rows
 
 
 class _PartEstimate(NamedTuple):
-    """An estimate by outcome. A single value has the one outcome ""."""
+    """The estimate of one summand, keyed by outcome. A single value has the one outcome ""."""
 
     values: Mapping[str, float]
     variances: Mapping[str, float]
@@ -75,7 +76,8 @@ def _weighted_sum(tally: Tally, allocation: ProductAllocation) -> _PartEstimate:
 def _network(tally: Tally, allocation: ProductAllocation, network: Network) -> _PartEstimate:
     divisors = tally.counts.astype(float)
     if allocation.drawn:
-        # The missing shots may be those of some experiments, so the rest cannot stand in for them.
+        # The missing shots may all belong to a few experiments, so an incomplete node would be
+        # biased. It counts as unmeasured.
         whole = allocation.strata.total(tally.counts) == allocation.shots
         divisors = allocation.divisors * whole[allocation.strata.of]
     error_bound = allocation.network_error(network, divisors)

@@ -1,11 +1,11 @@
-"""Spend shots on an expansion, under the bound that the user chose."""
+"""Measure an expansion in one round of shots or several, as the user's choice of bound asks."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
 from hybrid.combiner.accuracy import Accuracy
-from hybrid.combiner.adaptive import measure_adaptively, most_shots, widest_adaptive
+from hybrid.combiner.adaptive import max_shots_for, measure_adaptively, worst_adaptive_half_width
 from hybrid.combiner.allocation import allocate, half_width_for, shots_for
 from hybrid.combiner.pilot import Pilot, linearise, merge_with_pilot, plan_pilot
 from hybrid.combiner.products import combine_products
@@ -23,9 +23,10 @@ def measure_all(
     accuracies: Sequence[Accuracy],
     execute: Callable[[Mapping[int, Allocation]], Mapping[int, Tally]],
 ) -> list[Summary]:
-    """Return the value of each expansion. `execute` runs numbered rounds in shared jobs.
+    """Return the estimate of each expansion.
 
-    A single expansion takes as many rounds as its bound wants. Several take one round each.
+    `execute` takes allocations by their round's number, and runs them in shared jobs. A single
+    expansion takes as many rounds as its bound needs. Several take one round each.
     """
     if len(expansions) == 1:
         return [
@@ -38,7 +39,7 @@ def measure_all(
 
 
 def measure(expansion: Expansion, accuracy: Accuracy, execute: _Execute) -> Summary:
-    """Return the value of `expansion`, calling `execute(allocation, stage)` for each round."""
+    """Return the estimate of `expansion`, calling `execute(allocation, number)` for each round."""
     if not expansion.families:
         return exact_summary(expansion.constant, expansion.host_error)
     if accuracy.bound == "adaptive":
@@ -47,7 +48,7 @@ def measure(expansion: Expansion, accuracy: Accuracy, execute: _Execute) -> Summ
         if pilot := recorded(
             scoped_name("pilot"), lambda: plan_pilot(expansion, accuracy), given=[expansion]
         ):
-            return _measure_after(pilot, accuracy, execute)
+            return _measure_with_pilot(pilot, accuracy, execute)
     tally = execute(allocate(expansion, shots_for(expansion, accuracy)), 0)
     summary = _summary(tally, accuracy)
     if isinstance(expansion.constant, Mapping) or not summary.complete:
@@ -62,15 +63,15 @@ def measure(expansion: Expansion, accuracy: Accuracy, execute: _Execute) -> Summ
     return replace(summary, looks=(*looks, (summary.shots, summary.value, summary.half_width)))
 
 
-def widest_interval(expansion: Expansion, accuracy: Accuracy) -> float:
-    """Return the most that the half-width of a complete run is, host_error included."""
+def worst_half_width(expansion: Expansion, accuracy: Accuracy) -> float:
+    """Return the largest half-width that a complete run can have, `host_error` included."""
     if not expansion.families:
         return expansion.host_error
     if accuracy.bound == "adaptive":
         if accuracy.epsilon is not None:
             return accuracy.epsilon
         if not expansion.has_products:
-            return widest_adaptive(expansion, accuracy)
+            return worst_adaptive_half_width(expansion, accuracy)
         if pilot := plan_pilot(expansion, accuracy):
             accuracy = pilot.rest_of(accuracy)
     shots = shots_for(expansion, accuracy)
@@ -82,14 +83,14 @@ def _summary(tally: Tally, accuracy: Accuracy) -> Summary:
     return (combine_products if products else combine)(tally, confidence=accuracy.confidence)
 
 
-def _measure_after(pilot: Pilot, accuracy: Accuracy, execute: _Execute) -> Summary:
-    """Run a pilot, then adaptive rounds on what it finds, or else a single round."""
+def _measure_with_pilot(pilot: Pilot, accuracy: Accuracy, execute: _Execute) -> Summary:
+    """Run the pilot, then adaptive rounds on the linearised network or else one plain round."""
     expansion, later = pilot.allocation.expansion, pilot.rest_of(accuracy)
     tally = execute(pilot.allocation, 0)
     first = _summary(tally, accuracy)
     if not first.complete:
         return first
-    gainful = partial(_linearised_if_gainful, pilot, tally, accuracy)
+    gainful = partial(_linearised_if_better, pilot, tally, accuracy)
     linear = recorded(scoped_name("linearised"), gainful, given=expansion.families)
     rest = measure(
         *((linear, later) if linear else (expansion, replace(later, bound="hoeffding"))),
@@ -98,7 +99,7 @@ def _measure_after(pilot: Pilot, accuracy: Accuracy, execute: _Execute) -> Summa
     if not rest.shots:
         return replace(first, complete=False)
     if linear:
-        rest = merge_with_pilot(tally, first, rest, widest=widest_interval(expansion, accuracy))
+        rest = merge_with_pilot(tally, first, rest, widest=worst_half_width(expansion, accuracy))
     total, earlier = pilot.shots + rest.shots, rest.looks[:-1]
     looks = [(pilot.shots + shots, value, width) for shots, value, width in earlier]
     assert isinstance(rest.value, float)
@@ -110,12 +111,12 @@ def _measure_after(pilot: Pilot, accuracy: Accuracy, execute: _Execute) -> Summa
     )
 
 
-def _linearised_if_gainful(pilot: Pilot, tally: Tally, accuracy: Accuracy) -> Expansion | None:
-    """Return the weighted sum that a pilot has found, unless a single round would do better."""
+def _linearised_if_better(pilot: Pilot, tally: Tally, accuracy: Accuracy) -> Expansion | None:
+    """Return the network linearised at the pilot's means, unless one plain round is better."""
     expansion, later = pilot.allocation.expansion, pilot.rest_of(accuracy)
     linear, even = linearise(pilot, tally), replace(later, bound="hoeffding")
     if later.epsilon is None:
-        gains = widest_interval(linear, later) < widest_interval(expansion, even)
+        gains = worst_half_width(linear, later) < worst_half_width(expansion, even)
     else:
-        gains = most_shots(linear, later) <= most_shots(expansion, accuracy) - pilot.shots
+        gains = max_shots_for(linear, later) <= max_shots_for(expansion, accuracy) - pilot.shots
     return linear if gains else None

@@ -1,4 +1,4 @@
-"""Share shots in a weighted sum: fixed counts for heavy experiments, random draws for the rest."""
+"""Stratified sampling of a weighted sum: fixed shots for heavy experiments, draws for the rest."""
 
 from dataclasses import dataclass
 
@@ -9,14 +9,14 @@ from hybrid.experiments import Expansion
 from hybrid.support.arrays import Bools, Floats, Ints
 from hybrid.support.recording import recorded_draw, stored
 
-# An experiment is heavy from this many shots on, where rounding them costs only about 0.1%.
-_HEAVY = 8
+# An experiment is heavy if it is due this many shots. Rounding them then costs only about 0.1%.
+_MIN_HEAVY_SHOTS = 8
 
 
 @stored("strata")
 @dataclass(frozen=True, eq=False)
 class Strata:
-    """Groups of experiments, in each of which the shots are independent and alike.
+    """Groups of experiments. Within each, the shots are independent and identically distributed.
 
     Each heavy experiment is a stratum. The light ones, if any, form the last: there each shot draws
     its experiment in proportion to weight. Scores are taken with the sign of their weight.
@@ -49,7 +49,7 @@ class Strata:
         return unit * hoeffding(ranges, confidence=confidence)
 
     def error_bound(self, shots: Floats | Ints) -> ErrorBound:
-        """Return the same error for a single value, in a form that adds to others."""
+        """Return the bound behind `half_width`, for a single value, in a form that can be added."""
         sizes = self.weight * (self.high - self.low) / 2
         return ErrorBound(bounded=float(sizes**2 @ (1 / np.where(shots > 0, shots, np.inf))))
 
@@ -85,7 +85,7 @@ def share_at_random(shots: int, weights: Floats, rng: np.random.Generator) -> In
 
 
 def one_stratum_each(expansion: Expansion) -> Strata:
-    """Return the strata in which each experiment stands alone."""
+    """Return strata that hold one experiment each."""
     weights, signed = expansion.weights, expansion.signed
     return Strata(
         of=np.arange(len(weights)),
@@ -103,7 +103,7 @@ def stratify(expansion: Expansion, shots: int, spread: Floats | None = None) -> 
     """
     strata = one_stratum_each(expansion)
     due = strata.weight * (strata.high - strata.low if spread is None else spread)
-    light = due * shots < _HEAVY * due.sum()
+    light = due * shots < _MIN_HEAVY_SHOTS * due.sum()
     if light.any():
         strata = _merge_light(strata, light)
         due = strata.total(due)

@@ -1,4 +1,4 @@
-"""Combine the scores of a round into a value and the interval that they have earned."""
+"""Combine the scores of one round of shots into a value and its guaranteed interval."""
 
 import math
 from collections import Counter
@@ -25,7 +25,7 @@ class Summary:
 
     Attributes:
         complete: Whether every planned shot came back.
-        looks: The convergence of a single value: shots so far, the value and its half-width.
+        looks: Interim estimates of a single value, each as (shots so far, value, half-width).
         covers_noise: Whether the interval is about the noiseless value.
         noise: The `LearnedNoise` that was cancelled, if any.
     """
@@ -42,7 +42,12 @@ class Summary:
 
 
 class WeightedMean(NamedTuple):
-    """A weighted mean, the `shots` that count in each stratum, and a bound on the `unmeasured`."""
+    """The estimate of sum(weight * mean score), with its variance.
+
+    Attributes:
+        shots: For each stratum, the number of shots that its sampling error is computed from.
+        unmeasured: A bound on the part of the value whose shots are missing.
+    """
 
     value: float
     variance: float
@@ -53,9 +58,9 @@ class WeightedMean(NamedTuple):
 def combine(tally: Tally, *, confidence: float) -> Summary:
     """Return constant + sum(weight * mean score) over the strata, with its guaranteed interval.
 
-    Shots may be missing. Those of one circuit are alike, so the rest stand in for them. In a mixed
-    stratum the missing ones may be the circuits that score high, so they count as unknown: the
-    middle of their range goes to the value, and half of their range to the interval.
+    Shots may be missing. Where a stratum is one circuit, the mean of the remaining shots is still
+    unbiased. In a `mixed` stratum the missing shots may be of the circuits that score high, so they
+    count as unknown: the middle of their range goes to the value, and half of it to the interval.
     """
     expansion, strata = tally.allocation.expansion, tally.allocation.strata
     planned, counts = tally.allocation.shots, strata.total(tally.counts)
@@ -105,8 +110,8 @@ def weighted_mean(
     )
 
 
-def with_draws(summary: Summary, draws: Iterable[tuple[float, float]]) -> Summary:
-    """Return `summary` plus what the host has drawn: means with their standard errors."""
+def with_host_draws(summary: Summary, draws: Iterable[tuple[float, float]]) -> Summary:
+    """Return `summary` plus the parts that the host sampled, each a (mean, standard error)."""
     for mean, stderr in draws:
         assert not isinstance(summary.value, dict)
         assert not isinstance(summary.stderr, dict)
@@ -120,13 +125,13 @@ def with_draws(summary: Summary, draws: Iterable[tuple[float, float]]) -> Summar
 
 
 def variance_of_mean(sums: Floats, squares: Floats, counts: Floats) -> Floats:
-    """Return the sample variance over the count; for one score, its square, which errs high."""
+    """Return the sample variance over the count. One score gives its square, an overestimate."""
     deviations = np.where(counts > 1, squares - sums**2 / counts, squares)
     return np.maximum(deviations, 0) / (counts * np.maximum(counts - 1, 1))
 
 
 def _divisors(allocation: Allocation, counts: Floats) -> tuple[Floats, Floats]:
-    """Return what each stratum's sum of scores is divided by, and the weight left unknown."""
+    """Return each stratum's divisor for its sum of scores, and the weight of its unknown shots."""
     divisor = np.where(allocation.strata.mixed | (counts == 0), allocation.shots, counts)
     return divisor, allocation.strata.weight * (1 - counts / divisor)
 
@@ -150,6 +155,6 @@ def _distribution(
 
 
 def likeliest(values: Mapping[str, float], most: int | None = MAX_OUTCOMES) -> dict[str, float]:
-    """Return the largest of these estimates of probabilities, each brought within (0, 1]."""
+    """Return the `most` largest of these estimated probabilities that are positive, capped at 1."""
     ranked = Counter(values).most_common(most)
     return {outcome: min(float(value), 1.0) for outcome, value in ranked if value > 0}

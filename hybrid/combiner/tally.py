@@ -25,8 +25,8 @@ class OutcomeSums:
 
 
 @dataclass(frozen=True, eq=False)
-class ReadingMoments:
-    """For each experiment of a family, the sum of its readings and of their outer products."""
+class VectorMoments:
+    """For each experiment of a family, the sums of its `VectorScores` and their outer products."""
 
     sums: Floats
     products: Floats
@@ -47,9 +47,9 @@ class Tally:
     """The count, sum and sum of squares of each experiment's scores, signed like its weight.
 
     Attributes:
-        moments: What is kept of each family that is a node of a network.
-        shots: The scores of each family in a join, whose rows are the family's experiments.
-        asides: The `aside` of all scores that have one.
+        moments: The sums of vector scores, for each family that is a node of a network.
+        shots: All scores, for each family in a join. Their `row` is the experiment in the family.
+        asides: What a mitigation read from the same batches: each `Scores.aside` that is set.
     """
 
     def __init__(self, allocation: Allocation) -> None:
@@ -61,7 +61,7 @@ class Tally:
         self._rows = np.zeros(len(self._signs))
         self._bins: list[OutcomeSums] = []
         self.convergence = ConvergenceCurve(allocation)
-        self.moments: dict[int, ReadingMoments] = {}
+        self.moments: dict[int, VectorMoments] = {}
         self.shots: defaultdict[int, list[Scores]] = defaultdict(list)
         self.asides: list[Any] = []
 
@@ -82,7 +82,7 @@ class Tally:
             expansion.spans, scored_batch.experiment[0], key=lambda span: span.stop
         )
         if family not in expansion.linear_families:
-            self._keep(family, experiment - expansion.spans[family].start, scores)
+            self._add_to_product(family, experiment - expansion.spans[family].start, scores)
         elif scores.outcome is None:
             self.convergence.add(experiment, values, scores.count)
         else:
@@ -92,13 +92,13 @@ class Tally:
             if sum(sizes) > 2 * sizes[0]:
                 self.bins()
 
-    def _keep(self, family: int, experiment: Ints, scores: Scores) -> None:
+    def _add_to_product(self, family: int, experiment: Ints, scores: Scores) -> None:
         if not isinstance(scores, VectorScores):
             self.shots[family].append(replace(scores, row=experiment))
             return
         if family not in self.moments:
             shape = len(self.allocation.expansion.families[family].weights), scores.columns.shape[1]
-            self.moments[family] = ReadingMoments(np.zeros(shape), np.zeros((*shape, shape[1])))
+            self.moments[family] = VectorMoments(np.zeros(shape), np.zeros((*shape, shape[1])))
         self.moments[family].add(experiment, scores)
 
     @property

@@ -6,8 +6,8 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 
 from hybrid.backends.device import Device
 from hybrid.combiner.accuracy import Accuracy
-from hybrid.combiner.adaptive import most_shots
-from hybrid.combiner.rounds import measure_all, widest_interval
+from hybrid.combiner.adaptive import max_shots_for
+from hybrid.combiner.rounds import measure_all, worst_half_width
 from hybrid.combiner.strata import Allocation
 from hybrid.combiner.summaries import Summary
 from hybrid.combiner.tally import Tally
@@ -53,11 +53,11 @@ class Mitigated:
 
     def demands(self, accuracies: Sequence[Accuracy]) -> list[Demand]:
         """Return what each expansion takes, or raise `DoesNotFitError` if no shots would do."""
-        return [Demand(shots) for shots in map(most_shots, self.expansions, accuracies)]
+        return [Demand(shots) for shots in map(max_shots_for, self.expansions, accuracies)]
 
     def half_width(self, accuracy: Accuracy) -> float:
         """Return the half-width that the first expansion is expected to earn."""
-        return widest_interval(self.expansions[0], accuracy)
+        return worst_half_width(self.expansions[0], accuracy)
 
     def measure(self, accuracies: Sequence[Accuracy], runner: Runner) -> Measured:
         """Spend the shots, and return the value of each expansion."""

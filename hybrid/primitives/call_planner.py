@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
-from hybrid.combiner.adaptive import most_shots
+from hybrid.combiner.adaptive import max_shots_for
 from hybrid.display.numbers import duration_text
 from hybrid.experiments import Expansion
 from hybrid.experiments.sums import weighted_sum
@@ -107,7 +107,7 @@ class CallPlanner:
         self, bindings: Sequence[Binding], expansions: list[Expansion], made: list[PartExpansion]
     ) -> str | None:
         """Say how the call is over its budget, if it is."""
-        shots = sum(map(most_shots, expansions, (binding.accuracy for binding in bindings)))
+        shots = sum(map(max_shots_for, expansions, (binding.accuracy for binding in bindings)))
         if shots > self.budget.shots:
             return (
                 f"This call needs {shots:.2g} shots, over the budget of {self.budget.shots:.2g}. "

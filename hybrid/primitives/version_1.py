@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from hybrid.combiner.adaptive import most_shots
+from hybrid.combiner.adaptive import max_shots_for
 from hybrid.planner.candidates import Candidate
 from hybrid.planner.request import Request
 from hybrid.primitives.pubs import Binding, ObservablePart
@@ -86,7 +86,7 @@ def _fewest_shots(request: Request) -> PartExpansion:
             with suppress(DoesNotFitError):
                 candidate = Candidate(route, "given", _plain(request))
                 made = PartExpansion(candidate.expand(request.problem), candidate, "own")
-                offers.append((most_shots(made.expansion, request.accuracy), made))
+                offers.append((max_shots_for(made.expansion, request.accuracy), made))
     if not offers:
         raise DoesNotFitError("Release 0.1 did not run this.")
     return min(offers, key=lambda offer: offer[0])[1]

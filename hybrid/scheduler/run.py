@@ -9,7 +9,7 @@ import numpy as np
 
 from hybrid.backends.errors import JobError
 from hybrid.combiner.accuracy import Accuracy
-from hybrid.combiner.summaries import Summary, exact_summary, with_draws
+from hybrid.combiner.summaries import Summary, exact_summary, with_host_draws
 from hybrid.experiments import Expansion
 from hybrid.mitigation.protocol import Measured
 from hybrid.scheduler.checkpoint.store import Checkpoint, is_finished
@@ -49,7 +49,9 @@ def run_many(
     return [
         next(rest)
         if it.families
-        else with_draws(exact_summary(it.constant, it.host_error), [draw(rng) for draw in it.draws])
+        else with_host_draws(
+            exact_summary(it.constant, it.host_error), [draw(rng) for draw in it.draws]
+        )
         for it in expansions
     ], notes
 
@@ -101,7 +103,7 @@ def _measure(accuracies: Sequence[Accuracy], dispatcher: Dispatcher) -> Measured
         summaries = version_1.recorded_results(checkpoint, noiseless=setup.device.noisy is False)
         dispatcher.reused = sum(summary.shots for summary in summaries)
         return Measured(summaries, tuple(setup.mitigated.caveats()))
-    summaries = list(map(with_draws, summaries, setup.host_draws))
+    summaries = list(map(with_host_draws, summaries, setup.host_draws))
     summaries = _with_padding(summaries, dispatcher.padding)
     return Measured(
         version_1.as_first_scored(checkpoint, summaries) if checkpoint else summaries, notes

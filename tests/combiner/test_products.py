@@ -12,9 +12,9 @@ import hybrid
 from benchmarks.workloads import chained_blocks
 from hybrid.backends.batch import Counts
 from hybrid.combiner.accuracy import Accuracy
-from hybrid.combiner.adaptive import most_shots
+from hybrid.combiner.adaptive import max_shots_for
 from hybrid.combiner.allocation import allocate
-from hybrid.combiner.rounds import measure, widest_interval
+from hybrid.combiner.rounds import measure, worst_half_width
 from hybrid.combiner.tally import Tally
 from hybrid.experiments import Expansion, ScoredBatch, Scores
 from hybrid.experiments.sums import weighted_sum, with_renamed_outcomes
@@ -117,7 +117,7 @@ def test_misses_and_spread_match_the_claims(name, shots, bound):
     ).T
     assert all(result.complete and result.shots == shots for result in results)
     assert np.mean(np.abs(errors) > widths) <= 0.1
-    assert widths.max() <= widest_interval(expansion, accuracy) * (1 + 1e-9)
+    assert widths.max() <= worst_half_width(expansion, accuracy) * (1 + 1e-9)
     assert abs(errors.mean()) < 4 * errors.std() / SEEDS**0.5
     # With fewer shots than experiments, the spread has a long tail and the claim errs high.
     low = 0.8 if shots > 100 else 0.4
@@ -132,7 +132,7 @@ def test_an_epsilon_is_met_within_the_ceiling_and_adaptively_for_less(name):
         accuracy = Accuracy(0.02 if name != "sum" else 0.1, None, 0.95, bound)
         result = measure(expansion, accuracy, executor(0))
         assert abs(result.value - truth) < result.half_width <= accuracy.epsilon
-        assert result.shots <= most_shots(expansion, accuracy)
+        assert result.shots <= max_shots_for(expansion, accuracy)
         spent.append(result.shots)
     assert spent[1] == spent[0] if expansion.joins else spent[1] < spent[0] / 2
 
@@ -197,6 +197,6 @@ def test_an_adaptive_run_earns_no_more_than_it_is_said_to(tilt, signed, shots):
         Accuracy(None, shots, 0.95, "adaptive"),
     )
     earned = [measure(expansion, accuracy, executor(seed)).half_width for seed in range(10)]
-    assert max(earned) <= widest_interval(expansion, accuracy)
+    assert max(earned) <= worst_half_width(expansion, accuracy)
     if not tilt:
-        assert widest_interval(expansion, replace(accuracy, bound="hoeffding")) < max(earned)
+        assert worst_half_width(expansion, replace(accuracy, bound="hoeffding")) < max(earned)

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from hybrid.combiner.accuracy import Accuracy
-from hybrid.combiner.adaptive import most_shots
-from hybrid.combiner.rounds import widest_interval
+from hybrid.combiner.adaptive import max_shots_for
+from hybrid.combiner.rounds import worst_half_width
 from hybrid.experiments import Expansion
 from hybrid.scheduler.checkpoint.digests import describe, digest
 from hybrid.scheduler.checkpoint.matching import (
@@ -125,7 +125,7 @@ def _costs_alike(call: PlannedCall, facts: Facts) -> bool:
     calibration = {qubit: tuple(errors) for qubit, errors in facts["calibration"]}
     device, mitigate = on_recorded_patches(call.device, facts), call.options.mitigate
     expansions = arrange(call.expansions, device, mitigate=mitigate, known=calibration).expansions
-    shots, accuracy = sum(map(most_shots, expansions, call.accuracies)), call.accuracies[0]
+    shots, accuracy = sum(map(max_shots_for, expansions, call.accuracies)), call.accuracies[0]
     if accuracy.epsilon is None or call.options.problem is None:
         if shots != facts["shots"]:
             return False
@@ -137,7 +137,7 @@ def _costs_alike(call: PlannedCall, facts: Facts) -> bool:
     if result["confidence"] != accuracy.confidence:
         return False
     if accuracy.epsilon is None:
-        widest = widest_interval(expansions[0], accuracy)
+        widest = worst_half_width(expansions[0], accuracy)
         return accuracy.bound == "adaptive" or _is_near(result["epsilon"], widest)
     least = 0 if accuracy.bound == "adaptive" else _SAME_EPSILON * accuracy.epsilon
     return bool(least <= result["epsilon"] <= accuracy.epsilon * (1 + 1e-9))
