@@ -1,4 +1,4 @@
-"""What a backend is given, and what it gives back."""
+"""A backend's input, the `Batch`, and its output, the `Counts`."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from qiskit import QuantumCircuit
 
 MAX_BATCH_SHOTS = 2**19
-"""The most shots in one batch, which keeps memory flat however long the run."""
+"""The most shots in one batch, which bounds the memory however long the run."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,13 +22,23 @@ class Counts:
     bits: NDArray[np.bool_]
     count: NDArray[np.int64]
 
+    def merged(self) -> "Counts":
+        """Return the same histogram with one entry for each distinct row and bit string."""
+        packed = np.packbits(self.bits, axis=1)
+        reading = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_inverse=True)[1]
+        cells = self.row * len(reading) + reading
+        _, first, cell = np.unique(cells, return_index=True, return_inverse=True)
+        total = np.bincount(cell, self.count).astype(np.int64)
+        return Counts(self.row[first], self.bits[first], total)
+
 
 @dataclass(frozen=True, eq=False)
 class Batch:
     """One template, to be run exactly `shots[i]` times with the parameter values `values[i]`.
 
-    The columns of `values` follow `template.parameters`. Batches that share a template share the
-    object, which nobody modifies, so a backend can compile it once.
+    Each such i is a "row" of the batch. The columns of `values` follow `template.parameters`.
+    Batches with the same template share one object, which is never modified, so that a backend can
+    compile it once.
     """
 
     template: QuantumCircuit
@@ -38,9 +48,9 @@ class Batch:
 
 @dataclass(frozen=True, eq=False)
 class AdaptiveProgram:
-    """Work that is no circuit: the host picks each measurement after seeing the last outcome.
+    """Work that is not a circuit: the host picks each measurement after seeing the last outcome.
 
-    `run_live(seed)` runs it `shots[i]` times for each row i, on the built-in live processor.
+    `run_live(seed)` runs it `shots[i]` times for each row i, on the simulator in `live.py`.
     """
 
     run_live: Callable[[int], Counts]

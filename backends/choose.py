@@ -15,10 +15,12 @@ from hybrid.backends.ibm.modes import job_mode
 from hybrid.backends.third_party.devices import UserBackend, UserSampler
 
 LEAST_BUSY = "least_busy"
-_KINDS = (
+_BACKEND_HINT = (
     "Give 'aer', 'ibm_<name>', 'least_busy', 'fake_<name>', a Qiskit BackendV2 or a BaseSamplerV2."
 )
-_ACCOUNT = "Check the connection, and the account saved with QiskitRuntimeService.save_account."
+_ACCOUNT_HINT = (
+    "Check the connection, and the account saved with QiskitRuntimeService.save_account."
+)
 
 
 def open_backend(
@@ -26,7 +28,8 @@ def open_backend(
 ) -> Device:
     """Return the device that `backend` is or names.
 
-    "least_busy" picks among those with `qubits` qubits that can reset, and run `if`, where asked.
+    The other arguments are for "least_busy", which picks among the devices that have at least
+    `qubits` qubits and, if asked, `resets` and `dynamic` circuits.
     """
     if isinstance(backend, Device):
         return backend
@@ -34,7 +37,7 @@ def open_backend(
         return Aer()
     if isinstance(backend, str):
         wanted = {name for name, needed in (("reset", resets), ("if_else", dynamic)) if needed}
-        return replace(open_backend(_named(backend, qubits, wanted)), alias=backend)
+        return replace(open_backend(_backend_named(backend, qubits, wanted)), alias=backend)
     if (device := _open_ibm(backend)) is not None:
         return device
     if isinstance(backend, BackendV2):
@@ -42,8 +45,8 @@ def open_backend(
     if isinstance(backend, BaseSamplerV2):
         return UserSampler(sampler=backend, backend=_backend_of(backend))
     if isinstance(backend, type):
-        raise BackendError(f"{backend.__name__} is a class, not a backend. {_KINDS}")
-    raise BackendError(f"A {type(backend).__name__} is not a backend. {_KINDS}")
+        raise BackendError(f"{backend.__name__} is a class, not a backend. {_BACKEND_HINT}")
+    raise BackendError(f"A {type(backend).__name__} is not a backend. {_BACKEND_HINT}")
 
 
 def is_remote(backend: Any) -> bool:
@@ -57,7 +60,7 @@ def open_service(purpose: str) -> Any:
     try:
         return runtime.QiskitRuntimeService()
     except Exception as error:
-        raise BackendError(f"{purpose} needs an account at IBM: {error} {_ACCOUNT}") from error
+        raise BackendError(f"{purpose} needs an account at IBM: {error} {_ACCOUNT_HINT}") from error
 
 
 def device_width(backend: Any) -> int | None:
@@ -85,7 +88,7 @@ def _open_ibm(given: Any) -> Device | None:
         is_mode = isinstance(given, IBMBackend | FakeBackendV2 | Session)
         sampler = SamplerV2(given) if is_mode else given
     except ValueError:
-        # Inside `with Batch(...)` the client takes no backend but that Batch's very own.
+        # Inside `with Batch(...)`, IBM's client refuses any backend object but that Batch's own.
         sampler = SamplerV2(job_mode(given))
     backend = _backend_of(sampler) if isinstance(sampler, BaseSamplerV2) else None
     if isinstance(backend, IBMBackend):
@@ -111,13 +114,13 @@ def _backend_of(sampler: Any) -> Any:
     return backend if isinstance(backend, BackendV2) else None
 
 
-def _named(name: str, qubits: int | None, instructions: set[str]) -> Any:
+def _backend_named(name: str, qubits: int | None, instructions: set[str]) -> Any:
     if not (is_remote(name) or name.startswith("fake_")):
-        raise BackendError(f"There is no backend {name!r}. {_KINDS}")
+        raise BackendError(f"There is no backend {name!r}. {_BACKEND_HINT}")
     purpose = f"The backend {name!r}"
     if name.startswith("fake_"):
         import_extra("qiskit_ibm_runtime", extra="ibm", purpose=purpose)
-        return _fake(name)
+        return _fake_backend(name)
     service = open_service(purpose)
     try:
         if name != LEAST_BUSY:
@@ -125,11 +128,13 @@ def _named(name: str, qubits: int | None, instructions: set[str]) -> Any:
         able = (lambda backend: instructions <= set(backend.target)) if instructions else None
         return service.least_busy(min_num_qubits=qubits, filters=able)
     except Exception as error:
-        raise BackendError(f"Cannot open {name!r}: {error} Check the name. {_ACCOUNT}") from error
+        raise BackendError(
+            f"Cannot open {name!r}: {error} Check the name. {_ACCOUNT_HINT}"
+        ) from error
 
 
 @cache
-def _fake(name: str) -> Any:
+def _fake_backend(name: str) -> Any:
     from qiskit_ibm_runtime import fake_provider
 
     classes = {getattr(item, "backend_name", None): item for item in vars(fake_provider).values()}

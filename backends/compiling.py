@@ -1,4 +1,4 @@
-"""Rewrite a template, once, in gates that a backend runs correctly."""
+"""Rewrite a template in gates that a backend runs correctly."""
 
 from typing import Any
 
@@ -12,8 +12,8 @@ from qiskit.transpiler import Target
 from hybrid.backends.batch import Batch
 from hybrid.backends.errors import BackendError
 
-# What Aer's general methods all run. Given `parameter_binds`, Aer silently ignores the parameters
-# of controlled rotations, so none of those is here.
+# The gates that all of Aer's general methods run. Controlled rotations are left out: given
+# `parameter_binds`, Aer silently ignores their parameters.
 PORTABLE = frozenset(
     {"id", "x", "y", "z", "h", "s", "sdg", "t", "tdg", "sx", "sxdg", "unitary"}
     | {"p", "r", "rx", "ry", "rz", "u", "u1", "u2", "u3"}
@@ -22,7 +22,7 @@ PORTABLE = frozenset(
 
 
 def portable(circuit: QuantumCircuit) -> QuantumCircuit:
-    """Return a copy in `PORTABLE` gates, with no more two-qubit gates wherever that is possible."""
+    """Return a copy in `PORTABLE` gates that, where possible, has no more two-qubit gates."""
     result = circuit.copy_empty_like()
     result.global_phase = 0
     for instruction in circuit.data:
@@ -34,19 +34,19 @@ def portable(circuit: QuantumCircuit) -> QuantumCircuit:
 
 
 def translate(circuit: QuantumCircuit, gates: frozenset[str]) -> QuantumCircuit:
-    """Return a copy in those of `gates` that are portable, on the same qubits."""
+    """Return a copy on the same qubits, in the `gates` that are also `PORTABLE`."""
     if not gates >= PORTABLE:
         circuit = _transpile(circuit, basis_gates=sorted(gates & PORTABLE), optimization_level=1)
     return portable(circuit)
 
 
 def transpile_for(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:
-    """Return `circuit` optimised for `target`, the same each time."""
+    """Return `circuit` optimised for `target`, with a fixed transpiler seed."""
     return _transpile(circuit, target=target, optimization_level=2, seed_transpiler=0)
 
 
 def rebind(batch: Batch, circuit: QuantumCircuit) -> Batch:
-    """Return `batch` on a compiled form of its template. Parameters that are new get zero."""
+    """Return `batch` with `circuit`, its compiled template. Parameters that it adds are zero."""
     columns = {parameter: column for column, parameter in enumerate(batch.template.parameters)}
     padded = np.pad(batch.values, ((0, 0), (0, 1)))
     return Batch(circuit, padded[:, [columns.get(p, -1) for p in circuit.parameters]], batch.shots)
@@ -69,7 +69,8 @@ def _rewrite(circuit: QuantumCircuit, operation: Any, qubits: Any, clbits: Any) 
         circuit.append(operation, qubits, clbits, copy=False)
     elif operation.num_qubits > 2 or not hasattr(operation, "__array__"):
         circuit.compose(portable(operation.definition), qubits, inplace=True)
-    # Controlled gates deny `is_parameterized`, which is also how Aer comes to overlook them.
+    # A controlled gate's `is_parameterized` is false even if it has parameters, which is also why
+    # Aer overlooks them.
     elif not any(getattr(angle, "parameters", None) for angle in operation.params):
         # Aer silently misreads a matrix that is read-only or has gaps in memory.
         matrix = np.array(operation.to_matrix(), order="C")
@@ -83,7 +84,7 @@ def _rewrite(circuit: QuantumCircuit, operation: Any, qubits: Any, clbits: Any) 
 def _append_controlled_rotation(
     circuit: QuantumCircuit, name: str, angle: Any, control: Any, target: Any
 ) -> None:
-    """Append crz(a) = rz(a / 2) rzz(-a / 2), or its like about another axis."""
+    """Append crz(a) = rz(a / 2) rzz(-a / 2), or the same for crx, cry or a controlled phase."""
     if name == "crx":
         circuit.h(target)
     elif name == "cry":

@@ -1,4 +1,4 @@
-"""What every backend offers the rest of the project."""
+"""`Device`: the interface through which the rest of the project uses any backend."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
@@ -17,53 +17,56 @@ from hybrid.backends.batch import AdaptiveProgram, Batch, Counts
 from hybrid.backends.compiling import PORTABLE, portable, translate, transpile_for
 from hybrid.backends.errors import BackendError
 from hybrid.backends.folding import fold
-from hybrid.backends.layout.patches import Patch, error_of, route
+from hybrid.backends.layout.patches import Patch, error_of, route_on_patch
 from hybrid.backends.packing import (
     INDEPENDENT_SHOTS,
     JobOrder,
     JobShare,
-    in_few_sizes,
     one_job_per_count,
+    pack_in_few_sizes,
 )
-from hybrid.backends.shot_limits import ShotLimits, by_task
+from hybrid.backends.shot_limits import ShotLimits, pack_by_task
 from hybrid.backends.templates import COMPILED, PLACED, is_static, part_on, remembered
 
 # The probabilities that a qubit in 0 reads 1, and that one in 1 reads 0.
 ReadoutErrors = tuple[float, float]
 
-# For a backend of unknown limits: the size of a job, and how many rows one is worth.
-_MAX_ROWS, _MAX_SHOTS, _JOB_IN_ROWS = 4096, 2**20, 200
-# The most qubits that a noiseless simulator is given side by side.
-_MAX_TOGETHER = 20
+# The size of one job, on a backend whose limits are not known.
+_MAX_JOB_ROWS = 4096
+_MAX_JOB_SHOTS = 2**20
+# On such a backend, starting a job is taken to cost as much as running this many rows.
+_JOB_COST_IN_ROWS = 200
+# The most qubits, over all patches, that a noiseless simulator is given in one circuit.
+_MAX_SIDE_BY_SIDE_QUBITS = 20
 _DENSE_METHODS = ("automatic", "statevector")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Device(ABC):
-    """Compiles templates, packs compiled batches into jobs, and runs those.
+    """A backend, with the means to compile templates, pack batches into jobs, and run the jobs.
 
     Attributes:
-        backend: The `BackendV2` that does the work, where there is one to be seen.
+        backend: The `BackendV2` that does the work, or `None` if a sampler does not show it.
         patch: The qubits in use, on a backend with a chip. It must be set before compiling.
-        spares: Further patches, which run other rows at the same time.
+        extra_patches: Further patches, on which copies run other rows at the same time.
         alias: The name that the user gave, if any.
         given_limits: The user's `shots_per_circuit`, if any.
-        uniform_readout: Whether every bit must be read by the plain `measure`, because its
-            reported errors are mitigated. If not, a chip may use one that is tuned for mid-circuit.
+        uniform_readout: Whether every bit must be read by the plain `measure`, because its reported
+            errors are mitigated. If not, a chip may use one that is tuned for mid-circuit.
     """
 
     backend: Any = None
     patch: Patch | None = None
-    spares: tuple[Patch, ...] = ()
+    extra_patches: tuple[Patch, ...] = ()
     alias: str | None = None
     given_limits: ShotLimits | None = None
     uniform_readout: bool = False
 
-    # Whether it runs an `AdaptiveProgram`, on the built-in live processor.
+    # Whether the device can run an `AdaptiveProgram`.
     live: ClassVar[bool] = False
-    # Whether it is `Hardware`, whose jobs are submitted and collected rather than run.
+    # Whether the device is `Hardware`, whose jobs cost money and are submitted, then collected.
     paid: ClassVar[bool] = False
-    # Whether the rows of a job are sure not to share random numbers, however many their shots.
+    # Whether the rows of a job are sure not to share random numbers, whatever their shots.
     independent_rows: ClassVar[bool] = False
 
     @abstractmethod
@@ -72,42 +75,49 @@ class Device(ABC):
 
     @property
     def name(self) -> str:
-        """What messages and checkpoints call it."""
+        """The device's name in messages and checkpoints."""
         return "the sampler" if self.backend is None else str(self.backend.name)
 
     @cached_property
     def has_chip(self) -> bool:
-        """Whether only some pairs of qubits are coupled."""
+        """Whether the backend has a coupling map."""
         return getattr(self.backend, "coupling_map", None) is not None
 
     @property
     def patches(self) -> tuple[Patch, ...]:
         """All patches in use."""
-        return () if self.patch is None else (self.patch, *self.spares)
+        return () if self.patch is None else (self.patch, *self.extra_patches)
 
     @cached_property
     def per_patch(self) -> list["Device"]:
-        """For each patch, the device with that patch alone. With no chip, there is one."""
-        return [replace(self, patch=patch, spares=()) for patch in (self.patch, *self.spares)]
+        """For each patch, the device with that patch alone. Without a chip, one device."""
+        return [
+            replace(self, patch=patch, extra_patches=())
+            for patch in (self.patch, *self.extra_patches)
+        ]
 
     @cached_property
-    def runs_apart(self) -> bool:
-        """Whether it is a simulator that must take its patches one at a time, to hold them."""
+    def simulates_patches_separately(self) -> bool:
+        """Whether the device is a simulator that cannot hold all its patches in one circuit."""
         if not (self._is_aer or self._is_fake):
             return False
         qubits = [qubit for patch in self.patches for qubit in patch.qubits]
-        noisy = self.noisy if self._is_aer else any(any(self.misreads(it)) for it in qubits)
-        return bool(noisy) or len(qubits) > _MAX_TOGETHER
+        noisy = (
+            self.noisy
+            if self._is_aer
+            else any(any(self.reported_readout_errors(it)) for it in qubits)
+        )
+        return bool(noisy) or len(qubits) > _MAX_SIDE_BY_SIDE_QUBITS
 
     @property
     def width(self) -> int | None:
-        """The most qubits of a circuit. What Aer claims without a chip is no limit."""
+        """The most qubits of a circuit, or `None` for no limit, as on Aer with no coupling map."""
         unlimited = self.backend is None or (self._is_aer and not self.has_chip)
         return None if unlimited else self.backend.num_qubits
 
     @cached_property
     def noisy(self) -> bool | None:
-        """Whether it has noise, or `None` if there is no telling."""
+        """Whether the device has noise, or `None` if that is unknown."""
         if self._is_aer:
             model = self.backend.options.noise_model
             return model is not None and not model.is_ideal()
@@ -115,27 +125,27 @@ class Device(ABC):
 
     @property
     def dynamic(self) -> bool:
-        """Whether it may be given dynamic circuits."""
+        """Whether the device may be given dynamic circuits: it has `if`, or is unknown."""
         return self.backend is None or "if_else" in self._gates
 
     @property
     def resets(self) -> bool:
-        """Whether it is known to measure and reset qubits mid-circuit."""
+        """Whether the device is known to measure and reset qubits mid-circuit."""
         return "reset" in self._gates
 
     @property
     def feeds_forward(self) -> bool:
-        """Whether it is known to run `if` blocks, as well as to reset."""
+        """Whether the device is known to run `if` blocks, as well as to reset."""
         return self.resets and self.dynamic
 
     @property
     def may_reset(self) -> bool:
-        """Whether it may be given resets: it has them, or there is no telling."""
+        """Whether the device may be given resets: it has them, or its gates are unknown."""
         return self.resets or (self.backend is None and self.dynamic)
 
     @property
     def runs_in_workers(self) -> bool:
-        """Whether it is a simulator that a copy in another process can stand in for."""
+        """Whether the device is a simulator whose jobs a copy in a worker process may run."""
         return False
 
     @property
@@ -145,12 +155,12 @@ class Device(ABC):
 
     @property
     def warning(self) -> str | None:
-        """Why its shots may not be independent, if there is reason to fear so."""
+        """A warning for the user, if the device's shots may not be independent."""
         return None
 
     @property
     def settings(self) -> object:
-        """What affects its results, besides its name, in plain types."""
+        """The settings that affect results, in plain types, for a checkpoint to compare."""
         return [error["probabilities"] for error in self._aer_errors]
 
     @property
@@ -160,7 +170,7 @@ class Device(ABC):
 
     @property
     def billed_while_open(self) -> bool:
-        """Whether the time between its jobs is paid for too."""
+        """Whether the time between the device's jobs is billed too."""
         return False
 
     @property
@@ -170,7 +180,7 @@ class Device(ABC):
 
     @property
     def shot_limits(self) -> ShotLimits | None:
-        """The shots that it accepts for one circuit, if they are known to be limited."""
+        """The shots that the device accepts for one circuit, if they are known to be limited."""
         return self.given_limits
 
     def limited(self, limits: ShotLimits | None) -> "Device":
@@ -184,8 +194,8 @@ class Device(ABC):
             f"not for {self.name}. Leave them out, or choose a backend such as 'fake_fez'."
         )
 
-    def misreads(self, qubit: int) -> ReadoutErrors:
-        """Return the readout errors that it reports for a qubit."""
+    def reported_readout_errors(self, qubit: int) -> ReadoutErrors:
+        """Return the readout errors that the backend reports for a qubit."""
         errors = [error for error in self._aer_errors if error["type"] == "roerror"]
         own = [error for error in errors if (qubit,) in error.get("gate_qubits", ())]
         for error in own or [error for error in errors if "gate_qubits" not in error]:
@@ -198,7 +208,7 @@ class Device(ABC):
     def simulation_seconds(self, template: QuantumCircuit, rows: float, shots: float) -> float:
         """Return about how long this machine takes for `shots` in all, over `rows` of a template.
 
-        It is zero for a real device, and for a simulator whose method there is no telling.
+        The time is zero for a real device, and for a simulator whose method is unknown.
         """
         dense = self._is_aer and self.backend.options.method in _DENSE_METHODS
         # On a wider circuit, Aer's automatic choice is another method.
@@ -210,14 +220,14 @@ class Device(ABC):
         return (sampled(size) if static else shot_by_shot(size, merged=False)).seconds(rows, shots)
 
     def too_wide_to_simulate(self, template: QuantumCircuit) -> str | None:
-        """Say why it cannot run `template`, if it is a model of a chip with too many qubits."""
+        """Return why `template` is refused, if it is too wide to simulate with a chip's noise."""
         dense = self._is_fake or (self._is_aer and self.backend.options.method in _DENSE_METHODS)
         if template.num_qubits > DENSE_QUBITS and dense and self._models_relaxation:
             return width_refusal(template, self.name)
         return None
 
     def compile(self, template: QuantumCircuit) -> QuantumCircuit:
-        """Return `template` in the form that is submitted. The work is done once."""
+        """Return `template` in the form that is submitted. The result is cached."""
         if folding := template.metadata.get("folding"):
             plain, scale = self.compile(folding[0]), folding[1]
             return remembered(plain, ("fold", scale), lambda: self._folded(plain, scale))
@@ -227,7 +237,7 @@ class Device(ABC):
             qubits = self.patch.qubits if self.patch else range(template.num_qubits)
             return remembered(template, (PLACED, qubits), lambda: part_on(template, qubits))
         if self.patch is not None:
-            return route(template, self.patch, self.routing_target)
+            return route_on_patch(template, self.patch, self.routing_target)
         if self.backend is None or self._is_aer:
             return remembered(template, self._gates, lambda: translate(template, self._gates))
         key, target = (self.name, self._gates), self.backend.target
@@ -236,14 +246,14 @@ class Device(ABC):
     def pack(self, batches: Sequence[Batch | AdaptiveProgram]) -> Iterable[JobOrder]:
         """Return jobs that together run the shots of these compiled batches, and any padding."""
         shots = [batch.shots for batch in batches]
-        # A backend that splits a job for being too long would seed each part alike.
-        rows = min(getattr(self.backend, "max_circuits", None) or _MAX_ROWS, _MAX_ROWS)
-        shares = [JobShare(row=1 / rows, shot=1 / _MAX_SHOTS)] * len(shots)
+        # Keep to `max_circuits`: a backend that splits a long job would seed each part alike.
+        rows = min(getattr(self.backend, "max_circuits", None) or _MAX_JOB_ROWS, _MAX_JOB_ROWS)
+        shares = [JobShare(row=1 / rows, shot=1 / _MAX_JOB_SHOTS)] * len(shots)
         if limits := self.shot_limits:
-            return by_task(shots, shares, limits, independent_rows=self.independent_rows)
+            return pack_by_task(shots, shares, limits, independent_rows=self.independent_rows)
         if not self.shares_jobs:
             return [order for batch in enumerate(shots) for order in one_job_per_count(*batch)]
-        return in_few_sizes(shots, shares, most=INDEPENDENT_SHOTS, overhead=_JOB_IN_ROWS)
+        return pack_in_few_sizes(shots, shares, most=INDEPENDENT_SHOTS, overhead=_JOB_COST_IN_ROWS)
 
     def _folded(self, circuit: QuantumCircuit, scale: int) -> QuantumCircuit:
         folded = fold(circuit, scale, self._gates)

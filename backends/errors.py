@@ -1,4 +1,4 @@
-"""The root of the project's errors. It lives here because `backends` imports nothing above it."""
+"""The project's base error, and those of backends. `backends` may import nothing above it."""
 
 import importlib
 from collections.abc import Iterator
@@ -30,12 +30,12 @@ class JobError(BackendError):
     """A job ended without a result. Running it again may help."""
 
     def __init__(self, message: str) -> None:
-        """Make one sentence of a message that came from elsewhere."""
+        """Make `message`, which may be a vendor's, one line that ends in a full stop."""
         super().__init__(" ".join(message.split()).rstrip(".") + ".")
 
 
 class LostResultError(JobError):
-    """A job may have run and been paid for, but its result cannot be had."""
+    """A job may have run and been paid for, but its result cannot be fetched."""
 
 
 class UnknownJobError(BackendError):

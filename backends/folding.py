@@ -1,7 +1,8 @@
 """Multiply the gate noise by an odd scale s: each gate G becomes G (G^-1 G)^((s - 1) / 2).
 
-A template only says how it is to be folded. That happens after compiling, so the transpiler can
-neither cancel the folds nor route the circuit in another way. Barriers keep off any later one.
+A template is only marked for folding, and the device folds it after compiling. So the transpiler
+can neither cancel the folds nor route the circuit differently. Barriers protect the folds from any
+later transpiler.
 """
 
 from collections.abc import Collection
@@ -18,7 +19,7 @@ from hybrid.backends.errors import BackendError
 _NOISELESS = ("rz", "id")
 
 
-def to_fold(template: QuantumCircuit, scale: int) -> QuantumCircuit:
+def marked_for_folding(template: QuantumCircuit, scale: int) -> QuantumCircuit:
     """Return a copy of `template` that a device compiles with `scale` times the gate noise."""
     copy = template.copy()
     copy.metadata = {"folding": (template, scale)}

@@ -1,4 +1,4 @@
-"""The built-in live processor: a dense register that answers one Pauli measurement at a time."""
+"""The built-in "live processor": a statevector simulator that measures one Pauli at a time."""
 
 from dataclasses import dataclass
 from math import cos, pi, sin
@@ -14,7 +14,7 @@ MAX_QUBITS = 20
 
 @dataclass(frozen=True, eq=False)
 class LiveRegister:
-    """The register in `shots` runs that have all had the same outcomes so far."""
+    """The state that `shots` shots share, because they have all had the same outcomes so far."""
 
     state: NDArray[np.complex128]
     shots: int
@@ -31,7 +31,7 @@ class LiveRegister:
     def measure(
         self, pauli: stim.PauliString, rng: np.random.Generator
     ) -> dict[int, "LiveRegister"]:
-        """Measure `pauli` in each run, and return the runs by their outcome, +1 or -1."""
+        """Measure `pauli` in each shot, and return the register after each outcome, +1 or -1."""
         image = self._apply(pauli)
         # Rounding keeps an impossible outcome impossible.
         plus = round((1 + np.vdot(self.state, image).real) / 2, 14)

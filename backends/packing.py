@@ -8,9 +8,9 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-# When Aer simulates shot by shot, shot j of row i has the seed s + 2113 i + j. Neighbouring rows
-# share their randomness beyond that many shots.
+# When Aer simulates shot by shot, shot j of row i has the seed s + 2113 i + j.
 SEEDS_PER_ROW = 2113
+# So rows share no random numbers as long as each has at most this many shots.
 INDEPENDENT_SHOTS = 2000
 
 
@@ -22,22 +22,23 @@ class BatchPiece:
     shots: NDArray[np.int64]
 
 
-# The work of one job: for some batches, by index, a piece of each.
+# The contents of one job: a piece of each of some batches, by the batch's index.
 JobOrder: TypeAlias = dict[int, BatchPiece]
 
 
 @dataclass(frozen=True)
 class JobShare:
-    """How much of a job a row fills: the larger of `row` and `shot` times its shots."""
+    """The fraction of a job's limits that one row uses: max(`row`, `shot` * its shots)."""
 
     row: float
     shot: float
 
 
 def one_job_per_count(batch: int, shots: NDArray[np.int64]) -> Iterator[JobOrder]:
-    """Yield a job for each distinct count, and repeat no row, which a seeded sampler would copy.
+    """Yield a job for each distinct shot count of a batch's rows.
 
-    A row with many shots runs alone, where it has no neighbour to share randomness with.
+    No row is repeated, as a sampler with a fixed seed would repeat its shots too. A row with many
+    shots runs alone, so that it shares random numbers with no neighbour.
     """
     for count in np.unique(shots):
         rows = np.flatnonzero(shots == count)
@@ -45,7 +46,7 @@ def one_job_per_count(batch: int, shots: NDArray[np.int64]) -> Iterator[JobOrder
             yield {batch: BatchPiece(group, shots[group])}
 
 
-def in_few_sizes(
+def pack_in_few_sizes(
     shots: Sequence[NDArray[np.int64]],
     shares: Sequence[JobShare],
     *,
@@ -53,12 +54,14 @@ def in_few_sizes(
     overhead: int,
     largest: Callable[[NDArray[np.int64]], NDArray[np.int64]] = np.copy,
 ) -> Iterator[JobOrder]:
-    """Yield few jobs that run exactly `shots`, by making up each count from a few sizes.
+    """Yield few jobs that run exactly `shots`, by writing each count as a sum of a few sizes.
+
+    A size is the shots per row of one job. A row is repeated as often as its count needs.
 
     Args:
         shots, shares: For each batch, the shots of its rows and the share of a job that one fills.
         most: The largest size.
-        overhead: How many more rows are worth running to save a job.
+        overhead: The cost of starting a job, in rows.
         largest: Gives the largest size in which each of these counts may be run.
 
     >>> jobs = in_few_sizes([np.array([4001, 2])], [JobShare(0, 1e-7)], most=2000, overhead=10)
@@ -120,7 +123,7 @@ def _sizes(
     most: int,
     overhead: int,
 ) -> list[int]:
-    """Return falling sizes that end in 1, adding one at a time while that lowers the cost."""
+    """Return descending sizes that end in 1, adding one at a time while that lowers the cost."""
     counts, lengths = np.concatenate(shots), [len(batch) for batch in shots]
     per_row, per_shot = np.repeat([(share.row, share.shot) for share in shares], lengths, axis=0).T
 

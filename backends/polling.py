@@ -6,8 +6,16 @@ from typing import Any
 from hybrid.backends.errors import HybridError, LostResultError
 from hybrid.backends.ibm.retries import PAUSES
 
-# What faulty code raises. Vendors share no class for a dropped connection, so any other may be one.
-_BUGS = (ArithmeticError, AssertionError, AttributeError, LookupError, NameError, TypeError)
+# These errors mean a bug, and are not retried. Any other may be a dropped connection, for which
+# vendors share no class.
+_PROGRAMMING_ERRORS = (
+    ArithmeticError,
+    AssertionError,
+    AttributeError,
+    LookupError,
+    NameError,
+    TypeError,
+)
 
 
 def result_of(job: Any) -> Any:
@@ -19,7 +27,7 @@ def result_of(job: Any) -> Any:
         except Exception as error:
             if isinstance(error, HybridError) or _has_failed(job, error):
                 raise
-            if isinstance(error, _BUGS) or (pause := next(pauses, None)) is None:
+            if isinstance(error, _PROGRAMMING_ERRORS) or (pause := next(pauses, None)) is None:
                 raise LostResultError(
                     f"A job's result cannot be fetched ({type(error).__name__}: {error}). It may "
                     "have been paid for, so it was not sent again."
@@ -28,7 +36,7 @@ def result_of(job: Any) -> Any:
 
 
 def _has_failed(job: Any, error: Exception) -> bool:
-    """Go by the job's status or, if it gives none, by whether `error` is one of the network."""
+    """Tell whether the job failed: by its status or, if it has none, by the kind of `error`."""
     try:
         status = job.status()
     except (AttributeError, NotImplementedError):

@@ -23,7 +23,7 @@ def sample(sampler: Any, batches: Sequence[Batch]) -> list[Counts]:
 
 
 def submit(sampler: Any, batches: Sequence[Batch]) -> Any:
-    """Start the job of `sample` and return it."""
+    """Submit the batches as one job of `sampler`, and return the job."""
     shots = int(batches[0].shots[0])
     pubs = []
     for batch in batches:
@@ -94,9 +94,5 @@ def _readings(result: Any, register: ClassicalRegister, shots: int) -> NDArray[n
 
 def _histogram(bits: NDArray[np.bool_]) -> Counts:
     rows, shots, width = bits.shape
-    bits = bits.reshape(rows * shots, width)
-    packed = np.packbits(bits, axis=1)
-    reading = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_inverse=True)[1]
     row = np.repeat(np.arange(rows), shots)
-    _, first, count = np.unique(row * len(row) + reading, return_index=True, return_counts=True)
-    return Counts(row[first], bits[first], count)
+    return Counts(row, bits.reshape(rows * shots, width), np.ones_like(row)).merged()

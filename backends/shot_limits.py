@@ -1,7 +1,7 @@
 """The shots that a backend accepts for one circuit, and jobs that keep to them.
 
-A circuit with its shots is what vendors call a task, and each may have a fee. A row that is due
-fewer shots than the least is run with the least all the same. The surplus is its padding.
+Vendors call one circuit with its shots a task, and may charge a fee for each. A row that needs
+fewer shots than the minimum runs with the minimum, and the extra shots are its "padding".
 """
 
 from collections import defaultdict
@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from hybrid.backends.errors import HybridError
 from hybrid.backends.packing import INDEPENDENT_SHOTS, BatchPiece, JobOrder, JobShare
 
-# No task is that long, and sums of such counts still fit in 64 bits.
+# Stands for "no upper limit". Sums of such counts still fit in 64 bits.
 _UNLIMITED = 2**40
 
 
@@ -30,7 +30,7 @@ class ShotLimits:
 
     @classmethod
     def of(cls, given: Any) -> "ShotLimits | None":
-        """Return the argument `shots_per_circuit` as limits, or refuse it."""
+        """Return the user's `shots_per_circuit` as limits, or raise if it is invalid."""
         if given is None:
             return None
         pair = tuple(given) if isinstance(given, Sequence | np.ndarray) else ()
@@ -52,11 +52,11 @@ class ShotLimits:
         return -(-shots // self.most)
 
     def padding(self, shots: NDArray[np.int64]) -> NDArray[np.int64]:
-        """Return the shots that those tasks run beyond each count."""
+        """Return, for each of these counts, the extra shots that its tasks must run."""
         return (self.num_tasks(shots) * self.least - shots).clip(min=0)
 
     def split(self, shots: int) -> list[int]:
-        """Return the sizes of those tasks. All but one are at a limit, so that they share jobs.
+        """Return the shots of each task for one count. All but one are at a limit, to share jobs.
 
         >>> [ShotLimits(100, 5000).split(shots) for shots in (2, 777, 10_030)]
         [[100], [777], [5000, 4930, 100]]
@@ -67,7 +67,7 @@ class ShotLimits:
 
 
 def reported_limits(backend: Any) -> ShotLimits | None:
-    """Return the limits that a backend tells, if it does. Each vendor has a place of its own."""
+    """Return the limits that a backend reports, if any. Each vendor keeps them somewhere else."""
     braket = ("_device", "properties", "service", "shotsRange")
     aqt_and_others = getattr(backend, "MAX_SHOTS", None) or getattr(backend, "max_shots", None)
     for told in (
@@ -80,14 +80,14 @@ def reported_limits(backend: Any) -> ShotLimits | None:
     return None
 
 
-def by_task(
+def pack_by_task(
     shots: Sequence[NDArray[np.int64]],
     shares: Sequence[JobShare],
     limits: ShotLimits,
     *,
     independent_rows: bool,
 ) -> Iterator[JobOrder]:
-    """Yield jobs that run at least `shots` in the fewest tasks. Those of one size share jobs.
+    """Yield jobs that run at least `shots` in the fewest tasks. Tasks of one size share jobs.
 
     Args:
         shots, shares: For each batch, the shots of its rows and the share of a job that one fills.

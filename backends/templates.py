@@ -1,4 +1,4 @@
-"""Read a template, and remember what was worked out for it."""
+"""Inspect a template's instructions, and cache what is computed from it."""
 
 import weakref
 from collections.abc import Callable, Collection, Hashable, Iterator
@@ -9,23 +9,23 @@ from qiskit.circuit import Clbit
 
 Value = TypeVar("Value")
 
-# In a template's metadata: it is already in the chip's instructions, on each patch of the run.
+# A metadata key: the template is already in the chip's gates, with a copy on each patch of the run.
 PLACED = "placed"
-# In a template's metadata: its compiled form for each patch, which is to be used as it is.
+# A metadata key: the template's compiled circuit for each patch, to be used as it is.
 COMPILED = "compiled"
 
-_MEMORY: dict[int, dict[Hashable, Any]] = {}
+_CACHES: dict[int, dict[Hashable, Any]] = {}
 
 
 def remembered(template: object, key: Hashable, compute: Callable[[], Value]) -> Value:
-    """Return `compute()`, or what it gave for this very `template` and `key` before.
+    """Return `compute()`, cached under `key` for this very object `template`.
 
-    The answer is kept for as long as the template lives, so it must not refer to the template.
+    The cache lasts as long as the object does, so the result must not refer to it.
     """
-    if id(template) not in _MEMORY:
-        _MEMORY[id(template)] = {}
-        weakref.finalize(template, _MEMORY.pop, id(template), None)
-    answers = _MEMORY[id(template)]
+    if id(template) not in _CACHES:
+        _CACHES[id(template)] = {}
+        weakref.finalize(template, _CACHES.pop, id(template), None)
+    answers = _CACHES[id(template)]
     if key not in answers:
         answers[key] = compute()
     answer: Value = answers[key]
@@ -49,7 +49,7 @@ def steps(circuit: QuantumCircuit) -> Iterator[tuple[str, tuple[int, ...]]]:
 
 
 def part_on(circuit: QuantumCircuit, qubits: Collection[int]) -> QuantumCircuit:
-    """Return the instructions that act on these qubits, none of which touch any other."""
+    """Return the instructions on `qubits`. No instruction may join these to other qubits."""
     own, part = {circuit.qubits[qubit] for qubit in qubits}, circuit.copy_empty_like()
     for instruction in circuit.data:
         if instruction.qubits[0] in own:

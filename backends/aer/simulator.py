@@ -22,11 +22,11 @@ from hybrid.backends.packing import (
     BatchPiece,
     JobOrder,
     JobShare,
-    in_few_sizes,
     one_job_per_count,
+    pack_in_few_sizes,
 )
 from hybrid.backends.pubs import sample
-from hybrid.backends.shot_limits import ShotLimits, by_task
+from hybrid.backends.shot_limits import ShotLimits, pack_by_task
 from hybrid.backends.templates import remembered
 
 # Aer copies the circuit for each row, and returns a table for each. These bound both in a job.
@@ -108,13 +108,15 @@ def _pack(batch: Batch | AdaptiveProgram, limits: ShotLimits | None) -> Iterator
         circuit = _fastest(circuit, batch.shots)
     step = max(min(_MAX_GATES // len(circuit), _MAX_AMPLITUDES >> circuit.num_qubits), 1)
     if limits:
-        yield from by_task([batch.shots], [JobShare(1 / step, 0)], limits, independent_rows=False)
+        yield from pack_by_task(
+            [batch.shots], [JobShare(1 / step, 0)], limits, independent_rows=False
+        )
     elif "columns" in circuit.metadata:
         for part in np.array_split(rows, -(-len(rows) // step)):
             yield {0: BatchPiece(part, batch.shots[part])}
     elif resets or circuit.metadata["dynamic"]:
         share = JobShare(row=min(len(circuit) / _MAX_GATES, 1), shot=2**-16)
-        yield from in_few_sizes([batch.shots], [share], most=INDEPENDENT_SHOTS, overhead=2)
+        yield from pack_in_few_sizes([batch.shots], [share], most=INDEPENDENT_SHOTS, overhead=2)
     else:
         yield from one_job_per_count(0, batch.shots)
 

@@ -1,4 +1,4 @@
-"""The jobs of an IBM account: find them, follow them, read them, and see what they cost."""
+"""The jobs of an IBM account: find them by tag, poll them, and read their results and charges."""
 
 import time
 from collections.abc import Callable, Sequence
@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from hybrid.backends.batch import Batch, Counts
 from hybrid.backends.errors import BackendError, JobError, LostResultError, UnknownJobError
-from hybrid.backends.ibm.retries import PAUSES, ask, http_status
+from hybrid.backends.ibm.retries import PAUSES, http_status, with_retries
 from hybrid.backends.pubs import read
 
 Value = TypeVar("Value")
@@ -17,18 +17,19 @@ ENDED = ("DONE", "ERROR", "CANCELLED")
 # IBM's words for a job that met its time cap, which checkpoints hold in a job's `error`.
 TOO_LONG = "ran longer than maximum execution time"
 WRITE_OFF = "run `hybrid cancel --write-off` on the checkpoint, and then the same call"
-_LONGEST_POLL = 10.0
-# By IBM's pricing type. Every other type is paid for.
-_PRICING = {"free": "is free", "trial": "is on a free trial", "unknown": "may cost money"}
+_MAX_POLL_SECONDS = 10.0
+# How to describe each of IBM's pricing types. Any other type costs money.
+_PRICE_WORDING = {"free": "is free", "trial": "is on a free trial", "unknown": "may cost money"}
 
 
 @dataclass(frozen=True, eq=False)
 class Account:
-    """A `QiskitRuntimeService`, as one run uses it. Only `cancel` changes anything.
+    """A `QiskitRuntimeService`, as one run uses it. Only `cancel` changes anything at IBM.
 
     Attributes:
-        instance: The CRN to which the run last submitted. If none is known, all are searched.
-        pauses: The seconds before each new try at a request that fails.
+        instance: The CRN of the instance to which the run last submitted. With `None`, all of the
+            account's instances are searched.
+        pauses: The seconds to wait before each retry of a failed request.
     """
 
     service: Any
@@ -37,7 +38,7 @@ class Account:
     _jobs: dict[str, Any] = field(default_factory=dict, repr=False)
 
     def find(self, tag: str) -> list[str]:
-        """Return the ids of the jobs with this tag, the furthest first.
+        """Return the ids of the jobs with this tag, the one nearest to a result first.
 
         There can be several, as release 0.1 let IBM's client repeat a submission.
         """
@@ -57,25 +58,27 @@ class Account:
         pause = 0.5
         while (state := self.state(job_id)) not in ENDED:
             time.sleep(pause)
-            pause = min(1.2 * pause, _LONGEST_POLL)
+            pause = min(1.2 * pause, _MAX_POLL_SECONDS)
         return state
 
     def counts(self, job_id: str, batches: Sequence[Batch]) -> list[Counts]:
-        """Return what a job that is DONE read for the batches that it was given."""
+        """Return the counts of a job that is DONE, for each of the `batches` that it ran."""
         for pause in (0, *self.pauses):
             time.sleep(pause)
             try:
                 return read(self._request(job_id, lambda job: job.result()), batches)
             except UnknownJobError:
-                raise _lost(job_id, "no longer has its result (404)") from None
+                raise _lost_result_error(job_id, "no longer has its result (404)") from None
             except JobError:
                 continue
             except BackendError as error:
                 if http_status(error) is not None:
                     raise
                 cause = error.__cause__ or error
-                raise _lost(job_id, f"gives a result that cannot be read ({cause})") from error
-        raise _lost(job_id, "keeps giving an empty result")
+                raise _lost_result_error(
+                    job_id, f"gives a result that cannot be read ({cause})"
+                ) from error
+        raise _lost_result_error(job_id, "keeps giving an empty result")
 
     def reason(self, job_id: str) -> str:
         """Say why a job ended in ERROR."""
@@ -117,8 +120,10 @@ class Account:
         """Return the seconds that the instance has left, where the service gives a limit."""
         assert self.instance is not None
         with suppress(BackendError):
-            self.impatient()._activate(self.instance)
-            seconds: float | None = ask(self.service.usage, ()).get("usage_remaining_seconds")
+            self.without_retries()._activate(self.instance)
+            seconds: float | None = with_retries(self.service.usage, ()).get(
+                "usage_remaining_seconds"
+            )
             return seconds
         return None
 
@@ -127,11 +132,11 @@ class Account:
         known = {it["crn"]: it for it in self._ask(self.service.instances)}.get(self.instance, {})
         name, pricing = known.get("name") or self.instance, known.get("pricing_type", "unknown")
         plan = f" ({known['plan']} plan)" if known.get("plan") else ""
-        price = _PRICING.get(pricing, "costs money")
+        price = _PRICE_WORDING.get(pricing, "costs money")
         return f"the instance {name!r}{plan}, which {price}"
 
-    def impatient(self) -> "Account":
-        """Return the account for requests that are not worth a second try."""
+    def without_retries(self) -> "Account":
+        """Return the same account, but with no retry of a failed request."""
         return replace(self, pauses=())
 
     def _request(self, job_id: str, request: Callable[[Any], Value]) -> Value:
@@ -140,10 +145,10 @@ class Account:
                 self._jobs[job_id] = self._fetch(job_id)
             return self._ask(lambda: request(self._jobs[job_id]))
         except UnknownJobError as error:
-            raise self._unknown(f"IBM's service knows no job {job_id} (404)") from error
+            raise self._unknown_job_error(f"IBM's service knows no job {job_id} (404)") from error
 
     def _fetch(self, job_id: str) -> Any:
-        """The service searches only the instances that it has opened, so open the others too."""
+        """Fetch a job from any instance. The service searches only those it has opened."""
         for instance in dict.fromkeys([None, self.instance, *self._instances()]):
             with suppress(UnknownJobError):
                 if instance is not None:
@@ -152,12 +157,12 @@ class Account:
         raise UnknownJobError(job_id)
 
     def _activate(self, instance: str) -> None:
-        """Make the service's next request go to `instance`, which only a listing can do."""
+        """Make `instance` the service's active one. Listing its jobs is the only way to do so."""
         self._list(instance, "hybrid")
 
     def _list(self, instance: str, tag: str) -> list[Any]:
         if instance not in self._instances():
-            raise self._unknown("This account cannot see the run's jobs")
+            raise self._unknown_job_error("This account cannot see the run's jobs")
         return self._ask(
             lambda: list(self.service.jobs(instance=instance, job_tags=[tag], limit=None))
         )
@@ -165,7 +170,7 @@ class Account:
     def _instances(self) -> list[str]:
         return [instance["crn"] for instance in self._ask(self.service.instances)]
 
-    def _unknown(self, finding: str) -> UnknownJobError:
+    def _unknown_job_error(self, finding: str) -> UnknownJobError:
         where = f", on {self.instance}" if self.instance else ""
         return UnknownJobError(
             f"{finding}. Use the account that submitted the run{where}. If its jobs are gone for "
@@ -173,10 +178,10 @@ class Account:
         )
 
     def _ask(self, request: Callable[[], Value]) -> Value:
-        return ask(request, self.pauses)
+        return with_retries(request, self.pauses)
 
 
-def _lost(job_id: str, what: str) -> LostResultError:
+def _lost_result_error(job_id: str, what: str) -> LostResultError:
     return LostResultError(
         f"Job {job_id} finished, but IBM's service {what}. To pay for it again, {WRITE_OFF}."
     )

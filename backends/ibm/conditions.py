@@ -1,4 +1,4 @@
-"""The control flow that IBM's devices run, and the measured data that it makes them broadcast."""
+"""Check a circuit's control flow against IBM's limits, and count the bits that it broadcasts."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -9,7 +9,7 @@ from qiskit.circuit.classical import expr, types
 
 from hybrid.backends.errors import BackendError
 
-_MAX_OPERAND = 32
+_MAX_OPERAND_BITS = 32
 _KNOWN_OPERATORS = frozenset(
     {"BIT_NOT", "BIT_AND", "BIT_OR", "BIT_XOR", "LOGIC_NOT", "LOGIC_AND", "LOGIC_OR"}
     | {"EQUAL", "NOT_EQUAL", "LESS", "LESS_EQUAL", "GREATER", "GREATER_EQUAL"}
@@ -19,7 +19,7 @@ _KNOWN_OPERATORS = frozenset(
 def check_control_flow(circuit: QuantumCircuit) -> None:
     """Refuse a circuit with anything but flat `if` blocks, on conditions that are known to work."""
     if circuit.num_vars or "store" in circuit.count_ops():
-        raise _unknown("a classical variable or a store")
+        raise _unsupported("a classical variable or a store")
     for operation in (step.operation for step in circuit.data if step.is_control_flow()):
         inside = [step for block in operation.blocks for step in block.data]
         if operation.name != "if_else" or any(
@@ -30,10 +30,10 @@ def check_control_flow(circuit: QuantumCircuit) -> None:
                 "IBM's devices run only flat `if` blocks with no measurement or reset inside. "
                 "Use the default simulator."
             )
-        if (widest := max(map(len, _operands(operation.condition)), default=0)) > _MAX_OPERAND:
+        if (widest := max(map(len, _operands(operation.condition)), default=0)) > _MAX_OPERAND_BITS:
             raise BackendError(
                 f"A condition reads {widest} bits at once, and IBM's devices allow "
-                f"{_MAX_OPERAND}. Give fewer qubits, or use the default simulator."
+                f"{_MAX_OPERAND_BITS}. Give fewer qubits, or use the default simulator."
             )
         _check_condition(operation.condition)
 
@@ -63,9 +63,9 @@ def _check_condition(node: Any) -> None:
     match node:
         case (source, value):
             if int(value) >> (len(source) if isinstance(source, ClassicalRegister) else 1):
-                raise _unknown(f"a comparison with {value}, which its bits cannot hold")
+                raise _unsupported(f"a comparison with {value}, which its bits cannot hold")
         case expr.Unary() | expr.Binary() if node.op.name not in _KNOWN_OPERATORS:
-            raise _unknown(f"the operator {node.op.name.lower()}")
+            raise _unsupported(f"the operator {node.op.name.lower()}")
         case expr.Unary():
             _check_condition(node.operand)
         case expr.Binary():
@@ -74,10 +74,10 @@ def _check_condition(node: Any) -> None:
         case expr.Var() | expr.Value() if node.type.kind in (types.Bool, types.Uint):
             pass
         case _:
-            raise _unknown(f"an expression of the kind {type(node).__name__}")
+            raise _unsupported(f"an expression of the kind {type(node).__name__}")
 
 
-def _unknown(what: str) -> BackendError:
+def _unsupported(what: str) -> BackendError:
     return BackendError(
         f"The circuit's classical logic uses {what}, and that is not known to work on IBM's "
         "devices. Compare measured bits and combine them with and, or, xor and not."

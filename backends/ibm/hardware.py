@@ -18,17 +18,19 @@ from hybrid.backends.errors import BackendError, JobError
 from hybrid.backends.ibm.account import Account
 from hybrid.backends.ibm.internals import check_client, instance_of, without_repeats
 from hybrid.backends.ibm.modes import default_mode, job_mode
-from hybrid.backends.ibm.retries import ask, check_access, http_status
+from hybrid.backends.ibm.retries import check_access, http_status, with_retries
 from hybrid.backends.ibm.sampler import IBMDevice
-from hybrid.backends.layout.patches import works
+from hybrid.backends.layout.patches import patch_is_working
 from hybrid.backends.pubs import submit
 
-# IBM takes five jobs a minute from each user. One second is to spare.
-_JOBS_PER_WINDOW, _WINDOW = 5, 61.0
-# The seconds to wait after each 429, which means that the user submits from elsewhere too.
-_BACKOFF = (15, 30, 60, 60, 120, 120, 240)
-# The seconds in which a job whose submission got no answer would show in a listing.
-_LISTING_DELAY = 5
+# IBM takes five jobs a minute from each user. The window has one second of margin.
+_JOBS_PER_WINDOW = 5
+_WINDOW_SECONDS = 61.0
+# The waits after each HTTP 429 (too many requests), which means that the user submits from
+# elsewhere too.
+_BACKOFF_SECONDS = (15, 30, 60, 60, 120, 120, 240)
+# After a submission that got no answer, the wait until its job, if any, shows in a listing.
+_LISTING_DELAY_SECONDS = 5
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -47,7 +49,7 @@ class Hardware(IBMDevice):
 
     @property
     def billed_while_open(self) -> bool:
-        """Whether its jobs go in a Session. To IBM's client, a Batch is a kind of Session."""
+        """Whether jobs go in a Session. A Batch subclasses Session, but is billed by the job."""
         mode = self.sampler.mode
         return isinstance(mode, runtime.Session) and not isinstance(mode, runtime.Batch)
 
@@ -63,23 +65,23 @@ class Hardware(IBMDevice):
 
     @cached_property
     def routing_target(self) -> Any:
-        """The chip without its faults, so that a run's circuits outlast a qubit that goes down."""
+        """The target with faulty qubits kept, so that a new fault does not change the routing."""
         return convert_to_target(self.backend.configuration())
 
     def on_instance(self, instance: str) -> Self:
-        """Return the same device on another instance, or on its own if that is out of reach."""
+        """Return the same device on `instance`, or unchanged if the account cannot reach that."""
         service = self.backend.service
         if instance != self.instance and any(
-            it["crn"] == instance for it in ask(service.instances)
+            it["crn"] == instance for it in with_retries(service.instances)
         ):
             with suppress(QiskitBackendNotFoundError):
                 return replace(self, backend=service.backend(self.name, instance=instance))
         return self
 
     def patch_works(self) -> bool:
-        """Read the latest calibration, and tell whether every patch is still whole."""
-        ask(self.backend.refresh)
-        return all(works(patch, self.backend) for patch in self.patches)
+        """Read the latest calibration, and tell whether all qubits and links in use still work."""
+        with_retries(self.backend.refresh)
+        return all(patch_is_working(patch, self.backend) for patch in self.patches)
 
     def run(self, batches: Sequence[Batch], seed: int) -> list[Counts]:
         """Refuse: a paid job must be recorded between its submission and its result."""
@@ -88,13 +90,13 @@ class Hardware(IBMDevice):
     def submit(
         self, batches: Sequence[Batch], tags: Sequence[str], account: Account, *, retry: bool
     ) -> list[str]:
-        """Start a job, and return what `account` finds under the last tag, which is its own.
+        """Submit a job, and return the ids that `account` finds under its unique tag, the last.
 
-        A `JobError` means that no job came of it. A retry goes in job mode, as the failure may be
-        that the Batch has expired.
+        A `JobError` means that no job was created. A retry goes in job mode, as the first try may
+        have failed because its Batch had expired.
         """
-        for backoff in _BACKOFF:
-            self._pace()
+        for backoff in _BACKOFF_SECONDS:
+            self._wait_for_rate_limit()
             try:
                 ids, refusal = [self._start(batches, tags, retry)], None
             except Exception as error:
@@ -104,7 +106,7 @@ class Hardware(IBMDevice):
             if status == 429:
                 time.sleep(backoff)
             elif status is not None and not 400 <= status < 500:
-                time.sleep(_LISTING_DELAY)
+                time.sleep(_LISTING_DELAY_SECONDS)
             # A request may have arrived although its answer did not.
             if ids := account.find(tags[-1]) or ids:
                 self._submitted.extend([time.monotonic()] * len(ids))
@@ -117,11 +119,11 @@ class Hardware(IBMDevice):
             "job is lost: run the same call again once your other submissions are through."
         )
 
-    def misreads(self, qubit: int) -> ReadoutErrors:
+    def reported_readout_errors(self, qubit: int) -> ReadoutErrors:
         """Return the readout errors of the last calibration. Twirling averages the two."""
-        known = ask(self.backend.properties).qubit_property(qubit)
+        known = with_retries(self.backend.properties).qubit_property(qubit)
         if self.sampler.options.twirling.enable_measure or "prob_meas1_prep0" not in known:
-            return super().misreads(qubit)
+            return super().reported_readout_errors(qubit)
         return float(known["prob_meas1_prep0"][0]), float(known["prob_meas0_prep1"][0])
 
     def _start(self, batches: Sequence[Batch], tags: Sequence[str], retry: bool) -> str:
@@ -131,6 +133,6 @@ class Hardware(IBMDevice):
         with without_repeats(self.backend.service):
             return str(submit(sampler, batches).job_id())
 
-    def _pace(self) -> None:
+    def _wait_for_rate_limit(self) -> None:
         if len(self._submitted) == _JOBS_PER_WINDOW:
-            time.sleep(max(self._submitted[0] + _WINDOW - time.monotonic(), 0))
+            time.sleep(max(self._submitted[0] + _WINDOW_SECONDS - time.monotonic(), 0))

@@ -14,7 +14,7 @@ SUPPORTED = "qiskit-ibm-runtime>=0.52,<0.53"
 
 
 def check_client(backend: Any) -> None:
-    """Refuse a client that lacks what keeps a job from being lost or paid for twice."""
+    """Raise if IBM's client lacks the internals that keep jobs from being lost or paid twice."""
     try:
         instance_of(backend)
         with without_repeats(backend.service):
@@ -24,7 +24,7 @@ def check_client(backend: Any) -> None:
 
 
 def unsupported_client(cause: Exception) -> BackendError:
-    """Return the error for a version of the client that lacks something."""
+    """Return the error for a version of IBM's client that lacks something that a run needs."""
     return BackendError(
         f"qiskit-ibm-runtime {version('qiskit-ibm-runtime')} lacks something that a run relies on "
         f"({cause}). Nothing was submitted. Install a version that works: pip install '{SUPPORTED}'"
@@ -43,7 +43,7 @@ def without_repeats(service: Any) -> Iterator[None]:
     adapters = [adapter for client in clients for adapter in client._session.adapters.values()]
     policies = {adapter: adapter.max_retries for adapter in adapters}
     for adapter, policy in policies.items():
-        # The plain class repeats only requests that are safe to repeat.
+        # Unlike IBM's subclass, urllib3's own `Retry` repeats only idempotent requests.
         adapter.max_retries = Retry(
             total=policy.total,
             connect=policy.connect,

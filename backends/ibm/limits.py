@@ -18,23 +18,28 @@ from hybrid.backends.templates import steps
 MAX_EXECUTIONS = 10**7
 SECONDS_PER_JOB = 2.0
 _MAX_SECONDS = 3 * 3600
-# The share of a job's time that is planned for, as durations are only estimates.
-_MARGIN = 2 / 3
+# A job is planned to take this fraction of its time limit, as durations are only estimates.
+_PLANNED_TIME_FRACTION = 2 / 3
 _MAX_INSTRUCTIONS = 26_800_000
 _MAX_BROADCASTS = 2400
-# A bound of our own on the parameter values in one upload.
-_MAX_VALUES = 2**21
+# Our own limit, not IBM's, on the parameter values in one job's upload.
+_MAX_PARAMETER_VALUES = 2**21
 
+# The control instructions that IBM counts for each operation on a qubit.
 _INSTRUCTIONS = {"rz": 1, "delay": 1, "sx": 2, "x": 2, "measure": 10, "reset": 17}
-_OTHER_GATE, _INITIALISATION = 5, 50
-# The most that twirling and dynamical decoupling add to a qubit, for each layer of a circuit.
+_OTHER_GATE_INSTRUCTIONS = 5
+_INITIALISATION_INSTRUCTIONS = 50
+# The most instructions that twirling and dynamical decoupling add to a qubit in each layer.
 _ADDED_PER_LAYER = 30
-_USUAL_DELAY, SECONDS_PER_SHOT = 250e-6, 350e-6
+# The seconds between shots, on a backend that reports none.
+_DEFAULT_REP_DELAY = 250e-6
+# IBM's rule of thumb, which is taken as the least time of a shot.
+SECONDS_PER_SHOT = 350e-6
 
 
 @dataclass(frozen=True)
 class CircuitCost:
-    """What one compiled circuit takes.
+    """The cost of one compiled circuit on a chip.
 
     Attributes:
         seconds: The device's time for one shot.
@@ -49,7 +54,7 @@ class CircuitCost:
 def circuit_cost(
     circuit: QuantumCircuit, backend: Any, rep_delay: float | None = None
 ) -> CircuitCost:
-    """Return what `circuit` takes on `backend`, counting every conditional gate.
+    """Return the cost of `circuit` on `backend`, as if every conditional gate ran.
 
     `rep_delay` is the seconds between shots, if not the backend's default.
     """
@@ -63,17 +68,19 @@ def circuit_cost(
         end = max(clock[qubit] for qubit in qubits) + duration
         for qubit in qubits:
             depth[qubit], clock[qubit] = layer, end
-            instructions[qubit] += _INSTRUCTIONS.get(name.removesuffix("_2"), _OTHER_GATE)
+            instructions[qubit] += _INSTRUCTIONS.get(
+                name.removesuffix("_2"), _OTHER_GATE_INSTRUCTIONS
+            )
     return CircuitCost(
         two_qubit_depth=max(depth.values()),
         seconds=shot_seconds(max(clock.values()), backend, rep_delay),
-        instructions=_INITIALISATION + max(instructions.values()),
+        instructions=_INITIALISATION_INSTRUCTIONS + max(instructions.values()),
     )
 
 
 def shot_seconds(circuit_seconds: float, backend: Any, rep_delay: float | None) -> float:
     """Return the device's time for one shot of a circuit that lasts this long."""
-    delay = rep_delay or configured(backend, "default_rep_delay") or _USUAL_DELAY
+    delay = rep_delay or configured(backend, "default_rep_delay") or _DEFAULT_REP_DELAY
     return max(delay + circuit_seconds, SECONDS_PER_SHOT)
 
 
@@ -85,7 +92,7 @@ def job_share(
     rep_delay: float | None = None,
     cap: float | None = None,
 ) -> JobShare:
-    """Return how much of a job a row of `circuit` fills, or refuse one that fits in none.
+    """Return the fraction of a job that a row of `circuit` fills. Raise if it fits in no job.
 
     Args:
         adds_gates: Whether twirling or dynamical decoupling will add gates.
@@ -93,7 +100,9 @@ def job_share(
     """
     check_control_flow(circuit)
     taken, broadcasts = circuit_cost(circuit, backend, rep_delay), count_broadcasts(circuit)
-    seconds = _MARGIN * (min(cap - SECONDS_PER_JOB, _MAX_SECONDS) if cap else _MAX_SECONDS)
+    seconds = _PLANNED_TIME_FRACTION * (
+        min(cap - SECONDS_PER_JOB, _MAX_SECONDS) if cap else _MAX_SECONDS
+    )
     if seconds < taken.seconds:
         raise BackendError(
             f"No shot fits in a max_execution_time of {cap} s, as a job takes about "
@@ -112,7 +121,9 @@ def job_share(
     values = circuit.num_parameters + 8
     return JobShare(
         row=max(
-            instructions / _MAX_INSTRUCTIONS, broadcasts / _MAX_BROADCASTS, values / _MAX_VALUES
+            instructions / _MAX_INSTRUCTIONS,
+            broadcasts / _MAX_BROADCASTS,
+            values / _MAX_PARAMETER_VALUES,
         ),
         shot=max(1 / MAX_EXECUTIONS, taken.seconds / seconds),
     )

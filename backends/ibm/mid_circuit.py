@@ -9,9 +9,10 @@ TUNED = {"measure": "measure_2", "reset": "reset_2"}
 
 
 def with_tuned_instructions(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:
-    """Return a compiled circuit with the tuned form, where it works, of all but its last readings.
+    """Return a compiled circuit whose mid-circuit measurements and resets are the tuned ones.
 
-    IBM's own pass would also take one that the calibration reports as broken.
+    IBM has a pass for this, but it would also use an instruction that the calibration reports as
+    broken.
     """
     used_later: set[object] = set()
     backwards = []

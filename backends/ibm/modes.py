@@ -5,7 +5,7 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import Any
 
-# Inside `batch_mode`, the Batch of each backend that has been given a job.
+# Inside `batch_mode`: the open Batch of each backend that has had a job, by the backend's name.
 _BATCHES: ContextVar[dict[str, Any] | None] = ContextVar("batches", default=None)
 
 
@@ -34,7 +34,7 @@ def default_mode(backend: Any) -> Any:
 
 @contextmanager
 def batch_mode() -> Iterator[None]:
-    """Put the jobs of the block in a Batch. It is closed at the end, which lets them finish."""
+    """Put the jobs of the `with` block in a Batch. Closing it at the end lets its jobs finish."""
     batches: dict[str, Any] = {}
     token = _BATCHES.set(batches)
     try:

@@ -1,4 +1,4 @@
-"""Tell a remote service's lasting refusals from its passing faults, and bear with the latter."""
+"""Retry a request to IBM's service after a transient fault, but not after a refusal."""
 
 import time
 from collections.abc import Callable, Sequence
@@ -8,12 +8,12 @@ from hybrid.backends.errors import BackendError, UnknownJobError
 
 Value = TypeVar("Value")
 
-# The seconds to wait before each new try at a service that does not answer.
+# The seconds to wait before each retry of a request.
 PAUSES: tuple[float, ...] = (1, 5, 20, 60)
 
 
-def ask(request: Callable[[], Value], pauses: Sequence[float] = PAUSES) -> Value:
-    """Make a request of IBM's service that is safe to repeat."""
+def with_retries(request: Callable[[], Value], pauses: Sequence[float] = PAUSES) -> Value:
+    """Return the answer to a request that is safe to repeat, retrying after transient faults."""
     remaining = iter(pauses)
     while True:
         try:
@@ -35,7 +35,7 @@ def ask(request: Callable[[], Value], pauses: Sequence[float] = PAUSES) -> Value
 
 
 def check_access(error: Exception) -> None:
-    """Raise if IBM's client failed because the account is not let in."""
+    """Raise if `error` means that the account is denied access."""
     if (status := http_status(error)) in (401, 403):
         raise BackendError(
             f"IBM's service denies this account access ({status}). No job is lost: save a valid "
@@ -44,9 +44,9 @@ def check_access(error: Exception) -> None:
 
 
 def http_status(error: BaseException | None) -> int | None:
-    """Return the status behind an error of IBM's client: -1 if no answer came, or `None`.
+    """Return the HTTP status behind an error: -1 if no answer came, `None` if no request failed.
 
-    The client wraps its errors `from None`, which hides their context but keeps it.
+    IBM's client re-raises `from None`, which hides the original error but keeps it as the context.
     """
     from qiskit_ibm_runtime.api.exceptions import RequestsApiError
     from qiskit_ibm_runtime.exceptions import IBMNotAuthorizedError

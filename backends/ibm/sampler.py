@@ -21,15 +21,15 @@ from hybrid.backends.device import Device
 from hybrid.backends.errors import BackendError
 from hybrid.backends.ibm.limits import configured, job_share
 from hybrid.backends.ibm.mid_circuit import TUNED, with_tuned_instructions
-from hybrid.backends.layout.copies import run_apart
-from hybrid.backends.layout.patches import restrict
-from hybrid.backends.packing import INDEPENDENT_SHOTS, JobOrder, JobShare, in_few_sizes
+from hybrid.backends.layout.copies import run_patches_separately
+from hybrid.backends.layout.patches import restrict_target
+from hybrid.backends.packing import INDEPENDENT_SHOTS, JobOrder, JobShare, pack_in_few_sizes
 from hybrid.backends.pubs import sample
-from hybrid.backends.shot_limits import by_task
+from hybrid.backends.shot_limits import pack_by_task
 from hybrid.backends.templates import PLACED, remembered
 
-# How many more rows are worth running to save a job, with its two seconds and its queue.
-_JOB_IN_ROWS = 2000
+# Starting a job, with its two seconds and its queue, is taken to cost as much as this many rows.
+_JOB_COST_IN_ROWS = 2000
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -73,7 +73,7 @@ class IBMDevice(Device):
             merged = SamplerOptions(**(dict(self.sampler.options) | dict(options)))
         except (TypeError, ValueError) as error:
             raise BackendError(
-                f"IBM's sampler does not take these options: {_complaints(error)}. "
+                f"IBM's sampler does not take these options: {_validation_errors(error)}. "
                 "See qiskit_ibm_runtime.SamplerOptions."
             ) from error
         sampler = copy.copy(self.sampler)
@@ -84,14 +84,14 @@ class IBMDevice(Device):
         """Return `template` in the chip's instruction set, with at least one parameter."""
         circuit = super().compile(template)
         # IBM's twirling knows only the plain instructions.
-        if self._tuned and not (
+        if self._tuned_instructions and not (
             self.uniform_readout or self._twirled or PLACED in template.metadata
         ):
             tune = partial(with_tuned_instructions, circuit, self.backend.target)
             circuit = remembered(circuit, ("tuned", self.name), tune)
         if circuit.num_parameters:
             return circuit
-        return remembered(circuit, "repeatable", lambda: self._repeatable(circuit))
+        return remembered(circuit, "repeatable", lambda: self._with_dummy_parameter(circuit))
 
     def pack(self, batches: Sequence[Batch | AdaptiveProgram]) -> Iterable[JobOrder]:
         """Return few jobs, each with one shot count and within every limit."""
@@ -104,12 +104,14 @@ class IBMDevice(Device):
             )
         shots, shares = [batch.shots for batch in batches], self._job_shares(batches)
         if limits := self.shot_limits:
-            return by_task(shots, shares, limits, independent_rows=self.independent_rows)
-        # Rows of at most an eighth of a job leave little of it empty.
+            return pack_by_task(shots, shares, limits, independent_rows=self.independent_rows)
+        # Keep each row to an eighth of a job, so that packing leaves little of a job empty.
         most = min(self._most_shots, *(math.ceil(1 / (8 * share.shot)) for share in shares))
         if self._twirled:
-            most = min(most, int(self._largest(np.concatenate(shots)).max()))
-        return in_few_sizes(shots, shares, most=most, overhead=_JOB_IN_ROWS, largest=self._largest)
+            most = min(most, int(self._max_shots_per_row(np.concatenate(shots)).max()))
+        return pack_in_few_sizes(
+            shots, shares, most=most, overhead=_JOB_COST_IN_ROWS, largest=self._max_shots_per_row
+        )
 
     def holds(self, batches: Sequence[Batch | AdaptiveProgram]) -> bool:
         """Tell whether one job of these compiled batches is within every limit."""
@@ -134,8 +136,8 @@ class IBMDevice(Device):
             if isinstance(it, Batch)
         ]
 
-    def _largest(self, shots: NDArray[np.int64]) -> NDArray[np.int64]:
-        """Return the shots of one randomisation by IBM's rule, for circuits with these shots."""
+    def _max_shots_per_row(self, shots: NDArray[np.int64]) -> NDArray[np.int64]:
+        """Return the shots of one twirling randomisation by IBM's rule, or else `shots`."""
         twirling = self.sampler.options.twirling
         if not self._twirled:
             return shots
@@ -150,7 +152,7 @@ class IBMDevice(Device):
         return configured(self.backend, "max_shots") or 100_000
 
     @property
-    def _tuned(self) -> list[str]:
+    def _tuned_instructions(self) -> list[str]:
         """The instructions for mid-circuit use that the chip has."""
         return [name for name in TUNED.values() if name in self._gates]
 
@@ -172,8 +174,8 @@ class IBMDevice(Device):
         SamplerV2.__init__(sampler, mode=mode, options=options)
         return sampler
 
-    def _repeatable(self, circuit: QuantumCircuit) -> QuantumCircuit:
-        """Add a free rotation of |0> about Z, as a PUB needs a parameter to have several rows."""
+    def _with_dummy_parameter(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        """Add a noiseless rz on |0>, as a PUB needs a parameter to have several rows."""
         assert self.patch is not None
         result = circuit.copy_empty_like()
         result.rz(Parameter("repeat"), self.patch.qubits[0])
@@ -186,8 +188,8 @@ class FakeIBMDevice(IBMDevice):
 
     def run(self, batches: Sequence[Batch], seed: int) -> list[Counts]:
         """Run one job through IBM's sampler in local mode."""
-        if self.spares:
-            return run_apart(batches, seed, self)
+        if self.extra_patches:
+            return run_patches_separately(batches, seed, self)
         for batch in batches:
             check_width(batch.template, self.name)
         sampler = self._sampler_on(self._simulator)
@@ -196,11 +198,11 @@ class FakeIBMDevice(IBMDevice):
 
     @property
     def runs_in_workers(self) -> bool:
-        """Whether the sampler is IBM's own, which keeps nothing that its user would miss."""
+        """Whether the sampler is IBM's own class. A subclass may keep state that its user reads."""
         return type(self.sampler) is SamplerV2
 
     @property
-    def runs_apart(self) -> bool:
+    def simulates_patches_separately(self) -> bool:
         """Always, as each patch has a noise model of its own."""
         return True
 
@@ -210,11 +212,11 @@ class FakeIBMDevice(IBMDevice):
 
     @cached_property
     def _simulator(self) -> AerSimulator:
-        """The patch alone, as the noise model of a whole chip costs seconds for each PUB."""
+        """A simulator of the patch alone, as a whole chip's noise model costs seconds a PUB."""
         assert self.patch is not None
-        target = restrict(self.backend.target, self.patch, compact=False)
+        target = restrict_target(self.backend.target, self.patch, compact=False)
         noise = NoiseModel.from_backend(AerSimulator(target=target))
-        for name in self._tuned:
+        for name in self._tuned_instructions:
             properties = dict(self.backend.target[name])
             target.add_instruction(self.backend.target.operation_from_name(name), properties, name)
         return _ChipModel(target=target, noise_model=noise)
@@ -223,7 +225,8 @@ class FakeIBMDevice(IBMDevice):
 class _ChipModel(AerSimulator):
     """Aer as IBM's sampler calls it: once for each PUB, after any twirling and decoupling.
 
-    It schedules the circuit, and never uses a seed twice. Local mode gives all PUBs the same one.
+    It schedules each circuit, so that idle qubits get noise. It also gives each PUB its own seed,
+    where IBM's local mode would give all the same one.
     """
 
     _calls = 0
@@ -236,8 +239,8 @@ class _ChipModel(AerSimulator):
         return super().run(circuits, parameter_binds, **options)
 
 
-def _complaints(error: Exception) -> str:
-    """Return pydantic's report on one line."""
+def _validation_errors(error: Exception) -> str:
+    """Return the text of pydantic's `ValidationError` on one line."""
     if not hasattr(error, "errors"):
         return str(error)
     return "; ".join(f"{'.'.join(map(str, it['loc']))}: {it['msg']}" for it in error.errors())

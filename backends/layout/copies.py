@@ -1,7 +1,8 @@
 """Run rows side by side, each on its own patch of a chip.
 
-Jobs and checkpoints keep the rows of the batches as they are, so that every shot counts. Only on
-the way to the device are they joined: on k patches, row i of a piece runs on patch i mod k.
+Jobs and checkpoints hold the batches' own rows, so that every shot is accounted for. Rows are
+merged into wide circuits only on the way to the device: with k patches, row i of a `BatchPiece`
+runs on patch i mod k.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -34,15 +35,15 @@ def patch_of(counts: Counts) -> NDArray[np.int64]:
 
 def pack(batches: Sequence[Work], device: Device) -> Iterable[JobOrder]:
     """Return jobs that together run exactly the shots of these batches, on all patches at once."""
-    if not device.spares:
+    if not device.extra_patches:
         return device.pack(compiled(batches, device))
-    # Rows share a line in equal parts, which must be as long as the backend wants.
+    # Shots are shared among the patches in units of the backend's least shots for one circuit.
     least = device.shot_limits.least if device.shot_limits else 1
     assignments = [
         _assign_to_patches(-(-batch.shots // least), len(device.patches)) for batch in batches
     ]
     joint = []
-    for batch, (_, shots) in zip(_circuits(batches), assignments, strict=True):
+    for batch, (_, shots) in zip(_only_batches(batches), assignments, strict=True):
         circuit = side_by_side(batch.template, device.per_patch)
         values = np.broadcast_to(0.0, (len(shots), circuit.num_parameters))
         joint.append(Batch(circuit, values, least * shots))
@@ -54,14 +55,14 @@ def pack(batches: Sequence[Work], device: Device) -> Iterable[JobOrder]:
 
 def compiled(batches: Sequence[Work], device: Device) -> list[Work]:
     """Return the batches of a job as the device gets them."""
-    if not device.spares:
+    if not device.extra_patches:
         return [
             rebind(batch, device.compile(batch.template)) if isinstance(batch, Batch) else batch
             for batch in batches
         ]
     result: list[Work] = []
-    for batch in _circuits(batches):
-        for rows, per_patch in _groups(len(batch.shots), device):
+    for batch in _only_batches(batches):
+        for rows, per_patch in _group_rows(len(batch.shots), device):
             own = [rebind(batch, single.compile(batch.template)).values for single in per_patch]
             values = np.hstack([table[column] for table, column in zip(own, rows.T, strict=True)])
             circuit = side_by_side(batch.template, per_patch)
@@ -70,44 +71,50 @@ def compiled(batches: Sequence[Work], device: Device) -> list[Work]:
 
 
 def result_shapes(batches: Sequence[Work], device: Device) -> list[Work]:
-    """Return batches with the registers, rows and shots of the `compiled` ones, to read results."""
-    if not device.spares:
+    """Return stand-ins for the compiled batches, for reading results without compiling.
+
+    They have the same classical registers, rows and shots, but no gates.
+    """
+    if not device.extra_patches:
         return list(batches)
     return [
         Batch(
             registers(batch.template, len(per_patch)), np.zeros(rows.shape), batch.shots[rows[:, 0]]
         )
-        for batch in _circuits(batches)
-        for rows, per_patch in _groups(len(batch.shots), device)
+        for batch in _only_batches(batches)
+        for rows, per_patch in _group_rows(len(batch.shots), device)
     ]
 
 
-def by_piece(counts: Iterable[Counts], order: JobOrder, device: Device) -> tuple[Counts, ...]:
-    """Return the counts of each piece of a job, given those of its `compiled` batches."""
-    if not device.spares:
+def counts_by_piece(
+    counts: Iterable[Counts], order: JobOrder, device: Device
+) -> tuple[Counts, ...]:
+    """Return the counts of each piece of a job, given the counts of its compiled batches."""
+    if not device.extra_patches:
         return tuple(counts)
     remaining = iter(counts)
 
     def parts(piece: BatchPiece) -> Iterator[Counts]:
-        for rows, per_patch in _groups(len(piece.rows), device):
+        for rows, per_patch in _group_rows(len(piece.rows), device):
             read = next(remaining)
             for column, bits in zip(rows.T, np.hsplit(read.bits, len(per_patch)), strict=True):
                 yield Counts(column[read.row], bits, read.count)
 
-    return tuple(_distinct(_concatenated(list(parts(piece)))) for piece in order.values())
+    # Nearly every shot of the whole chip is distinct, but the bits of one patch repeat.
+    return tuple(_concatenated(list(parts(piece))).merged() for piece in order.values())
 
 
-def joined(parts: Sequence[tuple[BatchPiece, Counts]], device: Device) -> Counts:
-    """Return the counts of a batch, given those of its pieces."""
+def join_pieces(parts: Sequence[tuple[BatchPiece, Counts]], device: Device) -> Counts:
+    """Return the counts of a batch, given the counts of its pieces."""
     counts = _concatenated([Counts(piece.rows[it.row], it.bits, it.count) for piece, it in parts])
-    if not device.spares:
+    if not device.extra_patches:
         return counts
     patch = np.concatenate([it.row for _, it in parts]) % len(device.patches)
     return PlacedCounts(counts.row, counts.bits, counts.count, patch)
 
 
-def run_apart(batches: Sequence[Batch], seed: int, device: Device) -> list[Counts]:
-    """Run a job whose batches each lie on one patch, patch by patch."""
+def run_patches_separately(batches: Sequence[Batch], seed: int, device: Device) -> list[Counts]:
+    """Run a job on a simulator one patch at a time. Each of its batches lies on one patch."""
     homes = [next(steps(batch.template))[1][0] for batch in batches]
     counts: dict[int, Counts] = {}
     rng = np.random.default_rng(seed)
@@ -121,10 +128,11 @@ def run_apart(batches: Sequence[Batch], seed: int, device: Device) -> list[Count
 def _assign_to_patches(
     shots: NDArray[np.int64], patches: int
 ) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """Return a table with a line for each joint circuit, and the shots of each line.
+    """Return which row runs on each patch in each wide circuit, and each wide circuit's shots.
 
-    A line names the row that runs on each patch, or -1 for none. A row runs on all patches for
-    as many shots as it can. The rest share lines of one shot.
+    The table has the shape (wide circuits, patches), with -1 for an idle patch. Each row first runs
+    on all patches at once, for as many shots as divide evenly. The shots that are left over, of all
+    rows, share wide circuits of one shot.
 
     >>> [part.tolist() for part in _assign_to_patches(np.array([7, 1, 2]), 3)]
     [[[0, 0, 0], [0, 1, 2], [2, -1, -1]], [2, 1, 1]]
@@ -141,19 +149,23 @@ def _rows_of(piece: BatchPiece, lines: NDArray[np.int64]) -> BatchPiece:
     return BatchPiece(rows[rows >= 0], shots[rows >= 0])
 
 
-def _groups(count: int, device: Device) -> list[tuple[NDArray[np.int64], Sequence[Device]]]:
-    """Return the circuits for `count` rows: a table with a column for each patch, and those."""
+def _group_rows(count: int, device: Device) -> list[tuple[NDArray[np.int64], Sequence[Device]]]:
+    """Group `count` rows into wide circuits.
+
+    Each group is a table of row numbers, shaped (wide circuits, patches), with the devices of those
+    patches.
+    """
     per_patch, rows = device.per_patch, np.arange(count)
     patches = len(per_patch)
-    if device.runs_apart:
+    if device.simulates_patches_separately:
         return [(rows[at::patches, None], [per_patch[at]]) for at in range(min(patches, count))]
     full, rest = np.split(rows, [count - count % patches])
     tables = full.reshape(-1, patches), rest[None]
     return [(table, per_patch[: table.shape[1]]) for table in tables if table.size]
 
 
-def _circuits(batches: Sequence[Work]) -> list[Batch]:
-    """A chip runs no adaptive programs, so this only narrows the type."""
+def _only_batches(batches: Sequence[Work]) -> list[Batch]:
+    """Narrow the type to `Batch`. Nothing is dropped, as a chip runs no `AdaptiveProgram`."""
     return [batch for batch in batches if isinstance(batch, Batch)]
 
 
@@ -163,13 +175,3 @@ def _concatenated(parts: Sequence[Counts]) -> Counts:
         bits=np.concatenate([part.bits for part in parts]),
         count=np.concatenate([part.count for part in parts]),
     )
-
-
-def _distinct(counts: Counts) -> Counts:
-    """Nearly every shot of a whole chip is distinct, but those of one patch repeat."""
-    packed = np.packbits(counts.bits, axis=1)
-    reading = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_inverse=True)[1]
-    cells = counts.row * len(reading) + reading
-    _, first, cell = np.unique(cells, return_index=True, return_inverse=True)
-    total = np.bincount(cell, counts.count).astype(np.int64)
-    return Counts(counts.row[first], counts.bits[first], total)

@@ -13,10 +13,10 @@ from hybrid.backends.compiling import transpile_for
 from hybrid.backends.errors import BackendError
 from hybrid.backends.templates import remembered, steps
 
-# A gate or a readout that fails this often is broken.
+# A gate or a readout with at least this error rate counts as broken.
 BROKEN = 0.4
-# How many of the patches that look best are tried on a real circuit.
-_FINALISTS = 4
+# The template is transpiled onto this many of the best-looking patches, to choose among them.
+_PATCHES_TRIED = 4
 
 Link = tuple[str, int, int]
 
@@ -34,28 +34,36 @@ class Patch:
 
 @dataclass(frozen=True, eq=False)
 class Chip:
-    """What works on a chip, and the errors that each qubit adds to a patch for one template.
+    """A chip's working qubits and links, with the errors that each would add to one template.
 
     Attributes:
+        links: The error rate of each two-qubit gate that works.
         readout: The readout error of each qubit that works.
-        prices: At [a][b], what qubit b adds if it is joined to its neighbour a.
+        added_errors: At [a][b], the expected errors per shot that qubit b adds to a patch by
+            joining it through its neighbour a.
     """
 
     links: dict[Link, float]
     readout: dict[int, float]
-    prices: dict[int, dict[int, float]]
+    added_errors: dict[int, dict[int, float]]
 
     @classmethod
     def of(cls, backend: Any, template: QuantumCircuit, size: int) -> "Chip":
-        """Return the chip of `backend`, priced for `template` on `size` qubits."""
-        links, readout = _links(backend), _readout(backend)
-        # How often a circuit uses a link, for each time that it reads a qubit.
+        """Return the backend's chip, with the errors expected for `template` on `size` qubits."""
+        links, readout = _working_links(backend), _working_readouts(backend)
+        # About how many two-qubit gates the template has on a link, for each qubit that it
+        # measures.
         usage = max(template.num_nonlocal_gates() / size, 1)
-        prices: dict[int, dict[int, float]] = {qubit: {} for qubit in range(backend.num_qubits)}
+        added_errors: dict[int, dict[int, float]] = {
+            qubit: {} for qubit in range(backend.num_qubits)
+        }
         for (_, a, b), error in links.items():
             if a in readout and b in readout:
-                prices[a][b], prices[b][a] = usage * error + readout[b], usage * error + readout[a]
-        return cls(links, readout, prices)
+                added_errors[a][b], added_errors[b][a] = (
+                    usage * error + readout[b],
+                    usage * error + readout[a],
+                )
+        return cls(links, readout, added_errors)
 
     def patch_on(self, qubits: tuple[int, ...]) -> Patch:
         """Return the patch of these qubits."""
@@ -63,31 +71,36 @@ class Chip:
         return Patch(qubits, tuple(link for link in self.links if inside.issuperset(link[1:])))
 
     def ranked(self, size: int, taken: Collection[int] = ()) -> list[tuple[int, ...]]:
-        """Return sets of `size` connected qubits that are not `taken`, the cheapest first."""
+        """Return sets of `size` connected qubits that are not `taken`, the least noisy first."""
         free = [qubit for qubit in self.readout if qubit not in taken]
-        prices = {a: {b: p for b, p in self.prices[a].items() if b not in taken} for a in free}
-        grown = sorted(_grow(start, size, prices, self.readout[start]) for start in free)
+        added_errors = {
+            a: {b: p for b, p in self.added_errors[a].items() if b not in taken} for a in free
+        }
+        grown = sorted(
+            _grow_patch(start, size, added_errors, self.readout[start]) for start in free
+        )
         return list(dict.fromkeys(qubits for _, qubits in grown if len(qubits) == size))
 
 
 def choose_patch(backend: Any, template: QuantumCircuit, size: int) -> Patch:
     """Return the patch of `size` qubits on which `template` is likeliest to run without error.
 
-    Routing is part of that price, which is what puts an ancilla next to the qubits it controls.
+    The gates that routing adds count too, which puts an ancilla next to the qubits it controls.
     """
     target, chip = backend.target, Chip.of(backend, template, size)
 
     def search() -> Patch:
-        finalists = chip.ranked(size)[:_FINALISTS]
+        finalists = chip.ranked(size)[:_PATCHES_TRIED]
         if not finalists:
             raise BackendError(
                 f"{backend.name} has no {size} connected qubits that work. Give fewer qubits."
             )
-        # The transpiler's own choice knows the circuit's shape, but may stray or be too small.
-        whole = restrict(target, chip.patch_on(tuple(chip.prices)), compact=False)
+        # Also try a patch grown from the transpiler's own layout. That layout suits the circuit's
+        # shape, but may be disconnected or have too few qubits.
+        whole = restrict_target(target, chip.patch_on(tuple(chip.added_errors)), compact=False)
         used = {qubit for _, qubits in steps(transpile_for(template, whole)) for qubit in qubits}
         start = min(used, key=lambda qubit: chip.readout.get(qubit, 1))
-        _, shaped = _grow(start, size, chip.prices, 0, used)
+        _, shaped = _grow_patch(start, size, chip.added_errors, 0, used)
         patches = [chip.patch_on(it) for it in (*finalists, shaped) if len(it) == size]
         return min(patches, key=lambda patch: expected_errors(template, patch, target))
 
@@ -96,25 +109,25 @@ def choose_patch(backend: Any, template: QuantumCircuit, size: int) -> Patch:
 
 
 def expected_errors(template: QuantumCircuit, patch: Patch, target: Target) -> tuple[float, int]:
-    """Return the errors that are expected in a shot on `patch`, and the number of gates there."""
-    circuit = route(template, patch, target)
+    """Return the expected number of errors in a shot on `patch`, and the routed circuit's size."""
+    circuit = route_on_patch(template, patch, target)
     return sum(error_of(target, *step) for step in steps(circuit)), circuit.size()
 
 
-def works(patch: Patch, backend: Any) -> bool:
+def patch_is_working(patch: Patch, backend: Any) -> bool:
     """Tell whether all qubits and links of `patch` still work."""
-    readable = _readout(backend).keys() >= set(patch.qubits)
-    return readable and _links(backend).keys() >= set(patch.links)
+    readable = _working_readouts(backend).keys() >= set(patch.qubits)
+    return readable and _working_links(backend).keys() >= set(patch.links)
 
 
-def route(template: QuantumCircuit, patch: Patch, target: Target) -> QuantumCircuit:
+def route_on_patch(template: QuantumCircuit, patch: Patch, target: Target) -> QuantumCircuit:
     """Return `template` in the chip's instruction set, acting on the patch alone.
 
     Error rates play no part, so a resumed run gets the same circuit after a recalibration.
     """
 
     def compute() -> QuantumCircuit:
-        compact = transpile_for(template, restrict(target, patch, compact=True))
+        compact = transpile_for(template, restrict_target(target, patch, compact=True))
         circuit = QuantumCircuit(target.num_qubits, name=template.name)
         circuit.add_bits(template.clbits)
         for register in template.cregs:
@@ -127,8 +140,8 @@ def route(template: QuantumCircuit, patch: Patch, target: Target) -> QuantumCirc
     return remembered(template, key, compute)
 
 
-def restrict(target: Target, patch: Patch, *, compact: bool) -> Target:
-    """Return what `target` offers on `patch`: as it is, or renumbered and without calibrations."""
+def restrict_target(target: Target, patch: Patch, *, compact: bool) -> Target:
+    """Return the part of `target` on `patch`. `compact` renumbers it and drops the calibrations."""
     number = {qubit: index if compact else qubit for index, qubit in enumerate(patch.qubits)}
     sites: dict[str, list[tuple[int, ...]]] = {}
     for name in sorted(target.operation_names):
@@ -159,7 +172,7 @@ def error_of(target: Target, name: str, qubits: tuple[int, ...]) -> float:
     return getattr(target.get(name, {}).get(qubits), "error", None) or 0.0
 
 
-def _readout(backend: Any) -> dict[int, float]:
+def _working_readouts(backend: Any) -> dict[int, float]:
     """Return the readout error of each working qubit. A faulty one may vanish from the target."""
     target = backend.target
     return {
@@ -170,8 +183,8 @@ def _readout(backend: Any) -> dict[int, float]:
     }
 
 
-def _links(backend: Any) -> dict[Link, float]:
-    """Return the error of each working two-qubit gate, of the usual kinds if the chip has any.
+def _working_links(backend: Any) -> dict[Link, float]:
+    """Return the error of each working two-qubit gate: only cx, cz and ecr, if the chip has any.
 
     The others are risky: IBM's rzz takes only some angles, and Aer misbinds controlled rotations.
     """
@@ -187,22 +200,25 @@ def _links(backend: Any) -> dict[Link, float]:
     }
 
 
-def _grow(
+def _grow_patch(
     start: int,
     size: int,
-    prices: dict[int, dict[int, float]],
+    added_errors: dict[int, dict[int, float]],
     total: float,
     preferred: Collection[int] = (),
 ) -> tuple[float, tuple[int, ...]]:
-    """Add the cheapest neighbour until there are `size` qubits; return the price and the qubits."""
-    chosen, frontier = {start}, dict(prices[start])
+    """Grow a patch from `start`, adding the least noisy neighbour until it has `size` qubits.
+
+    Neighbours in `preferred` go first. Returns `total` plus the added errors, and the qubits.
+    """
+    chosen, frontier = {start}, dict(added_errors[start])
     while len(chosen) < size and frontier:
         qubit = min(frontier, key=lambda other: (other not in preferred, frontier[other]))
         total += frontier.pop(qubit)
         chosen.add(qubit)
-        for other, price in prices[qubit].items():
+        for other, added in added_errors[qubit].items():
             if other not in chosen:
-                frontier[other] = min(price, frontier.get(other, math.inf))
+                frontier[other] = min(added, frontier.get(other, math.inf))
     return total, tuple(sorted(chosen))
 
 

@@ -11,8 +11,10 @@ from hybrid.backends.layout.patches import Chip, Patch, choose_patch, expected_e
 Copies = int | Literal["auto"]
 Qubits = tuple[int, ...]
 
-# A patch is good if it expects at most this many times the errors of the best, or this many more.
-_GOOD_RATIO, _GOOD_EXCESS = 2, 0.06
+# copies="auto" takes a patch whose expected errors are at most this multiple of the best patch's,
+_MAX_ERROR_RATIO = 2
+# or exceed them by at most this much.
+_MAX_EXTRA_ERRORS = 0.06
 
 
 def choose_patches(
@@ -20,14 +22,14 @@ def choose_patches(
 ) -> list[Patch]:
     """Return `copies` patches of `size` qubits, the best first. "auto" takes all the good ones.
 
-    Taking the best patch that is left wastes room. So where that gives too few, each next patch is
-    the one that rules out the fewest qubits.
+    Always taking the best remaining patch can waste room. Where that gives too few patches, each
+    next one is instead the patch that blocks the fewest qubits.
     """
     best = choose_patch(backend, template, size)
     if copies == 1:
         return [best]
     chip, edges = Chip.of(backend, template, size), backend.coupling_map.get_edges()
-    neighbours: dict[int, set[int]] = {qubit: {qubit} for qubit in chip.prices}
+    neighbours: dict[int, set[int]] = {qubit: {qubit} for qubit in chip.added_errors}
     for a, b in edges:
         neighbours[a].add(b)
         neighbours[b].add(a)
@@ -47,7 +49,7 @@ def choose_patches(
 
     by_quality = tiled([best.qubits], lambda _: 0)
     if copies == "auto":
-        limit = max(_GOOD_RATIO * errors(best), errors(best) + _GOOD_EXCESS)
+        limit = max(_MAX_ERROR_RATIO * errors(best), errors(best) + _MAX_EXTRA_ERRORS)
         good = ([it for it in way if errors(it) <= limit] for way in (by_quality, tiled([], len)))
         return max(good, key=len)
     patches = by_quality if len(by_quality) >= copies else max(by_quality, tiled([], len), key=len)

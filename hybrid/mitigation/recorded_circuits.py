@@ -10,7 +10,7 @@ from qiskit import QuantumCircuit
 
 from hybrid.backends.batch import Batch
 from hybrid.backends.device import Device
-from hybrid.backends.folding import to_fold
+from hybrid.backends.folding import marked_for_folding
 from hybrid.backends.templates import COMPILED
 from hybrid.experiments import Expansion, ScoredBatch
 from hybrid.mitigation.combination import Combination
@@ -40,7 +40,7 @@ class _CompilationRecorder:
         assert isinstance(batch, Batch)
         plain, scale = batch.template.metadata.get("folding", (batch.template, None))
         template = self._with_compiled_forms(plain)
-        template = template if scale is None else to_fold(template, scale)
+        template = template if scale is None else marked_for_folding(template, scale)
         return replace(scored_batch, batch=replace(batch, template=template))
 
     def _with_compiled_forms(self, template: QuantumCircuit) -> QuantumCircuit:

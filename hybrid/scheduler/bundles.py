@@ -72,7 +72,7 @@ class Bundle:
 
     def finished(self, job: Job, counts: Iterable[Counts]) -> Job:
         """Return the job as done, given the counts of its `batches`."""
-        pieces = copies.by_piece(counts, job.order, self.device)
+        pieces = copies.counts_by_piece(counts, job.order, self.device)
         return replace(job, state="done", counts=pieces, error=None)
 
     def update(self, job: Job, **facts: object) -> None:
@@ -105,7 +105,7 @@ class Bundle:
             for (index, piece), counts in zip(job.order.items(), job.counts, strict=False):
                 parts[index].append((piece, counts))
         scored = [
-            (seeded, seeded.score(copies.joined(part, self.device)))
+            (seeded, seeded.score(copies.join_pieces(part, self.device)))
             for seeded, part in zip(self.seeded_batches, parts, strict=True)
             if part
         ]

@@ -34,7 +34,7 @@ def run_notes(
     elif checkpoint is not None and device.paid:
         yield f"The jobs and their results are recorded in {checkpoint.path}."
     yield from on_noise
-    if device.spares:
+    if device.extra_patches:
         yield (
             f"{len(device.patches)} copies ran side by side. The interval takes their shots as "
             "independent, which crosstalk between patches would spoil."

@@ -143,7 +143,9 @@ def _with_draws_taken(expansion: Expansion, rng: np.random.Generator) -> Expansi
 def _paid_shots(device: Device, expansion: Expansion, accuracy: Accuracy, demand: Demand) -> int:
     # Rows of several shots have been sized to need no padding.
     limits = device.shot_limits if demand.shots_per_row == 1 else None
-    tasks = count_tasks(expansion, demand.shots, accuracy, limits, copies=bool(device.spares))
+    tasks = count_tasks(
+        expansion, demand.shots, accuracy, limits, copies=bool(device.extra_patches)
+    )
     return demand.shots + tasks.padding
 
 

@@ -17,7 +17,7 @@ from qiskit_aer.primitives import SamplerV2
 import hybrid
 from benchmarks.workloads import random_clifford_t
 from hybrid.backends.choose import device_width, open_backend
-from hybrid.backends.templates import _MEMORY
+from hybrid.backends.templates import _CACHES
 from tests.backends.batches import assert_fits, batch_of, every_gate, jobs_of, table_of, teleport
 from tests.oracles import RecordingSampler
 
@@ -127,10 +127,10 @@ def test_a_template_is_compiled_once_and_forgotten_with_it():
     template = every_gate(seed=3)
     assert open_backend(None).compile(template) is open_backend(None).compile(template)
     key = id(template)
-    assert key in _MEMORY
+    assert key in _CACHES
     del template
     gc.collect()
-    assert key not in _MEMORY
+    assert key not in _CACHES
 
 
 def test_jobs_on_the_default_backend_are_of_bounded_size():

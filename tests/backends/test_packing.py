@@ -8,7 +8,7 @@ from qiskit.circuit import Parameter
 from hybrid.backends.choose import open_backend
 from hybrid.backends.errors import HybridError
 from hybrid.backends.ibm.limits import job_share
-from hybrid.backends.packing import BatchPiece, JobShare, in_few_sizes, split_in_two
+from hybrid.backends.packing import BatchPiece, JobShare, pack_in_few_sizes, split_in_two
 from tests.backends.batches import batch_of, jobs_of, placed, teleport
 from tests.backends.rules import assert_within_limits
 
@@ -23,7 +23,7 @@ BATCH = st.tuples(
 def test_jobs_have_one_size_fit_and_add_up(batches, most, overhead):
     shots, loads = [np.array(rows) for rows, _ in batches], [load for _, load in batches]
     owed = [rows.copy() for rows in shots]
-    for order in in_few_sizes(shots, loads, most=most, overhead=overhead):
+    for order in pack_in_few_sizes(shots, loads, most=most, overhead=overhead):
         (size,) = set(np.concatenate([piece.shots for piece in order.values()]))
         assert size <= most
         shares = [len(p.rows) * max(loads[i].row, size * loads[i].shot) for i, p in order.items()]

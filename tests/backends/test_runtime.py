@@ -9,7 +9,7 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import hybrid
 from hybrid.backends.choose import open_backend
-from hybrid.backends.layout.patches import choose_patch, route
+from hybrid.backends.layout.patches import choose_patch, route_on_patch
 from tests.backends.rules import active_qubits, assert_within_limits
 from tests.oracles import true_value
 from tests.scheduler.problems import TARGET, adaptive_pbc, chain, estimate, magic
@@ -97,7 +97,7 @@ def star():
 def test_the_ancilla_sits_beside_the_qubits_that_it_controls_on_good_ones():
     chip = open_backend("fake_fez").backend
     patch = choose_patch(chip, star(), 4)
-    assert route(star(), patch, chip.target).num_nonlocal_gates() <= 9
+    assert route_on_patch(star(), patch, chip.target).num_nonlocal_gates() <= 9
 
     def error(centre):
         links = [chip.target["cz"][centre, qubit].error for qubit in around[centre]]
@@ -114,6 +114,7 @@ def test_broken_parts_are_avoided_and_no_qubit_is_borrowed():
     chip.target["measure"][2,].error = 0.5
     for edge in ((6, 7), (7, 6)):
         chip.target["cx"][edge].error = 1.0
-    assert active_qubits(route(star(), choose_patch(chip, star(), 4), chip.target)) == {3, 4, 5, 6}
+    routed = route_on_patch(star(), choose_patch(chip, star(), 4), chip.target)
+    assert active_qubits(routed) == {3, 4, 5, 6}
     with pytest.raises(hybrid.HybridError, match="no 5 connected qubits"):
         choose_patch(chip, star(), 5)

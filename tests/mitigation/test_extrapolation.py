@@ -6,7 +6,7 @@ from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
 
 import hybrid
 from hybrid.backends.choose import open_backend
-from hybrid.backends.folding import to_fold
+from hybrid.backends.folding import marked_for_folding
 from hybrid.scheduler.placement.place import arrange
 from tests.backends.batches import assert_fits, batch_of, every_gate, placed, table_of
 from tests.oracles import RecordingSampler, true_value
@@ -27,7 +27,7 @@ def test_folding_triples_each_noisy_gate_in_place_and_survives_the_transpiler(ba
     template = every_gate(seed=1)
     template = template.assign_parameters(np.linspace(1, 2, template.num_parameters))
     device = placed(open_backend(backend), template)
-    plain, folded = (device.compile(it) for it in (template, to_fold(template, 3)))
+    plain, folded = (device.compile(it) for it in (template, marked_for_folding(template, 3)))
     again = transpile(
         folded, basis_gates=["rz", "sx", "x", "cx", "cz", "ecr"], optimization_level=1
     )
@@ -40,7 +40,7 @@ def test_folding_triples_each_noisy_gate_in_place_and_survives_the_transpiler(ba
 
 @pytest.mark.parametrize("backend", [RecordingSampler, lambda: depolarizing(rate=1e-12)])
 def test_a_folded_template_has_the_same_outcomes(backend):
-    batch = batch_of(to_fold(every_gate(seed=2), 3), [3000, 2000])
+    batch = batch_of(marked_for_folding(every_gate(seed=2), 3), [3000, 2000])
     assert_fits(table_of(open_backend(backend()), batch), batch)
 
 

@@ -42,8 +42,8 @@ def table_of(batch, backend, count):
     for seed, order in enumerate(copies.pack([batch], device)):
         part = Batch(batch.template, batch.values[order[0].rows], order[0].shots)
         read = device.run(copies.compiled([part], device), 10**6 * seed)
-        parts.append((order[0], *copies.by_piece(read, order, device)))
-    counts = copies.joined(parts, device)
+        parts.append((order[0], *copies.counts_by_piece(read, order, device)))
+    counts = copies.join_pieces(parts, device)
     table = np.zeros((count, len(batch.shots), 2**batch.template.num_clbits), dtype=int)
     outcomes = counts.bits @ (1 << np.arange(counts.bits.shape[1]))
     np.add.at(table, (counts.patch, counts.row, outcomes), counts.count)

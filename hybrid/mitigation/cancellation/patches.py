@@ -50,7 +50,7 @@ def quiet_patches(expansions: Sequence[Expansion], device: Device) -> list[Patch
     # In each layer a qubit gets its pulses, whether it waits or has a gate.
     layers = uses * (float(waits_per_gate(size)) + 2)
     own = {qubit: error + layers * waits[qubit] for qubit, error in chip.readout.items()}
-    prices: dict[int, dict[int, float]] = {qubit: {} for qubit in chip.prices}
+    prices: dict[int, dict[int, float]] = {qubit: {} for qubit in chip.added_errors}
     for (_, a, b), error in chip.links.items():
         if a in own and b in own:
             prices[a][b], prices[b][a] = uses * error + own[b], uses * error + own[a]
@@ -62,7 +62,7 @@ def quiet_patches(expansions: Sequence[Expansion], device: Device) -> list[Patch
 def _chip_with_waits(device: Device, template: QuantumCircuit) -> tuple[Chip, list[float]]:
     """Return what works on the chip, and each qubit's errors in a layer in which it waits."""
     chip, target = Chip.of(device.backend, template, 1), device.backend.target
-    whole = GateSet.of(chip.patch_on(tuple(chip.prices)), target, target.num_qubits)
+    whole = GateSet.of(chip.patch_on(tuple(chip.added_errors)), target, target.num_qubits)
     model = NoiseModel(whole, resets=False)
     rates = reported_rates(model, device)[model.of_kind("wait")]
     return chip, rates.reshape(whole.width, -1).sum(axis=1).tolist()
@@ -115,6 +115,6 @@ def on_learned_patches(
         )
     noise = replace(noise, patches=noise.patches[:copies], reported=noise.reported[:copies])
     if device.has_chip:
-        patch, *spares = (it.patch for it in gate_sets[:copies])
-        device = replace(device, patch=patch, spares=tuple(spares))
+        patch, *extra_patches = (it.patch for it in gate_sets[:copies])
+        device = replace(device, patch=patch, extra_patches=tuple(extra_patches))
     return noise, device

@@ -17,7 +17,7 @@ def reported_rates(model: NoiseModel, device: Device) -> Floats:
     gate_set, target = model.gate_set, device.backend.target
     chip = gate_set.qubits
     gates = {(a, b): error_of(target, name, (chip[a], chip[b])) for name, a, b in gate_set.links}
-    readouts = [sum(device.misreads(qubit)) / 2 for qubit in chip]
+    readouts = [sum(device.reported_readout_errors(qubit)) / 2 for qubit in chip]
     if not any(gates.values()):
         gates = dict.fromkeys(gates, _USUAL_GATE_ERROR)
         readouts = [it or _USUAL_READOUT_ERROR for it in readouts]

@@ -11,7 +11,7 @@ the noise shrinks by a fraction d is left short by about 3/2 d^2.
 from dataclasses import replace
 
 from hybrid.backends.batch import Batch
-from hybrid.backends.folding import to_fold
+from hybrid.backends.folding import marked_for_folding
 from hybrid.experiments import Expansion, ScoredBatch
 from hybrid.mitigation.combination import Combination
 
@@ -30,5 +30,6 @@ def _scaled(scored_batch: ScoredBatch, copy: int) -> ScoredBatch:
     if _SCALES[copy] == 1:
         return scored_batch
     return replace(
-        scored_batch, batch=replace(batch, template=to_fold(batch.template, _SCALES[copy]))
+        scored_batch,
+        batch=replace(batch, template=marked_for_folding(batch.template, _SCALES[copy])),
     )

@@ -40,7 +40,7 @@ def calibrate(device: Device, width: int, *, required: bool = True) -> Calibrati
     If it reports none, and they are not `required`, the calibration is empty.
     """
     qubits = [qubit for patch in device.patches for qubit in patch.qubits] or range(width)
-    calibration = {qubit: device.misreads(qubit) for qubit in qubits}
+    calibration = {qubit: device.reported_readout_errors(qubit) for qubit in qubits}
     errors = np.array(list(calibration.values()))
     if not errors.any():
         if not required:

@@ -158,7 +158,7 @@ def _bring_up_to_date(
     facts: dict[str, Any], jobs: list[Job], states: list[str], bills: dict[str, float | None]
 ) -> None:
     """Replace the recorded ids, states and bills with the service's, as far as it answers."""
-    account = _account(facts).impatient()
+    account = _account(facts).without_retries()
     for index, job in enumerate(jobs):
         found = account.find(job.tags(facts["id"])[1]) if job.in_doubt else [job.remote_id]
         if job.is_open and found and (remote_id := found[0]):

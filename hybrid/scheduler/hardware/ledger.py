@@ -63,7 +63,7 @@ class JobLedger:
         # The bill comes first: a private result can be read only once, and is stored straight away.
         bills: dict[str, float | None] = {job.remote_id: None}
         with suppress(BackendError):
-            bills[job.remote_id] = self.account.impatient().charge(job.remote_id)
+            bills[job.remote_id] = self.account.without_retries().charge(job.remote_id)
         return self._save(bundle.finished(job, self.account.counts(job.remote_id, batches)), bills)
 
     def failed(self, job: Job) -> Job:

@@ -64,8 +64,8 @@ def fit(expansions: Sequence[Expansion], device: Device, copies: Copies = 1) -> 
     if device.has_chip and device.patch is None:
         templates = [batch.template for batch in specimens(_heaviest(families), device)]
         hardest = max(templates, key=lambda it: (it.num_qubits, it.num_nonlocal_gates()))
-        patch, *spares = choose_patches(device.backend, hardest, width, copies)
-        return replace(device, patch=patch, spares=tuple(spares))
+        patch, *extra_patches = choose_patches(device.backend, hardest, width, copies)
+        return replace(device, patch=patch, extra_patches=tuple(extra_patches))
     if width > DENSE_QUBITS:
         for batch in specimens(_heaviest(families), device):
             device.compile(batch.template)
@@ -152,9 +152,9 @@ def cost_of(
 
 def _num_jobs(template: QuantumCircuit, shots: Ints, device: Device) -> int:
     """Count the jobs for rows with these shots, without making gigabytes of their values."""
-    circuit = template if device.spares else device.compile(template)
+    circuit = template if device.extra_patches else device.compile(template)
     batches = [Batch(circuit, np.broadcast_to(0.0, (len(shots), circuit.num_parameters)), shots)]
-    return len(list(pack(batches, device) if device.spares else device.pack(batches)))
+    return len(list(pack(batches, device) if device.extra_patches else device.pack(batches)))
 
 
 def _heaviest(families: Sequence[Family]) -> list[Family]:

@@ -15,7 +15,7 @@ def patch_facts(device: Device) -> dict[str, Any]:
     """Return what a checkpoint records of the device's patches."""
     return {
         "patch": device.patch and asdict(device.patch),
-        "spares": list(map(asdict, device.spares)),
+        "spares": list(map(asdict, device.extra_patches)),
     }
 
 
@@ -23,11 +23,11 @@ def on_recorded_patches(device: Device, facts: Mapping[str, Any]) -> Device:
     """Return the device with the patches of these facts, if they name any."""
     if not facts["patch"]:
         return device
-    patch, *spares = (
+    patch, *extra_patches = (
         Patch(tuple(it["qubits"]), tuple(map(tuple, it["links"])))
         for it in (facts["patch"], *facts.get("spares", ()))
     )
-    return replace(device, patch=patch, spares=tuple(spares))
+    return replace(device, patch=patch, extra_patches=tuple(extra_patches))
 
 
 def moved(arrangement: Placement, device: Device, *, fewer: bool) -> Device:
@@ -49,4 +49,4 @@ def moved(arrangement: Placement, device: Device, *, fewer: bool) -> Device:
             raise JobError(f"{down} {error}") from error
         if not fewer:
             raise JobError(f"{down} It can move once its queued jobs are collected.") from error
-    return moved(arrangement, replace(device, spares=device.spares[:-1]), fewer=True)
+    return moved(arrangement, replace(device, extra_patches=device.extra_patches[:-1]), fewer=True)
