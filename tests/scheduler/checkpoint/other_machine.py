@@ -89,7 +89,7 @@ def use_other_transpiler(monkeypatch):
         return qiskit.transpile(circuit, **options)
 
     monkeypatch.setattr("hybrid.backends.compiling.transpile", transpile)
-    for answers in list(templates._MEMORY.values()):
+    for answers in list(templates._CACHES.values()):
         answers.clear()
 
 
