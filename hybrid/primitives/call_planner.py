@@ -22,8 +22,8 @@ from hybrid.scheduler.checkpoint.version_1.matching import first_that_resumes, r
 from hybrid.scheduler.options import RunOptions
 from hybrid.support.errors import HybridError
 
-# The plans of this many pairs of a circuit and an observable are cached.
-_MAX_CACHED = 256
+# The cache has one plan for each pair of a circuit and an observable, and drops the least recent.
+_MAX_CACHED_PLANS = 256
 
 
 @dataclass(eq=False)
@@ -31,31 +31,34 @@ class CallPlanner:
     """Plans an Estimator's calls, and caches the plans between them.
 
     Attributes:
-        routing: The `method`, `max_virtual` and `reuse` of every problem.
-        measuring: The `mitigate`, `noise` and `copies` of every request.
+        route_options: The `method`, `max_virtual` and `reuse` of every problem.
+        mitigation_options: The `mitigate`, `noise` and `copies` of every request.
     """
 
     qubits: int
-    routing: dict[str, Any]
+    route_options: dict[str, Any]
     budget: Budget
     backend: Any
-    measuring: dict[str, Any] = field(default_factory=dict)
-    _sweeps: dict[Hashable, CachedPlan] = field(default_factory=dict)
+    mitigation_options: dict[str, Any] = field(default_factory=dict)
+    _plans: dict[Hashable, CachedPlan] = field(default_factory=dict)
     _first_release: FirstRelease = field(default_factory=FirstRelease)
 
     def expand(
         self, bindings: Sequence[Binding], options: RunOptions
     ) -> tuple[list[Expansion], RunOptions]:
-        """Return an expansion for each binding, and `options` with the decision behind them."""
+        """Return an expansion for each binding, and `options` with the `decision` to checkpoint."""
         if begun := begun_run(options, import_routes):
             return _with_known_values(begun), replace(options, checkpoint=begun.path)
         # If cached plans put the call over its budget, search afresh before refusing it.
         for recall in (True, False):
-            made = [self._make(part, it, recall=recall) for _, part, it in self._requests(bindings)]
-            expansions = _totals(bindings, made)
-            if not (excess := self._excess(bindings, expansions, made)):
+            made = [
+                self._expand_part(part, it, recall=recall)
+                for _, part, it in self._requests(bindings)
+            ]
+            expansions = _sum_parts(bindings, made)
+            if not (excess := self._over_budget_message(bindings, expansions, made)):
                 break
-        if rebuilt := self._rebuilt(bindings, options):
+        if rebuilt := self._version_1_expansions(bindings, options):
             return rebuilt, options
         if excess:
             raise HybridError(excess)
@@ -63,17 +66,19 @@ class CallPlanner:
         return expansions, replace(options, decision={"known": known})
 
     def notes(self, bindings: Sequence[Binding]) -> list[str]:
-        """Return what the searches for these bindings have to say, with nothing said twice."""
+        """Return the planner's notes on these bindings, without duplicates."""
         keys = (part.key for binding in bindings for part in binding.parts)
-        sweeps = filter(None, map(self._sweeps.get, keys))
-        return list(dict.fromkeys(note for sweep in sweeps for note in sweep.notes))
+        plans = filter(None, map(self._plans.get, keys))
+        return list(dict.fromkeys(note for plan in plans for note in plan.notes))
 
-    def _rebuilt(self, bindings: Sequence[Binding], options: RunOptions) -> list[Expansion] | None:
-        """Return the expansions of a checkpoint of format 1 that this call continues."""
+    def _version_1_expansions(
+        self, bindings: Sequence[Binding], options: RunOptions
+    ) -> list[Expansion] | None:
+        """Return the expansions of the format-1 checkpoint that this call resumes, if any."""
         accuracies = [binding.accuracy for binding in bindings]
         requests = partial(self._requests, bindings)
         replays = (
-            _totals(bindings, made)
+            _sum_parts(bindings, made)
             for made in replayed(recorded_decisions(options), requests, self._first_release)
         )
         return first_that_resumes(replays, accuracies, options)
@@ -83,30 +88,32 @@ class CallPlanner:
     ) -> Iterator[tuple[Binding, ObservablePart, Request]]:
         for binding in bindings:
             for part in binding.parts:
-                problem = Problem(part.circuit.bind(binding.values), part.quantity, **self.routing)
+                problem = Problem(
+                    part.circuit.bind(binding.values), part.quantity, **self.route_options
+                )
                 request = Request(
                     problem,
                     self.qubits,
                     binding.accuracy,
                     self.budget,
                     self.backend,
-                    **self.measuring,
+                    **self.mitigation_options,
                 )
                 yield binding, part, request
 
-    def _make(self, part: ObservablePart, request: Request, *, recall: bool) -> PartExpansion:
+    def _expand_part(
+        self, part: ObservablePart, request: Request, *, recall: bool
+    ) -> PartExpansion:
         key = part.key
-        self._sweeps[key] = sweep = self._sweeps.pop(key, None) or CachedPlan(
-            part.structure.varying
-        )
-        if len(self._sweeps) > _MAX_CACHED:
-            del self._sweeps[next(iter(self._sweeps))]
-        return (sweep.recall(request) if recall else None) or sweep.search(request)
+        self._plans[key] = plan = self._plans.pop(key, None) or CachedPlan(part.structure.varying)
+        if len(self._plans) > _MAX_CACHED_PLANS:
+            del self._plans[next(iter(self._plans))]
+        return (plan.recall(request) if recall else None) or plan.search(request)
 
-    def _excess(
+    def _over_budget_message(
         self, bindings: Sequence[Binding], expansions: list[Expansion], made: list[PartExpansion]
     ) -> str | None:
-        """Say how the call is over its budget, if it is."""
+        """Return an error message if the call exceeds its budget of shots or of time."""
         shots = sum(map(max_shots_for, expansions, (binding.accuracy for binding in bindings)))
         if shots > self.budget.shots:
             return (
@@ -124,7 +131,11 @@ class CallPlanner:
 
 
 def _with_known_values(begun: BegunRun) -> list[Expansion]:
-    """A checkpoint's expansions are those that need a device. Its decision has the other values."""
+    """Return the expansions of a resumed call, in the order of its bindings.
+
+    The checkpoint stores only those that need a device. Values that the host computed alone are in
+    its `decision`, each as a constant and a host error.
+    """
     rest = iter(begun.expansions)
     return [
         next(rest) if known is None else Expansion("known", known[0], (), 0, 0, known[1])
@@ -132,7 +143,7 @@ def _with_known_values(begun: BegunRun) -> list[Expansion]:
     ]
 
 
-def _totals(bindings: Sequence[Binding], made: Sequence[PartExpansion]) -> list[Expansion]:
+def _sum_parts(bindings: Sequence[Binding], made: Sequence[PartExpansion]) -> list[Expansion]:
     """Return the weighted sum of each binding's parts, which `made` lists one after another."""
     rest, totals = iter(made), []
     for binding in bindings:

@@ -1,6 +1,6 @@
-"""Expand a primitive's call as it was when a checkpoint of format 1 began.
+"""Rebuild the expansions of an Estimator call whose checkpoint is of format 1.
 
-Only a seeded one on a real device meets such a checkpoint again.
+Only a seeded Estimator on a real device can resume such a checkpoint.
 """
 
 from collections.abc import Callable, Hashable, Iterable, Iterator
@@ -25,7 +25,7 @@ def replayed(
     requests: Callable[[], Iterable[tuple[Binding, ObservablePart, Request]]],
     first_release: "FirstRelease",
 ) -> Iterator[list[PartExpansion]]:
-    """Yield the call's parts as each decision would expand them, unless it is of another call."""
+    """Yield the call's parts as each recorded decision expands them. Skip those of other calls."""
     for decision in decisions:
         parts = list(requests())
         with suppress(HybridError):
@@ -36,7 +36,7 @@ def replayed(
 
 
 def _replay(recorded: dict[str, Any], part: ObservablePart, request: Request) -> PartExpansion:
-    """Return one part as its candidate, `choices` and kind of `templates` expanded it."""
+    """Rebuild one part from its recorded candidate, `choices` and kind of `templates`."""
     candidate, choices = Candidate.from_dict(recorded["candidate"]), recorded["choices"]
     if recorded["templates"] != "layout":
         return PartExpansion(candidate.expand(request.problem, choices), candidate)
@@ -48,14 +48,14 @@ def _replay(recorded: dict[str, Any], part: ObservablePart, request: Request) ->
 class FirstRelease:
     """Expands as release 0.1 did, whose checkpoints record no decision.
 
-    It kept the split that was cheapest near the first values of each circuit. To find the same
-    split, the same nearby values are bound here, and for nothing else.
+    That release searched for each circuit's split at slightly perturbed copies of its first
+    parameter values. The same perturbation is repeated here, only to find the same split.
     """
 
     _layouts: dict[Hashable, SplitLayout | None] = field(default_factory=dict)
 
     def expand(self, binding: Binding, part: ObservablePart, request: Request) -> PartExpansion:
-        """Return the expansion of one part of `binding`, which `request` has bound."""
+        """Return the expansion of one part of `binding`. `request` holds its bound circuit."""
         if part.key not in self._layouts:
             nudges = np.random.default_rng(0).uniform(0.05, 0.2, len(binding.values))
             near = dict(
@@ -69,24 +69,24 @@ class FirstRelease:
                 self._layouts[part.key], _ = layout_of(nearby.problem, candidate, [None], varying)
         if (layout := self._layouts[part.key]) is not None:
             with suppress(DoesNotFitError):
-                candidate = Candidate("sparse", "given", _plain(request))
+                candidate = Candidate("sparse", "given", _static_constraints(request))
                 found = layout.expand(request.problem.parts[0][1], candidate.constraints)
                 return PartExpansion(found, candidate, "layout")
         return _fewest_shots(request)
 
 
-def _plain(request: Request) -> Constraints:
+def _static_constraints(request: Request) -> Constraints:
     return replace(request.constraints, reuse=False, feed_forward=False)
 
 
 def _fewest_shots(request: Request) -> PartExpansion:
-    offers = []
+    attempts = []
     for route in ("sparse", "pbc"):
         if request.problem.method in ("auto", route):
             with suppress(DoesNotFitError):
-                candidate = Candidate(route, "given", _plain(request))
+                candidate = Candidate(route, "given", _static_constraints(request))
                 made = PartExpansion(candidate.expand(request.problem), candidate, "own")
-                offers.append((max_shots_for(made.expansion, request.accuracy), made))
-    if not offers:
+                attempts.append((max_shots_for(made.expansion, request.accuracy), made))
+    if not attempts:
         raise DoesNotFitError("Release 0.1 did not run this.")
-    return min(offers, key=lambda offer: offer[0])[1]
+    return min(attempts, key=lambda attempt: attempt[0])[1]

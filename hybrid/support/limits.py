@@ -1,4 +1,4 @@
-"""The most that a file or a circuit may hold. Each limit is checked before the work it bounds."""
+"""Limits on the size of the user's input. Each is checked before the work that it bounds."""
 
 # The budget of a run, unless the user gives `max_shots`.
 DEFAULT_SHOTS = 10**8
@@ -6,8 +6,10 @@ DEFAULT_SHOTS = 10**8
 # among the experiments would not be exact in floating point.
 MAX_ALLOCATED_SHOTS = 2**49
 MAX_FILE_BYTES = 64 * 2**20
+# Qubits, and separately classical bits.
 MAX_BITS = 100_000
 MAX_GATES = 5_000_000
+# The depth of nested gate definitions, includes and brackets.
 MAX_NESTING = 100
 MAX_INCLUDES = 1000
 # The memory of Qiskit's OpenQASM 2 reader grows as the square of a file's gate definitions.
@@ -17,8 +19,9 @@ MAX_ANGLE_CHARACTERS = 10_000
 # A gate that is given by its 4^n matrix entries or 2^n amplitudes has to be synthesised.
 MAX_MATRIX_QUBITS = 8
 MAX_STATE_QUBITS = 14
+# An observable's number of terms times its number of qubits.
 MAX_PAULI_LETTERS = 100_000_000
 # The terms that multiplying out the brackets of a Hamiltonian's text may add.
 MAX_EXPANDED_TERMS = 100_000
-# The size of an observable's coefficients. Parts of the planner work in single precision.
+# An observable's coefficients must not overflow the parts of the planner that use single precision.
 MAX_COEFFICIENT = 1e18
