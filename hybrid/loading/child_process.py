@@ -29,40 +29,40 @@ _LOW_MEMORY_SETTINGS = {
 
 @dataclass(frozen=True)
 class ResourceLimits:
-    """What a reader may use, where the system enforces it: bytes, and seconds of processor time."""
+    """A reader's limits, where the system enforces them: bytes, and seconds of processor time."""
 
     memory: int
     seconds: int
 
     @classmethod
     def of(cls, extra: int) -> "ResourceLimits":
-        """Return a base, plus `extra` bytes and as many microseconds."""
+        """Return the base limits, plus `extra` bytes and a second for each million of those."""
         return cls(memory=2**29 + extra, seconds=10 + extra // 10**6)
 
 
 def read_in_child_process(
     reader: Callable[[], QuantumCircuit], name: str, resources: ResourceLimits
 ) -> QuantumCircuit:
-    """Return what `reader`, which must pickle, makes of the file `name`."""
+    """Return the circuit that `reader`, which must be picklable, reads from the file `name`."""
     child = subprocess.run(
-        [sys.executable, "-P", "-c", f"import {__name__} as child; child._serve()"],
+        [sys.executable, "-P", "-c", f"import {__name__} as child; child._child_main()"],
         input=pickle.dumps((reader, name, resources)),
         capture_output=True,
         env=os.environ | _LOW_MEMORY_SETTINGS | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
         check=False,
     )
     if child.returncode:
-        raise _too_costly(name, resources)
+        raise _over_limits_error(name, resources)
     try:
         answer = pickle.loads(child.stdout)
-    except Exception as error:  # What a damaged file builds may fail to unpickle.
-        raise _damaged(name, error) from None
+    except Exception as error:  # A circuit from a damaged file may fail to unpickle.
+        raise _damaged_error(name, error) from None
     if isinstance(answer, HybridError):
         raise answer
     return answer
 
 
-def _serve() -> None:
+def _child_main() -> None:
     reader, name, resources = pickle.load(sys.stdin.buffer)
     _set_limits(resources)
     try:
@@ -74,11 +74,11 @@ def _serve() -> None:
     except HybridError as error:
         answer = pickle.dumps(error)
     except MemoryError:
-        answer = pickle.dumps(_too_costly(name, resources))
+        answer = pickle.dumps(_over_limits_error(name, resources))
     except RecursionError:
         answer = pickle.dumps(HybridError(f"{name} nests too deeply. Flatten some levels."))
-    except BaseException as error:  # A panic in Rust is no `Exception`.
-        answer = pickle.dumps(_damaged(name, error))
+    except BaseException as error:  # A panic in Qiskit's Rust code is not an `Exception`.
+        answer = pickle.dumps(_damaged_error(name, error))
     sys.stdout.buffer.write(answer)
 
 
@@ -96,11 +96,11 @@ def _set_limits(resources: ResourceLimits) -> None:
             resource.setrlimit(kind, (limit, limit))
 
 
-def _damaged(name: str, error: BaseException) -> HybridError:
+def _damaged_error(name: str, error: BaseException) -> HybridError:
     return HybridError(f"{name} is damaged or cut short ({excerpt(str(error))}).")
 
 
-def _too_costly(name: str, resources: ResourceLimits) -> HybridError:
+def _over_limits_error(name: str, resources: ResourceLimits) -> HybridError:
     return HybridError(
         f"{name} is damaged, or expands past the limits: its reader crashed, or needed more than "
         f"{resources.memory / 2**30:.1f} GiB or {resources.seconds} s."

@@ -10,8 +10,8 @@ from hybrid.support.limits import MAX_FILE_BYTES
 from hybrid.support.plaintext import printable
 
 STDIN = "-"
-# The mark of little-endian UTF-32 starts with that of UTF-16, so the order matters.
-_MARKS = {
+# The mark of little-endian UTF-32 starts with that of UTF-16, so it must be tested first.
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
     codecs.BOM_UTF32_BE: "utf-32-be",
     codecs.BOM_UTF16_LE: "utf-16-le",
@@ -55,8 +55,8 @@ def decode(data: bytes) -> str:
 
 
 def _encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS.items():
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
         if data.startswith(mark):
             return encoding
-    # Every format here starts with an ASCII character, whose zero byte gives unmarked UTF-16 away.
+    # Every format starts with an ASCII character, whose zero byte reveals UTF-16 with no mark.
     return {0: "utf-16-be", 1: "utf-16-le"}.get(data.find(0, 0, 2), "utf-8")

@@ -10,6 +10,7 @@ from hybrid.support.arguments import check_count
 from hybrid.support.errors import HybridError
 from hybrid.support.limits import MAX_BITS
 
+# The first bytes of a ZIP archive, such as .xlsx, and of an old .xls file.
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _HDF5 = b"\x89HDF"
 
@@ -17,7 +18,7 @@ _HDF5 = b"\x89HDF"
 def load_observable(path: str | os.PathLike[str], num_qubits: int) -> SparsePauliOp:
     """Read a Hamiltonian, as Qiskit, OpenFermion, PennyLane, Cirq or a spreadsheet wrote it.
 
-    The content tells the format, the encoding and the line ends. Nothing in the file is evaluated.
+    The format, the encoding and the line ends are detected. Nothing in the file is evaluated.
 
     Args:
         path: The file, or "-" for standard input.

@@ -1,4 +1,4 @@
-"""Tell a program's format from its content, and read it."""
+"""Detect a program's format from its content, and read it."""
 
 import os
 import re
@@ -27,7 +27,7 @@ _ONLY_IN_QASM3 = re.compile(r"stdgates\.inc|\bqubit\s*\[\w+\]\s*\w|\bqubit\s+\w+
 def load(path: str | os.PathLike[str]) -> QuantumCircuit | PBC:
     """Read a circuit in OpenQASM 2, OpenQASM 3 or QPY, or a `PBC` in JSON.
 
-    The content tells the format, the encoding and the line ends.
+    The format, the encoding and the line ends are detected from the content.
 
     Args:
         path: The file, or "-" for standard input.
@@ -76,10 +76,13 @@ def load(path: str | os.PathLike[str]) -> QuantumCircuit | PBC:
 
 
 def _read_qasm(source: QasmSource) -> QuantumCircuit:
-    own_names, version = check_limits(source), _version(source)
-    source, tool_gates = standardise(source, version, own_names), undeclared_gates(source, version)
+    declared_names, version = check_limits(source), _version(source)
+    source, tool_gates = (
+        standardise(source, version, declared_names),
+        undeclared_gates(source, version),
+    )
     if version == 2:
-        return read_qasm2(source, own_names, tool_gates)
+        return read_qasm2(source, declared_names, tool_gates)
     if plain := rewrite_as_qasm2(source):
         with suppress(HybridError):
             return read_qasm2(plain, check_limits(plain), tool_gates)

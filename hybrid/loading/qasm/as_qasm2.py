@@ -14,17 +14,18 @@ _REWRITES = {
     r"(?<![^\s;])(\w++(?:\[\d+\])?) *= *measure +([\w$\[\]]+)": r"measure \2 -> \1",
 }
 _HARDWARE_QUBIT = re.compile(r"\$(\d{1,9})\b")
-# What would change its meaning: ^, a division that may be of integers, and a name like our own.
-_MEANS_OTHERWISE = re.compile(r"\^|/(?<!\bpi/)|\besc_")
+# Text whose meaning the rewrite could change: ^ (XOR in version 3, a power in 2), a division that
+# may be of integers, and a name with the prefix that `_REWRITES` gives to a leading underscore.
+_DIFFERS_IN_QASM2 = re.compile(r"\^|/(?<!\bpi/)|\besc_")
 
 
 def rewrite_as_qasm2(source: QasmSource) -> QasmSource | None:
-    """Return text that means the same as `source` if it is valid OpenQASM 2, or else `None`.
+    """Return `source` in OpenQASM 2's syntax, or `None` if that could change its meaning.
 
-    Whatever needs OpenQASM 3 is left as it is, for the OpenQASM 2 parser to reject.
+    Statements that need OpenQASM 3 are left as they are, for the OpenQASM 2 parser to reject.
     """
     text = source.text
-    if _MEANS_OTHERWISE.search(text):
+    if _DIFFERS_IN_QASM2.search(text):
         return None
     for pattern, replacement in _REWRITES.items():
         text = re.sub(pattern, replacement, text)

@@ -1,4 +1,4 @@
-"""Rewrite what other tools add to OpenQASM, line for line, and name the formats that are not it."""
+"""Rewrite other tools' extensions to OpenQASM, and recognise formats that are not OpenQASM."""
 
 import re
 from collections.abc import Set
@@ -19,6 +19,7 @@ _PRAGMA = re.compile(r"#pragma[ \t]+braket[ \t]+(\w+)(.*)")
 _UNITARY = re.compile(r"\s*\(\s*\[\s*\[(.*)\]\s*\]\s*\)([^;]*);?\s*")
 
 _BY_PYZX = "pyzx.Circuit.load(path).to_basic_gates().to_qasm()"
+# Each format's name, a pattern that identifies it, and code that converts it to OpenQASM.
 _OTHER_FORMATS = [
     ("Quipper", r"^(Inputs: |QGate\[)", _BY_PYZX),
     (".qc", r"^[ \t]*\.v\s", _BY_PYZX),
@@ -31,12 +32,14 @@ _OTHER_FORMATS = [
 ]
 
 
-def standardise(source: QasmSource, version: int, own_names: Set[str]) -> QasmSource:
-    """Return `source` without the statements that only its own tool knows."""
+def standardise(source: QasmSource, version: int, declared_names: Set[str]) -> QasmSource:
+    """Rewrite or drop the statements of Braket, PennyLane and pytket. Lines keep their numbers."""
     text = source.text
     if version == 3:
-        return replace(source, text=_PRAGMA.sub(lambda pragma: _statement(source, pragma), text))
-    if "gphase" in text and "gphase" not in own_names:
+        return replace(
+            source, text=_PRAGMA.sub(lambda pragma: _pragma_replacement(source, pragma), text)
+        )
+    if "gphase" in text and "gphase" not in declared_names:
         # PennyLane writes a global phase as a gate on any number of qubits.
         text = _GLOBAL_PHASE.sub(lambda phase: "\n" * phase[0].count("\n"), text)
     if "hqslib1.inc" in text:
@@ -45,7 +48,7 @@ def standardise(source: QasmSource, version: int, own_names: Set[str]) -> QasmSo
 
 
 def undeclared_gates(source: QasmSource, version: int) -> GateTable:
-    """Return the gates that the tool which wrote `source` takes for granted."""
+    """Return the gates that the tool which wrote `source` uses without declaring them."""
     if version == 2:
         return QUANTINUUM if "hqslib1.inc" in source.text else {}
     return {} if re.search(r"(stdgates|qelib1)\.inc", source.text) else BRAKET
@@ -60,8 +63,8 @@ def refuse_other_format(text: str, name: str) -> None:
             ) from None
 
 
-def _statement(source: QasmSource, pragma: re.Match[str]) -> str:
-    """Return what stands for one of Braket's pragmas."""
+def _pragma_replacement(source: QasmSource, pragma: re.Match[str]) -> str:
+    """Return the statement that replaces one of Braket's pragmas, or "" to drop it."""
     kind, rest = pragma.groups()
     if kind in ("verbatim", "result"):
         return ""

@@ -1,4 +1,4 @@
-"""Qiskit's OpenQASM 3 importer, mended where it silently builds another circuit than the file's."""
+"""Qiskit's OpenQASM 3 importer, corrected where it misreads a file or refuses a common form."""
 
 from functools import partial
 from typing import Any, cast
@@ -29,7 +29,7 @@ class CorrectedImporter(ConvertVisitor):
         return super()._define_gate(name, builder, angles, qubits, node, context)
 
     def _apply_gate_modifier(self, modifier: Any, gate: Gate, context: State) -> Any:
-        """Control a gate by its definition. Qiskit takes any gate of a standard name for that."""
+        """Rename custom gates before adding a control, or Qiskit may take them as standard."""
         if modifier.modifier in (ast.GateModifierName.ctrl, ast.GateModifierName.negctrl):
             gate = with_unique_names(gate)
         return super()._apply_gate_modifier(modifier, gate, context)
@@ -66,13 +66,16 @@ class CorrectedImporter(ConvertVisitor):
         return expr.lift(bit)
 
     def _resolve_generic(self, node: Any, context: State, strict: bool) -> Any:
-        """Evaluate an expression. A range on its own is a loop's, and indexes nothing."""
-        resolver = ValueResolver if isinstance(node, ast.RangeDefinition) else _Indexer
+        """Evaluate an expression. A bare range belongs to a `for` loop, and is not an index."""
+        resolver = ValueResolver if isinstance(node, ast.RangeDefinition) else _IndexResolver
         return resolver(context, strict).resolve(node)
 
 
-class _Indexer(ValueResolver):
-    """Keeps q[1:-1] and q[2:-1:0] whole. One step past their ends, a Python slice wraps round."""
+class _IndexResolver(ValueResolver):
+    """Resolves inclusive ranges such as q[1:-1] and q[2:-1:0], which Qiskit would leave empty.
+
+    It puts a slice's stop one step past the range's end, where a Python index wraps round.
+    """
 
     def visit_RangeDefinition(self, node: ast.RangeDefinition) -> Any:
         span, kind = super().visit_RangeDefinition(node)

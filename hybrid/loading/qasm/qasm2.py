@@ -26,15 +26,19 @@ _RELATIONS = {
 }
 
 
-def read_qasm2(source: QasmSource, own_names: set[str], tool_gates: GateTable) -> QuantumCircuit:
-    """Return the circuit of `source`, in which `own_names` mean what the file says they do."""
-    # Qiskit would let these override the file's own gates, without a word.
-    gates = {name: gate for name, gate in {**QISKIT, **tool_gates}.items() if name not in own_names}
+def read_qasm2(
+    source: QasmSource, declared_names: set[str], tool_gates: GateTable
+) -> QuantumCircuit:
+    """Return the circuit of `source`, which declares the gates and registers `declared_names`."""
+    # Leave out the names that the file declares, or Qiskit would silently override its definitions.
+    gates = {
+        name: gate for name, gate in {**QISKIT, **tool_gates}.items() if name not in declared_names
+    }
     conditions = list(_CONDITION.finditer(source.text))
     if all(match["bit"] is None and match["relation"] == "==" for match in conditions):
         return _parse(source, gates)
-    # Qiskit reads only `register == value`. So it gets each condition's place in the text as its
-    # value, and the true condition is put back afterwards.
+    # Qiskit reads only `register == value`. So replace each condition by one whose value is its
+    # offset in the text, and look up the true condition by that offset after parsing.
     text = _CONDITION.sub(
         lambda match: f"if({match['name']}=={match.start()})" + "\n" * match[0].count("\n"),
         source.text,
@@ -78,7 +82,7 @@ def _parse(source: QasmSource, gates: GateTable) -> QuantumCircuit:
         )
     except (KeyboardInterrupt, SystemExit):
         raise
-    except BaseException as error:  # A panic in Rust is no `Exception`.
+    except BaseException as error:  # A panic in Qiskit's Rust code is not an `Exception`.
         message = getattr(error, "message", str(error))
         if place := re.match(r"<input>:(\d+),\d+: (.*)", message, re.DOTALL):
             raise source.error(int(place[1]), place[2]) from None

@@ -1,4 +1,4 @@
-"""Read OpenQASM 3 with Qiskit's importer, and give each of its many errors a line."""
+"""Read OpenQASM 3 with Qiskit's importer, and add a line number to each of its errors."""
 
 import re
 from typing import Any
@@ -40,14 +40,14 @@ class _GateNames(QASMVisitor[None]):
 
 
 class _ImporterWithLines(CorrectedImporter):
-    """Blames whatever goes wrong on the statement that is being converted."""
+    """Reports any error at the line of the statement that is being converted."""
 
     def __init__(self, source: QasmSource) -> None:
         super().__init__()
         self._source = source
 
     def visit_Program(self, node: openqasm3.ast.Program, context: State) -> State:
-        """Declare the tool's gates that the program uses. The other names stay free for it."""
+        """Declare only those of the tool's gates that are used, so other names remain free."""
         calls = _GateNames()
         calls.visit(node)
         for name, gate in undeclared_gates(self._source, 3).items():

@@ -15,15 +15,15 @@ _WITHOUT_INDEX = re.compile(r"\b[^\W\d]\w*+(?!\s*\[\s*\d+\s*\])")
 # Qiskit's OpenQASM 2 lexer panics on a size or an index that overflows 64 bits.
 _HUGE_INTEGER = re.compile(r"\[\s*+\d{19,}+(?![.eE])")
 _DECLARES = {"qreg": "qubits", "qubit": "qubits", "creg": "bits", "bit": "bits"}
-# Qiskit builds a whole circuit for each conditioned instruction.
+# A conditioned instruction counts as this many gates, as Qiskit builds a whole circuit for each.
 _CONDITION_COST = 100
 _TOO_MANY_GATES = f"expands to more than {MAX_GATES:,} gates, which is the limit"
 
 
 def check_limits(source: QasmSource) -> set[str]:
-    """Refuse a program that is past a limit. Return the names of its own gates and registers.
+    """Refuse a program that exceeds a limit. Return the gate and register names it declares.
 
-    This is no parser: it passes over what it does not understand, for the parser to report.
+    This is only a rough scan. It skips what it does not understand, for the parser to report.
     """
     if sum(map(source.text.count, ";{}")) > MAX_GATES:
         raise HybridError(f"{source.name} {_TOO_MANY_GATES}.")

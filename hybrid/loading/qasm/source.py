@@ -1,4 +1,4 @@
-"""OpenQASM text with no comments and no includes, which remembers where its lines came from."""
+"""OpenQASM text with comments removed and includes inlined, and the origin of each line."""
 
 import os
 import re
@@ -43,7 +43,7 @@ class QasmSource:
 def resolve_includes(text: str, path: str) -> QasmSource:
     """Return the file at `path`, whose content is `text`, with the files it includes in place.
 
-    The parsers would follow an include themselves, but unchecked, and past every limit.
+    Qiskit's parsers could follow includes themselves, but that would bypass the size limits.
     """
     parts: list[str] = []
     origins: list[tuple[int, str, int]] = []

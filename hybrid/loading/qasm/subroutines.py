@@ -1,4 +1,4 @@
-"""Write out OpenQASM 3 subroutines where they are called, since Qiskit's importer reads none.
+"""Inline OpenQASM 3 subroutines, since Qiskit's importer does not support them.
 
 Stim exports its measurements and resets in this way:
 
@@ -29,7 +29,7 @@ _STATEMENT = re.compile(
     re.VERBOSE,
 )
 _RETURNING = re.compile(r"(?P<before>.*?)\bbit\s+(\w+)\s*;(?P<after>.*)\breturn\s+\2\s*;\s*")
-# A gate may share its name with a parameter, but no such mark follows it.
+# A name that is used as an operand. A gate of the same name is not followed by these marks.
 _OPERAND = re.compile(r"\b\w++(?=\s*(?:[,;=^]|->))")
 _SUPPORTED = (
     "a subroutine may take single qubits, apply gates, measurements and resets, "
@@ -69,7 +69,7 @@ class _Inliner:
     subroutines: dict[str, _Subroutine] = field(default_factory=dict)
 
     def rewrite(self, statement: re.Match[str]) -> str:
-        """Return what stands for a definition or a call."""
+        """Return the text that replaces a subroutine's definition or a call."""
         line_breaks = "\n" * statement[0].count("\n")
         if statement["defined"]:
             self.subroutines[statement["defined"]] = self._define(statement)

@@ -11,7 +11,7 @@ from qiskit.circuit import Gate, library
 
 
 class UndeclaredGate(NamedTuple):
-    """A gate's signature, and what makes it from its angles, with its global phase exact."""
+    """A gate's numbers of angles and qubits, and a constructor that gets its global phase right."""
 
     angles: int
     qubits: int
