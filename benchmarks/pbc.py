@@ -72,7 +72,7 @@ def compilation() -> list[dict]:
 
 def hopeless() -> list[dict]:
     """Pricing where the route is hopeless: linked_blocks(7, 8), then 20,000 arbitrary rotations"""
-    from hybrid.programs.problems import pose
+    from hybrid.programs.problems import make_problem
     from hybrid.routes.pbc.route import expand
     from hybrid.routes.protocol import Constraints
 
@@ -92,7 +92,7 @@ def hopeless() -> list[dict]:
 
     figures = []
     for circuit, qubits in ((linked_blocks(7, 8, seed=8), 8), (brickwork, 990)):
-        reason, seconds = timed(refuse, pose(circuit, "Z" * circuit.num_qubits), qubits)
+        reason, seconds = timed(refuse, make_problem(circuit, "Z" * circuit.num_qubits), qubits)
         figures.append({"seconds": seconds, "summary": str(reason)})
     return figures
 

@@ -27,7 +27,7 @@ FAMILIES = {
 HEADER = ["seconds", "peak MB", "the peer's seconds", "peak MB", "ratio"]
 
 
-def pose(circuit: QuantumCircuit, bits: str | None = None) -> tuple[str, str]:
+def make_problem(circuit: QuantumCircuit, bits: str | None = None) -> tuple[str, str]:
     """Return the circuit's text, and `bits` or else an outcome that its Cliffords alone allow."""
     if bits is None:
         cliffords = circuit.copy_empty_like()
@@ -44,7 +44,7 @@ def pose(circuit: QuantumCircuit, bits: str | None = None) -> tuple[str, str]:
 
 
 def clifford_t(t_count: int, width: int = 50) -> tuple[str, str]:
-    return pose(random_clifford_t(width, t_count, seed=t_count), "0" * width)
+    return make_problem(random_clifford_t(width, t_count, seed=t_count), "0" * width)
 
 
 def race(tool: str, problem: tuple[str, str], timeout: float = TIME_LIMIT, **settings) -> Run:
@@ -80,8 +80,10 @@ def cells(ours: Run, theirs: Run) -> list[str]:
 
 
 def beside_quizx() -> str:
-    problems = {name: pose(build()) for name, build in FAMILIES.items()}
-    problems["40 qubits, a hidden shift with 40 CCZ gates"] = pose(*hidden_shift(40, 20, seed=1))
+    problems = {name: make_problem(build()) for name, build in FAMILIES.items()}
+    problems["40 qubits, a hidden shift with 40 CCZ gates"] = make_problem(
+        *hidden_shift(40, 20, seed=1)
+    )
     rows = [
         [name, *cells(race("hybrid_probability", problem), fastest_quizx(problem))]
         for name, problem in problems.items()

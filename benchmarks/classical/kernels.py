@@ -19,7 +19,7 @@ from hybrid.classical.pricing import value_computation
 from hybrid.classical.rank.graphs import graph_of
 from hybrid.classical.rank.term_kernels import LEAF_MAGIC, rank_sums
 from hybrid.classical.rank.walsh import walsh_sums
-from hybrid.programs.problems import pose
+from hybrid.programs.problems import make_problem
 from hybrid.support.bits import bits_of
 
 
@@ -49,7 +49,7 @@ def kernels(size: int) -> dict:
 
 
 def pricing(name: str, circuit, target, engine: str) -> dict:
-    problem = pose(circuit, target)
+    problem = make_problem(circuit, target)
     computation = value_computation(
         problem.program, problem.quantity, EngineChoice.of(engine, math.inf)
     )

@@ -30,7 +30,7 @@ from hybrid.programs.pbc.rotations import (
     prune,
     to_rotations,
 )
-from hybrid.programs.pbc.rules import Postselected, acceptance, parse_pauli
+from hybrid.programs.pbc.rules import Postselected, output_probability, parse_pauli
 from hybrid.programs.targets import Marginal, Observable, Pattern, Predicate, Quantity, bit_strings
 from hybrid.support.arrays import Bools
 from hybrid.support.errors import DoesNotFitError
@@ -51,7 +51,9 @@ def value_computation(
     _check_width(program)
     if isinstance(program, PBC):
         return _accepting_leaves(program, choice).then(
-            lambda ends: _probability(p * acceptance(program, outcomes) for outcomes, p in ends)
+            lambda ends: _probability(
+                p * output_probability(program, outcomes) for outcomes, p in ends
+            )
         )
     assert quantity is not None
     if isinstance(quantity, Observable):

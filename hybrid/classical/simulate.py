@@ -14,7 +14,7 @@ from hybrid.classical.pricing import counts_computation, value_computation
 from hybrid.display.numbers import LONGEST_SECONDS, duration_text
 from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.pbc.model import PBC
-from hybrid.programs.problems import Problem, pose
+from hybrid.programs.problems import Problem, make_problem
 from hybrid.programs.targets import Distribution, Target
 from hybrid.support.arguments import check_count, entropy_from
 from hybrid.support.descriptions import with_shared_arguments
@@ -57,7 +57,7 @@ def exact(
         0.707107
     """
     choice = _choice(engine, executor)
-    problem = pose(program, target)
+    problem = make_problem(program, target)
     computation = _value(problem, choice, rewrite=engine == "auto")
     return _run(computation, f"The exact value of {problem.name}", choice, executor, progress)
 
@@ -93,7 +93,7 @@ def sample(
     """
     choice = _choice(engine, executor)
     shots, rng = check_count("shots", shots), np.random.default_rng(entropy_from(seed))
-    problem = pose(program, None if isinstance(program, PBC) else Distribution())
+    problem = make_problem(program, None if isinstance(program, PBC) else Distribution())
     if engine == "auto" and isinstance(problem.program, FlatCircuit):
         computation = best_counts(problem.program, shots, rng, choice)
     else:

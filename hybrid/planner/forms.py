@@ -5,7 +5,7 @@ from typing import Protocol
 from weakref import WeakKeyDictionary
 
 from hybrid.experiments import Expansion
-from hybrid.programs.barriers import keeping_barriers
+from hybrid.programs.barriers import with_kept_barriers
 from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.problems import Problem
 from hybrid.programs.targets import Quantity
@@ -52,7 +52,7 @@ def rewritten(problem: Problem, form: Form, *, keep_barriers: bool = False) -> l
     if key not in known:
         try:
             known[key] = [
-                _rewrite(form, keeping_barriers(circuit) if keep_barriers else circuit, target)
+                _rewrite(form, with_kept_barriers(circuit) if keep_barriers else circuit, target)
                 for _, circuit, target in problem.parts
             ]
         except DoesNotFitError as error:

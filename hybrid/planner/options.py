@@ -12,7 +12,7 @@ from hybrid.mitigation.cancellation.learned_noise import LearnedNoise, rates_of
 from hybrid.mitigation.registry import Mitigate, check_mitigate, learns
 from hybrid.planner.request import Budget, Request, resolve_width
 from hybrid.programs.pbc.model import PBC
-from hybrid.programs.problems import pose
+from hybrid.programs.problems import make_problem
 from hybrid.programs.targets import Target
 from hybrid.scheduler.placement.place import check_copies
 from hybrid.support.defaults import DEFAULT_BOUND, DefaultText
@@ -51,7 +51,7 @@ class PlanOptions:
             backend = open_backend(backend)
         qubits = resolve_width(self.qubits, backend)
         budget = Budget().updated(self.max_shots, self.max_seconds)
-        problem = pose(
+        problem = make_problem(
             program,
             target,
             method=self.method,

@@ -16,7 +16,7 @@ from hybrid.planner.noise.outlook import bias_text, cancellation_note
 from hybrid.programs.gates import Gate, Step
 from hybrid.programs.pbc.gates import GateRotation, parts_of
 from hybrid.programs.pbc.model import PBC
-from hybrid.programs.pbc.rotations import ROUNDING, light_cone
+from hybrid.programs.pbc.rotations import ANGLE_TOLERANCE, light_cone
 from hybrid.programs.pbc.rules import next_pauli
 from hybrid.programs.problems import Problem
 from hybrid.programs.targets import Observable, Quantity
@@ -181,7 +181,7 @@ def _draw_pbc(pbc: PBC, ax: "Axes | None") -> "Axes":
 
 def _is_clifford(gate: Gate) -> bool:
     turns = (step for step in parts_of(gate.operation) if isinstance(step, GateRotation))
-    return all(abs(remainder(turn.angle, pi / 2)) <= ROUNDING for turn in turns)
+    return all(abs(remainder(turn.angle, pi / 2)) <= ANGLE_TOLERANCE for turn in turns)
 
 
 def _route(fitted: FittedPlan) -> str:

@@ -1,1 +1,1 @@
-"""What users ask about: circuits, Pauli-based computations, and their targets."""
+"""The user's input in checked form: circuits, Pauli-based computations, and what to estimate."""

@@ -1,7 +1,8 @@
-"""Barriers that keep gates apart on a noisy backend, as in a circuit folded for extrapolation.
+"""Barriers that keep gates apart on a noisy backend, as in a circuit folded for ZNE.
 
-A flat circuit only notes where its barriers were. Here those that matter become steps of their own,
-which no rewrite merges or cancels gates across, and which reach the backend's transpiler.
+A `FlatCircuit` only records where its barriers were. This module turns those that matter into
+steps. No rewrite merges or cancels gates across such a step, and it reaches the backend's
+transpiler.
 """
 
 from bisect import bisect_right
@@ -24,7 +25,7 @@ BARRIERS_IGNORED = (
 
 
 class KeptBarrier(Barrier):
-    """A barrier on one qubit. To whatever multiplies gates, it is the identity."""
+    """A barrier on one qubit. Code that multiplies gates' matrices sees it as the identity."""
 
     def __init__(self) -> None:
         super().__init__(1)
@@ -40,30 +41,34 @@ def is_barrier(step: Step) -> bool:
 
 
 def has_barriers_to_keep(circuit: FlatCircuit) -> bool:
-    """Tell whether `keeping_barriers` changes `circuit`."""
-    return bool(_places(circuit))
+    """Tell whether `with_kept_barriers` changes `circuit`."""
+    return bool(_barriers_to_keep(circuit))
 
 
 def is_folded(circuit: FlatCircuit) -> bool:
-    """Tell whether barriers keep an entangling gate from cancelling, or a third of all gates."""
+    """Tell whether `circuit` looks folded, that is, padded with inverse pairs to scale its noise.
+
+    It does if only its barriers keep an entangling gate from cancelling, or keep one-qubit gates
+    from cancelling that are a third of all its gates.
+    """
     with_them = without_inverse_pairs(with_barriers(circuit, circuit.barriers).steps)
     saved = Counter(len(step.qubits) > 1 for step in with_them if not is_barrier(step))
     saved -= Counter(len(step.qubits) > 1 for step in without_inverse_pairs(circuit.steps))
     return bool(saved[True]) or 3 * saved[False] >= len(circuit.steps) > 0
 
 
-def keeping_barriers(circuit: FlatCircuit) -> FlatCircuit:
-    """Return `circuit` with each barrier that parts gates on the same qubits, or else itself.
+def with_kept_barriers(circuit: FlatCircuit) -> FlatCircuit:
+    """Make a step of each barrier that separates two gates on the same qubits.
 
-    Other barriers only tidy a drawing, and would stand in the way of saving qubits. A folded
-    circuit also gets a barrier at both ends of each wire, so that the host takes over none of the
-    gates whose noise the user wants to scale.
+    If there is none, return `circuit` itself. Other barriers only tidy a drawing, and would hinder
+    the rewrites that save qubits. A folded circuit also gets a barrier at both ends of each wire,
+    so that the host simulates none of the gates whose noise the user wants to scale.
     """
-    return with_barriers(circuit, places) if (places := _places(circuit)) else circuit
+    return with_barriers(circuit, places) if (places := _barriers_to_keep(circuit)) else circuit
 
 
 def with_barriers(circuit: FlatCircuit, places: Iterable[tuple[int, int]]) -> FlatCircuit:
-    """Return `circuit` with a barrier at each place: a number of steps before it, and a qubit."""
+    """Return `circuit` with a `KeptBarrier` at each (number of earlier steps, qubit)."""
     ordered, steps, start = sorted(set(places)), list[Step](), 0
     for position, qubit in ordered:
         steps += (*circuit.steps[start:position], Gate(KeptBarrier(), (qubit,)))
@@ -74,9 +79,9 @@ def with_barriers(circuit: FlatCircuit, places: Iterable[tuple[int, int]]) -> Fl
 
 
 def without_inverse_pairs(gates: Iterable[Step]) -> list[Step]:
-    """Return the gates that are left once neighbours that undo each other are gone.
+    """Return the gates that remain after cancelling adjacent inverse pairs, repeatedly.
 
-    Barriers count as gates here, and undo nothing.
+    A barrier never cancels, so it separates the gates on either side of it.
     """
     left: dict[int, Step] = {}
     on_qubit: defaultdict[int, list[int]] = defaultdict(list)
@@ -93,13 +98,17 @@ def without_inverse_pairs(gates: Iterable[Step]) -> list[Step]:
     return list(left.values())
 
 
-def _places(circuit: FlatCircuit) -> list[tuple[int, int]]:
-    return remembered(circuit, _places, lambda: _find_places(circuit)) if circuit.barriers else []
+def _barriers_to_keep(circuit: FlatCircuit) -> list[tuple[int, int]]:
+    return (
+        remembered(circuit, _barriers_to_keep, lambda: _find_barriers_to_keep(circuit))
+        if circuit.barriers
+        else []
+    )
 
 
-def _find_places(circuit: FlatCircuit) -> list[tuple[int, int]]:
+def _find_barriers_to_keep(circuit: FlatCircuit) -> list[tuple[int, int]]:
     steps = circuit.steps
-    # For each qubit, the steps on it, and those of them that entangle it.
+    # For each qubit, the indices of all its steps, and of its multi-qubit steps.
     every, entangling = defaultdict[int, list[int]](list), defaultdict[int, list[int]](list)
     for index, step in enumerate(steps):
         for qubit in step.qubits:
@@ -108,7 +117,7 @@ def _find_places(circuit: FlatCircuit) -> list[tuple[int, int]]:
     places = []
     for position, qubit in circuit.barriers:
         for indices in every[qubit], entangling[qubit]:
-            pair = _around(position, indices)
+            pair = _neighbours(position, indices)
             if pair and set(steps[pair[0]].qubits) == set(steps[pair[1]].qubits):
                 places.append((position, qubit))
     if places and is_folded(circuit):
@@ -117,7 +126,7 @@ def _find_places(circuit: FlatCircuit) -> list[tuple[int, int]]:
     return places
 
 
-def _around(position: int, indices: Sequence[int]) -> tuple[int, int] | None:
+def _neighbours(position: int, indices: Sequence[int]) -> tuple[int, int] | None:
     """Return the last of `indices` before a position, and the first from there on."""
     after = bisect_right(indices, position - 1)
     return (indices[after - 1], indices[after]) if 0 < after < len(indices) else None

@@ -13,7 +13,7 @@ from hybrid.programs.dynamic.deferring import UnitaryWriter
 from hybrid.programs.dynamic.interpreter import interpret
 from hybrid.programs.dynamic.pruning import needed_steps
 from hybrid.programs.gates import Gate, Step
-from hybrid.programs.steps import unbound
+from hybrid.programs.steps import unbound_error
 from hybrid.support.errors import HybridError
 from hybrid.support.plaintext import excerpt
 
@@ -24,13 +24,14 @@ class FlatCircuit:
 
     Attributes:
         steps: The gates, with each multi-controlled one kept whole.
-        measured: The qubit behind each character of a bit string, rightmost first. May repeat.
-        clbits: The classical bit behind each of those characters; empty if none is written.
+        measured: The qubit read for each character of a bit string, rightmost first. May repeat.
+        clbits: The classical bit of each of those characters; empty if nothing is measured.
         layout: For a transpiled circuit, where each qubit of the original ended up.
-        wires: The qubit in which each of the user's ends, if deferring measurements moved any.
-        dynamic: The user's circuit, if deferring its measurements has taken further qubits.
+        wires: For each qubit of the user's circuit, the qubit here that holds its final state.
+            `None` unless deferring mid-circuit measurements added qubits.
+        dynamic: The user's circuit, if deferring its measurements made this one wider.
         wire_cuts: For each `CutWire` marker, the number of steps before it, and its qubit.
-        barriers: The same for each barrier and each of its qubits.
+        barriers: The same pair for each qubit of each barrier.
     """
 
     name: str
@@ -52,11 +53,11 @@ class FlatCircuit:
 
     @property
     def width(self) -> int:
-        """The qubits of the user's circuit."""
+        """The number of qubits in the user's circuit, without those that deferring added."""
         return self.num_qubits if self.dynamic is None else self.dynamic.num_qubits
 
     def places(self, num_qubits: int) -> tuple[int, ...]:
-        """Return the qubit that holds, at the end, each qubit of an observable of this width."""
+        """Return where each qubit of an observable on `num_qubits` qubits is at the end."""
         wires = self.wires or tuple(range(self.width))
         if num_qubits == len(wires):
             return wires
@@ -68,14 +69,14 @@ class FlatCircuit:
         )
 
     def bind(self, values: Mapping[Parameter, float]) -> "FlatCircuit":
-        """Return the circuit with these values for its parameters, gate for gate."""
+        """Return the circuit with these parameter values. No gate is added, dropped or moved."""
         steps, dynamic = tuple(step.bind(values) for step in self.steps), self.dynamic
         if dynamic is not None:
             dynamic = dynamic.assign_parameters(values, strict=False)
         return replace(self, steps=steps, dynamic=dynamic)
 
     def to_circuit(self, *, measure: bool = True) -> QuantumCircuit:
-        """Return the steps as a Qiskit circuit, and with `measure` the bits that are written."""
+        """Return the steps as a Qiskit circuit, followed by its measurements if `measure`."""
         circuit = QuantumCircuit(self.num_qubits, self.num_clbits * measure, name=self.name)
         for step in self.steps:
             circuit.append(step.operation, step.qubits, copy=False)
@@ -110,7 +111,8 @@ def flatten(
     Args:
         circuit: The user's circuit.
         allow_parameters: Whether the angles of standard gates may be unbound.
-        bits_only: Whether a dynamic circuit may lose whatever only an observable would see.
+        bits_only: Whether only the measured bits matter, and not the final state. A dynamic circuit
+            then loses the gates that cannot affect them.
     """
     name = excerpt(str(circuit.name))
     writer = UnitaryWriter(circuit.num_qubits)
@@ -118,13 +120,13 @@ def flatten(
         if not circuit.num_qubits:
             raise UnrollError("has no qubits.")
         if not allow_parameters and (free := free_parameters(circuit)):
-            raise unbound(free)
+            raise unbound_error(free)
         memory = interpret(circuit, writer)
     except UnrollError as error:
         raise HybridError(f"{name} {error}") from error.__cause__
     clbits = tuple(clbit for clbit in range(circuit.num_clbits) if clbit in memory)
     final = writer.finish()
-    measured = tuple(writer.holder(memory[clbit]) for clbit in clbits) or final
+    measured = tuple(writer.wire_holding(memory[clbit]) for clbit in clbits) or final
     flat = FlatCircuit(
         name=name,
         num_qubits=writer.count,
@@ -142,7 +144,7 @@ def flatten(
 
 
 def _pruned(flat: FlatCircuit, source: QuantumCircuit, final: tuple[int, ...]) -> FlatCircuit:
-    """Return what a deferred circuit needs for its bits, and for the state of `final`."""
+    """Drop the steps and added qubits that affect neither the bits nor the state of `final`."""
     needed = needed_steps(flat.steps, bits=flat.measured, states=final)
     used = {qubit for index in needed for qubit in flat.steps[index].qubits}
     kept = sorted(used.union(range(source.num_qubits), flat.measured, final))
@@ -164,8 +166,8 @@ def _pruned(flat: FlatCircuit, source: QuantumCircuit, final: tuple[int, ...]) -
 
 
 def layout_of(circuit: QuantumCircuit) -> tuple[int, ...] | None:
-    """Return where each qubit of the original ends, if `circuit` is transpiled."""
+    """Return the final position of each original qubit, if `circuit` is transpiled."""
     try:
         return tuple(circuit.layout.final_index_layout())
-    except AttributeError:  # No layout, or the stub that importing hardware qubits leaves.
+    except AttributeError:  # There is no layout, or only the partial one of OpenQASM's $ qubits.
         return None

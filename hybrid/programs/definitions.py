@@ -1,4 +1,4 @@
-"""The circuit that one compound operation stands for, however Qiskit holds it."""
+"""Find the circuit that defines a compound operation, for each way in which Qiskit stores one."""
 
 from qiskit import QuantumCircuit
 from qiskit.circuit import AnnotatedOperation, BoxOp, Gate, Measure, Operation, Reset
@@ -10,7 +10,7 @@ from hybrid.support.errors import HybridError
 from hybrid.support.limits import MAX_MATRIX_QUBITS, MAX_STATE_QUBITS
 from hybrid.support.plaintext import excerpt
 
-_PLACEHOLDERS = {"qpd_1q", "qpd_2q", "qpd_measure"}
+_CUTTING_PLACEHOLDERS = {"qpd_1q", "qpd_2q", "qpd_measure"}
 # The classes of qiskit-ibm-runtime for a device's faster instructions, which have no definition.
 _RUNTIME_PARTS = {
     "MidCircuitMeasure": (Measure,),
@@ -20,7 +20,7 @@ _RUNTIME_PARTS = {
 
 
 class UnrollError(HybridError):
-    """A circuit cannot be run. The message continues a sentence that its name begins."""
+    """A circuit cannot be run. The caller puts the circuit's name in front of the message."""
 
 
 def body_of(operation: Operation) -> QuantumCircuit:
@@ -31,7 +31,7 @@ def body_of(operation: Operation) -> QuantumCircuit:
         body = _synthesise(operation)
     except HybridError:
         raise
-    except Exception as error:  # A definition is the user's code, or is computed from their angles.
+    except Exception as error:  # Building a definition may run the user's code, and raise anything.
         raise UnrollError(
             f"has a gate {operation.name!r} that cannot be decomposed: {excerpt(str(error))}"
         ) from error
@@ -74,7 +74,7 @@ def _without_definition(operation: Operation) -> QuantumCircuit:
     if has_matrix:
         _check_width(operation, MAX_MATRIX_QUBITS, "a matrix")
         return circuit_with(UnitaryGate(operation.to_matrix()))
-    if operation.name in _PLACEHOLDERS:
+    if operation.name in _CUTTING_PLACEHOLDERS:
         raise UnrollError(
             f"has a placeholder of qiskit-addon-cutting ({operation.name!r}). Pass the circuit "
             "as it was before it was cut: hybrid finds the cuts itself."
@@ -92,7 +92,7 @@ def _synthesised_by_qiskit(operation: Operation) -> QuantumCircuit:
 
 
 def _weighted_sum(gate: WeightedSumGate) -> QuantumCircuit:
-    """Add each weight by controlled increments. Qiskit's own synthesis needs spare qubits."""
+    """Add each weight by controlled increments. Qiskit's own synthesis needs ancillas."""
     body = QuantumCircuit(gate.num_qubits)
     total = body.qubits[gate.num_state_qubits :]
     for control, weight in enumerate(gate.params):
@@ -103,7 +103,7 @@ def _weighted_sum(gate: WeightedSumGate) -> QuantumCircuit:
 
 
 def _as_clifford(gate: UnitaryGate) -> Clifford | None:
-    """Recognise a Clifford, which general synthesis would scatter into arbitrary angles."""
+    """Return `gate` as a Clifford if it is one. General synthesis would give arbitrary angles."""
     try:
         clifford = Clifford.from_matrix(gate.to_matrix())
     except QiskitError:
@@ -121,9 +121,9 @@ def _check_width(operation: Operation, limit: int, form: str) -> None:
 
 
 def with_unique_names(operation: Operation) -> Operation:
-    """Return `operation` with a name that Qiskit does not know, for each custom gate in it.
+    """Return `operation` with each custom gate in it renamed, so that none has a standard name.
 
-    When Qiskit adds a control, it takes any gate of a standard name for the standard gate.
+    When Qiskit adds a control, it mistakes any gate with a standard name for that standard gate.
     """
     if isinstance(operation, AnnotatedOperation):
         return AnnotatedOperation(with_unique_names(operation.base_op), operation.modifiers)
@@ -138,7 +138,7 @@ def with_unique_names(operation: Operation) -> Operation:
 
 
 def is_custom(operation: Operation) -> bool:
-    """Tell a user's gate, or one from a file, from those of Qiskit's library."""
+    """Tell whether this is a gate that the user or a file defined, and not Qiskit's library."""
     return isinstance(operation, Gate) and not _in_library(operation)
 
 

@@ -1,4 +1,4 @@
-"""The steps of a flat circuit: small gates, alone or under controls.
+"""The steps of a flat circuit: one- and two-qubit gates, with or without further controls.
 
 With P the projector on the controls' state, a controlled gate is  P x base + (1 - P) x 1.
 """
@@ -17,6 +17,7 @@ from hybrid.programs.definitions import circuit_with
 from hybrid.programs.unrolling import CUT_WIRE, unroll
 from hybrid.support.errors import HybridError
 
+# A new index for each qubit.
 Places: TypeAlias = Sequence[int] | Mapping[int, int]
 
 _HAVE_CONTROLLED_FORM = {"x", "y", "z", "h", "s", "sdg", "sx", "p", "rx", "ry", "rz"}
@@ -146,7 +147,7 @@ def controlled(controls: Iterable[int], state: Iterable[bool], step: Step) -> St
 
 
 def changed_qubits(step: Step) -> tuple[int, ...]:
-    """Return the qubits whose bits `step` may change. On its others, it commutes with Z."""
+    """Return the qubits whose bits `step` may flip. On its other qubits, it commutes with Z."""
     operation, qubits = step.base if isinstance(step, Controlled) else step
     name = operation.name
     return () if name in _DIAGONAL else qubits[1:] if name in _DIAGONAL_ON_FIRST else qubits
@@ -166,7 +167,7 @@ def _decompose_fixed(kind: type[Operation], controls: int) -> tuple[Gate, ...]:
 
 
 def _control(base: Gate, state: tuple[bool, ...]) -> Operation:
-    # Qiskit would control a matrix by a larger matrix, and can only annotate an unbound angle.
+    # Without `annotated`, Qiskit builds a controlled matrix in full, and refuses an unbound angle.
     annotated = isinstance(base.operation, UnitaryGate) or base.varies
     bits = sum(bit << place for place, bit in enumerate(state))
     return base.operation.control(len(state), ctrl_state=bits, annotated=annotated)

@@ -15,12 +15,12 @@ from hybrid.support.errors import HybridError
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A circuit with a quantity, or a PBC with none, and the routes that may serve it.
+    """A circuit and its `quantity`, or a PBC, with the options that restrict the routes.
 
     Attributes:
         reuse: Whether circuits may measure and reset mid-circuit; `None` leaves it to the backend.
-        summands: In place of `quantity`, the parts of an `observable` with many projectors.
-        source: A copy of the user's circuit, or its digest, by which a checkpoint knows it.
+        summands: The parts of an `observable` with many projectors. `quantity` is then `None`.
+        source: A copy of the user's circuit, or its digest, which identifies it in a checkpoint.
     """
 
     program: FlatCircuit | PBC
@@ -55,7 +55,7 @@ class Problem:
 
     @property
     def magnitude(self) -> float:
-        """A bound on the size of the value."""
+        """A bound on the absolute value of the answer."""
         if isinstance(self.program, PBC):
             return 1.0
         return sum(abs(factor) * magnitude(quantity) for factor, _, quantity in self.parts)
@@ -67,7 +67,7 @@ class Problem:
 
     @property
     def user_code(self) -> PBC | Predicate | None:
-        """What holds the user's own functions, if there are any. No checkpoint can store them."""
+        """The PBC or predicate that holds the user's functions, which no checkpoint can store."""
         if isinstance(self.program, PBC):
             return self.program
         return self.quantity if isinstance(self.quantity, Predicate) else None
@@ -78,7 +78,7 @@ class Problem:
         return isinstance(self.quantity, Marginal)
 
 
-def pose(
+def make_problem(
     program: QuantumCircuit | PBC,
     target: Target | None,
     *,
@@ -87,7 +87,7 @@ def pose(
     keep_sparse: bool = False,
     reuse: bool | None = None,
 ) -> Problem:
-    """Return the problem that a user's arguments describe, or say which one is wrong."""
+    """Check the user's arguments, and return the `Problem` that they describe."""
     max_virtual = check_route_options(method, max_virtual, reuse)
     if keep_sparse:
         if method not in ("auto", "sparse"):
@@ -116,7 +116,7 @@ def pose(
 
 
 def check_route_options(method: str, max_virtual: int | None, reuse: bool | None) -> int | None:
-    """Refuse a wrong `reuse`, and return `max_virtual` checked."""
+    """Check `reuse` against `method`, and return `max_virtual` as a checked count."""
     if not isinstance(reuse, bool | None):
         raise HybridError(f"reuse must be True, False or None, not {reuse!r}.")
     if method == "reuse" and reuse is False:

@@ -1,7 +1,7 @@
 """Observables whose terms hold projectors (0, 1, +, -, r, l) beside Paulis.
 
-A term with p projectors is a sum of 2^p Paulis, so with more than a few it is read as an outcome
-instead. If it also has the Paulis Q, then with P for its projectors
+A term with p projectors is a sum of 2^p Paulis, so a term with more than a few is estimated as the
+probability of an outcome instead. With P for its projectors and Q for its Paulis,
 
     <P Q> = Prob(P holds and Q reads +1) - Prob(P holds and Q reads -1).
 """
@@ -17,11 +17,14 @@ from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.gates import Gate
 from hybrid.programs.targets import Observable, Pattern, Quantity, Target, resolve
 
+# A factor, a circuit, and the quantity to estimate on that circuit.
 Summand = tuple[float, FlatCircuit, Quantity]
 
 # A term with up to this many projectors is expanded into Paulis.
-_FEW = 3
-_PAULIS, _ONES = "XYZ", "1-l"
+_MAX_EXPANDED_PROJECTORS = 3
+_PAULIS = "XYZ"
+# The projectors that become |1><1| under `_TO_Z`.
+_PROJECTORS_ON_ONE = "1-l"
 _TO_Z = {
     **dict.fromkeys("Z01", ()),
     **dict.fromkeys("X+-", (HGate(),)),
@@ -37,7 +40,7 @@ def split_observable(
     Any target but an observable with many projectors is one summand, with the factor 1.
     """
     if not isinstance(target, SparseObservable) or not any(
-        _has_many(letters) for letters, _, _ in target.to_sparse_list()
+        _has_many_projectors(letters) for letters, _, _ in target.to_sparse_list()
     ):
         return [(1.0, circuit, resolve(target, circuit))]
     width = target.num_qubits
@@ -48,7 +51,7 @@ def split_observable(
         checked = resolve(SparsePauliOp("I" * width, coefficient), circuit)
         assert isinstance(checked, Observable)
         factor = float(checked.operator.coeffs[0].real)
-        if not _has_many(letters):
+        if not _has_many_projectors(letters):
             few.append((letters, qubits, factor))
         elif factor:
             summands += _as_outcomes(factor, letters, [places[q] for q in qubits], circuit)
@@ -58,17 +61,21 @@ def split_observable(
     return summands
 
 
-def _has_many(letters: str) -> bool:
-    return sum(letter not in _PAULIS for letter in letters) > _FEW
+def _has_many_projectors(letters: str) -> bool:
+    return sum(letter not in _PAULIS for letter in letters) > _MAX_EXPANDED_PROJECTORS
 
 
 def _as_outcomes(
     factor: float, letters: str, qubits: Sequence[int], circuit: FlatCircuit
 ) -> Iterator[Summand]:
-    """Turn each letter to Z, and gather the parity of the Paulis on the last of them."""
+    """Yield a term as probabilities: rotate each qubit to Z, and put the Paulis' parity on one."""
     term = dict(zip(qubits, letters, strict=True))
     paulis = [qubit for qubit, letter in term.items() if letter in _PAULIS]
-    bits = {qubit: letter in _ONES for qubit, letter in term.items() if letter not in _PAULIS}
+    bits = {
+        qubit: letter in _PROJECTORS_ON_ONE
+        for qubit, letter in term.items()
+        if letter not in _PAULIS
+    }
     to_z = [Gate(gate, (qubit,)) for qubit, letter in term.items() for gate in _TO_Z[letter]]
     ladder = [Gate(CXGate(), pair) for pair in pairwise(paulis)]
     circuit = replace(circuit, steps=(*circuit.steps, *to_z, *ladder), dynamic=None)

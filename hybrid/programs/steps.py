@@ -13,7 +13,7 @@ from hybrid.support.plaintext import excerpt
 
 
 class StepMaker:
-    """Makes the steps of one circuit, whose angles may hold the unbound `parameters`."""
+    """Makes the steps of one circuit, and allows no unbound parameters but its `parameters`."""
 
     def __init__(self, parameters: Iterable[Parameter]) -> None:
         self._parameters = set(parameters)
@@ -41,7 +41,7 @@ class StepMaker:
         for angle in () if isinstance(operation, UnitaryGate) else operation.params:
             if isinstance(angle, ParameterExpression):
                 if not angle.parameters <= self._parameters:
-                    raise unbound(angle.parameters - self._parameters)
+                    raise unbound_error(angle.parameters - self._parameters)
                 if angle.parameters:
                     continue
                 angle = angle.numeric()
@@ -52,7 +52,7 @@ class StepMaker:
                 )
 
 
-def unbound(parameters: Iterable[Parameter]) -> UnrollError:
+def unbound_error(parameters: Iterable[Parameter]) -> UnrollError:
     """Return the error for a circuit in which these parameters are unbound."""
     names = excerpt(", ".join(sorted(parameter.name for parameter in parameters)), 60)
     return UnrollError(

@@ -1,4 +1,4 @@
-"""What to estimate: the targets that users give, and their form on a circuit's qubits."""
+"""What to estimate: the `Target` that a user gives, and the `Quantity` that it is on a circuit."""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass

@@ -32,15 +32,18 @@ from hybrid.programs.controls import split_controls
 from hybrid.programs.definitions import UnrollError, body_of, circuit_with
 from hybrid.support.limits import MAX_GATES, MAX_NESTING
 
-_SMALL = {name for name, gate in get_standard_gate_name_mapping().items() if gate.num_qubits <= 2}
+_SMALL_STANDARD_GATES = {
+    name for name, gate in get_standard_gate_name_mapping().items() if gate.num_qubits <= 2
+}
 _CLASSICAL = (IfElseOp, SwitchCaseOp, ForLoopOp, BreakLoopOp, ContinueLoopOp, Store)
 
-# Stands for the marker of qiskit-addon-cutting, also one that a file has stripped of its class.
+# Stands for qiskit-addon-cutting's `CutWire`, even one that lost its class by being saved to a
+# file.
 CUT_WIRE = Instruction("cut_wire", 1, 0, [])
 
 
 class PlacedOperation(NamedTuple):
-    """A standard gate, `UnitaryGate`, `Measure`, `Reset`, `Barrier` or `CUT_WIRE`, in its place."""
+    """A standard gate, `UnitaryGate`, `Measure`, `Reset`, `Barrier` or `CUT_WIRE`, and its bits."""
 
     operation: Operation
     qubits: tuple[int, ...]
@@ -66,10 +69,11 @@ def unroll(
 ) -> Iterator[PlacedOperation | ClassicalOperation]:
     """Yield the instructions of `circuit`, with every compound one replaced by its parts.
 
-    With `keep_structure`, a small gate under controls on three or more qubits is yielded whole,
-    and barriers are yielded too.
-    Operations are known by their class, never by their name, which a user's own gate may share.
-    Nested definitions can grow exponentially, so their size is found before any is walked.
+    With `keep_structure`, barriers are yielded too, and a multi-controlled gate that
+    `split_controls` recognises is yielded whole.
+
+    Operations are recognised by their class, never by their name, which a custom gate may share.
+    Nested definitions can grow exponentially, so the total size is checked before any is expanded.
     """
     unroller = _Unroller(keep_structure)
     unroller.size(circuit, depth=0)
@@ -77,7 +81,7 @@ def unroll(
 
 
 class _Unroller:
-    """Knows the circuits behind compound operations and their sizes, each worked out once."""
+    """Expands compound operations, and caches the body and the size of each."""
 
     def __init__(self, keep_structure: bool) -> None:
         self._keep_structure = keep_structure
@@ -112,15 +116,15 @@ class _Unroller:
     def _parts(
         self, operation: Operation, qubits: tuple[int, ...], clbits: tuple[int, ...], depth: int
     ) -> Iterator[PlacedOperation | ClassicalOperation]:
-        operation, body = self._first_use(operation)
+        operation, body = self._cached_body(operation)
         if self._keep_structure and len(qubits) > 2 and split_controls(operation):
             return iter([PlacedOperation(operation, qubits, ())])
         if operation.name == CUT_WIRE.name and len(qubits) == 1 and not body.data:
             return iter([PlacedOperation(CUT_WIRE, qubits, ())])
         return self.walk(qubits, clbits, depth, body)
 
-    def _first_use(self, operation: Operation) -> tuple[Operation, QuantumCircuit]:
-        """Return the first operation that was known to equal this one, and its body."""
+    def _cached_body(self, operation: Operation) -> tuple[Operation, QuantumCircuit]:
+        """Return the first operation seen that is known to equal this one, and its body."""
         shared = _definition_key(operation)
         key = id(operation) if shared is None else (shared, *operation.params)
         if key not in self._bodies:
@@ -128,7 +132,7 @@ class _Unroller:
         return self._bodies[key]
 
     def size(self, circuit: QuantumCircuit, depth: int) -> int:
-        """Return the instructions that unrolling visits, or refuse if they are too many."""
+        """Return how many instructions unrolling will visit, or raise if that is over the limit."""
         _check_depth(depth)
         total = _within_limit(len(circuit.data))
         for instruction in circuit.data:
@@ -153,13 +157,13 @@ class _Unroller:
                 powers = [m.power for m in operation.modifiers if isinstance(m, PowerModifier)]
                 base = 1 + self.size(circuit_with(operation.base_op), depth)
                 _within_limit(base * math.prod(max(abs(power), 1) for power in powers))
-            self._sizes[key] = self.size(self._first_use(operation)[1], depth)
+            self._sizes[key] = self.size(self._cached_body(operation)[1], depth)
         return self._sizes[key]
 
 
 def _definition_key(operation: Operation) -> object | None:
     """Return a key that operations share if their bodies differ only by their angles."""
-    # Each use of a gate from an OpenQASM 2 file is a new object, but with its definition's scope.
+    # Each use of a gate from an OpenQASM 2 file is a new object, but all share one `_gates` scope.
     if hasattr(operation, "_bytecode") and (scope := getattr(operation, "_gates", None)):
         return id(scope)
     if type(operation) in (MCXGate, MCPhaseGate):
@@ -180,7 +184,7 @@ def _within_limit(size: float) -> int:
 
 def is_small(instruction: CircuitInstruction) -> bool:
     """Return whether this is a standard gate on at most two qubits."""
-    return instruction.is_standard_gate() and instruction.name in _SMALL
+    return instruction.is_standard_gate() and instruction.name in _SMALL_STANDARD_GATES
 
 
 def _does_nothing(instruction: CircuitInstruction) -> bool:

@@ -9,7 +9,7 @@ from benchmarks.workloads import random_clifford_t
 from hybrid.classical.engine_choice import EngineChoice
 from hybrid.classical.pool import KernelPool
 from hybrid.classical.pricing import counts_computation, value_computation
-from hybrid.programs.problems import pose
+from hybrid.programs.problems import make_problem
 from hybrid.support.errors import DoesNotFitError
 from tests.classical.programs import random_circuit, random_pbc
 from tests.routes.pbc.references import brute_force
@@ -18,7 +18,7 @@ ZEROS = hybrid.Outcome("0" * 50)
 
 
 def computation(program, target, engine):
-    problem = pose(program, target)
+    problem = make_problem(program, target)
     return value_computation(problem.program, problem.quantity, EngineChoice.of(engine, math.inf))
 
 

@@ -4,16 +4,23 @@ from qiskit import QuantumCircuit
 from qiskit.circuit.library import efficient_su2
 
 from hybrid.planner.candidates import Candidate
-from hybrid.programs.barriers import is_barrier, is_folded, keeping_barriers, without_inverse_pairs
+from hybrid.programs.barriers import (
+    is_barrier,
+    is_folded,
+    with_kept_barriers,
+    without_inverse_pairs,
+)
 from hybrid.programs.circuits import flatten
-from hybrid.programs.problems import pose
+from hybrid.programs.problems import make_problem
 from hybrid.routes.protocol import Constraints
 from tests.oracles import true_value
 from tests.routes.expansions import assert_converges
 
 
 def kept(circuit):
-    return [step.qubits[0] for step in keeping_barriers(flatten(circuit)).steps if is_barrier(step)]
+    return [
+        step.qubits[0] for step in with_kept_barriers(flatten(circuit)).steps if is_barrier(step)
+    ]
 
 
 def test_barriers_that_only_tidy_a_drawing_are_not_kept():
@@ -62,7 +69,7 @@ def test_a_whole_circuit_cancels_against_its_inverse_unless_a_barrier_parts_them
     assert without_inverse_pairs(flatten(there_and_back).gates) == []
     parted = circuit.copy()
     parted.barrier()
-    gates = keeping_barriers(flatten(parted.compose(circuit.inverse()))).gates
+    gates = with_kept_barriers(flatten(parted.compose(circuit.inverse()))).gates
     assert without_inverse_pairs(gates) == list(gates)
 
 
@@ -82,4 +89,4 @@ def test_kept_barriers_change_no_value(route, form, qubits, seed):
     candidate = Candidate(route, form, Constraints(qubits, keep_barriers=True))
     truth = true_value(circuit, "ZZZZ")
     assert abs(truth) > 0.1
-    assert_converges(candidate.expand(pose(circuit, "ZZZZ")), truth)
+    assert_converges(candidate.expand(make_problem(circuit, "ZZZZ")), truth)

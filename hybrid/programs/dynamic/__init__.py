@@ -1,1 +1,1 @@
-"""Rewrite a dynamic circuit: as a unitary one, or with only the flat `if` blocks of a device."""
+"""Rewrite a dynamic circuit as a unitary one, or as one whose only control flow is flat `if`s."""

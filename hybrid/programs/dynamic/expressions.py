@@ -9,14 +9,15 @@ from qiskit.circuit import ClassicalRegister, Clbit
 from qiskit.circuit.classical import expr, types
 
 from hybrid.programs.definitions import UnrollError
-from hybrid.programs.dynamic.logic import FALSE, TRUE, Function, negation
+from hybrid.programs.dynamic.logic import FALSE, TRUE, BoolFunction, negation
 from hybrid.programs.dynamic.writer import CircuitWriter
 from hybrid.support.plaintext import excerpt
 
 # An unsigned integer, least significant bit first.
-Word: TypeAlias = list[Function]
-# What is written so far: a classical bit under its index, and a variable's under (variable, place).
-Memory: TypeAlias = dict[Hashable, Function]
+Word: TypeAlias = list[BoolFunction]
+# The classical values so far. The key of a clbit is its index, and that of a variable's bit is
+# (variable, position).
+Memory: TypeAlias = dict[Hashable, BoolFunction]
 
 
 def constant(value: int, width: int) -> Word:
@@ -26,15 +27,15 @@ def constant(value: int, width: int) -> Word:
 
 @dataclass(frozen=True)
 class ExpressionEvaluator:
-    """Evaluates the expressions of one block, whose classical bits have the indices `scope`.
+    """Evaluates the expressions of one block, in which `scope` gives each clbit's index.
 
-    A value need only be right where `guard` holds.
+    A value need only be correct in the shots where `guard` holds.
     """
 
     writer: CircuitWriter
     memory: Memory
     scope: Mapping[Clbit, int]
-    guard: Function
+    guard: BoolFunction
 
     def value(self, node: expr.Expr) -> Word:
         """Return the value of `node`."""
@@ -61,7 +62,7 @@ class ExpressionEvaluator:
         raise UnrollError(f"has a classical expression that cannot be run: {node}.")
 
     def addresses(self, node: expr.Expr) -> list[Hashable]:
-        """Return where the bits of `node` are in memory."""
+        """Return the `memory` key of each bit of `node`."""
         if isinstance(node, expr.Index):
             addresses = self.addresses(node.target)
             index = self.value(node.index)
@@ -76,12 +77,12 @@ class ExpressionEvaluator:
             return [self.scope[clbit] for clbit in clbits]
         return [(node, place) for place in range(getattr(node.type, "width", 1))]
 
-    def equal(self, left: Word, right: Word) -> Function:
-        """Return where two words, of any widths, are the same number."""
+    def equal(self, left: Word, right: Word) -> BoolFunction:
+        """Return the condition that two words, of any widths, are the same number."""
         width = max(len(left), len(right))
         pairs = zip(_resized(left, width), _resized(right, width), strict=True)
         return reduce(
-            self.writer.both, (a if b == TRUE else negation(a ^ b) for a, b in pairs), TRUE
+            self.writer.conjoin, (a if b == TRUE else negation(a ^ b) for a, b in pairs), TRUE
         )
 
     def _read(self, node: expr.Expr) -> Word:
@@ -95,12 +96,12 @@ class ExpressionEvaluator:
         return [self.writer.read(self.memory.get(it, FALSE), self.guard) for it in addresses]
 
     def _binary(self, name: str, left: Word, right: Word) -> Word:
-        both = self.writer.both
+        conjoin = self.writer.conjoin
         match name:
             case "BIT_AND" | "LOGIC_AND":
-                return list(map(both, left, right))
+                return list(map(conjoin, left, right))
             case "BIT_OR" | "LOGIC_OR":
-                return [a ^ both(negation(a), b) for a, b in zip(left, right, strict=True)]
+                return [a ^ conjoin(negation(a), b) for a, b in zip(left, right, strict=True)]
             case "BIT_XOR":
                 return [a ^ b for a, b in zip(left, right, strict=True)]
             case "EQUAL":
@@ -121,12 +122,12 @@ class ExpressionEvaluator:
             case "MUL":
                 total = constant(0, len(left))
                 for place, factor in enumerate(right):
-                    row = [both(factor, bit) for bit in _moved(left, place)]
+                    row = [conjoin(factor, bit) for bit in _moved(left, place)]
                     total = self._add(total, row, FALSE)[:-1]
                 return total
         raise UnrollError(f"has the classical operation {name.lower()!r}, which cannot be run.")
 
-    def _add(self, left: Word, right: Word, carry: Function) -> Word:
+    def _add(self, left: Word, right: Word, carry: BoolFunction) -> Word:
         """Return the sum, with the last carry as one more bit."""
         total = []
         for a, b in zip(left, right, strict=True):

@@ -1,8 +1,8 @@
-"""A dynamic circuit on its own qubits, with one register and only flat `if` blocks on its bits.
+"""Rewrite a dynamic circuit on the same qubits, with one register and only flat `if` blocks.
 
-Backends misjudge or lack much of Qiskit's classical logic. So each measurement gets a bit of its
-own, loops are written out, and all that is stored or computed becomes a Boolean function of those
-bits. The backend sees such a function only as a condition. The host evaluates the rest.
+Backends lack much of Qiskit's classical logic, or evaluate it wrongly. So each measurement gets a
+bit of its own, loops are unrolled, and every stored or computed value becomes a Boolean function of
+those bits. The backend evaluates such a function only as a condition. The host evaluates the rest.
 """
 
 from collections.abc import Container, Iterable
@@ -16,7 +16,7 @@ from hybrid.programs.dynamic.conditions import NamedFunctions
 from hybrid.programs.dynamic.logic import (
     FALSE,
     TRUE,
-    Function,
+    BoolFunction,
     conjunction,
     disjoint_form,
     literal,
@@ -35,19 +35,19 @@ class GuardedInstruction(NamedTuple):
     operation: Operation
     qubits: tuple[int, ...]
     clbits: tuple[int, ...] = ()
-    guard: Function = TRUE
+    guard: BoolFunction = TRUE
 
 
 class FeedForwardWriter(CircuitWriter):
-    """Keeps the measurements, resets and conditions in mid-circuit.
+    """Writes a circuit that keeps its mid-circuit measurements, resets and conditions.
 
     Args:
-        skipped: The measurements to leave out, numbered in the order in which they come.
+        skipped: The indices, in program order, of the measurements to leave out.
         keep_barriers: Whether to write barriers too.
 
     Attributes:
-        num_clbits: The bits that measurements write, which are numbered from 0.
-        functions: The functions that stand as one bit in others.
+        num_clbits: The number of bits that measurements have written so far.
+        functions: The subexpressions that guards and values refer to by a negative bit number.
     """
 
     def __init__(
@@ -59,13 +59,13 @@ class FeedForwardWriter(CircuitWriter):
         self._skipped, self._measurements = skipped, 0
         self._keep_barriers = keep_barriers
         # For a value that was written under a guard: that guard, and what was written.
-        self._written: dict[Function, tuple[Function, Function]] = {}
+        self._written: dict[BoolFunction, tuple[BoolFunction, BoolFunction]] = {}
 
-    def apply(self, step: Step, guard: Function) -> None:
+    def apply(self, step: Step, guard: BoolFunction) -> None:
         if guard != FALSE:
             self.instructions += (GuardedInstruction(*gate, guard=guard) for gate in step.gates)
 
-    def measure(self, qubit: int, guard: Function, otherwise: Function) -> Function:
+    def measure(self, qubit: int, guard: BoolFunction, otherwise: BoolFunction) -> BoolFunction:
         number, self._measurements = self._measurements, self._measurements + 1
         if guard == FALSE or number in self._skipped:
             return otherwise
@@ -76,15 +76,15 @@ class FeedForwardWriter(CircuitWriter):
         self._written[value] = guard, literal(bit)
         return value
 
-    def reset(self, qubit: int, guard: Function) -> None:
+    def reset(self, qubit: int, guard: BoolFunction) -> None:
         if guard != FALSE:
             self.instructions.append(GuardedInstruction(Reset(), (qubit,), guard=guard))
 
-    def note_barrier(self, qubits: tuple[int, ...], guard: Function) -> None:
+    def note_barrier(self, qubits: tuple[int, ...], guard: BoolFunction) -> None:
         if self._keep_barriers and guard != FALSE:
             self.instructions.append(GuardedInstruction(Barrier(len(qubits)), qubits, guard=guard))
 
-    def both(self, first: Function, second: Function) -> Function:
+    def conjoin(self, first: BoolFunction, second: BoolFunction) -> BoolFunction:
         """Return the conjunction as at most one product, so that no expression is repeated."""
         small, large = sorted((first, second), key=len)
         if len(small) <= 1 or len(small) * len(large) <= _MAX_TERMS:
@@ -93,18 +93,23 @@ class FeedForwardWriter(CircuitWriter):
                 return product
         return conjunction(self.functions.as_product(small), self.functions.as_product(large))
 
-    def select(self, condition: Function, then: Function, otherwise: Function) -> Function:
+    def select(
+        self, condition: BoolFunction, then: BoolFunction, otherwise: BoolFunction
+    ) -> BoolFunction:
         if condition in (TRUE, FALSE):
             return then if condition == TRUE else otherwise
-        by_cases = self.both(condition, then) ^ self.both(negation(condition), otherwise)
-        by_change = otherwise ^ self.both(condition, then ^ otherwise)
+        by_cases = self.conjoin(condition, then) ^ self.conjoin(negation(condition), otherwise)
+        by_change = otherwise ^ self.conjoin(condition, then ^ otherwise)
         value = min(by_change, by_cases, key=self.functions.reads)
         if self.functions.reads(then) < self.functions.reads(value):
             self._written[value] = condition, then
         return value
 
-    def read(self, value: Function, guard: Function) -> Function:
-        """Inside a block, use what it wrote. Or each turn of a loop would repeat all before it."""
+    def read(self, value: BoolFunction, guard: BoolFunction) -> BoolFunction:
+        """Simplify `value` to what was last written, if `guard` implies that the write happened.
+
+        Otherwise the conditions in each iteration of a loop would include all earlier iterations.
+        """
         written_under, written = self._written.get(value, (TRUE, value))
         return written if conjunction(guard, written_under) == guard else value
 
@@ -123,7 +128,7 @@ class FeedForwardWriter(CircuitWriter):
         return circuit
 
     def _if(
-        self, guard: Function, body: list[CircuitInstruction], circuit: QuantumCircuit
+        self, guard: BoolFunction, body: list[CircuitInstruction], circuit: QuantumCircuit
     ) -> CircuitInstruction:
         condition, read = self.functions.condition(guard, circuit.clbits)
         qubits = dict.fromkeys(qubit for it in body for qubit in it.qubits)

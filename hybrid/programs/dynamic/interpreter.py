@@ -22,7 +22,7 @@ from qiskit.circuit.classical import expr
 
 from hybrid.programs.definitions import UnrollError
 from hybrid.programs.dynamic.expressions import ExpressionEvaluator, Memory, Word, constant
-from hybrid.programs.dynamic.logic import FALSE, TRUE, Function, negation
+from hybrid.programs.dynamic.logic import FALSE, TRUE, BoolFunction, negation
 from hybrid.programs.dynamic.writer import CircuitWriter
 from hybrid.programs.steps import StepMaker
 from hybrid.programs.unrolling import CUT_WIRE, ClassicalOperation, PlacedOperation, unroll
@@ -40,9 +40,9 @@ class _Interpreter:
     writer: CircuitWriter
     make_step: StepMaker
     memory: Memory = field(default_factory=dict)
-    _guard: Function = TRUE
-    # For each loop that is open, where its present turn has met a `break`.
-    _breaks: list[Function] = field(default_factory=list)
+    _guard: BoolFunction = TRUE
+    # For each enclosing loop, the condition under which its current iteration has hit a `break`.
+    _breaks: list[BoolFunction] = field(default_factory=list)
 
     def run(self, instructions: Iterable[PlacedOperation | ClassicalOperation]) -> None:
         """Carry out `instructions`."""
@@ -87,27 +87,27 @@ class _Interpreter:
             case Store():
                 self._store(evaluator, operation.lvalue, evaluator.value(operation.rvalue))
 
-    def _branch(self, instruction: ClassicalOperation, conditions: list[Function]) -> None:
-        entry, left = self._guard, FALSE
+    def _branch(self, instruction: ClassicalOperation, conditions: list[BoolFunction]) -> None:
+        entry, exited = self._guard, FALSE
         for condition, block in zip(conditions, instruction.operation.blocks, strict=False):
-            guard = self._guard = self.writer.both(entry, condition)
+            guard = self._guard = self.writer.conjoin(entry, condition)
             self.run(instruction.unroll(block))
-            left ^= guard ^ self._guard
-        self._guard = self.writer.both(TRUE, entry ^ left)
+            exited ^= guard ^ self._guard
+        self._guard = self.writer.conjoin(TRUE, entry ^ exited)
 
     def _loop(self, instruction: ClassicalOperation, evaluator: ExpressionEvaluator) -> None:
         indices, variable, body = instruction.operation.params
         entry = looping = self._guard
         for index in indices:
-            self._guard, turn = looping, body
+            self._guard, iteration = looping, body
             if isinstance(variable, Parameter):
-                turn = body.assign_parameters({variable: index}, strict=False)
+                iteration = body.assign_parameters({variable: index}, strict=False)
             elif variable is not None:
                 word = constant(index, variable.type.width)
                 self.memory.update(zip(evaluator.addresses(variable), word, strict=True))
             self._breaks.append(FALSE)
-            self.run(instruction.unroll(turn))
-            looping = self.writer.both(TRUE, looping ^ self._breaks.pop())
+            self.run(instruction.unroll(iteration))
+            looping = self.writer.conjoin(TRUE, looping ^ self._breaks.pop())
             if looping != entry:
                 looping = self.writer.loop_guard(looping)
         self._guard = entry
@@ -116,14 +116,14 @@ class _Interpreter:
         for address, bit in zip(evaluator.addresses(target), word, strict=True):
             self.memory[address] = self.writer.select(self._guard, bit, self._overwritten(address))
 
-    def _overwritten(self, address: Hashable) -> Function:
-        """Return a bit's old value. A write under a condition reads it, to keep it elsewhere."""
+    def _overwritten(self, address: Hashable) -> BoolFunction:
+        """Return a bit's old value. A conditional write reads it, for the shots that keep it."""
         old = self.memory.get(address, FALSE)
         return old if self._guard in (TRUE, FALSE) else self.writer.read(old, TRUE)
 
 
-def _cases(evaluator: ExpressionEvaluator, switch: SwitchCaseOp) -> list[Function]:
-    """Return where each block of `switch` runs."""
+def _cases(evaluator: ExpressionEvaluator, switch: SwitchCaseOp) -> list[BoolFunction]:
+    """Return the condition under which each block of `switch` runs."""
     conditions = []
     listed: list[int] = []
     for values, _ in switch.cases_specifier():
@@ -135,8 +135,8 @@ def _cases(evaluator: ExpressionEvaluator, switch: SwitchCaseOp) -> list[Functio
     return conditions
 
 
-def _equals(evaluator: ExpressionEvaluator, target: object, values: Iterable[int]) -> Function:
-    """Return where a bit, a register or an expression has one of these distinct values."""
+def _equals(evaluator: ExpressionEvaluator, target: object, values: Iterable[int]) -> BoolFunction:
+    """Return the condition that a bit, register or expression has one of these distinct values."""
     word, holds = evaluator.value(expr.lift(target)), FALSE
     for value in map(int, values):
         holds ^= evaluator.equal(word, constant(value, value.bit_length()))

@@ -1,4 +1,4 @@
-"""Boolean functions of measured bits, as exclusive sums of products.
+"""Boolean functions of measured bits, as exclusive sums of products (ESOP).
 
     f = product_1 xor product_2 xor ...
 
@@ -9,24 +9,25 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import TypeAlias
 
+# Pairs of a bit and the value that it must have.
 Product: TypeAlias = frozenset[tuple[int, bool]]
-Function: TypeAlias = frozenset[Product]
+BoolFunction: TypeAlias = frozenset[Product]
 
-FALSE: Function = frozenset()
-TRUE: Function = frozenset([frozenset()])
+FALSE: BoolFunction = frozenset()
+TRUE: BoolFunction = frozenset([frozenset()])
 
 
-def literal(bit: int, value: bool = True) -> Function:
+def literal(bit: int, value: bool = True) -> BoolFunction:
     """Return the function that is true where `bit` has this `value`."""
     return frozenset([frozenset([(bit, value)])])
 
 
-def support(function: Function) -> set[int]:
-    """Return the bits that `function` names."""
+def support(function: BoolFunction) -> set[int]:
+    """Return the bits that appear in `function`."""
     return {bit for product in function for bit, _ in product}
 
 
-def negation(function: Function) -> Function:
+def negation(function: BoolFunction) -> BoolFunction:
     """Return the function that is true where `function` is not."""
     match [list(product) for product in function]:
         case [[(bit, value)]]:
@@ -34,13 +35,13 @@ def negation(function: Function) -> Function:
     return function ^ TRUE
 
 
-def conjunction(first: Function, second: Function) -> Function:
-    """Return the function that is true where both are, with up to a product for each pair."""
+def conjunction(first: BoolFunction, second: BoolFunction) -> BoolFunction:
+    """Return the function that is true where both are, by multiplying out their products."""
     return _sum(a | b for a in first for b in second if not any((w, not v) in a for w, v in b))
 
 
-def disjoint_form(function: Function, limit: int) -> Function | None:
-    """Return `function` as at most `limit` products that exclude one another, if such are found.
+def disjoint_form(function: BoolFunction, limit: int) -> BoolFunction | None:
+    """Return `function` as at most `limit` mutually exclusive products, or `None` if that fails.
 
     This is Shannon's expansion,  f = (x and f[x=1]) xor (not x and f[x=0]).
 
@@ -49,7 +50,7 @@ def disjoint_form(function: Function, limit: int) -> Function | None:
     [[(0, False)], [(0, True), (1, False)]]
     """
     found: list[Product] = []
-    pending: list[tuple[Product, Function]] = [(frozenset(), function)]
+    pending: list[tuple[Product, BoolFunction]] = [(frozenset(), function)]
     for _ in range(8 * limit):
         prefix, rest = pending.pop()
         if len(rest) == 1:
@@ -61,7 +62,7 @@ def disjoint_form(function: Function, limit: int) -> Function | None:
     return None
 
 
-def _expand(prefix: Product, function: Function) -> list[tuple[Product, Function]]:
+def _expand(prefix: Product, function: BoolFunction) -> list[tuple[Product, BoolFunction]]:
     if common := frozenset.intersection(*function):
         return [(prefix | common, frozenset(product - common for product in function))]
     uses = Counter(bit for product in function for bit, _ in product)
@@ -75,5 +76,5 @@ def _expand(prefix: Product, function: Function) -> list[tuple[Product, Function
     return [(prefix | {(bit, False)}, low), (prefix | {(bit, True)}, high)]
 
 
-def _sum(products: Iterable[Product]) -> Function:
+def _sum(products: Iterable[Product]) -> BoolFunction:
     return frozenset(product for product, count in Counter(products).items() if count % 2)

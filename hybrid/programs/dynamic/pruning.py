@@ -1,4 +1,4 @@
-"""Drop the steps of a deferred circuit that nothing is read from, and the wires that they leave."""
+"""Find the steps of a deferred circuit that can affect its result."""
 
 from collections.abc import Iterable, Sequence
 
@@ -6,9 +6,10 @@ from hybrid.programs.gates import Step, changed_qubits
 
 
 def needed_steps(steps: Sequence[Step], *, bits: Iterable[int], states: Iterable[int]) -> list[int]:
-    """Return the indices of the steps that reach the `bits` or the `states` of these wires.
+    """Return the indices of the steps that can affect the result.
 
-    A step that is diagonal on a wire leaves its bit alone, though not its state.
+    The result is the measured bit of each wire in `bits`, and the quantum state of each in
+    `states`. A step that is diagonal on a wire can change its state, but not its bit.
     """
     coherent = set(states)
     read = coherent.union(bits)

@@ -1,8 +1,8 @@
-"""What the interpreter of a dynamic circuit needs from the circuit that it writes."""
+"""The interface through which the interpreter of a dynamic circuit writes its output."""
 
 from abc import ABC, abstractmethod
 
-from hybrid.programs.dynamic.logic import Function
+from hybrid.programs.dynamic.logic import BoolFunction
 from hybrid.programs.gates import Step
 
 
@@ -14,35 +14,37 @@ class CircuitWriter(ABC):
     """
 
     @abstractmethod
-    def apply(self, step: Step, guard: Function) -> None:
-        """Apply `step`, which names the circuit's qubits."""
+    def apply(self, step: Step, guard: BoolFunction) -> None:
+        """Apply `step`, whose qubits are numbered as in the user's circuit."""
 
     @abstractmethod
-    def measure(self, qubit: int, guard: Function, otherwise: Function) -> Function:
-        """Return the bit that `qubit` reads, or `otherwise` where it is not measured."""
+    def measure(self, qubit: int, guard: BoolFunction, otherwise: BoolFunction) -> BoolFunction:
+        """Measure `qubit`. Return its bit where `guard` holds, and `otherwise` elsewhere."""
 
     @abstractmethod
-    def reset(self, qubit: int, guard: Function) -> None:
+    def reset(self, qubit: int, guard: BoolFunction) -> None:
         """Return `qubit` to |0>."""
 
     @abstractmethod
-    def both(self, first: Function, second: Function) -> Function:
+    def conjoin(self, first: BoolFunction, second: BoolFunction) -> BoolFunction:
         """Return the conjunction of two functions, kept short."""
 
     @abstractmethod
-    def select(self, condition: Function, then: Function, otherwise: Function) -> Function:
+    def select(
+        self, condition: BoolFunction, then: BoolFunction, otherwise: BoolFunction
+    ) -> BoolFunction:
         """Return the function that is `then` where `condition` holds, and else `otherwise`."""
 
     @abstractmethod
-    def read(self, value: Function, guard: Function) -> Function:
+    def read(self, value: BoolFunction, guard: BoolFunction) -> BoolFunction:
         """Return a function that equals `value` wherever `guard` holds, for the circuit to use."""
 
     @abstractmethod
-    def note_barrier(self, qubits: tuple[int, ...], guard: Function) -> None:
+    def note_barrier(self, qubits: tuple[int, ...], guard: BoolFunction) -> None:
         """Note a barrier across `qubits`."""
 
-    def loop_guard(self, guard: Function) -> Function:
-        """Return `guard`, perhaps in a shorter form, for the remaining turns of a loop."""
+    def loop_guard(self, guard: BoolFunction) -> BoolFunction:
+        """Return `guard`, perhaps in a shorter form, for the remaining iterations of a loop."""
         return guard
 
     def note_wire_cut(self, qubit: int) -> None:  # noqa: B027

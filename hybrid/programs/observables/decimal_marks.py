@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 from hybrid.programs.observables.terms import LineError
 
-_GROUPING = " '\N{RIGHT SINGLE QUOTATION MARK}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}"
+_THOUSANDS_MARKS = " '\N{RIGHT SINGLE QUOTATION MARK}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}"
 _REAL = {
     mark: re.compile(
-        rf"[+-]?(?:(?:[1-9]\d{{0,2}}(?:[{other}{_GROUPING}]\d{{3}})+|\d+)(?:[{mark}]\d*)?"
+        rf"[+-]?(?:(?:[1-9]\d{{0,2}}(?:[{other}{_THOUSANDS_MARKS}]\d{{3}})+|\d+)(?:[{mark}]\d*)?"
         rf"|[{mark}]\d+)(?:[eE][+-]?\d+)?",
         re.ASCII,
     )
@@ -18,19 +18,19 @@ _REAL = {
 
 def is_number(cell: str) -> bool:
     """Return whether `cell` is a number under either decimal mark."""
-    return bool(_readings(cell))
+    return bool(_values_by_mark(cell))
 
 
 def read_numbers(cells: Sequence[tuple[int, str]], default_mark: str | None) -> list[complex]:
-    """Return the number in each cell, which comes with its line.
+    """Return the number in each cell, given as a pair of its line number and its text.
 
-    One cell that allows only one mark settles it for all. Failing that, a number such as 1.234 is
-    read with `default_mark` if it has that mark, and is refused otherwise.
+    If any cell is valid under only one decimal mark, that mark applies to all. Otherwise an
+    ambiguous number such as 1.234 is read with `default_mark` if it contains that, or is refused.
 
     >>> read_numbers([(1, "1,234"), (2, "-0,5")], None)
     [(1.234+0j), (-0.5+0j)]
     """
-    readings = [(line, cell, _readings(cell)) for line, cell in cells]
+    readings = [(line, cell, _values_by_mark(cell)) for line, cell in cells]
     marks = set(_REAL)
     for line, cell, values in readings:
         marks &= set(values)
@@ -50,7 +50,7 @@ def read_numbers(cells: Sequence[tuple[int, str]], default_mark: str | None) -> 
     return [values[min(marks)] for _, _, values in readings]
 
 
-def _readings(cell: str) -> dict[str, complex]:
+def _values_by_mark(cell: str) -> dict[str, complex]:
     """Return the value of `cell` under each decimal mark that it allows."""
     if re.fullmatch(r"\(?[-+\d.eE]+j\)?", cell, re.ASCII):
         try:

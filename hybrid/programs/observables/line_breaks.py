@@ -1,7 +1,7 @@
-"""Tell a sum that has a term on each line from one that wraps in the middle of its terms.
+"""Decide whether a line break in a Hamiltonian ends a term, or wraps in the middle of one.
 
-Both occur in files, and "0.5*Z0" with "Z1" on the next line could be either. Where the rest of the
-text does not settle it, the text is refused.
+Both occur in files, and "0.5*Z0" with "Z1" on the next line could be either. If the rest of the
+text does not decide it, the text is refused.
 """
 
 import re
@@ -14,8 +14,8 @@ from hybrid.support.plaintext import excerpt
 _NARROWEST_TERMINAL = 40
 _NUMBER_FIRST = re.compile(r"\(*+\s*+[+-]?[\d.]")
 _BARE_NUMBER = re.compile(r"[-+\d.eEj()\s]++")
-# Between two summands: any sign but one that begins a line and belongs to what follows it.
-_INFIX = re.compile(r"\A[^\n]*[+-]|[+-]\s")
+# A plus or minus between two summands, unless it begins a line and touches the term that follows.
+_INFIX_SIGN = re.compile(r"\A[^\n]*[+-]|[+-]\s")
 _TABLE_ROW = re.compile(
     r"^[^\S\n]*+(?P<pauli>[IXYZ][IXYZ\d ]*?)[^\S\n]++(?P<number>[+-][\d.][\d.eE+-]*+)[^\S\n]*+$",
     re.MULTILINE,
@@ -43,14 +43,14 @@ def read_sum(text: str, num_qubits: int) -> list[PauliTerm]:
         if terms := _read_as_one_line(text):
             return terms
         raise
-    is_sum = any(_INFIX.search(text[a.end : b.start]) for a, b in pairwise(summands))
+    is_sum = any(_INFIX_SIGN.search(text[a.end : b.start]) for a, b in pairwise(summands))
     breaks = [(a, b) for a, b in pairwise(summands) if not b.signed]
     for a, b in breaks:
         if is_sum and _may_split_number(text, a, b, num_qubits):
-            raise _unclear(text, a, b)
+            raise _ambiguous_break_error(text, a, b)
     if doubtful := [(a, b) for a, b in breaks if _may_split_term(text, a, b, is_sum)]:
         if not (is_sum and doubtful == breaks and _is_wrapped(text, summands)):
-            raise _unclear(text, *doubtful[0])
+            raise _ambiguous_break_error(text, *doubtful[0])
         summands = read_summands(text, lines_end_terms=False)
     return [term for summand in summands for term in summand.terms]
 
@@ -93,7 +93,7 @@ def _may_split_term(text: str, a: Summand, b: Summand, is_sum: bool) -> bool:
 
 
 def _is_wrapped(text: str, summands: list[Summand]) -> bool:
-    """Return whether a tool printed the sum, with every coefficient, and a margin then broke it."""
+    """Return whether the sum looks printed by a tool, with every coefficient, and then wrapped."""
     if not all(_has_coefficient(text, it) for it in summands if it.signed or it is summands[0]):
         return False
     return any(
@@ -112,7 +112,7 @@ def _is_number(text: str, summand: Summand) -> bool:
     return bool(_BARE_NUMBER.fullmatch(text, summand.start, summand.end))
 
 
-def _unclear(text: str, a: Summand, b: Summand) -> LineError:
+def _ambiguous_break_error(text: str, a: Summand, b: Summand) -> LineError:
     left, right = (excerpt(text[it.start : it.end], 40) for it in (a, b))
     return LineError(
         b.terms[0].line,

@@ -57,7 +57,7 @@ class _TextCursor:
         return match
 
     def expect(self, pattern: str | re.Pattern[str], wanted: str) -> re.Match[str]:
-        """Move past `pattern`, or say what stands in its place."""
+        """Move past `pattern`, or raise an error that names `wanted` and what is there instead."""
         self.take(r"\s*")
         if match := self.take(pattern):
             return match

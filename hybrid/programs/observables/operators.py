@@ -17,7 +17,7 @@ ObservableLike: TypeAlias = (
 )
 
 _LABEL = re.compile(r"[+-]?1?[ij]?[IXYZ]+")
-# A matrix's Paulis below this share of its largest entry are rounding errors.
+# Pauli coefficients below this fraction of a matrix's largest entry are dropped as rounding errors.
 _MATRIX_TOLERANCE = 1e-14
 
 

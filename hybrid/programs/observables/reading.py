@@ -1,4 +1,4 @@
-"""Tell a Hamiltonian's format from its text, and read it."""
+"""Detect the format of a Hamiltonian's text, and read it."""
 
 import re
 from collections.abc import Mapping
@@ -15,13 +15,13 @@ from hybrid.programs.observables.terms import EXAMPLE, LineError, PauliTerm, add
 from hybrid.support.errors import HybridError
 from hybrid.support.plaintext import excerpt
 
-# What word processors make of a minus, a space and quotes.
+# Undoes the typographic minus signs, spaces and quotes of word processors.
 _TYPOGRAPHY = str.maketrans(
     {"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "\N{NO-BREAK SPACE}": " "}
     | dict.fromkeys("\u2018\u2019", "'")
     | dict.fromkeys("\u201c\u201d", '"')
 )
-# Comments and Markdown's fences. A spreadsheet's errors, such as #N/A, are no comments.
+# Comments and Markdown code fences. A spreadsheet's errors, such as #N/A, are not comments.
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]).*|^ *(?://|```).*", re.MULTILINE)
 # "H =" from a script, or the "QubitOperator:" with which OpenFermion begins a file.
 _HEADING = re.compile(r"\A(\s*+)(?:(?!sep=)[^\W\d]\w*+ *+=|QubitOperator:|Hamiltonian:)")

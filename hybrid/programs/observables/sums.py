@@ -36,8 +36,8 @@ _TOKEN = re.compile(
 )
 _OPERANDS = ("number", "identity", "factor", "label", "open")
 _UNKNOWN_ORDER = "so the qubit order is unknown"
-# What the line of an error may look like, and what to do about it.
-_CURES = {
+# Common mistakes, as patterns for the line that failed to parse, each with advice for the user.
+_HINTS = {
     r"(^|\*)\s*[01]{2}[01I]*+$": (
         "For the probability of measured bits, use --outcome or hybrid.Outcome."
     ),
@@ -83,7 +83,7 @@ def read_summands(text: str, *, lines_end_terms: bool) -> list[Summand]:
 
 
 def read_pauli(text: str, line: int) -> PauliTerm:
-    """Return the one Pauli that is all of `text`, such as a key or a cell. "" is the identity."""
+    """Parse a key or a cell as one Pauli with no coefficient. "" is the identity."""
     if not text.strip():
         return PauliTerm(1, line=line)
     if not re.search(r"[+-]|(?<![\w(\[,])(?<!, )[\d.]", text):
@@ -107,13 +107,14 @@ class _SumParser:
         self._advance()
 
     def summands(self, depth: int) -> Iterator[Summand]:
-        """Yield products up to a closing bracket, or whatever else cannot go on the sum."""
+        """Yield products until a token that cannot continue the sum, such as a closing bracket."""
         while self.kind == "sign" or self.kind in _OPERANDS:
             signs = ""
             while self.kind == "sign":
                 signs += self.word
                 self._advance()
-            # People leave a plus after the last line. OpenFermion does so only if cut short.
+            # Allow a trailing plus, except in OpenFermion's format, where it means a truncated
+            # file.
             if self.kind == "end" and signs == "+" and "[" not in self._text:
                 return
             start, terms = self.start, self._product(depth)
@@ -128,8 +129,8 @@ class _SumParser:
             return LineError(line, "the text ends in the middle of a sum. Was it cut short?")
         before = self._text[: self.start].rpartition("\n")[2]
         rest = self._text[self.start :].partition("\n")[0]
-        cures = (cure for sign, cure in _CURES.items() if re.search(sign, before + rest))
-        return LineError(self.line, f"cannot read '{excerpt(rest, 40)}'. {next(cures, EXAMPLE)}")
+        hints = (hint for pattern, hint in _HINTS.items() if re.search(pattern, before + rest))
+        return LineError(self.line, f"cannot read '{excerpt(rest, 40)}'. {next(hints, EXAMPLE)}")
 
     def _product(self, depth: int) -> list[PauliTerm]:
         has_number = self.kind == "number"
@@ -141,7 +142,7 @@ class _SumParser:
                 if has_number or not explicit:
                     raise self.error()
                 has_number = True
-            # A label stands for all qubits, so no other Pauli can multiply it.
+            # A full label such as ZZI covers all qubits, so no other Pauli may multiply it.
             is_pauli = self.kind != "number" and any(term.letters for term in terms)
             if is_pauli and (self.kind == "label" or any(term.qubits is None for term in terms)):
                 raise self.error()

@@ -11,10 +11,10 @@ from hybrid.programs.observables.terms import LineError, PauliTerm
 from hybrid.support.plaintext import excerpt
 
 _CONSTANT = re.compile(r"const(ant)?|identity|offset", re.IGNORECASE)
-# A title or a header has words, which sets it apart from a first term with a typing error.
+# A title or a header contains words, which distinguishes it from a first term with a typo.
 _WORDS = re.compile(r"[^\W\d_IXYZ]|(?![-+\d.]).*[^\W\d_IXYZ]{2}", re.DOTALL)
-_OTHER_ORDER = re.compile(r"big.endian|left.?most|left.to.right|0 (is )?first", re.IGNORECASE)
-_NOTES = re.compile(r"note|comment|remark|description|name", re.IGNORECASE)
+_OTHER_QUBIT_ORDER = re.compile(r"big.endian|left.?most|left.to.right|0 (is )?first", re.IGNORECASE)
+_NOTE_COLUMN = re.compile(r"note|comment|remark|description|name", re.IGNORECASE)
 
 
 class _TableRow(NamedTuple):
@@ -66,7 +66,7 @@ def _split(line: str) -> list[str]:
 
 
 def _may_be_sum(rows: list[_TableRow], first: int) -> bool:
-    """Return whether lines that only spaces divide are likelier a faulty sum than a table."""
+    """Return whether space-separated lines are more likely a mistyped sum than a table."""
     if len(rows) == 1:
         return rows[0].cells[-1][0] in "+-"
     return not (all(map(_is_title, rows[:first])) and all(map(_is_term, rows[first:])))
@@ -88,13 +88,16 @@ def _terms(rows: list[_TableRow], header: _TableRow | None, delimiter: str) -> l
 
 
 def _columns(rows: list[_TableRow], header: _TableRow | None) -> tuple[int, int]:
-    """Return the columns of the Paulis and of the coefficients. Refuse any other that matters."""
+    """Return the columns of the Paulis and of the coefficients.
+
+    Under a header, columns of notes and of row numbers are ignored. Any other column is an error.
+    """
     paulis = next(column for column, cell in enumerate(rows[0].cells) if _is_pauli(cell))
     used = sorted({column for row in rows for column, cell in enumerate(row.cells) if cell})
     others = [column for column in used if column != paulis]
     if header and len(others) > 1 and header.cell(used[-1]):
-        others = [column for column in others if not _NOTES.search(header.cell(column))]
-        if len(others) > 1 and _counts_rows(rows, others[0]):
+        others = [column for column in others if not _NOTE_COLUMN.search(header.cell(column))]
+        if len(others) > 1 and _is_row_number_column(rows, others[0]):
             del others[0]
     if len(others) != 1:
         row = max(rows, key=lambda row: sum(map(bool, row.cells)))
@@ -106,7 +109,7 @@ def _columns(rows: list[_TableRow], header: _TableRow | None) -> tuple[int, int]
     return paulis, others[0]
 
 
-def _counts_rows(rows: list[_TableRow], column: int) -> bool:
+def _is_row_number_column(rows: list[_TableRow], column: int) -> bool:
     cells = [row.cell(column) for row in rows]
     return any(cells == [str(start + n) for n in range(len(rows))] for start in (0, 1))
 
@@ -118,7 +121,7 @@ def _check_title(row: _TableRow) -> None:
             row.line,
             f"cannot read '{excerpt(text, 40)}' as a Pauli and a number. Begin a title with #.",
         )
-    if _OTHER_ORDER.search(text):
+    if _OTHER_QUBIT_ORDER.search(text):
         raise LineError(
             row.line,
             "this line may give another qubit order than Qiskit's, where qubit 0 is rightmost. "

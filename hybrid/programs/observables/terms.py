@@ -11,7 +11,7 @@ from hybrid.support.errors import HybridError
 from hybrid.support.limits import MAX_PAULI_LETTERS
 
 EXAMPLE = "Write terms such as 0.5*ZZI - 1.2*XIX, or 0.5*Z1 Z2 - 1.2*X0 X2."
-# Imaginary parts below this share of the largest coefficient are taken for rounding errors.
+# Imaginary parts below this fraction of the largest coefficient count as rounding errors.
 IMAGINARY_TOLERANCE = 1e-10
 
 
@@ -30,7 +30,7 @@ class PauliTerm(NamedTuple):
 
 
 class LineError(HybridError):
-    """A mistake in one line of a text, whose name the caller adds."""
+    """A mistake in one line of a text. The caller adds the text's name to the message."""
 
     def __init__(self, line: int, message: str) -> None:
         super().__init__(message)

@@ -1,1 +1,1 @@
-"""The model of Pauli-based computation, its file, and circuits as Pauli rotations."""
+"""Pauli-based computation (PBC): the model, its JSON format, and circuits as Pauli rotations."""

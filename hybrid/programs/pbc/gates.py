@@ -1,4 +1,4 @@
-"""One- and two-qubit gates as Cliffords and Pauli rotations, however they are written."""
+"""Decompose one- and two-qubit gates into Cliffords and Pauli rotations."""
 
 from functools import cache
 from itertools import product
@@ -36,19 +36,19 @@ _AXES |= {"rxx": "XX", "ryy": "YY", "rzz": "ZZ", "rzx": "ZX"}
 _CONTROLLED_AXES = {"crx": "X", "cry": "Y", "crz": "Z"}
 _CYCLE = np.array([[1, -1j], [1, 1j]]) / np.sqrt(2)  # Conjugates X to Y, Y to Z and Z to X.
 _EULER = OneQubitEulerDecomposer("ZYZ")
-_CONSTANT: dict[str, list[GatePart]] = {
+_FIXED_GATE_PARTS: dict[str, list[GatePart]] = {
     "t": [GateRotation("Z", pi / 4)],
     "tdg": [GateRotation("Z", -pi / 4)],
 }
-_CONSTANT |= {name: [tableau] for name, tableau in _CLIFFORDS.items()}
+_FIXED_GATE_PARTS |= {name: [tableau] for name, tableau in _CLIFFORDS.items()}
 
 
 def parts_of(gate: Operation) -> list[GatePart]:
     """Return the parts that make up a standard gate or `UnitaryGate`, up to a global phase."""
     if not gate.params:
-        if gate.name not in _CONSTANT:
-            _CONSTANT[gate.name] = _matrix_parts(gate.to_matrix())
-        return _CONSTANT[gate.name]
+        if gate.name not in _FIXED_GATE_PARTS:
+            _FIXED_GATE_PARTS[gate.name] = _matrix_parts(gate.to_matrix())
+        return _FIXED_GATE_PARTS[gate.name]
     if gate.name in _AXES:
         return [GateRotation(_AXES[gate.name], float(gate.params[0]))]
     if gate.name in _CONTROLLED_AXES:
@@ -59,7 +59,7 @@ def parts_of(gate: Operation) -> list[GatePart]:
 
 @cache
 def quarter_turns(axis: str, count: int) -> stim.Tableau:
-    """Return the Clifford for `GateRotation(axis, count * pi / 2)`."""
+    """Return the Clifford `GateRotation(axis, count * pi / 2)`, as the tableau of its inverse."""
     return tableau_of(quarter_turn(stim.PauliString(axis)), len(axis)) ** -count
 
 
@@ -78,7 +78,10 @@ def _matrix_parts(matrix: Complexes) -> list[GatePart]:
 
 
 def _as_clifford(matrix: Complexes) -> stim.Tableau | None:
-    """Stim's own conversion would round gates that are only near a Clifford."""
+    """Return the tableau of the inverse of `matrix`, or `None` if it is not a Clifford.
+
+    Stim's own conversion is not used, as it also accepts gates that are only close to a Clifford.
+    """
     labels, paulis, generators = _pauli_basis(len(matrix) // 2)
     images = matrix.conj().T @ paulis[generators] @ matrix
     overlaps = np.einsum("gij,pji->gp", images, paulis).real / len(matrix)
@@ -101,23 +104,30 @@ def _pauli_basis(width: int) -> tuple[list[str], Complexes, list[int]]:
 
 
 def _euler_rotations(matrix: Complexes, place: str = "{}") -> list[GateRotation]:
-    """Of the Euler forms about each axis, return the one with the fewest non-Clifford+T angles."""
+    """Return the ZYZ, YXY or XZX form of `matrix`, whichever has the fewest non-Clifford+T angles.
+
+    `place` is a format string that pads each axis with identities, such as "{}I".
+    """
     forms = []
     for outer, inner in ("ZY", "YX", "XZ"):
         middle, last, first = _EULER.angles(matrix)
         axes = (place.format(axis) for axis in (outer, inner, outer))
         forms.append(list(map(GateRotation, axes, (first, middle, last))))
         matrix = _CYCLE @ matrix @ _CYCLE.conj().T
-    return min(forms, key=lambda form: (_off_grid(form, pi / 4), _off_grid(form, pi / 2)))
+    return min(
+        forms,
+        key=lambda form: (_count_non_multiples(form, pi / 4), _count_non_multiples(form, pi / 2)),
+    )
 
 
-def _off_grid(rotations: list[GateRotation], spacing: float) -> int:
+def _count_non_multiples(rotations: list[GateRotation], spacing: float) -> int:
     return sum(abs(remainder(it.angle, spacing)) > FLOAT_ERROR for it in rotations)
 
 
 def _weyl_rotations(matrix: Complexes) -> list[GateRotation]:
     weyl = TwoQubitWeylDecomposition(matrix, fidelity=None)
-    # Gates with a symmetry get plainer one-qubit factors, but Qiskit would round others to them.
+    # Qiskit's specialised decomposition has simpler one-qubit factors, but may approximate the
+    # gate. Use it only where it is exact.
     special = TwoQubitWeylDecomposition(matrix)
     if max(abs(special.a - weyl.a), abs(special.b - weyl.b), abs(special.c - weyl.c)) < FLOAT_ERROR:
         weyl = special

@@ -1,8 +1,13 @@
-"""Run a PBC whose last qubits start in a stabilizer state, the "seed", as a PBC on the others.
+"""The tree of a PBC's outcomes, when its last qubits start in a stabilizer state (the "seed").
 
-The host knows some stabilizers of the state: the seed's, and what the device has measured. A Pauli
-that anticommutes with one of them is a fair coin and a change of frame. A product of them is
-computed. The rest go to the device, and so are independent and commute with each other.
+The host tracks some stabilizers of the state: those of the seed, and the Paulis that the device has
+measured. Each Pauli that the PBC asks for is then one of three kinds:
+
+- It anticommutes with a known stabilizer. Its outcome is a fair coin, which the host tosses, and
+the
+  collapse is a Clifford, which the host adds to its frame.
+- It is a product of known stabilizers. The host computes its outcome.
+- Otherwise the device measures it. So the device's Paulis commute and are independent.
 """
 
 from collections.abc import Iterator
@@ -24,12 +29,12 @@ from hybrid.programs.pbc.rules import Outcomes, Rule, next_pauli
 
 @dataclass(frozen=True, eq=False)
 class OutcomeNode:
-    """A point at which the computation forks on a coin or on the device, or has ended.
+    """A point at which the computation branches, on a coin or on the device's outcome, or ends.
 
     Attributes:
-        width: The number of qubits that are not seeded.
-        frame: Takes the rule's Paulis to the basis in which the seed is |0...0> and the other
-            qubits have only been measured.
+        width: The number of qubits on the device, which are those outside the seed.
+        frame: Maps the PBC's Paulis to the basis in which the seed is |0...0>, and in which nothing
+            but the device's measurements has happened to the other qubits.
         known: Independent stabilizers of the state in that basis, which span `span`.
         pauli: The next measurement in that basis, or `None` at the end.
         anticommuting: A known stabilizer that anticommutes with `pauli`, if there is one.
@@ -51,17 +56,17 @@ class OutcomeNode:
 
     @property
     def is_coin(self) -> bool:
-        """Whether the next outcome is a fair coin, which leaves the device alone."""
+        """Whether the next outcome is uniformly random, so that it needs no device."""
         return self.anticommuting is not None
 
     @property
-    def question(self) -> stim.PauliString:
+    def device_pauli(self) -> stim.PauliString:
         """What the device measures next, on its own qubits."""
         assert self.pauli is not None
         return first_qubits(self.pauli, self.width)
 
     def follow(self, outcome: int) -> "OutcomeNode":
-        """Return the next node, if this fork gives `outcome`."""
+        """Return the node that follows if the next measurement gives `outcome`, +1 or -1."""
         assert self.pauli is not None
         frame, known, span, found = self.frame, self.known, self.span, self.pauli * outcome
         if self.anticommuting is None:
@@ -74,8 +79,8 @@ class OutcomeNode:
         return _advance(self.pbc, self.width, frame, known, span, (*self.outcomes, outcome))
 
 
-def start(pbc: Rule, seeded: int = 0, seed: stim.Circuit | None = None) -> OutcomeNode:
-    """Return the first node of `pbc`, whose last `seeded` qubits the Clifford `seed` prepares."""
+def first_node(pbc: Rule, seeded: int = 0, seed: stim.Circuit | None = None) -> OutcomeNode:
+    """Return the root of the tree, where the Clifford `seed` prepares the last `seeded` qubits."""
     seed, width = seed or stim.Circuit(), pbc.num_qubits - seeded
     identity = stim.Tableau(pbc.num_qubits)
     known = tuple(identity.z_output(qubit) for qubit in range(width, pbc.num_qubits))
@@ -83,9 +88,9 @@ def start(pbc: Rule, seeded: int = 0, seed: stim.Circuit | None = None) -> Outco
     return _advance(pbc, width, frame, known, Span(map(as_vector, known)), ())
 
 
-def explore(pbc: Rule) -> Iterator[tuple[OutcomeNode, int]]:
-    """Yield each node that any state can reach, shallowest first, with the coins tossed so far."""
-    level = [(start(pbc), 0)]
+def reachable_nodes(pbc: Rule) -> Iterator[tuple[OutcomeNode, int]]:
+    """Yield, breadth first, each node that some state can reach, and the coins on its path."""
+    level = [(first_node(pbc), 0)]
     while level:
         below = []
         for node, coins in level:
@@ -103,7 +108,7 @@ def _advance(
     span: Span,
     outcomes: Outcomes,
 ) -> OutcomeNode:
-    """Take the steps whose outcomes are computed, up to the next fork."""
+    """Skip the steps whose outcomes the host can compute, and return the next branching node."""
     while (pauli := next_pauli(pbc, outcomes)) is not None:
         pauli = frame(pauli)
         factors = span.solve(as_vector(pauli))

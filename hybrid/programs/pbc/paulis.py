@@ -1,4 +1,4 @@
-"""Linear algebra over GF(2) on Paulis. A vector, or a set of indices, is the bits of an `int`."""
+"""Linear algebra over GF(2) on Paulis. Vectors and sets of indices are bit masks in an `int`."""
 
 from collections.abc import Iterable, Iterator
 
@@ -6,7 +6,7 @@ import stim
 
 
 class Span:
-    """A growing subspace, whose `basis` is the independent vectors that it was given."""
+    """A growing subspace over GF(2), whose `basis` is the independent vectors that were added."""
 
     def __init__(self, vectors: Iterable[int] = ()) -> None:
         self.basis: list[int] = []
@@ -14,7 +14,7 @@ class Span:
         support = 0
         for vector in vectors:
             support |= vector
-            # A span with as many dimensions as its vectors have bits holds this one already.
+            # Skip the reduction if the span is already the whole space on the bits seen so far.
             if len(self._rows) < support.bit_count():
                 self.add(vector)
 
@@ -34,7 +34,7 @@ class Span:
         return None if rest else combination
 
     def add(self, vector: int) -> int:
-        """Take `vector` in, and return the set of basis vectors that sum to it."""
+        """Add `vector` if it is independent, and return the set of basis vectors that sum to it."""
         rest, combination = self._reduce(vector)
         if not rest:
             return combination
@@ -52,7 +52,7 @@ class Span:
 
 
 class AnticommutationTable:
-    """A growing list of Paulis, stored by qubit to tell at once which anticommute with another."""
+    """A growing list of Paulis, stored by qubit to find quickly those that anticommute with one."""
 
     def __init__(self, num_qubits: int) -> None:
         self._x = [0] * num_qubits
@@ -95,7 +95,7 @@ def x_part(pauli: stim.PauliString) -> int:
 
 
 def as_vector(pauli: stim.PauliString) -> int:
-    """Return `pauli` without its sign, so that products become sums."""
+    """Return the X and Z bits of `pauli` as one mask, so that a product of Paulis is an XOR."""
     xs, zs = pauli.to_numpy(bit_packed=True)
     return int.from_bytes(xs.tobytes() + zs.tobytes(), "little")
 

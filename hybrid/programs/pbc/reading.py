@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from hybrid.programs.pbc.model import PBC
-from hybrid.programs.pbc.rules import Outcomes, parse_pauli, place, signs
+from hybrid.programs.pbc.rules import Outcomes, parse_pauli, signs, step_description
 from hybrid.programs.pbc.writing import FORMAT, VERSION, AcceptedPatterns, OutcomeProduct
 from hybrid.support.errors import HybridError
 from hybrid.support.plaintext import excerpt
@@ -27,7 +27,7 @@ class _Tree:
 
     def output(self, outcomes: Outcomes) -> Any:
         if signs(outcomes) not in self.entries:
-            raise HybridError(f"{place(self.name, outcomes)} is missing from the tree.")
+            raise HybridError(f"{step_description(self.name, outcomes)} is missing from the tree.")
         return self.entries[signs(outcomes)]
 
 
@@ -76,7 +76,7 @@ def _read_tree(num_qubits: Any, entries: Any, name: str) -> PBC:
     for history, entry in entries.items():
         if history.strip("+-"):
             raise HybridError(f"A key of {name} is {reprlib.repr(history)}, not signs + and -.")
-        where = place(name, tuple(1 if sign == "+" else -1 for sign in history))
+        where = step_description(name, tuple(1 if sign == "+" else -1 for sign in history))
         if history and not isinstance(entries.get(history[:-1]), str):
             raise HybridError(f"{where} follows no measurement.")
         if isinstance(entry, int | float):

@@ -30,8 +30,8 @@ from hybrid.programs.targets import Observable, Quantity
 from hybrid.support.errors import DoesNotFitError
 from hybrid.support.recording import stored
 
-# A tolerance that rounds an angle written with eight digits, as in some files, to its exact value.
-ROUNDING = 1e-7
+# Angles this close to a multiple of pi/4 are rounded to it, as some files give only eight digits.
+ANGLE_TOLERANCE = 1e-7
 
 
 @stored("pauli rotation")
@@ -49,8 +49,8 @@ class RotationForm:
     Attributes:
         frame: The tableau of C's inverse. Measuring P after the circuit is measuring `frame(P)`
             after the rotations.
-        rounding: The sum of what was rounded off the angles. It bounds the change in any Pauli's
-            expectation and in any probability.
+        rounding: The total by which angles were rounded. It bounds the resulting change in any
+            Pauli's expectation and in any probability.
     """
 
     rotations: tuple[Rotation, ...]
@@ -63,8 +63,8 @@ class ConfinedRotations:
     """Rotations in a basis where they leave all but the first `width` qubits in |0>.
 
     Attributes:
-        rotations: On `width` qubits. Those numbered below `width` are +X on that qubit alone, so
-            they prepare a product state; the others follow in their order.
+        rotations: On `width` qubits. For j < `width`, rotation j is about +X on qubit j alone, so
+            these prepare a product state. The others follow in their original order.
         basis: Measuring P after the original rotations is measuring `basis(P)` after these, with
             the other qubits in |0>.
     """
@@ -73,20 +73,24 @@ class ConfinedRotations:
     rotations: tuple[Rotation, ...]
     basis: stim.Tableau
 
+    def restrict(self, pauli: stim.PauliString) -> stim.PauliString:
+        """Return `basis(pauli)` on the first `width` qubits. It must not flip any other qubit."""
+        return first_qubits(self.basis(pauli), self.width)
+
 
 def to_rotations(
     circuit: FlatCircuit, *, tolerance: float = FLOAT_ERROR, limit: int | None = None
 ) -> RotationForm:
-    """Push the Cliffords of `circuit` to its end, and merge the rotations that allow it.
+    """Push the Cliffords of `circuit` to its end, and merge rotations where possible.
 
     Two rotations merge if the first commutes with all that follow it, and their Paulis differ only
-    by a stabilizer of the state. So a Toffoli gate on a basis state leaves nothing.
+    by a stabilizer of the state. So a Toffoli gate on a basis state leaves no rotation.
 
     Args:
         tolerance: Angles this near a multiple of pi/4 are rounded to it.
         limit: Raise `DoesNotFitError` as soon as there are more rotations than this.
     """
-    builder = _Builder(circuit.num_qubits, tolerance)
+    builder = _RotationFormBuilder(circuit.num_qubits, tolerance)
     for operation, qubits in circuit.gates:
         for part in parts_of(operation):
             if isinstance(part, GateRotation):
@@ -102,11 +106,11 @@ def to_rotations(
     return RotationForm(rotations, builder.frame, builder.rounding)
 
 
-class _Builder:
-    """The form of the gates so far.
+class _RotationFormBuilder:
+    """Accumulates a `RotationForm`, gate by gate.
 
-    A rotation's key is its X part and the set of earlier rotations that anticommute with it.
-    Rotations merge exactly if their keys are equal.
+    A rotation's key is the X part of its Pauli, and the set of earlier rotations that anticommute
+    with it. Two rotations merge if and only if their keys are equal.
     """
 
     def __init__(self, num_qubits: int, tolerance: float) -> None:
@@ -157,9 +161,9 @@ class _Builder:
 
 
 def light_cone(circuit: FlatCircuit, quantity: Quantity) -> FlatCircuit:
-    """Return `circuit` without the gates that no wire connects to `quantity`.
+    """Return `circuit` without the gates outside the backward light cone of `quantity`.
 
-    This cone ignores commutation, which `RotationCones` then uses exactly, on the rotations.
+    This cone follows wires only. `RotationCones` narrows it further, by using commutation.
     """
     if isinstance(quantity, Observable):
         paulis = quantity.operator.paulis
@@ -196,7 +200,7 @@ class RotationCones:
 
     Attributes:
         table: The rotations' Paulis.
-        earlier: For each rotation, the set of those before it that anticommute with it.
+        earlier: For each rotation, a bit mask of the earlier ones that anticommute with it.
     """
 
     def __init__(self, rotations: Iterable[Rotation], num_qubits: int) -> None:
@@ -207,7 +211,7 @@ class RotationCones:
             self.table.append(rotation.pauli)
 
     def on(self, paulis: Iterable[stim.PauliString]) -> int:
-        """Return the set of rotations that a chain of anticommuting ones links to `paulis`."""
+        """Return a mask of the rotations that a chain of anticommuting ones links to `paulis`."""
         found = pending = 0
         for pauli in paulis:
             pending |= self.table.of(pauli)
@@ -230,26 +234,26 @@ def prune(
 def compress(rotations: Iterable[Rotation], num_qubits: int) -> ConfinedRotations:
     """Confine `rotations` to as many qubits as the GF(2) rank of their X parts.
 
-    A rotation that flips a qubit still in |0> becomes X on that qubit alone, by gates that the
-    qubit controls and that therefore do nothing to the state.
+    A rotation that flips a qubit still in |0> is conjugated to X on that qubit alone. The gates
+    that do so are controlled by that qubit, so they leave the state as it is.
     """
     change = stim.Circuit()
-    opening: list[float] = []
+    fresh_angles: list[float] = []
     others: list[Rotation] = []
     for rotation in rotations:
-        pauli, width = rotation.pauli.after(change), len(opening)
+        pauli, width = rotation.pauli.after(change), len(fresh_angles)
         if fresh := x_part(pauli) >> width:
             change += _isolate(pauli, width + next(members(fresh)), width)
-            opening.append(rotation.angle)
+            fresh_angles.append(rotation.angle)
         elif pauli[:width].weight:
             others.append(Rotation(first_qubits(pauli, width), rotation.angle))
-    identity = stim.Tableau(len(opening))
-    padding = stim.PauliString(len(opening))
+    identity = stim.Tableau(len(fresh_angles))
+    padding = stim.PauliString(len(fresh_angles))
     confined = (
-        *(Rotation(identity.x_output(qubit), angle) for qubit, angle in enumerate(opening)),
+        *(Rotation(identity.x_output(qubit), angle) for qubit, angle in enumerate(fresh_angles)),
         *(Rotation(pauli * padding, angle) for pauli, angle in others),
     )
-    return ConfinedRotations(len(opening), confined, tableau_of(change, num_qubits))
+    return ConfinedRotations(len(fresh_angles), confined, tableau_of(change, num_qubits))
 
 
 def _isolate(pauli: stim.PauliString, pivot: int, home: int) -> stim.Circuit:

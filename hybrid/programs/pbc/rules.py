@@ -1,4 +1,4 @@
-"""Checked steps through the rule of a Pauli-based computation, which is a user's own code."""
+"""Call a PBC's `measurements` and `output`, which may be the user's code, and check the results."""
 
 import re
 import reprlib
@@ -21,7 +21,7 @@ _LABEL = re.compile(r"([+-]?)([ij]?)([IXYZ]*)")
 
 
 class Rule(Protocol):
-    """What a `PBC` measures and outputs."""
+    """The attributes of a `PBC`, for the modules that `PBC` itself imports."""
 
     @property
     def name(self) -> str: ...
@@ -35,15 +35,15 @@ class Rule(Protocol):
 
 @runtime_checkable
 class RandomOutput(Protocol):
-    """An output that tosses coins, for which one draw is cheaper than the probability."""
+    """A PBC's output that is random, and cheaper to sample than to compute as a probability."""
 
     def draw(self, outcomes: Outcomes, shots: int, rng: np.random.Generator) -> int:
-        """Toss fresh coins for each shot, and return how often the output is 1."""
+        """Sample the output independently for each shot, and return the number of ones."""
 
 
 @dataclass(frozen=True)
 class Postselected:
-    """An output that is `chance` if every step but the first `free` gives +1, and else 0."""
+    """An output that is `chance` if every outcome after the first `free` is +1, and else 0."""
 
     free: int
     chance: bool | float
@@ -70,13 +70,17 @@ def next_pauli(pbc: Rule, outcomes: Outcomes) -> stim.PauliString | None:
         except HybridError:
             raise
         except Exception as error:
-            raise HybridError(f"{place(pbc.name, outcomes)} raised {error!r}.") from error
+            raise HybridError(
+                f"{step_description(pbc.name, outcomes)} raised {error!r}."
+            ) from error
     if label is None:
         return None
-    return parse_pauli(label, pbc.num_qubits, where=place(pbc.name, outcomes))
+    return parse_pauli(label, pbc.num_qubits, where=step_description(pbc.name, outcomes))
 
 
-def acceptance(pbc: Rule, outcomes: Outcomes, rng: np.random.Generator | None = None) -> float:
+def output_probability(
+    pbc: Rule, outcomes: Outcomes, rng: np.random.Generator | None = None
+) -> float:
     """Return the probability that `pbc` outputs 1, once it has ended with `outcomes`.
 
     Given `rng`, the result may instead be a draw in [0, 1] with that mean.
@@ -106,7 +110,7 @@ def as_output(probability: float) -> bool | float:
 
 
 def parse_pauli(label: object, num_qubits: int, *, where: str) -> stim.PauliString:
-    """Return the Hermitian Pauli of this label, or refuse it and say `where` it stands."""
+    """Return the Hermitian Pauli of `label`. An error's message begins with `where`."""
     match = _LABEL.fullmatch(label) if isinstance(label, str) else None
     if match is None:
         raise HybridError(
@@ -142,7 +146,7 @@ def signs(outcomes: Outcomes) -> str:
     return "".join("+" if outcome > 0 else "-" for outcome in outcomes)
 
 
-def place(name: str, outcomes: Outcomes) -> str:
+def step_description(name: str, outcomes: Outcomes) -> str:
     """Name the step that follows `outcomes`, for an error message."""
     step = f"Step {len(outcomes) + 1} of {name}"
     if not outcomes:

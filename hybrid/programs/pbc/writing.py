@@ -8,19 +8,20 @@ from itertools import islice
 from math import prod
 from typing import Any
 
-from hybrid.programs.pbc.outcome_tree import OutcomeNode, explore, start
+from hybrid.programs.pbc.outcome_tree import OutcomeNode, first_node, reachable_nodes
 from hybrid.programs.pbc.rules import (
     Outcomes,
     Rule,
-    acceptance,
     as_output,
     next_pauli,
+    output_probability,
     pauli_label,
     signs,
 )
 from hybrid.support.errors import HybridError
 
-FORMAT, VERSION = "hybrid-pbc", 1
+FORMAT = "hybrid-pbc"
+VERSION = 1
 _MAX_NODES = 2**17
 
 
@@ -50,7 +51,7 @@ class OutcomeProduct:
 
 
 def pbc_to_json(pbc: Rule) -> str:
-    """Return `pbc` as a list if it is one and outputs bools, or else as the tree of histories."""
+    """Return `pbc` as JSON: a list if its Paulis are fixed and it outputs bools, or else a tree."""
     body: dict[str, Any]
     if isinstance(pbc.output, AcceptedPatterns | OutcomeProduct) and not callable(pbc.measurements):
         body = {"measurements": pbc.measurements, "output": asdict(pbc.output)}
@@ -66,24 +67,25 @@ def pbc_to_json(pbc: Rule) -> str:
 
 
 def _tabulate(pbc: Rule) -> dict[str, str | bool | float]:
-    if not callable(pbc.measurements):  # Every path of a list forks at the same steps.
-        node, size = start(pbc), 1
+    if not callable(pbc.measurements):
+        # Every path of a fixed list branches at the same steps, so one path gives the tree's size.
+        node, size = first_node(pbc), 1
         while not node.ended:
             node, size = node.follow(1), 2 * size + 1
             if size >= _MAX_NODES:
                 raise _too_large(node)
-    nodes = [node for node, _ in islice(explore(pbc), _MAX_NODES)]
+    nodes = [node for node, _ in islice(reachable_nodes(pbc), _MAX_NODES)]
     if len(nodes) == _MAX_NODES:
         raise _too_large(nodes[-1])
     entries: dict[str, str | bool | float] = {}
     for node in nodes:
         outcomes = node.outcomes
-        # Walk back over the computed steps, which are no nodes.
+        # Also enter the steps before this node whose outcomes were computed, which have no node.
         while signs(outcomes) not in entries:
             if (pauli := next_pauli(pbc, outcomes)) is not None:
                 entries[signs(outcomes)] = pauli_label(pauli)
             else:
-                entries[signs(outcomes)] = as_output(acceptance(pbc, outcomes))
+                entries[signs(outcomes)] = as_output(output_probability(pbc, outcomes))
             outcomes = outcomes[:-1]
     return dict(sorted(entries.items()))
 

@@ -1,6 +1,9 @@
-"""The Pauli-based route: stabilizer seeds stand in for some of the magic qubits.
+"""The Pauli-based route: replace some magic-state qubits by mixtures of stabilizer states.
 
-A seed is a stabilizer state in a weighted sum that equals magic states. A variant is the circuit
-for one choice of seeds. A coin is a measurement whose outcome is uniformly random, so that the host
-can draw it with no device.
+Four words recur in this folder:
+
+- A *seed* is one stabilizer state of a signed mixture that equals some magic states.
+- A *variant* is the circuit that results from one choice of term in every such mixture.
+- A *coin* is a measurement whose outcome is uniformly random, so that the host can toss it.
+- To *lower* a computation is to turn it into experiments that a device can run.
 """

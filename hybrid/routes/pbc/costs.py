@@ -1,6 +1,6 @@
-"""The host's work on the Pauli-based route, in the operations of `routes/host_costs.py`.
+"""Estimates of the host's work on the Pauli-based route, in the units of `routes/host_costs.py`.
 
-It grows with the Paulis in the stabilizer algebra, as this route holds no state vector.
+The work grows with the number of Paulis to track, as this route holds no state vector.
 `python -m benchmarks.host_costs` compares these estimates with the time taken.
 """
 
@@ -11,12 +11,17 @@ from hybrid.routes.host_costs import new_share, typical_shots
 from hybrid.routes.pbc.families import DrawnVariants, PartialExpansion
 from hybrid.routes.pbc.measurements import Measurement
 
-# For a gate of the circuit, for a rotation that it leaves, and for a Pauli of the target.
-PER_GATE, PER_ROTATION, PER_TERM = 5e3, 3e4, 3e4
-# For a call of the user's function, and for each bit that it is given.
-PER_CALL, PER_BIT = 3e3, 30.0
-# For a circuit of an adaptive PBC, and for each fork in it; for a node of its tree.
-PER_CIRCUIT, PER_FORK, PER_NODE = 1e5, 3e4, 1.5e5
+# Turning a circuit into Pauli rotations.
+PER_GATE = 5e3
+PER_ROTATION = 3e4
+PER_TERM = 3e4  # for each Pauli that the target measures
+# Calling the user's function.
+PER_CALL = 3e3
+PER_BIT = 30.0  # for each bit of its argument
+# Lowering an adaptive PBC.
+PER_CIRCUIT = 1e5
+PER_FORK = 3e4  # for each fork within a circuit
+PER_NODE = 1.5e5  # for each node of the tree of outcomes
 
 
 def simplifying(measurement: Measurement) -> float:
@@ -25,12 +30,15 @@ def simplifying(measurement: Measurement) -> float:
 
 
 def building(measurement: Measurement, width: int) -> float:
-    """Return the cost of one variant's circuit, on `width` qubits."""
+    """Return the cost of building one variant's circuit, on `width` qubits."""
     return 1.5e5 + (1.5e4 + 4e3 * width) * (len(measurement.rotations) + len(measurement.paulis))
 
 
 def circuit_cost(parts: Sequence[PartialExpansion], *, epsilon: float) -> float:
-    """Return the mean cost of a circuit in a run to `epsilon`, where each draw counts as one."""
+    """Return the mean cost of building a circuit, in a run to `epsilon`.
+
+    A variant that is drawn again counts as another circuit, but is not built again.
+    """
     priced = [(family, part.circuit_cost) for part in parts for family in part.families]
     gamma = sum(gamma_of(family) for family, _ in priced)
     work = circuits = 0.0

@@ -17,15 +17,16 @@ from hybrid.routes.pbc.statistics import SCALAR, Value
 from hybrid.support.arrays import Bools, Floats, Ints
 from hybrid.support.recording import Lazy, recorded_draw, stored
 
-# Mixtures up to this size are listed, so that the host takes whatever it knows of each variant.
+# Up to this size, each variant of a mixture is an experiment, unless the host can compute its
+# value. From a larger mixture, each shot draws a variant.
 MAX_LISTED = 600
-# How many circuits are built ahead, so that those with one template can share a batch.
-_WINDOW = 1024
+# Circuits are built in groups of this size, so that those with the same template share a batch.
+_CIRCUITS_BUILT_AHEAD = 1024
 
 
 @stored("variant circuit")
 class VariantCircuit(NamedTuple):
-    """A circuit, with the rule that turns a histogram of its readings into samples."""
+    """A template, its parameter `values`, and the function that turns its counts into samples."""
 
     template: QuantumCircuit
     values: Floats
@@ -55,7 +56,7 @@ class Variant(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class PartialExpansion:
-    """A part of an expansion, whose attributes mean the same.
+    """The share of an `Expansion` that comes from one group of Paulis, with the same attributes.
 
     Attributes:
         choices: The virtual `rotations` and the observable's `terms`, where it has either.
@@ -77,7 +78,10 @@ class PartialExpansion:
 def expand_mixture(
     mixture: Mixture, variant: Callable[[TermIndices], Variant], *, range_: ScoreRange, width: int
 ) -> PartialExpansion:
-    """Return experiments for a mixture with total weight 1, given bounds on all its variants."""
+    """Return experiments for a mixture whose weights sum to 1.
+
+    `range_` must hold the samples of every variant, and `width` must bound their qubits.
+    """
     if mixture.size > MAX_LISTED:
         return PartialExpansion(
             {SCALAR: range_.offset}, (_DrawnCircuits(mixture, range_, variant),), width
@@ -94,7 +98,7 @@ def expand_mixture(
     if not variants:
         return PartialExpansion(constant)
     circuits, ranges = [Lazy(it.build) for it in variants], [it.range for it in variants]
-    family = _Listed(np.array(weights), range_.signed, circuits, ranges)
+    family = _ListedVariants(np.array(weights), range_.signed, circuits, ranges)
     return PartialExpansion(constant, (family,), max(made.width for made in variants))
 
 
@@ -107,8 +111,8 @@ class _Row(NamedTuple):
 
 @stored("listed variants")
 @dataclass(frozen=True, eq=False)
-class _Listed:
-    """An experiment for each variant."""
+class _ListedVariants:
+    """A family with one experiment for each variant."""
 
     weights: Floats
     signed: bool
@@ -127,7 +131,11 @@ class _Listed:
 
 @dataclass(frozen=True, eq=False)
 class DrawnVariants:
-    """An experiment for each sign of weight, which keeps unsigned scores in their narrow range."""
+    """A family in which each shot draws a variant.
+
+    The variants of positive and of negative weight are separate experiments. Unsigned scores then
+    stay in [0, 1], and need fewer shots than in [-1, 1].
+    """
 
     mixture: Mixture
     range: ScoreRange
@@ -142,7 +150,7 @@ class DrawnVariants:
 
     @property
     def variants(self) -> int:
-        return min(self.mixture.size, 2**53)  # No run could tell a larger number from this.
+        return min(self.mixture.size, 2**53)  # Exact as a float, and more than any run's shots.
 
 
 @stored("drawn variants")
@@ -170,12 +178,12 @@ class _DrawnCircuits(DrawnVariants):
             for index, stack in undrawn.items()
             for choice, count in self.mixture.draw_rest(stack, rng)
         )
-        return list(islice(rows, _WINDOW)), undrawn
+        return list(islice(rows, _CIRCUITS_BUILT_AHEAD)), undrawn
 
 
 def _batched(rows: Iterable[_Row]) -> Iterator[ScoredBatch]:
     rows = iter(rows)
-    while window := list(islice(rows, _WINDOW)):
+    while window := list(islice(rows, _CIRCUITS_BUILT_AHEAD)):
         batches: dict[int, list[_Row]] = {}
         for row in window:
             batches.setdefault(id(row.circuit.template), []).append(row)

@@ -16,7 +16,7 @@ from hybrid.experiments import Expansion
 from hybrid.experiments.sums import weighted_sum, with_renamed_outcomes
 from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.gates import Gate
-from hybrid.programs.pbc.paulis import Span, first_qubits, x_part
+from hybrid.programs.pbc.paulis import Span, x_part
 from hybrid.programs.pbc.rotations import (
     ConfinedRotations,
     Rotation,
@@ -41,16 +41,16 @@ from hybrid.support.arrays import Floats
 from hybrid.support.errors import DoesNotFitError
 
 _CLIFFORDS = {"H": HGate(), "SQRT_X": SXGate(), "CX": CXGate()}
-_TURNS = {1: RXGate, 2: RYGate, 3: RZGate}
+_ROTATION_GATES = {1: RXGate, 2: RYGate, 3: RZGate}
 
 
 @dataclass(frozen=True, eq=False)
 class PauliForm:
-    """An ordinary problem, and the way from its answer to the original's.
+    """An equivalent problem on fewer qubits, and how to map its answer back to the original's.
 
     Attributes:
-        host_error: A bound on what was rounded off the angles.
-        factor: What a single value is to be multiplied by.
+        host_error: A bound on the error from rounding angles.
+        factor: The factor by which to multiply a single value.
         decoder: For a distribution, the one-to-one map from its outcomes to the original's.
     """
 
@@ -62,7 +62,7 @@ class PauliForm:
 
     @property
     def changed(self) -> bool:
-        """Whether it is smaller than the original, as one that is not is refused."""
+        """Always true, since `pauli_form` refuses a form that is no smaller than the original."""
         return True
 
     def restore(self, expansion: Expansion) -> Expansion:
@@ -75,7 +75,7 @@ class PauliForm:
             expansion = replace(with_renamed_outcomes(expansion, self.decoder), constant=constant)
         elif self.factor != 1:
             expansion = weighted_sum([(self.factor, expansion)])
-        # The qubits of this form are none of the user's.
+        # Drop what names qubits, as those of this form do not correspond to the user's.
         return replace(
             expansion, host_error=expansion.host_error + self.host_error, virtual=(), segments=()
         )
@@ -92,23 +92,25 @@ def pauli_form(circuit: FlatCircuit, quantity: Quantity) -> PauliForm:
     if isinstance(quantity, Observable):
         register = _confine(circuit, prune(form.rotations, paulis))
         operator = _operator(register, paulis, quantity.operator.coeffs.real)
-        return PauliForm(_flat(circuit, register, (), 0), Observable(operator), host_error)
+        return PauliForm(_flat_circuit(circuit, register, (), 0), Observable(operator), host_error)
 
     paulis, statistic = paulis_and_statistic(quantity, paulis)
     measurement = simplify(form.rotations, paulis)
     register, decoder = _confine(circuit, measurement.rotations), measurement.decoder
-    measured = [first_qubits(register.basis(pauli), register.width) for pauli in measurement.paulis]
+    measured = [register.restrict(pauli) for pauli in measurement.paulis]
     gates, read, signs = isolate_all(measured)
     tail = list(_gates(gates))
     if isinstance(quantity, Pattern):
         _, chance = statistic.range(decoder)
         pattern = Pattern(tuple(read), tuple(signs.tolist()))
-        return PauliForm(_flat(circuit, register, tail, 0), pattern, host_error, factor=chance)
+        return PauliForm(
+            _flat_circuit(circuit, register, tail, 0), pattern, host_error, factor=chance
+        )
 
-    # Each coin is a qubit of its own, which no gate ties to the rest.
+    # Each uniformly random bit becomes a further qubit in |+>, entangled with nothing.
     coins = range(register.width, register.width + len(decoder.coins))
     tail += [Gate(HGate(), (qubit,)) for qubit in coins]
-    flat, qubits = _flat(circuit, register, tail, len(coins)), (*read, *coins)
+    flat, qubits = _flat_circuit(circuit, register, tail, len(coins)), (*read, *coins)
     rows = np.vstack([decoder.device, decoder.coins])
     decoder = BitDecoder(decoder.bits(signs), rows, rows[:0])
     if isinstance(quantity, Marginal):
@@ -128,7 +130,7 @@ def _confine(circuit: FlatCircuit, rotations: Sequence[Rotation]) -> ConfinedRot
 def _operator(
     register: ConfinedRotations, paulis: Sequence[stim.PauliString], coefficients: Floats
 ) -> SparsePauliOp:
-    """Return the terms on the register. One that flips a qubit outside it is zero."""
+    """Return the observable on the register's qubits. A term that flips any other qubit is zero."""
     moved = [register.basis(pauli) for pauli in paulis]
     xs, zs = np.array([pauli.to_numpy() for pauli in moved]).swapaxes(0, 1)
     width = register.width
@@ -137,22 +139,30 @@ def _operator(
     return SparsePauliOp(terms, signs * coefficients).simplify(atol=0, rtol=0)
 
 
-def _flat(
+def _flat_circuit(
     circuit: FlatCircuit, register: ConfinedRotations, tail: Sequence[Gate], coins: int
 ) -> FlatCircuit:
-    steps = (*(gate for rotation in register.rotations for gate in _rotate(rotation)), *tail)
+    steps = (
+        *(gate for rotation in register.rotations for gate in _rotation_gates(rotation)),
+        *tail,
+    )
     width = register.width + coins
     return FlatCircuit(circuit.name, width, steps, tuple(range(width)))
 
 
-def _rotate(rotation: Rotation) -> list[Gate]:
-    """Return gates that gather each half of the Pauli on one qubit, turn the two, and undo that.
+def _rotation_gates(rotation: Rotation) -> list[Gate]:
+    """Return gates that map each half of the Pauli to one Z, apply RZZ, and undo the mapping.
 
-    So the later rotations keep their qubits, and a cut between the halves is as weak as the angle.
+    Undoing it keeps later rotations on their own qubits. Only the RZZ joins the two halves, so a
+    cut between them is cheap if the angle is small.
     """
     pauli, support = rotation.pauli, rotation.pauli.pauli_indices()
     if len(support) == 1:
-        return [Gate(_TURNS[pauli[support[0]]](rotation.angle * pauli.sign.real), (support[0],))]
+        return [
+            Gate(
+                _ROTATION_GATES[pauli[support[0]]](rotation.angle * pauli.sign.real), (support[0],)
+            )
+        ]
     low, high = support[: len(support) // 2], support[len(support) // 2 :]
     change = gather(pauli, low) + gather(pauli, high)
     turn = Gate(RZZGate(rotation.angle * pauli.after(change).sign.real), (low[0], high[0]))

@@ -1,8 +1,9 @@
 """Compile a Clifford+T circuit to a PBC, with a gadget for each T gate.
 
-A rotation that opens a fresh qubit makes that qubit magic, and needs nothing more. Any other, about
-P, consumes a magic qubit by measuring P with it. The gadget's second measurement would be a coin,
-both sides of which leave the same state, so it is taken to be +1 and costs no step.
+A rotation that is the first to act on a qubit just prepares that qubit's magic state. Any other
+rotation, about P, is a gadget: it consumes a magic qubit by measuring P jointly with it. The
+gadget's second measurement would be uniformly random, and both outcomes leave the same state, so it
+is taken to be +1 and costs no step.
 """
 
 from collections.abc import Callable, Sequence
@@ -15,9 +16,8 @@ from qiskit import QuantumCircuit
 
 from hybrid.programs.circuits import flatten
 from hybrid.programs.pbc.model import PBC
-from hybrid.programs.pbc.paulis import first_qubits
 from hybrid.programs.pbc.rotations import (
-    ROUNDING,
+    ANGLE_TOLERANCE,
     compress,
     light_cone,
     measured_paulis,
@@ -35,8 +35,10 @@ from hybrid.routes.pbc.statistics import (
 )
 from hybrid.support.errors import HybridError
 
-# The output sums over this many final coins at each call, and over the larger number if it must.
-_FEW_COINS, _MAX_COINS = 8, 20
+# With more uniformly random final bits than this, a shot samples them and does not sum over them.
+_MAX_SUMMED_COINS_PER_SHOT = 8
+# The exact probability of the output is a sum over at most this many.
+_MAX_COINS = 20
 
 
 def to_pbc(circuit: QuantumCircuit, target: Outcome | Callable[[str], bool]) -> PBC:
@@ -48,8 +50,8 @@ def to_pbc(circuit: QuantumCircuit, target: Outcome | Callable[[str], bool]) -> 
 
     Returns:
         A `PBC` whose output is 1 with the probability of `target`. It has at most one qubit for
-        each T gate, and its measurements commute and are independent. Where the circuit's bits are
-        left to fair coins, its output is a probability.
+        each T gate, and its measurements commute and are independent. If some of the circuit's bits
+        are uniformly random, its output may be a probability.
 
     Example:
         >>> import hybrid
@@ -71,7 +73,7 @@ def to_pbc(circuit: QuantumCircuit, target: Outcome | Callable[[str], bool]) -> 
     quantity = resolve(target, flat)
     if isinstance(quantity, Observable):  # An outcome that contradicts itself.
         return PBC(0, [], Postselected(0, chance=False), name=name)
-    form = to_rotations(light_cone(flat, quantity), tolerance=ROUNDING)
+    form = to_rotations(light_cone(flat, quantity), tolerance=ANGLE_TOLERANCE)
     paulis, statistic = paulis_and_statistic(quantity, measured_paulis(form, quantity))
     measurement = simplify(form.rotations, paulis)
     for _, angle in measurement.rotations:
@@ -82,10 +84,10 @@ def to_pbc(circuit: QuantumCircuit, target: Outcome | Callable[[str], bool]) -> 
             )
     register = compress(measurement.rotations, flat.num_qubits)
     width = register.width
-    rule = _Rule(
+    rule = _GadgetRule(
         width,
         [rotation.pauli for rotation in register.rotations[width:]],
-        [first_qubits(register.basis(pauli), width) for pauli in measurement.paulis],
+        [register.restrict(pauli) for pauli in measurement.paulis],
         postselects=isinstance(statistic, AllZero),
     )
     output: Callable[[Outcomes], bool | float]
@@ -93,14 +95,14 @@ def to_pbc(circuit: QuantumCircuit, target: Outcome | Callable[[str], bool]) -> 
         _, chance = statistic.range(measurement.decoder)
         output = Postselected(len(rule.gadgets), as_output(chance))
     else:
-        tosses = len(measurement.decoder.coins) > _FEW_COINS
+        tosses = len(measurement.decoder.coins) > _MAX_SUMMED_COINS_PER_SHOT
         output = (_RandomOutput if tosses else _Output)(measurement.decoder, statistic)
     steps = rule if rule.gadgets else [rule.label(pauli, ()) for pauli in rule.final]
     return PBC(len(register.rotations), steps, output, name=name)
 
 
 @dataclass(frozen=True, eq=False)
-class _Rule:
+class _GadgetRule:
     """A gadget for each Pauli of `gadgets`, then the `final` measurements, on `width` data qubits.
 
     A data qubit starts in S^dagger|H>. On a gadget's qubit, -Y is to |H> what Z is to |T>.
@@ -115,21 +117,21 @@ class _Rule:
     def __call__(self, outcomes: Outcomes) -> str | None:
         step, count = len(outcomes), len(self.gadgets)
         if step < count:
-            return self.label(-self.gadgets[step], outcomes, own="Y")
+            return self.label(-self.gadgets[step], outcomes, gadget_letter="Y")
         if step - count < len(self.final) and not (self.postselects and -1 in outcomes[count:]):
             return self.label(self.final[step - count], outcomes[:count])
         return None
 
-    def label(self, pauli: stim.PauliString, outcomes: Outcomes, own: str = "") -> str:
+    def label(self, pauli: stim.PauliString, outcomes: Outcomes, gadget_letter: str = "") -> str:
         """Return what to measure for `pauli` on the data, after gadgets with these outcomes."""
         letters = ["I"] * len(outcomes)
         for index in reversed(range(len(outcomes))):
             if not pauli.commutes(self.gadgets[index]):
                 letters[index] = "X"
-                if outcomes[index] == -1:  # The gadget turned backwards: undo a quarter turn.
+                if outcomes[index] == -1:  # The gadget rotated by -pi/4: correct it by pi/2.
                     pauli = self.gadgets[index] * pauli * 1j
         data = pauli.after(stim.CircuitInstruction("S", range(self.width)))
-        magic = ("".join(letters) + own).ljust(len(self.gadgets), "I")
+        magic = ("".join(letters) + gadget_letter).ljust(len(self.gadgets), "I")
         return pauli_label(data + stim.PauliString("+" + magic))
 
 

@@ -1,7 +1,7 @@
 """Group the terms of an observable, so that they share shots wherever that costs nothing.
 
-This differs from `qubit_wise_groups`, as this route can measure any Paulis that commute together,
-and a group's width is a rank and not a count of qubits.
+This differs from `qubit_wise_groups` in two ways: this route can measure any commuting Paulis
+together, and the width of a group is a GF(2) rank, not a count of the qubits that it touches.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -17,7 +17,12 @@ from hybrid.support.errors import DoesNotFitError
 
 @dataclass
 class _CommutingGroup:
-    """Commuting terms, the set of rotations that they need, and a basis of those X parts."""
+    """Terms that commute, and so can be measured together.
+
+    Attributes:
+        cone: A bit mask of the rotations that affect them.
+        flips: A basis of the X parts of those rotations. Its size is the group's width.
+    """
 
     cone: int
     flips: list[int]
@@ -27,11 +32,11 @@ class _CommutingGroup:
 def group_terms(
     rotations: Sequence[Rotation], paulis: Sequence[stim.PauliString], qubits: int
 ) -> Iterator[tuple[list[Rotation], list[int]]]:
-    """Yield the indices of commuting `paulis`, each time with the rotations that affect them.
+    """Yield groups of commuting `paulis`, each as the rotations that affect it and its indices.
 
-    Terms whose expectation is plainly zero are left out. Terms are joined if they need the same
-    rotations, or if all of theirs fit on `qubits` together. Groups that do not fit come first and
-    lazily, for a caller who may give up.
+    A term whose X part no rotations can make has expectation zero, and is left out. Terms are
+    joined if they need the same rotations, or if all their rotations fit on `qubits` together.
+    Groups that do not fit come first, and lazily, so that the caller can give up early.
     """
     rotation_cones = RotationCones(rotations, len(paulis[0]))
     flips = [x_part(rotation.pauli) for rotation in rotations]
@@ -55,18 +60,18 @@ def group_terms(
     fitting: list[_CommutingGroup] = []
     for cone, terms in by_cone.items():
         span = Span(flips[index] for index in members(cone))
-        apart: list[_CommutingGroup] = []
+        too_wide: list[_CommutingGroup] = []
         for term in terms:
             if x_part(paulis[term]) in span:
-                place(term, cone, span.basis, fitting if len(span) <= qubits else apart)
-        yield from finish(apart)
+                place(term, cone, span.basis, fitting if len(span) <= qubits else too_wide)
+        yield from finish(too_wide)
     yield from finish(fitting)
 
 
 def regroup(
     rotations: Sequence[Rotation], paulis: Sequence[stim.PauliString], groups: list[list[int]]
 ) -> Iterator[tuple[list[Rotation], list[int]]]:
-    """Yield what `group_terms` did when it found these `groups`."""
+    """Yield what `group_terms` yielded when it found these `groups`, without searching."""
     rotation_cones = RotationCones(rotations, len(paulis[0]))
     for terms in groups:
         group = [paulis[term] for term in terms if term < len(paulis)]

@@ -1,4 +1,4 @@
-"""What the device must measure, once the host has taken the bits that are known or random."""
+"""Find what the device must measure, leaving to the host the bits that are known or random."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -13,17 +13,22 @@ from hybrid.support.arrays import Bools, Ints
 from hybrid.support.bits import from_masks
 from hybrid.support.recording import stored
 
-# Up to this many coins, shots with equal readings are shared out in bulk, not one by one.
-_FEW_COINS = 12
-_CHUNK = 2**12
+# With up to this many coins, shots with equal readings are split by one binomial draw for each
+# coin. With more, each shot tosses its own.
+_MAX_BINOMIAL_COINS = 12
+_SHOTS_PER_CHUNK = 2**12
 
 
 @stored("parity decoder")
 @dataclass(frozen=True, eq=False)
 class BitDecoder:
-    """Bits as a function of the device's readings and of fair tosses. Over GF(2):
+    """Maps the device's readings, and fair coins that the host tosses, to the wanted bits.
 
-    bits = offset + readings @ device + tosses @ coins
+    Over GF(2):
+
+        bits = offset + readings @ device + tosses @ coins
+
+    `device` has a row for each reading, and `coins` for each coin. Both have a column for each bit.
     """
 
     offset: Bools
@@ -32,21 +37,21 @@ class BitDecoder:
 
     def bits(self, readings: Bools) -> Bools:
         """Return the bits for each row of `readings`, if every toss is 0."""
-        return self.offset ^ _times(readings, self.device)
+        return self.offset ^ _gf2_product(readings, self.device)
 
     __call__ = bits
 
     def given(self, reading: Bools) -> "BitDecoder":
-        """Return what is left to the coins once the device has read `reading`."""
+        """Return the decoder with the device's `reading` filled in, so that only coins remain."""
         return BitDecoder(self.bits(reading), self.device[:0], self.coins)
 
     def of(self, inner: "BitDecoder") -> "BitDecoder":
-        """Return the decoder whose readings are the bits of `inner`."""
-        coins = np.vstack([self.coins, _times(inner.coins, self.device)])
-        return BitDecoder(self.bits(inner.offset), _times(inner.device, self.device), coins)
+        """Return the composition: `inner` is applied first, and its bits are the readings here."""
+        coins = np.vstack([self.coins, _gf2_product(inner.coins, self.device)])
+        return BitDecoder(self.bits(inner.offset), _gf2_product(inner.device, self.device), coins)
 
     def outcomes(self, max_coins: int) -> Bools:
-        """Return the bits for all tosses of the first `max_coins` coins, with no device."""
+        """Return a row of bits for each outcome of the first `max_coins` coins, with all else 0."""
         bits = self.offset[None]
         for coin in self.coins[:max_coins]:
             bits = np.vstack([bits, bits ^ coin])
@@ -57,7 +62,7 @@ class BitDecoder:
     ) -> Iterator[tuple[Bools, Ints]]:
         """Toss the coins anew for each shot, and yield histograms of the resulting bits."""
         bits = self.bits(readings)
-        if len(self.coins) <= _FEW_COINS:
+        if len(self.coins) <= _MAX_BINOMIAL_COINS:
             for coin in self.coins:
                 heads = rng.binomial(count, 0.5)
                 bits, count = np.vstack([bits, bits ^ coin]), np.append(count - heads, heads)
@@ -65,9 +70,9 @@ class BitDecoder:
             yield bits, count
             return
         shots = np.arange(len(count)).repeat(count)
-        for chunk in np.split(shots, range(_CHUNK, len(shots), _CHUNK)):
+        for chunk in np.split(shots, range(_SHOTS_PER_CHUNK, len(shots), _SHOTS_PER_CHUNK)):
             tosses = rng.integers(2, size=(len(chunk), len(self.coins)), dtype=bool)
-            yield bits[chunk] ^ _times(tosses, self.coins), np.ones_like(chunk)
+            yield bits[chunk] ^ _gf2_product(tosses, self.coins), np.ones_like(chunk)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +80,7 @@ class Measurement:
     """Rotations of |0...0>, then commuting Paulis whose outcomes are a decoder's readings.
 
     Attributes:
-        width: The qubits that this takes: the GF(2) rank of the rotations' X parts.
+        width: The qubits needed: the GF(2) rank of the rotations' X parts.
     """
 
     rotations: tuple[Rotation, ...]
@@ -87,20 +92,21 @@ class Measurement:
 def simplify(rotations: Sequence[Rotation], paulis: Sequence[stim.PauliString]) -> Measurement:
     """Return the least that a device must do to measure commuting `paulis` after `rotations`.
 
-    Fewer rotations leave more of the outcomes to the host, which lets more rotations go.
+    This iterates, because dropping rotations lets the host settle more outcomes, and measuring
+    fewer Paulis lets more rotations be dropped.
     """
     rotation_cones = RotationCones(rotations, len(paulis[0])) if paulis else RotationCones((), 0)
     kept, decoder = rotation_cones.on(paulis), None
     while True:
         flips = Span(x_part(rotations[index].pauli) for index in members(kept))
         width = len(flips)
-        paulis, inner = _resolve(paulis, flips, rotation_cones, kept)
+        paulis, inner = _classify_paulis(paulis, flips, rotation_cones, kept)
         decoder = inner if decoder is None else decoder.of(inner)
         if kept == (kept := rotation_cones.on(paulis)):
             return Measurement(tuple(rotations[i] for i in members(kept)), paulis, decoder, width)
 
 
-def _resolve(
+def _classify_paulis(
     paulis: Sequence[stim.PauliString], flips: Span, rotation_cones: RotationCones, kept: int
 ) -> tuple[tuple[stim.PauliString, ...], BitDecoder]:
     """Return independent Paulis for the device, and the outcomes of `paulis` in terms of theirs.
@@ -118,8 +124,8 @@ def _resolve(
             tossed.append(pauli)
             continue
         pauli = prod((tossed[coin] for coin in members(coins[index])), start=pauli)
-        clashes = rotation_cones.table.of(pauli) & kept
-        device[index] = independent.add(clashes << len(pauli) | x_part(pauli))
+        anticommuting = rotation_cones.table.of(pauli) & kept
+        device[index] = independent.add(anticommuting << len(pauli) | x_part(pauli))
         if len(independent) > len(measured):
             measured.append(pauli)
         else:
@@ -131,7 +137,7 @@ def _resolve(
     return tuple(measured), decoder
 
 
-def _times(left: Bools, right: Bools) -> Bools:
+def _gf2_product(left: Bools, right: Bools) -> Bools:
     """Multiply matrices over GF(2), in floating point, for which NumPy has a fast product."""
     sums = left.astype(np.float32) @ right.astype(np.float32)
     return (sums.astype(np.int32) & 1).astype(bool)

@@ -8,7 +8,7 @@ from hybrid.experiments import Expansion, gamma_of
 from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.pbc.model import MAX_QUBITS, PBC
 from hybrid.programs.pbc.rotations import (
-    ROUNDING,
+    ANGLE_TOLERANCE,
     RotationForm,
     light_cone,
     measured_paulis,
@@ -43,7 +43,7 @@ def expand(
     """Rewrite the value of `quantity`, or the output of a PBC, as experiments on magic qubits.
 
     Raises:
-        DoesNotFitError: If the route cannot serve, or only at a hopeless price.
+        DoesNotFitError: If the problem is too large for this route, or its gamma would be.
     """
     max_gamma = min(HOPELESS_GAMMA * max(magnitude(quantity), 1), constraints.max_gamma)
     parts, gamma = [], 0.0
@@ -79,7 +79,9 @@ def rotation_form(circuit: FlatCircuit, quantity: Quantity) -> RotationForm:
     """Return the light cone of `quantity` as Pauli rotations, or refuse one that is too large."""
     if circuit.num_qubits > MAX_QUBITS:
         raise DoesNotFitError(f"The Pauli-based route takes at most {MAX_QUBITS} qubits.")
-    return to_rotations(light_cone(circuit, quantity), tolerance=ROUNDING, limit=MAX_ROTATIONS)
+    return to_rotations(
+        light_cone(circuit, quantity), tolerance=ANGLE_TOLERANCE, limit=MAX_ROTATIONS
+    )
 
 
 def _parts(
@@ -121,7 +123,7 @@ def _parts(
 def _lower(
     measurement: Measurement, statistic: Statistic, constraints: Constraints, index: int = 0
 ) -> PartialExpansion:
-    """Return the answer or the experiments for one measurement, which has this `index`."""
+    """Return the answer or the experiments for one measurement, the `index`-th in `choices`."""
     part = on_host(measurement.decoder, statistic, constraints.max_host_error) or static.lower(
         measurement,
         statistic,

@@ -10,7 +10,7 @@ import stim
 
 from hybrid.experiments import Scores
 from hybrid.programs.pbc.model import PBC
-from hybrid.programs.pbc.paulis import AnticommutationTable, first_qubits, members
+from hybrid.programs.pbc.paulis import AnticommutationTable, members
 from hybrid.programs.pbc.rotations import Rotation, compress
 from hybrid.programs.pbc.rules import parse_pauli
 from hybrid.routes.pbc import costs
@@ -28,7 +28,7 @@ from hybrid.routes.pbc.seeds.virtual import (
     VirtualCost,
     VirtualMagicQubits,
     VirtualRotation,
-    least_price,
+    least_cost,
     select,
     substitute,
 )
@@ -39,11 +39,12 @@ from hybrid.support.bits import from_masks
 from hybrid.support.errors import DoesNotFitError
 from hybrid.support.recording import stored
 
-# The most coins that the host sums over, to save one variant its shots.
-_MAX_COINS = 8
-# Seeding qubits in blocks lowers log(gamma), but to no less than this share of it.
+# A variant that depends on no reading and on at most this many coins is summed on the host.
+_MAX_SUMMED_COINS = 8
+# Joint seeds for blocks of qubits lower log(gamma), but never below this fraction of it.
 _LEAST_LOG_GAMMA_SHARE = 0.75
-# The variants of so few virtual rotations may be listed, and the host may know many of them.
+# Never refuse early with this few virtual rotations: their variants may be listed, and those that
+# the host can compute do not count towards gamma.
 _FEW_VIRTUAL = 6
 
 
@@ -69,23 +70,23 @@ def lower(
         part = expand_mixture(Mixture([]), lambda _: only, range_=range_, width=measurement.width)
         return replace(part, circuit_cost=costs.building(measurement, measurement.width))
 
-    def check(price: VirtualCost) -> None:
-        digits = (_LEAST_LOG_GAMMA_SHARE * price.log_gamma + log(range_.scale)) / log(10)
-        too_costly = price.rotations > _FEW_VIRTUAL and digits > log10(max_gamma)
-        if too_costly or price.log_gamma > log(sys.float_info.max):
+    def check(cost: VirtualCost) -> None:
+        digits = (_LEAST_LOG_GAMMA_SHARE * cost.log_gamma + log(range_.scale)) / log(10)
+        too_costly = cost.rotations > _FEW_VIRTUAL and digits > log10(max_gamma)
+        if too_costly or cost.log_gamma > log(sys.float_info.max):
             least = f"1e{floor(digits)}" if digits > 3 else f"{10**digits:.2g}"
             raise DoesNotFitError(
-                f"At least {price.rotations} of {len(measurement.rotations)} non-Clifford "
+                f"At least {cost.rotations} of {len(measurement.rotations)} non-Clifford "
                 f"rotations would be virtual, for a gamma over {least}."
             )
 
-    check(least_price(measurement.rotations, qubits))
+    check(least_cost(measurement.rotations, qubits))
     register = compress(measurement.rotations, len(measurement.paulis[0]))
-    paulis = [first_qubits(register.basis(pauli), register.width) for pauli in measurement.paulis]
-    virtual, width, price = select(register.rotations, qubits, chosen)
+    paulis = [register.restrict(pauli) for pauli in measurement.paulis]
+    virtual, width, cost = select(register.rotations, qubits, chosen)
     if width > qubits:
         raise DoesNotFitError("The recorded rotations are those of another circuit.")
-    check(price)
+    check(cost)
     steps = substitute(register, virtual)
     mixture = Mixture([step.weights for step in steps if not isinstance(step, Rotation)])
     variant = _StaticVariants(steps, paulis, measurement.decoder, statistic)
@@ -94,9 +95,9 @@ def lower(
     building = costs.building(measurement, width)
     return replace(
         part,
-        virtual_qubits=price.rotations,
+        virtual_qubits=cost.rotations,
         host_cost=simplifying * (2 + (mixture.size if listed else 0)),
-        # Of many drawn variants, most find their template built.
+        # Most drawn variants find their template in the cache, so building costs less.
         circuit_cost=building if listed else simplifying + building / 4,
         choices={"rotations": list(members(virtual))},
     )
@@ -105,14 +106,15 @@ def lower(
 def fixed_measurement(pbc: PBC, labels: Sequence[str]) -> Measurement:
     """Return the measurement whose bits are the outcomes of a fixed list of Paulis.
 
-    Each step gets a notional qubit in |0>. A step's Pauli takes Z on its own, and X on that of each
-    earlier step with which it anticommutes. Then all commute, and the outcomes are as before.
+    Each step gets an ancilla in |0>, which exists only in the algebra. A step's Pauli is extended
+    by Z on its own ancilla, and by X on that of each earlier step with which it anticommutes. The
+    extended Paulis all commute, and their outcomes have the same distribution as the original ones.
     """
-    clashes, paulis = AnticommutationTable(pbc.num_qubits), []
+    earlier_paulis, paulis = AnticommutationTable(pbc.num_qubits), []
     for step, label in enumerate(labels):
         pauli = parse_pauli(label, pbc.num_qubits, where=pbc.name)
-        xs, zs = from_masks([clashes.of(pauli), 1 << step], len(labels))
-        clashes.append(pauli)
+        xs, zs = from_masks([earlier_paulis.of(pauli), 1 << step], len(labels))
+        earlier_paulis.append(pauli)
         paulis.append(pauli + stim.PauliString.from_numpy(xs=xs, zs=zs))
     padding = stim.PauliString(pbc.num_qubits + len(labels))
     magic = [Rotation(stim.PauliString(f"Y{q}") * padding, pi / 4) for q in range(pbc.num_qubits)]
@@ -122,7 +124,10 @@ def fixed_measurement(pbc: PBC, labels: Sequence[str]) -> Measurement:
 @stored("static variants")
 @dataclass(frozen=True, eq=False)
 class _StaticVariants:
-    """Rotations, some with stand-ins, and then Paulis whose outcomes are a decoder's readings."""
+    """Makes the variant for a choice of one Clifford for each of the virtual `steps`.
+
+    The `paulis` are measured after the steps, and their outcomes are the readings of `decoder`.
+    """
 
     steps: Sequence[Rotation | VirtualRotation | VirtualMagicQubits]
     paulis: Sequence[stim.PauliString]
@@ -149,7 +154,7 @@ def _push_cliffords(
     choice: TermIndices,
     paulis: Sequence[stim.PauliString],
 ) -> tuple[list[Rotation], list[stim.PauliString]]:
-    """Return the rotations and the measured Paulis, once the chosen stand-ins are at the end."""
+    """Move the chosen Cliffords to the end, and return the rotations and Paulis that result."""
     terms, cliffords, rotations = iter(choice), stim.Circuit(), []
     for step in steps:
         if isinstance(step, Rotation):
@@ -166,6 +171,6 @@ def _variant(measurement: Measurement, statistic: Statistic) -> Variant:
             template, angles, _DecodedSamples(statistic, measurement.decoder.of(parities))
         )
 
-    known = statistic.known(measurement.decoder, _MAX_COINS)
+    known = statistic.known(measurement.decoder, _MAX_SUMMED_COINS)
     range_ = ScoreRange(*statistic.range(measurement.decoder), statistic.signed)
     return Variant(known, range_, max(measurement.width, 1), build)

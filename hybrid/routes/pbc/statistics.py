@@ -1,4 +1,4 @@
-"""What is asked of the bits of a decoder, and so how a shot scores."""
+"""The functions of a `BitDecoder`'s bits that a target asks for, and the score of each shot."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -9,13 +9,13 @@ import stim
 
 from hybrid.experiments import Scores
 from hybrid.programs.pbc.model import PBC
-from hybrid.programs.pbc.rules import Outcomes, RandomOutput, Rule, acceptance
+from hybrid.programs.pbc.rules import Outcomes, RandomOutput, Rule, output_probability
 from hybrid.programs.targets import Marginal, Pattern, Predicate, bit_strings
 from hybrid.routes.pbc.measurements import BitDecoder
 from hybrid.support.arrays import Bools, Floats, Ints
 from hybrid.support.recording import stored
 
-# A value for each outcome of a distribution; any other value is kept under the key `SCALAR`.
+# The value of each outcome of a distribution. A single value is stored under the key `SCALAR`.
 Value: TypeAlias = Mapping[str, float]
 SCALAR = ""
 
@@ -25,7 +25,7 @@ class Statistic(Protocol):
 
     @property
     def signed(self) -> bool:
-        """Whether samples lie within `scale` of `offset`. If not, they lie that far above it."""
+        """Whether samples lie in offset +/- scale. If not, they lie in [offset, offset + scale]."""
 
     def range(self, decoder: BitDecoder) -> tuple[float, float]:
         """Return the `offset` and the `scale` of the samples."""
@@ -42,7 +42,10 @@ class Statistic(Protocol):
 @stored("sum of signs")
 @dataclass(frozen=True, eq=False)
 class SumOfTerms:
-    """The mean of the sum of `coefficients[j] * (-1) ** bits[j]`. A tossed bit averages to 0."""
+    """The mean of the sum of `coefficients[j] * (-1) ** bits[j]`.
+
+    The term of a bit that depends on a coin averages to 0, and is left out.
+    """
 
     coefficients: Floats
     signed = True
@@ -75,7 +78,7 @@ class _Probability:
 @stored("all zero")
 @dataclass(frozen=True)
 class AllZero(_Probability):
-    """The probability that every bit is 0, which takes a 0 from every reading and every coin."""
+    """The probability that every bit is 0. Each coin must be 0 too, and so gives a factor 1/2."""
 
     def range(self, decoder: BitDecoder) -> tuple[float, float]:
         return 0, 0 if decoder.offset.any() else 0.5 ** len(decoder.coins)
@@ -126,9 +129,9 @@ class Histogram(_Probability):
     def known(self, decoder: BitDecoder, max_coins: int) -> Value | None:
         if len(decoder.device) or len(decoder.coins) > max_coins:
             return None
-        return self.some(decoder, max_coins)
+        return self.first_outcomes(decoder, max_coins)
 
-    def some(self, decoder: BitDecoder, max_coins: int) -> Value:
+    def first_outcomes(self, decoder: BitDecoder, max_coins: int) -> Value:
         """Return up to `2 ** max_coins` of the equally likely outcomes, with no device."""
         return dict.fromkeys(bit_strings(decoder.outcomes(max_coins)), 0.5 ** len(decoder.coins))
 
@@ -142,7 +145,7 @@ class Histogram(_Probability):
 def paulis_and_statistic(
     quantity: Pattern | Predicate | Marginal, paulis: list[stim.PauliString]
 ) -> tuple[list[stim.PauliString], Statistic]:
-    """Return what to measure for `quantity`, whose qubits `paulis` read, and what to ask of it."""
+    """Return what to measure for `quantity`, and its statistic. `paulis` read its qubits."""
     if isinstance(quantity, Pattern):
         return [-p if bit else p for p, bit in zip(paulis, quantity.bits, strict=True)], AllZero()
     return paulis, Accepted(quantity) if isinstance(quantity, Predicate) else Histogram()
@@ -157,10 +160,12 @@ def draw_total(
 
 
 def known_output(pbc: PBC, histories: Sequence[Outcomes]) -> Value | None:
-    """Return the mean output over equally likely histories, unless it can only be drawn."""
+    """Return the mean output over equally likely histories, or `None` if it must be sampled."""
     if isinstance(pbc.output, RandomOutput):
         return None
-    return {SCALAR: sum(acceptance(pbc, outcomes) for outcomes in histories) / len(histories)}
+    return {
+        SCALAR: sum(output_probability(pbc, outcomes) for outcomes in histories) / len(histories)
+    }
 
 
 def count_accepted(
@@ -169,7 +174,9 @@ def count_accepted(
     """Draw the output bit anew for each shot of a histogram of outcomes, and count the ones."""
     if isinstance(pbc.output, RandomOutput):
         return sum(pbc.output.draw(outcomes, shots, rng) for outcomes, shots in histogram)
-    return sum(rng.binomial(shots, acceptance(pbc, outcomes)) for outcomes, shots in histogram)
+    return sum(
+        rng.binomial(shots, output_probability(pbc, outcomes)) for outcomes, shots in histogram
+    )
 
 
 def hit_scores(hits: int, shots: int) -> Scores:

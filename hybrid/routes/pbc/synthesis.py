@@ -8,7 +8,6 @@ import stim
 from qiskit import QuantumCircuit
 from qiskit.circuit import ParameterVector
 
-from hybrid.programs.pbc.paulis import first_qubits
 from hybrid.programs.pbc.rotations import Rotation, compress
 from hybrid.routes.pbc.measurements import BitDecoder
 from hybrid.support.arrays import Bools, Floats, Ints
@@ -25,7 +24,7 @@ def static_circuit(
     decoder, so that variants which differ by Paulis share the template.
     """
     register = compress(rotations, len(paulis[0]) if paulis else 0)
-    measured = [first_qubits(register.basis(pauli), register.width) for pauli in paulis]
+    measured = [register.restrict(pauli) for pauli in paulis]
     template, signs, decoder = _template(
         max(register.width, 1),
         tuple(str(rotation.pauli)[1:] for rotation in register.rotations),
@@ -78,7 +77,10 @@ def append_gates(circuit: QuantumCircuit, gates: stim.Circuit) -> None:
 def _template(
     width: int, axes: tuple[str, ...], measured: tuple[str, ...]
 ) -> tuple[QuantumCircuit, Floats, BitDecoder]:
-    """Nothing is uncomputed: each Clifford changes the Paulis that come after it instead."""
+    """Return the template for unsigned Paulis, the sign of each angle, and the decoder of its bits.
+
+    No Clifford is uncomputed: each is absorbed into the Paulis that come after it instead.
+    """
     body, done, signs = QuantumCircuit(width), stim.Circuit(), []
     for axis, angle in zip(axes, ParameterVector("angle", len(axes)), strict=True):
         pauli = stim.PauliString(axis).after(done)
@@ -101,7 +103,11 @@ def _template(
 
 
 def _diagonalise(paulis: Sequence[stim.PauliString], width: int) -> stim.Circuit:
-    """Return gates that take commuting `paulis` to products of Z, the lightest Pauli first."""
+    """Return gates that take commuting `paulis` to products of Z.
+
+    While the Paulis disagree on the letter of some qubit, take the one with the fewest such qubits
+    and `gather` those. One-qubit gates then finish the job.
+    """
     done = stim.Circuit()
     while True:
         letters = _letters([pauli.after(done) for pauli in paulis], width)

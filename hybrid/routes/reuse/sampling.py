@@ -6,7 +6,7 @@ from dataclasses import replace
 from qiskit import QuantumCircuit
 
 from hybrid.experiments import Expansion
-from hybrid.programs.barriers import BARRIERS_IGNORED, keeping_barriers
+from hybrid.programs.barriers import BARRIERS_IGNORED, with_kept_barriers
 from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.targets import Marginal
 from hybrid.routes.protocol import Constraints
@@ -28,7 +28,7 @@ def sampling_of(
     A circuit that fits runs as it is. On a chip, whose control flow is limited, a dynamic one does
     so only as a last resort.
     """
-    kept = keeping_barriers(circuit) if constraints.keep_barriers else circuit
+    kept = with_kept_barriers(circuit) if constraints.keep_barriers else circuit
     if kept is circuit:
         return _sampling(circuit, constraints, has_chip)
     with suppress(TooWideError):

@@ -14,7 +14,7 @@ from qiskit.quantum_info import SparsePauliOp
 
 from hybrid.backends.templates import remembered
 from hybrid.programs.pbc.model import PBC
-from hybrid.programs.pbc.rules import Outcomes, acceptance, next_pauli
+from hybrid.programs.pbc.rules import Outcomes, next_pauli, output_probability
 from hybrid.programs.problems import Problem
 from hybrid.programs.targets import Predicate
 from hybrid.scheduler.checkpoint.as_written import as_written
@@ -96,7 +96,7 @@ def _walk(pbc: PBC, rng: np.random.Generator) -> object:
     while (pauli := next_pauli(pbc, outcomes)) is not None:
         paulis.append(str(pauli))
         outcomes += (1 if rng.random() < 0.5 else -1,)
-    return paulis, acceptance(pbc, outcomes, rng)
+    return paulis, output_probability(pbc, outcomes, rng)
 
 
 def _chunks(item: Any) -> Iterator[bytes]:

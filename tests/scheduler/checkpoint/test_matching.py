@@ -8,7 +8,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import library
 from qiskit.quantum_info import SparsePauliOp, random_clifford, random_statevector, random_unitary
 
-from hybrid.programs.problems import pose
+from hybrid.programs.problems import make_problem
 from hybrid.scheduler.checkpoint.digests import circuit_digest
 from hybrid.scheduler.checkpoint.matching import FOLDER, begun_run
 from hybrid.scheduler.options import RunOptions
@@ -39,9 +39,9 @@ def test_a_given_file_keeps_its_first_decision_and_experiments(tmp_path):
 def test_the_automatic_folder_has_a_file_for_each_problem_and_seed(service):
     options = RunOptions("ibm_manila", seed=1, max_shots=100, asked="this", detach=True)
     calls = {
-        "first": replace(options, problem=pose(chain(), TARGET)),
-        "other angle": replace(options, problem=pose(chain(0.5), TARGET)),
-        "no seed": replace(options, problem=pose(chain(), TARGET), seed=None),
+        "first": replace(options, problem=make_problem(chain(), TARGET)),
+        "other angle": replace(options, problem=make_problem(chain(0.5), TARGET)),
+        "no seed": replace(options, problem=make_problem(chain(), TARGET), seed=None),
     }
     assert decision_found(calls["first"]) is None
     assert not FOLDER.exists()

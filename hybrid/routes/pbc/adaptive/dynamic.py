@@ -1,7 +1,8 @@
 """Lower an adaptive PBC with a small tree to dynamic circuits.
 
-At each step a circuit applies the Clifford that the earlier bits call for, then measures one qubit
-and retires it. The host tosses its coins beforehand, so each pattern of them has its own circuit.
+At each step a circuit applies a Clifford that depends on the earlier bits, then measures one qubit
+and never uses it again. The host tosses its coins (the uniformly random outcomes) beforehand, so
+each pattern of them has its own circuit.
 """
 
 from collections import Counter
@@ -38,7 +39,7 @@ _Step: TypeAlias = tuple[int, tuple[tuple[int, str], ...]]
 
 
 class _Branch(NamedTuple):
-    """Where the readings so far lead, the coins still to use, and the gates applied on the way."""
+    """A path in the tree: its node, the bits measured, the unused coins and the gates so far."""
 
     node: OutcomeNode
     readings: tuple[bool, ...]
@@ -47,7 +48,7 @@ class _Branch(NamedTuple):
 
 
 def lower(pbc: PBC, *, width: int, coins: int) -> PartialExpansion:
-    """Return experiments on `width` qubits, for a PBC that tosses at most `coins` coins on them."""
+    """Return experiments on `width` qubits, for a PBC with at most `coins` coins on any path."""
     blocks = seed_blocks(range(width, pbc.num_qubits))
     tosses = [np.array([0.5, 0.5])] * coins
     mixture = Mixture([*(block.weights for block in blocks), *tosses])
@@ -58,7 +59,7 @@ def lower(pbc: PBC, *, width: int, coins: int) -> PartialExpansion:
 @stored("dynamic variants")
 @dataclass(frozen=True, eq=False)
 class _DynamicVariants:
-    """A choice has a seed for each of the `blocks`, and then the host's coins."""
+    """Makes the variant for a choice: a seed for each of `blocks`, then a side for each coin."""
 
     pbc: PBC
     blocks: Sequence[SeedBlock]
@@ -67,12 +68,12 @@ class _DynamicVariants:
     def __call__(self, choice: TermIndices) -> Variant:
         seeds, coins = choice[: len(self.blocks)], choice[len(self.blocks) :]
         first = start_seeded(self.pbc, self.blocks, seeds)
-        root = _toss(_Branch(first, (), coins, stim.Circuit()))
+        root = _follow_coins(_Branch(first, (), coins, stim.Circuit()))
         known = known_output(self.pbc, [root.node.outcomes]) if root.node.ended else None
         return Variant(known, PROBABILITY, self.width, partial(_build, root))
 
 
-def _toss(branch: _Branch) -> _Branch:
+def _follow_coins(branch: _Branch) -> _Branch:
     node, _, coins, _ = branch
     while node.is_coin:
         node, coins = node.follow(1 - 2 * coins[0]), coins[1:]
@@ -89,31 +90,35 @@ def _build(root: _Branch) -> VariantCircuit:
         if not level:
             template = _template(root.node.width, tuple(steps))
             return VariantCircuit(template, np.zeros(0), _LeafSamples(root.node.pbc, leaves))
-        step, level = _descend(level, retired=[qubit for qubit, _ in steps])
+        step, level = _next_level(level, measured_qubits=[qubit for qubit, _ in steps])
         steps.append(step)
 
 
-def _descend(level: Sequence[_Branch], retired: Sequence[int]) -> tuple[_Step, list[_Branch]]:
-    """Return the step that serves all these branches, and the branches after it."""
-    paulis = [branch.node.question.after(branch.gates) for branch in level]
-    supports = [[q for q in pauli.pauli_indices() if q not in retired] for pauli in paulis]
+def _next_level(
+    level: Sequence[_Branch], measured_qubits: Sequence[int]
+) -> tuple[_Step, list[_Branch]]:
+    """Return the next step, which measures the same qubit in every branch, and the new branches."""
+    paulis = [branch.node.device_pauli.after(branch.gates) for branch in level]
+    supports = [[q for q in pauli.pauli_indices() if q not in measured_qubits] for pauli in paulis]
     ((qubit, _),) = Counter(qubit for support in supports for qubit in support).most_common(1)
     cases, below = [], []
     for branch, pauli, support in zip(level, paulis, supports, strict=True):
         gates = gather(pauli, [qubit, *(other for other in support if other != qubit)])
         cases.append((sum(bit << place for place, bit in enumerate(branch.readings)), str(gates)))
-        flips = sum(bit for bit, old in zip(branch.readings, retired, strict=True) if pauli[old])
+        flips = sum(
+            bit for bit, old in zip(branch.readings, measured_qubits, strict=True) if pauli[old]
+        )
         sign = int(pauli.after(gates).sign.real) * (-1) ** flips
         for bit in (False, True):
             node = branch.node.follow(-sign if bit else sign)
             readings = (*branch.readings, bit)
-            below.append(_toss(_Branch(node, readings, branch.coins, branch.gates + gates)))
+            below.append(_follow_coins(_Branch(node, readings, branch.coins, branch.gates + gates)))
     return (qubit, tuple(cases)), below
 
 
 @lru_cache(maxsize=256)
 def _template(width: int, steps: tuple[_Step, ...]) -> QuantumCircuit:
-    """Bits that are not yet written are 0, so the whole register tells the branch."""
+    """Build the circuit. Unwritten bits are 0, so the register's value identifies the branch."""
     circuit = QuantumCircuit(width, max(len(steps), 1), name="pbc")
     circuit.ry(pi / 4, range(width))
     # A mixture may draw a variant with nothing to measure, whose circuit must still run.
@@ -132,7 +137,11 @@ def _template(width: int, steps: tuple[_Step, ...]) -> QuantumCircuit:
 @stored("samples at leaves")
 @dataclass(frozen=True, eq=False)
 class _LeafSamples:
-    """`leaves` has the PBC's outcomes for each way in which a circuit's readings can begin."""
+    """Scores shots by the PBC's output.
+
+    `leaves` maps the measured bits on each path of the tree to the PBC's outcomes. A short path
+    ignores the circuit's later bits.
+    """
 
     pbc: Rule
     leaves: Mapping[tuple[bool, ...], Outcomes]

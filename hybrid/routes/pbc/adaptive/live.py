@@ -1,4 +1,4 @@
-"""Run an adaptive PBC with a large tree on a live processor, one measurement at a time."""
+"""Run an adaptive PBC with a large tree one measurement at a time, on the built-in simulator."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -66,7 +66,7 @@ class LiveRuns(DrawnVariants):
 def _run_shots(
     root: OutcomeNode, shots: int, rng: np.random.Generator
 ) -> Iterator[tuple[Outcomes, int]]:
-    """Yield a histogram of outcomes. Shots go together for as long as they agree."""
+    """Yield a histogram of outcomes. Shots share one state for as long as their outcomes agree."""
     stack = [(root, LiveRegister.magic(root.width, shots))]
     while stack:
         node, register = stack.pop()
@@ -78,7 +78,7 @@ def _run_shots(
             split = {1: heads, -1: register.shots - heads}
             after = {side: replace(register, shots=count) for side, count in split.items() if count}
         else:
-            after = register.measure(node.question, rng)
+            after = register.measure(node.device_pauli, rng)
         stack += [(node.follow(outcome), runs) for outcome, runs in after.items()]
 
 

@@ -1,1 +1,1 @@
-"""Stabilizer states, and mixtures of them, that stand in for magic qubits."""
+"""Signed mixtures of stabilizer states ("seeds") or of Cliffords, in place of magic resources."""

@@ -22,9 +22,9 @@ from hybrid.support.arrays import Floats
 def derive(size: int) -> list[Seed]:
     """Return real stabilizer states whose weighted sum is |H><H| on `size` qubits, at least cost.
 
-    The cost is the sum of the weights' magnitudes: the robustness of magic. The magic state is
-    unchanged by Hadamards and by permuting qubits, so a first, tiny linear program tells only
-    which kinds of state are needed. A second picks few states of those kinds.
+    The cost is the sum of the absolute weights: the robustness of magic. The magic state is
+    invariant under Hadamards and permutations of qubits, so a first, tiny linear program finds
+    which symmetry classes of states are needed. A second one picks a few states from those classes.
     """
     groups = _real_groups(size)
     states = sparse.hstack([_expectations(group, size) for group in groups], format="csc")

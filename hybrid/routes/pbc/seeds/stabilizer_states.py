@@ -2,7 +2,7 @@
 
     |H><H| on k qubits = sum of weight * |seed><seed|
 
-The cost of a block of seeds is the sum of their weights' magnitudes.
+The gamma of a block of k qubits is the sum of the absolute weights.
 """
 
 import json
@@ -16,7 +16,7 @@ import numpy as np
 import stim
 
 from hybrid.programs.pbc.model import PBC
-from hybrid.programs.pbc.outcome_tree import OutcomeNode, start
+from hybrid.programs.pbc.outcome_tree import OutcomeNode, first_node
 from hybrid.programs.pbc.rules import parse_pauli
 from hybrid.routes.pbc.seeds.mixtures import TermIndices
 from hybrid.support.arrays import Floats
@@ -57,7 +57,7 @@ class SeedBlock(NamedTuple):
 def start_seeded(pbc: PBC, blocks: Sequence[SeedBlock], choice: TermIndices) -> OutcomeNode:
     """Return the first node of `pbc`, with the chosen seed in each block of its last qubits."""
     seed = sum(map(SeedBlock.clifford, blocks, choice), start=stim.Circuit())
-    return start(pbc, sum(len(block.qubits) for block in blocks), seed)
+    return first_node(pbc, sum(len(block.qubits) for block in blocks), seed)
 
 
 @cache
@@ -70,7 +70,7 @@ def seeds(size: int) -> tuple[Seed, ...]:
 
 
 def seed_blocks(qubits: Sequence[int]) -> list[SeedBlock]:
-    """Split `qubits` into the blocks of least total cost: fives, but 3 + 3 for 6 and 4 + 3 for 7.
+    """Split `qubits` into the blocks of least gamma: fives, but 3 + 3 for 6 and 4 + 3 for 7.
 
     >>> [len(block.qubits) for block in seed_blocks(range(11))]
     [5, 3, 3]

@@ -1,4 +1,4 @@
-"""Choose the rotations that become virtual, and the Cliffords that stand in for them."""
+"""Choose the rotations to make virtual: to replace by signed mixtures of Cliffords."""
 
 from collections.abc import Iterator, Sequence
 from math import cos, log, pi, sin
@@ -16,24 +16,24 @@ from hybrid.support.recording import stored
 
 @stored("quarter turns")
 class VirtualRotation(NamedTuple):
-    """A rotation's channel, as a mixture of none, one and two quarter turns about its Pauli."""
+    """A rotation's channel, as a signed mixture of rotations by 0, pi/2 and pi about its Pauli."""
 
     rotation: Rotation
 
     @property
     def weights(self) -> Floats:
-        """The weight of each number of quarter turns. Their magnitudes sum to sine + cosine."""
+        """The weights of the three terms. Their absolute values sum to sin(angle) + cos(angle)."""
         sine, versine = sin(self.rotation.angle), 2 * sin(self.rotation.angle / 2) ** 2
         return np.array([1 - (sine + versine) / 2, sine, (versine - sine) / 2])
 
     def clifford(self, term: int) -> stim.Circuit:
-        """Return this many quarter turns."""
+        """Return the rotation by `term` times pi/2."""
         return quarter_turn(self.rotation.pauli) * term if term else stim.Circuit()
 
 
 @stored("seeded rotations")
 class VirtualMagicQubits(NamedTuple):
-    """T rotations about X on fresh qubits. They make S^dagger|H>, so seeds can take their place."""
+    """T rotations about X on qubits in |0>. They prepare S^dagger|H>, so seeds can replace them."""
 
     block: SeedBlock
 
@@ -49,18 +49,18 @@ class VirtualMagicQubits(NamedTuple):
 
 
 class VirtualCost(NamedTuple):
-    """A number of virtual rotations, and the logarithm of their gamma if each stands alone."""
+    """A number of virtual rotations, and the logarithm of their gamma without joint seeds."""
 
     rotations: int
     log_gamma: float
 
 
 class VirtualSelection(NamedTuple):
-    """The set of virtual rotations, with a bound on the width of every variant."""
+    """A bit mask of the `virtual` rotations, with a bound on the `width` of every variant."""
 
     virtual: int
     width: int
-    price: VirtualCost
+    cost: VirtualCost
 
 
 def select(
@@ -68,9 +68,10 @@ def select(
 ) -> VirtualSelection:
     """Return cheap rotations to make virtual, so that the rest fit on `qubits` in every variant.
 
-    A stand-in multiplies its Pauli into the later ones that anticommute with it. So a remaining
-    rotation's new X part is a linear function of its old one and of the set of earlier virtual
-    rotations that it anticommutes with, and the rank of those pairs bounds the width.
+    Moving a virtual rotation's Clifford to the end multiplies its Pauli into the later Paulis that
+    anticommute with it. So a remaining rotation's new X part is a linear function of its old one
+    and of the set of earlier virtual rotations that it anticommutes with. The GF(2) rank of those
+    pairs bounds the width.
 
     Args:
         chosen: The virtual rotations of an earlier search, which then is not repeated.
@@ -78,7 +79,7 @@ def select(
     num_qubits = len(rotations[0].pauli)
     flips = [x_part(rotation.pauli) for rotation in rotations]
     earlier = RotationCones(rotations, num_qubits).earlier
-    costs = [_cost(rotation) for rotation in rotations]
+    log_gammas = [_log_gamma(rotation) for rotation in rotations]
 
     def fill(order: Sequence[int], kept: int = 0) -> VirtualSelection:
         before = None
@@ -90,55 +91,57 @@ def select(
                     span.add(pair)
                     kept |= 1 << index
         virtual = (1 << len(rotations)) - 1 - kept
-        price = VirtualCost(virtual.bit_count(), sum(costs[index] for index in members(virtual)))
-        return VirtualSelection(virtual, len(span), price)
+        cost = VirtualCost(
+            virtual.bit_count(), sum(log_gammas[index] for index in members(virtual))
+        )
+        return VirtualSelection(virtual, len(span), cost)
 
     if chosen is not None:
-        return fill((), sum(1 << index for index in set(range(len(costs))).difference(chosen)))
-    return min(map(fill, _orders(rotations, costs)), key=lambda found: found.price.log_gamma)
+        return fill((), sum(1 << index for index in set(range(len(log_gammas))).difference(chosen)))
+    return min(map(fill, _orders(rotations, log_gammas)), key=lambda found: found.cost.log_gamma)
 
 
-def least_price(rotations: Sequence[Rotation], qubits: int) -> VirtualCost:
-    """Return a lower bound on the price of any selection, which is quick in any basis.
+def least_cost(rotations: Sequence[Rotation], qubits: int) -> VirtualCost:
+    """Return a lower bound on the cost of any selection, without first compressing the rotations.
 
-    Of rotations with independent X parts, at most `qubits` can stay.
+    Of rotations with independent X parts, at most `qubits` can stay on the device.
     """
-    pending = sorted(((_cost(r), x_part(r.pauli)) for r in rotations), reverse=True)
+    pending = sorted(((_log_gamma(r), x_part(r.pauli)) for r in rotations), reverse=True)
     lost: list[float] = []
     while True:
-        span, costs, dependent = Span(), [], []
+        span, log_gammas, dependent = Span(), [], []
         for cost, flip in pending:
             if flip in span:
                 dependent.append((cost, flip))
             else:
                 span.add(flip)
-                costs.append(cost)
+                log_gammas.append(cost)
         if len(span) <= qubits:
             return VirtualCost(len(lost), sum(lost))
-        lost += costs[qubits:]
+        lost += log_gammas[qubits:]
         pending = dependent
 
 
-def _cost(rotation: Rotation) -> float:
+def _log_gamma(rotation: Rotation) -> float:
     return log(sin(rotation.angle) + cos(rotation.angle))
 
 
-def _orders(rotations: Sequence[Rotation], costs: Sequence[float]) -> Iterator[list[int]]:
+def _orders(rotations: Sequence[Rotation], log_gammas: Sequence[float]) -> Iterator[list[int]]:
     """Yield orders in which to keep rotations: the costliest first, or the busiest qubits first."""
-    yield sorted(range(len(costs)), key=costs.__getitem__, reverse=True)
+    yield sorted(range(len(log_gammas)), key=log_gammas.__getitem__, reverse=True)
     supports = [rotation.pauli.pauli_indices() for rotation in rotations]
     load = [0.0] * len(rotations[0].pauli)
-    for support, cost in zip(supports, costs, strict=True):
+    for support, cost in zip(supports, log_gammas, strict=True):
         for qubit in support:
             load[qubit] += cost
     idlest = [min((load[qubit], -qubit) for qubit in support) for support in supports]
-    yield sorted(range(len(costs)), key=idlest.__getitem__, reverse=True)
+    yield sorted(range(len(log_gammas)), key=idlest.__getitem__, reverse=True)
 
 
 def substitute(
     register: ConfinedRotations, virtual: int
 ) -> list[Rotation | VirtualRotation | VirtualMagicQubits]:
-    """Return the rotations of `register` in order, with stand-ins for the `virtual` ones."""
+    """Return the rotations of `register` in order, with mixtures in place of the `virtual` ones."""
     magic = [
         index
         for index in members(virtual)
