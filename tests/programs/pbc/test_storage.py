@@ -109,6 +109,6 @@ def test_mangled_files_give_a_plan_or_a_hybrid_error(name, data):
 
 
 def test_a_long_list_is_refused_without_walking_its_tree(monkeypatch):
-    monkeypatch.delattr("hybrid.programs.pbc.writing.explore")
+    monkeypatch.delattr("hybrid.programs.pbc.writing.reachable_nodes")
     with pytest.raises(hybrid.HybridError, match="By step 17, the tree of the PBC is too large"):
         hybrid.PBC(1, ["X", "Z"] * 10, all).to_json()
