@@ -113,7 +113,7 @@ def _device_circuit(
 
 def _decoder(functions: NamedFunctions, outputs: tuple[int, ...]) -> Decoder:
     """Compute each named bit on the host: it starts at 0, and each of its products flips it."""
-    needed, flip = functions.behind(outputs), np.array([1, 0])
+    needed, flip = functions.dependencies(outputs), np.array([1, 0])
     named = [bit for bit in functions.definitions if bit in needed]
     flips = tuple(
         Permutation(tuple(it for it, _ in term), tuple(value for _, value in term), (bit,), flip)
