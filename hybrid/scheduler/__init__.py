@@ -1,4 +1,5 @@
-"""From experiments to counts.
+"""Run experiments on a backend, and collect their counts.
 
-Each round's shots become batches. Consecutive batches form a bundle, which is packed into jobs.
+Each round of shots becomes batches: one template with rows of parameter values. Consecutive batches
+form a `BatchGroup`, which is packed into jobs.
 """

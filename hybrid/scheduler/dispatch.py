@@ -1,4 +1,4 @@
-"""Execute the rounds of one run, and keep what is done when it stops early."""
+"""Run the rounds of shots of one run, and keep the finished jobs if it stops early."""
 
 import signal
 import threading
@@ -13,10 +13,10 @@ from typing import TYPE_CHECKING, Any
 from hybrid.backends.errors import JobError
 from hybrid.combiner.strata import Allocation
 from hybrid.combiner.tally import Tally
-from hybrid.scheduler.bundles import Bundle, into_bundles
+from hybrid.scheduler.batch_groups import BatchGroup, group_batches
 from hybrid.scheduler.direct import SerialRunner, run_directly
 from hybrid.scheduler.options import RunOptions
-from hybrid.scheduler.run_setup import RunSetup, ask_for_the_rest, quoted_shots
+from hybrid.scheduler.run_setup import RunSetup, ask_consent_for_remaining, total_shots
 from hybrid.scheduler.seeded_batches import schedule
 from hybrid.support.errors import HybridError
 from hybrid.support.limits import DEFAULT_SHOTS
@@ -34,7 +34,7 @@ class Dispatcher:
         executor: The user's workers, if the device's jobs can go to them.
         advance: Moves the progress bar on by the shots that have come back.
         stop: What ended the run early, if anything has.
-        expected_shots: The shots of the whole run, as last quoted.
+        expected_shots: The shots of the whole run, as last estimated.
         reused: How many shots came from the checkpoint.
         padding: For each round, the shots that were run only because the backend takes no fewer.
     """
@@ -49,10 +49,10 @@ class Dispatcher:
     padding: Counter[int] = field(default_factory=Counter, init=False)
 
     def __post_init__(self) -> None:
-        self.expected_shots = quoted_shots(self.setup, self.setup.checkpoint)
+        self.expected_shots = total_shots(self.setup, self.setup.checkpoint)
 
     def execute(self, rounds: Mapping[int, Allocation]) -> dict[int, Tally]:
-        """Run these numbered rounds in shared jobs."""
+        """Run these rounds, keyed by their numbers, in shared jobs. Return each one's tally."""
         rounds = {
             round_number: _as_recorded(round_number, allocation)
             for round_number, allocation in rounds.items()
@@ -60,36 +60,39 @@ class Dispatcher:
         tallies = {round_number: Tally(allocation) for round_number, allocation in rounds.items()}
         if self.stop:
             return tallies
-        # The bundles whose jobs are known and whose shots are not yet in a tally.
-        untallied: deque[Bundle] = deque()
+        # The groups whose jobs are known, and whose shots are not yet in a tally.
+        untallied: deque[BatchGroup] = deque()
 
-        def take(bundle: Bundle) -> None:
-            scored = bundle.score()
+        def add_to_tallies(group: BatchGroup) -> None:
+            scored = group.score()
             with _uninterrupted():
                 untallied.popleft()
-                self.padding += bundle.padding()
+                self.padding += group.padding()
                 for seeded, scores in scored:
                     tallies[seeded.key[0]].add(seeded.scored_batch, scores)
 
-        def tracked() -> Iterator[Bundle]:
-            for bundle in self._bundles(rounds):
-                stored = sum(job.shots for job in bundle.jobs if job.state == "done")
+        def tracked() -> Iterator[BatchGroup]:
+            for group in self._batch_groups(rounds):
+                stored = sum(job.shots for job in group.jobs if job.state == "done")
                 self.reused += stored
                 self.advance(stored)
-                untallied.append(bundle)
-                yield bundle
+                untallied.append(group)
+                yield group
 
         try:
-            for bundle in self._run_jobs(rounds, tracked()):
-                take(bundle)
+            for group in self._run_jobs(rounds, tracked()):
+                add_to_tallies(group)
         except (KeyboardInterrupt, JobError) as stop:
             self.stop = stop
             while untallied:
-                take(untallied[0])
+                add_to_tallies(untallied[0])
         return tallies
 
     def objection(self, least: int, likely: int) -> str | None:
-        """Say why the run may not take this many shots in all. On a real device, ask the user."""
+        """Return why the run may not grow to this many shots in all, or `None` if it may.
+
+        `least` must fit the budget. On a real device, the user is asked to agree to `likely`.
+        """
         setup, budget = self.setup, self.options.max_shots or DEFAULT_SHOTS
         if least > budget:
             self.expected_shots = likely
@@ -98,11 +101,11 @@ class Dispatcher:
                 "Raise max_shots, or ask for less accuracy."
             )
         if likely > self.expected_shots:
-            # A little more, so that the next round need not ask again.
+            # Ask for an eighth more, so that the next round need not ask again.
             total = min(likely + likely // 8, budget)
             if setup.device.paid and self.options.max_shots is None:
                 try:
-                    ask_for_the_rest(setup, total)
+                    ask_consent_for_remaining(setup, total)
                 except HybridError as refusal:
                     return f"It needs more shots than were agreed. {refusal}"
             self.expected_shots = total
@@ -111,20 +114,21 @@ class Dispatcher:
         return None
 
     def halt(self, reason: str) -> None:
-        """End the run early, and keep what it has."""
+        """End the run early, keeping the shots that it has."""
         self.stop = self.stop or JobError(reason)
 
     def _run_jobs(
-        self, rounds: Mapping[int, Allocation], bundles: Iterator[Bundle]
-    ) -> Iterator[Bundle]:
+        self, rounds: Mapping[int, Allocation], groups: Iterator[BatchGroup]
+    ) -> Iterator[BatchGroup]:
         device = self.setup.device
         if device.runs_in_workers:
-            return run_directly(bundles, device, self.executor)
+            return run_directly(groups, device, self.executor)
         if not device.paid:
-            return self._serial_runner.run(bundles)
-        # The bundles are built twice, so that all jobs queue at once and memory stays flat.
-        self._queue.submit(self._bundles(rounds))
-        return self._queue.collect(bundles)
+            return self._serial_runner.run(groups)
+        # The groups are built twice, to submit and to collect, so that all jobs can be queued at
+        # once without all being held in memory.
+        self._queue.submit(self._batch_groups(rounds))
+        return self._queue.collect(groups)
 
     @cached_property
     def _serial_runner(self) -> SerialRunner:
@@ -136,7 +140,7 @@ class Dispatcher:
 
         return HardwareQueue(self.setup, self.options.max_shots, wait=not self.options.detach)
 
-    def _bundles(self, rounds: Mapping[int, Allocation]) -> Iterator[Bundle]:
+    def _batch_groups(self, rounds: Mapping[int, Allocation]) -> Iterator[BatchGroup]:
         setup = self.setup
         seeded_batches = chain.from_iterable(
             schedule(
@@ -147,18 +151,18 @@ class Dispatcher:
             )
             for round_number, allocation in rounds.items()
         )
-        for group in into_bundles(seeded_batches, share=setup.device.shares_jobs):
-            yield Bundle(group, setup.device, setup.checkpoint, self.advance)
+        for batches in group_batches(seeded_batches, share=setup.device.shares_jobs):
+            yield BatchGroup(batches, setup.device, setup.checkpoint, self.advance)
 
 
 def _as_recorded(round_number: int, allocation: Allocation) -> Allocation:
-    """A last digit in a weight can move a shot from one experiment to another."""
+    """Return the round's recorded allocation: another machine's rounding could move a shot."""
     return recorded(f"round {round_number}", lambda: allocation, given=[allocation.expansion])
 
 
 @contextmanager
 def _uninterrupted() -> Iterator[None]:
-    """Hold back Ctrl-C until the block ends, as half an update of a tally would falsify it."""
+    """Hold back Ctrl-C until the block ends, as a half-updated tally would give a wrong value."""
     in_main_thread = threading.current_thread() is threading.main_thread()
     if not (in_main_thread and callable(signal.getsignal(signal.SIGINT))):
         yield

@@ -15,15 +15,16 @@ State = Literal["planned", "sending", "queued", "done", "failed"]
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """Pieces of the batches of one bundle, which the device runs together.
+    """Pieces of the batches of one `BatchGroup`, which the device runs together.
 
     A simulator's job goes straight from "planned" to "done". On hardware, "sending" is recorded
     before the submission and "queued" after it, so a job found "sending" may or may not exist.
 
     Attributes:
-        key: The key of its bundle, then its place there.
+        key: The round, the number of its group's first batch, and its own number in the group.
+        order: For each batch of the group that it draws on, the rows and shots that it runs.
         attempt: How many times it has been sent. Each attempt has a tag of its own.
-        counts: Once done, the counts of each piece, with the rows of the piece.
+        counts: Once done, the counts of each piece. Their rows are numbered within the piece.
     """
 
     key: tuple[int, int, int]
@@ -47,11 +48,11 @@ class Job:
 
     @property
     def is_open(self) -> bool:
-        """Whether the service may have it, and its end is not recorded."""
+        """Whether the service may have the job, and no end of it is recorded."""
         return self.state == "queued" or self.in_doubt
 
     def tags(self, run: str) -> tuple[str, str]:
-        """Return the tag of all jobs of the run with this id, and that of the latest attempt."""
+        """Return the tag that all jobs of this `run` share, and the tag of the latest attempt."""
         return f"hybrid-{run}", "-".join(map(str, ("hybrid", run, *self.key, self.attempt)))
 
 

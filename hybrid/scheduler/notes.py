@@ -1,11 +1,11 @@
-"""What a result says about how it was obtained."""
+"""The notes that tell the user how a result was obtained."""
 
 from collections.abc import Iterator, Sequence
 
 from hybrid.scheduler.dispatch import Dispatcher
 from hybrid.scheduler.options import RunOptions
 
-# How the first note of a run begins if it detached, as opposed to being stopped.
+# The first note of a run starts with this if it detached, rather than being stopped.
 QUEUED = "Jobs are queued."
 
 

@@ -26,8 +26,8 @@ class RunOptions:
         backend: Anything that `open_backend` takes. A device that is open already is reused.
         noise: A `LearnedNoise` for the mitigation to start from.
         problem: What the expansions came from.
-        asked: All else that the user asked for, if a checkpoint can know the call by that. It is
-            anything that `digest` takes, and free of what the planner decided.
+        asked: The user's other arguments, by which a checkpoint is matched to the call, or `None`.
+            It may be anything that `digest` takes, and holds nothing that the planner decided.
         seed_is_drawn: Whether the user gave no seed, and `seed` only keeps calls apart.
         decision: What the planner decided, in plain JSON types. A new checkpoint records it.
     """
@@ -63,15 +63,18 @@ class RunOptions:
 
     @property
     def given_seed(self) -> int | None:
-        """The seed, unless it was drawn."""
+        """The user's own seed, or `None` if it was drawn at random."""
         return None if self.seed_is_drawn else self.seed
 
     @property
     def user_code(self) -> object:
-        """What holds the user's own functions, if the problem has any."""
+        """The object that holds the user's own functions, if the problem has any."""
         return self.problem and self.problem.user_code
 
     def open_device(self, expansions: Sequence[Expansion]) -> Device:
-        """Return the backend with its sampler's options. The expansions guide "least_busy"."""
+        """Return the device, with the user's limits and sampler options.
+
+        The expansions tell "least_busy" which devices are able to run them.
+        """
         device = device_for(expansions, self.backend).limited(self.shot_limits)
         return device.configured(self.sampler_options) if self.sampler_options else device

@@ -1,7 +1,7 @@
-"""Shots that are run only because the backend takes no fewer for a circuit.
+"""Padding: shots that run only because the backend has a minimum for each circuit.
 
-They are paid for, and left out at random before scoring. So every circuit counts for exactly the
-shots that it was due, and the estimate and its interval are those of a run with no limits.
+They are paid for, and then discarded at random before scoring. So every circuit counts for exactly
+its allocated shots, and the estimate and its interval are those of a run with no limits.
 """
 
 from dataclasses import dataclass, replace
@@ -23,7 +23,7 @@ _ADAPTIVE_ROUNDS = 12
 
 @dataclass(frozen=True)
 class TaskCount:
-    """The most circuits that a run submits, which vendors bill as tasks, and the most padding.
+    """Upper bounds on the circuits that a run submits, billed as tasks, and on its padding.
 
     Under the adaptive bound, both are forecasts.
     """
@@ -40,7 +40,7 @@ def count_tasks(
     *,
     copies: bool = False,
 ) -> TaskCount:
-    """Return what it takes for `shots` to count, with or without `copies` side by side."""
+    """Return the tasks and padding for `shots` scored shots, with or without `copies`."""
     if limits is None or not shots or expansion.needs == "live":
         return TaskCount()
     allocation = allocate(expansion, min(shots, MAX_ALLOCATED_SHOTS))
@@ -48,7 +48,8 @@ def count_tasks(
     circuits = np.minimum(rounds * allocation.strata.total(expansion.variants), due).astype(
         np.int64
     )
-    # Where shots are spread over several circuits at random, each may get just one too many.
+    # Where shots are spread over circuits at random, assume the worst: each needs one more task,
+    # for a single shot.
     known = (circuits == 1) & (not copies)
     tasks = np.where(known, limits.num_tasks(due), circuits + (due - circuits) // limits.most)
     padding = int(limits.padding(due[known]).sum()) + int(circuits[~known].sum()) * (

@@ -23,8 +23,8 @@ from hybrid.support.progress import progress_bar
 from hybrid.support.recording import recorded
 from hybrid.support.workers import using_executor
 
-# What a finished run records of each `Summary`, to return it again.
-_FIGURES = ("value", "half_width", "stderr", "shots", "num_circuits", "looks")
+# The fields of a `Summary` that a finished run records, to return them again unchanged.
+_RECORDED_FIELDS = ("value", "half_width", "stderr", "shots", "num_circuits", "looks")
 
 
 def run(
@@ -77,7 +77,7 @@ def _run(
         if shots and setup.checkpoint is not None:
             summaries = _saved(summaries, accuracies, setup.checkpoint)
 
-    # With no shots there is nothing to return, unless to say that jobs are still in a queue.
+    # With no shots there is no result, so raise, unless the jobs are still waiting in a queue.
     queued = setup.device.paid and not isinstance(dispatcher.stop, JobError)
     if dispatcher.stop and not shots and not queued:
         raise dispatcher.stop
@@ -113,12 +113,12 @@ def _measure(accuracies: Sequence[Accuracy], dispatcher: Dispatcher) -> Measured
 def _saved(
     summaries: list[Summary], accuracies: Sequence[Accuracy], checkpoint: Checkpoint
 ) -> list[Summary]:
-    """Record the results. Once complete they stay as they are, to the last digit on any machine."""
+    """Save the results. Complete ones are returned unchanged from then on, on any machine."""
     if not all(summary.complete for summary in summaries):
         checkpoint.save(results=list(map(_as_json, summaries, accuracies)))
         return summaries
     figures = recorded(
-        "results", lambda: [{n: getattr(it, n) for n in _FIGURES} for it in summaries]
+        "results", lambda: [{n: getattr(it, n) for n in _RECORDED_FIELDS} for it in summaries]
     )
     summaries = [replace(summary, **it) for summary, it in zip(summaries, figures, strict=True)]
     checkpoint.save_with_records(results=list(map(_as_json, summaries, accuracies)))
@@ -126,7 +126,10 @@ def _saved(
 
 
 def _with_padding(summaries: Sequence[Summary], padding: Counter[int]) -> list[Summary]:
-    """Count all shots that were paid for. Each value has one round, and the first the rest."""
+    """Add the padding to each summary's shots, which then count all that was paid for.
+
+    Round i belongs to summary i. Any further rounds are those of a lone expansion, the first.
+    """
     padding[0] += sum(
         count for round_number, count in padding.items() if round_number >= len(summaries)
     )

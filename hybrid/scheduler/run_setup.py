@@ -29,7 +29,7 @@ from hybrid.scheduler.hardware.consent import ask_consent
 from hybrid.scheduler.hardware.ledger import JobLedger
 from hybrid.scheduler.options import RunOptions
 from hybrid.scheduler.padding import count_tasks
-from hybrid.scheduler.placement.chip_fit import cost_of
+from hybrid.scheduler.placement.chip_fit import cost_on_chip
 from hybrid.scheduler.placement.place import Placement, arrange, with_patches
 from hybrid.scheduler.placement.recorded_patches import on_recorded_patches, patch_facts
 from hybrid.support.arguments import entropy_from
@@ -47,7 +47,7 @@ class RunSetup(Placement):
     Attributes:
         entropy: The root of all its random streams.
         shots: The most that each expansion spends or, where noise is learned, a forecast.
-        shots_per_row: How many of them share each circuit that is drawn.
+        shots_per_row: The shots of each circuit that is drawn.
         host_draws: For each expansion, the mean and standard error of what the host has drawn.
         is_rebuilt: False if the checkpoint is of format 1, finished, and has other experiments.
     """
@@ -90,7 +90,7 @@ def set_up(
                 device = replace(options, backend=facts["backend"]).open_device(expansions)
             device = _as_recorded(device, facts)
         setup = _prepared(expansions, accuracies, options, device, facts)
-        new = {} if facts else _facts(setup, call)
+        new = {} if facts else _initial_facts(setup, call)
         if device.paid:
             new["instance"] = cast("Hardware", device).instance
         if not difference:
@@ -106,7 +106,7 @@ def _prepared(
     device: Device,
     facts: Mapping[str, Any],
 ) -> RunSetup:
-    """Return the setup, with all that these facts and the checkpoint's records have settled."""
+    """Return the setup. What these facts and the checkpoint's records hold is reused."""
     entropy = facts["entropy"] if facts else entropy_from(options.seed)
     rng = np.random.default_rng(entropy)
     planned = [_with_draws_taken(expansion, rng) for expansion in expansions]
@@ -115,12 +115,12 @@ def _prepared(
     known = options.noise
     if facts and options.mitigate and not MITIGATIONS[options.mitigate].learns:
         known = {qubit: tuple(it) for qubit, it in facts["calibration"]}
-    arranged = arrange(
+    placement = arrange(
         expansions, device, mitigate=options.mitigate, copies=options.copies, known=known
     )
-    demands = arranged.mitigated.demands(accuracies)
+    demands = placement.mitigated.demands(accuracies)
     shots = list(
-        map(partial(_paid_shots, arranged.device), arranged.expansions, accuracies, demands)
+        map(partial(_paid_shots, placement.device), placement.expansions, accuracies, demands)
     )
     if options.max_shots is not None and sum(shots) > options.max_shots:
         raise HybridError(
@@ -128,7 +128,7 @@ def _prepared(
             f"{options.max_shots:,}. Raise max_shots, or ask for less accuracy."
         )
     return RunSetup(
-        **vars(arranged),
+        **vars(placement),
         entropy=entropy,
         shots=shots,
         shots_per_row=demands[0].shots_per_row,
@@ -141,7 +141,7 @@ def _with_draws_taken(expansion: Expansion, rng: np.random.Generator) -> Expansi
 
 
 def _paid_shots(device: Device, expansion: Expansion, accuracy: Accuracy, demand: Demand) -> int:
-    # Rows of several shots have been sized to need no padding.
+    # A mitigation that runs several shots of each circuit has already met the backend's minimum.
     limits = device.shot_limits if demand.shots_per_row == 1 else None
     tasks = count_tasks(
         expansion, demand.shots, accuracy, limits, copies=bool(device.extra_patches)
@@ -150,7 +150,7 @@ def _paid_shots(device: Device, expansion: Expansion, accuracy: Accuracy, demand
 
 
 def _placed(expansions: Sequence[Expansion], device: Device, options: RunOptions) -> Device:
-    """Return the device of a new run. A real one may have lost a qubit since it was planned for."""
+    """Return a new run's device with its patches, or with none if a qubit has since broken."""
     device = with_patches(expansions, device, options.copies, options.mitigate)
     if device.paid and not cast("Hardware", device).patch_works():
         return replace(device, patch=None)
@@ -158,7 +158,7 @@ def _placed(expansions: Sequence[Expansion], device: Device, options: RunOptions
 
 
 def _as_recorded(device: Device, facts: Mapping[str, Any]) -> Device:
-    """Return the device with its recorded patch and, if the user only named it, instance."""
+    """Return the device on its recorded patches and, if it was given by name, recorded instance."""
     if device.paid and device.alias and facts.get("instance"):
         device = cast("Hardware", device).on_instance(facts["instance"])
     return on_recorded_patches(device, facts)
@@ -166,31 +166,31 @@ def _as_recorded(device: Device, facts: Mapping[str, Any]) -> Device:
 
 def _consent(setup: RunSetup, checkpoint: Checkpoint, max_shots: int | None) -> bool:
     """Tell whether this call may submit jobs, asking the user about the shots that are left."""
-    device, total = cast("Hardware", setup.device), quoted_shots(setup, checkpoint)
+    device, total = cast("Hardware", setup.device), total_shots(setup, checkpoint)
     cancelled = False
     if checkpoint.facts:
         account = replace(device.account, instance=checkpoint.facts.get("instance"))
         cancelled = JobLedger(checkpoint, account, budgeted=max_shots is not None).review()
     if max_shots is not None:
-        # A budget that was given before the cancellation came to light is no answer to it.
+        # `max_shots` is consent, but not to resubmit after a cancellation that was found only now.
         return not cancelled
     if checkpoint.facts.get("consent") or _paid_for(checkpoint) >= total:
         return bool(checkpoint.facts["consent"])
-    ask_for_the_rest(replace(setup, checkpoint=checkpoint), total)
+    ask_consent_for_remaining(replace(setup, checkpoint=checkpoint), total)
     return True
 
 
-def quoted_shots(setup: RunSetup, checkpoint: Checkpoint | None) -> int:
-    """Return the shots of the whole run, which an earlier call may have raised."""
+def total_shots(setup: RunSetup, checkpoint: Checkpoint | None) -> int:
+    """Return the shots of the whole run: the setup's, or more if an earlier call raised them."""
     return max(sum(setup.shots), int(checkpoint.facts.get("shots", 0)) if checkpoint else 0)
 
 
-def ask_for_the_rest(setup: RunSetup, total: int) -> None:
+def ask_consent_for_remaining(setup: RunSetup, total: int) -> None:
     """Return if the user agrees to the shots that are left of `total`, or else raise."""
     assert setup.checkpoint is not None
     left = total - _paid_for(setup.checkpoint)
     shares = [math.ceil(shots * left / sum(setup.shots)) for shots in setup.shots]
-    cost = cost_of(setup.expansions, shares, setup.device, setup.shots_per_row)
+    cost = cost_on_chip(setup.expansions, shares, setup.device, setup.shots_per_row)
     ask_consent(cast("Hardware", setup.device), left, cost, setup.signal_left())
 
 
@@ -208,7 +208,7 @@ def _make_folder(device: Device) -> None:
         ) from error
 
 
-def _facts(setup: RunSetup, call: PlannedCall) -> dict[str, object]:
+def _initial_facts(setup: RunSetup, call: PlannedCall) -> dict[str, object]:
     device, options = setup.device, call.options
     return {
         "id": secrets.token_hex(6),

@@ -1,4 +1,4 @@
-"""Turn a round's shots into batches of circuits, one at a time and the same on every call."""
+"""Turn a round's shots into batches of circuits, lazily and reproducibly."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -66,7 +66,7 @@ def _scored_batches(
 
 
 def _portions(shots: Ints) -> Iterator[tuple[Ints, Ints]]:
-    """Cut `shots` into runs of at most `MAX_BATCH_SHOTS`; yield each run's indices and counts."""
+    """Cut `shots` into chunks of at most `MAX_BATCH_SHOTS`. Yield each one's indices and counts."""
     ends = np.cumsum(shots)
     for start in range(0, int(shots.sum()), MAX_BATCH_SHOTS):
         stop = start + MAX_BATCH_SHOTS

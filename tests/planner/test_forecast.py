@@ -10,7 +10,7 @@ from hybrid.backends.layout.patches import error_of
 from hybrid.backends.templates import steps
 from hybrid.mitigation.bias.signal import signal_of
 from hybrid.planner.forecast import forecast
-from hybrid.scheduler.placement.chip_fit import cost_of, fit
+from hybrid.scheduler.placement.chip_fit import cost_on_chip, fit
 from tests.oracles import RecordingSampler
 from tests.scheduler.problems import sampling
 
@@ -63,6 +63,6 @@ def test_a_chip_is_priced_near_its_transpiled_circuit_without_transpiling(monkey
     placed = fit([expansion], chip)
     errors = sum(error_of(chip.backend.target, *step) for step in steps(placed.compile(template)))
     assert guess.qpu_seconds == pytest.approx(
-        cost_of([expansion], [10**6], placed).qpu_seconds, 0.1
+        cost_on_chip([expansion], [10**6], placed).qpu_seconds, 0.1
     )
     assert errors / 2 < -np.log(signal.fidelity) < 3 * errors

@@ -17,7 +17,7 @@ from pathlib import Path
 from qiskit_aer import AerSimulator
 
 import hybrid
-from hybrid.scheduler import bundles
+from hybrid.scheduler import batch_groups
 from hybrid.scheduler.checkpoint.inspection import status
 from hybrid.scheduler.options import RunOptions
 from hybrid.scheduler.run import run
@@ -95,7 +95,7 @@ def kill_everywhere(folder, backend):
 def main(scenario, folder):
     # What each run would otherwise load for itself.
     _ = chip("ibm_manila").target
-    bundles._MAX_BATCHES = 25 if scenario == "full" else 2
+    batch_groups._MAX_BATCHES = 25 if scenario == "full" else 2
     backend = None if scenario == "simulator" else "ibm_manila"
     if scenario == "full":
         unbroken = in_child(attempt, folder / "unbroken", backend, None, 2**30)

@@ -15,7 +15,7 @@ from qiskit.primitives import BackendSamplerV2
 
 import hybrid
 from hybrid.cli import main
-from hybrid.scheduler.bundles import Bundle
+from hybrid.scheduler.batch_groups import BatchGroup
 from hybrid.scheduler.checkpoint.inspection import cancel, status
 from tests.backends.rules import active_qubits
 from tests.scheduler.paid import TRUTH, Terminal, assert_right, command, submit
@@ -236,13 +236,13 @@ def test_the_command_line_from_submission_to_result(service):
 
 
 def test_detaching_does_not_hide_that_a_run_was_stopped(tmp_path, monkeypatch, capsys):
-    update = Bundle.update
+    update = BatchGroup.update
 
     def interrupted(self, job):
         update(self, job)
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(Bundle, "update", interrupted)
+    monkeypatch.setattr(BatchGroup, "update", interrupted)
     qasm2.dump(chain(), tmp_path / "chain.qasm")
     line = f"estimate {tmp_path / 'chain.qasm'} --qubits 3 --method sparse"
     with pytest.raises(SystemExit, match="1"), warnings.catch_warnings(action="default"):

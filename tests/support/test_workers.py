@@ -23,7 +23,7 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 import hybrid
 from benchmarks.workloads import linked_blocks, random_clifford_t
 from hybrid.cli import main
-from hybrid.scheduler.bundles import Bundle
+from hybrid.scheduler.batch_groups import BatchGroup
 from hybrid.scheduler.options import RunOptions
 from hybrid.scheduler.run import run
 from hybrid.support.workers import open_cluster, ordered_map
@@ -160,14 +160,14 @@ def test_a_cluster_spreads_stabilizer_rank_sums(client, monkeypatch):
 def test_also_when_a_worker_is_killed(client, monkeypatch):
     expansion = rotations(*[1 + index / 100 for index in range(60)])[0]
     expected, _ = run(expansion, spending(60_000), RunOptions(seed=1))
-    victim, update, done = min(client.run(os.getpid).values()), Bundle.update, itertools.count()
+    victim, update, done = min(client.run(os.getpid).values()), BatchGroup.update, itertools.count()
 
     def kill_midway(self, job):
         if next(done) == 20:
             os.kill(victim, signal.SIGKILL)
         return update(self, job)
 
-    monkeypatch.setattr(Bundle, "update", kill_midway)
+    monkeypatch.setattr(BatchGroup, "update", kill_midway)
     summary, _ = run(expansion, spending(60_000), RunOptions(seed=1, executor=client))
     assert summary == expected
     client.wait_for_workers(2)

@@ -1,7 +1,7 @@
-"""A user's circuit as it was written, by which a checkpoint knows it on any machine.
+"""Describe a user's circuit as it was written, so that a checkpoint knows it on any machine.
 
-Its small gates would not do: Qiskit finds those of a matrix by linear algebra, and changes those of
-a multi-controlled gate from one version to the next.
+The unrolled circuit would not do: Qiskit decomposes a matrix by linear algebra, which varies by
+processor, and decomposes a multi-controlled gate differently from one version to the next.
 """
 
 from typing import Any
@@ -27,7 +27,7 @@ from hybrid.programs.definitions import body_of
 from hybrid.support.encoding.conditions import condition_to_data
 from hybrid.support.errors import HybridError
 
-# Operations that their name and their parameters determine, and whose definition is computed.
+# Operations that are identified by name and parameters, as their definitions are synthesised.
 _GIVEN_BY_PARAMETERS = (
     library.DiagonalGate,
     library.HamiltonianGate,
@@ -41,7 +41,7 @@ _GIVEN_BY_PARAMETERS = (
 
 
 def as_written(circuit: QuantumCircuit) -> object | None:
-    """Return what `digest` needs to tell this circuit from others, or `None` if that is unsure."""
+    """Return a description of the circuit for `digest`, or `None` if it cannot be described."""
     try:
         return _circuit(circuit)
     except (HybridError, TypeError, RecursionError):
@@ -58,7 +58,7 @@ def _circuit(circuit: QuantumCircuit) -> object:
         for it in circuit.data
     ]
     registers = [[place[bit] for bit in register] for register in circuit.cregs]
-    # Under a control, a definition's phase counts.
+    # The global phase is included, because it matters when a gate's definition is controlled.
     return circuit.num_qubits, circuit.num_clbits, registers, circuit.global_phase, instructions
 
 
@@ -87,7 +87,7 @@ def _control_flow(operation: Any, circuit: QuantumCircuit) -> object:
     if operation.name == "for_loop":
         indices, variable, body = operation.params
         if isinstance(variable, Parameter):
-            # Its name may be automatic.
+            # Unroll the loop, as its parameter's name may be auto-generated.
             turns = (body.assign_parameters({variable: it}, strict=False) for it in indices)
             return operation.name, list(map(_circuit, turns))
         return operation.name, list(indices), getattr(variable, "name", None), _circuit(body)
@@ -100,7 +100,7 @@ def _control_flow(operation: Any, circuit: QuantumCircuit) -> object:
 
 
 def _condition(condition: Any, circuit: QuantumCircuit) -> object:
-    """Return a condition with its registers as their bits, since their names may be automatic."""
+    """Describe a condition with bit numbers, as register names may be auto-generated."""
     bits = {it.name: [circuit.find_bit(bit).index for bit in it] for it in circuit.cregs}
 
     def nameless(part: Any) -> Any:

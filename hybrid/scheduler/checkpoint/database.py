@@ -10,10 +10,11 @@ from pathlib import Path
 from hybrid.support.errors import HybridError
 
 VERSION = 2
-# "HYBQ", in the file's header.
-_APPLICATION = 0x48594251
+# The bytes "HYBQ", which mark an SQLite file as a checkpoint in its header.
+_APPLICATION_ID = 0x48594251
 
-# Released formats never change: a later one adds a version. Version 1 lacks the table `records`.
+# A released format never changes: a change makes a new version. Version 1 lacks the table
+# `records`. A row of `bundles` is a `BatchGroup`, and `stage` is the number of its round.
 _SCHEMA = (
     "CREATE TABLE facts (name TEXT PRIMARY KEY, json TEXT NOT NULL)",
     """CREATE TABLE bundles (
@@ -27,7 +28,7 @@ _SCHEMA = (
         request BLOB NOT NULL, result BLOB CHECK ((state = 'done') = (result IS NOT NULL)),
         PRIMARY KEY (stage, bundle, job))""",
     "CREATE TABLE records (name TEXT, part INTEGER, value BLOB NOT NULL, PRIMARY KEY (name, part))",
-    f"PRAGMA application_id = {_APPLICATION}",
+    f"PRAGMA application_id = {_APPLICATION_ID}",
     f"PRAGMA user_version = {VERSION}",
 )
 
@@ -37,7 +38,7 @@ class CheckpointError(HybridError):
 
 
 def locate(name: str | os.PathLike[str]) -> Path:
-    """Return the path that a user's name stands for, or refuse one that no file can have."""
+    """Return a checkpoint's name as a path, or raise if no file can have that name."""
     path = Path(os.path.expanduser(name))
     try:
         if stat.S_ISREG(path.stat().st_mode):
@@ -51,11 +52,14 @@ def locate(name: str | os.PathLike[str]) -> Path:
 
 @contextmanager
 def connect(path: Path, *, check_pages: bool = True) -> Iterator[sqlite3.Connection]:
-    """Yield a connection to a sound checkpoint, or to an empty file, which is removed if unused."""
+    """Yield a connection to an intact checkpoint, or to a new file, which is removed if unused."""
     # SQLite gives some relative names, such as ":memory:", a meaning of its own.
     existed, file = path.exists(), path.absolute()
     try:
-        with _explained(path), closing(sqlite3.connect(file, isolation_level=None)) as connection:
+        with (
+            _with_clear_errors(path),
+            closing(sqlite3.connect(file, isolation_level=None)) as connection,
+        ):
             _check(connection, path, check_pages)
             # From here on, a busy file means that `hybrid status` is reading it.
             connection.execute("PRAGMA busy_timeout = 60000")
@@ -91,13 +95,13 @@ def is_empty(connection: sqlite3.Connection) -> bool:
 
 @contextmanager
 def locked(path: Path) -> Iterator[None]:
-    """Keep other runs away from `path`, but not readers. The lock dies with the process."""
+    """Lock `path` against other runs, but not readers. The lock ends with the process."""
     lock = path.resolve().with_name(f"{path.resolve().name}.lock")
-    with _explained(path), closing(sqlite3.connect(lock, timeout=0)) as connection:
+    with _with_clear_errors(path), closing(sqlite3.connect(lock, timeout=0)) as connection:
         inode = _inode(lock)
         connection.execute("PRAGMA journal_mode = OFF")
         connection.execute("BEGIN EXCLUSIVE")
-        # The last holder removes the file, perhaps just after it was opened here.
+        # The previous holder deletes the lock file, perhaps just after it was opened here.
         if inode is None or inode != _inode(lock):
             raise _in_use(path)
         try:
@@ -118,7 +122,7 @@ def is_locked(path: Path) -> bool:
 
 @contextmanager
 def decoding(path: Path) -> Iterator[None]:
-    """Refuse the file if reading a value of it fails inside the block."""
+    """Report the file as damaged if decoding one of its values fails inside the block."""
     try:
         yield
     except (sqlite3.Error, HybridError):
@@ -129,8 +133,8 @@ def decoding(path: Path) -> Iterator[None]:
 
 
 @contextmanager
-def _explained(path: Path) -> Iterator[None]:
-    """Turn a failure of SQLite into an error that names the cure."""
+def _with_clear_errors(path: Path) -> Iterator[None]:
+    """Turn SQLite's errors into a `CheckpointError` that says what to do."""
     try:
         yield
     except sqlite3.Error as error:
@@ -148,7 +152,7 @@ def _explained(path: Path) -> Iterator[None]:
 
 
 def damaged(path: Path, detail: object) -> CheckpointError:
-    """Return the refusal of a file that is not a sound checkpoint."""
+    """Return the error for a file that is damaged, or is no checkpoint."""
     return CheckpointError(
         f"{path} is damaged, or is not a checkpoint ({detail}). It was left untouched. Restore a "
         "copy, or give another file."
@@ -160,12 +164,12 @@ def _check(connection: sqlite3.Connection, path: Path, check_pages: bool) -> Non
         try:
             return connection.execute(f"PRAGMA {name}").fetchone()[0]
         except UnicodeDecodeError as error:
-            # SQLite's complaint quotes the garbled bytes.
+            # SQLite's own error message quotes the garbled bytes, and so cannot be decoded.
             raise damaged(path, "its schema is garbled") from error
 
     if not pragma("page_count") and not path.stat().st_size:
         return
-    if pragma("application_id") != _APPLICATION:
+    if pragma("application_id") != _APPLICATION_ID:
         raise damaged(path, "it lacks the mark of one")
     if (version := pragma("user_version")) not in range(1, VERSION + 1):
         raise CheckpointError(

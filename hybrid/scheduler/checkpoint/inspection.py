@@ -1,4 +1,4 @@
-"""Look into a checkpoint, or cancel its jobs, from the file alone."""
+"""`hybrid status` and `hybrid cancel`: inspect or stop a run, given only its checkpoint."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -21,7 +21,7 @@ from hybrid.support.errors import HybridError
 
 @dataclass(frozen=True)
 class Status:
-    """Where a run stands.
+    """The progress of a run.
 
     Attributes:
         shots: The shots that are stored, of at most `planned_shots`.
@@ -64,7 +64,7 @@ class Status:
 
 
 def status(path: str | Path) -> Status:
-    """Return where the run stands, asking the service about jobs and bills. Nothing changes."""
+    """Return the run's progress, asking IBM's service about jobs and bills. Nothing is changed."""
     with _existing(path, lock=False) as checkpoint:
         facts, jobs = checkpoint.facts, [replace(job, counts=()) for job in checkpoint.jobs()]
     states: list[str] = [job.state for job in jobs]
@@ -102,7 +102,7 @@ def status(path: str | Path) -> Status:
 
 
 def cancel(path: str | Path) -> int:
-    """Cancel the run's open jobs and return how many. Those that have finished stay collectable."""
+    """Cancel the run's open jobs, and return how many. Finished ones can still be collected."""
     cancelled, unknown = 0, None
     with _existing(path, lock=True) as checkpoint:
         if checkpoint.facts["paid"]:
@@ -119,13 +119,13 @@ def cancel(path: str | Path) -> int:
 
 
 def write_off(path: str | Path) -> int:
-    """Give up the jobs that the account cannot find, or whose results a run found lost."""
+    """Give up the jobs that the account cannot find or read, and return how many."""
     with _existing(path, lock=True) as checkpoint:
         lost = [(ledger, job) for ledger, job in _open_jobs(checkpoint) if ledger.is_lost(job)]
         for ledger, job in lost:
             ledger.write_off(job)
         if lost:
-            # It may be out of reach, and later calls must not look there.
+            # The instance may be out of this account's reach, so later calls must not search it.
             checkpoint.save(instance=None)
     return len(lost)
 
@@ -146,7 +146,7 @@ def _account(facts: dict[str, Any]) -> Account:
 
 
 def _open_jobs(checkpoint: Checkpoint) -> list[tuple[JobLedger, Job]]:
-    """The service is contacted only if there is such a job."""
+    """Return the open jobs, each with its ledger. IBM is contacted only if there are any."""
     jobs = [job for job in checkpoint.jobs() if job.is_open]
     if not jobs:
         return []

@@ -1,7 +1,7 @@
-"""Which checkpoint belongs to a call. Nothing here writes, locks or submits.
+"""Find the checkpoint that a call should resume. Nothing here writes, locks or submits.
 
-A call is known by what the user asked for, before any planning: see `begun_run`. Failing that, it
-is known by its experiments, as when other options have led to the same plan.
+A call is first matched by the user's arguments, before any planning: see `begun_run`. Failing that,
+it is matched by its experiments, as other options may have led to the same plan.
 """
 
 from collections.abc import Callable, Sequence
@@ -18,7 +18,7 @@ from hybrid.scheduler.checkpoint.database import CheckpointError, is_locked, loc
 from hybrid.scheduler.checkpoint.digests import describe, digest, identify
 from hybrid.scheduler.checkpoint.store import Facts, is_finished, open_checkpoint, read_facts
 from hybrid.scheduler.options import RunOptions
-from hybrid.scheduler.placement.chip_fit import specimens
+from hybrid.scheduler.placement.chip_fit import sample_batches
 from hybrid.support.arguments import entropy_from
 
 # Where runs on hardware keep their checkpoints unless told otherwise.
@@ -39,7 +39,7 @@ def begun_run(options: RunOptions, import_routes: Callable[[], None]) -> BegunRu
     """Return the run that this call continues, if there is one, with no need to plan.
 
     Args:
-        import_routes: Is called first if there is a file to read, so that its classes are known.
+        import_routes: Called before a file is read, so that the routes' `stored` classes exist.
     """
     files = candidate_files(options)
     call = call_digest(options) if files else None
@@ -49,14 +49,14 @@ def begun_run(options: RunOptions, import_routes: Callable[[], None]) -> BegunRu
             with open_checkpoint(path, lock=False, user_code=options.user_code) as checkpoint:
                 assert checkpoint.records is not None
                 expansions = checkpoint.records.read(EXPANSIONS)
-            if _is_on(options.open_device(expansions), facts, options):
+            if _ran_on(options.open_device(expansions), facts, options):
                 return BegunRun(path, facts["decision"], expansions)
     return None
 
 
 @dataclass(frozen=True, eq=False)
 class PlannedCall:
-    """A call with its expansions, which all need the `device`."""
+    """A call after planning, with its expansions. Each of them has experiments for the device."""
 
     expansions: Sequence[Expansion]
     accuracies: Sequence[Accuracy]
@@ -65,14 +65,14 @@ class PlannedCall:
 
     @cached_property
     def fingerprint(self) -> str:
-        """The digest of what the run measures, and how well. Another machine may find another."""
+        """A digest of the experiments and the accuracy. It may differ on another machine."""
         options, device = self.options, self.device
         return digest(
             [
-                (it.method, it.constant, it.weights, specimens(it.families, device))
+                (it.method, it.constant, it.weights, sample_batches(it.families, device))
                 for it in self.expansions
             ],
-            [_spelled_out(accuracy) for accuracy in self.accuracies],
+            [_accuracy_text(accuracy) for accuracy in self.accuracies],
             options.problem and describe(options.problem),
             options.mitigate,
             *([] if options.copies == 1 else [options.copies]),
@@ -80,7 +80,7 @@ class PlannedCall:
 
     @cached_property
     def identity(self) -> dict[str, object]:
-        """The facts by which later calls know a checkpoint that this one begins."""
+        """The facts that a new checkpoint records, so that later calls can be matched to it."""
         return {
             "call": call_digest(self.options),
             "fingerprint": self.fingerprint,
@@ -88,10 +88,11 @@ class PlannedCall:
         }
 
     def new_path(self) -> Path:
-        """Return the file of a new run on a real device. Any machine gives it the same name."""
+        """Return the file of a new run on a real device. Its name is the same on any machine."""
         by_experiments = automatic_path(self.fingerprint, self.options, self.device)
         call = call_digest(self.options)
-        # A file that is there and matched nothing is damaged, and must be refused.
+        # A file of this name that exists but did not match is damaged. Return it, to have it
+        # refused.
         if call is None or by_experiments.exists():
             return by_experiments
         return automatic_path(call, self.options, self.device)
@@ -102,13 +103,13 @@ class PlannedCall:
         if options.checkpoint is not None:
             return locate(options.checkpoint)
         for path, facts in candidate_files(options):
-            is_alike = "call" in facts and _is_on(self.device, facts, options)
+            is_alike = "call" in facts and _ran_on(self.device, facts, options)
             if is_alike and self._is_same(facts) and _may_continue(path, facts, options):
                 return path
         return None
 
     def difference(self, facts: Facts) -> str | None:
-        """Return what the run with these facts had and this call has not, if anything."""
+        """Return how the run with these facts differs from this call, for a message, or `None`."""
         if other := other_device(facts, self.device):
             return other
         if not self._is_same(facts):
@@ -128,7 +129,7 @@ def automatic_path(identity: str, options: RunOptions, device: Device) -> Path:
 
 
 def call_digest(options: RunOptions) -> str | None:
-    """Return the digest of all that the user asked for, if the options tell it."""
+    """Return a digest of the user's arguments, or `None` if the options do not hold them."""
     if options.asked is None:
         return None
     problem = options.problem and identify(options.problem)
@@ -138,7 +139,7 @@ def call_digest(options: RunOptions) -> str | None:
 def candidate_files(options: RunOptions) -> list[tuple[Path, Facts]]:
     """Return the named checkpoint or, for a real device, all in `FOLDER`, the unfinished first.
 
-    A file that cannot be read is left out. The run that opens it says why.
+    A file that cannot be read is left out. A run that opens it reports why.
     """
     paths = []
     if options.checkpoint is not None:
@@ -159,20 +160,28 @@ def other_device(facts: Facts, device: Device) -> str | None:
 
 
 def has_seed(facts: Facts, options: RunOptions) -> bool:
-    """Tell whether the run with these facts had the call's seed. No seed agrees with any."""
+    """Tell whether the run with these facts had the call's seed. No seed matches any run."""
     seed = options.given_seed
     return seed is None or entropy_from(seed) == facts["entropy"]
 
 
 def _may_continue(path: Path, facts: Facts, options: RunOptions) -> bool:
-    """Two calls of an unseeded primitive share no shots, so one only takes up what another left."""
+    """Tell whether the call may continue this file, as far as its seed goes.
+
+    Two calls of an unseeded primitive must share no shots, so such a call only continues a run that
+    is unfinished and abandoned.
+    """
     if options.seed_is_drawn and (is_finished(facts) or is_locked(path)):
         return False
     return has_seed(facts, options)
 
 
-def _is_on(device: Device, facts: Facts, options: RunOptions) -> bool:
-    """A file that the user did not name must also have had a seed or none, and the same alias."""
+def _ran_on(device: Device, facts: Facts, options: RunOptions) -> bool:
+    """Tell whether the run with these facts was on `device`.
+
+    A file that the user did not name must also have had the same `seed` argument and the same name
+    for the backend.
+    """
     if options.checkpoint is None and facts["seed_and_backend"] != _seed_and_backend(
         options, device
     ):
@@ -184,8 +193,8 @@ def _seed_and_backend(options: RunOptions, device: Device) -> str:
     return digest(options.given_seed, device.alias or device.name)
 
 
-def _spelled_out(accuracy: Accuracy) -> str:
-    """Released fingerprints hold this very text."""
+def _accuracy_text(accuracy: Accuracy) -> str:
+    """Return an accuracy in the exact words that released checkpoints have in their fingerprint."""
     return (
         f"Accuracy(epsilon={accuracy.epsilon!r}, shots={accuracy.shots!r}, "
         f"confidence={accuracy.confidence!r}, bound={accuracy.bound!r})"

@@ -1,4 +1,4 @@
-"""The table of all that a run has `recorded`: its experiments, its rounds and its draws."""
+"""The checkpoint's table of `recorded` values: a run's experiments, rounds and random draws."""
 
 import gzip
 import math
@@ -13,15 +13,15 @@ from hybrid.support.encoding.values import UnknownKindError, decode, encode
 
 Value = TypeVar("Value")
 
-# The most answers of the user's function that are kept.
+# At most this many answers of the user's function are kept, to check it on resuming.
 _MAX_ANSWERS = 2**14
-_ANSWERS = "answers from "
-# SQLite takes no more than 1e9 bytes in one row.
+_ANSWERS_PREFIX = "answers from "
+# A long value is stored in parts of this size, as SQLite takes at most 1e9 bytes in a row.
 _PART_BYTES = 2**28
 
 
 class Records:
-    """A `Recorder` on a checkpoint. A new value stays in memory until jobs come to depend on it.
+    """A checkpoint's `Recorder`. A new value is written with the first job that depends on it.
 
     Attributes:
         user_code: The user's functions, to which any value may refer.
@@ -36,11 +36,11 @@ class Records:
         self._answers_written = 0
 
     def load(self, count: int) -> None:
-        """Check that the file has this many values, all with sound checksums."""
+        """Load the recorded answers, and check that the file has `count` values, all intact."""
         with decoding(self._path):
             self.reread_names()
             for name in sorted(self._names):
-                if name.startswith(_ANSWERS):
+                if name.startswith(_ANSWERS_PREFIX):
                     self._earlier_answers |= decode(self._written(name))
                 else:
                     gzip.decompress(self._written(name))
@@ -91,13 +91,13 @@ class Records:
         return len(self._new_answers) > self._answers_written
 
     def write(self, *, only_answers: bool = False) -> int:
-        """Add what is new to the open transaction, and return how many values there then are."""
-        # Those of the last transaction were kept in case it failed.
+        """Write the new values in the open transaction, and return the file's number of values."""
+        # Drop the values that the last transaction wrote. They were kept in case it failed.
         self._new_values = {k: blob for k, blob in self._new_values.items() if k not in self._names}
         rows = {} if only_answers else dict(self._new_values)
         if self.has_new_answers:
             answers = dict(islice(self._new_answers.items(), self._answers_written, None))
-            rows[f"{_ANSWERS}{len(self._earlier_answers) + self._answers_written}"] = encode(
+            rows[f"{_ANSWERS_PREFIX}{len(self._earlier_answers) + self._answers_written}"] = encode(
                 answers
             )
             self._answers_written = len(self._new_answers)

@@ -1,7 +1,8 @@
 """What a run has planned, submitted and received, kept so that the same call can resume it.
 
-The file holds JSON and arrays, never pickles or credentials. Its `records` have all that it takes
-to build the run's batches again, and a digest of each bundle proves that they are the same.
+The file holds JSON and arrays, never pickles or credentials. Its `records` are enough to build the
+run's batches again, and a digest of each `BatchGroup` proves that they are the same. The tables
+call such a group a "bundle", and its round a "stage": see docs/reference/checkpoints.md.
 """
 
 import io
@@ -29,14 +30,14 @@ from hybrid.scheduler.checkpoint.database import (
 from hybrid.scheduler.checkpoint.records import Records
 from hybrid.scheduler.jobs import Job, State
 
-# What every run records first: which call it is, how it was set up, and what it may spend.
-_FACTS = (
+# The facts that every checkpoint must have: which call it is, its setup, and what it may spend.
+_REQUIRED_FACTS = (
     {"id", "fingerprint", "program", "versions"}
     | {"backend", "paid", "settings", "entropy", "patch", "calibration"}
     | {"shots", "consent"}
 )
-_FACTS_SINCE_2 = {"call", "seed_and_backend", "records"}
-_COLUMNS = "stage, bundle, job, seed, state, attempt, remote_id, error, request, result"
+_REQUIRED_SINCE_FORMAT_2 = {"call", "seed_and_backend", "records"}
+_JOB_COLUMNS = "stage, bundle, job, seed, state, attempt, remote_id, error, request, result"
 
 Facts = Mapping[str, Any]
 
@@ -45,19 +46,20 @@ class Checkpoint:
     """An open checkpoint. Every write is on the disk when it returns.
 
     Attributes:
-        facts: What holds for the whole run. It is empty until the first `save`.
+        facts: Named JSON values about the whole run, such as its backend, seed and consent. It is
+            empty until the first `save`.
         records: The values that the run has recorded, or `None` in a file of format 1.
-        scored_otherwise: Whether a finished file of format 1 had other scores than it has now.
+        scored_otherwise: Whether scoring a finished file of format 1 again gave other scores.
     """
 
     def __init__(self, path: Path, connection: sqlite3.Connection, user_code: object) -> None:
         self.path, self._connection = path, connection
-        self.facts, self.user_code = _facts(path, connection), user_code
+        self.facts, self.user_code = _load_facts(path, connection), user_code
         self.scored_otherwise = False
         self.records = Records(path, connection, user_code) if format_of(connection) > 1 else None
         if self.facts and self.records:
             self.records.load(self.facts["records"])
-        # Reading each job once tests its checksums, before anything is written.
+        # Read each job once, to test its checksums before anything is written.
         for _ in self.jobs() if self.facts else ():
             pass
 
@@ -76,7 +78,7 @@ class Checkpoint:
         return self.shots_in("sending", "queued", "done") + self.forfeited
 
     def save(self, *jobs: Job, **facts: Any) -> None:
-        """Record these jobs and these facts, all or none. A job may be new to its bundle."""
+        """Save these jobs and facts in one transaction. A job may be new to its group."""
         if not self.facts:
             self.save_with_records(**facts)
         elif jobs or self._changed(facts):
@@ -108,20 +110,20 @@ class Checkpoint:
             yield from self.jobs_of(key)
 
     def jobs_of(self, key: tuple[int, int]) -> list[Job]:
-        """Return the jobs of a bundle that is planned."""
-        query = f"SELECT {_COLUMNS} FROM jobs WHERE stage = ? AND bundle = ? ORDER BY job"
+        """Return the jobs of the recorded batch group with this key."""
+        query = f"SELECT {_JOB_COLUMNS} FROM jobs WHERE stage = ? AND bundle = ? ORDER BY job"
         with decoding(self.path):
             jobs = [_decode(*row) for row in self._connection.execute(query, key).fetchall()]
-        if len(jobs) != self._bundle("jobs", key):
+        if len(jobs) != self._group_column("jobs", key):
             raise damaged(self.path, "jobs are missing")
         return jobs
 
     def digests(self, key: tuple[int, int]) -> tuple[str | None, str | None]:
-        """Return the digest of a bundle's batches, if it is planned, and that of its scores."""
-        return self._bundle("digest", key), self._bundle("scores", key)
+        """Return the digests of a group's batches and of its scores, or `None` if not recorded."""
+        return self._group_column("digest", key), self._group_column("scores", key)
 
     def plan(self, key: tuple[int, int], digest: str, jobs: Sequence[Job]) -> None:
-        """Record a bundle and all its jobs at once, so that they are never packed differently."""
+        """Record a batch group with all its jobs, so that it is never packed differently."""
         with self._transaction():
             row = (*key, len(jobs), digest)
             self._connection.execute("INSERT INTO bundles VALUES (?, ?, ?, ?, NULL)", row)
@@ -130,13 +132,13 @@ class Checkpoint:
             self._write_facts(self._write_records())
 
     def save_scores_digest(self, key: tuple[int, int], digest: str) -> None:
-        """Record the digest of a finished bundle's scores, as format 1 does."""
+        """Record the digest of a finished group's scores, as format 1 does."""
         with self._transaction():
             query = "UPDATE bundles SET scores = ? WHERE stage = ? AND bundle = ?"
             self._connection.execute(query, (digest, *key))
 
     def mismatch(self, what: str) -> CheckpointError:
-        """Return the refusal of a call that differs from the one that wrote the file."""
+        """Return the error for a call that differs from the one that wrote the file."""
         return CheckpointError(
             f"The checkpoint {self.path} belongs to a run with {what}. Repeat that call, or give "
             "another file."
@@ -144,12 +146,12 @@ class Checkpoint:
 
     @contextmanager
     def _transaction(self) -> Iterator[None]:
-        """If the writes inside fail or are interrupted, forget them in memory too."""
+        """Run a transaction. If it fails or is interrupted, undo its changes in memory too."""
         try:
             with transaction(self._connection):
                 yield
         except BaseException:
-            self.facts = _facts(self.path, self._connection)
+            self.facts = _load_facts(self.path, self._connection)
             if self.records:
                 self.records.reread_names()
             raise
@@ -168,16 +170,16 @@ class Checkpoint:
     def _write_records(self) -> dict[str, int]:
         return {"records": self.records.write()} if self.records else {}
 
-    def _bundle(self, column: str, key: tuple[int, int]) -> Any:
+    def _group_column(self, column: str, key: tuple[int, int]) -> Any:
         query = f"SELECT {column} FROM bundles WHERE stage = ? AND bundle = ?"
         row = self._connection.execute(query, key).fetchone()
         return None if row is None else row[0]
 
     def _write(self, job: Job) -> None:
-        standing = (job.state, job.attempt, job.remote_id, job.error)
+        progress = (job.state, job.attempt, job.remote_id, job.error)
         self._connection.execute(
-            f"REPLACE INTO jobs (shots, {_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-            (job.shots, *job.key, job.seed, *standing, *_encode(job)),
+            f"REPLACE INTO jobs (shots, {_JOB_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            (job.shots, *job.key, job.seed, *progress, *_encode(job)),
         )
 
 
@@ -193,7 +195,7 @@ def open_checkpoint(
 def read_facts(path: Path) -> dict[str, Any]:
     """Return the facts of an existing checkpoint, without reading its jobs."""
     with connect(path, check_pages=False) as connection:
-        return _facts(path, connection)
+        return _load_facts(path, connection)
 
 
 def is_finished(facts: Facts) -> bool:
@@ -201,20 +203,20 @@ def is_finished(facts: Facts) -> bool:
     return "results" in facts and all(result["complete"] for result in facts["results"])
 
 
-def _facts(path: Path, connection: sqlite3.Connection) -> dict[str, Any]:
+def _load_facts(path: Path, connection: sqlite3.Connection) -> dict[str, Any]:
     if is_empty(connection):
         return {}
     with decoding(path):
         rows = connection.execute("SELECT name, json FROM facts").fetchall()
         facts = {name: json.loads(text) for name, text in rows}
-    required = _FACTS | (_FACTS_SINCE_2 if format_of(connection) > 1 else set())
+    required = _REQUIRED_FACTS | (_REQUIRED_SINCE_FORMAT_2 if format_of(connection) > 1 else set())
     if missing := required - facts.keys():
         raise damaged(path, f"it lacks {', '.join(sorted(missing))}")
     return facts
 
 
 def _encode(job: Job) -> tuple[bytes, bytes | None]:
-    """Return the request and the result, each as arrays named after the batch that they are of."""
+    """Return a job's request and result as .npz archives, with arrays named "batch.field"."""
     request = _archive(job.order)
     return request, _archive(dict(zip(job.order, job.counts, strict=True))) if job.counts else None
 

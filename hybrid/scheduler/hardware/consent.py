@@ -11,12 +11,12 @@ from hybrid.support.errors import HybridError
 if TYPE_CHECKING:
     from hybrid.backends.ibm.hardware import Hardware
 
-# The prompt tells the share of the signal that is left if it is less than this.
-_NOTABLE = 0.99
+# The prompt mentions the signal that noise leaves if it is below this fraction.
+_MENTION_SIGNAL_BELOW = 0.99
 
 
 def ask_consent(device: "Hardware", shots: int, cost: ChipCost, signal_left: float) -> None:
-    """Return if the user agrees at a prompt. With nobody to ask, say how to agree beforehand.
+    """Return if the user agrees at a prompt. Otherwise raise, and say how to agree beforehand.
 
     Args:
         signal_left: The share of the value that the chip's noise is forecast to leave.
@@ -25,7 +25,7 @@ def ask_consent(device: "Hardware", shots: int, cost: ChipCost, signal_left: flo
     bill = f"This runs {shots:,} shots on {device.name}, in {cost}."
     if warning := swamping_note(signal_left, device.name):
         bill = f"{warning} {bill}"
-    elif signal_left < _NOTABLE:
+    elif signal_left < _MENTION_SIGNAL_BELOW:
         bill += f" Noise will leave about {share_text(signal_left)} of the signal."
     bill += f" The jobs go to {account.description()}."
     if (quota := account.quota()) is not None:

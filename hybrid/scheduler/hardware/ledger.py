@@ -1,4 +1,4 @@
-"""Keep a checkpoint's record of paid jobs true to what the service did, and what it billed.
+"""Keep a checkpoint's record of paid jobs in step with what IBM's service did and billed.
 
     shots sent = shots of the jobs that are sending, queued or done + forfeited shots
 
@@ -13,7 +13,7 @@ from typing import Any
 
 from hybrid.backends.errors import BackendError, UnknownJobError
 from hybrid.backends.ibm.account import ENDED, Account
-from hybrid.scheduler.bundles import Bundle
+from hybrid.scheduler.batch_groups import BatchGroup
 from hybrid.scheduler.checkpoint.store import Checkpoint
 from hybrid.scheduler.jobs import Job
 
@@ -23,7 +23,8 @@ class JobLedger:
     """Records each job's new state together with its bill.
 
     Attributes:
-        budgeted: Whether the user gave `max_shots`. If not, consent covers no shot twice.
+        budgeted: Whether the user gave `max_shots`. If not, a job that failed and may have been
+            billed is sent again only after new consent.
     """
 
     checkpoint: Checkpoint
@@ -31,7 +32,7 @@ class JobLedger:
     budgeted: bool = False
 
     def review(self) -> bool:
-        """Catch up with the failures since the last call, and tell whether a job was cancelled."""
+        """Record the jobs that failed since the last call, and tell whether one was cancelled."""
         states = set()
         for job in self.checkpoint.jobs():
             if (job := self.looked_up(job)).state == "queued":
@@ -41,7 +42,7 @@ class JobLedger:
         return "CANCELLED" in states
 
     def looked_up(self, job: Job) -> Job:
-        """Find out whether a submission that got no id has made a job."""
+        """Return `job`, updated by a search for its tag if its submission got no id."""
         if not job.in_doubt:
             return job
         if ids := self.account.find(job.tags(self.checkpoint.facts["id"])[1]):
@@ -49,25 +50,26 @@ class JobLedger:
         return self._save(replace(job, state="planned")) if job.state == "sending" else job
 
     def queued(self, job: Job, ids: Sequence[str]) -> Job:
-        """Keep the first of the service's jobs for this one, and cancel its twins."""
-        for twin in ids[1:]:
-            self.account.cancel(twin)
-        bills = {twin: self._final_charge(twin) for twin in ids[1:]}
+        """Record `job` as queued under the first of `ids`, and cancel the others as duplicates."""
+        for duplicate in ids[1:]:
+            self.account.cancel(duplicate)
+        bills = {duplicate: self._final_charge(duplicate) for duplicate in ids[1:]}
         lost = job.shots * sum(seconds != 0 for seconds in bills.values())
         return self._save(replace(job, state="queued", remote_id=ids[0], error=None), bills, lost)
 
-    def done(self, job: Job, bundle: Bundle) -> Job:
+    def done(self, job: Job, group: BatchGroup) -> Job:
         """Store the result of a job that has finished."""
         assert job.remote_id is not None
-        batches: Any = bundle.batches(job)
-        # The bill comes first: a private result can be read only once, and is stored straight away.
+        batches: Any = group.batches(job)
+        # Fetch the bill first: a private result can be read only once, so it must be stored at
+        # once.
         bills: dict[str, float | None] = {job.remote_id: None}
         with suppress(BackendError):
             bills[job.remote_id] = self.account.without_retries().charge(job.remote_id)
-        return self._save(bundle.finished(job, self.account.counts(job.remote_id, batches)), bills)
+        return self._save(group.finished(job, self.account.counts(job.remote_id, batches)), bills)
 
     def failed(self, job: Job) -> Job:
-        """Record a job that ended with no result. Whoever cancels one withdraws consent."""
+        """Record a job that ended with no result. A cancellation withdraws the user's consent."""
         assert job.remote_id is not None
         cancelled = self._state(job) == "CANCELLED"
         error = (
@@ -112,7 +114,7 @@ class JobLedger:
         return self.account.state(job.remote_id)
 
     def _final_charge(self, remote_id: str) -> float | None:
-        """Wait a little for a bill that is pending, as it decides what may be sent again."""
+        """Return a job's bill, waiting briefly if it is pending: it decides what may be resent."""
         for pause in self.account.pauses:
             if (seconds := self.account.charge(remote_id)) is not None:
                 return seconds

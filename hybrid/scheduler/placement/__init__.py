@@ -1,1 +1,1 @@
-"""Fit a run to a device: its patches, its copies, and what it takes there."""
+"""Fit a run to a device: its patches, its copies, and its cost there."""

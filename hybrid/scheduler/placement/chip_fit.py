@@ -1,4 +1,4 @@
-"""Fit a plan to a device before anything runs: place it, refuse it, or price it."""
+"""Before anything runs: check that a plan suits a device, choose its patches, estimate its cost."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -17,18 +17,18 @@ from hybrid.backends.layout.tiling import Copies, choose_patches
 from hybrid.combiner.allocation import allocate
 from hybrid.display.numbers import count_text, duration_text
 from hybrid.experiments import Expansion, Family, gamma_of
-from hybrid.scheduler.bundles import MAX_ROWS
+from hybrid.scheduler.batch_groups import MAX_ROWS
 from hybrid.support.arrays import Ints
 from hybrid.support.errors import UnsuitedError
 from hybrid.support.limits import MAX_ALLOCATED_SHOTS
 
-# How many families, the heaviest, stand for all.
-_SAMPLE = 8
+# Patches and costs are worked out from this many families, those with the largest gamma.
+_SAMPLED_FAMILIES = 8
 
 
 @dataclass(frozen=True)
 class ChipCost:
-    """An estimate of what a plan takes on a chip, from a sample of its circuits."""
+    """A plan's cost on a chip, estimated from a sample of its circuits."""
 
     jobs: int
     two_qubit_depth: int
@@ -42,14 +42,14 @@ class ChipCost:
 
 
 class SessionCost(ChipCost):
-    """The same in an IBM Session, whose bill the jobs' time does not bound."""
+    """A `ChipCost` in an IBM Session, which is billed for its open time and not for its jobs."""
 
     def __str__(self) -> str:
         return f"{super().__str__()}, but a Session is billed for all the time that it is open"
 
 
 def fit(expansions: Sequence[Expansion], device: Device, copies: Copies = 1) -> Device:
-    """Return `device` with patches for these expansions, or say why they cannot run.
+    """Return `device` with patches for these expansions, or raise if they cannot run on it.
 
     A device that has its patches keeps them.
     """
@@ -62,12 +62,12 @@ def fit(expansions: Sequence[Expansion], device: Device, copies: Copies = 1) -> 
         )
     families = [family for expansion in expansions for family in expansion.families]
     if device.has_chip and device.patch is None:
-        templates = [batch.template for batch in specimens(_heaviest(families), device)]
+        templates = [batch.template for batch in sample_batches(_heaviest(families), device)]
         hardest = max(templates, key=lambda it: (it.num_qubits, it.num_nonlocal_gates()))
         patch, *extra_patches = choose_patches(device.backend, hardest, width, copies)
         return replace(device, patch=patch, extra_patches=tuple(extra_patches))
     if width > DENSE_QUBITS:
-        for batch in specimens(_heaviest(families), device):
+        for batch in sample_batches(_heaviest(families), device):
             device.compile(batch.template)
     return device
 
@@ -100,8 +100,8 @@ def check_suits(expansions: Sequence[Expansion], device: Device) -> None:
         )
 
 
-def specimens(families: Iterable[Family], device: Device) -> list[Batch]:
-    """Return fixed batches for the heaviest and the lightest experiment of each family."""
+def sample_batches(families: Iterable[Family], device: Device) -> list[Batch]:
+    """Return batches of each family's heaviest and lightest experiment, from a fixed seed."""
     batches = []
     for family in families:
         sizes = np.abs(family.weights).round(9)
@@ -118,21 +118,21 @@ def specimens(families: Iterable[Family], device: Device) -> list[Batch]:
     return batches
 
 
-def cost_of(
+def cost_on_chip(
     expansions: Sequence[Expansion], shots: Sequence[int], device: Device, shots_per_row: int = 1
 ) -> ChipCost:
-    """Return what spending these shots on these expansions takes on a chip that `fit` has seen.
+    """Return the cost of these shots for each expansion, on a device that has its patches.
 
-    Each draw of an experiment is run `shots_per_row` times.
+    Each circuit that is drawn runs `shots_per_row` times.
     """
     families = [family for expansion in expansions for family in expansion.families]
-    templates = [batch.template for batch in specimens(_heaviest(families), device)]
+    templates = [batch.template for batch in sample_batches(_heaviest(families), device)]
     circuits = [side_by_side(template, device.per_patch) for template in templates]
-    prints = [circuit_cost(circuit, device.backend, device.rep_delay) for circuit in circuits]
-    seconds = max(taken.seconds for taken in prints)
+    costs = [circuit_cost(circuit, device.backend, device.rep_delay) for circuit in circuits]
+    seconds = max(taken.seconds for taken in costs)
     longest, _ = max(zip(templates, circuits, strict=True), key=lambda pair: len(pair[1]))
 
-    # Pack one bundle's worth, as if every row were the longest circuit.
+    # Pack as many rows as one `BatchGroup` holds, each as the longest circuit, and scale up.
     total, draws = sum(shots), [-(-count // shots_per_row) for count in shots]
     rows = sum(
         allocate(expansion, min(count, MAX_ALLOCATED_SHOTS)).num_circuits
@@ -140,29 +140,32 @@ def cost_of(
     )
     share = min(1, MAX_EXECUTIONS / total, MAX_ROWS / sum(draws) if rows > MAX_ROWS else 1)
     counts = shots_per_row * np.concatenate(
-        [_rows(it, math.ceil(n * share)) for it, n in zip(expansions, draws, strict=True)]
+        [
+            _shots_per_circuit(it, math.ceil(n * share))
+            for it, n in zip(expansions, draws, strict=True)
+        ]
     )
     jobs = math.ceil(_num_jobs(longest, counts, device) / share)
     return (SessionCost if device.billed_while_open else ChipCost)(
         jobs=jobs,
-        two_qubit_depth=max(taken.two_qubit_depth for taken in prints),
+        two_qubit_depth=max(taken.two_qubit_depth for taken in costs),
         qpu_seconds=SECONDS_PER_JOB * jobs + seconds * total / len(device.per_patch),
     )
 
 
 def _num_jobs(template: QuantumCircuit, shots: Ints, device: Device) -> int:
-    """Count the jobs for rows with these shots, without making gigabytes of their values."""
+    """Count the jobs for rows with these shots, without allocating their parameter values."""
     circuit = template if device.extra_patches else device.compile(template)
     batches = [Batch(circuit, np.broadcast_to(0.0, (len(shots), circuit.num_parameters)), shots)]
     return len(list(pack(batches, device) if device.extra_patches else device.pack(batches)))
 
 
 def _heaviest(families: Sequence[Family]) -> list[Family]:
-    return sorted(families, key=lambda family: -gamma_of(family))[:_SAMPLE]
+    return sorted(families, key=lambda family: -gamma_of(family))[:_SAMPLED_FAMILIES]
 
 
-def _rows(expansion: Expansion, shots: int) -> Ints:
-    """Return the shots of each circuit, were each mixture spread evenly over its variants."""
+def _shots_per_circuit(expansion: Expansion, shots: int) -> Ints:
+    """Return each circuit's shots, if an experiment's were spread evenly over its circuits."""
     counts = allocate(expansion, shots).draw(np.random.default_rng(0))
     rows = np.minimum(counts, expansion.variants).astype(np.int64)
     return np.repeat(counts // np.maximum(rows, 1), rows)

@@ -1,4 +1,4 @@
-"""Settle how expansions meet a device: on which patches, and with what mitigation."""
+"""Place expansions on a device: choose their patches, and apply their mitigation."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from hybrid.experiments import Expansion
 from hybrid.mitigation.bias.signal import signal_of
 from hybrid.mitigation.protocol import Mitigated
 from hybrid.mitigation.registry import MITIGATIONS, Mitigate, learns
-from hybrid.scheduler.placement.chip_fit import ChipCost, cost_of, fit
+from hybrid.scheduler.placement.chip_fit import ChipCost, cost_on_chip, fit
 from hybrid.support.arguments import check_count
 from hybrid.support.errors import HybridError
 
@@ -40,17 +40,17 @@ class Placement:
         return getattr(self.mitigated, "calibration", {})
 
     def signal_left(self) -> float:
-        """Forecast the share of the widest expansion's value that is left after mitigation."""
+        """Forecast the fraction of the widest expansion's signal that is left after mitigation."""
         if learns(self.mitigate):
             return 1.0
         widest = max(self.unmitigated, key=lambda expansion: expansion.device_qubits)
         return signal_of(widest, self.device.per_patch[0]).left_after(self.mitigate)
 
     def cost(self, shots: Sequence[int], shots_per_row: int = 1) -> ChipCost | None:
-        """Return what these shots for each expansion take, if the device has a chip."""
+        """Return the cost of these shots for each expansion, or `None` if there is no chip."""
         if not self.device.has_chip:
             return None
-        return cost_of(self.expansions, shots, self.device, shots_per_row)
+        return cost_on_chip(self.expansions, shots, self.device, shots_per_row)
 
 
 def arrange(
@@ -61,11 +61,11 @@ def arrange(
     copies: Copies = 1,
     known: Any = None,
 ) -> Placement:
-    """Place these expansions on `backend`, or say why they cannot run there.
+    """Place these expansions on `backend`, or raise if they cannot run there.
 
     Args:
         backend: Anything that `open_backend` takes. A device that has its patches keeps them.
-        known: What the mitigation is given of the device's noise.
+        known: What is already known of the device's noise, for the mitigation to start from.
     """
     device = with_patches(expansions, device_for(expansions, backend), copies, mitigate)
     if not mitigate:
@@ -76,7 +76,7 @@ def arrange(
 def with_patches(
     expansions: Sequence[Expansion], device: Device, copies: Copies, mitigate: Mitigate
 ) -> Device:
-    """Return `device` with patches that suit the mitigation. One that has them keeps them."""
+    """Return `device` with patches that suit the mitigation, unless it has patches already."""
     fitted = fit(expansions, device, copies)
     if learns(mitigate) and device.patch is None and len(fitted.patches) == 1 and fitted.noisy:
         return MITIGATIONS[mitigate].load_learning().on_best_patch(expansions, fitted)
@@ -84,7 +84,7 @@ def with_patches(
 
 
 def device_for(expansions: Sequence[Expansion], backend: Any) -> Device:
-    """Return the device that `backend` is or names. The expansions guide "least_busy"."""
+    """Open `backend`. The expansions tell "least_busy" which devices are able to run them."""
     return open_backend(
         backend,
         qubits=max(expansion.device_qubits for expansion in expansions),

@@ -1,4 +1,4 @@
-"""The patches of a run: as its checkpoint records them, and after one of them has gone down."""
+"""A run's patches: how a checkpoint records them, and how they move when a qubit breaks."""
 
 from collections.abc import Mapping
 from dataclasses import asdict, replace
@@ -30,23 +30,26 @@ def on_recorded_patches(device: Device, facts: Mapping[str, Any]) -> Device:
     return replace(device, patch=patch, extra_patches=tuple(extra_patches))
 
 
-def moved(arrangement: Placement, device: Device, *, fewer: bool) -> Device:
-    """Return the device on as many patches that work, or else raise a `JobError`.
+def on_working_patches(placement: Placement, device: Device, *, fewer: bool) -> Device:
+    """Return the device on the same number of working patches, or else raise a `JobError`.
 
-    `fewer` allows fewer copies. A job in the queue rules that out, as its result has their shape.
+    `fewer` allows fewer patches. That is ruled out while a job is queued, as its result has the
+    bits of every copy.
     """
     down = f"A qubit or a link that this run uses on {device.name} is down."
-    if not arrangement.mitigated.may_move:
+    if not placement.mitigated.may_move:
         raise JobError(
             f"{down} Its mitigation holds for those qubits alone, so wait for them, or begin "
             "again with another checkpoint."
         )
     unplaced, copies = replace(device, patch=None), len(device.patches)
     try:
-        return fit(arrangement.expansions, unplaced, copies)
+        return fit(placement.expansions, unplaced, copies)
     except BackendError as error:
         if copies == 1:
             raise JobError(f"{down} {error}") from error
         if not fewer:
             raise JobError(f"{down} It can move once its queued jobs are collected.") from error
-    return moved(arrangement, replace(device, extra_patches=device.extra_patches[:-1]), fewer=True)
+    return on_working_patches(
+        placement, replace(device, extra_patches=device.extra_patches[:-1]), fewer=True
+    )

@@ -8,7 +8,7 @@ from qiskit.quantum_info import random_unitary
 
 from hybrid.planner import search
 from hybrid.planner.resuming.decisions import import_routes
-from hybrid.scheduler import bundles, direct, seeded_batches
+from hybrid.scheduler import batch_groups, direct, seeded_batches
 from tests.released.calls import (
     CALLS,
     CUT,
@@ -80,9 +80,9 @@ def test_a_run_finishes_on_another_machine_with_no_planning(name, tmp_path, monk
     if call.way:
         held_to(call.way, monkeypatch)
     if "bound" not in call.options:
-        # Small batches and bundles, so that some are done, one is planned and the rest are neither.
+        # Small batches and groups, so that some are done, one is planned and the rest are neither.
         monkeypatch.setattr(seeded_batches, "MAX_BATCH_SHOTS", call.options.get("shots", 4000) // 3)
-    monkeypatch.setattr(bundles, "_MAX_BATCHES", 3)
+    monkeypatch.setattr(batch_groups, "_MAX_BATCHES", 3)
     unbroken, all_shots = call(), device.shots
     assert device.jobs > 1
 

@@ -1,4 +1,4 @@
-"""Check that a run has rebuilt what a checkpoint of format 1 paid for, and what to do if not."""
+"""Check that a run has rebuilt the experiments that a checkpoint of format 1 paid for."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,22 +14,22 @@ from hybrid.scheduler.checkpoint.digests import digest
 from hybrid.scheduler.checkpoint.store import Checkpoint, is_finished
 from hybrid.scheduler.seeded_batches import SeededBatch
 
-_ARITHMETIC = "this processor's linear algebra gives other, equally valid decompositions"
-# Scoring the same shots with other draws moves a value by less than this many standard errors.
-_RESCORING = 4
+_OTHER_PROCESSOR_CAUSE = "this processor's linear algebra gives other, equally valid decompositions"
+# Scoring the same shots with other random draws moves a value by fewer standard errors than this.
+_MAX_RESCORING_STDERRS = 4
 
 
 class RebuildError(CheckpointError):
-    """The call is that of a checkpoint of format 1, but its experiments have come out otherwise."""
+    """A call matches a checkpoint of format 1, but its rebuilt experiments differ."""
 
 
 def rebuild_error(checkpoint: Checkpoint, *, in_scores: bool = False) -> RebuildError:
-    """Return the refusal that names the cause, and the way to finish."""
+    """Return the error that names the likely cause, and says how to finish the run."""
     versions = checkpoint.facts["versions"]
     then = {name: number for name, number in versions.items() if name != "hybrid-qubits"}
     libraries = " and ".join(f"{name} {number}" for name, number in then.items())
     changed = [f"{name} {version(name)}" for name in then if version(name) != then[name]]
-    cause = f"this machine has {' and '.join(changed)}" if changed else _ARITHMETIC
+    cause = f"this machine has {' and '.join(changed)}" if changed else _OTHER_PROCESSOR_CAUSE
     if in_scores and checkpoint.user_code is not None:
         cause = f"the run had another target, or {cause}"
     return RebuildError(
@@ -41,7 +41,7 @@ def rebuild_error(checkpoint: Checkpoint, *, in_scores: bool = False) -> Rebuild
 
 
 def check_circuits(checkpoint: Checkpoint, seeded_batches: Sequence[SeededBatch]) -> str:
-    """Return the digest of a bundle's circuits, or refuse them if the file has others."""
+    """Return the digest of a batch group's circuits, or raise if the file has other ones."""
     circuits = digest(*map(_identity, seeded_batches))
     stored, _ = checkpoint.digests(seeded_batches[0].key)
     if stored != circuits and (stored is not None or is_finished(checkpoint.facts)):
@@ -50,7 +50,7 @@ def check_circuits(checkpoint: Checkpoint, seeded_batches: Sequence[SeededBatch]
 
 
 def check_scores(checkpoint: Checkpoint, key: tuple[int, int], scores: Sequence[Scores]) -> None:
-    """Record the digest of a finished bundle's scores, or check it against the first time."""
+    """Record the digest of a finished group's scores, or compare it with the recorded one."""
     now, (_, stored) = digest(list(map(_columns, scores))), checkpoint.digests(key)
     if stored is None:
         checkpoint.save_scores_digest(key, now)
@@ -61,16 +61,17 @@ def check_scores(checkpoint: Checkpoint, key: tuple[int, int], scores: Sequence[
 
 
 def as_first_scored(checkpoint: Checkpoint, summaries: list[Summary]) -> list[Summary]:
-    """Return a finished run's recorded results, if the draws in scoring have gone otherwise.
+    """Return `summaries` or, if scoring a finished run again gave other scores, its first results.
 
-    A value that has moved too far for that shows another function, which the probes have missed.
+    Other random draws in scoring move a value only a little. A larger move means that the user's
+    function has changed, in a way that its digest missed, and is refused.
     """
     if not checkpoint.scored_otherwise:
         return summaries
     earlier = recorded_results(checkpoint, noiseless=summaries[0].covers_noise)
     if checkpoint.user_code is not None:
         now, then = cast(Any, summaries[0]), cast(Any, earlier[0])
-        if abs(now.value - then.value) > _RESCORING * then.stderr:
+        if abs(now.value - then.value) > _MAX_RESCORING_STDERRS * then.stderr:
             raise checkpoint.mismatch("another target")
     return earlier
 

@@ -1,4 +1,4 @@
-"""Which checkpoint of format 1 belongs to a call, even if its experiments cannot be rebuilt."""
+"""Find a call's checkpoint of format 1, even if its experiments cannot be rebuilt."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -22,14 +22,14 @@ from hybrid.scheduler.placement.place import arrange
 from hybrid.scheduler.placement.recorded_patches import on_recorded_patches
 from hybrid.support.errors import HybridError
 
-# Another machine's plan for the same decision is within this factor in shots and in half-width.
-_SAME_COST = 1.25
-# Under Hoeffding's bound, a run ends with at least this share of the half-width that was asked for.
-_SAME_EPSILON = 0.97
+# Another machine's plan for the same decision has shots and a half-width within this factor.
+_MAX_COST_RATIO = 1.25
+# Under Hoeffding's bound, a finished run's half-width is at least this fraction of `epsilon`.
+_MIN_EPSILON_FRACTION = 0.97
 
 
 def recorded_decisions(options: RunOptions) -> Iterator[Any]:
-    """Yield each decision of the files that may be this call's. Release 0.1 recorded `None`."""
+    """Yield the planner's decision in each file that may be this call's. Release 0.1 has `None`."""
     seen = []
     for _, facts in _files_of_problem(options):
         if (decision := facts.get("decision")) not in seen:
@@ -40,7 +40,7 @@ def recorded_decisions(options: RunOptions) -> Iterator[Any]:
 def first_that_resumes(
     alternatives: Iterable[list[Expansion]], accuracies: Sequence[Accuracy], options: RunOptions
 ) -> list[Expansion] | None:
-    """Return the expansions that a file has paid for, or else any that look like them."""
+    """Return the alternative that a file has paid for, or else one that resembles a file's."""
     lookalike = None
     for expansions in alternatives:
         if call := planned_call(expansions, accuracies, options):
@@ -62,12 +62,12 @@ def planned_call(
 
 
 def file_of(call: PlannedCall) -> Path | None:
-    """Return the file that `call` must continue, or else leave alone without paying again."""
+    """Return the call's own file: one that it can resume, or else one that only resembles it."""
     return rebuilt_file(call) or lookalike_file(call)
 
 
 def rebuilt_file(call: PlannedCall) -> Path | None:
-    """Return the file that has just the experiments of `call`, if there is one."""
+    """Return the file whose experiments are exactly those of `call`, if there is one."""
     for path, facts in _files_of_problem(call.options):
         if _is_named_for(call, path, facts) and call.difference(facts) is None:
             return path
@@ -75,13 +75,13 @@ def rebuilt_file(call: PlannedCall) -> Path | None:
 
 
 def lookalike_file(call: PlannedCall) -> Path | None:
-    """Return a file of this call, for all that can be told, whose experiments are others."""
+    """Return a file that seems to be this call's, judging by all but its experiments."""
     files = _files_of_problem(call.options)
     return next((path for path, facts in files if _looks_alike(call, path, facts)), None)
 
 
 def routing_options(options: RunOptions) -> object:
-    """Return what a decision recorded of the user's options, as `asked`."""
+    """Return the options that a decision of format 1 recorded under "asked"."""
     return options.asked["routing"] if isinstance(options.asked, dict) else None
 
 
@@ -94,13 +94,17 @@ def _files_of_problem(options: RunOptions) -> list[tuple[Path, Facts]]:
 
 
 def _is_named_for(call: PlannedCall, path: Path, facts: Facts) -> bool:
-    """An automatic name shows with which seed, or none, and under which alias the run began."""
+    """Tell whether the user named `path`, or it is the name for this call's seed and backend."""
     own = automatic_path(facts["fingerprint"], call.options, call.device)
     return call.options.checkpoint is not None or path == own
 
 
 def _looks_alike(call: PlannedCall, path: Path, facts: Facts) -> bool:
-    """The accuracy and the mitigation are only in the fingerprint, but show in the costs."""
+    """Tell whether a file seems to be this call's, without comparing their experiments.
+
+    Format 1 records the accuracy and the mitigation only inside the fingerprint, so they are judged
+    by the shots and the half-width.
+    """
     options, device = call.options, call.device
     if other_device(facts, device) or options.mitigate not in (False, True, "zne"):
         return False
@@ -139,9 +143,9 @@ def _costs_alike(call: PlannedCall, facts: Facts) -> bool:
     if accuracy.epsilon is None:
         widest = worst_half_width(expansions[0], accuracy)
         return accuracy.bound == "adaptive" or _is_near(result["epsilon"], widest)
-    least = 0 if accuracy.bound == "adaptive" else _SAME_EPSILON * accuracy.epsilon
+    least = 0 if accuracy.bound == "adaptive" else _MIN_EPSILON_FRACTION * accuracy.epsilon
     return bool(least <= result["epsilon"] <= accuracy.epsilon * (1 + 1e-9))
 
 
 def _is_near(one: float, other: float) -> bool:
-    return one <= _SAME_COST * other and other <= _SAME_COST * one
+    return one <= _MAX_COST_RATIO * other and other <= _MAX_COST_RATIO * one

@@ -20,15 +20,16 @@ from hybrid.scheduler.checkpoint.version_1 import checks as version_1
 from hybrid.scheduler.jobs import Job
 from hybrid.scheduler.seeded_batches import SeededBatch
 
-# A bundle is held in memory whole, so it ends at these sizes, or at the shots of a full job.
-MAX_ROWS, _MAX_BATCHES = 2**18, 1024
-# Circuits that a mitigation has placed have an angle for every gate, which takes far more room.
+# A group is held in memory whole, so it ends at these sizes, or at the shots of one full job.
+MAX_ROWS = 2**18
+_MAX_BATCHES = 1024
+# Error cancellation's circuits have a parameter for every gate, so their values are limited too.
 _MAX_ANGLES = 2**24
 
 
 @dataclass(eq=False)
-class Bundle:
-    """Batches, with the jobs that run them. Changes to jobs go through its methods.
+class BatchGroup:
+    """Consecutive batches that share jobs, with those jobs. Its methods record each job's changes.
 
     Attributes:
         advance: Moves the progress bar on by the shots of each job that is done.
@@ -41,14 +42,14 @@ class Bundle:
 
     @cached_property
     def jobs(self) -> list[Job]:
-        """The jobs, as the checkpoint has them or else newly packed and recorded."""
+        """The group's jobs: those in the checkpoint, or else newly packed and recorded there."""
         checkpoint, key = self.checkpoint, self.seeded_batches[0].key
         if checkpoint is None:
             return self._pack()
         if checkpoint.records is None:
             batches = version_1.check_circuits(checkpoint, self.seeded_batches)
         else:
-            batches = digest(*map(_identity, self.seeded_batches))
+            batches = digest(*map(_batch_identity, self.seeded_batches))
         stored, _ = checkpoint.digests(key)
         if stored is None:
             jobs = self._pack()
@@ -59,7 +60,7 @@ class Bundle:
         return checkpoint.jobs_of(key)
 
     def batches(self, job: Job, device: Device | None = None) -> list[Batch | AdaptiveProgram]:
-        """Return the work of one job, compiled for `device` if one is given."""
+        """Return one job's batches, compiled for `device`, or without one just to read results."""
         parts = [
             Batch(whole.template, whole.values[piece.rows], piece.shots)
             if isinstance(whole := self.seeded_batches[index].scored_batch.batch, Batch)
@@ -71,31 +72,31 @@ class Bundle:
         return copies.compiled(parts, device)
 
     def finished(self, job: Job, counts: Iterable[Counts]) -> Job:
-        """Return the job as done, given the counts of its `batches`."""
+        """Return the job in the state "done", with `counts`, one for each of its `batches`."""
         pieces = copies.counts_by_piece(counts, job.order, self.device)
         return replace(job, state="done", counts=pieces, error=None)
 
     def update(self, job: Job, **facts: object) -> None:
-        """Record the new state of a job, and these facts with it."""
+        """Save a job's new state, and these facts about the run, in one transaction."""
         if self.checkpoint is not None:
             self.checkpoint.save(job, **facts)
-        self.take(job)
+        self.update_in_memory(job)
 
-    def take(self, job: Job) -> None:
-        """Take over the new state of a job that is recorded already."""
+    def update_in_memory(self, job: Job) -> None:
+        """Adopt the new state of a job that the checkpoint already has."""
         self.jobs[job.key[2]] = job
         if job.state == "done":
             self.advance(job.shots)
 
     def split(self, job: Job) -> tuple[Job, Job]:
-        """Record two planned jobs, of half its shots each, in place of one that is not queued."""
+        """Replace a job that is not queued by two planned jobs with half its rows or shots."""
         first, second = split_in_two(job.order)
         job = replace(job, order=first, state="planned", error=None)
         rest = Job((*job.key[:2], len(self.jobs)), job.seed + 1, second)
         assert self.checkpoint is not None
         self.checkpoint.save(job, rest)
         self.jobs.append(rest)
-        self.take(job)
+        self.update_in_memory(job)
         return job, rest
 
     def score(self) -> list[tuple[SeededBatch, Scores]]:
@@ -118,7 +119,7 @@ class Bundle:
         return scored
 
     def padding(self) -> Counter[int]:
-        """Return, for each round, the shots that have come back beyond those that were due."""
+        """Return, for each round, the shots that ran only to meet the backend's minimum."""
         read = [np.zeros_like(seeded.scored_batch.batch.shots) for seeded in self.seeded_batches]
         for job in self.jobs:
             for index, piece in job.order.items() if job.state == "done" else ():
@@ -139,10 +140,10 @@ class Bundle:
         ]
 
 
-def into_bundles(
+def group_batches(
     seeded_batches: Iterable[SeededBatch], *, share: bool
 ) -> Iterator[list[SeededBatch]]:
-    """Yield the batches of each bundle: one apiece, unless they should `share` jobs."""
+    """Split the batches into groups. Unless they should `share` jobs, each is its own group."""
     group: list[SeededBatch] = []
     rows = shots = angles = 0
     for seeded in seeded_batches:
@@ -159,8 +160,8 @@ def into_bundles(
         yield group
 
 
-def _identity(seeded: SeededBatch) -> object:
-    """Return a batch's rows. Its template may be any equivalent circuit with the same bits."""
+def _batch_identity(seeded: SeededBatch) -> object:
+    """Return what identifies a batch on resuming. Its gates may differ, if they are equivalent."""
     batch = seeded.scored_batch.batch
     rows = (batch.template.num_clbits, batch.values) if isinstance(batch, Batch) else None
     return seeded.key, seeded.scored_batch.experiment, batch.shots, rows
