@@ -1,4 +1,4 @@
-"""A family in which each experiment of another is replaced by a weighted sum of its copies."""
+"""A family in which each experiment of another becomes a weighted sum of altered versions."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -13,11 +13,11 @@ from hybrid.support.arrays import Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class Combination:
-    """Copy j of experiment i has the index j * size + i, and the weight factors[j] * weights[i].
+    """Version j of experiment i has the index j * size + i, and the weight factors[j] * weights[i].
 
     Attributes:
-        factors: They sum to 1.
-        alter: Turns a batch of `base` into one of the copy with the given number.
+        factors: The factor of each version. They sum to 1.
+        alter: Turns a batch of `base` into one of the version with the given number.
     """
 
     base: Family
@@ -26,7 +26,7 @@ class Combination:
 
     @cached_property
     def weights(self) -> Floats:
-        """The weights of all copies."""
+        """The weights of all versions of all experiments."""
         return np.outer(self.factors, self.base.weights).ravel()
 
     @property
@@ -49,12 +49,13 @@ class Combination:
     ) -> Iterator[ScoredBatch]:
         """Yield batches that run `experiments[i]` exactly `shots[i]` times."""
         size = len(self.base.weights)
-        copies, own = np.divmod(experiments, size)
-        for copy in np.unique(copies).tolist():
-            chosen = copies == copy
+        versions, own = np.divmod(experiments, size)
+        for version in np.unique(versions).tolist():
+            chosen = versions == version
             for scored_batch in self.base.scored_batches(
                 own[chosen], shots[chosen], rng, fewest_gates=fewest_gates
             ):
                 yield replace(
-                    self.alter(scored_batch, copy), experiment=scored_batch.experiment + copy * size
+                    self.alter(scored_batch, version),
+                    experiment=scored_batch.experiment + version * size,
                 )

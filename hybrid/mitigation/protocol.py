@@ -20,22 +20,22 @@ class Runner(Protocol):
     def execute(self, rounds: Mapping[int, Allocation]) -> Mapping[int, Tally]:
         """Run these numbered rounds in shared jobs. No number may be used twice."""
 
-    def objection(self, least: int, likely: int) -> str | None:
-        """Say why the run may not go on, if it will take this many shots in all."""
+    def refusal_of_shots(self, least: int, likely: int) -> str | None:
+        """Return why the run may not take this many shots in all, or `None` if it may."""
 
     def halt(self, reason: str) -> None:
         """End the run early. From then on `execute` runs nothing."""
 
 
-class Demand(NamedTuple):
-    """The `shots` that a value is quoted at, and how many of them share a circuit at least."""
+class ShotForecast(NamedTuple):
+    """The forecast `shots` for one value, and the least that each of its circuits gets."""
 
     shots: int
     shots_per_row: int = 1
 
 
 class Measured(NamedTuple):
-    """The values of a run, and what there is to say of their noise."""
+    """The values of a run, with notes on what was done about noise."""
 
     summaries: list[Summary]
     notes: tuple[str, ...]
@@ -48,15 +48,15 @@ class Mitigated:
     device: Device
     expansions: Sequence[Expansion]
 
-    # Whether the run may go on elsewhere on the chip, should one of its qubits go down.
+    # Whether the run may move to another patch if one of its qubits breaks.
     may_move: ClassVar[bool] = True
 
-    def demands(self, accuracies: Sequence[Accuracy]) -> list[Demand]:
-        """Return what each expansion takes, or raise `DoesNotFitError` if no shots would do."""
-        return [Demand(shots) for shots in map(max_shots_for, self.expansions, accuracies)]
+    def demands(self, accuracies: Sequence[Accuracy]) -> list[ShotForecast]:
+        """Return each expansion's shots, or raise `DoesNotFitError` if no number is enough."""
+        return [ShotForecast(shots) for shots in map(max_shots_for, self.expansions, accuracies)]
 
     def half_width(self, accuracy: Accuracy) -> float:
-        """Return the half-width that the first expansion is expected to earn."""
+        """Return the expected half-width of the first expansion's estimate."""
         return worst_half_width(self.expansions[0], accuracy)
 
     def measure(self, accuracies: Sequence[Accuracy], runner: Runner) -> Measured:
@@ -81,15 +81,15 @@ class Mitigation(Protocol):
     def __call__(self, expansions: Sequence[Expansion], device: Device, known: Any, /) -> Mitigated:
         """Return the expansions for a device that has its patches, or raise a `HybridError`.
 
-        `known` is what the caller has of the device's noise from earlier, or `None`.
+        `known` is what an earlier call found out about the device's noise, or `None`.
         """
 
 
-class Learning(Protocol):
-    """What planning needs of a mitigation whose cost depends on all the noise that it meets."""
+class LearningMitigation(Protocol):
+    """What the planner needs from a mitigation that learns the noise, and so costs more with it."""
 
     def on_best_patch(self, expansions: Sequence[Expansion], device: Device) -> Device:
         """Return the device on the patch of least gamma, which may be the one that it has."""
 
     def counted(self, expansion: Expansion, device: Device, known: Any) -> Mitigated:
-        """Return a forecast that transpiles nothing, for a device that need not have a patch."""
+        """Return a forecast from gate counts, without transpiling. The device needs no patch."""

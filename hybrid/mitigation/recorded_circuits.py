@@ -1,7 +1,8 @@
 """Record the compiled circuits of a run whose mitigation depends on them.
 
-A bit's readout error is that of the qubit which it is measured on, and extrapolation compares a
-circuit with the same one folded. So a resumed run must not ask the transpiler again.
+A bit's readout error is that of the qubit on which it is measured, and extrapolation compares a
+circuit with the same one folded. So a resumed run must reuse the compiled circuits, since another
+transpiler could route them differently.
 """
 
 from dataclasses import dataclass, field, replace
@@ -35,7 +36,7 @@ class _CompilationRecorder:
     device: Device
     templates: dict[str, QuantumCircuit] = field(default_factory=dict)
 
-    def __call__(self, scored_batch: ScoredBatch, copy: int) -> ScoredBatch:
+    def __call__(self, scored_batch: ScoredBatch, version: int) -> ScoredBatch:
         batch = scored_batch.batch
         assert isinstance(batch, Batch)
         plain, scale = batch.template.metadata.get("folding", (batch.template, None))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from hybrid.experiments import Needs
-from hybrid.mitigation.protocol import Learning, Mitigation
+from hybrid.mitigation.protocol import LearningMitigation, Mitigation
 from hybrid.support.errors import HybridError
 
 Mitigate = bool | Literal["zne", "pec"]
@@ -18,11 +18,12 @@ class MitigationInfo:
 
     Attributes:
         folder: Where it lives, in this package.
-        takes: The most that its circuits may ask of a device.
-        restores: The share of the signal that it gives back, from the share that gates leave.
+        takes: The most demanding kind of circuit that it can mitigate.
+        restores: Maps the fraction of the signal that gate noise leaves to the fraction that is
+            left after mitigation.
         learns: Whether it learns the noise and removes all of it. It then takes `noise=`, and
             stops as early as it can unless the user chooses a bound. Its stage also has
-            `on_best_patch` and `counted`, which `Learning` describes.
+            `on_best_patch` and `counted`, which `LearningMitigation` describes.
     """
 
     folder: str
@@ -35,9 +36,9 @@ class MitigationInfo:
         mitigation: Mitigation = self._stage().mitigate
         return mitigation
 
-    def load_learning(self) -> Learning:
-        """Return what else a mitigation offers if it `learns`."""
-        learning: Learning = self._stage()
+    def load_learning(self) -> LearningMitigation:
+        """Return the planning functions of a mitigation that `learns`."""
+        learning: LearningMitigation = self._stage()
         return learning
 
     def _stage(self) -> Any:

@@ -88,7 +88,7 @@ class Dispatcher:
                 add_to_tallies(untallied[0])
         return tallies
 
-    def objection(self, least: int, likely: int) -> str | None:
+    def refusal_of_shots(self, least: int, likely: int) -> str | None:
         """Return why the run may not grow to this many shots in all, or `None` if it may.
 
         `least` must fit the budget. On a real device, the user is asked to agree to `likely`.

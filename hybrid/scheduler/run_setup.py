@@ -14,7 +14,7 @@ import numpy as np
 from hybrid.backends.device import Device
 from hybrid.combiner.accuracy import Accuracy
 from hybrid.experiments import Expansion, FinishedDraw
-from hybrid.mitigation.protocol import Demand
+from hybrid.mitigation.protocol import ShotForecast
 from hybrid.mitigation.registry import MITIGATIONS
 from hybrid.scheduler.checkpoint.digests import digest
 from hybrid.scheduler.checkpoint.matching import (
@@ -140,7 +140,9 @@ def _with_draws_taken(expansion: Expansion, rng: np.random.Generator) -> Expansi
     return replace(expansion, draws=tuple(FinishedDraw(*draw(rng)) for draw in expansion.draws))
 
 
-def _paid_shots(device: Device, expansion: Expansion, accuracy: Accuracy, demand: Demand) -> int:
+def _paid_shots(
+    device: Device, expansion: Expansion, accuracy: Accuracy, demand: ShotForecast
+) -> int:
     # A mitigation that runs several shots of each circuit has already met the backend's minimum.
     limits = device.shot_limits if demand.shots_per_row == 1 else None
     tasks = count_tasks(

@@ -1,4 +1,4 @@
-"""The learned rates of a run's patches, and their file."""
+"""The learned rates of a run's patches, and the JSON file that holds them."""
 
 import hashlib
 import json
@@ -15,13 +15,14 @@ from hybrid.support.arrays import Floats
 from hybrid.support.errors import HybridError
 from hybrid.support.recording import stored
 
-_FORMAT, _VERSION = "hybrid-qubits learned noise", 1
+_FORMAT = "hybrid-qubits learned noise"
+_VERSION = 1
 
 
 @stored("chip noise")
 @dataclass(frozen=True, eq=False)
 class ChipNoise:
-    """For each patch, the rates that so many `shots` gave, and those that the chip reported."""
+    """For each patch, the rates learned from `shots` in all, and those that the chip reported."""
 
     backend: str
     shots: int
@@ -35,7 +36,7 @@ class ChipNoise:
 
     @property
     def width(self) -> int:
-        """The qubits of one patch."""
+        """The number of qubits in one patch."""
         return self.patches[0].model.gate_set.width
 
     def to_json(self) -> str:
@@ -47,7 +48,7 @@ class ChipNoise:
 
     @classmethod
     def from_json(cls, data: bytes, name: str) -> "ChipNoise":
-        """Return what the file of this name holds, or refuse it."""
+        """Return the noise in a file's contents, or raise an error that mentions its `name`."""
         try:
             record = json.loads(data)
             if record["format"] != _FORMAT:

@@ -1,7 +1,7 @@
-"""The experiments of any family, twirled, with their noise cancelled, and with twins among them.
+"""Twirl a family's experiments, insert the Paulis that cancel their noise, and mix in twins.
 
-What the combiner counts as a shot is one randomization here, since only those are independent.
-Its score is the mean over the shots of its row.
+Only randomizations are independent, not their shots. So the combiner counts each as one shot, whose
+score is the mean over its real shots. Twins are the self-test's Clifford circuits.
 """
 
 import math
@@ -16,17 +16,17 @@ from hybrid.backends.layout.copies import PlacedCounts, patch_of
 from hybrid.backends.templates import remembered
 from hybrid.experiments import Family, ScoredBatch, Scores, VectorScores
 from hybrid.mitigation.cancellation.circuits.layering import LayeredCircuit, layered
-from hybrid.mitigation.cancellation.circuits.pulses import parameter_values, write
+from hybrid.mitigation.cancellation.circuits.pulses import parameter_values, write_template
 from hybrid.mitigation.cancellation.circuits.twirling import twirl
-from hybrid.mitigation.cancellation.insertions import draw_insertions, factors
+from hybrid.mitigation.cancellation.insertions import draw_insertions, insertion_factors
 from hybrid.mitigation.cancellation.learning.clifford_rows import CliffordRows
-from hybrid.mitigation.cancellation.learning.experiments import COUNTLESS, Observed
+from hybrid.mitigation.cancellation.learning.experiments import UNLIMITED_VARIANTS, BatchObservation
 from hybrid.mitigation.cancellation.noise_model import NoiseModel
 from hybrid.support.arrays import Bools, Floats, Ints
 from hybrid.support.recording import stored
 
-# The most parameter values in a batch, which keeps memory flat.
-_MOST_VALUES = 2**21
+# The most parameter values in a batch, which bounds the memory.
+_MAX_VALUES = 2**21
 
 
 @stored("cancellation sampling")
@@ -37,8 +37,8 @@ class Sampling:
     Attributes:
         models, rates: The errors to cancel on each patch.
         totals: For each family, a bound on the total rate in one circuit.
-        shots_per_row: On all patches together.
-        twin_share: The twins that run for each randomization.
+        shots_per_row: The shots of one randomization, on all patches together.
+        twin_share: The number of twins that run for each randomization.
     """
 
     models: tuple[NoiseModel, ...]
@@ -50,17 +50,21 @@ class Sampling:
 
 @dataclass(frozen=True, eq=False)
 class CancelledFamily:
-    """Experiment j * size + i is experiment i of `base`, with the insertions of `factors[j]`."""
+    """The family `base`, with its noise cancelled by inserting errors of the rate `total`.
+
+    Experiment j * size + i is experiment i of `base` with the j-th kind of insertions: none, an odd
+    number or an even number.
+    """
 
     base: Family
     sampling: Sampling
     total: float
-    variants = COUNTLESS
+    variants = UNLIMITED_VARIANTS
 
     @cached_property
     def weights(self) -> Floats:
         """The weights of all experiments."""
-        return np.outer(factors(self.total), self.base.weights).ravel()
+        return np.outer(insertion_factors(self.total), self.base.weights).ravel()
 
     @property
     def signed(self) -> bool:
@@ -72,7 +76,8 @@ class CancelledFamily:
     ) -> Iterator[ScoredBatch]:
         """Yield batches with `shots[i]` randomizations of `experiments[i]`."""
         size = len(self.base.weights)
-        # Shuffled within each base experiment, so that a kind does not go with one of its circuits.
+        # Shuffle the kinds within each base experiment, so that they are independent of its
+        # circuits.
         due = np.repeat(experiments, shots)
         due = due[np.lexsort((rng.random(len(due)), due % size))]
         own, starts, totals = np.unique(due % size, return_index=True, return_counts=True)
@@ -86,7 +91,7 @@ class CancelledFamily:
             circuits = [layered(base.batch.template, it.gate_set) for it in self.sampling.models]
             rows, kind = np.repeat(np.arange(len(kinds)), base.batch.shots), np.concatenate(kinds)
             values = 3 * sum(math.prod(it.schedule.shape) for it in circuits) * len(rows)
-            for part in np.array_split(rng.permutation(len(rows)), -(-values // _MOST_VALUES)):
+            for part in np.array_split(rng.permutation(len(rows)), -(-values // _MAX_VALUES)):
                 before, done = done, done + len(part)
                 twins = self._twins_due(done) - self._twins_due(before)
                 yield self._batch(base, circuits, rows[part], kind[part], twins, rng)
@@ -129,14 +134,15 @@ class CancelledFamily:
             columns.append(values)
             flips.append(twirled.flips)
 
-        template = remembered(circuits[0], models, lambda: write(schedules, original))
+        template = remembered(circuits[0], models, lambda: write_template(schedules, original))
         shots = np.full(len(is_twin), self.sampling.shots_per_row)
         experiments = base.experiment[rows] + kinds * len(self.base.weights)
-        # A twin's row is never scored, and is filed under the experiment beside it.
+        # A twin's row is never scored, but needs an experiment: it takes its neighbour's.
         filed = experiments[np.maximum(np.cumsum(~is_twin) - 1, 0)]
         reader = _RowReader(base, rows, np.array(flips), is_twin, drawn, float(excess))
-        # The rule of `base` cannot tell two randomizations of one row apart, so they take turns.
-        # Single shots need to be told apart only by their kind.
+        # `base.score` merges entries of the same base row, so randomizations that must stay apart
+        # are scored in separate passes. Averaged ones all must. Single shots need only be kept
+        # apart by kind.
         averaged = self.sampling.shots_per_row > 1
         score = partial(reader.score, _rank_among_equals(rows) if averaged else kinds, averaged)
         return ScoredBatch(Batch(template, np.hstack(columns), shots), filed, score)
@@ -144,12 +150,12 @@ class CancelledFamily:
 
 @dataclass(frozen=True, eq=False)
 class _RowReader:
-    """Scores the randomizations of a batch by the rule of `base`, and sets its twins aside.
+    """Scores a batch's randomizations with `base.score`, and passes its twins' results aside.
 
     Attributes:
         rows: The row of `base` that each randomization runs.
         flips: The bits that twirling flipped, at [patch, randomization, clbit].
-        excess: The rate in each circuit that is beyond its family's total, and stays uncancelled.
+        excess: The rate by which the circuit exceeds its family's total. It stays uncancelled.
     """
 
     base: ScoredBatch
@@ -160,20 +166,20 @@ class _RowReader:
     excess: float
 
     def score(
-        self, turn_of: Ints, averaged: bool, counts: Counts, rng: np.random.Generator
+        self, pass_of: Ints, averaged: bool, counts: Counts, rng: np.random.Generator
     ) -> Scores:
         own, of_twins = (_rows_of(counts, chosen) for chosen in (~self.is_twin, self.is_twin))
         ran = np.unique(own.row)
         decays = tuple(it.decays(of_twins, patch) for patch, it in enumerate(self.twins))
         rows = len(np.unique(counts.row))
-        aside = Observed(int(counts.count.sum()), rows, decays, self.excess * len(ran))
+        aside = BatchObservation(int(counts.count.sum()), rows, decays, self.excess * len(ran))
         if not len(ran):
             return Scores(ran, np.zeros(0), ran, aside=aside)
         own = replace(own, bits=own.bits ^ self.flips[own.patch, own.row])
-        turn = turn_of[own.row]
-        order = np.argsort(turn, kind="stable")
-        turns = np.split(order, np.flatnonzero(np.diff(turn[order])) + 1)
-        parts = [self._score_turn(own, entries, rng, averaged) for entries in turns]
+        in_pass = pass_of[own.row]
+        order = np.argsort(in_pass, kind="stable")
+        passes = np.split(order, np.flatnonzero(np.diff(in_pass[order])) + 1)
+        parts = [self._score_pass(own, entries, rng, averaged) for entries in passes]
         joined = {
             name: np.concatenate([getattr(part, name) for part in parts])
             for name, column in vars(parts[0]).items()
@@ -182,10 +188,10 @@ class _RowReader:
         joined["row"] = np.flatnonzero(~self.is_twin)[joined["row"]]
         return replace(parts[0], **joined, aside=aside)
 
-    def _score_turn(
+    def _score_pass(
         self, counts: Counts, entries: Ints, rng: np.random.Generator, averaged: bool
     ) -> Scores:
-        """Score entries among which any randomization of a row of `base` can stand for all."""
+        """Score one pass. Entries of one base row are credited to one of its randomizations."""
         randomization = counts.row[entries]
         rows, first = np.unique(self.rows[randomization], return_index=True)
         read = Counts(self.rows[randomization], counts.bits[entries], counts.count[entries])

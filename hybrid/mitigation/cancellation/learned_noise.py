@@ -1,4 +1,4 @@
-"""A chip's noise as it was learned: what users keep, save and look at."""
+"""`LearnedNoise`: the public object that users keep, save and plot."""
 
 import os
 from pathlib import Path
@@ -102,7 +102,7 @@ class LearnedNoise:
 
 
 def rates_of(noise: object) -> "ChipNoise | None":
-    """Return what is inside the argument `noise`, or refuse it."""
+    """Return the rates inside the user's argument `noise`, or raise if it is of the wrong type."""
     if noise is None or isinstance(noise, LearnedNoise):
         return None if noise is None else noise._rates
     raise HybridError(
@@ -112,7 +112,7 @@ def rates_of(noise: object) -> "ChipNoise | None":
 
 
 def _sums_of_rates(model: "NoiseModel") -> dict[str, Floats]:
-    """Return, for each link and qubit, which rates add up to its error in any gauge."""
+    """Return, for each link and qubit, a mask of the rates that sum to its error in any gauge."""
     chip, ends = model.gate_set.qubits, model.of_kind("preparation", "readout")
     sites = {
         f"{name} {chip[a]}-{chip[b]}": model.of_kind("gate") & (model.qubits == (a, b)).all(axis=1)

@@ -42,7 +42,7 @@ Kind = Literal[
 
 
 class ErrorTerm(NamedTuple):
-    """An error with a rate of its own: `paulis` on `qubits`. One qubit is named twice, with I."""
+    """One error with its own rate: `paulis` on `qubits`. A lone qubit is listed twice, with I."""
 
     kind: Kind
     qubits: tuple[int, int]
@@ -50,7 +50,7 @@ class ErrorTerm(NamedTuple):
 
 
 class ErrorSites(NamedTuple):
-    """Where errors can strike: term `terms[i]` at the start of `slots[i]`, or a readout's end."""
+    """Where errors strike: `terms[i]` at the start of `slots[i]`, or at its end for a readout."""
 
     slots: Ints
     terms: Ints
@@ -116,8 +116,11 @@ class NoiseModel:
         return remembered(schedule, self, compute)
 
     def harmful_sites(self, schedule: Schedule) -> ErrorSites:
-        """Return the `sites` that can change an outcome, if no qubit turns after its last gate."""
-        # Errors that anticommute with neither of a qubit's two Paulis here do it no harm.
+        """Return the `sites` that can change an outcome, for any one-qubit gates in the slots.
+
+        A qubit must have no one-qubit gate after the slot that follows its last two-qubit gate.
+        """
+        # Up to two Paulis for each slot and qubit. An error that commutes with both is harmless.
         watched = np.zeros((2, *schedule.shape), dtype=np.uint8)
         pairs = [schedule.gate_set.pairs[list(layer.links)] for layer in schedule.layers]
         for qubit, first, last, clbit in schedule.lifetimes:
@@ -142,8 +145,8 @@ class NoiseModel:
     def gauge(self) -> Floats:
         """The changes of the rates that no experiment can see: a column for each qubit.
 
-        Depolarize a qubit after its preparation and after each gate, and undo that before each
-        gate and readout. Every circuit stays as it is, but the errors are told apart otherwise.
+        Depolarize a qubit after its preparation and after each gate, and undo that before each gate
+        and readout. No circuit's outcomes change, but the errors are attributed to other places.
         """
         gauge = np.zeros((len(self.terms), self.gate_set.width))
         for kinds, sign in ((("preparation", "reset"), 1), (("readout", "early readout"), -1)):
@@ -169,7 +172,7 @@ class NoiseModel:
             begun.add(qubit)
         after = {layer: self._terms_after(layer) for layer in set(schedule.layers)}
         for slot, layer in enumerate(schedule.layers):
-            # A qubit that has yet to begin rests in |0>, where only its preparation can fail.
+            # A qubit that is not yet live rests in |0>, where only its preparation can fail.
             waited = (schedule.live[slot] & schedule.live[slot + 1])[self.qubits[after[layer]]]
             yield from ((slot + 1, term) for term in after[layer][waited.any(axis=1)].tolist())
 

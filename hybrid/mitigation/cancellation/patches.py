@@ -17,14 +17,15 @@ from hybrid.mitigation.cancellation.chip_noise import ChipNoise
 from hybrid.mitigation.cancellation.circuits.gate_set import GateSet
 from hybrid.mitigation.cancellation.circuits.layering import layered
 from hybrid.mitigation.cancellation.noise_model import NoiseModel
-from hybrid.mitigation.cancellation.reported import reported_rates
+from hybrid.mitigation.cancellation.reported_rates import reported_rates
 from hybrid.mitigation.cancellation.sensitivity import templates_of
 from hybrid.routes.protocol import waits_per_gate
 from hybrid.support.errors import HybridError, UnsuitedError
 
+# The templates are sampled from this many families, or experiments of a family.
 _SAMPLED_EXPERIMENTS = 8
-# How many of the patches that look best are tried on a real circuit.
-_FINALISTS = 3
+# The template is routed on this many of the best-looking patches, to choose among them.
+_PATCHES_TRIED = 3
 
 
 def on_best_patch(expansions: Sequence[Expansion], device: Device) -> Device:
@@ -43,24 +44,24 @@ def on_best_patch(expansions: Sequence[Expansion], device: Device) -> Device:
 
 
 def quiet_patches(expansions: Sequence[Expansion], device: Device) -> list[Patch]:
-    """Return patches by the errors of their gates, readouts and waiting qubits, the least first."""
+    """Return the few patches with the least errors from gates, readouts and waiting, best first."""
     template, size = _hardest_template(expansions), max(it.device_qubits for it in expansions)
     uses = max(sum(it[3] for it in native_counts(template, routed=True)) / size, 1)
     chip, waits = remembered(device, "waits", lambda: _chip_with_waits(device, template))
     # In each layer a qubit gets its pulses, whether it waits or has a gate.
     layers = uses * (float(waits_per_gate(size)) + 2)
     own = {qubit: error + layers * waits[qubit] for qubit, error in chip.readout.items()}
-    prices: dict[int, dict[int, float]] = {qubit: {} for qubit in chip.added_errors}
+    added_errors: dict[int, dict[int, float]] = {qubit: {} for qubit in chip.added_errors}
     for (_, a, b), error in chip.links.items():
         if a in own and b in own:
-            prices[a][b], prices[b][a] = uses * error + own[b], uses * error + own[a]
-    if not (ranked := Chip(chip.links, own, prices).ranked(size)):
+            added_errors[a][b], added_errors[b][a] = uses * error + own[b], uses * error + own[a]
+    if not (ranked := Chip(chip.links, own, added_errors).ranked(size)):
         raise UnsuitedError(f"{device.name} has no {size} connected qubits that work.")
-    return [chip.patch_on(qubits) for qubits in ranked[:_FINALISTS]]
+    return [chip.patch_on(qubits) for qubits in ranked[:_PATCHES_TRIED]]
 
 
 def _chip_with_waits(device: Device, template: QuantumCircuit) -> tuple[Chip, list[float]]:
-    """Return what works on the chip, and each qubit's errors in a layer in which it waits."""
+    """Return the chip's working parts, and each qubit's error rate for a layer spent waiting."""
     chip, target = Chip.of(device.backend, template, 1), device.backend.target
     whole = GateSet.of(chip.patch_on(tuple(chip.added_errors)), target, target.num_qubits)
     model = NoiseModel(whole, resets=False)
@@ -79,7 +80,7 @@ def gate_sets_of(expansions: Sequence[Expansion], device: Device) -> list[GateSe
     target = device.backend.target
     if device.has_chip:
         return [GateSet.of(patch, target, target.num_qubits) for patch in device.patches]
-    # Where any two qubits can meet, only the pairs that the circuits use are worth learning.
+    # With all-to-all coupling, learn only a line and the pairs that the circuits use.
     width = max(expansion.device_qubits for expansion in expansions)
     families = (family for expansion in expansions for family in expansion.families)
     templates = (it for family in families for it in templates_of(family, _SAMPLED_EXPERIMENTS))
@@ -92,7 +93,7 @@ def gate_sets_of(expansions: Sequence[Expansion], device: Device) -> list[GateSe
 def on_learned_patches(
     noise: ChipNoise, expansions: Sequence[Expansion], device: Device
 ) -> tuple[ChipNoise, Device]:
-    """Return as much of `noise` as the run needs, and the device on its patches, or refuse it."""
+    """Return the patches of `noise` that the run needs, and the device on them, or else raise."""
     gate_sets, target = [it.model.gate_set for it in noise.patches], device.backend.target
     cure = "Leave it out, and the run learns the noise that it needs."
     resized = device.has_chip and gate_sets[0].chip_width != target.num_qubits

@@ -1,4 +1,4 @@
-"""Turn what a cancelling run measured into values with their whole error, and plain notes."""
+"""Turn a cancelling run's measurements into results, with the learning error and with notes."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 from hybrid.combiner.summaries import Summary
 from hybrid.display.numbers import count_text
 from hybrid.experiments import Expansion
-from hybrid.mitigation.cancellation.budget.shares import SamplingPlan
+from hybrid.mitigation.cancellation.budget.error_budget import SamplingPlan
 from hybrid.mitigation.cancellation.budget.workload import Workload
 from hybrid.mitigation.cancellation.chip_noise import ChipNoise
-from hybrid.mitigation.cancellation.learning.experiments import Observed
+from hybrid.mitigation.cancellation.learning.experiments import BatchObservation
 from hybrid.mitigation.cancellation.learning.self_test import SelfTest
 from hybrid.mitigation.protocol import Measured
 
@@ -20,7 +20,7 @@ class Attempt:
     """One try at cancelling `noise`. Its summaries count randomizations in place of shots.
 
     Attributes:
-        test: The verdict of its twins, if it got as far as running any.
+        test: The result of the self-test, or `None` if no twin has run.
     """
 
     work: Workload
@@ -28,7 +28,7 @@ class Attempt:
     expansions: Sequence[Expansion]
     summaries: Sequence[Summary]
     plans: Sequence[SamplingPlan]
-    observed: Sequence[Observed]
+    observed: Sequence[BatchObservation]
     test: SelfTest | None
 
     @property
@@ -37,11 +37,13 @@ class Attempt:
         return self.test is not None and self.test.passed
 
 
-def report(attempt: Attempt, everything: Sequence[Observed], notes: Sequence[str]) -> Measured:
-    """Return the values of the last attempt, which are charged with all that the run spent."""
+def report(
+    attempt: Attempt, everything: Sequence[BatchObservation], notes: Sequence[str]
+) -> Measured:
+    """Return the last attempt's values, with all the run's shots shared out among them."""
     samples = [summary.shots for summary in attempt.summaries]
-    shots = _shared(sum(it.shots for it in everything), samples)
-    rows = _shared(sum(it.rows for it in everything), samples)
+    shots = _split_in_proportion(sum(it.shots for it in everything), samples)
+    rows = _split_in_proportion(sum(it.rows for it in everything), samples)
     summaries = [
         replace(
             _with_learning(attempt, index, shots[index]),
@@ -55,16 +57,18 @@ def report(attempt: Attempt, everything: Sequence[Observed], notes: Sequence[str
 
 
 def _with_learning(attempt: Attempt, index: int, shots: int) -> Summary:
+    """Return one value's summary in real shots, with the learning error in its `stderr`."""
     summary, expansion = attempt.summaries[index], attempt.work.expansions[index]
     samples = max(sum(it.shots for it in attempt.summaries), 1)
-    # A rate that is left in place moves a mean score by at most twice as much.
+    # An uncancelled rate r moves a mean score by at most 2 r.
     left = 2 * sum(it.uncancelled for it in attempt.observed) / samples
     width = summary.half_width + left * float(attempt.work.sensitivities[index].leverage.sum())
-    # The risks were shared for a ratio of the two parts, which is kept if sampling's is wider.
+    # The risk was split for a planned ratio of the two half-widths. If sampling's came out wider,
+    # widen learning's to keep that ratio.
     plan = attempt.plans[index]
     sampled = summary.half_width - attempt.expansions[index].host_error
     width += plan.learning_error * max(sampled / plan.sampling_error - 1, 0) * bool(summary.shots)
-    # The interval allows for the worst circuit. The standard error takes one like the twins.
+    # The interval allows for the worst circuit, but the standard error is that of a typical twin.
     relative = attempt.test.learning_spread if attempt.test else 0.0
     stderr: float | dict[str, float]
     if isinstance(summary.value, dict):
@@ -105,7 +109,7 @@ def _verdict(attempt: Attempt) -> Iterator[str]:
         )
 
 
-def _shared(total: int, weights: Sequence[int]) -> list[int]:
+def _split_in_proportion(total: int, weights: Sequence[int]) -> list[int]:
     """Return whole shares of `total` in proportion to `weights`, with the rest in the first."""
     shares = [total * weight // max(sum(weights), 1) for weight in weights]
     return [shares[0] + total - sum(shares), *shares[1:]]

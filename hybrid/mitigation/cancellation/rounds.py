@@ -1,4 +1,4 @@
-"""Run the rounds of a cancelling run, and count what they really take."""
+"""Run the rounds of error cancellation, and count their real shots."""
 
 import math
 from collections.abc import Callable
@@ -9,21 +9,21 @@ from hybrid.combiner.strata import Allocation
 from hybrid.combiner.tally import Tally
 from hybrid.experiments import Expansion, Family
 from hybrid.mitigation.cancellation.family import Sampling
-from hybrid.mitigation.cancellation.learning.experiments import Observed
+from hybrid.mitigation.cancellation.learning.experiments import BatchObservation
 from hybrid.mitigation.protocol import Runner
 
 
 @dataclass(eq=False)
 class Rounds:
-    """Numbers the rounds, and starts none that the budget or the user's consent does not cover.
+    """Numbers and runs the rounds, but none that the budget or the user's consent does not cover.
 
     Attributes:
-        observed: What each batch has run and read, in order.
+        observed: The shots and Clifford results of each batch so far, in order.
         complete: Whether all that was asked for has come back.
     """
 
     runner: Runner
-    observed: list[Observed] = field(default_factory=list)
+    observed: list[BatchObservation] = field(default_factory=list)
     complete: bool = True
     _count: int = 0
 
@@ -35,21 +35,21 @@ class Rounds:
     def may_spend(self, least: int, likely: int, stage: str) -> bool:
         """Tell whether so many more shots are allowed, and end the run if not."""
         if self.complete and (
-            why := self.runner.objection(self.shots + least, self.shots + likely)
+            why := self.runner.refusal_of_shots(self.shots + least, self.shots + likely)
         ):
             self.runner.halt(f"The run stopped {stage}. {why}")
             self.complete = False
         return self.complete
 
-    def run_alone(self, family: Family, rows: int, shots_per_row: int) -> list[Observed]:
-        """Run rows of Clifford circuits, and return what they read."""
+    def run_alone(self, family: Family, rows: int, shots_per_row: int) -> list[BatchObservation]:
+        """Run a round of Clifford circuits only, and return their results."""
         start, shots = len(self.observed), rows * shots_per_row
         if self.may_spend(shots, shots, "while it was learning the noise"):
             self._execute(allocate(Expansion("learning", 0.0, (family,), 0, 0), rows))
         return self.observed[start:]
 
     def sampler(self, sampling: Sampling) -> Callable[[Allocation, int], Tally]:
-        """Return what runs the combiner's rounds of randomizations."""
+        """Return the `execute` function through which the combiner runs randomizations."""
 
         def execute(allocation: Allocation, _: int) -> Tally:
             rows = math.ceil(allocation.shots.sum() * (1 + sampling.twin_share))

@@ -1,6 +1,7 @@
 """A run under error cancellation: learn the noise, cancel it, test it, and learn again if need be.
 
-All that floating point decides is `recorded`, so that a resumed run takes the same steps.
+Every decision that depends on floating point is `recorded`, so that a resumed run takes the same
+steps.
 """
 
 import math
@@ -12,14 +13,18 @@ from typing import TypeVar
 
 from hybrid.combiner.accuracy import Accuracy
 from hybrid.combiner.rounds import measure
-from hybrid.mitigation.cancellation.budget.risks import Risks
-from hybrid.mitigation.cancellation.budget.shares import SamplingPlan, learning_shots, plan_sampling
+from hybrid.mitigation.cancellation.budget.error_budget import (
+    SamplingPlan,
+    learning_shots,
+    plan_sampling,
+)
+from hybrid.mitigation.cancellation.budget.risks import RiskSplit
 from hybrid.mitigation.cancellation.budget.workload import Workload
 from hybrid.mitigation.cancellation.chip_noise import ChipNoise
 from hybrid.mitigation.cancellation.circuits.layering import layered
 from hybrid.mitigation.cancellation.learning.experiments import (
+    BatchObservation,
     LearningCircuits,
-    Observed,
     TwinCircuits,
 )
 from hybrid.mitigation.cancellation.learning.fitting import fit_rates
@@ -32,11 +37,14 @@ from hybrid.support.recording import recorded, recording_scope
 
 Value = TypeVar("Value")
 
-# The experiments of each family that are looked at for the most noise in one circuit.
+# The noisiest circuit of a family is looked for among at most this many of its experiments.
 _LISTED_EXPERIMENTS = 1024
-# Learning starts with this part of its forecast, and each later round at most triples the shots.
-_FIRST_ROUND, _GROWTH, _MOST_ROUNDS = 0.6, 3, 5
-# Learning ends when its error is within this factor of its aim, as sampling can make up the rest.
+# The first round of learning has this fraction of the forecast shots.
+_FIRST_ROUND_FRACTION = 0.6
+# Each later round multiplies the learning shots so far by at most this.
+_MAX_GROWTH = 3
+_MAX_ROUNDS = 5
+# Learning ends when its error is within this factor of its aim. Sampling makes up the rest.
 _CLOSE_ENOUGH = 1.08
 
 
@@ -49,10 +57,10 @@ def run_cancelled(work: Workload, accuracies: Sequence[Accuracy], runner: Runner
         ],
     )
     run = _CancellingRun(replace(work, sensitivities=listed), accuracies, Rounds(runner))
-    attempt = run.attempt(run.trusted(work.given) or run.learn())
+    attempt = run.attempt(run.checked_earlier_noise(work.given) or run.learn())
     if run.rounds.complete and not attempt.passed and accuracies[0].epsilon is not None:
         cost = run.rounds.shots
-        if objection := runner.objection(2 * cost, 2 * cost):
+        if objection := runner.refusal_of_shots(2 * cost, 2 * cost):
             run.notes.append(f"It could not learn the noise again. {objection}")
         else:
             run.notes.append(f"A first attempt was set aside, as {attempt.test}.")
@@ -68,8 +76,8 @@ class _CancellingRun:
     notes: list[str] = field(default_factory=list)
     _steps: "count[int]" = field(default_factory=count)
 
-    def trusted(self, noise: ChipNoise | None) -> ChipNoise | None:
-        """Return noise that was learned earlier, if it is precise enough and still holds."""
+    def checked_earlier_noise(self, noise: ChipNoise | None) -> ChipNoise | None:
+        """Return `noise` if it is precise enough and passes a test on the chip, or else `None`."""
         if noise is None:
             return None
         planned = self._decide(partial(self._first_test, noise))
@@ -85,10 +93,10 @@ class _CancellingRun:
 
     def learn(self) -> ChipNoise | None:
         """Learn in rounds until the rates are known well enough, or the run is stopped."""
-        noise, observed = None, list[Observed]()
-        for _ in range(_MOST_ROUNDS):
+        noise, observed = None, list[BatchObservation]()
+        for _ in range(_MAX_ROUNDS):
             if not self.rounds.complete or not (
-                planned := self._decide(partial(self._more, noise))
+                planned := self._decide(partial(self._next_learning_round, noise))
             ):
                 break
             circuits, rows = planned
@@ -100,7 +108,7 @@ class _CancellingRun:
         return noise
 
     def attempt(self, noise: ChipNoise | None) -> Attempt:
-        """Cancel `noise` among twins that test it. A run that has been stopped measures nothing."""
+        """Sample with `noise` cancelled, and test it on twins. A stopped run measures nothing."""
         plans = self._decide(partial(self._plan_sampling, noise))
         least, likely = sum(it.least_shots for it in plans), sum(it.likely_shots for it in plans)
         self.rounds.may_spend(least, likely, "after it had learned the noise")
@@ -125,20 +133,22 @@ class _CancellingRun:
         schedules = tuple(layered(longest, it.gate_set).schedule for it in work.models)
         return TwinCircuits(work.models, schedules, shots // len(work.models)), rows
 
-    def _more(self, noise: ChipNoise | None) -> tuple[LearningCircuits, int] | None:
-        """Return the next round of learning, or `None` if `noise` will do."""
+    def _next_learning_round(self, noise: ChipNoise | None) -> tuple[LearningCircuits, int] | None:
+        """Return the next round's circuits and rows, or `None` if `noise` is precise enough."""
         budgets = self.work.budgets(self.accuracies, noise)
         design, fixed = self.work.design(budgets), self.accuracies[0].epsilon is None
         if noise is None:
             shots = learning_shots(budgets, [it.forecast_learning(design) for it in budgets])
-            return design.circuits(shots if fixed else _FIRST_ROUND * shots, design.least_rows)
+            return design.circuits(
+                shots if fixed else _FIRST_ROUND_FRACTION * shots, design.least_rows
+            )
         spent = noise.shots / len(noise.patches)
         one_shot = [error * math.sqrt(spent) for error in self.work.errors(budgets, noise)]
         if fixed or (needed := learning_shots(budgets, one_shot)) <= _CLOSE_ENOUGH**2 * spent:
             return None
-        return design.circuits(min(needed, _GROWTH * spent) - spent, design.least_rows // 2)
+        return design.circuits(min(needed, _MAX_GROWTH * spent) - spent, design.least_rows // 2)
 
-    def _fit(self, observed: Sequence[Observed]) -> ChipNoise:
+    def _fit(self, observed: Sequence[BatchObservation]) -> ChipNoise:
         work = self.work
         patches = tuple(
             fit_rates(model, [it.decays[patch] for it in observed])
@@ -152,8 +162,8 @@ class _CancellingRun:
         pairs = zip(budgets, errors, strict=True)
         return [plan_sampling(budget, error, self.rounds.shots) for budget, error in pairs]
 
-    def _test(self, noise: ChipNoise, observed: Sequence[Observed]) -> SelfTest:
-        risk = Risks(self.accuracies[0].confidence).of_false_alarm
+    def _test(self, noise: ChipNoise, observed: Sequence[BatchObservation]) -> SelfTest:
+        risk = RiskSplit(self.accuracies[0].confidence).of_false_alarm
         return self._decide(
             lambda: self_test(noise.patches, [it.decays for it in observed], risk=risk)
         )

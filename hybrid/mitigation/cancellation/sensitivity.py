@@ -16,12 +16,13 @@ from hybrid.mitigation.cancellation.noise_model import NoiseModel
 from hybrid.support.arrays import Floats
 from hybrid.support.recording import stored
 
-# Where a family has too many circuits to look at, the rest may have this many times the noise.
-_MARGIN = 1.25
-# The draws that stand for a mixture of circuits.
-_DRAWS = 64
-# Keeps gamma finite, and every weight apart from zero.
-_LEAST_RATE, _MOST_RATE = 1e-6, 100.0
+# Where a family has too many circuits to inspect, the others may have this many times the noise.
+_UNSEEN_MARGIN = 1.25
+# An experiment that draws its circuit at random is inspected on at most this many draws.
+_MAX_DRAWS = 64
+# A circuit's total rate is clipped to this range, to keep all weights nonzero and gamma finite.
+_MIN_RATE = 1e-6
+_MAX_RATE = 100.0
 
 
 @stored("noise sensitivity")
@@ -30,8 +31,9 @@ class Sensitivity:
     """Where the errors can strike in the circuits of each family, and how much that matters.
 
     Attributes:
-        occurrences: For each family and patch, the `occurrences` at [template, term].
-        leverage: For each family, how far the value can move over half the range of its scores.
+        occurrences: For each family and patch, the number of harmful sites at [template, term].
+        leverage: For each family, the most that the value moves if its mean scores move by half of
+            their range.
     """
 
     occurrences: tuple[tuple[Floats, ...], ...]
@@ -39,7 +41,7 @@ class Sensitivity:
 
     @classmethod
     def of(cls, expansion: Expansion, models: Sequence[NoiseModel], *, most: int) -> "Sensitivity":
-        """Look at the circuits of up to `most` experiments of each family."""
+        """Return the sensitivity, from the circuits of up to `most` experiments of each family."""
         occurrences = []
         for family in expansion.families:
             templates = templates_of(family, most)
@@ -50,7 +52,7 @@ class Sensitivity:
                 )
                 for model in models
             )
-            margin = 1 if seen_all or len(templates) == 1 else _MARGIN
+            margin = 1 if seen_all or len(templates) == 1 else _UNSEEN_MARGIN
             occurrences.append(tuple(np.unique(table, axis=0) * margin for table in tables))
         return cls.at(expansion, occurrences)
 
@@ -78,7 +80,7 @@ class Sensitivity:
             max((table @ own).max() for table, own in zip(tables, positive, strict=True))
             for tables in self.occurrences
         )
-        return tuple(float(np.clip(total, _LEAST_RATE, _MOST_RATE)) for total in totals)
+        return tuple(float(np.clip(total, _MIN_RATE, _MAX_RATE)) for total in totals)
 
     def deviation(self, patches: Sequence[FittedRates]) -> float:
         """Return a bound on the standard deviation that these rates' errors add to the value."""
@@ -99,7 +101,7 @@ class Sensitivity:
 def templates_of(family: Family, most: int) -> list[QuantumCircuit]:
     """Return the distinct templates of up to `most` experiments, evenly spaced."""
     chosen = np.unique(np.linspace(0, len(family.weights) - 1, most).astype(np.int64))
-    draws = 1 if family.variants == 1 else max(min(_DRAWS, most) // len(chosen), 1)
+    draws = 1 if family.variants == 1 else max(min(_MAX_DRAWS, most) // len(chosen), 1)
     rng = np.random.default_rng(0)
     batches = family.scored_batches(chosen, np.full_like(chosen, draws), rng, fewest_gates=True)
     templates = [it.batch.template for it in batches if isinstance(it.batch, Batch)]

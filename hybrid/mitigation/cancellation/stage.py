@@ -1,4 +1,4 @@
-"""The mitigation `mitigate="pec"`: what it is forecast to cost, before anything has run."""
+"""The mitigation `mitigate="pec"`: its entry point, and the forecast of its cost."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -9,18 +9,18 @@ from typing import ClassVar
 from hybrid.backends.device import Device
 from hybrid.combiner.accuracy import Accuracy
 from hybrid.experiments import Expansion
-from hybrid.mitigation.cancellation.budget.shares import ErrorBudget, learning_shots
+from hybrid.mitigation.cancellation.budget.error_budget import ErrorBudget, learning_shots
 from hybrid.mitigation.cancellation.budget.workload import Workload
 from hybrid.mitigation.cancellation.chip_noise import ChipNoise
-from hybrid.mitigation.cancellation.counted import counted_sensitivity
 from hybrid.mitigation.cancellation.family import Sampling
+from hybrid.mitigation.cancellation.gate_counts import counted_sensitivity
 from hybrid.mitigation.cancellation.noise_model import NoiseModel
 from hybrid.mitigation.cancellation.patches import gate_sets_of, on_learned_patches, quiet_patches
 from hybrid.mitigation.cancellation.patches import on_best_patch as on_best_patch
-from hybrid.mitigation.cancellation.reported import reported_rates
+from hybrid.mitigation.cancellation.reported_rates import reported_rates
 from hybrid.mitigation.cancellation.run import run_cancelled
 from hybrid.mitigation.cancellation.sensitivity import Sensitivity, cancelled
-from hybrid.mitigation.protocol import Demand, Measured, Mitigated, Runner
+from hybrid.mitigation.protocol import Measured, Mitigated, Runner, ShotForecast
 from hybrid.support.errors import DoesNotFitError, HybridError, UnsuitedError
 from hybrid.support.recording import recorded
 
@@ -30,14 +30,17 @@ _SAMPLED_EXPERIMENTS = 16
 
 @dataclass(frozen=True, eq=False)
 class Cancelled(Mitigated):
-    """Expansions as they would be cancelled at the rates that are given, or else reported."""
+    """Expansions with their noise cancelled at the given rates, or else the reported ones.
+
+    They serve only to forecast the cost. The run builds its own from the rates that it learns.
+    """
 
     workload: Workload
 
     may_move: ClassVar[bool] = False
 
-    def demands(self, accuracies: Sequence[Accuracy]) -> list[Demand]:
-        """Forecast each expansion's shots. The first has those of learning and testing too."""
+    def demands(self, accuracies: Sequence[Accuracy]) -> list[ShotForecast]:
+        """Forecast each expansion's shots. The first also has those of learning and testing."""
         budgets, first, errors = self._forecast(accuracies)
         demands = []
         for budget, error in zip(budgets, errors, strict=True):
@@ -46,11 +49,11 @@ class Cancelled(Mitigated):
                 shots, first = shots + first, 0
             else:
                 width = budget.sampling_error(shots - first)
-            demands.append(Demand(shots, budget.sampling(width).shots_per_row))
+            demands.append(ShotForecast(shots, budget.sampling(width).shots_per_row))
         return demands
 
     def half_width(self, accuracy: Accuracy) -> float:
-        """Forecast the half-width that the first expansion earns."""
+        """Forecast the half-width of the first expansion's estimate."""
         (budget,), first, (error,) = self._forecast([accuracy])
         if accuracy.epsilon is not None:
             return accuracy.epsilon
@@ -92,7 +95,7 @@ def mitigate(expansions: Sequence[Expansion], device: Device, known: ChipNoise |
 
 
 def counted(expansion: Expansion, device: Device, known: ChipNoise | None) -> Cancelled:
-    """Return about what `mitigate` would, with no transpiling, on a patch that looks good."""
+    """Approximate `mitigate` from gate counts, without transpiling, on a quiet patch."""
     if device.has_chip and device.patch is None:
         _check([expansion], device)
         device = replace(device, patch=quiet_patches([expansion], device)[0])
@@ -108,7 +111,7 @@ def _prepared(
     sensitivity: Callable[[Expansion, Sequence[NoiseModel]], Sensitivity],
 ) -> Cancelled:
     _check(expansions, device)
-    # A resumed run goes on as it began, even if it is now given the noise that it has learned.
+    # A resumed run keeps the `noise` argument of its first call, even if it now has another.
     if given := recorded("given noise", lambda: known):
         given, device = on_learned_patches(given, expansions, device)
     resets = any(it.needs == "resets" or it.resets > 0 for it in expansions)

@@ -15,7 +15,8 @@ from hybrid.backends.folding import marked_for_folding
 from hybrid.experiments import Expansion, ScoredBatch
 from hybrid.mitigation.combination import Combination
 
-_SCALES, _FACTORS = (1, 3), (1.5, -0.5)
+_SCALES = (1, 3)
+_FACTORS = (1.5, -0.5)
 
 
 def extrapolated(expansion: Expansion) -> Expansion:
@@ -24,12 +25,12 @@ def extrapolated(expansion: Expansion) -> Expansion:
     return replace(expansion, families=tuple(families))
 
 
-def _scaled(scored_batch: ScoredBatch, copy: int) -> ScoredBatch:
+def _scaled(scored_batch: ScoredBatch, version: int) -> ScoredBatch:
     batch = scored_batch.batch
     assert isinstance(batch, Batch)
-    if _SCALES[copy] == 1:
+    if _SCALES[version] == 1:
         return scored_batch
     return replace(
         scored_batch,
-        batch=replace(batch, template=marked_for_folding(batch.template, _SCALES[copy])),
+        batch=replace(batch, template=marked_for_folding(batch.template, _SCALES[version])),
     )

@@ -30,7 +30,7 @@ from hybrid.support.errors import HybridError
 
 Calibration = Mapping[int, ReadoutErrors]
 
-# The most experiments of a family whose circuits are all looked at.
+# At most this many experiments of a family are inspected for the bits that they measure.
 _MAX_LISTED = 64
 
 
@@ -55,16 +55,16 @@ def calibrate(device: Device, width: int, *, required: bool = True) -> Calibrati
 
 
 def mitigated(expansion: Expansion, device: Device, calibration: Calibration) -> Expansion:
-    """Return the expansion that has the value of `expansion` in spite of these readout errors."""
+    """Return an expansion that has the value of `expansion` in spite of these readout errors."""
     if expansion.needs == "live":
-        raise _all_read()
+        raise _no_final_measurements_error()
     if expansion.needs == "static":
         patches = [patch.qubits for patch in device.patches] or [tuple(calibration)]
         norm = max(_norm(np.array([calibration[it] for it in qubits])) for qubits in patches)
         norms = [norm] * len(expansion.families)
     else:
         norms = [_norm_of_bits(family, device, calibration) for family in expansion.families]
-    alter = partial(_mitigated_trial, device, calibration)
+    alter = partial(_mitigated_batch, device, calibration)
     families = (
         Combination(it, ((1 + norm) / 2, (1 - norm) / 2), partial(alter, norm)) if norm > 1 else it
         for it, norm in zip(expansion.families, norms, strict=True)
@@ -74,12 +74,12 @@ def mitigated(expansion: Expansion, device: Device, calibration: Calibration) ->
 
 @dataclass(frozen=True, eq=False)
 class MitigatedBatch(ScoredBatch):
-    """A batch, and the readout errors of its bits, patch after patch, for a checkpoint."""
+    """A batch, with its bits' readout errors on each patch in turn, for checkpoints of format 1."""
 
     misreads: Floats
 
 
-def _mitigated_trial(
+def _mitigated_batch(
     device: Device, calibration: Calibration, norm: float, scored_batch: ScoredBatch, odd: int
 ) -> ScoredBatch:
     misreads = _misreads(_template(scored_batch), device, calibration)
@@ -95,7 +95,7 @@ def _mitigated_trial(
 
 
 def _norm_of_bits(family: Family, device: Device, calibration: Calibration) -> float:
-    """Return a bound on N over the circuits of a family that measures as it goes."""
+    """Return a bound on the weight N over the circuits of a family that measures mid-circuit."""
     size, rng = len(family.weights), np.random.default_rng(0)
     chosen = np.unique(np.linspace(0, size - 1, _MAX_LISTED).astype(np.int64))
     scored_batches = family.scored_batches(
@@ -104,10 +104,10 @@ def _norm_of_bits(family: Family, device: Device, calibration: Calibration) -> f
     templates = list({id(it): it for it in map(_template, scored_batches)}.values())
     for template in templates:
         if template.has_control_flow_op() and set(final_measurements(template)) == {None}:
-            raise _all_read()
+            raise _no_final_measurements_error()
     if size <= _MAX_LISTED and family.variants == 1:
         return max(_norm(it) for each in templates for it in _misreads(each, device, calibration))
-    # Circuits that were not seen may be routed otherwise, and read any qubit for any bit.
+    # Circuits that were not inspected may be routed differently, so assume the worst qubit.
     worst = max(_norm(np.array([errors])) for errors in calibration.values())
     width = len(calibration) // len(device.per_patch)
     return float(worst ** max(width, *(template.num_clbits for template in templates)))
@@ -119,7 +119,7 @@ def _template(scored_batch: ScoredBatch) -> QuantumCircuit:
 
 
 def _misreads(template: QuantumCircuit, device: Device, calibration: Calibration) -> list[Floats]:
-    """Return, for each patch, the errors to undo in each bit."""
+    """Return, for each patch, the readout errors (e0, e1) of each classical bit."""
     readers = [final_measurements(single.compile(template)) for single in device.per_patch]
     return [
         np.array([(0.0, 0.0) if qubit is None else calibration[qubit] for qubit in qubits])
@@ -145,11 +145,12 @@ def _score(
 def _flipped(
     bits: Bools, misreads: Floats, norm: float, odd: bool, rng: np.random.Generator
 ) -> Bools:
-    """Apply S, in place, to a subset of each shot's bits, of the given parity."""
+    """Apply S, in place, to a random subset of each shot's bits, of odd or even size."""
     strengths = _strengths(misreads)
-    # Qubits that this circuit does not read act as one more, whose S does nothing.
+    # The circuit's own N may be below `norm`. An extra bit, whose S does nothing, makes that up.
     spare = max(norm / math.prod(1 + 2 * strengths), 1)
-    # Bit j joins with probability c / (1 + 2c). The mean of (-1)^size over later bits is bias[j+1].
+    # Bit j is in the subset with probability c / (1 + 2c), conditioned on the subset's parity.
+    # bias[j + 1] is the mean of (-1)^size over the bits after j.
     bias = 1 / np.cumprod([spare, *(1 + 2 * strengths[::-1])])[::-1]
     sign = np.full(len(bits), -1.0 if odd else 1.0)
     for bit in np.flatnonzero(strengths):
@@ -162,15 +163,17 @@ def _flipped(
 
 
 def _norm(misreads: Floats) -> float:
+    """Return the total weight N = prod(1 + 2c) of the inverse confusion matrices."""
     return float(np.prod(1 + 2 * _strengths(misreads)))
 
 
 def _strengths(misreads: Floats) -> Floats:
+    """Return each bit's c = max(e0, e1) / (1 - e0 - e1)."""
     strengths: Floats = misreads.max(axis=1) / (1 - misreads.sum(axis=1))
     return strengths
 
 
-def _all_read() -> HybridError:
+def _no_final_measurements_error() -> HybridError:
     return HybridError(
         "Mitigation corrects final measurements, but this plan acts on all its outcomes as it "
         "goes. Leave mitigation out."

@@ -1,4 +1,4 @@
-"""The mitigation `mitigate=True`."""
+"""The mitigation `mitigate=True`, which undoes readout errors."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace

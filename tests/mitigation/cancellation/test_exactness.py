@@ -18,9 +18,9 @@ from hybrid.experiments import VectorScores
 from hybrid.mitigation.cancellation import family as cancelling
 from hybrid.mitigation.cancellation.circuits.layering import layered
 from hybrid.mitigation.cancellation.circuits.paulis import euler_angles
-from hybrid.mitigation.cancellation.circuits.pulses import parameter_values, write
+from hybrid.mitigation.cancellation.circuits.pulses import parameter_values, write_template
 from hybrid.mitigation.cancellation.circuits.twirling import twirl
-from hybrid.mitigation.cancellation.insertions import draw_insertions, factors
+from hybrid.mitigation.cancellation.insertions import draw_insertions, insertion_factors
 from tests.mitigation.cancellation.pauli_chip import PauliChip, line, model_on
 from tests.oracles import MeanDraws
 from tests.programs.branches import branch_probabilities
@@ -148,7 +148,9 @@ def test_insertions_are_drawn_as_their_factors_need():
         )
         assert own[:, 3].mean() == pytest.approx((1 - np.exp(-0.4)) / 2, abs=0.008)
     # What is put in undoes the decay of a Pauli that all three errors flip.
-    assert factors(total) @ table @ (-1.0) ** states.sum(axis=1) == pytest.approx(np.exp(1.5))
+    assert insertion_factors(total) @ table @ (-1.0) ** states.sum(axis=1) == pytest.approx(
+        np.exp(1.5)
+    )
 
 
 def test_euler_angles_give_the_gate_and_do_not_follow_rounding_errors():
@@ -175,7 +177,9 @@ def test_twirled_layers_are_the_template_at_any_angles():
     circuit = layered(template.measure_all(inplace=False), model.gate_set)
     twirled = twirl(circuit.schedule, 2, 3, rng)
     angles = twirled.angles(circuit.schedule, circuit.angles(template, values))
-    batch = Batch(write([circuit.schedule]), parameter_values(model.gate_set, angles), None)
+    batch = Batch(
+        write_template([circuit.schedule]), parameter_values(model.gate_set, angles), None
+    )
     counts = PauliChip(model, np.zeros(len(model.terms))).counts(batch)
     counts = replace(counts, bits=counts.bits ^ twirled.flips[counts.row])
     found = np.zeros((2, 8))

@@ -6,9 +6,9 @@ from qiskit.circuit.random import random_circuit
 from scipy import sparse
 
 from hybrid.backends.batch import Batch
-from hybrid.mitigation.cancellation.budget.risks import Risks
+from hybrid.mitigation.cancellation.budget.risks import RiskSplit
 from hybrid.mitigation.cancellation.circuits.layering import layered
-from hybrid.mitigation.cancellation.circuits.pulses import write
+from hybrid.mitigation.cancellation.circuits.pulses import write_template
 from hybrid.mitigation.cancellation.learning.clifford_rows import CliffordRows
 from hybrid.mitigation.cancellation.learning.experiments import sequences_of
 from hybrid.mitigation.cancellation.learning.fitting import Decays, FittedRates, fit_rates
@@ -36,7 +36,7 @@ def random_rates(model, seed, scale=0.002):
 
 
 def assert_predicted(model, rates, schedule, rows):
-    batch = Batch(write([schedule]), rows.values, np.ones(len(rows.values), dtype=int))
+    batch = Batch(write_template([schedule]), rows.values, np.ones(len(rows.values), dtype=int))
     counts = PauliChip(model, rates).counts(batch)
     decays = rows.decays(counts, 0)
     predicted = np.exp(-2 * decays.exposure @ rates).reshape(decays.means.shape)
@@ -128,7 +128,7 @@ def test_the_bound_on_a_cube_lies_just_above_its_best_corner(seed):
 @pytest.mark.parametrize("confidence", [0.6, 0.9, 0.99])
 @pytest.mark.parametrize("ratio", [0, 0.1, 1, 2.5, 20])
 def test_the_shared_risk_is_kept_by_the_heaviest_tail_allowed(confidence, ratio):
-    risks, rng = Risks(confidence), np.random.default_rng(14)
+    risks, rng = RiskSplit(confidence), np.random.default_rng(14)
     exponent = np.log(2 / (1 - risks.sampling_confidence(ratio)))
     learning = ratio / risks.deviations * rng.normal(size=400_000)
     sampling = rng.exponential(size=400_000) / exponent

@@ -17,7 +17,7 @@ from benchmarks.cancellation.bulk_sampler import BulkSampler
 from benchmarks.devices import StaleChip
 from benchmarks.workloads import kicked_grid
 from hybrid.mitigation.cancellation.stage import Cancelled
-from hybrid.mitigation.protocol import Demand
+from hybrid.mitigation.protocol import ShotForecast
 from tests.oracles import true_value
 from tests.scheduler.checkpoint.other_machine import (
     forbid_planning,
@@ -331,7 +331,7 @@ def test_a_real_device_is_asked_about_again_when_the_price_rises(service, monkey
     """The stand-in has less noise than it reports, so the first quote is made too low instead."""
     service.misreading = True
     options = {"backend": "ibm_manila", "epsilon": 0.2, "checkpoint": "run.sqlite"}
-    monkeypatch.setattr(Cancelled, "demands", lambda *_: [Demand(1500)])
+    monkeypatch.setattr(Cancelled, "demands", lambda *_: [ShotForecast(1500)])
     monkeypatch.setattr(sys, "stdin", Terminal("y\nn\n"))
     with pytest.warns(UserWarning, match="more shots than were agreed"):
         stopped = cancel(**options)

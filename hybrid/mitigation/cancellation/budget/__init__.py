@@ -1,1 +1,1 @@
-"""What each value of a run may spend, in error, risk and shots, on learning and on sampling."""
+"""Divide each value's error, risk and shots between learning the noise and sampling."""

@@ -1,8 +1,8 @@
-"""Share the risk of a miss between learning and sampling.
+"""Divide the risk that the interval misses, 1 - confidence, between learning and sampling.
 
-The half-width is a + b, with a for sampling and b for learning. Learning's error L is normal and
-seldom near b, and what it leaves unused is room for sampling's error S. Given L, the bounds on a
-weighted sum say that P(S > t) <= exp(-T t / a) for all t >= a. So the risk on each side is at most
+The half-width is a + b, with a for sampling and b for learning. The learning error L is normal and
+seldom near b, which leaves room for the sampling error S. Given L, the bounds on a weighted sum say
+that P(S > t) <= exp(-T t / a) for all t >= a. So the risk on each side is at most
 
     P(L > b) + E[exp(-T (1 + (b - max(L, 0)) / a)), where L <= b],
 
@@ -15,28 +15,31 @@ from statistics import NormalDist
 
 from scipy import optimize, special
 
-# The parts of the risk that go to learning, and to the self-test's false alarms.
-_LEARNING, _ALARMS = 0.7, 0.2
-# Below this risk, a sum of squared normals has no heavier tail than a single one.
-_MOST_LEARNING_RISK = 0.2
-# Keeps the confidence that is asked of sampling above a half.
-_LEAST_EXPONENT = 1.5
+# The fraction of the risk that goes to learning.
+_LEARNING_FRACTION = 0.7
+# The self-test fails by chance with a probability of this fraction of the risk.
+_FALSE_ALARM_FRACTION = 0.2
+# A cap on learning's risk. Below it, a sum of squared normals has no heavier tail than a single
+# one, which the bound for a distribution relies on.
+_MAX_LEARNING_RISK = 0.2
+# The least T. It keeps the confidence that is asked of sampling above a half.
+_MIN_EXPONENT = 1.5
 
 
 @dataclass(frozen=True)
-class Risks:
-    """The ways in which an interval of this `confidence` may miss."""
+class RiskSplit:
+    """The probabilities of the ways in which an interval of this `confidence` may miss."""
 
     confidence: float
 
     @property
     def of_false_alarm(self) -> float:
         """The probability that the self-test fails on a chip that fits the model."""
-        return _ALARMS * (1 - self.confidence)
+        return _FALSE_ALARM_FRACTION * (1 - self.confidence)
 
     @property
     def deviations(self) -> float:
-        """How many standard deviations of learning's error make b."""
+        """Learning's half-width b, in standard deviations of the learning error."""
         return NormalDist().inv_cdf(1 - self._of_learning / 2)
 
     def sampling_confidence(self, ratio: float) -> float:
@@ -57,17 +60,17 @@ class Risks:
             return 2 * math.exp(-exponent) * (math.exp(-k * z) / 2 + within) - left
 
         plain = math.log(2 / left)
-        if not ratio or plain <= _LEAST_EXPONENT:
+        if not ratio or plain <= _MIN_EXPONENT:
             return 1 - left
-        settled = excess(_LEAST_EXPONENT) <= 0
-        exponent = _LEAST_EXPONENT if settled else optimize.brentq(excess, _LEAST_EXPONENT, plain)
+        settled = excess(_MIN_EXPONENT) <= 0
+        exponent = _MIN_EXPONENT if settled else optimize.brentq(excess, _MIN_EXPONENT, plain)
         return 1 - 2 * math.exp(-exponent)
 
     @property
     def _of_attempt(self) -> float:
-        """A false alarm gives the interval a second chance to miss, which is paid for here."""
+        """The risk of one attempt. It is lowered because a false alarm causes a second attempt."""
         return (1 - self.confidence) / (1 + self.of_false_alarm)
 
     @property
     def _of_learning(self) -> float:
-        return min(_LEARNING * self._of_attempt, _MOST_LEARNING_RISK)
+        return min(_LEARNING_FRACTION * self._of_attempt, _MAX_LEARNING_RISK)

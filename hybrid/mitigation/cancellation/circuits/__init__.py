@@ -1,1 +1,1 @@
-"""Circuits as layers of one two-qubit gate, between which all one-qubit gates are parameters."""
+"""Circuits as layers of two-qubit gates, with parameterised one-qubit gates between them."""

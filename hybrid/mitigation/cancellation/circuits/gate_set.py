@@ -1,4 +1,4 @@
-"""What error cancellation uses of a patch: one Clifford gate on each link, in a few layers."""
+"""The gates that error cancellation uses on a patch: one Clifford gate on each link."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,22 +13,22 @@ from hybrid.support.arrays import Bools, Ints
 from hybrid.support.errors import UnsuitedError
 from hybrid.support.recording import stored
 
-# The two-qubit gates that can be twirled, the most wanted first.
+# The two-qubit gates that can be twirled, in order of preference.
 _CLIFFORD_GATES = ("cz", "ecr", "cx")
-# The pulses from which any one-qubit gate can be made, each with the gate that it needs beside it.
+# The pulses from which any one-qubit gate can be made, each with the other gate that it needs.
 _PULSES = {"sx": "rz", "r": "r", "u": "u", "u3": "u3", "rx": "rz"}
 
 
 @stored("gate set")
 @dataclass(frozen=True)
 class GateSet:
-    """Qubits, numbered from 0, and their links. Links of one colour share no qubit.
+    """A patch's qubits, numbered from 0, and its links, with an edge colouring.
 
     Attributes:
-        chip_width: The qubits of a circuit for this chip.
+        chip_width: The number of qubits of the whole chip.
         qubits: The chip's own number for each qubit.
         links: The name of each link's gate, and its two qubits in the gate's order.
-        colours: A layer of gates holds only links of one colour.
+        colours: Each link's colour. Links of one colour share no qubit, and a layer has only one.
         pulse: The instruction that drives a qubit.
         gate_ticks, measure_ticks, reset_ticks: The duration on each link or qubit, in the chip's
             own unit. They are zero where the chip gives none, or has no delay.
@@ -96,9 +96,10 @@ class GateSet:
         ]
 
     def conjugate(self, paulis: Paulis, links: tuple[int, ...]) -> Bools:
-        """Move Paulis, in place, through the gates of `links`. Return which have changed sign.
+        """Conjugate Paulis, in place, by the gates of `links`. Return which have changed sign.
 
-        The last axis of `paulis` is the qubit. Forwards and backwards are the same.
+        The last axis of `paulis` is the qubit. Each gate is its own inverse, so this moves Paulis
+        forwards or backwards alike.
         """
         negated = np.zeros(paulis.shape[:-1], dtype=bool)
         for name, first, second in (self.links[link] for link in links):

@@ -22,18 +22,18 @@ from hybrid.support.encoding.circuits import template_key
 from hybrid.support.errors import UnsuitedError
 from hybrid.support.recording import is_recording, recorded, stored
 
-# In a qubit's list of gates, the place of a reset.
+# Stands for a reset in a qubit's list of gate numbers.
 _RESET = -1
 
 
 @stored("layered circuit")
 @dataclass(frozen=True, eq=False)
 class LayeredCircuit:
-    """A schedule, and the one-qubit gates that go into its slots.
+    """A schedule of layers, and the one-qubit gates that go into the slots between them.
 
     Attributes:
-        turns: Those gates in order, of which only rz can have parameters.
-        slots: The slot of each.
+        turns: The one-qubit gates, in order. Only rz can have parameters.
+        slots: The slot of each of those gates.
     """
 
     schedule: Schedule
@@ -58,8 +58,15 @@ class LayeredCircuit:
 
 
 @dataclass
-class _Stretch:
-    """A qubit from a reset to the next: `turns[i]` are its one-qubit gates before `gates[i]`."""
+class _WireSegment:
+    """One qubit between two resets.
+
+    Attributes:
+        gates: The numbers of its two-qubit gates.
+        turns: At i, its one-qubit gates before `gates[i]`. The last entry follows all gates.
+        clbit: The classical bit that keeps its outcome, or -1.
+        collapsed: Whether it has been measured.
+    """
 
     gates: list[int] = field(default_factory=list)
     turns: list[list[Any]] = field(default_factory=lambda: [[]])
@@ -74,7 +81,7 @@ def layered(template: QuantumCircuit, gate_set: GateSet) -> LayeredCircuit:
     )
     if not is_recording():
         return route()
-    # On resuming, another transpiler would route otherwise than the run has been priced for.
+    # Record the routing: on resuming, another transpiler could route it with other noise.
     return recorded(
         f"layers of {template_key(template)} on {gate_set.qubits}",
         route,
@@ -88,23 +95,24 @@ def _layered(template: QuantumCircuit, gate_set: GateSet) -> LayeredCircuit:
             "This plan has an `if`, which acts on a measured bit before its error can be "
             "cancelled. Give more qubits, so that the measurement can wait, or use mitigate=True."
         )
-    stretches, links = _stretches(transpile_for(template, _target(gate_set)), gate_set)
-    layers, layer_of, latest_ends = _as_late_as_possible(stretches, links, gate_set)
+    segments, links = _wire_segments(transpile_for(template, _target(gate_set)), gate_set)
+    layers, layer_of, latest_ends = _as_late_as_possible(segments, links, gate_set)
     ends = [index for index, layer in enumerate(layers) if not layer.links] + [len(layers)]
     lifetimes: list[Lifetime] = []
     turns, turn_slots = QuantumCircuit(gate_set.width), []
-    for qubit, own in enumerate(stretches):
-        for stretch, last in zip(own, latest_ends[qubit], strict=False):
-            busy = [layer_of[gate] for gate in stretch.gates]
+    for qubit, own in enumerate(segments):
+        for segment, last in zip(own, latest_ends[qubit], strict=False):
+            busy = [layer_of[gate] for gate in segment.gates]
             if busy:
-                # A qubit that is done is measured at the first chance, as waiting adds noise.
+                # Measure a qubit in the first layer of resets after its last gate, as waiting adds
+                # noise.
                 last = next(end for end in ends if end > busy[-1])
             slots = [busy[0] if busy else last, *(layer + 1 for layer in busy)]
-            for slot, gates in zip(slots, stretch.turns, strict=True):
+            for slot, gates in zip(slots, segment.turns, strict=True):
                 for gate in gates:
                     turns.append(gate, [qubit], copy=False)
                     turn_slots.append(slot)
-            lifetimes.append(Lifetime(qubit, slots[0], last, stretch.clbit))
+            lifetimes.append(Lifetime(qubit, slots[0], last, segment.clbit))
     for end in ends[:-1]:
         layers[end] = Layer(resets=tuple(it.qubit for it in lifetimes if it.last == end))
     schedule = Schedule(gate_set, tuple(layers), tuple(lifetimes))
@@ -112,7 +120,7 @@ def _layered(template: QuantumCircuit, gate_set: GateSet) -> LayeredCircuit:
 
 
 def _target(gate_set: GateSet) -> Target:
-    """Return the gate set for the transpiler. The slots make the chip's one-qubit gates moot."""
+    """Return a target with the gate set's links. Any one-qubit basis will do, as slots merge it."""
     sites: dict[str, list[tuple[int, ...]]] = defaultdict(list)
     for name in ("rz", "sx", "x", "measure", "reset"):
         sites[name] = [(qubit,) for qubit in range(gate_set.width)]
@@ -124,20 +132,22 @@ def _target(gate_set: GateSet) -> Target:
     return target
 
 
-def _stretches(routed: QuantumCircuit, gate_set: GateSet) -> tuple[list[list[_Stretch]], list[int]]:
-    """Return each qubit's stretches that matter, and the link of each two-qubit gate."""
+def _wire_segments(
+    routed: QuantumCircuit, gate_set: GateSet
+) -> tuple[list[list[_WireSegment]], list[int]]:
+    """Return each qubit's segments with a gate or a kept outcome, and the link of each gate."""
     link_on = {link[1:]: index for index, link in enumerate(gate_set.links)}
-    stretches = [[_Stretch()] for _ in range(gate_set.width)]
+    segments = [[_WireSegment()] for _ in range(gate_set.width)]
     links: list[int] = []
-    writer: dict[int, _Stretch] = {}
+    writer: dict[int, _WireSegment] = {}
     for step in routed.data:
         qubits = tuple(routed.find_bit(qubit).index for qubit in step.qubits)
-        current = [stretches[qubit][-1] for qubit in qubits]
+        current = [segments[qubit][-1] for qubit in qubits]
         if step.name == "barrier":
             continue
         if step.name == "reset":
-            stretches[qubits[0]].append(_Stretch())
-        elif any(stretch.collapsed for stretch in current):
+            segments[qubits[0]].append(_WireSegment())
+        elif any(segment.collapsed for segment in current):
             raise UnsuitedError(
                 "This plan goes on using a qubit that it has measured and not reset, and error "
                 "cancellation has no model of that. Give more qubits, or use mitigate=True."
@@ -149,20 +159,22 @@ def _stretches(routed: QuantumCircuit, gate_set: GateSet) -> tuple[list[list[_St
         elif len(qubits) == 1:
             current[0].turns[-1].append(step.operation)
         else:
-            for stretch in current:
-                stretch.gates.append(len(links))
-                stretch.turns.append([])
+            for segment in current:
+                segment.gates.append(len(links))
+                segment.turns.append([])
             links.append(link_on[qubits])
-    return [[it for it in own if it.gates or it.clbit >= 0] for own in stretches], links
+    return [[it for it in own if it.gates or it.clbit >= 0] for own in segments], links
 
 
 def _as_late_as_possible(
-    stretches: list[list[_Stretch]], links: list[int], gate_set: GateSet
+    segments: list[list[_WireSegment]], links: list[int], gate_set: GateSet
 ) -> tuple[list[Layer], dict[int, int], list[list[int]]]:
-    """Return the layers, that of each gate, and for each qubit the layers that end its stretches.
+    """Schedule the gates as late as possible, as a qubit waits in |0> with no noise.
 
-    The layers are built from the end, as a qubit that has not begun waits in |0> with no noise.
-    Resets are slow, so they get a layer only when no gate is left that could go.
+    Resets are slow, so they get a layer only when no gate is ready.
+
+    Returns:
+        The layers, the layer of each gate, and for each qubit the layers that end its segments.
     """
     pairs = [tuple(gate_set.pairs[link].tolist()) for link in links]
     depth: list[int] = []
@@ -171,7 +183,7 @@ def _as_late_as_possible(
         depth.append(1 + max(reached[qubit] for qubit in pair))
         reached.update(dict.fromkeys(pair, depth[-1]))
 
-    stacks = [[gate for it in own for gate in (*it.gates, _RESET)][:-1] for own in stretches]
+    stacks = [[gate for it in own for gate in (*it.gates, _RESET)][:-1] for own in segments]
     backwards: list[list[int]] = []
     resets: list[list[int]] = [[] for _ in stacks]
     while any(stacks):
@@ -199,7 +211,7 @@ def _as_late_as_possible(
 
 
 def _evaluate(angle: Any, columns: dict[Any, Floats]) -> Floats:
-    """Return an angle for each row. Nearly all are linear, and need no binding row by row."""
+    """Return an angle's value in each row. A linear expression is evaluated for all at once."""
     if not isinstance(angle, ParameterExpression):
         return np.asarray(angle, dtype=float)
     used = list(angle.parameters)

@@ -23,7 +23,7 @@ X, Z, Y = 1, 2, 3
 LETTERS = "IXZY"
 _NEGLIGIBLE = 1e-11
 
-# One Clifford gate for each permutation of X, Y and Z. The first is the identity.
+# The Euler angles of one Clifford for each permutation of X, Y and Z. The first is the identity.
 CLIFFORD_ANGLES = np.array(
     [(0, 0, 0), (0, 0, pi / 2), *((pi / 2, *ends) for ends in product((0, pi / 2), repeat=2))]
 )
@@ -80,12 +80,12 @@ def anticommute(first: Paulis, second: Paulis) -> Paulis:
 def euler_angles(matrices: Complexes) -> Floats:
     """Return the Euler angles of one-qubit gates, along a last axis.
 
-    Where a gate leaves one angle free, that is 0. Rounding errors must not choose it, as a resumed
-    run is checked against the angles that it first had.
+    Where a gate leaves phi free, it is set to 0. Rounding errors must not choose it, as a resumed
+    run's angles are compared with the first run's.
     """
     (a, b), (c, d) = np.moveaxis(matrices, (-2, -1), (0, 1))
     phi = np.where(np.minimum(np.abs(a), np.abs(c)) < _NEGLIGIBLE, 0, np.angle(c * a.conj()))
-    # From the larger entries, so that an error in phi leaves the gate as it is.
+    # Take lambda from the larger entries, so that an error in phi does not change the gate.
     lam = np.where(
         np.abs(c) < np.abs(a), np.angle(d * a.conj()) - phi, np.angle(-b * c.conj()) + phi
     )
@@ -96,7 +96,7 @@ def between_paulis(angles: Floats, earlier: Paulis, later: Paulis) -> Floats:
     """Return the Euler angles of each gate with one Pauli before it and another after it."""
 
     def with_earlier(gate: tuple[Floats, ...], pauli: Paulis) -> tuple[Floats, ...]:
-        """Put `pauli` first. Read backwards, the same rule puts it last."""
+        """Multiply `pauli` in before the gate, and reverse the angles to do the other end next."""
         (theta, phi, lam), flips = gate, (pauli & X) > 0
         theta, lam = np.where(flips, pi - theta, theta), np.where(flips, -lam, lam)
         return theta, lam + pi * (pauli >> 1), phi + pi * flips

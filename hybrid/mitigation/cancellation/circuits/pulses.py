@@ -1,6 +1,6 @@
 """Write schedules in a chip's own instructions, with the gates of the slots left as parameters.
 
-Every gate of a slot is made from the same pulses, so that their noise does not depend on it.
+Every slot is made from the same pulses, so that its noise does not depend on its gate.
 """
 
 from collections.abc import Iterator, Sequence
@@ -17,7 +17,7 @@ from hybrid.mitigation.cancellation.circuits.gate_set import GateSet
 from hybrid.mitigation.cancellation.circuits.schedule import Layer, Schedule
 from hybrid.support.arrays import Floats
 
-# Angles wrap round at a value that no gate has, so that a last digit never changes one by 2 pi.
+# Angles wrap around at a value that no gate has, so that rounding never changes one by 2 pi.
 _LOWEST_ANGLE = -3.1234567
 _GATES = get_standard_gate_name_mapping()
 
@@ -25,8 +25,10 @@ _GATES = get_standard_gate_name_mapping()
 _Instruction = tuple[Any, Sequence[int], Sequence[int]]
 
 
-def write(schedules: Sequence[Schedule], like: QuantumCircuit | None = None) -> QuantumCircuit:
-    """Return a template that holds each schedule on its own patch, for a device to take as it is.
+def write_template(
+    schedules: Sequence[Schedule], like: QuantumCircuit | None = None
+) -> QuantumCircuit:
+    """Return a template in the chip's own instructions, with each schedule on its own patch.
 
     The parameters run patch by patch, slot by slot and qubit by qubit. All patches write the same
     classical bits: those of the circuit `like`, or else of one new register.
@@ -49,7 +51,7 @@ def write(schedules: Sequence[Schedule], like: QuantumCircuit | None = None) -> 
 
 
 def parameter_values(gate_set: GateSet, angles: Floats) -> Floats:
-    """Return rows of values for `write`'s template, given Euler angles at [row, live slot]."""
+    """Return rows of parameters for `write_template`, given Euler angles at [row, live slot]."""
     theta, phi, lam = np.moveaxis(_wrapped(angles), -1, 0)
     if gate_set.pulse == "r":
         columns = [-lam - pi, (theta + phi - lam) / 2, phi + pi]
@@ -74,7 +76,7 @@ def _slot(pulse: str, first: Any, second: Any, third: Any) -> list[Any]:
 
 
 def _instructions(schedule: Schedule, angles: Iterator[Any]) -> Iterator[_Instruction]:
-    """Yield the instructions, with barriers that keep any later transpiler to the layers."""
+    """Yield the instructions, with barriers so that no later transpiler merges layers."""
     used = np.flatnonzero(schedule.live.any(axis=0)).tolist()
     barrier = Barrier(len(used)), used, ()
     for slot, live in enumerate(schedule.live):
@@ -91,7 +93,7 @@ def _instructions(schedule: Schedule, angles: Iterator[Any]) -> Iterator[_Instru
 
 
 def _layer(gate_set: GateSet, layer: Layer, clbits: dict[int, int]) -> Iterator[_Instruction]:
-    """Yield a layer, padded to last as long as any other of its kind, so that all wait alike."""
+    """Yield a layer, with delays so that all layers of its kind last equally long."""
     for link in layer.links:
         name, *pair = gate_set.links[link]
         yield _GATES[name], pair, ()

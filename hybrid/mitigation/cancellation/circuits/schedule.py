@@ -1,7 +1,8 @@
 """The layers of a circuit, without its one-qubit gates: all that its noise depends on.
 
-Slot s holds one gate for each live qubit, and comes just before layer s. The last slot comes
-before the final measurements. Every slot takes the same pulses, whatever its gates are.
+Slot s comes just before layer s, and holds one one-qubit gate for each live qubit: one that has
+been prepared and not yet measured. The last slot comes before the final measurements. Every slot
+takes the same pulses, whatever its gates are.
 """
 
 from collections.abc import Iterator, Sequence
@@ -68,12 +69,12 @@ class Schedule:
 
     @property
     def has_resets(self) -> bool:
-        """Whether it measures before its end."""
+        """Whether any layer measures and resets qubits mid-circuit."""
         return any(layer.resets for layer in self.layers)
 
     @cached_property
     def live(self) -> Bools:
-        """Whether each slot has a gate on each qubit."""
+        """At [slot, qubit], whether the qubit is live, and so has a gate there."""
         live = np.zeros(self.shape, dtype=bool)
         for qubit, first, last, _ in self.lifetimes:
             live[first : last + 1, qubit] = True

@@ -1,7 +1,8 @@
 """Pauli twirling, which makes all noise a Pauli channel on average.
 
-A random Pauli goes before each layer, and its image after it. They merge into the slots, so a
-randomization is one row of parameter values. An X before a measurement is undone on its bit.
+A random Pauli goes before each layer, and the Pauli that undoes it after. Both merge into the
+one-qubit gates, so a randomization is one row of parameter values. An X before a measurement is
+undone by flipping the measured bit.
 """
 
 from dataclasses import dataclass
@@ -15,14 +16,19 @@ from hybrid.support.arrays import Bools, Floats
 
 @dataclass(frozen=True, eq=False)
 class Randomizations:
-    """Paulis for the two ends of each slot, at [row, slot, qubit], and the bits that they flip."""
+    """Random Paulis around the gate of each slot, and the measured bits that they flip.
+
+    Attributes:
+        earlier, later: The Pauli before and after each gate, at [row, slot, qubit].
+        flips: Whether each bit is flipped, at [row, clbit].
+    """
 
     earlier: Paulis
     later: Paulis
     flips: Bools
 
     def angles(self, schedule: Schedule, gates: Floats) -> Floats:
-        """Return the Euler angles of the live slots, given those of their `gates` alone."""
+        """Return the Euler angles of the live slots' `gates`, with the Paulis multiplied in."""
         live = schedule.live
         return between_paulis(gates[:, live], self.earlier[:, live], self.later[:, live])
 

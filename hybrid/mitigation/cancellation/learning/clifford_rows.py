@@ -1,4 +1,4 @@
-"""Randomized Clifford circuits with known parities, and what a chip made of them."""
+"""Randomized Clifford circuits whose noiseless parities are known, and their measured decay."""
 
 from dataclasses import dataclass
 
@@ -12,7 +12,7 @@ from hybrid.mitigation.cancellation.circuits.pulses import parameter_values
 from hybrid.mitigation.cancellation.circuits.schedule import Schedule
 from hybrid.mitigation.cancellation.circuits.twirling import twirl
 from hybrid.mitigation.cancellation.learning.fitting import Decays
-from hybrid.mitigation.cancellation.learning.propagation import follow
+from hybrid.mitigation.cancellation.learning.propagation import propagate_back
 from hybrid.mitigation.cancellation.learning.sequences import (
     Repetition,
     draw_cliffords,
@@ -21,8 +21,8 @@ from hybrid.mitigation.cancellation.learning.sequences import (
 from hybrid.mitigation.cancellation.noise_model import NoiseModel
 from hybrid.support.arrays import Bools, Floats, Ints
 
-# Following Paulis takes time, so beyond this many circuits of one sequence, rows share them.
-_MOST_CIRCUITS = 256
+# Propagating Paulis is slow, so a sequence has at most this many circuits, which its rows share.
+_MAX_CIRCUITS = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ class CliffordRows:
         circuit: The circuit of each row.
         parities: The bits of each parity, at [circuit, parity, clbit].
         odd: Whether each parity of each row is odd without noise.
-        exposure: That of `Decays`.
+        exposure: As in `Decays`: how often each error term would flip each parity.
     """
 
     values: Floats
@@ -47,7 +47,7 @@ class CliffordRows:
         cls, model: NoiseModel, sequence: Repetition, rows: int, rng: np.random.Generator
     ) -> "CliffordRows":
         """Return rows that repeat random blocks, each with a parity for every qubit and link."""
-        schedule, circuits = sequence.schedule(model.gate_set), min(rows, _MOST_CIRCUITS)
+        schedule, circuits = sequence.schedule(model.gate_set), min(rows, _MAX_CIRCUITS)
         cliffords = draw_cliffords(model.gate_set, sequence, circuits, rng)
         parities = np.repeat(parities_of(schedule)[None], circuits, axis=0)
         return cls._randomized(model, schedule, cliffords, parities, rows, rng, prepare=False)
@@ -56,7 +56,7 @@ class CliffordRows:
     def twins_of(
         cls, model: NoiseModel, schedule: Schedule, rows: int, rng: np.random.Generator
     ) -> "CliffordRows":
-        """Return rows with a circuit's own layers and random Cliffords, and one parity each."""
+        """Return twins: a circuit's own layers with random Cliffords, and one parity each."""
         cliffords = rng.integers(len(CLIFFORD_ANGLES), size=(rows, *schedule.shape), dtype=np.uint8)
         written = np.array([it.clbit for it in schedule.measured], dtype=np.int64)
         parities = np.zeros((rows, 1, written.max(initial=0) + 1), dtype=bool)
@@ -67,7 +67,7 @@ class CliffordRows:
         return cls._randomized(model, schedule, cliffords, parities, rows, rng, prepare=True)
 
     def decays(self, counts: Counts, patch: int) -> Decays:
-        """Return the mean of each parity, in the rows of which this patch returned shots."""
+        """Return the mean of each parity, for the rows that have shots from this patch."""
         mine = patch_of(counts) == patch
         row, count = counts.row[mine], counts.count[mine]
         bits = counts.bits[mine, : self.parities.shape[2]]
@@ -96,7 +96,7 @@ class CliffordRows:
         *,
         prepare: bool,
     ) -> "CliffordRows":
-        paths = follow(model, schedule, cliffords, parities, prepare=prepare)
+        paths = propagate_back(model, schedule, cliffords, parities, prepare=prepare)
         circuit = np.arange(rows) % len(cliffords)
         twirled = twirl(schedule, rows, parities.shape[2], rng)
         angles = twirled.angles(schedule, CLIFFORD_ANGLES[cliffords[circuit]])

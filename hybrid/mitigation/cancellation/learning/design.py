@@ -1,7 +1,7 @@
-"""Choose the depths and shares of the learning circuits, and forecast what they will achieve.
+"""Choose the depths and shots of the learning circuits, and forecast their precision.
 
-The constants are fitted to runs on lines of qubits. They set costs alone: how well the rates have
-been learned is always taken from the fit.
+The constants are fitted to runs on lines of qubits. They affect only the cost: the precision that
+enters the interval always comes from the fit.
 """
 
 import math
@@ -14,19 +14,29 @@ from hybrid.mitigation.cancellation.learning.sequences import Purpose
 from hybrid.mitigation.cancellation.noise_model import NoiseModel
 from hybrid.support.arrays import Floats
 
-# A sequence tells most when it has had about this many errors on each link.
+# A sequence is most informative when each link has had about this many errors.
 _ERRORS_PER_SEQUENCE = 0.45
-_DEPTHS, _RESET_DEPTHS = (4, 128), (2, 8)
-_FACTORS: dict[Purpose, float] = {"ends": 4.5, "gates": 21.0, "resets": 12.0}
-_LEAST_SHARE = 0.08
+# The least and the most layers of a sequence of gates, and of a sequence of resets.
+_DEPTH_RANGE = (4, 128)
+_RESET_DEPTH_RANGE = (2, 8)
+# The fitted constants of the forecast in `deviations`, for each purpose of a sequence.
+_DEVIATION_FACTORS: dict[Purpose, float] = {"ends": 4.5, "gates": 21.0, "resets": 12.0}
+# Each purpose gets shots as if it had at least this fraction of the total deviation.
+_MIN_PURPOSE_FRACTION = 0.08
 # The covariance is estimated from the rows' scatter, which takes several rows for each rate.
 _ROWS_PER_RATE = 4
-_MOST_SHOTS_PER_ROW = 2000
+_MAX_SHOTS_PER_ROW = 2000
 
 
 @dataclass(frozen=True, eq=False)
 class LearningDesign:
-    """Learning circuits that suit a run whose terms occur `peak` times, at about these `rates`."""
+    """The learning circuits that suit one run.
+
+    Attributes:
+        peak: For each error term, the most sites that it has in any of the run's circuits.
+        rates: The rates as far as they are known, or as reported.
+        least_shots: The fewest shots that the backend runs of one circuit.
+    """
 
     models: tuple[NoiseModel, ...]
     peak: Floats
@@ -35,24 +45,27 @@ class LearningDesign:
 
     @property
     def depth(self) -> int:
-        """The layers of a sequence of gates. Far more than the run's own would be of no use."""
+        """The layers of a sequence of gates: at most 6 times the run's own gates on a link."""
         uses = self.peak[self.models[0].of_kind("gate")].max(initial=0)
-        depth = np.clip(min(_ERRORS_PER_SEQUENCE / self._link_rate, 6 * uses), *_DEPTHS)
+        depth = np.clip(min(_ERRORS_PER_SEQUENCE / self._link_rate, 6 * uses), *_DEPTH_RANGE)
         return 2 * round(float(depth) / 2)
 
     @property
     def resets(self) -> int:
         """The layers of a sequence of resets."""
         uses = self.peak[self.models[0].of_kind("early readout", "long wait")].max(initial=0)
-        return int(np.clip(2 * uses, *_RESET_DEPTHS)) if self.models[0].resets else 0
+        return int(np.clip(2 * uses, *_RESET_DEPTH_RANGE)) if self.models[0].resets else 0
 
     @property
     def least_rows(self) -> int:
-        """The fewest rows from which all rates and their covariance can be had."""
+        """The fewest rows from which all rates and their covariance can be estimated."""
         return max(_ROWS_PER_RATE * len(self.rates), 200)
 
     def deviations(self, occurrences: Floats) -> dict[Purpose, float]:
-        """Forecast the parts of `worst_deviation` after one shot, which add when shared best."""
+        """Forecast each purpose's part of `worst_deviation` after one shot.
+
+        When the shots are shared in proportion to these parts, the whole is their sum.
+        """
         model = self.models[0]
         squares, flips = occurrences**2, np.maximum(self.rates, 0)
         links = (
@@ -65,14 +78,17 @@ class LearningDesign:
             "gates": links * self._link_rate / self.depth * len(model.gate_set.by_colour) / 2,
             "resets": float(squares[resets] @ (flips[resets] + readout / 8)) / max(self.resets, 1),
         }
-        return {purpose: _FACTORS[purpose] * math.sqrt(it) for purpose, it in variances.items()}
+        return {
+            purpose: _DEVIATION_FACTORS[purpose] * math.sqrt(it)
+            for purpose, it in variances.items()
+        }
 
     def circuits(self, shots: float, least_rows: int) -> tuple[LearningCircuits, int]:
         """Return circuits, and the rows to run of them, for at most `shots` on each patch."""
-        rows = max(round(3 * math.sqrt(shots)), math.ceil(shots / _MOST_SHOTS_PER_ROW), least_rows)
+        rows = max(round(3 * math.sqrt(shots)), math.ceil(shots / _MAX_SHOTS_PER_ROW), least_rows)
         sequences = sequences_of(self.models, depth=self.depth, resets=self.resets)
         deviations = self.deviations(self.peak)
-        floor = _LEAST_SHARE * sum(deviations.values())
+        floor = _MIN_PURPOSE_FRACTION * sum(deviations.values())
         weights = np.array([max(it.share for it in together) for together in sequences])
         for purpose, deviation in deviations.items():
             own = np.array([together[0].purpose == purpose for together in sequences])

@@ -10,7 +10,7 @@ import numpy as np
 
 from hybrid.backends.batch import Batch, Counts
 from hybrid.experiments import ScoredBatch, Scores
-from hybrid.mitigation.cancellation.circuits.pulses import write
+from hybrid.mitigation.cancellation.circuits.pulses import write_template
 from hybrid.mitigation.cancellation.circuits.schedule import Schedule
 from hybrid.mitigation.cancellation.learning.clifford_rows import CliffordRows
 from hybrid.mitigation.cancellation.learning.fitting import Decays
@@ -19,17 +19,17 @@ from hybrid.mitigation.cancellation.noise_model import NoiseModel
 from hybrid.support.arrays import Floats, Ints
 from hybrid.support.recording import stored
 
-# A family whose every row is drawn anew.
-COUNTLESS = 2**53
+# The `variants` of a family that draws a new circuit for every row.
+UNLIMITED_VARIANTS = 2**53
 
 
 @dataclass(frozen=True, eq=False)
-class Observed:
-    """What a batch ran, and what its Clifford rows read. It travels beside the batch's scores.
+class BatchObservation:
+    """A batch's size, and the results of its Clifford rows. It is returned as `Scores.aside`.
 
     Attributes:
         decays: One for each patch, or none if the batch has no Clifford rows.
-        uncancelled: The sum, over its other rows, of the rates that were left in place.
+        uncancelled: The sum, over the batch's other rows, of the rates that were not cancelled.
     """
 
     shots: int
@@ -41,12 +41,12 @@ class Observed:
 @stored("learning circuits")
 @dataclass(frozen=True, eq=False)
 class LearningCircuits:
-    """An experiment for each sequence. What the scheduler counts as its shots are randomizations.
+    """A family with one experiment for each sequence. Each of its "shots" is a randomization.
 
     Attributes:
         models: One for each patch. All patches learn at the same time.
         weights: Each sequence's share of the rows.
-        shots_per_row: On each patch.
+        shots_per_row: The real shots of one randomization, on each patch.
     """
 
     models: tuple[NoiseModel, ...]
@@ -55,7 +55,7 @@ class LearningCircuits:
     weights: Floats
     shots_per_row: int
     signed = True
-    variants = COUNTLESS
+    variants = UNLIMITED_VARIANTS
 
     @cached_property
     def sequences(self) -> list[tuple[Repetition, ...]]:
@@ -76,14 +76,14 @@ class LearningCircuits:
 @stored("twin circuits")
 @dataclass(frozen=True, eq=False)
 class TwinCircuits:
-    """One experiment: twins of a circuit, which has one of the `schedules` on each patch."""
+    """A family of one experiment: the twins of a circuit with these `schedules`, one a patch."""
 
     models: tuple[NoiseModel, ...]
     schedules: tuple[Schedule, ...]
     shots_per_row: int
     weights = np.ones(1)
     signed = True
-    variants = COUNTLESS
+    variants = UNLIMITED_VARIANTS
 
     def scored_batches(
         self, experiments: Ints, shots: Ints, rng: np.random.Generator, *, fewest_gates: bool
@@ -97,7 +97,10 @@ class TwinCircuits:
 def sequences_of(
     models: Sequence[NoiseModel], *, depth: int, resets: int
 ) -> list[tuple[Repetition, ...]]:
-    """Return what all patches run together, always for one purpose. Some may repeat theirs."""
+    """Return tuples of sequences, one for each patch, that run at the same time.
+
+    The sequences of a tuple have the same purpose. A patch with fewer sequences repeats its own.
+    """
     own = [repetitions(model.gate_set, depth=depth, resets=resets) for model in models]
     together: list[tuple[Repetition, ...]] = []
     for purpose in get_args(Purpose):
@@ -110,13 +113,13 @@ def _clifford_batch(
     schedules: Sequence[Schedule], drawn: Sequence[CliffordRows], experiment: int, shots: int
 ) -> ScoredBatch:
     values = np.hstack([it.values for it in drawn])
-    batch = Batch(write(schedules), values, np.full(len(values), shots * len(schedules)))
+    batch = Batch(write_template(schedules), values, np.full(len(values), shots * len(schedules)))
     return ScoredBatch(batch, np.full(len(values), experiment), partial(_observe, drawn))
 
 
 def _observe(drawn: Sequence[CliffordRows], counts: Counts, _: np.random.Generator) -> Scores:
-    """Score a batch of Clifford rows alone: each row counts once, and adds nothing to a value."""
+    """Score a batch that has only Clifford rows: each counts as one shot, with a score of zero."""
     rows = np.unique(counts.row)
     decays = tuple(it.decays(counts, patch) for patch, it in enumerate(drawn))
-    observed = Observed(int(counts.count.sum()), len(rows), decays)
+    observed = BatchObservation(int(counts.count.sum()), len(rows), decays)
     return Scores(rows, np.zeros(len(rows)), np.ones_like(rows), aside=observed)

@@ -15,21 +15,24 @@ from hybrid.mitigation.cancellation.noise_model import NoiseModel
 from hybrid.support.arrays import Bools, Floats, Ints
 from hybrid.support.recording import stored
 
-# A combination of rates that the data say nothing about is taken to be this uncertain.
-_UNKNOWN = 0.1
-# Twirling leaves some variance even to a parity that hardly decays.
-_LEAST_VARIANCE = 0.03
-# More parities than this are weighed one by one, which costs a third more shots but far less time.
-_MOST_CORRELATED = 64
-_MOST_STEPS, _CONVERGED = 50, 1e-4
+# The standard deviation of the prior on each rate, for combinations that the data do not fix.
+_PRIOR_DEVIATION = 0.1
+# A floor under each parity's variance, as twirling leaves some even to one that hardly decays.
+_MIN_VARIANCE = 0.03
+# Beyond this many parities their correlations are ignored: a third more shots, far less time.
+_MAX_CORRELATED = 64
+_MAX_STEPS = 50
+# The fit stops when a Gauss-Newton step's squared size, in standard errors, is below this per rate.
+_TOLERANCE = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
 class Decays:
-    """What was measured of Clifford circuits with one schedule, each in several randomizations.
+    """The measured parities of Clifford circuits with one schedule, in several randomizations.
 
     Attributes:
-        exposure: That of `PauliPaths`, with a row for each circuit and parity in turn.
+        exposure: At [circuit * parities + parity, term], at how many sites that error would flip
+            that parity.
         circuit: The circuit of each randomization.
         means: At [randomization, parity], the share of right parities less that of wrong ones.
         shots: The shots of each randomization.
@@ -48,26 +51,26 @@ class Decays:
         return np.asarray(np.exp(-2 * np.maximum(exponents, -0.5)))
 
     def precision(self, rates: Floats) -> sparse.csr_array:
-        """Return about the inverse covariance of the parities in one shot, circuit by circuit.
+        """Approximate the inverse covariance of one shot's parities, as a block for each circuit.
 
-        It only weighs the data, so it need not be exact. The mean of the product of two parities
-        is taken as if no error flipped more bits than some parity has.
+        It only weights the fit, so it need not be exact. The mean of a product of two parities is
+        computed as if no error flipped more bits than some parity has.
         """
         means = np.minimum(self.expected(rates), 1)
-        if self.parities is None or len(self.parities) > _MOST_CORRELATED:
-            return sparse.diags_array(1 / (1 - means.ravel() ** 2 + _LEAST_VARIANCE)).tocsr()
+        if self.parities is None or len(self.parities) > _MAX_CORRELATED:
+            return sparse.diags_array(1 / (1 - means.ravel() ** 2 + _MIN_VARIANCE)).tocsr()
         products = self.parities[:, None] ^ self.parities
         within = (self.parities <= products[:, :, None]).all(axis=3).astype(float)
         own = (self.parities <= self.parities[:, None]).all(axis=2).astype(float)
         logarithms = np.tensordot(np.linalg.solve(own, np.log(means).T), within, (0, 2))
         covariance = np.exp(np.minimum(logarithms, 0)) - means[:, :, None] * means[:, None]
         variances, axes = np.linalg.eigh(covariance)
-        blocks = axes / (np.abs(variances[:, None]) + _LEAST_VARIANCE) @ axes.swapaxes(1, 2)
+        blocks = axes / (np.abs(variances[:, None]) + _MIN_VARIANCE) @ axes.swapaxes(1, 2)
         places = np.arange(len(blocks) + 1)
         return sparse.bsr_array((blocks, places[:-1], places)).tocsr()
 
     def normal_equations(self, rates: Floats) -> tuple[Floats, sparse.csr_array]:
-        """Return the information on the rates, and each randomization's pull on each."""
+        """Return the information matrix of the rates, and each randomization's gradient by them."""
         expected = self.expected(rates)
         slopes = self.exposure.multiply(2 * expected.reshape(-1, 1)).tocsr()
         weighted = self.precision(rates) @ slopes
@@ -91,18 +94,19 @@ class FittedRates:
 
 def fit_rates(model: NoiseModel, decays: Sequence[Decays]) -> FittedRates:
     """Return the rates that explain these decays best."""
-    rates, prior = np.zeros(len(model.terms)), np.eye(len(model.terms)) / _UNKNOWN**2
+    rates, prior = np.zeros(len(model.terms)), np.eye(len(model.terms)) / _PRIOR_DEVIATION**2
     along_gauge = model.gauge @ np.linalg.pinv(model.gauge)
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MAX_STEPS):
         parts, pulls = zip(*(it.normal_equations(rates) for it in decays), strict=True)
         information, gradients = sum(parts, prior), sparse.vstack(pulls)
-        # The data are blind to the gauge. Pinning it as firmly as the rest keeps the inverse exact.
+        # The data do not fix the gauge. Pin it as firmly as the other directions, to keep the
+        # matrix well conditioned.
         inverse = np.linalg.inv(information + information.diagonal().mean() * along_gauge)
         gradient = gradients.sum(axis=0) - prior @ rates
         rates = rates + inverse @ gradient
-        if gradient @ inverse @ gradient < _CONVERGED * len(rates):
+        if gradient @ inverse @ gradient < _TOLERANCE * len(rates):
             break
-    # Each fitted rate takes up some of the scatter that the residuals would show.
+    # The fit absorbs some of the scatter, so correct for the degrees of freedom.
     rows = gradients.shape[0]
     scatter = (gradients.T @ gradients).toarray() * rows / max(rows - len(rates) / 2, 1)
     covariance = inverse @ (scatter + prior) @ inverse

@@ -1,4 +1,4 @@
-"""Follow Paulis back through a Clifford circuit, to see which errors would flip each."""
+"""Propagate Paulis backwards through a Clifford circuit, to see which errors would flip each."""
 
 from typing import NamedTuple
 
@@ -21,7 +21,7 @@ class PauliPaths(NamedTuple):
     """Parities of measured bits, at [circuit, parity], each of which is certain without noise.
 
     Attributes:
-        odd: Whether the parity is odd then.
+        odd: Whether the noiseless parity is odd.
         exposure: Along a last axis, at how many sites each error term would flip it. Under the
             rates r, the right parity is likelier than the wrong one by exp(-2 exposure . r).
     """
@@ -30,13 +30,14 @@ class PauliPaths(NamedTuple):
     exposure: NDArray[np.uint16]
 
 
-def follow(
+def propagate_back(
     model: NoiseModel, schedule: Schedule, cliffords: Paulis, parities: Bools, *, prepare: bool
 ) -> PauliPaths:
-    """Return the paths of `parities[circuit, parity, clbit]` through `cliffords[circuit]`.
+    """Propagate `parities[circuit, parity, clbit]` back through `cliffords[circuit, slot, qubit]`.
 
-    With `prepare`, each circuit has one parity, and each lifetime's first Clifford is changed,
-    in place, so that this parity is certain. Without, the circuits must have been made so.
+    With `prepare`, each circuit has one parity, and each qubit's first Clifford after a preparation
+    is changed in place to make that parity certain. Without it, the parities must be certain
+    already.
     """
     gate_set, backwards = schedule.gate_set, clifford_actions(inverse=True)
     shape = len(cliffords), parities.shape[1]

@@ -13,10 +13,10 @@ import numpy as np
 from hybrid.mitigation.cancellation.learning.fitting import Decays, FittedRates
 from hybrid.support.recording import stored
 
-# The whole run is tested, and so are its last half and quarter, where late drift stands out.
-_SPANS = (1, 2, 4)
-# With fewer twins than this, their scatter says too little about their error.
-_FEWEST_TWINS = 30
+# All twins are tested, then the last 1/2 and the last 1/4 of them, where late drift stands out.
+_SPAN_DIVISORS = (1, 2, 4)
+# With fewer twins than this, their scatter is too poor an estimate of their error.
+_MIN_TWINS = 30
 
 
 @stored("self-test result")
@@ -25,7 +25,7 @@ class SelfTest:
     """The twins' signal as a `share` of what the model predicts, give or take `stderr`.
 
     Attributes:
-        learning_spread: The relative error that the rates' own errors give a typical twin.
+        learning_spread: The relative error of a typical twin's prediction, from that of the rates.
     """
 
     share: float
@@ -45,16 +45,16 @@ class SelfTest:
 def self_test(
     patches: Sequence[FittedRates], batches: Sequence[Sequence[Decays]], *, risk: float
 ) -> SelfTest:
-    """Judge the twins of these batches, in the order in which they ran, each with its patches.
+    """Compare the twins with the model. `batches[i][patch]` must be in the order of running.
 
     A chip that fits the model fails with a probability of at most `risk`.
     """
     twins = [(index, it) for batch in batches for index, it in enumerate(batch)]
     total = sum(len(it.shots) for _, it in twins)
-    if total < _FEWEST_TWINS:
+    if total < _MIN_TWINS:
         return SelfTest(1.0, np.inf, passed=False)
-    limit = NormalDist().inv_cdf(1 - risk / 2 / len(_SPANS))
-    spans = [total // parts for parts in _SPANS if total // parts >= _FEWEST_TWINS]
+    limit = NormalDist().inv_cdf(1 - risk / 2 / len(_SPAN_DIVISORS))
+    spans = [total // parts for parts in _SPAN_DIVISORS if total // parts >= _MIN_TWINS]
     results = [_surviving_share(patches, twins, total - span) for span in spans]
     failures = [(share, stderr) for share, stderr in results if abs(share - 1) > limit * stderr]
     variance = sum(
@@ -75,7 +75,7 @@ def _surviving_share(
         predicted, means = np.exp(-2 * (exposure @ patches[patch].rates)), decays.means[kept, 0]
         overlap += shots * predicted @ means
         norm += shots @ predicted**2
-        # Were no shot to fail, the scatter would be far less than the model itself expects.
+        # Use at least the scatter that the model expects: by luck, the twins may show almost none.
         expected = shots * predicted**2 @ np.maximum(1 - predicted**2, 0)
         scatter += max(((shots * predicted * (means - predicted)) ** 2).sum(), expected)
         slopes[patch] += 2 * (shots * predicted**2) @ exposure

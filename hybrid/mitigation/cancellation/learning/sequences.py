@@ -30,10 +30,11 @@ Purpose = Literal["ends", "gates", "resets"]
 
 
 class Repetition(NamedTuple):
-    """A `block` of no, one or two layers, run so many `times`.
+    """A learning sequence: a `block` of zero, one or two layers, repeated this many `times`.
 
     Attributes:
-        purpose: What it is mainly for: the errors of the "ends", of the "gates" or of "resets".
+        purpose: The errors that it mainly measures: those of the "gates", of "resets", or of the
+            circuit's "ends", which are preparation and readout.
         share: Its part of the shots, relative to the others with that purpose.
     """
 
@@ -50,7 +51,7 @@ class Repetition(NamedTuple):
 def repetitions(gate_set: GateSet, *, depth: int, resets: int) -> list[Repetition]:
     """Return the sequences to learn from: of `depth` layers of gates, and of so many `resets`."""
     whole = [Layer(links) for links in gate_set.by_colour]
-    # Half of a layer leaves the other half's qubits waiting.
+    # Half of a layer measures the errors of the other half's qubits as they wait.
     halves = [Layer(it.links[start::2]) for it in whole if it.links[1:] for start in (0, 1)]
     # The shares are near those that minimise the total variance on a line of qubits.
     sequences = [
@@ -64,7 +65,8 @@ def repetitions(gate_set: GateSet, *, depth: int, resets: int) -> list[Repetitio
         ),
     ]
     if resets:
-        # With a third of the qubits in each, both ends of every link wait in one of them.
+        # Each sequence resets every third qubit, so that most links have one in which both ends
+        # wait.
         thirds = [range(gate_set.width)[start::3] for start in range(min(gate_set.width, 3))]
         sequences += [Repetition((Layer(resets=tuple(it)),), resets, "resets", 1) for it in thirds]
     return sequences
@@ -87,10 +89,11 @@ def draw_cliffords(
 
 
 def parities_of(schedule: Schedule) -> Bools:
-    """Return the bits of each parity to learn from: every bit, and final ones that lie close.
+    """Return the bits of each parity to learn from: single bits, links, and adjacent links.
 
-    Those across two links show a Pauli that reaches the middle qubit through one gate and leaves it
-    through the other. Nothing else amplifies how those two gates share that qubit's errors.
+    Parities across two links reveal a Pauli that reaches the middle qubit through one gate and
+    leaves it through the other. Nothing else amplifies how those two gates share that qubit's
+    errors.
     """
     bits = np.eye(len(schedule.lifetimes), dtype=bool)
     final = bits[-schedule.gate_set.width :]
@@ -103,7 +106,11 @@ def parities_of(schedule: Schedule) -> Bools:
 def _draw_step(
     gate_set: GateSet, layers: Sequence[Layer], circuits: int, rng: np.random.Generator
 ) -> Paulis:
-    """Return each qubit's axis before these equal layers, its gate between them, and its end."""
+    """Draw one step of a sequence: one layer, or the same layer twice.
+
+    The result stacks three arrays at [circuit, qubit]: the Pauli axis of each qubit's state before
+    the step, its Clifford between the two layers, and its axis after the step.
+    """
     axes = rng.integers(X, Y + 1, size=(circuits, gate_set.width), dtype=np.uint8)
     axes[:, list(layers[0].resets)] = Z
     between = rng.integers(len(CLIFFORD_ANGLES), size=axes.shape, dtype=np.uint8)
@@ -117,7 +124,7 @@ def _draw_step(
 
 @cache
 def _product_preserving(name: str, times: int) -> Paulis:
-    """Return all ways, as in `_draw_step`, for `times` gates to leave two qubits unentangled."""
+    """Return every `_draw_step` choice for a link that `times` gates leave unentangled."""
     gate, turns = gate_action(name).image, clifford_actions().image
 
     def options() -> Iterator[list[Sequence[int]]]:

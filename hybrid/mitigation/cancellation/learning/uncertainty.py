@@ -15,7 +15,9 @@ from scipy import linalg, optimize, sparse
 from hybrid.mitigation.cancellation.learning.fitting import FittedRates
 from hybrid.support.arrays import Floats
 
-_RANK, _SWEEPS = 12, 60
+# The rank of the semidefinite relaxation's solution, and the iterations that look for it.
+_RELAXATION_RANK = 12
+_RELAXATION_SWEEPS = 60
 
 
 def worst_deviation(fitted: FittedRates, occurrences: Floats) -> float:
@@ -24,7 +26,7 @@ def worst_deviation(fitted: FittedRates, occurrences: Floats) -> float:
     if not len(used):
         return 0.0
     counts = occurrences[used, None]
-    # A change of gauge moves no value, so any share of d along the gauge can be left out.
+    # A change of gauge moves no value, so the part of d along the gauge is projected out.
     gauge = counts * fitted.model.gauge[used]
     visible = np.eye(len(used)) - gauge @ linalg.pinv(gauge)
     moves = np.vstack([visible, -visible.sum(axis=0)]) * counts.T
@@ -40,9 +42,9 @@ def largest_on_cube(matrix: Floats) -> float:
     >>> round(largest_on_cube(np.array([[1.0, -2.0], [-2.0, 9.0]])), 3)
     14.0
     """
-    vectors = np.random.default_rng(0).normal(size=(len(matrix), _RANK))
+    vectors = np.random.default_rng(0).normal(size=(len(matrix), _RELAXATION_RANK))
     floor = 1e-9 * np.trace(matrix) + np.finfo(float).tiny
-    for _ in range(_SWEEPS):
+    for _ in range(_RELAXATION_SWEEPS):
         vectors = matrix @ vectors
         weights = np.linalg.norm(vectors, axis=1) + floor
         vectors /= weights[:, None]
@@ -51,7 +53,7 @@ def largest_on_cube(matrix: Floats) -> float:
 
 
 def cheapest_rates(fitted: FittedRates, occurrences: Floats) -> Floats:
-    """Return the equivalent rates of least gamma. A negative rate is free: noise is added."""
+    """Return the rates in the gauge of least gamma. Negative rates cost nothing to cancel."""
     gauge, size = fitted.model.gauge, len(fitted.rates)
     # Over the shift t and the rates' positive parts p: minimise n . p, with rates + gauge t <= p.
     costs = np.concatenate([np.zeros(gauge.shape[1]), occurrences + 1e-3])

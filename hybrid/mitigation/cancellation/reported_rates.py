@@ -1,4 +1,4 @@
-"""The rates that a chip's reported errors suggest. They forecast costs, and cancel nothing."""
+"""Rates guessed from a chip's reported errors. They serve to forecast costs, never to cancel."""
 
 import numpy as np
 
@@ -8,8 +8,9 @@ from hybrid.mitigation.cancellation.circuits.paulis import Z
 from hybrid.mitigation.cancellation.noise_model import ErrorTerm, NoiseModel
 from hybrid.support.arrays import Floats
 
-# What is assumed of a backend that reports no errors.
-_USUAL_GATE_ERROR, _USUAL_READOUT_ERROR = 0.007, 0.02
+# The errors that are assumed for a backend that reports none.
+_DEFAULT_GATE_ERROR = 0.007
+_DEFAULT_READOUT_ERROR = 0.02
 
 
 def reported_rates(model: NoiseModel, device: Device) -> Floats:
@@ -19,14 +20,14 @@ def reported_rates(model: NoiseModel, device: Device) -> Floats:
     gates = {(a, b): error_of(target, name, (chip[a], chip[b])) for name, a, b in gate_set.links}
     readouts = [sum(device.reported_readout_errors(qubit)) / 2 for qubit in chip]
     if not any(gates.values()):
-        gates = dict.fromkeys(gates, _USUAL_GATE_ERROR)
-        readouts = [it or _USUAL_READOUT_ERROR for it in readouts]
+        gates = dict.fromkeys(gates, _DEFAULT_GATE_ERROR)
+        readouts = [it or _DEFAULT_READOUT_ERROR for it in readouts]
     tick = target.dt or 0.0
     gate_seconds = tick * max(gate_set.gate_ticks, default=0)
     reset_seconds = tick * max(np.add(gate_set.measure_ticks, gate_set.reset_ticks))
 
     def slot(qubit: int) -> float:
-        """Two pulses, each with 3/2 times its infidelity spread over three Paulis."""
+        """Return each Pauli's rate in a slot: 2 pulses x 3/2 of the infidelity, over 3 Paulis."""
         return error_of(target, gate_set.pulse, (chip[qubit],))
 
     def decay(qubit: int, pauli: int, seconds: float) -> float:

@@ -1,4 +1,4 @@
-"""Count about where errors can strike in a circuit, for a search that cannot transpile."""
+"""Estimate a circuit's error sites from its gate counts, for a search that cannot transpile."""
 
 import math
 from collections.abc import Sequence
@@ -15,9 +15,10 @@ from hybrid.mitigation.cancellation.sensitivity import Sensitivity
 from hybrid.support.arrays import Floats
 
 # A layer holds gates of one colour only, which makes a wide circuit up to this many times deeper.
-# A narrow one has few gates at a time anyway, and the effect sets in over this many qubits.
-_MOST_STRETCH, _STRETCH_QUBITS = 2.5, 16
-# Rates under which a circuit's seconds count its layers of gates, or of measurements and resets.
+_MAX_STRETCH = 2.5
+# A narrow circuit has few gates at a time anyway. The stretch sets in over about this many qubits.
+_STRETCH_QUBITS = 16
+# Mock durations, under which a waiting time is a number of layers: of gates, or of resets.
 _GATE_LAYERS = ChipRates(gate_seconds=1, readout_seconds=0)
 _RESET_LAYERS = ChipRates(gate_seconds=0, readout_seconds=1 / 2)
 
@@ -25,7 +26,7 @@ _RESET_LAYERS = ChipRates(gate_seconds=0, readout_seconds=1 / 2)
 def counted_sensitivity(
     expansion: Expansion, models: Sequence[NoiseModel], *, routed: bool
 ) -> Sensitivity:
-    """Return about what `Sensitivity.of` would. A few families stand for all."""
+    """Approximate `Sensitivity.of` without transpiling. Similar families share one estimate."""
     tables = {}
     for group in similar_families(expansion.families):
         template = template_of(expansion.families[group[0]])
@@ -42,7 +43,7 @@ def _occurrences(template: QuantumCircuit, model: NoiseModel, routed: bool) -> F
         counted_exposure(template, layers, routed=routed).waiting
         for layers in (_GATE_LAYERS, _RESET_LAYERS)
     )
-    stretch = _MOST_STRETCH - (_MOST_STRETCH - 1) * math.exp(-max(qubits - 4, 0) / _STRETCH_QUBITS)
+    stretch = _MAX_STRETCH - (_MAX_STRETCH - 1) * math.exp(-max(qubits - 4, 0) / _STRETCH_QUBITS)
     waits = (2 * gates + waits) * stretch - 2 * gates
     width, links = model.gate_set.width, max(len(model.gate_set.links), 1)
     each: dict[Kind, float] = {
