@@ -1,33 +1,34 @@
-"""The paper's random walk on tuples of stabilizer states, towards one that spans a target."""
+"""The paper's simulated annealing: a search for a few stabilizer states that span a target."""
 
 import numpy as np
 
 from hybrid.classical.bit_masks import kernel, popcount
 from hybrid.support.arrays import Complexes, Floats, Ints
 
-# The paper's range of inverse temperatures. Below 100 the walk only shuffles: keep that short.
+# The paper's range of inverse temperatures. Below 100 the walk is nearly random, so few are there.
 _BETAS = np.concatenate([np.geomspace(1, 100, 8), np.geomspace(100, 4000, 92)])
-_STEPS = 1000
-# The length of the target's projection from which the states count as spanning it.
-_SPANNED = 1 - 1e-13
+_STEPS_PER_BETA = 1000
+# The states count as spanning the target once its projection onto their span is this long.
+_SPANNING_LENGTH = 1 - 1e-13
 
 
 def anneal_seconds(size: int, rank: int) -> float:
     """Return the estimated time of one run for a target with `size` amplitudes."""
-    return len(_BETAS) * _STEPS * 5e-10 * (100 + size * (rank + 6) + rank**3 / 3)
+    return len(_BETAS) * _STEPS_PER_BETA * 5e-10 * (100 + size * (rank + 6) + rank**3 / 3)
 
 
 def anneal(target: Complexes, rank: int, real: bool, seed: list[int]) -> Complexes:
     """Return the best `rank` states of one run, as rows whose entries are 0 or powers of i.
 
-    A move replaces one state by its projection (1 + P) for a random Pauli P. Metropolis's rule
-    accepts it by the length of the unit vector `target` within the span, ever more strictly.
+    A move replaces one state by its projection with 1 + P, for a random Pauli P. The Metropolis
+    rule accepts or rejects it, to maximise the length of the unit vector `target` projected onto
+    the span.
 
     Args:
         real: Keep to real states, of which there are far fewer.
     """
     rng = np.random.default_rng(seed)
-    betas = np.repeat(_BETAS, _STEPS)
+    betas = np.repeat(_BETAS, _STEPS_PER_BETA)
     moves = rng.integers([rank, len(target), len(target), 2], size=(len(betas), 4))
     odd = np.bitwise_count(moves[:, 1] & moves[:, 2]) & 1
     moves[:, 3] = 2 * moves[:, 3] + odd
@@ -55,7 +56,7 @@ def walk(
 
     Args:
         vectors: The states, and last the target.
-        allowances: How much shorter each move may make the target's projection.
+        allowances: By how much each move may shorten the target's projection and be accepted.
         gram: The inner products of the states and the target.
     """
     rank, size = best.shape
@@ -83,13 +84,16 @@ def walk(
             for b in range(rank):
                 for i in range(size):
                     best[b, i] = vectors[b, i]
-            if record > _SPANNED:
+            if record > _SPANNING_LENGTH:
                 return
 
 
 @kernel
 def _project(state: Complexes, x: int, z: int, factor: complex, result: Complexes) -> bool:
-    """Store (1 + P) state over its first amplitude, which is exact, and say if there is one."""
+    """Store (1 + P) state in `result`, and return whether it is not zero.
+
+    It is divided by its first nonzero amplitude, so that all amplitudes stay exactly representable.
+    """
     scale = 0j
     for i in range(len(state)):
         amplitude = state[i] + factor * (1 - 2 * (popcount((i ^ x) & z) & 1)) * state[i ^ x]
@@ -101,7 +105,11 @@ def _project(state: Complexes, x: int, z: int, factor: complex, result: Complexe
 
 @kernel
 def _projected_length(gram: Complexes, rest: Complexes) -> float:
-    """Eliminate the states from the Gram matrix, which leaves the target's squared distance."""
+    """Return the length of the target's projection onto the span of the states.
+
+    Gaussian elimination on the Gram matrix, in `rest`, leaves the target's squared distance from
+    it.
+    """
     last = len(gram) - 1
     for a in range(last + 1):
         for b in range(a + 1):

@@ -12,9 +12,10 @@ WORD_BITS = 63
 """The bits of a machine word that a mask may use: all but the sign."""
 
 kernel: Any = njit(cache=True, nogil=True)
-"""Compiles a function. Its cache follows only its own file, not those of what it calls.
+"""Compiles a function with Numba. Its disk cache misses changes to callees in other files.
 
-With `fastmath`, a kernel would round differently when just compiled than when loaded by a worker.
+`fastmath` is off, or a kernel would round differently when freshly compiled and when loaded from
+the cache by a worker.
 """
 
 

@@ -1,6 +1,7 @@
 """Computations whose time is estimated before they run, so that the quickest can be chosen.
 
-In this package, to "price" a result is to return such a computation of it.
+To "price" a result, in this package, is to return its `Computation`: to estimate its time, and run
+nothing yet.
 """
 
 import math
@@ -18,11 +19,11 @@ U = TypeVar("U")
 
 @dataclass(frozen=True)
 class Computation(Generic[T]):
-    """A computation that has been priced and not yet run.
+    """A computation that has not run yet, with its estimated time.
 
     Attributes:
         seconds: The estimated time on one core.
-        obstacle: What it needs and cannot have, if `seconds` is infinite.
+        obstacle: If `seconds` is infinite, why: the words that complete "This needs ...".
     """
 
     seconds: float
@@ -46,7 +47,7 @@ def impossible(obstacle: str) -> Computation[Any]:
 
 
 def cheapest(computations: Iterable[Computation[T]]) -> Computation[T]:
-    """Return the quickest of these ways to one result."""
+    """Return the fastest of these alternative computations of one result."""
     return min(computations, key=lambda computation: computation.seconds)
 
 
@@ -60,9 +61,9 @@ def together(computations: Sequence[Computation[T]]) -> Computation[list[T]]:
 
 
 def together_within(budget: float, computations: Iterable[Computation[T]]) -> Computation[list[T]]:
-    """Return `together`, but price no more of them once their sum is over `budget`.
+    """Do as `together`, but stop taking from `computations` once their time exceeds `budget`.
 
-    The result then only tells the time so far, and cannot be run.
+    The result then has only the time so far, and cannot be run.
     """
     priced, seconds = [], 0.0
     for computation in computations:

@@ -29,7 +29,7 @@ from hybrid.support.progress import progress_bar
 
 MAX_QUBITS = 12
 MAX_RANK = 64
-_SEARCHED_RANK = 8
+_MAX_DEFAULT_RANK = 8
 _TOLERANCE = 1e-9
 
 
@@ -68,7 +68,7 @@ class Decomposition:
         return [[*map(pauli_label, t.to_stabilizers(canonicalize=True))] for t in tableaus]
 
     def to_dict(self) -> dict[str, Any]:
-        """Give all but `states` in a form to keep.
+        """Give every attribute but `states`, in a form that can be saved.
 
         Returns:
             A dict of plain JSON types, with each coefficient as [real, imaginary].
@@ -127,7 +127,7 @@ def decompose(
     if method != "anneal":
         raise HybridError(f"method must be 'anneal' or 'paper', not {method!r}.")
     if rank is None:
-        ranks = range(bound, _SEARCHED_RANK + 1)
+        ranks = range(bound, _MAX_DEFAULT_RANK + 1)
     elif (rank := check_count("rank", rank)) <= MAX_RANK:
         ranks = range(rank, rank + 1)
     else:
@@ -139,7 +139,9 @@ def decompose(
         open_pool(None, advance) as pool,
     ):
         nearest = None
-        for made, states in enumerate(pool.run(_calls(state, ranks, runs, entropy)), start=1):
+        for made, states in enumerate(
+            pool.run(_annealing_calls(state, ranks, runs, entropy)), start=1
+        ):
             fit = _fit(state, states, bound, made)
             if fit.found:
                 return fit
@@ -149,8 +151,10 @@ def decompose(
     return replace(nearest, runs=made)
 
 
-def _calls(state: Complexes, ranks: range, runs: int, entropy: int) -> Iterator[KernelCall]:
-    """Real states suit a real target, but are not known to be enough: a quarter of runs use all."""
+def _annealing_calls(
+    state: Complexes, ranks: range, runs: int, entropy: int
+) -> Iterator[KernelCall]:
+    """Yield the runs. Real states may not suffice for a real target, so every fourth allows any."""
     real = np.abs(state.imag).max() < _TOLERANCE
     for rank, run in product(ranks, range(runs)):
         arguments = state, rank, real and run % 4 < 3, [entropy, rank, run]

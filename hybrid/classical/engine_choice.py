@@ -29,7 +29,7 @@ _ENGINES: Mapping[str, tuple[Engine, ...]] = {
 
 @dataclass(frozen=True)
 class EngineChoice:
-    """Asks engines how long they would take. Beyond `budget` seconds, a rough answer will do."""
+    """Picks the fastest of `engines`. A time over `budget` seconds need only be a lower bound."""
 
     engines: tuple[Engine, ...]
     budget: float
@@ -53,7 +53,7 @@ class EngineChoice:
         return cheapest(computations)
 
     def expectations(self, circuit: PauliCircuit) -> Computation[Floats]:
-        """Price the expectation of each measured Pauli, a product over blocks."""
+        """Return the computation of each measured Pauli's expectation, as a product over blocks."""
         axes, measured = circuit.axes, circuit.measured
         computations, idle = [], np.ones(axes.num_qubits, dtype=bool)
         for rows, qubits in blocks(axes.support):
@@ -66,18 +66,18 @@ class EngineChoice:
         return together(computations).then(lambda factors: np.prod([rest, *factors], axis=0))
 
     def probability(self, circuit: PauliCircuit, bits: Bools) -> Computation[float]:
-        """Price one outcome's probability, a product over blocks."""
+        """Return the computation of one outcome's probability, as a product over blocks."""
         computations = [
             self.best(lambda engine: engine.probability, part, bits[places])
-            for part, places in _parts(circuit)
+            for part, places in _independent_blocks(circuit)
         ]
         return together(computations).then(math.prod)
 
     def samples(
         self, circuit: PauliCircuit, shots: int, rng: np.random.Generator
     ) -> Computation[Iterator[Bools]]:
-        """Price drawing batches of outcomes, block by block."""
-        parts, places = zip(*_parts(circuit), strict=True)
+        """Return the computation that draws batches of outcomes, block by block."""
+        parts, places = zip(*_independent_blocks(circuit), strict=True)
         order = np.argsort(np.concatenate(places))
         computations = [
             self.best(lambda engine: engine.samples, part, shots, rng) for part in parts
@@ -87,8 +87,8 @@ class EngineChoice:
         )
 
 
-def _parts(circuit: PauliCircuit) -> list[tuple[PauliCircuit, Ints]]:
-    """Return circuits on disjoint qubits, each with the places of its bits among all."""
+def _independent_blocks(circuit: PauliCircuit) -> list[tuple[PauliCircuit, Ints]]:
+    """Split `circuit` into circuits on disjoint qubits, each with the indices of its bits."""
     parts, count = [], len(circuit.axes)
     for rows, qubits in blocks((circuit.axes + circuit.measured).support):
         rotations, places = rows[rows < count], rows[rows >= count] - count

@@ -1,7 +1,7 @@
-"""What an engine must be able to price and compute.
+"""The interface of a simulation engine.
 
-Each engine prices its own algorithm, and in seconds: exact simulation takes no shots, so it has no
-use for the planner's model, which weighs the host's time against a device's.
+Each engine estimates the time of its own algorithm, in seconds. Exact simulation takes no shots, so
+it does not use the planner's cost model, which weighs the host's time against a device's.
 """
 
 from collections.abc import Iterator
@@ -18,7 +18,7 @@ Table: TypeAlias = Iterator[tuple[Bools, Floats]]
 """Batches of distinct outcomes, each with its probability."""
 
 BATCH = 2**16
-"""The most outcomes that are in memory as rows of bits."""
+"""The most outcomes that are held in memory at once, as rows of bits."""
 
 OUTCOME_SECONDS = 2e-6
 """The time to turn an outcome into a string and to use it."""
@@ -27,7 +27,7 @@ OUTCOME_SECONDS = 2e-6
 class Engine(Protocol):
     """A simulation method. Each function returns a `Computation`, and runs nothing yet.
 
-    One that takes over `budget` seconds is never run, so its estimate may stop early.
+    A computation over `budget` seconds is never run, so estimating its time may stop there.
     """
 
     def expectations(self, circuit: PauliCircuit, budget: float) -> Computation[Floats]:
@@ -36,8 +36,8 @@ class Engine(Protocol):
     def probability(self, circuit: PauliCircuit, bits: Bools, budget: float) -> Computation[float]:
         """Return the probability of one outcome."""
 
-    def table(self, circuit: PauliCircuit, most: float, budget: float) -> Computation[Table]:
-        """Return the outcomes that occur, unless there may be more than 2**`most`."""
+    def table(self, circuit: PauliCircuit, max_bits: float, budget: float) -> Computation[Table]:
+        """Return the outcomes that occur, unless there may be more than 2**`max_bits`."""
 
     def samples(
         self, circuit: PauliCircuit, shots: int, rng: np.random.Generator, budget: float
@@ -53,6 +53,6 @@ class Engine(Protocol):
         """Return random outcomes of an adaptive PBC, with their counts."""
 
 
-def too_many_outcomes(bits: int, most: float) -> str:
+def too_many_outcomes(bits: int, max_bits: float) -> str:
     """Return the obstacle of a table that is too long."""
-    return f"a table of up to 2**{bits} outcomes, over the limit of 2**{most}"
+    return f"a table of up to 2**{bits} outcomes, over the limit of 2**{max_bits}"

@@ -22,7 +22,8 @@ def times(left: Bools, right: Bools) -> Bools:
 def echelon(matrix: Bools) -> tuple[Bools, Ints]:
     """Return an invertible `change` that gives `times(change, matrix)` reduced row echelon form.
 
-    Also return the pivot columns. The rows of `change` past their number sum `matrix` to zero.
+    Also return the pivot columns. With r pivots, `change[r:]` spans the left null space of
+    `matrix`.
 
     >>> change, pivots = echelon(np.array([[0, 1, 1], [0, 1, 1]], dtype=bool))
     >>> change.astype(int).tolist(), pivots.tolist()
@@ -36,7 +37,7 @@ def echelon(matrix: Bools) -> tuple[Bools, Ints]:
 
 
 def null_space(matrix: Bools) -> Bools:
-    """Return a basis of the sets of rows that sum to zero."""
+    """Return a basis of the left null space: of the sets of rows that sum to zero."""
     change, pivots = echelon(matrix)
     return change[len(pivots) :]
 
@@ -60,7 +61,7 @@ def blocks(matrix: Bools) -> Iterator[tuple[Ints, Ints]]:
 
 @dataclass(frozen=True, eq=False)
 class LinearSolutions:
-    """The solutions x of `equations` x = values: `times(values, lift)` plus any rows of `free`."""
+    """The solutions of `equations` @ x = values: `times(values, lift)` plus any rows of `free`."""
 
     lift: Bools
     free: Bools

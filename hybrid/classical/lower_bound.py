@@ -5,7 +5,7 @@ from itertools import count, pairwise
 
 
 def rank_lower_bound(amplitudes: Sequence[complex], *, tolerance: float = 0) -> int:
-    """Return a number of stabilizer states below which none sum to these amplitudes.
+    """Return a lower bound on the number of stabilizer states that sum to these amplitudes.
 
     The amplitudes of a stabilizer state are one constant times 0, 1, i, -1 or -i, so a sum of
     `rank` such states has at most 5**rank distinct ones. Values within `tolerance` count once.

@@ -1,4 +1,4 @@
-"""Tables of Paulis, for taking many products at once, and the measurements made of them."""
+"""Paulis as rows of bit arrays, for taking many products at once, and circuits made of them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -59,11 +59,11 @@ class PauliTable:
         return replace(self, phase=(self.x & self.z).sum(axis=1) % 4)
 
     def on(self, qubits: slice | Bools | Ints) -> "PauliTable":
-        """Return the factors on these qubits. They keep the phases."""
+        """Return each row restricted to these qubits, with its phase unchanged."""
         return PauliTable(self.x[:, qubits], self.z[:, qubits], self.phase)
 
     def beside(self, x: Bools, z: Bools) -> "PauliTable":
-        """Return each row times X(x) Z(z) on further qubits."""
+        """Return each row's tensor product with X(x) Z(z) on further qubits."""
         return PauliTable(np.hstack([self.x, x]), np.hstack([self.z, z]), self.phase)
 
     def anticommutes(self, other: "PauliTable") -> Bools:
@@ -84,7 +84,7 @@ class PauliTable:
         ]
 
     def completed(self) -> "PauliTable":
-        """Return these independent commuting Paulis, and more until they single out one state."""
+        """Extend these independent commuting Paulis to the generators of one stabilizer state."""
         padded = [*self.strings(), stim.PauliString(self.num_qubits)]  # Stim needs the width.
         tableau = stim.Tableau.from_stabilizers(
             padded, allow_redundant=True, allow_underconstrained=True
@@ -114,10 +114,11 @@ class PauliCircuit:
 
     @classmethod
     def of_steps(cls, steps: PauliTable) -> "PauliCircuit":
-        """Return the circuit of Paulis that are measured in turn on magic qubits.
+        """Return the circuit for a PBC that measures the Paulis `steps` in turn, on magic qubits.
 
-        They need not commute. Each step flips a new qubit if it reads -1, and those qubits are
-        measured at the end; moved back to the start, their Z operators are the Paulis below.
+        The steps need not commute. Each is deferred: it flips a new qubit if it reads -1, and those
+        qubits are measured at the end. Conjugated back to the start, their Z operators commute, and
+        are the measured Paulis of the result.
         """
         n, count = steps.num_qubits, len(steps)
         magic = np.eye(n, n + count, dtype=bool)

@@ -14,8 +14,8 @@ from hybrid.programs.pbc.model import PBC
 from hybrid.programs.pbc.rules import MAX_STEPS, Outcomes, next_pauli
 from hybrid.support.errors import HybridError
 
-IMPOSSIBLE = 1e-14
-"""An outcome with a smaller chance than this, given those before it, is rounding noise."""
+NEGLIGIBLE_PROBABILITY = 1e-14
+"""An outcome with a smaller probability than this, given those before it, is rounding error."""
 
 _PROBES = 8
 
@@ -28,7 +28,7 @@ class TreeNode(Protocol):
 
     @property
     def weight(self) -> float:
-        """The probability of getting here, or the number of shots that did."""
+        """The probability of reaching this node, or the number of shots that reached it."""
 
     def measure(self, pauli: stim.PauliString) -> Branches:
         """Return each outcome that occurs, +1 or -1, with the state after it."""
@@ -39,7 +39,7 @@ class TreeProfile:
     """The shape of a PBC's tree of outcomes, estimated from a few random paths.
 
     Attributes:
-        path: The Paulis along the longest of those.
+        path: The Paulis along the longest of those paths.
         widths: The estimated number of nodes at each step of that path.
     """
 
@@ -49,7 +49,7 @@ class TreeProfile:
 
 
 def leaves(pbc: PBC, root: TreeNode, seconds: float, pool: KernelPool) -> Leaves:
-    """Yield the outcomes and the weight of each end of the tree, advancing by `seconds` in all."""
+    """Yield the outcomes and the weight of each leaf. Progress advances by `seconds` in all."""
     stack: list[tuple[Outcomes, TreeNode]] = [((), root)]
     while stack:
         outcomes, node = stack.pop()
@@ -62,31 +62,35 @@ def leaves(pbc: PBC, root: TreeNode, seconds: float, pool: KernelPool) -> Leaves
 
 
 def profile_tree(pbc: PBC, *, whole: bool) -> TreeProfile:
-    """Follow the PBC along random paths, with a coin wherever the Paulis allow both outcomes.
+    """Follow the PBC along random paths, choosing uniformly wherever both outcomes are possible.
 
     Args:
-        whole: Whether even unlikely branches count. If so, a path avoids an outcome that ends the
-            rule, once for each qubit, and so finds the long branch of a rule that postselects.
+        whole: Whether even unlikely branches count. If so, a path avoids an outcome that would end
+            the PBC, up to once for each qubit, and so finds the long branch of one that
+            postselects.
     """
     rng = Random(0)
-    probes = [list(_probe(pbc, rng, pbc.num_qubits if whole else 0)) for _ in range(_PROBES)]
+    probes = [list(_random_path(pbc, rng, pbc.num_qubits if whole else 0)) for _ in range(_PROBES)]
     widths = zip_longest(*([width for _, width in probe] for probe in probes), fillvalue=0)
     path = [pauli for pauli, _ in max(probes, key=len)]
     return TreeProfile(pbc, path, [sum(level) / _PROBES for level in widths])
 
 
-def _probe(pbc: PBC, rng: Random, detours: int) -> Iterator[tuple[stim.PauliString, float]]:
+def _random_path(pbc: PBC, rng: Random, detours: int) -> Iterator[tuple[stim.PauliString, float]]:
     n = pbc.num_qubits
-    simulator = stim.TableauSimulator()  # Halves of Bell pairs: nothing is known of them.
+    # Start from halves of Bell pairs, so that only earlier outcomes can make an outcome certain.
+    simulator = stim.TableauSimulator()
     simulator.h(*range(n))
     simulator.cx(*(half for qubit in range(n) for half in (qubit, n + qubit)))
     outcomes: Outcomes = ()
     coins = 0
-    while (pauli := _step(pbc, outcomes)) is not None:
+    while (pauli := _next_pauli_if_defined(pbc, outcomes)) is not None:
         yield pauli, power_of_two(coins)
         if not (outcome := simulator.peek_observable_expectation(pauli)):
             sides = (1, -1) if detours else ()
-            onward = [side for side in sides if _step(pbc, (*outcomes, side)) is not None]
+            onward = [
+                side for side in sides if _next_pauli_if_defined(pbc, (*outcomes, side)) is not None
+            ]
             if len(onward) == 1:
                 outcome, detours = onward[0], detours - 1
             else:
@@ -95,7 +99,7 @@ def _probe(pbc: PBC, rng: Random, detours: int) -> Iterator[tuple[stim.PauliStri
         outcomes += (outcome,)
 
 
-def _step(pbc: PBC, outcomes: Outcomes) -> stim.PauliString | None:
+def _next_pauli_if_defined(pbc: PBC, outcomes: Outcomes) -> stim.PauliString | None:
     try:
         return next_pauli(pbc, outcomes)
     except HybridError:

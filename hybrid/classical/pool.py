@@ -1,4 +1,4 @@
-"""Kernel calls of known cost, and the threads or workers that carry them out."""
+"""Calls of compiled functions ("kernels"), and the threads or workers that run them."""
 
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
@@ -12,7 +12,7 @@ import numba
 
 from hybrid.support.workers import ordered_map
 
-# The least work that is worth handing to a thread, and to a worker of an executor.
+# Calls are bundled until they take this long, to outweigh sending them to a thread or to a worker.
 THREAD_SECONDS = 0.01
 WORKER_SECONDS = 0.25
 
@@ -36,9 +36,9 @@ class KernelPool:
     """Runs kernel calls. Work is split into the same calls on any pool, so results are the same.
 
     Attributes:
-        threads: Those of this process, or `None` for a single thread.
-        executor: The user's workers, which take the place of the threads where memory allows.
-        advance: Moves the progress bar on, by the estimated seconds of the work just done.
+        threads: This process's thread pool, or `None` for a single thread.
+        executor: The user's workers. They replace the threads, except for `local` calls.
+        advance: Advances the progress bar by the estimated seconds of the work just done.
     """
 
     threads: Executor | None = None

@@ -1,4 +1,4 @@
-"""Price the exact value or the samples of a program as given, on the cheapest engine."""
+"""The computations of a value or of samples for a program as given, on the fastest engine."""
 
 import math
 from collections import Counter, defaultdict
@@ -47,11 +47,11 @@ COUNT_BYTES = 200
 def value_computation(
     program: FlatCircuit | PBC, quantity: Quantity | None, choice: EngineChoice
 ) -> Computation[Any]:
-    """Price the exact value: a float, or a dict for a `Marginal`."""
+    """Return the computation of the exact value: a float, or a dict for a `Marginal`."""
     _check_width(program)
     if isinstance(program, PBC):
         return _accepting_leaves(program, choice).then(
-            lambda ends: _probability(
+            lambda ends: _sum_as_probability(
                 p * output_probability(program, outcomes) for outcomes, p in ends
             )
         )
@@ -61,10 +61,10 @@ def value_computation(
     circuit = _pauli_circuit(program, quantity)
     if isinstance(quantity, Pattern):
         bits = np.array(quantity.bits, dtype=bool)
-        return choice.probability(circuit, bits).then(lambda p: _probability([p]))
+        return choice.probability(circuit, bits).then(lambda p: _sum_as_probability([p]))
     if isinstance(quantity, Predicate):
         return choice.best(lambda engine: engine.table, circuit, math.inf).then(
-            lambda table: _probability(p[quantity.accepts(bits)].sum() for bits, p in table)
+            lambda table: _sum_as_probability(p[quantity.accepts(bits)].sum() for bits, p in table)
         )
     return choice.best(lambda engine: engine.table, circuit, MAX_TABLE_BITS).then(_as_dict)
 
@@ -72,7 +72,7 @@ def value_computation(
 def counts_computation(
     program: FlatCircuit | PBC, shots: int, rng: np.random.Generator, choice: EngineChoice
 ) -> Computation[Counter[str]]:
-    """Price counting random outcomes."""
+    """Return the computation of the counts of random outcomes."""
     _check_width(program)
     if isinstance(program, FlatCircuit):
         circuit = _pauli_circuit(program, Marginal(program.measured))
@@ -90,7 +90,7 @@ def counts_computation(
 
 
 def _check_width(program: FlatCircuit | PBC) -> None:
-    """Each step of a fixed PBC takes one more qubit, for its outcome."""
+    """Refuse too many qubits. Each step of a fixed PBC needs a qubit too, for its outcome."""
     sizes = {"qubits": program.num_qubits}
     if isinstance(program, PBC) and not callable(program.measurements):
         sizes["listed steps"] = len(program.measurements)
@@ -102,7 +102,7 @@ def _check_width(program: FlatCircuit | PBC) -> None:
             )
 
 
-def _form(flat: FlatCircuit, quantity: Quantity) -> RotationForm:
+def _rotation_form(flat: FlatCircuit, quantity: Quantity) -> RotationForm:
     try:
         return to_rotations(light_cone(flat, quantity), limit=MAX_ROTATIONS)
     except DoesNotFitError as error:
@@ -113,7 +113,7 @@ def _form(flat: FlatCircuit, quantity: Quantity) -> RotationForm:
 
 
 def _pauli_circuit(flat: FlatCircuit, quantity: Quantity) -> PauliCircuit:
-    form = _form(flat, quantity)
+    form = _rotation_form(flat, quantity)
     paulis = measured_paulis(form, quantity)
     return PauliCircuit.of(prune(form.rotations, paulis), paulis, flat.num_qubits)
 
@@ -124,7 +124,7 @@ def _pbc_circuit(pbc: PBC, labels: Iterable[str]) -> PauliCircuit:
 
 
 def _accepting_leaves(pbc: PBC, choice: EngineChoice) -> Computation[Leaves]:
-    """Price every outcome on which the output may be 1, with its probability."""
+    """Return the computation of every outcome on which the output may be 1, and its probability."""
     if callable(pbc.measurements):
         return choice.best(lambda engine: engine.tree, profile_tree(pbc, whole=True))
     circuit = _pbc_circuit(pbc, pbc.measurements)
@@ -143,8 +143,8 @@ def _accepting_leaves(pbc: PBC, choice: EngineChoice) -> Computation[Leaves]:
 def _expectation(
     flat: FlatCircuit, observable: Observable, choice: EngineChoice
 ) -> Computation[float]:
-    """Simulate each set of terms that the same rotations affect on its own, or all together."""
-    form = _form(flat, observable)
+    """Simulate all terms together, or the terms of each causal cone apart if that is faster."""
+    form = _rotation_form(flat, observable)
     paulis = measured_paulis(form, observable)
     whole = PauliCircuit.of(form.rotations, paulis, flat.num_qubits)
     rotation_cones = RotationCones(form.rotations, flat.num_qubits)
@@ -163,13 +163,13 @@ def _expectation(
     apart = together_within(choice.budget, parts).then(math.fsum)
     if len(cones) == 1:
         return apart
-    rival = replace(choice, budget=min(choice.budget, apart.seconds))
+    tighter = replace(choice, budget=min(choice.budget, apart.seconds))
     return cheapest(
-        [apart, computation(rotation_cones.on(paulis), list(range(len(paulis))), rival)]
+        [apart, computation(rotation_cones.on(paulis), list(range(len(paulis))), tighter)]
     )
 
 
-def _probability(terms: Iterable[float]) -> float:
+def _sum_as_probability(terms: Iterable[float]) -> float:
     return min(max(math.fsum(terms), 0.0), 1.0)
 
 

@@ -1,7 +1,10 @@
 """Confine a circuit to as many qubits as the rank of its rotations' X parts.
 
-Rotations on |0...0> reach only the basis states that those X parts span. Taking the independent
-ones, in their order, as coordinates makes the state grow by one qubit at a time.
+Rotations on |0...0> reach only the basis states that those X parts span. With the independent X
+parts, in their order, as coordinates, the state grows by one qubit at a time.
+
+`programs.pbc.rotations.compress` confines rotations too, but by Clifford gates, one Pauli at a
+time. A simulator needs no gates, so this changes the coordinates of whole tables at once.
 """
 
 import math
@@ -20,7 +23,8 @@ class ReachableBasis:
 
     Attributes:
         basis: The independent X parts.
-        coordinates: Takes an X part to its coordinates in `basis`, and then to those beyond it.
+        coordinates: A matrix that maps an X part to its coordinates in `basis`, followed by those
+            in a complement of that.
         widths: How many coordinates are in use after each rotation.
     """
 
@@ -38,7 +42,7 @@ class ReachableBasis:
         return len(self.basis)
 
     def escapes(self, paulis: PauliTable) -> Bools:
-        """Return the part of each Pauli's flips that leaves the reachable states."""
+        """Return the part of each Pauli's X part that lies outside the span of `basis`."""
         return times(paulis.x, self.coordinates[:, len(self) :])
 
     def restrict(self, paulis: PauliTable) -> PauliTable:
@@ -49,7 +53,7 @@ class ReachableBasis:
 
 @dataclass(frozen=True, eq=False)
 class ConfinedCircuit:
-    """A circuit on its `ReachableBasis`, and the way between its outcomes and the original's.
+    """A circuit on its `ReachableBasis`, and the map between its outcomes and the original's.
 
     Each bit of `inner`, and each `certain` bit, is a parity of the original's bits. Given those
     parities, all outcomes of the original are equally likely.
@@ -82,16 +86,16 @@ class ConfinedCircuit:
         """The number of uniformly random bits that complete an outcome of the original."""
         return len(self.solutions.free)
 
-    def inward(self, bits: Bools) -> tuple[Bools, float]:
+    def to_inner(self, bits: Bools) -> tuple[Bools, float]:
         """Return the inner bits of one outcome, and the outcome's probability given those."""
         inner, others = np.split(times(bits, self.tags.T), [len(self.inner.measured)])
         return inner, math.ldexp(np.array_equal(others, self.certain), -self.coins)
 
-    def outward(self, inner: Bools, coins: Bools) -> Bools:
+    def to_outer(self, inner: Bools, coins: Bools) -> Bools:
         """Return the outcome for each row of inner bits and its row of coins."""
         certain = np.tile(self.certain, (len(inner), 1))
         return self.solutions.pick(np.hstack([inner, certain]), coins)
 
     def draw(self, inner: Bools, rng: np.random.Generator) -> Bools:
         """Return a random outcome for each row of inner bits."""
-        return self.outward(inner, rng.integers(2, size=(len(inner), self.coins), dtype=bool))
+        return self.to_outer(inner, rng.integers(2, size=(len(inner), self.coins), dtype=bool))

@@ -39,14 +39,14 @@ def exact(
 ) -> Any:
     """Compute the value of `target` exactly, with no device.
 
-    The cost depends on the non-Clifford gates, or else on the qubits that are alive at once.
+    The cost depends on the non-Clifford gates, or else on how many qubits are in use at once.
 
     Returns:
         A float, or a dict of probabilities for a `Distribution`. The value of a `PBC` is the
         probability that it outputs 1.
 
     Raises:
-        HybridError: At once, with the estimated cost, if the computation would not end or not fit.
+        HybridError: At once, with the estimated cost, if it would take too long or too much memory.
 
     Example:
         >>> import hybrid
@@ -138,7 +138,7 @@ def _run(
             f"an estimated {least} or more of one core, "
             f"over the limit of {duration_text(choice.budget)}"
         )
-        raise DoesNotFitError(f"{subject} needs {need}. {_cure(computation, choice)}")
+        raise DoesNotFitError(f"{subject} needs {need}. {_advice(computation, choice)}")
     with (
         progress_bar(computation.seconds, subject, enabled=progress) as advance,
         open_pool(executor, advance) as pool,
@@ -146,7 +146,7 @@ def _run(
         return computation.run(pool)
 
 
-def _cure(computation: Computation[Any], choice: EngineChoice) -> str:
+def _advice(computation: Computation[Any], choice: EngineChoice) -> str:
     if computation.seconds <= _YEAR:
         return "An executor raises the limit to a year."
     other = "" if len(choice.engines) > 1 else "Try engine 'auto'. "

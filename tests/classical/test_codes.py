@@ -101,7 +101,9 @@ def test_a_probability_below_the_range_of_floats_keeps_its_logarithm():
     circuit = PauliCircuit.of([], [stim.PauliString(1100) for _ in range(1100)], 1100)
     circuit.measured.x[:] = np.eye(1100, dtype=bool)
     distribution = OutcomeDistribution(circuit, RankEngine().methods)
-    assert distribution.logs(np.zeros((1, 1100), dtype=bool), KernelPool()).tolist() == [-1100]
+    assert distribution.log_probabilities(
+        np.zeros((1, 1100), dtype=bool), KernelPool()
+    ).tolist() == [-1100]
 
 
 @pytest.mark.parametrize(

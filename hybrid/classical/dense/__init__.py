@@ -1,1 +1,1 @@
-"""The dense engine: a state vector on the few qubits that the rotations leave non-stabilizer."""
+"""The dense engine: a state vector on only those qubits that non-Clifford rotations reach."""

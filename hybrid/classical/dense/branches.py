@@ -1,4 +1,4 @@
-"""A state vector that follows an adaptive PBC, and loses a qubit at each informative step."""
+"""Simulate an adaptive PBC on a state vector, which loses a qubit whenever one is measured out."""
 
 import math
 from collections.abc import Callable
@@ -9,24 +9,25 @@ import numpy as np
 import stim
 
 from hybrid.classical.dense.vectors import mix, overlap
-from hybrid.classical.pbc_trees import IMPOSSIBLE, Branches
+from hybrid.classical.pbc_trees import NEGLIGIBLE_PROBABILITY, Branches
 from hybrid.classical.pool import KernelPool
 from hybrid.support.arrays import Complexes
 
 SplitWeight = Callable[[float, float], float]
-"""Gives the part of a node's weight that goes to an outcome with some probability."""
+"""Given a node's weight and an outcome's probability, returns the weight of that branch."""
 
 
 @dataclass(frozen=True, eq=False)
 class BranchState:
     """A vector on the `active` qubits, a known state on each other, and a Clifford frame on top.
 
-    If s stabilizes a state and anticommutes with P, projecting on P = +1 is the Clifford
-    (1 + P s) / sqrt 2. So a measurement either tosses a coin, or retires a qubit into an eigenstate
-    of some s. Either way it adds the factor P s to the frame.
+    If s stabilizes a state and anticommutes with P, projecting on P = +1 acts as the Clifford
+    (1 + P s) / sqrt 2. So a measurement is either uniformly random, or leaves one active qubit in
+    an eigenstate of some s, which removes it from the vector. Either way P s joins the frame.
 
     Attributes:
-        retired: The stabilizer of each qubit that is not active.
+        weight: The probability of this branch, or its number of shots.
+        retired: The stabilizer of each qubit that is no longer active.
     """
 
     vector: Complexes
@@ -39,7 +40,7 @@ class BranchState:
 
     @classmethod
     def start(cls, n: int, weight: float, divide: SplitWeight, pool: KernelPool) -> "BranchState":
-        """Return `n` magic qubits."""
+        """Return the initial state, of `n` magic qubits."""
         magic = math.cos(math.pi / 8), math.sin(math.pi / 8)
         vector = reduce(np.kron, [np.array(magic)] * n, np.ones(1, dtype=complex))
         return cls(vector, weight, divide, pool, tuple(range(n)))
@@ -59,27 +60,28 @@ class BranchState:
             partner[self.active[place]] = "X" if letters[place] == 3 else "Z"
             active = self.active[:place] + self.active[place + 1 :]
             after = replace(self, active=active, retired=(*self.retired, partner))
-            halves = self._halves(letters, pauli.sign, place)
+            halves = self._projected_vectors(letters, pauli.sign, place)
             norms = [overlap(half, 0, 0, self.pool).real for half in halves]
         else:
             return [(round(pauli.sign.real), self)]
         branches: Branches = []
-        for sign, half, weight in zip((1, -1), halves, self._shares(norms), strict=True):
+        for sign, half, weight in zip((1, -1), halves, self._split_weight(norms), strict=True):
             if weight:
                 frame = *self.frame, sign * pauli * partner
                 branches.append((sign, replace(after, vector=half, weight=weight, frame=frame)))
         return branches
 
-    def _shares(self, norms: list[float]) -> tuple[float, float]:
-        """Divide the weight. The larger share is the remainder, so the smaller keeps its digits."""
+    def _split_weight(self, norms: list[float]) -> tuple[float, float]:
+        """Split the weight. The smaller share is computed first, to keep its precision."""
         chance = min(norms) / sum(norms)
-        small = self.divide(self.weight, chance) if chance > IMPOSSIBLE else 0
+        small = self.divide(self.weight, chance) if chance > NEGLIGIBLE_PROBABILITY else 0
         large = self.weight - small
         return (small, large) if norms[0] < norms[1] else (large, small)
 
-    def _halves(self, letters: list[int], sign: complex, place: int) -> list[Complexes]:
-        """Project on each outcome, and then qubit `place` on the partner's +1 eigenstate.
+    def _projected_vectors(self, letters: list[int], sign: complex, place: int) -> list[Complexes]:
+        """Return the vector after each outcome, with qubit `place` projected out.
 
+        It is projected on the +1 eigenstate of its new stabilizer: X if its letter is Z, or else Z.
         The letters 0 to 3 are I, X, Y and Z.
         """
         x = sum((letter in (1, 2)) << bit for bit, letter in enumerate(letters))

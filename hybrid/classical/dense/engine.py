@@ -23,7 +23,7 @@ from hybrid.support.errors import DoesNotFitError
 T = TypeVar("T")
 
 # A smaller probability than this is rounding error.
-_NOISE = 1e-26
+_ROUNDING_ERROR = 1e-26
 _NODE_SECONDS = 8e-5
 
 
@@ -31,7 +31,7 @@ class DenseEngine:
     """An `Engine` that holds the state vector of a `ReachableBasis`."""
 
     def expectations(self, circuit: PauliCircuit, budget: float) -> Computation[Floats]:
-        """Price one pass over the vector for each measured Pauli."""
+        """Compute each measured Pauli's expectation in one pass over the vector."""
         reachable = ReachableBasis.of(circuit.axes)
         stays = np.flatnonzero(~reachable.escapes(circuit.measured).any(axis=1))
 
@@ -44,29 +44,31 @@ class DenseEngine:
         return _too_large(len(reachable), 16) or Computation(_seconds(reachable, len(stays)), run)
 
     def probability(self, circuit: PauliCircuit, bits: Bools, budget: float) -> Computation[float]:
-        """Price looking one outcome up."""
+        """Compute the whole distribution, and look up one outcome."""
 
         def look_up(confined: ConfinedCircuit, table: Computation[Floats]) -> Computation[float]:
-            inner, share = confined.inward(bits)
+            inner, share = confined.to_inner(bits)
             return table.then(lambda probabilities: share * float(probabilities[to_words(inner)]))
 
         return _with_table(circuit, look_up)
 
-    def table(self, circuit: PauliCircuit, most: float, budget: float) -> Computation[Table]:
-        """Price listing the outcomes. Only the run can tell how many there are."""
+    def table(self, circuit: PauliCircuit, max_bits: float, budget: float) -> Computation[Table]:
+        """List the outcomes. Their number is only bounded until the computation has run."""
 
         def listing(confined: ConfinedCircuit, table: Computation[Floats]) -> Computation[Table]:
-            if confined.coins > most:
-                return impossible(too_many_outcomes(confined.coins, most))
-            count = power_of_two(min(confined.coins + len(confined.inner.measured), most))
-            return table.then(lambda p: _listed(confined, p, most), seconds=count * OUTCOME_SECONDS)
+            if confined.coins > max_bits:
+                return impossible(too_many_outcomes(confined.coins, max_bits))
+            count = power_of_two(min(confined.coins + len(confined.inner.measured), max_bits))
+            return table.then(
+                lambda p: _listed(confined, p, max_bits), seconds=count * OUTCOME_SECONDS
+            )
 
         return _with_table(circuit, listing)
 
     def samples(
         self, circuit: PauliCircuit, shots: int, rng: np.random.Generator, budget: float
     ) -> Computation[Iterator[Bools]]:
-        """Price drawing all the shots from one vector."""
+        """Draw all the shots from one state vector."""
 
         def drawing(
             confined: ConfinedCircuit, table: Computation[Floats]
@@ -76,20 +78,20 @@ class DenseEngine:
         return _with_table(circuit, drawing)
 
     def tree(self, profile: TreeProfile, budget: float) -> Computation[Leaves]:
-        """Price following every branch."""
+        """Follow every branch of the tree."""
         return _branching(profile, 1, mul, math.inf)
 
     def tree_samples(
         self, profile: TreeProfile, shots: int, rng: np.random.Generator, budget: float
     ) -> Computation[Leaves]:
-        """Price dividing the shots at each step."""
+        """Follow the branches that some shot takes, splitting the shots at each step."""
         return _branching(profile, shots, lambda count, p: rng.binomial(int(count), p), shots)
 
 
 def _with_table(
     circuit: PauliCircuit, use: Callable[[ConfinedCircuit, Computation[Floats]], Computation[T]]
 ) -> Computation[T]:
-    """Give `use` the computation of the distribution of the inner bits, if the vector fits."""
+    """Pass `use` the computation of the confined circuit's distribution, if its vector fits."""
     reachable = ReachableBasis.of(circuit.axes)
     if computation := _too_large(len(reachable), 24):
         return computation
@@ -102,19 +104,19 @@ def _with_table(
     return use(confined, Computation(_seconds(reachable, len(inner.measured) + 2), run))
 
 
-def _listed(confined: ConfinedCircuit, probabilities: Floats, most: float) -> Table:
-    labels, coins = np.flatnonzero(probabilities > _NOISE), confined.coins
+def _listed(confined: ConfinedCircuit, probabilities: Floats, max_bits: float) -> Table:
+    labels, coins = np.flatnonzero(probabilities > _ROUNDING_ERROR), confined.coins
     count = len(labels) << coins
-    if (needed := (count - 1).bit_length()) > most:
+    if (needed := (count - 1).bit_length()) > max_bits:
         raise DoesNotFitError(
-            f"The distribution needs {too_many_outcomes(needed, most)}. "
+            f"The distribution needs {too_many_outcomes(needed, max_bits)}. "
             "Ask for fewer bits, or sample them."
         )
     for start in range(0, count, BATCH):
         index = np.arange(start, min(start + BATCH, count))
         chosen = labels[index >> coins]
         inner = bits_of(chosen, len(confined.inner.measured))
-        yield confined.outward(inner, bits_of(index, coins)), probabilities[chosen] / 2**coins
+        yield confined.to_outer(inner, bits_of(index, coins)), probabilities[chosen] / 2**coins
 
 
 def _drawn(
@@ -150,8 +152,8 @@ def _seconds(reachable: ReachableBasis, further_passes: int) -> float:
 
 def _too_large(width: int, bytes_per_amplitude: int) -> Computation[Any] | None:
     limit = memory_limit()
-    if width <= (most := int(math.log2(limit / bytes_per_amplitude))):
+    if width <= (max_width := int(math.log2(limit / bytes_per_amplitude))):
         return None
     return impossible(
-        f"a vector of 2**{width} amplitudes, but {limit / 1e9:.2g} GB of memory hold 2**{most}"
+        f"a vector of 2**{width} amplitudes, but {limit / 1e9:.2g} GB of memory hold 2**{max_width}"
     )

@@ -22,7 +22,7 @@ def pass_seconds(size: float) -> float:
 
 
 def prepare(axes: PauliTable, angles: Floats, pool: KernelPool) -> Complexes:
-    """Return |0...0> after the rotations, each applied only as far as the vector has spread."""
+    """Return |0...0> after the rotations. Each touches only the amplitudes reached so far."""
     state, size = np.zeros(1 << axes.num_qubits, dtype=complex), 1
     state[0] = 1
     for (x, z, factor), angle in zip(_words(axes), angles, strict=True):
@@ -37,9 +37,10 @@ def expectations(state: Complexes, paulis: PauliTable, pool: KernelPool) -> list
 
 
 def distribution(state: Complexes, paulis: PauliTable, pool: KernelPool) -> Floats:
-    """Return the joint distribution of commuting Paulis in reduced echelon form, spoiling `state`.
+    """Return the joint distribution of commuting Paulis in reduced echelon form.
 
     With Z on the pivot of P, the Clifford (1 + Z P) / sqrt 2 turns P into Z and keeps the others.
+    These Cliffords are applied in place, so `state` is overwritten.
     """
     strings, signs = paulis.z.copy(), paulis.negative
     for row, (x, z, factor) in enumerate(_words(paulis)):
@@ -48,18 +49,18 @@ def distribution(state: Complexes, paulis: PauliTable, pool: KernelPool) -> Floa
             strings[row], signs[row] = bits_of(np.array(pivot), paulis.num_qubits), False
     changes = np.bitwise_xor.accumulate(np.append(to_words(strings.T), 0))
     table = np.zeros(1 << len(paulis))
-    _fold(state, int(to_words(signs)), changes, table)
+    _sum_by_label(state, int(to_words(signs)), changes, table)
     return table
 
 
 def mix(state: Complexes, x: int, z: int, keep: float, add: complex, pool: KernelPool) -> None:
-    """Apply keep + add X(x) Z(z)."""
-    _spread(_mix, state, (x, z, float(keep), complex(add)), pool)
+    """Multiply `state` by the operator keep + add X(x) Z(z)."""
+    _run_in_chunks(_mix, state, (x, z, float(keep), complex(add)), pool)
 
 
 def overlap(state: Complexes, x: int, z: int, pool: KernelPool) -> complex:
     """Return <state| X(x) Z(z) |state>."""
-    return complex(sum(_spread(_overlap, state, (x, z), pool)))
+    return complex(sum(_run_in_chunks(_overlap, state, (x, z), pool)))
 
 
 def _words(paulis: PauliTable) -> Iterator[tuple[int, int, complex]]:
@@ -68,7 +69,7 @@ def _words(paulis: PauliTable) -> Iterator[tuple[int, int, complex]]:
     return zip(*(column.tolist() for column in columns), strict=True)
 
 
-def _spread(
+def _run_in_chunks(
     function: Callable[..., Any], state: Complexes, arguments: tuple[Any, ...], pool: KernelPool
 ) -> list[Any]:
     step = min(len(state), _CALL_SIZE)
@@ -83,7 +84,7 @@ def _spread(
 def _mix(
     state: Complexes, x: int, z: int, keep: float, add: complex, start: int, stop: int
 ) -> None:
-    """Do the part of `mix` that falls to the amplitudes `start` to `stop`, or their pairs."""
+    """Do `mix` on one chunk: the amplitudes `start` to `stop`, or as many in pairs i, i ^ x."""
     if not x:
         for i in range(start, stop):
             state[np.uint64(i)] *= keep + add * _sign(i & z)
@@ -107,10 +108,10 @@ def _overlap(state: Complexes, x: int, z: int, start: int, stop: int) -> complex
 
 
 @kernel
-def _fold(state: Complexes, label: int, changes: Ints, table: Floats) -> None:
-    """Add up probabilities by a `label` that is affine in the index.
+def _sum_by_label(state: Complexes, label: int, changes: Ints, table: Floats) -> None:
+    """Add each amplitude's probability to `table[label]`, for a label that is affine in the index.
 
-    Counting up flips the bits up to the lowest zero, and `changes` holds their joint effect.
+    Incrementing the index flips its bits 0 to k, and `changes[k]` is the label's resulting change.
     """
     for i in range(len(state)):
         table[label] += state[i].real ** 2 + state[i].imag ** 2

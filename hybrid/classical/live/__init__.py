@@ -1,1 +1,1 @@
-"""Simulate only a circuit's live qubits: those that are in use and not yet measured."""
+"""Simulate with qubit reuse, holding only the live qubits: those in use and not yet measured."""

@@ -1,4 +1,4 @@
-"""Price a problem's value or samples on its live qubits."""
+"""The computations of a value or of samples that hold only the live qubits."""
 
 import math
 from collections import Counter
@@ -23,21 +23,21 @@ from hybrid.shrinking.rewrites.reductions import reduce_bits
 from hybrid.support.arrays import Bools, Floats
 
 # The memory for each entry of a state: five copies of a complex number.
-_BYTES = 80
-# How long to look for a table that is far shorter than its bits allow, as a W state's is.
+_BYTES_PER_ENTRY = 80
+# A table may be far shorter than 2**bits, as a W state's is. Try for this long to list it anyway.
 _ATTEMPT_SECONDS = 1.0
 # How many widths to try, from the least, for one that needs no reset.
-_SPARE_QUBITS = 5
+_WIDTHS_TO_TRY = 5
 
 
 def live_value(circuit: FlatCircuit, quantity: Quantity, budget: float) -> Computation[Any]:
-    """Price the exact value of a shrunk problem. One over `budget` may be left unfinished."""
+    """Return the computation of a shrunk problem's value. One over `budget` may not be runnable."""
     if isinstance(quantity, Observable):
         return _expectation(TermLayouts.of(circuit, quantity), budget)
     program = _narrowest(_layout(circuit))
     if isinstance(quantity, Pattern):
         weights = {bit: (1 - one, int(one)) for bit, one in enumerate(quantity.bits)}
-        return _single(program, weights).then(lambda value: min(max(value, 0.0), 1.0))
+        return _weighted_mean(program, weights).then(lambda value: min(max(value, 0.0), 1.0))
     table = _table(DensityPass(program, {}), budget)
     if isinstance(quantity, Marginal):
         return table.then(lambda it: dict(zip(bit_strings(it[0]), it[1].tolist(), strict=True)))
@@ -47,7 +47,7 @@ def live_value(circuit: FlatCircuit, quantity: Quantity, budget: float) -> Compu
 def live_counts(
     circuit: FlatCircuit, shots: int, rng: np.random.Generator
 ) -> Computation[Counter[str]]:
-    """Price counting random outcomes of a circuit as given."""
+    """Return the computation of the counts of random outcomes, for a circuit that is not shrunk."""
     blocks, decoder, _ = reduce_bits(circuit, circuit.measured, uncut=True)
     if decoder.read:
         batches = trajectories(_narrowest(bits_layout(blocks, decoder), True), shots, rng)
@@ -59,12 +59,12 @@ def live_counts(
 
 
 def with_shared_ancillas(circuit: FlatCircuit) -> FlatCircuit:
-    """Return a shrunk circuit with its uncomputed ancillas on shared qubits, if a few will do."""
+    """Let the uncomputed ancillas of a shrunk circuit share qubits, if that needs no reset."""
     layout = _layout(circuit)
     if len(layout.ancillas) < 2:
         return circuit
     schedule = layout.fit(None, feed_forward=False)
-    for width in range(schedule.order.width, layout.num_wires)[:_SPARE_QUBITS]:
+    for width in range(schedule.order.width, layout.num_wires)[:_WIDTHS_TO_TRY]:
         instructions = layout.program(schedule, width).instructions
         if not any(isinstance(it, Reset) for it in instructions):
             steps = tuple(step for it in instructions if isinstance(it, Apply) for step in it.steps)
@@ -79,7 +79,7 @@ def _layout(circuit: FlatCircuit) -> ReuseLayout:
 
 
 def _count(batches: Iterable[Bools], decoder: Decoder, rng: np.random.Generator) -> Counter[str]:
-    # A stream of its own, as the pool draws from `rng` while these batches come in.
+    # Use a separate stream, as the pool draws from `rng` while these batches come in.
     (tosses,) = rng.spawn(1)
     counts: Counter[str] = Counter()
     for bits in batches:
@@ -93,28 +93,30 @@ def _narrowest(layout: ReuseLayout, feed_forward: bool = False) -> DeviceProgram
 
 
 def _expectation(terms: TermLayouts, budget: float) -> Computation[float]:
-    def priced(term: int) -> Computation[float]:
+    def term_computation(term: int) -> Computation[float]:
         signs = dict.fromkeys(range(len(terms.bases([term]))), (1, -1))
-        return _single(_narrowest(terms.layout((term,))), signs)
+        return _weighted_mean(_narrowest(terms.layout((term,))), signs)
 
     # The widest cones come first, as they show soonest that the whole is over the budget.
     order = np.argsort(-terms.wires.sum(axis=1), kind="stable")
-    values = together_within(budget, map(priced, order.tolist()))
+    values = together_within(budget, map(term_computation, order.tolist()))
     return values.then(lambda it: terms.constant + math.fsum(terms.coefficients[order] * it))
 
 
-def _single(program: DeviceProgram, weights: Mapping[int, tuple[int, int]]) -> Computation[float]:
+def _weighted_mean(
+    program: DeviceProgram, weights: Mapping[int, tuple[int, int]]
+) -> Computation[float]:
     density = DensityPass(program, weights)
-    if _BYTES * density.size > memory_limit():
+    if _BYTES_PER_ENTRY * density.size > memory_limit():
         return impossible(f"a state of {program.num_qubits} live qubits")
-    return Computation(density.seconds(1), lambda _: float(_whole(density)[1][0]))
+    return Computation(density.seconds(1), lambda _: float(_full_table(density)[1][0]))
 
 
 def _table(density: DensityPass, budget: float) -> Computation[tuple[Bools, Floats]]:
-    most = min(memory_limit() / (_BYTES * density.size), 2**MAX_TABLE_BITS)
+    most = min(memory_limit() / (_BYTES_PER_ENTRY * density.size), 2**MAX_TABLE_BITS)
     if density.program.num_bits <= math.log2(most):
         seconds = density.seconds(most) + 2**density.program.num_bits * OUTCOME_SECONDS
-        return Computation(seconds, lambda _: _whole(density))
+        return Computation(seconds, lambda _: _full_table(density))
     while most >= 1 and density.seconds(most) > min(_ATTEMPT_SECONDS, budget / 10):
         most //= 2
     if most < 1 or (table := density.run(most)) is None:
@@ -122,7 +124,7 @@ def _table(density: DensityPass, budget: float) -> Computation[tuple[Bools, Floa
     return Computation(0.0, lambda _: table)
 
 
-def _whole(density: DensityPass) -> tuple[Bools, Floats]:
+def _full_table(density: DensityPass) -> tuple[Bools, Floats]:
     table = density.run(math.inf)
     assert table is not None
     return table

@@ -1,4 +1,4 @@
-"""A device's program with its gates as matrices, for stacks of state vectors with one a row."""
+"""A `DeviceProgram` with its gates as matrices, for arrays with a state vector in each row."""
 
 from itertools import groupby
 from typing import NamedTuple, TypeAlias

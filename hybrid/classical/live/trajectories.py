@@ -1,4 +1,4 @@
-"""Samples from a program that measures as it goes. Shots share a state until they differ."""
+"""Sample a program with mid-circuit measurements. Shots share a state until they differ."""
 
 from collections.abc import Iterator, Sequence
 
@@ -11,22 +11,24 @@ from hybrid.routes.cutting.kernels import evolve
 from hybrid.shrinking.reuse.placing import DeviceProgram, Measure
 from hybrid.support.arrays import Bools
 
-# Shots run together up to this many amplitudes and classical bits.
-_AMPLITUDES = 2**20
-_BITS = 2**24
+# A batch of shots holds at most this many amplitudes, and classical bits.
+_MAX_BATCH_AMPLITUDES = 2**20
+_MAX_BATCH_BITS = 2**24
 # The memory for each amplitude: four copies of a complex number.
-_BYTES = 64
+_BYTES_PER_AMPLITUDE = 64
 
 
 def trajectories(
     program: DeviceProgram, shots: int, rng: np.random.Generator
 ) -> Computation[Iterator[Bools]]:
-    """Price batches of shots, each a row of the program's classical bits."""
+    """Return the computation of batches of shots, each a row of the program's classical bits."""
     size = power_of_two(program.num_qubits)
-    if _BYTES * size > memory_limit():
+    if _BYTES_PER_AMPLITUDE * size > memory_limit():
         return impossible(f"a state vector of {program.num_qubits} live qubits")
     stages = stages_of(program)
-    batch = min(shots, max(int(min(_AMPLITUDES / size, _BITS / program.num_bits)), 1))
+    batch = min(
+        shots, max(int(min(_MAX_BATCH_AMPLITUDES / size, _MAX_BATCH_BITS / program.num_bits)), 1)
+    )
     states, seconds = 1, 0.0
     for stage in stages:
         states = states if isinstance(stage, GateStage) else min(2 * states, batch)

@@ -1,4 +1,4 @@
-"""A code's probabilities as sums of squared amplitudes, one for each state of its logical qubits.
+"""A code's syndrome probabilities, as sums of squared amplitudes over its logical basis states.
 
 A full set of syndrome bits picks one stabilizer state. Up to one-qubit gates that is a graph state,
 and the syndrome only flips signs on its vertices. So each amplitude is a sum over bit strings z of
@@ -42,18 +42,21 @@ class GraphForm:
 
 
 class AmplitudeSum:
-    """Leaves to a kernel the vertices that it can take, and enumerates the bits of any others."""
+    """A `SyndromeMethod` that computes each amplitude as a sum over a graph's vertices.
+
+    The faster of two algorithms sums the vertices that it can. The bits of the rest are enumerated.
+    """
 
     def __init__(self, code: StabilizerCode) -> None:
         self._code, self._form = code, graph_form(code)
         self._weights = _weights(self._form, code.angles)
         self._logical = len(code.angles) - len(code.generators)
-        kernels = _walsh_kernel(self._form, self._weights), _rank_kernel(self._form, code.angles)
-        self._kernel = min(kernels, key=lambda kernel: kernel.amplitude_seconds)
+        summers = _walsh_summer(self._form, self._weights), _rank_summer(self._form, code.angles)
+        self._summer = min(summers, key=lambda summer: summer.amplitude_seconds)
 
     def seconds(self, count: float) -> float:
         """Return the estimated time for `count` distinct outcomes."""
-        return 2e-4 + count * power_of_two(self._logical) * self._kernel.amplitude_seconds
+        return 2e-4 + count * power_of_two(self._logical) * self._summer.amplitude_seconds
 
     def probabilities(self, bits: Bools, pool: KernelPool) -> Floats:
         """Return the probability of the syndrome of each row of measured bits."""
@@ -67,13 +70,13 @@ class AmplitudeSum:
         return np.ldexp(_sum_over(len(logical), flips, squares).real, -len(self._code.angles))
 
     def _amplitudes(self, flips: Bools, pool: KernelPool) -> Complexes:
-        inner, edges = self._kernel.vertices, self._form.edges
+        inner, edges = self._summer.vertices, self._form.edges
         outer = np.flatnonzero(~inner)
 
         def terms(flips: Bools, z: Bools) -> Complexes:
             signs = (flips[:, outer] ^ times(z, np.triu(edges[outer][:, outer]))) & z
             weights = self._weights[outer, z.astype(int)] * np.where(signs, -1, 1)
-            sums = self._kernel.sums(flips[:, inner] ^ times(z, edges[outer][:, inner]), pool)
+            sums = self._summer.sums(flips[:, inner] ^ times(z, edges[outer][:, inner]), pool)
             products: Complexes = weights.prod(axis=1) * sums
             return products
 
@@ -81,7 +84,7 @@ class AmplitudeSum:
 
 
 def graph_form(code: StabilizerCode) -> GraphForm:
-    """Return the state of zero syndrome, with further generators for the logical qubits."""
+    """Return the code's zero-syndrome state, with added generators that fix its logical qubits."""
     stabilizers = code.generators
     if len(stabilizers) < stabilizers.num_qubits:
         stabilizers = stabilizers.completed()
@@ -96,8 +99,8 @@ def graph_form(code: StabilizerCode) -> GraphForm:
 
 
 @dataclass(frozen=True, eq=False)
-class _Kernel:
-    """Sums over the bits of `vertices`, for rows of sign flips on them, in `seconds` a row."""
+class _VertexSummer:
+    """Sums over the bits of `vertices`, for each row of sign flips on them, in `seconds` a row."""
 
     vertices: Bools
     seconds: float
@@ -116,7 +119,7 @@ def _weights(form: GraphForm, angles: Floats) -> Complexes:
     return weights
 
 
-def _walsh_kernel(form: GraphForm, weights: Complexes) -> _Kernel:
+def _walsh_summer(form: GraphForm, weights: Complexes) -> _VertexSummer:
     inner = np.arange(len(weights)) < MAX_VERTICES
     edges, seconds = to_words(form.edges[inner][:, inner]), walsh_seconds(int(inner.sum()))
 
@@ -128,11 +131,14 @@ def _walsh_kernel(form: GraphForm, weights: Complexes) -> _Kernel:
         )
         return np.concatenate(list(pool.run(calls)))
 
-    return _Kernel(inner, seconds, sums)
+    return _VertexSummer(inner, seconds, sums)
 
 
-def _rank_kernel(form: GraphForm, angles: Floats) -> _Kernel:
-    """A Hadamard gate makes a vertex a gadget on its neighbours, none of which has one."""
+def _rank_summer(form: GraphForm, angles: Floats) -> _VertexSummer:
+    """Return a `RankSum` over the vertices whose angle is that of a T gate.
+
+    A vertex with a Hadamard gate becomes a phase gadget on its neighbours, none of which has one.
+    """
     inner = np.isclose(np.abs(angles), pi / 4, rtol=1e-14, atol=0)
     edges, eighths, hadamards = (
         form.edges[inner][:, inner],
@@ -144,7 +150,7 @@ def _rank_kernel(form: GraphForm, angles: Floats) -> _Kernel:
     total = RankSum(
         edges[~hadamards][:, ~hadamards], edges[hadamards][:, ~hadamards], phases[order]
     )
-    return _Kernel(
+    return _VertexSummer(
         inner, total.seconds, lambda flips, pool: total.sums((flips ^ negated)[:, order], pool)
     )
 

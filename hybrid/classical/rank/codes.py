@@ -1,8 +1,9 @@
-"""Reduce a circuit to stabilizer codes on a product state, with one magic qubit a rotation.
+"""Reduce a circuit to stabilizer codes on a product state, with one magic qubit for each rotation.
 
-Let each rotation's axis flip a new qubit where it reads -1. Projecting that qubit on a magic state
-then does the rotation. What comes before the projection is a stabilizer state, so its own qubits
-can be summed out, which leaves a group of commuting Paulis on the magic qubits alone.
+Each rotation becomes a gadget: a new qubit is flipped where the rotation's axis reads -1, and is
+then projected on a magic state. The state before those projections is a stabilizer state, so the
+circuit's own qubits can be summed out. That leaves a group of commuting Paulis on the magic qubits
+alone.
 """
 
 from collections.abc import Iterator
@@ -34,7 +35,7 @@ class StabilizerCode:
         )
 
     def syndromes(self, bits: Bools) -> Bools:
-        """Return the syndrome that each row of measured bits asks for."""
+        """Return the syndrome that corresponds to each row of measured bits."""
         return times(bits, self.tags.T)
 
 
@@ -43,7 +44,7 @@ def magic_group(circuit: PauliCircuit) -> StabilizerCode:
 
         probability(x) = 2**-s <m| prod_k (1 + (-1)**(tags[k] . x) g_k) |m>.
 
-    Unlike those of a proper code, they may depend on each other.
+    Unlike the generators of a proper code, they need not be independent.
     """
     axes, measured = circuit.axes, circuit.measured
     t, n = len(axes), axes.num_qubits
@@ -51,7 +52,8 @@ def magic_group(circuit: PauliCircuit) -> StabilizerCode:
     marked = axes.beside(np.triu(axes.anticommutes(axes)), np.eye(t, dtype=bool))
     selections = null_space((axes + measured).x)
     products = (marked + measured.beside(blank, blank)).products(selections)
-    # Only Z is left on the original qubits. Each is a stabilizer, along with the flips it causes.
+    # Only Zs are left on the original qubits, and each stabilizes |0>. Replace it by the flips that
+    # it causes on the magic qubits.
     magic = products.on(slice(n, None))
     flips = times(products.z[:, :n], axes.x.T)
     return StabilizerCode(
@@ -60,13 +62,13 @@ def magic_group(circuit: PauliCircuit) -> StabilizerCode:
 
 
 def independent(group: StabilizerCode) -> tuple[StabilizerCode, StabilizerCode]:
-    """Return the generators in reduced echelon form, and the products that are +-1."""
+    """Return independent generators in reduced echelon form, and the products that equal +-1."""
     change, pivots = echelon(np.hstack([group.generators.x, group.generators.z]))
     return group.combined(change[: len(pivots)]), group.combined(change[len(pivots) :])
 
 
 def factors(code: StabilizerCode) -> Iterator[tuple[Ints, StabilizerCode]]:
-    """Yield each set of qubits that the generators link, with its code."""
+    """Split `code` into codes on disjoint qubits, and yield each with its qubits."""
     for rows, qubits in blocks(code.generators.support):
         yield (
             qubits,

@@ -35,17 +35,20 @@ def setup_seconds(circuit: PauliCircuit) -> float:
 
 
 class OutcomeDistribution:
-    """An outcome must pass some parity checks. Its probability is then a product over codes.
+    """The distribution of a circuit's outcomes.
+
+    An outcome has probability zero unless it passes some parity checks. If it does, its probability
+    is a product over independent codes.
 
     Attributes:
-        freedom: The number of bits that the checks leave free.
+        free_bits: The number of bits that the checks leave free.
     """
 
     def __init__(self, circuit: PauliCircuit, methods: MethodsForCode) -> None:
         group = magic_group(circuit)
         code, self._checks = independent(group)
         self._parities = self._checks.generators.negative
-        self.freedom = len(circuit.measured) - len(self._parities)
+        self.free_bits = len(circuit.measured) - len(self._parities)
         self._exponent = len(group.generators) - len(circuit.measured)
         self._factors = [
             (part, len(echelon(part.tags)[1]), methods(part)) for _, part in factors(code)
@@ -63,22 +66,22 @@ class OutcomeDistribution:
             for _, varying, methods in self._factors
         )
 
-    def logs(self, bits: Bools, pool: KernelPool, *, noise: float = 0) -> Floats:
+    def log_probabilities(self, bits: Bools, pool: KernelPool, *, cutoff: float = 0) -> Floats:
         """Return the base-2 logarithm of the probability of each row, which cannot underflow.
 
         Args:
-            noise: A code's probability counts as zero below this fraction of their mean.
+            cutoff: A syndrome's probability counts as zero below this fraction of their mean.
         """
         passes = (self._checks.syndromes(bits) == self._parities).all(axis=1)
-        logs = np.where(passes, self._exponent, -np.inf)
+        total = np.where(passes, self._exponent, -np.inf)
         if not len(bits := bits[passes]):
-            return logs
+            return total
         for code, _, methods in self._factors:
             distinct, place = distinct_rows(code.syndromes(bits))
             examples = np.empty((len(distinct), bits.shape[1]), dtype=bool)
             examples[place] = bits
             method = min(methods, key=lambda method: method.seconds(len(examples)))
             found = method.probabilities(examples, pool)
-            occurs = found > math.ldexp(noise, -len(code.tags))
-            logs[passes] += np.log2(found, out=np.full(len(found), -np.inf), where=occurs)[place]
-        return logs
+            occurs = found > math.ldexp(cutoff, -len(code.tags))
+            total[passes] += np.log2(found, out=np.full(len(found), -np.inf), where=occurs)[place]
+        return total

@@ -12,7 +12,7 @@ from hybrid.classical.computations import Computation, cheapest, impossible, pow
 from hybrid.classical.engines import BATCH, OUTCOME_SECONDS, Table, too_many_outcomes
 from hybrid.classical.gf2 import echelon
 from hybrid.classical.paulis import PauliCircuit, PauliTable
-from hybrid.classical.pbc_trees import IMPOSSIBLE, Branches, Leaves, TreeProfile, leaves
+from hybrid.classical.pbc_trees import NEGLIGIBLE_PROBABILITY, Branches, Leaves, TreeProfile, leaves
 from hybrid.classical.pool import KernelPool
 from hybrid.classical.rank.amplitudes import AmplitudeSum
 from hybrid.classical.rank.codes import StabilizerCode, factors, independent, magic_group
@@ -29,30 +29,30 @@ from hybrid.support.arrays import Bools, Floats
 from hybrid.support.bits import bits_of
 
 MAX_ROTATIONS = 2000
-# A code with up to this many generators is summed before its graph could even be built.
-_SMALL_GROUP = 12
+# With up to this many generators, summing a code's group is faster than even building its graph.
+_FEW_GENERATORS = 12
 _TABLE_BATCH = 2**20
 # A probability below this fraction of the mean is rounding error.
-_NOISE = 1e-12
+_ROUNDING_ERROR = 1e-12
 
 
 def fast_methods(code: StabilizerCode) -> list[SyndromeMethod]:
-    """Return the methods that are worth pricing for this code."""
+    """Return the methods that may be the fastest for this code."""
     paulis = PauliSum(code)
-    return [paulis] if len(code.generators) <= _SMALL_GROUP else [paulis, AmplitudeSum(code)]
+    return [paulis] if len(code.generators) <= _FEW_GENERATORS else [paulis, AmplitudeSum(code)]
 
 
 @dataclass(frozen=True)
 class RankEngine:
-    """An `Engine` that reduces each question to codes, and answers those by its `methods`."""
+    """An `Engine` that reduces each problem to stabilizer codes, and solves those by `methods`."""
 
     methods: MethodsForCode = fast_methods
 
     def expectations(self, circuit: PauliCircuit, budget: float) -> Computation[Floats]:
-        """Price each measured Pauli in turn."""
+        """Compute the expectation of each measured Pauli in turn."""
         count, computations = len(circuit.measured), []
         terms = [replace(circuit, measured=circuit.measured[k : k + 1]) for k in range(count)]
-        if computation := _not_worth_pricing(terms[0], budget, repeats=count):
+        if computation := _early_refusal(terms[0], budget, repeats=count):
             return computation
         for term in terms:
             computations.append(self.expectation(term))
@@ -61,7 +61,7 @@ class RankEngine:
         return together(computations).then(np.array)
 
     def expectation(self, circuit: PauliCircuit) -> Computation[float]:
-        """Price one measured Pauli: a sum over the coset tagged with its bit."""
+        """Compute the one measured Pauli, as a sum over the group elements that involve its bit."""
         group = magic_group(circuit)
         change, pivots = echelon(group.tags)
         if not len(pivots):
@@ -76,30 +76,33 @@ class RankEngine:
         return together(parts).then(lambda sums: rest * math.prod(sums))
 
     def probability(self, circuit: PauliCircuit, bits: Bools, budget: float) -> Computation[float]:
-        """Price one outcome's probability."""
-        if computation := _not_worth_pricing(circuit, budget):
+        """Compute one outcome's probability, as a product over codes."""
+        if computation := _early_refusal(circuit, budget):
             return computation
         distribution = OutcomeDistribution(circuit, self.methods)
         return Computation(
-            distribution.seconds(1), lambda pool: float(2 ** distribution.logs(bits[None], pool)[0])
+            distribution.seconds(1),
+            lambda pool: float(2 ** distribution.log_probabilities(bits[None], pool)[0]),
         )
 
-    def table(self, circuit: PauliCircuit, most: float, budget: float) -> Computation[Table]:
-        """Price trying every outcome that passes the parity checks."""
-        if computation := _not_worth_pricing(circuit, budget):
+    def table(self, circuit: PauliCircuit, max_bits: float, budget: float) -> Computation[Table]:
+        """Compute the probability of every outcome that passes the parity checks."""
+        if computation := _early_refusal(circuit, budget):
             return computation
         distribution = OutcomeDistribution(circuit, self.methods)
-        if distribution.freedom > most:
-            return impossible(too_many_outcomes(distribution.freedom, most))
-        count = power_of_two(distribution.freedom)
+        if distribution.free_bits > max_bits:
+            return impossible(too_many_outcomes(distribution.free_bits, max_bits))
+        count = power_of_two(distribution.free_bits)
         batch = int(min(count, _TABLE_BATCH))
 
         def run(pool: KernelPool) -> Table:
             for start in range(0, int(count), batch):
                 bits = distribution.outcomes(
-                    bits_of(start + np.arange(batch), distribution.freedom)
+                    bits_of(start + np.arange(batch), distribution.free_bits)
                 )
-                probabilities = 2 ** distribution.logs(bits, pool, noise=_NOISE)
+                probabilities = 2 ** distribution.log_probabilities(
+                    bits, pool, cutoff=_ROUNDING_ERROR
+                )
                 yield bits[probabilities > 0], probabilities[probabilities > 0]
 
         return Computation(
@@ -109,8 +112,8 @@ class RankEngine:
     def samples(
         self, circuit: PauliCircuit, shots: int, rng: np.random.Generator, budget: float
     ) -> Computation[Iterator[Bools]]:
-        """Price sampling the measured Paulis, or a complete set of them if that is cheaper."""
-        if computation := _not_worth_pricing(circuit, budget):
+        """Sample the measured Paulis, or a complete commuting set with them if that is faster."""
+        if computation := _early_refusal(circuit, budget):
             return computation
         confined = ConfinedCircuit.of(circuit, ReachableBasis.of(circuit.axes))
         inner, width = confined.inner, len(confined.inner.measured)
@@ -126,13 +129,13 @@ class RankEngine:
         )
 
     def tree(self, profile: TreeProfile, budget: float) -> Computation[Leaves]:
-        """Price a marginal at each node."""
+        """Compute a marginal probability at each node."""
         return self._by_marginals(profile, 1, None, budget)
 
     def tree_samples(
         self, profile: TreeProfile, shots: int, rng: np.random.Generator, budget: float
     ) -> Computation[Leaves]:
-        """Price sampling by marginals, or else by amplitudes if that is cheaper."""
+        """Sample by marginal probabilities, or by amplitudes if that is faster."""
         computation = self._by_marginals(profile, shots, rng, budget)
         return cheapest(
             [
@@ -144,7 +147,7 @@ class RankEngine:
     def _by_marginals(
         self, profile: TreeProfile, weight: int, rng: np.random.Generator | None, budget: float
     ) -> Computation[Leaves]:
-        """Take a marginal at each node, or with `rng` at each that any of `weight` shots reach."""
+        """Compute a marginal at each node or, given `rng`, at each that `weight` shots reach."""
         seconds = 0.0
         for steps, width in _levels(profile):
             circuit, nodes = (
@@ -158,7 +161,7 @@ class RankEngine:
 
         def run(pool: KernelPool) -> Leaves:
             steps = PauliTable.of([], profile.pbc.num_qubits)
-            root = _Prefix(steps, weight, rng, self.methods, pool.quiet())
+            root = _SignedSteps(steps, weight, rng, self.methods, pool.quiet())
             return leaves(profile.pbc, root, seconds, pool)
 
         return Computation(seconds, run)
@@ -166,7 +169,7 @@ class RankEngine:
     def _by_amplitudes(
         self, profile: TreeProfile, shots: int, rng: np.random.Generator, budget: float
     ) -> Computation[Leaves]:
-        """Take an amplitude or two for each shot and step."""
+        """Compute one or two amplitudes for each shot and step."""
         seconds = 0.0
         for steps, width in _levels(profile):
             circuit, nodes = full_circuit(steps), min(width, shots)
@@ -189,11 +192,12 @@ class RankEngine:
 
 
 @dataclass(frozen=True, eq=False)
-class _Prefix:
-    """The steps of a PBC so far, signed so that each has read +1.
+class _SignedSteps:
+    """A `TreeNode` that holds the steps of a PBC so far, each signed so that it has read +1.
 
     Attributes:
-        weight: The chance of that or, given `rng`, the number of shots that have read so.
+        weight: The probability of those outcomes or, given `rng`, the number of shots that had
+            them.
     """
 
     steps: PauliTable
@@ -206,7 +210,7 @@ class _Prefix:
         both = [self.steps + PauliTable.of([signed], len(pauli)) for signed in (pauli, -pauli)]
         bits = np.zeros((2, len(both[0])), dtype=bool)
         bits[1, -1] = True
-        logs = OutcomeDistribution(PauliCircuit.of_steps(both[0]), self.methods).logs(
+        logs = OutcomeDistribution(PauliCircuit.of_steps(both[0]), self.methods).log_probabilities(
             bits, self.pool
         )
         if self.rng is None:
@@ -217,7 +221,7 @@ class _Prefix:
         return [
             (outcome, replace(self, steps=steps, weight=float(weight)))
             for outcome, steps, weight in zip((1, -1), both, weights, strict=True)
-            if weight > IMPOSSIBLE * self.weight
+            if weight > NEGLIGIBLE_PROBABILITY * self.weight
         ]
 
 
@@ -228,10 +232,10 @@ def _levels(profile: TreeProfile) -> Iterator[tuple[PauliTable, float]]:
         yield path[:depth], profile.widths[depth - 1]
 
 
-def _not_worth_pricing(
+def _early_refusal(
     circuit: PauliCircuit, budget: float, *, repeats: int = 1
 ) -> Computation[Any] | None:
-    """Return a computation that will not be run, if the circuit is not even worth pricing."""
+    """Return an unrunnable computation if the circuit is too large even to set up."""
     if (count := len(circuit.axes)) > MAX_ROTATIONS:
         return impossible(f"{count} rotations, over the engine's limit of {MAX_ROTATIONS}")
     seconds = repeats * setup_seconds(circuit)

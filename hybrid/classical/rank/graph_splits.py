@@ -1,15 +1,16 @@
 """Split a graph of T phases (see `graphs`) into a sum of two or three with fewer T states.
 
-A cut fixes one parity of the vertices, to 0 and to 1. That removes a T phase on the parity itself,
-and any two whose parities add up to it: all seven of a CCZ gate, in two terms.
+A cut fixes the parity of some vertices: to 0 in one term, and to 1 in the other. That removes a T
+phase on that parity, and any two whose parities add up to it. One cut removes all seven of a CCZ.
 
-A cat split takes T phases on up to six bits of even weight k. With u the common value where all
-the bits are equal,
+A cat-state split removes the T phases on up to six bits whose Hamming weight k is even. With
+w = exp(i pi / 4), and u the common value where all the bits are equal,
 
     w**k = 2 [all equal] (-i)**u + (-1 + i) / 2 + i**k (-1 - i) / 2.
 
-The bits are four or five vertices and their parity, which is best a gadget. If it is not, its phase
-has to be undone. One T state of five then remains, so terms grow as 3**(t / 4) = 2**(0.396 t).
+The bits are four or five vertices and their parity. Ideally that parity is a phase gadget already.
+If not, a gadget has to undo its phase, so five T states become one in three terms. The number of
+terms then grows as 3**(t / 4) = 2**(0.396 t).
 """
 
 import numpy as np
@@ -32,19 +33,20 @@ from hybrid.classical.rank.graphs import (
 )
 from hybrid.support.arrays import Ints
 
-CUT, CAT = 2, 3
-"""The kinds of split, by their number of terms."""
+# The kinds of split, each named by its number of terms.
+CUT = 2
+CAT = 3
 
-# The search for a cut looks at no more phase gadgets than this, and parities in all.
-_GADGETS = 96
-_PARITIES = 256
-_WORD = (1 << WORD_VERTICES) - 1
+# The search for a cut considers at most this many phase gadgets, and this many parities in all.
+_MAX_GADGETS = 96
+_MAX_PARITIES = 256
+_WORD_MASK = (1 << WORD_VERTICES) - 1
 
 
 @register_jitable
 def search_space() -> Ints:
     """Return the scratch array that `choose_split` needs."""
-    return np.empty((3, 4 * _GADGETS * _PARITIES), np.int64)
+    return np.empty((3, 4 * _MAX_GADGETS * _MAX_PARITIES), np.int64)
 
 
 @register_jitable
@@ -91,8 +93,8 @@ def take_term(graph: Graph, kind: int, vertices: int, term: int) -> None:
 @register_jitable
 def _best_cut(graph: Graph, scratch: Ints) -> tuple[int, int]:
     """Return the parity whose cut removes the most T states, and about how many."""
-    gadgets = min(graph[STOP] - graph[START], _GADGETS)
-    count = min(gadgets + popcount(graph[ALIVE]), _PARITIES - 1)
+    gadgets = min(graph[STOP] - graph[START], _MAX_GADGETS)
+    count = min(gadgets + popcount(graph[ALIVE]), _MAX_PARITIES - 1)
     for k in range(gadgets):
         scratch[0, k] = _digest(graph, graph[graph[START] + k] >> 3)
     rest = graph[ALIVE]
@@ -112,21 +114,23 @@ def _best_cut(graph: Graph, scratch: Ints) -> tuple[int, int]:
 
 @register_jitable
 def _digest(graph: Graph, mask: int) -> int:
-    """Fold a mask of any width into a word, linearly, so that equal sums stay equal."""
+    """Hash a mask of any width to one word. The hash is linear, so equal XORs stay equal."""
     digest, shift = 0, graph[START] - EDGES - 1
     for word in range(shift // WORD_VERTICES, -1, -1):
-        digest ^= digest << 13 & _WORD
+        digest ^= digest << 13 & _WORD_MASK
         digest ^= digest >> 7
-        digest ^= digest << 17 & _WORD
-        digest ^= mask >> word * WORD_VERTICES & _WORD
+        digest ^= digest << 17 & _WORD_MASK
+        digest ^= mask >> word * WORD_VERTICES & _WORD_MASK
     return digest
 
 
 @kernel
 def _commonest_sum(scratch: Ints, gadgets: int, count: int) -> tuple[int, int, int]:
-    """Return a gadget and a later parity with the sum that most pairs have, and their T states.
+    """Find the XOR of two parities that the most pairs share.
 
-    Row 0 holds the parities: the gadgets, then vertices, then zero. The others are a hash table.
+    Return the indices of such a pair, of which the first is a gadget, and the T states that a cut
+    on their XOR removes. Row 0 of `scratch` holds the parities: the gadgets, then single vertices,
+    then zero. Rows 1 and 2 are a hash table.
     """
     parities, sums, scores = scratch[0], scratch[1], scratch[2]
     size = 2
@@ -140,7 +144,7 @@ def _commonest_sum(scratch: Ints, gadgets: int, count: int) -> tuple[int, int, i
             slot = (total ^ total >> 29) * 0x5851F42D4C957F2D >> 40 & size - 1
             while scores[slot] and sums[slot] != total:
                 slot = slot + 1 & size - 1
-            if not scores[slot]:  # Vertices alone make up a sum of one or two.
+            if not scores[slot]:  # A new XOR of one or two vertices also removes their T phases.
                 sums[slot], scores[slot] = total, popcount(total) * (popcount(total) <= 2)
             scores[slot] += 2 if parities[j] else 1
             if scores[slot] > best[2]:

@@ -1,4 +1,4 @@
-"""Rewrite a sum of phases over bit strings into fewer variables.
+"""Simplify a sum of phases over bit strings, as the ZX-calculus does a graph-like diagram.
 
 A graph stands for the number
 
@@ -20,14 +20,18 @@ from hybrid.classical.bit_masks import WORD_BITS, lowest, popcount
 Graph: TypeAlias = Any
 
 ALIVE = 0  # the mask of the vertices that remain; edges and phases may hold stale bits beyond it
-ONES, TWOS, FOURS = 1, 2, 3  # the masks of the three bits of p_v
-POWER, EIGHTHS = 4, 5
+ONES = 1  # the mask of the vertices whose p_v has the bit 1
+TWOS = 2  # the same for the bit 2
+FOURS = 3  # the same for the bit 4
+POWER = 4  # the exponent of sqrt(2)
+EIGHTHS = 5  # the exponent of w
 VANISHES = 6  # whether the number is zero
-START, STOP = 7, 8  # where the gadgets lie, each as 8 * (the mask of its vertices) + p_g
-EDGES = 9  # where the neighbours of each vertex begin, as masks
+START = 7  # the index of the first gadget; each is 8 * (the mask of its vertices) + p_g
+STOP = 8  # the index after the last gadget
+EDGES = 9  # the neighbours of vertex v are the mask at EDGES + v
 
 WORD_VERTICES = WORD_BITS - 3
-"""The most vertices of a graph of words."""
+"""The most vertices of a graph that is held in machine words. A gadget needs 3 bits for p_g."""
 
 
 def graph_of(header: list[int], edges: list[int], gadgets: list[int]) -> Graph:
@@ -40,7 +44,8 @@ def graph_of(header: list[int], edges: list[int], gadgets: list[int]) -> Graph:
 def apply_flips(graph: Graph, flips: Any) -> None:
     """Add 4 to the phase of each flipped vertex, negate each flipped gadget's parity, and simplify.
 
-    The gadgets that come in may be equal, or have fewer than two vertices.
+    `flips` has an entry for each vertex, then for each gadget. On entry, gadgets may be duplicates
+    or have fewer than two vertices.
     """
     vertices, stop = graph[START] - EDGES, graph[STOP]
     for k in range(len(flips)):
@@ -106,7 +111,7 @@ def substitute(graph: Graph, v: int, vertices: int) -> None:
 
 @register_jitable
 def add_parity_phase(graph: Graph, vertices: int, p: int) -> None:
-    """Multiply by w**(p * parity of these vertices). Two gadgets on the same ones leave none."""
+    """Multiply by w**(p * parity of these vertices). Two gadgets on the same vertices cancel."""
     if p & 1 and vertices & vertices - 1:
         at = graph[START]
         while at < graph[STOP] and graph[at] >> 3 != vertices:
@@ -164,14 +169,14 @@ def phase(graph: Graph, v: int) -> int:
 
 @register_jitable
 def _take_out(graph: Graph, at: int) -> None:
-    """Move a gadget to just behind the others."""
+    """Remove a gadget by moving it just past `STOP`, where `_put_back` can find it."""
     graph[STOP] -= 1
     graph[at], graph[graph[STOP]] = graph[graph[STOP]], graph[at]
 
 
 @register_jitable
 def _put_back(graph: Graph, stop: int, change: int) -> None:
-    """Add the gadgets that lie behind the others, up to `stop`, with these vertices toggled."""
+    """Add again the gadgets from `STOP` up to `stop`, with the vertices of `change` toggled."""
     for at in range(graph[STOP], stop):
         add_parity_phase(graph, graph[at] >> 3 ^ change, graph[at] & 7)
 

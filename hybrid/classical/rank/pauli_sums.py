@@ -1,4 +1,4 @@
-"""A code's probabilities as a sum over its group: 2**g steps for g generators, at any angles."""
+"""A code's syndrome probabilities as sums over its group: 2**g steps for g generators."""
 
 import numpy as np
 
@@ -16,7 +16,11 @@ _STEP_SECONDS = 5e-9
 
 
 class PauliSum:
-    """Sums the group by the syndrome bits that can vary, then transforms to every syndrome."""
+    """A `SyndromeMethod` that sums the expectations of all group elements, for any angles.
+
+    The sums are grouped by the generators whose syndrome bits can vary. A Walsh-Hadamard transform
+    then gives the probability of every syndrome at once.
+    """
 
     def __init__(self, code: StabilizerCode) -> None:
         change, pivots = echelon(code.tags)
@@ -48,7 +52,7 @@ class PauliSum:
 
 
 def coset_sum(code: StabilizerCode, leader: PauliTable) -> Computation[float]:
-    """Price summing the expectation of `leader` times each element of the group."""
+    """Return the computation that sums the expectation of `leader` times each group element."""
     size = len(code.generators)
     return Computation(
         5e-5 + _STEP_SECONDS * power_of_two(size),
@@ -59,9 +63,9 @@ def coset_sum(code: StabilizerCode, leader: PauliTable) -> Computation[float]:
 def _sums(
     generators: PauliTable, angles: Floats, fixed: int, start: int, pool: KernelPool
 ) -> Floats:
-    """Return, for each product of the later generators, the sum over the first `fixed`.
+    """Sum expectations over the products of the first `fixed` generators, for each of the others'.
 
-    Only the products from the place `start` of the Gray code on are summed.
+    Products are visited in Gray-code order, and those before position `start` are left out.
     """
     width = generators.num_qubits
     x, z = (
@@ -102,7 +106,7 @@ def _gray_walk(
         lone_z = 0
         for word in range(x.shape[1]):
             lone_z |= product[1, word] & ~product[0, word]
-        if lone_z:  # A magic state lies on the equator.
+        if lone_z:  # Z has the expectation 0 on |0> + exp(i angle)|1>.
             continue
         value, turns = 1.0, phase
         for word in range(x.shape[1]):

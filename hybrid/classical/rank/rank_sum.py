@@ -1,4 +1,4 @@
-"""Cut the sum of a graph of T phases into kernel calls, and estimate how long they take."""
+"""Split the sum of a graph (see `graphs`) into kernel calls, and estimate how long they take."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -29,10 +29,10 @@ from hybrid.support.arrays import Bools, Complexes, Ints
 from hybrid.support.bits import bits_of, to_masks
 
 CALL_SECONDS = 0.05
-"""The longest sum of one call. Python splits longer ones, and graphs wider than a word."""
+"""The longest time for one call. Python splits longer sums, and graphs too wide for a word."""
 
-_FEW_MAGIC = 36  # with up to this many T states, a sum is too quick to be worth timing
-_MANY_MAGIC = 500  # with more, it is hopeless
+_QUICK_MAGIC_COUNT = 36  # with up to this many T states, a sum is too quick to be worth probing
+_HOPELESS_MAGIC_COUNT = 500  # with more, a sum is too slow to be worth probing
 _PROBES = 3
 _PROBE_DEPTH = 30
 _NO_FLIPS = np.zeros((1, 0), dtype=bool)
@@ -42,7 +42,7 @@ class RankSum:
     """The normalised sum of a graph of T phases, for any flips of its vertices and gadgets."""
 
     def __init__(self, edges: Bools, gadgets: Bools, eighths: Ints) -> None:
-        """Take the phases of the vertices, and then the odd ones of the gadgets, in `eighths`."""
+        """`eighths` has the phase of each vertex, then the odd phase of each gadget, in pi/4."""
         size = len(edges)
         header = [(1 << size) - 1, *to_masks(bits_of(eighths[:size], 3).T), -size, 0, 0]
         pairs = zip(to_masks(gadgets), eighths[size:].tolist(), strict=True)
@@ -50,13 +50,13 @@ class RankSum:
 
     @cached_property
     def seconds(self) -> float:
-        """The estimated time of one sum. For a large graph, random descents measure its tree."""
-        if magic_count(self._graph) <= _FEW_MAGIC:
+        """The estimated time of one sum. A large graph is probed by random paths of splits."""
+        if magic_count(self._graph) <= _QUICK_MAGIC_COUNT:
             return rank_seconds(magic_count(self._graph))
         graph, rng = self._graph.copy(), Random(0)
         apply_flips(graph, ())
-        graph[VANISHES] = 0  # With other flips it need not.
-        if _is_narrow(graph) or magic_count(graph) > _MANY_MAGIC:
+        graph[VANISHES] = 0  # The sum need not vanish under other flips.
+        if _fits_in_words(graph) or magic_count(graph) > _HOPELESS_MAGIC_COUNT:
             return _probe(graph, rng)
         return sum(_probe(graph.copy(), rng) for _ in range(_PROBES)) / _PROBES
 
@@ -69,7 +69,7 @@ class RankSum:
         return total
 
     def _calls(self, flips: Bools) -> Iterator[tuple[slice, KernelCall]]:
-        if _is_narrow(self._graph) and self.seconds <= CALL_SECONDS:
+        if _fits_in_words(self._graph) and self.seconds <= CALL_SECONDS:
             step = 1 + int(THREAD_SECONDS / self.seconds)
             for start in range(0, len(flips), step):
                 rows = slice(start, start + step)
@@ -82,7 +82,7 @@ class RankSum:
                 yield slice(row, row + 1), call
 
 
-def _is_narrow(graph: Graph) -> bool:
+def _fits_in_words(graph: Graph) -> bool:
     return bool(graph[ALIVE].bit_count() <= WORD_VERTICES)
 
 
@@ -97,7 +97,7 @@ def _split_into_calls(graph: Graph) -> Iterator[KernelCall]:
         graph = stack.pop()
         if graph[VANISHES]:
             continue
-        if _is_narrow(graph):
+        if _fits_in_words(graph):
             words = _as_words(graph)
             seconds = probed_seconds(words)
             if seconds <= CALL_SECONDS or magic_count(graph) <= LEAF_MAGIC:
@@ -118,10 +118,10 @@ def _as_words(graph: Graph) -> Ints:
 
 
 def _probe(graph: Graph, rng: Random) -> float:
-    """Return the time of one random path down to a narrow graph, weighted by its forks."""
+    """Estimate the time from one random path of splits, each counted once for every branch."""
     seconds, copies, scratch = 0.0, 1, search_space()
-    for _ in range(_PROBE_DEPTH if magic_count(graph) <= _MANY_MAGIC else 0):
-        if _is_narrow(graph):
+    for _ in range(_PROBE_DEPTH if magic_count(graph) <= _HOPELESS_MAGIC_COUNT else 0):
+        if _fits_in_words(graph):
             return seconds + copies * float(probed_seconds(_as_words(graph)))
         seconds += copies * 1e-5 * magic_count(graph)
         count, vertices = choose_split(graph, scratch)

@@ -1,8 +1,9 @@
-"""Exact samples from the probabilities of full outcomes, with no marginals.
+"""Gate-by-gate sampling: exact samples from the probabilities of full outcomes, with no marginals.
 
-Each shot carries one outcome through the computation. A step moves probability only within pairs
-of outcomes, so the shot can follow: it stays with the ratio of its outcome's new probability to the
-old, and otherwise takes the other of its pair. That is mostly one amplitude a step.
+Each shot carries one outcome through the computation. A step moves probability only within pairs of
+outcomes. So a shot keeps its outcome with probability min(1, new / old), where those are the
+outcome's probabilities after and before the step, and otherwise switches to the other of its pair.
+Most shots thus need one amplitude for each step.
 """
 
 import math
@@ -21,7 +22,7 @@ from hybrid.classical.pool import KernelPool
 from hybrid.classical.rank.distributions import MethodsForCode, OutcomeDistribution, setup_seconds
 from hybrid.support.arrays import Bools, Floats
 
-# A shot that moves needs a second probability.
+# Probabilities for each shot and step, on average: a shot that switches needs a second one.
 _CALLS_PER_STEP = 1.3
 
 
@@ -32,9 +33,10 @@ def sample_circuit(
     rng: np.random.Generator,
     budget: float,
 ) -> Computation[Iterator[Bools]]:
-    """Price drawing batches of outcomes, one rotation at a time.
+    """Return the computation that draws batches of outcomes, one rotation at a time.
 
-    Pricing starts with the last and slowest step, and stops once it is over `budget`.
+    The time is estimated from the last and slowest step backwards, and only until it exceeds
+    `budget`.
     """
     flips = circuit.axes.anticommutes(circuit.measured)
     steps = np.flatnonzero(flips.any(axis=1)).tolist()
@@ -47,11 +49,13 @@ def sample_circuit(
     def run(pool: KernelPool) -> Iterator[Bools]:
         start = distribution_after(0)
         for done in range(0, shots, BATCH):
-            size = min(BATCH, shots - done), start.freedom
+            size = min(BATCH, shots - done), start.free_bits
             bits = start.outcomes(rng.integers(2, size=size, dtype=bool))
-            logs = start.logs(bits, pool)
+            logs = start.log_probabilities(bits, pool)
             for step in steps:
-                logs = _follow(distribution_after(step + 1), bits, logs, flips[step], rng, pool)
+                logs = _update_outcomes(
+                    distribution_after(step + 1), bits, logs, flips[step], rng, pool
+                )
             yield bits
 
     return Computation(seconds, run)
@@ -89,7 +93,7 @@ class ShotGroup:
         return len(self.bits)
 
     def measure(self, pauli: stim.PauliString) -> Branches:
-        """Toss a coin for the outcome, apply `pauli` if it is 1, and follow a Hadamard on it."""
+        """Measure by an ancilla: start it in |+>, let it control `pauli`, and apply a Hadamard."""
         n = self.steps.num_qubits
         steps = self.steps + PauliTable.of([pauli], n)
         coins = self.rng.random((self.weight, 1)) < 0.5
@@ -97,7 +101,7 @@ class ShotGroup:
         bits[:, :n] ^= coins & steps.x[-1]
         last = np.arange(bits.shape[1]) == bits.shape[1] - 1
         distribution = OutcomeDistribution(full_circuit(steps), self.methods)
-        logs = _follow(distribution, bits, self.logs - 1, last, self.rng, self.pool)
+        logs = _update_outcomes(distribution, bits, self.logs - 1, last, self.rng, self.pool)
         return [
             (outcome, replace(self, steps=steps, bits=bits[rows], logs=logs[rows]))
             for outcome, rows in ((1, ~bits[:, -1]), (-1, bits[:, -1]))
@@ -106,7 +110,7 @@ class ShotGroup:
 
 
 def full_circuit(steps: PauliTable) -> PauliCircuit:
-    """Return the circuit of the qubits in the Z basis after these steps, and of the steps."""
+    """Return the circuit that reads each qubit in the Z basis after `steps`, and their outcomes."""
     circuit, n = PauliCircuit.of_steps(steps), steps.num_qubits
     zs = PauliTable(
         np.zeros((n, n), dtype=bool), np.eye(n, dtype=bool), np.zeros(n, dtype=np.int64)
@@ -120,7 +124,7 @@ def step_seconds(distribution: OutcomeDistribution, shots: float) -> float:
     return _CALLS_PER_STEP * distribution.seconds(shots)
 
 
-def _follow(
+def _update_outcomes(
     distribution: OutcomeDistribution,
     bits: Bools,
     logs: Floats,
@@ -128,9 +132,9 @@ def _follow(
     rng: np.random.Generator,
     pool: KernelPool,
 ) -> Floats:
-    """Move `bits` in place to follow `distribution`, and return their new `logs`."""
-    new = distribution.logs(bits, pool)
+    """Flip rows of `bits` in place so that they follow `distribution`. Return their new `logs`."""
+    new = distribution.log_probabilities(bits, pool)
     moved = np.log2(1 - rng.random(len(bits))) > new - logs
     bits[moved] ^= flip
-    new[moved] = distribution.logs(bits[moved], pool)
+    new[moved] = distribution.log_probabilities(bits[moved], pool)
     return new

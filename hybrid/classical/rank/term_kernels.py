@@ -1,7 +1,7 @@
 """Sum a graph of T phases over its stabilizer terms, at most 2**(0.396 t) of them, depth first.
 
-Neighbouring terms share every rewrite above the point where they part, and memory holds one graph
-for each level. Small graphs go to the Walsh-Hadamard split, which is faster on them.
+Terms share every rewrite made before the split that separates them, and memory holds only a few
+graphs for each level. Small graphs go to `walsh_sum`, which is faster on them.
 """
 
 import numpy as np
@@ -25,7 +25,7 @@ from hybrid.classical.rank.walsh import walsh_sum, workspace
 from hybrid.support.arrays import Bools, Complexes, Ints
 
 LEAF_MAGIC = 14
-"""The T states up to which the Walsh-Hadamard split is the faster."""
+"""With up to this many T states, `walsh_sum` is faster than splitting further."""
 
 _PROBES = 16
 _ROOTS = np.exp(0.25j * np.pi * np.arange(8))
@@ -33,7 +33,7 @@ _ROOTS = np.exp(0.25j * np.pi * np.arange(8))
 
 @register_jitable
 def rank_seconds(magic: int) -> float:
-    """Return the estimated time of one sum with this many T states and no lucky structure."""
+    """Return the estimated time of one sum with this many T states, if nothing simplifies."""
     return float(2e-7 + 3.2e-8 * 2 ** min(0.396 * magic, 200))
 
 
@@ -55,7 +55,7 @@ def rank_sums(root: Ints, flips: Bools, leaf_magic: int) -> Complexes:
                 continue
             size = magic_count(graph)
             if size <= leaf_magic:
-                _spell_out(graph, edges, weights)
+                _to_walsh_form(graph, edges, weights)
                 factor = 2 ** (graph[POWER] / 2) * _ROOTS[graph[EIGHTHS] & 7]
                 sums[index] += factor * walsh_sum(edges[:size], weights, terms, odd)
                 continue
@@ -69,7 +69,7 @@ def rank_sums(root: Ints, flips: Bools, leaf_magic: int) -> Complexes:
 
 @kernel
 def probed_seconds(root: Ints) -> float:
-    """Return Knuth's estimate of a simple graph's time: that of random paths, times their forks."""
+    """Estimate the time of a simplified graph's sum by Knuth's method of random paths."""
     graph, scratch = root.copy(), search_space()
     seconds, random = 0.0, 0
     for _ in range(_PROBES):
@@ -85,8 +85,11 @@ def probed_seconds(root: Ints) -> float:
 
 
 @kernel
-def _spell_out(graph: Ints, edges: Ints, weights: Complexes) -> None:
-    """Write the graph for `walsh_sum`. As w**(p z) = a + b (-1)**z, a gadget is a vertex."""
+def _to_walsh_form(graph: Ints, edges: Ints, weights: Complexes) -> None:
+    """Write the graph's `edges` and `weights` for `walsh_sum`.
+
+    A gadget becomes one more vertex, joined to its own vertices, since w**(p z) = a + b (-1)**z.
+    """
     alive = rest = graph[ALIVE]
     size = popcount(alive)
     for position in range(size):

@@ -67,7 +67,7 @@ def walsh_sum(edges: Ints, weights: Complexes, terms: Complexes, neighbours: Int
 def _tabulate(
     edges: Ints, weights: Complexes, start: int, stop: int, terms: Complexes, neighbours: Ints
 ) -> None:
-    """For each subset of the vertices start to stop, store its term and its odd neighbours."""
+    """For each subset of the vertices `start` to `stop`, store its term and its neighbours' XOR."""
     terms[0], neighbours[0] = 1, 0
     for v in range(start, stop):
         size = 1 << v - start

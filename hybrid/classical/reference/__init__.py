@@ -1,1 +1,1 @@
-"""The paper's algorithm, plainly written and exact: what the fast engine is checked against."""
+"""The paper's algorithm, in plain and exact arithmetic, to check the fast engines against."""

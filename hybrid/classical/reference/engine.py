@@ -59,5 +59,5 @@ class ReferenceEngine(RankEngine):
     methods: MethodsForCode = lambda code: [PairSum(code)]
 
     def expectation(self, circuit: PauliCircuit) -> Computation[float]:
-        """Price the expectation of the one measured Pauli."""
+        """Compute the one measured Pauli's expectation, from the probability that it reads +1."""
         return self.probability(circuit, np.array([False]), inf).then(lambda p: 2 * p - 1)

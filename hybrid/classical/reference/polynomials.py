@@ -61,8 +61,9 @@ class PhasePolynomial:
 def exponential_sum(f: PhasePolynomial) -> GaussSum | None:
     """Return the sum of exp(i pi f(x) / 4) over all x, or None if it is zero, in cubic time.
 
-    Summing over a variable with an odd coefficient leaves a phase on the parity of its partners.
-    Summing over one with an even coefficient fixes that parity, which eliminates a partner too.
+    A variable's partners are those with which it shares a quadratic term. Summing over a variable
+    with an odd linear coefficient leaves a phase on the parity of its partners. Summing over one
+    with an even coefficient fixes that parity, which eliminates a partner too.
 
     >>> exponential_sum(PhasePolynomial(linear=(1,), quadratic=(0,)))  # 1 + i
     GaussSum(power=1, eighths=1)
