@@ -26,7 +26,7 @@ from hybrid.scheduler.options import RunOptions
 from hybrid.scheduler.padding import count_tasks
 from hybrid.scheduler.placement import chip_fit
 from hybrid.scheduler.placement.place import device_for
-from hybrid.support.errors import DoesNotFitError, HybridError, UnsuitedError
+from hybrid.support.errors import DoesNotFitError, HybridError, UnsupportedBackendError
 from hybrid.support.progress import status_if_slow
 
 
@@ -155,7 +155,7 @@ def find_plan_or_refuse(request: Request) -> FittedPlan:
     """Return `find_plan(request)`. If there is none, the refusal lists what would work."""
     try:
         return find_plan(request)
-    except UnsuitedError:
+    except UnsupportedBackendError:
         raise
     except DoesNotFitError as error:
         with status_if_slow("Looking for what would fit"):

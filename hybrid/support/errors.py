@@ -2,14 +2,20 @@
 
 from hybrid.backends.errors import HybridError, import_extra
 
-__all__ = ["DoesNotFitError", "HybridError", "TooWideError", "UnsuitedError", "import_extra"]
+__all__ = [
+    "DoesNotFitError",
+    "HybridError",
+    "TooWideError",
+    "UnsupportedBackendError",
+    "import_extra",
+]
 
 
 class DoesNotFitError(HybridError):
     """A route cannot serve this problem on this many qubits; another route or width might."""
 
 
-class UnsuitedError(DoesNotFitError):
+class UnsupportedBackendError(DoesNotFitError):
     """The plan is valid, but this backend lacks a feature that it needs."""
 
 

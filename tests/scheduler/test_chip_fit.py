@@ -8,7 +8,7 @@ from qiskit_aer.primitives import SamplerV2
 
 from hybrid.backends.choose import open_backend
 from hybrid.scheduler.placement.chip_fit import fit
-from hybrid.support.errors import UnsuitedError
+from hybrid.support.errors import UnsupportedBackendError
 from tests.oracles import RecordingSampler
 from tests.scheduler.problems import rotations
 
@@ -32,7 +32,7 @@ def test_a_backend_with_no_reset_never_gets_one(backend, resets, feeds_forward, 
     if accepted:
         assert fit([reusing], device).name == device.name
     else:
-        with pytest.raises(UnsuitedError, match="reuse=False"):
+        with pytest.raises(UnsupportedBackendError, match="reuse=False"):
             fit([reusing], device)
 
 

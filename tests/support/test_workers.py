@@ -177,8 +177,8 @@ def test_also_when_a_worker_is_killed(client, monkeypatch):
 @pytest.fixture
 def empty_cluster(monkeypatch):
     """A client with no worker yet. Its workers run in this process, and nothing restarts them."""
-    monkeypatch.setattr("hybrid.support.workers._WARN_AFTER", 0.05)
-    monkeypatch.setattr("hybrid.support.workers._GIVE_UP_AFTER", 0.15)
+    monkeypatch.setattr("hybrid.support.workers._WARN_AFTER_SECONDS", 0.05)
+    monkeypatch.setattr("hybrid.support.workers._GIVE_UP_AFTER_SECONDS", 0.15)
     options = {"protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     options |= {"threads_per_worker": 1, "scheduler_kwargs": {"dashboard": False}}
     with Client(n_workers=0, processes=False, set_as_default=False, **options) as client:

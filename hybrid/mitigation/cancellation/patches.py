@@ -20,7 +20,7 @@ from hybrid.mitigation.cancellation.noise_model import NoiseModel
 from hybrid.mitigation.cancellation.reported_rates import reported_rates
 from hybrid.mitigation.cancellation.sensitivity import templates_of
 from hybrid.routes.protocol import waits_per_gate
-from hybrid.support.errors import HybridError, UnsuitedError
+from hybrid.support.errors import HybridError, UnsupportedBackendError
 
 # The templates are sampled from this many families, or experiments of a family.
 _SAMPLED_EXPERIMENTS = 8
@@ -56,7 +56,7 @@ def quiet_patches(expansions: Sequence[Expansion], device: Device) -> list[Patch
         if a in own and b in own:
             added_errors[a][b], added_errors[b][a] = uses * error + own[b], uses * error + own[a]
     if not (ranked := Chip(chip.links, own, added_errors).ranked(size)):
-        raise UnsuitedError(f"{device.name} has no {size} connected qubits that work.")
+        raise UnsupportedBackendError(f"{device.name} has no {size} connected qubits that work.")
     return [chip.patch_on(qubits) for qubits in ranked[:_PATCHES_TRIED]]
 
 
@@ -110,7 +110,7 @@ def on_learned_patches(
             )
     width, copies = max(it.device_qubits for it in expansions), len(device.per_patch)
     if width > gate_sets[0].width or copies > len(gate_sets):
-        raise UnsuitedError(
+        raise UnsupportedBackendError(
             f"The {noise}, is of another patch than this plan needs: it covers {len(gate_sets)} of "
             f"{count_text(gate_sets[0].width, 'qubit')}, not {copies} of {width}. {cure}"
         )

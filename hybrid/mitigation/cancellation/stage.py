@@ -21,7 +21,7 @@ from hybrid.mitigation.cancellation.reported_rates import reported_rates
 from hybrid.mitigation.cancellation.run import run_cancelled
 from hybrid.mitigation.cancellation.sensitivity import Sensitivity, cancelled
 from hybrid.mitigation.protocol import Measured, Mitigated, Runner, ShotForecast
-from hybrid.support.errors import DoesNotFitError, HybridError, UnsuitedError
+from hybrid.support.errors import DoesNotFitError, HybridError, UnsupportedBackendError
 from hybrid.support.recording import recorded
 
 # The experiments of each family that a forecast looks at.
@@ -148,7 +148,7 @@ def _check(expansions: Sequence[Expansion], device: Device) -> None:
             "Pass the backend itself."
         )
     if any(expansion.needs not in ("static", "resets") for expansion in expansions):
-        raise UnsuitedError(
+        raise UnsupportedBackendError(
             "This plan needs an `if`, which acts on a measured bit before its error can be "
             "cancelled. Give more qubits, so that measurements can wait, or use mitigate=True."
         )

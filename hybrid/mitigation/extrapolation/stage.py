@@ -7,7 +7,7 @@ from hybrid.experiments import Expansion
 from hybrid.mitigation.extrapolation.linear import extrapolated
 from hybrid.mitigation.readout import stage as readout
 from hybrid.mitigation.readout.bit_flips import Calibration
-from hybrid.support.errors import HybridError, UnsuitedError
+from hybrid.support.errors import HybridError, UnsupportedBackendError
 
 
 class Extrapolated(readout.ReadoutMitigated):
@@ -29,7 +29,7 @@ def mitigate(
             "or leave mitigation out."
         )
     if any(expansion.needs != "static" for expansion in expansions):
-        raise UnsuitedError(
+        raise UnsupportedBackendError(
             "Zero-noise extrapolation folds static circuits, but this plan measures as it goes. "
             "Plan with reuse=False, or use mitigate=True."
         )

@@ -138,6 +138,9 @@ def _classify_paulis(
 
 
 def _gf2_product(left: Bools, right: Bools) -> Bools:
-    """Multiply matrices over GF(2), in floating point, for which NumPy has a fast product."""
+    """Multiply matrices over GF(2), in floating point, for which NumPy has a fast product.
+
+    `classical.gf2.times` does the same in a Numba kernel, but no route may import `classical`.
+    """
     sums = left.astype(np.float32) @ right.astype(np.float32)
     return (sums.astype(np.int32) & 1).astype(bool)

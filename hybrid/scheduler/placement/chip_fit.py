@@ -19,7 +19,7 @@ from hybrid.display.numbers import count_text, duration_text
 from hybrid.experiments import Expansion, Family, gamma_of
 from hybrid.scheduler.batch_groups import MAX_ROWS
 from hybrid.support.arrays import Ints
-from hybrid.support.errors import UnsuitedError
+from hybrid.support.errors import UnsupportedBackendError
 from hybrid.support.limits import MAX_ALLOCATED_SHOTS
 
 # Patches and costs are worked out from this many families, those with the largest gamma.
@@ -56,7 +56,7 @@ def fit(expansions: Sequence[Expansion], device: Device, copies: Copies = 1) -> 
     check_suits(expansions, device)
     width = max(expansion.device_qubits for expansion in expansions)
     if not device.has_chip and copies not in (1, "auto"):
-        raise UnsuitedError(
+        raise UnsupportedBackendError(
             f"Copies run side by side on a chip, and {device.name} has no coupling map. "
             "Leave copies out, or give a backend such as 'fake_fez'."
         )
@@ -78,23 +78,23 @@ def check_suits(expansions: Sequence[Expansion], device: Device) -> None:
     width = max(expansion.device_qubits for expansion in expansions)
     if "live" in needs and not device.live:
         why = "".join(f"{note} " for expansion in expansions for note in expansion.notes)
-        raise UnsuitedError(
+        raise UnsupportedBackendError(
             f"{why}The host must choose each measurement as the device waits, which "
             f"{device.name} cannot do. Leave the backend out to use the built-in live processor, "
             "or give the circuit that the PBC came from."
         )
     if "dynamic" in needs and not device.dynamic:
-        raise UnsuitedError(
+        raise UnsupportedBackendError(
             f"This plan needs dynamic circuits, which {device.name} does not run here. Choose a "
             "backend with if_else, and leave out dynamical decoupling and twirling."
         )
     if ("resets" in needs or any(it.resets for it in expansions)) and not device.may_reset:
-        raise UnsuitedError(
+        raise UnsupportedBackendError(
             f"This plan measures and resets qubits mid-circuit, which {device.name} cannot do. "
             "Choose a backend with reset, or plan with reuse=False."
         )
     if device.width is not None and width > device.width:
-        raise UnsuitedError(
+        raise UnsupportedBackendError(
             f"The circuits need {width} qubits, and {device.name} has {device.width}. "
             f"Plan for at most {device.width}."
         )

@@ -10,7 +10,7 @@ from qiskit.transpiler import Target
 from hybrid.backends.layout.patches import Link, Patch
 from hybrid.mitigation.cancellation.circuits.paulis import Paulis, gate_action
 from hybrid.support.arrays import Bools, Ints
-from hybrid.support.errors import UnsuitedError
+from hybrid.support.errors import UnsupportedBackendError
 from hybrid.support.recording import stored
 
 # The two-qubit gates that can be twirled, in order of preference.
@@ -49,7 +49,7 @@ class GateSet:
         names = set(target.operation_names)
         pulses = [pulse for pulse, needed in _PULSES.items() if {pulse, needed} <= names]
         if not pulses or any(name not in _CLIFFORD_GATES for name, _, _ in patch.links):
-            raise UnsuitedError(
+            raise UnsupportedBackendError(
                 "Error cancellation needs cz, ecr or cx, and one-qubit gates with free angles. "
                 f"This backend has {', '.join(sorted(names))}. Use mitigate=True or 'zne'."
             )

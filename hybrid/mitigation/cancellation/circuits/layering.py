@@ -19,7 +19,7 @@ from hybrid.mitigation.cancellation.circuits.paulis import euler_angles
 from hybrid.mitigation.cancellation.circuits.schedule import Layer, Lifetime, Schedule
 from hybrid.support.arrays import Floats, Ints
 from hybrid.support.encoding.circuits import template_key
-from hybrid.support.errors import UnsuitedError
+from hybrid.support.errors import UnsupportedBackendError
 from hybrid.support.recording import is_recording, recorded, stored
 
 # Stands for a reset in a qubit's list of gate numbers.
@@ -91,7 +91,7 @@ def layered(template: QuantumCircuit, gate_set: GateSet) -> LayeredCircuit:
 
 def _layered(template: QuantumCircuit, gate_set: GateSet) -> LayeredCircuit:
     if template.has_control_flow_op():
-        raise UnsuitedError(
+        raise UnsupportedBackendError(
             "This plan has an `if`, which acts on a measured bit before its error can be "
             "cancelled. Give more qubits, so that the measurement can wait, or use mitigate=True."
         )
@@ -148,7 +148,7 @@ def _wire_segments(
         if step.name == "reset":
             segments[qubits[0]].append(_WireSegment())
         elif any(segment.collapsed for segment in current):
-            raise UnsuitedError(
+            raise UnsupportedBackendError(
                 "This plan goes on using a qubit that it has measured and not reset, and error "
                 "cancellation has no model of that. Give more qubits, or use mitigate=True."
             )
