@@ -64,7 +64,8 @@ def pack_in_few_sizes(
         overhead: The cost of starting a job, in rows.
         largest: Gives the largest size in which each of these counts may be run.
 
-    >>> jobs = in_few_sizes([np.array([4001, 2])], [JobShare(0, 1e-7)], most=2000, overhead=10)
+    >>> shots, shares = [np.array([4001, 2])], [JobShare(0, 1e-7)]
+    >>> jobs = pack_in_few_sizes(shots, shares, most=2000, overhead=10)
     >>> [(job[0].rows.tolist(), int(job[0].shots[0])) for job in jobs]
     [([0, 0], 2000), ([0, 1, 1], 1)]
     """

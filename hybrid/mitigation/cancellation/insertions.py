@@ -21,7 +21,7 @@ from hybrid.support.arrays import Floats, Ints
 def insertion_factors(rate: float) -> tuple[float, float, float]:
     """Return the factors of no, of an odd and of an even number of insertions. They sum to 1.
 
-    >>> [round(it, 4) for it in factors(0.5)]
+    >>> [round(it, 4) for it in insertion_factors(0.5)]
     [1.6487, -0.8591, 0.2104]
     """
     scale = math.exp(rate)

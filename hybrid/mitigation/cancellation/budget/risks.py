@@ -47,7 +47,7 @@ class RiskSplit:
 
         A ratio of 0 assumes nothing of the tails, and simply leaves sampling the rest of the risk.
 
-        >>> [round(Risks(0.95).sampling_confidence(ratio), 3) for ratio in (0, 2)]
+        >>> [round(RiskSplit(0.95).sampling_confidence(ratio), 3) for ratio in (0, 2)]
         [0.985, 0.763]
         """
         left, z = self._of_attempt - self._of_learning, self.deviations
