@@ -75,7 +75,7 @@ def test_a_split_across_gates_that_were_weak_is_not_kept_once_they_are_strong():
 
 
 def test_parts_that_only_a_vanishing_gate_joins_are_not_kept_apart(monkeypatch):
-    monkeypatch.setattr("hybrid.routes.sparse.search.proposals._ONE_VECTOR", 0)
+    monkeypatch.setattr("hybrid.routes.sparse.search.proposals._MAX_IN_ONE_VECTOR", 0)
     circuit = QuantumCircuit(7)
     circuit.ry(0.3, range(7))
     circuit.cry(0.4, [0, 1, 3, 5], [1, 2, 4, 6])

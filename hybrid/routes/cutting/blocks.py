@@ -1,7 +1,7 @@
-"""Merge runs of gates on one pair of qubits, so that cx-rz-cx is one weak cut, not two strong.
+"""Merge runs of gates on one pair of qubits, so that cx-rz-cx is one cheap cut and not two.
 
-Any run is cheaper to cut as a whole. `merge` in `shrinking` instead keeps gates apart if their
-product would commute with less than they do, since there the order is what counts.
+A run is always cheaper to cut as a whole. `merge` in `shrinking` differs: it keeps gates apart if
+their product would commute with fewer gates than they do, since it wants to reorder them.
 """
 
 from collections import defaultdict
@@ -21,11 +21,14 @@ from hybrid.support.arrays import Complexes, Ints
 # X, Y and Z on each qubit of a pair.
 PAIR_PAULIS = np.array([np.kron(PAULIS[0], PAULIS[1:]), np.kron(PAULIS[1:], PAULIS[0])])
 _TOLERANCE = 1e-13
-_EXCHANGE = np.ix_([0, 2, 1, 3], [0, 2, 1, 3])
+_SWAP_QUBITS = np.ix_([0, 2, 1, 3], [0, 2, 1, 3])
 
 
 class GateRun(NamedTuple):
-    """The gates, by index, of one run on one or two qubits. A run on two starts and ends on two."""
+    """Consecutive gates on one or two qubits, by index. Other modules call a run a "block".
+
+    A run on two qubits starts and ends with a two-qubit gate.
+    """
 
     qubits: tuple[int, ...]
     gates: list[int]
@@ -33,7 +36,7 @@ class GateRun(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class MergedCircuit:
-    """A circuit with every parameter bound, as gates and as blocks with their `matrices`.
+    """A circuit with every parameter bound, as gates and as blocks with their 4 x 4 `matrices`.
 
     Attributes:
         varying: The gates, by index, whose angles depend on parameters.
@@ -74,9 +77,9 @@ class MergedCircuit:
 
     @cached_property
     def axes(self) -> Ints:
-        """For each block and each of its qubits, an axis that it commutes with at any angles.
+        """At [block, qubit], a Pauli that commutes with the block at any angles.
 
-        The axes X, Y and Z are 1 to 3, and 0 stands for none.
+        X, Y and Z are 1 to 3, and 0 stands for none.
         """
         fixed = np.einsum("bqaa->bqa", pauli_images(self.generic)) > 0
         axes: Ints = (fixed * [1, 2, 3]).max(axis=2)
@@ -96,7 +99,7 @@ class MergedCircuit:
     def facing(self, index: int, qubit: int) -> Complexes:
         """Return the matrix of a block, with `qubit` as its low bit."""
         matrix: Complexes = self.matrices[index]
-        return matrix if self.blocks[index].qubits[0] == qubit else matrix[_EXCHANGE]
+        return matrix if self.blocks[index].qubits[0] == qubit else matrix[_SWAP_QUBITS]
 
     @cached_property
     def ends(self) -> Ints:
@@ -108,8 +111,8 @@ class MergedCircuit:
 def merge_runs(gates: Sequence[Gate]) -> list[GateRun]:
     """Return blocks that hold every gate once, in an order that gives the same circuit.
 
-    A run may hold barriers, so that a folded gate is cut only once. But it ends at them if it would
-    entangle nothing, since such a run is dropped.
+    A run may span barriers, so that a folded gate is cut only once. But it ends at them if it would
+    be a product of one-qubit gates, since those are dropped.
     """
     blocks, ends = _runs(gates, ()), set[int]()
     for block in blocks:
@@ -154,7 +157,7 @@ def multiply(block: GateRun, gates: Sequence[Gate]) -> Complexes:
             wide[:2, :2] = wide[2:, 2:] = matrix
             matrix = wide
         if qubits[0] != block.qubits[0]:
-            matrix = matrix[_EXCHANGE]
+            matrix = matrix[_SWAP_QUBITS]
         product = matrix if product is None else matrix @ product
     assert product is not None
     return product
@@ -169,7 +172,7 @@ def moved_paulis(matrices: Complexes) -> Complexes:
 
 def pauli_images(matrices: Complexes) -> Ints:
     """Return s[block, qubit, a, b] = +-1 where U P_a U^-1 = s P_b on that qubit, and else 0."""
-    # A long circuit has few distinct blocks.
+    # Compute each distinct matrix only once, as a long circuit has few.
     rows = np.ascontiguousarray(matrices, dtype=complex).reshape(-1, 16).view("V256").ravel()
     _, first, place = np.unique(rows, return_index=True, return_inverse=True)
     moved = moved_paulis(matrices[first])

@@ -1,9 +1,9 @@
 """Backward light cones: the blocks and qubits that can affect each term of a target.
 
-Going back through the circuit, a term becomes an operator on more and more qubits. On each it may
-still commute with X, Y or Z. A block that shares such an axis with it on every qubit that both
-touch commutes with it, and is left out. So a layer of RZZ gates widens a cone by one qubit a side,
-in whatever order they are written.
+Going back through the circuit, a term becomes an operator on more and more qubits. On each qubit it
+may still commute with X, Y or Z, its "axis" there. A block that has the same axis on every qubit
+that both touch commutes with the operator, and is left out. So a layer of RZZ gates widens a cone
+by one qubit on each side, in whatever order the gates are written.
 
 `CommutingRuns.cones` in `shrinking` follows any axis, but a block that it leaves out may leave a
 one-qubit gate behind. Here only X, Y and Z count, so that what is left out is gone, and templates
@@ -36,13 +36,13 @@ class Cones:
 
 def light_cones(blocks: Sequence[GateRun], matrices: Complexes, letters: Ints) -> Cones:
     """Return the cone of each row of `letters`, which has 0 to 3 for I, X, Y, Z on each qubit."""
-    # Sets of terms are integers with one bit a term, so that all terms move at once.
+    # A set of terms is an integer with one bit for each term, so that all terms propagate at once.
     reached = to_masks(letters.T > 0)
     axes = [to_masks(column == [[1], [2], [3]]) for column in letters.T]
     needed = [0] * len(blocks)
     images = pauli_images(matrices)
-    # For each block and each of its qubits: the axes that it commutes with, and the one that each
-    # axis becomes, whatever the sign, or -1.
+    # `fixed`: for each block and qubit, the axes that commute with it. `turned`: for a one-qubit
+    # block, the axis that each axis becomes up to a sign, or -1 for none.
     fixed = np.einsum("bqaa->bqa", images) > 0
     turned = np.where(images[:, 0].any(axis=2), np.abs(images[:, 0]).argmax(axis=2), -1)
     for index in reversed(range(len(blocks))):

@@ -1,4 +1,4 @@
-"""Write a gate that crosses the split as a few terms, sum_j A_j x B_j, with each B_j unitary.
+"""Write a cut gate as a few terms, sum_j A_j x B_j, with each B_j unitary.
 
 The host applies A_j, which can be any matrix, and the device applies B_j.
 """
@@ -49,16 +49,16 @@ class CutGate:
     axis: CutRotation | None = None
 
     def __post_init__(self) -> None:
-        # One memory layout, so that the kernels compile once.
+        # Keep to one memory layout, so that Numba compiles each kernel only once.
         object.__setattr__(self, "host", np.ascontiguousarray(self.host))
 
     @cached_property
     def norms(self) -> Floats:
-        """The most that each term can stretch the host's vector."""
+        """The operator norm of each A_j: the most that it can stretch the host's vector."""
         norms: Floats = np.linalg.norm(self.host, ord=2, axis=(1, 2))
         return norms
 
-    def turned(self, angles: tuple[float, float]) -> "CutGate":
+    def at_angles(self, angles: tuple[float, float]) -> "CutGate":
         """Return the same gate, expanded at other angles about its axis."""
         assert self.axis is not None
         axis = replace(self.axis, angles=angles)
@@ -70,21 +70,22 @@ class CutGate:
         """The same gate with projectors on the host's side, where it has such a form."""
         if self.axis is None or abs(self.axis.twist) < 1e-6:
             return self
-        return self.turned((self.axis.twist, -self.axis.twist))
+        return self.at_angles((self.axis.twist, -self.axis.twist))
 
 
 @cached_by_value
 def cut_gate(matrix: Complexes) -> CutGate:
     """Return the Weyl form of a gate whose low qubit is the host's, without its zero terms."""
     weyl = TwoQubitWeylDecomposition(matrix, fidelity=None)
-    # These four unitaries are an orthogonal basis, so the A_j are exact even if the frame is not.
+    # These four unitaries are an orthogonal basis, so the A_j come out exact even if Qiskit's
+    # decomposition is not.
     device = weyl.K1l @ PAULIS @ weyl.K2l
-    host = _partners(matrix, device)
+    host = _host_operators(matrix, device)
     present = np.abs(host).max(axis=(1, 2)) > NEGLIGIBLE
     if present.tolist() != [True, True, False, False]:
         return CutGate(host[present], device[present])
     axis = CutRotation(_HADAMARD @ weyl.K2l, weyl.K1l @ _HADAMARD, twist=2 * weyl.a)
-    return CutGate(_partners(matrix, axis.unitaries), axis.unitaries, axis)
+    return CutGate(_host_operators(matrix, axis.unitaries), axis.unitaries, axis)
 
 
 def cut_costs(matrices: Complexes) -> Floats:
@@ -113,6 +114,7 @@ def change_of_basis(old: Floats, new: Floats) -> Complexes:
     return change
 
 
-def _partners(matrix: Complexes, device: Complexes) -> Complexes:
+def _host_operators(matrix: Complexes, device: Complexes) -> Complexes:
+    """Return the A_j that go with orthogonal unitaries B_j: A_j = tr_B(B_j^-1 matrix) / 2."""
     partners: Complexes = np.einsum("jab,aybz->jyz", device.conj(), matrix.reshape(2, 2, 2, 2)) / 2
     return partners

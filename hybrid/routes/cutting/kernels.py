@@ -1,6 +1,6 @@
-"""Hot loops on stacks of state vectors, one a row, in which qubit q is bit q of the index.
+"""Numba kernels on stacks of state vectors: one vector a row, with qubit q as bit q of the index.
 
-They avoid `fastmath`, with which a fresh and a cached kernel can round differently.
+They avoid `fastmath`, with which a freshly compiled and a cached kernel can round differently.
 """
 
 from threading import Lock
@@ -11,7 +11,8 @@ from threadpoolctl import ThreadpoolController
 
 from hybrid.support.arrays import Complexes, Floats, Ints
 
-_BLAS, _BLAS_LOCK = ThreadpoolController(), Lock()
+_BLAS = ThreadpoolController()
+_BLAS_LOCK = Lock()
 
 
 @njit(cache=True, nogil=True)
@@ -38,7 +39,7 @@ def evolve(vectors: Complexes, matrices: Complexes, qubits: Ints) -> None:
 def children(
     vectors: Complexes, parents: Ints, operators: Complexes, terms: Ints, qubit: int
 ) -> Complexes:
-    """Return the rows `operators[terms[i]]`, on `qubit`, times `vectors[parents[i]]`."""
+    """Return, as row i, `operators[terms[i]]` applied on `qubit` to `vectors[parents[i]]`."""
     result = np.empty((len(parents), vectors.shape[1]), dtype=np.complex128)
     for row in range(len(parents)):
         _apply_one_qubit(vectors[parents[row]], result[row], operators[terms[row]], qubit)
@@ -47,7 +48,7 @@ def children(
 
 @njit(cache=True, nogil=True)
 def child_norms(vectors: Complexes, operators: Complexes, qubit: int) -> Floats:
-    """Return the norm of each of `operators`, on `qubit`, times each vector."""
+    """Return, at [row, term], the norm of `operators[term]` applied on `qubit` to that vector."""
     squares = np.zeros((len(vectors), len(operators)))
     for row in range(len(vectors)):
         for term in range(len(operators)):
@@ -64,8 +65,8 @@ def child_norms(vectors: Complexes, operators: Complexes, qubit: int) -> Floats:
 def overlaps(bras: Complexes, kets: Complexes) -> Complexes:
     """Return <bras[a]|kets[b]> at [a, b], overwriting `bras`.
 
-    It uses one thread. On these flat matrices a second gains little, costs a hundredfold when the
-    machine is busy, and would make the rounding depend on the number of cores.
+    BLAS is kept to one thread. On these short, wide matrices a second gains little, is a hundred
+    times slower when the machine is busy, and makes the rounding depend on the number of cores.
     """
     with _BLAS_LOCK, _BLAS.limit(limits=1, user_api="blas"):
         products: Complexes = np.conjugate(bras, out=bras) @ kets.T

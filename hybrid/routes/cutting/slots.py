@@ -1,7 +1,7 @@
-"""What a cut leaves on the device: B_a where the ancilla is 0, and B_b where it is 1.
+"""The device's side of a cut, a "slot": it applies B_a if the ancilla is 0, and B_b if it is 1.
 
-Either kind of slot has one two-qubit gate, an rzz with the ancilla, which may be left out where
-a = b. All its parameters sit on rz and rzz, which every backend binds correctly.
+A slot has one two-qubit gate, an rzz with the ancilla, which may be left out where a = b. All its
+parameters sit on rz and rzz, which every backend binds correctly.
 """
 
 from collections.abc import Sequence
@@ -22,7 +22,7 @@ _EULER = OneQubitEulerDecomposer("U")
 
 
 class InsertGates(NamedTuple):
-    """An insert's gates in order. The `link` to the ancilla may be left out where a = b."""
+    """An insert's gates in order. Those in `link` use the ancilla, and may be left out if a = b."""
 
     before: list[Gate]
     link: list[Gate]
@@ -42,7 +42,7 @@ class Insert(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Slot:
-    """The place of a cut on `qubit`. With a fixed `axis`, it takes two parameters, else seven."""
+    """A cut's gates on `qubit`. They take two parameters if its `axis` is fixed, and else seven."""
 
     qubit: int
     axis: CutRotation | None
@@ -57,8 +57,8 @@ class Slot:
         if self.axis is None:
             before, after = rotation(parameters[1:4]), rotation(parameters[4:])
         else:
-            before = [fixed(self.axis.before), RZGate(parameters[1])]
-            after = [fixed(self.axis.after)]
+            before = [fixed_gate(self.axis.before), RZGate(parameters[1])]
+            after = [fixed_gate(self.axis.after)]
         return InsertGates(
             [Gate(operation, (self.qubit,)) for operation in before],
             [Gate(RZZGate(parameters[0]), (ancilla, self.qubit))],
@@ -83,7 +83,7 @@ def _general(bra: Complexes, ket: Complexes) -> list[float]:
     return [-turn / 2, *rotation_angles(frame.conj().T), *rotation_angles(after), phase]
 
 
-def fixed(unitary: Complexes) -> Operation:
+def fixed_gate(unitary: Complexes) -> Operation:
     """Return a gate on one qubit with this matrix, up to a phase."""
     return UGate(*_EULER.angles(unitary))
 

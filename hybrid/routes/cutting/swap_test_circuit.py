@@ -1,4 +1,4 @@
-"""The circuit of a SWAP test, and the templates that are made of it for a device.
+"""The circuit of a SWAP test, and its templates for a device.
 
 A branch is a choice of one term at each cut gate. The test measures the overlap of two branches.
 """
@@ -16,7 +16,7 @@ from hybrid.shrinking.reuse.templates import fit_template
 from hybrid.support.arrays import Floats, Ints
 from hybrid.support.recording import stored
 
-# For each cut, whether it is tied to the ancilla; None for a circuit with no ancilla.
+# For each cut, whether its gates on the ancilla are present; None for a circuit with no ancilla.
 Links = tuple[bool, ...] | None
 
 
@@ -33,10 +33,11 @@ class SwapTestCircuit:
         body: The gates with every cut tied to the ancilla, which is the last qubit.
         link_gates: For each cut, the start and the stop of the gates that tie it to the ancilla.
         measured: The qubit behind each bit but the ancilla's.
-        max_load: If set, the ancilla walks so that no qubit has more two-qubit gates than this.
-        max_width: How far the walk may spread onto idle qubits, and what reuse must fit on.
+        max_load: If set, the ancilla is swapped through the register (it "walks"), so that no qubit
+            has more two-qubit gates than this.
+        max_width: The device's qubits: the walk may use idle ones, and reuse must fit in them.
         outputs: If qubits are reused, the order in which to finish them.
-        fitted: The templates that a walk or reuse has made, and that are so known to fit.
+        fitted: The templates built with a walk or with reuse, which are thus known to fit.
     """
 
     body: QuantumCircuit

@@ -1,4 +1,4 @@
-"""The device's side: one template serves every pair of branches, through its parameters."""
+"""Build the device's side of a cut circuit. One template serves every pair of branches."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,6 +16,7 @@ from hybrid.routes.cutting.slots import Insert, Slot
 from hybrid.routes.cutting.swap_test_circuit import Links, SwapTestCircuit, circuit_of
 from hybrid.support.arrays import Floats
 
+# The gates after which a measurement of Z reads X, Y or Z, which are numbered 1 to 3.
 TO_Z = {1: (HGate(),), 2: (SdgGate(), HGate()), 3: ()}
 _ANCILLA = -1
 
@@ -38,7 +39,7 @@ def device_steps(merged: MergedCircuit, blocks: Sequence[int], real: set[int]) -
 
 @dataclass(frozen=True, eq=False)
 class Templates:
-    """The device's side of one piece of a circuit, whose `circuit` is built only if it is needed.
+    """The templates for the device's side of one subcircuit. They are built only when needed.
 
     The parameters are the angles of the varying gates, then those of the slots, then theta.
 
@@ -62,7 +63,7 @@ class Templates:
         return [step for step in self.steps if isinstance(step, Slot)]
 
     def angles(self, merged: MergedCircuit) -> Floats:
-        """Return the angles of the varying gates, in `merged`: the same circuit, bound anew."""
+        """Return the angles of the varying gates in `merged`, the same circuit at other values."""
         varying = [step for step in self.steps if isinstance(step, int) and step in merged.varying]
         return np.array([a for gate in varying for a in merged.gates[gate].operation.params], float)
 

@@ -11,7 +11,8 @@ from qiskit.circuit.library import SwapGate
 from hybrid.programs.gates import Gate
 from hybrid.support.errors import DoesNotFitError
 
-# A wire that hosts the ancilla gains a swap in, a controlled gate and a swap out.
+# A wire that the ancilla visits gains three two-qubit gates: a swap in, a controlled gate and a
+# swap out.
 WALK_COST = 3
 
 
@@ -24,12 +25,13 @@ def sparsity(gates: Sequence[Gate]) -> int:
 def walk(
     gates: Sequence[Gate], width: int, max_load: int, max_width: int
 ) -> tuple[list[Gate], list[int]]:
-    """Return `gates` with swaps that spread the last qubit's load, and each qubit's final wire.
+    """Return `gates` with swaps that spread the ancilla's load, and each qubit's final wire.
 
-    A swap leaves the partner's remaining gates to the ancilla's old wire, so not every partner will
-    do. The ancilla always moves to the least used wire that it has not visited. If that one has had
-    u gates, every later partner has had at least u, and so has at most d - u left: the wire ends
-    with at most u + 3 + (d - u). The ancilla stays put for as long as that leaves room.
+    The ancilla is the last qubit. A swap leaves the partner's remaining gates to the ancilla's old
+    wire, so the partner must be chosen with care. The ancilla always moves to the least used wire
+    that it has not visited. If that wire has had u gates, every later partner has had at least u,
+    and so has at most d - u left: the wire ends with at most u + 3 + (d - u). The ancilla stays put
+    for as long as its wire has room.
     """
     ancilla, d = width - 1, max_load - WALK_COST
     links = sum(len(qubits) == 2 and ancilla in qubits for _, qubits in gates)

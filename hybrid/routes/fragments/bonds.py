@@ -49,7 +49,8 @@ class Bond:
     """A cut with its `matrix` m, and for each end the inserts that go before each link.
 
     Attributes:
-        profiles: For each end, numbers whose products bound the weights of its labels.
+        profiles: For each end, a number for each label. The weight of an entry of a fragment's
+            tensor is bounded by the product of these over its labels.
     """
 
     cut: FragmentCut

@@ -1,7 +1,8 @@
-"""A product target as the contraction of its fragments' tensors.
+"""Estimate a target that is a sum of products, by contracting the fragments' tensors.
 
-The rest of the circuit, as one fragment sees it, is a matrix element of the target between unit
-vectors. So the weight of an entry is that of the fragment's own cuts, whatever lies beyond them.
+Seen from one fragment, the rest of the circuit is a matrix element of the target between unit
+vectors, and so at most 1. The weight of a tensor's entry thus depends on that fragment's own cuts
+alone. T is a fragment's tensor, as `fragment.py` defines it.
 """
 
 import math
@@ -19,7 +20,7 @@ from hybrid.routes.fragments.bonds import Bond
 from hybrid.routes.fragments.fragment import Fragment
 from hybrid.routes.fragments.partition import Partition
 from hybrid.routes.fragments.readouts import ProductTarget, Readout
-from hybrid.routes.fragments.search.partition_cost import DIAGONAL, contraction_path
+from hybrid.routes.fragments.search.partition_cost import DIAGONAL_SHOTS, contraction_path
 from hybrid.routes.fragments.swap_tests import FragmentCircuits, FragmentSwapTests
 from hybrid.support.arrays import Complexes, Floats, Ints
 from hybrid.support.recording import stored
@@ -54,7 +55,7 @@ def contracted(
     for number, fragment in zip(partition.on_device, running, strict=True):
         bounds = fragment.bounds()
         for leaf in _leaves(partition, number):
-            bounds = bounds * _sizes(
+            bounds = bounds * _leaf_bounds(
                 hosted[leaf], fragment, product, product.factor(fragments[leaf])[1]
             )
         (entries,) = np.nonzero(bounds.ravel() > NEGLIGIBLE)
@@ -85,12 +86,12 @@ def _weights(fragment: Fragment, bounds: Floats) -> tuple[Floats, float]:
     """Return weights that meet a `Network`'s conditions, in the shape of T, and its `gain`."""
     if not fragment.ranks:
         return bounds, 1.0
-    # A control's bound is not entry by entry, so all its entries must count as off the diagonal.
+    # A control's bound holds only for all entries together, so none gets a diagonal entry's share.
     if any(end.cut.kind == "control" for end in fragment.ends):
         return math.sqrt(2) * bounds, 1.0
     diagonal = np.eye(len(bounds), dtype=bool)[..., None]
-    shares = bounds * np.where(diagonal, DIAGONAL, math.sqrt(2))
-    most = bounds * np.where(diagonal, 1 / DIAGONAL, math.sqrt(2))
+    shares = bounds * np.where(diagonal, DIAGONAL_SHOTS, math.sqrt(2))
+    most = bounds * np.where(diagonal, 1 / DIAGONAL_SHOTS, math.sqrt(2))
     weights = shares * math.sqrt(most.sum() / shares.sum())
     return weights, float(math.sqrt(2) * bounds.sum() / most.sum())
 
@@ -112,8 +113,10 @@ def _leaves(partition: Partition, number: int) -> Iterator[int]:
             yield leaf
 
 
-def _sizes(leaf: KnownTensor, fragment: Fragment, product: ProductTarget, columns: Ints) -> Floats:
-    """Return the most that a leaf's entries can be over the terms, in the shape of T."""
+def _leaf_bounds(
+    leaf: KnownTensor, fragment: Fragment, product: ProductTarget, columns: Ints
+) -> Floats:
+    """Bound the size of a leaf's entries over all terms, in the shape of `fragment`'s T."""
     sizes = np.abs(leaf.values)
     distinct = sizes[np.unique(columns, return_index=True)[1]]
     most = distinct.max(axis=0) if product.outcomes is None else distinct.sum(axis=0)
@@ -138,14 +141,17 @@ def _weighted_sum(
     product: ProductTarget,
     known: Sequence[KnownTensor],
 ) -> FragmentSwapTests:
-    """With all else known, each entry has an exact weight, and a phase that one test can match."""
+    """Return the experiments of the only fragment on the device.
+
+    All other tensors are known, so each entry has an exact weight and an exact phase.
+    """
     readout, columns = product.factor(fragment)
     terms = _contract(known, fragment.indices).reshape(-1, fragment.entries.size)
     slopes = np.zeros((fragment.entries.size, len(readout.rows)), dtype=complex)
     np.add.at(slopes.T, columns, product.coefficients[:, None] * terms)
     slopes[fragment.entries.ravel()] = slopes.copy()
     bra, ket, _ = np.unravel_index(np.arange(len(slopes)), fragment.shape)
-    # The turn that makes the slopes most nearly real is opposite on the two sides of the diagonal.
+    # The phase that makes the slopes most nearly real is opposite on the two sides of the diagonal.
     upper = np.where((bra > ket)[:, None], slopes.conj(), slopes)
     turns = np.angle((upper**2).sum(axis=1)) / 2 * np.sign(ket - bra)
     turned = slopes * np.exp(-1j * turns)[:, None]
@@ -168,7 +174,7 @@ def _contract(known: Sequence[KnownTensor], indices: Sequence[int]) -> Complexes
 @stored("score by bit functions")
 @dataclass(frozen=True, eq=False)
 class _ReadoutScorer:
-    """Gives every column of `readout` or, with `shares` for each experiment, their weighted sum."""
+    """Scores every column of `readout` or, given each experiment's `shares`, their weighted sum."""
 
     readout: Readout
     shares: Floats | None = None

@@ -1,7 +1,7 @@
 """One fragment as a circuit of its own, with an insert at each end of a cut.
 
-With branches a and b, which give a label to each end of a gate or control, and a setting w, which
-gives one to each end of a wire, a fragment is the tensor
+A branch gives a label to each end of a cut gate or control, and a setting gives one to each end of
+a cut wire. With branches a and b and a setting w, a fragment is the tensor
 
     T[a, b, w] = <phi_aw| O x (Pauli that w reads at each wire that leaves) |phi_bw>.
 """
@@ -14,7 +14,7 @@ from functools import cached_property, reduce
 import numpy as np
 
 from hybrid.programs.gates import Gate
-from hybrid.routes.cutting.slots import fixed
+from hybrid.routes.cutting.slots import fixed_gate
 from hybrid.routes.fragments.bonds import Bond, FragmentInsert, make_bond
 from hybrid.routes.fragments.partition import CutEnd, Partition, Segment
 from hybrid.support.arrays import Bools, Floats, Ints
@@ -29,7 +29,7 @@ class TensorAxes:
     Attributes:
         indices, sizes: Each end's index in the network, and its number of labels.
         gates: How many ends, the first ones, are of gates or controls and not of wires.
-        exits: The indices of the wires that leave.
+        exits: The indices of the cut wires that leave the fragment, where it measures a Pauli.
     """
 
     indices: tuple[int, ...]
@@ -59,7 +59,8 @@ class Fragment:
     """A circuit of `steps` on `width` qubits.
 
     Attributes:
-        ends: Its ends, with those of wires last, and `profiles` the `Bond.profiles` of each.
+        ends: The ends of its cuts, with those of wires last.
+        profiles: The entry of `Bond.profiles` for each end.
         outputs: For each qubit of the whole circuit that ends here, its qubit in the fragment.
         exits: For the index of each wire that leaves, its qubit in the fragment.
     """
@@ -100,7 +101,7 @@ class Fragment:
 
     @cached_property
     def entries(self) -> Ints:
-        """The network's tensor, with an axis for each end, as places in the flattened T."""
+        """For each entry of the network's tensor, with an axis an end, its index in the flat T."""
         gates, settings = len(self.ranks), [len(p) for p in self.profiles[len(self.ranks) :]]
         places = np.arange(math.prod(self.shape)).reshape([*self.ranks, *self.ranks, *settings])
         paired = [axis for gate in range(gates) for axis in (gate, gates + gate)]
@@ -108,7 +109,7 @@ class Fragment:
         return places.transpose(order).reshape([*(rank**2 for rank in self.ranks), *settings])
 
     def bounds(self) -> Floats:
-        """Return the product of the profiles, in the shape of T."""
+        """Return a bound on each entry's weight, the product of the profiles, in the shape of T."""
         gates = len(self.ranks)
         sides = [*self.profiles[:gates], *self.profiles]
         return reduce(np.multiply.outer, sides, np.ones(())).reshape(self.shape)
@@ -143,7 +144,8 @@ def _steps(
     partition: Partition, bonds: Sequence[Bond], wire: dict[Segment, int]
 ) -> dict[int, list[Gate | FragmentInsert]]:
     steps: dict[int, list[Gate | FragmentInsert]] = {number: [] for number in partition.ends}
-    # The inserts at each link, with their fragments: those of wires, and those in its place.
+    # The inserts at each link, with their fragments: cut wires' go before it, and others replace
+    # it.
     before: dict[int, list[tuple[int, FragmentInsert]]] = {}
     within: dict[int, list[tuple[int, FragmentInsert]]] = {}
     for bond in bonds:
@@ -164,7 +166,10 @@ def _steps(
             placed += within[number]
         else:
             entering, leaving = (
-                [(p.fragment, Gate(fixed(u), (wire[p],))) for p, u in zip(legs, us, strict=True)]
+                [
+                    (p.fragment, Gate(fixed_gate(u), (wire[p],)))
+                    for p, u in zip(legs, us, strict=True)
+                ]
                 for us in (link.phase.before, link.phase.after)
             )
             placed += [*entering, *within[number], *leaving]

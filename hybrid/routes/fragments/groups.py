@@ -1,4 +1,4 @@
-"""Terms that share their fragments and their shots, as plain data and as an expansion."""
+"""A group of terms that share their fragments and their shots, and its expansion."""
 
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -14,7 +14,7 @@ from hybrid.routes.fragments.fragment import Fragment, split
 from hybrid.routes.fragments.in_turn import in_turn
 from hybrid.routes.fragments.joined import joined
 from hybrid.routes.fragments.partition import Partition
-from hybrid.routes.fragments.readouts import BitFunction, ProductTarget, bases_of, measured
+from hybrid.routes.fragments.readouts import BitFunction, ProductTarget, bases_of, qubits_to_measure
 from hybrid.routes.fragments.regions import RegionTerms
 from hybrid.routes.fragments.search.partition_cost import Recombination, host_work
 from hybrid.routes.fragments.swap_tests import FragmentCircuits
@@ -24,7 +24,8 @@ class TermGroup(NamedTuple):
     """All that the search decides about some terms, in JSON types.
 
     Attributes:
-        homes: Pairs of a qubit and its entry in `Partition.homes`.
+        homes: Pairs of a qubit and the fragments that it passes through, as in `Homes`.
+        way: How the fragments' results are recombined.
         orders: Pairs of a fragment that reuses qubits and the order in which it finishes them.
     """
 
@@ -67,7 +68,7 @@ def build(terms: RegionTerms, group: TermGroup, qubits: int) -> Expansion:
         resets=max(resets, default=0),
         fragments=len(partition.on_device) if expansion.families else 0,
         host_cost=sum(host_work(partition, number) for number in fragments if number < 0),
-        # A circuit is one row of parameters, looked up insert by insert.
+        # Building a circuit means looking up one row of parameters for each insert.
         circuit_cost=100.0 * max(len(fragment.inserts) for fragment in fragments.values()),
     )
 
@@ -103,5 +104,5 @@ def _templates(
     numbers = iter(range(len(gates)))
     steps = [next(numbers) if isinstance(step, Gate) else step for step in fragment.steps]
     merged = MergedCircuit(fragment.width, gates, (), np.empty((0, 4, 4), dtype=complex))
-    reads = measured(fragment, bases)
+    reads = qubits_to_measure(fragment, bases)
     return Templates(merged, range(fragment.width), steps, reads, None, qubits, outputs)

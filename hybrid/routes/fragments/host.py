@@ -11,7 +11,7 @@ from hybrid.routes.cutting.kernels import evolve, overlaps
 from hybrid.routes.cutting.templates import TO_Z
 from hybrid.routes.fragments.bonds import FragmentInsert
 from hybrid.routes.fragments.fragment import Fragment
-from hybrid.routes.fragments.readouts import Readout, measured
+from hybrid.routes.fragments.readouts import Readout, qubits_to_measure
 from hybrid.support.arrays import Complexes
 from hybrid.support.bits import bits_of
 
@@ -19,7 +19,7 @@ from hybrid.support.bits import bits_of
 def simulate(fragment: Fragment, bases: dict[int, int], readout: Readout) -> Complexes:
     """Return T[column, a, b, w], from one state vector for each branch and setting."""
     branches, _, settings = fragment.shape
-    qubits = measured(fragment, bases)
+    qubits = qubits_to_measure(fragment, bases)
     turns = [Gate(turn, (qubit,)) for qubit, basis in qubits.items() for turn in TO_Z[basis]]
     bits = bits_of(np.arange(2**fragment.width), fragment.width)[:, [*qubits]]
     count = len(qubits) - len(fragment.exits)

@@ -1,4 +1,4 @@
-"""Any function of the bits, from one circuit in which the fragments take turns on the same qubits.
+"""Estimate any target from one circuit, in which the fragments take turns on the same qubits.
 
 One ancilla stays alive and serves them all, so a shot is a SWAP test on the whole circuit:
 

@@ -1,8 +1,8 @@
-"""What the end of a cut leaves in a fragment: one unitary for each of the end's labels.
+"""The gates that the end of a cut leaves in a fragment: one unitary for each of its labels.
 
-On the device, a SWAP test applies that of label a where the ancilla is 0, and that of b where it is
-1. Row [a, b] of an insert's `table` has its parameters, then the phase that the ancilla needs.
-Its `index` is that of its end in the network.
+On the device, a SWAP test applies the unitary of label a if the ancilla is 0, and that of b if it
+is 1. Row [a, b] of an insert's `table` has its parameters, then the phase that the ancilla needs.
+An insert's `index` is the index of its end in the network.
 """
 
 from collections.abc import Iterator, Sequence

@@ -1,4 +1,4 @@
-"""Any function of the bits, from one shot of each fragment, at labels that are drawn together.
+"""Estimate any target by joining one shot of each fragment, at labels that are drawn together.
 
 Take all the gates and controls between two fragments, and let S exchange bra and ket on them.
 With T+ and T- for (T + S T) / 2 and (T - S T) / 2, the sum over their labels turns
@@ -40,7 +40,7 @@ def joined(
     fragments = {number: fragments[number] for number in swap_tests}
     weight, families = target.scale * sample_weight([bond.cut for bond in bonds]), []
     for number, tester in swap_tests.items():
-        # The labels are drawn together, so these weights only say which circuits are likely.
+        # The join draws the labels, so these weights only say which circuits are likely to run.
         odds = fragments[number].bounds().ravel()
         odds = odds * (weight / math.sqrt(len(swap_tests)) / odds.sum())
         families.append(FragmentSwapTests(tester, np.arange(len(odds)), odds, _KeepBits()))
@@ -105,7 +105,7 @@ class _JointLabels:
     def _edge(
         self, pair: tuple[int, ...], numbers: list[int], count: int, rng: np.random.Generator
     ) -> tuple[Ints, Bools]:
-        """Draw labels at [bond, bra or ket, side, sample], and whether the term is the minus."""
+        """Draw two fragments' labels at [bond, bra or ket, side, sample], and if the term is T-."""
         bonds = [self.bonds[number] for number in numbers]
         labels = np.empty((len(bonds), 2, 2, count), dtype=np.int64)
         minus, waiting = np.zeros(count, dtype=bool), np.arange(count)
@@ -115,13 +115,13 @@ class _JointLabels:
             differs = drawn[:, 0] != drawn[:, 1]
             sides = [[bond.fragments.index(fragment) for fragment in pair] for bond in bonds]
             both = differs[np.arange(len(bonds))[:, None], sides].any(axis=0).all(axis=0)
-            # T- vanishes where a side's bra and ket are the same.
+            # Draw again where T- vanishes, which is where a side's bra and ket are the same.
             waiting = waiting[minus[waiting] & ~both]
         return labels, minus
 
 
 def _entries(matrix: Floats, count: int, rng: np.random.Generator) -> Ints:
-    """Draw rows and columns of `matrix` in proportion to size."""
+    """Draw entries of `matrix` in proportion to their size. Return their rows and columns."""
     sizes = np.abs(matrix).ravel()
     return np.array(np.divmod(rng.choice(len(sizes), count, p=sizes / sizes.sum()), len(matrix.T)))
 

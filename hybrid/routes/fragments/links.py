@@ -21,7 +21,7 @@ from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.gates import Controlled, Gate, controlled
 from hybrid.routes.cutting.blocks import PAIR_PAULIS, merge_runs, moved_paulis, multiply
 from hybrid.routes.cutting.cuts import cut_costs
-from hybrid.routes.cutting.slots import fixed
+from hybrid.routes.cutting.slots import fixed_gate
 from hybrid.shrinking.matrices import PAULIS
 from hybrid.support.arrays import Complexes
 
@@ -29,7 +29,7 @@ TOLERANCE = 1e-11
 
 
 class PhaseForm(NamedTuple):
-    """The form above, with a matrix `before` and `after` for each of the link's qubits."""
+    """A link as a phase between one-qubit gates, with `before` and `after` for each qubit."""
 
     before: Complexes
     angle: float
@@ -38,7 +38,7 @@ class PhaseForm(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Link:
-    """Consecutive `source` gates on the same qubits. On one qubit, they link nothing.
+    """Consecutive `source` gates on the same qubits. One-qubit gates are held this way too.
 
     Attributes:
         step: Where in the circuit's steps they begin.
@@ -95,9 +95,9 @@ def find_links(circuit: FlatCircuit) -> list[Link]:
     return [part for link in links for part in forms.get(link, [link])]
 
 
-def single(qubit: int, unitary: Complexes, step: int) -> Link:
-    """Return a gate on one qubit."""
-    return Link((qubit,), [Gate(fixed(unitary), (qubit,))], step, np.kron(PAULIS[0], unitary))
+def one_qubit_link(qubit: int, unitary: Complexes, step: int) -> Link:
+    """Return a one-qubit gate as a `Link`."""
+    return Link((qubit,), [Gate(fixed_gate(unitary), (qubit,))], step, np.kron(PAULIS[0], unitary))
 
 
 def _simple_parts(step: Gate | Controlled) -> Sequence[Gate | Controlled]:
@@ -130,9 +130,9 @@ def _phases(gate: Controlled, step: int) -> Iterator[Link]:
         ones = controlled(qubits[1:], [True] * len(qubits[1:]), Gate(PhaseGate(angle), qubits[:1]))
         outer = [(q, u) for q, u in zip(qubits, after, strict=True) if (u != PAULIS[0]).any()]
         source = [
-            *(Gate(fixed(unitary.conj().T), (qubit,)) for qubit, unitary in outer),
+            *(Gate(fixed_gate(unitary.conj().T), (qubit,)) for qubit, unitary in outer),
             ones,
-            *(Gate(fixed(unitary), (qubit,)) for qubit, unitary in outer),
+            *(Gate(fixed_gate(unitary), (qubit,)) for qubit, unitary in outer),
         ]
         phase = PhaseForm(after.conj().swapaxes(1, 2), angle, after)
         return Link(qubits, source, step, None, phase, math.log1p(abs(math.sin(angle / 2))))
@@ -147,14 +147,14 @@ def _phases(gate: Controlled, step: int) -> Iterator[Link]:
 def _phase_forms(pairs: Sequence[Link]) -> Iterator[list[Link]]:
     """Yield each link on two qubits with its cost and any phase form, or as two gates on one."""
     matrices = np.array([link.matrix for link in pairs], dtype=complex).reshape(-1, 4, 4)
-    # In this form each qubit has an axis that the link only turns: the top singular vector of the
-    # map from that qubit's Paulis to themselves.
+    # A link of this form maps one Pauli axis of each qubit to another on the same qubit. That axis
+    # is the top singular vector of the map from that qubit's Paulis to themselves.
     moved = moved_paulis(matrices)
     left, _, right = np.linalg.svd(np.einsum("nqaij,qbji->nqba", moved, PAIR_PAULIS).real)
     axes = np.einsum("enqa,aij->enqij", [right[..., 0, :], left[..., 0]], PAULIS[1:])
     entering, leaving = np.linalg.eigh(axes)[1]
     before = entering.conj().swapaxes(-1, -2)
-    cores = _both(leaving).conj().swapaxes(1, 2) @ matrices @ _both(entering)
+    cores = _kron_pairs(leaving).conj().swapaxes(1, 2) @ matrices @ _kron_pairs(entering)
     d = np.einsum("nii->ni", cores)
     diagonal = np.abs(cores - d[:, None] * np.eye(4)).max(axis=(1, 2), initial=0) < TOLERANCE
     angles = np.angle(d[:, 0] * d[:, 3] * (d[:, 1] * d[:, 2]).conj())
@@ -164,13 +164,14 @@ def _phase_forms(pairs: Sequence[Link]) -> Iterator[list[Link]]:
     for n, link in enumerate(pairs):
         if diagonal[n] and abs(angles[n]) < TOLERANCE:
             yield [
-                single(q, after[n, i] @ before[n, i], link.step) for i, q in enumerate(link.qubits)
+                one_qubit_link(q, after[n, i] @ before[n, i], link.step)
+                for i, q in enumerate(link.qubits)
             ]
         else:
             phase = PhaseForm(before[n], float(angles[n]), after[n]) if diagonal[n] else None
             yield [replace(link, phase=phase, cost=costs[n])]
 
 
-def _both(frames: Complexes) -> Complexes:
+def _kron_pairs(frames: Complexes) -> Complexes:
     products: Complexes = np.einsum("nab,ncd->nacbd", frames[:, 1], frames[:, 0])
     return products.reshape(-1, 4, 4)

@@ -24,7 +24,9 @@ from hybrid.routes.fragments.regions import Region
 # and that fragment. The host has the fragments with negative numbers.
 Homes = Mapping[int, Sequence[Sequence[int]]]
 
-WIRE_FACTORS, WIRE_LABELS = (math.sqrt(8), math.sqrt(6)), (4, 6)
+WIRE_FACTORS = (math.sqrt(8), math.sqrt(6))
+WIRE_LABELS = (4, 6)
+# The logarithm of a cut control's factor.
 CONTROL_COST = math.log(2)
 
 
@@ -71,7 +73,8 @@ class Partition:
     """A region whose qubits have been assigned to fragments, by `homes`.
 
     Attributes:
-        sampled: Whether shots draw their labels, so that a control costs as much as two CX.
+        sampled: Whether shots draw their labels at random, rather than being contracted. A cut
+            control then costs as much as two CX.
     """
 
     region: Region
@@ -107,7 +110,7 @@ class Partition:
 
     @cached_property
     def cut_links(self) -> dict[int, set[int]]:
-        """For each link that is not within one fragment, those that it touches."""
+        """For each link that spans several fragments, those fragments."""
         touched = ((n, {leg.fragment for leg in legs}) for n, legs in self.legs.items())
         return {number: fragments for number, fragments in touched if len(fragments) > 1}
 
@@ -157,7 +160,7 @@ class Partition:
         return any(end.cut.kind != "wire" for end in self.ends[fragment])
 
     def experiments(self, fragment: int) -> int:
-        """Return how many real numbers describe a fragment, for each term."""
+        """Return the number of real entries in a fragment's tensor, each of which is measured."""
         return math.prod(end.cut.labels[end.side] for end in self.ends[fragment])
 
     def factor(self, fragment: int) -> float:
@@ -165,7 +168,10 @@ class Partition:
         return math.prod(end.cut.factors[end.side] for end in self.ends[fragment])
 
     def coupling(self, fragment: int) -> float:
-        """Return by how much weak cuts to earlier fragments on the device magnify joint noise."""
+        """Return a fragment's `NetworkNode.coupling`, from its cut gates to earlier fragments.
+
+        It is above 1 for weak gates, which magnify the product of two fragments' shot noise.
+        """
         return math.prod(
             cut.labels[0] / cut.factors[0] ** 2
             for _, side, cut in self.ends[fragment]
@@ -173,7 +179,7 @@ class Partition:
         )
 
     def _shared_controls(self) -> Iterator[FragmentCut]:
-        """Yield cuts of several links each, greedily, for as long as that is cheaper."""
+        """Yield cuts of a shared control, greedily, while they cost less than cutting each link."""
         groups: defaultdict[tuple[int, int, frozenset[object]], list[int]] = defaultdict(list)
         for number, fragments in self.cut_links.items():
             if number not in self.region.controls:
@@ -181,7 +187,8 @@ class Partition:
             legs = list(zip(self.legs[number], self.region.controls[number], strict=True))
             for one, other in (sorted(fragments), sorted(fragments, reverse=True)):
                 side = [(leg, control) for leg, control in legs if leg.fragment == one]
-                # A lone control may change which of its values counts.
+                # A single control may act on 0 in some links and on 1 in others, and still be
+                # shared.
                 shared = side if len(side) > 1 else [(side[0][0], side[0][1].run)]
                 groups[one, other, frozenset(shared)].append(number)
         left = {number: self.region.links[number].cost for number in self.cut_links}

@@ -54,7 +54,7 @@ class ProductTarget:
         return dict(zip(bit_strings(self.outcomes), values.tolist(), strict=True))
 
     def factor(self, fragment: Fragment) -> tuple["Readout", Ints]:
-        """Return what a fragment reads, and each term's column in that."""
+        """Return the functions of its own bits that a fragment reads, and each term's column."""
         mine = np.isin([*self.bases], [*fragment.outputs])
         rows, columns = distinct_rows(self.rows[:, mine])
         return Readout(rows, self.parity), columns
@@ -100,7 +100,8 @@ class BitFunction:
         order = np.searchsorted([*bases_of(terms, group)], quantity.qubits)
         if isinstance(quantity, Marginal):
             return cls({}, 1.0, _ChosenBits(quantity, order))
-        # All outcomes together have probability 1, so scores may be centred on 1/2: half the range.
+        # The outcomes' probabilities sum to 1, so centre the scores on 1/2, which halves their
+        # range.
         return cls(0.5, 0.5, _ChosenBits(quantity, order))
 
 
@@ -133,7 +134,7 @@ def bases_of(terms: RegionTerms, group: Ints) -> dict[int, int]:
     return shared_bases(terms.letters[group])
 
 
-def measured(fragment: Fragment, bases: dict[int, int]) -> dict[int, int]:
+def qubits_to_measure(fragment: Fragment, bases: dict[int, int]) -> dict[int, int]:
     """Return a fragment's own qubits to measure, with bases: the target's, then the exits."""
     mine = {fragment.outputs[q]: basis for q, basis in bases.items() if q in fragment.outputs}
     return mine | dict.fromkeys(fragment.exits.values(), 3)

@@ -20,7 +20,7 @@ _CZ = np.diag([1, 1, 1, -1])
 
 
 class ControlRun(NamedTuple):
-    """A run of links on one qubit, through which it keeps its value.
+    """Consecutive links on one qubit between which it keeps its value, so that one cut serves all.
 
     Attributes:
         flipped: Whether this link's 1 is the 0 of the run's first link.
@@ -46,7 +46,8 @@ class Region:
     def controls(self) -> dict[int, list[ControlRun]]:
         """For each link that is a phase, the run that it belongs to on each of its qubits."""
         controls: dict[int, list[ControlRun]] = {}
-        # For each qubit in a run: its control, and its gates since that phase.
+        # For each qubit that is in a run: that run, and the product of its gates since the last
+        # link.
         latest: dict[int, tuple[ControlRun, Complexes]] = {}
         runs = 0
         for number, link in self.links.items():
@@ -97,7 +98,7 @@ class RegionTerms:
         return Region(qubits, {number: self.links[number] for number in numbers})
 
     def nested(self, terms: Ints) -> Iterator[Ints]:
-        """Yield the term with the widest cone and those within its qubits, and so on."""
+        """Yield groups of terms: each time the widest cone left, with all within its qubits."""
         while len(terms):
             cones = self.cones.qubits[terms]
             within = ~(cones & ~cones[cones.sum(axis=1).argmax()]).any(axis=1)
@@ -105,13 +106,13 @@ class RegionTerms:
             terms = terms[~within]
 
     def sharing(self, terms: Ints, *, width: int, most: int) -> list[Ints]:
-        """Return groups of at `most` so many terms that agree on each qubit, within `width`."""
+        """Group terms that commute qubit-wise: at most `most` a group, within `width` qubits."""
         letters, cones = self.letters[terms], self.cones.qubits[terms]
         return [terms[rows] for rows in qubit_wise_groups(letters, cones, width=width, most=most)]
 
 
 def _cones(links: Sequence[Link], letters: Ints) -> Cones:
-    """A multi-controlled phase reaches and commutes with just what a CZ on each pair does."""
+    """Return each term's light cone. A multi-controlled phase acts on cones as CZs on all pairs."""
     blocks: list[tuple[tuple[int, ...], Complexes, int]] = []
     for number, link in enumerate(links):
         if link.matrix is not None:

@@ -25,16 +25,20 @@ from hybrid.support.arrays import Ints
 from hybrid.support.errors import DoesNotFitError
 
 # The most qubits that the host simulates by default, and the most whatever `max_virtual` says.
-_USUAL_VIRTUAL, _MAX_VIRTUAL = 16, 22
-# The operations of a full search for each qubit, and of building for each link in a term's cone.
-_SEARCH_WORK, _BUILD_WORK = 2e6, 3e3
-# The most terms that share the shots of fragments, and of a circuit that is not cut.
-_GROUP_SIZE, _UNCUT_GROUP_SIZE = 16, 64
-# A distribution of this many bits is still contracted, outcome by outcome.
-_FEW_BITS = 6
-# Noise that raises a price by no more than this factor is not worth a search for cuts.
+_DEFAULT_MAX_VIRTUAL = 16
+_MAX_VIRTUAL = 22
+# The operations of a full search, for each qubit.
+_SEARCH_WORK = 2e6
+# The operations to build a term's expansion, for each link in its cone.
+_BUILD_WORK = 3e3
+# The most terms that share their shots: on fragments, and on a circuit that is not cut.
+_GROUP_SIZE = 16
+_UNCUT_GROUP_SIZE = 64
+# A distribution of up to this many bits is contracted, with one term for each outcome.
+_MAX_CONTRACTED_BITS = 6
+# A cone that fits the device runs uncut if noise raises its gamma by at most this factor.
 _TOLERABLE_NOISE = 1.25
-# The search holds tables over all pairs of a region's qubits.
+# The most qubits of a region, as the search holds tables over all pairs of them.
 _MAX_QUBITS = 1500
 
 
@@ -46,7 +50,7 @@ def expand(circuit: FlatCircuit, quantity: Quantity, constraints: Constraints) -
     else:
         groups = [TermGroup(**choice) for choice in constraints.choices]
         built = [(group, build(terms, group, constraints.qubits)) for group in groups]
-    # Only the distribution over no bits at all has a constant.
+    # A distribution has a constant only if it is over no bits at all.
     constant = {"": terms.constant} if isinstance(quantity, Marginal) else terms.constant
     total = Expansion("fragments", constant, (), 0, 0)
     if not built:
@@ -111,18 +115,21 @@ def _limits(
 ) -> PartitionLimits:
     virtual = constraints.max_virtual
     if virtual is None:
-        virtual = min(max(size // 2, size - constraints.qubits + 1), _USUAL_VIRTUAL)
+        virtual = min(max(size // 2, size - constraints.qubits + 1), _DEFAULT_MAX_VIRTUAL)
     count = min(len(nested), _GROUP_SIZE)
     if isinstance(terms.quantity, Marginal | Predicate):
         bits = len(set(terms.quantity.qubits))
-        count = 2**bits if isinstance(terms.quantity, Marginal) and bits <= _FEW_BITS else 0
+        count = (
+            2**bits if isinstance(terms.quantity, Marginal) and bits <= _MAX_CONTRACTED_BITS else 0
+        )
     widest = nested[terms.cones.qubits[nested].sum(axis=1).argmax()]
     return PartitionLimits(
         qubits=constraints.qubits,
         virtual=min(virtual, size - 1, _MAX_VIRTUAL),
         work=min(constraints.max_work, QUICK_WORK if constraints.quick else FULL_WORK),
         terms=count,
-        # Twice the limit: the host's weights can lower a gamma, and a join's price has a penalty.
+        # Allow twice the limit, as a price can exceed the true gamma: the host's weights can lower
+        # it, and a join's price includes a penalty.
         ceiling=float(
             np.clip(2 * constraints.max_gamma / abs(terms.coefficients[widest]), 0.5, 1e6)
         ),
@@ -133,7 +140,7 @@ def _limits(
 def _first_that_builds(
     terms: RegionTerms, nested: Ints, search: PartitionSearch, max_gamma: float
 ) -> list[tuple[TermGroup, Expansion]]:
-    """A template can have more qubits alive than its links suggest, so a partition may fail."""
+    """Build the cheapest partition that fits: a template can be wider than the search expects."""
     qubits = search.limits.qubits
     for priced in search.cheapest_first():
         try:

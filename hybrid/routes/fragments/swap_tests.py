@@ -101,7 +101,7 @@ class FragmentSwapTests:
 
     Attributes:
         entries: Each experiment's place in the flattened T.
-        scorer: Is given experiments in place of rows.
+        scorer: A `Scorer` that is given each entry's experiment in place of its row.
         turns: If given, an angle that is added to each experiment's theta.
     """
 

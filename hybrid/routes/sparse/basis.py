@@ -11,12 +11,13 @@ from hybrid.routes.cutting.cuts import CutGate, change_of_basis
 from hybrid.routes.sparse.host import Labels
 from hybrid.support.arrays import Complexes, Floats
 
-# The largest table of couplings that is worth searching over.
+# The angles are searched only if the table of couplings has at most this many entries.
 _MAX_ENTRIES = 2**18
+# A coarse grid over all pairs of angles, and the steps from a pair to its neighbours.
 _CENTRES = np.linspace(0, 2 * np.pi, 12, endpoint=False)
 _COARSE = np.array([(c - gap, c + gap) for c in _CENTRES for gap in np.pi / np.array([2, 3, 6])])
 _NEIGHBOURS = np.array([(i, j) for i in (0, -1, 1) for j in (0, -1, 1)])
-# Each sweep looks this far around the present angles; the first two also look everywhere.
+# The step of each sweep around the present angles. The first two sweeps also try the coarse grid.
 _STEPS = (0.2, 0.2, 0.1, 0.05, 0.02)
 
 
@@ -46,14 +47,14 @@ def optimise_angles(cuts: Sequence[CutGate], labels: Labels, gram: Complexes) ->
             if sweep < 2:
                 options = np.vstack([options, _COARSE, [axis.twist, -axis.twist]])
             view = np.moveaxis(table, (index, index + len(cuts)), (0, 1))
-            angles[index], view[...] = _best(view, angles[index], options)
+            angles[index], view[...] = _best_angles(view, angles[index], options)
     return [
-        cut.turned((angles[index][0], angles[index][1])) if index in axes else cut
+        cut.at_angles((angles[index][0], angles[index][1])) if index in axes else cut
         for index, cut in enumerate(cuts)
     ]
 
 
-def _best(table: Complexes, present: Floats, options: Floats) -> tuple[Floats, Complexes]:
+def _best_angles(table: Complexes, present: Floats, options: Floats) -> tuple[Floats, Complexes]:
     """Return the best angles for the first two axes of `table`, and the table at those angles."""
     apart = np.abs(np.sin((options[:, 0] - options[:, 1]) / 2)) > 1e-3
     options = np.vstack([present, options[apart]])
@@ -63,14 +64,18 @@ def _best(table: Complexes, present: Floats, options: Floats) -> tuple[Floats, C
     # The table is Hermitian, so the sum over (1, 0) repeats that over (0, 1).
     rows = both[:, [0, 1, 3]].reshape(-1, 4).T
     planes = np.array([rows.real, rows.imag], dtype=np.float32, order="C")
-    sums = _sizes(planes, entries.T.astype(np.complex64, order="C")).reshape(-1, 3) @ [1, 2, 1]
-    # Symmetry makes ties common, and the first of them wins, whatever the rounding.
+    sums = _sums_of_magnitudes(planes, entries.T.astype(np.complex64, order="C")).reshape(-1, 3) @ [
+        1,
+        2,
+        1,
+    ]
+    # Symmetry makes ties common. Take the first near-tie, so that rounding does not decide.
     best = int(np.argmax(sums <= 1.0001 * sums.min()))
     return options[best], np.einsum("ij,jk->ik", both[best], entries).reshape(table.shape)
 
 
 @njit(cache=True, nogil=True)
-def _sizes(planes: NDArray[np.float32], entries: NDArray[np.complex64]) -> Floats:
+def _sums_of_magnitudes(planes: NDArray[np.float32], entries: NDArray[np.complex64]) -> Floats:
     """Return abs(entries @ (planes[0] + 1j * planes[1])).sum(axis=0), for rows of four entries."""
     sizes = np.zeros(planes.shape[2])
     for row in range(len(entries)):

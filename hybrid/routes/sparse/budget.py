@@ -1,4 +1,4 @@
-"""What a split may use: qubits, gamma, and the host's work."""
+"""The limits on a search for a split: qubits, gamma, and the host's work."""
 
 import math
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ class WorkMeter:
         return max(self.allowed - self.spent, 0.0)
 
     def has_passed(self, share: float) -> bool:
-        """Tell whether over this `share` of what is allowed has been spent, and over a second."""
+        """Tell whether the work spent exceeds both this `share` of the allowance and a second."""
         return self.spent > max(share * self.allowed, OPERATIONS_PER_SECOND)
 
 

@@ -1,7 +1,7 @@
 """The host's work on the sparse route, in the operations of `routes/host_costs.py`.
 
-It grows with the amplitudes of state vectors and the pairs of their branches, which only this route
-lists. `python -m benchmarks.host_costs` compares these estimates with the time taken.
+The work grows with the size of the state vectors and with the number of pairs of branches, which
+only this route has. `python -m benchmarks.host_costs` compares these estimates with real times.
 """
 
 import math
@@ -17,25 +17,34 @@ from hybrid.routes.sparse.host import Host, HostBranches
 from hybrid.routes.sparse.host_bits import SplitBits
 from hybrid.routes.sparse.pairs import DrawnPairs
 
-# For a gate of the circuit, and for a vertex in the search for a split.
-PER_GATE, PER_VERTEX = 1.2e4, 4e4
-# For a subcircuit however small, for each of its blocks, and for each cut.
-_PER_SUBCIRCUIT, _PER_BLOCK, _PER_CUT = 4e5, 6e3, 3e5
-# For an amplitude in the overlap of two vectors, for a coupling, and for it in the angle search.
-_PER_PRODUCT, _PER_COUPLING, _PER_ANGLE_SEARCH = 0.3, 12.0, 500.0
-# For a circuit of a run, and for the template that those of a family share.
-_PER_CIRCUIT, _PER_TEMPLATE = 1.5e3, 5e5
-_SAMPLED_PAIRS, _SAMPLED_RUNS = 1024, 4
+# Operations to read one gate of the circuit, and to search for a split, for each qubit.
+PER_GATE = 1.2e4
+PER_VERTEX = 4e4
+# Operations to set up a subcircuit: a fixed part, then for each block and for each cut.
+_PER_SUBCIRCUIT = 4e5
+_PER_BLOCK = 6e3
+_PER_CUT = 3e5
+# Operations for one amplitude in the overlap of two vectors.
+_PER_PRODUCT = 0.3
+# Operations for one coupling: to weigh it, and to search one cut's angles.
+_PER_COUPLING = 12.0
+_PER_ANGLE_SEARCH = 500.0
+# Operations to build one circuit of a run, and one family's template.
+_PER_CIRCUIT = 1.5e3
+_PER_TEMPLATE = 5e5
+# The cost of drawn pairs is estimated on this many pairs, of which this many chunks are costed.
+_SAMPLED_PAIRS = 1024
+_SAMPLED_CHUNKS = 4
 
 
 def setup_cost(blocks: int, host: Host, apart: Parts) -> float:
-    """Return the cost of dividing `blocks` between the sides, and of the parts kept `apart`."""
+    """Return the cost of dividing `blocks` between host and device, and of the parts `apart`."""
     bystanders = sum(2 ** len(part) * len(part) * 20 for part in apart)
     return _PER_SUBCIRCUIT + _PER_BLOCK * blocks + _PER_CUT * len(host.cuts) + bystanders
 
 
 def listing_cost(host: Host, target: SplitTarget, branches: int) -> float:
-    """Return the most that it costs to list this many branches, and to weigh their pairs."""
+    """Bound the cost of listing this many branches, and of weighing their pairs."""
     cost, vectors = host.stretch_cost(0, 1), 1
     for index, cut in enumerate(host.cuts, 1):
         vectors = min(vectors * len(cut.host), branches)
@@ -71,16 +80,16 @@ def circuit_cost(families: Sequence[Family], *, epsilon: float) -> float:
 
 
 def _pair_cost(family: DrawnPairs, draws: float) -> float:
-    """Return the mean cost of a distinct pair, in a sample whose vectors share their beginnings."""
+    """Return the mean cost of simulating a distinct pair, where branches share their prefixes."""
     host = family.tests.branches.host
     pairs = family.draw(int(min(draws, _SAMPLED_PAIRS)), np.random.default_rng(0))[0]
-    runs = family.runs(len(pairs))
-    some = [pairs[run] for run in runs[:: -(-len(runs) // _SAMPLED_RUNS)]]
+    chunks = family.chunks(len(pairs))
+    some = [pairs[chunk] for chunk in chunks[:: -(-len(chunks) // _SAMPLED_CHUNKS)]]
     return sum(host.cost(one.reshape(2 * len(one), -1)) for one in some) / sum(map(len, some))
 
 
 def _new_share(branches: HostBranches, draws: float) -> float:
-    """Return the share of draws that bring a new pair."""
+    """Return the fraction of `draws` that give a pair which was not drawn before."""
     rng, cuts = np.random.default_rng(0), branches.host.cuts
     listed, rest = branches.listed.masses.sum(), branches.rest.masses.sum()
     partner = branches.listed if 2 * listed > rest else branches.rest

@@ -26,17 +26,17 @@ Coupler = Callable[[Complexes, Complexes], Complexes]
 
 @dataclass(frozen=True, eq=False)
 class SplitTarget(ABC):
-    """What the host and the device each measure.
+    """A target as sum_c O_c x g_c: what the host and the device each measure.
 
-    Each kind is made `of` the device's `measured` qubits, in the order of its bits; the `host`'s,
-    in the order of its index; and any `bystanders`.
+    Each subclass has a constructor `of`. It takes the device's `measured` qubits, in the order of
+    its bits; the `host`'s qubits, from the lowest bit of a vector's index; and any `bystanders`.
 
     Attributes:
-        known: For each column, whether g_c = 1, so that a branch alone needs no device.
+        known: For each column, whether g_c = 1, so that a pair with a = b needs no device.
         scale: A bound on sum_c |G_ab[c]| for unit vectors.
         positive: Whether each O_c and g_c is non-negative.
-        offset: A multiple of the identity, taken off the target wherever branches interfere.
-        row_size: The numbers that it takes to recall the couplings of one pair.
+        offset: A multiple of the identity, taken off the target in pairs with a != b.
+        row_size: How many numbers are handled to look up the couplings of one pair.
     """
 
     known: Bools
@@ -48,7 +48,7 @@ class SplitTarget(ABC):
     @property
     @abstractmethod
     def coupler(self) -> Coupler:
-        """A function from bras and kets to G[i, c] between their rows i, which can be pickled."""
+        """A picklable function from rows of bras and of kets to their couplings G[row, c]."""
 
     @abstractmethod
     def gram(self, vectors: Complexes) -> Complexes:
@@ -56,7 +56,7 @@ class SplitTarget(ABC):
 
     @abstractmethod
     def couplings(self, vectors: Complexes) -> Couplings:
-        """Return a function from arrays of rows a and b to G[i, c], which keeps what it needs."""
+        """Return a function from indices a[i] and b[i] into `vectors` to the couplings G[i, c]."""
 
     @abstractmethod
     def score(
@@ -69,7 +69,7 @@ class SplitTarget(ABC):
 
 
 class _SplitOperator(SplitTarget):
-    """Few columns, so the host keeps a table of couplings, and each shot scores all columns."""
+    """A target with few columns: the host keeps all couplings, and a shot scores every column."""
 
     @abstractmethod
     def _apply(self, vectors: Complexes, column: int) -> Complexes: ...
@@ -86,7 +86,8 @@ class _SplitOperator(SplitTarget):
         return np.stack(columns, axis=-1)
 
     def gram(self, vectors: Complexes) -> Complexes:
-        # Each O_c is Hermitian, so <O v_a|v_b> is the coupling, and no third stack is needed.
+        # Each O_c is Hermitian, so apply it to the bras, which `overlaps` may then overwrite. That
+        # saves a copy of all vectors.
         columns = [overlaps(self._apply(vectors, c), vectors) for c in range(len(self.known))]
         return np.stack(columns, axis=-1)
 
@@ -130,7 +131,7 @@ class SplitPaulis(_SplitOperator):
         host: list[int],
         bystanders: Sequence[DisconnectedPart],
     ) -> "SplitPaulis":
-        """Return the terms with these letters on all qubits."""
+        """Return the sum of Paulis with these `letters`: 0 to 3 for I, X, Y, Z at [term, qubit]."""
         supports, columns = distinct_rows(letters[:, measured] > 0)
         phases, flips, signs = pauli_masks(letters[:, host])
         factors = coefficients * phases

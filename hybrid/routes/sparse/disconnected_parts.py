@@ -1,9 +1,7 @@
 """Disconnected parts that the device has no room for. The host simulates each on its own.
 
 Such a part shares no gate with the rest, so it costs no cut, and the memory limit applies to each
-part rather than to all together.
-
-Other modules call these parts `bystanders`.
+part rather than to all together. A checkpoint's fields call these parts `bystanders`.
 """
 
 from collections.abc import Sequence
@@ -56,7 +54,7 @@ class DisconnectedPart:
         return bits_of(rng.choice(len(odds), shots, p=odds / odds.sum()), len(self.qubits))
 
 
-def spare_parts(size: int, edges: Ints, room: int) -> list[Ints]:
+def parts_without_room(size: int, edges: Ints, room: int) -> list[Ints]:
     """Return the connected parts of a graph, except the largest and any that fit beside it."""
     graph = coo_array((np.ones(len(edges)), tuple(edges.T)), shape=(size, size))
     part = connected_components(graph, directed=False)[1]

@@ -1,4 +1,4 @@
-"""The virtual side: an unnormalised vector v_a for each branch a, a choice of term at each cut."""
+"""The host's side: an unnormalised vector v_a for each branch a, a choice of term at each cut."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -15,11 +15,13 @@ from hybrid.support.errors import DoesNotFitError
 from hybrid.support.recording import stored
 
 Labels = NDArray[np.int8]
+# In a set of branches, the label of a cut whose term is not fixed.
 _FREE = -1
-# A mass is a sum of branches' norms. Gamma is about its square, so no budget pays for this much.
+# A "mass" is a sum of branches' norms. Gamma is about its square, so no budget covers this much.
 _HOPELESS_MASS = 1e9
-# The fixed operations for a stretch of gates between cuts, and those for an amplitude under a gate.
-_PER_STRETCH, _PER_AMPLITUDE = 1e5, 3.0
+# Operations for the gates between two cuts: a fixed part, and for each amplitude under each gate.
+_PER_STRETCH = 1e5
+_PER_AMPLITUDE = 3.0
 
 
 @stored("host circuit")
@@ -56,7 +58,7 @@ class Host:
 
     @property
     def work(self) -> int:
-        """The amplitudes that one branch updates."""
+        """The amplitude updates that it takes to simulate one branch."""
         gates = sum(len(matrices) + 1 for matrices, _ in self.stretches)
         return gates << self.num_qubits
 
@@ -88,7 +90,7 @@ class Host:
         return vectors
 
     def vectors(self, labels: Labels) -> Complexes:
-        """Return the vector of each row of `labels`, computing a shared beginning only once."""
+        """Return the vector of each row of `labels`. Branches share the work of a common prefix."""
         vectors, node = self.start(), np.zeros(len(labels), dtype=np.int64)
         for index, cut in enumerate(self.cuts):
             branches, node = np.unique(node * len(cut.host) + labels[:, index], return_inverse=True)
@@ -126,7 +128,7 @@ class BranchSets:
 @stored("host branches")
 @dataclass(frozen=True, eq=False)
 class HostBranches:
-    """All branches of a host: the heaviest `listed` one by one, and the `rest` in sets.
+    """All branches: the heaviest `listed` one by one, and the `rest` in sets.
 
     Attributes:
         lost: The norm of what was dropped as rounding error.
@@ -138,14 +140,14 @@ class HostBranches:
     lost: float
 
 
-def explore(
+def list_branches(
     host: Host, limit: int, meter: WorkMeter, *, max_mass: float
 ) -> tuple[HostBranches, Complexes]:
-    """Follow at most `limit` of the heaviest branches through all cuts; return them, with vectors.
+    """List at most `limit` of the heaviest branches, cut by cut. Return them with their vectors.
 
-    Branches whose vector is zero are dropped. A cut goes into projectors wherever the host's qubit
-    turns out to be in their eigenstate, for then it does not branch at all. Give up as soon as
-    the branches that are left out have more than `max_mass`.
+    Branches whose vector is zero are dropped. A cut is expanded in projectors wherever the host's
+    qubit turns out to be in their eigenstate, for then it does not branch at all. Raises
+    `DoesNotFitError` as soon as the unlisted branches have more than `max_mass`.
     """
     cuts = list(host.cuts)
     with np.errstate(over="ignore"):

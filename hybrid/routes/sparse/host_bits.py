@@ -24,10 +24,11 @@ from hybrid.support.recording import stored
 @stored("split bits")
 @dataclass(frozen=True, eq=False)
 class SplitBits(SplitTarget):
-    """Reads `quantity.qubits`.
+    """A `quantity` that reads whole bit strings, with a column for each value of the host's bits.
 
     Attributes:
-        order: The place of each among the host's bits, then the bystanders', then the device's.
+        order: The place of each of `quantity.qubits` among the host's bits, then the bystanders',
+            then the device's.
     """
 
     quantity: Predicate | Marginal
@@ -51,7 +52,8 @@ class SplitBits(SplitTarget):
             row_size=2 ** len(host),
             scale=1.0,
             positive=True,
-            # Interference moves no probability in total, so it may score f - 1/2: half the range.
+            # Pairs with a != b add nothing to the total probability, so they may score f - 1/2,
+            # which has half the range.
             offset=0.5 if isinstance(quantity, Predicate) else 0.0,
             quantity=quantity,
             bystanders=bystanders,
@@ -60,7 +62,7 @@ class SplitBits(SplitTarget):
 
     @property
     def coupler(self) -> Coupler:
-        # Not a method, which would take the user's function along to a worker.
+        # Not a bound method, since pickling that would send the user's function to a worker.
         return partial(_couple, len(self.known))
 
     def gram(self, vectors: Complexes) -> Complexes:
@@ -112,7 +114,7 @@ def _draw_columns(odds: Floats, counts: Counts, rng: np.random.Generator) -> tup
         table = rng.multinomial(counts.count, odds[counts.row])
         entry, column = np.nonzero(table)
         return entry, column, table[entry, column]
-    # Laid end to end, the rows' cumulative odds rise by one a row, so one search serves all shots.
+    # Offset each row's cumulative odds by its row number, so that one search serves all shots.
     entry = np.repeat(np.arange(len(counts.row)), counts.count)
     row = counts.row[entry]
     ladder = odds.cumsum(axis=1) + np.arange(len(odds))[:, None]

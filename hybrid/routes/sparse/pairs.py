@@ -26,9 +26,10 @@ from hybrid.support.bits import distinct_rows
 from hybrid.support.recording import Lazy, recorded_draw, stored
 from hybrid.support.workers import current_executor, ordered_map
 
-# Pairs are handled a few at a time: at most this many, holding at most this many numbers.
-_MAX_ROWS, _MAX_NUMBERS = 4096, 2**22
-# A checkpoint holds the phases and weights of a family of up to this many pairs, and of no more.
+# Pairs are handled in chunks, of at most this many pairs and this many numbers in all.
+_MAX_ROWS = 4096
+_MAX_NUMBERS = 2**22
+# A checkpoint stores all phases and weights only for a family of at most this many pairs.
 _MAX_STORED = 4096
 # Where |sum(G**2)| is below this share of sum(|G|**2), rounding errors may choose theta.
 _ILL_DEFINED = 1e-6
@@ -37,13 +38,13 @@ _ILL_DEFINED = 1e-6
 @stored("listed pairs")
 @dataclass(frozen=True, eq=False)
 class ListedPairs:
-    """Pairs of listed branches, each weighed by its couplings.
+    """A family with one experiment for each pair of listed branches, weighted by its couplings.
 
-    There can be a million, so a resumed run works their phases and weights out again.
+    There can be a million pairs, so a resumed run recomputes their phases and weights.
 
     Attributes:
         measures_y: For each pair, whether it runs at theta + pi/2. It is `None` where a = b.
-        stored_pairs: The places, phases and weights of the pairs that are not worked out again.
+        stored_pairs: The indices, phases and weights of the pairs that a checkpoint stores.
     """
 
     tests: SplitSwapTests
@@ -102,7 +103,8 @@ class ListedPairs:
             chosen = experiments[span]
             thetas = None
             if self.measures_y is not None:
-                # A phase that is worked out again may differ by pi, which is the same experiment.
+                # Record the phases: recomputed, one may differ by pi, an equivalent circuit whose
+                # bits mean the opposite.
                 thetas = recorded_draw(rng, self._thetas_and_weights[0][chosen].copy)
             bras, kets = labels[self.bras[chosen]], labels[self.kets[chosen]]
             shares = partial(self._shares, chosen, thetas)
@@ -142,10 +144,10 @@ class DrawnPairs:
         """Yield batches that hold `shots[0]` independent draws; equal draws share a row."""
         pairs, bounds, counts = recorded_draw(rng, lambda: self.draw(int(shots[0]), rng))
         host, target = self.tests.branches.host, self.tests.target
-        runs = self.runs(len(pairs))
+        chunks = self.chunks(len(pairs))
         simulate = partial(_simulate_pairs, host, target.coupler)
-        simulated = ordered_map(simulate, (pairs[span] for span in runs), current_executor())
-        for span, couplings in zip(runs, simulated, strict=True):
+        simulated = ordered_map(simulate, (pairs[span] for span in chunks), current_executor())
+        for span, couplings in zip(chunks, simulated, strict=True):
             both = pairs[span]
             couplings = couplings / (self._bound * bounds[span, None])
             theta, second = recorded_draw(rng, partial(_draw_parts, couplings, counts[span], rng))
@@ -166,14 +168,14 @@ class DrawnPairs:
                 fewest_gates=fewest_gates,
             )
 
-    def runs(self, count: int) -> list[slice]:
-        """Cut `count` pairs into those that the host simulates together."""
+    def chunks(self, count: int) -> list[slice]:
+        """Cut `count` pairs into chunks that the host simulates together."""
         size = 2 << self.tests.branches.host.num_qubits
         return list(spans(count, max(size, len(self.tests.target.known))))
 
     @property
     def template(self) -> QuantumCircuit:
-        """The template of its batches, which unlike them takes no simulation."""
+        """The template of the family's batches, without simulating anything on the host."""
         return self.tests.circuit.value.template(self.tests.links)
 
     @property
@@ -183,7 +185,7 @@ class DrawnPairs:
 
     @property
     def _bound(self) -> float:
-        """The most that |x| + |y| can sum to over the columns, for unit vectors."""
+        """A bound on the sum of |x| + |y| over the columns, for unit vectors."""
         target = self.tests.target
         return target.scale * (math.sqrt(2) if len(target.known) > 1 else 1)
 
@@ -191,7 +193,7 @@ class DrawnPairs:
         """Return distinct drawn pairs, a bound on the product of their norms, and their counts."""
         branches, (listed, rest) = self.tests.branches, self._masses
         cuts = branches.host.cuts
-        # A pair with one listed branch stands for its mirror image too.
+        # A pair (unlisted, listed) also stands for (listed, unlisted), hence the factor of 2.
         mixed = rng.binomial(count, 2 * listed / (2 * listed + rest))
         sources = [(branches.rest, 2 * count - mixed), (branches.listed, mixed)]
         draws = [sets.draw(size, cuts, rng) for sets, size in sources if size]
@@ -203,7 +205,7 @@ class DrawnPairs:
 
 
 def _simulate_pairs(host: Host, couple: Coupler, pairs: Labels) -> Complexes:
-    """Return the couplings of `pairs`. It draws nothing, so any worker gives the same."""
+    """Return the couplings of `pairs`. Nothing here is random, so any worker may run it."""
     vectors = host.vectors(pairs.reshape(2 * len(pairs), -1))
     return couple(vectors[0::2], vectors[1::2])
 
@@ -226,7 +228,7 @@ def _with_ill_defined_phase(tests: SplitSwapTests, bras: Ints, kets: Ints) -> In
 
 
 def principal_parts(couplings: Complexes) -> tuple[Floats, Floats]:
-    """Return theta and (x, y) with couplings = exp(i theta) (x + i y), and y least, row by row."""
+    """Return theta and (x, y) with couplings = exp(i theta) (x + i y), where |y| is least."""
     theta = np.angle((couplings**2).sum(axis=1)) / 2
     return theta, _parts(couplings, theta)
 
@@ -239,7 +241,8 @@ def _parts(couplings: Complexes, theta: Floats) -> Floats:
 def _draw_parts(couplings: Complexes, shots: Ints, rng: np.random.Generator) -> tuple[Floats, Ints]:
     """Return each pair's theta, and how many of its shots measure y and not x.
 
-    Each shot runs one part, in proportion to its size, and stands in for both.
+    A shot measures only one of x and y, drawn in proportion to size, and is scaled to stand for
+    both.
     """
     theta, parts = principal_parts(couplings)
     sizes = np.abs(parts).sum(axis=2)
@@ -248,6 +251,6 @@ def _draw_parts(couplings: Complexes, shots: Ints, rng: np.random.Generator) -> 
 
 
 def spans(count: int, row_size: int) -> Iterator[slice]:
-    """Cut `count` rows of `row_size` numbers each into runs of bounded size."""
+    """Cut `count` rows of `row_size` numbers each into chunks of bounded size."""
     step = max(1, min(_MAX_ROWS, _MAX_NUMBERS // row_size))
     return (slice(start, start + step) for start in range(0, count, step))

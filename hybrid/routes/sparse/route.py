@@ -74,7 +74,7 @@ def _budget(circuit: FlatCircuit, constraints: Constraints) -> SplitBudget:
         qubits=constraints.qubits,
         max_virtual=constraints.max_virtual,
         max_load=sparsity(circuit.gates) + WALK_COST if constraints.keep_sparse else None,
-        # A qubit that is used again takes the gates of two.
+        # Reuse would give one qubit the gates of two, which `keep_sparse` forbids.
         reuse=constraints.reuse and not constraints.keep_sparse,
         max_gamma=constraints.max_gamma,
         effort=QUICK_WORK if constraints.quick else FULL_WORK,
@@ -89,7 +89,7 @@ def _assemble(
     parts = [part for _, part in weighed]
     virtual = max((subcircuit.split.virtual for subcircuit, _ in weighed), key=len, default=[])
     constant = terms.constant + sum(part.constant for part in parts)
-    # Only the distribution over no bits at all has a constant.
+    # A distribution has a constant only if it is over no bits at all.
     certain = {"": constant} if constant else {}
     families = tuple(family for part in parts for family in part.families)
     resets = max((part.resets for part in parts), default=0)

@@ -1,4 +1,4 @@
-"""The light cone of some terms, with a choice of virtual qubits, ready to be weighed."""
+"""A subcircuit: the light cone of some terms, with a choice of virtual qubits."""
 
 import math
 from bisect import bisect_right
@@ -13,13 +13,13 @@ from hybrid.routes.sparse.basis import can_optimise_angles, optimise_angles
 from hybrid.routes.sparse.budget import SplitBudget
 from hybrid.routes.sparse.couplings import SplitTarget
 from hybrid.routes.sparse.disconnected_parts import DisconnectedPart, Parts, simulate
-from hybrid.routes.sparse.host import Host, explore
+from hybrid.routes.sparse.host import Host, list_branches
 from hybrid.routes.sparse.swap_tests import SplitSwapTests
 from hybrid.routes.sparse.weighing import BranchListing, Contribution, weigh
 from hybrid.support.arrays import Complexes, Floats, Ints
 from hybrid.support.errors import DoesNotFitError
 
-# The host lists branches until it meets one of these; the remaining ones are drawn at random.
+# The host lists branches until it meets one of these limits. Shots draw the others at random.
 _MAX_BRANCHES = 1024
 _MAX_AMPLITUDES = 2**25
 _MAX_COUPLINGS = 2**25
@@ -35,7 +35,7 @@ class Split:
 
     @property
     def virtual(self) -> list[int]:
-        """All of them, in order."""
+        """All virtual qubits, in order."""
         return sorted([*self.host, *(qubit for part in self.apart for qubit in part)])
 
 
@@ -54,14 +54,15 @@ class Subcircuit:
     ) -> Contribution:
         """Return the cheapest experiments that fit the device, at the angles in `merged`.
 
-        With `max_branches`, give up early unless that few can list the whole state.
+        With `max_branches`, give up early unless the whole state has at most that many branches.
         """
         sides = self._sides(merged, budget)
         limit = sides.limit()
         parts: list[Contribution] = []
-        # Only the message is kept: the error would tie this frame, with its vectors, in a cycle.
+        # Keep only the message: the error would hold this frame and its vectors in a reference
+        # cycle.
         reason = _NO_ANCILLA
-        # In projectors, cuts that share a control do not multiply the branches.
+        # Also try projectors, in which cuts that share a control do not multiply the branches.
         has_projectors = limit and any(cut.axis for cut in sides.host.cuts)
         for projectors in (False, True) if has_projectors else (False,):
             try:
@@ -93,7 +94,7 @@ class Subcircuit:
 
 @dataclass(frozen=True, eq=False)
 class _Sides:
-    """A subcircuit's host and device, at one binding."""
+    """A subcircuit's host side and device side, at one set of parameter values."""
 
     host: Host
     device: Templates
@@ -113,7 +114,7 @@ class _Sides:
             max(_MAX_AMPLITUDES // len(host.cuts) ** 2, 1),
             budget.effort // host.work,
         )
-        # To list every branch is worth more than the meter allows, as drawing them costs more.
+        # Listing every branch may overrun the allowed work, as drawing them in the run costs more.
         cost = partial(costs.listing_cost, host, self.target)
         every = math.prod(len(cut.host) for cut in host.cuts)
         if every <= limit and cost(every) <= budget.meter.overrun:
@@ -123,11 +124,11 @@ class _Sides:
         return bisect_right(range(1, limit + 1), budget.meter.left / 2, key=cost)
 
     def attempts(self, listing: BranchListing, most: int | None) -> Iterator[Contribution]:
-        """Yield the contribution in the listing's basis, and then any at optimised angles."""
+        """Yield the contribution with the listing's cuts, then any at optimised angles."""
         host, target = self.host, self.target
         if listing.projectors:
             host = replace(host, cuts=[cut.in_projectors for cut in host.cuts])
-        tests, vectors = self._explore(host, listing.limit, most)
+        tests, vectors = self._list_branches(host, listing.limit, most)
         yield weigh(tests, self.device, listing._replace(turned=False))
         branches, cuts = tests.branches, tests.branches.host.cuts
         whole = not len(branches.rest.masses)
@@ -140,17 +141,17 @@ class _Sides:
             self.budget.meter.spent += costs.angle_search_cost(host, target)
             cuts = optimise_angles(cuts, branches.listed.labels, target.gram(vectors))
             del vectors
-            tests, _ = self._explore(replace(host, cuts=cuts), listing.limit, None)
+            tests, _ = self._list_branches(replace(host, cuts=cuts), listing.limit, None)
             yield weigh(tests, self.device, listing)
 
-    def _explore(
+    def _list_branches(
         self, host: Host, limit: int, most: int | None
     ) -> tuple[SplitSwapTests, Complexes]:
         target, meter = self.target, self.budget.meter
-        # The pairs of unlisted branches weigh at least this much times the square of their mass.
+        # The weight of the pairs of unlisted branches is at least scale * (1 - offset) * mass**2.
         max_mass = math.sqrt(self.budget.max_gamma / (target.scale * (1 - target.offset)))
         if most is not None and limit:
             limit, max_mass = min(limit, most), 0
-        branches, vectors = explore(host, limit, meter, max_mass=max_mass)
+        branches, vectors = list_branches(host, limit, meter, max_mass=max_mass)
         meter.spent += costs.weighing_cost(host, target, len(vectors))
         return SplitSwapTests.of(self.device, self.angles, target, branches, vectors), vectors

@@ -17,7 +17,7 @@ from hybrid.support.arrays import Complexes, Floats, Ints
 from hybrid.support.bits import distinct_rows
 from hybrid.support.recording import Lazy, stored
 
-# Leaving out controlled gates is worth at most this many templates.
+# Leaving out the ancilla's gates where a = b needs more templates, and is done up to this many.
 _MAX_TEMPLATES = 16
 
 
@@ -54,7 +54,7 @@ class SplitSwapTests:
 
     @cached_property
     def couplings(self) -> Couplings:
-        """Those of the listed branches. A resumed run simulates them again, as they can be huge."""
+        """The listed branches' couplings. They can be huge, so a resumed run recomputes them."""
         host, listed = self.branches.host, self.branches.listed
         return self._couplings or self.target.couplings(host.vectors(listed.labels))
 
@@ -89,7 +89,8 @@ class SplitSwapTests:
         groups: list[tuple[Links, Ints]] = [
             (None if thetas is None else self.links, np.arange(len(bras)))
         ]
-        # Only the templates that were weighed are known to fit a walk, or with qubits reused.
+        # With a walking ancilla or with reuse, only the templates built in planning are known to
+        # fit.
         circuit = self.circuit.value
         if fewest_gates and thetas is not None and circuit.is_plain:
             masks, place = distinct_rows(bras != kets)

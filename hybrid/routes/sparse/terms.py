@@ -49,8 +49,8 @@ class SplitTerms:
         """For each block, the logarithm of the most that cutting it multiplies gamma by."""
         return np.log(cut_costs(self.merged.matrices))
 
-    def bundled_cut(self, blocks: Ints, host: Sequence[int]) -> float:
-        """Return the logarithm of a bound on gamma in which cuts that share a control are one."""
+    def cut_with_shared_controls(self, blocks: Ints, host: Sequence[int]) -> float:
+        """Bound log gamma for this `host`, counting cuts that share a control as one."""
         ends, axes, total = self.merged.ends[blocks], self.merged.axes[blocks], 0.0
         inside = np.isin(ends, host)
         costs = self.log_costs[blocks] * (inside[:, 0] != inside[:, 1])

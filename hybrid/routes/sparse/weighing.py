@@ -20,7 +20,7 @@ class BranchListing(NamedTuple):
     Attributes:
         limit: The most that it lists.
         projectors: Whether the cuts start in projectors, and not in their Weyl form.
-        turned: Whether their angles are then searched.
+        turned: Whether the angles at which the cuts are expanded are then optimised.
     """
 
     limit: int
@@ -34,7 +34,7 @@ class Contribution:
 
     Attributes:
         width: The qubits of its widest circuit.
-        resets: Those in its longest circuit.
+        resets: The resets in its longest circuit.
         branches: How many branches the host listed.
         work: The amplitudes that the host has updated for it.
     """
@@ -55,12 +55,12 @@ class Contribution:
 
     @property
     def half_range(self) -> float:
-        """The sum of weight times half the score's range, whose square the shots follow."""
+        """The sum of weight times half the score's range. The shots grow as its square."""
         return float(sum(f.weights.sum() * (1 if f.signed else 0.5) for f in self.families))
 
 
 def weigh(tests: SplitSwapTests, device: Templates, listing: BranchListing) -> Contribution:
-    """Return the experiments on `tests`, which run on `device`."""
+    """Return the subcircuit's constant and weighted experiments, from its couplings."""
     target, branches = tests.target, tests.branches
     count = len(branches.listed.labels)
     couplings, floor = tests.couplings, _NEGLIGIBLE_WEIGHT * target.scale

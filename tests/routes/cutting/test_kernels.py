@@ -5,7 +5,7 @@ import pytest
 from qiskit.quantum_info import Operator, Pauli, Statevector
 
 from hybrid.routes.cutting import kernels
-from hybrid.routes.sparse.basis import _sizes
+from hybrid.routes.sparse.basis import _sums_of_magnitudes
 
 RNG = np.random.default_rng(0)
 VECTORS = RNG.normal(size=(3, 16, 2)) @ [1, 1j]
@@ -46,4 +46,6 @@ def test_apply_paulis():
 def test_sizes():
     entries, columns = MATRICES[0].astype(np.complex64), VECTORS.reshape(4, -1)
     planes = np.array([columns.real, columns.imag], dtype=np.float32)
-    assert _sizes(planes, entries) == pytest.approx(np.abs(entries @ columns).sum(axis=0), rel=1e-5)
+    assert _sums_of_magnitudes(planes, entries) == pytest.approx(
+        np.abs(entries @ columns).sum(axis=0), rel=1e-5
+    )

@@ -14,7 +14,7 @@ from tests.routes.sparse.random_problems import TARGET_KINDS, random_gate, rando
 
 @pytest.mark.parametrize("kind", TARGET_KINDS)
 def test_parts_kept_apart_beside_one_that_is_cut(monkeypatch, kind):
-    monkeypatch.setattr(proposals, "_ONE_VECTOR", 0)
+    monkeypatch.setattr(proposals, "_MAX_IN_ONE_VECTOR", 0)
     rng = np.random.default_rng(TARGET_KINDS.index(kind))
     circuit = QuantumCircuit(9)
     circuit.compose(two_blocks(rng, [CXGate()]), [0, 1, 3, 4, 6, 8], inplace=True)

@@ -1,8 +1,9 @@
-"""Search for the partition of a region that has the lowest price.
+"""Search for the partition of a region that has the lowest price, which is about its gamma.
 
-The arrangements do not depend on the device, and each is divided in the best way that fits. That
-takes a model of the price, which errs where links share controls. So every division is priced
-exactly and, where the model's price was too low, is tried again for narrower devices.
+The search tries several arrangements of the gates' legs on a line, which do not depend on the
+device, and divides each into the cheapest intervals that fit. That uses a model of the price, which
+errs where links share controls. So every division is then priced exactly. Where the model was too
+low, the division is tried again as if the device were narrower.
 """
 
 import math
@@ -33,8 +34,10 @@ from hybrid.routes.fragments.search.reuse import fragment_order, region_order
 from hybrid.shrinking.reuse.ordering import QubitOrder
 from hybrid.support.arrays import Floats, Ints
 
-# A division is tried again, this often at most, if its price is over this multiple of the model's.
-_RETRIES, _MODEL_ERROR = 6, 1.1
+# An arrangement is divided at most this many times,
+_MAX_DIVISIONS = 6
+# and again only while the best exact price is above this multiple of the model's.
+_MODEL_TOLERANCE = 1.1
 
 
 class PricedPartition(NamedTuple):
@@ -109,14 +112,14 @@ class PartitionSearch:
         for ranks in orders:
             for direction in (ranks, ranks.max() - ranks):
                 for streak in (1,) if self.quick else (1, 3):
-                    yield legs.following(direction[legs.qubit], streak=streak), None
+                    yield legs.with_links_gathered(direction[legs.qubit], streak=streak), None
 
     def _live(self, ranks: Ints) -> Floats:
         deaths = np.argsort(self.order.outputs)
         return live_qubits(ranks, self.order.births[deaths], deaths)
 
     def _hinted_lines(self) -> Ints:
-        """Return a number for each leg that changes with the qubit, and at each hint."""
+        """Number each leg's stretch of wire. A new one starts with each qubit, and at each hint."""
         legs, qubits = self._legs, np.array(self.region.qubits)
         steps = np.zeros(len(legs.costs), dtype=np.int64)
         steps[: len(self.region.cuttable)] = [link.step for link in self.region.cuttable.values()]
@@ -134,14 +137,14 @@ class PartitionSearch:
         """Price the best division for a contraction and, if the model erred, narrower ones."""
         costs, qubits = boundaries.contraction_costs() * noise, self.limits.qubits
         virtual = self.limits.virtual
-        for _ in range(_RETRIES):
-            # A lone fragment beside the host is spared the factor for unknown phases.
+        for _ in range(_MAX_DIVISIONS):
+            # A lone fragment beside the host has known phases, and so saves the model's sqrt(2).
             below = self._best * (math.sqrt(2) if virtual else 1)
             cost, intervals = boundaries.divide(costs, qubits, virtual, below=below)
             if cost == math.inf:
                 return
             price = self._price(positions, intervals)
-            if self._best <= _MODEL_ERROR * cost:
+            if self._best <= _MODEL_TOLERANCE * cost:
                 return
             hosted = sum(boundaries.size[it[:2]] for it in intervals if it.hosted)
             if price == math.inf and hosted:
@@ -197,7 +200,7 @@ class PartitionSearch:
 
 
 def _fragments(positions: Ints, intervals: Sequence[Interval]) -> Ints:
-    """Return each leg's fragment. They count up from 0 and down from -1, by their first legs."""
+    """Return each leg's fragment: 0, 1, ... on the device and -1, -2, ... on the host."""
     interval = np.searchsorted([it.stop for it in intervals], positions)
     numbers, counts = np.zeros(len(intervals), dtype=np.int64), [0, 0]
     for index in np.argsort(np.unique(interval, return_index=True)[1]).tolist():

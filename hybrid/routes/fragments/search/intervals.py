@@ -21,7 +21,8 @@ from hybrid.routes.fragments.search.partition_cost import (
 )
 from hybrid.support.arrays import Floats, Ints
 
-# An interval is not told which end of a wire it has.
+# The model does not know which end of a cut wire an interval has. It takes the geometric mean of
+# the two ends' factors, and the smaller number of labels.
 _WIRE_FACTOR = math.sqrt(math.prod(WIRE_FACTORS))
 _WIRE_BITS = math.log2(min(WIRE_LABELS))
 
@@ -36,13 +37,13 @@ class Interval(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Boundaries:
-    """Tables about the interval from position i to position j, at [i, j].
+    """Tables about each interval of an arrangement, from position i to position j, at [i, j].
 
     Attributes:
         gates: The total cost of the links that it cuts.
         wires: The number of wires that it cuts.
-        bits: The logarithm, to base 2, of the size of its tensor, at least.
-        size: Its segments, which is infinite where j < i.
+        bits: A lower bound on the logarithm, to base 2, of the size of its tensor.
+        size: The number of its wire segments, or infinity where j < i.
         width: The qubits that it needs on the device.
     """
 
@@ -141,9 +142,12 @@ def gates_within(legs: GateLegs, positions: Ints) -> Floats:
 
 
 def live_qubits(ranks: Ints, births: Ints, deaths: Ints) -> Floats:
-    """Return the most qubits of each interval that are alive at once, given each one's stages."""
+    """Return, at [i, j], the most qubits of that interval that are alive at once.
+
+    `births` and `deaths` are the first and the last stage at which each qubit is alive.
+    """
     most, order = np.zeros((len(ranks), len(ranks)), dtype=np.int16), np.argsort(ranks)
-    # A peak comes only at a stage where a qubit is born.
+    # The number of live qubits can peak only at a stage where one is born.
     for stage in np.unique(births).tolist():
         alive = ((births <= stage) & (stage <= deaths))[order]
         upto = alive.cumsum(dtype=np.int16)
@@ -152,7 +156,11 @@ def live_qubits(ranks: Ints, births: Ints, deaths: Ints) -> Floats:
 
 
 def _nets(legs: GateLegs) -> tuple[Ints, Floats]:
-    """Give each link to its costliest run. Return each leg's set of links, and each set's cost."""
+    """Group links that share a control into "nets", which are cut as one.
+
+    Each link goes to the costliest `ControlRun` that it is in. Returns each leg's net, and each
+    net's cost.
+    """
     totals = np.bincount(legs.run, legs.costs[legs.link])
     order = np.lexsort((-legs.run, totals[legs.run].round(9), legs.link))
     owner = legs.run[order][np.flatnonzero(np.diff(legs.link[order], append=-1))]
@@ -164,9 +172,9 @@ def _nets(legs: GateLegs) -> tuple[Ints, Floats]:
 
 
 def _cut_cost(count: int, net: Ints, positions: Ints, costs: Floats) -> Floats:
-    """Return the cost of the sets of legs that have some inside an interval, but not all.
+    """Return, at [i, j], the cost of the nets that have some legs in that interval, but not all.
 
-    A set has a leg inside if it has one more leg there than pairs of successive legs.
+    A net has a leg inside if it has one more leg there than it has pairs of successive legs.
     """
     order = np.lexsort((positions, net))
     places, weights = positions[order], costs[net[order]]

@@ -14,18 +14,18 @@ import numpy as np
 from hybrid.routes.fragments.regions import Region
 from hybrid.support.arrays import Bools, Floats, Ints
 
-# An order is grown from each of several qubits, as many as make about this many steps in all.
+# Orders are grown from several starting qubits: as many as take about this many steps in all.
 _GROWTH_STEPS = 128
-# On this few vertices those orders find the clusters, and clustering is not worth its import.
-_FEW = 16
+# Up to this many vertices, the grown orders find the clusters, and SciPy's slow import is saved.
+_MAX_WITHOUT_CLUSTERING = 16
 
 
 @dataclass(frozen=True, eq=False)
 class GateLegs:
-    """A region's legs, qubit by qubit and in order of time. An idle qubit has one of its own.
+    """A region's legs, qubit by qubit and in order of time. An idle qubit gets one dummy leg.
 
     Attributes:
-        qubit, link: Places among the region's `qubits` and its `cuttable` links.
+        qubit, link: Each leg's index among the region's `qubits` and its `cuttable` links.
         run: The `ControlRun.run` of each leg, or a number of its own.
         costs: For each link, its cost.
         load: For each leg, its share of the link's `native_gates`.
@@ -64,7 +64,7 @@ class GateLegs:
         return same
 
     def graph(self, lines: Ints) -> Floats:
-        """Return the cost of the links between any two lines, given the line of each leg."""
+        """Return the cost of the links between any two stretches of wire, given each leg's."""
         from scipy.sparse import csr_array
 
         incidence = csr_array((np.sqrt(self.costs)[self.link], (lines, self.link)))
@@ -72,10 +72,10 @@ class GateLegs:
         np.fill_diagonal(weights, 0)
         return weights.round(9)
 
-    def following(self, positions: Ints, *, streak: int) -> Ints:
-        """Move each leg up to the highest leg of its link, where a `streak` of 1 or 3 legs can.
+    def with_links_gathered(self, positions: Ints, *, streak: int) -> Ints:
+        """Move each link's legs to the highest position among them, to cut wires, not gates.
 
-        That cuts wires in place of gates. A streak may be shorter at the end of a qubit.
+        With a `streak` of 3, a qubit moves only for three legs in a row, or fewer at its ends.
         """
         highest = np.zeros(len(self.costs), dtype=np.int64)
         np.maximum.at(highest, self.link, positions)
@@ -109,7 +109,7 @@ def _orders(weights: Floats, *, quick: bool) -> Iterator[list[int]]:
     yield fiedler.tolist()
     for place in np.linspace(count - 1, 1, min(max(_GROWTH_STEPS // count, 1), 8)):
         yield _grown(weights, fiedler[int(place)])
-    if count > _FEW:
+    if count > _MAX_WITHOUT_CLUSTERING:
         from scipy.cluster.hierarchy import leaves_list, linkage
 
         # Squared distances between these points are effective resistances: low within a cluster.
@@ -119,7 +119,7 @@ def _orders(weights: Floats, *, quick: bool) -> Iterator[list[int]]:
 
 
 def _grown(weights: Floats, start: int) -> list[int]:
-    """Take next the vertex that has the largest share of its links to those already taken."""
+    """Grow an order from `start`, always adding the vertex most attached to those so far."""
     degrees = np.maximum(weights.sum(axis=1), 1e-9)
     order, attached = [int(start)], np.zeros(len(weights))
     for _ in range(len(weights) - 1):

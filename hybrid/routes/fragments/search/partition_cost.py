@@ -16,22 +16,24 @@ from hybrid.routes.fragments.partition import FragmentCut, Partition
 from hybrid.routes.protocol import NoisePrice
 from hybrid.support.arrays import Floats
 
-# How fragments give a value: see the modules of these names.
+# How the fragments' results give a value: see contracted.py, joined.py and in_turn.py.
 Recombination = Literal["contracted", "joined", "in turn"]
 
 # The most experiments of one fragment. A contraction runs them all, and a join only lists them.
-MAX_CONTRACTED, MAX_JOINED = 4**8, 4**10
+MAX_CONTRACTED = 4**8
+MAX_JOINED = 4**10
 # The most numbers that the host holds in one tensor or one stack of vectors.
 MAX_NUMBERS = 2**24
-# These factors favour contraction, whose actual error is mostly far below its bound. That of the
-# other two ways, which draw the cuts' terms at random, is not.
-_JOINED_PENALTY, _IN_TURN_PENALTY = 1.5, 4.0
-# The relative shots of a tensor's diagonal entry. Any other has sqrt(2) for its real part, and as
-# much for its imaginary part. The error bound is best at 1 but hardly changes, and the diagonal
-# tends to hold most of a value.
-DIAGONAL = 1.75
-# The share by which products of the fragments' errors widen an interval of 0.03, without weak cuts.
-_REMAINDER = 0.03
+# These penalties favour contraction, whose actual error is mostly far below its bound. The other
+# two ways draw the cuts' terms at random, and come close to theirs.
+_JOINED_PENALTY = 1.5
+_IN_TURN_PENALTY = 4.0
+# The relative shots of a diagonal entry of a tensor. Any other entry has sqrt(2) for its real part,
+# and as much for its imaginary part. The error bound is best at 1 but hardly changes, and the
+# diagonal tends to hold most of a value.
+DIAGONAL_SHOTS = 1.75
+# Products of the fragments' errors widen an interval of 0.03 by this fraction, without weak cuts.
+_REMAINDER_FRACTION = 0.03
 
 
 @dataclass(frozen=True)
@@ -42,8 +44,8 @@ class PartitionLimits:
         virtual: The qubits that the host may take, in all.
         work: The amplitudes that it may update for one fragment.
         terms: The most terms that are contracted at once, or 0 if the target is no product.
-        ceiling: A gamma that is of no use.
-        noise: What the device's gates cost, if anything.
+        ceiling: The price from which a partition is of no use.
+        noise: What cancelling the device's noise adds to a price, if it is cancelled.
     """
 
     qubits: int
@@ -55,7 +57,7 @@ class PartitionLimits:
 
 
 def contracted_price(partition: Partition, limits: PartitionLimits) -> float:
-    """Return the gamma of a contraction, with a share for its remainder; infinity if it fails."""
+    """Return the gamma of a contraction, its remainder included, or infinity if it is too large."""
     running, terms = partition.on_device, limits.terms
     largest = max(map(partition.experiments, partition.ends))
     hosted = [number for number in partition.ends if number < 0]
@@ -69,16 +71,18 @@ def contracted_price(partition: Partition, limits: PartitionLimits) -> float:
         return math.inf
     if len(running) < 2:
         return sum(partition.factor(it) * _noise(partition, it, limits) for it in running)
-    # Only a network with loops can need a larger tensor than its largest.
+    # Only a network with loops can have an intermediate tensor larger than its largest input.
     loops = len({frozenset(cut.fragments) for cut in partition.cuts}) > len(partition.ends)
     if loops and contraction_path(partition)[1] * terms > MAX_NUMBERS:
         return math.inf
     gamma = sum(_gamma(partition, it) * _noise(partition, it, limits) for it in running)
-    return gamma * (1 + _REMAINDER * (math.sqrt(max(map(partition.coupling, running))) - 1))
+    return gamma * (
+        1 + _REMAINDER_FRACTION * (math.sqrt(max(map(partition.coupling, running))) - 1)
+    )
 
 
 def joined_price(partition: Partition, limits: PartitionLimits) -> float:
-    """Return the gamma of joined shots, with any penalty; infinity if they fail."""
+    """Return the gamma of joined shots, with any penalty, or infinity if a tensor is too large."""
     if max(map(partition.experiments, partition.ends)) > MAX_JOINED:
         return math.inf
     gamma = sample_weight(partition.cuts) * math.sqrt(len(partition.ends))
@@ -100,7 +104,7 @@ def gate_gamma(factors: Floats) -> Floats:
     [1.0, 2.51, 45.0]
     """
     off_diagonal = math.sqrt(2) * (factors - 1)
-    return np.sqrt((off_diagonal + DIAGONAL) * (off_diagonal + 1 / DIAGONAL))
+    return np.sqrt((off_diagonal + DIAGONAL_SHOTS) * (off_diagonal + 1 / DIAGONAL_SHOTS))
 
 
 def sample_weight(cuts: Sequence[FragmentCut]) -> float:
@@ -138,7 +142,10 @@ def host_work(partition: Partition, number: int) -> float:
 
 
 def contraction_path(partition: Partition) -> tuple[tuple[tuple[int, ...], ...], int]:
-    """Return an order for the device's tensors, the host's and the bonds; and the largest size."""
+    """Return a contraction path, and the size of its largest intermediate tensor.
+
+    The path numbers the device's tensors first, then the host's, then the bonds.
+    """
     from opt_einsum.paths import greedy
 
     order = [*partition.on_device, *(number for number in partition.ends if number < 0)]

@@ -18,45 +18,50 @@ from hybrid.support.arrays import Ints
 from hybrid.support.bits import distinct_rows
 from hybrid.support.errors import DoesNotFitError
 
-# Splits are ranked by their true gamma while the host has worked less than this.
+# Further splits are weighed, to compare their true gammas, until the host has done this much work.
 _RANKING_WORK = 2**27
-# A split with no ancilla is given up at this many branches.
+# A split that leaves no qubit for the ancilla is given up at this many branches.
 _BRANCHES_WITHOUT_ANCILLA = 64
-# Past this bound on log gamma a split is affordable only if most of its branches vanish. So only a
-# few such splits are tried, each with a fraction of the host's work.
-_COSTLY_CUT, _COSTLY_PROPOSALS, _COSTLY_WORK_DIVISOR = math.log(1e3), 4, 16
+# A split whose bound on log gamma is above this is affordable only if most of its branches vanish.
+_COSTLY_CUT = math.log(1e3)
+# So only this many such splits are tried, with the host's work divided by this.
+_COSTLY_PROPOSALS = 4
+_COSTLY_WORK_DIVISOR = 16
 # One split for all terms is tried up to this many virtual qubits, and this bound on log gamma.
-_JOINT_VIRTUAL, _JOINT_CUT = 16, math.log(64)
-# Terms that share shots have a smaller error than their bound, which is worth a little more gamma.
+_MAX_JOINT_VIRTUAL = 16
+_MAX_JOINT_CUT = math.log(64)
+# A shared split may have this much more gamma, as terms that share shots err less than their bound.
 _SHARING_GAIN = 1.05
-# The multiples of the allowed work by which all splits must be proposed, and all weighed.
-_PROPOSING_LIMIT, _WEIGHING_LIMIT = 1, 2
+# The search gives up when it has spent this multiple of the allowed work on proposing splits,
+_PROPOSING_LIMIT = 1
+# or this multiple on weighing them too.
+_WEIGHING_LIMIT = 2
 
 WeighedSubcircuits = list[tuple[Subcircuit, Contribution]]
 
 
 def best_splits(terms: SplitTerms, budget: SplitBudget) -> WeighedSubcircuits:
-    """Return weighed subcircuits that cover all terms.
+    """Return subcircuits that cover all terms, each with its weighted experiments.
 
-    A split for each term cuts least. But in one split of the whole circuit all terms share their
-    shots, and those that lie wholly on the host cost none, so both ways are weighed.
+    A split for each term cuts the fewest gates. But with one split of the whole circuit all terms
+    share their shots, and terms that lie wholly on the host cost none. So both ways are compared.
     """
     cones = terms.cones.qubits
     every = np.arange(len(cones))
     forced = int(np.count_nonzero(cones.any(axis=0))) - budget.qubits
-    most = min(_JOINT_VIRTUAL, most_virtual(terms, terms.merged.num_qubits, budget))
+    most = min(_MAX_JOINT_VIRTUAL, most_virtual(terms, terms.merged.num_qubits, budget))
     if len(every) == 1 or not 0 < forced <= most:
-        return _separately(terms, every, budget)
+        return _split_separately(terms, every, budget)
 
     # The best proposal that leaves room for an ancilla, if any does.
     joint = max(
         propose_splits(terms, every, budget), key=lambda one: len(one.split.virtual) > forced
     )
     hosted = ~np.delete(cones, joint.split.virtual, axis=1).any(axis=1)
-    free = _best(terms, every[hosted], [joint], budget) if hosted.any() else []
-    ways = [partial(_separately, terms, every[~hosted], budget)]
-    if joint.cut <= _JOINT_CUT:
-        ways.append(partial(_best, terms, every[~hosted], [joint], budget))
+    free = _weigh_best(terms, every[hosted], [joint], budget) if hosted.any() else []
+    ways = [partial(_split_separately, terms, every[~hosted], budget)]
+    if joint.cut <= _MAX_JOINT_CUT:
+        ways.append(partial(_weigh_best, terms, every[~hosted], [joint], budget))
     separate, *shared = _feasible(ways)
     if shared and _half_range(shared[0]) <= _SHARING_GAIN * _half_range(separate):
         return free + shared[0]
@@ -64,7 +69,7 @@ def best_splits(terms: SplitTerms, budget: SplitBudget) -> WeighedSubcircuits:
 
 
 def _feasible(ways: Iterable[Callable[[], WeighedSubcircuits]]) -> list[WeighedSubcircuits]:
-    """Return the result of each way that fits, or else refuse for the first one's reason."""
+    """Return the result of each way that fits. If none does, raise with the first one's reason."""
     found, reasons = [], []
     for way in ways:
         try:
@@ -76,13 +81,13 @@ def _feasible(ways: Iterable[Callable[[], WeighedSubcircuits]]) -> list[WeighedS
     return found
 
 
-def _separately(terms: SplitTerms, group: Ints, budget: SplitBudget) -> WeighedSubcircuits:
+def _split_separately(terms: SplitTerms, group: Ints, budget: SplitBudget) -> WeighedSubcircuits:
     """Run uncut the terms whose cones fit the device, and split the others."""
     fits = terms.cones.qubits[group].sum(axis=1) <= budget.qubits
     uncut = terms.subcircuits(group[fits], Split(), replace(budget, reuse=False))
     weighed = [(one, one.contribution(terms.merged, budget)) for one in uncut]
     gamma = sum(part.gamma for _, part in weighed)
-    for subcircuit, part in () if fits.all() else _split(terms, group[~fits], budget):
+    for subcircuit, part in () if fits.all() else _split_wide_terms(terms, group[~fits], budget):
         weighed.append((subcircuit, part))
         gamma += part.gamma
         if gamma > budget.max_gamma:
@@ -90,13 +95,13 @@ def _separately(terms: SplitTerms, group: Ints, budget: SplitBudget) -> WeighedS
     return weighed
 
 
-def _split(
+def _split_wide_terms(
     terms: SplitTerms, wide: Ints, budget: SplitBudget
 ) -> Iterator[tuple[Subcircuit, Contribution]]:
-    """Split wide terms; together, only where that cuts no more than each one's own split."""
+    """Split the terms that are too wide. Terms share a split only if that cuts no more."""
     cone = distinct_rows(terms.cones.blocks[wide])[1]
     own = {}
-    # The largest cones come first, as one that has no split ends the search.
+    # Take the largest cones first, as one that has no split ends the search early.
     for index in dict.fromkeys(cone[np.argsort(-terms.cones.blocks[wide].sum(axis=1))].tolist()):
         _check_work(budget, _PROPOSING_LIMIT)
         own[index] = propose_splits(terms, wide[cone == index], budget)
@@ -109,8 +114,8 @@ def _split(
         _check_work(budget, _WEIGHING_LIMIT)
         cost, members = pending.pop()
         if len(set(cone[members])) == 1:
-            yield from _best(terms, wide[members], own[cone[members[0]]], budget)
-        elif together := _together(terms, wide[members], cost, budget):
+            yield from _weigh_best(terms, wide[members], own[cone[members[0]]], budget)
+        elif together := _weigh_together(terms, wide[members], cost, budget):
             yield from together
         else:
             half = len(members) // 2
@@ -118,23 +123,23 @@ def _split(
 
 
 def _check_work(budget: SplitBudget, share: float) -> None:
-    """Give up a long search, unless any gamma is of use: then there may be no other way."""
+    """Give up a long search, unless there is no gamma to beat: then there may be no other plan."""
     if budget.meter.has_passed(share) and budget.max_gamma < math.inf:
         raise DoesNotFitError("Its splits take too long to plan.")
 
 
-def _together(
+def _weigh_together(
     terms: SplitTerms, group: Ints, cost: float, budget: SplitBudget
 ) -> WeighedSubcircuits:
     """Return subcircuits with one split for the whole group, if any cuts no more than `cost`."""
     with suppress(DoesNotFitError):
         proposals = propose_splits(terms, group, budget, cost + 1e-5)
         if proposals[0].cut <= cost + 1e-5:
-            return _best(terms, group, proposals, budget)
+            return _weigh_best(terms, group, proposals, budget)
     return []
 
 
-def _best(
+def _weigh_best(
     terms: SplitTerms, group: Ints, proposals: list[ProposedSplit], budget: SplitBudget
 ) -> WeighedSubcircuits:
     """Return the subcircuits of the proposal that needs the fewest shots."""
@@ -147,7 +152,8 @@ def _best(
         if best and (work > _RANKING_WORK or not budget.meter.left):
             break
         subcircuits = terms.subcircuits(group, proposal.split, budget)
-        # A split cannot win with far more branches than the best, or with many and no ancilla.
+        # Cap the branches: a split cannot win with far more than the best, nor with many and no
+        # ancilla.
         most = 2 * max(part.branches for _, part in best) + 2 if best else None
         widest = max(len(subcircuit.device.qubits) for subcircuit in subcircuits)
         if widest == budget.qubits and not budget.reuse:

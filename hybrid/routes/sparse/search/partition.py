@@ -8,6 +8,7 @@ from scipy.sparse import coo_array
 
 from hybrid.support.arrays import Bools, Floats, Ints
 
+# Seeds are this many evenly spaced vertices, and as many of the lowest degree.
 _MAX_SEEDS = 128
 
 
@@ -18,11 +19,13 @@ class HostSet(NamedTuple):
     host: tuple[int, ...]
 
 
-def candidates(size: int, edges: Ints, weights: Floats, *, least: int, most: int) -> list[HostSet]:
-    """Return sets of `least` to `most` vertices with a light cut, best first.
+def cheap_host_sets(
+    size: int, edges: Ints, weights: Floats, *, least: int, most: int
+) -> list[HostSet]:
+    """Return sets of `least` to `most` vertices whose cut has a low weight, best first.
 
-    A set is grown greedily from each of many seeds, then refined by Fiduccia and Mattheyses'
-    moves. Between equal cuts the smaller set wins, since the host pays 2^k for k vertices.
+    A set is grown greedily from each of many seeds, then refined by Fiduccia-Mattheyses moves.
+    Between equal cuts the smaller set wins, since the host's cost for k vertices is 2^k.
     """
     both = np.concatenate([edges, edges[:, ::-1]])
     graph = coo_array((np.tile(weights, 2), tuple(both.T)), shape=(size, size)).tocsr()
@@ -60,7 +63,7 @@ def _search(
     least: int,
     most: int,
 ) -> Bools:
-    """Return two refined sets a seed: grown by the lightest cut, and by the strongest link.
+    """Return two refined sets for each seed: one grown by least cut, one by strongest edges.
 
     `change[v]` is what moving vertex v to the other side would add to the cut.
     """

@@ -10,25 +10,31 @@ from hybrid.backends.aer.memory import machine_memory
 from hybrid.routes.protocol import HOPELESS_GAMMA
 from hybrid.routes.sparse.budget import SplitBudget
 from hybrid.routes.sparse.costs import PER_VERTEX
-from hybrid.routes.sparse.disconnected_parts import Parts, spare_parts
-from hybrid.routes.sparse.search.partition import HostSet, candidates
+from hybrid.routes.sparse.disconnected_parts import Parts, parts_without_room
+from hybrid.routes.sparse.search.partition import HostSet, cheap_host_sets
 from hybrid.routes.sparse.search.reuse import PeakSearch, can_afford_search, live_order
 from hybrid.routes.sparse.subcircuits import Split
 from hybrid.routes.sparse.terms import SplitTerms
 from hybrid.support.arrays import Ints
 from hybrid.support.errors import DoesNotFitError, TooWideError
 
-# One vector of this many qubits takes 1 GiB, and the host holds up to five, of 16 bytes an entry.
-_LARGEST_HOST, _BYTES_PER_AMPLITUDE = 26, 5 * 16
-# At least the first number of splits is proposed, and up to the second if close to the best.
-_FEWEST, _MOST, _CLOSE = 3, 8, math.log(2.1)
-# Up to this many virtual qubits share one vector, connected or not.
-_ONE_VECTOR = 12
-# With limited work, a split is dropped if its bound passes the square of the highest useful gamma
+# The most qubits in the host's vectors. One such vector takes 1 GiB.
+_MAX_HOST_QUBITS = 26
+# The host holds up to five vectors, of 16 bytes an entry.
+_BYTES_PER_AMPLITUDE = 5 * 16
+# The number of splits that are proposed. Those beyond the least must be close to the best in cut.
+_MIN_PROPOSALS = 3
+_MAX_PROPOSALS = 8
+_CLOSE_CUT = math.log(2.1)
+# Up to this many virtual qubits share one state vector, even if they are disconnected.
+_MAX_IN_ONE_VECTOR = 12
+# With limited work, a split is dropped if its bound exceeds the square of the highest useful gamma
 # by this factor, since too many of its branches would have to vanish.
 _MAX_OVERESTIMATE = math.log(1e3)
-# With many terms a lower gamma is hopeless, since the branches of every term would have to vanish.
-_HOPELESS_FOR_MANY, _MANY_TERMS = 1e3, 16
+# With more than this many terms, a far lower gamma counts as hopeless, since the branches of every
+# term would have to vanish.
+_MANY_TERMS = 16
+_HOPELESS_GAMMA_FOR_MANY = 1e3
 
 
 class ProposedSplit(NamedTuple):
@@ -41,7 +47,7 @@ class ProposedSplit(NamedTuple):
 def propose_splits(
     terms: SplitTerms, group: Ints, budget: SplitBudget, max_cut: float = math.inf
 ) -> list[ProposedSplit]:
-    """Return the splits of a group's joint cone that are worth weighing, best first.
+    """Return the promising splits of the union of a group's light cones, best first.
 
     Args:
         max_cut: A split with reuse is of no use if its bound is above this.
@@ -57,7 +63,7 @@ def propose_splits(
     except TooWideError as error:
         if not budget.reuse:
             raise
-        if not proposals:  # With reuse, its width is not the least that could do.
+        if not proposals:  # The error's least width ignores reuse, so drop it.
             raise DoesNotFitError(str(error)) from None
         plain = []
     if budget.meter.allowed < math.inf:
@@ -75,15 +81,17 @@ def _hopeless(
 ) -> bool:
     """Tell whether a split is affordable only if implausibly many of its branches vanish."""
     ratio = budget.max_gamma / np.abs(terms.coefficients[group]).sum()
-    limit = _HOPELESS_FOR_MANY if len(terms.coefficients) > _MANY_TERMS else HOPELESS_GAMMA
+    limit = _HOPELESS_GAMMA_FOR_MANY if len(terms.coefficients) > _MANY_TERMS else HOPELESS_GAMMA
     most = 2 * math.log(min(max(ratio, 1), limit)) + _MAX_OVERESTIMATE
-    return proposal.cut > most and terms.bundled_cut(blocks, proposal.split.host) > most
+    return (
+        proposal.cut > most and terms.cut_with_shared_controls(blocks, proposal.split.host) > most
+    )
 
 
 def _with_reuse(
     terms: SplitTerms, group: Ints, blocks: Ints, budget: SplitBudget, max_cut: float
 ) -> list[ProposedSplit]:
-    """Return splits that leave few enough qubits alive, or just no split if that does."""
+    """Return splits that leave few enough qubits alive at once, or the empty split if it does."""
     qubits, ends = np.flatnonzero(terms.cones.qubits[group].any(axis=0)), terms.merged.ends
 
     def peak(virtual: list[int]) -> Sequence[int]:
@@ -112,7 +120,9 @@ def _without_reuse(terms: SplitTerms, group: Ints, budget: SplitBudget) -> list[
     allowed = len(qubits) if budget.max_virtual is None else budget.max_virtual
     _check_room(len(qubits), budget.qubits, allowed, "max_virtual")
 
-    apart = _apart(qubits, np.searchsorted(qubits, ends[gates]), budget.qubits, allowed)
+    apart = _parts_to_keep_apart(
+        qubits, np.searchsorted(qubits, ends[gates]), budget.qubits, allowed
+    )
     aside = [qubit for part in apart for qubit in part]
     qubits, gates = np.setdiff1d(qubits, aside), gates & ~np.isin(ends[:, 0], aside)
     forced = len(qubits) - budget.qubits
@@ -123,11 +133,12 @@ def _without_reuse(terms: SplitTerms, group: Ints, budget: SplitBudget) -> list[
 
     graph = len(qubits), np.searchsorted(qubits, ends[gates]), terms.log_costs[gates]
     budget.meter.spent += PER_VERTEX * len(qubits)
-    found = candidates(*graph, least=forced + 1, most=most) if forced < most else []
-    close = sum(cut <= found[0].cut + _CLOSE for cut, _ in found[:_MOST])
-    found = found[: max(close, _FEWEST)]
-    # The smallest host leaves no qubit for an ancilla, so its branches must not interfere.
-    found += candidates(*graph, least=forced, most=forced)[:2]
+    found = cheap_host_sets(*graph, least=forced + 1, most=most) if forced < most else []
+    close = sum(cut <= found[0].cut + _CLOSE_CUT for cut, _ in found[:_MAX_PROPOSALS])
+    found = found[: max(close, _MIN_PROPOSALS)]
+    # Also try the smallest host. It leaves no qubit for an ancilla, so it works only if all
+    # couplings with a != b vanish.
+    found += cheap_host_sets(*graph, least=forced, most=forced)[:2]
     proposals = [
         ProposedSplit(cut, Split(tuple(qubits[list(host)].tolist()), apart)) for cut, host in found
     ]
@@ -135,7 +146,7 @@ def _without_reuse(terms: SplitTerms, group: Ints, budget: SplitBudget) -> list[
 
 
 def most_virtual(terms: SplitTerms, cone: int, budget: SplitBudget) -> int:
-    """Return the largest host for a cone: by default half of it, or what the device forces."""
+    """Return the most virtual qubits for a cone: by default half, or more if the device needs."""
     most = budget.max_virtual
     if most is None:
         half = min((cone + 1) // 2, terms.merged.num_qubits // 2)
@@ -143,18 +154,18 @@ def most_virtual(terms: SplitTerms, cone: int, budget: SplitBudget) -> int:
     return min(most, _memory_limit(), cone - 1)
 
 
-def _apart(qubits: Ints, edges: Ints, device: int, allowed: int) -> Parts:
+def _parts_to_keep_apart(qubits: Ints, edges: Ints, device: int, allowed: int) -> Parts:
     """Return the disconnected parts to simulate one by one, if one vector for all is large."""
-    if len(qubits) - device <= _ONE_VECTOR:
+    if len(qubits) - device <= _MAX_IN_ONE_VECTOR:
         return ()
-    spare = spare_parts(len(qubits), edges, device)
+    spare = parts_without_room(len(qubits), edges, device)
     parts = tuple(tuple(qubits[part].tolist()) for part in spare if len(part) <= _memory_limit())
     return parts if sum(map(len, parts)) <= allowed else ()
 
 
 def _memory_limit() -> int:
     """Return the most qubits whose vectors fit in half of this machine's memory."""
-    return min(_LARGEST_HOST, int(math.log2(machine_memory() / 2 / _BYTES_PER_AMPLITUDE)))
+    return min(_MAX_HOST_QUBITS, int(math.log2(machine_memory() / 2 / _BYTES_PER_AMPLITUDE)))
 
 
 def _check_room(cone: int, device: int, allowed: int, limit: str) -> None:

@@ -1,7 +1,8 @@
 """Splits for a device that measures, resets and reuses its qubits.
 
-Only the qubits that are alive at once must fit, with the ancilla alive throughout. So the host
-takes qubits that are alive at the peak, and the device may run many more than it has.
+Only the qubits that are alive at once must fit, with the ancilla alive throughout. The "peak" is
+the largest set of qubits that are alive together. The host takes qubits from the peak, and the
+device may then run many more qubits than it has.
 """
 
 from collections.abc import Callable, Collection, Iterator, Sequence
@@ -13,14 +14,16 @@ import numpy as np
 from hybrid.routes.cutting.blocks import MergedCircuit
 from hybrid.routes.host_costs import OPERATIONS_PER_SECOND
 from hybrid.routes.sparse.budget import WorkMeter
-from hybrid.routes.sparse.search.partition import HostSet, candidates
+from hybrid.routes.sparse.search.partition import HostSet, cheap_host_sets
 from hybrid.shrinking.reuse.ordering import Precedence, QubitAxes, QubitOrder
 from hybrid.support.arrays import Floats, Ints
 
-# The most sets of virtual qubits whose live width is worked out, and the most that are proposed.
-_TRIED, _PROPOSED = 24, 3
-# The fixed operations to find one order of the qubits, and those for each block.
-_PER_ORDER, _PER_BLOCK = 3e5, 3e3
+# The most sets of virtual qubits whose peak is worked out, and the most that are proposed.
+_MAX_TRIED = 24
+_MAX_PROPOSED = 3
+# The operations to find one order of the qubits: a fixed part, and for each block.
+_PER_ORDER = 3e5
+_PER_BLOCK = 3e3
 
 
 def live_order(
@@ -40,9 +43,9 @@ def _operations(merged: MergedCircuit, blocks: Ints, virtual: set[int]) -> Itera
 
 
 def can_afford_search(blocks: int, meter: WorkMeter) -> bool:
-    """Tell whether the work allowed is enough for the orders that a search has to find."""
+    """Tell whether the allowed work covers the qubit orders that a search with reuse must find."""
     allowed = max(meter.allowed, OPERATIONS_PER_SECOND)
-    return not meter.has_passed(1) and _TRIED * _PER_BLOCK * blocks <= allowed
+    return not meter.has_passed(1) and _MAX_TRIED * _PER_BLOCK * blocks <= allowed
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,9 +53,9 @@ class PeakSearch:
     """Finds virtual qubits that are cheap to cut off, and leave at most `room` alive.
 
     Attributes:
-        qubits: The graph's vertices. Its `edges` and the candidates count them from 0.
+        qubits: The graph's vertices. Its `edges` and each `HostSet` number them from 0.
         peak: Gives the qubits alive at the peak, once some are virtual.
-        hopeless: Tells whether a candidate cuts too much to be worth that work.
+        hopeless: Tells whether a set cuts too much to be worth finding its peak.
     """
 
     qubits: Ints
@@ -70,16 +73,16 @@ class PeakSearch:
         least = excess
         while least <= self.most:
             sizes = {"least": least, "most": min(2 * least, self.most)}
-            found = candidates(len(self.qubits), self.edges, self.weights, **sizes)
+            found = cheap_host_sets(len(self.qubits), self.edges, self.weights, **sizes)
             pool.update(one for one in found if alive[list(one.host)].sum() >= excess)
             least = 2 * least + 1
         ranked = sorted(pool, key=lambda one: (round(one.cut, 9), len(one.host), one.host))
         fitting = (
             one
-            for one in filterfalse(self.hopeless, ranked[:_TRIED])
+            for one in filterfalse(self.hopeless, ranked[:_MAX_TRIED])
             if len(self.peak(self.qubits[list(one.host)].tolist())) <= self.room
         )
-        return [*islice(fitting, _PROPOSED), *self._greedy_host(peak)]
+        return [*islice(fitting, _MAX_PROPOSED), *self._greedy_host(peak)]
 
     def _greedy_host(self, peak: Sequence[int]) -> Iterator[HostSet]:
         """Move to the host, one by one, the qubit at the peak that adds the least to the cut."""
