@@ -10,15 +10,24 @@ from dataclasses import dataclass
 import numpy as np
 from qiskit import QuantumCircuit
 
-from hybrid.backends.aer.timing import live_processor_seconds
+from hybrid.backends.aer.simulator import Aer
+from hybrid.backends.aer.timing import CircuitSize, live_processor_seconds, table
 from hybrid.backends.device import Device
-from hybrid.backends.ibm.limits import MAX_EXECUTIONS, SECONDS_PER_JOB, shot_seconds
+from hybrid.backends.ibm.limits import (
+    MAX_EXECUTIONS,
+    SECONDS_PER_JOB,
+    SECONDS_PER_SHOT,
+    shot_seconds,
+)
 from hybrid.experiments import Expansion, Family, gamma_of
 from hybrid.mitigation.bias.exposure import counted_exposure
 from hybrid.mitigation.bias.rates import typical_rates
 from hybrid.mitigation.bias.signal import similar_families, template_of
 
 COST_CEILING = 1e30  # keeps sums of hopeless costs finite
+# Up to these sizes a circuit adds nothing to the time of a shot on a device, and it takes longer to
+# write than to simulate. A reset counts as a qubit, since the simulator undoes it.
+_SMALL_QUBITS, _SMALL_GATES = 12, 200
 
 
 @dataclass(frozen=True)
@@ -72,6 +81,28 @@ def forecast(
         qpu += shots * share * shot_seconds(seconds, device.backend, device.rep_delay) / copies
     qpu += SECONDS_PER_JOB * (1 + shots / copies / MAX_EXECUTIONS)
     return DeviceCost(min(simulator, COST_CEILING), min(qpu, COST_CEILING), too_wide)
+
+
+def forecast_if_small(
+    expansion: Expansion, shots: float, device: Device, *, gates: int, circuits: int
+) -> DeviceCost | None:
+    """Return the forecast for small circuits on the default simulator, without writing any.
+
+    Args:
+        gates: The gates of the user's circuit, which stand for those of each experiment.
+        circuits: How many distinct circuits the shots fall on.
+    """
+    width = expansion.device_qubits + expansion.resets
+    is_small = width <= _SMALL_QUBITS and 0 < gates <= _SMALL_GATES
+    if not (is_small and isinstance(device, Aer) and expansion.needs in ("static", "resets")):
+        return None
+    shots, templates = float(min(shots, COST_CEILING)), len(expansion.families)
+    size = CircuitSize(
+        width, gates, blocks=gates // 3, span=0, measurements=width, resets=0, conditions=0
+    )
+    simulator = templates * table(size).seconds(circuits / templates, shots / templates)
+    qpu = shots * SECONDS_PER_SHOT + SECONDS_PER_JOB * (1 + shots / MAX_EXECUTIONS)
+    return DeviceCost(simulator, min(qpu, COST_CEILING))
 
 
 def _rows(family: Family, shots: float) -> float:
