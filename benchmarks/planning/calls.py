@@ -1,6 +1,7 @@
 """The calls that are timed. Each runs in a process of its own, on this tree or on a release's."""
 
 import gc
+import itertools
 import sys
 import time
 import tracemalloc
@@ -34,14 +35,19 @@ def peak_bytes(names: list[str], scale: int) -> dict[str, int]:
 
 
 def small_calls(tree: str | None = None) -> dict[str, list[float]]:
-    """Return the least seconds of several plans, and of several estimates, for each problem."""
-    hybrid = _warm(tree)
+    """Return the least seconds of several plans, and of several estimates, for each problem.
+
+    Every call has angles of its own, so that no cache has seen its gates.
+    """
+    hybrid, seeds = _warm(tree), itertools.count()
+
+    def seconds(call: Callable[..., object], name: str) -> float:
+        circuit, target, qubits = problems.small_calls(next(seeds))[name]
+        return _seconds(partial(call, circuit, target, qubits=qubits))
+
     return {
-        name: [
-            min(_seconds(partial(call, circuit, target, qubits=qubits)) for _ in range(9))
-            for call in (hybrid.plan, hybrid.estimate)
-        ]
-        for name, (circuit, target, qubits) in problems.small_calls().items()
+        name: [min(seconds(it, name) for _ in range(9)) for it in (hybrid.plan, hybrid.estimate)]
+        for name in problems.small_calls(0)
     }
 
 

@@ -48,19 +48,19 @@ def warm_up() -> Problem:
     return applications.heisenberg_quench(10, 2)
 
 
-def small_calls() -> dict[str, tuple[QuantumCircuit, object, int]]:
+def small_calls(seed: int) -> dict[str, tuple[QuantumCircuit, object, int]]:
     """Return circuits of a few qubits, each with a target and a device's width."""
     from hybrid import Distribution, Outcome
 
     def ansatz(width: int, layers: int) -> QuantumCircuit:
         circuit = efficient_su2(width, entanglement="linear", reps=layers)
-        angles = np.random.default_rng(0).uniform(-3, 3, circuit.num_parameters)
+        angles = np.random.default_rng(seed).uniform(-3, 3, circuit.num_parameters)
         return circuit.assign_parameters(angles)
 
     energy = SparsePauliOp(["ZZII", "IZZI", "IIZZ", "XIII", "IXXI", "YIIY"], np.full(6, 1 / 6))
     return {
-        "a parity, 8 qubits on 5": (linked_blocks(4, 2, seed=1), "Z" * 8, 5),
-        "an outcome, 8 qubits on 5": (linked_blocks(4, 2, seed=1), Outcome("0" * 8), 5),
+        "a parity, 8 qubits on 5": (linked_blocks(4, 2, seed), "Z" * 8, 5),
+        "an outcome, 8 qubits on 5": (linked_blocks(4, 2, seed), Outcome("0" * 8), 5),
         "a distribution, 6 qubits on 4": (ansatz(6, 2), Distribution(), 4),
         "an energy, 4 qubits on 4": (ansatz(4, 2), energy, 4),
     }

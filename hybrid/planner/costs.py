@@ -14,7 +14,7 @@ from hybrid.combiner.allocation import allocate, shots_for
 from hybrid.experiments import Expansion
 from hybrid.mitigation.bias.signal import signal_of
 from hybrid.mitigation.protocol import Mitigated
-from hybrid.planner.forecast import COST_CEILING, DeviceCost, forecast
+from hybrid.planner.forecast import COST_CEILING, DeviceCost, forecast, forecast_if_small
 from hybrid.planner.request import Budget, Request
 from hybrid.programs.pbc.model import PBC
 from hybrid.programs.problems import Problem
@@ -162,7 +162,9 @@ def cost_of(
     elif request.cancels_noise:
         taken = forecast(expansion, shots, device, copies=copies, shots_per_row=shots_per_row)
     else:
-        taken = forecast(measured, shots, device, copies=copies)
+        taken = forecast_if_small(
+            measured, shots, device, gates=request.num_gates, circuits=circuits
+        ) or forecast(measured, shots, device, copies=copies)
     cost = PlanCost(
         gamma=measured.gamma,
         shots=shots + sent.padding,
