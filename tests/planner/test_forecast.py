@@ -3,13 +3,14 @@ import pytest
 from qiskit import QuantumCircuit
 from qiskit_aer import AerSimulator
 
+import hybrid
 from benchmarks.workloads import chained_blocks, linked_blocks, random_clifford_t
 from hybrid.backends import compiling
 from hybrid.backends.choose import open_backend
 from hybrid.backends.layout.patches import error_of
 from hybrid.backends.templates import steps
 from hybrid.mitigation.bias.signal import signal_of
-from hybrid.planner.forecast import forecast
+from hybrid.planner.forecast import forecast, forecast_if_small
 from hybrid.scheduler.placement.chip_fit import cost_on_chip, fit
 from tests.oracles import RecordingSampler
 from tests.scheduler.problems import sampling
@@ -66,3 +67,15 @@ def test_a_chip_is_priced_near_its_transpiled_circuit_without_transpiling(monkey
         cost_on_chip([expansion], [10**6], placed).qpu_seconds, 0.1
     )
     assert errors / 2 < -np.log(signal.fidelity) < 3 * errors
+
+
+@pytest.mark.parametrize("method", ["sparse", "fragments", "reuse"])
+def test_small_circuits_are_timed_by_counting_about_as_they_are_when_written(method):
+    circuit, aer = linked_blocks(4, 2, 1), open_backend(None)
+    plan = hybrid.plan(circuit, "Z" * 8, qubits=5, method=method)
+    counted = forecast_if_small(
+        plan._expansion, plan.shots, aer, gates=circuit.size(), circuits=plan.num_circuits
+    )
+    written = forecast(plan._expansion, plan.shots, aer)
+    assert counted.qpu_seconds == pytest.approx(written.qpu_seconds)
+    assert 0.5 < counted.simulator_seconds / written.simulator_seconds < 2
