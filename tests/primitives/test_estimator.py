@@ -82,7 +82,7 @@ def test_the_split_and_the_templates_serve_later_calls(monkeypatch):
     estimator = hybrid.Estimator(qubits=4, seed=0)
     circuit = ansatz()
     estimator.run([(circuit, "ZZZZZZ", [0.1, 0.2, 0.3, 0.4])]).result()
-    monkeypatch.delattr("hybrid.routes.sparse.search.proposals.candidates")
+    monkeypatch.delattr("hybrid.routes.sparse.search.proposals.cheap_host_sets")
     monkeypatch.delattr(device.Templates, "_build")
     pub = (circuit.copy(), "ZZZZZZ", [-0.4, 0.5, 1.1, -2.0])
     assert estimator.run([pub]).result()[0].data.evs == pytest.approx(exact(pub), abs=0.04)

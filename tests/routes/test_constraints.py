@@ -28,7 +28,7 @@ def test_a_split_is_replayed_with_no_search(kind, max_work, monkeypatch):
     circuit = two_blocks(rng, [CXGate(), RZZGate(0.4), random_gate(rng)])
     target = random_target(rng, circuit, kind)
     found = expand("sparse", circuit, target, 4, max_work=max_work)
-    monkeypatch.delattr("hybrid.routes.sparse.search.proposals.candidates")
+    monkeypatch.delattr("hybrid.routes.sparse.search.proposals.cheap_host_sets")
     again = expand("sparse", circuit, target, 4, choices=json.loads(json.dumps(found.choices)))
     assert found.virtual_qubits
     assert identity(again) == identity(found)
