@@ -32,13 +32,14 @@ from hybrid.shrinking.matrices import (
 )
 from hybrid.support.arrays import Complexes, cached_by_value
 
-_LETTERS = {"cx": "ZX", "cy": "ZY", "cz": "ZZ", "cp": "ZZ", "cu1": "ZZ"}
-_LETTERS |= {"crx": "ZX", "cry": "ZY", "crz": "ZZ", "rxx": "XX", "ryy": "YY", "rzz": "ZZ"}
+# The axis of some standard gates on each of their qubits, at any angle.
+_AXIS_LETTERS = {"cx": "ZX", "cy": "ZY", "cz": "ZZ", "cp": "ZZ", "cu1": "ZZ"}
+_AXIS_LETTERS |= {"crx": "ZX", "cry": "ZY", "crz": "ZZ", "rxx": "XX", "ryy": "YY", "rzz": "ZZ"}
 _AXES = {
     name: tuple({"X": X_AXIS, "Y": Y_AXIS, "Z": Z_AXIS}[letter] for letter in letters)
-    for name, letters in _LETTERS.items()
+    for name, letters in _AXIS_LETTERS.items()
 }
-# What a barrier stands for: two rotations with no axis in common.
+# A barrier acts like an unknown gate. These two rotations, with no common axis, stand for it.
 _UNKNOWN_GATES = np.array([UGate(0.7, 1.9, 0.4).to_matrix(), UGate(2.3, 0.6, 1.3).to_matrix()])
 
 
@@ -79,7 +80,7 @@ class GateBlock:
 
     @cached_property
     def matrix(self) -> Complexes:
-        """The matrix on `targets`. If it varies, a stack of two, at generic angles."""
+        """The matrix on `targets`. If the block varies, a stack of two at arbitrary angles."""
         return product([self.base] if self.controls else self.steps, self.targets)
 
     def on(self, places: Places) -> "GateBlock":
@@ -97,7 +98,7 @@ def blocks_of(step: Step) -> list[GateBlock]:
         return _under_controls(step, step.controls, step.state, step.base)
     operation, qubits = step
     if is_barrier(step):
-        # Like a gate of unknown angles, it commutes with nothing and merges with nothing.
+        # Like a gate of unknown angles, a barrier commutes with nothing and merges with nothing.
         return [GateBlock((step,), qubits, (None,), varies=True)]
     varies = step.varies
     if len(qubits) == 1 and not varies:
@@ -147,7 +148,7 @@ def from_matrix(matrix: Complexes, qubits: tuple[int, ...]) -> list[GateBlock]:
 
 
 def without_controls(block: GateBlock, qubits: Collection[int]) -> list[GateBlock]:
-    """Return what `block` does where its controls `qubits` hold the bits that it asks for."""
+    """Return what `block` does when those of its controls that are in `qubits` are satisfied."""
     rest = {c: bit for c, bit in zip(block.controls, block.state, strict=True) if c not in qubits}
     return blocks_of(controlled(rest, rest.values(), block.base))
 
@@ -155,7 +156,7 @@ def without_controls(block: GateBlock, qubits: Collection[int]) -> list[GateBloc
 def without_target(
     block: GateBlock, qubit: int, before: Complexes, after: Complexes
 ) -> list[GateBlock]:
-    """Return what a fixed block does to the other qubits, as `qubit` goes from one state to one.
+    """Return what a fixed block does to its other qubits, if `qubit` goes `before` -> `after`.
 
     Under controls, the two states must be the same, phase included.
     """
@@ -202,7 +203,7 @@ def _matrix(gate: Gate) -> Complexes:
 
 
 def _generic(angle: float | ParameterExpression, point: str) -> float:
-    """Return a value for an unbound angle that has no relation to that of any other."""
+    """Return an arbitrary but repeatable value for an unbound angle, unrelated to any other."""
     if not isinstance(angle, ParameterExpression):
         return angle
     return 0.3 + 2.5 * math.sin(zlib.crc32(f"{point}{angle}".encode())) ** 2

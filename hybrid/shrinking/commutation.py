@@ -1,8 +1,8 @@
 """Which blocks commute, and which of them can affect what is measured.
 
-One-qubit gates only turn the axes. Blocks that follow each other on a qubit, and whose axes there
-agree once so turned, form a run. Two blocks commute if they are in one run on each qubit that they
-share, as long as each takes its `GateAxis.turn` along.
+A one-qubit gate only rotates a qubit's axis. Consecutive blocks on a qubit form a run if their axes
+agree after such rotations. Two blocks commute if they are in the same run on each qubit that they
+share, provided that each block's own rotation of the axis, its `GateAxis.turn`, is accounted for.
 
 These causal cones are the tightest, as any axis counts. The routes that cut use `light_cones`
 instead, which must leave the remaining gates as they are.
@@ -64,11 +64,11 @@ class CommutingRuns:
     def cones(self, letters: Ints) -> list[int]:
         """Return, for each block, the rows of Pauli `letters` whose value it can affect.
 
-        A set of rows is an integer with one bit a row, so that all of them move at once.
+        A set of rows is an integer with one bit for each row, so that all rows propagate at once.
         """
         reached = to_masks(letters.T > 0)
         final = np.array([self.last_letter(qubit) for qubit in range(letters.shape[1])])
-        # On each qubit, the terms that commute with the run at hand.
+        # For each qubit, the terms that commute with its current run.
         commuting = to_masks((letters == final).T)
         at = dict(self.last)
         needed = [0] * len(self.blocks)

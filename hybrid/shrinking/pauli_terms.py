@@ -2,8 +2,8 @@
 
 The table's `letters` have a row for each term and a column for each qubit: 0 to 3 for I, X, Y, Z.
 
-Every route groups with `qubit_wise_groups` but the Pauli-based one, which can measure any Paulis
-that commute together.
+Every route groups terms with `qubit_wise_groups`, except the Pauli-based one, which can measure any
+commuting Paulis together.
 """
 
 import math
@@ -57,7 +57,7 @@ def qubit_wise_groups(
     most: float = math.inf,
     gates: Sequence[int] | None = None,
 ) -> list[list[int]]:
-    """Return groups of rows that commute qubit by qubit. Each row joins the first that takes it.
+    """Return groups of rows that commute qubit-wise. Each row joins the first group that fits.
 
     Args:
         cones: The qubits of each row's causal cone. Those of a group must fit in `width`.
@@ -69,7 +69,7 @@ def qubit_wise_groups(
     [[0, 2], [1]]
     """
     cones = letters > 0 if cones is None else cones
-    # These have a column for each group, so that a term reads only the rows of its own qubits.
+    # These tables are at [qubit, group], so that a term needs to read only its own qubits' rows.
     bases, spans = np.zeros(letters.shape[::-1], np.int8), np.zeros(cones.shape[::-1], bool)
     widths, sizes = np.zeros((2, len(letters)), dtype=int)
     groups: list[list[int]] = []

@@ -1,8 +1,8 @@
 """Find the ancillas that a circuit uncomputes: their qubits can be used again with no reset.
 
-In each term of the state, a qubit's bit is a function of variables, one for each gate that made a
-superposition. A function is kept as a sum modulo 2 of products of earlier functions, so a
-controlled X that is repeated on the same values cancels.
+In each basis state of the superposition, a qubit's bit is a function of variables, one for each
+gate that made a superposition. Such a function is kept as a sum modulo 2 of products of earlier
+functions, so a controlled X that is repeated on the same values cancels.
 """
 
 from collections import defaultdict
@@ -11,13 +11,14 @@ from collections.abc import Hashable, Iterable
 from hybrid.shrinking.blocks import GateBlock
 from hybrid.shrinking.matrices import Z_AXIS, is_diagonal, keeps_z
 
+# The constant function 1. A function is the set of the numbers of its terms.
 _ONE = frozenset({-1})
 # A longer sum becomes a variable of its own, which keeps the pass linear in the gates.
 _MAX_TERMS = 64
 
 
 def final_bits(blocks: Iterable[GateBlock]) -> dict[int, bool]:
-    """Return the qubits that plainly end in a basis state, each with its bit."""
+    """Return the qubits that provably end in a basis state, each with its bit."""
     values: defaultdict[int, frozenset[int]] = defaultdict(frozenset)
     terms: dict[Hashable, int] = {}
 

@@ -1,16 +1,18 @@
-"""Search for the order of causal cones that adds the fewest live qubits at each step.
+"""Beam search for the order of finishing qubits that keeps the fewest alive.
 
-A state is a set of finished qubits. The beam keeps, of those with k finished, the ones with the
-fewest alive. Reversing time transposes the table of cones, and often finds another order. All
-arithmetic is on integers, so every machine finds the same order.
+A search state is a set of finished qubits. Among the states with k finished, the beam keeps those
+with the fewest qubits alive. Reversing time transposes the table of causal cones, and often finds
+another order. All arithmetic is on integers, so every machine finds the same order.
 """
 
 import numpy as np
 
 from hybrid.support.arrays import Bools, Ints, cached_by_value
 
-# The entries of the table of cones that one pass may visit, and the most states that it keeps.
-_EFFORT, _MAX_STATES = 2**23, 256
+# The beam has this many states over the size of the table of cones, and at most `_MAX_STATES`.
+_EFFORT = 2**23
+_MAX_STATES = 256
+# A finished qubit's entry in `missing`: so large that it is never chosen again.
 _FINISHED = 2**20
 
 
@@ -41,7 +43,7 @@ def _sweep(cones: Bools, bound: int, states: int) -> tuple[int, Ints] | None:
     """Return the width and order that one pass finds, with no step as wide as `bound`."""
     size = len(cones)
     holders = np.ascontiguousarray(cones.T)
-    # A set of finished qubits is known by the XOR of their tags.
+    # A set of finished qubits is hashed as the XOR of their random tags.
     tags = np.random.default_rng(0).integers(2**62, size=size)
     born = np.zeros((1, size), dtype=bool)
     # For each state, how many qubits each cone would add.
@@ -73,9 +75,9 @@ def _sweep(cones: Bools, bound: int, states: int) -> tuple[int, Ints] | None:
 
 
 def _moves(missing: Ints, alive: Ints, bound: int, most: int) -> tuple[Ints, Ints]:
-    """Return the states and outputs of the narrowest next steps."""
+    """Return the `most` narrowest next steps, each as a state and the qubit that it finishes."""
     widths = missing + alive[:, None]
-    # A qubit that can finish for free loses nothing by doing so at once.
+    # A qubit that can finish without starting another may as well finish at once.
     first = missing.argmin(axis=1)
     (free,) = np.nonzero(missing[np.arange(len(first)), first] == 0)
     widths[free] = bound

@@ -1,7 +1,7 @@
-"""Blocks that can leave their given order, and that can act on the outcome of a measured qubit.
+"""Track one-qubit gates as frames, so that blocks can be reordered or classically controlled.
 
-A frame is the product of all one-qubit gates so far on a qubit, each `GateAxis.turn` included. If
-a block starts in the frame F, and the one that ran there last ended in the frame G, the gate
+A qubit's frame is the product of all its one-qubit gates so far, each `GateAxis.turn` included. If
+a block starts in the frame F, and the block that ran there before it ended in the frame G, the gate
 between them is F G^-1.
 """
 
@@ -60,9 +60,9 @@ class Frames:
 def branches(
     framed: FramedBlock, measured: Mapping[int, Complexes]
 ) -> Iterator[tuple[list[GateBlock], Bits]]:
-    """Yield what a block does to its other qubits, with the outcomes under which it does so.
+    """Yield what a block does to its unmeasured qubits, with the outcomes under which it does so.
 
-    `measured` has the frames in which some of its qubits were measured, along its axes.
+    `measured` has the frame in which each measured qubit was read, which is along the block's axis.
     """
     block = framed.block
     asked: Bits = []
@@ -86,7 +86,7 @@ def branches(
     if len(rest) > 1 or not ends or not all(parts for parts, _ in cases):
         yield from cases
         return
-    # One case may run whatever the outcome, if the others undo it.
+    # Run the first case unconditionally, and let the others undo it. That saves one `if`.
     first, *others = (parts[0].matrix for parts, _ in cases)
     yield cases[0][0], asked
     for matrix, (_, condition) in zip(others, cases[1:], strict=True):

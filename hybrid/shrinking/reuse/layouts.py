@@ -1,6 +1,6 @@
-"""The ways to run a set of blocks on few qubits, from the plainest to the narrowest.
+"""The ways to run a set of blocks on few qubits, from the simplest to the narrowest.
 
-The candidate orders do not depend on the device, so a wider device is never worse.
+The orders that are tried do not depend on the device, so a wider device is never worse.
 """
 
 from collections import defaultdict
@@ -38,7 +38,7 @@ class ReuseSchedule(NamedTuple):
 
 
 class ReuseLayout:
-    """Blocks and the measurements that follow them.
+    """Blocks and their final measurements, from which programs that reuse qubits are built.
 
     Args:
         kept: The blocks, by index, that can affect the measurements. Defaults to all.
@@ -79,7 +79,7 @@ class ReuseLayout:
         }
 
     def schedules(self, *, feed_forward: bool) -> Iterator[ReuseSchedule]:
-        """Yield candidates, lazily: those without `if` first, and quick searches before long."""
+        """Yield schedules lazily: those without `if` first, and quick searches before long ones."""
         yield ReuseSchedule(self._late.greedy, False)
         yield ReuseSchedule(self._late.best, False)
         if feed_forward and self._early_exits:
@@ -87,7 +87,7 @@ class ReuseLayout:
             yield ReuseSchedule(self._early.best, True)
 
     def fit(self, qubits: int | None, *, feed_forward: bool) -> ReuseSchedule:
-        """Return the first candidate that fits on `qubits`, or else the narrowest."""
+        """Return the first schedule that fits on `qubits`, or else the narrowest."""
         if qubits is not None and self.num_wires <= qubits:
             return self.follow((), early=False)
         seen = []
@@ -107,7 +107,7 @@ class ReuseLayout:
         return place(self._blocks, exits, schedule.order, qubits)
 
     def count_resets(self, schedule: ReuseSchedule, qubits: int) -> int:
-        """Return the resets of that program. It is built only if ancillas might spare some."""
+        """Count the resets of `program`, building it only if clean ancillas might save some."""
         if self.num_wires > qubits and self.ancillas:
             return sum(isinstance(it, Reset) for it in self.program(schedule, qubits).instructions)
         return max(self.num_wires - qubits, 0)
@@ -130,7 +130,10 @@ class ReuseLayout:
 
     @cached_property
     def _early_exits(self) -> dict[int, FinalBasis]:
-        """The wires whose last run needs only their outcome, and how each is then measured."""
+        """The wires that can be measured before their last run, with the basis of each.
+
+        That run is diagonal in the basis, so it needs only the outcome.
+        """
         runs, exits = self._frames.runs, {}
         last: dict[int, int] = {}
         for block, numbers, frames, _ in reversed(self._blocks):

@@ -1,4 +1,4 @@
-"""Layouts for what is asked of a circuit that runs whole: its bits, or groups of Pauli terms."""
+"""Reuse layouts for a circuit that is not cut: to measure its bits, or groups of Pauli terms."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -59,7 +59,7 @@ class TermLayouts:
         return cls(frames, constant, letters, coefficients, cones, wires)
 
     def groups(self, qubits: int) -> list[tuple[int, ...]]:
-        """Return terms that share shots wherever that costs no reset, the widest cones first."""
+        """Group the terms that can share shots with no extra reset, the widest cones first."""
         order = np.argsort(-self.wires.sum(axis=1), kind="stable")
         gates = [self.cones[term] for term in order]
         groups = qubit_wise_groups(

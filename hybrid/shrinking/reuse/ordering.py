@@ -1,11 +1,12 @@
 """The order of operations that keeps the fewest qubits alive.
 
 On each qubit, neighbouring operations with the same axis form a run, within which they commute. A
-qubit's causal cone is all that must happen before it is finished. Running the cones in turn takes
+qubit is "alive" from its first operation until it is finished. Its causal cone is all that must
+happen before it can finish. Running the cones in turn takes
 
     width = max over k of (qubits in the first k + 1 cones) - k.
 
-Unlike a term's cone, this one removes no gate. It only says which qubits must have started.
+Unlike a term's light cone, this cone removes no gate. It only says which qubits must have started.
 """
 
 from collections.abc import Collection, Hashable, Iterable, Sequence
@@ -22,7 +23,7 @@ from hybrid.support.bits import from_masks
 QubitAxes: TypeAlias = Sequence[tuple[int, Hashable | None]]
 """The qubits of an operation, each with the axis that it commutes with there, if any."""
 
-# The table of cones is square, so past this many qubits the given order stands.
+# Beyond this many qubits there is no search, as the table of cones grows as their square.
 _MAX_SEARCHED = 5000
 
 
@@ -75,7 +76,7 @@ class Precedence:
         # Each operation's qubits, with whether it starts a run there.
         self._operations: list[tuple[tuple[int, bool], ...]] = []
         axes: dict[int, Hashable | None] = {}
-        # Where each qubit is finished if the operations run as given.
+        # The time at which each qubit would finish if the operations ran in their given order.
         finish: dict[int, int] = {}
         latest: dict[int, int] = {}
         for index, operation in enumerate(operations):
@@ -91,13 +92,14 @@ class Precedence:
         self._given = sorted(finish, key=lambda qubit: (finish[qubit], qubit))
 
     def follow(self, outputs: Sequence[int]) -> QubitOrder:
-        """Return the order that finishes the qubits as listed, and then any that are not."""
+        """Return the order that finishes the qubits as in `outputs`, and then any others."""
         known = set(self._given)
         listed = (qubit for qubit in outputs if qubit in known)
         outputs = tuple(dict.fromkeys([*listed, *self._given]))
         never = len(outputs)
         births = {qubit: rank for rank, qubit in enumerate(outputs)}
-        # The first stage that needs the run at hand on each qubit, by way of what follows it.
+        # For each qubit, the first stage that needs its current run, through the operations after
+        # it.
         due = births | dict.fromkeys(self._early, never)
         stages = []
         # This loop runs for every gate of every order tried, and a call to `min` would slow it.

@@ -45,7 +45,7 @@ Instruction: TypeAlias = Apply | Measure | Reset
 
 @dataclass(frozen=True, eq=False)
 class DeviceProgram:
-    """What a device runs. Bits past those that were asked for hold what only conditions read."""
+    """A device's instructions. Bits beyond the requested ones hold outcomes for conditions only."""
 
     num_qubits: int
     num_bits: int
@@ -70,7 +70,7 @@ def place(
     blocks: Sequence[FramedBlock], exits: Mapping[int, FinalBasis], order: QubitOrder, qubits: int
 ) -> DeviceProgram:
     """Return the program that runs `blocks` in `order`, which must fit on `qubits` qubits."""
-    # Stages that fit together run as one, in the given order, which keeps the given depth.
+    # Stages that fit on the device together keep their given order, and so their given depth.
     ends = [0]
     while ends[-1] < len(order.outputs):
         ends.append(int(np.searchsorted(order.born, qubits + ends[-1], side="right")))
@@ -78,14 +78,14 @@ def place(
     places = np.searchsorted(ends[1:], order.stages[: len(blocks)], side="right").tolist()
     for block, index in zip(blocks, places, strict=True):
         rounds[index].append(block)
-    device = _Device(qubits, exits, [block for batch in rounds[:-1] for block in batch])
+    device = _ProgramBuilder(qubits, exits, [block for batch in rounds[:-1] for block in batch])
     for batch, start, end in zip(rounds, ends, ends[1:], strict=False):
         device.run(batch, order.outputs[start:end])
     return device.finish()
 
 
-class _Device:
-    """The program so far, and where each wire of the circuit stands in it."""
+class _ProgramBuilder:
+    """The program as it is built, with each wire's device qubit, frame and outcome."""
 
     def __init__(
         self, qubits: int, exits: Mapping[int, FinalBasis], blocks: Sequence[FramedBlock]
@@ -97,7 +97,7 @@ class _Device:
         self._slots: dict[int, int] = {}
         self._frames: dict[int, Complexes] = {}
         self._outcomes: dict[int, int] = {}
-        # The wires that may give up their qubits, and the depth so far on each qubit.
+        # The finished wires, which may give up their qubits, and the depth so far on each qubit.
         self._ready: dict[int, None] = {}
         self._depths: list[int] = []
 
@@ -153,7 +153,7 @@ class _Device:
         self._slots[wire], self._frames[wire] = slot, IDENTITY
 
     def _cost_to_free(self, wire: int) -> tuple[int, bool, int]:
-        """Return the `if`s, the reset and the depth that it takes to give up a wire's qubit."""
+        """Return the cost of freeing a wire's qubit: the `if`s, whether a reset, and the depth."""
         clean = self._exits.get(wire, _UNREAD).clean
         return self._remaining[wire], not clean, self._depths[self._slots[wire]]
 

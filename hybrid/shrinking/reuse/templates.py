@@ -27,7 +27,7 @@ def fit_template(
     """
     if template.num_qubits <= qubits:
         return template
-    for layout, schedule in _candidates(template, outputs):
+    for layout, schedule in _layouts_and_schedules(template, outputs):
         if schedule.order.width <= qubits:
             return write(layout.program(schedule, qubits), template)
     raise DoesNotFitError(
@@ -38,16 +38,18 @@ def fit_template(
 
 def template_width(template: QuantumCircuit, *, outputs: Sequence[int] | None = None) -> int:
     """Return the fewest qubits on which `fit_template` fits `template`."""
-    return max(1, min(schedule.order.width for _, schedule in _candidates(template, outputs)))
+    return max(
+        1, min(schedule.order.width for _, schedule in _layouts_and_schedules(template, outputs))
+    )
 
 
-def _candidates(
+def _layouts_and_schedules(
     template: QuantumCircuit, outputs: Sequence[int] | None
 ) -> Iterator[tuple[ReuseLayout, ReuseSchedule]]:
     merged = _layout(template, merged=True)
     if outputs is not None:
         yield merged, merged.follow(outputs, early=False)
-        # The caller's order may rest on axes of single gates, which their block lacks.
+        # The caller's order may rely on single gates commuting where their merged block does not.
         single = _layout(template, merged=False)
         yield single, single.follow(outputs, early=False)
     for schedule in merged.schedules(feed_forward=False):

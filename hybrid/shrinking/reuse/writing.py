@@ -59,7 +59,7 @@ def _conjunction(tests: Sequence[tuple[Clbit, bool]]) -> expr.Expr:
 
 
 def _with_parameters(circuit: QuantumCircuit, parameters: Iterable[Parameter]) -> QuantumCircuit:
-    """Keep each parameter whose gates are gone, in a rotation that does nothing to |0>."""
+    """Add back each parameter whose gates were removed, in an rz that does nothing to |0>."""
     present = set(circuit.parameters)
     if not (missing := [parameter for parameter in parameters if parameter not in present]):
         return circuit

@@ -1,4 +1,4 @@
-"""The host's part of a measurement: bits that it knows or draws, and arithmetic on all of them."""
+"""The host's part of a measurement: bits that it knows or draws, and classical gates on bits."""
 
 import math
 from collections.abc import Callable, Collection, Mapping
@@ -13,7 +13,7 @@ from hybrid.support.bits import bits_of, distinct_rows
 from hybrid.support.recording import stored
 
 MAX_SUMMED = 16
-"""The most random bits that the host sums over in place of a device."""
+"""The most random bits for which the host sums over all values, so that no device is needed."""
 
 
 @stored("bit permutation")
@@ -33,8 +33,8 @@ class Decoder:
 
     Attributes:
         known: The bits of wires that have a definite one.
-        odds: For other wires that nothing is entangled with, the probability of 1.
-        arithmetic: What happens to all those bits, in turn.
+        odds: For other unentangled wires, the probability of 1. The host "tosses" these bits.
+        arithmetic: The classical gates that are then applied to all bits, in order.
     """
 
     read: tuple[int, ...]
@@ -66,14 +66,14 @@ class Decoder:
     __call__ = decode
 
     def toss(self, bits: Bools, rng: np.random.Generator) -> Bools:
-        """Return the outputs for one shot a row of `read`, with the other bits drawn anew."""
+        """Return the outputs for each row of bits that were `read`, tossing the others anew."""
         tosses = rng.random((len(bits), len(self.odds))) < np.array([*self.odds.values()])
         return self.decode(np.hstack([bits, tosses]))
 
     def likeliest(self, most: int) -> tuple[Bools, Floats, float]:
-        """Return the outputs of the likeliest tosses, their probabilities, and a bound on others'.
+        """Return the outputs of the `most` likeliest tosses, and their probabilities.
 
-        There must be nothing to read.
+        The third result bounds the probability of any other toss. `read` must be empty.
         """
         chances, unlisted, trail = np.ones(1), 0.0, []
         for one in self.odds.values():
@@ -89,7 +89,7 @@ class Decoder:
         return self.decode(tosses), chances, float(unlisted)
 
     def value(self, quantity: Pattern | Predicate | Marginal) -> float | dict[str, float]:
-        """Return the value of `quantity` from every toss. There must be nothing to read."""
+        """Return the value of `quantity`, summed over all tosses. `read` must be empty."""
         outcomes, chances, _ = self.likeliest(2 ** len(self.odds))
         if not isinstance(quantity, Marginal):
             return min(math.fsum(chances[accepted(quantity, outcomes)]), 1.0)
@@ -125,7 +125,7 @@ def after_decoding(
 
 
 def accepted(quantity: Pattern | Predicate, outcomes: Bools) -> Bools:
-    """Return whether each row of `outcomes` counts. A function sees each distinct row once."""
+    """Return whether each row of `outcomes` is accepted. A function sees each row only once."""
     if isinstance(quantity, Pattern):
         return np.asarray((outcomes == quantity.bits).all(axis=1))
     distinct, place = distinct_rows(outcomes)

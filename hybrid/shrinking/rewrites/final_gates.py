@@ -15,15 +15,16 @@ from hybrid.support.arrays import Complexes, Floats, Ints, cached_by_value
 def absorb_into_bits(
     blocks: Sequence[GateBlock], wires: Collection[int], *, widen: bool
 ) -> tuple[list[GateBlock], list[Permutation], set[int]]:
-    """Return the blocks that stay, the arithmetic that replaces the rest, and the wires to measure.
+    """Return the blocks that stay, classical gates for the rest, and the wires to measure.
 
-    A block goes if it permutes the outcomes, but for one-qubit gates that stay in its place.
+    A block is removed if it only permutes the outcomes, apart from one-qubit gates that stay
+    behind.
 
     Args:
         widen: Whether to measure more than `wires`. If not, the arithmetic is one to one.
     """
     measured = set(wires)
-    # The gate between here and the measurement, on each wire whose outcome can still be told.
+    # For each wire whose outcome is still determined here, the gate from here to its measurement.
     ahead = dict.fromkeys(wires, IDENTITY)
     # The wires that a later block acts on.
     busy: set[int] = set()
@@ -73,7 +74,7 @@ def _permutation(
         return None
     turns = {q: steady[q].turn if q in steady else IDENTITY for q in block.targets}
     if len(changed) == 1 and not block.controls:
-        # What it does for one outcome of the other qubits stays.
+        # Leave behind what the block does to this qubit for one outcome of the others.
         matrix = block.matrix
         for place, qubit in reversed(list(enumerate(block.targets))):
             if qubit in steady:
@@ -94,9 +95,10 @@ def _permutation(
 def absorb_into_paulis(
     blocks: Sequence[GateBlock], letters: Ints
 ) -> tuple[list[GateBlock], Ints, Floats]:
-    """Return the blocks that stay, and the letters and sign that each row of `letters` gets.
+    """Return the remaining blocks, and the new letters and the sign of each row of `letters`.
 
-    A block goes if it takes every term to a Pauli, as a Clifford gate does. No cone grows by it.
+    A block is removed if it takes every term to a Pauli, as a Clifford gate does. No light cone
+    grows.
     """
     columns, signs = letters.T.copy(), np.ones(len(letters))
     busy: set[int] = set()

@@ -27,7 +27,7 @@ from hybrid.shrinking.matrices import local_factors
 from hybrid.support.arrays import Complexes
 
 # The most entangling gates in a block: enough for cx-rz-cx and a swap, or for a Toffoli gate.
-_WINDOW = 6
+_MAX_MERGED_GATES = 6
 _SWAPPED = [0, 2, 1, 3]
 
 
@@ -38,7 +38,7 @@ class _GateNode:
     block: GateBlock
     leading: list[GateBlock]
     following: dict[int, "_GateNode"]
-    # What takes the place of `leading` and `block`, once that is decided. A pair is a swap.
+    # What replaces `leading` and `block`, once that is decided. A pair of qubits stands for a swap.
     result: Sequence[GateBlock | tuple[int, ...]] | None = None
 
 
@@ -54,15 +54,15 @@ def merge(blocks: Iterable[GateBlock], *, extract_swaps: bool = False) -> list[G
     That never costs live qubits, but it joins more pairs of qubits, which makes cutting harder.
     """
     nodes, trailing = _gate_graph(blocks)
-    # Toffoli gates go first, or a neighbour might take one of their gates.
+    # Merge Toffoli gates first, or a neighbouring pair might absorb one of their gates.
     for node in nodes:
         _merge_triple(node, toffoli=True)
     for node in nodes:
         _merge_pair(node, extract_swaps)
-    nodes, trailing = _gate_graph(_rename([*_results(nodes), *trailing]))
+    nodes, trailing = _gate_graph(_relabel_swaps([*_results(nodes), *trailing]))
     for node in nodes:
         _merge_triple(node, toffoli=False)
-    return _rename([*_results(nodes), *trailing])
+    return _relabel_swaps([*_results(nodes), *trailing])
 
 
 def _gate_graph(blocks: Iterable[GateBlock]) -> tuple[list[_GateNode], list[GateBlock]]:
@@ -88,7 +88,7 @@ def _results(nodes: Iterable[_GateNode]) -> Iterator[GateBlock | tuple[int, ...]
         yield from (*node.leading, node.block) if node.result is None else node.result
 
 
-def _rename(items: Sequence[GateBlock | tuple[int, ...]]) -> list[GateBlock]:
+def _relabel_swaps(items: Sequence[GateBlock | tuple[int, ...]]) -> list[GateBlock]:
     """Take out each swap by renaming the qubits of all that comes before it."""
     names: dict[int, int] = {}
     blocks = []
@@ -110,7 +110,7 @@ def _merge_pair(start: _GateNode, extract_swaps: bool) -> None:
     if not _is_pair(start):
         return
     qubits, window = start.block.qubits, [start]
-    while len(window) < _WINDOW:
+    while len(window) < _MAX_MERGED_GATES:
         node, other = map(window[-1].following.get, qubits)
         if node is None or node is not other or not _is_pair(node):
             break
@@ -118,7 +118,7 @@ def _merge_pair(start: _GateNode, extract_swaps: bool) -> None:
     # A single gate that lacks an axis may still hold a swap.
     shortest = 1 if None in start.block.axes and not start.block.controls else 2
     while len(window) >= shortest:
-        inner = [start.block, *(block for node in window[1:] for block in _own(node))]
+        inner = [start.block, *(block for node in window[1:] for block in _blocks_of_node(node))]
         if (result := _simpler(inner, qubits, extract_swaps)) is not None:
             for node in window:
                 node.result = ()
@@ -134,7 +134,7 @@ def _simpler(
     fixed = matrix.ndim == 2
     if fixed and (factors := local_factors(matrix)):
         return local_blocks(factors, qubits)
-    if whole := _whole(blocks, qubits, matrix):
+    if whole := _as_one_block(blocks, qubits, matrix):
         return [whole]
     if not fixed:
         return None
@@ -145,7 +145,7 @@ def _simpler(
 
 
 def _merge_triple(start: _GateNode, *, toffoli: bool) -> None:
-    """Merge the shortest run from `start`, on three qubits, that only as a whole has axes.
+    """Merge the shortest run from `start`, on three qubits, whose product has axes.
 
     With `toffoli`, it must be four gates that join one qubit to the two others in turn.
     """
@@ -161,7 +161,9 @@ def _merge_triple(start: _GateNode, *, toffoli: bool) -> None:
         if first in second.block.qubits or not set(back.block.qubits) <= set(qubits):
             continue
         window, heads = [start, second], {first: back} | second.following
-        while len(window) < (4 if toffoli else _WINDOW) and (node := _ready(heads)):
+        while len(window) < (4 if toffoli else _MAX_MERGED_GATES) and (
+            node := _next_on_both(heads)
+        ):
             if toffoli and set(node.block.qubits) != set(window[-2].block.qubits):
                 break
             window.append(node)
@@ -170,7 +172,7 @@ def _merge_triple(start: _GateNode, *, toffoli: bool) -> None:
                 return
 
 
-def _ready(heads: dict[int, _GateNode]) -> _GateNode | None:
+def _next_on_both(heads: dict[int, _GateNode]) -> _GateNode | None:
     """Return a node that is next on both of its qubits."""
     for node in heads.values():
         if _is_pair(node) and all(heads.get(qubit) is node for qubit in node.block.qubits):
@@ -182,11 +184,11 @@ def _merge_window(window: Sequence[_GateNode], qubits: tuple[int, ...]) -> bool:
     start, second, *rest = window
     (third,) = set(qubits).difference(start.block.qubits)
     outer = [block for block in second.leading if block.qubits == (third,)]
-    inner = [start.block, *(block for block in _own(second) if block not in outer)]
-    inner += (block for node in rest for block in _own(node))
+    inner = [start.block, *(block for block in _blocks_of_node(second) if block not in outer)]
+    inner += (block for node in rest for block in _blocks_of_node(node))
     if not any(CommutingRuns.of(inner).last.values()):
         return False  # They commute as they are.
-    if (whole := _whole(inner, qubits, product(_steps(inner), qubits))) is None:
+    if (whole := _as_one_block(inner, qubits, product(_steps(inner), qubits))) is None:
         return False
     for node in window:
         node.result = ()
@@ -194,14 +196,14 @@ def _merge_window(window: Sequence[_GateNode], qubits: tuple[int, ...]) -> bool:
     return True
 
 
-def _whole(
+def _as_one_block(
     blocks: Sequence[GateBlock], qubits: tuple[int, ...], matrix: Complexes
 ) -> GateBlock | None:
     axes = axes_of(matrix)
     return GateBlock(_steps(blocks), qubits, axes, varies=matrix.ndim > 2) if all(axes) else None
 
 
-def _own(node: _GateNode) -> list[GateBlock]:
+def _blocks_of_node(node: _GateNode) -> list[GateBlock]:
     return [*node.leading, node.block]
 
 

@@ -1,4 +1,4 @@
-"""What is left of a circuit for each kind of target, on the circuit's own qubits."""
+"""Reduce a circuit to what each kind of target needs, without renumbering its qubits."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
@@ -18,7 +18,7 @@ from hybrid.support.arrays import Complexes, Floats, Ints
 
 
 class ReducedBits(NamedTuple):
-    """Blocks whose outcomes, once decoded, are those wanted to within `host_error` in any event."""
+    """Blocks whose decoded outcomes give any event its true probability, to within `host_error`."""
 
     blocks: list[GateBlock]
     decoder: Decoder
@@ -26,7 +26,7 @@ class ReducedBits(NamedTuple):
 
 
 class ReducedPattern(NamedTuple):
-    """Blocks that read `bits` with the wanted probability over `factor`."""
+    """Blocks whose probability of reading `bits`, times `factor`, is the wanted probability."""
 
     blocks: list[GateBlock]
     bits: dict[int, bool]
@@ -98,8 +98,10 @@ def reduce_paulis(circuit: FlatCircuit, letters: Ints, coefficients: Floats) -> 
         nonlocal letters, coefficients
         blocks, letters, coefficients = _absorb(blocks, letters, coefficients)
         rest, moved, signs = absorb_into_paulis(blocks, letters)
-        # Terms that shared their shots must not come to need bases of their own.
-        if len(rest) < len(blocks) and (not entangled(rest) or _bases(moved) <= _bases(letters)):
+        # Keep Clifford gates if absorbing them would make the terms need more measurement bases.
+        if len(rest) < len(blocks) and (
+            not entangled(rest) or _count_bases(moved) <= _count_bases(letters)
+        ):
             blocks, letters, coefficients = _absorb(rest, moved, coefficients * signs)
         return blocks
 
@@ -110,7 +112,7 @@ def reduce_paulis(circuit: FlatCircuit, letters: Ints, coefficients: Floats) -> 
 def _absorb(
     blocks: list[GateBlock], letters: Ints, coefficients: Floats
 ) -> tuple[list[GateBlock], Ints, Floats]:
-    """Prune, and move each qubit that is then alone into the coefficients, until none is."""
+    """Prune, and absorb each unentangled qubit into the coefficients, until none is left."""
     while True:
         letters, coefficients = letters[coefficients != 0], coefficients[coefficients != 0]
         blocks = prune(blocks, letters)
@@ -123,7 +125,7 @@ def _absorb(
             letters[:, qubit] = 0
 
 
-def _bases(letters: Ints) -> int:
+def _count_bases(letters: Ints) -> int:
     return len(qubit_wise_groups(letters))
 
 

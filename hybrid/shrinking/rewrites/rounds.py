@@ -29,7 +29,7 @@ def rewrite(
         before = _weight(blocks)
         blocks, moved = remove_known_qubits(blocks, zeros)
         blocks, rounding = from_end(blocks), rounding + moved
-        # Another round is worth its time only if this one changed much.
+        # Stop once a round has removed less than a twentieth, as another would not repay its time.
         if _weight(blocks) >= before - before // 20:
             break
     return blocks, rounding
@@ -41,5 +41,5 @@ def _weight(blocks: Iterable[GateBlock]) -> int:
 
 
 def entangled(blocks: Sequence[GateBlock]) -> set[int]:
-    """Return the qubits that some block acts on which is not local."""
+    """Return the qubits on which any block acts that is not local."""
     return {qubit for block in blocks if not block.local for qubit in block.qubits}
