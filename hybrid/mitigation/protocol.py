@@ -51,7 +51,7 @@ class Mitigated:
     # Whether the run may move to another patch if one of its qubits breaks.
     may_move: ClassVar[bool] = True
 
-    def demands(self, accuracies: Sequence[Accuracy]) -> list[ShotForecast]:
+    def forecast_shots(self, accuracies: Sequence[Accuracy]) -> list[ShotForecast]:
         """Return each expansion's shots, or raise `DoesNotFitError` if no number is enough."""
         return [ShotForecast(shots) for shots in map(max_shots_for, self.expansions, accuracies)]
 

@@ -149,7 +149,10 @@ def cost_of(
     # A real device that has not been looked up is priced as a typical one.
     device = request.device or open_backend(None)
     mitigated = mitigated or Mitigated(device, [expansion])
-    (measured,), ((shots, shots_per_row),) = mitigated.expansions, mitigated.demands([accuracy])
+    (measured,), ((shots, shots_per_row),) = (
+        mitigated.expansions,
+        mitigated.forecast_shots([accuracy]),
+    )
     planning = expansion.host_cost / OPERATIONS_PER_SECOND
     if not shots:
         return PlanCost(expansion.gamma, 0, 0, float(expansion.host_error), 0.0, planning, 0.0, 0.0)

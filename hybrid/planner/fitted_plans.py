@@ -249,7 +249,7 @@ def _fit_to_backend(request: Request, best: BestCandidate) -> FittedPlan:
         arranged = best.placement or request.arranged(expansion, request.backend)
         device = arranged.device
         (measured,), copies = arranged.expansions, len(device.per_patch)
-        if arranged.mitigated.demands([request.accuracy])[0].shots_per_row == 1:
+        if arranged.mitigated.forecast_shots([request.accuracy])[0].shots_per_row == 1:
             request = _with_room_for_padding(request, measured, copies)
         cost = cost_of(expansion, replace(request, copies=copies), arranged.mitigated)
         cost = with_bias(cost, expansion, request, device.per_patch[0])

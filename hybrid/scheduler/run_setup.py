@@ -118,9 +118,9 @@ def _prepared(
     placement = arrange(
         expansions, device, mitigate=options.mitigate, copies=options.copies, known=known
     )
-    demands = placement.mitigated.demands(accuracies)
+    forecasts = placement.mitigated.forecast_shots(accuracies)
     shots = list(
-        map(partial(_paid_shots, placement.device), placement.expansions, accuracies, demands)
+        map(partial(_paid_shots, placement.device), placement.expansions, accuracies, forecasts)
     )
     if options.max_shots is not None and sum(shots) > options.max_shots:
         raise HybridError(
@@ -131,7 +131,7 @@ def _prepared(
         **vars(placement),
         entropy=entropy,
         shots=shots,
-        shots_per_row=demands[0].shots_per_row,
+        shots_per_row=forecasts[0].shots_per_row,
         host_draws=host_draws,
     )
 
@@ -141,14 +141,14 @@ def _with_draws_taken(expansion: Expansion, rng: np.random.Generator) -> Expansi
 
 
 def _paid_shots(
-    device: Device, expansion: Expansion, accuracy: Accuracy, demand: ShotForecast
+    device: Device, expansion: Expansion, accuracy: Accuracy, forecast: ShotForecast
 ) -> int:
     # A mitigation that runs several shots of each circuit has already met the backend's minimum.
-    limits = device.shot_limits if demand.shots_per_row == 1 else None
+    limits = device.shot_limits if forecast.shots_per_row == 1 else None
     tasks = count_tasks(
-        expansion, demand.shots, accuracy, limits, copies=bool(device.extra_patches)
+        expansion, forecast.shots, accuracy, limits, copies=bool(device.extra_patches)
     )
-    return demand.shots + tasks.padding
+    return forecast.shots + tasks.padding
 
 
 def _placed(expansions: Sequence[Expansion], device: Device, options: RunOptions) -> Device:

@@ -39,18 +39,18 @@ class Cancelled(Mitigated):
 
     may_move: ClassVar[bool] = False
 
-    def demands(self, accuracies: Sequence[Accuracy]) -> list[ShotForecast]:
+    def forecast_shots(self, accuracies: Sequence[Accuracy]) -> list[ShotForecast]:
         """Forecast each expansion's shots. The first also has those of learning and testing."""
         budgets, first, errors = self._forecast(accuracies)
-        demands = []
+        forecasts = []
         for budget, error in zip(budgets, errors, strict=True):
             if (shots := budget.accuracy.shots) is None:
                 shots, width = budget.sampling_shots(error)[1], budget.room - error
                 shots, first = shots + first, 0
             else:
                 width = budget.sampling_error(shots - first)
-            demands.append(ShotForecast(shots, budget.sampling(width).shots_per_row))
-        return demands
+            forecasts.append(ShotForecast(shots, budget.sampling(width).shots_per_row))
+        return forecasts
 
     def half_width(self, accuracy: Accuracy) -> float:
         """Forecast the half-width of the first expansion's estimate."""

@@ -25,7 +25,7 @@ def cancellation_note(fitted: FittedPlan) -> list[str]:
     accuracy = replace(request.accuracy, epsilon=fitted.cost.epsilon, shots=None, bound=bound)
     try:
         cancelled = replace(request, mitigate=name).counted(fitted.expansion, device)
-        shots = cancelled.demands([accuracy])[0].shots
+        shots = cancelled.forecast_shots([accuracy])[0].shots
     except HybridError:
         return []
     return [

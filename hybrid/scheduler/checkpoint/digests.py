@@ -1,4 +1,4 @@
-"""Digests that tell problems, circuits and scores apart, but not machines or processes."""
+"""Digests of problems, circuits and scores that are the same on every machine."""
 
 import hashlib
 from collections.abc import Callable, Iterator, Mapping
@@ -20,9 +20,9 @@ from hybrid.programs.targets import Predicate
 from hybrid.scheduler.checkpoint.as_written import as_written
 from hybrid.support.errors import HybridError
 
-# Machines differ in the last digits of a number, which must not count.
+# Numbers are rounded to this many decimals, as machines differ in the last digits.
 _DECIMALS = 6
-# How many fixed inputs a user's function is asked about.
+# A user's function is identified by its answers to this many fixed inputs.
 _PROBES = 256
 
 
@@ -39,12 +39,12 @@ def digest(*items: Any) -> str:
 
 
 def describe(problem: Problem) -> object:
-    """Return the problem's small gates and its quantity. A function is its answers to probes."""
+    """Describe a problem by its unrolled gates and its target, or a target function's answers."""
     return remembered(problem, describe, lambda: _description(problem))
 
 
 def identify(problem: Problem) -> object:
-    """Return what identifies `problem` on any machine: if it can, the circuit as it was written."""
+    """Describe a problem alike on any machine: by the circuit as written, if that is known."""
     if (circuit := source_digest(problem)) is None:
         return describe(problem)
     if problem.observable is not None:
@@ -63,7 +63,7 @@ def source_digest(problem: Problem) -> str | None:
 
 
 def circuit_digest(circuit: QuantumCircuit) -> str | None:
-    """Return the digest of a circuit as it was written, if that can be told."""
+    """Return the digest of a circuit as it was written, or `None` if it cannot be described."""
     description = as_written(circuit)
     return None if description is None else digest(description)
 
@@ -72,25 +72,27 @@ def _description(problem: Problem) -> object:
     program, quantity = problem.program, problem.quantity
     rng = np.random.default_rng(0)
     if isinstance(program, PBC):
-        return program.num_qubits, [_answer(_walk, program, rng) for _ in range(_PROBES // 8)]
+        return program.num_qubits, [
+            _answer(_random_pbc_path, program, rng) for _ in range(_PROBES // 8)
+        ]
     if problem.summands:
         return [(factor, circuit.gates, part) for factor, circuit, part in problem.summands]
     if not isinstance(quantity, Predicate):
         return program.gates, type(quantity).__name__, quantity
-    # Every density of ones, so that two thresholds on the weight differ too.
+    # The inputs range from no ones to all ones, to tell thresholds on the Hamming weight apart.
     probes = np.linspace(0, 1, _PROBES) > rng.random((_PROBES, 1, len(quantity.qubits))).T
     return program.gates, quantity.qubits, [_answer(quantity.accepts, bits) for bits in probes.T]
 
 
 def _answer(function: Callable[..., object], *arguments: object) -> object:
-    """A function may well refuse input that never occurs in its run."""
+    """Return the function's answer, or `None` if it refuses: a probe may never occur in a run."""
     try:
         return function(*arguments)
     except HybridError:
         return None
 
 
-def _walk(pbc: PBC, rng: np.random.Generator) -> object:
+def _random_pbc_path(pbc: PBC, rng: np.random.Generator) -> object:
     outcomes: Outcomes = ()
     paulis = []
     while (pauli := next_pauli(pbc, outcomes)) is not None:
@@ -120,7 +122,7 @@ def _parts(item: Any) -> Any:
     if isinstance(item, Instruction):
         return item.name, item.params
     if isinstance(item, ParameterExpression):
-        # Its value at a point with no symmetry.
+        # An expression is identified by its value at a point with no symmetry.
         names = sorted(item.parameters, key=lambda parameter: parameter.name)
         point = {parameter: (2 + index) ** -0.5 for index, parameter in enumerate(names)}
         return [parameter.name for parameter in names], complex(item.bind(point))
@@ -135,7 +137,7 @@ def _parts(item: Any) -> Any:
 
 def _instructions(circuit: QuantumCircuit) -> Iterator[object]:
     def spell(part: Any) -> object:
-        """Spell out a condition with the numbers of its bits, as their names may be automatic."""
+        """Describe a condition with bit numbers, as register names may be auto-generated."""
         if isinstance(part, Clbit):
             return circuit.find_bit(part).index
         if isinstance(part, ClassicalRegister | tuple):

@@ -331,7 +331,7 @@ def test_a_real_device_is_asked_about_again_when_the_price_rises(service, monkey
     """The stand-in has less noise than it reports, so the first quote is made too low instead."""
     service.misreading = True
     options = {"backend": "ibm_manila", "epsilon": 0.2, "checkpoint": "run.sqlite"}
-    monkeypatch.setattr(Cancelled, "demands", lambda *_: [ShotForecast(1500)])
+    monkeypatch.setattr(Cancelled, "forecast_shots", lambda *_: [ShotForecast(1500)])
     monkeypatch.setattr(sys, "stdin", Terminal("y\nn\n"))
     with pytest.warns(UserWarning, match="more shots than were agreed"):
         stopped = cancel(**options)
