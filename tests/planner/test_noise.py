@@ -17,8 +17,6 @@ from benchmarks.devices import StaleChip
 from benchmarks.noise_planning import choices, fidelities, savings
 from benchmarks.workloads import chained_blocks, linked_blocks
 from hybrid.backends.choose import open_backend
-from hybrid.mitigation.bias.exposure import compiled_exposure
-from hybrid.mitigation.bias.rates import ChipRates
 from hybrid.scheduler.placement.chip_fit import fit
 from hybrid.scheduler.placement.place import arrange
 from tests.oracles import true_value
@@ -36,22 +34,6 @@ def fez():
 def chain_plan(blocks, strength=3, **options):
     circuit, chip = chained_blocks(3, blocks, 1, 1), StaleChip(3 * blocks, strength=strength)
     return hybrid.plan(circuit, "Z" * 3 * blocks, backend=chip, **options)
-
-
-def test_errors_are_counted_by_the_bits_that_they_reach_and_waits_by_their_length():
-    circuit = QuantumCircuit(4, 2)
-    circuit.cz(0, 1)
-    circuit.cz(1, 2)
-    circuit.cz(0, 1)
-    circuit.cz(2, 3)
-    circuit.measure([0, 1], [0, 1])
-    rates = ChipRates(gate=0.01, readout=0.03, decay=0.002, gate_seconds=1, readout_seconds=5)
-    met = compiled_exposure(circuit, rates)
-    # The last gate reaches no bit. Qubit 0 waits while the second runs.
-    assert sum(met.errors.values()) == pytest.approx(3 * 0.01 + 0.002)
-    assert met.errors[0b11] == pytest.approx(3 * 0.01 + 0.002)
-    assert met.misreads == {0: 0.03, 1: 0.03}
-    assert (met.seconds, met.waiting) == (8, 1)
 
 
 def test_a_plan_with_no_noise_loses_nothing():

@@ -4,28 +4,18 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from qiskit import QuantumCircuit
 
-from hybrid.backends.templates import remembered, steps
+from hybrid.backends.templates import remembered
 from hybrid.mitigation.bias.rates import NATIVE_GATES, ChipRates
+from hybrid.mitigation.bias.schedule import Schedule, TimedInstruction, located_instructions
 
 # How many of a chip's own gates any other gate on two qubits takes, if not two.
 _CZS = {"cy": 1, "ch": 1, "swap": 3, "unitary": 3} | dict.fromkeys(NATIVE_GATES, 1)
 # A run of gates on one pair of qubits is merged into at most this many.
 _MOST_CZS = 3
-
-
-class _TimedStep(NamedTuple):
-    """An instruction. `bits` are those that it writes or, inside an `if`, reads."""
-
-    name: str
-    qubits: tuple[int, ...]
-    bits: tuple[int, ...]
-    seconds: float
-    error: float
 
 
 @dataclass(frozen=True)
@@ -44,15 +34,6 @@ class Exposure:
     waiting: float
 
 
-def compiled_exposure(circuit: QuantumCircuit, rates: ChipRates) -> Exposure:
-    """Return the exposure of a circuit that is in the chip's own instructions."""
-    timed = [
-        _TimedStep(name, qubits, bits, rates.seconds(name, qubits), rates.error(name, qubits))
-        for name, qubits, bits in _with_bits(circuit)
-    ]
-    return _walk(timed, rates)
-
-
 def counted_exposure(template: QuantumCircuit, rates: ChipRates, *, routed: bool) -> Exposure:
     """Return about the exposure of a template at typical rates, without transpiling it."""
     # Each qubit gets about one pulse between two gates.
@@ -60,12 +41,12 @@ def counted_exposure(template: QuantumCircuit, rates: ChipRates, *, routed: bool
 
     def walk() -> Exposure:
         timed = [
-            _TimedStep(name, qubits, bits, gates * rates.gate_seconds, gates * error)
+            TimedInstruction(name, qubits, bits, gates * rates.gate_seconds, gates * error)
             if gates
-            else _TimedStep(name, qubits, bits, rates.readout_seconds, rates.readout)
+            else TimedInstruction(name, qubits, bits, rates.readout_seconds, rates.readout)
             for name, qubits, bits, gates in native_counts(template, routed=routed)
         ]
-        return _walk(timed, rates)
+        return count_errors(Schedule.of(timed), rates)
 
     return remembered(template, (rates, routed), walk)
 
@@ -76,7 +57,8 @@ def native_counts(
     """Return all but the one-qubit gates, each with about how many of a chip's gates it takes."""
 
     def count() -> Iterator[tuple[str, tuple[int, ...], tuple[int, ...], float]]:
-        kept = [it for it in _with_bits(template) if it[1][1:] or it[0] in ("measure", "reset")]
+        located = located_instructions(template)
+        kept = [it for it in located if it[1][1:] or it[0] in ("measure", "reset")]
         swaps = _routing_gates([it[1] for it in kept if it[1][1:]]) if routed else 0.0
         # For each qubit, the qubits of its latest run of gates and the gates that it has had.
         runs: dict[int, tuple[frozenset[int], int]] = {}
@@ -93,25 +75,21 @@ def native_counts(
     return remembered(template, ("native counts", routed), lambda: list(count()))
 
 
-def _walk(timed: Sequence[_TimedStep], rates: ChipRates) -> Exposure:
-    """Go through a circuit backwards, carrying each wire's causal cone and its time to the end.
+def count_errors(schedule: Schedule, rates: ChipRates) -> Exposure:
+    """Go through a circuit backwards, carrying the measured bits that each wire can still reach.
 
     Unlike the routes' cones, these ignore commutation: an error need not commute as its gate does.
     """
     errors: dict[int, float] = defaultdict(float)
     misreads: dict[int, float] = defaultdict(float)
-    # Wires are qubits, and bits under their complements.
     cones: dict[int, int] = defaultdict(int)
-    free: dict[int, float] = defaultdict(float)
     waiting = 0.0
-    for name, qubits, bits, seconds, error in reversed(timed):
-        wires = (*qubits, *(~bit for bit in bits))
-        end = max(free[wire] for wire in wires)
-        for qubit in qubits:
-            if cones[qubit]:
-                errors[cones[qubit]] += (end - free[qubit]) * rates.decay_of(qubit)
-                waiting += end - free[qubit]
-        free.update(dict.fromkeys(wires, end + seconds))
+    for instruction, waits in zip(schedule.instructions[::-1], schedule.waits[::-1], strict=True):
+        name, qubits, bits, _, error = instruction
+        for qubit, wait in zip(qubits, waits, strict=True):
+            if wait and cones[qubit]:
+                errors[cones[qubit]] += wait * rates.decay_of(qubit)
+                waiting += wait
         cone = 0
         for qubit in qubits:
             cone |= cones[qubit]
@@ -122,10 +100,10 @@ def _walk(timed: Sequence[_TimedStep], rates: ChipRates) -> Exposure:
             cones[qubits[0]] = cone | acted_on | 1 << bits[0]
             continue
         errors[cone] += error
-        for wire in wires:
+        for wire in instruction.wires:
             cones[wire] = 0 if name == "reset" else cones[wire] | cone
     errors.pop(0, None)
-    return Exposure(errors, misreads, max(free.values(), default=0.0), waiting)
+    return Exposure(errors, misreads, schedule.seconds, waiting)
 
 
 def _routing_gates(gates: Sequence[tuple[int, ...]]) -> float:
@@ -141,14 +119,3 @@ def _routing_gates(gates: Sequence[tuple[int, ...]]) -> float:
     on_line = 1.5 * float(np.abs(np.diff(places[pairs])).mean() - 1)
     # A chip has about one link for each qubit, and any further pair takes swaps.
     return min(on_line, max(1 - (width - 1) / distinct, 0) * math.sqrt(width))
-
-
-def _with_bits(circuit: QuantumCircuit) -> Iterator[tuple[str, tuple[int, ...], tuple[int, ...]]]:
-    place = {it: index for own in (circuit.qubits, circuit.clbits) for index, it in enumerate(own)}
-    for step in circuit.data:
-        qubits, bits = (tuple(place[it] for it in own) for own in (step.qubits, step.clbits))
-        if step.is_control_flow():
-            inner = (it for block in step.operation.blocks for it in steps(block))
-            yield from ((name, tuple(qubits[it] for it in on), bits) for name, on in inner)
-        elif qubits and step.name != "barrier":
-            yield step.name, qubits, bits

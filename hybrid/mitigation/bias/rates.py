@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from statistics import median
 from typing import TYPE_CHECKING
 
@@ -57,7 +58,18 @@ class ChipRates:
 
     def decay_of(self, qubit: int) -> float:
         """Return the errors of a waiting qubit in a second."""
-        return _decay(self.target, qubit) if self.target else self.decay
+        return _decay(*self.lifetimes(qubit)) if self.target else self.decay
+
+    def lifetimes(self, qubit: int) -> tuple[float, float]:
+        """Return a qubit's T1 and T2 in seconds. For a typical qubit they are taken as equal."""
+        if self.target:
+            return self._reported_lifetimes[qubit]
+        typical = 3 / (4 * self.decay) if self.decay else math.inf
+        return typical, typical
+
+    @cached_property
+    def _reported_lifetimes(self) -> list[tuple[float, float]]:
+        return _lifetimes(self.target)
 
 
 def typical_rates(device: Device, learned: "ChipNoise | None" = None) -> ChipRates:
@@ -86,13 +98,19 @@ def _medians(target: Target) -> ChipRates:
         gate=_TWO_QUBITS * typical(NATIVE_GATES, "error"),
         pulse=_ONE_QUBIT * typical(("sx",), "error"),
         readout=typical(("measure",), "error"),
-        decay=float(np.median([_decay(target, qubit) for qubit in range(target.num_qubits)])),
+        decay=float(np.median([_decay(t1, t2) for t1, t2 in _lifetimes(target)])),
         gate_seconds=typical(NATIVE_GATES, "duration", ChipRates.gate_seconds),
         readout_seconds=typical(("measure",), "duration", ChipRates.readout_seconds),
     )
 
 
-def _decay(target: Target, qubit: int) -> float:
-    known = target.qubit_properties[qubit] if target.qubit_properties else None
-    t1, t2 = (getattr(known, name, None) or math.inf for name in ("t1", "t2"))
+def _decay(t1: float, t2: float) -> float:
+    """Return the Pauli errors in a second that a qubit's relaxation comes to, if twirled."""
     return 1 / (4 * t1) + 1 / (2 * t2)
+
+
+def _lifetimes(target: Target) -> list[tuple[float, float]]:
+    return [
+        (getattr(qubit, "t1", None) or math.inf, getattr(qubit, "t2", None) or math.inf)
+        for qubit in target.qubit_properties or [None] * target.num_qubits
+    ]

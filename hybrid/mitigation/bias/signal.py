@@ -1,25 +1,21 @@
-"""The share of an expansion's value that a chip's noise leaves.
+"""Forecast the share of an expansion's value that a chip's noise leaves.
 
-An error in the causal cone of the score flips it half of the time, so a circuit keeps about
-
-    exp(-(errors in the cone + 2 * misreads of the scored bits)).
-
-A contraction or a join multiplies the shares of its fragments, and a sum averages them.
+A few circuits stand for all. A product of fragments multiplies their shares, and a sum averages
+them by the sizes of its terms.
 """
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, SupportsIndex
 
 import numpy as np
 from qiskit import QuantumCircuit
 
-from hybrid.backends.batch import Batch, Counts
+from hybrid.backends.batch import Batch
 from hybrid.backends.device import Device
 from hybrid.display.numbers import share_text
-from hybrid.experiments import Expansion, Family, ScoredBatch, VectorScores, gamma_of
-from hybrid.mitigation.bias.exposure import compiled_exposure, counted_exposure
+from hybrid.experiments import Expansion, Family, ScoredBatch, gamma_of
+from hybrid.mitigation.bias.circuit_signal import CircuitSignal, batch_signal, template_signal
 from hybrid.mitigation.bias.rates import ChipRates, typical_rates
 from hybrid.mitigation.registry import MITIGATIONS, Mitigate
 from hybrid.support.arrays import Floats
@@ -28,12 +24,10 @@ if TYPE_CHECKING:
     from hybrid.mitigation.cancellation.chip_noise import ChipNoise
 
 _SAMPLED_FAMILIES = 8
-# The random outcomes on which each bit is flipped, to see whether the score depends on it.
-_PROBES = 16
-# Scoring is not tried where the host spends more operations than this on each circuit.
-_DEAR_SCORING = 1e7
-# A probability loses half as much by a flip as a parity: its score drops to zero and not below.
-_PROBABILITY = 0.5
+# No batch is built where the host spends more operations than this on each circuit.
+_COSTLY_BATCH = 1e7
+# The most experiments that stand for a family, and about the most gates in those of all families.
+_SAMPLED_EXPERIMENTS, _SAMPLED_GATES = 8, 4000
 # With less of the signal than this, an answer is mostly noise.
 _SWAMPED = 1 / 3
 
@@ -56,13 +50,22 @@ def signal_of(expansion: Expansion, device: Device, learned: "ChipNoise | None" 
         return Signal()
     if device.patch and learned is None:
         rates = replace(rates, target=device.backend.target)
-    errors = np.zeros((len(expansion.families), 2))
-    for group in similar_families(expansion.families):
+    shares, means = np.ones((len(expansion.families), 2)), np.ones(len(expansion.families))
+    groups = similar_families(expansion.families)
+    for group in groups:
         family = expansion.families[group[0]]
-        errors[group] = _errors(family, device, rates, expansion.circuit_cost < _DEAR_SCORING)
+        template = getattr(family, "template", None)
+        if template is not None and expansion.circuit_cost >= _COSTLY_BATCH:
+            signal = template_signal(template, device, rates, signed=family.signed)
+        else:
+            signal = _family_signal(family, device, rates, _SAMPLED_GATES // len(groups))
+        shares[group], means[group] = signal
+    # A mean that noise enlarges has a bias too, and has gained no signal.
+    shares = np.where(shares > 1, 1 / np.maximum(shares, 1), np.maximum(shares, 0))
     products = list(_products(expansion))
-    shares = [np.exp(-errors[members].sum(axis=0)) for _, members in products]
-    return Signal(*np.average(shares, axis=0, weights=[it for it, _ in products]).tolist())
+    weights = [weight * means[members].mean() for weight, members in products]
+    kept = [shares[members].prod(axis=0) for _, members in products]
+    return Signal(*np.average(kept, axis=0, weights=weights).tolist())
 
 
 def swamping_note(left: float, device_name: str) -> str | None:
@@ -88,14 +91,14 @@ def template_of(family: Family) -> QuantumCircuit | None:
     """
     if (template := getattr(family, "template", None)) is not None:
         return template
-    batch = _heaviest_batch(family, fewest_gates=False).batch
+    batch = _batch_of(family, np.abs(family.weights).argmax(), fewest_gates=False).batch
     return batch.template if isinstance(batch, Batch) else None
 
 
-def _heaviest_batch(family: Family, *, fewest_gates: bool) -> ScoredBatch:
-    heaviest, rng = np.array([np.abs(family.weights).argmax()]), np.random.default_rng(0)
+def _batch_of(family: Family, experiment: SupportsIndex, *, fewest_gates: bool) -> ScoredBatch:
+    one_shot, rng = np.ones(1, dtype=np.int64), np.random.default_rng(0)
     return next(
-        family.scored_batches(heaviest, np.ones(1, dtype=np.int64), rng, fewest_gates=fewest_gates)
+        family.scored_batches(np.array([experiment]), one_shot, rng, fewest_gates=fewest_gates)
     )
 
 
@@ -109,47 +112,35 @@ def _products(expansion: Expansion) -> Iterator[tuple[float, list[int]]]:
         yield abs(join.weight), list(join.families)
 
 
-def _errors(family: Family, device: Device, rates: ChipRates, probe: bool) -> tuple[float, float]:
-    """Return the logarithm of what a family loses: to all noise, and to all but misreads."""
-    template = None if probe else getattr(family, "template", None)
-    if template is None:
-        scored = _heaviest_batch(family, fewest_gates=True)
-        if not isinstance(scored.batch, Batch):
-            return 0.0, 0.0
-        template = scored.batch.template
-        influences = _influences(scored, template.num_clbits)
-    else:
-        influences = np.ones(template.num_clbits)
-    if not family.signed:
-        influences = np.minimum(influences, _PROBABILITY)
-    if device.patch:
-        met = compiled_exposure(device.compile(template), rates)
-    else:
-        met = counted_exposure(template, rates, routed=device.has_chip)
-    gates = sum(errors * _influence(mask, influences) for mask, errors in met.errors.items())
-    misreads = sum(2 * chance * influences[bit] for bit, chance in met.misreads.items())
-    return gates + misreads, gates
+def _family_signal(family: Family, device: Device, rates: ChipRates, gates: int) -> CircuitSignal:
+    """Return the signal of as many of a family's experiments as have about this many gates.
+
+    The heaviest stands for itself, and a sample for the others. On a device with no patch yet, the
+    heaviest stands for all.
+    """
+    sizes = np.abs(family.weights)
+    heaviest = _batch_of(family, sizes.argmax(), fewest_gates=True)
+    first = batch_signal(heaviest, device, rates, signed=family.signed)
+    if not (device.patch and isinstance(heaviest.batch, Batch)):
+        return first
+    count = min(gates // len(device.compile(heaviest.batch.template)), _SAMPLED_EXPERIMENTS) - 1
+    signals, weights = [first], [sizes.max()]
+    for experiment, weight in _sample_of_lighter(sizes, count):
+        scored = _batch_of(family, experiment, fewest_gates=True)
+        signals.append(batch_signal(scored, device, rates, signed=family.signed))
+        weights.append(weight)
+    squares = np.array([it.mean**2 for it in signals]) * weights / sum(weights)
+    shares = np.average([it.shares for it in signals], axis=0, weights=squares)
+    return CircuitSignal(shares, float(squares.sum() ** 0.5))
 
 
-def _influences(scored: ScoredBatch, num_bits: int) -> Floats:
-    """Return the share of the score that depends on each bit: 1 for every bit of a parity."""
-    rng = np.random.default_rng(0)
-    flips = np.eye(num_bits + 1, num_bits, k=-1, dtype=bool)[:, None]
-    bits = (rng.integers(2, size=(_PROBES, num_bits), dtype=bool) ^ flips).reshape(-1, num_bits)
-    ones = np.ones(len(bits), dtype=np.int64)
-    scores = scored.score(Counts(0 * ones, bits, ones), rng)
-    if len(scores.value) != len(bits):
-        return np.ones(num_bits)
-    columns = scores.columns if isinstance(scores, VectorScores) else 1.0
-    values = (scores.value[:, None] * columns).reshape(num_bits + 1, _PROBES, -1)
-    if not (variance := values.var(axis=(0, 1)).sum()):
-        return np.full(num_bits, _PROBABILITY)
-    changes = ((values[1:] - values[0]) ** 2).sum(axis=2).mean(axis=1)
-    least = 0 if scores.outcome is None else _PROBABILITY
-    return np.asarray(np.clip(changes / (4 * variance), least, 1))
-
-
-def _influence(mask: int, influences: Floats) -> float:
-    """Return the share of the score that depends on any of the bits of `mask`."""
-    own = influences[[bit for bit in range(len(influences)) if mask >> bit & 1]]
-    return float(max(own.max(initial=0), own.sum() / (influences.sum() or math.inf)))
+def _sample_of_lighter(sizes: Floats, count: int) -> Iterator[tuple[int, float]]:
+    """Yield at most `count` experiments but the heaviest, and the weight that each stands for."""
+    others = np.random.default_rng(0).permutation(np.delete(np.arange(len(sizes)), sizes.argmax()))
+    if len(others) <= count:
+        yield from zip(others, sizes[others], strict=True)
+    elif count > 0:
+        step = sizes[others].sum() / count
+        drawn = np.searchsorted(sizes[others].cumsum(), (np.arange(count) + 0.5) * step)
+        places, times = np.unique(drawn, return_counts=True)
+        yield from zip(others[places], times * step, strict=True)
