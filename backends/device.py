@@ -219,6 +219,12 @@ class Device(ABC):
             return noisy(size, shots / rows, static=static).seconds(rows, shots)
         return (sampled(size) if static else shot_by_shot(size, merged=False)).seconds(rows, shots)
 
+    def refined_simulation_seconds(
+        self, template: QuantumCircuit, rows: float, shots: float
+    ) -> float:
+        """Return `simulation_seconds` more closely, which may take a tenth of a second to find."""
+        return self.simulation_seconds(template, rows, shots)
+
     def too_wide_to_simulate(self, template: QuantumCircuit) -> str | None:
         """Return why `template` is refused, if it is too wide to simulate with a chip's noise."""
         dense = self._is_fake or (self._is_aer and self.backend.options.method in _DENSE_METHODS)

@@ -7,13 +7,14 @@ Unlike the qubit reuse in `shrinking`, this sees any submitted circuit, `if` blo
 its causal cones follow the wires alone.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import count
 from typing import Any, NamedTuple
 
+import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction, Clbit, Reset
-from qiskit.circuit.library import CXGate
+from qiskit.circuit.library import CXGate, UnitaryGate
 
 
 class NumberedInstruction(NamedTuple):
@@ -38,14 +39,19 @@ def without_resets(circuit: QuantumCircuit) -> list[NumberedInstruction]:
 
 
 def with_deferred_measurements(steps: Sequence[NumberedInstruction]) -> list[NumberedInstruction]:
-    """Return steps with no control flow, with every measurement moved to the end.
+    """Return the steps with every measurement moved to the end.
 
     A qubit that is used after its measurement is copied to a fresh one, which is measured instead.
     One that no gate has touched reads 0, as does a bit that is never written.
+    An `if` of one bit around one-qubit gates becomes controlled gates. Any other is left in place,
+    and the result is then of no use.
     """
-    last = _last_uses(steps)
-    fresh, gates, readings = count(max(last) + 1), [], {}
+    last, gates = _last_uses(steps), list[NumberedInstruction]()
+    fresh, readings = count(max(last) + 1), dict[tuple[Clbit, ...], NumberedInstruction]()
     for place, step in enumerate(steps):
+        if step.operation.name == "if_else":
+            gates += _as_controlled_gates(step, readings)
+            continue
         if step.operation.name != "measure":
             gates.append(step)
             continue
@@ -120,6 +126,26 @@ def build(steps: Sequence[NumberedInstruction], like: QuantumCircuit) -> Quantum
     for operation, qubits, clbits in steps:
         circuit._append(CircuitInstruction(operation, [wires[qubit] for qubit in qubits], clbits))
     return circuit
+
+
+def _as_controlled_gates(
+    step: NumberedInstruction, readings: Mapping[tuple[Clbit, ...], NumberedInstruction]
+) -> list[NumberedInstruction]:
+    """Return an `if` as gates controlled by the qubit that was measured, or else unchanged."""
+    condition, gates = step.operation.condition, []
+    if not isinstance(condition, tuple) or (reading := readings.get(condition[:1])) is None:
+        return [step]
+    value = int(condition[1])
+    for block, bit in zip(step.operation.blocks, (value, 1 - value), strict=False):
+        for instruction in block.data:
+            if len(instruction.qubits) != 1 or (matrix := instruction.matrix) is None:
+                return [step]
+            controlled = np.eye(4, dtype=complex)
+            controlled[bit::2, bit::2] = matrix
+            target = step.qubits[block.find_bit(instruction.qubits[0]).index]
+            gate = UnitaryGate(controlled, check_input=False)
+            gates.append(NumberedInstruction(gate, (*reading.qubits, target)))
+    return gates
 
 
 def _last_uses(steps: Sequence[NumberedInstruction]) -> dict[int, int]:

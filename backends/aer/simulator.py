@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -10,10 +9,17 @@ from numpy.typing import NDArray
 from qiskit import QuantumCircuit
 from qiskit_aer.primitives import SamplerV2
 
+from hybrid.backends.aer.low_entanglement import sample_saved_state
 from hybrid.backends.aer.methods import DENSE_QUBITS
 from hybrid.backends.aer.probability_tables import probabilities
 from hybrid.backends.aer.run_settings import with_default_settings
-from hybrid.backends.aer.strategies import has_strategies, seconds_for, strategies_for
+from hybrid.backends.aer.strategies import (
+    attempted_seconds,
+    fastest_circuit,
+    has_resets,
+    has_strategies,
+    seconds_for,
+)
 from hybrid.backends.batch import AdaptiveProgram, Batch, Counts
 from hybrid.backends.compiling import rebind
 from hybrid.backends.device import Device
@@ -52,12 +58,18 @@ class Aer(Device):
         if not has_strategies(template):
             return remembered(template, Aer, lambda: with_default_settings(template))
         if template.num_qubits > DENSE_QUBITS:
-            _fastest(template, np.ones(1, dtype=np.int64))
+            fastest_circuit(template, np.ones(1, dtype=np.int64))
         return template
 
     def simulation_seconds(self, template: QuantumCircuit, rows: float, shots: float) -> float:
         """Return about how long `shots` in all take, spread over `rows` of this template."""
         return seconds_for(template, rows, shots)
+
+    def refined_simulation_seconds(
+        self, template: QuantumCircuit, rows: float, shots: float
+    ) -> float:
+        """Return `simulation_seconds`, or less if `template` turns out to entangle little."""
+        return attempted_seconds(template, rows, shots)
 
     def pack(self, batches: Sequence[Batch | AdaptiveProgram]) -> Iterable[JobOrder]:
         """Return jobs of modest memory."""
@@ -73,29 +85,14 @@ class Aer(Device):
         if isinstance(batch, AdaptiveProgram):
             return [batch.run_live(seed)]
         if has_strategies(batch.template):
-            batch = rebind(batch, _fastest(batch.template, batch.shots, packed=True))
+            batch = rebind(batch, fastest_circuit(batch.template, batch.shots, one_job=True))
         way = batch.template.metadata
+        if "sites" in way:
+            return [sample_saved_state(batch, seed)]
         if "columns" in way:
             row, index, count = _draw(probabilities(batch, way["method"]), batch.shots, seed)
             return [Counts(row, (index[:, None] >> np.array(way["columns"], int) & 1) > 0, count)]
         return sample(SamplerV2(seed=seed, options={"backend_options": way["options"]}), [batch])
-
-
-def _fastest(
-    template: QuantumCircuit, shots: NDArray[np.int64], *, packed: bool = False
-) -> QuantumCircuit:
-    """Return the circuit of the fastest strategy for rows with these shots.
-
-    Rows that are `packed` in one job already, with unequal shots, need a table of probabilities.
-    """
-    alike = not np.ptp(shots) and (len(shots) == 1 or shots[0] <= INDEPENDENT_SHOTS)
-    strategies = [
-        strategy
-        for strategy in strategies_for(template)
-        if strategy.gives_probabilities or alike or not packed
-    ]
-    strategy = min(strategies, key=lambda it: it.timing.seconds(len(shots), int(shots.sum())))
-    return remembered(template, strategy, partial(strategy.make, template))
 
 
 def _pack(batch: Batch | AdaptiveProgram, limits: ShotLimits | None) -> Iterator[JobOrder]:
@@ -104,17 +101,20 @@ def _pack(batch: Batch | AdaptiveProgram, limits: ShotLimits | None) -> Iterator
         yield {0: BatchPiece(rows, batch.shots)}
         return
     circuit = batch.template
-    if resets := has_strategies(circuit):
-        circuit = _fastest(circuit, batch.shots)
+    if has_strategies(circuit):
+        circuit = fastest_circuit(circuit, batch.shots)
     step = max(min(_MAX_GATES // len(circuit), _MAX_AMPLITUDES >> circuit.num_qubits), 1)
+    if "sites" in circuit.metadata:
+        # Each job picks its strategy again, and any strategy can run a single row.
+        step = 1
     if limits:
         yield from pack_by_task(
             [batch.shots], [JobShare(1 / step, 0)], limits, independent_rows=False
         )
-    elif "columns" in circuit.metadata:
+    elif "options" not in circuit.metadata:
         for part in np.array_split(rows, -(-len(rows) // step)):
             yield {0: BatchPiece(part, batch.shots[part])}
-    elif resets or circuit.metadata["dynamic"]:
+    elif has_resets(batch.template) or circuit.metadata["dynamic"]:
         share = JobShare(row=min(len(circuit) / _MAX_GATES, 1), shot=2**-16)
         yield from pack_in_few_sizes([batch.shots], [share], most=INDEPENDENT_SHOTS, overhead=2)
     else:

@@ -9,10 +9,13 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from operator import itemgetter
 
+import numpy as np
+from numpy.typing import NDArray
 from qiskit import QuantumCircuit
 
-from hybrid.backends.aer import run_settings, timing
+from hybrid.backends.aer import low_entanglement, run_settings, timing
 from hybrid.backends.aer.lifetimes import (
     NumberedInstruction,
     build,
@@ -32,6 +35,8 @@ from hybrid.backends.templates import is_static, remembered, steps
 
 # Aer's sweep over a matrix product state holds an outcome's probability, which must not underflow.
 _MAX_SWEPT = 900
+# On fewer qubits than this, a state vector is too quick for anything else to be worth trying.
+_SLOW_VECTOR_QUBITS = 17
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,15 +54,47 @@ class Strategy:
 
 
 def has_strategies(template: QuantumCircuit) -> bool:
-    """Tell whether `strategies_for` applies. Any other template runs `with_default_settings`."""
+    """Tell whether `fastest_circuit` applies. Any other template runs `with_default_settings`."""
+    if has_resets(template):
+        return True
+    if template.num_qubits < _SLOW_VECTOR_QUBITS or template.num_parameters:
+        return False
+    return remembered(template, is_static, lambda: is_static(template))
+
+
+def has_resets(template: QuantumCircuit) -> bool:
+    """Tell whether `template` measures and resets, and can be laid out on other qubits."""
     names = template.count_ops().keys()
     # A `store` does not list the bits that it uses, so it could not be kept in its place.
     return names >= {"reset", "measure"} and "store" not in names and not template.num_vars
 
 
 def strategies_for(template: QuantumCircuit) -> list[Strategy]:
-    """Return the strategies for a template with resets."""
+    """Return the strategies whose time is known from counting the template's gates."""
     return remembered(template, "strategies", lambda: list(_strategies(template)))
+
+
+def fastest_circuit(
+    template: QuantumCircuit, shots: NDArray[np.int64], *, one_job: bool = False
+) -> QuantumCircuit:
+    """Return the circuit of the fastest strategy, for rows with these shots.
+
+    Args:
+        one_job: Whether the rows must run together. A sampler gives all rows the same shots, and
+            repeats its random numbers between long rows that it simulates shot by shot.
+    """
+    rows, total = len(shots), int(shots.sum())
+    suits_sampler = not np.ptp(shots) and (rows == 1 or shots[0] <= INDEPENDENT_SHOTS)
+    strategies = strategies_for(template)
+    if one_job and has_resets(template) and not suits_sampler:
+        strategies = [strategy for strategy in strategies if strategy.gives_probabilities]
+    seconds, make = min(
+        ((strategy.timing.seconds(rows, total), strategy.make) for strategy in strategies),
+        key=itemgetter(0),
+    )
+    if low_entanglement.checked_time(template, seconds).seconds(rows, total) < seconds:
+        make = low_entanglement.saving_its_state
+    return remembered(template, make, partial(make, template))
 
 
 def seconds_for(template: QuantumCircuit, rows: float, shots: float) -> float:
@@ -69,6 +106,14 @@ def seconds_for(template: QuantumCircuit, rows: float, shots: float) -> float:
     if not is_static(template) and run_settings.branches(template):
         return min(time, _plain_timing(template).seconds(rows, _branched(template, rows, shots)))
     return time
+
+
+def attempted_seconds(template: QuantumCircuit, rows: float, shots: float) -> float:
+    """Return `seconds_for`, or less if a short attempt finds that `template` entangles little."""
+    seconds = seconds_for(template, rows, shots)
+    if not has_strategies(template):
+        return seconds
+    return min(seconds, low_entanglement.forecast_time(template, seconds).seconds(rows, shots))
 
 
 def _plain_timing(template: QuantumCircuit, *, stacked: bool = False) -> SimulationTime:
@@ -97,6 +142,10 @@ def _branched(circuit: QuantumCircuit, rows: float, shots: float) -> float:
 
 
 def _strategies(template: QuantumCircuit) -> Iterator[Strategy]:
+    if not has_resets(template):
+        gives_table = template.num_qubits <= DENSE_QUBITS
+        yield Strategy(_plain_timing(template), gives_table, run_settings.with_default_settings)
+        return
     ordered = in_causal_order(in_given_order := without_resets(template))
     narrow = min(
         on_fewest_qubits(ordered), on_fewest_qubits(in_given_order), key=lambda it: _size(it).width

@@ -7,7 +7,7 @@ device's time, in `ibm/limits.py`, a simulator's grows exponentially with the wi
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from qiskit import QuantumCircuit
@@ -139,6 +139,19 @@ def matrix_product(
         if static
         else SimulationTime(_setup(size), 0, state + shot)
     )
+
+
+def saved_state(gates: int, attempt_seconds: float, bonds: Sequence[float]) -> SimulationTime:
+    """Time a matrix product state that Aer returns, and the shots that are drawn from it.
+
+    Args:
+        attempt_seconds: The time of the same gates on the host, which come first.
+        bonds: Their dimensions, from the first measured qubit to the last.
+    """
+    shot = sum(0.15e-6 + 1e-9 * bond**2 for bond in bonds)
+    outcomes = bonds[0] * 2.0 ** min(len(bonds), _WIDEST)
+    setup = attempt_seconds + _COMPILE * gates
+    return SimulationTime(setup, _JOB + 3 * attempt_seconds, shot, outcomes)
 
 
 def stabilizer(size: CircuitSize, *, static: bool) -> SimulationTime:

@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,6 +13,7 @@ from hybrid.classical.computations import Computation, cheapest, impossible, mem
 from hybrid.classical.engine_choice import EngineChoice
 from hybrid.classical.engines import OUTCOME_SECONDS, too_many_outcomes
 from hybrid.classical.live.pricing import live_counts, live_value, with_shared_ancillas
+from hybrid.classical.matrix_product.expectations import try_matrix_product_first
 from hybrid.classical.pricing import (
     COUNT_BYTES,
     MAX_TABLE_BITS,
@@ -33,13 +34,16 @@ _SECONDS_PER_STEP = 2e-4
 # circuit takes longer than this, and the rewritten one is this many times faster.
 _SAMPLING_SECONDS = 2.0
 _SAMPLING_GAIN = 10
+# A matrix product state is tried for an observable if all other methods take longer than this.
+_SLOW_SECONDS = 1.0
 
 
 def best_value(circuit: FlatCircuit, quantity: Quantity, choice: EngineChoice) -> Computation[Any]:
     """Price the exact value in its cheapest form."""
+    shrunk_problem = cache(partial(shrink, circuit, quantity))
 
     def rewritten() -> Computation[Any]:
-        shrunk = shrink(circuit, quantity)
+        shrunk = shrunk_problem()
         if shrunk.answer is not None:
             return _known_answer(shrunk, quantity)
         rest = shrunk.circuit, shrunk.quantity
@@ -52,9 +56,13 @@ def best_value(circuit: FlatCircuit, quantity: Quantity, choice: EngineChoice) -
         return cheapest(ways).then(lambda value: _sorted(shrunk.restore_value(value)))
 
     given = partial(value_computation, circuit, quantity)
-    return _given_or_rewritten(
-        given, rewritten, choice, _VALUE_SECONDS + _SECONDS_PER_STEP * len(circuit.steps)
-    )
+    least = _VALUE_SECONDS + _SECONDS_PER_STEP * len(circuit.steps)
+    best = _given_or_rewritten(given, rewritten, choice, least)
+    if best.seconds <= max(least, _SLOW_SECONDS) or not isinstance(quantity, Observable):
+        return best
+    shrunk = shrunk_problem()
+    assert isinstance(shrunk.quantity, Observable)
+    return try_matrix_product_first(shrunk.circuit, shrunk.quantity, best, choice.budget)
 
 
 def best_counts(

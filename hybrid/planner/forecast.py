@@ -5,7 +5,9 @@ The times of one circuit come from the backends' own models. Only the chosen pla
 `scheduler/placement/chip_fit.py` then gives its time on the chip more closely.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -25,6 +27,8 @@ from hybrid.mitigation.bias.rates import typical_rates
 from hybrid.mitigation.bias.signal import similar_families, template_of
 
 COST_CEILING = 1e30  # keeps sums of hopeless costs finite
+# A simulator that seems to take longer than this is asked for a closer look at one circuit.
+_WORTH_REFINING_SECONDS = 2.0
 # Up to these sizes a circuit adds nothing to the time of a shot on a device, and it takes longer to
 # write than to simulate. A reset counts as a qubit, since the simulator undoes it.
 _SMALL_QUBITS, _SMALL_GATES = 12, 200
@@ -62,7 +66,7 @@ def forecast(
         return DeviceCost()
     shots = float(min(shots, COST_CEILING))
     weights = np.array([gamma_of(family) for family in expansion.families])
-    simulator, qpu, too_wide = 0.0, 0.0, None
+    simulator, qpu, too_wide, jobs = 0.0, 0.0, None, []
     for group in similar_families(expansion.families):
         family, count = expansion.families[group[0]], len(group)
         share = float(weights[group].sum() / weights.sum())
@@ -73,12 +77,12 @@ def forecast(
         else:
             each = max(due, 1)
             rows = max(each / shots_per_row, 1) if shots_per_row else _rows(family, each)
-            run = min(device.simulation_seconds(template, rows, each), COST_CEILING)
             # A family that is due less than a shot is run only that often.
-            simulator += count * copies * min(due, 1) * run
+            jobs.append(_SimulatorJob(template, rows, each, count * copies * min(due, 1)))
             seconds = _circuit_seconds(template, device)
             too_wide = too_wide or device.too_wide_to_simulate(template)
         qpu += shots * share * shot_seconds(seconds, device.backend, device.rep_delay) / copies
+    simulator += _simulator_seconds(jobs, device)
     qpu += SECONDS_PER_JOB * (1 + shots / copies / MAX_EXECUTIONS)
     return DeviceCost(min(simulator, COST_CEILING), min(qpu, COST_CEILING), too_wide)
 
@@ -103,6 +107,25 @@ def forecast_if_small(
     simulator = templates * table(size).seconds(circuits / templates, shots / templates)
     qpu = shots * SECONDS_PER_SHOT + SECONDS_PER_JOB * (1 + shots / MAX_EXECUTIONS)
     return DeviceCost(simulator, min(qpu, COST_CEILING))
+
+
+class _SimulatorJob(NamedTuple):
+    """A template with its rows and shots, and how many like it the plan has."""
+
+    template: QuantumCircuit
+    rows: float
+    shots: float
+    repeats: float
+
+
+def _simulator_seconds(jobs: Sequence[_SimulatorJob], device: Device) -> float:
+    """Return the time of all jobs. If that is long, a refined time of the slowest caps each."""
+    seconds = np.minimum([device.simulation_seconds(*job[:3]) for job in jobs], COST_CEILING)
+    repeats = np.array([job.repeats for job in jobs])
+    if seconds @ repeats > _WORTH_REFINING_SECONDS:
+        slowest = jobs[int(seconds.argmax())]
+        seconds = seconds.clip(max=device.refined_simulation_seconds(*slowest[:3]))
+    return float(seconds @ repeats)
 
 
 def _rows(family: Family, shots: float) -> float:

@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
+from qiskit.circuit.library import quantum_volume
 from qiskit_aer import AerSimulator
 
 import hybrid
+from benchmarks.planning import applications
 from benchmarks.workloads import chained_blocks, linked_blocks, random_clifford_t
 from hybrid.backends import compiling
 from hybrid.backends.choose import open_backend
@@ -24,8 +26,12 @@ def seconds(circuit, shots=1000, backend=None):
     return forecast(sampling(circuit), shots, open_backend(backend)).simulator_seconds
 
 
+def scrambled(width):
+    return measured(quantum_volume(width, 10, seed=1))
+
+
 def test_a_state_vector_costs_by_its_width_and_hardly_by_its_shots():
-    narrow, wide = (measured(linked_blocks(half, 3, 1)) for half in (6, 13))
+    narrow, wide = scrambled(12), scrambled(26)
     assert seconds(narrow) < 0.1 < 10 < seconds(wide) < seconds(wide, 10**6) < 1.1 * seconds(wide)
 
 
@@ -45,7 +51,15 @@ def test_resets_cost_for_each_shot_unless_few_bits_are_read():
             circuit.reset(layer % 6)
         return circuit
 
-    assert seconds(layers(1), 10**6) < 2 < 20 < seconds(layers(60), 10**6)
+    counted = open_backend(None).simulation_seconds
+    assert counted(layers(1), 1, 10**6) < 2 < 20 < counted(layers(60), 1, 10**6)
+
+
+def test_cones_that_entangle_little_take_seconds_however_many_qubits_they_have():
+    problem = applications.disordered_floquet(44, 10, 1)
+    plan = hybrid.plan(*problem, qubits=20, method="reuse")
+    assert plan.gamma == pytest.approx(1)
+    assert plan.host_seconds < 20
 
 
 def test_a_simulator_of_an_unknown_kind_is_free():

@@ -10,7 +10,7 @@ from qiskit.transpiler import CouplingMap
 from qiskit_aer import AerSimulator
 
 from benchmarks.workloads import linked_blocks
-from hybrid.backends.aer import probability_tables, simulator
+from hybrid.backends.aer import probability_tables, strategies
 from hybrid.backends.aer.run_settings import with_default_settings
 from hybrid.backends.aer.strategies import strategies_for
 from hybrid.backends.batch import Batch
@@ -22,6 +22,11 @@ from tests.programs.branches import branch_probabilities, random_dynamic
 LINE = CouplingMap.from_line(4)
 
 
+@pytest.fixture(autouse=True)
+def no_attempt_at_low_entanglement(monkeypatch):
+    monkeypatch.setattr(strategies.low_entanglement, "_QUICK_SECONDS", np.inf)
+
+
 def assert_follows_branches(table, batch):
     assert_fits(table, batch, branch_probabilities)
 
@@ -31,7 +36,7 @@ def assert_follows_branches(table, batch):
 def test_every_strategy_has_the_distribution_of_the_circuit(monkeypatch, strategy, seed):
     batch = batch_of(reusing(seed), [2000, 1500])
     only = [strategies_for(batch.template)[strategy]]
-    monkeypatch.setattr(simulator, "strategies_for", lambda _: only)
+    monkeypatch.setattr(strategies, "strategies_for", lambda _: only)
     assert_follows_branches(table_of(open_backend(None), batch), batch)
 
 
@@ -75,7 +80,7 @@ def test_long_rows_with_resets_share_no_shots(monkeypatch, strategy):
         template.measure(0, clbit)
         template.reset(0)
     only = [strategies_for(template)[strategy]]
-    monkeypatch.setattr(simulator, "strategies_for", lambda _: only)
+    monkeypatch.setattr(strategies, "strategies_for", lambda _: only)
     assert repeats(open_backend(None), [batch_of(template, [2500, 2500, 30])]) == 0
 
 
@@ -130,7 +135,7 @@ def test_a_wide_circuit_whose_bonds_stay_small_gets_no_swaps():
     template.ry(0.3, range(30))
     template.cx(range(0, 24, 6), range(2, 26, 6))
     template.measure_all()
-    assert open_backend(None).compile(template).count_ops() == template.count_ops()
+    assert with_default_settings(template).count_ops() == template.count_ops()
 
 
 @pytest.mark.parametrize("resets", [False, True])
@@ -151,7 +156,7 @@ def test_a_qubit_that_is_read_just_after_its_reset_reads_zero(monkeypatch, strat
     template.reset(0)
     template.measure(0, 2)
     only = [strategies_for(template)[strategy]]
-    monkeypatch.setattr(simulator, "strategies_for", lambda _: only)
+    monkeypatch.setattr(strategies, "strategies_for", lambda _: only)
     assert table_of(open_backend(None), batch_of(template, [50]))[0, 0b011] == 50
 
 
@@ -161,7 +166,7 @@ def test_rounding_in_a_density_matrix_gives_no_negative_probability(monkeypatch)
     template.measure(range(6), range(6))
     template.reset(0)
     only = [strategies_for(template)[1]]
-    monkeypatch.setattr(simulator, "strategies_for", lambda _: only)
+    monkeypatch.setattr(strategies, "strategies_for", lambda _: only)
     assert table_of(open_backend(None), batch_of(template, [500]))[0, 0] == 500
 
 

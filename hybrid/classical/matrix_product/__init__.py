@@ -1,0 +1,1 @@
+"""Simulate a circuit that leaves little entanglement as a matrix product state."""
