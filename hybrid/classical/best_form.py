@@ -1,4 +1,4 @@
-"""The cheapest computation for a circuit: as given, once shrunk, or on its live qubits alone."""
+"""Choose the fastest form in which to simulate a circuit: as given, shrunk, or with qubit reuse."""
 
 import math
 from collections import Counter
@@ -27,7 +27,7 @@ from hybrid.support.errors import DoesNotFitError
 
 T = TypeVar("T")
 
-# Shrinking and ordering a circuit take about this long, so a quicker value skips them.
+# Shrinking and ordering a circuit take about this long, so a faster computation skips them.
 _VALUE_SECONDS = 0.05
 _SECONDS_PER_STEP = 2e-4
 # Rewriting changes the samples that a seed gives. So it is done only where sampling the given
@@ -39,7 +39,7 @@ _SLOW_SECONDS = 1.0
 
 
 def best_value(circuit: FlatCircuit, quantity: Quantity, choice: EngineChoice) -> Computation[Any]:
-    """Price the exact value in its cheapest form."""
+    """Return the computation of the exact value, in the circuit's fastest form."""
     shrunk_problem = cache(partial(shrink, circuit, quantity))
 
     def rewritten() -> Computation[Any]:
@@ -52,7 +52,9 @@ def best_value(circuit: FlatCircuit, quantity: Quantity, choice: EngineChoice) -
             static = with_shared_ancillas(shrunk.circuit)
             rest = static, replace(shrunk.quantity, qubits=static.measured)
         if shrunk.changed or rest[0] is not shrunk.circuit:
-            ways.append(_within(ways[0].seconds, partial(value_computation, *rest), choice))
+            ways.append(
+                _with_time_limit(ways[0].seconds, partial(value_computation, *rest), choice)
+            )
         return cheapest(ways).then(lambda value: _sorted(shrunk.restore_value(value)))
 
     given = partial(value_computation, circuit, quantity)
@@ -68,7 +70,7 @@ def best_value(circuit: FlatCircuit, quantity: Quantity, choice: EngineChoice) -
 def best_counts(
     circuit: FlatCircuit, shots: int, rng: np.random.Generator, choice: EngineChoice
 ) -> Computation[Counter[str]]:
-    """Price counting random outcomes in the cheapest form."""
+    """Return the computation of the counts of random outcomes, in the circuit's fastest form."""
 
     def rewritten() -> Computation[Counter[str]]:
         width = len(circuit.measured)
@@ -79,7 +81,7 @@ def best_counts(
         static = with_shared_ancillas(shrunk.circuit)
         if shrunk.answer is None and (shrunk.changed or static is not shrunk.circuit):
             price = partial(counts_computation, static, shots, rng)
-            counts = _within(ways[0].seconds, price, choice)
+            counts = _with_time_limit(ways[0].seconds, price, choice)
             ways.append(counts.then(lambda it: Counter(shrunk.restore_value(it))))
         return cheapest(ways)
 
@@ -95,11 +97,11 @@ def _given_or_rewritten(
     least: float,
     gain: float = 1,
 ) -> Computation[T]:
-    """Return the given form, unless it takes over `least` seconds and `gain` times another.
+    """Return the given form, unless it takes over `least` seconds and `gain` times the rewritten.
 
-    Pricing a hopeless form takes long, so each is told the price to beat.
+    Even estimating the time of a hopeless form is slow, so each estimate gets a limit to stop at.
     """
-    if (first := _within(least, given, choice)).seconds <= least:
+    if (first := _with_time_limit(least, given, choice)).seconds <= least:
         return first
     second = rewritten()
     if math.isinf(second.seconds) or second.seconds > choice.budget:
@@ -110,15 +112,15 @@ def _given_or_rewritten(
                 raise
             return second
     limit = min(gain * second.seconds, choice.budget)
-    if limit > least and (first := _within(limit, given, choice)).seconds <= limit:
+    if limit > least and (first := _with_time_limit(limit, given, choice)).seconds <= limit:
         return first
     return second
 
 
-def _within(
+def _with_time_limit(
     seconds: float, price: Callable[[EngineChoice], Computation[T]], choice: EngineChoice
 ) -> Computation[T]:
-    """Price a form, which need not be exact if it takes over `seconds`."""
+    """Return a form's computation. Past `seconds`, its time may be only a lower bound."""
     try:
         return price(replace(choice, budget=min(choice.budget, seconds)))
     except DoesNotFitError as refusal:
@@ -126,7 +128,10 @@ def _within(
 
 
 def _known_answer(shrunk: Shrunk, quantity: Quantity) -> Computation[Any]:
-    """The host's answer lists only the likeliest outcomes, and an exact one lists them all."""
+    """Return the computation of an answer that shrinking has already found.
+
+    For a distribution, `shrunk.answer` has only the likeliest outcomes, so all are listed anew.
+    """
     if not isinstance(quantity, Marginal):
         return Computation(0.0, lambda _: shrunk.answer)
     decoder = shrunk.decoder
