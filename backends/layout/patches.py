@@ -1,8 +1,11 @@
 """Choose a patch of good qubits on a chip, and route circuits inside it."""
 
 import math
+from collections import Counter
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cache, partial
+from statistics import median
 from typing import Any
 
 from qiskit import QuantumCircuit
@@ -11,6 +14,12 @@ from qiskit.transpiler import Target
 
 from hybrid.backends.compiling import transpile_for
 from hybrid.backends.errors import BackendError
+from hybrid.backends.layout.idling import (
+    decay_rate,
+    idle_seconds,
+    reported_duration,
+    reported_lifetimes,
+)
 from hybrid.backends.templates import remembered, steps
 
 # A gate or a readout with at least this error rate counts as broken.
@@ -41,11 +50,13 @@ class Chip:
         readout: The readout error of each qubit that works.
         added_errors: At [a][b], the expected errors per shot that qubit b adds to a patch by
             joining it through its neighbour a.
+        idling: The expected errors per shot of each qubit while it waits for others.
     """
 
     links: dict[Link, float]
     readout: dict[int, float]
     added_errors: dict[int, dict[int, float]]
+    idling: dict[int, float] = field(default_factory=dict)
 
     @classmethod
     def of(cls, backend: Any, template: QuantumCircuit, size: int) -> "Chip":
@@ -54,16 +65,20 @@ class Chip:
         # About how many two-qubit gates the template has on a link, for each qubit that it
         # measures.
         usage = max(template.num_nonlocal_gates() / size, 1)
+        idle = _typical_idle_seconds(template, backend.target, links) / size
+        idling = dict(
+            enumerate(idle * decay_rate(*it) for it in reported_lifetimes(backend.target))
+        )
         added_errors: dict[int, dict[int, float]] = {
             qubit: {} for qubit in range(backend.num_qubits)
         }
         for (_, a, b), error in links.items():
             if a in readout and b in readout:
                 added_errors[a][b], added_errors[b][a] = (
-                    usage * error + readout[b],
-                    usage * error + readout[a],
+                    usage * error + readout[b] + idling[b],
+                    usage * error + readout[a] + idling[a],
                 )
-        return cls(links, readout, added_errors)
+        return cls(links, readout, added_errors, idling)
 
     def patch_on(self, qubits: tuple[int, ...]) -> Patch:
         """Return the patch of these qubits."""
@@ -77,7 +92,8 @@ class Chip:
             a: {b: p for b, p in self.added_errors[a].items() if b not in taken} for a in free
         }
         grown = sorted(
-            _grow_patch(start, size, added_errors, self.readout[start]) for start in free
+            _grow_patch(start, size, added_errors, self.readout[start] + self.idling.get(start, 0))
+            for start in free
         )
         return list(dict.fromkeys(qubits for _, qubits in grown if len(qubits) == size))
 
@@ -85,7 +101,8 @@ class Chip:
 def choose_patch(backend: Any, template: QuantumCircuit, size: int) -> Patch:
     """Return the patch of `size` qubits on which `template` is likeliest to run without error.
 
-    The gates that routing adds count too, which puts an ancilla next to the qubits it controls.
+    The gates that routing adds count too, which puts an ancilla next to the qubits it controls. So
+    does the decay of idle qubits, by their T1 and T2.
     """
     target, chip = backend.target, Chip.of(backend, template, size)
 
@@ -104,14 +121,18 @@ def choose_patch(backend: Any, template: QuantumCircuit, size: int) -> Patch:
         patches = [chip.patch_on(it) for it in (*finalists, shaped) if len(it) == size]
         return min(patches, key=lambda patch: expected_errors(template, patch, target))
 
-    key = ("patch", size, *chip.links.items(), *chip.readout.items())
+    key = ("patch", size, *chip.links.items(), *chip.readout.items(), *chip.idling.values())
     return remembered(template, key, search)
 
 
 def expected_errors(template: QuantumCircuit, patch: Patch, target: Target) -> tuple[float, int]:
     """Return the expected number of errors in a shot on `patch`, and the routed circuit's size."""
     circuit = route_on_patch(template, patch, target)
-    return sum(error_of(target, *step) for step in steps(circuit)), circuit.size()
+    instructions, lifetimes = list(steps(circuit)), reported_lifetimes(target)
+    errors = sum(times * error_of(target, *it) for it, times in Counter(instructions).items())
+    idle = idle_seconds(instructions, cache(partial(reported_duration, target)))
+    errors += sum(seconds * decay_rate(*lifetimes[qubit]) for qubit, seconds in idle.items())
+    return errors, circuit.size()
 
 
 def patch_is_working(patch: Patch, backend: Any) -> bool:
@@ -198,6 +219,19 @@ def _working_links(backend: Any) -> dict[Link, float]:
         if target.instruction_supported(name, edge)
         and (error := error_of(target, name, edge)) < BROKEN
     }
+
+
+def _typical_idle_seconds(
+    template: QuantumCircuit, target: Target, links: Collection[Link]
+) -> float:
+    """Return how long the qubits of `template` idle in all, before routing and at median speeds."""
+    gate = median([reported_duration(target, name, (a, b)) for name, a, b in links] or [0.0])
+    readout = median(reported_duration(target, "measure", (it,)) for it in range(target.num_qubits))
+
+    def duration(name: str, qubits: tuple[int, ...]) -> float:
+        return readout if name in ("measure", "reset") else gate * (len(qubits) - 1)
+
+    return sum(idle_seconds(list(steps(template)), duration).values())
 
 
 def _grow_patch(

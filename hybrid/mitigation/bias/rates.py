@@ -10,6 +10,7 @@ import numpy as np
 from qiskit.transpiler import Target
 
 from hybrid.backends.device import Device
+from hybrid.backends.layout.idling import decay_rate, reported_duration, reported_lifetimes
 from hybrid.backends.layout.patches import error_of
 from hybrid.backends.templates import remembered
 
@@ -39,6 +40,11 @@ class ChipRates:
     readout_seconds: float = 1.5e-6
     target: Target | None = None
 
+    @property
+    def has_errors(self) -> bool:
+        """Whether any of the typical error rates is above zero."""
+        return bool(self.gate or self.readout or self.decay)
+
     def error(self, name: str, qubits: tuple[int, ...]) -> float:
         """Return the error of one of the chip's own instructions."""
         if name in ("measure", "reset"):
@@ -51,25 +57,25 @@ class ChipRates:
     def seconds(self, name: str, qubits: tuple[int, ...]) -> float:
         """Return how long one of the chip's own instructions lasts."""
         if self.target is not None:
-            return getattr(self.target.get(name, {}).get(qubits), "duration", None) or 0.0
+            return reported_duration(self.target, name, qubits)
         if name in ("measure", "reset"):
             return self.readout_seconds
         return self.gate_seconds if len(qubits) > 1 else 0.0
 
     def decay_of(self, qubit: int) -> float:
         """Return the errors of a waiting qubit in a second."""
-        return _decay(*self.lifetimes(qubit)) if self.target else self.decay
+        return decay_rate(*self.lifetimes(qubit)) if self.target else self.decay
 
     def lifetimes(self, qubit: int) -> tuple[float, float]:
         """Return a qubit's T1 and T2 in seconds. For a typical qubit they are taken as equal."""
         if self.target:
-            return self._reported_lifetimes[qubit]
+            return self._lifetimes[qubit]
         typical = 3 / (4 * self.decay) if self.decay else math.inf
         return typical, typical
 
     @cached_property
-    def _reported_lifetimes(self) -> list[tuple[float, float]]:
-        return _lifetimes(self.target)
+    def _lifetimes(self) -> list[tuple[float, float]]:
+        return reported_lifetimes(self.target)
 
 
 def typical_rates(device: Device, learned: "ChipNoise | None" = None) -> ChipRates:
@@ -98,19 +104,7 @@ def _medians(target: Target) -> ChipRates:
         gate=_TWO_QUBITS * typical(NATIVE_GATES, "error"),
         pulse=_ONE_QUBIT * typical(("sx",), "error"),
         readout=typical(("measure",), "error"),
-        decay=float(np.median([_decay(t1, t2) for t1, t2 in _lifetimes(target)])),
+        decay=float(np.median([decay_rate(t1, t2) for t1, t2 in reported_lifetimes(target)])),
         gate_seconds=typical(NATIVE_GATES, "duration", ChipRates.gate_seconds),
         readout_seconds=typical(("measure",), "duration", ChipRates.readout_seconds),
     )
-
-
-def _decay(t1: float, t2: float) -> float:
-    """Return the Pauli errors in a second that a qubit's relaxation comes to, if twirled."""
-    return 1 / (4 * t1) + 1 / (2 * t2)
-
-
-def _lifetimes(target: Target) -> list[tuple[float, float]]:
-    return [
-        (getattr(qubit, "t1", None) or math.inf, getattr(qubit, "t2", None) or math.inf)
-        for qubit in target.qubit_properties or [None] * target.num_qubits
-    ]
