@@ -10,7 +10,7 @@ from hybrid.backends.choose import is_remote
 from hybrid.backends.device import Device
 from hybrid.display.numbers import count_text
 from hybrid.experiments import Expansion
-from hybrid.mitigation.bias.signal import swamping_note
+from hybrid.mitigation.bias.signal import swamping_note, unknown_noise_note
 from hybrid.planner.candidates import Candidate
 from hybrid.planner.comparison import BestCandidate
 from hybrid.planner.costs import PlanCost, Price, cost_of, moved_to, with_bias
@@ -116,6 +116,8 @@ class FittedPlan:
 
     def _warnings(self) -> Iterator[str]:
         if self.device and (note := swamping_note(self.cost.signal_left, self.device.name)):
+            yield note
+        if self.device and self.request.leaves_noise and (note := unknown_noise_note(self.device)):
             yield note
         if self.cost.too_wide:
             yield self.cost.too_wide

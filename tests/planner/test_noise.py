@@ -8,8 +8,11 @@ import sys
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
+from qiskit.primitives import StatevectorSampler
+from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import SparsePauliOp
 from qiskit.transpiler import QubitProperties
+from qiskit_aer import AerSimulator, noise
 
 import hybrid
 from benchmarks.cancellation.bulk_sampler import BulkSampler
@@ -19,7 +22,7 @@ from benchmarks.workloads import chained_blocks, linked_blocks
 from hybrid.backends.choose import open_backend
 from hybrid.scheduler.placement.chip_fit import fit
 from hybrid.scheduler.placement.place import arrange
-from tests.oracles import true_value
+from tests.oracles import RecordingSampler, true_value
 from tests.routes.fragments.problems import exact_value
 
 UNCUT = savings.UNCUT
@@ -36,18 +39,33 @@ def chain_plan(blocks, strength=3, **options):
     return hybrid.plan(circuit, "Z" * 3 * blocks, backend=chip, **options)
 
 
-def test_a_plan_with_no_noise_loses_nothing():
-    plan = hybrid.plan(linked_blocks(3, 1, 1), "Z" * 6, qubits=4)
+@pytest.mark.parametrize("backend", [None, AerSimulator(), StatevectorSampler()])
+def test_a_plan_with_no_noise_loses_nothing(backend):
+    plan = hybrid.plan(chained_blocks(3, 1, 1, 1), "ZZZ", qubits=3, backend=backend, **UNCUT)
     assert (plan.fidelity, plan.noise_gamma) == (1, 1)
     assert "bias" not in str(plan)
 
 
-@pytest.mark.parametrize("name", ["sparse", "fragments", "reuse", "pbc"])
-def test_the_forecast_fidelity_is_that_of_a_run(fez, name):
-    shots = 30_000 if name in ("pbc", "fragments") else 4000
-    fidelity, share, stderr = fidelities.forecast_and_measured(name, fez, shots)
+def test_a_plan_says_that_noise_is_unknown_where_the_backend_reports_none():
+    model = noise.NoiseModel()
+    model.add_all_qubit_quantum_error(noise.depolarizing_error(0.1, 2), "cx")
+    silent_chip = GenericBackendV2(3, coupling_map=[[0, 1], [1, 2]], noise_info=False)
+    for backend in AerSimulator(noise_model=model), silent_chip, RecordingSampler():
+        plan = hybrid.plan(chained_blocks(3, 1, 1, 1), "ZZZ", qubits=3, backend=backend, **UNCUT)
+        assert plan.fidelity == 1
+        assert "is unknown" in plan.notes[0]
+    assert "is unknown" not in " ".join(chain_plan(1, **UNCUT).notes)
+
+
+@pytest.mark.parametrize(
+    ("name", "shots"), [("sparse", 1000), ("fragments", 6000), ("reuse", 1000), ("pbc", 20_000)]
+)
+def test_the_forecast_fidelity_is_that_of_a_run(name, shots):
+    pytest.importorskip("qiskit_ibm_runtime")
+    case = fidelities.cases()[name]
+    fidelity, share, stderr = fidelities.forecast_and_measured(case, "fake_guadalupe", shots)
     assert stderr < (1 - share) / 4
-    assert 1 / 2 < math.log(fidelity) / math.log(share) < 2
+    assert 2 / 3 < math.log(fidelity) / math.log(share) < 3 / 2
 
 
 def test_fragments_multiply_their_fidelities():
@@ -129,18 +147,18 @@ def test_no_method_width_or_reuse_is_a_tenth_cheaper():
     assert choices.excess(plan, rivals)[0] <= 1.1
 
 
-def test_cancellation_keeps_off_qubits_that_wait_badly():
+@pytest.mark.parametrize("mitigate", [False, "pec"])
+def test_the_patch_keeps_off_qubits_that_dephase_quickly(mitigate):
     chip = StaleChip(12)
     expansion = chain_plan(1, **UNCUT)._expansion
     usual = fit([expansion], open_backend(chip)).patch.qubits
     for qubit in usual:
         chip.target["sx"][qubit,].error = 0.0
-    # A wait's errors are in no instruction of the circuit, so only gamma tells of them.
+    # A wait's errors are in no instruction of the circuit, so only T2 tells of them.
     chip.target.qubit_properties = [
         QubitProperties(t1=1e-3, t2=1e-6 if qubit in usual else 1e-3) for qubit in range(12)
     ]
-    assert set(fit([expansion], open_backend(chip)).patch.qubits) & set(usual)
-    assert not set(arrange([expansion], chip, mitigate="pec").device.patch.qubits) & set(usual)
+    assert not set(arrange([expansion], chip, mitigate=mitigate).device.patch.qubits) & set(usual)
 
 
 def test_a_rehearsal_that_no_simulator_holds_is_refused_before_it_is_set_up(fez, monkeypatch):

@@ -46,7 +46,7 @@ class Signal(NamedTuple):
 def signal_of(expansion: Expansion, device: Device, learned: "ChipNoise | None" = None) -> Signal:
     """Forecast the signal: from routed circuits if the device has its patch, or else by a count."""
     rates = typical_rates(device, learned)
-    if not expansion.families or not (rates.gate or rates.readout or rates.decay):
+    if not expansion.families or not rates.has_errors:
         return Signal()
     if device.patch and learned is None:
         rates = replace(rates, target=device.backend.target)
@@ -75,6 +75,16 @@ def swamping_note(left: float, device_name: str) -> str | None:
     return (
         f"The noise of {device_name} will swamp this answer: about {share_text(left)} of the "
         "signal survives, and the interval does not cover that."
+    )
+
+
+def unknown_noise_note(device: Device) -> str | None:
+    """Return a warning, if the device may be noisy and yet there is nothing to forecast from."""
+    if device.noisy is False or typical_rates(device).has_errors:
+        return None
+    return (
+        f"The noise of {device.name} is unknown, as it reports no error rates for a chip. The "
+        "plan's fidelity of 1 is therefore no forecast, and the value may have a bias."
     )
 
 
