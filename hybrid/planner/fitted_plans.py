@@ -105,7 +105,7 @@ class FittedPlan:
             raise HybridError(cost.too_wide)
         if cost.simulating >= COST_CEILING:
             # The simulator can say what it lacks.
-            chip_fit.fit([self.expansion], device_for([self.expansion], request.backend))
+            chip_fit.fit_to_device([self.expansion], device_for([self.expansion], request.backend))
         if not cost.within(budget):
             with status_if_slow("Looking for what would fit"):
                 mitigated = None

@@ -13,7 +13,7 @@ from hybrid.backends.layout.patches import error_of
 from hybrid.backends.templates import steps
 from hybrid.mitigation.bias.signal import signal_of
 from hybrid.planner.forecast import forecast, forecast_if_small
-from hybrid.scheduler.placement.chip_fit import cost_on_chip, fit
+from hybrid.scheduler.placement.chip_fit import cost_on_chip, fit_to_device
 from tests.oracles import RecordingSampler
 from tests.scheduler.problems import sampling
 
@@ -75,7 +75,7 @@ def test_a_chip_is_priced_near_its_transpiled_circuit_without_transpiling(monkey
     with monkeypatch.context() as patch:
         patch.setattr(compiling, "transpile", None)
         guess, signal = forecast(expansion, 10**6, chip), signal_of(expansion, chip)
-    placed = fit([expansion], chip)
+    placed = fit_to_device([expansion], chip)
     errors = sum(error_of(chip.backend.target, *step) for step in steps(placed.compile(template)))
     assert guess.qpu_seconds == pytest.approx(
         cost_on_chip([expansion], [10**6], placed).qpu_seconds, 0.1

@@ -20,7 +20,7 @@ from benchmarks.devices import StaleChip
 from benchmarks.noise_planning import choices, fidelities, savings
 from benchmarks.workloads import chained_blocks, linked_blocks
 from hybrid.backends.choose import open_backend
-from hybrid.scheduler.placement.chip_fit import fit
+from hybrid.scheduler.placement.chip_fit import fit_to_device
 from hybrid.scheduler.placement.place import arrange
 from tests.oracles import RecordingSampler, true_value
 from tests.routes.fragments.problems import exact_value
@@ -151,7 +151,7 @@ def test_no_method_width_or_reuse_is_a_tenth_cheaper():
 def test_the_patch_keeps_off_qubits_that_dephase_quickly(mitigate):
     chip = StaleChip(12)
     expansion = chain_plan(1, **UNCUT)._expansion
-    usual = fit([expansion], open_backend(chip)).patch.qubits
+    usual = fit_to_device([expansion], open_backend(chip)).patch.qubits
     for qubit in usual:
         chip.target["sx"][qubit,].error = 0.0
     # A wait's errors are in no instruction of the circuit, so only T2 tells of them.

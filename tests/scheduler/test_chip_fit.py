@@ -7,7 +7,7 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.primitives import SamplerV2
 
 from hybrid.backends.choose import open_backend
-from hybrid.scheduler.placement.chip_fit import fit
+from hybrid.scheduler.placement.chip_fit import fit_to_device
 from hybrid.support.errors import UnsupportedBackendError
 from tests.oracles import RecordingSampler
 from tests.scheduler.problems import rotations
@@ -30,10 +30,10 @@ def test_a_backend_with_no_reset_never_gets_one(backend, resets, feeds_forward, 
     device, reusing = open_backend(backend), replace(rotations(1.0)[0], needs="resets")
     assert (device.resets, device.feeds_forward) == (resets, feeds_forward)
     if accepted:
-        assert fit([reusing], device).name == device.name
+        assert fit_to_device([reusing], device).name == device.name
     else:
         with pytest.raises(UnsupportedBackendError, match="reuse=False"):
-            fit([reusing], device)
+            fit_to_device([reusing], device)
 
 
 def test_dynamical_decoupling_rules_out_feed_forward():

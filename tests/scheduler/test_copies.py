@@ -16,7 +16,7 @@ from hybrid.backends.batch import Batch
 from hybrid.backends.choose import open_backend
 from hybrid.backends.layout import copies
 from hybrid.backends.templates import steps
-from hybrid.scheduler.placement.chip_fit import fit
+from hybrid.scheduler.placement.chip_fit import fit_to_device
 from tests.backends.batches import assert_fits, batch_of, every_gate, teleport
 from tests.oracles import RecordingSampler, true_value
 from tests.scheduler.problems import TARGET, chain, estimate, sampling
@@ -37,7 +37,7 @@ def on_line(length):
 
 def table_of(batch, backend, count):
     """Run `batch` on copies, and return how often each patch read each outcome in each row."""
-    device = fit([sampling(batch.template)], open_backend(backend), count)
+    device = fit_to_device([sampling(batch.template)], open_backend(backend), count)
     parts = []
     for seed, order in enumerate(copies.pack([batch], device)):
         part = Batch(batch.template, batch.values[order[0].rows], order[0].shots)
@@ -84,7 +84,7 @@ def test_the_shots_of_copies_are_independent(backend):
     for clbit in range(32):
         template.sx(0)
         template.measure(0, clbit)
-    device = fit([sampling(template)], open_backend(backend), 3)
+    device = fit_to_device([sampling(template)], open_backend(backend), 3)
     job = [Batch(template, np.zeros((7, 0)), np.full(7, 40))]
     read = device.run(copies.compiled(job, device), seed=1)
     shots = np.concatenate([it.bits.reshape(-1, 32) for it in read])
@@ -96,7 +96,9 @@ def test_auto_takes_many_good_patches_that_do_not_touch():
     alone, many = (hybrid.plan(chain(), "Z" * 5, copies=it, **options) for it in (1, "auto"))
     assert many.shots == alone.shots
     assert many.qpu_seconds < alone.qpu_seconds / 8
-    device = fit([sampling(chain().measure_all(inplace=False))], open_backend("fake_fez"), "auto")
+    device = fit_to_device(
+        [sampling(chain().measure_all(inplace=False))], open_backend("fake_fez"), "auto"
+    )
     assert len(device.patches) >= 8
     for first, second in combinations(device.patches, 2):
         distance = device.backend.coupling_map.distance

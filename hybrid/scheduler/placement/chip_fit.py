@@ -48,7 +48,7 @@ class SessionCost(ChipCost):
         return f"{super().__str__()}, but a Session is billed for all the time that it is open"
 
 
-def fit(expansions: Sequence[Expansion], device: Device, copies: Copies = 1) -> Device:
+def fit_to_device(expansions: Sequence[Expansion], device: Device, copies: Copies = 1) -> Device:
     """Return `device` with patches for these expansions, or raise if they cannot run on it.
 
     A device that has its patches keeps them.

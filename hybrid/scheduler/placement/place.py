@@ -11,7 +11,7 @@ from hybrid.experiments import Expansion
 from hybrid.mitigation.bias.signal import signal_of
 from hybrid.mitigation.protocol import Mitigated
 from hybrid.mitigation.registry import MITIGATIONS, Mitigate, learns
-from hybrid.scheduler.placement.chip_fit import ChipCost, cost_on_chip, fit
+from hybrid.scheduler.placement.chip_fit import ChipCost, cost_on_chip, fit_to_device
 from hybrid.support.arguments import check_count
 from hybrid.support.errors import HybridError
 
@@ -77,7 +77,7 @@ def with_patches(
     expansions: Sequence[Expansion], device: Device, copies: Copies, mitigate: Mitigate
 ) -> Device:
     """Return `device` with patches that suit the mitigation, unless it has patches already."""
-    fitted = fit(expansions, device, copies)
+    fitted = fit_to_device(expansions, device, copies)
     if learns(mitigate) and device.patch is None and len(fitted.patches) == 1 and fitted.noisy:
         return MITIGATIONS[mitigate].load_learning().on_best_patch(expansions, fitted)
     return fitted

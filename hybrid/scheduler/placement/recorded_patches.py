@@ -7,7 +7,7 @@ from typing import Any
 from hybrid.backends.device import Device
 from hybrid.backends.errors import BackendError, JobError
 from hybrid.backends.layout.patches import Patch
-from hybrid.scheduler.placement.chip_fit import fit
+from hybrid.scheduler.placement.chip_fit import fit_to_device
 from hybrid.scheduler.placement.place import Placement
 
 
@@ -44,7 +44,7 @@ def on_working_patches(placement: Placement, device: Device, *, fewer: bool) -> 
         )
     unplaced, copies = replace(device, patch=None), len(device.patches)
     try:
-        return fit(placement.expansions, unplaced, copies)
+        return fit_to_device(placement.expansions, unplaced, copies)
     except BackendError as error:
         if copies == 1:
             raise JobError(f"{down} {error}") from error
