@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit, transpile
+from qiskit.circuit import Instruction
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import DensityMatrix, SparsePauliOp, Statevector
 from qiskit.transpiler import QubitProperties
@@ -166,6 +167,17 @@ def test_relaxation_harms_excited_qubits_and_hardly_those_near_zero(excited):
     share = value / Statevector(circuit).expectation_value(magnetization(6)).real
     assert math.log(plan.fidelity) == pytest.approx(math.log(share), rel=0.05)
     assert share < 0.85 if excited else 0.95 < share < 1
+
+
+def test_a_chips_instructions_for_mid_circuit_use_count_as_the_plain_ones():
+    circuit = QuantumCircuit(1, 2)
+    circuit.x(0)
+    circuit.append(Instruction("measure_2", 1, 1, []), [0], [0])
+    circuit.append(Instruction("reset_2", 1, 0, []), [0])
+    circuit.measure(0, 1)
+    both = Parities(np.ones((1, 2), dtype=bool), np.ones(1), True)
+    found = means(circuit, ChipRates(readout=0.05), both)[:, 0]
+    assert found == pytest.approx([-1, -(0.9**2) * (1 - 0.05 * 4 / 3)])
 
 
 def test_a_value_of_zero_has_the_fidelity_of_the_count():

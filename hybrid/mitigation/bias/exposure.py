@@ -1,4 +1,4 @@
-"""Count the errors that a circuit expects, by the measured bits that they can reach."""
+"""Count the errors to expect in a circuit, by the measured bits in whose causal cone they lie."""
 
 import math
 from collections import defaultdict
@@ -12,18 +12,18 @@ from hybrid.backends.templates import remembered
 from hybrid.mitigation.bias.rates import NATIVE_GATES, ChipRates
 from hybrid.mitigation.bias.schedule import Schedule, TimedInstruction, located_instructions
 
-# How many of a chip's own gates any other gate on two qubits takes, if not two.
-_CZS = {"cy": 1, "ch": 1, "swap": 3, "unitary": 3} | dict.fromkeys(NATIVE_GATES, 1)
-# A run of gates on one pair of qubits is merged into at most this many.
-_MOST_CZS = 3
+# How many of a chip's native two-qubit gates it takes to make each gate. Any other takes two.
+_NATIVE_COUNTS = {"cy": 1, "ch": 1, "swap": 3, "unitary": 3} | dict.fromkeys(NATIVE_GATES, 1)
+# The transpiler merges consecutive gates on one pair of qubits into at most this many.
+_MOST_PER_PAIR = 3
 
 
 @dataclass(frozen=True)
 class Exposure:
-    """What a circuit meets on a chip, with each instruction as late as possible.
+    """The errors to expect in one shot of a circuit, and the time that it takes.
 
     Attributes:
-        errors: For each set of bits, as a mask, the expected errors that can reach just those.
+        errors: For each set of measured bits, as a mask, the errors that can affect just those.
         misreads: For each bit, the chance that it is misread.
         waiting: The seconds that qubits wait between their instructions, in all.
     """
@@ -35,11 +35,15 @@ class Exposure:
 
 
 def counted_exposure(template: QuantumCircuit, rates: ChipRates, *, routed: bool) -> Exposure:
-    """Return about the exposure of a template at typical rates, without transpiling it."""
+    """Return roughly a template's errors at typical rates, without transpiling it.
+
+    Args:
+        routed: Whether to add the swaps that a chip's coupling map is likely to need.
+    """
     # Each qubit gets about one pulse between two gates.
     error = rates.gate + 2 * rates.pulse
 
-    def walk() -> Exposure:
+    def count() -> Exposure:
         timed = [
             TimedInstruction(name, qubits, bits, gates * rates.gate_seconds, gates * error)
             if gates
@@ -48,29 +52,29 @@ def counted_exposure(template: QuantumCircuit, rates: ChipRates, *, routed: bool
         ]
         return count_errors(Schedule.of(timed), rates)
 
-    return remembered(template, (rates, routed), walk)
+    return remembered(template, (rates, routed), count)
 
 
 def native_counts(
     template: QuantumCircuit, *, routed: bool
 ) -> list[tuple[str, tuple[int, ...], tuple[int, ...], float]]:
-    """Return all but the one-qubit gates, each with about how many of a chip's gates it takes."""
+    """Return all instructions but one-qubit gates, each with its likely number of native gates."""
 
     def count() -> Iterator[tuple[str, tuple[int, ...], tuple[int, ...], float]]:
         located = located_instructions(template)
         kept = [it for it in located if it[1][1:] or it[0] in ("measure", "reset")]
         swaps = _routing_gates([it[1] for it in kept if it[1][1:]]) if routed else 0.0
-        # For each qubit, the qubits of its latest run of gates and the gates that it has had.
+        # For each qubit, the qubits of its latest gate, and the native gates in a row on those.
         runs: dict[int, tuple[frozenset[int], int]] = {}
         for name, qubits, bits in kept:
-            gates, own = _CZS.get(name, 2) * (len(qubits) - 1) ** 2, frozenset(qubits)
+            gates, own = _NATIVE_COUNTS.get(name, 2) * (len(qubits) - 1) ** 2, frozenset(qubits)
             continued = all(runs.get(qubit, (None,))[0] == own for qubit in qubits)
             had = runs[qubits[0]][1] if continued and len(qubits) == 2 else 0
             runs.update(dict.fromkeys(qubits, (own, had + gates)))
             if not had:
                 yield name, qubits, bits, gates + swaps * bool(gates)
-            elif had < _MOST_CZS:
-                yield name, qubits, bits, min(gates, _MOST_CZS - had)
+            elif had < _MOST_PER_PAIR:
+                yield name, qubits, bits, min(gates, _MOST_PER_PAIR - had)
 
     return remembered(template, ("native counts", routed), lambda: list(count()))
 
@@ -78,7 +82,7 @@ def native_counts(
 def count_errors(schedule: Schedule, rates: ChipRates) -> Exposure:
     """Go through a circuit backwards, carrying the measured bits that each wire can still reach.
 
-    Unlike the routes' cones, these ignore commutation: an error need not commute as its gate does.
+    These causal cones ignore commutation, since an error need not commute as its gate does.
     """
     errors: dict[int, float] = defaultdict(float)
     misreads: dict[int, float] = defaultdict(float)
@@ -107,7 +111,7 @@ def count_errors(schedule: Schedule, rates: ChipRates) -> Exposure:
 
 
 def _routing_gates(gates: Sequence[tuple[int, ...]]) -> float:
-    """Return about how many gates bring the qubits of a gate together: on a line, or a lattice."""
+    """Return about how many gates routing adds to each: on a line or, if fewer, on a lattice."""
     from scipy.sparse import csgraph, csr_array
 
     pairs = np.array([sorted(it[:2]) for it in gates]).reshape(-1, 2)

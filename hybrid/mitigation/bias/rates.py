@@ -10,6 +10,7 @@ import numpy as np
 from qiskit.transpiler import Target
 
 from hybrid.backends.device import Device
+from hybrid.backends.ibm.mid_circuit import TUNED
 from hybrid.backends.layout.idling import decay_rate, reported_duration, reported_lifetimes
 from hybrid.backends.layout.patches import error_of
 from hybrid.backends.templates import remembered
@@ -18,18 +19,21 @@ if TYPE_CHECKING:
     from hybrid.mitigation.cancellation.chip_noise import ChipNoise
 
 NATIVE_GATES = ("cx", "cz", "ecr")
-# A reported error is an average infidelity. These times that is the chance of a Pauli error.
+# A reported error is an average infidelity. These factors make it a Pauli error's chance.
 _ONE_QUBIT, _TWO_QUBITS = 3 / 2, 5 / 4
+_PLAIN_NAMES = {tuned: plain for plain, tuned in TUNED.items()}
 
 
 @dataclass(frozen=True)
 class ChipRates:
-    """The chance of a Pauli error in each instruction, and its seconds.
+    """The chance of a Pauli error in each of a chip's instructions, and its duration.
 
     Attributes:
-        gate, pulse: The typical error of a two-qubit gate, and of one of a one-qubit gate's pulses.
-        decay: The typical errors of a waiting qubit in a second.
-        target: If given, each instruction is looked up there.
+        gate: The typical error of a two-qubit gate.
+        pulse: That of an `sx` or `x` gate. Any one-qubit gate takes at most two of those.
+        readout: The typical chance that a bit is misread.
+        decay: The typical errors of an idle qubit in a second.
+        target: If given, each instruction's own figures are looked up there instead.
     """
 
     gate: float = 0.0
@@ -47,9 +51,10 @@ class ChipRates:
 
     def error(self, name: str, qubits: tuple[int, ...]) -> float:
         """Return the error of one of the chip's own instructions."""
-        if name in ("measure", "reset"):
+        if (plain := plain_name(name)) in ("measure", "reset"):
             # Chips seldom report a reset's error. It is a measurement and a flip.
-            return error_of(self.target, "measure", qubits) if self.target else self.readout
+            reading = name if plain == "measure" else "measure"
+            return error_of(self.target, reading, qubits) if self.target else self.readout
         if self.target is None:
             return self.gate if len(qubits) > 1 else self.pulse * (name != "rz")
         return error_of(self.target, name, qubits) * (_TWO_QUBITS if qubits[1:] else _ONE_QUBIT)
@@ -58,12 +63,12 @@ class ChipRates:
         """Return how long one of the chip's own instructions lasts."""
         if self.target is not None:
             return reported_duration(self.target, name, qubits)
-        if name in ("measure", "reset"):
+        if plain_name(name) in ("measure", "reset"):
             return self.readout_seconds
         return self.gate_seconds if len(qubits) > 1 else 0.0
 
     def decay_of(self, qubit: int) -> float:
-        """Return the errors of a waiting qubit in a second."""
+        """Return the errors of an idle qubit in a second."""
         return decay_rate(*self.lifetimes(qubit)) if self.target else self.decay
 
     def lifetimes(self, qubit: int) -> tuple[float, float]:
@@ -78,6 +83,11 @@ class ChipRates:
         return reported_lifetimes(self.target)
 
 
+def plain_name(name: str) -> str:
+    """Return "measure" or "reset" for a chip's variant for mid-circuit use, and else `name`."""
+    return _PLAIN_NAMES.get(name, name)
+
+
 def typical_rates(device: Device, learned: "ChipNoise | None" = None) -> ChipRates:
     """Return the medians of what a device reports, with the means of any `learned` errors."""
     rates = ChipRates()
@@ -88,11 +98,11 @@ def typical_rates(device: Device, learned: "ChipNoise | None" = None) -> ChipRat
     fitted = learned.patches[0]
     model, links = fitted.model, max(len(fitted.model.gate_set.links), 1)
     # A learned gate includes the pulses before it.
-    gate, ends = (
+    gate, readout = (
         max(float(fitted.rates[model.of_kind(*kinds)].sum()), 0.0)
         for kinds in (("gate",), ("preparation", "readout"))
     )
-    return replace(rates, gate=gate / links, pulse=0.0, readout=ends / model.gate_set.width)
+    return replace(rates, gate=gate / links, pulse=0.0, readout=readout / model.gate_set.width)
 
 
 def _medians(target: Target) -> ChipRates:

@@ -9,7 +9,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction
 
 from hybrid.backends.templates import steps
-from hybrid.mitigation.bias.rates import ChipRates
+from hybrid.mitigation.bias.rates import ChipRates, plain_name
 
 # An instruction's name, its qubits, and the classical bits that it writes or, in an `if`, reads.
 Located = tuple[str, tuple[int, ...], tuple[int, ...]]
@@ -60,8 +60,8 @@ def schedule_compiled(circuit: QuantumCircuit, rates: ChipRates) -> Schedule:
     seconds, error = cache(rates.seconds), cache(rates.error)
     return Schedule.of(
         [
-            TimedInstruction(name, qubits, bits, seconds(name, qubits), error(name, qubits))
-            for name, qubits, bits in located_instructions(circuit)
+            TimedInstruction(plain_name(name), on, bits, seconds(name, on), error(name, on))
+            for name, on, bits in located_instructions(circuit)
         ]
     )
 
@@ -70,8 +70,8 @@ def located_instructions(circuit: QuantumCircuit) -> Iterator[Located]:
     """Yield the instructions that act on qubits, with those of every branch of an `if`."""
     place = {it: index for own in (circuit.qubits, circuit.clbits) for index, it in enumerate(own)}
     for step in filter(acts_on_qubits, circuit.data):
-        qubits, bits = tuple(map(place.__getitem__, step.qubits)), step.clbits
-        bits = tuple(map(place.__getitem__, bits))
+        qubits = tuple([place[qubit] for qubit in step.qubits])
+        bits = tuple([place[bit] for bit in step.clbits])
         if step.is_control_flow():
             inner = (it for block in step.operation.blocks for it in steps(block))
             yield from ((name, tuple(qubits[it] for it in on), bits) for name, on in inner)
