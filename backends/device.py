@@ -12,7 +12,7 @@ from qiskit_aer import AerSimulator
 
 from hybrid.backends.aer.device_models import width_refusal
 from hybrid.backends.aer.methods import DENSE_QUBITS
-from hybrid.backends.aer.timing import CircuitSize, noisy, sampled, shot_by_shot
+from hybrid.backends.aer.timing import CircuitSize, noise_model, shot_by_shot, static_sampler
 from hybrid.backends.batch import AdaptiveProgram, Batch, Counts
 from hybrid.backends.compiling import PORTABLE, portable, translate, transpile_for
 from hybrid.backends.errors import BackendError
@@ -216,8 +216,9 @@ class Device(ABC):
             return 0.0
         size, static = CircuitSize.of(template), is_static(template)
         if self.noisy:
-            return noisy(size, shots / rows, static=static).seconds(rows, shots)
-        return (sampled(size) if static else shot_by_shot(size, merged=False)).seconds(rows, shots)
+            return noise_model(size, shots / rows, static=static).seconds(rows, shots)
+        time = static_sampler(size) if static else shot_by_shot(size, merged=False)
+        return time.seconds(rows, shots)
 
     def refined_simulation_seconds(
         self, template: QuantumCircuit, rows: float, shots: float

@@ -15,7 +15,7 @@ def safe_to_bind(circuit: QuantumCircuit) -> QuantumCircuit:
     """Return the circuit or, where Aer needs that, a copy with its final measurements last."""
     if not (_MISPLACES_PARAMETERS and circuit.num_parameters):
         return circuit
-    return remembered(circuit, "measured last", lambda: _measured_last(circuit))
+    return remembered(circuit, _measured_last, lambda: _measured_last(circuit))
 
 
 def _measured_last(circuit: QuantumCircuit) -> QuantumCircuit:

@@ -26,13 +26,13 @@ _NO_WAIT = 1e-12
 
 
 def check_width(circuit: QuantumCircuit, name: str) -> None:
-    """Refuse a circuit that is too wide for a state vector, which relaxation calls for."""
+    """Refuse a circuit that is too wide for the state vector that relaxation noise needs."""
     if refusal := width_refusal(circuit, name):
         raise BackendError(refusal)
 
 
 def width_refusal(circuit: QuantumCircuit, name: str) -> str | None:
-    """Return what `check_width` would say, if anything."""
+    """Return the message with which `check_width` would refuse, or `None`."""
     if (width := remembered(circuit, "width", lambda: _simulated_width(circuit))) <= DENSE_QUBITS:
         return None
     return (

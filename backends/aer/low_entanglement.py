@@ -17,7 +17,7 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.library import SaveMatrixProductState
 
 from hybrid.backends.aer import timing
-from hybrid.backends.aer.lifetimes import with_deferred_measurements, without_resets
+from hybrid.backends.aer.reset_rewrites import with_deferred_measurements, without_resets
 from hybrid.backends.aer.timing import SimulationTime
 from hybrid.backends.batch import Batch, Counts
 from hybrid.backends.errors import JobError
@@ -31,7 +31,7 @@ _CUTOFF = 1e-8
 # Another method changes the shots that a seed gives, so one that is quicker than this stays.
 _QUICK_SECONDS = 0.1
 # An attempt may take this share of the time of the best other method.
-_ATTEMPT_SHARE = 1 / 8
+_ATTEMPT_SHARE = 1 / 6
 # A forecast is extrapolated from this many seconds of arithmetic, and may be off by this factor.
 _PATIENCE_SECONDS, _MARGIN = 0.05, 100
 # A forecast does not start on gates that would take longer than this even with no entanglement.
@@ -126,7 +126,7 @@ def _attempt(
     if limit <= SECONDS_PER_GATE * len(template) / 2 or (chain := _chain(template)) is None:
         return math.inf, _NEVER
     # Rounding lets jobs with similar shots share one attempt.
-    limit = 2.0 ** round(math.log2(limit))
+    limit = 2.0 ** (round(2 * math.log2(limit)) / 2)
 
     def timed() -> tuple[float, SimulationTime]:
         tried = attempt(chain.circuit, cutoff=_CUTOFF, limit=limit, patience=patience)

@@ -1,4 +1,4 @@
-"""What this machine has."""
+"""The size of this machine's memory, which limits what can be simulated."""
 
 import os
 

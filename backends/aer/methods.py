@@ -1,4 +1,4 @@
-"""Pick a method of Aer's that holds a circuit exactly, or say why there is none."""
+"""Pick one of Aer's methods that can simulate a circuit exactly, or say why there is none."""
 
 import math
 from collections.abc import Iterable
@@ -16,8 +16,10 @@ from hybrid.backends.templates import steps
 
 # Up to this width a state vector is always affordable: 1 GiB.
 DENSE_QUBITS = 26
-# The logarithms of bond dimensions: one that beats any wider state vector, and the last that ends.
-EASY_BOND, _HARD_BOND = 7, 10
+# A matrix product state whose bond dimension is at most 2 to this power beats a wider state vector.
+SMALL_LOG_BOND = 7
+# With a bond dimension beyond 2 to this power, a simulation would not end.
+_MAX_LOG_BOND = 10
 _CLIFFORD = frozenset({"h", "s", "sdg", "sx", "x", "y", "z", "rz", "cx", "cz", "swap"})
 # The gates of operator Schmidt rank 2. Any other has at most 4.
 _RANK_TWO = frozenset(
@@ -32,12 +34,13 @@ def choose_method(template: QuantumCircuit) -> tuple[str, QuantumCircuit]:
         return "statevector", portable(template)
     if not template.num_parameters and _is_clifford(clifford := translate(template, _CLIFFORD)):
         return "stabilizer", clifford
-    bond, fits = bond_bound(steps(template), width), 16 << width <= machine_memory() // 2
-    if bond <= (EASY_BOND if fits else _HARD_BOND):
+    bond, vector_fits = log_bond_bound(steps(template), width), 16 << width <= machine_memory() // 2
+    if bond <= (SMALL_LOG_BOND if vector_fits else _MAX_LOG_BOND):
         # Swaps change which shots a seed gives, so they go in only where they are needed.
-        circuit, drifts = portable(template), _drifted_bond(template) > max(bond, EASY_BOND)
-        return "matrix_product_state", on_a_line(circuit) if drifts else circuit
-    if fits:
+        circuit = portable(template)
+        needs_swaps = _log_bond_as_aer_reorders(template) > max(bond, SMALL_LOG_BOND)
+        return "matrix_product_state", on_neighbours(circuit) if needs_swaps else circuit
+    if vector_fits:
         return "statevector", portable(template)
     raise BackendError(
         f"The default simulator cannot stand in for {width} device qubits here: a state vector "
@@ -46,10 +49,10 @@ def choose_method(template: QuantumCircuit) -> tuple[str, QuantumCircuit]:
     )
 
 
-def on_a_line(circuit: QuantumCircuit) -> QuantumCircuit:
+def on_neighbours(circuit: QuantumCircuit) -> QuantumCircuit:
     """Return a copy in which a qubit is swapped over to its partner for each gate, and back.
 
-    Aer would leave it there, and in the order that results the bonds can exceed any `bond_bound`.
+    Aer would leave it there, and in that new order the bonds can exceed the `log_bond_bound`.
     """
     result, qubits = circuit.copy_empty_like(), circuit.qubits
     for instruction in circuit.data:
@@ -65,29 +68,31 @@ def on_a_line(circuit: QuantumCircuit) -> QuantumCircuit:
     return result
 
 
-def bond_bound(gates: Iterable[tuple[str, tuple[int, ...]]], width: int) -> int:
+def log_bond_bound(gates: Iterable[tuple[str, tuple[int, ...]]], width: int) -> int:
     """Return a bound on log2 of the Schmidt rank across any gap between consecutive qubits."""
-    bonds = np.zeros(width + 1, dtype=int)
+    bonds = [0] * (width + 1)
     for name, qubits in gates:
         if len(qubits) > 1:
             low, high = min(qubits), max(qubits)
-            bonds[low + 1 : high + 1] += 1 if name in _RANK_TWO else 2 * (len(qubits) // 2)
-            # One qubit can at most double the rank of its neighbouring gap.
-            span = np.arange(low, high + 2)
-            reach = np.minimum(bonds[low] + span - low, bonds[high + 1] + high + 1 - span)
-            bonds[span] = np.minimum(bonds[span], reach)
-    return int(bonds.max())
+            growth = 1 if name in _RANK_TWO else 2 * (len(qubits) // 2)
+            for gap in range(low + 1, high + 1):
+                bonds[gap] += growth
+            # The ranks on the two sides of one qubit differ by at most a factor of 2.
+            left, right = bonds[low] - low, bonds[high + 1] + high + 1
+            for gap in range(low, high + 2):
+                bonds[gap] = min(bonds[gap], left + gap, right - gap)
+    return max(bonds)
 
 
-def _drifted_bond(circuit: QuantumCircuit) -> int:
-    """Return `bond_bound` in the order that Aer ends with, as it moves each partner to the left."""
+def _log_bond_as_aer_reorders(circuit: QuantumCircuit) -> int:
+    """Return `log_bond_bound` in Aer's final order: it moves a gate's right qubit leftwards."""
     gates, order = list(steps(circuit)), list(range(circuit.num_qubits))
     for _, qubits in gates:
         if len(qubits) == 2:
             low, high = sorted(map(order.index, qubits))
             order.insert(low + 1, order.pop(high))
     place = np.argsort(order).tolist()
-    return bond_bound(((name, tuple(place[q] for q in it)) for name, it in gates), len(order))
+    return log_bond_bound(((name, tuple(place[q] for q in it)) for name, it in gates), len(order))
 
 
 def _is_clifford(circuit: QuantumCircuit) -> bool:

@@ -1,12 +1,13 @@
-"""Aer's table of the probabilities of all outcomes, with a line for each row of a batch.
+"""The probabilities of all outcomes from Aer, for each row of parameter values in a batch.
 
-Aer's overhead for each binding far exceeds its arithmetic on a narrow circuit. So the rows go side
+Aer's overhead for each row far exceeds its arithmetic on a narrow circuit. So the rows go side
 by side in one state vector, sum_r |r>|psi_r>, where a rotation about Z by an angle that depends on
 the row is one diagonal gate. The circuit runs in stages, and rows that have had the same angles so
 far share their state. Each amplitude still sees the same arithmetic, so seeded shots are the same.
 """
 
 from collections.abc import Sequence
+from functools import cache
 from itertools import pairwise
 from typing import Any
 
@@ -24,14 +25,15 @@ from hybrid.backends.errors import JobError
 STACKED_QUBITS, STACKED_ROWS = range(2, 15), 32
 # A stack of this many qubits stays in the processor's cache.
 _BLOCK_QUBITS = 16
-# In updates of an amplitude: the cost of starting a stage, and of handing it each amplitude.
-_STAGE, _HANDOVER = 2**18, 4
-# Updates of an amplitude below which threads cost more than they save, on a busy machine far more.
+# The cost of starting a stage, and of passing it one amplitude, in units of one gate on one
+# amplitude.
+_STAGE_COST, _TRANSFER_COST = 2**18, 4
+# Below this work, in the same units, threads cost more than they save: on a busy machine far more.
 _WORTH_THREADS = 2**22
-# Each of these is exp(i angle signs / 2).
+# The diagonal of each of these gates is exp(i angle signs / 2).
 _SIGNS = {"rz": (-1, 1), "rzz": (-1, 1, 1, -1)}
 
-# For the place in a circuit of each gate whose angle differs between rows, those angles.
+# For each gate whose angle differs between rows, by its index in the circuit: all its angles.
 Angles = dict[int, NDArray[np.float64]]
 
 
@@ -40,7 +42,7 @@ def probabilities(batch: Batch, method: str) -> NDArray[np.float64]:
     template, rows = batch.template, len(batch.shots)
     binds = dict(zip(template.parameters, batch.values.T, strict=True))
     stackable = template.num_qubits in STACKED_QUBITS and rows >= STACKED_ROWS
-    if stackable and method == "statevector" and (angles := _varying(template, binds)):
+    if stackable and method == "statevector" and (angles := _varying_angles(template, binds)):
         return _stacked(template.assign_parameters(batch.values[0]), angles, rows)
     work = rows * len(template) * max(2**template.num_qubits, 256)
     results = _run([template], work, method=method, parameter_binds=[binds] if binds else None)
@@ -49,7 +51,9 @@ def probabilities(batch: Batch, method: str) -> NDArray[np.float64]:
     return np.broadcast_to(table, (rows, table.shape[1]))
 
 
-def _varying(template: QuantumCircuit, binds: dict[Parameter, NDArray[np.float64]]) -> Angles:
+def _varying_angles(
+    template: QuantumCircuit, binds: dict[Parameter, NDArray[np.float64]]
+) -> Angles:
     """Return the angles that differ between rows, or none if any is not that of an rz or rzz."""
     varying = {parameter for parameter, values in binds.items() if np.ptp(values)}
     angles = {}
@@ -63,6 +67,7 @@ def _varying(template: QuantumCircuit, binds: dict[Parameter, NDArray[np.float64
 
 
 def _stacked(circuit: QuantumCircuit, angles: Angles, rows: int) -> NDArray[np.float64]:
+    """Return the probabilities of all rows, from state vectors that each hold many of them."""
     # Up to each place, rows with equal labels have had equal angles.
     labels = {0: np.zeros(rows, dtype=np.int64)}
     label = labels[0]
@@ -76,18 +81,18 @@ def _stacked(circuit: QuantumCircuit, angles: Angles, rows: int) -> NDArray[np.f
     lines: NDArray[Any] = np.eye(1, 2**circuit.num_qubits, dtype=complex)
     for start, stop in pairwise(_stages(sizes)):
         distinct = np.unique(labels[stop], return_index=True)[1]
-        turns = {place: values[distinct] for place, values in angles.items()}
-        lines = _evolve(circuit, range(start, stop), lines[labels[start][distinct]], turns)
+        stage_angles = {place: values[distinct] for place, values in angles.items()}
+        lines = _evolve(circuit, range(start, stop), lines[labels[start][distinct]], stage_angles)
     return lines[label]
 
 
 def _stages(sizes: dict[int, int]) -> list[int]:
     """Return the cheapest places to stop, given the amplitudes of a stage that ends at each."""
     best = {0: (0, [0])}
-    # It is never cheaper to stop before a gate at which no rows part ways.
+    # It is never cheaper to stop before a gate at which no two rows begin to differ.
     for stop in filter(None, {size: place for place, size in sizes.items()}.values()):
         best[stop] = min(
-            (cost + _STAGE + sizes[stop] * (stop - start + _HANDOVER), [*stops, stop])
+            (cost + _STAGE_COST + sizes[stop] * (stop - start + _TRANSFER_COST), [*stops, stop])
             for start, (cost, stops) in best.items()
         )
     return best[max(best)][1]
@@ -144,12 +149,14 @@ def _stack(
     return stack
 
 
+@cache
+def _simulator(method: str, threads: int) -> AerSimulator:
+    return AerSimulator(method=method, max_parallel_experiments=0, max_parallel_threads=threads)
+
+
 def _run(circuits: list[QuantumCircuit], work: int, *, method: str, **options: Any) -> list[Any]:
     threads = 1 if work < _WORTH_THREADS else 0
-    simulator = AerSimulator(
-        method=method, max_parallel_experiments=0, max_parallel_threads=threads
-    )
-    result = simulator.run(circuits, shots=1, **options).result()
+    result = _simulator(method, threads).run(circuits, shots=1, **options).result()
     if not result.success:
         raise JobError(f"Aer failed: {result.status}")
     return [experiment.data for experiment in result.results]

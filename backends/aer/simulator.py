@@ -1,4 +1,4 @@
-"""The default backend: noiseless Aer, by the fastest way that is exact."""
+"""The default backend: noiseless Aer, with the fastest of its methods that is exact."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -43,8 +43,8 @@ _MAX_GATES, _MAX_AMPLITUDES = 2**15, 2**22
 class Aer(Device):
     """Aer computes the probabilities of a static circuit once, and shots are drawn from those.
 
-    Dynamic circuits, and those too wide for a table, go through Aer's own sampling. A circuit with
-    resets takes whichever strategy is fastest for the shots at hand.
+    Dynamic circuits, and those too wide for a state vector, go through Aer's own sampling. A
+    circuit that is wide or has resets takes whichever strategy is fastest for the shots at hand.
     """
 
     live: ClassVar[bool] = True
@@ -72,7 +72,7 @@ class Aer(Device):
         return attempted_seconds(template, rows, shots)
 
     def pack(self, batches: Sequence[Batch | AdaptiveProgram]) -> Iterable[JobOrder]:
-        """Return jobs of modest memory."""
+        """Split the batches into jobs that each take little memory."""
         return [
             {index: order[0]}
             for index, batch in enumerate(batches)
@@ -86,13 +86,17 @@ class Aer(Device):
             return [batch.run_live(seed)]
         if has_strategies(batch.template):
             batch = rebind(batch, fastest_circuit(batch.template, batch.shots, one_job=True))
-        way = batch.template.metadata
-        if "sites" in way:
+        settings = batch.template.metadata
+        if "sites" in settings:
             return [sample_saved_state(batch, seed)]
-        if "columns" in way:
-            row, index, count = _draw(probabilities(batch, way["method"]), batch.shots, seed)
-            return [Counts(row, (index[:, None] >> np.array(way["columns"], int) & 1) > 0, count)]
-        return sample(SamplerV2(seed=seed, options={"backend_options": way["options"]}), [batch])
+        if "columns" in settings:
+            row, index, count = _draw(probabilities(batch, settings["method"]), batch.shots, seed)
+            return [
+                Counts(row, (index[:, None] >> np.array(settings["columns"], int) & 1) > 0, count)
+            ]
+        return sample(
+            SamplerV2(seed=seed, options={"backend_options": settings["options"]}), [batch]
+        )
 
 
 def _pack(batch: Batch | AdaptiveProgram, limits: ShotLimits | None) -> Iterator[JobOrder]:
@@ -103,16 +107,16 @@ def _pack(batch: Batch | AdaptiveProgram, limits: ShotLimits | None) -> Iterator
     circuit = batch.template
     if has_strategies(circuit):
         circuit = fastest_circuit(circuit, batch.shots)
-    step = max(min(_MAX_GATES // len(circuit), _MAX_AMPLITUDES >> circuit.num_qubits), 1)
+    rows_per_job = max(min(_MAX_GATES // len(circuit), _MAX_AMPLITUDES >> circuit.num_qubits), 1)
     if "sites" in circuit.metadata:
         # Each job picks its strategy again, and any strategy can run a single row.
-        step = 1
+        rows_per_job = 1
     if limits:
         yield from pack_by_task(
-            [batch.shots], [JobShare(1 / step, 0)], limits, independent_rows=False
+            [batch.shots], [JobShare(1 / rows_per_job, 0)], limits, independent_rows=False
         )
     elif "options" not in circuit.metadata:
-        for part in np.array_split(rows, -(-len(rows) // step)):
+        for part in np.array_split(rows, -(-len(rows) // rows_per_job)):
             yield {0: BatchPiece(part, batch.shots[part])}
     elif has_resets(batch.template) or circuit.metadata["dynamic"]:
         share = JobShare(row=min(len(circuit) / _MAX_GATES, 1), shot=2**-16)
@@ -124,7 +128,7 @@ def _pack(batch: Batch | AdaptiveProgram, limits: ShotLimits | None) -> Iterator
 def _draw(
     table: NDArray[np.float64], shots: NDArray[np.int64], seed: int
 ) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.int64]]:
-    """Draw `shots[i]` outcomes from line i. Return each distinct row and outcome, and its count."""
+    """Draw `shots[i]` outcomes from row i. Return each distinct row and outcome, and its count."""
     rng = np.random.default_rng(seed)
     if shots.sum() > table.size // 4:
         counts = rng.multinomial(shots, table / table.sum(axis=1, keepdims=True))

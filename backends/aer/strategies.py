@@ -1,8 +1,9 @@
 """The ways in which the default simulator can run a template, all exact, and the time of each.
 
-A circuit with resets has several. Shot by shot it needs only the qubits that are alive together.
+A circuit with resets has several. Shot by shot it needs only the qubits that are in use together.
 With no `if`, its measurements can also wait until the end, and then one state serves all shots: a
-density matrix if few qubits are measured, or a pure state with a qubit for each lifetime.
+density matrix if few qubits are measured, or a pure state with a fresh qubit for each reset.
+Where all of these are slow, `low_entanglement.py` has one more, whose time no count can tell.
 """
 
 import math
@@ -16,25 +17,27 @@ from numpy.typing import NDArray
 from qiskit import QuantumCircuit
 
 from hybrid.backends.aer import low_entanglement, run_settings, timing
-from hybrid.backends.aer.lifetimes import (
+from hybrid.backends.aer.methods import DENSE_QUBITS, SMALL_LOG_BOND, choose_method, log_bond_bound
+from hybrid.backends.aer.probability_tables import STACKED_QUBITS, STACKED_ROWS
+from hybrid.backends.aer.reset_rewrites import (
     NumberedInstruction,
-    build,
     in_causal_order,
     numbered_by_first_use,
     on_fewest_qubits,
+    to_circuit,
+    width_of,
     with_deferred_measurements,
     without_resets,
 )
-from hybrid.backends.aer.methods import DENSE_QUBITS, EASY_BOND, bond_bound, choose_method
-from hybrid.backends.aer.probability_tables import STACKED_QUBITS, STACKED_ROWS
 from hybrid.backends.aer.timing import CircuitSize, SimulationTime
 from hybrid.backends.compiling import portable
 from hybrid.backends.errors import BackendError
 from hybrid.backends.packing import INDEPENDENT_SHOTS
 from hybrid.backends.templates import is_static, remembered, steps
 
-# Aer's sweep over a matrix product state holds an outcome's probability, which must not underflow.
-_MAX_SWEPT = 900
+# To sample a matrix product state in one pass, Aer multiplies up the probability of the outcome.
+# On more qubits than this, that could underflow.
+_MAX_ONE_PASS_QUBITS = 900
 # On fewer qubits than this, a state vector is too quick for anything else to be worth trying.
 _SLOW_VECTOR_QUBITS = 17
 
@@ -102,9 +105,11 @@ def seconds_for(template: QuantumCircuit, rows: float, shots: float) -> float:
     if has_strategies(template):
         return min(strategy.timing.seconds(rows, shots) for strategy in strategies_for(template))
     stacked = template.num_qubits in STACKED_QUBITS and rows >= STACKED_ROWS
-    time = _plain_timing(template, stacked=stacked).seconds(rows, shots)
-    if not is_static(template) and run_settings.branches(template):
-        return min(time, _plain_timing(template).seconds(rows, _branched(template, rows, shots)))
+    time = _default_timing(template, stacked=stacked).seconds(rows, shots)
+    if not is_static(template) and run_settings.uses_shot_branching(template):
+        return min(
+            time, _default_timing(template).seconds(rows, _equivalent_shots(template, rows, shots))
+        )
     return time
 
 
@@ -116,14 +121,14 @@ def attempted_seconds(template: QuantumCircuit, rows: float, shots: float) -> fl
     return min(seconds, low_entanglement.forecast_time(template, seconds).seconds(rows, shots))
 
 
-def _plain_timing(template: QuantumCircuit, *, stacked: bool = False) -> SimulationTime:
+def _default_timing(template: QuantumCircuit, *, stacked: bool = False) -> SimulationTime:
     size, static = CircuitSize.of(template), is_static(template)
     method, bond = "statevector", 0
     if template.num_qubits > DENSE_QUBITS:
-        bond = bond_bound(steps(template), template.num_qubits)
+        bond = log_bond_bound(steps(template), template.num_qubits)
         try:
             # Telling a Clifford circuit takes a translation, which only a large bond repays.
-            method = "matrix_product_state" if bond < EASY_BOND else choose_method(template)[0]
+            method = "matrix_product_state" if bond < SMALL_LOG_BOND else choose_method(template)[0]
         except BackendError:
             return SimulationTime(math.inf)
     if method == "matrix_product_state":
@@ -131,12 +136,14 @@ def _plain_timing(template: QuantumCircuit, *, stacked: bool = False) -> Simulat
     if method == "stabilizer":
         return timing.stabilizer(size, static=static)
     return (
-        timing.table(size, stacked=stacked) if static else timing.shot_by_shot(size, merged=False)
+        timing.probability_table(size, stacked=stacked)
+        if static
+        else timing.shot_by_shot(size, merged=False)
     )
 
 
-def _branched(circuit: QuantumCircuit, rows: float, shots: float) -> float:
-    """Return how many lone shots take as long as these do with branching."""
+def _equivalent_shots(circuit: QuantumCircuit, rows: float, shots: float) -> float:
+    """Return how many shots without shot branching take as long as these do with it."""
     runs = max(rows, shots / INDEPENDENT_SHOTS)
     return float(runs * 2**circuit.num_clbits + shots / 2**circuit.num_qubits)
 
@@ -144,49 +151,55 @@ def _branched(circuit: QuantumCircuit, rows: float, shots: float) -> float:
 def _strategies(template: QuantumCircuit) -> Iterator[Strategy]:
     if not has_resets(template):
         gives_table = template.num_qubits <= DENSE_QUBITS
-        yield Strategy(_plain_timing(template), gives_table, run_settings.with_default_settings)
+        yield Strategy(_default_timing(template), gives_table, run_settings.with_default_settings)
         return
     ordered = in_causal_order(in_given_order := without_resets(template))
-    narrow = min(
-        on_fewest_qubits(ordered), on_fewest_qubits(in_given_order), key=lambda it: _size(it).width
-    )
+    narrow = min(on_fewest_qubits(ordered), on_fewest_qubits(in_given_order), key=width_of)
     if (size := _size(narrow)).width <= DENSE_QUBITS:
         time = timing.shot_by_shot(size, merged=True)
     else:
-        time = _plain_timing(build(narrow, template))
-    yield Strategy(time, False, partial(_make, narrow, run_settings.shot_by_shot))
+        time = _default_timing(to_circuit(narrow, template))
+    yield Strategy(time, False, partial(_prepared, narrow, run_settings.shot_by_shot))
     if template.has_control_flow_op():
         return
-    late = with_deferred_measurements(ordered)
-    if not _size(late).measurements:
+    deferred = with_deferred_measurements(ordered)
+    if not any(step.clbits for step in deferred):
         return
-    mixed, pure = on_fewest_qubits(late), numbered_by_first_use(late)
-    if 2 * (size := _size(mixed)).width <= DENSE_QUBITS:
+    mixed, pure = on_fewest_qubits(deferred), numbered_by_first_use(deferred)
+    if 2 * width_of(mixed) <= DENSE_QUBITS:
+        size = _size(mixed)
         finish = partial(run_settings.with_probability_table, method="density_matrix")
-        yield Strategy(timing.table(size, mixed=True), True, partial(_make, mixed, finish))
+        yield Strategy(
+            timing.probability_table(size, density_matrix=True),
+            True,
+            partial(_prepared, mixed, finish),
+        )
     if (size := _size(pure)).width <= DENSE_QUBITS:
         finish = partial(run_settings.with_probability_table, method="statevector")
-        yield Strategy(timing.table(size), True, partial(_make, pure, finish))
-    if (bond := bond_bound(_named(pure), size.width)) <= EASY_BOND:
-        swept = size.measurements == size.width <= _MAX_SWEPT
-        finish = partial(run_settings.matrix_product, swept=swept)
-        time = timing.matrix_product(size, bond, static=True, swept=swept)
-        yield Strategy(time, False, partial(_make, pure, finish))
+        yield Strategy(timing.probability_table(size), True, partial(_prepared, pure, finish))
+    if (bond := log_bond_bound(_names_and_qubits(pure), size.width)) <= SMALL_LOG_BOND:
+        one_pass = size.measurements == size.width <= _MAX_ONE_PASS_QUBITS
+        finish = partial(run_settings.matrix_product, one_pass=one_pass)
+        time = timing.matrix_product(size, bond, static=True, one_pass=one_pass)
+        yield Strategy(time, False, partial(_prepared, pure, finish))
 
 
-def _make(
-    layout: Sequence[NumberedInstruction],
+def _prepared(
+    instructions: Sequence[NumberedInstruction],
     finish: Callable[[QuantumCircuit], QuantumCircuit],
     template: QuantumCircuit,
 ) -> QuantumCircuit:
-    return finish(portable(build(layout, template)))
+    return finish(portable(to_circuit(instructions, template)))
 
 
-def _named(layout: Sequence[NumberedInstruction]) -> Iterator[tuple[str, tuple[int, ...]]]:
-    return ((step.operation.name, step.qubits) for step in layout)
+def _names_and_qubits(
+    instructions: Sequence[NumberedInstruction],
+) -> Iterator[tuple[str, tuple[int, ...]]]:
+    return ((step.operation.name, step.qubits) for step in instructions)
 
 
-def _size(layout: Sequence[NumberedInstruction]) -> CircuitSize:
+def _size(instructions: Sequence[NumberedInstruction]) -> CircuitSize:
     return CircuitSize.count(
-        _named(layout), sum(step.operation.name == "if_else" for step in layout)
+        _names_and_qubits(instructions),
+        sum(step.operation.name == "if_else" for step in instructions),
     )

@@ -2,6 +2,7 @@
 
     seconds = setup + rows * (seconds for a row) + shots * (seconds for a shot)
 
+A row is one binding of a circuit's parameters.
 Nothing is timed at run time, so the same plan gets the same figure on every machine. Unlike a real
 device's time, in `ibm/limits.py`, a simulator's grows exponentially with the width.
 """
@@ -16,16 +17,16 @@ from hybrid.backends.batch import MAX_BATCH_SHOTS
 from hybrid.backends.packing import INDEPENDENT_SHOTS
 from hybrid.backends.templates import steps
 
-# The seconds for each amplitude: of a two-qubit matrix, of any other gate, and of a collapse.
+# The seconds for each amplitude: of a two-qubit matrix, any other gate, a measurement or reset.
 _MATRIX, _GATE, _COLLAPSE = 5.5e-9, 2.5e-9, 11e-9
 # The seconds for each instruction: to compile it, to bind it for a row, and to start it in a shot.
 _COMPILE, _BIND, _START = 40e-6, 2e-6, 0.4e-6
 # The seconds to start a job, and to return a shot through a sampler.
 _JOB, _SHOT = 3e-3, 4e-6
-# What is left of a row's time when rows are stacked.
+# The share of a row's time that is left when many rows share one state vector.
 _STACKED = 0.3
-# Larger exponents would overflow, and the answer is "never" all the same.
-_WIDEST = 200
+# Widths are capped at this, where times are hopeless already and do not yet overflow.
+_MAX_EXPONENT = 200
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,7 @@ class CircuitSize:
     @property
     def amplitudes(self) -> float:
         """The length of its state vector."""
-        return 2.0 ** min(self.width, _WIDEST)
+        return 2.0 ** min(self.width, _MAX_EXPONENT)
 
     @property
     def collapses(self) -> int:
@@ -99,15 +100,17 @@ class SimulationTime:
         return self.setup + self.row * rows + self.shot * drawn
 
 
-def table(size: CircuitSize, *, mixed: bool = False, stacked: bool = False) -> SimulationTime:
-    """Time a table of probabilities, from a state vector or, if `mixed`, a density matrix."""
+def probability_table(
+    size: CircuitSize, *, density_matrix: bool = False, stacked: bool = False
+) -> SimulationTime:
+    """Time a table of probabilities, from a state vector or a `density_matrix`."""
     passes = size.blocks + size.resets + 3
-    entries = 3 * size.amplitudes**2 if mixed else size.amplitudes
+    entries = 3 * size.amplitudes**2 if density_matrix else size.amplitudes
     row = 50 * _BIND + passes * (_BIND + entries * _MATRIX)
     return SimulationTime(_setup(size), row * (_STACKED if stacked else 1), 0.1e-6, size.amplitudes)
 
 
-def sampled(size: CircuitSize) -> SimulationTime:
+def static_sampler(size: CircuitSize) -> SimulationTime:
     """Time a sampler on a static circuit, whose gates are not merged."""
     row = 100 * _BIND + (size.gates + 3) * (_BIND + size.amplitudes * _GATE)
     return SimulationTime(_setup(size), row, _SHOT)
@@ -122,18 +125,18 @@ def shot_by_shot(size: CircuitSize, *, merged: bool) -> SimulationTime:
 
 
 def matrix_product(
-    size: CircuitSize, bond: int, *, static: bool, swept: bool = False
+    size: CircuitSize, log_bond: int, *, static: bool, one_pass: bool = False
 ) -> SimulationTime:
-    """Time a matrix product state whose bond dimension reaches 2^bond, on average half that.
+    """Time a matrix product state whose bond dimension reaches 2^log_bond, on average half that.
 
-    A shot that is `swept` is read in one pass over the state, without a copy to collapse. Where
-    some qubits go unread, Aer carries each collapse along the whole chain.
+    A shot that is read in `one_pass` needs no copy of the state to collapse. Where some qubits are
+    not measured, Aer carries each collapse along the whole chain.
     """
-    dimension = 2.0 ** max(min(bond, _WIDEST) - 1, 0)
+    dimension = 2.0 ** max(min(log_bond, _MAX_EXPONENT) - 1, 0)
     swaps = 2 * size.span - size.blocks
     state = size.gates * _BIND + swaps * (10e-6 + 25e-9 * dimension**3)
     visits = size.collapses * (size.width / 2 if size.collapses < size.width else 1)
-    shot = _SHOT + visits * (5e-6 + 0.1e-6 * dimension**2) / (10 if swept else 1)
+    shot = _SHOT + visits * (5e-6 + 0.1e-6 * dimension**2) / (10 if one_pass else 1)
     return (
         SimulationTime(_setup(size), state, shot)
         if static
@@ -149,9 +152,10 @@ def saved_state(gates: int, attempt_seconds: float, bonds: Sequence[float]) -> S
         bonds: Their dimensions, from the first measured qubit to the last.
     """
     shot = sum(0.15e-6 + 1e-9 * bond**2 for bond in bonds)
-    outcomes = bonds[0] * 2.0 ** min(len(bonds), _WIDEST)
+    outcomes = bonds[0] * 2.0 ** min(len(bonds), _MAX_EXPONENT)
     setup = attempt_seconds + _COMPILE * gates
-    return SimulationTime(setup, _JOB + 3 * attempt_seconds, shot, outcomes)
+    # Aer's own SVD falls behind LAPACK's as the matrices grow.
+    return SimulationTime(setup, _JOB + attempt_seconds * (1 + max(bonds) / 64), shot, outcomes)
 
 
 def stabilizer(size: CircuitSize, *, static: bool) -> SimulationTime:
@@ -160,7 +164,7 @@ def stabilizer(size: CircuitSize, *, static: bool) -> SimulationTime:
     return SimulationTime(_setup(size), state, _SHOT + shot + (0 if static else state))
 
 
-def noisy(size: CircuitSize, shots_per_row: float, *, static: bool) -> SimulationTime:
+def noise_model(size: CircuitSize, shots_per_row: float, *, static: bool) -> SimulationTime:
     """Time a chip's noise model, on a circuit that has yet to be routed.
 
     Aer takes a density matrix for a static circuit with more shots than amplitudes.
@@ -173,8 +177,8 @@ def noisy(size: CircuitSize, shots_per_row: float, *, static: bool) -> Simulatio
 
 
 def live_processor_seconds(width: int, shots: float) -> float:
-    """Return the live processor's seconds. Runs share a state until their outcomes differ."""
-    amplitudes = 2.0 ** min(width, _WIDEST)
+    """Time the simulator of adaptive Pauli measurements, whose shots branch as Aer's do."""
+    amplitudes = 2.0 ** min(width, _MAX_EXPONENT)
     return min(shots, amplitudes) * width * (50e-6 + amplitudes * 4 * _MATRIX)
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from hybrid.backends.aer.simulator import Aer
-from hybrid.backends.aer.timing import CircuitSize, live_processor_seconds, table
+from hybrid.backends.aer.timing import CircuitSize, live_processor_seconds, probability_table
 from hybrid.backends.device import Device
 from hybrid.backends.ibm.limits import (
     MAX_EXECUTIONS,
@@ -28,7 +28,7 @@ from hybrid.mitigation.bias.signal import similar_families, template_of
 
 COST_CEILING = 1e30  # keeps sums of hopeless costs finite
 # A simulator that seems to take longer than this is asked for a closer look at one circuit.
-_WORTH_REFINING_SECONDS = 2.0
+_WORTH_REFINING_SECONDS = 20.0
 # Up to these sizes a circuit adds nothing to the time of a shot on a device, and it takes longer to
 # write than to simulate. A reset counts as a qubit, since the simulator undoes it.
 _SMALL_QUBITS, _SMALL_GATES = 12, 200
@@ -104,7 +104,7 @@ def forecast_if_small(
     size = CircuitSize(
         width, gates, blocks=gates // 3, span=0, measurements=width, resets=0, conditions=0
     )
-    simulator = templates * table(size).seconds(circuits / templates, shots / templates)
+    simulator = templates * probability_table(size).seconds(circuits / templates, shots / templates)
     qpu = shots * SECONDS_PER_SHOT + SECONDS_PER_JOB * (1 + shots / MAX_EXECUTIONS)
     return DeviceCost(simulator, min(qpu, COST_CEILING))
 

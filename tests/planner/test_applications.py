@@ -3,9 +3,9 @@
 import re
 
 import pytest
-from qiskit.quantum_info import Statevector
 
 import hybrid
+from benchmarks.harness.references import aer_expectation
 from benchmarks.planning import applications
 
 # A function, its arguments, and a device that is too narrow for the circuit.
@@ -20,13 +20,17 @@ SMALL = [
     ("heisenberg_quench", (12, 2), 6),
     ("heisenberg_ansatz", (12, 2, 1), 5),
     ("schwinger", (12, 1), 6),
+    # The deep variants, whose cones fit only with resets.
+    ("kicked_ising", (3, 6, 0.6), 9),
+    ("spin_glass", (3, 5, 1), 8),
+    ("max_cut", (12, 3, 1), 9),
 ]
 
 
 @pytest.mark.parametrize(("family", "arguments", "qubits"), SMALL)
 def test_the_estimate_and_the_exact_value_hold_the_true_one(family, arguments, qubits):
     circuit, observable = getattr(applications, family)(*arguments)
-    true = Statevector(circuit).expectation_value(observable).real
+    true = aer_expectation(circuit.decompose("xx_plus_yy"), observable)
     result = hybrid.estimate(circuit, observable, qubits=qubits, epsilon=0.03, seed=1)
     assert result.plan.device_qubits <= qubits < circuit.num_qubits
     assert abs(true) > 3 * result.epsilon

@@ -1,4 +1,4 @@
-"""The circuit that runs a layout within the constraints, in the plainest order that fits."""
+"""Turn gates and their measurements into a circuit that fits the device, with the least reuse."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -15,12 +15,12 @@ from hybrid.support.recording import Lazy
 
 @dataclass(frozen=True, eq=False)
 class DeviceCircuit:
-    """A circuit for the device, and what it asks of it.
+    """A circuit for the device, and the features that it needs there.
 
     Attributes:
-        template: The Qiskit circuit. Of the many that a search prices, few are ever written.
+        template: The Qiskit circuit, built on first use, as a search compares many and runs few.
         columns: The classical bits that are scored.
-        order: How a layout was run, in plain JSON types.
+        order: The order in which its qubits finish, in JSON types, from which it can be rebuilt.
     """
 
     template: Lazy[QuantumCircuit]
@@ -34,18 +34,22 @@ class DeviceCircuit:
     def of(
         cls, circuit: QuantumCircuit, columns: list[int], needs: Needs, resets: int
     ) -> "DeviceCircuit":
-        """Return one for a circuit that is written already."""
+        """Wrap a Qiskit circuit that is already built."""
         return cls(Lazy(lambda: circuit), circuit.num_qubits, columns, needs, resets)
 
 
 def fit_layout(
     layout: ReuseLayout, bits: int, constraints: Constraints, order: Any = None
 ) -> DeviceCircuit:
-    """Return the circuit of a layout that reads `bits` bits, in an earlier `order` if given."""
+    """Return the circuit of a layout that measures `bits` bits, in a recorded `order` if given.
+
+    Raises:
+        TooWideError: If it does not fit on the device.
+    """
     qubits, wires = constraints.qubits, layout.num_wires
-    unreused = TooWideError(f"With no qubit reused, it needs {wires} qubits.", wires)
+    needs_reuse = TooWideError(f"With no qubit reused, it needs {wires} qubits.", wires)
     if not constraints.reuse and wires > qubits + len(layout.ancillas):
-        raise unreused
+        raise needs_reuse
     if order is None:
         schedule = layout.fit(qubits, feed_forward=constraints.reuse and constraints.feed_forward)
     else:
@@ -54,7 +58,7 @@ def fit_layout(
         raise TooWideError(f"Even with qubits reused, it needs {width} or more of them.", width)
     resets = layout.count_resets(schedule, qubits)
     if resets and not constraints.reuse:
-        raise unreused
+        raise needs_reuse
     return DeviceCircuit(
         template=Lazy(lambda: write(layout.program(schedule, qubits))),
         num_qubits=min(wires, qubits),

@@ -1,4 +1,4 @@
-"""Run a dynamic circuit on its own qubits, where the device is as wide as that."""
+"""Run the user's dynamic circuit with its own mid-circuit measurements, if it fits the device."""
 
 from collections.abc import Mapping, Sequence
 
@@ -25,7 +25,7 @@ _Z = 3
 def dynamic_paulis(
     circuit: FlatCircuit, bases: Mapping[int, int], constraints: Constraints
 ) -> DeviceCircuit | None:
-    """Return the user's circuit, reading each wire of `bases` as a Pauli, if the device can run it.
+    """Return the user's circuit, ending in the Pauli measurements `bases`, if the device runs it.
 
     Raises:
         DoesNotFitError: If a condition is too long for a backend.
@@ -39,7 +39,7 @@ def dynamic_paulis(
 def dynamic_bits(
     circuit: FlatCircuit, wires: tuple[int, ...], constraints: Constraints
 ) -> tuple[DeviceCircuit, Decoder] | None:
-    """Return the user's circuit and the way from its bits to `wires`, if the device can run it.
+    """Return the user's circuit, if the device runs it, and what turns its bits into `wires`.
 
     Raises:
         DoesNotFitError: If a condition is too long for a backend.
@@ -73,7 +73,7 @@ def _measured_at_end(
     bases: Mapping[int, int],
     constraints: Constraints,
 ) -> DeviceCircuit | None:
-    """Read the Paulis `bases` on the wires in which the user's `qubits` end."""
+    """Append the Pauli measurements `bases`. `qubits` maps each of their keys to a user's qubit."""
     source = _fitting_source(circuit, constraints)
     if source is None or not bases.keys() <= qubits.keys():
         return None
@@ -89,7 +89,7 @@ def _measured_at_end(
 
 
 def _for_observables(source: QuantumCircuit, keep_barriers: bool) -> FeedForwardWriter:
-    """Leave out the final measurements. Deferring tells which they are, so all routes agree."""
+    """Leave out the final measurements, found as the other routes find them so that all agree."""
     interpret(source, deferred := UnitaryWriter(source.num_qubits))
     final = deferred.final_measurements()
     writer = FeedForwardWriter(source.num_qubits, final, keep_barriers=keep_barriers)
@@ -112,7 +112,7 @@ def _device_circuit(
 
 
 def _decoder(functions: NamedFunctions, outputs: tuple[int, ...]) -> Decoder:
-    """Compute each named bit on the host: it starts at 0, and each of its products flips it."""
+    """Compute on the host each bit that is a function of measured ones, as an XOR of ANDs."""
     needed, flip = functions.dependencies(outputs), np.array([1, 0])
     named = [bit for bit in functions.definitions if bit in needed]
     flips = tuple(

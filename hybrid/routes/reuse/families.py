@@ -1,4 +1,4 @@
-"""Experiments of a single circuit each, and how their shots are scored."""
+"""Experiments of one circuit each, and the number that each of their shots contributes."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -14,8 +14,8 @@ from hybrid.support.arrays import Bools, Floats, Ints
 from hybrid.support.bits import bits_of, to_masks
 from hybrid.support.recording import Lazy, stored
 
-# Up to this many bits, the range of a sum of parities is found by trying them all.
-_MAX_TRIED = 12
+# Up to this many bits, the range of a sum of parities is found by trying all their values.
+_MAX_ENUMERATED_BITS = 12
 
 
 @stored("single circuit")
@@ -43,7 +43,7 @@ class SingleCircuit:
 @stored("score by bits")
 @dataclass(frozen=True, eq=False)
 class BitScore:
-    """Scores the classical bits `columns`, once `decoder` has made them those of `quantity`."""
+    """Turns the classical bits `columns` into outcomes with `decoder`, and scores those."""
 
     quantity: Pattern | Predicate | Marginal
     decoder: Decoder
@@ -62,7 +62,7 @@ class BitScore:
 @stored("score by parities")
 @dataclass(frozen=True, eq=False)
 class ParityScore:
-    """Scores sum(coefficient * parity of its support), less `middle` and in units of `radius`."""
+    """Scores (sum(coefficient * parity of the term's bits) - middle) / radius, within [-1, 1]."""
 
     supports: Bools
     coefficients: Floats
@@ -72,11 +72,11 @@ class ParityScore:
 
     @classmethod
     def of(cls, supports: Bools, coefficients: Floats, columns: list[int]) -> "ParityScore":
-        """Return the score whose range is a sum over clusters of terms, each on few bits."""
+        """Return the score, with its range summed over clusters of terms that share a few bits."""
         masks, clusters = to_masks(supports), list[tuple[int, list[int]]]()
         for term in np.argsort(supports.argmax(axis=1), kind="stable").tolist():
             for place, (bits, terms) in enumerate(clusters):
-                if bits & masks[term] and (bits | masks[term]).bit_count() <= _MAX_TRIED:
+                if bits & masks[term] and (bits | masks[term]).bit_count() <= _MAX_ENUMERATED_BITS:
                     clusters[place] = bits | masks[term], [*terms, term]
                     break
             else:

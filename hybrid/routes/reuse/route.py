@@ -1,4 +1,7 @@
-"""The reuse route: each measurement runs its causal cone whole, so a Pauli's gamma is 1."""
+"""The reuse route: run each term's causal cone uncut, resetting and reusing finished qubits.
+
+With no cut there is no sampling overhead: a Pauli's gamma is 1.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -20,7 +23,7 @@ from hybrid.shrinking.rewrites.reductions import reduce_bits
 from hybrid.shrinking.shrink import UNENTANGLED, preparations
 from hybrid.support.errors import DoesNotFitError, TooWideError
 
-# Roughly the operations that the host spends on a step of the circuit, and on a block of a cone.
+# Roughly the operations that the host spends on a gate of the circuit, and on one of a cone.
 _WORK_PER_STEP, _WORK_PER_BLOCK = 1e5, 6e4
 
 
@@ -76,7 +79,7 @@ def _expand_terms(
     work = _WORK_PER_BLOCK * sum(terms.cone(group).bit_count() for group, _ in groups)
     if constraints.choices is None and work > max(constraints.max_overrun, OPERATIONS_PER_SECOND):
         raise DoesNotFitError("To plan it would take longer than to run another route.")
-    for group, run in _runs(circuit, terms, groups, constraints):
+    for group, run in _circuits_for_groups(circuit, terms, groups, constraints):
         supports = terms.letters[list(group)][:, list(terms.bases(group))] > 0
         score = ParityScore.of(supports, terms.coefficients[list(group)], run.columns)
         constant += score.middle
@@ -85,7 +88,7 @@ def _expand_terms(
     return replace(_assemble(constant, families, 0.0), choices=choices, host_cost=work)
 
 
-def _runs(
+def _circuits_for_groups(
     circuit: FlatCircuit,
     terms: TermLayouts,
     groups: Sequence[tuple[tuple[int, ...], Any]],
@@ -104,7 +107,7 @@ def _runs(
             if len(group) == 1:
                 widest_cone = int(terms.wires.sum(axis=1).max())
                 raise TooWideError(str(refusal), refusal.qubits, enough=widest_cone) from None
-            # Alone, a term may leave a wire unread, which can then be measured early.
+            # A single term may fit, as a qubit that it ignores can be measured and reused early.
             waiting += reversed([((term,), None) for term in group])
         else:
             yield group, run

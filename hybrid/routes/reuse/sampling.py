@@ -1,4 +1,4 @@
-"""True samples of a circuit's measured bits: one shot of one circuit for each."""
+"""Samples of a circuit's measured bits, as a Sampler returns them: one device shot for each."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -23,7 +23,7 @@ from hybrid.support.errors import DoesNotFitError, TooWideError
 def sampling_of(
     circuit: FlatCircuit, constraints: Constraints, *, has_chip: bool
 ) -> Expansion | Decoder:
-    """Return the experiment whose outcomes are the written bits, or the host's way to toss them.
+    """Return the experiment that samples the bits, or their decoder if no device is needed.
 
     A circuit that fits runs as it is. On a chip, whose control flow is limited, a dynamic one does
     so only as a last resort.
@@ -44,21 +44,21 @@ def _sampling(
         return Decoder.plain(())
     decoder = Decoder.plain(circuit.measured)
     if circuit.num_qubits <= constraints.qubits:
-        return _sampled(_static(circuit, decoder.read), decoder, circuit)
+        return _as_expansion(_unchanged(circuit, decoder.read), decoder, circuit)
     try:
         given, obstacle = dynamic_bits(circuit, circuit.measured, constraints), ""
     except DoesNotFitError as error:
         given, obstacle = None, f"{error} "
     if given and not has_chip:
-        return _sampled(*given, circuit)
+        return _as_expansion(*given, circuit)
     try:
-        return _narrowed(circuit, constraints)
+        return _with_reuse(circuit, constraints)
     except TooWideError as error:
         if reordered := reorder_powers(circuit):
             with suppress(TooWideError):
-                return _narrowed(reordered, constraints)
+                return _with_reuse(reordered, constraints)
         if given:
-            return _sampled(*given, circuit)
+            return _as_expansion(*given, circuit)
         raise TooWideError(
             f"{circuit.name} cannot be sampled on {constraints.qubits} qubits. {obstacle}{error} "
             "A cut gives estimates and no samples: use hybrid.estimate with hybrid.Distribution().",
@@ -66,15 +66,15 @@ def _sampling(
         ) from None
 
 
-def _narrowed(circuit: FlatCircuit, constraints: Constraints) -> Expansion | Decoder:
+def _with_reuse(circuit: FlatCircuit, constraints: Constraints) -> Expansion | Decoder:
     blocks, decoder, _ = reduce_bits(circuit, circuit.measured, uncut=True)
     if not decoder.read:
         return decoder
     run = fit_layout(bits_layout(blocks, decoder), len(decoder.read), constraints)
-    return _sampled(run, decoder, circuit)
+    return _as_expansion(run, decoder, circuit)
 
 
-def _static(circuit: FlatCircuit, wires: tuple[int, ...]) -> DeviceCircuit:
+def _unchanged(circuit: FlatCircuit, wires: tuple[int, ...]) -> DeviceCircuit:
     template = QuantumCircuit(circuit.num_qubits, len(wires))
     for operation, qubits in circuit.gates:
         template.append(operation, qubits, copy=False)
@@ -82,5 +82,5 @@ def _static(circuit: FlatCircuit, wires: tuple[int, ...]) -> DeviceCircuit:
     return DeviceCircuit.of(template, list(range(len(wires))), "static", 0)
 
 
-def _sampled(run: DeviceCircuit, decoder: Decoder, circuit: FlatCircuit) -> Expansion:
+def _as_expansion(run: DeviceCircuit, decoder: Decoder, circuit: FlatCircuit) -> Expansion:
     return replace(read_bits(run, Marginal(circuit.measured), decoder, 0.0), lists_all=True)

@@ -1,10 +1,10 @@
-"""Lay a circuit with resets out anew, with the same distribution of its classical bits.
+"""Rewrite a circuit that has resets, with the same distribution of its classical bits.
 
-Between two resets a qubit has one lifetime. A simulator may give each lifetime a qubit of its own,
-which leaves nothing to reset, or pack them onto as few qubits as the order of the gates allows.
+A simulator may take a fresh qubit in place of each reset, which leaves nothing to reset, or reuse
+qubits even more, as far as the order of the gates allows.
 
-Unlike the qubit reuse in `shrinking`, this sees any submitted circuit, `if` blocks included, and so
-its causal cones follow the wires alone.
+Unlike the qubit reuse in `shrinking`, this takes any submitted circuit, `if` blocks included, and
+so never asks whether two gates commute.
 """
 
 from collections.abc import Mapping, Sequence
@@ -24,16 +24,21 @@ class NumberedInstruction(NamedTuple):
     qubits: tuple[int, ...]
     clbits: tuple[Clbit, ...] = ()
 
+    def on(self, numbers: Mapping[int, int]) -> "NumberedInstruction":
+        """Return the instruction with each qubit q moved to `numbers[q]`."""
+        qubits = tuple(map(numbers.__getitem__, self.qubits))
+        return NumberedInstruction(self.operation, qubits, self.clbits)
+
 
 def without_resets(circuit: QuantumCircuit) -> list[NumberedInstruction]:
-    """Return the steps of `circuit`, with a fresh qubit in place of each reset."""
-    lifetime = {qubit: number for number, qubit in enumerate(circuit.qubits)}
+    """Return the instructions of `circuit`, with a fresh qubit in place of each reset."""
+    current = {qubit: number for number, qubit in enumerate(circuit.qubits)}
     fresh, steps = count(circuit.num_qubits), []
     for instruction in circuit.data:
         if instruction.name == "reset":
-            lifetime[instruction.qubits[0]] = next(fresh)
+            current[instruction.qubits[0]] = next(fresh)
         elif instruction.name not in ("barrier", "delay"):
-            qubits = tuple(lifetime[qubit] for qubit in instruction.qubits)
+            qubits = tuple(current[qubit] for qubit in instruction.qubits)
             steps.append(NumberedInstruction(instruction.operation, qubits, instruction.clbits))
     return steps
 
@@ -65,21 +70,21 @@ def with_deferred_measurements(steps: Sequence[NumberedInstruction]) -> list[Num
 
 
 def in_causal_order(steps: Sequence[NumberedInstruction]) -> list[NumberedInstruction]:
-    """Return the steps cone by cone, so that each qubit starts late and ends early.
+    """Return the steps one qubit's causal cone at a time, so that few qubits are in use at once.
 
-    Qubits end in the order of their last gates with another.
+    The qubits take turns in the order of their last multi-qubit gates.
     """
     latest: dict[object, int] = {}
-    met: dict[int, int] = {}
+    last_joint_gate: dict[int, int] = {}
     before = []
     for place, step in enumerate(steps):
         wires = (*step.qubits, *step.clbits)
         before.append([latest[wire] for wire in wires if wire in latest])
         latest.update(dict.fromkeys(wires, place))
         if len(wires) > 1 and step.operation.name != "measure":
-            met.update(dict.fromkeys(step.qubits, place))
+            last_joint_gate.update(dict.fromkeys(step.qubits, place))
     last, done, order = _last_uses(steps), set(), []
-    for qubit in sorted(last, key=lambda it: met.get(it, last[it])):
+    for qubit in sorted(last, key=lambda it: last_joint_gate.get(it, last[it])):
         cone, pending = [], [last[qubit]]
         while pending:
             if (place := pending.pop()) not in done:
@@ -93,30 +98,30 @@ def in_causal_order(steps: Sequence[NumberedInstruction]) -> list[NumberedInstru
 def on_fewest_qubits(steps: Sequence[NumberedInstruction]) -> list[NumberedInstruction]:
     """Return the steps on the fewest qubits, by resetting those that have had their last use."""
     last, fresh = _last_uses(steps), count()
-    place_of: dict[int, int] = {}
+    new_number: dict[int, int] = {}
     free: list[int] = []
     result = []
     for place, step in enumerate(steps):
         for qubit in step.qubits:
-            if qubit not in place_of and free:
-                place_of[qubit] = free.pop()
-                result.append(NumberedInstruction(Reset(), (place_of[qubit],)))
-            elif qubit not in place_of:
-                place_of[qubit] = next(fresh)
-        result.append(step._replace(qubits=tuple(place_of[qubit] for qubit in step.qubits)))
-        free += [place_of[qubit] for qubit in step.qubits if last[qubit] == place]
+            if qubit not in new_number and free:
+                new_number[qubit] = free.pop()
+                result.append(NumberedInstruction(Reset(), (new_number[qubit],)))
+            elif qubit not in new_number:
+                new_number[qubit] = next(fresh)
+        result.append(step.on(new_number))
+        free += [new_number[qubit] for qubit in step.qubits if last[qubit] == place]
     return result
 
 
 def numbered_by_first_use(steps: Sequence[NumberedInstruction]) -> list[NumberedInstruction]:
-    """Return the steps with qubits numbered in the order of their first gates with another."""
+    """Return the steps with qubits numbered in the order of their first multi-qubit gates."""
     joint = [step for step in steps if len(step.qubits) > 1]
     order = dict.fromkeys(qubit for step in (*joint, *steps) for qubit in step.qubits)
     number = {qubit: index for index, qubit in enumerate(order)}
-    return [step._replace(qubits=tuple(number[qubit] for qubit in step.qubits)) for step in steps]
+    return [step.on(number) for step in steps]
 
 
-def build(steps: Sequence[NumberedInstruction], like: QuantumCircuit) -> QuantumCircuit:
+def to_circuit(steps: Sequence[NumberedInstruction], like: QuantumCircuit) -> QuantumCircuit:
     """Return the circuit of these steps, with the classical registers of `like`."""
     circuit = QuantumCircuit(max(_last_uses(steps)) + 1, name=like.name)
     circuit.add_bits(like.clbits)
@@ -146,6 +151,11 @@ def _as_controlled_gates(
             gate = UnitaryGate(controlled, check_input=False)
             gates.append(NumberedInstruction(gate, (*reading.qubits, target)))
     return gates
+
+
+def width_of(steps: Sequence[NumberedInstruction]) -> int:
+    """Count the qubits that these steps use."""
+    return len(_last_uses(steps))
 
 
 def _last_uses(steps: Sequence[NumberedInstruction]) -> dict[int, int]:
