@@ -17,7 +17,7 @@ from hybrid.backends.batch import AdaptiveProgram, Batch, Counts
 from hybrid.backends.compiling import PORTABLE, portable, translate, transpile_for
 from hybrid.backends.errors import BackendError
 from hybrid.backends.folding import fold
-from hybrid.backends.layout.patches import Patch, error_of, route_on_patch
+from hybrid.backends.layout.patches import Patch, reported_error, route_on_patch
 from hybrid.backends.packing import (
     INDEPENDENT_SHOTS,
     JobOrder,
@@ -26,7 +26,7 @@ from hybrid.backends.packing import (
     pack_in_few_sizes,
 )
 from hybrid.backends.shot_limits import ShotLimits, pack_by_task
-from hybrid.backends.templates import COMPILED, PLACED, is_static, part_on, remembered
+from hybrid.backends.templates import COMPILED, PLACED, cached_on, is_static, part_on
 
 # The probabilities that a qubit in 0 reads 1, and that one in 1 reads 0.
 ReadoutErrors = tuple[float, float]
@@ -125,7 +125,7 @@ class Device(ABC):
 
     @property
     def dynamic(self) -> bool:
-        """Whether the device may be given dynamic circuits: it has `if`, or is unknown."""
+        """Whether the device may be given dynamic circuits: it has `if`, or hides its gates."""
         return self.backend is None or "if_else" in self._gates
 
     @property
@@ -202,7 +202,7 @@ class Device(ABC):
             return float(error["probabilities"][0][1]), float(error["probabilities"][1][0])
         if self.backend is None or self._is_aer:
             return 0.0, 0.0
-        rate = error_of(self.backend.target, "measure", (qubit,))
+        rate = reported_error(self.backend.target, "measure", (qubit,))
         return rate, rate
 
     def simulation_seconds(self, template: QuantumCircuit, rows: float, shots: float) -> float:
@@ -237,18 +237,18 @@ class Device(ABC):
         """Return `template` in the form that is submitted. The result is cached."""
         if folding := template.metadata.get("folding"):
             plain, scale = self.compile(folding[0]), folding[1]
-            return remembered(plain, ("fold", scale), lambda: self._folded(plain, scale))
+            return cached_on(plain, ("fold", scale), lambda: self._folded(plain, scale))
         if compiled := template.metadata.get(COMPILED):
             return compiled[self.patch]
         if template.metadata.get(PLACED):
             qubits = self.patch.qubits if self.patch else range(template.num_qubits)
-            return remembered(template, (PLACED, qubits), lambda: part_on(template, qubits))
+            return cached_on(template, (PLACED, qubits), lambda: part_on(template, qubits))
         if self.patch is not None:
             return route_on_patch(template, self.patch, self.routing_target)
         if self.backend is None or self._is_aer:
-            return remembered(template, self._gates, lambda: translate(template, self._gates))
+            return cached_on(template, self._gates, lambda: translate(template, self._gates))
         key, target = (self.name, self._gates), self.backend.target
-        return remembered(template, key, lambda: transpile_for(portable(template), target))
+        return cached_on(template, key, lambda: transpile_for(portable(template), target))
 
     def pack(self, batches: Sequence[Batch | AdaptiveProgram]) -> Iterable[JobOrder]:
         """Return jobs that together run the shots of these compiled batches, and any padding."""

@@ -17,7 +17,7 @@ COMPILED = "compiled"
 _CACHES: dict[int, dict[Hashable, Any]] = {}
 
 
-def remembered(template: object, key: Hashable, compute: Callable[[], Value]) -> Value:
+def cached_on(template: object, key: Hashable, compute: Callable[[], Value]) -> Value:
     """Return `compute()`, cached under `key` for this very object `template`.
 
     The cache lasts as long as the object does, so the result must not refer to it.
@@ -32,7 +32,7 @@ def remembered(template: object, key: Hashable, compute: Callable[[], Value]) ->
     return answer
 
 
-def steps(circuit: QuantumCircuit) -> Iterator[tuple[str, tuple[int, ...]]]:
+def flat_instructions(circuit: QuantumCircuit) -> Iterator[tuple[str, tuple[int, ...]]]:
     """Yield the name and qubits of each instruction, with all branches of each `if` spelled out.
 
     Barriers are left out.
@@ -42,7 +42,7 @@ def steps(circuit: QuantumCircuit) -> Iterator[tuple[str, tuple[int, ...]]]:
         qubits = tuple(index[qubit] for qubit in instruction.qubits)
         if instruction.is_control_flow():
             for block in instruction.operation.blocks:
-                for name, inner in steps(block):
+                for name, inner in flat_instructions(block):
                     yield name, tuple(qubits[place] for place in inner)
         elif instruction.name != "barrier":
             yield instruction.name, qubits

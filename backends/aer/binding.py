@@ -6,7 +6,7 @@ It moves final measurements behind all gates, and then looks for each parameter 
 import qiskit_aer
 from qiskit import QuantumCircuit
 
-from hybrid.backends.templates import remembered
+from hybrid.backends.templates import cached_on
 
 _MISPLACES_PARAMETERS = qiskit_aer.__version__.startswith("0.17.")
 
@@ -15,7 +15,7 @@ def safe_to_bind(circuit: QuantumCircuit) -> QuantumCircuit:
     """Return the circuit or, where Aer needs that, a copy with its final measurements last."""
     if not (_MISPLACES_PARAMETERS and circuit.num_parameters):
         return circuit
-    return remembered(circuit, _measured_last, lambda: _measured_last(circuit))
+    return cached_on(circuit, _measured_last, lambda: _measured_last(circuit))
 
 
 def _measured_last(circuit: QuantumCircuit) -> QuantumCircuit:

@@ -16,7 +16,7 @@ from qiskit.utils import apply_prefix
 
 from hybrid.backends.aer.methods import DENSE_QUBITS
 from hybrid.backends.errors import BackendError
-from hybrid.backends.templates import remembered
+from hybrid.backends.templates import cached_on
 
 # Aer lacks IBM's instructions for mid-circuit use. They keep their durations, and get the errors
 # of the plain ones.
@@ -33,7 +33,7 @@ def check_width(circuit: QuantumCircuit, name: str) -> None:
 
 def width_refusal(circuit: QuantumCircuit, name: str) -> str | None:
     """Return the message with which `check_width` would refuse, or `None`."""
-    if (width := remembered(circuit, "width", lambda: _simulated_width(circuit))) <= DENSE_QUBITS:
+    if (width := cached_on(circuit, "width", lambda: _simulated_width(circuit))) <= DENSE_QUBITS:
         return None
     return (
         f"{name} is simulated on this machine, which cannot hold {width} noisy qubits. "
@@ -44,7 +44,7 @@ def width_refusal(circuit: QuantumCircuit, name: str) -> str | None:
 def scheduled(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:
     """Return a copy with a delay wherever a qubit waits between two of its instructions."""
     durations = tuple(getattr(it, "duration", 0) for name in target for it in target[name].values())
-    return remembered(circuit, ("scheduled", durations), lambda: _with_delays(circuit, target))
+    return cached_on(circuit, ("scheduled", durations), lambda: _with_delays(circuit, target))
 
 
 def _with_delays(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:

@@ -24,7 +24,7 @@ from hybrid.backends.errors import JobError
 from hybrid.backends.matrix_product.attempts import SECONDS_PER_GATE, attempt
 from hybrid.backends.matrix_product.chains import ChainCircuit, Matrix
 from hybrid.backends.matrix_product.states import MatrixProductState
-from hybrid.backends.templates import remembered
+from hybrid.backends.templates import cached_on
 
 # Aer takes Schmidt values for zero if their squares add up to no more than a double's rounding.
 _CUTOFF = 1e-8
@@ -138,11 +138,11 @@ def _attempt(
             gates, tried.seconds, tried.bonds[sampled].tolist()
         )
 
-    return remembered(template, ("attempt", limit, patience), timed)
+    return cached_on(template, ("attempt", limit, patience), timed)
 
 
 def _chain(template: QuantumCircuit) -> _MeasuredChain | None:
-    return remembered(template, _MeasuredChain, lambda: _as_chain(template))
+    return cached_on(template, _MeasuredChain, lambda: _as_chain(template))
 
 
 def _as_chain(template: QuantumCircuit) -> _MeasuredChain | None:

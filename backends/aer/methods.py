@@ -12,7 +12,7 @@ from qiskit.circuit.library import SwapGate
 from hybrid.backends.aer.memory import machine_memory
 from hybrid.backends.compiling import portable, translate
 from hybrid.backends.errors import BackendError
-from hybrid.backends.templates import steps
+from hybrid.backends.templates import flat_instructions
 
 # Up to this width a state vector is always affordable: 1 GiB.
 DENSE_QUBITS = 26
@@ -34,7 +34,8 @@ def choose_method(template: QuantumCircuit) -> tuple[str, QuantumCircuit]:
         return "statevector", portable(template)
     if not template.num_parameters and _is_clifford(clifford := translate(template, _CLIFFORD)):
         return "stabilizer", clifford
-    bond, vector_fits = log_bond_bound(steps(template), width), 16 << width <= machine_memory() // 2
+    bond = log_bond_bound(flat_instructions(template), width)
+    vector_fits = 16 << width <= machine_memory() // 2
     if bond <= (SMALL_LOG_BOND if vector_fits else _MAX_LOG_BOND):
         # Swaps change which shots a seed gives, so they go in only where they are needed.
         circuit = portable(template)
@@ -86,7 +87,7 @@ def log_bond_bound(gates: Iterable[tuple[str, tuple[int, ...]]], width: int) -> 
 
 def _log_bond_as_aer_reorders(circuit: QuantumCircuit) -> int:
     """Return `log_bond_bound` in Aer's final order: it moves a gate's right qubit leftwards."""
-    gates, order = list(steps(circuit)), list(range(circuit.num_qubits))
+    gates, order = list(flat_instructions(circuit)), list(range(circuit.num_qubits))
     for _, qubits in gates:
         if len(qubits) == 2:
             low, high = sorted(map(order.index, qubits))

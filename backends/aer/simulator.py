@@ -33,7 +33,7 @@ from hybrid.backends.packing import (
 )
 from hybrid.backends.pubs import sample
 from hybrid.backends.shot_limits import ShotLimits, pack_by_task
-from hybrid.backends.templates import remembered
+from hybrid.backends.templates import cached_on
 
 # Aer copies the circuit for each row, and returns a table for each. These bound both in a job.
 _MAX_GATES, _MAX_AMPLITUDES = 2**15, 2**22
@@ -56,7 +56,7 @@ class Aer(Device):
     def compile(self, template: QuantumCircuit) -> QuantumCircuit:
         """Return `template` as it is simulated, or refuse one that is too large."""
         if not has_strategies(template):
-            return remembered(template, Aer, lambda: with_default_settings(template))
+            return cached_on(template, Aer, lambda: with_default_settings(template))
         if template.num_qubits > DENSE_QUBITS:
             fastest_circuit(template, np.ones(1, dtype=np.int64))
         return template

@@ -33,7 +33,7 @@ from hybrid.backends.aer.timing import CircuitSize, SimulationTime
 from hybrid.backends.compiling import portable
 from hybrid.backends.errors import BackendError
 from hybrid.backends.packing import INDEPENDENT_SHOTS
-from hybrid.backends.templates import is_static, remembered, steps
+from hybrid.backends.templates import cached_on, flat_instructions, is_static
 
 # To sample a matrix product state in one pass, Aer multiplies up the probability of the outcome.
 # On more qubits than this, that could underflow.
@@ -62,7 +62,7 @@ def has_strategies(template: QuantumCircuit) -> bool:
         return True
     if template.num_qubits < _SLOW_VECTOR_QUBITS or template.num_parameters:
         return False
-    return remembered(template, is_static, lambda: is_static(template))
+    return cached_on(template, is_static, lambda: is_static(template))
 
 
 def has_resets(template: QuantumCircuit) -> bool:
@@ -74,7 +74,7 @@ def has_resets(template: QuantumCircuit) -> bool:
 
 def strategies_for(template: QuantumCircuit) -> list[Strategy]:
     """Return the strategies whose time is known from counting the template's gates."""
-    return remembered(template, "strategies", lambda: list(_strategies(template)))
+    return cached_on(template, "strategies", lambda: list(_strategies(template)))
 
 
 def fastest_circuit(
@@ -97,7 +97,7 @@ def fastest_circuit(
     )
     if low_entanglement.checked_time(template, seconds).seconds(rows, total) < seconds:
         make = low_entanglement.saving_its_state
-    return remembered(template, make, partial(make, template))
+    return cached_on(template, make, partial(make, template))
 
 
 def seconds_for(template: QuantumCircuit, rows: float, shots: float) -> float:
@@ -125,7 +125,7 @@ def _default_timing(template: QuantumCircuit, *, stacked: bool = False) -> Simul
     size, static = CircuitSize.of(template), is_static(template)
     method, bond = "statevector", 0
     if template.num_qubits > DENSE_QUBITS:
-        bond = log_bond_bound(steps(template), template.num_qubits)
+        bond = log_bond_bound(flat_instructions(template), template.num_qubits)
         try:
             # Telling a Clifford circuit takes a translation, which only a large bond repays.
             method = "matrix_product_state" if bond < SMALL_LOG_BOND else choose_method(template)[0]

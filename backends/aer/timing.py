@@ -15,7 +15,7 @@ from qiskit import QuantumCircuit
 
 from hybrid.backends.batch import MAX_BATCH_SHOTS
 from hybrid.backends.packing import INDEPENDENT_SHOTS
-from hybrid.backends.templates import steps
+from hybrid.backends.templates import flat_instructions
 
 # The seconds for each amplitude: of a two-qubit matrix, any other gate, a measurement or reset.
 _MATRIX, _GATE, _COLLAPSE = 5.5e-9, 2.5e-9, 11e-9
@@ -50,7 +50,7 @@ class CircuitSize:
     @classmethod
     def of(cls, circuit: QuantumCircuit) -> "CircuitSize":
         """Count what `circuit` holds."""
-        return cls.count(steps(circuit), circuit.count_ops().get("if_else", 0))
+        return cls.count(flat_instructions(circuit), circuit.count_ops().get("if_else", 0))
 
     @classmethod
     def count(

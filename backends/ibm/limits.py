@@ -13,7 +13,7 @@ from qiskit import QuantumCircuit
 from hybrid.backends.errors import BackendError
 from hybrid.backends.ibm.conditions import check_control_flow, count_broadcasts
 from hybrid.backends.packing import JobShare
-from hybrid.backends.templates import steps
+from hybrid.backends.templates import flat_instructions
 
 MAX_EXECUTIONS = 10**7
 SECONDS_PER_JOB = 2.0
@@ -62,7 +62,7 @@ def circuit_cost(
     depth: dict[int, int] = defaultdict(int)
     clock: dict[int, float] = defaultdict(float)
     instructions: Counter[int] = Counter()
-    for name, qubits in steps(circuit):
+    for name, qubits in flat_instructions(circuit):
         duration = getattr(target.get(name, {}).get(qubits), "duration", None) or 0.0
         layer = max(depth[qubit] for qubit in qubits) + (len(qubits) == 2)
         end = max(clock[qubit] for qubit in qubits) + duration

@@ -3,7 +3,7 @@
 from qiskit import QuantumCircuit
 from qiskit.transpiler import Target
 
-from hybrid.backends.layout.patches import BROKEN, error_of
+from hybrid.backends.layout.patches import BROKEN, reported_error
 
 TUNED = {"measure": "measure_2", "reset": "reset_2"}
 
@@ -22,7 +22,7 @@ def with_tuned_instructions(circuit: QuantumCircuit, target: Target) -> QuantumC
             qubits = (circuit.find_bit(step.qubits[0]).index,)
             if (
                 target.instruction_supported(name, qubits)
-                and error_of(target, name, qubits) < BROKEN
+                and reported_error(target, name, qubits) < BROKEN
             ):
                 step = step.replace(target.operation_from_name(name))
         if step.name not in ("barrier", "delay"):

@@ -26,7 +26,7 @@ from hybrid.backends.layout.patches import restrict_target
 from hybrid.backends.packing import INDEPENDENT_SHOTS, JobOrder, JobShare, pack_in_few_sizes
 from hybrid.backends.pubs import sample
 from hybrid.backends.shot_limits import pack_by_task
-from hybrid.backends.templates import PLACED, remembered
+from hybrid.backends.templates import PLACED, cached_on
 
 # Starting a job, with its two seconds and its queue, is taken to cost as much as this many rows.
 _JOB_COST_IN_ROWS = 2000
@@ -88,10 +88,10 @@ class IBMDevice(Device):
             self.uniform_readout or self._twirled or PLACED in template.metadata
         ):
             tune = partial(with_tuned_instructions, circuit, self.backend.target)
-            circuit = remembered(circuit, ("tuned", self.name), tune)
+            circuit = cached_on(circuit, ("tuned", self.name), tune)
         if circuit.num_parameters:
             return circuit
-        return remembered(circuit, "repeatable", lambda: self._with_dummy_parameter(circuit))
+        return cached_on(circuit, "repeatable", lambda: self._with_dummy_parameter(circuit))
 
     def pack(self, batches: Sequence[Batch | AdaptiveProgram]) -> Iterable[JobOrder]:
         """Return few jobs, each with one shot count and within every limit."""

@@ -16,7 +16,7 @@ from hybrid.backends.compiling import rebind
 from hybrid.backends.device import Device
 from hybrid.backends.layout.side_by_side import registers, side_by_side
 from hybrid.backends.packing import BatchPiece, JobOrder
-from hybrid.backends.templates import steps
+from hybrid.backends.templates import flat_instructions
 
 Work = Batch | AdaptiveProgram
 
@@ -115,7 +115,7 @@ def join_pieces(parts: Sequence[tuple[BatchPiece, Counts]], device: Device) -> C
 
 def run_patches_separately(batches: Sequence[Batch], seed: int, device: Device) -> list[Counts]:
     """Run a job on a simulator one patch at a time. Each of its batches lies on one patch."""
-    homes = [next(steps(batch.template))[1][0] for batch in batches]
+    homes = [next(flat_instructions(batch.template))[1][0] for batch in batches]
     counts: dict[int, Counts] = {}
     rng = np.random.default_rng(seed)
     for single, patch in zip(device.per_patch, device.patches, strict=True):

@@ -20,7 +20,7 @@ from hybrid.backends.layout.idling import (
     reported_duration,
     reported_lifetimes,
 )
-from hybrid.backends.templates import remembered, steps
+from hybrid.backends.templates import cached_on, flat_instructions
 
 # A gate or a readout with at least this error rate counts as broken.
 BROKEN = 0.4
@@ -115,21 +115,22 @@ def choose_patch(backend: Any, template: QuantumCircuit, size: int) -> Patch:
         # Also try a patch grown from the transpiler's own layout. That layout suits the circuit's
         # shape, but may be disconnected or have too few qubits.
         whole = restrict_target(target, chip.patch_on(tuple(chip.added_errors)), compact=False)
-        used = {qubit for _, qubits in steps(transpile_for(template, whole)) for qubit in qubits}
+        routed = flat_instructions(transpile_for(template, whole))
+        used = {qubit for _, qubits in routed for qubit in qubits}
         start = min(used, key=lambda qubit: chip.readout.get(qubit, 1))
         _, shaped = _grow_patch(start, size, chip.added_errors, 0, used)
         patches = [chip.patch_on(it) for it in (*finalists, shaped) if len(it) == size]
         return min(patches, key=lambda patch: expected_errors(template, patch, target))
 
     key = ("patch", size, *chip.links.items(), *chip.readout.items(), *chip.idling.values())
-    return remembered(template, key, search)
+    return cached_on(template, key, search)
 
 
 def expected_errors(template: QuantumCircuit, patch: Patch, target: Target) -> tuple[float, int]:
     """Return the expected number of errors in a shot on `patch`, and the routed circuit's size."""
     circuit = route_on_patch(template, patch, target)
-    instructions, lifetimes = list(steps(circuit)), reported_lifetimes(target)
-    errors = sum(times * error_of(target, *it) for it, times in Counter(instructions).items())
+    instructions, lifetimes = list(flat_instructions(circuit)), reported_lifetimes(target)
+    errors = sum(times * reported_error(target, *it) for it, times in Counter(instructions).items())
     idle = idle_seconds(instructions, cache(partial(reported_duration, target)))
     errors += sum(seconds * decay_rate(*lifetimes[qubit]) for qubit, seconds in idle.items())
     return errors, circuit.size()
@@ -158,7 +159,7 @@ def route_on_patch(template: QuantumCircuit, patch: Patch, target: Target) -> Qu
         return circuit
 
     key = (patch, target.num_qubits, frozenset(target.operation_names))
-    return remembered(template, key, compute)
+    return cached_on(template, key, compute)
 
 
 def restrict_target(target: Target, patch: Patch, *, compact: bool) -> Target:
@@ -188,7 +189,7 @@ def restrict_target(target: Target, patch: Patch, *, compact: bool) -> Target:
     return result
 
 
-def error_of(target: Target, name: str, qubits: tuple[int, ...]) -> float:
+def reported_error(target: Target, name: str, qubits: tuple[int, ...]) -> float:
     """Return the error rate that the chip reports for an instruction, or zero."""
     return getattr(target.get(name, {}).get(qubits), "error", None) or 0.0
 
@@ -200,7 +201,7 @@ def _working_readouts(backend: Any) -> dict[int, float]:
         qubit: error
         for qubit in range(backend.num_qubits)
         if target.instruction_supported("measure", (qubit,))
-        and (error := error_of(target, "measure", (qubit,))) < BROKEN
+        and (error := reported_error(target, "measure", (qubit,))) < BROKEN
     }
 
 
@@ -217,7 +218,7 @@ def _working_links(backend: Any) -> dict[Link, float]:
         for name in usual or names
         for edge in sorted(backend.coupling_map.get_edges())
         if target.instruction_supported(name, edge)
-        and (error := error_of(target, name, edge)) < BROKEN
+        and (error := reported_error(target, name, edge)) < BROKEN
     }
 
 
@@ -231,7 +232,7 @@ def _typical_idle_seconds(
     def duration(name: str, qubits: tuple[int, ...]) -> float:
         return readout if name in ("measure", "reset") else gate * (len(qubits) - 1)
 
-    return sum(idle_seconds(list(steps(template)), duration).values())
+    return sum(idle_seconds(list(flat_instructions(template)), duration).values())
 
 
 def _grow_patch(

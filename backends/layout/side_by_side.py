@@ -7,7 +7,7 @@ from qiskit import ClassicalRegister, QuantumCircuit
 from qiskit.circuit import Clbit, ParameterVector
 
 from hybrid.backends.device import Device
-from hybrid.backends.templates import remembered
+from hybrid.backends.templates import cached_on
 
 
 def side_by_side(template: QuantumCircuit, per_patch: Sequence[Device]) -> QuantumCircuit:
@@ -19,7 +19,7 @@ def side_by_side(template: QuantumCircuit, per_patch: Sequence[Device]) -> Quant
     if len(copies) == 1:
         return copies[0]
     key = tuple(single.patch for single in per_patch)
-    return remembered(copies[0], key, partial(_join, copies))
+    return cached_on(copies[0], key, partial(_join, copies))
 
 
 def registers(template: QuantumCircuit, copies: int) -> QuantumCircuit:

@@ -24,7 +24,7 @@ from qiskit.circuit.library import UnitaryGate, get_standard_gate_name_mapping
 from qiskit.synthesis import OneQubitEulerDecomposer
 
 from hybrid.backends.batch import Batch
-from hybrid.backends.templates import remembered
+from hybrid.backends.templates import cached_on
 from hybrid.experiments import Expansion, Family, ScoredBatch
 from hybrid.support.arrays import Floats, Ints
 from hybrid.support.recording import recorded_draw, stored
@@ -77,7 +77,7 @@ class _LiftedFamily:
 
 def _lifted_batch(batch: Batch, fixed: frozenset[float], rng: np.random.Generator) -> Batch:
     template = batch.template
-    lifted = remembered(template, fixed, lambda: _lifted_template(template, fixed))
+    lifted = cached_on(template, fixed, lambda: _lifted_template(template, fixed))
     if lifted is None:
         return batch
     shared, found = lifted

@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 from qiskit.circuit import Barrier
 
-from hybrid.backends.templates import remembered
+from hybrid.backends.templates import cached_on
 from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.gates import Gate, Step
 from hybrid.support.arrays import Complexes
@@ -100,7 +100,7 @@ def without_inverse_pairs(gates: Iterable[Step]) -> list[Step]:
 
 def _barriers_to_keep(circuit: FlatCircuit) -> list[tuple[int, int]]:
     return (
-        remembered(circuit, _barriers_to_keep, lambda: _find_barriers_to_keep(circuit))
+        cached_on(circuit, _barriers_to_keep, lambda: _find_barriers_to_keep(circuit))
         if circuit.barriers
         else []
     )

@@ -9,8 +9,8 @@ from benchmarks.planning import applications
 from benchmarks.workloads import chained_blocks, linked_blocks, random_clifford_t
 from hybrid.backends import compiling
 from hybrid.backends.choose import open_backend
-from hybrid.backends.layout.patches import error_of
-from hybrid.backends.templates import steps
+from hybrid.backends.layout.patches import reported_error
+from hybrid.backends.templates import flat_instructions
 from hybrid.mitigation.bias.signal import signal_of
 from hybrid.planner.forecast import forecast, forecast_if_small
 from hybrid.scheduler.placement.chip_fit import cost_on_chip, fit_to_device
@@ -76,7 +76,10 @@ def test_a_chip_is_priced_near_its_transpiled_circuit_without_transpiling(monkey
         patch.setattr(compiling, "transpile", None)
         guess, signal = forecast(expansion, 10**6, chip), signal_of(expansion, chip)
     placed = fit_to_device([expansion], chip)
-    errors = sum(error_of(chip.backend.target, *step) for step in steps(placed.compile(template)))
+    errors = sum(
+        reported_error(chip.backend.target, *step)
+        for step in flat_instructions(placed.compile(template))
+    )
     assert guess.qpu_seconds == pytest.approx(
         cost_on_chip([expansion], [10**6], placed).qpu_seconds, 0.1
     )

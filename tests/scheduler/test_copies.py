@@ -15,7 +15,7 @@ import hybrid
 from hybrid.backends.batch import Batch
 from hybrid.backends.choose import open_backend
 from hybrid.backends.layout import copies
-from hybrid.backends.templates import steps
+from hybrid.backends.templates import flat_instructions
 from hybrid.scheduler.placement.chip_fit import fit_to_device
 from tests.backends.batches import assert_fits, batch_of, every_gate, teleport
 from tests.oracles import RecordingSampler, true_value
@@ -72,7 +72,7 @@ def test_copies_share_circuits_and_shots_stays_the_true_count():
     sizes = Counter()
     for pub in sampler.pubs:
         sizes[len(pub.circuit.cregs)] += pub.size * pub.shots
-        assert not any({3, 7} & set(qubits) for _, qubits in steps(pub.circuit))
+        assert not any({3, 7} & set(qubits) for _, qubits in flat_instructions(pub.circuit))
     assert sum(size * runs for size, runs in sizes.items()) == result.shots == 6001
     assert sizes[3] > 1990
     assert any("3 copies ran side by side" in note for note in result.notes)

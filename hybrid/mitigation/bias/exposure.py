@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from qiskit import QuantumCircuit
 
-from hybrid.backends.templates import remembered
+from hybrid.backends.templates import cached_on
 from hybrid.mitigation.bias.rates import NATIVE_GATES, ChipRates
 from hybrid.mitigation.bias.schedule import Schedule, TimedInstruction, located_instructions
 
@@ -52,7 +52,7 @@ def counted_exposure(template: QuantumCircuit, rates: ChipRates, *, routed: bool
         ]
         return count_errors(Schedule.of(timed), rates)
 
-    return remembered(template, (rates, routed), count)
+    return cached_on(template, (rates, routed), count)
 
 
 def native_counts(
@@ -76,7 +76,7 @@ def native_counts(
             elif had < _MOST_PER_PAIR:
                 yield name, qubits, bits, min(gates, _MOST_PER_PAIR - had)
 
-    return remembered(template, ("native counts", routed), lambda: list(count()))
+    return cached_on(template, ("native counts", routed), lambda: list(count()))
 
 
 def count_errors(schedule: Schedule, rates: ChipRates) -> Exposure:

@@ -12,8 +12,8 @@ from qiskit.transpiler import Target
 from hybrid.backends.device import Device
 from hybrid.backends.ibm.mid_circuit import TUNED
 from hybrid.backends.layout.idling import decay_rate, reported_duration, reported_lifetimes
-from hybrid.backends.layout.patches import error_of
-from hybrid.backends.templates import remembered
+from hybrid.backends.layout.patches import reported_error
+from hybrid.backends.templates import cached_on
 
 if TYPE_CHECKING:
     from hybrid.mitigation.cancellation.chip_noise import ChipNoise
@@ -54,10 +54,12 @@ class ChipRates:
         if (plain := plain_name(name)) in ("measure", "reset"):
             # Chips seldom report a reset's error. It is a measurement and a flip.
             reading = name if plain == "measure" else "measure"
-            return error_of(self.target, reading, qubits) if self.target else self.readout
+            return reported_error(self.target, reading, qubits) if self.target else self.readout
         if self.target is None:
             return self.gate if len(qubits) > 1 else self.pulse * (name != "rz")
-        return error_of(self.target, name, qubits) * (_TWO_QUBITS if qubits[1:] else _ONE_QUBIT)
+        return reported_error(self.target, name, qubits) * (
+            _TWO_QUBITS if qubits[1:] else _ONE_QUBIT
+        )
 
     def seconds(self, name: str, qubits: tuple[int, ...]) -> float:
         """Return how long one of the chip's own instructions lasts."""
@@ -92,7 +94,7 @@ def typical_rates(device: Device, learned: "ChipNoise | None" = None) -> ChipRat
     """Return the medians of what a device reports, with the means of any `learned` errors."""
     rates = ChipRates()
     if device.has_chip:
-        rates = remembered(device, "rates", lambda: _medians(device.backend.target))
+        rates = cached_on(device, "rates", lambda: _medians(device.backend.target))
     if learned is None:
         return rates
     fitted = learned.patches[0]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction
 
-from hybrid.backends.templates import steps
+from hybrid.backends.templates import flat_instructions
 from hybrid.mitigation.bias.rates import ChipRates, plain_name
 
 # An instruction's name, its qubits, and the classical bits that it writes or, in an `if`, reads.
@@ -73,7 +73,7 @@ def located_instructions(circuit: QuantumCircuit) -> Iterator[Located]:
         qubits = tuple([place[qubit] for qubit in step.qubits])
         bits = tuple([place[bit] for bit in step.clbits])
         if step.is_control_flow():
-            inner = (it for block in step.operation.blocks for it in steps(block))
+            inner = (it for block in step.operation.blocks for it in flat_instructions(block))
             yield from ((name, tuple(qubits[it] for it in on), bits) for name, on in inner)
         else:
             yield step.name, qubits, bits

@@ -13,7 +13,7 @@ import numpy as np
 
 from hybrid.backends.batch import Batch, Counts
 from hybrid.backends.layout.copies import PlacedCounts, patch_of
-from hybrid.backends.templates import remembered
+from hybrid.backends.templates import cached_on
 from hybrid.experiments import Family, ScoredBatch, Scores, VectorScores
 from hybrid.mitigation.cancellation.circuits.layering import LayeredCircuit, layered
 from hybrid.mitigation.cancellation.circuits.pulses import parameter_values, write_template
@@ -134,7 +134,7 @@ class CancelledFamily:
             columns.append(values)
             flips.append(twirled.flips)
 
-        template = remembered(circuits[0], models, lambda: write_template(schedules, original))
+        template = cached_on(circuits[0], models, lambda: write_template(schedules, original))
         shots = np.full(len(is_twin), self.sampling.shots_per_row)
         experiments = base.experiment[rows] + kinds * len(self.base.weights)
         # A twin's row is never scored, but needs an experiment: it takes its neighbour's.

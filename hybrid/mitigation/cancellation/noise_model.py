@@ -12,7 +12,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from hybrid.backends.templates import remembered
+from hybrid.backends.templates import cached_on
 from hybrid.mitigation.cancellation.circuits.gate_set import GateSet
 from hybrid.mitigation.cancellation.circuits.paulis import (
     Paulis,
@@ -113,7 +113,7 @@ class NoiseModel:
             sites = np.array(list(self._sites(schedule)), dtype=np.int64).reshape(-1, 2)
             return ErrorSites(*sites.T)
 
-        return remembered(schedule, self, compute)
+        return cached_on(schedule, self, compute)
 
     def harmful_sites(self, schedule: Schedule) -> ErrorSites:
         """Return the `sites` that can change an outcome, for any one-qubit gates in the slots.

@@ -8,7 +8,7 @@ from qiskit import QuantumCircuit
 
 from hybrid.backends.device import Device
 from hybrid.backends.layout.patches import Chip, Patch
-from hybrid.backends.templates import remembered, steps
+from hybrid.backends.templates import cached_on, flat_instructions
 from hybrid.display.numbers import count_text
 from hybrid.experiments import Expansion, gamma_of
 from hybrid.mitigation.bias.exposure import native_counts
@@ -47,7 +47,7 @@ def quiet_patches(expansions: Sequence[Expansion], device: Device) -> list[Patch
     """Return the few patches with the least errors from gates, readouts and waiting, best first."""
     template, size = _hardest_template(expansions), max(it.device_qubits for it in expansions)
     uses = max(sum(it[3] for it in native_counts(template, routed=True)) / size, 1)
-    chip, waits = remembered(device, "waits", lambda: _chip_with_waits(device, template))
+    chip, waits = cached_on(device, "waits", lambda: _chip_with_waits(device, template))
     # In each layer a qubit gets its pulses, whether it waits or has a gate.
     layers = uses * (float(waits_per_gate(size)) + 2)
     own = {qubit: error + layers * waits[qubit] for qubit, error in chip.readout.items()}
@@ -84,7 +84,9 @@ def gate_sets_of(expansions: Sequence[Expansion], device: Device) -> list[GateSe
     width = max(expansion.device_qubits for expansion in expansions)
     families = (family for expansion in expansions for family in expansion.families)
     templates = (it for family in families for it in templates_of(family, _SAMPLED_EXPERIMENTS))
-    pairs = {pair for it in templates for _, on in steps(it) for pair in pairwise(sorted(on))}
+    pairs = {
+        pair for it in templates for _, on in flat_instructions(it) for pair in pairwise(sorted(on))
+    }
     gate = next((name for name in ("cx", "cz", "ecr") if name in target), "")
     links = tuple((gate, *pair) for pair in sorted(pairs | set(pairwise(range(width)))))
     return [GateSet.of(Patch(tuple(range(width)), links), target, width)]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hybrid.backends.device import Device
-from hybrid.backends.layout.patches import error_of
+from hybrid.backends.layout.patches import reported_error
 from hybrid.mitigation.cancellation.circuits.paulis import Z
 from hybrid.mitigation.cancellation.noise_model import ErrorTerm, NoiseModel
 from hybrid.support.arrays import Floats
@@ -17,7 +17,9 @@ def reported_rates(model: NoiseModel, device: Device) -> Floats:
     """Return a rate for each term of `model`, as if gate errors were depolarizing."""
     gate_set, target = model.gate_set, device.backend.target
     chip = gate_set.qubits
-    gates = {(a, b): error_of(target, name, (chip[a], chip[b])) for name, a, b in gate_set.links}
+    gates = {
+        (a, b): reported_error(target, name, (chip[a], chip[b])) for name, a, b in gate_set.links
+    }
     readouts = [sum(device.reported_readout_errors(qubit)) / 2 for qubit in chip]
     if not any(gates.values()):
         gates = dict.fromkeys(gates, _DEFAULT_GATE_ERROR)
@@ -28,7 +30,7 @@ def reported_rates(model: NoiseModel, device: Device) -> Floats:
 
     def slot(qubit: int) -> float:
         """Return each Pauli's rate in a slot: 2 pulses x 3/2 of the infidelity, over 3 Paulis."""
-        return error_of(target, gate_set.pulse, (chip[qubit],))
+        return reported_error(target, gate_set.pulse, (chip[qubit],))
 
     def decay(qubit: int, pauli: int, seconds: float) -> float:
         known = (target.qubit_properties or [None] * (chip[qubit] + 1))[chip[qubit]]
@@ -50,7 +52,7 @@ def reported_rates(model: NoiseModel, device: Device) -> Floats:
             case "preparation":
                 return 2 * slot(qubit)
             case "reset":
-                return 2 * slot(qubit) + error_of(target, "reset", (chip[qubit],))
+                return 2 * slot(qubit) + reported_error(target, "reset", (chip[qubit],))
         return 0.0
 
     return np.array([rate(term) for term in model.terms])

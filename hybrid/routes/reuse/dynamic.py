@@ -6,7 +6,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import Measure
 
-from hybrid.backends.templates import remembered
+from hybrid.backends.templates import cached_on
 from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.dynamic.conditions import NamedFunctions
 from hybrid.programs.dynamic.deferring import UnitaryWriter
@@ -78,7 +78,7 @@ def _measured_at_end(
     if source is None or not bases.keys() <= qubits.keys():
         return None
     keep = constraints.keep_barriers
-    writer = remembered(source, ("observed", keep), lambda: _for_observables(source, keep))
+    writer = cached_on(source, ("observed", keep), lambda: _for_observables(source, keep))
     columns = list(range(writer.num_clbits, writer.num_clbits + len(bases)))
     ending = []
     for (wire, letter), column in zip(bases.items(), columns, strict=True):

@@ -21,7 +21,7 @@ from qiskit.circuit import (
 )
 from qiskit.circuit.classical import expr, types
 
-from hybrid.backends.templates import remembered, steps
+from hybrid.backends.templates import cached_on, flat_instructions
 from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.definitions import body_of
 from hybrid.programs.gates import decompose
@@ -47,7 +47,7 @@ def as_written(
     source = circuit.dynamic
     if source is None or source.num_qubits > constraints.qubits or not constraints.reuse:
         return None
-    given = remembered(source, _unrolled, lambda: _unrolled(source))
+    given = cached_on(source, _unrolled, lambda: _unrolled(source))
     branches = given.has_control_flow_op() or "store" in given.count_ops()
     ends = circuit.places(circuit.width) if observed else circuit.measured
     if (branches and not constraints.feed_forward) or not bases.keys() <= set(ends):
@@ -67,7 +67,7 @@ def as_written(
             result.measure(places[wire], column)
     else:
         columns = [circuit.clbits[places[wire]] for wire in bases]
-    resets = sum(name == "reset" for name, _ in steps(result))
+    resets = sum(name == "reset" for name, _ in flat_instructions(result))
     return DeviceCircuit.of(result, columns, "dynamic" if branches else "resets", resets)
 
 
@@ -92,7 +92,7 @@ def _unmeasure(circuit: QuantumCircuit, qubits: Collection[int]) -> bool:
         if instruction.is_control_flow() or instruction.name == "store":
             flow = True
             blocks = instruction.operation.blocks if touched else ()
-            if any(name == "measure" for block in blocks for name, _ in steps(block)):
+            if any(name == "measure" for block in blocks for name, _ in flat_instructions(block)):
                 return False
         elif touched and instruction.name == "measure":
             if flow:

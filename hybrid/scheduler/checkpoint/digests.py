@@ -12,7 +12,7 @@ from qiskit.circuit import ClassicalRegister, Clbit, Instruction, ParameterExpre
 from qiskit.circuit.classical import expr
 from qiskit.quantum_info import SparsePauliOp
 
-from hybrid.backends.templates import remembered
+from hybrid.backends.templates import cached_on
 from hybrid.programs.pbc.model import PBC
 from hybrid.programs.pbc.rules import Outcomes, next_pauli, output_probability
 from hybrid.programs.problems import Problem
@@ -40,7 +40,7 @@ def digest(*items: Any) -> str:
 
 def describe(problem: Problem) -> object:
     """Describe a problem by its unrolled gates and its target, or a target function's answers."""
-    return remembered(problem, describe, lambda: _description(problem))
+    return cached_on(problem, describe, lambda: _description(problem))
 
 
 def identify(problem: Problem) -> object:
@@ -58,7 +58,7 @@ def source_digest(problem: Problem) -> str | None:
     """Return the digest of the user's circuit, if the problem has one."""
     source = problem.source
     if isinstance(source, QuantumCircuit):
-        return remembered(source, circuit_digest, lambda: circuit_digest(source))
+        return cached_on(source, circuit_digest, lambda: circuit_digest(source))
     return source
 
 
@@ -110,7 +110,7 @@ def _chunks(item: Any) -> Iterator[bytes]:
             array = array.round(_DECIMALS) + 0.0
         yield f"{array.dtype.str}{array.shape}".encode() + array.tobytes()
     elif isinstance(item, QuantumCircuit):
-        yield remembered(item, "digest", lambda: digest(*_instructions(item))).encode()
+        yield cached_on(item, "digest", lambda: digest(*_instructions(item))).encode()
     else:
         yield b"("
         for part in _parts(item):

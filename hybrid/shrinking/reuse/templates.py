@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from qiskit import QuantumCircuit
 
-from hybrid.backends.templates import remembered
+from hybrid.backends.templates import cached_on
 from hybrid.programs.barriers import with_barriers
 from hybrid.programs.circuits import flatten
 from hybrid.shrinking.commutation import CommutingRuns
@@ -63,4 +63,4 @@ def _layout(template: QuantumCircuit, *, merged: bool) -> ReuseLayout:
         frames = Frames.of(CommutingRuns.of(merge(blocks) if merged else blocks))
         return ReuseLayout(frames, readings_of(circuit.measured, circuit.clbits))
 
-    return remembered(template, (ReuseLayout, merged), build)
+    return cached_on(template, (ReuseLayout, merged), build)

@@ -25,7 +25,7 @@ from qiskit.circuit import (
 )
 from qiskit.circuit.library import UnitaryGate, get_standard_gate_name_mapping
 
-from hybrid.backends.templates import remembered
+from hybrid.backends.templates import cached_on
 from hybrid.support.encoding.conditions import condition_from_data, condition_to_data
 
 _STANDARD_GATES = {name: gate.base_class for name, gate in get_standard_gate_name_mapping().items()}
@@ -55,7 +55,7 @@ def template_key(template: QuantumCircuit) -> str:
     def compute() -> str:
         return hashlib.sha256(json.dumps(circuit_to_data(template)).encode()).hexdigest()[:32]
 
-    return remembered(template, template_key, compute)
+    return cached_on(template, template_key, compute)
 
 
 def _operation_to_data(instruction: CircuitInstruction, circuit: QuantumCircuit) -> list[Any]:

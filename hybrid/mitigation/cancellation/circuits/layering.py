@@ -13,7 +13,7 @@ from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.transpiler import Target
 
 from hybrid.backends.compiling import transpile_for
-from hybrid.backends.templates import remembered
+from hybrid.backends.templates import cached_on
 from hybrid.mitigation.cancellation.circuits.gate_set import GateSet
 from hybrid.mitigation.cancellation.circuits.paulis import euler_angles
 from hybrid.mitigation.cancellation.circuits.schedule import Layer, Lifetime, Schedule
@@ -77,7 +77,7 @@ class _WireSegment:
 def layered(template: QuantumCircuit, gate_set: GateSet) -> LayeredCircuit:
     """Return `template` in layers, or refuse one whose noise cannot be cancelled."""
     route: Callable[[], LayeredCircuit] = partial(
-        remembered, template, gate_set, partial(_layered, template, gate_set)
+        cached_on, template, gate_set, partial(_layered, template, gate_set)
     )
     if not is_recording():
         return route()
