@@ -109,7 +109,8 @@ def small_calls() -> str:
     runs = [call("small_calls", tree=tree) for tree in (None, release("bb5cdad")) * TURNS]
     rows = []
     for name in runs[0]:
-        pairs = zip(*(np.min([it[name] for it in runs[i::2]], 0) for i in (0, 1)), strict=True)
+        least = (np.min([it[name] for it in runs[i::2]], axis=0) for i in (0, 1))
+        pairs = zip(*(it.mean(axis=1) for it in least), strict=True)
         cells = [it for now, then in pairs for it in (number(1e3 * now, 2), lead(then / now))]
         rows.append([name, *cells])
     header = [

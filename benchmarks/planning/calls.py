@@ -34,8 +34,8 @@ def peak_bytes(names: list[str], scale: int) -> dict[str, int]:
     return peaks
 
 
-def small_calls(tree: str | None = None) -> dict[str, list[float]]:
-    """Return the least seconds of several plans, and of several estimates, for each problem.
+def small_calls(tree: str | None = None) -> dict[str, list[list[float]]]:
+    """Return the seconds of several plans, and of several estimates, for each problem.
 
     Every call has angles of its own, so that no cache has seen its gates.
     """
@@ -46,7 +46,7 @@ def small_calls(tree: str | None = None) -> dict[str, list[float]]:
         return _seconds(partial(call, circuit, target, qubits=qubits))
 
     return {
-        name: [min(seconds(it, name) for _ in range(9)) for it in (hybrid.plan, hybrid.estimate)]
+        name: [[seconds(it, name) for _ in range(9)] for it in (hybrid.plan, hybrid.estimate)]
         for name in problems.small_calls(0)
     }
 

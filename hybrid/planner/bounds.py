@@ -7,6 +7,7 @@ All times come from models, so a plan never depends on the clock.
 
 import math
 import sys
+from dataclasses import replace
 
 from hybrid.backends.ibm.limits import SECONDS_PER_SHOT
 from hybrid.combiner.accuracy import hoeffding
@@ -42,6 +43,32 @@ def planning_seconds(candidate: Candidate, request: Request) -> float:
     if route.clifford_free and request.num_terms > 1:
         for_terms *= min(request.num_rotations / _MANY_ROTATIONS, 1)
     return route.seconds_per_gate * request.num_gates + for_terms
+
+
+def is_best_as_given(request: Request) -> bool:
+    """Tell whether a small circuit fits the device, and no rewriting of it could save shots."""
+    problem = request.problem
+    if problem.method != "auto" or problem.program.num_qubits > request.qubits:
+        return False
+    plainest = next(name for name, info in ROUTES.items() if info.plainest)
+    given = Candidate(plainest, "given", request.constraints)
+    return planning_seconds(given, request) <= _LEAST_SECONDS and not (
+        pauli_algebra_may_help(given, request) or replace(given, form="shrunk").is_smaller(problem)
+    )
+
+
+def pauli_algebra_may_help(candidate: Candidate, request: Request) -> bool:
+    """Tell whether the algebra of Paulis might get below the shots of the uncut circuit.
+
+    It may know part of the answer if many gates are Clifford, or if the rotations span fewer qubits
+    than the circuit. And where a term is a product of others, their sum has a narrower range.
+    """
+    problem = request.problem
+    if problem.summands or not (request.is_mostly_rotations and request.has_independent_terms):
+        return True
+    if request.rotates_every_qubit_first:
+        return False
+    return replace(candidate, form="Pauli-based").is_smaller(problem)
 
 
 def allowance(best: PlanCost, request: Request, *, below_uncut: bool) -> float:

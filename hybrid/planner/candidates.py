@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from hybrid.experiments import Expansion
@@ -74,15 +74,22 @@ class Candidate:
         reuses = self.info.from_paper and self.constraints.reuse
         return reuses or self.form in self.info.forms or any(part.changed for part in parts)
 
+    def is_smaller(self, problem: Problem) -> bool:
+        """Tell whether its form has fewer qubits or fewer entangling gates than the given one."""
+        try:
+            return any(part.changed for part in self.rewritten(problem))
+        except DoesNotFitError:
+            return False
+
     def limited(self, **limits: Any) -> "Candidate":
         """Return the candidate under other constraints."""
         return replace(self, constraints=replace(self.constraints, **limits))
 
     def to_dict(self) -> dict[str, Any]:
         """Return the candidate as a checkpoint records it, with the constraints that are set."""
-        defaults = asdict(Constraints(qubits=0))
+        defaults = vars(Constraints(qubits=0))
         # Noise only guides a search, which is not run again.
-        limits = asdict(replace(self.constraints, noise=None))
+        limits = vars(replace(self.constraints, noise=None))
         constraints = {name: value for name, value in limits.items() if value != defaults[name]}
         constraints["version_1"] = self.constraints.version_1
         return {"route": self.route, "form": self.form, "constraints": constraints}

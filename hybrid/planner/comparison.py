@@ -3,10 +3,11 @@
 import math
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 from hybrid.display.numbers import count_text
 from hybrid.experiments import Expansion
-from hybrid.planner.bounds import MIN_IMPROVEMENT, planning_seconds
+from hybrid.planner.bounds import MIN_IMPROVEMENT, is_best_as_given, planning_seconds
 from hybrid.planner.candidates import Candidate
 from hybrid.planner.costs import PlanCost, Price, cost_of
 from hybrid.planner.noise.verdict import why_it_won
@@ -63,6 +64,18 @@ class Comparison:
     def within_budget(self) -> bool:
         """Whether some candidate is within budget."""
         return self.best is not None and self.best.cost.within(self.request.budget)
+
+    @property
+    def cheapest(self) -> PlanCost:
+        """The least cost within budget. A simpler candidate may lead though it costs a bit more."""
+        budget, accuracy = self.request.budget, self.request.accuracy
+        within = (cost for cost in self.costs.values() if cost.within(budget))
+        return min(within, key=lambda cost: (cost.too_wide is not None, cost.penalty(accuracy)))
+
+    @cached_property
+    def is_best_as_given(self) -> bool:
+        """Whether the circuit fits as it is, and no other way needs fewer shots."""
+        return is_best_as_given(self.request)
 
     @property
     def seconds_spent(self) -> float:

@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from hybrid.backends.choose import device_width, is_remote, open_backend
 from hybrid.backends.device import Device
 from hybrid.backends.layout.tiling import Copies
@@ -16,6 +18,8 @@ from hybrid.mitigation.registry import MITIGATIONS, Mitigate, learns
 from hybrid.planner.noise.prices import noise_price
 from hybrid.programs.barriers import has_barriers_to_keep
 from hybrid.programs.circuits import FlatCircuit
+from hybrid.programs.gates import Gate
+from hybrid.programs.pbc.paulis import Span
 from hybrid.programs.problems import Problem
 from hybrid.programs.targets import Observable
 from hybrid.routes.protocol import Constraints
@@ -24,6 +28,7 @@ from hybrid.scheduler.options import RunOptions
 from hybrid.scheduler.placement.chip_fit import check_suits
 from hybrid.scheduler.placement.place import Placement, arrange, device_for
 from hybrid.support.arguments import check_count, check_positive
+from hybrid.support.bits import to_masks
 from hybrid.support.errors import HybridError
 from hybrid.support.limits import DEFAULT_SHOTS
 
@@ -117,11 +122,7 @@ class Request:
         """Roughly the gates that are not Clifford: T gates, and those with an unusual angle."""
         program = self.problem.program
         gates = program.gates if isinstance(program, FlatCircuit) else ()
-        return sum(
-            operation.name in ("t", "tdg", "unitary")
-            or any(abs(math.sin(2 * angle)) > 1e-6 for angle in operation.params)
-            for operation, _ in gates
-        )
+        return sum(map(_is_rotation, gates))
 
     @property
     def num_terms(self) -> int:
@@ -130,6 +131,29 @@ class Request:
             return 1
         parts = self.problem.parts
         return sum(len(it.operator) if isinstance(it, Observable) else 1 for _, _, it in parts)
+
+    @property
+    def is_mostly_rotations(self) -> bool:
+        """Whether most gates are not Clifford, as in an ansatz or a Trotter step."""
+        return 2 * self.num_rotations > self.num_gates
+
+    @property
+    def rotates_every_qubit_first(self) -> bool:
+        """Whether each qubit starts with a rotation away from |0>, so that none can be spared."""
+        program = self.problem.program
+        gates = reversed(program.gates) if isinstance(program, FlatCircuit) else ()
+        first = {qubit: gate for gate in gates for qubit in gate.qubits}
+        turned = (it for it in first.values() if it.operation.name in ("rx", "ry"))
+        return sum(map(_is_rotation, turned)) == program.num_qubits
+
+    @property
+    def has_independent_terms(self) -> bool:
+        """Whether no Pauli term of the target is a product of others. Bits count as one term."""
+        if not isinstance(target := self.problem.quantity, Observable):
+            return True
+        paulis = target.operator.paulis
+        terms = [it for it in to_masks(np.hstack([paulis.x, paulis.z])) if it]
+        return len(Span(terms)) == len(terms)
 
     @property
     def names_paper_route(self) -> bool:
@@ -210,6 +234,11 @@ class Request:
     def with_problem(self, **options: Any) -> "Request":
         """Return the request with other options for its problem."""
         return replace(self, problem=replace(self.problem, **options))
+
+
+def _is_rotation(gate: Gate) -> bool:
+    name, angles = gate.operation.name, gate.operation.params
+    return name in ("t", "tdg", "unitary") or any(abs(math.sin(2 * it)) > 1e-6 for it in angles)
 
 
 def check_method(method: object) -> None:

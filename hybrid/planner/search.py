@@ -62,7 +62,7 @@ def choose(request: Request, *, quick: bool = False) -> BestCandidate:
 def _search(request: Request, quick: bool) -> BestCandidate:
     comparison = Comparison(request)
     first = candidates(request.problem.method, replace(request.constraints, quick=quick))
-    queue = deque(sorted(first, key=lambda it: _queue_position(it, request)))
+    queue = deque(sorted(first, key=lambda it: _queue_position(it, comparison)))
     while queue and not (quick and comparison.within_budget):
         candidate = queue.popleft()
         if candidate in comparison or (quick and candidate.form in candidate.info.auto_forms):
@@ -104,8 +104,11 @@ def all_prices(request: Request, best: BestCandidate) -> dict[str, Price]:
     return comparison.prices(best.prices)
 
 
-def _queue_position(candidate: Candidate, request: Request) -> tuple[int, float]:
+def _queue_position(candidate: Candidate, comparison: Comparison) -> tuple[int, float]:
     """Plans with no cut come first, as the likely winners, in order of their time to price."""
+    request = comparison.request
+    if comparison.is_best_as_given and candidate.info.plainest and candidate.form == "given":
+        return 0, 0.0
     if not candidate.info.cuts:
         return 0, bounds.planning_seconds(candidate, request)
     # Where noise is cancelled, a search that weighs it sets the price that the others must beat.
@@ -144,19 +147,24 @@ def _is_worth_pricing(candidate: Candidate, comparison: Comparison) -> bool:
     if comparison.has_larger_host(candidate) and not bounds.justifies_larger_host(best.cost):
         return False
     below_uncut = not is_variant and _may_beat_uncut(candidate, comparison)
-    allowed = bounds.allowance(best.cost, request, below_uncut=below_uncut)
+    allowed = bounds.allowance(comparison.cheapest, request, below_uncut=below_uncut)
     return comparison.seconds_spent + seconds <= allowed
 
 
 def _may_beat_uncut(candidate: Candidate, comparison: Comparison) -> bool:
     """Tell whether a candidate might need fewer shots than the uncut circuit does.
 
-    Exact rewrites can. Cuts can only through what the host knows of a single value, and one good
+    Exact rewrites can, unless they only change the order. Cuts can only through what the host knows of a single value, and one good
     plan with a host shows how much that is.
     """
+    request = comparison.request
+    if comparison.is_best_as_given or candidate.form == "reordered":
+        return False
+    if candidate.info.clifford_free and request.num_terms == 1:
+        return bounds.pauli_algebra_may_help(candidate, request)
     if not candidate.info.cuts:
         return True
-    return not comparison.request.problem.is_distribution and not any(
+    return not request.problem.is_distribution and not any(
         other.info.cuts and cost.overhead <= bounds.NEAR_MISS**2
         for other, cost in comparison.costs.items()
     )
@@ -195,9 +203,8 @@ def _variants(
         is_slow = outcome.shots <= request.budget.shots and bounds.simulator_allowance(outcome)
         if width and is_slow and request.may_narrow:
             yield candidate.limited(qubits=width)
-    best = comparison.best
     if candidate.info.cuts and not (
-        best and comparison.within_budget and best.cost.overhead <= bounds.MIN_IMPROVEMENT
+        comparison.within_budget and comparison.cheapest.overhead <= bounds.MIN_IMPROVEMENT
     ):
         yield from _other_splits(candidate, outcome, comparison)
 

@@ -75,9 +75,14 @@ def by_qubit(matrices: Complexes, place: int) -> Complexes:
 def split(table: Complexes) -> tuple[Complexes, Complexes, float]:
     """Return a unit column and a row whose product is near `table`, and how far it is."""
     column = table[:, np.abs(table).argmax() % table.shape[1]]
-    column = column / np.linalg.norm(column)
+    column = column / norm(column)
     row = column.conj() @ table
-    return column, row, float(np.linalg.norm(table - column[:, None] * row))
+    return column, row, norm(table - column[:, None] * row)
+
+
+def norm(array: Complexes) -> float:
+    """Return the Euclidean norm. On arrays this small, `np.linalg.norm` is four times slower."""
+    return math.sqrt(np.vdot(array, array).real)
 
 
 @cached_by_value

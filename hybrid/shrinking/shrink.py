@@ -92,13 +92,14 @@ def shrink(circuit: FlatCircuit, quantity: Quantity) -> Shrunk:
 
 def _shrink_observable(circuit: FlatCircuit, quantity: Observable) -> Shrunk:
     operator = quantity.operator
-    blocks, letters, coefficients, host_error = reduce_paulis(
-        circuit, letters_of(operator), operator.coeffs.real
-    )
+    given = letters_of(operator)
+    blocks, letters, coefficients, host_error = reduce_paulis(circuit, given, operator.coeffs.real)
     if not letters.any():
         return _answered(circuit, quantity, math.fsum(coefficients), host_error)
     shrunk = _compact(circuit, blocks, (), host_error)
     letters = letters[:, shrunk.wires]
+    if np.array_equal(letters, given) and np.array_equal(coefficients, operator.coeffs):
+        return replace(shrunk, quantity=quantity)
     paulis = PauliList.from_symplectic(letters >= 2, (letters == 1) | (letters == 2))
     terms = SparsePauliOp(paulis, coefficients).simplify(atol=0, rtol=0)
     return replace(shrunk, quantity=Observable(terms))

@@ -51,6 +51,9 @@ def status_if_slow(description: str) -> Iterator[None]:
             )
             shown.enter_context(progress).add_task(excerpt(description, 60), total=None)
 
+    if not ("IPython" in sys.modules or (sys.stderr and sys.stderr.isatty())):
+        yield  # Nobody would see it, so it is not worth a thread.
+        return
     with ExitStack() as shown:
         timer = threading.Timer(_SPINNER_DELAY_SECONDS, show)
         timer.start()

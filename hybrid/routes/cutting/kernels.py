@@ -13,6 +13,8 @@ from hybrid.support.arrays import Complexes, Floats, Ints
 
 _BLAS = ThreadpoolController()
 _BLAS_LOCK = Lock()
+# BLAS takes no second thread for fewer multiplications than this.
+_THREADED_PRODUCTS = 2**11
 
 
 @njit(cache=True, nogil=True)
@@ -68,6 +70,8 @@ def overlaps(bras: Complexes, kets: Complexes) -> Complexes:
     BLAS is kept to one thread. On these short, wide matrices a second gains little, is a hundred
     times slower when the machine is busy, and makes the rounding depend on the number of cores.
     """
+    if bras.size * len(kets) < _THREADED_PRODUCTS:
+        return np.asarray(np.conjugate(bras, out=bras) @ kets.T)
     with _BLAS_LOCK, _BLAS.limit(limits=1, user_api="blas"):
         products: Complexes = np.conjugate(bras, out=bras) @ kets.T
     return products

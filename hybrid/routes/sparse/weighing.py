@@ -75,15 +75,17 @@ def weigh(tests: SplitSwapTests, device: Templates, listing: BranchListing) -> C
     dropped = weights[~kept].sum()
     alone, weights = alone[kept], weights[kept]
     direct = ListedPairs.of(tests, alone, alone, None, np.zeros(len(alone)), weights)
+    listed = [direct]
 
-    bras, kets = np.triu_indices(count, 1)
-    theta, sizes = weigh_pairs(tests, bras, kets)
-    pair, part = np.nonzero(sizes > floor)
-    dropped += sizes[sizes <= floor].sum()
-    thetas = theta[pair] + part * np.pi / 2
-    crossed = ListedPairs.of(tests, bras[pair], kets[pair], part == 1, thetas, sizes[pair, part])
+    if count > 1:
+        bras, kets = np.triu_indices(count, 1)
+        theta, sizes = weigh_pairs(tests, bras, kets)
+        pair, part = np.nonzero(sizes > floor)
+        dropped += sizes[sizes <= floor].sum()
+        thetas, weights = theta[pair] + part * np.pi / 2, sizes[pair, part]
+        listed.append(ListedPairs.of(tests, bras[pair], kets[pair], part == 1, thetas, weights))
 
-    families: list[Family] = [family for family in (direct, crossed) if len(family.weights)]
+    families: list[Family] = [family for family in listed if len(family.weights)]
     if len(branches.rest.masses):
         families.append(DrawnPairs(tests))
     used = [None if family is direct else tests.links for family in families]

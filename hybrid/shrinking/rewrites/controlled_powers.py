@@ -68,10 +68,10 @@ def reorder_powers(circuit: FlatCircuit) -> FlatCircuit | None:
 
 
 def _operations(steps: Sequence[Step]) -> Iterator[_ControlledOperation]:
-    start = 0
+    start, controls = 0, [_controls(step) for step in steps]
     while start < len(steps):
-        shared, stop = _controls(steps[start]), start + 1
-        while stop < len(steps) and (kept := [q for q in shared if q in _controls(steps[stop])]):
+        shared, stop = controls[start], start + 1
+        while stop < len(steps) and (kept := [q for q in shared if q in controls[stop]]):
             shared, stop = kept, stop + 1
         yield _ControlledOperation(steps[start:stop], shared[0] if shared else None)
         start = stop

@@ -8,6 +8,7 @@ An outcome fixes the qubits at the other end, so the same pass runs backward fro
 """
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import reduce
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from hybrid.shrinking.blocks import (
     without_controls,
     without_target,
 )
-from hybrid.shrinking.matrices import FLOAT_ERROR, IDENTITY, basis_from, by_qubit, split, tensor
+from hybrid.shrinking.matrices import FLOAT_ERROR, IDENTITY, basis_from, by_qubit, norm, split
 from hybrid.support.arrays import Complexes
 
 # The most that one pass may move the state, in norm, by rounding qubits to product states.
@@ -98,7 +99,7 @@ class _KnownQubits:
             parts = by_qubit(self._matrix(block), block.targets.index(qubit))
             table = np.einsum("abk,b->ak", parts.reshape(2, 2, -1), state)
             image = state if block.controls else split(table)[0]
-            if self._rounds(np.linalg.norm(table - np.outer(image, image.conj() @ table))):
+            if self._rounds(norm(table - image[:, None] * (image.conj() @ table))):
                 self._move(qubit, image)
                 ends = (image, state) if self._backward else (state, image)
                 return without_target(block, qubit, *ends)
@@ -106,11 +107,12 @@ class _KnownQubits:
 
     def _apply(self, block: GateBlock) -> list[GateBlock] | None:
         """Apply a block to targets that are all known, if they stay unentangled."""
-        state = tensor([self.states[qubit] for qubit in block.targets])
+        states = [self.states[qubit] for qubit in reversed(block.targets)]
+        state = reduce(np.multiply.outer, states).ravel()
         image = self._matrix(block) @ state
         if block.controls:
             value = np.vdot(state, image)
-            if not self._rounds(np.linalg.norm(image - value * state)):
+            if not self._rounds(norm(image - value * state)):
                 return None
             return kickback(block, complex(value.conjugate() if self._backward else value))
         factors, total = [], 0.0
@@ -125,7 +127,8 @@ class _KnownQubits:
         return []
 
     def _move(self, qubit: int, state: Complexes) -> None:
-        if abs(np.linalg.det([self.states[qubit], state])) > FLOAT_ERROR / 100:
+        old = self.states[qubit]
+        if abs(old[0] * state[1] - old[1] * state[0]) > FLOAT_ERROR / 100:
             self._history.pop(qubit, None)
             self.states[qubit] = state
 
