@@ -10,20 +10,12 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from benchmarks.cutting.cases import CASES, SHOTS
+from benchmarks.cutting.cases import CASES, SHOTS, SHOWN
 from benchmarks.cutting.plot import draw
 from benchmarks.cutting.tables import tables
 from benchmarks.harness.peers import HERE, Run, run, save
 from benchmarks.harness.tools import CUTTERS
 
-# The product's settings, and the cases that the manual shows for each.
-SHOWN = {
-    "fragments": (
-        *("linked-3-seed-3", "linked-4-seed-4", "linked-5-seed-5", "qaoa"),
-        *("chain-3-links-1", "chain-5-links-1", "chain-10-links-2"),
-    ),
-    "sparse": ("linked-3-seed-3", "linked-4-seed-4", "linked-5-seed-5", "linked-8-seed-8", "qaoa"),
-}
 PICTURE = HERE.parent / "docs" / "performance.png"
 TIME_LIMIT = 120
 

@@ -138,3 +138,11 @@ CASES: dict[str, Callable[[], Case]] = {
     "clifford-t-8": partial(clifford_t, links=3, t_count=1),
     "clifford-t-18": partial(clifford_t, links=2, t_count=3),
 }
+# The product's settings, and the cases that the manual shows for each.
+SHOWN = {
+    "fragments": (
+        *("linked-3-seed-3", "linked-4-seed-4", "linked-5-seed-5", "qaoa"),
+        *("chain-3-links-1", "chain-5-links-1", "chain-10-links-2"),
+    ),
+    "sparse": ("linked-3-seed-3", "linked-4-seed-4", "linked-5-seed-5", "linked-8-seed-8", "qaoa"),
+}

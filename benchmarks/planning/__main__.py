@@ -2,7 +2,6 @@
 
 import pickle
 import sys
-import tarfile
 from statistics import geometric_mean
 from typing import Any
 
@@ -10,7 +9,7 @@ import numpy as np
 
 from benchmarks.cutting.cases import EPSILON
 from benchmarks.harness.markdown import lead, megabytes, number, table
-from benchmarks.harness.peers import CACHE, HERE, run, save
+from benchmarks.harness.peers import CACHE, HERE, release, run, save
 from benchmarks.harness.tools import CUTTERS, TITLES
 from benchmarks.planning.applications import CASES
 from benchmarks.planning.calls import PATIENCE_SECONDS, QUBITS
@@ -27,18 +26,6 @@ def call(function: str, **arguments: Any) -> Any:
     if done.error:
         sys.exit(done.error)
     return done.result
-
-
-def release(name: str) -> str:
-    """Return the folder that holds a release's source."""
-    folder = CACHE / "releases" / name
-    if not folder.exists():
-        with tarfile.open(HERE.parent / "tests/released/sources" / f"{name}.tar.xz") as archive:
-            archive.extraction_filter = getattr(tarfile, "data_filter", None)
-            archive.extractall(folder)
-        if name != "bb5cdad":  # Later releases install their backends inside the package.
-            (folder / "backends").rename(folder / "hybrid" / "backends")
-    return str(folder)
 
 
 def addon_shots(name: str) -> str:

@@ -65,12 +65,18 @@ def tables(widths: dict[str, int], figures: dict[str, dict]) -> str:
     )
 
 
-def main(names: list[str]) -> None:
+def generate() -> dict[str, int]:
+    """Write each family's circuit to `FOLDER`, and return their widths."""
     request = {"qubits": WIDTH, "folder": str(FOLDER), "skipped": SKIPPED}
     made = run(HERE / "reach" / "circuits.py", "generate", peer=MQT_BENCH, **request)
     if made.error:
         sys.exit(f"Cannot generate the circuits: {made.error}")
-    wide = [family for family, width in made.result.items() if width > DEVICE_QUBITS]
+    return made.result
+
+
+def main(names: list[str]) -> None:
+    widths = generate()
+    wide = [family for family, width in widths.items() if width > DEVICE_QUBITS]
     if unknown := set(names) - set(wide):
         sys.exit(f"No such family: {', '.join(sorted(unknown))}. There are {', '.join(wide)}.")
     families = names or wide
@@ -81,7 +87,7 @@ def main(names: list[str]) -> None:
     rest = iter(found)
     figures = {family: {tool: next(rest) for tool in TOOLS} for family in families}
     save("reach-part" if names else "reach", figures)
-    print(tables(made.result, figures))
+    print(tables(widths, figures))
 
 
 if __name__ == "__main__":

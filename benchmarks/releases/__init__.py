@@ -1,0 +1,1 @@
+"""The other benchmarks' calls, on this tree and on the last release."""
