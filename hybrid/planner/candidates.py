@@ -5,14 +5,21 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
+from qiskit.quantum_info import SparsePauliOp
+
 from hybrid.experiments import Expansion
 from hybrid.experiments.sums import weighted_sum
 from hybrid.planner.forms import Rewritten, rewritten
+from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.pbc.model import PBC
 from hybrid.programs.problems import Problem
+from hybrid.programs.targets import Observable
 from hybrid.routes.protocol import Constraints
 from hybrid.routes.registry import ROUTES, Form, RouteInfo, route_named
 from hybrid.support.errors import DoesNotFitError
+
+# A route that is slow to refuse is first tried on this fraction of a long circuit.
+_START_DIVISOR = 32
 
 
 @dataclass(frozen=True)
@@ -55,6 +62,23 @@ class Candidate:
             factors = [factor for factor, _, _ in problem.summands]
             restored = [weighted_sum(list(zip(factors, restored, strict=True)))]
         return replace(restored[0], choices=[expansion.choices for expansion in made])
+
+    def check_first_gates(self, problem: Problem) -> None:
+        """Raise `DoesNotFitError` if the start of a long circuit already needs too many cuts.
+
+        For a target with one causal cone, every gate that shrinking leaves is in that cone. So the
+        whole needs at least the cuts of its start, which take a fraction of the time to count.
+        """
+        (part,) = replace(self, form="shrunk").rewritten(problem)
+        width, steps = part.circuit.num_qubits, part.circuit.steps
+        first = steps[: len(steps) // _START_DIVISOR]
+        start = FlatCircuit(problem.name, width, first, tuple(range(width)))
+        parity = Observable(SparsePauliOp("Z" * width))  # No target is cheaper to cut for.
+        limits = replace(self.constraints, max_gamma=math.inf, quick=True)
+        try:
+            route_named(self.route)(start, parity, limits)
+        except DoesNotFitError as error:
+            raise DoesNotFitError(f"Even its first {len(first):,} gates fail. {error}") from None
 
     def rewritten(self, problem: Problem) -> list[Rewritten]:
         """Return the problem's parts in this candidate's form, or raise `DoesNotFitError`."""

@@ -121,6 +121,8 @@ class Comparison:
         self._refusals.pop(candidate, None)
         limited = self._limited(candidate, max_gamma)
         try:
+            if candidate.info.slow_to_refuse and self._is_one_long_cone:
+                limited.check_first_gates(self.request.problem)
             expansion = limited.expand(self.request.problem)
             self.costs[candidate] = cost = self._cost_of(expansion, candidate.constraints.quick)
         except DoesNotFitError as error:
@@ -186,6 +188,13 @@ class Comparison:
     def prices(self, known: dict[str, Price]) -> dict[str, Price]:
         """Return the `known` prices, and after them those of this search."""
         return self._listed(known, without=())
+
+    @property
+    def _is_one_long_cone(self) -> bool:
+        request, problem = self.request, self.request.problem
+        is_single = request.num_terms == 1 and not problem.summands
+        # Only "auto" shrinks the circuit, which shows what is in the cone.
+        return problem.method == "auto" and is_single and request.is_long
 
     def _cost_of(self, expansion: Expansion, quick: bool) -> PlanCost:
         """Return the cost, with mitigation wherever that may decide the choice."""

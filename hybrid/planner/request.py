@@ -35,6 +35,7 @@ from hybrid.support.limits import DEFAULT_SHOTS
 DEFAULT_SECONDS = 86_400.0
 # The narrowest interval for which the host draws outcomes itself: it takes some millions of them.
 _FINEST_HOST_DRAWS = 0.002
+_LONG_CIRCUIT = 30_000
 
 
 @dataclass(frozen=True)
@@ -116,6 +117,11 @@ class Request:
         """The circuit's gates, with which the time of every search grows."""
         program = self.problem.program
         return len(program.gates) if isinstance(program, FlatCircuit) else 0
+
+    @property
+    def is_long(self) -> bool:
+        """Whether there are so many gates that planning takes seconds."""
+        return self.num_gates >= _LONG_CIRCUIT
 
     @cached_property
     def num_rotations(self) -> int:

@@ -7,10 +7,11 @@ could get a costlier plan than a narrower one.
 Where noise is cancelled, a narrower device is a variant too, as it has less noise to pay for.
 """
 
+import gc
 import math
 from collections import deque
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import replace
 
 from hybrid.planner import bounds
@@ -60,6 +61,23 @@ def choose(request: Request, *, quick: bool = False) -> BestCandidate:
 
 
 def _search(request: Request, quick: bool) -> BestCandidate:
+    with _cycle_collector_paused() if request.is_long else nullcontext():
+        return _compare_candidates(request, quick)
+
+
+@contextmanager
+def _cycle_collector_paused() -> Iterator[None]:
+    """A long circuit's gates are millions of objects, and to scan them is half the work."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+def _compare_candidates(request: Request, quick: bool) -> BestCandidate:
     comparison = Comparison(request)
     first = candidates(request.problem.method, replace(request.constraints, quick=quick))
     queue = deque(sorted(first, key=lambda it: _queue_position(it, comparison)))
@@ -154,8 +172,8 @@ def _is_worth_pricing(candidate: Candidate, comparison: Comparison) -> bool:
 def _may_beat_uncut(candidate: Candidate, comparison: Comparison) -> bool:
     """Tell whether a candidate might need fewer shots than the uncut circuit does.
 
-    Exact rewrites can, unless they only change the order. Cuts can only through what the host knows of a single value, and one good
-    plan with a host shows how much that is.
+    Exact rewrites can, unless they only change the order. Cuts can only through what the host knows
+    of a single value, and one good plan with a host shows how much that is.
     """
     request = comparison.request
     if comparison.is_best_as_given or candidate.form == "reordered":

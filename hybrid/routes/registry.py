@@ -32,6 +32,8 @@ class RouteInfo:
         monotone: Whether its search on a wider device covers all that it finds on a narrower one,
             for a given `max_virtual`.
         weighs_noise: Whether its search reads `Constraints.noise`.
+        slow_to_refuse: Whether it takes so long to refuse a long circuit that the planner first
+            tries it on the circuit's start.
         plainest: Whether it wins where several routes find the same static circuits.
     """
 
@@ -46,6 +48,7 @@ class RouteInfo:
     cuts: bool = False
     monotone: bool = True
     weighs_noise: bool = False
+    slow_to_refuse: bool = False
     plainest: bool = False
 
 
@@ -82,6 +85,7 @@ ROUTES = {
         seconds_per_term=2.5e-2,
         cuts=True,
         weighs_noise=True,
+        slow_to_refuse=True,
     ),
 }
 

@@ -1,5 +1,6 @@
 """What `auto` chooses, what it pays for, and what it says when nothing will do."""
 
+import gc
 import io
 import re
 import threading
@@ -41,6 +42,48 @@ def test_a_plan_with_gamma_1_does_not_hide_an_answer_that_needs_no_shots():
     circuit.ry(0.3, range(3))
     plan = hybrid.plan(circuit, hybrid.Distribution(), qubits=3)
     assert plan.prices["pbc"].shots > plan.shots == 0
+
+
+def test_a_small_circuit_that_fits_is_priced_once(monkeypatch):
+    circuit, energy = random_circuit(3, 6, seed=1), SparsePauliOp(["ZZI", "IZZ", "XII"])
+    circuit.compose(ladder(3), front=True, inplace=True)
+    fewest = min(hybrid.plan(circuit, energy, qubits=3, method=it).shots for it in ROUTES)
+    for route in set(ROUTES) - {"sparse"}:
+        monkeypatch.delattr(f"hybrid.routes.{route}.route.expand")
+    assert hybrid.plan(circuit, energy, qubits=3).shots <= fewest + 2
+
+
+def test_a_small_circuit_that_fits_still_gains_from_terms_that_cannot_all_be_positive():
+    circuit, frustrated = random_circuit(3, 6, seed=1), SparsePauliOp(["ZZI", "IZZ", "ZIZ"])
+    plain = hybrid.plan(circuit, frustrated, qubits=3, method="sparse")
+    # The sum lies between -1 and 3, and not between -3 and 3.
+    assert hybrid.plan(circuit, frustrated, qubits=3).shots < 0.45 * plain.shots
+
+
+def test_a_small_circuit_that_fits_still_gains_from_a_conserved_parity():
+    circuit = QuantumCircuit(3)
+    for pair in [(0, 1), (1, 2), (0, 2)] * 2:
+        circuit.rxx(0.4, *pair)
+        circuit.rz(0.7, pair[0])
+    assert hybrid.plan(circuit, "ZZZ", qubits=3).shots == 0
+
+
+def test_a_long_circuit_is_refused_by_its_first_gates(monkeypatch):
+    monkeypatch.setattr("hybrid.planner.request._LONG_CIRCUIT", 100)
+    monkeypatch.setattr("hybrid.planner.candidates._START_DIVISOR", 4)
+    monkeypatch.setattr("hybrid.planner.refusals._BISECTION_SECONDS", 0)
+    with pytest.raises(hybrid.HybridError, match=r"Even its first \d+ gates.* fits on 8 qubits"):
+        hybrid.plan(random_circuit(8, 250, seed=1), "Z" * 8, qubits=4, max_virtual=0)
+    assert gc.isenabled()
+
+
+def test_a_long_circuit_with_few_cuts_keeps_its_plan(monkeypatch):
+    problem = linked_blocks(4, 2, seed=1), "Z" * 8
+    usual = hybrid.plan(*problem, qubits=5, max_virtual=0, reuse=False)
+    monkeypatch.setattr("hybrid.planner.request._LONG_CIRCUIT", 10)
+    monkeypatch.setattr("hybrid.planner.candidates._START_DIVISOR", 2)
+    plan = hybrid.plan(*problem, qubits=5, max_virtual=0, reuse=False)
+    assert (plan.method, plan.shots) == ("fragments", usual.shots)
 
 
 def test_a_wide_ladder_is_reused_where_the_backend_is_known_to_reset():

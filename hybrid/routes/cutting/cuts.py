@@ -65,11 +65,16 @@ class CutGate:
         change = change_of_basis(np.array(self.axis.angles), np.array(angles))
         return CutGate(np.einsum("ij,jkl->ikl", change, self.host), axis.unitaries, axis)
 
-    @cached_property
+    @property
     def in_projectors(self) -> "CutGate":
         """The same gate with projectors on the host's side, where it has such a form."""
+        return self._with_projectors or self
+
+    @cached_property
+    def _with_projectors(self) -> "CutGate | None":
+        """It is never the gate itself, which would tie its arrays in a reference cycle."""
         if self.axis is None or abs(self.axis.twist) < 1e-6:
-            return self
+            return None
         return self.at_angles((self.axis.twist, -self.axis.twist))
 
 
