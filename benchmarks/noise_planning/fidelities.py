@@ -52,7 +52,7 @@ def other_cases() -> dict[str, Case]:
     excited, shuffled = QuantumCircuit(7), [3, 6, 0, 5, 1, 4, 2]
     excited.x(range(7))
     excited.compose(workloads.ising(workloads.chain(7), 2, 0.12), shuffled, inplace=True)
-    large, small = workloads.brickwork(5, 3, 21), workloads.brickwork(6, 4, 22, spread=0.4)
+    large, small = workloads.brickwork(5, 3, 25), workloads.brickwork(6, 4, 22, spread=0.4)
     likeliest = f"{Statevector(large).probabilities().argmax():05b}"
     uncut, sparse = {"method": "sparse"} | NO_HOST, {"method": "sparse", "qubits": 4}
     reuse, fragments = {"method": "reuse", "qubits": 5}, {"method": "fragments", "qubits": 4}
@@ -61,7 +61,7 @@ def other_cases() -> dict[str, Case]:
         "large angles, an outcome, uncut": (large, hybrid.Outcome(likeliest), uncut),
         "small angles, sparse": (small, "Z" * 6, sparse),
         "GHZ, fragments": (ghz, "X" * 6, fragments | NO_HOST),
-        "qubits near 1, reuse": (excited, "Z" * 7, reuse),
+        "qubits near 1, reuse": (excited, magnetization(7), reuse),
     }
 
 
