@@ -22,7 +22,7 @@ from hybrid.backends.ibm.limits import (
     shot_seconds,
 )
 from hybrid.experiments import Expansion, Family, gamma_of
-from hybrid.mitigation.bias.exposure import counted_exposure
+from hybrid.mitigation.bias.error_counts import estimate_errors
 from hybrid.mitigation.bias.rates import typical_rates
 from hybrid.mitigation.bias.signal import similar_families, template_of
 
@@ -139,5 +139,5 @@ def _circuit_seconds(template: QuantumCircuit, device: Device) -> float:
     rates = typical_rates(device)
     # What an `if` reads must be measured first, so those measurements come one after another.
     read = {bit for it in template.data if it.is_control_flow() for bit in it.clbits}
-    running = counted_exposure(template, rates, routed=device.has_chip).seconds
+    running = estimate_errors(template, rates, routed=device.has_chip).seconds
     return running + len(read) * rates.readout_seconds

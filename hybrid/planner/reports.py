@@ -12,7 +12,7 @@ from hybrid.display.values import Interval, outcomes_printout, value_printout
 from hybrid.mitigation.bias.signal import swamping_note
 from hybrid.mitigation.registry import learns
 from hybrid.planner.fitted_plans import FittedPlan
-from hybrid.planner.noise.outlook import bias_text, cancellation_note
+from hybrid.planner.noise.bias_notes import bias_text, cancellation_note
 from hybrid.programs.gates import Gate, Step
 from hybrid.programs.pbc.gates import GateRotation, parts_of
 from hybrid.programs.pbc.model import PBC

@@ -18,7 +18,7 @@ from benchmarks.noise_planning.fidelities import magnetization
 from hybrid.backends.aer.device_models import scheduled
 from hybrid.backends.batch import Batch
 from hybrid.experiments import ScoredBatch, Scores
-from hybrid.mitigation.bias.exposure import count_errors
+from hybrid.mitigation.bias.error_counts import count_errors
 from hybrid.mitigation.bias.parities import Parities, find_parities
 from hybrid.mitigation.bias.pauli_propagation import parity_means
 from hybrid.mitigation.bias.rates import ChipRates

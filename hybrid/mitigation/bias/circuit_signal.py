@@ -24,7 +24,7 @@ from hybrid.backends.batch import Batch
 from hybrid.backends.compiling import rebind
 from hybrid.backends.device import Device
 from hybrid.experiments import ScoredBatch
-from hybrid.mitigation.bias.exposure import Exposure, count_errors, counted_exposure
+from hybrid.mitigation.bias.error_counts import ErrorCounts, count_errors, estimate_errors
 from hybrid.mitigation.bias.parities import Parities, find_parities, random_parities
 from hybrid.mitigation.bias.pauli_propagation import parity_means
 from hybrid.mitigation.bias.rates import ChipRates
@@ -60,7 +60,7 @@ def batch_signal(
     template = batch.template
     parities = find_parities(scored, template.num_clbits, signed=signed, quick=not device.patch)
     if not device.patch:
-        return _counted(parities, counted_exposure(template, rates, routed=device.has_chip))
+        return _counted(parities, estimate_errors(template, rates, routed=device.has_chip))
     circuit = device.compile(template)
     schedule = schedule_compiled(circuit, rates)
     counted = _counted(parities, count_errors(schedule, rates))
@@ -82,12 +82,12 @@ def template_signal(
     else:
         parities = random_parities(np.full(template.num_clbits, 0.5))
     if not device.patch:
-        return _counted(parities, counted_exposure(template, rates, routed=device.has_chip))
+        return _counted(parities, estimate_errors(template, rates, routed=device.has_chip))
     schedule = schedule_compiled(device.compile(template), rates)
     return _counted(parities, count_errors(schedule, rates))
 
 
-def _counted(parities: Parities, counts: Exposure) -> CircuitSignal:
+def _counted(parities: Parities, counts: ErrorCounts) -> CircuitSignal:
     bits, num_bits = parities.bits, parities.bits.shape[1]
     in_cone = bits.astype(float) @ from_masks([*counts.errors], num_bits).T > 0
     gates = np.exp(-(in_cone @ [*counts.errors.values()]))

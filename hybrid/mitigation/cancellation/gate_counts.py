@@ -7,7 +7,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from hybrid.experiments import Expansion
-from hybrid.mitigation.bias.exposure import counted_exposure, native_counts
+from hybrid.mitigation.bias.error_counts import estimate_errors, native_gate_counts
 from hybrid.mitigation.bias.rates import ChipRates
 from hybrid.mitigation.bias.signal import similar_families, template_of
 from hybrid.mitigation.cancellation.noise_model import Kind, NoiseModel
@@ -37,10 +37,10 @@ def counted_sensitivity(
 
 def _occurrences(template: QuantumCircuit, model: NoiseModel, routed: bool) -> Floats:
     """Spread a template's gates, waits and readouts evenly over the patch."""
-    counts, qubits = native_counts(template, routed=routed), template.num_qubits
+    counts, qubits = native_gate_counts(template, routed=routed), template.num_qubits
     gates, resets = sum(it[3] for it in counts), sum(it[0] == "reset" for it in counts)
     waits, long_waits = (
-        counted_exposure(template, layers, routed=routed).waiting
+        estimate_errors(template, layers, routed=routed).waiting
         for layers in (_GATE_LAYERS, _RESET_LAYERS)
     )
     stretch = _MAX_STRETCH - (_MAX_STRETCH - 1) * math.exp(-max(qubits - 4, 0) / _STRETCH_QUBITS)

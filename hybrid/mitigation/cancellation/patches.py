@@ -11,7 +11,7 @@ from hybrid.backends.layout.patches import Chip, Patch
 from hybrid.backends.templates import cached_on, flat_instructions
 from hybrid.display.numbers import count_text
 from hybrid.experiments import Expansion, gamma_of
-from hybrid.mitigation.bias.exposure import native_counts
+from hybrid.mitigation.bias.error_counts import native_gate_counts
 from hybrid.mitigation.bias.signal import template_of
 from hybrid.mitigation.cancellation.chip_noise import ChipNoise
 from hybrid.mitigation.cancellation.circuits.gate_set import GateSet
@@ -46,7 +46,7 @@ def on_best_patch(expansions: Sequence[Expansion], device: Device) -> Device:
 def quiet_patches(expansions: Sequence[Expansion], device: Device) -> list[Patch]:
     """Return the few patches with the least errors from gates, readouts and waiting, best first."""
     template, size = _hardest_template(expansions), max(it.device_qubits for it in expansions)
-    uses = max(sum(it[3] for it in native_counts(template, routed=True)) / size, 1)
+    uses = max(sum(it[3] for it in native_gate_counts(template, routed=True)) / size, 1)
     chip, waits = cached_on(device, "waits", lambda: _chip_with_waits(device, template))
     # In each layer a qubit gets its pulses, whether it waits or has a gate.
     layers = uses * (float(waits_per_gate(size)) + 2)

@@ -1,4 +1,4 @@
-"""Tell the routes what the device's gates cost, where their noise is cancelled."""
+"""Tell the routes what a gate, a wait and a qubit cost, where their noise is to be cancelled."""
 
 from typing import Any
 
@@ -7,9 +7,9 @@ from hybrid.mitigation.bias.rates import typical_rates
 from hybrid.routes.protocol import NoisePrice
 
 # The cost of learning the noise, relative to running a noiseless circuit: see `NoisePrice`.
-_LEARNING = 2.0
+_LEARNING_COST = 2.0
 # Routing multiplies the gates of a fragment by about this factor.
-_ROUTING = 1.4
+_ROUTING_OVERHEAD = 1.4
 
 
 def noise_price(device: Device, learned: Any) -> NoisePrice | None:
@@ -17,10 +17,10 @@ def noise_price(device: Device, learned: Any) -> NoisePrice | None:
     rates = typical_rates(device, learned)
     if not (rates.gate or rates.readout):
         return None
-    # An error of rate r adds 2 r to the logarithm of gamma. Each layer has two pulses a qubit.
+    # An error of rate r adds 2 r to the logarithm of gamma. A layer has two sx gates a qubit.
     return NoisePrice(
-        gate=2 * _ROUTING * (rates.gate + 4 * rates.pulse),
+        gate=2 * _ROUTING_OVERHEAD * (rates.gate + 4 * rates.pulse),
         wait=2 * (2 * rates.pulse + rates.decay * rates.gate_seconds),
         qubit=2 * rates.readout,
-        learning=_LEARNING if learned is None else 0.0,
+        learning=_LEARNING_COST if learned is None else 0.0,
     )

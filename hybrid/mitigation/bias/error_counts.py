@@ -19,7 +19,7 @@ _MOST_PER_PAIR = 3
 
 
 @dataclass(frozen=True)
-class Exposure:
+class ErrorCounts:
     """The errors to expect in one shot of a circuit, and the time that it takes.
 
     Attributes:
@@ -34,7 +34,7 @@ class Exposure:
     waiting: float
 
 
-def counted_exposure(template: QuantumCircuit, rates: ChipRates, *, routed: bool) -> Exposure:
+def estimate_errors(template: QuantumCircuit, rates: ChipRates, *, routed: bool) -> ErrorCounts:
     """Return roughly a template's errors at typical rates, without transpiling it.
 
     Args:
@@ -43,19 +43,19 @@ def counted_exposure(template: QuantumCircuit, rates: ChipRates, *, routed: bool
     # Each qubit gets about one pulse between two gates.
     error = rates.gate + 2 * rates.pulse
 
-    def count() -> Exposure:
+    def count() -> ErrorCounts:
         timed = [
             TimedInstruction(name, qubits, bits, gates * rates.gate_seconds, gates * error)
             if gates
             else TimedInstruction(name, qubits, bits, rates.readout_seconds, rates.readout)
-            for name, qubits, bits, gates in native_counts(template, routed=routed)
+            for name, qubits, bits, gates in native_gate_counts(template, routed=routed)
         ]
         return count_errors(Schedule.of(timed), rates)
 
     return cached_on(template, (rates, routed), count)
 
 
-def native_counts(
+def native_gate_counts(
     template: QuantumCircuit, *, routed: bool
 ) -> list[tuple[str, tuple[int, ...], tuple[int, ...], float]]:
     """Return all instructions but one-qubit gates, each with its likely number of native gates."""
@@ -79,7 +79,7 @@ def native_counts(
     return cached_on(template, ("native counts", routed), lambda: list(count()))
 
 
-def count_errors(schedule: Schedule, rates: ChipRates) -> Exposure:
+def count_errors(schedule: Schedule, rates: ChipRates) -> ErrorCounts:
     """Go through a circuit backwards, carrying the measured bits that each wire can still reach.
 
     These causal cones ignore commutation, since an error need not commute as its gate does.
@@ -107,7 +107,7 @@ def count_errors(schedule: Schedule, rates: ChipRates) -> Exposure:
         for wire in instruction.wires:
             cones[wire] = 0 if name == "reset" else cones[wire] | cone
     errors.pop(0, None)
-    return Exposure(errors, misreads, schedule.seconds, waiting)
+    return ErrorCounts(errors, misreads, schedule.seconds, waiting)
 
 
 def _routing_gates(gates: Sequence[tuple[int, ...]]) -> float:
