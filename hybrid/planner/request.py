@@ -26,7 +26,7 @@ from hybrid.routes.protocol import Constraints
 from hybrid.routes.registry import ROUTES
 from hybrid.scheduler.options import RunOptions
 from hybrid.scheduler.placement.chip_fit import check_suits
-from hybrid.scheduler.placement.place import Placement, arrange, device_for
+from hybrid.scheduler.placement.place import Placement, device_for, place_on_device
 from hybrid.support.arguments import check_count, check_positive
 from hybrid.support.bits import to_masks
 from hybrid.support.errors import HybridError
@@ -207,7 +207,7 @@ class Request:
     def arranged(self, expansion: Expansion, backend: Any) -> Placement:
         """Return `expansion` placed on `backend`, with the mitigation and copies asked for."""
         backend = device_for([expansion], backend).limited(self.given_limits)
-        return arrange(
+        return place_on_device(
             [expansion], backend, mitigate=self.mitigate, copies=self.copies, known=self.noise
         )
 

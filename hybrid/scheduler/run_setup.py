@@ -30,7 +30,7 @@ from hybrid.scheduler.hardware.ledger import JobLedger
 from hybrid.scheduler.options import RunOptions
 from hybrid.scheduler.padding import count_tasks
 from hybrid.scheduler.placement.chip_fit import cost_on_chip
-from hybrid.scheduler.placement.place import Placement, arrange, with_patches
+from hybrid.scheduler.placement.place import Placement, place_on_device, with_patches
 from hybrid.scheduler.placement.recorded_patches import on_recorded_patches, patch_facts
 from hybrid.support.arguments import entropy_from
 from hybrid.support.errors import HybridError
@@ -115,7 +115,7 @@ def _prepared(
     known = options.noise
     if facts and options.mitigate and not MITIGATIONS[options.mitigate].learns:
         known = {qubit: tuple(it) for qubit, it in facts["calibration"]}
-    placement = arrange(
+    placement = place_on_device(
         expansions, device, mitigate=options.mitigate, copies=options.copies, known=known
     )
     forecasts = placement.mitigated.forecast_shots(accuracies)

@@ -1,4 +1,4 @@
-"""Small matrices: their axes, their factors, and the gates that they stand for.
+"""Small gate matrices: their axes, their tensor factors, and the standard gates for them.
 
 A matrix U has an axis on a qubit if U = after D before^-1, where `before` and `after` act on that
 qubit alone and D commutes with its Z. Qubit 0 is the low bit of an index, as in Qiskit.
@@ -21,24 +21,25 @@ FLOAT_ERROR = 1e-12
 
 IDENTITY = np.eye(2, dtype=complex)
 PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
-# The columns are the eigenvectors for +1 and -1, of X, Y and Z under the letters 1, 2 and 3.
+# The eigenbases of X, Y and Z, which are numbered 1 to 3. The columns are for +1 and -1.
 BASES = {
     1: np.array([[1, 1], [1, -1]], dtype=complex) / math.sqrt(2),
     2: np.array([[1, 1], [1j, -1j]]) / math.sqrt(2),
     3: IDENTITY,
 }
-_GENERIC = np.exp(1j * np.arange(1, 65) ** 2) * np.sqrt(np.arange(2, 66))
+# Arbitrary coefficients, for a sum of matrices that has no accidental degeneracy.
+_GENERIC_COEFFICIENTS = np.exp(1j * np.arange(1, 65) ** 2) * np.sqrt(np.arange(2, 66))
 
 
 class GateAxis(NamedTuple):
-    """A basis that a gate does not mix: it takes each column of `before` to that of `after`."""
+    """An axis of a gate: it takes each column of the basis `before` to that of `after`."""
 
     before: Complexes
     after: Complexes
 
     @property
     def turn(self) -> Complexes:
-        """The one-qubit gate that moves the axis as the whole gate does."""
+        """The one-qubit gate that takes `before` to `after`, as the whole gate does."""
         return IDENTITY if self.before is self.after else self.after @ self.before.conj().T
 
 
@@ -58,7 +59,9 @@ def axis_of(matrices: Complexes, place: int) -> GateAxis | None:
     if holds(X_AXIS):
         return X_AXIS
     # If the parts share their singular vectors, a generic sum of them has those too.
-    left, _, right = np.linalg.svd(np.einsum("k,kij->ij", _GENERIC[: len(parts)], parts))
+    left, _, right = np.linalg.svd(
+        np.einsum("k,kij->ij", _GENERIC_COEFFICIENTS[: len(parts)], parts)
+    )
     before, after = basis_from(right[0].conj()), basis_from(left[:, 0])
     if not holds(GateAxis(before, after)):
         return None
@@ -72,8 +75,8 @@ def by_qubit(matrices: Complexes, place: int) -> Complexes:
     return tensor.transpose(2, 5, 0, 1, 3, 4, 6).reshape(2, 2, -1, size, size)
 
 
-def split(table: Complexes) -> tuple[Complexes, Complexes, float]:
-    """Return a unit column and a row whose product is near `table`, and how far it is."""
+def rank_one_factors(table: Complexes) -> tuple[Complexes, Complexes, float]:
+    """Return a rank-one approximation of `table`, as a unit column and a row, and its error."""
     column = table[:, np.abs(table).argmax() % table.shape[1]]
     column = column / norm(column)
     row = column.conj() @ table
@@ -90,7 +93,7 @@ def local_factors(matrix: Complexes) -> list[Complexes] | None:
     """Return one-qubit gates whose product is `matrix`, if there are any."""
     if len(matrix) == 2:
         return [matrix]
-    first, rest, error = split(by_qubit(matrix, 0).reshape(4, -1))
+    first, rest, error = rank_one_factors(by_qubit(matrix, 0).reshape(4, -1))
     if error > FLOAT_ERROR:
         return None
     others = local_factors(rest.reshape(len(matrix) // 2, -1) / math.sqrt(2))
@@ -140,8 +143,8 @@ def keeps_z(matrix: Complexes) -> bool:
 def operation_for(matrix: Complexes) -> Operation | None:
     """Return the plainest standard gate for a one-qubit matrix, or None for the identity."""
     theta, phi, lam = angles = _euler_angles(matrix)
-    if (eighths := _in_eighths(angles)) in _named():
-        return _named()[eighths]
+    if (eighths := _in_eighths(angles)) in _standard_gates():
+        return _standard_gates()[eighths]
     return UGate(theta, phi, lam) if theta else RZGate(lam)
 
 
@@ -151,7 +154,7 @@ def _euler_angles(matrix: Complexes) -> tuple[float, float, float]:
         return 0.0, 0.0, cmath.phase(d / a)
     if abs(a) < FLOAT_ERROR:
         return math.pi, 0.0, cmath.phase(-b / c)
-    # The phase of a small entry is inexact, so each angle depends on it only through the other.
+    # The phase of a small entry is inexact, so take lambda in a way that makes up for phi's error.
     phi = cmath.phase(c / a)
     lam = cmath.phase(d / c) if abs(a) > abs(c) else cmath.phase(-b / a)
     return 2 * math.atan2(abs(c), abs(a)), phi, lam
@@ -164,7 +167,7 @@ def _in_eighths(angles: Sequence[float]) -> tuple[int, ...] | None:
 
 
 @cache
-def _named() -> dict[tuple[int, ...] | None, Operation | None]:
+def _standard_gates() -> dict[tuple[int, ...] | None, Operation | None]:
     standard = get_standard_gate_name_mapping()
     gates = [standard[name] for name in ("x", "y", "z", "h", "s", "sdg", "t", "tdg", "sx")]
     return {(0, 0, 0): None} | {_in_eighths(_euler_angles(g.to_matrix())): g for g in gates}

@@ -18,14 +18,14 @@ from hybrid.shrinking.pauli_terms import letters_of
 from hybrid.shrinking.rewrites.decoding import MAX_SUMMED, Decoder, after_decoding, bit_rows
 from hybrid.shrinking.rewrites.reductions import reduce_bits, reduce_pattern, reduce_paulis
 
-# As many outcomes as a result lists.
+# The most outcomes that a result lists, as in the combiner's `MAX_OUTCOMES`.
 _MAX_LISTED = 4096
 UNENTANGLED = "Exact rewrites leave no qubit entangled."
 
 
 @dataclass(frozen=True, eq=False)
 class Shrunk:
-    """An ordinary problem, and what the host has taken out of the original one.
+    """A smaller problem, with what it takes to turn its answer into the original problem's.
 
     Attributes:
         wires: The original's qubit behind each qubit of `circuit`.
@@ -134,7 +134,7 @@ def _shrink_bits(circuit: FlatCircuit, quantity: Marginal | Predicate) -> Shrunk
 
 
 def preparations(decoder: Decoder) -> tuple[list[GateBlock], Decoder]:
-    """Return gates that give a device the bits which `decoder` would toss, and their decoder."""
+    """Return gates that prepare on a device the bits that `decoder` would toss, and a decoder."""
     roots = [(math.sqrt(1 - one), math.sqrt(one)) for one in decoder.odds.values()]
     gates = (np.array([[zero, -one], [one, zero]]) for zero, one in roots)
     read = (*decoder.read, *decoder.odds)

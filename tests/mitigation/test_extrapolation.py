@@ -7,7 +7,7 @@ from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
 import hybrid
 from hybrid.backends.choose import open_backend
 from hybrid.backends.folding import marked_for_folding
-from hybrid.scheduler.placement.place import arrange
+from hybrid.scheduler.placement.place import place_on_device
 from tests.backends.batches import assert_fits, batch_of, every_gate, placed, table_of
 from tests.oracles import RecordingSampler, true_value
 from tests.scheduler.problems import TARGET, chain, estimate, magic, sampling
@@ -90,4 +90,4 @@ def test_what_cannot_be_extrapolated_is_refused():
     with pytest.raises(hybrid.HybridError, match="True, False or 'zne'"):
         estimate(backend=depolarizing(), mitigate="ZNE")
     with pytest.raises(hybrid.HybridError, match="reuse=False"):
-        arrange([sampling(every_gate(seed=1), "resets")], depolarizing(), mitigate="zne")
+        place_on_device([sampling(every_gate(seed=1), "resets")], depolarizing(), mitigate="zne")

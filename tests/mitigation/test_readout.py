@@ -13,7 +13,7 @@ from hybrid.backends.choose import open_backend
 from hybrid.experiments import Expansion, ScoredBatch, Scores
 from hybrid.mitigation.readout.bit_flips import mitigated
 from hybrid.scheduler.options import RunOptions
-from hybrid.scheduler.placement.place import arrange
+from hybrid.scheduler.placement.place import place_on_device
 from hybrid.scheduler.run import run
 from tests.oracles import true_value
 from tests.scheduler.problems import (
@@ -139,7 +139,7 @@ def test_each_reading_of_a_reused_qubit_is_mitigated_unless_an_if_reads_it(condi
     summary, notes = run(expansion, spending(40_000), options)
     assert summary.value == pytest.approx(0.8 if conditional else 1, abs=4 * summary.stderr)
     assert summary.stderr < 0.02
-    (measured,) = arrange([expansion], misreading(), mitigate=True).expansions
+    (measured,) = place_on_device([expansion], misreading(), mitigate=True).expansions
     norm = (1 + 0.2 / 0.87) ** (3 - conditional) * (1 + 0.24 / 0.86) ** 3
     assert measured.gamma == pytest.approx(norm)
     assert any("faulty resets" in note and ("`if`" in note) == conditional for note in notes)

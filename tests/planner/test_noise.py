@@ -21,7 +21,7 @@ from benchmarks.noise_planning import choices, fidelities, savings
 from benchmarks.workloads import chained_blocks, linked_blocks
 from hybrid.backends.choose import open_backend
 from hybrid.scheduler.placement.chip_fit import fit_to_device
-from hybrid.scheduler.placement.place import arrange
+from hybrid.scheduler.placement.place import place_on_device
 from tests.oracles import RecordingSampler, true_value
 from tests.routes.fragments.problems import exact_value
 
@@ -158,7 +158,9 @@ def test_the_patch_keeps_off_qubits_that_dephase_quickly(mitigate):
     chip.target.qubit_properties = [
         QubitProperties(t1=1e-3, t2=1e-6 if qubit in usual else 1e-3) for qubit in range(12)
     ]
-    assert not set(arrange([expansion], chip, mitigate=mitigate).device.patch.qubits) & set(usual)
+    assert not set(place_on_device([expansion], chip, mitigate=mitigate).device.patch.qubits) & set(
+        usual
+    )
 
 
 def test_a_rehearsal_that_no_simulator_holds_is_refused_before_it_is_set_up(fez, monkeypatch):

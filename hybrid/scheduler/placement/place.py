@@ -53,7 +53,7 @@ class Placement:
         return cost_on_chip(self.expansions, shots, self.device, shots_per_row)
 
 
-def arrange(
+def place_on_device(
     expansions: Sequence[Expansion],
     backend: Any,
     *,

@@ -1,8 +1,8 @@
-"""Reorder controlled operations on one register that commute as wholes, though no gates do.
+"""Reorder controlled operations on a register that commute, although their single gates do not.
 
 Phase estimation applies U, U^2, U^4, ... under one control each, and its Fourier transform reads
-the last control first. In the reverse order each control is finished before the next is needed.
-Operations under different controls commute if what they do for any values of those does.
+the last control first. In the reverse order, each control is finished before the next is needed.
+Two operations under different controls commute if they do so for all values of those controls.
 """
 
 import math
@@ -20,7 +20,7 @@ from hybrid.shrinking.matrices import FLOAT_ERROR, by_qubit, embed
 from hybrid.shrinking.rewrites.merging import blocks_from
 from hybrid.support.arrays import Complexes
 
-# Commutation is tested on matrices, which bounds the register.
+# The most qubits of such a register, as commutation is tested on its matrices.
 _MAX_REGISTER = 6
 
 
@@ -51,7 +51,7 @@ class _ControlledOperation:
 
 
 def reorder_powers(circuit: FlatCircuit) -> FlatCircuit | None:
-    """Return the circuit with such operations in the order that their controls are next needed.
+    """Return the circuit with such operations sorted by when their controls are next needed.
 
     If they are in that order already, return `None`.
     """
@@ -83,7 +83,7 @@ def _controls(step: Step) -> list[int]:
 
 
 def _next_changes(operations: Sequence[_ControlledOperation]) -> dict[_ControlledOperation, float]:
-    """Return the place of the operation that next changes each one's control, through swaps."""
+    """Return, for each operation, the index of the next to change its control, following swaps."""
     changes: dict[int | None, float] = {}
     due = {}
     for place, operation in reversed(list(enumerate(operations))):

@@ -1,10 +1,10 @@
-"""Remove known qubits: while a qubit is in a product state, the host holds it.
+"""Remove known qubits: as long as a qubit is unentangled, the host tracks its state.
 
 A gate that leaves such a qubit unentangled is a smaller gate on the others:
 
     U (|s> x 1) = |s'> x V.
 
-An outcome fixes the qubits at the other end, so the same pass runs backward from there.
+A target outcome fixes the qubits at the end, so the same pass also runs backward from there.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -19,7 +19,14 @@ from hybrid.shrinking.blocks import (
     without_controls,
     without_target,
 )
-from hybrid.shrinking.matrices import FLOAT_ERROR, IDENTITY, basis_from, by_qubit, norm, split
+from hybrid.shrinking.matrices import (
+    FLOAT_ERROR,
+    IDENTITY,
+    basis_from,
+    by_qubit,
+    norm,
+    rank_one_factors,
+)
 from hybrid.support.arrays import Complexes
 
 # The most that one pass may move the state, in norm, by rounding qubits to product states.
@@ -41,14 +48,14 @@ def remove_known_qubits(
 
 
 class _KnownQubits:
-    """The states that the host holds, and the blocks that it has passed on."""
+    """The one-qubit states that the host tracks, and the blocks that remain so far."""
 
     def __init__(self, bits: Mapping[int, bool], backward: bool) -> None:
         self.states = {qubit: IDENTITY[int(bit)] for qubit, bit in bits.items()}
         self.blocks: list[GateBlock] = []
         self.rounding = 0.0
         self._bits, self._backward = bits, backward
-        # A qubit that has met only one-qubit gates gets those very gates back.
+        # A qubit that has had only one-qubit gates is prepared with those same gates.
         self._history: dict[int, list[GateBlock]] = {qubit: [] for qubit in bits}
 
     def take(self, block: GateBlock) -> None:
@@ -71,7 +78,7 @@ class _KnownQubits:
                 stack += ((part, False) for part in smaller)
 
     def release(self, qubits: Iterable[int]) -> None:
-        """Prepare those of `qubits` that the host holds."""
+        """Stop tracking these qubits, and add the gates that prepare their states."""
         for qubit in qubits:
             if (state := self.states.pop(qubit, None)) is None:
                 continue
@@ -82,12 +89,14 @@ class _KnownQubits:
             self.blocks += local_blocks([gate.conj().T if self._backward else gate], [qubit])
 
     def _reduce(self, block: GateBlock) -> list[GateBlock] | None:
-        """Return what is left of `block` once a known qubit is out of it, if one can be."""
+        """Return `block` with a known qubit taken out, or `None` if none can be."""
         asked = zip(block.controls, block.state, strict=True)
         held = [(qubit, int(bit)) for qubit, bit in asked if qubit in self.states]
-        if any(self._rounds(abs(self.states[qubit][bit])) for qubit, bit in held):
+        if any(self._may_round(abs(self.states[qubit][bit])) for qubit, bit in held):
             return []
-        if met := {qubit for qubit, bit in held if self._rounds(abs(self.states[qubit][1 - bit]))}:
+        if met := {
+            qubit for qubit, bit in held if self._may_round(abs(self.states[qubit][1 - bit]))
+        }:
             return without_controls(block, met)
         if block.varies:
             return None
@@ -98,8 +107,8 @@ class _KnownQubits:
             state = self.states[qubit]
             parts = by_qubit(self._matrix(block), block.targets.index(qubit))
             table = np.einsum("abk,b->ak", parts.reshape(2, 2, -1), state)
-            image = state if block.controls else split(table)[0]
-            if self._rounds(norm(table - image[:, None] * (image.conj() @ table))):
+            image = state if block.controls else rank_one_factors(table)[0]
+            if self._may_round(norm(table - image[:, None] * (image.conj() @ table))):
                 self._move(qubit, image)
                 ends = (image, state) if self._backward else (state, image)
                 return without_target(block, qubit, *ends)
@@ -112,15 +121,15 @@ class _KnownQubits:
         image = self._matrix(block) @ state
         if block.controls:
             value = np.vdot(state, image)
-            if not self._rounds(norm(image - value * state)):
+            if not self._may_round(norm(image - value * state)):
                 return None
             return kickback(block, complex(value.conjugate() if self._backward else value))
         factors, total = [], 0.0
         for _ in block.targets:
-            factor, image, error = split(image.reshape(-1, 2).T)
+            factor, image, error = rank_one_factors(image.reshape(-1, 2).T)
             factors.append(factor)
             total += error
-        if not self._rounds(total):
+        if not self._may_round(total):
             return None
         for qubit, factor in zip(block.targets, factors, strict=True):
             self._move(qubit, factor)
@@ -132,8 +141,8 @@ class _KnownQubits:
             self._history.pop(qubit, None)
             self.states[qubit] = state
 
-    def _rounds(self, error: float | np.floating) -> bool:
-        """Return whether this much may be rounded away, and if so count it."""
+    def _may_round(self, error: float | np.floating) -> bool:
+        """Return whether an error of this size may be ignored, and if so add it to `rounding`."""
         if error < FLOAT_ERROR / 10:
             return True
         if self.rounding + 2 * error > _MAX_ROUNDING:

@@ -18,7 +18,7 @@ from hybrid.scheduler.checkpoint.matching import (
 )
 from hybrid.scheduler.checkpoint.store import Facts, is_finished
 from hybrid.scheduler.options import RunOptions
-from hybrid.scheduler.placement.place import arrange
+from hybrid.scheduler.placement.place import place_on_device
 from hybrid.scheduler.placement.recorded_patches import on_recorded_patches
 from hybrid.support.errors import HybridError
 
@@ -128,7 +128,9 @@ def _looks_alike(call: PlannedCall, path: Path, facts: Facts) -> bool:
 def _costs_alike(call: PlannedCall, facts: Facts) -> bool:
     calibration = {qubit: tuple(errors) for qubit, errors in facts["calibration"]}
     device, mitigate = on_recorded_patches(call.device, facts), call.options.mitigate
-    expansions = arrange(call.expansions, device, mitigate=mitigate, known=calibration).expansions
+    expansions = place_on_device(
+        call.expansions, device, mitigate=mitigate, known=calibration
+    ).expansions
     shots, accuracy = sum(map(max_shots_for, expansions, call.accuracies)), call.accuracies[0]
     if accuracy.epsilon is None or call.options.problem is None:
         if shots != facts["shots"]:
