@@ -14,9 +14,7 @@ from hybrid.experiments import Expansion
 from hybrid.programs.targets import bit_strings
 from hybrid.support.arrays import Floats, Ints
 from hybrid.support.bits import distinct_rows
-
-# The most outcomes that a distribution lists.
-MAX_OUTCOMES = 4096
+from hybrid.support.limits import MAX_OUTCOMES
 
 
 @dataclass(frozen=True)

@@ -17,9 +17,8 @@ from hybrid.shrinking.blocks import GateBlock, local_blocks
 from hybrid.shrinking.pauli_terms import letters_of
 from hybrid.shrinking.rewrites.decoding import MAX_SUMMED, Decoder, after_decoding, bit_rows
 from hybrid.shrinking.rewrites.reductions import reduce_bits, reduce_pattern, reduce_paulis
+from hybrid.support.limits import MAX_OUTCOMES
 
-# The most outcomes that a result lists, as in the combiner's `MAX_OUTCOMES`.
-_MAX_LISTED = 4096
 UNENTANGLED = "Exact rewrites leave no qubit entangled."
 
 
@@ -119,7 +118,7 @@ def _shrink_bits(circuit: FlatCircuit, quantity: Marginal | Predicate) -> Shrunk
     blocks, decoder, host_error = reduce_bits(circuit, quantity.qubits, uncut=False)
     if not decoder.read:
         if isinstance(quantity, Marginal):
-            outcomes, chances, unlisted = decoder.likeliest(_MAX_LISTED)
+            outcomes, chances, unlisted = decoder.likeliest(MAX_OUTCOMES)
             table = dict(zip(bit_strings(outcomes), chances.tolist(), strict=True))
             return replace(
                 _answered(circuit, quantity, table, host_error + unlisted), decoder=decoder

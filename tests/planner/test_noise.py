@@ -158,9 +158,8 @@ def test_the_patch_keeps_off_qubits_that_dephase_quickly(mitigate):
     chip.target.qubit_properties = [
         QubitProperties(t1=1e-3, t2=1e-6 if qubit in usual else 1e-3) for qubit in range(12)
     ]
-    assert not set(place_on_device([expansion], chip, mitigate=mitigate).device.patch.qubits) & set(
-        usual
-    )
+    placed = place_on_device([expansion], chip, mitigate=mitigate)
+    assert not set(placed.device.patch.qubits) & set(usual)
 
 
 def test_a_rehearsal_that_no_simulator_holds_is_refused_before_it_is_set_up(fez, monkeypatch):
