@@ -23,9 +23,9 @@ class WorkMeter:
         """What may still be spent."""
         return max(self.allowed - self.spent, 0.0)
 
-    def has_passed(self, share: float) -> bool:
-        """Tell whether the work spent exceeds both this `share` of the allowance and a second."""
-        return self.spent > max(share * self.allowed, OPERATIONS_PER_SECOND)
+    def has_passed(self, share: float, planned: float = 0.0) -> bool:
+        """Tell whether the work, spent and `planned`, exceeds a second and a `share` of all."""
+        return self.spent + planned > max(share * self.allowed, OPERATIONS_PER_SECOND)
 
 
 @dataclass(frozen=True)

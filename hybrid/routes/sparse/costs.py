@@ -12,7 +12,7 @@ import numpy as np
 from hybrid.experiments import Family
 from hybrid.routes.host_costs import new_share, typical_shots
 from hybrid.routes.sparse.couplings import SplitTarget
-from hybrid.routes.sparse.disconnected_parts import Parts
+from hybrid.routes.sparse.disconnected_parts import DisconnectedPart
 from hybrid.routes.sparse.host import Host, HostBranches
 from hybrid.routes.sparse.host_bits import SplitBits
 from hybrid.routes.sparse.pairs import DrawnPairs
@@ -37,10 +37,14 @@ _SAMPLED_PAIRS = 1024
 _SAMPLED_CHUNKS = 4
 
 
-def setup_cost(blocks: int, host: Host, apart: Parts) -> float:
-    """Return the cost of dividing `blocks` between host and device, and of the parts `apart`."""
-    bystanders = sum(2 ** len(part) * len(part) * 20 for part in apart)
-    return _PER_SUBCIRCUIT + _PER_BLOCK * blocks + _PER_CUT * len(host.cuts) + bystanders
+def setup_cost(blocks: int, host: Host) -> float:
+    """Return the cost of dividing `blocks` between host and device."""
+    return _PER_SUBCIRCUIT + _PER_BLOCK * blocks + _PER_CUT * len(host.cuts)
+
+
+def disconnected_cost(parts: Sequence[DisconnectedPart]) -> float:
+    """Return the cost of simulating each of these parts once."""
+    return sum(part.host.stretch_cost(0, 1) for part in parts)
 
 
 def listing_cost(host: Host, target: SplitTarget, branches: int) -> float:

@@ -85,10 +85,15 @@ class Subcircuit:
             raise DoesNotFitError(_NO_ANCILLA)
         return part
 
+    def disconnected(self, merged: MergedCircuit) -> list[DisconnectedPart]:
+        """Return the parts that the host simulates on their own, once their states are read."""
+        return simulate(merged, self.blocks, self.split.apart) if self.split.apart else []
+
     def _sides(self, merged: MergedCircuit, budget: SplitBudget) -> "_Sides":
-        host, apart = Host.of(merged, self.blocks, self.split.host), self.split.apart
-        budget.meter.spent += costs.setup_cost(len(self.blocks), host, apart)
-        target = self.target(simulate(merged, self.blocks, apart))
+        host, parts = Host.of(merged, self.blocks, self.split.host), self.disconnected(merged)
+        budget.meter.spent += costs.setup_cost(len(self.blocks), host)
+        budget.meter.spent += costs.disconnected_cost(parts)
+        target = self.target(parts)
         return _Sides(host, self.device, self.device.angles(merged), target, budget)
 
 

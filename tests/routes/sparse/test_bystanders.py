@@ -7,6 +7,11 @@ from qiskit.circuit.library import CXGate
 from qiskit.quantum_info import SparsePauliOp
 
 import hybrid
+from benchmarks.workloads import brickwork
+from hybrid.programs.problems import make_problem
+from hybrid.routes.protocol import Constraints
+from hybrid.routes.sparse.disconnected_parts import DisconnectedPart
+from hybrid.routes.sparse.route import expand
 from hybrid.routes.sparse.search import proposals
 from tests.oracles import exact_value, measured_probabilities, true_value
 from tests.routes.sparse.random_problems import TARGET_KINDS, random_gate, random_target, two_blocks
@@ -48,3 +53,12 @@ def test_a_hundred_qubits_in_twenty_parts():
     assert exact_value(plan) == pytest.approx(measured_probabilities(part)["00000"] ** 20)
     with pytest.raises(hybrid.HybridError, match="max_virtual is 89"):
         hybrid.plan(circuit, "Z" * 100, qubits=10, method="sparse", max_virtual=89)
+
+
+def test_no_part_is_simulated_that_would_take_longer_than_the_search_may(monkeypatch):
+    circuit = brickwork(24, 30, seed=1).tensor(brickwork(25, 30, seed=2))
+    problem = make_problem(circuit, "Z" * 49)
+    monkeypatch.delattr(DisconnectedPart, "state")
+    limits = Constraints(25, max_gamma=2, max_work=1e9)
+    with pytest.raises(hybrid.HybridError, match="too long to plan"):
+        expand(problem.program, problem.quantity, limits)

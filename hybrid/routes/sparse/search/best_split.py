@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from hybrid.routes.sparse.budget import SplitBudget
+from hybrid.routes.sparse.costs import disconnected_cost
 from hybrid.routes.sparse.search.proposals import ProposedSplit, most_virtual, propose_splits
 from hybrid.routes.sparse.subcircuits import Split, Subcircuit
 from hybrid.routes.sparse.terms import SplitTerms
@@ -122,9 +123,9 @@ def _split_wide_terms(
             pending += [(cost, members[half:]), (cost, members[:half])]
 
 
-def _check_work(budget: SplitBudget, share: float) -> None:
+def _check_work(budget: SplitBudget, share: float, planned: float = 0.0) -> None:
     """Give up a long search, unless there is no gamma to beat: then there may be no other plan."""
-    if budget.meter.has_passed(share) and budget.max_gamma < math.inf:
+    if budget.meter.has_passed(share, planned) and budget.max_gamma < math.inf:
         raise DoesNotFitError("Its splits take too long to plan.")
 
 
@@ -158,7 +159,10 @@ def _weigh_best(
         widest = max(len(subcircuit.device.qubits) for subcircuit in subcircuits)
         if widest == budget.qubits and not budget.reuse:
             most = most or _BRANCHES_WITHOUT_ANCILLA
+        parts = [part for it in subcircuits for part in it.disconnected(terms.merged)]
         try:
+            if parts:
+                _check_work(budget, _WEIGHING_LIMIT, disconnected_cost(parts))
             weighed = [
                 (subcircuit, subcircuit.contribution(terms.merged, budget, max_branches=most))
                 for subcircuit in subcircuits
