@@ -8,7 +8,7 @@ import threading
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
-from qiskit.circuit.library import n_local
+from qiskit.circuit.library import quantum_volume
 from qiskit.primitives import StatevectorSampler
 from qiskit.quantum_info import SparseObservable, SparsePauliOp
 
@@ -151,13 +151,11 @@ def test_max_seconds_is_checked_by_the_plan_and_by_the_run():
 
 
 def test_a_simulator_is_given_no_more_qubits_than_are_worth_its_time():
-    pairs = [(qubit, (qubit + 1) % 109) for start in (0, 1) for qubit in range(start, 109, 2)]
-    ring = n_local(109, "rx", "cx", entanglement=pairs, reps=2)
-    ring.assign_parameters(np.random.default_rng(0).uniform(0, 1, 327), inplace=True)
-    terms = [("Z", [qubit], 0.01) for qubit in range(109)] + [("ZZ", it, 0.01) for it in pairs]
-    hamiltonian = SparsePauliOp.from_sparse_list(terms, 109)
-    narrow, wide = (hybrid.plan(ring, hamiltonian, qubits=it, epsilon=0.05) for it in (12, 40))
-    uncut = hybrid.plan(ring, hamiltonian, qubits=40, epsilon=0.05, method="sparse")
+    # Each term's cone has at most 8 qubits, but the whole is too entangled for a quick method.
+    circuit = quantum_volume(26, 3, seed=0)
+    hamiltonian = SparsePauliOp.from_sparse_list([("Z", [qubit], 0.04) for qubit in range(26)], 26)
+    narrow, wide = (hybrid.plan(circuit, hamiltonian, qubits=it, epsilon=0.05) for it in (12, 40))
+    uncut = hybrid.plan(circuit, hamiltonian, qubits=40, epsilon=0.05, method="sparse")
     assert max(wide.shots, narrow.shots) <= uncut.shots
     assert wide.device_qubits < uncut.device_qubits
     assert wide.host_seconds < 5
