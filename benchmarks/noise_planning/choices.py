@@ -88,7 +88,7 @@ def chosen_and_rivals(problem: NoisyProblem) -> tuple[hybrid.Plan, list[PlanCost
             )
             # Noise only adds to the shots.
             if key not in rivals and cost_of(expansion, request, rough=True).shots <= plan.shots:
-                placement = request.arranged(expansion, backend) if expansion.families else None
+                placement = request.place(expansion, backend) if expansion.families else None
                 rivals[key] = cost_of(expansion, request, placement and placement.mitigated)
     return plan, list(rivals.values())
 

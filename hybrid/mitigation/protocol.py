@@ -91,5 +91,7 @@ class LearningMitigation(Protocol):
     def on_best_patch(self, expansions: Sequence[Expansion], device: Device) -> Device:
         """Return the device on the patch of least gamma, which may be the one that it has."""
 
-    def counted(self, expansion: Expansion, device: Device, known: Any) -> Mitigated:
+    def mitigate_from_gate_counts(
+        self, expansion: Expansion, device: Device, known: Any
+    ) -> Mitigated:
         """Return a forecast from gate counts, without transpiling. The device needs no patch."""

@@ -23,7 +23,7 @@ class MitigationInfo:
             left after mitigation.
         learns: Whether it learns the noise and removes all of it. It then takes `noise=`, and
             stops as early as it can unless the user chooses a bound. Its stage also has
-            `on_best_patch` and `counted`, which `LearningMitigation` describes.
+            `on_best_patch` and `mitigate_from_gate_counts`, which `LearningMitigation` describes.
     """
 
     folder: str

@@ -18,29 +18,31 @@ from hybrid.routes.registry import ROUTES
 
 MIN_IMPROVEMENT = 1.1
 """A plan must be cheaper by this factor to displace a simpler one."""
-NEAR_MISS = 2
-"""A plan whose gamma is at most this many times too high may have a variant that will do."""
+NEAR_MISS_FACTOR = 2
+"""A gamma within this factor of its goal is a near miss, which a variant may make up for."""
 
 # Most candidates lose, so each second that one might save justifies only this much planning.
 _PLANNING_SHARE = 1 / 8
-# Any saving justifies this much planning.
-_LEAST_SECONDS = 0.25
-# Saving a simulator's time justifies at most this much, since such a saving costs shots.
-_MOST_SECONDS_FOR_SIMULATOR = 1.0
+# If a saving is worth looking for at all, the search may take at least this long.
+_MIN_PLANNING_SECONDS = 0.25
+# The most planning that is spent to save a simulator's time, since such a saving costs shots.
+_MAX_SECONDS_FOR_SIMULATOR = 1.0
 # The host could simulate nearly all of any small circuit, but the device is to do its share. So the
-# host gets more qubits only if a plan's shot overhead and its seconds on the device exceed these.
-_COSTLY_OVERHEAD, _COSTLY_SECONDS = 25, 60.0
-# A route that skips Clifford gates takes its full time per term from this many other gates on.
+# host gets more qubits only if a plan exceeds both this sampling overhead and this QPU time.
+_COSTLY_OVERHEAD = 25
+_COSTLY_QPU_SECONDS = 60.0
+# A route that skips Clifford gates takes its full `seconds_per_term` at this many rotations.
 _MANY_ROTATIONS = 200
-# A simulator is slow if it takes this many seconds, and this share of a plan's time.
-_SLOW_SECONDS, _SLOW_SHARE = 2.0, 0.25
+# A simulator counts as slow if it takes both this many seconds and this share of a plan's time.
+_SLOW_SIMULATOR_SECONDS = 2.0
+_SLOW_SIMULATOR_SHARE = 0.25
 
 
 def planning_seconds(candidate: Candidate, request: Request) -> float:
     """Return about how long it takes to price a candidate, from its gates and terms alone."""
     route = ROUTES[candidate.route]
     for_terms = route.seconds_per_term * request.num_terms
-    if route.clifford_free and request.num_terms > 1:
+    if route.skips_cliffords and request.num_terms > 1:
         for_terms *= min(request.num_rotations / _MANY_ROTATIONS, 1)
     return route.seconds_per_gate * request.num_gates + for_terms
 
@@ -50,18 +52,19 @@ def is_best_as_given(request: Request) -> bool:
     problem = request.problem
     if problem.method != "auto" or problem.program.num_qubits > request.qubits:
         return False
-    plainest = next(name for name, info in ROUTES.items() if info.plainest)
-    given = Candidate(plainest, "given", request.constraints)
-    return planning_seconds(given, request) <= _LEAST_SECONDS and not (
+    route = next(name for name, info in ROUTES.items() if info.wins_ties)
+    given = Candidate(route, "given", request.constraints)
+    return planning_seconds(given, request) <= _MIN_PLANNING_SECONDS and not (
         pauli_algebra_may_help(given, request) or replace(given, form="shrunk").is_smaller(problem)
     )
 
 
 def pauli_algebra_may_help(candidate: Candidate, request: Request) -> bool:
-    """Tell whether the algebra of Paulis might get below the shots of the uncut circuit.
+    """Tell whether rewriting as Pauli rotations might need fewer shots than the uncut circuit.
 
-    It may know part of the answer if many gates are Clifford, or if the rotations span fewer qubits
-    than the circuit. And where a term is a product of others, their sum has a narrower range.
+    The host may compute part of the answer if many gates are Clifford, or if the rotations span
+    fewer qubits than the circuit. And where one term of the target is a product of others, the sum
+    of the terms has a narrower range.
     """
     problem = request.problem
     if problem.summands or not (request.is_mostly_rotations and request.has_independent_terms):
@@ -71,8 +74,8 @@ def pauli_algebra_may_help(candidate: Candidate, request: Request) -> bool:
     return replace(candidate, form="Pauli-based").is_smaller(problem)
 
 
-def allowance(best: PlanCost, request: Request, *, below_uncut: bool) -> float:
-    """Return the seconds of planning that it is worth to look for a plan cheaper than `best`.
+def max_search_seconds(best: PlanCost, request: Request, *, below_uncut: bool) -> float:
+    """Return how long the search may take in all, given what it could save on `best`.
 
     Args:
         below_uncut: Whether the candidate might need fewer shots than the uncut circuit does.
@@ -83,36 +86,36 @@ def allowance(best: PlanCost, request: Request, *, below_uncut: bool) -> float:
     excess = math.inf if below_uncut else best.overhead
     if excess * noise * best.seconds / best.qpu_seconds <= MIN_IMPROVEMENT:
         return 0.0
-    # Where the shots are fixed, what is lost is the time that it would take to make up for them.
+    # With `shots` fixed, overhead widens the interval. Count the time that would narrow it again.
     scale = 1 if request.accuracy.epsilon else max(best.overhead, 1)
     device = scale * best.qpu_seconds * max(noise - 1 / excess, 0)
     host = _PLANNING_SHARE * best.building + min(
-        _PLANNING_SHARE * best.simulating, _MOST_SECONDS_FOR_SIMULATOR
+        _PLANNING_SHARE * best.simulating, _MAX_SECONDS_FOR_SIMULATOR
     )
-    return max(_PLANNING_SHARE * device, host, _LEAST_SECONDS)
+    return max(_PLANNING_SHARE * device, host, _MIN_PLANNING_SECONDS)
 
 
-def simulator_allowance(cost: PlanCost) -> float:
-    """Return the seconds of planning that it is worth to run the same plan on fewer qubits."""
-    slow = cost.simulating > max(_SLOW_SECONDS, _SLOW_SHARE * cost.seconds)
+def max_narrowing_seconds(cost: PlanCost) -> float:
+    """Return how long the search may take to narrow a plan: 0 unless it is slow to simulate."""
+    slow = cost.simulating > max(_SLOW_SIMULATOR_SECONDS, _SLOW_SIMULATOR_SHARE * cost.seconds)
     return _PLANNING_SHARE * cost.simulating if slow else 0.0
 
 
 def justifies_larger_host(cost: PlanCost) -> bool:
     """Tell whether a plan costs so much that the host should simulate more qubits than usual."""
-    on_device = cost.overhead > _COSTLY_OVERHEAD and cost.qpu_seconds > _COSTLY_SECONDS
-    return on_device or simulator_allowance(cost) > 0
+    on_device = cost.overhead > _COSTLY_OVERHEAD and cost.qpu_seconds > _COSTLY_QPU_SECONDS
+    return on_device or max_narrowing_seconds(cost) > 0
 
 
 def gamma_to_beat(best: PlanCost, request: Request) -> float:
     """Return the gamma at which the device's time alone passes the price of `best`."""
     if not best.shots:
         return sys.float_info.min
-    spare = best.seconds * best.noise_penalty - best.qpu_seconds
+    headroom = best.seconds * best.residual_noise_factor - best.qpu_seconds
     # A candidate may win at twice the gamma if its scores have half the range, and at twice that
     # again if it has less noise to learn.
     margin = 4 if request.cancels_noise else 2
-    return margin * best.gamma * math.sqrt(1 + spare / SECONDS_PER_SHOT / best.shots)
+    return margin * best.gamma * math.sqrt(1 + headroom / SECONDS_PER_SHOT / best.shots)
 
 
 def affordable_gamma(request: Request) -> float:

@@ -18,7 +18,7 @@ from hybrid.routes.protocol import Constraints
 from hybrid.routes.registry import ROUTES, Form, RouteInfo, route_named
 from hybrid.support.errors import DoesNotFitError
 
-# A route that is slow to refuse is first tried on this fraction of a long circuit.
+# A route that is slow to refuse is first tried on the first 1 / _START_DIVISOR of a long circuit.
 _START_DIVISOR = 32
 
 
@@ -41,33 +41,35 @@ class Candidate:
         return self.info.from_paper and self.form == "given"
 
     def expand(self, problem: Problem, choices: Any = None) -> Expansion:
-        """Return the experiments, whose `choices` lead to the same ones again with no search."""
+        """Return the expansion. Pass its `choices` to build it again with no search."""
         if isinstance(problem.program, PBC):
             from hybrid.routes.pbc.route import expand
 
             return expand(problem.program, None, replace(self.constraints, choices=choices))
         route, parts = route_named(self.route), self.rewritten(problem)
-        made = []
+        expansions = []
         for index, (part, (factor, _, _)) in enumerate(zip(parts, problem.parts, strict=True)):
-            # A part that counts for nothing, such as an impossible outcome, may have any gamma.
+            # A part of weight zero, such as an impossible outcome, may have any gamma.
             weight = abs(factor * getattr(part, "factor", 1))
             constraints = replace(
                 self.constraints,
                 max_gamma=self.constraints.max_gamma / weight if weight else math.inf,
                 choices=choices and choices[index],
             )
-            made.append(route(part.circuit, part.quantity, constraints))
-        restored = [part.restore(expansion) for part, expansion in zip(parts, made, strict=True)]
+            expansions.append(route(part.circuit, part.quantity, constraints))
+        restored = [
+            part.restore(expansion) for part, expansion in zip(parts, expansions, strict=True)
+        ]
         if problem.summands:
             factors = [factor for factor, _, _ in problem.summands]
             restored = [weighted_sum(list(zip(factors, restored, strict=True)))]
-        return replace(restored[0], choices=[expansion.choices for expansion in made])
+        return replace(restored[0], choices=[expansion.choices for expansion in expansions])
 
     def check_first_gates(self, problem: Problem) -> None:
         """Raise `DoesNotFitError` if the start of a long circuit already needs too many cuts.
 
         For a target with one causal cone, every gate that shrinking leaves is in that cone. So the
-        whole needs at least the cuts of its start, which take a fraction of the time to count.
+        circuit needs at least the cuts of its start, which take a fraction of the time to count.
         """
         (part,) = replace(self, form="shrunk").rewritten(problem)
         width, steps = part.circuit.num_qubits, part.circuit.steps
@@ -88,7 +90,7 @@ class Candidate:
         return rewritten(problem, self.form, keep_barriers=keep_barriers)
 
     def applies(self, problem: Problem) -> bool:
-        """Tell whether its form is worth a try. A route's first form always is."""
+        """Tell whether its form of the problem is worth pricing. A route's first form always is."""
         if self.form == self.info.forms[0]:
             return True
         try:
@@ -112,7 +114,7 @@ class Candidate:
     def to_dict(self) -> dict[str, Any]:
         """Return the candidate as a checkpoint records it, with the constraints that are set."""
         defaults = vars(Constraints(qubits=0))
-        # Noise only guides a search, which is not run again.
+        # `noise` only guides a search, and a resumed run does not search again.
         limits = vars(replace(self.constraints, noise=None))
         constraints = {name: value for name, value in limits.items() if value != defaults[name]}
         constraints["version_1"] = self.constraints.version_1
@@ -121,6 +123,7 @@ class Candidate:
     @classmethod
     def from_dict(cls, record: dict[str, Any]) -> "Candidate":
         """Undo `to_dict`."""
+        # A record of format 1 has no "version_1", and calls `max_host_error` "max_slack".
         limits = {"version_1": True} | record["constraints"]
         if "max_slack" in limits:
             limits["max_host_error"] = limits.pop("max_slack")
@@ -131,7 +134,7 @@ def candidates(method: str, constraints: Constraints) -> Iterator[Candidate]:
     """Yield the candidates of a named route or, for "auto", of all routes.
 
     Under "auto" the paper's routes always compete as published, with static circuits. They reuse
-    qubits in their extra forms alone.
+    qubits only on their `auto_forms`.
     """
     if method != "auto":
         yield from (Candidate(method, form, constraints) for form in ROUTES[method].forms)

@@ -17,12 +17,16 @@ from hybrid.routes.registry import ROUTES
 from hybrid.scheduler.placement.place import Placement
 from hybrid.support.errors import DoesNotFitError
 
-# Under "auto", a route may work for as long as the best plan so far runs, within these limits.
-_LEAST_WORK, _MOST_WORK = 2**24, 2**31
-# A price from gate counts is inexact, so this many of the best candidates are transpiled and priced
-# again, if they are within this factor of the best.
-_FINALISTS, _COUNTING_ERROR = 4, 2.5
-_SKIPPED = "It was not priced, as that would take longer than it could save."
+# Under "auto", a route may plan for as long as the best plan so far would run, but for no fewer
+# and no more arithmetic operations than these.
+_MIN_OPERATIONS = 2**24
+_MAX_OPERATIONS = 2**31
+# Where noise is cancelled, the search prices candidates from gate counts, which is inexact. So it
+# keeps a shortlist of this many, to transpile and price again at the end.
+_SHORTLIST_SIZE = 4
+# A shortlisted candidate that costs over this many times the best is not worth transpiling.
+_MAX_SHORTLIST_RATIO = 2.5
+_SKIPPED_REASON = "It was not priced, as that would take longer than it could save."
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,10 +56,11 @@ class Comparison:
         self._refusals: dict[Candidate, DoesNotFitError] = {}
         self._skipped: list[Candidate] = []
         self._seconds: dict[Candidate, float] = {}
-        self._leader: Candidate | None = None
-        self._finalists: dict[Candidate, BestCandidate] = {}
-        # The paper's routes, where they gave up at a limit on gamma.
-        self.unfinished: list[Candidate] = []
+        # The key of `best` in `costs`. It lacks the limits that `_with_search_limits` adds.
+        self._best_key: Candidate | None = None
+        self._shortlist: dict[Candidate, BestCandidate] = {}
+        # Candidates of the paper's routes that failed under a `max_gamma`, and may fit without it.
+        self.stopped_at_max_gamma: list[Candidate] = []
 
     def __contains__(self, candidate: Candidate) -> bool:
         return candidate in self._seconds or candidate in self._skipped
@@ -67,10 +72,10 @@ class Comparison:
 
     @property
     def cheapest(self) -> PlanCost:
-        """The least cost within budget. A simpler candidate may lead though it costs a bit more."""
+        """The least cost within budget. `best` may cost a little more, if it is simpler."""
         budget, accuracy = self.request.budget, self.request.accuracy
         within = (cost for cost in self.costs.values() if cost.within(budget))
-        return min(within, key=lambda cost: (cost.too_wide is not None, cost.penalty(accuracy)))
+        return min(within, key=lambda cost: (cost.too_wide is not None, cost.objective(accuracy)))
 
     @cached_property
     def is_best_as_given(self) -> bool:
@@ -84,7 +89,7 @@ class Comparison:
 
     @property
     def seconds_on_cut_variants(self) -> float:
-        """The part of `seconds_spent` that went to cuts on other devices and hosts."""
+        """The part of `seconds_spent` that went to variants of the routes that cut."""
         spent = self._seconds.items()
         return sum(seconds for it, seconds in spent if it.info.cuts and self.is_variant(it))
 
@@ -95,7 +100,7 @@ class Comparison:
         return max([planning_seconds(candidate, self.request), *known[-1:]])
 
     def is_variant(self, candidate: Candidate) -> bool:
-        """Tell whether a candidate has another device or host than the request names."""
+        """Tell whether a candidate's `qubits` or `max_virtual` differ from the request's."""
         limits, request = candidate.constraints, self.request
         return (limits.qubits, limits.max_virtual) != (request.qubits, request.problem.max_virtual)
 
@@ -117,9 +122,9 @@ class Comparison:
             self._seconds[candidate] = 0.0
             return None
         self._seconds[candidate] = planning_seconds(candidate, self.request)
-        self.unfinished = [it for it in self.unfinished if it != candidate]
+        self.stopped_at_max_gamma = [it for it in self.stopped_at_max_gamma if it != candidate]
         self._refusals.pop(candidate, None)
-        limited = self._limited(candidate, max_gamma)
+        limited = self._with_search_limits(candidate, max_gamma)
         try:
             if candidate.info.slow_to_refuse and self._is_one_long_cone:
                 limited.check_first_gates(self.request.problem)
@@ -132,40 +137,41 @@ class Comparison:
                 and max_gamma < math.inf
                 and not self.is_variant(candidate)
             ):
-                self.unfinished.append(candidate)
+                self.stopped_at_max_gamma.append(candidate)
             return error
         self._seconds[candidate] = max(self._seconds[candidate], cost.planning)
         priced = BestCandidate(limited, expansion, cost)
-        if self._leads(candidate):
-            self._leader, self.best = candidate, priced
+        if self._is_best_so_far(candidate):
+            self._best_key, self.best = candidate, priced
         if self.request.cancels_noise:
-            self._keep_if_finalist(candidate, priced)
+            self._update_shortlist(candidate, priced)
         return cost
 
-    def reprice_finalists(self) -> None:
-        """Price the best few again, on their patches and from their transpiled circuits."""
+    def reprice_shortlist(self) -> None:
+        """Price the shortlist again, on its patches and from its transpiled circuits."""
         request, device = self.request, self.request.device
         if self.best is None or device is None or not self.best.cost.shots:
             return
-        limit = _COUNTING_ERROR * self.best.cost.penalty(request.accuracy)
-        self._leader = self.best = None
-        for candidate, counted in self._finalists.items():
-            if self.best and counted.cost.penalty(request.accuracy) > limit:
+        limit = _MAX_SHORTLIST_RATIO * self.best.cost.objective(request.accuracy)
+        self._best_key = self.best = None
+        for candidate, listed in self._shortlist.items():
+            if self.best and listed.cost.objective(request.accuracy) > limit:
                 continue
             try:
-                placement = request.arranged(counted.expansion, device)
-                cost = cost_of(counted.expansion, request, placement.mitigated)
+                placement = request.place(listed.expansion, device)
+                cost = cost_of(listed.expansion, request, placement.mitigated)
             except DoesNotFitError as error:
                 self._refusals[candidate] = error.with_traceback(None)
                 del self.costs[candidate]
                 continue
+            # Candidates with the same circuits take the new cost too, but keep their host's times.
             for other, own in self.costs.items():
-                if _circuit_signature(own) == _circuit_signature(counted.cost):
+                if _circuit_signature(own) == _circuit_signature(listed.cost):
                     building = own.building * cost.num_circuits / own.num_circuits
                     self.costs[other] = replace(cost, planning=own.planning, building=building)
-            if self._leader is None or self._leads(candidate):
-                self._leader = candidate
-                self.best = replace(counted, cost=cost, placement=placement)
+            if self._best_key is None or self._is_best_so_far(candidate):
+                self._best_key = candidate
+                self.best = replace(listed, cost=cost, placement=placement)
 
     def result(self) -> BestCandidate:
         """Return the best candidate, or raise `DoesNotFitError` with the reason of each route."""
@@ -177,20 +183,22 @@ class Comparison:
                 f"{request.problem.name} does not fit on {count_text(request.qubits, 'qubit')}. "
                 + " ".join(reasons)
             )
-        unpriced = [*self.unfinished, *(it for it in self._skipped if not self.is_variant(it))]
+        skipped = (it for it in self._skipped if not self.is_variant(it))
+        unpriced = [*self.stopped_at_max_gamma, *skipped]
         return replace(
             self.best,
-            prices=self._listed({}, without=unpriced),
+            prices=self._prices_by_name({}, without=unpriced),
             notes=tuple(self._notes(self.best)),
             unpriced=tuple(unpriced),
         )
 
     def prices(self, known: dict[str, Price]) -> dict[str, Price]:
         """Return the `known` prices, and after them those of this search."""
-        return self._listed(known, without=())
+        return self._prices_by_name(known, without=())
 
     @property
     def _is_one_long_cone(self) -> bool:
+        """Whether the problem is one long causal cone, as `Candidate.check_first_gates` needs."""
         request, problem = self.request, self.request.problem
         is_single = request.num_terms == 1 and not problem.summands
         # Only "auto" shrinks the circuit, which shows what is in the cone.
@@ -200,62 +208,65 @@ class Comparison:
         """Return the cost, with mitigation wherever that may decide the choice."""
         request, device = self.request, self.request.device
         if request.cancels_noise and device and expansion.families:
-            return cost_of(expansion, request, request.counted(expansion, device), rough=quick)
+            mitigated = request.mitigate_from_gate_counts(expansion, device)
+            return cost_of(expansion, request, mitigated, rough=quick)
         cost = cost_of(expansion, request, rough=quick)
         has_rivals = quick or not request.names_paper_route
-        decides = has_rivals and cost.shots and cost.within(request.budget)
-        if request.mitigate and device and decides:
-            mitigated = request.arranged(expansion, device).mitigated
+        is_contender = has_rivals and cost.shots and cost.within(request.budget)
+        if request.mitigate and device and is_contender:
+            mitigated = request.place(expansion, device).mitigated
             return cost_of(expansion, request, mitigated, rough=quick)
         return cost
 
-    def _keep_if_finalist(self, candidate: Candidate, priced: BestCandidate) -> None:
-        """Keep the experiments of the few best, and of only one among those that cost the same."""
-        finalists = self._finalists | {candidate: priced}
+    def _update_shortlist(self, candidate: Candidate, priced: BestCandidate) -> None:
+        """Keep the experiments of the few best candidates, but only once for the same circuits."""
+        shortlist = self._shortlist | {candidate: priced}
         distinct: dict[object, Candidate] = {}
-        for it in sorted(filter(self._may_lead, finalists), key=self._rank):
+        for it in sorted(filter(self._may_win, shortlist), key=self._rank):
             distinct.setdefault(_circuit_signature(self.costs[it]), it)
-        self._finalists = {it: finalists[it] for it in [*distinct.values()][:_FINALISTS]}
+        self._shortlist = {it: shortlist[it] for it in [*distinct.values()][:_SHORTLIST_SIZE]}
 
-    def _limited(self, candidate: Candidate, max_gamma: float) -> Candidate:
+    def _with_search_limits(self, candidate: Candidate, max_gamma: float) -> Candidate:
         """Return the candidate with its planning bounded by what it could save."""
         if self.request.problem.method != "auto":
             return candidate.limited(max_gamma=max_gamma)
         seconds = self.best.cost.seconds if self.best and self.within_budget else math.inf
-        worth = max(seconds * OPERATIONS_PER_SECOND, _LEAST_WORK)
+        operations = max(seconds * OPERATIONS_PER_SECOND, _MIN_OPERATIONS)
         quick = candidate.constraints.quick or not seconds
-        most = min(worth, candidate.constraints.max_overrun)
         return candidate.limited(
-            max_gamma=max_gamma, max_work=min(worth, _MOST_WORK), max_overrun=most, quick=quick
+            max_gamma=max_gamma,
+            max_work=min(operations, _MAX_OPERATIONS),
+            max_overrun=min(operations, candidate.constraints.max_overrun),
+            quick=quick,
         )
 
-    def _leads(self, candidate: Candidate) -> bool:
+    def _is_best_so_far(self, candidate: Candidate) -> bool:
         """Tell whether a candidate is the best so far."""
-        return self._may_lead(candidate) and (
-            self._leader is None or self._rank(candidate) < self._rank(self._leader)
+        return self._may_win(candidate) and (
+            self._best_key is None or self._rank(candidate) < self._rank(self._best_key)
         )
 
-    def _may_lead(self, candidate: Candidate) -> bool:
+    def _may_win(self, candidate: Candidate) -> bool:
         """Tell whether a candidate may win. One with a larger host must be within budget."""
         within = self.costs[candidate].within(self.request.budget)
         return within or not self.has_larger_host(candidate)
 
     def _rank(self, candidate: Candidate) -> tuple[bool, bool, float, int]:
-        """Among nearly equal prices the simpler candidate wins.
+        """Return a sort key, best first. Among nearly equal prices the simpler candidate wins.
 
-        That is the user's own gates before rewritten ones, static circuits before reuse, reuse
-        alone before reuse with cuts, and the usual host before a larger one.
+        Simpler means the user's own gates before rewritten ones, static circuits before reuse,
+        reuse alone before reuse with cuts, and the usual host before a larger one.
         """
         cost = self.costs[candidate]
         if cost.static:
-            steps = (not candidate.info.plainest) + (candidate.form != "given")
+            complexity = (not candidate.info.wins_ties) + (candidate.form != "given")
         else:
-            steps = 1 + (not candidate.info.uncut)
-        steps += self.has_larger_host(candidate)
-        penalty = cost.penalty(self.request.accuracy) * MIN_IMPROVEMENT**steps
+            complexity = 1 + (not candidate.info.uncut)
+        complexity += self.has_larger_host(candidate)
+        objective = cost.objective(self.request.accuracy) * MIN_IMPROVEMENT**complexity
         # A plan that is too wide for the simulator has no simulation time, and must not win by it.
-        fails = self.request.narrows_for_noise and cost.too_wide is not None
-        return not cost.within(self.request.budget), fails, penalty, steps
+        too_wide = self.request.narrows_for_noise and cost.too_wide is not None
+        return not cost.within(self.request.budget), too_wide, objective, complexity
 
     def _notes(self, best: BestCandidate) -> Iterator[str]:
         problem, virtual = self.request.problem, best.expansion.virtual_qubits
@@ -267,24 +278,24 @@ class Comparison:
         is_noisy = best.cost.fidelity < 1 or best.placement is not None
         if is_noisy and not self.request.names_paper_route:
             # Leave out candidates that are ahead only by gate counts, and were never transpiled.
-            assert self._leader is not None
-            lead = self._rank(self._leader)
-            behind = (it for it in self.costs if self._rank(it) >= lead)
+            assert self._best_key is not None
+            best_rank = self._rank(self._best_key)
+            behind = (it for it in self.costs if self._rank(it) >= best_rank)
             rivals = (
                 it
                 for it in behind
                 if _circuit_signature(self.costs[it]) != _circuit_signature(best.cost)
             )
-            named = {self._describe(it): self.costs[it] for it in rivals if self._may_lead(it)}
+            named = {self._describe(it): self.costs[it] for it in rivals if self._may_win(it)}
             yield why_it_won(best.cost, named)
 
-    def _listed(
+    def _prices_by_name(
         self, known: dict[str, Price], *, without: Collection[Candidate]
     ) -> dict[str, Price]:
         """Return each route's best price under its name, and the others under longer ones."""
-        ranked = sorted(self.costs, key=lambda it: (it != self._leader, self._rank(it)))
+        ranked = sorted(self.costs, key=lambda it: (it != self._best_key, self._rank(it)))
         reasons = {it: str(error) for it, error in self._refusals.items()}
-        reasons |= dict.fromkeys(self._skipped, _SKIPPED)
+        reasons |= dict.fromkeys(self._skipped, _SKIPPED_REASON)
         listed = [(it, self.costs[it].price) for it in ranked] + [
             (it, Price(reason=reason))
             for it, reason in reasons.items()
@@ -308,5 +319,5 @@ class Comparison:
 
 
 def _circuit_signature(cost: PlanCost) -> tuple[object, ...]:
-    """Return what is the same for candidates that come to the same circuits."""
+    """Return a key that is equal for candidates which seem to give the same circuits."""
     return cost.qubits, cost.static, f"{cost.gamma:.3g} {cost.fidelity:.2g}"

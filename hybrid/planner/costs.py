@@ -23,8 +23,8 @@ from hybrid.routes.host_costs import OPERATIONS_PER_SECOND
 from hybrid.scheduler.padding import count_tasks
 from hybrid.support.limits import MAX_ALLOCATED_SHOTS
 
-# Any less of the signal than this is as good as none, and not worth shots to improve on.
-_LOST_SIGNAL = 0.01
+# A smaller share of the signal counts as this one: it is as good as none, and not worth more shots.
+_MIN_SIGNAL = 0.01
 
 
 @dataclass(frozen=True)
@@ -54,14 +54,14 @@ class PlanCost:
         planning, building, simulating: This machine's seconds: before the run, to build its
             circuits, and to stand in for the device.
         fidelity: The share of the signal that the chip's noise leaves, before mitigation.
-        signal_left: The same, after it.
-        bias: The error that this is likely to leave in the value.
+        signal_left: The share that is left after mitigation.
+        bias: The error that the lost signal is likely to cause in the value.
         noise_gamma: The factor of `gamma` that mitigation adds.
         shots_per_row: How many shots share each circuit that a mitigation draws.
-        too_wide: Why the backend, a model of a chip, cannot simulate it, if it cannot.
-        static: Whether its circuits measure only at the end.
-        qubits: The width of its widest circuit.
-        overhead: Its shots over those of the uncut circuit, for the same half-width.
+        too_wide: If the backend is a model of a chip that cannot simulate the circuits, the reason.
+        static: Whether the circuits measure only at the end.
+        qubits: The width of the widest circuit.
+        overhead: The sampling overhead: shots over those of the uncut circuit, at equal `epsilon`.
         padding: The most of `shots` that are run only to reach a backend's minimum per circuit.
     """
 
@@ -96,11 +96,11 @@ class PlanCost:
 
     @property
     def seconds(self) -> float:
-        """The time that is still to pay once the plan is made."""
+        """The time of the run, on the device and on this machine, without the planning."""
         return self.qpu_seconds + self.building + self.simulating
 
     @property
-    def effort(self) -> float:
+    def shots_at_unit_epsilon(self) -> float:
         """Shots times epsilon^2, which compares plans whether shots or epsilon are fixed."""
         return self.shots * self.epsilon**2
 
@@ -114,21 +114,26 @@ class PlanCost:
         return self.shots <= budget.shots and self.host_seconds <= budget.seconds
 
     @property
-    def noise_penalty(self) -> float:
-        """By how much the noise that is left lowers the worth of a run.
+    def residual_noise_factor(self) -> float:
+        """The factor in shots that would make up for the noise which mitigation leaves.
 
-        It shrinks the signal, which takes 1 / signal^2 times the shots to make up. And it adds its
-        bias to the error, where halving an error takes four times the shots.
+        That noise shrinks the signal, which takes 1 / signal^2 times the shots to make up. It also
+        adds its bias to the error, and shots go as 1 / error^2.
         """
         widening = 1 + self.bias / self.epsilon if self.bias else 1.0
-        return (widening / max(self.signal_left, _LOST_SIGNAL)) ** 2
+        return (widening / max(self.signal_left, _MIN_SIGNAL)) ** 2
 
-    def penalty(self, accuracy: Accuracy) -> float:
+    @property
+    def shots_with_noise(self) -> float:
+        """`shots_at_unit_epsilon`, if the shots had to make up for the noise that is left."""
+        return self.shots_at_unit_epsilon * self.residual_noise_factor
+
+    def objective(self, accuracy: Accuracy) -> float:
         """Return what the planner minimises: the time that buys a given accuracy.
 
         Where the shots are fixed, the time that a given half-width takes goes as epsilon^2.
         """
-        seconds = self.seconds * self.noise_penalty
+        seconds = self.seconds * self.residual_noise_factor
         return seconds if accuracy.epsilon else (seconds or 1) * self.epsilon**2
 
 
@@ -143,7 +148,7 @@ def cost_of(
 
     Args:
         mitigated: The expansion as it is measured. Without it, mitigation is taken to be free.
-        rough: Whether to look at no circuit, and so to leave out bias and any simulator.
+        rough: Whether to build no circuit, and so to leave out the bias and any simulator's time.
     """
     accuracy, copies = request.accuracy, 1 if request.copies == "auto" else request.copies
     # A real device that has not been looked up is priced as a typical one.
@@ -157,39 +162,39 @@ def cost_of(
     if not shots:
         return PlanCost(expansion.gamma, 0, 0, float(expansion.host_error), 0.0, planning, 0.0, 0.0)
     circuits = allocate(measured, min(-(-shots // shots_per_row), MAX_ALLOCATED_SHOTS)).num_circuits
-    # Rows of several shots have been sized to need no padding.
+    # A mitigation that gives each circuit several shots has already met the backend's minimum.
     limits = request.shot_limits if shots_per_row == 1 else None
-    sent = count_tasks(measured, shots, accuracy, limits, copies=request.copies != 1)
+    task_count = count_tasks(measured, shots, accuracy, limits, copies=request.copies != 1)
     if rough:
-        taken = DeviceCost(qpu_seconds=min(shots, COST_CEILING) * SECONDS_PER_SHOT)
+        on_device = DeviceCost(qpu_seconds=min(shots, COST_CEILING) * SECONDS_PER_SHOT)
     elif request.cancels_noise:
-        taken = forecast(expansion, shots, device, copies=copies, shots_per_row=shots_per_row)
+        on_device = forecast(expansion, shots, device, copies=copies, shots_per_row=shots_per_row)
     else:
-        taken = forecast_if_small(
+        on_device = forecast_if_small(
             measured, shots, device, gates=request.num_gates, circuits=circuits
         ) or forecast(measured, shots, device, copies=copies)
     cost = PlanCost(
         gamma=measured.gamma,
-        shots=shots + sent.padding,
-        num_circuits=sent.tasks or circuits,
+        shots=shots + task_count.padding,
+        num_circuits=task_count.tasks or circuits,
         epsilon=float(accuracy.epsilon or mitigated.half_width(accuracy)),
-        qpu_seconds=taken.qpu_seconds + sent.padding * SECONDS_PER_SHOT,
+        qpu_seconds=on_device.qpu_seconds + task_count.padding * SECONDS_PER_SHOT,
         planning=planning,
         building=expansion.circuit_cost * circuits / OPERATIONS_PER_SECOND,
-        simulating=taken.simulator_seconds if request.device else 0.0,
+        simulating=on_device.simulator_seconds if request.device else 0.0,
         noise_gamma=measured.gamma / (expansion.gamma or 1),
         shots_per_row=shots_per_row,
-        too_wide=taken.too_wide,
+        too_wide=on_device.too_wide,
         static=expansion.needs == "static",
         qubits=expansion.device_qubits,
         overhead=_overhead(measured, request.problem),
-        padding=sent.padding,
+        padding=task_count.padding,
     )
     if request.cancels_noise and accuracy.epsilon:
-        # Learning takes shots too.
+        # The shots that learn the noise are overhead too.
         sampling = shots_for(measured, accuracy)
         cost = replace(cost, overhead=cost.overhead * max(shots / max(sampling, 1), 1))
-    # Bias has no part in the choice where it is cancelled.
+    # Cancelled noise leaves no bias to count.
     return cost if rough or request.cancels_noise else with_bias(cost, expansion, request, device)
 
 
@@ -202,18 +207,21 @@ def with_bias(cost: PlanCost, expansion: Expansion, request: Request, device: De
     return replace(cost, fidelity=signal.fidelity, signal_left=left, bias=bias)
 
 
-def moved_to(cost: PlanCost, expansion: Expansion, request: Request) -> PlanCost:
-    """Return the cost with the time that the same shots take on the request's backend."""
+def with_simulator_time(cost: PlanCost, expansion: Expansion, request: Request) -> PlanCost:
+    """Return the cost with `simulating` and `too_wide` redone for the request's backend."""
     rows = cost.shots_per_row if request.cancels_noise else None
     copies = 1 if request.copies == "auto" else request.copies
     device = request.device or open_backend(None)
-    taken = forecast(expansion, cost.scored_shots, device, copies=copies, shots_per_row=rows)
-    simulating = taken.simulator_seconds if request.device else 0.0
-    return replace(cost, simulating=simulating, too_wide=taken.too_wide)
+    on_device = forecast(expansion, cost.scored_shots, device, copies=copies, shots_per_row=rows)
+    simulating = on_device.simulator_seconds if request.device else 0.0
+    return replace(cost, simulating=simulating, too_wide=on_device.too_wide)
 
 
 def _overhead(expansion: Expansion, problem: Problem) -> float:
-    """Shots go as the square of a score's range, which is half as wide where it has no sign."""
+    """Return the sampling overhead.
+
+    Shots go as the square of a score's range, which is half as wide if no score is negative.
+    """
     uncut = sum(
         abs(factor) * magnitude(quantity) * (2 if isinstance(quantity, Observable) else 1)
         for factor, _, quantity in (() if isinstance(problem.program, PBC) else problem.parts)

@@ -159,14 +159,14 @@ def estimate(
 
 def plan_or_resume(request: Request, options: RunOptions) -> Plan:
     """Return the plan that the call's checkpoint holds, or else a new one for the request."""
-    if begun := recorded_plan(request, options):
-        return plan_of(begun)
+    if resumed := recorded_plan(request, options):
+        return plan_of(resumed)
     try:
         return _plan(request)
     except HybridError:
-        if not (begun := rebuilt_plan(request, None, options)):
+        if not (resumed := rebuilt_plan(request, None, options)):
             raise
-        return plan_of(begun)
+        return plan_of(resumed)
 
 
 def _plan(request: Request) -> Plan:

@@ -13,7 +13,7 @@ from hybrid.experiments import Expansion
 from hybrid.mitigation.bias.signal import swamping_note, unknown_noise_note
 from hybrid.planner.candidates import Candidate
 from hybrid.planner.comparison import BestCandidate
-from hybrid.planner.costs import PlanCost, Price, cost_of, moved_to, with_bias
+from hybrid.planner.costs import PlanCost, Price, cost_of, with_bias, with_simulator_time
 from hybrid.planner.forecast import COST_CEILING
 from hybrid.planner.noise.removed_gates import gate_notes
 from hybrid.planner.refusals import does_not_fit, over_budget
@@ -35,10 +35,11 @@ class FittedPlan:
     """What was asked, what was chosen, and what that costs on the backend.
 
     Attributes:
+        choices: What the route's search found, from which the same expansion is built again.
         device: The request's backend with a patch for this plan, if the answer needs one.
-        cost: With any mitigation.
+        cost: The cost, any mitigation included.
         chip: The cost on a backend with a chip, from a sample of the transpiled circuits.
-        remarks: What the planner has to say of its choice.
+        remarks: The planner's notes for the user, on why it chose this candidate.
     """
 
     request: Request
@@ -54,7 +55,7 @@ class FittedPlan:
 
     @property
     def expansion(self) -> Expansion:
-        """The experiments, before mitigation. A copy builds them again when it needs them."""
+        """The experiments, before mitigation. An unpickled plan builds them again on demand."""
         if self._expansion is None:
             self._expansion = self.candidate.expand(self.request.problem, self.choices)
         return self._expansion
@@ -78,7 +79,7 @@ class FittedPlan:
 
     @property
     def all_remarks(self) -> tuple[str, ...]:
-        """The `remarks`, and those on removed gates, which a resumed plan has among them."""
+        """The `remarks`, and the notes on removed gates. A resumed plan has recorded both."""
         if RESUMED in self.remarks:
             return self.remarks
         return *self.remarks, *gate_notes(self.request, self.candidate)
@@ -100,18 +101,18 @@ class FittedPlan:
         request, cost = replace(self.request, budget=budget), self.cost
         if backend is not None:
             request = replace(request, backend=backend)
-            cost = moved_to(cost, self.expansion, request)
+            cost = with_simulator_time(cost, self.expansion, request)
         if cost.too_wide:
             raise HybridError(cost.too_wide)
         if cost.simulating >= COST_CEILING:
-            # The simulator can say what it lacks.
+            # The simulator cannot run the circuits at all. Let it raise its own, clearer error.
             chip_fit.fit_to_device([self.expansion], device_for([self.expansion], request.backend))
         if not cost.within(budget):
             with status_if_slow("Looking for what would fit"):
                 mitigated = None
                 if request.mitigate and self.expansion.families:
                     backend = backend or self.device or request.backend
-                    mitigated = request.arranged(self.expansion, backend).mitigated
+                    mitigated = request.place(self.expansion, backend).mitigated
                 raise over_budget(request, self.expansion, mitigated, cost)
 
     def _warnings(self) -> Iterator[str]:
@@ -132,7 +133,7 @@ class FittedPlan:
                 yield f"Of the shots, {at_most} {cost.padding:,} only pad small circuits."
 
     def __getstate__(self) -> dict[str, Any]:
-        """Leave out the host's vectors, the user's gate classes and a real device's account."""
+        """Pickle without the large expansion, the user's gate classes or a device's account."""
         problem, backend = self.request.problem, self.request.backend
         request = self.request.with_problem(source=source_digest(problem))
         state = vars(self) | {"request": request, "_expansion": None}
@@ -164,27 +165,31 @@ def find_plan_or_refuse(request: Request) -> FittedPlan:
             raise does_not_fit(request, error) from None
 
 
-def for_run(
+def plan_for_run(
     planned: FittedPlan, budget: Budget, options: RunOptions
 ) -> tuple[FittedPlan, RunOptions]:
-    """Return the plan that a run carries out, mostly `planned`, and the options for that run.
+    """Return the plan that a run carries out, usually `planned`, and the options for that run.
 
-    A run that continues a checkpoint goes back to that one's plan. Otherwise the plan is adapted
+    A run that continues a checkpoint takes the checkpoint's plan. Otherwise `planned` is adapted
     to the run's backend.
     """
-    own = options.backend is None
-    backend = planned.request.backend if own else options.backend
+    same_backend = options.backend is None
+    backend = planned.request.backend if same_backend else options.backend
     request = replace(planned.request, backend=backend, budget=budget)
     options, fitted = request.run_options(options), planned
     if earlier := recorded_plan(request, options) or rebuilt_plan(request, planned.best, options):
         fitted = earlier
     elif planned.expansion.families:
-        bare = device_for([planned.expansion], backend)
-        able = replace(options, backend=bare).open_device([planned.expansion])
-        fitted = _adapted(planned, replace(request, backend=able), own=own)
+        device = device_for([planned.expansion], backend)
+        opened = replace(options, backend=device).open_device([planned.expansion])
+        fitted = _adapt_to_backend(
+            planned, replace(request, backend=opened), same_backend=same_backend
+        )
         as_planned = fitted is planned
-        fitted.check_budget(budget, bare if as_planned and not own else None)
-        options = replace(options, backend=(as_planned and own and planned.device) or bare)
+        fitted.check_budget(budget, device if as_planned and not same_backend else None)
+        options = replace(
+            options, backend=(as_planned and same_backend and planned.device) or device
+        )
     else:
         planned.check_budget(budget)
     decision = decision_of(replace(fitted.best, notes=fitted.all_remarks))
@@ -209,23 +214,23 @@ def _resumed(request: Request, best: BestCandidate) -> FittedPlan:
     try:
         return _fit_to_backend(request, best)
     except HybridError:
-        # The chip may have lost qubits since. What has run on it can still be collected.
+        # The chip may have lost qubits since the run began, but its results can still be collected.
         plain = replace(request, backend=None, mitigate=False, noise=None, copies=1)
         return replace(_fit_to_backend(plain, best), request=request)
 
 
-def _adapted(planned: FittedPlan, request: Request, *, own: bool) -> FittedPlan:
-    """Return the plan for the request's backend, which may not be the plan's `own`.
+def _adapt_to_backend(planned: FittedPlan, request: Request, *, same_backend: bool) -> FittedPlan:
+    """Return the plan for the request's backend, which need not be the one that it was made for.
 
-    It is planned again if it counts on resets or feed-forward that the backend is not known to
-    have, or if it chose them with no backend in sight and now meets a noisy chip. The same goes
-    for a plan that had no reason to keep the circuit's barriers.
+    The plan is made again if it needs resets or feed-forward that the backend is not known to have,
+    or if it was made for no noise and must now keep the circuit's barriers. A plan with resets that
+    was made with no backend gives way, on a chip, to one with fewer resets that is within budget.
     """
     remade, resets = None, planned.expansion.resets
     meets_noise = request.constraints.keep_barriers and not planned.request.leaves_noise
-    if _lacks(request, planned) or meets_noise:
+    if _uses_forbidden_reuse(request, planned) or meets_noise:
         remade = find_plan_or_refuse(request)
-    elif not (own or planned.device) and resets and request.backend.has_chip:
+    elif not (same_backend or planned.device) and resets and request.backend.has_chip:
         with suppress(DoesNotFitError):
             rival = find_plan(request)
             if rival.cost.within(request.budget) and rival.expansion.resets < resets:
@@ -233,11 +238,11 @@ def _adapted(planned: FittedPlan, request: Request, *, own: bool) -> FittedPlan:
     if remade:
         remade.remarks += (f"The plan was made again, to suit {request.backend.name}.",)
         return remade
-    return planned if own or not planned.device else _fit_to_backend(request, planned.best)
+    return planned if same_backend or not planned.device else _fit_to_backend(request, planned.best)
 
 
-def _lacks(request: Request, planned: FittedPlan) -> bool:
-    """Tell whether the plan uses something that it was allowed, and `request` does not allow."""
+def _uses_forbidden_reuse(request: Request, planned: FittedPlan) -> bool:
+    """Tell whether the plan uses resets or feed-forward that `request` no longer allows."""
     then, now, expansion = planned.candidate.constraints, request.constraints, planned.expansion
     if expansion.needs == "dynamic" and then.feed_forward and not now.feed_forward:
         return True
@@ -246,16 +251,16 @@ def _lacks(request: Request, planned: FittedPlan) -> bool:
 
 def _fit_to_backend(request: Request, best: BestCandidate) -> FittedPlan:
     expansion, device, chip = best.expansion, None, None
-    placed = request.backend is not None or request.mitigate or request.copies != 1
-    if expansion.families and (placed or request.given_limits):
-        arranged = best.placement or request.arranged(expansion, request.backend)
-        device = arranged.device
-        (measured,), copies = arranged.expansions, len(device.per_patch)
-        if arranged.mitigated.forecast_shots([request.accuracy])[0].shots_per_row == 1:
+    needs_placing = request.backend is not None or request.mitigate or request.copies != 1
+    if expansion.families and (needs_placing or request.given_limits):
+        placement = best.placement or request.place(expansion, request.backend)
+        device = placement.device
+        (measured,), copies = placement.expansions, len(device.per_patch)
+        if placement.mitigated.forecast_shots([request.accuracy])[0].shots_per_row == 1:
             request = _with_room_for_padding(request, measured, copies)
-        cost = cost_of(expansion, replace(request, copies=copies), arranged.mitigated)
+        cost = cost_of(expansion, replace(request, copies=copies), placement.mitigated)
         cost = with_bias(cost, expansion, request, device.per_patch[0])
-        chip = arranged.cost([cost.shots], cost.shots_per_row)
+        chip = placement.cost([cost.shots], cost.shots_per_row)
     else:
         cost = best.cost
     return FittedPlan(
@@ -273,16 +278,16 @@ def _fit_to_backend(request: Request, best: BestCandidate) -> FittedPlan:
 
 
 def _with_room_for_padding(request: Request, expansion: Expansion, copies: int) -> Request:
-    """Return the request with so many shots fewer that, padded, they are within its `shots`."""
+    """Return the request with fewer shots, so that with padding they stay within the user's."""
     accuracy, limits = request.accuracy, request.shot_limits
     total = request.shots_with_padding or accuracy.shots
     if not (total and limits and limits.least > 1):
         return request
 
-    def paid(shots: int) -> int:
+    def padded_shots(shots: int) -> int:
         return shots + count_tasks(expansion, shots, accuracy, limits, copies=copies > 1).padding
 
-    shots = bisect_right(range(1, total + 1), total, key=paid)
+    shots = bisect_right(range(1, total + 1), total, key=padded_shots)
     if not shots:
         raise HybridError(f"shots={total} is too few for one circuit of {limits}.")
     return replace(request, accuracy=replace(accuracy, shots=shots), shots_with_padding=total)

@@ -30,8 +30,9 @@ COST_CEILING = 1e30  # keeps sums of hopeless costs finite
 # A simulator that seems to take longer than this is asked for a closer look at one circuit.
 _WORTH_REFINING_SECONDS = 20.0
 # Up to these sizes a circuit adds nothing to the time of a shot on a device, and it takes longer to
-# write than to simulate. A reset counts as a qubit, since the simulator undoes it.
-_SMALL_QUBITS, _SMALL_GATES = 12, 200
+# build than to simulate. A reset counts as a qubit, since the simulator swaps in a fresh one.
+_SMALL_QUBITS = 12
+_SMALL_GATES = 200
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class DeviceCost:
     Attributes:
         simulator_seconds: This machine's time, if the device is a simulator of a known kind.
         qpu_seconds: The time of a real device: the one given, or else one like IBM's Heron.
-        too_wide: Why the device, a model of a chip, cannot simulate the circuits, if it cannot.
+        too_wide: If the device is a model of a chip that cannot simulate the circuits, the reason.
     """
 
     simulator_seconds: float = 0.0
@@ -76,7 +77,7 @@ def forecast(
             seconds = 0.0
         else:
             each = max(due, 1)
-            rows = max(each / shots_per_row, 1) if shots_per_row else _rows(family, each)
+            rows = max(each / shots_per_row, 1) if shots_per_row else _expected_rows(family, each)
             # A family that is due less than a shot is run only that often.
             jobs.append(_SimulatorJob(template, rows, each, count * copies * min(due, 1)))
             seconds = _circuit_seconds(template, device)
@@ -90,7 +91,7 @@ def forecast(
 def forecast_if_small(
     expansion: Expansion, shots: float, device: Device, *, gates: int, circuits: int
 ) -> DeviceCost | None:
-    """Return the forecast for small circuits on the default simulator, without writing any.
+    """Return the forecast for small circuits on the default simulator, without building any.
 
     Args:
         gates: The gates of the user's circuit, which stand for those of each experiment.
@@ -128,7 +129,7 @@ def _simulator_seconds(jobs: Sequence[_SimulatorJob], device: Device) -> float:
     return float(seconds @ repeats)
 
 
-def _rows(family: Family, shots: float) -> float:
+def _expected_rows(family: Family, shots: float) -> float:
     """Return how many distinct circuits `shots` are expected to fall on."""
     variants = float(min(family.variants, COST_CEILING))
     due = np.abs(family.weights) * (shots / gamma_of(family) / variants)

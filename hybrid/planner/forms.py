@@ -14,7 +14,7 @@ from hybrid.support.errors import DoesNotFitError
 
 
 class Rewritten(Protocol):
-    """A circuit and a quantity that stand for others."""
+    """One form of a circuit and its quantity, from whose value the original's follows."""
 
     @property
     def circuit(self) -> FlatCircuit: ...
@@ -40,24 +40,24 @@ class _Given:
         return expansion
 
 
-# For each problem and form, its parts rewritten, or the reason that they cannot be.
-_KNOWN: WeakKeyDictionary[Problem, dict[tuple[Form, bool], list[Rewritten] | str]] = (
+# For each problem, form and `keep_barriers`: the rewritten parts, or why there is no such form.
+_CACHE: WeakKeyDictionary[Problem, dict[tuple[Form, bool], list[Rewritten] | str]] = (
     WeakKeyDictionary()
 )
 
 
 def rewritten(problem: Problem, form: Form, *, keep_barriers: bool = False) -> list[Rewritten]:
     """Return each of the problem's parts in this form, or raise `DoesNotFitError`."""
-    known, key = _KNOWN.setdefault(problem, {}), (form, keep_barriers)
-    if key not in known:
+    cached, key = _CACHE.setdefault(problem, {}), (form, keep_barriers)
+    if key not in cached:
         try:
-            known[key] = [
+            cached[key] = [
                 _rewrite(form, with_kept_barriers(circuit) if keep_barriers else circuit, target)
                 for _, circuit, target in problem.parts
             ]
         except DoesNotFitError as error:
-            known[key] = str(error)
-    if isinstance(parts := known[key], str):
+            cached[key] = str(error)
+    if isinstance(parts := cached[key], str):
         raise DoesNotFitError(parts)
     return parts
 

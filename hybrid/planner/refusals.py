@@ -18,12 +18,14 @@ from hybrid.programs.pbc.model import PBC
 from hybrid.routes.registry import ROUTES
 from hybrid.support.errors import DoesNotFitError, HybridError, TooWideError
 
-# Past this many gates in all causal cones, merely pricing `hybrid.exact` takes seconds. A circuit
-# whose state vector fits in memory has one cone for all terms.
-_MOST_GATES, _STATE_VECTOR_QUBITS = 20_000, 30
-# What a refusal may spend to find the narrowest device that would do: in seconds for routes that
-# cut, and in operations for the uncut circuit.
-_BISECTION_SECONDS, _UNCUT_WORK = 8.0, 2e9
+# Past this many gates in all causal cones, merely pricing `hybrid.exact` takes seconds.
+_MAX_GATES_TO_PRICE_EXACT = 20_000
+# Up to this width one state vector serves all terms, so the gates count only once.
+_STATE_VECTOR_QUBITS = 30
+# The planning time that a refusal may spend on bisecting for the narrowest device that would do.
+_BISECTION_SECONDS = 8.0
+# The arithmetic operations that a refusal may spend to find the width of the uncut circuit.
+_UNCUT_OPERATIONS = 2e9
 
 
 def does_not_fit(request: Request, error: DoesNotFitError) -> DoesNotFitError:
@@ -69,12 +71,13 @@ def over_budget(
 
 
 def _remedies(request: Request, known: list[str], *last: str) -> str:
+    """Return the sentences that end a refusal: what would fit, and the time of `hybrid.exact`."""
     from hybrid.classical.simulate import exact_seconds
 
     remedies = [*known, *_other_options(request), *last]
     text = f" It fits {', or '.join(remedies)}." if remedies else ""
     cones = request.num_terms if request.problem.program.num_qubits > _STATE_VECTOR_QUBITS else 1
-    if request.num_gates * cones > _MOST_GATES:
+    if request.num_gates * cones > _MAX_GATES_TO_PRICE_EXACT:
         return text
     if (seconds := exact_seconds(request.problem, DEFAULT_SECONDS)) <= DEFAULT_SECONDS:
         text += f" With no device, hybrid.exact takes about {duration_text(max(seconds, 0.01))}."
@@ -94,8 +97,10 @@ def _wider_device(request: Request) -> Iterator[str]:
             return
     narrower = range(request.qubits + 1, width)
     first = candidates(request.problem.method, request.constraints)
-    each = sum(planning_seconds(it, request) for it in first if it.form in it.info.forms)
-    if each * len(narrower).bit_length() <= _BISECTION_SECONDS:
+    seconds_per_width = sum(
+        planning_seconds(it, request) for it in first if it.form in it.info.forms
+    )
+    if seconds_per_width * len(narrower).bit_length() <= _BISECTION_SECONDS:
         width = narrower.start + bisect_left(narrower, True, key=fits)
     device = request.device
     larger = "a larger chip, of " if device and width > (device.width or width) else ""
@@ -104,7 +109,7 @@ def _wider_device(request: Request) -> Iterator[str]:
 
 def _uncut_width(request: Request) -> int | None:
     """Return a wider device on which the uncut circuit is within budget, if a route names one."""
-    limits = replace(request.constraints, quick=True, max_overrun=_UNCUT_WORK)
+    limits = replace(request.constraints, quick=True, max_overrun=_UNCUT_OPERATIONS)
     uncut = (it for it in candidates(request.problem.method, limits) if it.info.uncut)
     if (candidate := next(uncut, None)) is None:
         return None
@@ -145,6 +150,7 @@ def _looser_epsilon(
 
 
 def _other_options(request: Request) -> Iterator[str]:
+    """Name each value of `reuse`, `max_virtual` or `method` that would be within budget."""
     problem, device = request.problem, request.device
     if isinstance(problem.program, PBC):
         return
@@ -156,9 +162,9 @@ def _other_options(request: Request) -> Iterator[str]:
     may_reset = device is None or device.may_reset
     if not request.constraints.reuse and may_reset and affordable(reuse=True):
         yield "with reuse=True"
-    hosts = problem.method == "auto" or ROUTES[problem.method].cuts
-    limited = request.names_paper_route or problem.max_virtual is not None
-    if hosts and limited and (best := affordable(max_virtual=problem.program.num_qubits)):
+    can_cut = problem.method == "auto" or ROUTES[problem.method].cuts
+    host_is_limited = request.names_paper_route or problem.max_virtual is not None
+    if can_cut and host_is_limited and (best := affordable(max_virtual=problem.program.num_qubits)):
         yield f"with max_virtual={best.expansion.virtual_qubits}"
     if problem.method != "auto" and not problem.keep_sparse and affordable(method="auto"):
         yield "with method='auto'"

@@ -27,8 +27,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 UNCUT = "uncut"
-_MOST_STEPS = 40
-_NEARLY_ONE = 0.9999
+_MAX_DRAWN = 40  # measurements in the drawing of a PBC
+_NEARLY_ONE = 0.9999  # so that rounding does not pass for a gamma below 1
 
 
 def plan_printout(fitted: FittedPlan) -> Printout:
@@ -40,7 +40,7 @@ def plan_printout(fitted: FittedPlan) -> Printout:
     for_noise = f", with a factor of {cost.noise_gamma:.3g} for noise" * (cost.noise_gamma != 1)
     confidence = confidence_text(request.accuracy.confidence)
     facts: list[Row] = [
-        ("route", _route(fitted)),
+        ("route", _route_text(fitted)),
         ("device qubits", str(expansion.device_qubits)),
         ("virtual qubits", f"{expansion.virtual_qubits}{which}"),
         *([("fragments", str(expansion.fragments))] if expansion.fragments > 1 else []),
@@ -64,7 +64,7 @@ def plan_printout(fitted: FittedPlan) -> Printout:
     title = f"{request.problem.name} on a device of {count_text(request.qubits, 'qubit')}"
     if fitted.device and swamping_note(cost.signal_left, fitted.device.name):
         title = f"Noise will swamp the answer: {title}"
-    notes = [*fitted.notes, *cancellation_note(fitted), *low_gamma(fitted), *others]
+    notes = [*fitted.notes, *cancellation_note(fitted), *low_gamma_notes(fitted), *others]
     return Printout(title, facts=facts, notes=notes)
 
 
@@ -83,12 +83,14 @@ def estimate_printout(summary: Summary, fitted: FittedPlan, notes: Sequence[str]
         top = replace(top, title=f"{top.title}, plus the device's noise, which is not covered")
     circuits = count_text(summary.num_circuits, "circuit")
     facts: list[Row] = [
-        ("route", f"{route_name(fitted)}, {_qubits(fitted)}, gamma {fitted.cost.gamma:.4g}"),
+        ("route", f"{route_name(fitted)}, {_qubits_text(fitted)}, gamma {fitted.cost.gamma:.4g}"),
         ("shots", f"{count_text(summary.shots)} in {circuits}"),
     ]
     if not summary.complete:
         facts.append(("planned shots", f"{count_text(fitted.cost.shots)}: this run is incomplete"))
-    return replace(top, facts=[*top.facts, *facts], notes=[*top.notes, *notes, *low_gamma(fitted)])
+    return replace(
+        top, facts=[*top.facts, *facts], notes=[*top.notes, *notes, *low_gamma_notes(fitted)]
+    )
 
 
 def route_name(fitted: FittedPlan) -> str:
@@ -98,8 +100,8 @@ def route_name(fitted: FittedPlan) -> str:
     return route if is_split or route == "pbc" or not fitted.cost.shots else UNCUT
 
 
-def low_gamma(fitted: FittedPlan) -> list[str]:
-    """Return why gamma is below 1, if it is, since a cut is known for raising it."""
+def low_gamma_notes(fitted: FittedPlan) -> list[str]:
+    """Explain a gamma below 1, which surprises users who know that cuts raise it."""
     if not fitted.cost.shots or fitted.cost.gamma > _NEARLY_ONE:
         return []
     problem = fitted.request.problem
@@ -110,7 +112,7 @@ def low_gamma(fitted: FittedPlan) -> list[str]:
 
 
 def _possible_values(problem: Problem) -> Interval:
-    """Return a least and a most that the true value can be, whatever the circuit does."""
+    """Return a lower and an upper bound on the true value, whatever the circuit does."""
     if isinstance(problem.program, PBC):
         return 0.0, 1.0
     ends = [[factor * end for end in _range_of(quantity)] for factor, _, quantity in problem.parts]
@@ -132,9 +134,8 @@ def draw_plan(fitted: FittedPlan, ax: "Axes | None") -> "Axes":
 
     program = fitted.request.problem.program
     ax = _draw_pbc(program, ax) if isinstance(program, PBC) else _draw_circuit(fitted, ax)
-    set_title(
-        ax, program.name, f"{_route(fitted)}, {_qubits(fitted)}, gamma {fitted.cost.gamma:.3g}"
-    )
+    subtitle = f"{_route_text(fitted)}, {_qubits_text(fitted)}, gamma {fitted.cost.gamma:.3g}"
+    set_title(ax, program.name, subtitle)
     return ax
 
 
@@ -167,13 +168,13 @@ def _draw_circuit(fitted: FittedPlan, ax: "Axes | None") -> "Axes":
 
 
 def _draw_pbc(pbc: PBC, ax: "Axes | None") -> "Axes":
-    """Draw the first Paulis, as they come if every outcome is +1."""
+    """Draw the first Paulis that the PBC measures, if every outcome is +1."""
     from hybrid.display.drawing import draw_measurements
 
     paulis: list[dict[int, str]] = []
-    while len(paulis) < _MOST_STEPS and (pauli := next_pauli(pbc, (1,) * len(paulis))) is not None:
+    while len(paulis) < _MAX_DRAWN and (pauli := next_pauli(pbc, (1,) * len(paulis))) is not None:
         paulis.append({qubit: "IXYZ"[pauli[qubit]] for qubit in pauli.pauli_indices()})
-    caption = "measurements" if len(paulis) < _MOST_STEPS else f"the first {_MOST_STEPS} steps"
+    caption = "measurements" if len(paulis) < _MAX_DRAWN else f"the first {_MAX_DRAWN} steps"
     if callable(pbc.measurements):
         caption += ", if every outcome is +1"
     return draw_measurements(pbc.num_qubits, paulis, caption, ax)
@@ -184,11 +185,11 @@ def _is_clifford(gate: Gate) -> bool:
     return all(abs(remainder(turn.angle, pi / 2)) <= ANGLE_TOLERANCE for turn in turns)
 
 
-def _route(fitted: FittedPlan) -> str:
+def _route_text(fitted: FittedPlan) -> str:
     route, form = route_name(fitted), fitted.candidate.form
     return route if form == "given" else f"{route} ({form} form)"
 
 
-def _qubits(fitted: FittedPlan) -> str:
+def _qubits_text(fitted: FittedPlan) -> str:
     expansion = fitted.expansion
     return f"{expansion.device_qubits} device + {expansion.virtual_qubits} virtual qubits"

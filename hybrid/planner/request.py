@@ -33,9 +33,9 @@ from hybrid.support.errors import HybridError
 from hybrid.support.limits import DEFAULT_SHOTS
 
 DEFAULT_SECONDS = 86_400.0
-# The narrowest interval for which the host draws outcomes itself: it takes some millions of them.
-_FINEST_HOST_DRAWS = 0.002
-_LONG_CIRCUIT = 30_000
+# The smallest half-width that the host reaches by sampling outcomes itself, with millions of them.
+_MIN_HOST_ERROR = 0.002
+_LONG_CIRCUIT_GATES = 30_000
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Budget:
         )
 
     def is_exceeded_by(self, shots: int, seconds: float) -> bool:
-        """Tell whether a limit that the user gave is passed. The defaults wait for the run."""
+        """Tell whether a limit that the user gave is passed. Only a run checks the defaults."""
         return shots > (self.max_shots or math.inf) or seconds > (self.max_seconds or math.inf)
 
     @property
@@ -74,9 +74,10 @@ class Request:
     Attributes:
         backend: Anything that `open_backend` takes.
         given_limits: The user's `shots_per_circuit`.
-        shots_with_padding: The user's `shots`, if `accuracy` has fewer to leave room for padding.
-        noise: The rates inside the user's `noise`.
-        may_narrow: Whether a plan may use fewer than `qubits` qubits to meet less noise.
+        shots_with_padding: The user's `shots`, if `accuracy` has fewer. The difference is kept for
+            padding circuits up to the backend's minimum of shots.
+        noise: The error rates that the user's `LearnedNoise` holds.
+        may_narrow: Whether the search may try a device of fewer than `qubits` qubits.
     """
 
     problem: Problem
@@ -114,25 +115,25 @@ class Request:
 
     @property
     def num_gates(self) -> int:
-        """The circuit's gates, with which the time of every search grows."""
+        """The number of the circuit's gates, with which the time of every search grows."""
         program = self.problem.program
         return len(program.gates) if isinstance(program, FlatCircuit) else 0
 
     @property
     def is_long(self) -> bool:
         """Whether there are so many gates that planning takes seconds."""
-        return self.num_gates >= _LONG_CIRCUIT
+        return self.num_gates >= _LONG_CIRCUIT_GATES
 
     @cached_property
     def num_rotations(self) -> int:
-        """Roughly the gates that are not Clifford: T gates, and those with an unusual angle."""
+        """About how many gates are not Clifford: T, unitaries, and angles off multiples of pi/2."""
         program = self.problem.program
         gates = program.gates if isinstance(program, FlatCircuit) else ()
         return sum(map(_is_rotation, gates))
 
     @property
     def num_terms(self) -> int:
-        """The target's Pauli terms, each with a causal cone of its own. Bits count as one."""
+        """The number of Pauli terms, each with its own causal cone. A target of bits has one."""
         if not isinstance(self.problem.program, FlatCircuit):
             return 1
         parts = self.problem.parts
@@ -145,16 +146,16 @@ class Request:
 
     @property
     def rotates_every_qubit_first(self) -> bool:
-        """Whether each qubit starts with a rotation away from |0>, so that none can be spared."""
+        """Whether each qubit starts with a non-Clifford rx or ry, so that none can be removed."""
         program = self.problem.program
         gates = reversed(program.gates) if isinstance(program, FlatCircuit) else ()
         first = {qubit: gate for gate in gates for qubit in gate.qubits}
-        turned = (it for it in first.values() if it.operation.name in ("rx", "ry"))
-        return sum(map(_is_rotation, turned)) == program.num_qubits
+        rotations = (it for it in first.values() if it.operation.name in ("rx", "ry"))
+        return sum(map(_is_rotation, rotations)) == program.num_qubits
 
     @property
     def has_independent_terms(self) -> bool:
-        """Whether no Pauli term of the target is a product of others. Bits count as one term."""
+        """Whether no Pauli term is a product of others. That holds for any target of bits."""
         if not isinstance(target := self.problem.quantity, Observable):
             return True
         paulis = target.operator.paulis
@@ -180,8 +181,10 @@ class Request:
     def constraints(self) -> Constraints:
         """What the user and the backend allow a route."""
         problem, accuracy, device = self.problem, self.accuracy, self.device
-        takes = MITIGATIONS[self.mitigate].takes if self.mitigate else "dynamic"
-        static = self.names_paper_route or (takes == "static" and problem.method != "reuse")
+        mitigation_takes = MITIGATIONS[self.mitigate].takes if self.mitigate else "dynamic"
+        static = self.names_paper_route or (
+            mitigation_takes == "static" and problem.method != "reuse"
+        )
         if problem.reuse is False or (problem.reuse is None and static):
             reuse = feed_forward = False
         elif device is None:
@@ -190,7 +193,7 @@ class Request:
             reuse, feed_forward = device.may_reset, device.dynamic
         else:
             reuse, feed_forward = device.resets, device.feeds_forward
-        wanted = accuracy.epsilon or hoeffding(
+        half_width = accuracy.epsilon or hoeffding(
             1 / (accuracy.shots or 1), confidence=accuracy.confidence
         )
         return Constraints(
@@ -198,27 +201,28 @@ class Request:
             max_virtual=problem.max_virtual,
             keep_sparse=problem.keep_sparse,
             reuse=reuse,
-            feed_forward=reuse and feed_forward and takes != "resets",
+            feed_forward=reuse and feed_forward and mitigation_takes != "resets",
             keep_barriers=self.leaves_noise and any(map(has_barriers_to_keep, problem.circuits)),
-            max_host_error=max(0.99 * wanted, _FINEST_HOST_DRAWS),
+            max_host_error=max(0.99 * half_width, _MIN_HOST_ERROR),
             noise=noise_price(device, self.noise) if device and self.narrows_for_noise else None,
         )
 
-    def arranged(self, expansion: Expansion, backend: Any) -> Placement:
+    def place(self, expansion: Expansion, backend: Any) -> Placement:
         """Return `expansion` placed on `backend`, with the mitigation and copies asked for."""
         backend = device_for([expansion], backend).limited(self.given_limits)
         return place_on_device(
             [expansion], backend, mitigate=self.mitigate, copies=self.copies, known=self.noise
         )
 
-    def counted(self, expansion: Expansion, device: Device) -> Mitigated:
-        """Return about how `expansion` is measured with its noise cancelled, by counting gates."""
+    def mitigate_from_gate_counts(self, expansion: Expansion, device: Device) -> Mitigated:
+        """Return `expansion` with its noise cancelled, approximately, without transpiling."""
         check_suits([expansion], device := device.limited(self.given_limits))
-        return MITIGATIONS[self.mitigate].load_learning().counted(expansion, device, self.noise)
+        mitigation = MITIGATIONS[self.mitigate].load_learning()
+        return mitigation.mitigate_from_gate_counts(expansion, device, self.noise)
 
     @property
-    def routing(self) -> dict[str, Any]:
-        """The user's options that bear on which route is taken, as a checkpoint knows them."""
+    def route_options(self) -> dict[str, Any]:
+        """The user's options that bear on which route is taken, as a checkpoint records them."""
         options = ("method", "max_virtual", "keep_sparse", "reuse")
         return {"qubits": self.qubits} | {name: getattr(self.problem, name) for name in options}
 
@@ -228,7 +232,7 @@ class Request:
         wanted = accuracy.epsilon, self.shots_with_padding or accuracy.shots, accuracy.confidence
         return replace(
             options,
-            asked={"routing": self.routing, "accuracy": repr((*wanted, str(accuracy.bound)))},
+            asked={"routing": self.route_options, "accuracy": repr((*wanted, str(accuracy.bound)))},
             backend=self.backend,
             mitigate=self.mitigate,
             noise=self.noise,

@@ -16,7 +16,7 @@ from hybrid.display.values import outcome_intervals
 from hybrid.experiments import Expansion
 from hybrid.mitigation.cancellation.learned_noise import LearnedNoise
 from hybrid.planner.costs import Price
-from hybrid.planner.fitted_plans import FittedPlan, for_run
+from hybrid.planner.fitted_plans import FittedPlan, plan_for_run
 from hybrid.planner.reports import draw_plan, estimate_printout, plan_printout
 from hybrid.scheduler.options import RunOptions
 from hybrid.scheduler.run import run
@@ -29,7 +29,7 @@ from hybrid.support.limits import DEFAULT_SHOTS
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_YEAR = 365 * 86_400
+_SECONDS_PER_YEAR = 365 * 86_400
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,10 +144,10 @@ class Plan(Displayed):
         Returns:
             The value, and an interval that holds the true one with probability `confidence`.
         """
-        asked = self._fitted.request
-        budget = asked.budget.updated(max_shots, max_seconds)
+        budget = self._fitted.request.budget.updated(max_shots, max_seconds)
         if executor is not None and budget.max_seconds is None:
-            budget = replace(budget, max_seconds=_YEAR)
+            # The default limit is on one machine's time, and an executor may have many machines.
+            budget = replace(budget, max_seconds=_SECONDS_PER_YEAR)
         options = RunOptions(
             backend=backend,
             seed=seed,
@@ -158,9 +158,9 @@ class Plan(Displayed):
             detach=detach,
             sampler_options=sampler_options,
         )
-        fitted, options = for_run(self._fitted, budget, options)
+        fitted, options = plan_for_run(self._fitted, budget, options)
         summary, notes = run(fitted.expansion, fitted.request.accuracy, options)
-        return _report(summary, self if fitted is self._fitted else plan_of(fitted), notes)
+        return _estimate_from(summary, self if fitted is self._fitted else plan_of(fitted), notes)
 
     def to_dict(self) -> dict[str, Any]:
         """Give the attributes in a form to keep. Later releases may not read a pickle.
@@ -315,7 +315,7 @@ def plan_of(fitted: FittedPlan) -> Plan:
     )
 
 
-def _report(summary: Summary, plan: Plan, notes: tuple[str, ...]) -> Estimate:
+def _estimate_from(summary: Summary, plan: Plan, notes: tuple[str, ...]) -> Estimate:
     value, epsilon = summary.value, float(summary.half_width)
     return Estimate(
         value=value,

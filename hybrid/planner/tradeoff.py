@@ -16,7 +16,7 @@ from hybrid.mitigation.cancellation.learned_noise import LearnedNoise
 from hybrid.planner.costs import cost_of
 from hybrid.planner.fitted_plans import find_plan
 from hybrid.planner.options import PlanOptions
-from hybrid.planner.reports import UNCUT, low_gamma, route_name
+from hybrid.planner.reports import UNCUT, low_gamma_notes, route_name
 from hybrid.planner.request import Request
 from hybrid.planner.results import Plan, plan_of
 from hybrid.programs.pbc.model import PBC
@@ -32,9 +32,9 @@ from hybrid.support.limits import MAX_BITS
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_WIDTHS = 25
-# One hopeless width would flatten all the others, so a plot shows at most this range of shots.
-_WIDEST_RANGE = 10**8
+_MAX_DEFAULT_WIDTHS = 25
+# One hopeless width would flatten all the others, so a plot spans at most this ratio.
+_MAX_PLOTTED_RATIO = 10**8
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ class Tradeoff(Displayed):
         On a noisy chip that counts any bias which mitigation leaves.
         """
         costs = {row: row.plan._fitted.cost for row in self.rows if row.plan and row.shots}
-        return min(costs, key=lambda it: costs[it].effort * costs[it].noise_penalty, default=None)
+        return min(costs, key=lambda it: costs[it].shots_with_noise, default=None)
 
     def to_dict(self) -> dict[str, Any]:
         """Give the attributes in a form to keep. Later releases may not read a pickle.
@@ -117,23 +117,25 @@ class Tradeoff(Displayed):
                 for row in self.rows
                 if row.cutting_overhead and row.noise_overhead
             }
-            ax = plot_overheads(overheads, best.qubits, _WIDEST_RANGE, ax)
-            set_title(ax, self._name, self._asked)
+            ax = plot_overheads(overheads, best.qubits, _MAX_PLOTTED_RATIO, ax)
+            set_title(ax, self._name, self._accuracy_text)
             return ax
-        measure = self._measure
+        cost_name = self._cost_name
         points = [
             CostPoint(
-                row.qubits, _route(row), getattr(row.plan, measure) if row.shots else row.shots
+                row.qubits, _route(row), getattr(row.plan, cost_name) if row.shots else row.shots
             )
             for row in self.rows
         ]
-        ax = plot_costs(points, [*sorted(ROUTES, reverse=True), UNCUT], measure, _WIDEST_RANGE, ax)
-        set_title(ax, self._name, self._asked)
+        ax = plot_costs(
+            points, [*sorted(ROUTES, reverse=True), UNCUT], cost_name, _MAX_PLOTTED_RATIO, ax
+        )
+        set_title(ax, self._name, self._accuracy_text)
         return ax
 
     def _printout(self) -> Printout:
-        header = ["qubits", "route", "virtual", "gamma", self._measure, "QPU time", "host time"]
-        table, routes = [header], self._routes
+        header = ["qubits", "route", "virtual", "gamma", self._cost_name, "QPU time", "host time"]
+        table, routes = [header], self._route_columns
         for row in self.rows:
             plan, cells = row.plan, ["-"] * 4
             if plan:
@@ -154,14 +156,16 @@ class Tradeoff(Displayed):
                 figures = [row.plan and row.plan.fidelity, *overheads]
                 cells += ["-" if it is None else f"{it:.3g}" for it in figures]
                 cells.append("best" * (row is self.best))
-        return Printout(f"{self._name}, {self._asked}", table, notes=list(self._notes()))
+        return Printout(f"{self._name}, {self._accuracy_text}", table, notes=list(self._notes()))
 
     def _notes(self) -> Iterator[str]:
-        if self._routes:
+        if self._route_columns:
             yield "The last columns give each route's gamma, where it was in the running."
         if self._mitigates:
             yield "Cutting and noise each multiply the shots by the factor in their column."
-        yield from {note for row in self.rows if row.plan for note in low_gamma(row.plan._fitted)}
+        yield from {
+            note for row in self.rows if row.plan for note in low_gamma_notes(row.plan._fitted)
+        }
         if self._accuracy.epsilon and (widths := [it.qubits for it in self.rows if it.shots == 1]):
             yield (
                 f"At width {ranges_text(widths)}, all that the device can add to the value is less "
@@ -170,8 +174,8 @@ class Tradeoff(Displayed):
         yield from [row.reason for row in self.rows if row.reason][:1]
 
     @property
-    def _routes(self) -> list[str]:
-        """The routes that were compared, if there were several. Mitigation needs their columns."""
+    def _route_columns(self) -> list[str]:
+        """The routes that get a column: all that competed. Mitigation leaves them no room."""
         if self._mitigates:
             return []
         tried = [
@@ -188,11 +192,11 @@ class Tradeoff(Displayed):
         return self._mitigates or any(row.plan.fidelity < 1 for row in self.rows if row.plan)
 
     @property
-    def _measure(self) -> str:
+    def _cost_name(self) -> str:
         return "shots" if self._accuracy.epsilon else "epsilon"
 
     @property
-    def _asked(self) -> str:
+    def _accuracy_text(self) -> str:
         accuracy = self._accuracy
         asked = f"epsilon {accuracy.epsilon:g}" if accuracy.epsilon else f"{accuracy.shots:,} shots"
         return f"{asked} at {confidence_text(accuracy.confidence)}"
@@ -239,7 +243,7 @@ def tradeoff(
     """
     widths = None if qubits is None else _check_widths(qubits)
     options = PlanOptions(
-        qubits=MAX_BITS,  # Each row puts its own width in its place.
+        qubits=MAX_BITS,  # A placeholder, which each row replaces with its own width.
         epsilon=epsilon,
         shots=shots,
         confidence=confidence,
@@ -266,9 +270,9 @@ def _default_widths(request: Request) -> set[int]:
     plain = replace(request, qubits=max(size, 1), mitigate=False, noise=None)
     whole = _device_row(plain).plan
     widest = max(whole.device_qubits, 1) if whole else size
-    spaced = np.linspace(0, widest, _MOST_WIDTHS)
-    if request.cancels_noise and widest >= _MOST_WIDTHS:
-        spaced = np.geomspace(1, widest + 1, _MOST_WIDTHS) - 1
+    spaced = np.linspace(0, widest, _MAX_DEFAULT_WIDTHS)
+    if request.cancels_noise and widest >= _MAX_DEFAULT_WIDTHS:
+        spaced = np.geomspace(1, widest + 1, _MAX_DEFAULT_WIDTHS) - 1
     return set(spaced.round().astype(int).tolist())
 
 
@@ -302,7 +306,9 @@ def _device_row(request: Request) -> Row:
         host_seconds=plan.host_seconds,
         plan=plan,
         cutting_overhead=plain.overhead if plan.shots else None,
-        noise_overhead=fitted.cost.effort / plain.effort if plan.shots else None,
+        noise_overhead=(
+            fitted.cost.shots_at_unit_epsilon / plain.shots_at_unit_epsilon if plan.shots else None
+        ),
     )
 
 

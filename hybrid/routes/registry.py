@@ -24,17 +24,17 @@ class RouteInfo:
         auto_forms: The forms that "auto" offers it too, where they are smaller.
         seconds_per_gate, seconds_per_term: Roughly its time to plan, for each gate of the circuit
             and each Pauli term of the target.
-        clifford_free: Whether its time for a term grows only with the non-Clifford gates.
+        skips_cliffords: Whether its time for a term grows only with the non-Clifford gates.
         from_paper: Whether it is one of the paper's. Asked for by name, those are run as they are:
             at the device's full width, and with no reuse or larger host unless the user says so.
         uncut: Whether it always runs each causal cone whole.
         cuts: Whether it cuts the circuit. It may then move up to `max_virtual` qubits to the host.
-        monotone: Whether its search on a wider device covers all that it finds on a narrower one,
-            for a given `max_virtual`.
+        covers_narrower: Whether its search on a wider device covers all that it finds on a narrower
+            one, for a given `max_virtual`.
         weighs_noise: Whether its search reads `Constraints.noise`.
         slow_to_refuse: Whether it takes so long to refuse a long circuit that the planner first
             tries it on the circuit's start.
-        plainest: Whether it wins where several routes find the same static circuits.
+        wins_ties: Whether it wins where several routes find the same static circuits.
     """
 
     forms: tuple[Form, ...]
@@ -42,14 +42,14 @@ class RouteInfo:
     _: KW_ONLY
     seconds_per_gate: float
     seconds_per_term: float
-    clifford_free: bool = False
+    skips_cliffords: bool = False
     from_paper: bool = False
     uncut: bool = False
     cuts: bool = False
-    monotone: bool = True
+    covers_narrower: bool = True
     weighs_noise: bool = False
     slow_to_refuse: bool = False
-    plainest: bool = False
+    wins_ties: bool = False
 
 
 # Routes that cut are priced in this order, after the others.
@@ -58,7 +58,7 @@ ROUTES = {
         ("given",),
         seconds_per_gate=2e-5,
         seconds_per_term=8e-3,
-        clifford_free=True,
+        skips_cliffords=True,
         from_paper=True,
     ),
     "reuse": RouteInfo(
@@ -75,8 +75,8 @@ ROUTES = {
         seconds_per_term=2.5e-2,
         from_paper=True,
         cuts=True,
-        monotone=False,
-        plainest=True,
+        covers_narrower=False,
+        wins_ties=True,
     ),
     "fragments": RouteInfo(
         ("given",),

@@ -178,7 +178,7 @@ def test_a_bad_argument_is_named(options, cause):
 def test_the_host_draws_for_a_clifford_circuit_only_if_that_meets_epsilon(
     epsilon, method, monkeypatch
 ):
-    monkeypatch.setattr("hybrid.planner.request._FINEST_HOST_DRAWS", 0.02)
+    monkeypatch.setattr("hybrid.planner.request._MIN_HOST_ERROR", 0.02)
     coins = QuantumCircuit(18)
     coins.h(range(18))
     result = hybrid.estimate(coins, lambda bits: bits < "011", qubits=9, epsilon=epsilon, seed=0)

@@ -69,7 +69,7 @@ def test_a_small_circuit_that_fits_still_gains_from_a_conserved_parity():
 
 
 def test_a_long_circuit_is_refused_by_its_first_gates(monkeypatch):
-    monkeypatch.setattr("hybrid.planner.request._LONG_CIRCUIT", 100)
+    monkeypatch.setattr("hybrid.planner.request._LONG_CIRCUIT_GATES", 100)
     monkeypatch.setattr("hybrid.planner.candidates._START_DIVISOR", 4)
     monkeypatch.setattr("hybrid.planner.refusals._BISECTION_SECONDS", 0)
     with pytest.raises(hybrid.HybridError, match=r"Even its first \d+ gates.* fits on 8 qubits"):
@@ -80,7 +80,7 @@ def test_a_long_circuit_is_refused_by_its_first_gates(monkeypatch):
 def test_a_long_circuit_with_few_cuts_keeps_its_plan(monkeypatch):
     problem = linked_blocks(4, 2, seed=1), "Z" * 8
     usual = hybrid.plan(*problem, qubits=5, max_virtual=0, reuse=False)
-    monkeypatch.setattr("hybrid.planner.request._LONG_CIRCUIT", 10)
+    monkeypatch.setattr("hybrid.planner.request._LONG_CIRCUIT_GATES", 10)
     monkeypatch.setattr("hybrid.planner.candidates._START_DIVISOR", 2)
     plan = hybrid.plan(*problem, qubits=5, max_virtual=0, reuse=False)
     assert (plan.method, plan.shots) == ("fragments", usual.shots)

@@ -94,7 +94,9 @@ def mitigate(expansions: Sequence[Expansion], device: Device, known: ChipNoise |
     return _prepared(expansions, device, known, partial(Sensitivity.of, most=_SAMPLED_EXPERIMENTS))
 
 
-def counted(expansion: Expansion, device: Device, known: ChipNoise | None) -> Cancelled:
+def mitigate_from_gate_counts(
+    expansion: Expansion, device: Device, known: ChipNoise | None
+) -> Cancelled:
     """Approximate `mitigate` from gate counts, without transpiling, on a quiet patch."""
     if device.has_chip and device.patch is None:
         _check([expansion], device)

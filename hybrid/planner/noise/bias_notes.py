@@ -24,7 +24,9 @@ def cancellation_note(fitted: FittedPlan) -> list[str]:
     bound = "hoeffding" if request.problem.is_distribution else "adaptive"
     accuracy = replace(request.accuracy, epsilon=fitted.cost.epsilon, shots=None, bound=bound)
     try:
-        cancelled = replace(request, mitigate=name).counted(fitted.expansion, device)
+        cancelled = replace(request, mitigate=name).mitigate_from_gate_counts(
+            fitted.expansion, device
+        )
         shots = cancelled.forecast_shots([accuracy])[0].shots
     except HybridError:
         return []

@@ -16,7 +16,7 @@ def gate_notes(request: Request, candidate: Candidate) -> tuple[str, ...]:
     # Each part of a sum is the user's circuit, and the first stands for all.
     given = request.problem.circuits[0].gates
     rewritten = candidate.rewritten(request.problem)[0].circuit.gates
-    # The backend's transpiler cancels such pairs, if no rewrite has.
+    # The backend's transpiler cancels adjacent inverse gates, even if no rewrite has.
     left = [gate for gate in without_inverse_pairs(rewritten) if not is_barrier(gate)]
     entangling = sum(len(it.qubits) == 2 for it in given) - sum(len(it.qubits) == 2 for it in left)
     if (removed := max(len(given) - len(left), entangling)) <= 0:

@@ -31,8 +31,8 @@ def rebuilt_best(
 ) -> tuple[Request, BestCandidate] | None:
     """Return the plan of the checkpoint that this run continues, if that is not `best`.
 
-    Where no plan has the file's very experiments, it is one that looks alike. The run then returns
-    the recorded result, or says why it cannot go on.
+    If no plan rebuilds the file's exact experiments, return one that `lookalike_file` accepts. The
+    run then returns the recorded result, or says why it cannot go on.
     """
     lookalike = None
     for posed in (request, *_with_projectors_expanded(request)):
@@ -57,19 +57,19 @@ def rebuilt_best(
 
 
 def _replayed(request: Request, decision: dict[str, Any] | None) -> Iterator[BestCandidate]:
-    """Yield what a decision may stand for, if it was taken for a call with these options."""
+    """Yield the plans that a recorded decision may mean, if its call had these options."""
     method = request.problem.method
     if decision is None:
         plain = replace(request.constraints, reuse=False, feed_forward=False)
         routes = [route for route in ("sparse", "pbc") if method in ("auto", route)]
-        ways = [(Candidate(route, "given", plain), None) for route in routes]
+        replays = [(Candidate(route, "given", plain), None) for route in routes]
         if method == "auto":
-            ways.append((Candidate("sparse", "given", replace(plain, quick=True)), None))
-    elif decision["asked"] == request.routing:
-        ways = [(Candidate.from_dict(decision["candidate"]), decision["choices"])]
+            replays.append((Candidate("sparse", "given", replace(plain, quick=True)), None))
+    elif decision["asked"] == request.route_options:
+        replays = [(Candidate.from_dict(decision["candidate"]), decision["choices"])]
     else:
         return
-    for candidate, choices in ways:
+    for candidate, choices in replays:
         with suppress(DoesNotFitError):
             expansion = candidate.expand(request.problem, choices)
             yield BestCandidate(candidate, expansion, cost_of(expansion, request))
