@@ -9,7 +9,7 @@ from hybrid.shrinking.reuse.frames import Frames
 from hybrid.shrinking.reuse.layouts import ReuseLayout, ReuseSchedule, readings_of
 from hybrid.shrinking.reuse.writing import write
 from hybrid.shrinking.rewrites.controlled_powers import reorder_powers
-from hybrid.shrinking.rewrites.rounds import rewrite
+from hybrid.shrinking.rewrites.loop import rewrite
 from hybrid.support.arguments import check_count
 from hybrid.support.errors import DoesNotFitError, HybridError
 

@@ -94,7 +94,7 @@ def _shrink_observable(circuit: FlatCircuit, quantity: Observable) -> Shrunk:
     given = letters_of(operator)
     blocks, letters, coefficients, host_error = reduce_paulis(circuit, given, operator.coeffs.real)
     if not letters.any():
-        return _answered(circuit, quantity, math.fsum(coefficients), host_error)
+        return _with_answer(circuit, quantity, math.fsum(coefficients), host_error)
     shrunk = _compact(circuit, blocks, (), host_error)
     letters = letters[:, shrunk.wires]
     if np.array_equal(letters, given) and np.array_equal(coefficients, operator.coeffs):
@@ -108,7 +108,7 @@ def _shrink_pattern(circuit: FlatCircuit, quantity: Pattern) -> Shrunk:
     wanted = dict(zip(quantity.qubits, quantity.bits, strict=True))
     blocks, bits, factor, host_error = reduce_pattern(circuit, wanted)
     if not bits or not factor:
-        return _answered(circuit, quantity, factor, host_error)
+        return _with_answer(circuit, quantity, factor, host_error)
     shrunk = _compact(circuit, blocks, [*bits], host_error)
     pattern = Pattern(shrunk.circuit.measured, tuple(bits.values()))
     return replace(shrunk, quantity=pattern, factor=factor)
@@ -121,10 +121,10 @@ def _shrink_bits(circuit: FlatCircuit, quantity: Marginal | Predicate) -> Shrunk
             outcomes, chances, unlisted = decoder.likeliest(MAX_OUTCOMES)
             table = dict(zip(bit_strings(outcomes), chances.tolist(), strict=True))
             return replace(
-                _answered(circuit, quantity, table, host_error + unlisted), decoder=decoder
+                _with_answer(circuit, quantity, table, host_error + unlisted), decoder=decoder
             )
         if len(decoder.odds) <= MAX_SUMMED:
-            return _answered(circuit, quantity, decoder.value(quantity), host_error)
+            return _with_answer(circuit, quantity, decoder.value(quantity), host_error)
         blocks, decoder = preparations(decoder)
     shrunk = _compact(circuit, blocks, decoder.read, host_error)
     if isinstance(quantity, Marginal):
@@ -153,7 +153,7 @@ def _compact(
     return Shrunk(circuit, Marginal(measured), wires, changed, host_error=host_error)
 
 
-def _answered(
+def _with_answer(
     original: FlatCircuit,
     quantity: Quantity,
     answer: float | Mapping[str, float],

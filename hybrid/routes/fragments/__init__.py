@@ -2,7 +2,8 @@
 
 docs/explanations/fragments.md has the method. These words recur:
 
-    link: A gate on several qubits, or a run of such gates, which can be cut.
+    link: A gate on several qubits, or a run of such gates, which can be cut. Here it never means a
+        chip's coupler. Only the `Links` of a SWAP test differ: see `hybrid.routes.cutting`.
     leg: The place where a link meets one qubit.
     region: The light cone of some terms of the target.
     bond: A cut, as an edge of the tensor network. It has an "end" in each of two fragments.

@@ -46,7 +46,7 @@ def expand(circuit: FlatCircuit, quantity: Quantity, constraints: Constraints) -
     """Rewrite the value of `quantity` as experiments on fragments that fit the device."""
     terms = _terms(circuit, quantity)
     if constraints.choices is None:
-        built = list(_cover(terms, circuit, constraints))
+        built = list(_expand_groups(terms, circuit, constraints))
     else:
         groups = [TermGroup(**choice) for choice in constraints.choices]
         built = [(group, build(terms, group, constraints.qubits)) for group in groups]
@@ -73,7 +73,7 @@ def _terms(circuit: FlatCircuit, quantity: Quantity) -> RegionTerms:
     return RegionTerms.of(find_links(circuit), quantity, circuit.num_qubits)
 
 
-def _cover(
+def _expand_groups(
     terms: RegionTerms, circuit: FlatCircuit, constraints: Constraints
 ) -> Iterator[tuple[TermGroup, Expansion]]:
     """Yield groups that hold every term once, with their expansions."""

@@ -74,13 +74,13 @@ def place(
     ends = [0]
     while ends[-1] < len(order.outputs):
         ends.append(int(np.searchsorted(order.born, qubits + ends[-1], side="right")))
-    rounds: list[list[FramedBlock]] = [[] for _ in ends]
+    groups: list[list[FramedBlock]] = [[] for _ in ends]
     places = np.searchsorted(ends[1:], order.stages[: len(blocks)], side="right").tolist()
     for block, index in zip(blocks, places, strict=True):
-        rounds[index].append(block)
-    device = _ProgramBuilder(qubits, exits, [block for batch in rounds[:-1] for block in batch])
-    for batch, start, end in zip(rounds, ends, ends[1:], strict=False):
-        device.run(batch, order.outputs[start:end])
+        groups[index].append(block)
+    device = _ProgramBuilder(qubits, exits, [block for group in groups[:-1] for block in group])
+    for group, start, end in zip(groups, ends, ends[1:], strict=False):
+        device.run(group, order.outputs[start:end])
     return device.finish()
 
 

@@ -12,8 +12,8 @@ from hybrid.shrinking.matrices import FLOAT_ERROR, IDENTITY, PAULIS
 from hybrid.shrinking.pauli_terms import qubit_wise_groups, z_on
 from hybrid.shrinking.rewrites.decoding import Decoder, Permutation
 from hybrid.shrinking.rewrites.final_gates import absorb_into_bits, absorb_into_paulis
+from hybrid.shrinking.rewrites.loop import entangled, rewrite
 from hybrid.shrinking.rewrites.product_states import remove_known_qubits
-from hybrid.shrinking.rewrites.rounds import entangled, rewrite
 from hybrid.support.arrays import Complexes, Floats, Ints
 
 

@@ -7,7 +7,7 @@ from hybrid.shrinking.blocks import GateBlock
 from hybrid.shrinking.rewrites.merging import blocks_from, merge
 from hybrid.shrinking.rewrites.product_states import remove_known_qubits
 
-_MAX_ROUNDS = 4
+_MAX_ITERATIONS = 4
 
 
 def rewrite(
@@ -24,18 +24,18 @@ def rewrite(
     """
     zeros = dict.fromkeys(range(circuit.num_qubits), False)
     blocks, rounding = blocks_from(circuit.steps), 0.0
-    for _ in range(_MAX_ROUNDS):
+    for _ in range(_MAX_ITERATIONS):
         blocks = merge(blocks, extract_swaps=extract_swaps)
-        before = _weight(blocks)
+        before = _entangling_size(blocks)
         blocks, moved = remove_known_qubits(blocks, zeros)
         blocks, rounding = from_end(blocks), rounding + moved
-        # Stop once a round has removed less than a twentieth, as another would not repay its time.
-        if _weight(blocks) >= before - before // 20:
+        # Stop once an iteration removes less than a twentieth, as another would not repay its time.
+        if _entangling_size(blocks) >= before - before // 20:
             break
     return blocks, rounding
 
 
-def _weight(blocks: Iterable[GateBlock]) -> int:
+def _entangling_size(blocks: Iterable[GateBlock]) -> int:
     """Return the qubits of all blocks that are not local, counted with repeats."""
     return sum(len(block.axes) for block in blocks)
 
