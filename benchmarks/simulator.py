@@ -8,8 +8,6 @@ from qiskit_aer import AerSimulator
 import hybrid
 from benchmarks.harness.markdown import number, table
 from benchmarks.workloads import chained_blocks, kicked_grid, linked_blocks, qaoa_regular
-from hybrid.backends.choose import open_backend
-from hybrid.planner.forecast import forecast
 
 # The circuit, the device's width, the route and the shots.
 CASES = {
@@ -32,7 +30,7 @@ def row(name: str) -> list[str]:
         plan.run(backend, seed=1)
         seconds.append(time.process_time() - start)
     ours, plain = seconds
-    expected = forecast(plan._expansion, shots, open_backend(None)).simulator_seconds
+    expected = plan._fitted.cost.simulating
     figures = (number(it, 2) for it in (ours, expected, plain, plain / ours))
     return [name, f"{method} on {qubits}", f"{shots:,}", *figures]
 
