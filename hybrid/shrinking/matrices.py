@@ -78,14 +78,9 @@ def by_qubit(matrices: Complexes, place: int) -> Complexes:
 def rank_one_factors(table: Complexes) -> tuple[Complexes, Complexes, float]:
     """Return a rank-one approximation of `table`, as a unit column and a row, and its error."""
     column = table[:, np.abs(table).argmax() % table.shape[1]]
-    column = column / norm(column)
+    column = column / np.linalg.norm(column)
     row = column.conj() @ table
-    return column, row, norm(table - column[:, None] * row)
-
-
-def norm(array: Complexes) -> float:
-    """Return the Euclidean norm. On arrays this small, `np.linalg.norm` is four times slower."""
-    return math.sqrt(np.vdot(array, array).real)
+    return column, row, float(np.linalg.norm(table - column[:, None] * row))
 
 
 @cached_by_value

@@ -113,13 +113,11 @@ def diagonals(angles: Floats) -> Complexes:
     return entries
 
 
-def change_of_basis(old: Floats, new: Floats) -> Floats:
-    """Return T with A'_i = sum_j T_ij A_j, from the angles `old` to each pair (a, b) in `new`.
-
-    sin((b - a) / 2) rz(x) = sin((b - x) / 2) rz(a) + sin((x - a) / 2) rz(b)
-    """
-    gap = np.sin((new[..., ::-1] - new) / 2)
-    change: Floats = np.sin((new[..., ::-1, None] - old) / 2) / gap[..., None]
+def change_of_basis(old: Floats, new: Floats) -> Complexes:
+    """Return T with A'_i = sum_j T_ij A_j, from the angles `old` to each pair in `new`."""
+    # T is real and has a closed form. But its rounding errors decide the sign of some phases, which
+    # a checkpoint of format 1 must find again.
+    change: Complexes = np.linalg.inv(diagonals(new)).swapaxes(-1, -2) @ diagonals(old).T
     return change
 
 

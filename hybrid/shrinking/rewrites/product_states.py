@@ -8,7 +8,6 @@ A target outcome fixes the qubits at the end, so the same pass also runs backwar
 """
 
 from collections.abc import Iterable, Mapping, Sequence
-from functools import reduce
 
 import numpy as np
 
@@ -24,8 +23,8 @@ from hybrid.shrinking.matrices import (
     IDENTITY,
     basis_from,
     by_qubit,
-    norm,
     rank_one_factors,
+    tensor,
 )
 from hybrid.support.arrays import Complexes
 
@@ -108,7 +107,7 @@ class _KnownQubits:
             parts = by_qubit(self._matrix(block), block.targets.index(qubit))
             table = np.einsum("abk,b->ak", parts.reshape(2, 2, -1), state)
             image = state if block.controls else rank_one_factors(table)[0]
-            if self._may_round(norm(table - image[:, None] * (image.conj() @ table))):
+            if self._may_round(np.linalg.norm(table - np.outer(image, image.conj() @ table))):
                 self._move(qubit, image)
                 ends = (image, state) if self._backward else (state, image)
                 return without_target(block, qubit, *ends)
@@ -116,12 +115,11 @@ class _KnownQubits:
 
     def _apply(self, block: GateBlock) -> list[GateBlock] | None:
         """Apply a block to targets that are all known, if they stay unentangled."""
-        states = [self.states[qubit] for qubit in reversed(block.targets)]
-        state = reduce(np.multiply.outer, states).ravel()
+        state = tensor([self.states[qubit] for qubit in block.targets])
         image = self._matrix(block) @ state
         if block.controls:
             value = np.vdot(state, image)
-            if not self._may_round(norm(image - value * state)):
+            if not self._may_round(np.linalg.norm(image - value * state)):
                 return None
             return kickback(block, complex(value.conjugate() if self._backward else value))
         factors, total = [], 0.0

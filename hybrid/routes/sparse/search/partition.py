@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numba import njit
+from scipy.sparse import coo_array
 
 from hybrid.support.arrays import Bools, Floats, Ints
 
@@ -26,7 +27,9 @@ def cheap_host_sets(
     A set is grown greedily from each of many seeds, then refined by Fiduccia-Mattheyses moves.
     Between equal cuts the smaller set wins, since the host's cost for k vertices is 2^k.
     """
-    rows, degree = _adjacency(size, edges, weights)
+    both = np.concatenate([edges, edges[:, ::-1]])
+    graph = coo_array((np.tile(weights, 2), tuple(both.T)), shape=(size, size)).tocsr()
+    degree = graph.sum(axis=1)
     spread = np.linspace(0, size - 1, min(size, _MAX_SEEDS)).astype(np.int64)
     seeds = np.union1d(spread, np.argsort(degree, kind="stable")[:_MAX_SEEDS])
     counts = np.arange(size + 1)
@@ -34,6 +37,7 @@ def cheap_host_sets(
     size_penalty[least : most + 1] = 1e-6 * counts[least : most + 1]
     size_penalty[least : most + 1] += np.log1p(2.0 ** (counts[least : most + 1] - 22))
 
+    rows = (graph.indptr.astype(np.int64), graph.indices.astype(np.int64), graph.data)
     found = _search(rows, degree, seeds, size_penalty, least, most)
     found = np.concatenate([found, ~found])
     hosts = {
@@ -48,19 +52,6 @@ def cheap_host_sets(
     return sorted(
         ranked, key=lambda one: (round(one.cut + size_penalty[len(one.host)], 9), one.host)
     )
-
-
-def _adjacency(size: int, edges: Ints, weights: Floats) -> tuple[tuple[Ints, Ints, Floats], Floats]:
-    """Return the graph as compressed sparse rows, and the total weight at each vertex.
-
-    SciPy's own conversion takes longer than the whole search of a small graph.
-    """
-    pairs = np.concatenate([edges @ [size, 1], edges @ [1, size]])
-    distinct, place = np.unique(pairs, return_inverse=True)
-    (tails, heads), summed = np.divmod(distinct, size), np.bincount(place, np.tile(weights, 2))
-    starts = np.searchsorted(tails, np.arange(size + 1))
-    degree = np.bincount(tails, summed, minlength=size).astype(float)
-    return (starts, heads, summed.astype(float)), degree
 
 
 @njit(cache=True, nogil=True)
