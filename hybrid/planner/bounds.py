@@ -74,10 +74,11 @@ def pauli_algebra_may_help(candidate: Candidate, request: Request) -> bool:
     return replace(candidate, form="Pauli-based").is_smaller(problem)
 
 
-def max_search_seconds(best: PlanCost, request: Request, *, below_uncut: bool) -> float:
+def max_search_seconds(best: PlanCost, request: Request, *, cuts: bool, below_uncut: bool) -> float:
     """Return how long the search may take in all, given what it could save on `best`.
 
     Args:
+        cuts: Whether the candidate cuts, so that it would save a simulator's time with more shots.
         below_uncut: Whether the candidate might need fewer shots than the uncut circuit does.
     """
     if not best.shots:
@@ -89,9 +90,9 @@ def max_search_seconds(best: PlanCost, request: Request, *, below_uncut: bool) -
     # With `shots` fixed, overhead widens the interval. Count the time that would narrow it again.
     scale = 1 if request.accuracy.epsilon else max(best.overhead, 1)
     device = scale * best.qpu_seconds * max(noise - 1 / excess, 0)
-    host = _PLANNING_SHARE * best.building + min(
-        _PLANNING_SHARE * best.simulating, _MAX_SECONDS_FOR_SIMULATOR
-    )
+    simulator = _PLANNING_SHARE * best.simulating
+    host = _PLANNING_SHARE * best.building
+    host += min(simulator, _MAX_SECONDS_FOR_SIMULATOR) if cuts else simulator
     return max(_PLANNING_SHARE * device, host, _MIN_PLANNING_SECONDS)
 
 

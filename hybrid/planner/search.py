@@ -170,7 +170,9 @@ def _is_worth_pricing(candidate: Candidate, comparison: Comparison) -> bool:
     if comparison.has_larger_host(candidate) and not bounds.justifies_larger_host(best.cost):
         return False
     below_uncut = not is_variant and _may_beat_uncut(candidate, comparison)
-    allowed = bounds.max_search_seconds(comparison.cheapest, request, below_uncut=below_uncut)
+    allowed = bounds.max_search_seconds(
+        comparison.cheapest, request, cuts=candidate.info.cuts, below_uncut=below_uncut
+    )
     return comparison.seconds_spent + seconds <= allowed
 
 
