@@ -48,7 +48,7 @@ def transpile_for(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:
 def rebind(batch: Batch, circuit: QuantumCircuit) -> Batch:
     """Return `batch` with `circuit`, its compiled template. Parameters that it adds are zero."""
     columns = {parameter: column for column, parameter in enumerate(batch.template.parameters)}
-    padded = np.pad(batch.values, ((0, 0), (0, 1)))
+    padded = np.concatenate([batch.values, np.zeros((len(batch.values), 1))], axis=1)
     return Batch(circuit, padded[:, [columns.get(p, -1) for p in circuit.parameters]], batch.shots)
 
 

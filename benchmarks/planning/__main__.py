@@ -17,7 +17,7 @@ from benchmarks.planning.problems import GUISES, application
 
 CHAINS = ["heisenberg_quench", "schwinger"]
 DEFAULT_EPSILON = 0.02
-TURNS = 4
+TURNS = 8
 
 
 def call(function: str, **arguments: Any) -> Any:

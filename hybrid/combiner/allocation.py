@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 
+from hybrid.backends.templates import cached_on
 from hybrid.combiner.accuracy import Accuracy, ErrorBound
 from hybrid.combiner.product_allocation import allocate_products
 from hybrid.combiner.strata import Allocation, one_stratum_each, stratify
@@ -27,6 +28,10 @@ def allocate(expansion: Expansion, shots: int) -> Allocation:
 
 def shots_for(expansion: Expansion, accuracy: Accuracy) -> int:
     """Return the shots with which `allocate` meets `accuracy`."""
+    return cached_on(expansion, accuracy, lambda: _find_shots(expansion, accuracy))
+
+
+def _find_shots(expansion: Expansion, accuracy: Accuracy) -> int:
     if not expansion.gamma < _LARGEST_GAMMA:
         raise DoesNotFitError(f"Its gamma is {expansion.gamma:.3g}, too large to work with.")
     if accuracy.epsilon is None:

@@ -186,7 +186,8 @@ def _may_beat_uncut(candidate: Candidate, comparison: Comparison) -> bool:
     request = comparison.request
     if comparison.is_best_as_given or candidate.form == "reordered":
         return False
-    if candidate.info.skips_cliffords and request.num_terms == 1:
+    uses_paulis = candidate.info.skips_cliffords or candidate.form == "Pauli-based"
+    if uses_paulis and request.num_terms == 1:
         return bounds.pauli_algebra_may_help(candidate, request)
     if not candidate.info.cuts:
         return True

@@ -99,7 +99,8 @@ def tensor(factors: Sequence[Complexes]) -> Complexes:
     """Return the product of vectors or matrices on qubits 0, 1, ..."""
     total = factors[0]
     for factor in factors[1:]:
-        total = np.asarray(np.kron(factor, total))
+        # For vectors, `np.kron` takes ten times as long as the plain product.
+        total = np.kron(factor, total) if total.ndim > 1 else (factor[:, None] * total).ravel()
     return total
 
 

@@ -58,11 +58,20 @@ class CutGate:
         norms: Floats = np.linalg.norm(self.host, ord=2, axis=(1, 2))
         return norms
 
+    @cached_property
+    def mass(self) -> float:
+        """The sum of `norms`."""
+        return float(self.norms.sum())
+
     def at_angles(self, angles: tuple[float, float]) -> "CutGate":
         """Return the same gate, expanded at other angles about its axis."""
         assert self.axis is not None
         axis = replace(self.axis, angles=angles)
-        change = change_of_basis(np.array(self.axis.angles), np.array(angles))
+        # This is `change_of_basis`, but its rounding errors decide the sign of some phases, which
+        # a checkpoint of format 1 must find again.
+        change = (
+            np.linalg.inv(diagonals(np.array(angles))).T @ diagonals(np.array(self.axis.angles)).T
+        )
         return CutGate(np.einsum("ij,jkl->ikl", change, self.host), axis.unitaries, axis)
 
     @property
@@ -113,11 +122,13 @@ def diagonals(angles: Floats) -> Complexes:
     return entries
 
 
-def change_of_basis(old: Floats, new: Floats) -> Complexes:
-    """Return T with A'_i = sum_j T_ij A_j, from the angles `old` to each pair in `new`."""
-    # T is real and has a closed form. But its rounding errors decide the sign of some phases, which
-    # a checkpoint of format 1 must find again.
-    change: Complexes = np.linalg.inv(diagonals(new)).swapaxes(-1, -2) @ diagonals(old).T
+def change_of_basis(old: Floats, new: Floats) -> Floats:
+    """Return T with A'_i = sum_j T_ij A_j, from the angles `old` to each pair (a, b) in `new`.
+
+    It follows from  sin((b - a) / 2) rz(x) = sin((b - x) / 2) rz(a) + sin((x - a) / 2) rz(b).
+    """
+    gap = np.sin((new[..., ::-1] - new) / 2)
+    change: Floats = np.sin((new[..., ::-1, None] - old) / 2) / gap[..., None]
     return change
 
 

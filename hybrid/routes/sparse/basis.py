@@ -59,12 +59,11 @@ def _best_angles(table: Complexes, present: Floats, options: Floats) -> tuple[Fl
     apart = np.abs(np.sin((options[:, 0] - options[:, 1]) / 2)) > 1e-3
     options = np.concatenate([present[None], options[apart]])
     change = change_of_basis(present, options)
-    both = np.einsum("nij,nkl->nikjl", change.conj(), change).reshape(-1, 4, 4)
+    both = (change[:, :, None, :, None] * change[:, None, :, None, :]).reshape(-1, 4, 4)
     entries = table.reshape(4, -1)
     # The table is Hermitian, so the sum over (1, 0) repeats that over (0, 1).
-    rows = both[:, [0, 1, 3]].reshape(-1, 4).T
-    planes = np.array([rows.real, rows.imag], dtype=np.float32, order="C")
-    magnitudes = _sums_of_magnitudes(planes, entries.T.astype(np.complex64, order="C"))
+    rows = both[:, [0, 1, 3]].reshape(-1, 4).T.astype(np.float32, order="C")
+    magnitudes = _sums_of_magnitudes(rows, entries.T.astype(np.complex64, order="C"))
     sums = magnitudes.reshape(-1, 3) @ [1, 2, 1]
     # Symmetry makes ties common. Take the first near-tie, so that rounding does not decide.
     best = int(np.argmax(sums <= 1.0001 * sums.min()))
@@ -72,15 +71,15 @@ def _best_angles(table: Complexes, present: Floats, options: Floats) -> tuple[Fl
 
 
 @njit(cache=True, nogil=True)
-def _sums_of_magnitudes(planes: NDArray[np.float32], entries: NDArray[np.complex64]) -> Floats:
-    """Return abs(entries @ (planes[0] + 1j * planes[1])).sum(axis=0), for rows of four entries."""
-    sizes = np.zeros(planes.shape[2])
+def _sums_of_magnitudes(factors: NDArray[np.float32], entries: NDArray[np.complex64]) -> Floats:
+    """Return abs(entries @ factors).sum(axis=0), for rows of four entries."""
+    sizes = np.zeros(factors.shape[1])
     for row in range(len(entries)):
         four = entries[row, 0], entries[row, 1], entries[row, 2], entries[row, 3]
         for column in range(len(sizes)):
             x = y = np.float32(0)
             for i in range(4):
-                x += four[i].real * planes[0, i, column] - four[i].imag * planes[1, i, column]
-                y += four[i].real * planes[1, i, column] + four[i].imag * planes[0, i, column]
+                x += four[i].real * factors[i, column]
+                y += four[i].imag * factors[i, column]
             sizes[column] += np.sqrt(x * x + y * y)
     return sizes

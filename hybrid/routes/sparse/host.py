@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import accumulate
+from operator import mul
 
 import numpy as np
 from numpy.typing import NDArray
@@ -150,8 +152,8 @@ def list_branches(
     `DoesNotFitError` as soon as the unlisted branches have more than `max_mass`.
     """
     cuts = list(host.cuts)
-    with np.errstate(over="ignore"):
-        ahead = np.append(np.cumprod([cut.norms.sum() for cut in cuts][::-1])[::-1], 1.0)
+    # From each cut on, the most by which the remaining cuts can multiply a branch's mass.
+    ahead = np.array([*accumulate((cut.mass for cut in reversed(cuts)), mul, initial=1.0)][::-1])
     labels, norms, lost = np.full((1, len(cuts)), _FREE, dtype=np.int8), np.ones(1), 0.0
     hopeless = f"The cheapest split cuts {len(cuts)} gates: too many."
     if not limit:

@@ -123,7 +123,7 @@ class _Sides:
         cost = partial(costs.listing_cost, host, self.target)
         every = math.prod(len(cut.host) for cut in host.cuts)
         if every <= limit and cost(every) <= budget.meter.overrun:
-            mass = math.prod(cut.norms.sum() for cut in host.cuts)
+            mass = math.prod(cut.mass for cut in host.cuts)
             if mass * self.target.scale <= budget.max_gamma:
                 return limit
         return bisect_right(range(1, limit + 1), budget.meter.left / 2, key=cost)

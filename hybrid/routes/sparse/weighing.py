@@ -78,7 +78,7 @@ def weigh(tests: SplitSwapTests, device: Templates, listing: BranchListing) -> C
     listed = [direct]
 
     if count > 1:
-        bras, kets = np.triu_indices(count, 1)
+        bras, kets = np.nonzero(np.arange(count)[:, None] < np.arange(count))
         theta, sizes = weigh_pairs(tests, bras, kets)
         pair, part = np.nonzero(sizes > floor)
         dropped += sizes[sizes <= floor].sum()

@@ -44,8 +44,7 @@ def test_apply_paulis():
 
 
 def test_sizes():
-    entries, columns = MATRICES[0].astype(np.complex64), VECTORS.reshape(4, -1)
-    planes = np.array([columns.real, columns.imag], dtype=np.float32)
-    assert _sums_of_magnitudes(planes, entries) == pytest.approx(
+    entries, columns = MATRICES[0].astype(np.complex64), VECTORS.real.reshape(4, -1)
+    assert _sums_of_magnitudes(columns.astype(np.float32), entries) == pytest.approx(
         np.abs(entries @ columns).sum(axis=0), rel=1e-5
     )
