@@ -5,7 +5,6 @@ import os
 import shutil
 import subprocess
 import sys
-import tarfile
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -74,18 +73,6 @@ def run(
         return Run(error=str(error))
     result, peak = json.loads(output.splitlines()[-1])
     return Run(result, peak)
-
-
-def release(name: str) -> str:
-    """Return the folder that holds a release's source."""
-    folder = CACHE / "releases" / name
-    if not folder.exists():
-        with tarfile.open(HERE.parent / "tests/released/sources" / f"{name}.tar.xz") as archive:
-            archive.extraction_filter = getattr(tarfile, "data_filter", None)
-            archive.extractall(folder)
-        if name != "bb5cdad":  # Later releases install their backends inside the package.
-            (folder / "backends").rename(folder / "hybrid" / "backends")
-    return str(folder)
 
 
 def save(name: str, figures: Any) -> Path:

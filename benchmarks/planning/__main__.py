@@ -1,5 +1,6 @@
 """Plan the problems of published experiments: python -m benchmarks.planning"""
 
+import itertools
 import pickle
 import sys
 from statistics import geometric_mean
@@ -9,15 +10,16 @@ import numpy as np
 
 from benchmarks.cutting.cases import EPSILON
 from benchmarks.harness.markdown import lead, megabytes, number, table
-from benchmarks.harness.peers import CACHE, HERE, release, run, save
+from benchmarks.harness.peers import CACHE, HERE, run, save
 from benchmarks.harness.tools import CUTTERS, TITLES
+from benchmarks.harness.trees import both_trees, release
 from benchmarks.planning.applications import CASES
-from benchmarks.planning.calls import PATIENCE_SECONDS, QUBITS
-from benchmarks.planning.problems import GUISES, application
+from benchmarks.planning.calls import PATIENCE_SECONDS, QUBITS, small_call
+from benchmarks.planning.problems import GUISES, SMALL_CALLS, application
 
 CHAINS = ["heisenberg_quench", "schwinger"]
 DEFAULT_EPSILON = 0.02
-TURNS = 8
+TURNS = 60
 
 
 def call(function: str, **arguments: Any) -> Any:
@@ -92,14 +94,18 @@ def chains() -> str:
 
 
 def small_calls() -> str:
-    # A shared machine's speed drifts, so the two trees take turns, and each keeps its least times.
-    runs = [call("small_calls", tree=tree) for tree in (None, release("bb5cdad")) * TURNS]
-    rows = []
-    for name in runs[0]:
-        least = (np.min([it[name] for it in runs[i::2]], axis=0) for i in (0, 1))
-        pairs = zip(*(it.mean(axis=1) for it in least), strict=True)
-        cells = [it for now, then in pairs for it in (number(1e3 * now, 2), lead(then / now))]
-        rows.append([name, *cells])
+    rows, seeds = [], itertools.count()
+    with both_trees("bb5cdad") as trees:
+        for name in SMALL_CALLS:
+            rows.append([name])
+            for function in ("plan", "estimate"):
+                # Each call has angles of its own, so that no cache has seen its gates.
+                turns = [
+                    [it.submit(small_call, function, name, seed).result() for it in trees]
+                    for seed in itertools.islice(seeds, TURNS)
+                ]
+                now, then = np.median(turns, axis=0)
+                rows[-1] += [number(1e3 * now, 2), lead(then / now)]
     header = [
         "problem",
         "ms to plan",

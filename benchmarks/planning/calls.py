@@ -1,19 +1,17 @@
 """The calls that are timed. Each runs in a process of its own, on this tree or on a release's."""
 
 import gc
-import itertools
-import sys
 import time
 import tracemalloc
-from collections.abc import Callable
 from functools import partial
 from types import ModuleType
 from typing import Any
 
+from benchmarks.harness.trees import cpu_timed, import_from
 from benchmarks.planning import problems
 from benchmarks.reach.finders import time_limit
 
-QUBITS, PATIENCE_SECONDS, LONGEST_RUN = 20, 30, 20
+QUBITS, PATIENCE_SECONDS, LONGEST_RUN = 20, 30, 40
 
 
 def plans(names: list[str], tree: str | None = None, *, run: bool = False, **guise: Any) -> dict:
@@ -34,21 +32,12 @@ def peak_bytes(names: list[str], scale: int) -> dict[str, int]:
     return peaks
 
 
-def small_calls(tree: str | None = None) -> dict[str, list[list[float]]]:
-    """Return the seconds of several plans, and of several estimates, for each problem.
+def small_call(function: str, name: str, seed: int) -> float:
+    """Return the seconds that `plan` or `estimate` takes on a small problem with these angles."""
+    import hybrid
 
-    Every call has angles of its own, so that no cache has seen its gates.
-    """
-    hybrid, seeds = _warm(tree), itertools.count()
-
-    def seconds(call: Callable[..., object], name: str) -> float:
-        circuit, target, qubits = problems.small_calls(next(seeds))[name]
-        return _seconds(partial(call, circuit, target, qubits=qubits))
-
-    return {
-        name: [[seconds(it, name) for _ in range(9)] for it in (hybrid.plan, hybrid.estimate)]
-        for name in problems.small_calls(0)
-    }
+    circuit, target, qubits = problems.SMALL_CALLS[name](seed)
+    return cpu_timed(partial(getattr(hybrid, function), circuit, target, qubits=qubits))[1]
 
 
 def _plan(hybrid: ModuleType, problem: problems.Problem, run: bool) -> dict:
@@ -62,24 +51,16 @@ def _plan(hybrid: ModuleType, problem: problems.Problem, run: bool) -> dict:
             found = {"reason": "refused"}
     found["seconds"] = time.process_time() - start
     if run and found.get("host", LONGEST_RUN) < LONGEST_RUN:
-        found["answer"] = found["seconds"] + _seconds(partial(made.run, seed=1))
+        found["answer"] = found["seconds"] + cpu_timed(partial(made.run, seed=1))[1]
     return found
 
 
 def _warm(tree: str | None) -> ModuleType:
     """Return the package, with its routes imported and their kernels compiled."""
     if tree is not None:
-        sys.path.insert(0, tree)
+        import_from(tree)
     import hybrid
 
-    assert tree is None or hybrid.__file__.startswith(tree)
     hybrid.plan(*problems.warm_up(), qubits=6)
     hybrid.plan(*problems.warm_up(), qubits=6, method="sparse")
     return hybrid
-
-
-def _seconds(call: Callable[[], object]) -> float:
-    gc.collect()
-    start = time.process_time()
-    call()
-    return time.process_time() - start

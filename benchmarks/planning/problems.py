@@ -10,6 +10,8 @@ from benchmarks.planning.applications import CASES
 from benchmarks.workloads import linked_blocks
 
 Problem = tuple[QuantumCircuit, SparsePauliOp]
+# A circuit, a target and the width of the device.
+SmallProblem = tuple[QuantumCircuit, object, int]
 
 OTHER_SIZES = {
     "kicked_ising": (9, 5, 0.9),
@@ -48,19 +50,36 @@ def warm_up() -> Problem:
     return applications.heisenberg_quench(10, 2)
 
 
-def small_calls(seed: int) -> dict[str, tuple[QuantumCircuit, object, int]]:
-    """Return circuits of a few qubits, each with a target and a device's width."""
-    from hybrid import Distribution, Outcome
+def _ansatz(width: int, seed: int) -> QuantumCircuit:
+    circuit = efficient_su2(width, entanglement="linear", reps=2)
+    angles = np.random.default_rng(seed).uniform(-3, 3, circuit.num_parameters)
+    return circuit.assign_parameters(angles)
 
-    def ansatz(width: int, layers: int) -> QuantumCircuit:
-        circuit = efficient_su2(width, entanglement="linear", reps=layers)
-        angles = np.random.default_rng(seed).uniform(-3, 3, circuit.num_parameters)
-        return circuit.assign_parameters(angles)
 
+def _parity(seed: int) -> SmallProblem:
+    return linked_blocks(4, 2, seed), "Z" * 8, 5
+
+
+def _outcome(seed: int) -> SmallProblem:
+    from hybrid import Outcome
+
+    return linked_blocks(4, 2, seed), Outcome("0" * 8), 5
+
+
+def _distribution(seed: int) -> SmallProblem:
+    from hybrid import Distribution
+
+    return _ansatz(6, seed), Distribution(), 4
+
+
+def _energy(seed: int) -> SmallProblem:
     energy = SparsePauliOp(["ZZII", "IZZI", "IIZZ", "XIII", "IXXI", "YIIY"], np.full(6, 1 / 6))
-    return {
-        "a parity, 8 qubits on 5": (linked_blocks(4, 2, seed), "Z" * 8, 5),
-        "an outcome, 8 qubits on 5": (linked_blocks(4, 2, seed), Outcome("0" * 8), 5),
-        "a distribution, 6 qubits on 4": (ansatz(6, 2), Distribution(), 4),
-        "an energy, 4 qubits on 4": (ansatz(4, 2), energy, 4),
-    }
+    return _ansatz(4, seed), energy, 4
+
+
+SMALL_CALLS = {
+    "a parity, 8 qubits on 5": _parity,
+    "an outcome, 8 qubits on 5": _outcome,
+    "a distribution, 6 qubits on 4": _distribution,
+    "an energy, 4 qubits on 4": _energy,
+}

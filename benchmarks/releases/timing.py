@@ -1,29 +1,23 @@
-"""Time one benchmark's calls, in a process that has imported one tree."""
+"""What runs in each tree's process."""
 
-import gc
-import sys
-import time
+from collections.abc import Callable
+from functools import lru_cache
 
-REPEATS, ENOUGH_SECONDS = 5, 0.5
+from benchmarks.harness.trees import cpu_timed
 
 
-def measure(benchmark: str, tree: str | None) -> dict[str, dict]:
-    """Return each call's least processor seconds, and what its plan costs."""
-    if tree is not None:
-        sys.path.insert(0, tree)
-    import hybrid
-    from benchmarks.releases import calls
+def names(benchmark: str) -> list[str]:
+    """Return the names of a benchmark's calls."""
+    return list(_calls(benchmark))
 
-    assert tree is None or hybrid.__file__.startswith(tree)
-    figures = {}
-    for name, call in getattr(calls, benchmark)():
-        if not figures:
-            call()  # The first call pays for the imports.
-        times: list[float] = []
-        while len(times) < REPEATS and sum(times) < ENOUGH_SECONDS:
-            gc.collect()
-            start = time.process_time()
-            cost = call()
-            times.append(time.process_time() - start)
-        figures[name] = {"seconds": min(times), "cost": cost}
-    return figures
+
+def measure(benchmark: str, name: str) -> tuple[float | None, float]:
+    """Return what a call's plan costs, and its processor seconds."""
+    return cpu_timed(_calls(benchmark)[name])
+
+
+@lru_cache(maxsize=1)
+def _calls(benchmark: str) -> dict[str, Callable[[], float | None]]:
+    from benchmarks.releases import calls  # It imports `hybrid`, so only once the tree is chosen.
+
+    return dict(getattr(calls, benchmark)())
