@@ -242,8 +242,23 @@ class Comparison:
 
     def _is_best_so_far(self, candidate: Candidate) -> bool:
         """Tell whether a candidate is the best so far."""
-        return self._may_win(candidate) and (
-            self._best_key is None or self._rank(candidate) < self._rank(self._best_key)
+        if not self._may_win(candidate) or (best := self._best_key) is None:
+            return self._may_win(candidate)
+        if self._saves_shots(best, over=candidate):
+            return False
+        return self._saves_shots(candidate, over=best) or self._rank(candidate) < self._rank(best)
+
+    def _saves_shots(self, candidate: Candidate, *, over: Candidate) -> bool:
+        """Tell whether a candidate is cheaper and saves so many shots that simplicity cannot count.
+
+        On a short run a job's fixed time is much of the price, and would hide that saving.
+        """
+        cost, rival, accuracy = self.costs[candidate], self.costs[over], self.request.accuracy
+        return (
+            cost.within(self.request.budget)
+            and not (cost.too_wide or self.has_larger_host(candidate))
+            and cost.objective(accuracy) < rival.objective(accuracy)
+            and MIN_IMPROVEMENT * cost.shots_at_unit_epsilon < rival.shots_at_unit_epsilon
         )
 
     def _may_win(self, candidate: Candidate) -> bool:

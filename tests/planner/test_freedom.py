@@ -12,8 +12,8 @@ import hybrid
 from hybrid.planner.bounds import MIN_IMPROVEMENT
 from tests.planner.circuits import random_circuit
 
-# A plainer plan is kept unless each of up to two steps away from it saves a tenth.
-TOLERANCE = MIN_IMPROVEMENT**2
+# A plainer plan is kept unless another saves a tenth.
+TOLERANCE = MIN_IMPROVEMENT
 
 
 def shots(circuit, target, **options):

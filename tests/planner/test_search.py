@@ -68,6 +68,14 @@ def test_a_small_circuit_that_fits_still_gains_from_a_conserved_parity():
     assert hybrid.plan(circuit, "ZZZ", qubits=3).shots == 0
 
 
+def test_the_users_own_gates_give_way_to_a_rewrite_that_saves_a_sixth_of_the_shots():
+    circuit = linked_blocks(3, 1, seed=103)
+    given, shrunk = (
+        hybrid.plan(circuit, "Z" * 6, qubits=6, method=it) for it in ("sparse", "reuse")
+    )
+    assert hybrid.plan(circuit, "Z" * 6, qubits=6).shots == shrunk.shots < 0.85 * given.shots
+
+
 def test_a_long_circuit_is_refused_by_its_first_gates(monkeypatch):
     monkeypatch.setattr("hybrid.planner.request._LONG_CIRCUIT_GATES", 100)
     monkeypatch.setattr("hybrid.planner.candidates._START_DIVISOR", 4)
