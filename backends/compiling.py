@@ -23,9 +23,10 @@ PORTABLE = frozenset(
 
 def portable(circuit: QuantumCircuit) -> QuantumCircuit:
     """Return a copy in `PORTABLE` gates that, where possible, has no more two-qubit gates."""
-    result = circuit.copy_empty_like()
+    is_portable = circuit.count_ops().keys() <= PORTABLE - {"unitary"}
+    result = circuit.copy() if is_portable else circuit.copy_empty_like()
     result.global_phase = 0
-    for instruction in circuit.data:
+    for instruction in () if is_portable else circuit.data:
         if instruction.name in PORTABLE and instruction.name != "unitary":
             result._append(instruction)
         else:

@@ -11,9 +11,8 @@ from hybrid.combiner.strata import Allocation
 from hybrid.support.arrays import Floats, Ints
 
 _BINS = 512
-_CURVE_POINTS = 16
-# The curve starts at this fraction of the shots.
-_FIRST_FRACTION = 1 / 64
+# The curve has a point at each of these fractions of the shots.
+_FRACTIONS = np.geomspace(1 / 64, 1, 16)
 # NumPy's limit on draws without replacement.
 _MAX_SHOTS = 10**9
 
@@ -39,9 +38,7 @@ class ConvergenceCurve:
         """Return (shots, value, half-width) as they would be after ever larger subsets of shots."""
         counts = self._counts[self._counts > 0].astype(np.int64)
         means, total = self._sums[self._counts > 0] / counts, int(counts.sum())
-        points = np.unique(
-            np.geomspace(total * _FIRST_FRACTION, total, _CURVE_POINTS).round().astype(int)
-        )
+        points = np.unique((total * _FRACTIONS).round().astype(int))
         left, rng, looks = counts.copy(), np.random.default_rng(0), []
         for shots in points[(points > 0) & (points < total) & (total < _MAX_SHOTS)].tolist():
             left -= rng.multivariate_hypergeometric(left, shots - total + int(left.sum()))

@@ -12,6 +12,7 @@ from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.observables.operators import ObservableLike, as_paulis
 from hybrid.programs.observables.terms import IMAGINARY_TOLERANCE
 from hybrid.support.arrays import Bools
+from hybrid.support.bits import to_masks
 from hybrid.support.errors import HybridError
 from hybrid.support.limits import MAX_COEFFICIENT
 from hybrid.support.recording import check_answer, stored
@@ -186,7 +187,10 @@ def _observable(target: ObservableLike, circuit: FlatCircuit) -> Observable:
             "The observable has a coefficient that is too large, or not a finite number. "
             f"Scale it to below {MAX_COEFFICIENT:g}."
         )
-    operator = SparsePauliOp(operator.paulis, coefficients).simplify(atol=0, rtol=0)
+    operator = SparsePauliOp(operator.paulis, coefficients)
+    distinct = set(to_masks(np.hstack([operator.paulis.x, operator.paulis.z])))
+    if len(distinct) < len(operator) or not coefficients.all():
+        operator = operator.simplify(atol=0, rtol=0)
     if np.abs(operator.coeffs.imag).max() > IMAGINARY_TOLERANCE * np.abs(coefficients).max():
         raise HybridError("The observable is not Hermitian: its coefficients must be real.")
     return Observable(SparsePauliOp(operator.paulis, operator.coeffs.real))

@@ -100,7 +100,8 @@ def tensor(factors: Sequence[Complexes]) -> Complexes:
     total = factors[0]
     for factor in factors[1:]:
         # For vectors, `np.kron` takes ten times as long as the plain product.
-        total = np.kron(factor, total) if total.ndim > 1 else (factor[:, None] * total).ravel()
+        joint = np.kron(factor, total) if total.ndim > 1 else (factor[:, None] * total).ravel()
+        total = np.asarray(joint)
     return total
 
 

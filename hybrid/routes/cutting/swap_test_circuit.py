@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from qiskit import QuantumCircuit
-from qiskit.circuit import CircuitInstruction
+from qiskit.circuit import CircuitInstruction, Measure
 
 from hybrid.backends.batch import Batch
 from hybrid.programs.gates import Gate
@@ -74,7 +74,8 @@ class SwapTestCircuit:
         # A circuit must measure something, even if the target ignores the device's bits.
         measured = [*self.measured, *([] if links is None else [ancilla])] or [0]
         circuit = circuit_of(gates, len(ends), len(measured), "swap_test" if links else "branch")
-        circuit.measure([ends[qubit] for qubit in measured], range(len(measured)))
+        for qubit, clbit in zip(measured, circuit.clbits, strict=True):
+            circuit._append(CircuitInstruction(Measure(), [circuit.qubits[ends[qubit]]], [clbit]))
         if self.outputs is None:
             return circuit
         return fit_template(circuit, self.max_width, outputs=self.outputs)
