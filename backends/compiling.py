@@ -19,15 +19,17 @@ PORTABLE = frozenset(
     | {"p", "r", "rx", "ry", "rz", "u", "u1", "u2", "u3"}
     | {"cx", "cy", "cz", "ecr", "swap", "rxx", "ryy", "rzz", "rzx"}
 )
+# What `portable` leaves as it is. It copies a unitary's matrix, which Aer might misread.
+_KEPT = PORTABLE - {"unitary"} | {"measure", "reset", "barrier"}
 
 
 def portable(circuit: QuantumCircuit) -> QuantumCircuit:
     """Return a copy in `PORTABLE` gates that, where possible, has no more two-qubit gates."""
-    is_portable = circuit.count_ops().keys() <= PORTABLE - {"unitary"}
-    result = circuit.copy() if is_portable else circuit.copy_empty_like()
+    is_unchanged = circuit.count_ops().keys() <= _KEPT
+    result = circuit.copy() if is_unchanged else circuit.copy_empty_like()
     result.global_phase = 0
-    for instruction in () if is_portable else circuit.data:
-        if instruction.name in PORTABLE and instruction.name != "unitary":
+    for instruction in () if is_unchanged else circuit.data:
+        if instruction.name in _KEPT:
             result._append(instruction)
         else:
             _rewrite(result, instruction.operation, instruction.qubits, instruction.clbits)

@@ -187,13 +187,14 @@ def _observable(target: ObservableLike, circuit: FlatCircuit) -> Observable:
             "The observable has a coefficient that is too large, or not a finite number. "
             f"Scale it to below {MAX_COEFFICIENT:g}."
         )
-    operator = SparsePauliOp(operator.paulis, coefficients)
-    distinct = set(to_masks(np.hstack([operator.paulis.x, operator.paulis.z])))
-    if len(distinct) < len(operator) or not coefficients.all():
-        operator = operator.simplify(atol=0, rtol=0)
-    if np.abs(operator.coeffs.imag).max() > IMAGINARY_TOLERANCE * np.abs(coefficients).max():
+    paulis, largest = operator.paulis, np.abs(coefficients).max()
+    has_repeats = len(set(to_masks(np.hstack([paulis.x, paulis.z])))) < len(paulis)
+    if has_repeats or not coefficients.all():
+        operator = SparsePauliOp(paulis, coefficients).simplify(atol=0, rtol=0)
+        paulis, coefficients = operator.paulis, operator.coeffs
+    if np.abs(coefficients.imag).max() > IMAGINARY_TOLERANCE * largest:
         raise HybridError("The observable is not Hermitian: its coefficients must be real.")
-    return Observable(SparsePauliOp(operator.paulis, operator.coeffs.real))
+    return Observable(SparsePauliOp(paulis, coefficients.real))
 
 
 def _pattern(target: Outcome, circuit: FlatCircuit) -> Pattern | Observable:

@@ -175,8 +175,9 @@ def pauli_images(matrices: Complexes) -> Ints:
     # Compute each distinct matrix only once, as a long circuit has few.
     rows = np.ascontiguousarray(matrices, dtype=complex).reshape(-1, 16).view("V256").ravel()
     _, first, place = np.unique(rows, return_index=True, return_inverse=True)
-    moved = moved_paulis(matrices[first])
-    signs = np.rint(np.einsum("nqaij,qbji->nqab", moved, PAIR_PAULIS).real / 4).astype(np.int64)
-    error = np.abs(moved - np.einsum("nqab,qbij->nqaij", signs, PAIR_PAULIS)).max(axis=(-1, -2))
-    exact: Ints = signs * (error < _TOLERANCE)[..., None]
+    moved = moved_paulis(matrices[first]).reshape(-1, 2, 3, 16)
+    paulis = PAIR_PAULIS.reshape(2, 3, 16)
+    signs = np.rint((moved @ paulis.conj().swapaxes(1, 2)).real / 4)
+    error = np.abs(moved - signs @ paulis).max(axis=-1)
+    exact: Ints = signs.astype(np.int64) * (error < _TOLERANCE)[..., None]
     return exact[place]

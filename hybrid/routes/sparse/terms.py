@@ -100,7 +100,8 @@ class SplitTerms:
         """Yield groups of terms that agree on each device qubit, and fit the device together."""
         if len(terms) == 1:
             return iter([terms])
-        real = ~np.isin(np.arange(self.merged.num_qubits), virtual)
+        real = np.ones(self.merged.num_qubits, dtype=bool)
+        real[virtual] = False
         letters, cones = self.letters[terms] * real, self.cones.qubits[terms] & real
         return (terms[rows] for rows in qubit_wise_groups(letters, cones, width=width))
 
