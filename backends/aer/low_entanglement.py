@@ -21,7 +21,12 @@ from hybrid.backends.aer.reset_rewrites import with_deferred_measurements, witho
 from hybrid.backends.aer.timing import SimulationTime
 from hybrid.backends.batch import Batch, Counts
 from hybrid.backends.errors import JobError
-from hybrid.backends.matrix_product.attempts import SECONDS_PER_GATE, attempt
+from hybrid.backends.matrix_product.attempts import (
+    FORECAST_ERROR,
+    FORECAST_SECONDS,
+    SECONDS_PER_GATE,
+    attempt,
+)
 from hybrid.backends.matrix_product.chains import ChainCircuit, Matrix
 from hybrid.backends.matrix_product.states import MatrixProductState
 from hybrid.backends.templates import cached_on
@@ -32,8 +37,6 @@ _CUTOFF = 1e-8
 _QUICK_SECONDS = 0.1
 # An attempt may take this share of the time of the best other method.
 _ATTEMPT_SHARE = 1 / 6
-# A forecast is extrapolated from this many seconds of arithmetic, and may be off by this factor.
-_PATIENCE_SECONDS, _MARGIN = 0.05, 100
 # A forecast does not start on gates that would take longer than this even with no entanglement.
 _LONGEST_FORECAST_SECONDS = 60.0
 _NEVER = SimulationTime(math.inf)
@@ -54,7 +57,7 @@ def forecast_time(template: QuantumCircuit, rival_seconds: float) -> SimulationT
         rival_seconds: The time of the best other method.
     """
     limit = _time_limit(rival_seconds)
-    seconds, time = _attempt(template, min(limit, _LONGEST_FORECAST_SECONDS), _PATIENCE_SECONDS)
+    seconds, time = _attempt(template, min(limit, _LONGEST_FORECAST_SECONDS), FORECAST_SECONDS)
     # An extrapolation is more often too high than too low.
     return time if seconds < 2 * limit else _NEVER
 
@@ -63,7 +66,7 @@ def checked_time(template: QuantumCircuit, rival_seconds: float) -> SimulationTi
     """Return the same as `forecast_time`, but a finite time only after an attempt has finished."""
     limit = _time_limit(rival_seconds)
     if math.isinf(limit):
-        limit = _MARGIN * _attempt(template, _LONGEST_FORECAST_SECONDS, _PATIENCE_SECONDS)[0]
+        limit = FORECAST_ERROR * _attempt(template, _LONGEST_FORECAST_SECONDS, FORECAST_SECONDS)[0]
     return _attempt(template, limit, math.inf)[1] if limit < math.inf else _NEVER
 
 

@@ -27,7 +27,8 @@ STACKED_QUBITS, STACKED_ROWS = range(2, 15), 32
 _BLOCK_QUBITS = 16
 # The cost of starting a stage, and of passing it one amplitude, in units of one gate on one
 # amplitude.
-_STAGE_COST, _TRANSFER_COST = 2**18, 4
+_STAGE_COST = 2**18
+_TRANSFER_COST = 4
 # Below this work, in the same units, threads cost more than they save: on a busy machine far more.
 _WORTH_THREADS = 2**22
 # The diagonal of each of these gates is exp(i angle signs / 2).

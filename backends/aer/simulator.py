@@ -36,7 +36,8 @@ from hybrid.backends.shot_limits import ShotLimits, pack_by_task
 from hybrid.backends.templates import cached_on
 
 # Aer copies the circuit for each row, and returns a table for each. These bound both in a job.
-_MAX_GATES, _MAX_AMPLITUDES = 2**15, 2**22
+_MAX_GATES = 2**15
+_MAX_AMPLITUDES = 2**22
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

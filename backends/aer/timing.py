@@ -17,12 +17,17 @@ from hybrid.backends.batch import MAX_BATCH_SHOTS
 from hybrid.backends.packing import INDEPENDENT_SHOTS
 from hybrid.backends.templates import flat_instructions
 
-# The seconds for each amplitude: of a two-qubit matrix, any other gate, a measurement or reset.
-_MATRIX, _GATE, _COLLAPSE = 5.5e-9, 2.5e-9, 11e-9
-# The seconds for each instruction: to compile it, to bind it for a row, and to start it in a shot.
-_COMPILE, _BIND, _START = 40e-6, 2e-6, 0.4e-6
-# The seconds to start a job, and to return a shot through a sampler.
-_JOB, _SHOT = 3e-3, 4e-6
+# Seconds for each amplitude.
+_MATRIX = 5.5e-9  # under a two-qubit matrix
+_GATE = 2.5e-9  # under any other gate
+_COLLAPSE = 11e-9  # under a measurement or reset
+# Seconds for each instruction.
+_COMPILE = 40e-6
+_BIND = 2e-6  # for each row
+_START = 0.4e-6  # in each shot
+# Seconds to start a job, and to return a shot through a sampler.
+_JOB = 3e-3
+_SHOT = 4e-6
 # The share of a row's time that is left when many rows share one state vector.
 _STACKED = 0.3
 # Widths are capped at this, where times are hopeless already and do not yet overflow.

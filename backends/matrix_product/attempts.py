@@ -17,13 +17,17 @@ from hybrid.backends.matrix_product.states import MatrixProductState
 
 SECONDS_PER_GATE = 50e-6
 """The time of a gate on neighbours whose bonds are small."""
+FORECAST_SECONDS = 0.05
+"""A forecast is extrapolated from an attempt with this much `patience`."""
+FORECAST_ERROR = 100
+"""The factor by which such a forecast may be off."""
 
 # A site then takes 32 MB, and a gate some twenty seconds.
 _MAX_BOND = 1024
 
 
 @dataclass(frozen=True, eq=False)
-class Attempt:
+class SimulationAttempt:
     """How a simulation went. If it was given up, its figures are extrapolated to the end.
 
     Attributes:
@@ -39,7 +43,7 @@ class Attempt:
 
 def attempt(
     circuit: ChainCircuit, *, cutoff: float, limit: float, patience: float = math.inf
-) -> Attempt:
+) -> SimulationAttempt:
     """Simulate `circuit`, unless that turns out to take over `limit` seconds.
 
     Args:
@@ -48,7 +52,7 @@ def attempt(
     """
     bonds = np.ones(len(circuit.sites) + 1)
     if (overhead := SECONDS_PER_GATE * circuit.num_neighbour_gates) > limit:
-        return Attempt(math.inf, bonds)
+        return SimulationAttempt(math.inf, bonds)
     state, spent, next_check = MatrixProductState.zeros(len(circuit.sites)), 0.0, 1e-3
     # After each gate, the sum of the logarithms of `bonds`.
     growth = [0.0]
@@ -64,12 +68,12 @@ def attempt(
             if len(rest) and (spent > patience or at_least > limit or bond > _MAX_BOND):
                 return _extrapolated(overhead + spent, bonds, growth, rest)
     state.tensors[:] = map(np.matmul, circuit.final_gates, state.tensors)
-    return Attempt(overhead + spent, bonds, state)
+    return SimulationAttempt(overhead + spent, bonds, state)
 
 
 def _extrapolated(
     seconds: float, bonds: NDArray[np.float64], growth: list[float], rest: NDArray[np.int64]
-) -> Attempt:
+) -> SimulationAttempt:
     """Add the gates at the sites `rest`, with log(bond) going on as a power of the gates applied.
 
     The power is 1 for gates that entangle fully, about 1/2 for Trotter steps, and 0 if the bonds
@@ -86,7 +90,9 @@ def _extrapolated(
     left, right = (2 ** np.minimum(bits[it] * scales, most[it]) for it in (rest, rest + 2))
     final = 2 ** np.minimum(bits * scales[-1], most)
     too_large = final.max() > _MAX_BOND
-    return Attempt(math.inf if too_large else seconds + _svd_seconds(left, right).sum(), final)
+    return SimulationAttempt(
+        math.inf if too_large else seconds + _svd_seconds(left, right).sum(), final
+    )
 
 
 def _svd_seconds(left: Any, right: Any) -> Any:

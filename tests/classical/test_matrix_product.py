@@ -47,7 +47,7 @@ def test_a_state_that_outgrows_its_time_leaves_the_value_to_the_other_method(mon
     assert first(flat, observable, quick, 60).run(KernelPool()) == true + 1
     hopeless = impossible("more memory")
     assert first(flat, observable, hopeless, 60).run(KernelPool()) == pytest.approx(true, abs=1e-10)
-    monkeypatch.setattr(expectations, "_MARGIN", 1e-6)
+    monkeypatch.setattr(expectations, "FORECAST_ERROR", 1e-6)
     with pytest.raises(hybrid.HybridError, match="too entangled"):
         first(flat, observable, hopeless, 60).run(KernelPool())
 

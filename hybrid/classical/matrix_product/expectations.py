@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hybrid.backends.matrix_product.attempts import attempt
+from hybrid.backends.matrix_product.attempts import FORECAST_ERROR, FORECAST_SECONDS, attempt
 from hybrid.backends.matrix_product.chains import ChainCircuit
 from hybrid.classical.computations import Computation
 from hybrid.classical.pool import KernelPool
 from hybrid.programs.circuits import FlatCircuit
 from hybrid.programs.targets import Observable
+from hybrid.shrinking.matrices import PAULIS
 from hybrid.shrinking.pauli_terms import terms_of
 from hybrid.shrinking.reuse.measurements import TermLayouts
 from hybrid.shrinking.reuse.placing import Apply, Measure
@@ -19,11 +20,8 @@ from hybrid.support.errors import DoesNotFitError
 
 # Smaller Schmidt values, whose probabilities are under 1e-24, count as rounding errors.
 _CUTOFF = 1e-12
-# An estimate is extrapolated from this many seconds of arithmetic, and may be off by this factor.
-_PATIENCE_SECONDS, _MARGIN = 0.05, 100
 # If the whole circuit takes less than this, the terms' causal cones are not worked out.
 _QUICK_SECONDS = 5.0
-_PAULIS = np.array([np.eye(2), [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], np.diag([1, -1])], complex)
 
 
 class _LimitedComputation(NamedTuple):
@@ -51,9 +49,13 @@ def _with_fallback(
     first: _LimitedComputation, fallback: Computation[float], budget: float
 ) -> Computation[float]:
     can_fall_back = fallback.seconds <= budget
-    if first.seconds > (_MARGIN * fallback.seconds if can_fall_back else budget):
+    if first.seconds > (FORECAST_ERROR * fallback.seconds if can_fall_back else budget):
         return fallback
-    limit = fallback.seconds / 2 if can_fall_back else _MARGIN * max(first.seconds, _QUICK_SECONDS)
+    limit = (
+        fallback.seconds / 2
+        if can_fall_back
+        else FORECAST_ERROR * max(first.seconds, _QUICK_SECONDS)
+    )
 
     def run(pool: KernelPool) -> float:
         if (value := first.run(min(limit, budget))) is not None:
@@ -80,7 +82,7 @@ def _whole_circuit(
         constant, coefficients, letters = terms_of(observable, circuit.num_qubits)
         values = [
             state.expectation(
-                {site: _PAULIS[it] for site, it in zip(chain.sites, term, strict=True) if it}
+                {site: PAULIS[it] for site, it in zip(chain.sites, term, strict=True) if it}
             )
             for term in letters.tolist()
         ]
@@ -99,7 +101,7 @@ def _term_by_term(terms: TermLayouts, budget: float) -> _LimitedComputation:
             chain, measured = _causal_cone(terms, term)
             if (state := attempt(chain, cutoff=_CUTOFF, limit=limit / len(order)).state) is None:
                 return None
-            values.append(state.expectation(dict.fromkeys(measured, _PAULIS[3])))
+            values.append(state.expectation(dict.fromkeys(measured, PAULIS[3])))
         return terms.constant + math.fsum(terms.coefficients[order] * values)
 
     largest = _estimated_seconds(_causal_cone(terms, order[0])[0], budget) if order else 0.0
@@ -117,4 +119,4 @@ def _causal_cone(terms: TermLayouts, term: int) -> tuple[ChainCircuit, list[int]
 
 
 def _estimated_seconds(chain: ChainCircuit, budget: float) -> float:
-    return attempt(chain, cutoff=_CUTOFF, limit=budget, patience=_PATIENCE_SECONDS).seconds
+    return attempt(chain, cutoff=_CUTOFF, limit=budget, patience=FORECAST_SECONDS).seconds

@@ -10,7 +10,7 @@ from qiskit import QuantumCircuit
 
 from hybrid.backends.templates import cached_on
 from hybrid.mitigation.bias.rates import NATIVE_GATES, ChipRates
-from hybrid.mitigation.bias.schedule import Schedule, TimedInstruction, located_instructions
+from hybrid.mitigation.bias.schedule import TimedCircuit, TimedInstruction, located_instructions
 
 # How many of a chip's native two-qubit gates it takes to make each gate. Any other takes two.
 _NATIVE_COUNTS = {"cy": 1, "ch": 1, "swap": 3, "unitary": 3} | dict.fromkeys(NATIVE_GATES, 1)
@@ -50,7 +50,7 @@ def estimate_errors(template: QuantumCircuit, rates: ChipRates, *, routed: bool)
             else TimedInstruction(name, qubits, bits, rates.readout_seconds, rates.readout)
             for name, qubits, bits, gates in native_gate_counts(template, routed=routed)
         ]
-        return count_errors(Schedule.of(timed), rates)
+        return count_errors(TimedCircuit.of(timed), rates)
 
     return cached_on(template, (rates, routed), count)
 
@@ -79,7 +79,7 @@ def native_gate_counts(
     return cached_on(template, ("native counts", routed), lambda: list(count()))
 
 
-def count_errors(schedule: Schedule, rates: ChipRates) -> ErrorCounts:
+def count_errors(schedule: TimedCircuit, rates: ChipRates) -> ErrorCounts:
     """Go through a circuit backwards, carrying the measured bits that each wire can still reach.
 
     These causal cones ignore commutation, since an error need not commute as its gate does.

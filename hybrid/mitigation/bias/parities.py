@@ -18,10 +18,12 @@ from hybrid.support.bits import bits_of
 # The dimension of the first subspace, which is enough for a score of few parities.
 _FIRST_DIMENSION = 4
 # That of the second: for a score of one value, and for one of several, which is slower to call.
-_SECOND_DIMENSION, _SECOND_DIMENSION_OF_VECTOR = 8, 6
+_SECOND_DIMENSION = 8
+_SECOND_DIMENSION_OF_VECTOR = 6
 # On more bits than this, the second subspace would take too long.
 _MOST_BITS = 200
-_RANDOM_PARITIES, _SAMPLED_VALUES = 32, 24
+_RANDOM_PARITIES = 32
+_SAMPLED_VALUES = 24
 # A bucket holds one parity if no flip changes its size by more than this share of it.
 _SIZE_TOLERANCE = 0.1
 # A score that departs from its usual value on a smaller share of strings picks out an outcome.

@@ -17,7 +17,8 @@ from hybrid.support.arrays import Floats, Ints
 
 # So many strings are kept that strings times channels is this, within the two limits below.
 _WORK = 2**18
-_FEWEST_STRINGS, _MOST_STRINGS = 512, 2048
+_FEWEST_STRINGS = 512
+_MOST_STRINGS = 2048
 # A string with a smaller coefficient is dropped even if there is room for it.
 _NEGLIGIBLE = 1e-5
 

@@ -20,7 +20,8 @@ if TYPE_CHECKING:
 
 NATIVE_GATES = ("cx", "cz", "ecr")
 # A reported error is an average infidelity. These factors make it a Pauli error's chance.
-_ONE_QUBIT, _TWO_QUBITS = 3 / 2, 5 / 4
+_ONE_QUBIT = 3 / 2
+_TWO_QUBITS = 5 / 4
 _PLAIN_NAMES = {tuned: plain for plain, tuned in TUNED.items()}
 
 

@@ -30,7 +30,7 @@ class TimedInstruction(NamedTuple):
         return (*self.qubits, *(~bit for bit in self.bits))
 
 
-class Schedule(NamedTuple):
+class TimedCircuit(NamedTuple):
     """Instructions with their idle times, and the seconds that they take in all.
 
     Attributes:
@@ -42,7 +42,7 @@ class Schedule(NamedTuple):
     seconds: float
 
     @classmethod
-    def of(cls, instructions: Sequence[TimedInstruction]) -> "Schedule":
+    def of(cls, instructions: Sequence[TimedInstruction]) -> "TimedCircuit":
         """Return the schedule in which each instruction starts as late as it can."""
         # For each wire, the seconds from the start of its next instruction to the circuit's end.
         busy: dict[int, float] = defaultdict(float)
@@ -55,10 +55,10 @@ class Schedule(NamedTuple):
         return cls(instructions, waits[::-1], max(busy.values(), default=0.0))
 
 
-def schedule_compiled(circuit: QuantumCircuit, rates: ChipRates) -> Schedule:
+def schedule_compiled(circuit: QuantumCircuit, rates: ChipRates) -> TimedCircuit:
     """Return the schedule of a circuit that is in the chip's own instructions."""
     seconds, error = cache(rates.seconds), cache(rates.error)
-    return Schedule.of(
+    return TimedCircuit.of(
         [
             TimedInstruction(plain_name(name), on, bits, seconds(name, on), error(name, on))
             for name, on, bits in located_instructions(circuit)

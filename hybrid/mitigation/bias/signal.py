@@ -26,8 +26,10 @@ if TYPE_CHECKING:
 _SAMPLED_FAMILIES = 8
 # No batch is built where the host spends more operations than this on each circuit.
 _COSTLY_BATCH = 1e7
-# The most experiments that stand for a family, and about the most gates in those of all families.
-_SAMPLED_EXPERIMENTS, _SAMPLED_GATES = 8, 4000
+# The most experiments that stand for a family.
+_SAMPLED_EXPERIMENTS = 8
+# About the most gates in the sampled experiments of all families.
+_SAMPLED_GATES = 4000
 # With less of the signal than this, an answer is mostly noise.
 _SWAMPED = 1 / 3
 

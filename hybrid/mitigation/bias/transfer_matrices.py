@@ -22,7 +22,7 @@ from qiskit.circuit import CircuitInstruction
 from qiskit.quantum_info import pauli_basis
 
 from hybrid.mitigation.bias.rates import ChipRates
-from hybrid.mitigation.bias.schedule import Schedule, TimedInstruction, acts_on_qubits
+from hybrid.mitigation.bias.schedule import TimedCircuit, TimedInstruction, acts_on_qubits
 from hybrid.support.arrays import Complexes, Floats
 
 Z = 3
@@ -47,7 +47,7 @@ class PairChannel(NamedTuple):
 
 
 def pair_channels(
-    circuit: QuantumCircuit, schedule: Schedule, rates: ChipRates
+    circuit: QuantumCircuit, schedule: TimedCircuit, rates: ChipRates
 ) -> list[PairChannel] | None:
     """Return the channels of a circuit with no free parameters, from the preparation of |0> on.
 

@@ -24,7 +24,8 @@ from hybrid.shrinking.shrink import UNENTANGLED, preparations
 from hybrid.support.errors import DoesNotFitError, TooWideError
 
 # Roughly the operations that the host spends on a gate of the circuit, and on one of a cone.
-_WORK_PER_STEP, _WORK_PER_BLOCK = 1e5, 6e4
+_WORK_PER_STEP = 1e5
+_WORK_PER_BLOCK = 6e4
 
 
 def expand(circuit: FlatCircuit, quantity: Quantity, constraints: Constraints) -> Expansion:
