@@ -42,7 +42,7 @@ def planning_seconds(candidate: Candidate, request: Request) -> float:
     """Return about how long it takes to price a candidate, from its gates and terms alone."""
     route = ROUTES[candidate.route]
     for_terms = route.seconds_per_term * request.num_terms
-    if route.skips_cliffords and request.num_terms > 1:
+    if route.skips_cliffords and (request.num_terms > 1 or not request.has_rotations):
         for_terms *= min(request.num_rotations / _MANY_ROTATIONS, 1)
     return route.seconds_per_gate * request.num_gates + for_terms
 
@@ -81,8 +81,6 @@ def max_search_seconds(best: PlanCost, request: Request, *, cuts: bool, below_un
         cuts: Whether the candidate cuts, so that it would save a simulator's time with more shots.
         below_uncut: Whether the candidate might need fewer shots than the uncut circuit does.
     """
-    if not best.shots:
-        return 0.0
     noise = 1 / max(best.signal_left, 1e-50) ** 2
     excess = math.inf if below_uncut else best.overhead
     if excess * noise * best.seconds / best.qpu_seconds <= MIN_IMPROVEMENT:
@@ -93,6 +91,8 @@ def max_search_seconds(best: PlanCost, request: Request, *, cuts: bool, below_un
     simulator = _PLANNING_SHARE * best.simulating
     host = _PLANNING_SHARE * best.building
     host += min(simulator, _MAX_SECONDS_FOR_SIMULATOR) if cuts else simulator
+    if cuts and excess * noise <= MIN_IMPROVEMENT:
+        return host  # Cuts could save no shots, so they get no time to begin with.
     return max(_PLANNING_SHARE * device, host, _MIN_PLANNING_SECONDS)
 
 

@@ -139,6 +139,12 @@ class Request:
         parts = self.problem.parts
         return sum(len(it.operator) if isinstance(it, Observable) else 1 for _, _, it in parts)
 
+    @cached_property
+    def has_rotations(self) -> bool:
+        """Whether any gate is not Clifford. It is quicker to tell than `num_rotations`."""
+        program = self.problem.program
+        return isinstance(program, FlatCircuit) and any(map(_is_rotation, program.gates))
+
     @property
     def is_mostly_rotations(self) -> bool:
         """Whether most gates are not Clifford, as in an ansatz or a Trotter step."""

@@ -7,11 +7,10 @@ host. The routes are heuristic, so without the variants a wider device could get
 than a narrower one. Where noise is cancelled, fewer qubits also mean less noise to pay for.
 """
 
-import gc
 import math
 from collections import deque
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 
 from hybrid.planner import bounds
@@ -20,6 +19,7 @@ from hybrid.planner.comparison import BestCandidate, Comparison
 from hybrid.planner.costs import PlanCost, Price
 from hybrid.planner.request import Request
 from hybrid.programs.barriers import is_folded
+from hybrid.support.cycle_collector import cycle_collector_paused
 from hybrid.support.errors import DoesNotFitError, TooWideError
 
 # The planning time for all variants that cut, once some plan is within budget.
@@ -64,20 +64,8 @@ def choose(request: Request, *, quick: bool = False) -> BestCandidate:
 
 
 def _search(request: Request, quick: bool) -> BestCandidate:
-    with _cycle_collector_paused() if request.is_long else nullcontext():
+    with cycle_collector_paused() if request.is_long else nullcontext():
         return _compare_candidates(request, quick)
-
-
-@contextmanager
-def _cycle_collector_paused() -> Iterator[None]:
-    """Pause Python's garbage collector: its scans of a long circuit double the planning time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 def _compare_candidates(request: Request, quick: bool) -> BestCandidate:
@@ -167,6 +155,8 @@ def _is_worth_pricing(candidate: Candidate, comparison: Comparison) -> bool:
     if best.expansion.draws and not best.cost.shots:
         # The host samples the best plan's answer, and another route may compute it exactly.
         return not is_variant
+    if not comparison.cheapest.shots:
+        return False
     if comparison.has_larger_host(candidate) and not bounds.justifies_larger_host(best.cost):
         return False
     below_uncut = not is_variant and _may_beat_uncut(candidate, comparison)
@@ -187,8 +177,9 @@ def _may_beat_uncut(candidate: Candidate, comparison: Comparison) -> bool:
     if comparison.is_best_as_given or candidate.form == "reordered":
         return False
     uses_paulis = candidate.info.skips_cliffords or candidate.form == "Pauli-based"
-    if uses_paulis and request.num_terms == 1:
-        return bounds.pauli_algebra_may_help(candidate, request)
+    is_single = request.num_terms == 1
+    if uses_paulis and is_single and not bounds.pauli_algebra_may_help(candidate, request):
+        return False
     if not candidate.info.cuts:
         return True
     return not request.problem.is_distribution and not any(

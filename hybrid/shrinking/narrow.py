@@ -11,6 +11,7 @@ from hybrid.shrinking.reuse.writing import write
 from hybrid.shrinking.rewrites.controlled_powers import reorder_powers
 from hybrid.shrinking.rewrites.loop import rewrite
 from hybrid.support.arguments import check_count
+from hybrid.support.cycle_collector import cycle_collector_paused
 from hybrid.support.errors import DoesNotFitError, HybridError
 
 
@@ -69,6 +70,7 @@ def narrow(
     return write(layout.program(schedule, qubits or width), circuit)
 
 
+@cycle_collector_paused()
 def _fitted(
     circuit: FlatCircuit, clbits: tuple[int, ...], qubits: int | None, feed_forward: bool
 ) -> tuple[ReuseLayout, ReuseSchedule]:

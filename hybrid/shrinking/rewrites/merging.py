@@ -186,10 +186,10 @@ def _merge_window(window: Sequence[_GateNode], qubits: tuple[int, ...]) -> bool:
     outer = [block for block in second.leading if block.qubits == (third,)]
     inner = [start.block, *(block for block in _blocks_of_node(second) if block not in outer)]
     inner += (block for node in rest for block in _blocks_of_node(node))
-    if (whole := _as_one_block(inner, qubits, product(_steps(inner), qubits))) is None:
-        return False
     if not any(CommutingRuns.of(inner).last.values()):
         return False  # They commute as they are.
+    if (whole := _as_one_block(inner, qubits, product(_steps(inner), qubits))) is None:
+        return False
     for node in window:
         node.result = ()
     second.result = [*start.leading, *outer, whole]
