@@ -5,12 +5,15 @@ others is written out as delays, with each instruction as late as possible, as o
 Qiskit's own scheduling passes refuse control flow, and would pad the chip's unused qubits too.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
+import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import CircuitInstruction, Delay, Measure, Qubit, Reset
+from qiskit.circuit import CircuitInstruction, Delay, Instruction, Measure, Qubit, Reset
 from qiskit.transpiler import Target
 from qiskit.utils import apply_prefix
 
@@ -45,6 +48,33 @@ def scheduled(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:
     """Return a copy with a delay wherever a qubit waits between two of its instructions."""
     durations = tuple(getattr(it, "duration", 0) for name in target for it in target[name].values())
     return cached_on(circuit, ("scheduled", durations), lambda: _with_delays(circuit, target))
+
+
+def with_relaxation(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:
+    """Return the `scheduled` circuit, with each delay as the relaxation that it causes.
+
+    Aer's noise model does the same, but then copies itself for every job, which takes far longer.
+    """
+    waiting = scheduled(circuit, target)
+    result = waiting.copy_empty_like()
+    properties = target.qubit_properties or [None] * waiting.num_qubits
+    for step in waiting.data:
+        own = properties[waiting.find_bit(step.qubits[0]).index] if step.name == "delay" else None
+        if own is None:
+            result._append(step)
+        else:
+            times = _seconds(step, (), target), own.t1 or math.inf, own.t2 or math.inf
+            result._append(step.replace(_relaxation(*times)))
+    return result
+
+
+@lru_cache(maxsize=1024)
+def _relaxation(seconds: float, t1: float, t2: float) -> Instruction:
+    """Return the channel under which |1> decays as exp(-t / T1), and coherence as exp(-t / T2)."""
+    survival, coherence = math.exp(-seconds / t1), math.exp(-seconds / min(t2, 2 * t1))
+    decay, dephasing = math.sqrt(1 - survival), math.sqrt(max(survival - coherence**2, 0))
+    operators = [[[1, 0], [0, coherence]], [[0, decay], [0, 0]], [[0, 0], [0, dephasing]]]
+    return Instruction("kraus", 1, 0, list(np.array(operators, dtype=complex)))
 
 
 def _with_delays(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:

@@ -15,7 +15,7 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel
 from qiskit_ibm_runtime import SamplerOptions, SamplerV2
 
-from hybrid.backends.aer.device_models import check_width, scheduled
+from hybrid.backends.aer.device_models import check_width, with_relaxation
 from hybrid.backends.batch import AdaptiveProgram, Batch, Counts
 from hybrid.backends.device import Device
 from hybrid.backends.errors import BackendError
@@ -235,7 +235,7 @@ class _ChipModel(AerSimulator):
         self._calls += 1
         stream = np.random.default_rng([options["seed_simulator"], self._calls])
         options["seed_simulator"] = int(stream.integers(2**62))
-        circuits = [scheduled(circuit, self.target) for circuit in circuits]
+        circuits = [with_relaxation(circuit, self.target) for circuit in circuits]
         return super().run(circuits, parameter_binds, **options)
 
 

@@ -161,3 +161,24 @@ def test_a_chips_instructions_for_mid_circuit_use_are_taken(backend, options, na
     for circuit in circuits:
         assert {name for name in circuit.count_ops() if name.startswith(tuple(PLAIN))} == names
         assert_in_instruction_set(circuit, open_backend(backend).backend.target)
+
+
+def test_waiting_qubits_relax_as_in_aers_own_model():
+    circuit, simulator = QuantumCircuit(3), AerSimulator.from_backend(MANILA)
+    circuit.sx([0, 1, 2])
+    circuit.cx(0, 1)
+    circuit.delay(30, 2, "us")
+    circuit.cx(1, 2)
+    circuit.cx(0, 1)
+
+    def state(written):
+        written = written.copy()
+        written.save_density_matrix()
+        result = simulator.run(written, method="density_matrix").result()
+        return np.asarray(result.data()["density_matrix"])
+
+    relaxing = device_models.with_relaxation(circuit, MANILA.target)
+    assert "delay" not in relaxing.count_ops()
+    expected = state(device_models.scheduled(circuit, MANILA.target))
+    assert state(relaxing) == pytest.approx(expected, abs=1e-12)
+    assert np.trace(expected @ expected).real < 0.7
