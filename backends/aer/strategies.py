@@ -122,6 +122,10 @@ def attempted_seconds(template: QuantumCircuit, rows: float, shots: float) -> fl
 
 
 def _default_timing(template: QuantumCircuit, *, stacked: bool = False) -> SimulationTime:
+    return cached_on(template, ("timing", stacked), lambda: _time_default_method(template, stacked))
+
+
+def _time_default_method(template: QuantumCircuit, stacked: bool) -> SimulationTime:
     size, static = CircuitSize.of(template), is_static(template)
     method, bond = "statevector", 0
     if template.num_qubits > DENSE_QUBITS:

@@ -15,6 +15,7 @@ from hybrid.support.cycle_collector import cycle_collector_paused
 from hybrid.support.errors import DoesNotFitError, HybridError
 
 
+@cycle_collector_paused()
 def narrow(
     circuit: QuantumCircuit, qubits: int | None = None, *, feed_forward: bool = True
 ) -> QuantumCircuit:
@@ -70,7 +71,6 @@ def narrow(
     return write(layout.program(schedule, qubits or width), circuit)
 
 
-@cycle_collector_paused()
 def _fitted(
     circuit: FlatCircuit, clbits: tuple[int, ...], qubits: int | None, feed_forward: bool
 ) -> tuple[ReuseLayout, ReuseSchedule]:
