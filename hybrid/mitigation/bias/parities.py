@@ -8,7 +8,6 @@ all those strings changes the bucket's sign exactly when that parity includes th
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import hadamard
 
 from hybrid.backends.batch import Counts
 from hybrid.experiments import ScoredBatch, VectorScores
@@ -97,6 +96,8 @@ def _score_table(scored: ScoredBatch, num_bits: int, dimension: int) -> tuple[Fl
 
 def _lone_parities(table: Floats, is_sum: bool) -> tuple[Parities, bool]:
     """Return the parities that are alone in their buckets, and whether no bucket holds more."""
+    from scipy.linalg import hadamard  # It is slow to import, and only a noisy plan needs it.
+
     buckets = table @ hadamard(table.shape[1]) / table.shape[1]
     buckets = buckets[:, np.abs(buckets).max(axis=0) > _ROUNDING]
     sizes = np.abs(buckets)
