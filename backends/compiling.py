@@ -23,9 +23,14 @@ PORTABLE = frozenset(
 _KEPT = PORTABLE - {"unitary"} | {"measure", "reset", "barrier"}
 
 
+def is_portable(circuit: QuantumCircuit) -> bool:
+    """Tell whether `portable` would leave every instruction as it is."""
+    return bool(circuit.count_ops().keys() <= _KEPT)
+
+
 def portable(circuit: QuantumCircuit) -> QuantumCircuit:
     """Return a copy in `PORTABLE` gates that, where possible, has no more two-qubit gates."""
-    is_unchanged = circuit.count_ops().keys() <= _KEPT
+    is_unchanged = is_portable(circuit)
     result = circuit.copy() if is_unchanged else circuit.copy_empty_like()
     result.global_phase = 0
     for instruction in () if is_unchanged else circuit.data:
@@ -50,6 +55,8 @@ def transpile_for(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:
 
 def rebind(batch: Batch, circuit: QuantumCircuit) -> Batch:
     """Return `batch` with `circuit`, its compiled template. Parameters that it adds are zero."""
+    if not circuit.num_parameters:
+        return Batch(circuit, batch.values[:, :0], batch.shots)
     columns = {parameter: column for column, parameter in enumerate(batch.template.parameters)}
     padded = np.concatenate([batch.values, np.zeros((len(batch.values), 1))], axis=1)
     return Batch(circuit, padded[:, [columns.get(p, -1) for p in circuit.parameters]], batch.shots)

@@ -48,8 +48,8 @@ def probabilities(batch: Batch, method: str) -> NDArray[np.float64]:
     work = rows * len(template) * max(2**template.num_qubits, 256)
     results = _run([template], work, method=method, parameter_binds=[binds] if binds else None)
     # Rounding can leave the diagonal of a density matrix just below zero.
-    table = np.array([result.probabilities for result in results]).clip(min=0)
-    return np.broadcast_to(table, (rows, table.shape[1]))
+    table: NDArray[np.float64] = np.maximum([result.probabilities for result in results], 0)
+    return table if len(table) == rows else np.broadcast_to(table, (rows, table.shape[1]))
 
 
 def _varying_angles(

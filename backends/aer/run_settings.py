@@ -4,15 +4,14 @@ A circuit that saves the probabilities of its outcomes has the keys `method` and
 Aer's sampler has the sampler's `options`, and `dynamic`.
 """
 
-import math
-
-import numpy as np
 from qiskit import QuantumCircuit
+from qiskit.circuit import CircuitInstruction
 from qiskit.transpiler import PassManager
 from qiskit.transpiler.passes import ConsolidateBlocks
 from qiskit_aer.library import SaveProbabilities
 
 from hybrid.backends.aer.methods import DENSE_QUBITS, choose_method, on_neighbours
+from hybrid.backends.compiling import is_portable, portable
 from hybrid.backends.templates import final_measurements, is_static
 
 # With more measurements and resets than this, few shots share a state, and branching is slower.
@@ -23,9 +22,11 @@ _NARROW_QUBITS = 10
 
 def with_default_settings(template: QuantumCircuit) -> QuantumCircuit:
     """Return `template` for Aer, on its own qubits, or refuse one that is too large."""
+    if template.num_qubits <= DENSE_QUBITS and is_static(template):
+        # A copy forgets the Python objects of its gates, and Aer would build each three times.
+        circuit = template if is_portable(template) else portable(template)
+        return with_probability_table(circuit, "statevector")
     method, circuit = choose_method(template)
-    if is_static(circuit) and circuit.num_qubits <= DENSE_QUBITS:
-        return with_probability_table(circuit, method)
     return _for_sampler(circuit, method)
 
 
@@ -44,9 +45,10 @@ def with_probability_table(circuit: QuantumCircuit, method: str) -> QuantumCircu
     # With parameters, the merged gates serve many bindings.
     if circuit.num_parameters or circuit.num_qubits > _NARROW_QUBITS or method != "statevector":
         circuit = _merged(circuit)
-    circuit.append(SaveProbabilities(len(measured)), measured)
-    columns = np.searchsorted(measured, [math.inf if it is None else it for it in readers])
-    circuit.metadata = {"method": method, "columns": columns.tolist()}
+    saved = [circuit.qubits[qubit] for qubit in measured]
+    circuit._append(CircuitInstruction(SaveProbabilities(len(saved)), saved))
+    columns = [len(measured) if it is None else measured.index(it) for it in readers]
+    circuit.metadata = {"method": method, "columns": columns}
     return circuit
 
 

@@ -117,7 +117,8 @@ def _pack(batch: Batch | AdaptiveProgram, limits: ShotLimits | None) -> Iterator
             [batch.shots], [JobShare(1 / rows_per_job, 0)], limits, independent_rows=False
         )
     elif "options" not in circuit.metadata:
-        for part in np.array_split(rows, -(-len(rows) // rows_per_job)):
+        jobs = -(-len(rows) // rows_per_job)
+        for part in np.array_split(rows, jobs) if jobs > 1 else [rows]:
             yield {0: BatchPiece(part, batch.shots[part])}
     elif has_resets(batch.template) or circuit.metadata["dynamic"]:
         share = JobShare(row=min(len(circuit) / _MAX_GATES, 1), shot=2**-16)

@@ -4,6 +4,8 @@ A run takes its experiments one after another, so its running sum says little un
 same shots in a random order give an unbiased estimate at every point.
 """
 
+import math
+
 import numpy as np
 
 from hybrid.combiner.accuracy import hoeffding
@@ -11,10 +13,8 @@ from hybrid.combiner.strata import Allocation
 from hybrid.support.arrays import Floats, Ints
 
 _BINS = 512
-# The curve has a point at each of these fractions of the shots.
-_FRACTIONS = np.geomspace(1 / 64, 1, 16)
-# NumPy's limit on draws without replacement.
-_MAX_SHOTS = 10**9
+# Each shot falls at random into one of these shares, and the curve has a point after each.
+_SHARES = np.diff(np.geomspace(1 / 64, 1, 16), prepend=0)
 
 
 class ConvergenceCurve:
@@ -38,11 +38,11 @@ class ConvergenceCurve:
         """Return (shots, value, half-width) as they would be after ever larger subsets of shots."""
         counts = self._counts[self._counts > 0].astype(np.int64)
         means, total = self._sums[self._counts > 0] / counts, int(counts.sum())
-        points = np.unique((total * _FRACTIONS).round().astype(int))
-        left, rng, looks = counts.copy(), np.random.default_rng(0), []
-        for shots in points[(points > 0) & (points < total) & (total < _MAX_SHOTS)].tolist():
-            left -= rng.multivariate_hypergeometric(left, shots - total + int(left.sum()))
-            value = constant + float((counts - left) @ means) * total / shots
-            error = hoeffding((self._span * total) ** 2 / shots, confidence=confidence)
-            looks.append((shots, value, error))
-        return looks
+        taken = np.random.default_rng(0).multinomial(counts, _SHARES).cumsum(axis=1)
+        sums = dict(zip(taken.sum(axis=0).tolist(), (means @ taken).tolist(), strict=True))
+        error = hoeffding((self._span * total) ** 2, confidence=confidence)
+        return [
+            (shots, constant + value * total / shots, error / math.sqrt(shots))
+            for shots, value in sums.items()
+            if 0 < shots < total
+        ]

@@ -37,7 +37,7 @@ class KeptBarrier(Barrier):
 
 def is_barrier(step: Step) -> bool:
     """Tell whether a step is a `KeptBarrier`."""
-    return isinstance(step, Gate) and isinstance(step.operation, Barrier)
+    return isinstance(step, Gate) and step.operation.name == "barrier"
 
 
 def has_barriers_to_keep(circuit: FlatCircuit) -> bool:

@@ -14,7 +14,7 @@ from hybrid.backends.shot_limits import ShotLimits
 from hybrid.combiner.accuracy import Accuracy
 from hybrid.combiner.allocation import allocate
 from hybrid.experiments import Expansion
-from hybrid.support.arrays import Ints
+from hybrid.support.arrays import Bools, Ints
 from hybrid.support.limits import MAX_ALLOCATED_SHOTS
 
 # Each round of the adaptive bound runs the circuits again. Few runs take more rounds than this.
@@ -58,11 +58,14 @@ def count_tasks(
     return TaskCount(int(tasks.sum()) + copies * int(circuits.sum()), padding)
 
 
+def padded_rows(counts: Counts, due: Ints) -> Bools:
+    """Tell for each row i whether it has more than `due[i]` shots."""
+    return np.bincount(counts.row, counts.count, len(due)) > due
+
+
 def without_padding(counts: Counts, due: Ints, rng: np.random.Generator) -> Counts:
     """Return the counts with at most `due[i]` shots of row i, drawn without replacement."""
-    padded = (np.bincount(counts.row, counts.count, len(due)) > due)[counts.row]
-    if not padded.any():
-        return counts
+    padded = padded_rows(counts, due)[counts.row]
     entries = np.repeat(np.flatnonzero(padded), counts.count[padded])
     entries = entries[np.lexsort((rng.random(len(entries)), counts.row[entries]))]
     rows = counts.row[entries]

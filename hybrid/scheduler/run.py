@@ -45,6 +45,8 @@ def run_many(
     """
     on_device = [pair for pair in zip(expansions, accuracies, strict=True) if pair[0].families]
     measured, notes = _run(on_device, options) if on_device else ([], ())
+    if len(measured) == len(expansions):
+        return measured, notes
     rest, rng = iter(measured), np.random.default_rng([entropy_from(options.seed), 1])
     return [
         next(rest)

@@ -137,6 +137,8 @@ def _prepared(
 
 
 def _with_draws_taken(expansion: Expansion, rng: np.random.Generator) -> Expansion:
+    if not expansion.draws:
+        return expansion  # The same object keeps the shots that planning worked out for it.
     return replace(expansion, draws=tuple(FinishedDraw(*draw(rng)) for draw in expansion.draws))
 
 

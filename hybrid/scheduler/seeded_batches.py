@@ -8,7 +8,7 @@ import numpy as np
 from hybrid.backends.batch import MAX_BATCH_SHOTS, Counts
 from hybrid.combiner.strata import Allocation
 from hybrid.experiments import ScoredBatch, Scores
-from hybrid.scheduler.padding import without_padding
+from hybrid.scheduler.padding import padded_rows, without_padding
 from hybrid.support.arrays import Ints
 from hybrid.support.recording import RecordedStream
 
@@ -34,7 +34,8 @@ class SeededBatch:
     def score(self, counts: Counts) -> Scores:
         """Return the scores of what the backend read, less any padding."""
         due = self.scored_batch.batch.shots
-        counts = without_padding(counts, due, _stream(self.entropy, *self.key, 2))
+        if padded_rows(counts, due).any():
+            counts = without_padding(counts, due, _stream(self.entropy, *self.key, 2))
         return self.scored_batch.score(counts, _stream(self.entropy, *self.key, 1))
 
 

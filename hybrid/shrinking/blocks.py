@@ -132,6 +132,17 @@ def axes_of(matrices: Complexes) -> tuple[GateAxis | None, ...]:
     return tuple(axis_of(matrices, place) for place in range(matrices.shape[-1].bit_length() - 1))
 
 
+@cached_by_value
+def axes_if_all(matrices: Complexes) -> tuple[GateAxis, ...] | None:
+    """Return `axes_of(matrices)`, or None as soon as one qubit has no axis."""
+    axes = []
+    for place in range(matrices.shape[-1].bit_length() - 1):
+        if (axis := axis_of(matrices, place)) is None:
+            return None
+        axes.append(axis)
+    return tuple(axes)
+
+
 def local_blocks(matrices: Iterable[Complexes], qubits: Iterable[int]) -> list[GateBlock]:
     """Return a block for each of these one-qubit matrices that is not the identity."""
     pairs = zip(map(operation_for, matrices), qubits, strict=True)

@@ -25,6 +25,8 @@ def as_paulis(
     observable: ObservableLike, num_qubits: int, layout: tuple[int, ...] | None = None
 ) -> SparsePauliOp:
     """Return `observable` as a sum of Paulis, for a circuit of this width and transpiled layout."""
+    if isinstance(observable, SparsePauliOp):
+        return observable
     if isinstance(observable, SparseObservable):
         return _expand_projectors(observable)
     if isinstance(observable, Operator):

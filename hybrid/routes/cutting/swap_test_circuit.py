@@ -3,7 +3,7 @@
 A branch is a choice of one term at each cut gate. The test measures the overlap of two branches.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
 from qiskit import QuantumCircuit
@@ -73,7 +73,8 @@ class SwapTestCircuit:
             gates, ends = walk(gates, len(ends), self.max_load, self.max_width)
         # A circuit must measure something, even if the target ignores the device's bits.
         measured = [*self.measured, *([] if links is None else [ancilla])] or [0]
-        circuit = circuit_of(gates, len(ends), len(measured), "swap_test" if links else "branch")
+        name = "swap_test" if links else "branch"
+        circuit = circuit_of(gates, range(len(ends)), len(measured), name)
         for qubit, clbit in zip(measured, circuit.clbits, strict=True):
             circuit._append(CircuitInstruction(Measure(), [circuit.qubits[ends[qubit]]], [clbit]))
         if self.outputs is None:
@@ -85,18 +86,21 @@ class SwapTestCircuit:
         spans = (span for span, link in zip(self.link_gates, tied, strict=True) if not link)
         dropped = {index for span in spans for index in range(*span)}
         place = {qubit: index for index, qubit in enumerate(self.body.qubits)}
-        absent = self.body.qubits[-1] if links is None else None
-        return [
-            Gate(it.operation, tuple(place[qubit] for qubit in it.qubits))
+        absent = len(place) - 1 if links is None else None
+        gates = (
+            Gate(it.operation, tuple(map(place.__getitem__, it.qubits)))
             for index, it in enumerate(self.body.data)
-            if index not in dropped and absent not in it.qubits
-        ]
+            if index not in dropped
+        )
+        return [gate for gate in gates if absent not in gate.qubits]
 
 
-def circuit_of(gates: Sequence[Gate], qubits: int, clbits: int, name: str) -> QuantumCircuit:
-    """Return a circuit of these sizes that applies `gates`."""
-    circuit = QuantumCircuit(qubits, clbits, name=name)
-    wires = circuit.qubits
+def circuit_of(
+    gates: Sequence[Gate], qubits: Collection[int], clbits: int, name: str
+) -> QuantumCircuit:
+    """Return a circuit that applies `gates`, with their `qubits` in this order."""
+    circuit = QuantumCircuit(len(qubits), clbits, name=name)
+    wires = dict(zip(qubits, circuit.qubits, strict=True))
     for operation, places in gates:
         circuit._append(CircuitInstruction(operation, [wires[place] for place in places]))
     return circuit

@@ -84,7 +84,7 @@ class Templates:
         """The SWAP test, on qubits that are numbered from 0."""
         gates, link_gates = self._build()
         place = {qubit: index for index, qubit in enumerate([*self.qubits, _ANCILLA])}
-        body = circuit_of([gate.on(place) for gate in gates], len(place), 0, "swap_test")
+        body = circuit_of(gates, place, 0, "swap_test")
         measured = [place[qubit] for qubit in self.bases]
         outputs = None if self.outputs is None else [place[q] for q in self.outputs if q in place]
         return SwapTestCircuit(body, link_gates, measured, self.max_load, self.max_width, outputs)

@@ -150,6 +150,13 @@ class SplitPaulis(_SplitOperator):
             signs=signs,
         )
 
+    def gram(self, vectors: Complexes) -> Complexes:
+        """Return G[a, b, c]. With no qubit on the host, each O_c is only a number."""
+        if vectors.shape != (1, 1):
+            return super().gram(vectors)
+        sums = np.bincount(self.columns, self.factors.real * abs(vectors.item()) ** 2)
+        return sums.astype(complex).reshape(1, 1, -1)
+
     def _apply(self, vectors: Complexes, column: int) -> Complexes:
         terms = self.columns == column
         images: Complexes = apply_paulis(

@@ -39,6 +39,8 @@ class Host:
     @classmethod
     def of(cls, merged: MergedCircuit, blocks: Sequence[int], virtual: Sequence[int]) -> "Host":
         """Return the side of `blocks` that lies on the `virtual` qubits."""
+        if not virtual:
+            return cls(0, [(merged.matrices[:0], np.zeros((0, 2), dtype=np.int64))], [], [])
         place = {qubit: index for index, qubit in enumerate(virtual)}
         stretches: list[list[int]] = [[]]
         cut_qubits, cuts = [], []
@@ -151,6 +153,8 @@ def list_branches(
     qubit turns out to be in their eigenstate, for then it does not branch at all. Raises
     `DoesNotFitError` as soon as the unlisted branches have more than `max_mass`.
     """
+    if limit and not host.cuts:
+        return _only_branch(host, meter)
     cuts = list(host.cuts)
     # From each cut on, the most by which the remaining cuts can multiply a branch's mass.
     ahead = np.array([*accumulate((cut.mass for cut in reversed(cuts)), mul, initial=1.0)][::-1])
@@ -191,3 +195,11 @@ def list_branches(
     return HostBranches(
         replace(host, cuts=cuts), BranchSets(labels, norms, norms), rest, lost
     ), vectors
+
+
+def _only_branch(host: Host, meter: WorkMeter) -> tuple[HostBranches, Complexes]:
+    """Return the one branch of a host that has no cut, with its vector."""
+    meter.spent += host.stretch_cost(0, 1)
+    labels, norms = np.zeros((1, 0), dtype=np.int8), np.ones(1)
+    none = BranchSets(labels[:0], norms[:0], norms[:0])
+    return HostBranches(host, BranchSets(labels, norms, norms), none, 0.0), host.start()

@@ -16,7 +16,7 @@ from itertools import chain
 from hybrid.programs.gates import Step
 from hybrid.shrinking.blocks import (
     GateBlock,
-    axes_of,
+    axes_if_all,
     blocks_of,
     from_matrix,
     local_blocks,
@@ -139,7 +139,7 @@ def _simpler(
     if not fixed:
         return None
     swapped = matrix[_SWAPPED]
-    if local_factors(swapped) or (extract_swaps and all(axes_of(swapped))):
+    if local_factors(swapped) or (extract_swaps and axes_if_all(swapped)):
         return [*from_matrix(swapped, qubits), qubits]
     return None
 
@@ -186,8 +186,11 @@ def _merge_window(window: Sequence[_GateNode], qubits: tuple[int, ...]) -> bool:
     outer = [block for block in second.leading if block.qubits == (third,)]
     inner = [start.block, *(block for block in _blocks_of_node(second) if block not in outer)]
     inner += (block for node in rest for block in _blocks_of_node(node))
-    if not any(CommutingRuns.of(inner).last.values()):
+    turned = {qubit for qubit, run in CommutingRuns.of(inner).last.items() if run}
+    if not turned:
         return False  # They commute as they are.
+    if _is_sandwich(inner) and turned.issuperset(start.block.qubits):
+        return False
     if (whole := _as_one_block(inner, qubits, product(_steps(inner), qubits))) is None:
         return False
     for node in window:
@@ -196,11 +199,26 @@ def _merge_window(window: Sequence[_GateNode], qubits: tuple[int, ...]) -> bool:
     return True
 
 
+def _is_sandwich(blocks: Sequence[GateBlock]) -> bool:
+    """Tell whether the entangling gates are A(p, q) B(q, r) C(p, q), fixed and with all axes.
+
+    An ansatz is full of these, and most need not be multiplied out. If A and C have different axes
+    on p, the product has one there only if all three have the same on q. Otherwise its operator
+    Schmidt rank between p and the others is over two.
+    """
+    gates = [block for block in blocks if not block.local]
+    return (
+        len(gates) == 3
+        and set(gates[0].qubits) == set(gates[2].qubits)
+        and all(all(gate.axes) and not gate.varies for gate in gates)
+    )
+
+
 def _as_one_block(
     blocks: Sequence[GateBlock], qubits: tuple[int, ...], matrix: Complexes
 ) -> GateBlock | None:
-    axes = axes_of(matrix)
-    return GateBlock(_steps(blocks), qubits, axes, varies=matrix.ndim > 2) if all(axes) else None
+    axes = axes_if_all(matrix)
+    return GateBlock(_steps(blocks), qubits, axes, varies=matrix.ndim > 2) if axes else None
 
 
 def _blocks_of_node(node: _GateNode) -> list[GateBlock]:
