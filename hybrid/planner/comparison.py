@@ -15,7 +15,7 @@ from hybrid.planner.request import Request
 from hybrid.routes.host_costs import OPERATIONS_PER_SECOND
 from hybrid.routes.registry import ROUTES
 from hybrid.scheduler.placement.place import Placement
-from hybrid.support.errors import DoesNotFitError
+from hybrid.support.errors import DoesNotFitError, TooWideError
 
 # Under "auto", a route may plan for as long as the best plan so far would run, but for no fewer
 # and no more arithmetic operations than these.
@@ -126,8 +126,8 @@ class Comparison:
         self._refusals.pop(candidate, None)
         limited = self._with_search_limits(candidate, max_gamma)
         try:
-            if candidate.info.slow_to_refuse and self._is_one_long_cone:
-                limited.check_first_gates(self.request.problem)
+            if self._is_one_long_cone:
+                self._refuse_early(limited)
             expansion = limited.expand(self.request.problem)
             self.costs[candidate] = cost = self._cost_of(expansion, candidate.constraints.quick)
         except DoesNotFitError as error:
@@ -203,6 +203,16 @@ class Comparison:
         is_single = request.num_terms == 1 and not problem.summands
         # Only "auto" shrinks the circuit, which shows what is in the cone.
         return problem.method == "auto" and is_single and request.is_long
+
+    def _refuse_early(self, candidate: Candidate) -> None:
+        """Raise `DoesNotFitError` if that is certain before a route reads all of a long circuit."""
+        info, qubits = candidate.info, candidate.constraints.qubits
+        for other, error in self._refusals.items():
+            reuses = other.info.uncut and other.form == "shrunk" and other.constraints.reuse
+            if reuses and isinstance(error, TooWideError) and error.qubits > qubits + info.max_gain:
+                raise DoesNotFitError(f"{error} The host can take at most {info.max_gain}.")
+        if info.slow_to_refuse:
+            candidate.check_first_gates(self.request.problem)
 
     def _cost_of(self, expansion: Expansion, quick: bool) -> PlanCost:
         """Return the cost, with mitigation wherever that may decide the choice."""

@@ -72,13 +72,13 @@ def over_budget(
 
 def _remedies(request: Request, known: list[str], *last: str) -> str:
     """Return the sentences that end a refusal: what would fit, and the time of `hybrid.exact`."""
-    from hybrid.classical.simulate import exact_seconds
-
     remedies = [*known, *_other_options(request), *last]
     text = f" It fits {', or '.join(remedies)}." if remedies else ""
     cones = request.num_terms if request.problem.program.num_qubits > _STATE_VECTOR_QUBITS else 1
     if request.num_gates * cones > _MAX_GATES_TO_PRICE_EXACT:
         return text
+    from hybrid.classical.simulate import exact_seconds
+
     if (seconds := exact_seconds(request.problem, DEFAULT_SECONDS)) <= DEFAULT_SECONDS:
         text += f" With no device, hybrid.exact takes about {duration_text(max(seconds, 0.01))}."
     return text

@@ -14,6 +14,7 @@ from hybrid.programs.dynamic.interpreter import interpret
 from hybrid.programs.dynamic.pruning import needed_steps
 from hybrid.programs.gates import Gate, Step
 from hybrid.programs.steps import unbound_error
+from hybrid.support.cycle_collector import cycle_collector_paused
 from hybrid.support.errors import HybridError
 from hybrid.support.plaintext import excerpt
 
@@ -101,6 +102,7 @@ def _loop_variables(circuit: QuantumCircuit) -> Iterator[object]:
             yield from _loop_variables(block)
 
 
+@cycle_collector_paused()
 def flatten(
     circuit: QuantumCircuit, *, allow_parameters: bool = False, bits_only: bool = False
 ) -> FlatCircuit:

@@ -7,6 +7,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
+from itertools import repeat
 from typing import NamedTuple, TypeAlias
 
 from qiskit.circuit import Operation, Parameter, ParameterExpression
@@ -35,7 +36,7 @@ class Gate(NamedTuple):
     @property
     def varies(self) -> bool:
         """Whether an angle is unbound. Qiskit's `is_parameterized` misses controlled gates."""
-        return any(isinstance(angle, ParameterExpression) for angle in self.operation.params)
+        return any(map(isinstance, self.operation.params, repeat(ParameterExpression)))
 
     @property
     def gates(self) -> tuple["Gate", ...]:

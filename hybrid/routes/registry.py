@@ -1,10 +1,12 @@
 """The list of routes. Each is a folder whose `route.expand` is a `Route`."""
 
 import importlib
+import math
 from dataclasses import KW_ONLY, dataclass
 from typing import Literal
 
 from hybrid.routes.protocol import Route
+from hybrid.support.limits import MAX_HOST_QUBITS
 
 # The forms of a circuit:
 #   given         with its measurements deferred to the end
@@ -34,6 +36,7 @@ class RouteInfo:
         weighs_noise: Whether its search reads `Constraints.noise`.
         slow_to_refuse: Whether it takes so long to refuse a long circuit that the planner first
             tries it on the circuit's start.
+        max_gain: The most qubits by which it can narrow a connected circuit, beyond reusing them.
         wins_ties: Whether it wins where several routes find the same static circuits.
     """
 
@@ -49,6 +52,7 @@ class RouteInfo:
     covers_narrower: bool = True
     weighs_noise: bool = False
     slow_to_refuse: bool = False
+    max_gain: float = math.inf
     wins_ties: bool = False
 
 
@@ -76,6 +80,7 @@ ROUTES = {
         from_paper=True,
         cuts=True,
         covers_narrower=False,
+        max_gain=MAX_HOST_QUBITS,
         wins_ties=True,
     ),
     "fragments": RouteInfo(

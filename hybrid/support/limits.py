@@ -5,6 +5,8 @@ DEFAULT_SHOTS = 10**8
 # Forecasts count the circuits of at most this many shots. No run is that long, and sharing more
 # among the experiments would not be exact in floating point.
 MAX_ALLOCATED_SHOTS = 2**49
+# The most qubits in the host's vectors on the sparse route. One such vector takes 1 GiB.
+MAX_HOST_QUBITS = 26
 # The most outcomes that a distribution lists.
 MAX_OUTCOMES = 4096
 MAX_FILE_BYTES = 64 * 2**20

@@ -4,6 +4,7 @@ import gc
 import io
 import re
 import threading
+from itertools import combinations
 
 import numpy as np
 import pytest
@@ -83,6 +84,27 @@ def test_a_long_circuit_is_refused_by_its_first_gates(monkeypatch):
     with pytest.raises(hybrid.HybridError, match=r"Even its first \d+ gates.* fits on 8 qubits"):
         hybrid.plan(random_circuit(8, 250, seed=1), "Z" * 8, qubits=4, max_virtual=0)
     assert gc.isenabled()
+
+
+def test_a_long_circuit_that_is_too_wide_for_the_host_is_not_split(monkeypatch):
+    monkeypatch.setattr("hybrid.planner.request._LONG_CIRCUIT_GATES", 100)
+    monkeypatch.setattr("hybrid.planner.refusals._BISECTION_SECONDS", 0)
+    circuit = QuantumCircuit(32)
+    for _ in range(2):
+        circuit.ry(0.4, range(32))
+        for pair in combinations(range(32), 2):
+            circuit.rzz(0.7, *pair)
+    circuit.ry(0.4, range(32))
+    with pytest.raises(hybrid.HybridError, match=r"'sparse': Even with .* 32 or .* at most 26\."):
+        hybrid.plan(circuit, "Z" * 32, qubits=5)
+
+
+def test_a_long_circuit_in_disconnected_parts_is_split_however_wide(monkeypatch):
+    monkeypatch.setattr("hybrid.planner.request._LONG_CIRCUIT_GATES", 100)
+    part, circuit = random_circuit(4, 30, seed=2), QuantumCircuit(40)
+    for start in range(0, 40, 4):
+        circuit.compose(part, range(start, start + 4), inplace=True)
+    assert hybrid.plan(circuit, "Z" * 40, qubits=4, reuse=False, max_virtual=40).device_qubits <= 4
 
 
 def test_a_long_circuit_with_few_cuts_keeps_its_plan(monkeypatch):

@@ -14,17 +14,9 @@ from dataclasses import dataclass
 from itertools import chain
 
 from hybrid.programs.gates import Step
-from hybrid.shrinking.blocks import (
-    GateBlock,
-    axes_if_all,
-    blocks_of,
-    from_matrix,
-    local_blocks,
-    product,
-)
-from hybrid.shrinking.commutation import CommutingRuns
+from hybrid.shrinking.blocks import GateBlock, axes_if_all, blocks_of, from_matrix, local_blocks
 from hybrid.shrinking.matrices import local_factors
-from hybrid.support.arrays import Complexes
+from hybrid.shrinking.rewrites.windows import Window, axes_gained, product_of
 
 # The most entangling gates in a block: enough for cx-rz-cx and a swap, or for a Toffoli gate.
 _MAX_MERGED_GATES = 6
@@ -119,7 +111,7 @@ def _merge_pair(start: _GateNode, extract_swaps: bool) -> None:
     shortest = 1 if None in start.block.axes and not start.block.controls else 2
     while len(window) >= shortest:
         inner = [start.block, *(block for node in window[1:] for block in _blocks_of_node(node))]
-        if (result := _simpler(inner, qubits, extract_swaps)) is not None:
+        if (result := _simpler(Window.of(inner, qubits), extract_swaps)) is not None:
             for node in window:
                 node.result = ()
             start.result = [*start.leading, *result]
@@ -127,15 +119,13 @@ def _merge_pair(start: _GateNode, extract_swaps: bool) -> None:
         window.pop()
 
 
-def _simpler(
-    blocks: Sequence[GateBlock], qubits: tuple[int, ...], extract_swaps: bool
-) -> Sequence[GateBlock | tuple[int, ...]] | None:
-    matrix = product(_steps(blocks), qubits)
+def _simpler(window: Window, extract_swaps: bool) -> Sequence[GateBlock | tuple[int, ...]] | None:
+    matrix, qubits = product_of(window), window.qubits
     fixed = matrix.ndim == 2
     if fixed and (factors := local_factors(matrix)):
         return local_blocks(factors, qubits)
-    if whole := _as_one_block(blocks, qubits, matrix):
-        return [whole]
+    if axes := axes_if_all(matrix):
+        return [window.as_block(axes)]
     if not fixed:
         return None
     swapped = matrix[_SWAPPED]
@@ -180,50 +170,20 @@ def _next_on_both(heads: dict[int, _GateNode]) -> _GateNode | None:
     return None
 
 
-def _merge_window(window: Sequence[_GateNode], qubits: tuple[int, ...]) -> bool:
-    start, second, *rest = window
+def _merge_window(nodes: Sequence[_GateNode], qubits: tuple[int, ...]) -> bool:
+    start, second, *rest = nodes
     (third,) = set(qubits).difference(start.block.qubits)
     outer = [block for block in second.leading if block.qubits == (third,)]
     inner = [start.block, *(block for block in _blocks_of_node(second) if block not in outer)]
     inner += (block for node in rest for block in _blocks_of_node(node))
-    turned = {qubit for qubit, run in CommutingRuns.of(inner).last.items() if run}
-    if not turned:
-        return False  # They commute as they are.
-    if _is_sandwich(inner) and turned.issuperset(start.block.qubits):
+    window = Window.of(inner, qubits)
+    if (axes := axes_gained(window)) is None:
         return False
-    if (whole := _as_one_block(inner, qubits, product(_steps(inner), qubits))) is None:
-        return False
-    for node in window:
+    for node in nodes:
         node.result = ()
-    second.result = [*start.leading, *outer, whole]
+    second.result = [*start.leading, *outer, window.as_block(axes)]
     return True
-
-
-def _is_sandwich(blocks: Sequence[GateBlock]) -> bool:
-    """Tell whether the entangling gates are A(p, q) B(q, r) C(p, q), fixed and with all axes.
-
-    An ansatz is full of these, and most need not be multiplied out. If A and C have different axes
-    on p, the product has one there only if all three have the same on q. Otherwise its operator
-    Schmidt rank between p and the others is over two.
-    """
-    gates = [block for block in blocks if not block.local]
-    return (
-        len(gates) == 3
-        and set(gates[0].qubits) == set(gates[2].qubits)
-        and all(all(gate.axes) and not gate.varies for gate in gates)
-    )
-
-
-def _as_one_block(
-    blocks: Sequence[GateBlock], qubits: tuple[int, ...], matrix: Complexes
-) -> GateBlock | None:
-    axes = axes_if_all(matrix)
-    return GateBlock(_steps(blocks), qubits, axes, varies=matrix.ndim > 2) if axes else None
 
 
 def _blocks_of_node(node: _GateNode) -> list[GateBlock]:
     return [*node.leading, node.block]
-
-
-def _steps(blocks: Iterable[GateBlock]) -> tuple[Step, ...]:
-    return tuple(step for block in blocks for step in block.steps)

@@ -17,9 +17,8 @@ from hybrid.routes.sparse.subcircuits import Split
 from hybrid.routes.sparse.terms import SplitTerms
 from hybrid.support.arrays import Ints
 from hybrid.support.errors import DoesNotFitError, TooWideError
+from hybrid.support.limits import MAX_HOST_QUBITS
 
-# The most qubits in the host's vectors. One such vector takes 1 GiB.
-_MAX_HOST_QUBITS = 26
 # The host holds up to five vectors, of 16 bytes an entry.
 _BYTES_PER_AMPLITUDE = 5 * 16
 # The number of splits that are proposed. Those beyond the least must be close to the best in cut.
@@ -165,7 +164,7 @@ def _parts_to_keep_apart(qubits: Ints, edges: Ints, device: int, allowed: int) -
 
 def _memory_limit() -> int:
     """Return the most qubits whose vectors fit in half of this machine's memory."""
-    return min(_MAX_HOST_QUBITS, int(math.log2(machine_memory() / 2 / _BYTES_PER_AMPLITUDE)))
+    return min(MAX_HOST_QUBITS, int(math.log2(machine_memory() / 2 / _BYTES_PER_AMPLITUDE)))
 
 
 def _check_room(cone: int, device: int, allowed: int, limit: str) -> None:
