@@ -114,8 +114,8 @@ class Candidate:
     def to_dict(self) -> dict[str, Any]:
         """Return the candidate as a checkpoint records it, with the constraints that are set."""
         defaults = vars(Constraints(qubits=0))
-        # `noise` only guides a search, and a resumed run does not search again.
-        limits = vars(replace(self.constraints, noise=None))
+        # These two only guide a search, and a resumed run does not search again.
+        limits = vars(replace(self.constraints, noise=None, max_seconds=math.inf))
         constraints = {name: value for name, value in limits.items() if value != defaults[name]}
         constraints["version_1"] = self.constraints.version_1
         return {"route": self.route, "form": self.form, "constraints": constraints}

@@ -21,6 +21,8 @@ from hybrid.support.errors import DoesNotFitError, TooWideError
 # and no more arithmetic operations than these.
 _MIN_OPERATIONS = 2**24
 _MAX_OPERATIONS = 2**31
+# A quick search, as for the remedies in a refusal, passes over a host that takes longer than this.
+_QUICK_SECONDS = 2.0
 # Where noise is cancelled, the search prices candidates from gate counts, which is inexact. So it
 # keeps a shortlist of this many, to transpile and price again at the end.
 _SHORTLIST_SIZE = 4
@@ -238,8 +240,11 @@ class Comparison:
 
     def _with_search_limits(self, candidate: Candidate, max_gamma: float) -> Candidate:
         """Return the candidate with its planning bounded by what it could save."""
+        longest = self.request.budget.seconds
+        if candidate.constraints.quick:
+            longest = min(longest, _QUICK_SECONDS)
         if self.request.problem.method != "auto":
-            return candidate.limited(max_gamma=max_gamma)
+            return candidate.limited(max_gamma=max_gamma, max_seconds=longest)
         seconds = self.best.cost.seconds if self.best and self.within_budget else math.inf
         operations = max(seconds * OPERATIONS_PER_SECOND, _MIN_OPERATIONS)
         quick = candidate.constraints.quick or not seconds
@@ -247,6 +252,7 @@ class Comparison:
             max_gamma=max_gamma,
             max_work=min(operations, _MAX_OPERATIONS),
             max_overrun=min(operations, candidate.constraints.max_overrun),
+            max_seconds=longest,
             quick=quick,
         )
 

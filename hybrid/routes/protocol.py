@@ -65,6 +65,7 @@ class Constraints:
         max_work: Roughly the most arithmetic operations that the host should spend to plan.
         max_overrun: A higher limit than `max_work`, for planning that saves the run more than it
             takes. It is the price of the best plan so far, in operations.
+        max_seconds: The most time for a simulation that planning can neither shorten nor put off.
         quick: Spare the host nearly all its work, at the price of a higher gamma.
         noise: What the device's gates cost, where their noise is cancelled. It guides a search,
             and `max_gamma` then includes it.
@@ -82,6 +83,7 @@ class Constraints:
     max_gamma: float = float("inf")
     max_work: float = float("inf")
     max_overrun: float = float("inf")
+    max_seconds: float = float("inf")
     quick: bool = False
     noise: NoisePrice | None = None
     choices: Any = None

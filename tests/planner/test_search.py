@@ -17,6 +17,7 @@ import hybrid
 from benchmarks.workloads import linked_blocks
 from hybrid.planner.search import choose
 from hybrid.routes.registry import ROUTES
+from hybrid.routes.sparse.host import Host
 from hybrid.support import progress
 from tests.oracles import RecordingSampler, true_value
 from tests.planner.circuits import ising_chain, ladder, random_circuit
@@ -167,6 +168,25 @@ def test_days_of_work_for_the_host_are_refused_before_any_is_done():
     with pytest.raises(hybrid.HybridError, match=r"days on this machine.*higher max_seconds"):
         plan.run()
     assert not sampler.pubs
+
+
+@pytest.mark.parametrize(("beside", "qubits"), [(4, 17), (24, 24)])
+def test_planning_begins_no_simulation_that_is_over_max_seconds(beside, qubits, monkeypatch):
+    """The host gets the first 24 qubits: in its own vector, or as a disconnected part."""
+    circuit = QuantumCircuit(24 + beside).compose(quantum_volume(24, 12, seed=1), range(24))
+    circuit.compose(quantum_volume(beside, 12, seed=2), range(24, 24 + beside), inplace=True)
+    start = Host.start
+
+    def unless_large(host):
+        assert host.num_qubits < 24
+        return start(host)
+
+    monkeypatch.setattr(Host, "start", unless_large)
+    monkeypatch.setattr("hybrid.planner.refusals._BISECTION_SECONDS", 0)
+    monkeypatch.setattr("hybrid.planner.refusals._MAX_GATES_TO_PRICE_EXACT", 0)
+    options = {"qubits": qubits, "method": "sparse", "max_virtual": 24, "max_seconds": 3}
+    with pytest.raises(hybrid.HybridError, match=r"\d+ s to simulate 24 qubits.*max_seconds"):
+        hybrid.plan(circuit, "Z" * circuit.num_qubits, **options)
 
 
 def test_max_seconds_is_checked_by_the_plan_and_by_the_run():

@@ -4,6 +4,11 @@ import math
 from dataclasses import dataclass
 
 from hybrid.routes.host_costs import OPERATIONS_PER_SECOND
+from hybrid.support.errors import DoesNotFitError
+
+
+class SlowHostError(DoesNotFitError):
+    """The host's part of a split would take longer than `SplitBudget.max_seconds`."""
 
 
 @dataclass(eq=False)
@@ -36,6 +41,7 @@ class SplitBudget:
         max_load: If set, the most two-qubit gates on any qubit of the device.
         reuse: Whether only the device's live qubits must fit.
         effort: The most amplitudes that the host updates to list the branches of one subcircuit.
+        max_seconds: The most time for the host's qubits that no gate joins to the device.
         meter: The work of the whole search, which all its subcircuits share.
     """
 
@@ -45,4 +51,5 @@ class SplitBudget:
     reuse: bool
     max_gamma: float
     effort: int
+    max_seconds: float
     meter: WorkMeter

@@ -78,6 +78,7 @@ def _budget(circuit: FlatCircuit, constraints: Constraints) -> SplitBudget:
         reuse=constraints.reuse and not constraints.keep_sparse,
         max_gamma=constraints.max_gamma,
         effort=QUICK_WORK if constraints.quick else FULL_WORK,
+        max_seconds=min(constraints.max_seconds, constraints.max_overrun / OPERATIONS_PER_SECOND),
         meter=WorkMeter(constraints.max_work, constraints.max_overrun, reading),
     )
 

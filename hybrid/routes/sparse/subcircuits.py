@@ -8,9 +8,10 @@ from functools import partial
 
 from hybrid.routes.cutting.blocks import MergedCircuit
 from hybrid.routes.cutting.templates import Templates
+from hybrid.routes.host_costs import OPERATIONS_PER_SECOND
 from hybrid.routes.sparse import costs
 from hybrid.routes.sparse.basis import can_optimise_angles, optimise_angles
-from hybrid.routes.sparse.budget import SplitBudget
+from hybrid.routes.sparse.budget import SlowHostError, SplitBudget
 from hybrid.routes.sparse.couplings import SplitTarget
 from hybrid.routes.sparse.disconnected_parts import DisconnectedPart, Parts, simulate
 from hybrid.routes.sparse.host import Host, list_branches
@@ -91,10 +92,22 @@ class Subcircuit:
 
     def _sides(self, merged: MergedCircuit, budget: SplitBudget) -> "_Sides":
         host, parts = Host.of(merged, self.blocks, self.split.host), self.disconnected(merged)
+        _check_time([part.host for part in parts] + ([] if host.cuts else [host]), budget)
         budget.meter.spent += costs.setup_cost(len(self.blocks), host)
         budget.meter.spent += costs.disconnected_cost(parts)
         target = self.target(parts)
         return _Sides(host, self.device, self.device.angles(merged), target, budget)
+
+
+def _check_time(uncut: Sequence[Host], budget: SplitBudget) -> None:
+    """Refuse hosts that take too long. With no cut, none of their work can be left to the run."""
+    seconds = sum(host.stretch_cost(0, 1) for host in uncut) / OPERATIONS_PER_SECOND
+    if seconds > max(budget.max_seconds, 1):
+        raise SlowHostError(
+            f"The host would take about {seconds:,.0f} s to simulate "
+            f"{sum(host.num_qubits for host in uncut)} qubits, which is over max_seconds or over "
+            "the time of another plan."
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from hybrid.routes.sparse.budget import SplitBudget
+from hybrid.routes.sparse.budget import SlowHostError, SplitBudget
 from hybrid.routes.sparse.costs import disconnected_cost
 from hybrid.routes.sparse.search.proposals import ProposedSplit, most_virtual, propose_splits
 from hybrid.routes.sparse.subcircuits import Split, Subcircuit
@@ -168,6 +168,8 @@ def _weigh_best(
                 for subcircuit in subcircuits
             ]
         except DoesNotFitError as error:
+            if isinstance(error, SlowHostError) and not best and _rest_are_costly(proposals):
+                raise
             reason = str(error) if most is None else reason or str(error)
             continue
         work += sum(part.work for _, part in weighed)
@@ -176,6 +178,11 @@ def _weigh_best(
     if reason and not best:
         raise DoesNotFitError(reason)
     return best
+
+
+def _rest_are_costly(proposals: list[ProposedSplit]) -> bool:
+    """Tell whether every split that cuts a gate is far dearer than one that cuts none."""
+    return all(proposal.cut > _COSTLY_CUT for proposal in proposals if proposal.cut)
 
 
 def _half_range(weighed: WeighedSubcircuits) -> float:
