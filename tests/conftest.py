@@ -1,6 +1,8 @@
 """Keep every test away from real accounts. pytest-socket blocks all addresses but loopback."""
 
+import gc
 import sys
+from concurrent.futures import Executor, Future
 from importlib.util import find_spec
 
 import pytest
@@ -39,6 +41,13 @@ def pytest_runtest_makereport():
     return _skipped_if_an_extra_is_missing((yield))
 
 
+def pytest_collection_finish():
+    """Spare Python's cycle collector from scanning all modules and tests again and again."""
+    gc.collect()
+    gc.freeze()
+    gc.set_threshold(20_000)
+
+
 @pytest.fixture(autouse=True)
 def _no_real_service(monkeypatch):
     """Constructing IBM's service contacts IBM. The module is slow to load, so only if it has."""
@@ -48,6 +57,22 @@ def _no_real_service(monkeypatch):
 
     if runtime := sys.modules.get("qiskit_ibm_runtime"):
         monkeypatch.setattr(runtime.QiskitRuntimeService, "__init__", refuse)
+
+
+@pytest.fixture
+def twirling_in_one_thread(monkeypatch):
+    """IBM's twirling starts a pool of threads for each circuit, which is most of its time."""
+
+    class Inline(Executor):
+        def __init__(self, max_workers):
+            pass
+
+        def submit(self, function, /, *args, **kwargs):
+            future = Future()
+            future.set_result(function(*args, **kwargs))
+            return future
+
+    monkeypatch.setattr("samplomatic.samplex.samplex.ThreadPoolExecutor", Inline, raising=False)
 
 
 @pytest.fixture

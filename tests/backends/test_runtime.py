@@ -58,6 +58,7 @@ def test_a_dynamic_circuit_on_a_noisy_chip(programs):
     assert_sound(programs, result, "fake_fez")
 
 
+@pytest.mark.usefixtures("twirling_in_one_thread")
 def test_twirling_and_decoupling_pass_through_and_add_no_shots(programs):
     options = {
         "dynamical_decoupling": {"enable": True},

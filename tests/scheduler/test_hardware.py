@@ -211,6 +211,7 @@ def test_resets_go_only_to_devices_that_have_them_and_measurements_are_not_twirl
     assert all("reset" in it.count_ops() for record in service.records for it in record.circuits)
 
 
+@pytest.mark.usefixtures("twirling_in_one_thread")
 def test_the_command_line_from_submission_to_result(service):
     qasm2.dump(chain(), "chain.qasm")
     run = (
@@ -250,6 +251,7 @@ def test_detaching_does_not_hide_that_a_run_was_stopped(tmp_path, monkeypatch, c
     assert not json.loads(capsys.readouterr().out)["complete"]
 
 
+@pytest.mark.usefixtures("twirling_in_one_thread")
 def test_gates_are_twirled_in_a_circuit_with_resets(service):
     twirled = {"twirling": {"enable_gates": True}}
     result = submit(method="reuse", qubits=2, shots=1000, sampler_options=twirled)
