@@ -3,10 +3,12 @@ import itertools
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
-from qiskit.quantum_info import Operator
+from qiskit.circuit import Parameter
+from qiskit.quantum_info import Operator, random_unitary
 
 from hybrid.programs.circuits import flatten
 from hybrid.shrinking.rewrites.merging import blocks_from, merge
+from hybrid.shrinking.rewrites.windows import Window
 
 
 def schmidt_rank(circuit, qubit):
@@ -46,3 +48,20 @@ def test_three_gates_merge_if_each_qubit_has_schmidt_rank_two(middle):
         assert is_one_block == (has_rank_two and not commutes), turned
         merged += is_one_block
     assert merged or middle == "rxx"
+
+
+def window(middle, qubits=(0, 1), *, last=None):
+    """Return cx, then rz or a matrix on the target, then a cx on `last` or the same qubits."""
+    circuit = QuantumCircuit(4)
+    circuit.cx(*qubits)
+    (circuit.unitary if isinstance(middle, Operator) else circuit.rz)(middle, qubits[1])
+    circuit.cx(*(last or qubits))
+    return Window.of(blocks_from(flatten(circuit, allow_parameters=True).steps), qubits)
+
+
+def test_windows_share_a_product_only_if_nothing_but_their_qubits_differs():
+    assert window(0.3) == window(0.3, (3, 2))
+    others = [window(0.3, last=(1, 0)), window(np.nextafter(0.3, 1)), window(0.0), window(-0.0)]
+    others += [window(Parameter(name)) for name in "ab"]
+    others += [window(random_unitary(2, seed=seed)) for seed in (1, 2)]
+    assert len({window(0.3), *others}) == 1 + len(others)

@@ -3,7 +3,6 @@
 A long circuit repeats the same few windows on other qubits, so each is multiplied out only once.
 """
 
-from array import array
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -77,8 +76,8 @@ def _step_key(step: Step, qubits: tuple[int, ...]) -> Hashable:
         return object()
     operation = step.operation
     try:
-        # As bytes, since -0.0 equals 0.0 but can turn a phase of pi into -pi.
-        angles = array("d", operation.params).tobytes()
+        # As text, since -0.0 equals 0.0 but can turn a phase of pi into -pi.
+        angles = tuple(map(float.hex, operation.params))
     except TypeError:
-        return object()  # A matrix, or an unbound angle.
+        return object()  # A matrix, or an expression.
     return operation.name, angles, *map(qubits.index, step.qubits)
