@@ -207,7 +207,7 @@ class Comparison:
         return problem.method == "auto" and is_single and request.is_long
 
     def _refuse_early(self, candidate: Candidate) -> None:
-        """Raise `DoesNotFitError` if that is certain before a route reads all of a long circuit."""
+        """Raise `DoesNotFitError` where a route need not read all of a long circuit to fail."""
         info, qubits = candidate.info, candidate.constraints.qubits
         for other, error in self._refusals.items():
             reuses = other.info.uncut and other.form == "shrunk" and other.constraints.reuse
