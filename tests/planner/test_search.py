@@ -105,7 +105,9 @@ def test_a_long_circuit_in_disconnected_parts_is_split_however_wide(monkeypatch)
     part, circuit = random_circuit(4, 30, seed=2), QuantumCircuit(40)
     for start in range(0, 40, 4):
         circuit.compose(part, range(start, start + 4), inplace=True)
-    assert hybrid.plan(circuit, "Z" * 40, qubits=4, reuse=False, max_virtual=40).device_qubits <= 4
+    plan = hybrid.plan(circuit, "Z" * 40, qubits=4, reuse=False, max_virtual=40)
+    assert "it needs 40 qubits" in plan.prices["reuse"].reason
+    assert plan.prices["sparse"].reason is None
 
 
 def test_a_long_circuit_with_few_cuts_keeps_its_plan(monkeypatch):
