@@ -104,8 +104,8 @@ def small_calls() -> str:
                     [it.submit(small_call, function, name, seed).result() for it in trees]
                     for seed in itertools.islice(seeds, TURNS)
                 ]
-                now, then = np.median(turns, axis=0)
-                rows[-1] += [number(1e3 * now, 2), lead(then / now)]
+                now, then = np.transpose(turns)
+                rows[-1] += [number(1e3 * np.median(now), 2), lead(np.median(then / now))]
     header = [
         "problem",
         "ms to plan",

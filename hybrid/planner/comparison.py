@@ -128,8 +128,7 @@ class Comparison:
         self._refusals.pop(candidate, None)
         limited = self._with_search_limits(candidate, max_gamma)
         try:
-            if self._is_one_long_cone:
-                self._refuse_early(limited)
+            self._refuse_early(limited)
             expansion = limited.expand(self.request.problem)
             self.costs[candidate] = cost = self._cost_of(expansion, candidate.constraints.quick)
         except DoesNotFitError as error:
@@ -207,13 +206,13 @@ class Comparison:
         return problem.method == "auto" and is_single and request.is_long
 
     def _refuse_early(self, candidate: Candidate) -> None:
-        """Raise `DoesNotFitError` where a route need not read all of a long circuit to fail."""
+        """Raise `DoesNotFitError` where a route need not read the whole circuit to fail."""
         info, qubits = candidate.info, candidate.constraints.qubits
         for other, error in self._refusals.items():
             reuses = other.info.uncut and other.form == "shrunk" and other.constraints.reuse
             if reuses and isinstance(error, TooWideError) and error.qubits > qubits + info.max_gain:
                 raise DoesNotFitError(f"{error} The host can take at most {info.max_gain}.")
-        if info.slow_to_refuse:
+        if info.slow_to_refuse and self._is_one_long_cone:
             candidate.check_first_gates(self.request.problem)
 
     def _cost_of(self, expansion: Expansion, quick: bool) -> PlanCost:

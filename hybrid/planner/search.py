@@ -36,6 +36,8 @@ _WIDTH_STEP_DIVISOR = 6
 _MAX_GAMMA_RATIO = 6
 # The narrowest device for a cut has one qubit and the ancilla. The host simulates all the rest.
 _MIN_QUBITS_FOR_CUT = 2
+# From this many gates on, Python's cycle collector would take a good part of the search's time.
+_MANY_GATES = 1000
 # Up to this ratio, two gammas count as the same.
 _SAME_GAMMA_RATIO = 1.01
 
@@ -64,7 +66,7 @@ def choose(request: Request, *, quick: bool = False) -> BestCandidate:
 
 
 def _search(request: Request, quick: bool) -> BestCandidate:
-    with cycle_collector_paused() if request.is_long else nullcontext():
+    with cycle_collector_paused() if request.num_gates >= _MANY_GATES else nullcontext():
         return _compare_candidates(request, quick)
 
 

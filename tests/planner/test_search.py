@@ -80,6 +80,7 @@ def test_the_users_own_gates_give_way_to_a_rewrite_that_saves_a_sixth_of_the_sho
 
 def test_a_long_circuit_is_refused_by_its_first_gates(monkeypatch):
     monkeypatch.setattr("hybrid.planner.request._LONG_CIRCUIT_GATES", 100)
+    monkeypatch.setattr("hybrid.planner.search._MANY_GATES", 100)
     monkeypatch.setattr("hybrid.planner.candidates._START_DIVISOR", 4)
     monkeypatch.setattr("hybrid.planner.refusals._BISECTION_SECONDS", 0)
     with pytest.raises(hybrid.HybridError, match=r"Even its first \d+ gates.* fits on 8 qubits"):
@@ -87,8 +88,7 @@ def test_a_long_circuit_is_refused_by_its_first_gates(monkeypatch):
     assert gc.isenabled()
 
 
-def test_a_long_circuit_that_is_too_wide_for_the_host_is_not_split(monkeypatch):
-    monkeypatch.setattr("hybrid.planner.request._LONG_CIRCUIT_GATES", 100)
+def test_a_circuit_that_is_too_wide_for_the_host_is_not_split(monkeypatch):
     monkeypatch.setattr("hybrid.planner.refusals._BISECTION_SECONDS", 0)
     circuit = QuantumCircuit(32)
     for _ in range(2):
@@ -100,8 +100,7 @@ def test_a_long_circuit_that_is_too_wide_for_the_host_is_not_split(monkeypatch):
         hybrid.plan(circuit, "Z" * 32, qubits=5)
 
 
-def test_a_long_circuit_in_disconnected_parts_is_split_however_wide(monkeypatch):
-    monkeypatch.setattr("hybrid.planner.request._LONG_CIRCUIT_GATES", 100)
+def test_a_circuit_in_disconnected_parts_is_split_however_wide():
     part, circuit = random_circuit(4, 30, seed=2), QuantumCircuit(40)
     for start in range(0, 40, 4):
         circuit.compose(part, range(start, start + 4), inplace=True)
